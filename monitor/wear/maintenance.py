@@ -1,0 +1,130 @@
+"""What a preventive maintenance does to the wear."""
+
+from abc import abstractmethod
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from numpy.random import Generator
+from pydantic import Field, model_validator
+
+from monitor.wear import kalman
+from monitor.wear.base import Array, NonNegative, Positive, Share, Spec
+from monitor.wear.kalman import Gaussian
+from monitor.wear.trend_model import positive_normal
+
+
+class Effect(Spec):
+    max: Annotated[int, Field(ge=0, strict=True)] | None = None
+
+    @abstractmethod
+    def apply(self, state: Gaussian) -> Gaussian:
+        """The belief after a PM that went well."""
+
+    @abstractmethod
+    def draw(self, random: Generator, count: int) -> tuple[Array, Array]:
+        """For simulated PMs: the factor on the rate, and the share of removable wear that stays."""
+
+    def settle(self, state: Gaussian) -> Gaussian:
+        """The belief once the level after the PM has been read."""
+        return state
+
+    @property
+    def harm_chance(self) -> float:
+        return 0.0
+
+
+class RateEffect(Effect):
+    """The PM multiplies the wear rate (Zhang, Gaudoin and Xie, 2015)."""
+
+    effect: Literal["rate"] = "rate"
+    factor: Positive
+    factor_var: NonNegative = 0.0
+    factor_law: Literal["normal", "lognormal"] | None = None
+
+    @property
+    def lognormal(self) -> bool:
+        """Unless told, wherever a normal factor would be negative over 2 % of the time."""
+        if self.factor_law is None:
+            return self.factor_var > (self.factor / 2) ** 2
+        return self.factor_law == "lognormal"
+
+    def apply(self, state: Gaussian) -> Gaussian:
+        return kalman.scale_pace(state, self.factor, self.factor_var)
+
+    def draw(self, random: Generator, count: int) -> tuple[Array, Array]:
+        if self.lognormal:
+            log_var = np.log1p(self.factor_var / self.factor**2)
+            factors = self.factor * random.lognormal(-log_var / 2, np.sqrt(log_var), count)
+        else:
+            factors = positive_normal(random, self.factor, self.factor_var**0.5, count)
+        return factors, np.ones(count)
+
+
+class Removal(Effect):
+    """Arithmetic reduction of degradation: the PM removes the share `rho` of some wear."""
+
+    rho: Share
+    rho_var: NonNegative = 0.0
+
+    def apply(self, state: Gaussian) -> Gaussian:
+        return self.settle(self._keep(state, 1.0 - self.rho))
+
+    def draw(self, random: Generator, count: int) -> tuple[Array, Array]:
+        return np.ones(count), 1.0 - random.normal(self.rho, self.rho_var**0.5, count)
+
+    def _keep(self, state: Gaussian, kept: float) -> Gaussian:
+        removed, wear = 1.0 - kept, state.level - state.anchor
+        wear_var = state.level_var + state.anchor_var - 2 * state.level_anchor
+        return state._replace(
+            level=state.anchor + kept * wear,
+            level_var=kept**2 * state.level_var
+            + 2 * kept * removed * state.level_anchor
+            + removed**2 * state.anchor_var
+            + self.rho_var * (wear * wear + wear_var),
+            level_pace=kept * state.level_pace + removed * state.pace_anchor,
+            level_anchor=kept * state.level_anchor + removed * state.anchor_var,
+        )
+
+
+class Ard1(Removal):
+    """Removes a share of the wear gained since the last PM (Leroy et al., 2022)."""
+
+    effect: Literal["ard1"] = "ard1"
+
+    def settle(self, state: Gaussian) -> Gaussian:
+        return state._replace(
+            anchor=state.level,
+            anchor_var=state.level_var,
+            level_anchor=state.level_var,
+            pace_anchor=state.level_pace,
+        )
+
+
+class ArdInf(Removal):
+    """Removes a share of all wear, or adds one when it is botched (Corset et al., 2024)."""
+
+    effect: Literal["ard-inf"] = "ard-inf"
+    rho_worse: NonNegative | None = None
+    p_good: Share = 1.0
+
+    @model_validator(mode="after")
+    def _harm_has_a_size(self) -> Self:
+        if self.p_good < 1 and self.rho_worse is None:
+            raise ValueError("`p_good` below 1 needs `rho_worse`, the share that a bad PM adds")
+        return self
+
+    @property
+    def harm_chance(self) -> float:
+        return 1.0 - self.p_good
+
+    def harm(self, state: Gaussian) -> Gaussian:
+        """The belief after a PM that went badly."""
+        return self._keep(state, 1.0 + (0.0 if self.rho_worse is None else self.rho_worse))
+
+    def draw(self, random: Generator, count: int) -> tuple[Array, Array]:
+        factors, kept = super().draw(random, count)
+        botched = random.random(count) < self.harm_chance
+        return factors, kept + botched * (self.rho + (self.rho_worse or 0.0))
+
+
+Maintenance = RateEffect | Ard1 | ArdInf

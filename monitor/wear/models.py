@@ -1,0 +1,6 @@
+"""The list of wear models."""
+
+from monitor.wear.adaptive import Adaptive
+from monitor.wear.wiener import Wiener
+
+AnyModel = Wiener | Adaptive

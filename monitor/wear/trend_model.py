@@ -1,0 +1,85 @@
+"""Models whose mean wear is a trend in age, times a pace that is learnt for each asset."""
+
+from abc import abstractmethod
+from typing import Self
+
+import numpy as np
+from numpy.random import Generator
+from pydantic import model_validator
+from scipy.special import ndtr, ndtri
+
+from monitor.wear import kalman
+from monitor.wear.base import Array, NonNegative, Positive
+from monitor.wear.kalman import Gaussian
+from monitor.wear.model import Estimate, Model, Units, Update
+from monitor.wear.passage import Start, still_running
+from monitor.wear.trends import Trend, TrendName, make_trend
+
+
+class TrendModel(Model):
+    trend: TrendName = "linear"
+    rate: Positive
+    rate_sd: NonNegative = 0.0
+    shape: Positive | None = None
+
+    @model_validator(mode="after")
+    def _shape_suits_the_trend(self) -> Self:
+        if self.trend != "linear" and self.shape is None:
+            raise ValueError(f"the {self.trend} trend needs `shape`. Add it, or run `monitor fit`")
+        if self.trend == "linear" and self.shape not in (None, 1):
+            raise ValueError('a linear trend has no `shape`. Remove it, or set trend = "power"')
+        return self
+
+    @property
+    def curve(self) -> Trend:
+        return make_trend(self.trend, self.rate, self.shape)
+
+    def gain(self, age: Array, span: Array) -> Array:
+        """The mean wear of a typical unit over a stretch of its life."""
+        curve = self.curve
+        return curve.wear(age + span) - curve.wear(age)
+
+    @abstractmethod
+    def step_variance(self, pace: Array, gain: Array, span: Array) -> Array:
+        """Of the wear gained in a stretch, at a known pace."""
+
+    def start(self, level: Array, level_var: Array, gap: Array) -> Array:
+        return np.array(kalman.new(level, level_var, 1.0, (self.rate_sd / self.rate) ** 2))
+
+    def advance(self, belief: Array, age: Array, span: Array) -> Array:
+        return np.array(self._predict(Gaussian(*belief), self.gain(age, span), span))
+
+    def update(self, belief: Array, age: Array, span: Array, wear: Array) -> Update:
+        predicted = self._predict(Gaussian(*belief), self.gain(age, span), span)
+        state, innovation, variance = kalman.correct(predicted, wear, self.noise**2)
+        return Update(np.array(state), innovation, variance)
+
+    def _predict(self, state: Gaussian, gain: Array, span: Array) -> Gaussian:
+        return kalman.predict(state, gain, self.step_variance(state.pace, gain, span))
+
+    def estimate(self, belief: Array, age: Array) -> Estimate:
+        state = Gaussian(*belief)
+        return Estimate(state.level, self.rate * state.pace, self.rate * np.sqrt(state.pace_var))
+
+    def draw_units(self, random: Generator, count: int) -> Units:
+        spread = self.rate_sd / self.rate
+        return Units(positive_normal(random, 1.0, spread, count), np.ones(count))
+
+
+def standing(
+    state: Gaussian, age: Array, limit: Array | float, limit_var: float, plug_in: bool
+) -> Start:
+    """Where a forecast starts. `plug_in` takes the estimates as exact."""
+    gap = limit - state.level
+    if plug_in:
+        zero = np.zeros_like(gap)
+        return still_running(age, gap, zero + limit_var, state.pace, zero, zero)
+    gap_var = state.level_var + limit_var
+    return still_running(age, gap, gap_var, state.pace, state.pace_var, state.level_pace)
+
+
+def positive_normal(random: Generator, mean: float, sd: float, count: int) -> Array:
+    """Draws from a normal distribution that is cut at zero."""
+    if sd == 0:
+        return np.full(count, float(mean))
+    return np.asarray(mean + sd * ndtri(random.uniform(ndtr(-mean / sd), 1.0, count)))
