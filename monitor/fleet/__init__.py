@@ -1,0 +1,1 @@
+"""The pure engine: readings and events in, decisions out. No I/O and no wall clock."""

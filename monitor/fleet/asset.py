@@ -1,0 +1,102 @@
+"""All that the engine remembers of one asset. Its size is bounded."""
+
+from msgspec import Struct
+
+from monitor.fleet.stream import Window
+
+_GAPS_KEPT = 5
+_VISIT_SHARE = 1 / 20
+
+
+class AssetState(Struct, array_like=True, gc=False):
+    """A position is the usage meter, or Unix seconds on a calendar clock. Levels are wear."""
+
+    type: str
+    life: int = 1
+    decisions: int = 0
+    position: float | None = None
+    time: float | None = None
+    gaps: tuple[float, ...] = ()
+    # The time and meter of a recent reading, and the meter's advance per second.
+    use: tuple[float, float, float] | None = None
+
+    origin: float = 0.0
+    began: float | None = None
+    age_assumed: bool = True
+    measured: bool = False
+    failed: bool = False
+    inspections: int = 0
+    pms: int = 0
+
+    belief: bytes = b""
+    belief_age: float = 0.0
+    level: float | None = None
+    new_level: float | None = None
+    awaits_shift: bool = False
+
+    inspected_at: float | None = None
+    visit_at: float | None = None
+    visit_paid: bool = False
+    visit_events: tuple[str, ...] = ()
+
+    # The age and wear of a suspect reading, and the side on which the last surprise lay.
+    held: tuple[float, float] | None = None
+    surprised: int = 0
+    drift: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    band: tuple[float, ...] = ()
+    onset: bool = False
+
+    window: Window | None = None
+    due: float = 0.0
+
+    def usual_gap(self) -> float | None:
+        return sorted(self.gaps)[len(self.gaps) // 2] if self.gaps else None
+
+    def visit_length(self, window: float | None, every: float | None) -> float:
+        if window is not None:
+            return window
+        return _VISIT_SHARE * (every or self.usual_gap() or 0.0)
+
+    def join_visit(self, age: float, length: float) -> bool:
+        """Whether this age falls in the last visit. If not, a new one begins."""
+        if self.visit_at is not None and age - self.visit_at <= length * (1 + 1e-9):
+            return True
+        self.visit_at, self.visit_paid, self.visit_events = age, False, ()
+        return False
+
+    def pay_for_visit(self, age: float) -> None:
+        if self.visit_paid:
+            return
+        self.visit_paid = True
+        self.inspections += age > 0 and "replacement" not in self.visit_events
+        if self.inspected_at is not None and age > self.inspected_at and self.held is None:
+            self.gaps = (*self.gaps[1 - _GAPS_KEPT :], age - self.inspected_at)
+        self.inspected_at = age
+
+    def note_use(self, time: float, meter: float) -> None:
+        if self.use is None or meter < self.use[1]:
+            self.use = (time, meter, self.use[2] if self.use else 0.0)
+        elif time - self.use[0] >= 1.0:
+            then, before, usual = self.use
+            # Weighted by use, so that a standstill or a burst does not swamp the estimate.
+            latest = (meter - before) / (time - then)
+            if latest > 0:
+                self.use = (time, meter, 1 / (0.7 / usual + 0.3 / latest) if usual else latest)
+
+    def renew(self, position: float, time: float | None) -> None:
+        """Starts the next life. What is known of the asset's routine carries over."""
+        fresh = AssetState(
+            self.type,
+            life=self.life + (self.decisions > 0),
+            position=position,
+            time=self.time,
+            gaps=self.gaps,
+            use=self.use,
+            origin=position,
+            began=time,
+            age_assumed=False,
+            new_level=self.new_level,
+            inspected_at=0.0,
+        )
+        for name in self.__struct_fields__:
+            setattr(self, name, getattr(fresh, name))

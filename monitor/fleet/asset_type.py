@@ -1,0 +1,160 @@
+"""Assets that share a threshold, a wear model, costs and a policy."""
+
+import re
+from collections.abc import Mapping
+from fnmatch import translate
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from monitor.errors import InputError
+from monitor.policy.cost_rate import CostRate
+from monitor.policy.costs import Costs
+from monitor.policy.rule import Terms
+from monitor.policy.rules import AnyRule
+from monitor.policy.schedule import Periodic, Schedule
+from monitor.wear.adaptive import Adaptive
+from monitor.wear.base import NonNegative, Number, Positive, Spec
+from monitor.wear.harm import HarmfulProcess
+from monitor.wear.maintenance import Maintenance, RateEffect
+from monitor.wear.models import AnyModel
+from monitor.wear.process import Calibration, Process
+
+SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+
+
+def _default(key: str, choice: str) -> BeforeValidator:
+    return BeforeValidator(
+        lambda table: {key: choice} | table if isinstance(table, dict) else table
+    )
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+class AssetType(Spec):
+    assets: Annotated[tuple[str, ...], BeforeValidator(_listed), Field(min_length=1)]
+    threshold: Number
+    threshold_sd: NonNegative = 0.0
+    baseline: Number | None = None
+    baseline_sd: NonNegative = 0.0
+    direction: Literal["up", "down"] | None = None
+    clock: Literal["calendar", "usage"] = "calendar"
+    unit: Annotated[str, Field(min_length=1)] = "h"
+    readings: Literal["inspections", "stream"] = "inspections"
+    inspect_every: Positive | None = None
+    visit_window: NonNegative | None = None
+    model: Annotated[AnyModel, Field(discriminator="kind"), _default("kind", "adaptive")] = Field(
+        default_factory=Adaptive
+    )
+    maintenance: (
+        Annotated[Maintenance, Field(discriminator="effect"), _default("effect", "rate")] | None
+    ) = None
+    costs: Costs = Field(default_factory=Costs)
+    policy: Annotated[AnyRule, Field(discriminator="rule"), _default("rule", "cost-rate")] = Field(
+        default_factory=CostRate
+    )
+    schedule: Annotated[Schedule, Field(discriminator="rule"), _default("rule", "periodic")] = (
+        Field(default_factory=Periodic)
+    )
+    calibration: Calibration = Field(default_factory=Calibration)
+
+    @model_validator(mode="after")
+    def _levels_and_clock_make_sense(self) -> Self:
+        if self.baseline is None and self.direction is None:
+            raise ValueError('add `baseline`, the level when new, or direction = "up" or "down"')
+        if self.baseline is not None and self.sign * (self.threshold - self.baseline) <= 0:
+            raise ValueError(
+                f"a new asset (`baseline` {self.baseline:g}) is already at or past the `threshold` "
+                f"({self.threshold:g}). Check both, and `direction`"
+            )
+        if self.clock == "calendar" and self.unit not in SECONDS:
+            raise ValueError(
+                f"on a calendar clock `unit` is s, min, h or d, not {self.unit!r}. "
+                'For a meter of cycles or distance, set clock = "usage"'
+            )
+        if self.readings == "stream" and self.inspect_every is None:
+            raise ValueError("a stream needs `inspect_every`: how often to make a decision")
+        return self
+
+    @model_validator(mode="after")
+    def _parts_suit_each_other(self) -> Self:
+        if self.maintenance and self.costs.known and self.costs.pm is None:
+            raise ValueError("`maintenance` is set, but `costs` has no `pm`. Add the cost of a PM")
+        if self.maintenance and self.maintenance.harm_chance and isinstance(self.model, Adaptive):
+            raise ValueError(
+                "the adaptive model cannot tell a harmful PM from a change of rate. "
+                "Remove `p_good` and `rho_worse`, or fit a model with `monitor fit`"
+            )
+        if self.policy.rule == "look-ahead" and not self.costs.known:
+            raise ValueError("the look-ahead rule needs `costs`. Add them, or remove `policy.rule`")
+        if self.schedule.rule == "cost" and self.policy.rule != "look-ahead":
+            raise ValueError('the cost schedule needs rule = "look-ahead" under `policy`')
+        if not isinstance(self.schedule, Periodic) and self.inspect_every is None:
+            # The usual gap would follow the schedule's own advice, and drift with it.
+            if not (self.schedule.shortest and self.schedule.longest):
+                raise ValueError(
+                    f"the {self.schedule.rule} schedule needs `inspect_every`, "
+                    "or both `shortest` and `longest`"
+                )
+        self.policy.check(self.terms())
+        return self
+
+    @property
+    def sign(self) -> float:
+        """Turns a level into wear, which always rises."""
+        if self.direction is None:
+            return 1.0 if self.threshold >= (self.baseline or 0.0) else -1.0
+        return 1.0 if self.direction == "up" else -1.0
+
+    def process(self) -> Process:
+        harmful = self.maintenance is not None and self.maintenance.harm_chance > 0
+        return (HarmfulProcess if harmful else Process)(
+            self.model,
+            self.maintenance,
+            self.sign * self.threshold,
+            self.threshold_sd,
+            self.calibration,
+            plug_in=self.policy.rul == "plug-in",
+        )
+
+    def terms(self) -> Terms:
+        baseline = None if self.baseline is None else self.sign * self.baseline
+        return Terms(
+            self.process(), self.costs, self.schedule, self.sign, baseline, self.inspect_every
+        )
+
+    def warnings(self) -> list[str]:
+        """What is allowed, but unlikely to be meant."""
+        found = []
+        effect, prices = self.maintenance, self.costs.pm or (0.0,)
+        advised = effect is not None and self.costs.known and self.policy.rule != "threshold"
+        if advised and effect and effect.max is None and prices[-1] <= prices[0]:
+            found.append(
+                "PMs are unlimited and their cost never rises, so the model may keep an asset "
+                "alive for ever. Set `maintenance.max`, or give `costs.pm` a rising list."
+            )
+        if effect and not self.costs.known and self.policy.rule != "threshold":
+            found.append("Without `costs`, a PM is never advised. Add them to have it weighed.")
+        if isinstance(effect, RateEffect) and effect.factor >= 1:
+            found.append("`maintenance.factor` is 1 or more, so a PM does not slow the wear.")
+        return found
+
+
+class Matcher:
+    """Finds the first type whose globs take an asset."""
+
+    def __init__(self, types: Mapping[str, AssetType]) -> None:
+        self._patterns = [
+            (name, re.compile("|".join(translate(glob) for glob in kind.assets)))
+            for name, kind in types.items()
+        ]
+
+    def __call__(self, asset: str) -> str:
+        for name, pattern in self._patterns:
+            if pattern.match(asset):
+                return name
+        raise InputError(
+            f"No type matches the asset {asset!r}. Add it to the `assets` of one of the types."
+        )

@@ -1,0 +1,54 @@
+"""Self-checks on one asset's readings: when wear sets in, and when the model no longer fits."""
+
+from monitor.fleet.asset import AssetState
+
+# Page's (1954) cumulative sums of the innovations: too high, too low, too wide.
+_SLACK, _ALARM, _LARGEST_STEP = 0.6, 8.0, 4.0
+_WIDE_SLACK, _WIDE_WEIGHT = 2.5, 0.35
+
+_HEALTHY_READINGS = 30
+_BAND_MEMORY = 500
+_BAND_SDS = 4.0
+_RUN = 6
+
+
+def misfits(state: AssetState, surprise: float) -> bool:
+    step = max(-_LARGEST_STEP, min(surprise, _LARGEST_STEP))
+    high, low, wide = state.drift
+    # Each sum is capped, so that the flag clears once the model fits again.
+    state.drift = drift = (
+        max(0.0, min(high + step - _SLACK, 1.5 * _ALARM)),
+        max(0.0, min(low - step - _SLACK, 1.5 * _ALARM)),
+        max(0.0, min(wide + _WIDE_WEIGHT * (step * step - _WIDE_SLACK), 1.5 * _ALARM)),
+    )
+    return max(drift) > _ALARM
+
+
+def watch_for_onset(state: AssetState, wear: float, limit: float) -> None:
+    """Sets `onset` when a run of readings leaves a band in which the asset had long stayed."""
+    count, mean, variance, step_var, last, run = state.band or (0, wear, 0.0, 0.0, wear, 0)
+    # A move that is tiny beside the way to the threshold is no news, however clear.
+    edge = max(_BAND_SDS * variance**0.5, 0.02 * (limit - mean))
+    # Steady wear also leaves any band, but its spread far exceeds its steps.
+    healthy = count >= _HEALTHY_READINGS and variance <= 4.0 * step_var + (0.05 * edge) ** 2
+    if healthy and wear - mean > edge:
+        state.band = (count, mean, variance, step_var, last, run + 1)
+        state.onset = state.onset or run + 1 >= _RUN
+        return
+    if run >= _RUN:
+        state.onset = wear - mean > 0.5 * edge
+        if state.onset:
+            return
+    if healthy and wear - mean > 0.6 * edge:
+        # The first rise must not widen the band that is to catch it.
+        state.band = (count, mean, variance, step_var, last, 0)
+        return
+    share, deviation = 1 / min(count + 1, _BAND_MEMORY), wear - mean
+    state.band = (
+        count + 1,
+        mean + share * deviation,
+        (1 - share) * (variance + share * deviation * deviation),
+        step_var + share * ((wear - last) ** 2 / 2 - step_var),
+        wear,
+        0,
+    )

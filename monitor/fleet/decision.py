@@ -1,0 +1,62 @@
+"""What the engine answers. The attributes are the JSON keys."""
+
+from datetime import datetime
+from typing import Literal
+
+import msgspec
+from msgspec import Struct
+
+Trigger = Literal["reading", "pm", "replacement", "failure"]
+Action = Literal["failed", "maintain", "replace", "none"]
+
+
+class Rul(Struct, gc=False):
+    """Quantiles of the remaining useful life of the asset as it stands."""
+
+    p05: float | None
+    p50: float | None
+    p95: float | None
+
+
+class CostRates(Struct, gc=False):
+    """The lowest cost per unit of time of this life, with a PM now and without."""
+
+    with_pm: float | None
+    without_pm: float | None
+
+
+class Rate(Struct, gc=False):
+    """The filtered wear rate."""
+
+    mean: float | None
+    sd: float | None
+
+
+class Decision(Struct, gc=False):
+    """What to do about one asset. Durations and rates are in `unit`."""
+
+    schema: int
+    id: str
+    asset: str
+    type: str
+    trigger: Trigger
+    time: datetime | None
+    clock: float
+    age: float
+    unit: str
+    level: float | None
+    action: Action
+    replace_due: bool
+    replace_in: float | None
+    next_inspection_in: float | None
+    next_inspection_at: datetime | None
+    rul: Rul
+    risk: float | None
+    cost_rate: CostRates
+    rate: Rate
+    flags: list[str]
+    reason: str
+
+    def to_json(self) -> str:
+        """The decision as the daemon publishes it."""
+        return msgspec.json.encode(self).decode()

@@ -1,0 +1,96 @@
+"""What the engine is told."""
+
+from datetime import UTC, datetime
+from numbers import Real
+from typing import Literal, get_args
+
+from msgspec import Struct
+
+from monitor.errors import InputError
+
+EventName = Literal["pm", "replacement", "failure", "withdraw", "retire"]
+EVENTS: tuple[EventName, ...] = get_args(EventName)
+
+# The filter squares its inputs, and multiplies the squares.
+LARGEST = 1e30
+YEAR_2001 = 978_307_200
+
+
+def from_unix(number: float) -> datetime:
+    """Unix time in s, ms, µs or ns. For any date from 2001 on, the size tells which."""
+    per_second = next((unit for unit in (1, 10**3, 10**6) if number < unit * 1e11), 10**9)
+    try:
+        seconds, rest = divmod(number, per_second)
+        return datetime.fromtimestamp(seconds + rest / per_second, UTC)
+    except (OverflowError, OSError, ValueError):
+        raise InputError(f"{number} is no Unix time. Use s, ms, µs or ns since 1970.") from None
+
+
+class Message(Struct, kw_only=True, gc=False):
+    """`time` may be given as ISO 8601 text or Unix time. One with no zone is UTC."""
+
+    asset: str
+    time: datetime | None = None
+    clock: float | None = None
+    id: str | None = None
+
+    def __post_init__(self) -> None:
+        if not self.asset or not isinstance(self.asset, str):
+            raise InputError(f"The asset must be named by non-empty text, not {self.asset!r}.")
+        if self.clock is not None:
+            self.clock = _finite(self.clock, "clock")
+            if self.clock < 0:
+                raise InputError(f"The clock is {self.clock:g}. A usage meter is never negative.")
+        time = self.time
+        if time is not None and (type(time) is not datetime or time.tzinfo is not UTC):
+            self.time = _utc(time)
+        if self.id is not None:
+            self.id = str(self.id)
+
+
+class Reading(Message, kw_only=True, gc=False):
+    """One measured value."""
+
+    value: float
+
+    def __post_init__(self) -> None:
+        Message.__post_init__(self)
+        self.value = _finite(self.value, "value")
+
+
+class Event(Message, kw_only=True, gc=False):
+    """What was really done, or happened."""
+
+    event: EventName
+
+    def __post_init__(self) -> None:
+        Message.__post_init__(self)
+        if self.event not in EVENTS:
+            raise InputError(f"{self.event!r:.60} is no event. Use one of: {', '.join(EVENTS)}.")
+
+
+class Condensed(Reading, kw_only=True, gc=False):
+    """An inspection that was made from a stream of readings."""
+
+    # The readings had stayed past the threshold.
+    lasting: bool = False
+
+
+def _finite(number: object, name: str) -> float:
+    if type(number) is float and -LARGEST < number < LARGEST:
+        return number
+    if isinstance(number, Real) and not isinstance(number, bool) and abs(number) < LARGEST:  # type: ignore[operator]
+        return float(number)
+    raise InputError(f"The {name} must be a finite number below {LARGEST:g}, not {number!r:.60}.")
+
+
+def _utc(time: object) -> datetime:
+    if isinstance(time, int | float) and not isinstance(time, bool):
+        return from_unix(time)
+    try:
+        parsed = datetime.fromisoformat(time) if isinstance(time, str) else time
+        if isinstance(parsed, datetime):
+            return parsed.astimezone(UTC) if parsed.tzinfo else parsed.replace(tzinfo=UTC)
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(f"{time!r:.60} is no time. Write it like 2026-03-10T08:15:00Z.")

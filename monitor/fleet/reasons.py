@@ -1,0 +1,101 @@
+"""A decision in the words of the shop floor."""
+
+from monitor.fleet.asset_type import AssetType
+from monitor.fleet.decision import Action, Decision
+from monitor.policy.cost_rate import DEFAULT_MAX_RISK
+from monitor.policy.situation import Ground
+
+LEARNING = "Still learning how this asset wears. A forecast needs a few more readings."
+
+_REMARKS = {
+    "onset": " Wear has set in after a long healthy stretch.",
+    "misfit": " Recent readings do not fit the model: treat the forecast with care, and fit again.",
+    "no_growth": " The level did not grow, which this model cannot explain: set its `noise`.",
+}
+
+
+def figure(number: float) -> str:
+    """A duration, to the precision that anyone would plan by."""
+    return f"{number:,.0f}" if 10 <= number < 1e9 else f"{number:.2g}"
+
+
+def money(number: float) -> str:
+    return f"{number:,.0f}" if 1000 <= number < 1e12 else f"{number:.4g}"
+
+
+def percent(chance: float) -> str:
+    return "under 0.1 %" if chance < 0.001 else f"{100 * chance:.{1 if chance < 0.1 else 0}f} %"
+
+
+def failed(decision: Decision, threshold: float) -> str:
+    if decision.trigger == "failure":
+        return "A failure was reported. Repair or replace the asset, then report that."
+    return (
+        f"Failed: it reached the threshold of {threshold:g}, or was reported as failed. "
+        "Repair or replace the asset, then report that."
+    )
+
+
+def advice(decision: Decision, ground: float, kind: AssetType) -> str:
+    unit, action, when = decision.unit, decision.action, decision.replace_in
+    if ground == Ground.LEVEL:
+        return _by_level(decision)
+    if when is None:
+        plan = "run it to failure"
+    else:
+        soon = when < 1e-3 * (decision.next_inspection_in or 0.0)
+        plan = "replace now" if soon else f"replace in {figure(when)} {unit}"
+        if decision.replace_due:
+            waits = when > (decision.next_inspection_in or 0.0)
+            plan += ", so order the work now" if waits else ", before the next inspection"
+    with_pm, without_pm = decision.cost_rate.with_pm, decision.cost_rate.without_pm
+    if action == "maintain":
+        text = f"Maintain now, then {plan}"
+    else:
+        text = f"R{plan[1:]}" if action == "replace" else f"No work is due. As it stands, {plan}"
+    if ground == Ground.RISK:
+        limit = percent(kind.policy.max_risk or DEFAULT_MAX_RISK)
+        return f"{text}: by then the chance of failure reaches the limit of {limit}."
+    assert without_pm is not None
+    if with_pm is None:
+        return f"{text}: {money(without_pm)} per {unit}."
+    if action == "maintain":
+        return (
+            f"{text}: {money(with_pm)} per {unit}, against {money(without_pm)} without maintenance."
+        )
+    return f"{text}: {money(without_pm)} per {unit}, against {money(with_pm)} with maintenance."
+
+
+def _by_level(decision: Decision) -> str:
+    level = f"the level is {decision.level:.4g}"
+    if decision.action == "maintain":
+        return f"Maintain now: {level}, at or past the level for a PM."
+    if decision.action == "replace":
+        return f"Replace now: {level}, at or past the level for a replacement."
+    return f"No work is due: {level}."
+
+
+def overruled(action: Action, myopic_maintains: bool) -> str:
+    """Why the look-ahead rule differs from the cost rates that it publishes."""
+    if action == "maintain":
+        return " The cost rates alone would skip this PM, but it pays over the inspections to come."
+    if myopic_maintains:
+        later = (
+            "a replacement is cheaper in the long run"
+            if action == "replace"
+            else ("keeping that choice for a later inspection is cheaper in the long run")
+        )
+        return f" The cost rates alone would maintain now, but {later}."
+    if action == "replace":
+        return " The cost rates alone would wait, but a new asset is cheaper in the long run."
+    return " The cost rates alone would replace it, but one more inspection is worth the risk."
+
+
+def remarks(flags: list[str], doubt: str, harm: float) -> str:
+    text = f" {doubt} Inspect again soon." if doubt else ""
+    for flag in flags:
+        if flag == "harmful_pm":
+            text += f" The last PM probably did harm (chance {percent(harm)}): check the work."
+        else:
+            text += _REMARKS.get(flag, "")
+    return text

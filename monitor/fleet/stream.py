@@ -1,0 +1,74 @@
+"""Condenses a stream of readings into one inspection, in bounded memory.
+
+A running median of five removes spikes. Its values are averaged in a few bins, and a
+Theil-Sen line through the bins gives the level at the end of the window.
+"""
+
+from itertools import combinations
+from statistics import median
+
+from msgspec import Struct
+
+_MEDIAN_OF = 5
+_BINS = 12
+# A level "stays" past the threshold for five readings, or for three that span this long.
+_SLOW_RUN_SECONDS = 30.0
+
+
+class Window(Struct, array_like=True, gc=False):
+    """Never changed in place, so that a state can be copied cheaply."""
+
+    wears: tuple[float, ...] = ()
+    ages: tuple[float, ...] = ()
+    closed: tuple[tuple[float, float], ...] = ()
+    bin_end: float = 0.0
+    count: int = 0
+    age_sum: float = 0.0
+    wear_sum: float = 0.0
+    spread: float = 0.0
+    past: int = 0
+    past_since: float = 0.0
+
+    def add(self, age: float, wear: float, time: float, interval: float, limit: float) -> "Window":
+        wears, ages = (*self.wears[1 - _MEDIAN_OF :], wear), (*self.ages[1 - _MEDIAN_OF :], age)
+        closed, bin_end, spread = self.closed, self.bin_end, self.spread
+        count, age_sum, wear_sum = self.count, self.age_sum, self.wear_sum
+        if len(wears) == _MEDIAN_OF:
+            if age >= bin_end:
+                if count:
+                    closed = (*closed[1 - _BINS :], (age_sum / count, wear_sum / count))
+                bin_end, count, age_sum, wear_sum = age + interval / _BINS, 0, 0.0, 0.0
+            _, low, middle, high, _ = sorted(wears)
+            count, age_sum, wear_sum = count + 1, age_sum + ages[2], wear_sum + middle
+            spread += (high - low - spread) * (0.02 if spread else 1.0)
+        past = self.past + 1 if wear >= limit else 0
+        since = self.past_since if past > 1 else time
+        return Window(wears, ages, closed, bin_end, count, age_sum, wear_sum, spread, past, since)
+
+    def stays_past(self, time: float) -> bool:
+        slow = self.past >= 3 and time - self.past_since >= _SLOW_RUN_SECONDS
+        return slow or self.past >= _MEDIAN_OF
+
+    def level(self) -> float:
+        """The wear at the last reading."""
+        if self.past >= 3:
+            return median(self.wears[-self.past :])
+        points = list(self.closed)
+        if self.count:
+            points.append((self.age_sum / self.count, self.wear_sum / self.count))
+        recent = median(self.wears)
+        if len(points) < 5:
+            if len(self.wears) == 2:
+                # Two readings cannot outvote each other. The engine judges the later one.
+                return self.wears[-1]
+            return _line_end(list(zip(self.ages, self.wears, strict=True)), self.ages[-1])
+        fitted = _line_end(points, self.ages[-1])
+        # A step inside the window: the line no longer describes its end.
+        return fitted if abs(fitted - recent) <= 4 * self.spread else recent
+
+
+def _line_end(points: list[tuple[float, float]], age: float) -> float:
+    slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in combinations(points, 2) if b[0] > a[0]]
+    # Under five points, one spike would decide the slope.
+    slope = median(slopes) if slopes and len(points) >= 5 else 0.0
+    return median(wear + slope * (age - at) for at, wear in points)

@@ -1,0 +1,5 @@
+"""The list of decision rules."""
+
+from monitor.policy.cost_rate import CostRate
+
+AnyRule = CostRate

@@ -1,0 +1,53 @@
+"""What a rule is told, and what it answers, for a batch of assets of one type."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from monitor.wear.base import Array
+from monitor.wear.life import RemainingLife
+
+
+@dataclass(slots=True)
+class Situation:
+    """There is a branch for each asset as it stands, then one for each that may have a PM now."""
+
+    count: int
+    maintainable: Array
+    # These have an entry for each branch.
+    owner: Array
+    belief: Array
+    age: Array
+    spent: Array
+    pms: Array
+    life: RemainingLife
+    # These have an entry for each asset.
+    level: Array
+    new_level: Array
+    usual_interval: Array
+
+    @property
+    def standing(self) -> RemainingLife:
+        return self.life[: self.count]
+
+
+class Ground(IntEnum):
+    """Why a rule chose as it did."""
+
+    COST = 0
+    RISK = 1
+    LEVEL = 2
+    LOOK_AHEAD = 3
+
+
+@dataclass(slots=True)
+class Advice:
+    """An infinite `replace_in` is run to failure. What does not apply is NaN."""
+
+    maintain: Array
+    replace_in: Array
+    interval: Array
+    with_pm: Array
+    without_pm: Array
+    ground: Array
+    # What the cost-rate rule would have said, for a rule that may overrule it.
+    myopic: "Advice | None" = None
