@@ -1,0 +1,1 @@
+"""Bytes to messages: payloads, tables, numbers and times."""

@@ -1,0 +1,78 @@
+"""Numbers as people and machines write them."""
+
+import re
+from collections.abc import Callable
+from typing import Literal
+
+from monitor.errors import InputError
+from monitor.fleet.messages import LARGEST
+
+Decimal = Literal[".", ","]
+
+_NO_VALUE = (
+    "- -- --- – — ? nan -nan +nan na n/a n.a. #n/a #nv <na> \\n "
+    "null none nil unavailable unknown undefined missing"
+)
+_MISSING = frozenset(["", *_NO_VALUE.split()])
+_NUMBER = re.compile(
+    r"(?P<digits>[+-]?(?:\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+))"
+    r"(?P<exponent>[eE][+-]?\d+)?\s*(?P<unit>(?:[^\W\d_]|[%°‰])(?:[^\d]{0,15}|\D{0,8}[/^][^\d]{0,4}[23]))?",
+    re.ASCII,
+)
+_UNIT = re.compile(r"[°µμΩ²³‰]")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_GROUPED = {
+    mark: re.compile(
+        rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:\{group}\d{{2,3}})*\{group}\d{{3}})(?:\{mark}\d*)?"
+    )
+    for mark, group in (".,", ",.")
+}
+_SPELLINGS = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+
+
+class Ambiguous(InputError):
+    """Text with two readings, which the user has to settle."""
+
+
+def is_missing(text: str) -> bool:
+    return text.strip().lower() in _MISSING
+
+
+def split_number(text: str) -> tuple[str, str, str] | None:
+    """The digits, the exponent and the unit. None if the text is no number."""
+    text = text.strip().translate(_SPELLINGS)
+    found = _NUMBER.fullmatch(_UNIT.sub("u", text)) if len(text) < 100 else None
+    if found is None:
+        return None
+    unit = text[found.start("unit") :] if found["unit"] else ""
+    digits = found["digits"].replace(" ", "").replace("'", "")
+    if unit.lower() in ("e", "e+", "e-") or not any(p.fullmatch(digits) for p in _GROUPED.values()):
+        return None
+    return digits, found["exponent"] or "", unit
+
+
+def decimal_mark(digits: str) -> Decimal | None:
+    """The mark that these digits prove, if they prove one: 1,234 proves nothing."""
+    point, comma = (bool(_GROUPED[mark].fullmatch(digits)) for mark in ".,")
+    if point == comma:
+        return None
+    return "." if point else ","
+
+
+def could_be_either(text: str) -> bool:
+    return _EITHER.fullmatch(text) is not None
+
+
+def parse_number(text: str, settle: Callable[[str], Decimal]) -> tuple[float, str] | None:
+    """The number and its unit. `settle` gives the decimal mark where the digits do not."""
+    parts = split_number(text)
+    if parts is None:
+        return None
+    digits, exponent, unit = parts
+    if "." in digits or "," in digits:
+        mark = decimal_mark(digits)
+        if mark is None:
+            mark = ("," if "," in digits else ".") if exponent else settle(digits)
+        digits = digits.replace("," if mark == "." else ".", "").replace(",", ".")
+    number = float(digits + exponent)
+    return (number, unit) if abs(number) < LARGEST else None
