@@ -1,0 +1,94 @@
+import os
+import time
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+
+from monitor.cli.options import ConfigPath
+from monitor.cli.output import printable, remark
+from monitor.errors import InputError
+from monitor.fleet.messages import Event, Reading
+from monitor.service.config_file import load_config
+from monitor.service.settings import Config, without_password
+
+_OWN_TOPIC = "the daemon itself publishes there"
+
+
+def check(
+    config: ConfigPath = None,
+    topic: Annotated[str | None, typer.Option(help="The topic of a message to try.")] = None,
+    payload: Annotated[str | None, typer.Option(help="Its payload.")] = None,
+    payload_file: Annotated[Path | None, typer.Option(help="A file with a binary payload.")] = None,
+) -> None:
+    """Check the configuration, and show what a message gives.
+
+    Example: monitor check --topic monitor/pump-1/reading --payload 0.31
+    """
+    settings = load_config(config)
+    remark(f"Warning: {warning}" for warning in settings.warnings())
+    if topic is None and payload is None and payload_file is None:
+        _describe(settings)
+    elif topic is None or (payload is None) == (payload_file is None):
+        raise InputError("To try a message, give --topic with --payload or --payload-file.")
+    else:
+        _try(
+            settings,
+            topic,
+            payload_file.read_bytes() if payload_file else os.fsencode(payload or ""),
+        )
+
+
+def _describe(config: Config) -> None:
+    from monitor.service.link import tls_context
+
+    mqtt = config.mqtt
+    if mqtt.ca or mqtt.cert:
+        tls_context(mqtt)
+    print("The configuration is OK.")
+    print(f"broker    {without_password(mqtt.url) if mqtt.url else f'embedded, on {mqtt.listen}'}")
+    print(f"store     {config.store.path}")
+    print(f"influx    {config.influx.url if config.influx else 'none'}")
+    for name, kind in config.types.items():
+        way = "rises" if kind.sign > 0 else "falls"
+        rule = (
+            kind.policy.rule
+            if kind.costs.known or kind.policy.rule == "threshold"
+            else "risk limit"
+        )
+        print(
+            f"type      {name} ({', '.join(kind.assets)}): {way} to {kind.threshold:g}, "
+            f"{kind.clock} clock in {kind.unit}, {kind.model.kind} model, decided by {rule}"
+        )
+
+
+def _try(config: Config, topic: str, payload: bytes) -> None:
+    from monitor.fleet.engine import Engine
+    from monitor.service.journal import check_time
+    from monitor.service.routes import Router
+
+    decoded, engine = Router(config).decode(topic, payload), Engine(config.types)
+    errors = decoded.errors
+    for message in decoded.messages:
+        try:
+            name = engine.type_of(message.asset)
+            check_time(message, round(time.time() * 1e6))
+            if engine.types[name].timeline.usage:
+                engine.types[name].timeline.require_position(message)
+            print(_shown(message, name))
+        except InputError as error:
+            errors.append(str(error))
+    if errors:
+        raise InputError("\n".join(f"Rejected: {printable(error)}" for error in errors))
+    if not decoded.messages:
+        print(printable(f"No reading: {'; '.join(dict.fromkeys(decoded.skipped)) or _OWN_TOPIC}."))
+
+
+def _shown(message: Reading | Event, type_name: str) -> str:
+    fields = {
+        key: value
+        for key, value in msgspec.to_builtins(message).items()
+        if value is not None or key == "time"
+    }
+    return msgspec.json.encode(fields | {"type": type_name}).decode()

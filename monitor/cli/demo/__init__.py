@@ -1,0 +1,1 @@
+"""The whole product on an embedded broker, with example assets."""

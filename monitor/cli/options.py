@@ -1,0 +1,74 @@
+"""Arguments that several commands share."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from monitor.errors import InputError
+from monitor.fleet.asset_type import AssetType
+from monitor.service.settings import Config
+
+ConfigPath = Annotated[
+    Path | None,
+    typer.Option(
+        "--config", "-c", help="Default: $MONITOR_CONFIG, then monitor.toml.", metavar="FILE"
+    ),
+]
+History = Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, JSON Lines or xlsx.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
+TypeName = Annotated[str | None, typer.Option("--type", help="Needed if there are several types.")]
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
+Report = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write an HTML report with plots.")
+]
+
+_COLUMN = "A name, or a number from 1."
+_READ_FLAGS: dict[str, tuple[Any, Any]] = {
+    "asset_column": (str, typer.Option(help=_COLUMN)),
+    "time_column": (str, typer.Option(help=_COLUMN)),
+    "value_column": (str, typer.Option(help=_COLUMN)),
+    "timezone": (str, typer.Option(help="Of times that have none, like Europe/Berlin.")),
+    "day_first": (bool, typer.Option("--day-first/--month-first", help="How to read 03/04/2026.")),
+    "decimal_comma": (
+        bool,
+        typer.Option("--decimal-comma/--decimal-point", help="How to read 1,234."),
+    ),
+    "encoding": (str, typer.Option(help="Of a file that is not UTF-8, like cp1250.")),
+    "sheet": (str, typer.Option(help="Of a workbook that has several.")),
+}
+
+
+def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the reader's flags, which reach it as `**reading`."""
+
+    @wraps(command)
+    def with_flags(**arguments: Any) -> None:
+        command(**arguments)
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
+    flags = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[kind | None, option],
+        )
+        for name, (kind, option) in _READ_FLAGS.items()
+    ]
+    with_flags.__signature__ = inspect.Signature(own + flags)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {p.name: p.annotation for p in own + flags}
+    return with_flags
+
+
+def chosen_type(config: Config, name: str | None) -> tuple[str, AssetType]:
+    if name is None and len(config.types) == 1:
+        name = next(iter(config.types))
+    if name not in config.types:
+        raise InputError(
+            f"Pass --type with one of the configuration's types: {', '.join(config.types)}."
+        )
+    return name, config.types[name]

@@ -1,0 +1,73 @@
+"""Text for a terminal. Results go to standard output, and remarks to standard error."""
+
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from itertools import chain, islice
+
+from rich.cells import cell_len
+
+from monitor.fleet.decision import Decision
+from monitor.fleet.reasons import percent
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+DECISION_COLUMNS = (
+    "asset",
+    "age",
+    "on",
+    "level",
+    "action",
+    "life left (5-95 %)",
+    "risk",
+    "flags",
+    "reason",
+)
+
+
+def printable(text: str) -> str:
+    """An asset's name must not steer the terminal."""
+    return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
+
+
+def remark(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(note, file=sys.stderr)
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    if value is None:
+        return "-"
+    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """The first rows set the widths, so that any number of them can stream through."""
+    lines = ([printable(cell) for cell in row] for row in chain([header], rows))
+    first = list(islice(lines, 2000))
+    widths = [max(map(cell_len, column)) for column in zip(*first, strict=True)]
+    for line in chain(first, lines):
+        cells = (
+            cell + " " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)
+        )
+        print("  ".join(cells).rstrip())
+
+
+def life_left(decision: Decision) -> str:
+    low, middle, high = (
+        number(q, 3) for q in (decision.rul.p05, decision.rul.p50, decision.rul.p95)
+    )
+    return f"{middle} {decision.unit} ({low} to {high})" if decision.rul.p50 else "-"
+
+
+def decision_row(decision: Decision) -> list[str]:
+    return [
+        decision.asset,
+        f"{number(decision.age)} {decision.unit}",
+        decision.trigger,
+        number(decision.level),
+        decision.action,
+        life_left(decision),
+        "-" if decision.risk is None else percent(decision.risk).replace("under ", "<"),
+        ",".join(decision.flags),
+        decision.reason,
+    ]

@@ -1,0 +1,22 @@
+import sys
+from typing import Any
+
+from monitor.cli.options import History, reads_a_file
+from monitor.cli.output import remark
+
+
+@reads_a_file
+def read(file: History, **reading: Any) -> None:
+    """Print a file as it is understood, as tidy CSV.
+
+    Example: monitor read export.csv --value-column Vibration --day-first
+    """
+    from monitor.inputs.history import messages
+    from monitor.inputs.tables import ReadOptions, Table
+    from monitor.inputs.tidy import write_tidy
+
+    table = Table(file, ReadOptions(**reading))
+    rows = messages(table)
+    remark(table.notes)
+    extras = [name for name in ("clock", "id") if getattr(table.columns, name) is not None]
+    write_tidy(rows, sys.stdout, extras)

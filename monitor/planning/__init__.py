@@ -1,0 +1,1 @@
+"""From a type to advice on running it: replay, simulation, backtest and plans."""

@@ -1,0 +1,80 @@
+"""Simulated units of a type, with their true wear."""
+
+import numpy as np
+from numpy.random import Generator
+
+from monitor.errors import InputError
+from monitor.fleet.asset_type import AssetType
+from monitor.wear.base import TINY, Array
+from monitor.wear.model import Units
+
+# A Brownian bridge catches the crossings between steps.
+_STEPS = 12
+
+
+def new_level(kind: AssetType) -> float:
+    """As wear. Without a baseline, a rising level is taken to start at zero."""
+    if kind.baseline is None and kind.sign * kind.threshold <= 0:
+        raise InputError("A simulation must know the level when new. Add `baseline` to the type.")
+    return kind.sign * (kind.baseline or 0.0)
+
+
+def typical_life(kind: AssetType) -> float:
+    """The median life of a unit that gets no PM."""
+    kind.model.draw_units(np.random.default_rng(0), 1)
+    process, zero = kind.process(), np.zeros(1)
+    life = process.remaining_life(process.start(zero + new_level(kind), zero), zero)
+    return float(life.quantile(np.array([0.5]))[0, 0])
+
+
+class Population:
+    """The methods take the indices of the units that they act on."""
+
+    def __init__(self, kind: AssetType, count: int, random: Generator) -> None:
+        self.kind, self.random = kind, random
+        self.age, self.wear, self.anchor, self.limit, self.failed_at = np.zeros((5, count))
+        self.units = Units(np.ones(count), np.ones(count))
+        self.pms = np.zeros(count, int)
+        self.renew(np.arange(count))
+
+    def renew(self, rows: Array) -> None:
+        kind, random, count = self.kind, self.random, len(rows)
+        self.units.pace[rows], self.units.scale[rows] = kind.model.draw_units(random, count)
+        self.age[rows], self.pms[rows], self.failed_at[rows] = 0.0, 0, np.inf
+        self.anchor[rows] = new_level(kind)
+        self.wear[rows] = random.normal(new_level(kind), kind.baseline_sd, count)
+        self.limit[rows] = random.normal(kind.sign * kind.threshold, kind.threshold_sd, count)
+
+    def run(self, rows: Array, span: Array, stop_at_failure: bool = True) -> None:
+        """Notes in `failed_at` the age at which each unit first reaches its threshold."""
+        step = span / _STEPS
+        for _ in range(_STEPS):
+            if stop_at_failure:
+                running = np.isinf(self.failed_at[rows])
+                rows, step = rows[running], step[running]
+            age, units = self.age[rows], Units(self.units.pace[rows], self.units.scale[rows])
+            gained, variance = self.kind.model.draw_wear(self.random, units, age, step)
+            before = np.maximum(self.limit[rows] - self.wear[rows], 0.0)
+            after = np.maximum(before - gained, 0.0)
+            # A path touches the threshold with the chance exp(-2 * before * after / variance).
+            touched = 2 * before * after <= variance * self.random.exponential(size=len(rows))
+            touched &= np.isinf(self.failed_at[rows])
+            share = before / (before + np.abs(before - gained) + TINY)
+            share = np.where(variance > 0, share, 0.5 * (before > 0))
+            self.failed_at[rows[touched]] = (age + share * step)[touched]
+            halted = touched & (variance > 0) & stop_at_failure
+            self.wear[rows] = np.where(halted, self.wear[rows] + before, self.wear[rows] + gained)
+            self.age[rows] = age + step * np.where(halted, share, 1.0)
+
+    def read(self, rows: Array) -> Array:
+        return self.kind.sign * self.random.normal(self.wear[rows], self.kind.model.noise)
+
+    def maintain(self, rows: Array) -> None:
+        effect = self.kind.maintenance
+        assert effect is not None
+        factor, kept = effect.draw(self.random, len(rows))
+        self.units.pace[rows] *= factor
+        self.wear[rows] = self.anchor[rows] + kept * (self.wear[rows] - self.anchor[rows])
+        if effect.effect == "ard1":
+            self.anchor[rows] = self.wear[rows]
+        self.pms[rows] += 1

@@ -1,0 +1,38 @@
+"""What arrives together: the messages of one payload, one request or one file."""
+
+import msgspec
+from msgspec import Struct
+
+from monitor.fleet.messages import Event, Reading
+from monitor.service.changes import Notice
+
+_QUOTED = 200
+
+
+class Delivery(Struct, gc=False):
+    """`arrived` is in Unix microseconds. `past` is an import, which announces nothing old."""
+
+    messages: list[Reading | Event]
+    arrived: int
+    topic: str = ""
+    payload: bytes = b""
+    errors: list[str] = []
+    memos: dict[str, bytes] | None = None
+    past: bool = False
+    plant: str = ""
+
+
+class Outcome(Struct, gc=False):
+    accepted: int = 0
+    duplicates: int = 0
+    errors: list[str] = []
+
+
+def rejection(topic: str, reason: str, payload: bytes, plant: str = "") -> Notice:
+    quoted = payload[: 4 * _QUOTED].decode(errors="replace")[:_QUOTED]
+    body = {
+        "topic": topic[:4000],
+        "reason": reason.encode(errors="replace").decode(),
+        "payload": quoted,
+    }
+    return Notice("rejected", "", msgspec.json.encode(body), plant=plant)

@@ -1,0 +1,47 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from tests.servers import Client, Daemon, InfluxDB, Mosquitto
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+    return report
+
+
+@pytest.fixture
+def own():
+    """Ends whatever it is given when the test is over."""
+    owned = []
+    yield lambda thing: owned.append(thing) or thing
+    for thing in reversed(owned):
+        thing.kill()
+
+
+@pytest.fixture
+def broker(own, tmp_path):
+    return own(Mosquitto(tmp_path / "broker")).start()
+
+
+@pytest.fixture
+def influx(own, tmp_path):
+    return own(InfluxDB(tmp_path / "influx")).start()
+
+
+@pytest.fixture
+def plant(own, broker):
+    return own(Client(broker.port))
+
+
+@pytest.fixture
+def daemon(own, broker, tmp_path):
+    """Makes a daemon on the broker, with these sections and changes to the type."""
+    return lambda sections=None, **changes: own(Daemon(tmp_path, broker.url, sections, **changes))

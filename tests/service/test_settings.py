@@ -1,0 +1,85 @@
+import pytest
+
+import monitor
+from tests.support import ROOT, write_config
+
+WIENER = {"kind": "wiener", "rate": 1, "sigma": 1}
+
+
+@pytest.mark.parametrize(
+    ("sections", "changes", "told"),
+    [
+        ({}, {"treshold": 3}, "types.pump.treshold: unknown key. Did you mean `threshold`?"),
+        (
+            {},
+            {"model": WIENER | {"sigm": 1}},
+            'model.sigm: unknown key for kind = "wiener". Did you',
+        ),
+        ({}, {"model": WIENER | {"kind": "weiner"}}, 'Did you mean "wiener"?'),
+        (
+            {},
+            {"model": WIENER | {"sigma": -1}},
+            "types.pump.model.sigma: it should be greater than 0",
+        ),
+        ({}, {"model": WIENER | {"trend": "power"}}, "needs `shape`"),
+        ({}, {"sigma": 1}, "belongs in the section `model`"),
+        ({}, {"threshold": None}, "types.pump.threshold: missing"),
+        ({}, {"threshold": "0,6"}, "without quotes"),
+        ({}, {"threshold": float("nan")}, "finite"),
+        ({}, {"baseline": None}, "add `baseline`"),
+        ({}, {"direction": "down"}, "already at or past"),
+        ({}, {"clock": "calendar", "unit": "km"}, 'clock = "usage"'),
+        ({}, {"readings": "stream", "inspect_every": None}, "needs `inspect_every`"),
+        ({}, {"costs": {"replacement": 5, "failure_extra": 1}}, "has no `pm`"),
+        ({"mqt": {}}, {}, "Did you mean `mqtt`?"),
+        ({"mqtt": {"url": "broker:1883"}}, {}, "mqtt.url: write it like mqtt://"),
+        ({"mqtt": {"listen": "0.0.0.0:1883"}}, {}, "loopback only"),
+        ({"mqtt": {"url": "mqtts://localhost", "ca": "no.pem"}}, {}, "mqtt.ca: cannot read"),
+        ({"influx": {"url": "http://127.0.0.1:8086"}}, {}, "`database`"),
+        ({"web": {"listen": "0.0.0.0:8750"}}, {}, "needs a `token`"),
+    ],
+)
+def test_a_bad_configuration_is_refused_with_the_key_and_the_cure(
+    tmp_path, sections, changes, told
+):
+    with pytest.raises(monitor.InputError) as refusal:
+        monitor.load_config(write_config(tmp_path, sections, **changes))
+    assert told in str(refusal.value)
+
+
+def test_the_environment_overrides_the_file_and_paths_start_beside_it(tmp_path, monkeypatch):
+    monkeypatch.setenv("MONITOR_MQTT__PASSWORD", "12345")
+    monkeypatch.setenv("MONITOR_TYPES__PUMP__THRESHOLD", "50")
+    monkeypatch.setenv("MONITOR_CONFIG", str(write_config(tmp_path, {"mqtt": {"password": "old"}})))
+    config = monitor.load_config()
+    assert config.mqtt.credentials()[1] == "12345" and "12345" not in repr(config)
+    assert (config.types["pump"].threshold, config.store.path) == (50, tmp_path / "monitor.db")
+
+
+def test_included_types_come_second_and_keys_here_win(tmp_path):
+    (tmp_path / "a.toml").write_text(
+        '[types.fan]\nassets = ["f*"]\nthreshold = 1\nbaseline = 0\n[types.pump]\nthreshold = 9\nunit = "km"'
+    )
+    types = monitor.load_config(write_config(tmp_path, {"include": ["a.toml"]})).types
+    assert list(types) == ["pump", "fan"] and (types["pump"].threshold, types["pump"].unit) == (
+        40,
+        "km",
+    )
+    (tmp_path / "b.toml").write_text("[types.fan]\nthreshold = 2")
+    with pytest.raises(monitor.InputError, match=r"in both .*a\.toml and .*b\.toml"):
+        monitor.load_config(write_config(tmp_path, {"include": ["a.toml", "b.toml"]}))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_saved_by_windows_is_the_same_configuration(tmp_path, encoding):
+    path = write_config(tmp_path)
+    clean = monitor.load_config(path)
+    path.write_bytes(path.read_text().replace("\n", "\r\n").encode(encoding))
+    assert monitor.load_config(path) == clean
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "config").glob("*.toml")), ids=lambda path: path.name
+)
+def test_each_example_loads_without_a_warning(path):
+    assert monitor.load_config(path).warnings() == []
