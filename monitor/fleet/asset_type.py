@@ -59,6 +59,8 @@ class AssetType(Spec):
         Field(default_factory=Periodic)
     )
     calibration: Calibration = Field(default_factory=Calibration)
+    # Marks of some lives that `fit` learnt from, so that `backtest` can recognise them.
+    fitted_on: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _levels_and_clock_make_sense(self) -> Self:

@@ -54,7 +54,7 @@ class Tracker:
             state = moment.state
             read = moment.trigger == "reading" and (self.baseline is None or moment.age == 0)
             if self.baseline is not None:
-                state.new_level = self.baseline
+                state.new_level = min(self.baseline, moment.wear) if read else self.baseline
             elif read:
                 state.new_level = moment.wear
             state.level, state.belief_age = state.new_level, 0.0

@@ -1,6 +1,5 @@
 """Models that run several Kalman filters side by side, and weigh them by the readings."""
 
-from abc import abstractmethod
 from collections.abc import Callable
 
 import numpy as np
@@ -11,10 +10,6 @@ from monitor.wear.model import Model
 
 
 class Bank(Model):
-    @property
-    @abstractmethod
-    def filters(self) -> int: ...
-
     def gaussians(self, belief: Array) -> Gaussian:
         """Each field has a row for each filter and a column for each asset."""
         return Gaussian(*belief[: FIELDS * self.filters].reshape(FIELDS, self.filters, -1))

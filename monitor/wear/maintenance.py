@@ -128,3 +128,4 @@ class ArdInf(Removal):
 
 
 Maintenance = RateEffect | Ard1 | ArdInf
+EFFECTS: dict[str, type[Maintenance]] = {"rate": RateEffect, "ard1": Ard1, "ard-inf": ArdInf}

@@ -23,6 +23,10 @@ class Update(NamedTuple):
     variance: Array
     skewness: Array | None = None
 
+    def normal_log_density(self) -> Array:
+        squared = self.innovation**2 / self.variance
+        return np.asarray(-0.5 * (np.log(2 * np.pi * self.variance) + squared))
+
     def surprise(self) -> Array:
         """The innovation in standard deviations, discounted where large steps are natural."""
         score = self.innovation / np.sqrt(self.variance)
@@ -86,9 +90,15 @@ class Model(Spec):
 
     def log_density(self, update: Update) -> Array:
         """Of the reading, as it was forecast."""
-        return np.asarray(
-            -0.5 * (np.log(2 * np.pi * update.variance) + update.innovation**2 / update.variance)
-        )
+        return update.normal_log_density()
+
+    @property
+    def filters(self) -> int:
+        return 1
+
+    def fleet_life(self) -> tuple[float, float] | None:
+        """For a model with no trend: a typical life and its relative spread, if it knows them."""
+        return None
 
     @property
     def only_grows(self) -> bool:

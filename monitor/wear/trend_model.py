@@ -43,6 +43,18 @@ class TrendModel(Model):
     def step_variance(self, pace: Array, gain: Array, span: Array) -> Array:
         """Of the wear gained in a stretch, at a known pace."""
 
+    @abstractmethod
+    def step_at(self, mean: Array, variance: Array, scores: Array) -> Array:
+        """Quantiles of such a step, at the chances that these normal scores have."""
+
+    @abstractmethod
+    def crossing(self, gap: Array, mean: Array, variance: Array) -> Array:
+        """The chance that the path of such a step reaches a threshold `gap` away."""
+
+    def untouched(self, before: Array, after: Array, variance: Array) -> Array:
+        """The chance that a step between these two gaps stayed short of the threshold."""
+        return np.asarray(after > 0)
+
     def start(self, level: Array, level_var: Array, gap: Array) -> Array:
         return np.array(kalman.new(level, level_var, 1.0, (self.rate_sd / self.rate) ** 2))
 

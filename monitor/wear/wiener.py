@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import erfcx, ndtr
 
 from monitor.wear.base import Array, Positive
 from monitor.wear.kalman import Gaussian
@@ -15,6 +16,19 @@ from monitor.wear.trend_model import TrendModel, standing
 
 class Diffusion(TrendModel):
     """Wear with normal steps and a continuous path."""
+
+    def step_at(self, mean: Array, variance: Array, scores: Array) -> Array:
+        return np.asarray(mean + np.sqrt(variance) * scores)
+
+    def crossing(self, gap: Array, mean: Array, variance: Array) -> Array:
+        """As if the drift were even over the step."""
+        sd = np.sqrt(variance) + 1e-100
+        score = np.maximum((mean - gap) / sd, -40.0)
+        mirrored = 0.5 * np.exp(-0.5 * score * score) * erfcx((gap + mean) / sd * 0.5**0.5)
+        return np.asarray(np.minimum(ndtr(score) + mirrored, 1.0))
+
+    def untouched(self, before: Array, after: Array, variance: Array) -> Array:
+        return np.asarray(-np.expm1(-2 * before * np.maximum(after, 0.0) / (variance + 1e-200)))
 
     def draw_wear(
         self, random: Generator, units: Units, age: Array, span: Array

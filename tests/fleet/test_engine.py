@@ -19,6 +19,7 @@ def test_the_public_names_are_few():
             "InputError",
             "OutOfOrder",
             "Reading",
+            "fit",
             "load_config",
             "read",
         )
