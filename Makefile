@@ -18,7 +18,7 @@ demo: .venv/installed
 	$(BIN)/monitor demo
 
 test: .venv/developing
-	$(BIN)/pytest --numprocesses 3
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3
 
 lint: .venv/developing
 	$(BIN)/ruff check .

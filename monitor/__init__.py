@@ -1,11 +1,15 @@
 """From a sensor reading to a costed maintenance decision."""
 
-from monitor.api import read
-from monitor.errors import InputError, OutOfOrder
-from monitor.fleet.decision import Decision
-from monitor.fleet.engine import Fleet
-from monitor.fleet.messages import Event, Reading
-from monitor.service.config_file import load_config
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from monitor.api import fit, read
+    from monitor.errors import InputError, OutOfOrder
+    from monitor.fleet.decision import Decision
+    from monitor.fleet.engine import Fleet
+    from monitor.fleet.messages import Event, Reading
+    from monitor.service.config_file import load_config
 
 __all__ = [
     "Decision",
@@ -14,6 +18,29 @@ __all__ = [
     "InputError",
     "OutOfOrder",
     "Reading",
+    "fit",
     "load_config",
     "read",
 ]
+
+_HOMES = (
+    "errors",
+    "fleet.messages",
+    "fleet.decision",
+    "fleet.engine",
+    "service.config_file",
+    "api",
+)
+
+
+def __getattr__(name: str) -> object:
+    """Imports on first use, so that the command can set numpy up before it is loaded."""
+    for home in _HOMES if name in __all__ else ():
+        if found := getattr(import_module(f"monitor.{home}"), name, None):
+            globals()[name] = found
+            return found
+    raise AttributeError(f"module 'monitor' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

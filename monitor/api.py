@@ -1,26 +1,129 @@
-"""The commands that are offered as functions too."""
+"""The commands that are offered as functions too. Each imports its own heavy parts."""
 
 import logging
 import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from monitor.errors import InputError
 from monitor.fleet.messages import Event, Reading
+from monitor.service.config_file import load_config
+
+if TYPE_CHECKING:
+    from monitor.fitting.fit import Fit
+    from monitor.inputs.history import ClockOf
 
 log = logging.getLogger("monitor")
 
+Source = str | os.PathLike[str]
+KEPT_BY_FIT = ("costs", "policy", "schedule", "maintenance", "readings", "visit_window", "unit")
 
-def read(file: str | os.PathLike[str], **options: Any) -> list[Reading | Event]:
-    """A file as it is understood, ready for `Fleet.process`.
 
-    The options are the command's flags: asset_column, time_column, value_column, timezone,
-    day_first, decimal_comma, encoding and sheet. What was skipped or assumed is logged.
-    """
+def history_of(
+    file: Source, usage: "ClockOf", options: dict[str, Any]
+) -> Iterator[Reading | Event]:
+    """Of a table or of a store. What was skipped or assumed is logged."""
     from monitor.inputs.history import messages
     from monitor.inputs.tables import ReadOptions, Table
+    from monitor.service.database import is_store
+    from monitor.service.past import stored_history
 
+    if is_store(Path(file)):
+        return stored_history(Path(file), usage)
     table = Table(Path(file), ReadOptions(**options))
-    found = list(messages(table))
+    found = messages(table, usage)
     for note in table.notes:
         log.warning(note)
     return found
+
+
+def read(file: Source, **options: Any) -> list[Reading | Event]:
+    """A file as it is understood, ready for `Fleet.process`.
+
+    The options are the command's flags: asset_column, time_column, value_column, timezone,
+    day_first, decimal_comma, encoding and sheet.
+    """
+    return list(history_of(file, lambda asset: None, options))
+
+
+def fit(
+    file: Source | Iterable[Reading | Event],
+    threshold: float | None = None,
+    *,
+    model: str | None = None,
+    trend: str | None = None,
+    effect: str | None = None,
+    noise: float | None = None,
+    pooled: bool = False,
+    criterion: str = "loss",
+    baseline: float | None = None,
+    unit: str | None = None,
+    type: str = "default",
+    assets: str | Sequence[str] | None = None,
+    config: Source | None = None,
+    progress: Callable[[list[Any], str], Iterable[Any]] = lambda jobs, label: jobs,
+    **options: Any,
+) -> "Fit":
+    """Learns a type from a file, a store, or messages in order. The arguments are the command's flags."""
+    from monitor.fitting.fit import check, cut_into_lives, fit_type
+    from monitor.fitting.selection import Wishes
+
+    wishes = Wishes(model, trend, effect, noise, pooled, criterion)  # type: ignore[arg-type]
+    check(wishes)
+    name, given, usage = (type, {}, None) if config is None else _kept(config, type)
+    asked = {"threshold": threshold, "baseline": baseline, "unit": unit, "assets": assets}
+    given |= {key: value for key, value in asked.items() if value is not None}
+    globs = given.get("assets", "*")
+    given["assets"] = [globs] if isinstance(globs, str) else list(globs)
+    messages = list(
+        history_of(file, lambda asset: usage, options)
+        if isinstance(file, str | os.PathLike)
+        else file
+    )
+    names = {message.asset for message in messages}
+    taken = {asset for asset in names if any(fnmatchcase(asset, glob) for glob in given["assets"])}
+    if taken and taken != names:
+        log.warning("Fitting the %d of %d assets that the type takes.", len(taken), len(names))
+        messages = [message for message in messages if message.asset in taken]
+    lives, clock, fallen = cut_into_lives(messages, given.get("unit"), usage)
+    result = fit_type(lives, given | clock, wishes, name, progress)
+    if fallen:
+        result.warnings.append(
+            f"{fallen} readings were left out: their meter fell with no replacement."
+        )
+    return result
+
+
+def _kept(config: Source, name: str) -> tuple[str, dict[str, Any], bool | None]:
+    """The type's name, the keys of it that a fit keeps, and whether it is on a usage clock."""
+    types = load_config(config).types
+    if name == "default" and name not in types and len(types) == 1:
+        [name] = types
+    if name not in types:
+        raise InputError(
+            f"{config} has no type {name!r}. Pass --type with one of: {', '.join(types)}."
+        )
+    kind = types[name]
+    keys = [*KEPT_BY_FIT, "assets"] + ["threshold"] * (not kind.threshold_sd)
+    keys += ["inspect_every"] * (kind.readings == "stream")
+    kept = kind.model_dump(mode="json", include=set(keys), exclude_unset=True, exclude_none=True)
+    if len(kept.get("costs", {}).get("pm", ())) == 1:
+        [kept["costs"]["pm"]] = kept["costs"]["pm"]
+    if "policy" in kept and "rule" not in _written(config, name):
+        del kept["policy"]["rule"]
+    priced = kind.costs.known and kind.clock == "calendar"
+    return (
+        name,
+        kept | ({"unit": kind.unit} if priced else {}),
+        True if kind.clock == "usage" else None,
+    )
+
+
+def _written(config: Source, name: str) -> dict[str, Any]:
+    """The policy as the user wrote it, without the default rule."""
+    from monitor.service.config_file import with_includes
+
+    policy: dict[str, Any] = with_includes(Path(config))["types"][name].get("policy", {})
+    return policy

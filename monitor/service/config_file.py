@@ -23,7 +23,7 @@ def default_path() -> Path:
 def load_config(path: str | os.PathLike[str] | None = None) -> Config:
     """Reads and checks a configuration. Raises InputError, with the key and the cure."""
     file = default_path() if path is None else Path(path)
-    table = _with_includes(file)
+    table = with_includes(file)
     _override(table)
     return validated(table, file)
 
@@ -52,7 +52,7 @@ def read_toml(path: Path) -> Table:
         ) from None
 
 
-def _with_includes(path: Path) -> Table:
+def with_includes(path: Path) -> Table:
     table = read_toml(path)
     names = table.get("include", [])
     own = table.get("types", {})

@@ -1,0 +1,96 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from monitor import api
+from monitor.cli import results
+from monitor.cli.options import History, Json, Report, reads_a_file
+from monitor.cli.output import remark
+from monitor.service.config_file import read_toml, validated
+
+_MODELS = "wiener, proportional-wiener, gamma, inverse-gaussian, life-curve or adaptive."
+
+
+@reads_a_file
+def fit(
+    file: History,
+    threshold: Annotated[
+        float | None,
+        typer.Option(help="The level of failure. Default: learnt from failure events."),
+    ] = None,
+    model: Annotated[str | None, typer.Option(help=f"{_MODELS} Default: the best.")] = None,
+    trend: Annotated[str | None, typer.Option(help="linear, power or exponential.")] = None,
+    effect: Annotated[
+        str | None, typer.Option(help="Of a PM: rate, ard1, ard-inf or none.")
+    ] = None,
+    noise: Annotated[float | None, typer.Option(help="A reading's error, if you know it.")] = None,
+    baseline: Annotated[
+        float | None, typer.Option(help="The level when new, if you know it.")
+    ] = None,
+    pooled: Annotated[
+        bool, typer.Option("--pooled", help="One rate for all units, and no reading error.")
+    ] = False,
+    criterion: Annotated[
+        str, typer.Option(help="What chooses the model: loss, aic, pac or hyc.")
+    ] = "loss",
+    unit: Annotated[
+        str | None, typer.Option(help="Of time: s, min, h or d, or the meter's own.")
+    ] = None,
+    type: Annotated[str, typer.Option(help="The name of the type.")] = "default",
+    assets: Annotated[
+        list[str] | None, typer.Option(help="A glob of its assets. Default: *")
+    ] = None,
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            "--config", "-c", metavar="FILE", help="Keep the type's costs and policy from here."
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="Write a configuration that runs as it is."
+        ),
+    ] = None,
+    json: Json = False,
+    report: Report = None,
+    **reading: Any,
+) -> None:
+    """Learn a type from past lives, in a file or in the daemon's store.
+
+    Example: monitor fit history.csv --threshold 7.1 --output monitor.toml
+    """
+    from monitor.reports.fit import fit_report
+    from monitor.reports.report import as_toml
+
+    results.check_writable(file, output, report)
+    found = api.fit(
+        file,
+        threshold,
+        model=model,
+        trend=trend,
+        effect=effect,
+        noise=noise,
+        pooled=pooled,
+        criterion=criterion.lower(),
+        baseline=baseline,
+        unit=unit,
+        type=type,
+        assets=assets,
+        config=config,
+        progress=results.progress,
+        **reading,
+    )
+    table: dict[str, Any] = {"types": {found.name: found.type}}
+    validated(table, Path("the fitted type"))
+    if output is not None:
+        if config is not None and output.resolve() == config.resolve():
+            # The file's other sections and types must not be lost.
+            whole = read_toml(config)
+            table = whole | {"types": whole.get("types", {}) | table["types"]}
+        results.write(output, f"# Written by `monitor fit`.\n{as_toml(table)}")
+    results.show(
+        fit_report(found, charts=report is not None), report, found.summary() if json else None
+    )
+    remark(["Pass --output FILE to write the configuration."] * (not json and output is None))

@@ -1,0 +1,65 @@
+"""How the commands that take a while show their progress and their result."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import msgspec
+
+from monitor.cli.output import print_table, printable, remark
+from monitor.errors import InputError
+
+if TYPE_CHECKING:
+    from monitor.reports.report import Report
+
+Job = TypeVar("Job")
+
+
+def progress(jobs: list[Job], label: str) -> Iterable[Job]:
+    """A bar on a terminal, and one line elsewhere."""
+    from rich.console import Console
+    from rich.progress import track
+
+    console = Console(stderr=True)
+    if console.is_terminal:
+        return track(jobs, label, console=console, transient=True)
+    remark([f"{label}…"])
+    return jobs
+
+
+def check_writable(source: Path | None, *targets: Path | None) -> None:
+    """Before the work, so that none is wasted."""
+    for target in filter(None, targets):
+        if target.is_dir() or any(folder.is_file() for folder in target.parents):
+            raise InputError(f"{target} cannot be a file. Give another name.")
+        if source is not None and target.resolve() == source.resolve():
+            raise InputError(f"{target} is the input, and would be lost. Give another name.")
+
+
+def write(path: Path, text: str) -> None:
+    """Whole or not at all, as a daemon may be about to read it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if path.exists() and not path.is_file():
+        path.write_text(text, encoding="utf-8")
+        return
+    draft = path.with_name(f".{path.name}.new")
+    draft.touch(path.stat().st_mode if path.exists() else 0o666)
+    draft.write_text(text, encoding="utf-8")
+    draft.replace(path)
+    remark([f"Wrote {path}."])
+
+
+def show(report: "Report", file: Path | None, as_json: Any = None, paste: bool = False) -> None:
+    if file:
+        write(file, report.html())
+    remark(f"Warning: {warning}" for warning in report.warnings)
+    if as_json is not None:
+        print(msgspec.json.encode(as_json, enc_hook=float).decode())
+    else:
+        print(*map(printable, report.summary), sep="\n")
+        for table in report.tables:
+            print(f"\n{table.title}")
+            print_table(table.header, table.rows)
+            print(table.note, end="\n" * bool(table.note))
+        if paste:
+            print(f"\nLines to paste, in place of the type's own:\n\n{report.toml}", end="")

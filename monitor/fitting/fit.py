@@ -1,0 +1,212 @@
+"""From a history to a type that runs as it is."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from monitor.errors import InputError
+from monitor.fitting.estimate import HARMFUL, Fitted, Form
+from monitor.fitting.history import History, study
+from monitor.fitting.lives import Life, lives_of, on_usage_clock
+from monitor.fitting.runs import Steps
+from monitor.fitting.schemes import schemes
+from monitor.fitting.selection import TRENDS, Candidate, Progress, Selection, Wishes
+from monitor.fleet.asset_type import SECONDS, AssetType
+from monitor.fleet.messages import LARGEST, Event, Reading
+from monitor.wear.maintenance import EFFECTS
+
+_FEW_UNITS = 10
+_MARKS = 8
+_WEEK_IN_HOURS = 168
+_CHOICES = {
+    "model": [*TRENDS, "adaptive"],
+    "trend": TRENDS["wiener"],
+    "effect": [*EFFECTS, "none"],
+    "criterion": ["loss", "aic", "pac", "hyc"],
+}
+
+
+@dataclass
+class Fit:
+    """`type` has the keys of a type in the configuration. `Fleet` takes a Fit as it is."""
+
+    name: str
+    type: dict[str, Any]
+    log_likelihood: float | None
+    candidates: list[dict[str, Any]]
+    standard_errors: dict[str, float]
+    warnings: list[str]
+    # What a PM achieves: 95 % intervals, the readings around the PMs, and each one's chance of harm.
+    pm: dict[str, Any] | None
+    history: History = field(repr=False)
+    chosen: Candidate | None = field(repr=False, default=None)
+
+    @property
+    def types(self) -> dict[str, AssetType]:
+        return {self.name: AssetType.model_validate(self.type)}
+
+    def summary(self) -> dict[str, Any]:
+        keys = ("type", "log_likelihood", "candidates", "standard_errors", "pm", "warnings")
+        return {key: getattr(self, key) for key in keys}
+
+
+def check(wishes: Wishes) -> None:
+    for key, choices in _CHOICES.items():
+        if getattr(wishes, key) not in (None, *choices):
+            raise InputError(
+                f"--{key} {getattr(wishes, key)} is unknown. Use one of: {', '.join(choices)}."
+            )
+    if wishes.model in ("life-curve", "adaptive") and (wishes.trend or wishes.pooled):
+        raise InputError(
+            f"The {wishes.model} model has no trend and no pooled fit. Leave those flags out."
+        )
+    if wishes.noise is not None and not 0 <= wishes.noise < np.inf:
+        raise InputError("--noise is a standard deviation, so it must be 0 or more.")
+
+
+def cut_into_lives(
+    messages: list[Reading | Event], unit: str | None, usage: bool | None = None
+) -> tuple[list[Life], dict[str, Any], int]:
+    """The lives, the keys for their clock, and the count of rows with a fallen meter."""
+    usage = on_usage_clock(messages) or bool(usage)
+    if not usage and unit not in (None, *SECONDS):
+        raise InputError(f"The times are dates, so --unit is s, min, h or d, not {unit!r}.")
+    lives, fallen = lives_of(messages, usage, unit or "h")
+    gaps = np.concatenate([np.diff(life.ages) for life in lives])
+    if not usage and unit is None and gaps.any() and np.median(gaps[gaps > 0]) >= _WEEK_IN_HOURS:
+        return cut_into_lives(messages, "d")
+    return lives, {"clock": "usage" if usage else "calendar", "unit": unit or "h"}, fallen
+
+
+def fit_type(
+    lives: list[Life],
+    given: dict[str, Any],
+    wishes: Wishes,
+    name: str = "default",
+    progress: Progress[Form] = lambda jobs, label: jobs,
+) -> Fit:
+    """`given` holds the keys that are settled already, such as the clock, threshold and costs."""
+    check(wishes)
+    for key in ("threshold", "baseline"):
+        if not abs(given.get(key, 0.0)) < LARGEST:
+            raise InputError(f"--{key} must be a finite number.")
+    history = study(lives, given.get("threshold"), given.get("baseline"), whole=wishes.pooled)
+    table: dict[str, Any] = {"assets": ["*"], **_levels(history)}
+    table["inspect_every"] = _rounded(history.interval)
+    table["fitted_on"] = sorted(life.mark() for life in lives)[:_MARKS]
+    if wishes.model == "adaptive":
+        table["model"] = {"kind": "adaptive", "noise": wishes.noise or 0.0}
+        return Fit(
+            name, _with_given(table, given, history), None, [], {}, history.notes, None, history
+        )
+    selection = Selection(history, wishes, progress)
+    with np.errstate(all="ignore"):
+        chosen, fitted = selection.choose()
+    table["model"] = _rounded(fitted.model.model_dump(exclude_none=True))
+    table["model"] = {"kind": table["model"].pop("kind")} | table["model"]
+    if fitted.effect is not None:
+        table["maintenance"] = _effect(fitted, history)
+    if chosen.calibration is not None:
+        table["calibration"] = _rounded(chosen.calibration.model_dump(), 3)
+    units = int(chosen.cases.scored.sum())
+    if units < _FEW_UNITS and not wishes.pooled:
+        history.notes.append(
+            f"Few units: only {units} of the {len(lives)} lives got far enough to test a forecast on. "
+            "The intervals are wider for it, and the choice of model is uncertain. "
+            "Fit again when more lives have ended."
+        )
+    candidates = [_described(candidate, chosen) for candidate in selection.candidates]
+    errors = {key: error for key, error in fitted.errors.items() if np.isfinite(error)}
+    table = _with_given(table, given, history)
+    pm = _pm(fitted, history)
+    return Fit(
+        name, table, fitted.log_likelihood, candidates, errors, history.notes, pm, history, chosen
+    )
+
+
+def _levels(history: History) -> dict[str, Any]:
+    levels = {
+        "threshold": _rounded(history.sign * history.limit)
+        if history.limit_sd
+        else history.sign * history.limit,
+        "threshold_sd": _rounded(history.limit_sd),
+        "baseline": _rounded(history.sign * history.baseline, 9) + 0.0,
+        "baseline_sd": _rounded(history.baseline_sd),
+        "direction": "up" if history.sign > 0 else "down",
+    }
+    return {key: value for key, value in levels.items() if value or not key.endswith("_sd")}
+
+
+def _effect(fitted: Fitted, history: History) -> dict[str, Any]:
+    assert fitted.effect is not None
+    keys = fitted.effect.model_dump(exclude_none=True)
+    if fitted.form.effect == "ard-inf":
+        del keys["p_good"]
+    # The history shows nothing of what more PMs than that would do.
+    most = max(int(life.pms.sum()) for life in history.lives)
+    return {"effect": keys.pop("effect"), **_rounded(keys), "max": most}
+
+
+def _with_given(table: dict[str, Any], given: dict[str, Any], history: History) -> dict[str, Any]:
+    given = dict(given)
+    old = given.pop("maintenance", None)
+    table = table | {key: value for key, value in given.items() if value is not None}
+    if old and "maintenance" in table and "max" in old:
+        table["maintenance"]["max"] = old["max"]
+    elif old and not history.pm_count:
+        table["maintenance"] = old
+    costs, policy = table.get("costs", {}), table.get("policy", {})
+    if "replacement" in costs and "pm" not in costs and table.pop("maintenance", None):
+        history.notes.append(
+            "The PM's effect is left out, as the costs have no `pm`. Add it, and fit again."
+        )
+    if "replacement" in costs and "rule" not in policy:
+        table["policy"] = {"rule": "look-ahead"} | policy
+    return table
+
+
+def _described(candidate: Candidate, chosen: Candidate) -> dict[str, Any]:
+    form = candidate.fitted.form
+    trend = None if form.model == "life-curve" else form.trend
+    named = {
+        "model": form.model,
+        "trend": trend,
+        "effect": form.effect,
+        "chosen": candidate is chosen,
+    }
+    return named | {
+        k: v if v is None or np.isfinite(v) else None for k, v in candidate.scores().items()
+    }
+
+
+def _pm(fitted: Fitted, history: History) -> dict[str, Any] | None:
+    if not history.pm_count:
+        return None
+    found: dict[str, Any] = {
+        "readings": dict(schemes(history)),
+        "intervals": fitted.intervals,
+        "harm": [],
+    }
+    if fitted.form.effect == HARMFUL:
+        harm = Steps(history).run(fitted.process(history)).harm
+        for column, life in enumerate(history.lives):
+            pms = np.flatnonzero(life.pms)
+            # All that is learnt of a PM is learnt before the next one.
+            for pm, last in zip(pms, np.append(pms[1:], len(life.ages)) - 1, strict=False):
+                found["harm"].append(
+                    {
+                        "asset": life.asset,
+                        "age": float(life.ages[pm]),
+                        "chance": round(float(harm[last, column]), 4),
+                    }
+                )
+    return found
+
+
+def _rounded(value: Any, digits: int = 7) -> Any:
+    if isinstance(value, dict):
+        return {key: _rounded(inner, digits) for key, inner in value.items()}
+    if isinstance(value, tuple):
+        return [_rounded(inner, 5) for inner in value]
+    return float(f"{value:.{digits}g}") if isinstance(value, float) else value

@@ -1,0 +1,176 @@
+"""What a history says before any model is fitted: the direction, threshold, baseline and interval."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from monitor.errors import InputError
+from monitor.fitting.increments import Increments, fit_wiener
+from monitor.fitting.lives import Life
+from monitor.wear.base import Array
+
+_FEWEST_STEPS = 5
+_LEAST_PROGRESS = 0.25
+_FEWEST_FAILURES = 2
+
+
+@dataclass(frozen=True)
+class History:
+    """All levels here are wear: `sign` times the reading."""
+
+    lives: list[Life]
+    sign: float
+    limit: float
+    baseline: float
+    interval: float
+    limit_sd: float = 0.0
+    baseline_sd: float = 0.0
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def span(self) -> float:
+        return self.limit - self.baseline
+
+    @property
+    def visit(self) -> float:
+        return self.interval / 20
+
+    @cached_property
+    def pm_count(self) -> int:
+        return int(sum(life.pms.sum() for life in self.lives))
+
+    @cached_property
+    def increments(self) -> Increments:
+        return Increments.of(self.lives, None if self.baseline_sd else self.baseline)
+
+    def only(self, rows: Array | list[int]) -> "History":
+        return replace(self, lives=[self.lives[row] for row in rows])
+
+    def thinned(self, most: int) -> "History":
+        return replace(self, lives=[life.thinned(most) for life in self.lives])
+
+    def end_of(self, life: Life) -> float | None:
+        """The age at which a life first failed, if it did."""
+        crossing = None if self.limit_sd else life.crossing(self.limit)
+        return life.failure if crossing is None else crossing[1]
+
+
+def study(
+    lives: list[Life], threshold: float | None, baseline: float | None, whole: bool
+) -> History:
+    """With `whole`, readings past the threshold are kept."""
+    lives = [_without_copies(life) for life in lives]
+    gaps = np.concatenate([np.diff(life.readings[0]) for life in lives])
+    if (gaps > 0).sum() < _FEWEST_STEPS:
+        raise InputError(
+            f"Too little data: {(gaps > 0).sum()} steps from one reading to a later one, and a fit "
+            f"needs at least {_FEWEST_STEPS}. Add history, or use the adaptive model, which needs none."
+        )
+    values = np.concatenate([life.readings[1] for life in lives])
+    if all(np.ptp(life.readings[1]) == 0 for life in lives):
+        raise InputError(
+            f"The value is constant ({values[0]:g}), so there is no wear to learn. "
+            "Pass --value-column with the column that changes."
+        )
+    first = (
+        float(np.median([life.readings[1][0] for life in lives])) if baseline is None else baseline
+    )
+    limit_sd, notes = 0.0, []
+    if threshold is None:
+        threshold, limit_sd = _learn_threshold(lives, first)
+    sign = 1.0 if threshold > first else -1.0
+    lives = [replace(life, values=sign * life.values) for life in lives]
+    limit, start = sign * threshold, sign * first
+    furthest = float(np.max(sign * values))
+    if limit == start or furthest - start < _LEAST_PROGRESS * (limit - start):
+        raise InputError(
+            f"No unit approaches the threshold of {threshold:g}: they start near {first:g}, and "
+            f"range from {values.min():g} to {values.max():g}. Check --threshold and its unit, "
+            "or add lives that got further."
+        )
+    if furthest < limit:
+        notes.append("No unit has reached the threshold, so the end of life is extrapolated.")
+    if not whole and not limit_sd:
+        lives = [_until_failure(life, limit) for life in lives]
+    usual = float(np.median(gaps[gaps > 0]))
+    interval = float(np.median(gaps[gaps > usual / 20]))
+    new, new_sd = (start, 0.0) if baseline is not None else _baseline(lives)
+    if new >= limit:
+        raise InputError(
+            f"New units start at or past the threshold of {threshold:g}. Check --threshold."
+        )
+    return History(lives, sign, limit, new, interval, limit_sd, new_sd, notes)
+
+
+def _without_copies(life: Life) -> Life:
+    """A row that is there twice would pass for proof of a perfect gauge."""
+    copy = (np.diff(life.ages) == 0) & (np.diff(life.values) == 0)
+    return life.only(np.append(True, ~copy)) if copy.any() else life
+
+
+def _until_failure(life: Life, limit: float) -> Life:
+    """What a failed unit does next is no guide to how one gets there, unless it was repaired."""
+    last_pm = int(np.flatnonzero(life.pms).max(initial=0))
+    past = np.flatnonzero(life.values[last_pm:] >= limit)
+    return life.only(slice(last_pm + past[0] + 1)) if past.size else life
+
+
+def _learn_threshold(lives: list[Life], first: float) -> tuple[float, float]:
+    ends = np.array([_level_at_failure(life) for life in lives if life.failure is not None])
+    if len(ends) < _FEWEST_FAILURES:
+        raise InputError(
+            f"There is no threshold, and {len(ends)} `failure` events are too few to learn one. "
+            "Pass --threshold with the level at which an asset counts as failed."
+        )
+    level, error = ends.T
+    spread = max(level.var(ddof=1) - error.mean(), 0.1 * level.var(ddof=1)) * (1 + 1 / len(ends))
+    if abs(level.mean() - first) <= spread**0.5:
+        raise InputError(
+            "Units fail at much the same level as they start, so this value does not show their "
+            "wear. Pass --value-column with another one, or --threshold."
+        )
+    return float(level.mean()), float(max(spread**0.5, 0.005 * abs(level.mean() - first)))
+
+
+def _level_at_failure(life: Life) -> tuple[float, float]:
+    """From a line through the last readings, with the variance of that estimate."""
+    since_pm = life.only(slice(int(np.flatnonzero(life.pms).max(initial=-1)) + 1, None))
+    ages, values = (since_pm if len(since_pm.ages) else life).readings
+    count = int(np.clip(len(ages) // 12, 2, 25))
+    ages, values = ages[-count:] - life.failure, values[-count:]
+    if np.ptp(ages) == 0:
+        return float(values[-1]), 0.0
+    if len(ages) < 4:
+        return float(np.polyfit(ages, values, 1)[1]), 0.0
+    line, covariance = np.polyfit(ages, values, 1, cov=True)
+    return float(line[1]), float(covariance[1, 1])
+
+
+def _baseline(lives: list[Life]) -> tuple[float, float]:
+    """The level when new and its spread, from first readings less the wear before them."""
+    firsts = np.array([(life.ages[0], life.values[0]) for life in lives if not life.pms[0]])
+    if not len(firsts):
+        return min(float(life.readings[1][0]) for life in lives), 0.0
+    ages, wear = firsts.T
+    if (ages == 0).sum() >= len(ages) / 2:
+        return float(wear[ages == 0].mean()), float(np.std(wear[ages == 0] - wear[ages == 0][0]))
+    steps = Increments.of([life.only(np.cumsum(life.pms) == 0) for life in lives], None)
+    if len(steps.rise) < _FEWEST_STEPS:
+        steps = Increments.of(lives, None)
+    if len(steps.rise) < 2:
+        return 0.0 if wear.min() >= 0 else float(wear.min()), 0.0
+    model, _ = fit_wiener(steps, "power")
+    new = wear - model.curve.wear(ages)
+    wander = float(model.sigma**2 * ages.mean())
+    variance = float(new.var(ddof=1)) if len(new) > 1 else wander
+    # Many indicators start from zero by definition. Take that unless the data say otherwise.
+    if (
+        abs(new.mean())
+        <= 3 * (max(variance, wander) / len(new)) ** 0.5 + 0.5 * abs(wear - new).mean()
+    ):
+        if variance <= 3 * wander or (wear.min() >= 0 and variance <= (wear**2).mean()):
+            return 0.0, 0.0
+    return float(new.mean()), float(
+        max(variance - wander, variance / len(new), 0.2 * variance) ** 0.5
+    )

@@ -1,0 +1,101 @@
+"""A history, cut into lives."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monitor.errors import InputError
+from monitor.fleet.asset import AssetState
+from monitor.fleet.asset_type import AssetType
+from monitor.fleet.messages import Event, Message, Reading
+from monitor.fleet.timeline import Timeline
+from monitor.wear.base import Array
+
+
+@dataclass(frozen=True)
+class Life:
+    """Its readings and PMs in order. A PM has NaN for its value."""
+
+    asset: str
+    ages: Array
+    values: Array
+    failure: float | None = None
+
+    @property
+    def pms(self) -> Array:
+        return np.isnan(self.values)
+
+    @property
+    def readings(self) -> tuple[Array, Array]:
+        read = ~self.pms
+        return self.ages[read], self.values[read]
+
+    def mark(self) -> str:
+        """Recognises this life under any name, and after it has grown longer."""
+        return hashlib.sha256(self.readings[1][:4].tobytes()).hexdigest()[:8]
+
+    def only(self, rows: Array | slice) -> "Life":
+        return replace(self, ages=self.ages[rows], values=self.values[rows])
+
+    def thinned(self, most: int) -> "Life":
+        """Evenly fewer readings, but every PM with the readings on either side of it."""
+        if len(self.ages) <= most:
+            return self
+        keep = np.convolve(self.pms, np.ones(3), "same") > 0
+        keep[np.linspace(0, len(keep) - 1, most).round().astype(int)] = True
+        return self.only(keep)
+
+    def crossing(self, limit: float) -> tuple[int, float] | None:
+        """The first row at or past a rising limit, and the age at which it was reached."""
+        past = np.flatnonzero(self.values >= limit)
+        if not past.size:
+            return None
+        row = int(past[0])
+        if row == 0 or self.pms[row - 1]:
+            return row, float(self.ages[row])
+        pair = slice(row - 1, row + 1)
+        return row, float(np.interp(limit, self.values[pair], self.ages[pair]))
+
+
+def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[Life], int]:
+    """The lives that have a reading, and how many rows were left out for a fallen meter.
+
+    Ages are counted by the engine's own rules, so that the fitted type sees the same ones.
+    """
+    clock = {"clock": "usage" if usage else "calendar", "unit": unit}
+    kind = AssetType.model_validate({"assets": "*", "threshold": 1, "baseline": 0} | clock)
+    timeline, fallen = Timeline(kind, arranged=True), 0
+    states: dict[str, AssetState] = {}
+    rows: dict[tuple[str, int], tuple[list[float], list[float]]] = {}
+    failures: dict[tuple[str, int], float] = {}
+    for message in messages:
+        asset = message.asset
+        state = states.get(asset) or states.setdefault(asset, AssetState(""))
+        if isinstance(message, Event) and message.event == "retire":
+            states[asset] = AssetState("", life=state.life + 1)
+            continue
+        moment = timeline.place(0, message, state)
+        assert moment is not None
+        state.decisions, key = 1, (asset, state.life)
+        if moment.doubt:
+            fallen += 1
+        elif moment.trigger == "failure":
+            failures.setdefault(key, moment.age)
+        elif moment.trigger != "replacement" and moment.age <= failures.get(key, np.inf):
+            state.measured = True
+            ages, values = rows.get(key) or rows.setdefault(key, ([], []))
+            ages.append(moment.age)
+            values.append(message.value if isinstance(message, Reading) else np.nan)
+    lives = [
+        Life(key[0], np.array(a), np.array(v), failures.get(key)) for key, (a, v) in rows.items()
+    ]
+    return [life for life in lives if not life.pms.all()], fallen
+
+
+def on_usage_clock(messages: list[Reading | Event]) -> bool:
+    readings = [message for message in messages if isinstance(message, Reading)]
+    if not readings:
+        raise InputError("The history has no readings. A fit needs a `value` column with numbers.")
+    return all(reading.clock is not None for reading in readings)

@@ -1,0 +1,1 @@
+"""Charts, and the HTML reports that stand by themselves."""

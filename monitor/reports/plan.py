@@ -1,0 +1,121 @@
+"""What `plan` found."""
+
+from monitor.fleet.asset_type import AssetType
+from monitor.planning.model_selection import Judged, Study
+from monitor.planning.search import Keys, Plan
+from monitor.reports.charts import Chart
+from monitor.reports.figures import number, share
+from monitor.reports.report import Report, Table, as_toml
+
+GOOD_OC2, GOOD_QUALITY = 0.2, 0.9
+
+
+def plan_report(
+    name: str, kind: AssetType, plans: list[Plan], curves: dict[str, list[tuple[float, float]]]
+) -> Report:
+    best = min(plans[1:], key=lambda plan: plan.cost_rate)
+    rows = [
+        [
+            "cheapest" * (plan is best),
+            plan.name,
+            number(plan.cost_rate) + f" ± {1.96 * plan.error:.2g}" * bool(plan.error),
+            number(plan.inspections, 3),
+            number(plan.pms, 2),
+            f"{100 * plan.failures:.1f} %",
+            plan.route,
+            _levels(plan.keys),
+        ]
+        for plan in plans
+    ]
+    header = ["", "plan", f"cost per {kind.unit}", "inspections", "PMs", "fail", "by", "settings"]
+    note = (
+        "Counts are per life. Under the threshold rule a failure shows only at the next inspection."
+    )
+    summary = (
+        f"The cheapest plan found is {best.name}, at {number(best.cost_rate)} per {kind.unit}. "
+        f"As configured, it is {number(plans[0].cost_rate)}."
+    )
+    chart = Chart("The best threshold plan, as one level moves", "level", f"cost per {kind.unit}")
+    for role, (key, curve) in zip(("model", "other"), curves.items(), strict=False):
+        chart.add("line", role, curve, key)
+    compared = Chart("Cost against inspections", "inspections in a life", f"cost per {kind.unit}")
+    for role, label, some in (
+        ("data", "plans tried", plans[1:]),
+        ("bad", "as configured", plans[:1]),
+        ("model", "cheapest", [best]),
+    ):
+        compared.add("dots", role, [(plan.inspections, plan.cost_rate) for plan in some], label)
+    toml = as_toml({"types": {name: best.keys}})
+    return Report(
+        f"Plan for the type {name}",
+        [summary],
+        [Table("Plans", header, rows, note)],
+        [],
+        [compared, chart],
+        toml,
+    )
+
+
+def _levels(keys: Keys) -> str:
+    levels = {key: value for key, value in keys.get("policy", {}).items() if key.endswith("_level")}
+    named = levels | ({"every": keys["inspect_every"]} if keys else {})
+    return ", ".join(f"{key.removesuffix('_level')} {value:g}" for key, value in named.items())
+
+
+def recommended(study: Study) -> Judged:
+    good = [plan for plan in study.plans if plan.oc2 <= GOOD_OC2 and plan.quality >= GOOD_QUALITY]
+    return min(good or study.plans[:1], key=lambda plan: plan.oc1)
+
+
+def study_report(name: str, kind: AssetType, study: Study) -> Report:
+    best, front = (
+        recommended(study),
+        sorted((p for p in study.plans if p.on_front), key=lambda p: p.oc2),
+    )
+    rows = [
+        [
+            "advised" * (plan is best),
+            plan.schedule.rule,
+            number(plan.schedule.bend or None),
+            number(plan.schedule.longest),
+            f"{plan.oc1:.2f}",
+            f"{plan.oc2:.3f}",
+            f"{plan.quality:.2f}",
+        ]
+        for plan in front + [best] * (not best.on_front)
+    ]
+    note = (
+        "OC1 is the share of the densest plan's inspections. OC2 is how far the ranking of the models "
+        "strays from that plan's. Quality compares the best model's criterion: 1 is as good."
+    )
+    header = ["", "schedule", "bend", f"longest ({kind.unit})", "OC1", "OC2", "quality"]
+    settling = [[str(runs), f"{distance:.4f}"] for runs, distance in study.convergence]
+    summary = [
+        f"With {share(best.oc1)} of the inspections, the advised plan still tells the models apart "
+        f"(OC2 at most {GOOD_OC2}, quality at least {GOOD_QUALITY}).",
+        "The densest plan ranks first: "
+        + ", ".join(f"{m} {share(won)}" for m, won in study.wins.items())
+        + ".",
+    ]
+    pareto = Chart("The Pareto front", "inconsistency (OC2)", "share of inspections (OC1)")
+    pareto.add("dots", "data", [(plan.oc2, plan.oc1) for plan in study.plans], "a plan")
+    pareto.add("line", "model", [(plan.oc2, plan.oc1) for plan in front], "the front")
+    converging = Chart("Convergence of the front", "runs", "Hausdorff distance")
+    converging.add("line", "model", study.convergence)
+    schedule: Keys = {"rule": best.schedule.rule}
+    if best.schedule.bend:
+        schedule |= {
+            "longest": best.schedule.longest,
+            "shortest": study.shortest,
+            "bend": best.schedule.bend,
+        }
+    tables = [
+        Table("The Pareto front", header, rows, note),
+        Table("Convergence", ["runs", "Hausdorff distance"], settling),
+    ]
+    toml = as_toml(
+        {"types": {name: {"inspect_every": best.schedule.longest, "schedule": schedule}}}
+    )
+    return Report(
+        f"Inspections for model selection: {name}", summary, tables, [], [pareto, converging], toml
+    )

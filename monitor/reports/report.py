@@ -1,0 +1,41 @@
+"""One result, for the terminal and for an HTML file alike."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import tomli_w
+from jinja2 import Environment, PackageLoader
+
+from monitor.reports.charts import Chart
+
+
+@dataclass
+class Table:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    note: str = ""
+
+
+@dataclass
+class Report:
+    title: str
+    summary: list[str]
+    tables: list[Table]
+    warnings: list[str] = field(default_factory=list)
+    charts: list[Chart] = field(default_factory=list)
+    toml: str = ""
+
+    def html(self) -> str:
+        pages = Environment(loader=PackageLoader("monitor.reports"), autoescape=True)
+        return pages.get_template("report.html").render(report=self)
+
+
+def as_toml(table: dict[str, Any]) -> str:
+    """With each list on one line, as a curve has many numbers."""
+    text = tomli_w.dumps(table)
+    innermost = re.compile(r'\[\n((?: +(?:[-+.\w]+|"[^\n]*"),\n)+) *\]')
+    return innermost.sub(
+        lambda m: f"[{', '.join(x.strip()[:-1] for x in m[1].splitlines())}]", text
+    )

@@ -1,0 +1,134 @@
+import json
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import monitor
+from monitor.planning.simulation import simulate
+from tests.histories import knee_lives, messages_of
+from tests.support import (
+    COSTS,
+    GYROS,
+    command,
+    event,
+    hour,
+    json_lines,
+    kind,
+    reading,
+    write_config,
+)
+
+
+def test_wear_with_a_knee_gets_a_life_curve_whose_intervals_hold():
+    random = np.random.default_rng(0)
+    past = knee_lives(random, 30)
+    past[:6] = [life.only(slice(12)) for life in past[:6]]
+    found = monitor.fit(messages_of(past), 40)
+    assert found.type["model"]["kind"] == "life-curve"
+    fresh = knee_lives(random, 300)
+    halves = [life.only(slice(len(life.ages) * 3 // 5)) for life in fresh]
+    last = {d.asset: d for d in monitor.Fleet(found).process(messages_of(halves))}.values()
+    left = np.array(
+        [
+            life.crossing(40)[1] - d.age if life.crossing(40) else np.nan
+            for life, d in zip(fresh, last, strict=True)
+        ]
+    )
+    low, median, high = np.array([(d.rul.p05, d.rul.p50, d.rul.p95) for d in last]).T
+    assert (
+        np.mean((low <= left) & (left <= high)) >= 0.8
+        and np.nanmedian(np.abs(median / left - 1)) < 0.1
+    )
+
+
+def test_spread_and_reading_error_are_found_with_honest_standard_errors():
+    truth = {"kind": "wiener", "rate": 1, "rate_sd": 0.2, "sigma": 0.5, "noise": 1}
+    lives = simulate("pump", kind(model=truth, maintenance=None, inspect_every=1), 100, seed=1)
+    found = monitor.fit(lives, 40, model="wiener", trend="linear")
+    for key in ("rate", "rate_sd", "sigma", "noise"):
+        assert abs(found.type["model"][key] - truth[key]) < 3.5 * found.standard_errors[key] < 0.2
+
+
+@pytest.mark.parametrize(
+    "effect", [{"factor": 0.5}, {"effect": "ard1", "rho": 0.6}, {"effect": "ard-inf", "rho": 0.4}]
+)
+def test_the_effect_of_a_pm_is_recognised(effect):
+    found = monitor.fit(
+        simulate("pump", kind(maintenance=effect | {"max": 3}), 40, seed=2), 40, model="wiener"
+    )
+    assert found.type["maintenance"]["effect"] == effect.get("effect", "rate")
+    assert None in {candidate["effect"] for candidate in found.candidates}
+
+
+def test_a_falling_level_dates_and_several_lives_of_one_asset_are_understood():
+    random, messages, now = np.random.default_rng(3), [], 0
+    for _ in range(12):
+        messages.append(event(None, "replacement", time=hour(now)))
+        for level in 90 - np.append(0, random.normal(6, 1, 11)).cumsum():
+            messages.append(reading(None, level, time=hour(now)))
+            now += 12
+    found = monitor.fit(messages, 40, model="wiener", trend="linear").type
+    settled = {
+        key: found[key] for key in ("direction", "baseline", "clock", "unit", "inspect_every")
+    }
+    assert settled == {
+        "direction": "down",
+        "baseline": 90,
+        "clock": "calendar",
+        "unit": "h",
+        "inspect_every": 12,
+    }
+    assert found["model"]["rate"] == approx(0.5, rel=0.05)
+
+
+def test_a_threshold_and_its_spread_are_learnt_from_failures():
+    lives = simulate("pump", kind(threshold_sd=4, maintenance=None), 80, seed=4)
+    found = monitor.fit(lives, model="wiener", trend="linear").type
+    assert (found["threshold"], found["threshold_sd"]) == approx((40, 4), abs=1.2)
+
+
+@pytest.mark.parametrize(
+    ("values", "threshold", "told"),
+    [
+        ([1, 2, 3], 4, "Too little data"),
+        ([5] * 20, 9, "constant"),
+        (range(20), 500, "No unit approaches"),
+        (range(20), -30, "No unit approaches"),
+        (range(20), None, "Pass --threshold"),
+    ],
+)
+def test_what_is_missing_is_said(values, threshold, told):
+    with pytest.raises(monitor.InputError, match=told):
+        monitor.fit([reading(age, value) for age, value in enumerate(values)], threshold)
+
+
+def test_one_life_gives_a_wide_forecast_and_a_warning():
+    found = monitor.fit([m for m in monitor.read(GYROS) if m.asset == "gyro-3"], 0.6)
+    assert "Few units" in found.warnings[-1] and found.type["calibration"]["late"] >= 2
+
+
+def test_the_output_runs_as_it_is_and_the_report_stands_alone(tmp_path):
+    output, report = tmp_path / "fitted/gyro.toml", tmp_path / "fit.html"
+    config = write_config(tmp_path, threshold=0.6, maintenance=None)
+    done = command(
+        "fit", GYROS, "--config", config, "--output", output, "--report", report, "--json"
+    )
+    printed = json.loads(done.stdout)
+    assert sum(candidate["chosen"] for candidate in printed["candidates"]) == 1
+    fitted = monitor.load_config(output).types["pump"]
+    assert fitted.costs == kind(costs=COSTS).costs and fitted.policy.rule == "look-ahead"
+    assert len(json_lines(command("replay", GYROS, "-c", output, "--json").stdout)) == 50
+    page = report.read_text()
+    assert page.count('role="img"') == 4 and "<script" not in page and "http" not in page
+
+
+def test_fit_reads_the_store_of_a_running_daemon(daemon, plant):
+    running = daemon().online()
+    for message in monitor.read(GYROS):
+        plant.send(message.asset, {"value": message.value, "clock": message.clock})
+    plant.decisions(50)
+    found = monitor.fit(
+        running.folder / "monitor.db", 0.6, model="wiener", trend="power", pooled=True
+    )
+    assert found.log_likelihood == approx(-2.11843, abs=1e-4)
