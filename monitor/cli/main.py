@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from monitor.cli import check, read, replay, run
+from monitor.cli import backtest, check, fit, plan, read, replay, run, simulate
 from monitor.cli.demo import command as demo
 from monitor.errors import Failure, InputError
 
@@ -19,7 +19,18 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo.demo, run.run, check.check, replay.replay, read.read):
+_COMMANDS = (
+    demo.demo,
+    run.run,
+    check.check,
+    read.read,
+    fit.fit,
+    replay.replay,
+    backtest.backtest,
+    plan.plan,
+    simulate.simulate,
+)
+for command in _COMMANDS:
     app.command(command.__name__.rstrip("_"))(command)
 
 

@@ -9,6 +9,7 @@ from rich.cells import cell_len
 
 from monitor.fleet.decision import Decision
 from monitor.fleet.reasons import percent
+from monitor.reports.figures import number
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 DECISION_COLUMNS = (
@@ -32,12 +33,6 @@ def printable(text: str) -> str:
 def remark(notes: Iterable[str]) -> None:
     for note in notes:
         print(note, file=sys.stderr)
-
-
-def number(value: float | None, digits: int = 4) -> str:
-    if value is None:
-        return "-"
-    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:.{digits}g}"
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

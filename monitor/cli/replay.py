@@ -1,7 +1,8 @@
 from typing import Any
 
+from monitor import api
 from monitor.cli.options import ConfigPath, History, Json, reads_a_file
-from monitor.cli.output import DECISION_COLUMNS, decision_row, print_table, remark
+from monitor.cli.output import DECISION_COLUMNS, decision_row, print_table
 from monitor.service.config_file import load_config
 
 
@@ -11,15 +12,10 @@ def replay(file: History, config: ConfigPath = None, json: Json = False, **readi
 
     Example: monitor replay readings.csv --config monitor.toml
     """
-    from monitor.inputs.history import messages
-    from monitor.inputs.tables import ReadOptions, Table
     from monitor.planning import replay as engine
 
     types = load_config(config).types
-    table = Table(file, ReadOptions(**reading))
-    rows = messages(table, engine.clock_of(types))
-    remark(table.notes)
-    decisions = engine.replay(rows, types)
+    decisions = engine.replay(api.history_of(file, engine.clock_of(types), reading), types)
     if json:
         for decision in decisions:
             print(decision.to_json())

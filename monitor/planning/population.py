@@ -41,19 +41,22 @@ class Population:
         kind, random, count = self.kind, self.random, len(rows)
         self.units.pace[rows], self.units.scale[rows] = kind.model.draw_units(random, count)
         self.age[rows], self.pms[rows], self.failed_at[rows] = 0.0, 0, np.inf
-        self.anchor[rows] = new_level(kind)
         self.wear[rows] = random.normal(new_level(kind), kind.baseline_sd, count)
+        self.anchor[rows] = np.minimum(self.wear[rows], new_level(kind))
         self.limit[rows] = random.normal(kind.sign * kind.threshold, kind.threshold_sd, count)
 
-    def run(self, rows: Array, span: Array, stop_at_failure: bool = True) -> None:
+    def run(
+        self, rows: Array, span: Array, stop_at_failure: bool = True, steps: int = _STEPS
+    ) -> None:
         """Notes in `failed_at` the age at which each unit first reaches its threshold."""
-        step = span / _STEPS
-        for _ in range(_STEPS):
+        step = span / steps
+        for _ in range(steps):
             if stop_at_failure:
                 running = np.isinf(self.failed_at[rows])
                 rows, step = rows[running], step[running]
             age, units = self.age[rows], Units(self.units.pace[rows], self.units.scale[rows])
             gained, variance = self.kind.model.draw_wear(self.random, units, age, step)
+            self.units.pace[rows] = units.pace
             before = np.maximum(self.limit[rows] - self.wear[rows], 0.0)
             after = np.maximum(before - gained, 0.0)
             # A path touches the threshold with the chance exp(-2 * before * after / variance).

@@ -1,5 +1,7 @@
 """The list of decision rules."""
 
 from monitor.policy.cost_rate import CostRate
+from monitor.policy.look_ahead import LookAhead
+from monitor.policy.threshold import Threshold
 
-AnyRule = CostRate
+AnyRule = CostRate | LookAhead | Threshold

@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.output import life_left, number, printable, remark
+from monitor.cli.output import life_left, printable, remark
 from monitor.fleet.decision import Decision
+from monitor.reports.figures import number
 
 _HEAD_START_ROUNDS = 23
 _ROUNDS_ONCE = 14

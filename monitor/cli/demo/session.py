@@ -14,11 +14,11 @@ from paho.mqtt.client import MQTTMessage
 from monitor.cli.demo.plant import HERE, Visit
 from monitor.errors import Failure
 from monitor.fleet.decision import Decision
-from monitor.fleet.messages import Reading
 from monitor.service.config_file import read_toml, validated
 from monitor.service.daemon import Daemon
 from monitor.service.embedded import free_port
 from monitor.service.link import address_of, make_client
+from monitor.service.sender import as_published
 from monitor.service.settings import Config
 
 _PATIENCE = 60.0
@@ -42,9 +42,7 @@ class Session:
         """Publishes the visits, and returns the decisions as the broker delivers them."""
         messages = [message for visit in visits for message in visit]
         for message in messages:
-            kind = "reading" if isinstance(message, Reading) else "event"
-            body = msgspec.json.encode(message)
-            self._client.publish(f"monitor/{message.asset}/{kind}", body, qos=1)
+            self._client.publish(*as_published("monitor", message), qos=1)
         decisions: list[Decision] = []
         # The user may send messages too, so an answer can be missing or one too many.
         with suppress(Empty):

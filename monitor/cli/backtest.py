@@ -1,0 +1,69 @@
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import typer
+
+from monitor import api
+from monitor.cli import results
+from monitor.cli.options import (
+    ConfigPath,
+    History,
+    Json,
+    Report,
+    Seed,
+    TypeName,
+    chosen_type,
+    reads_a_file,
+)
+from monitor.errors import InputError
+from monitor.service.config_file import load_config
+
+
+@reads_a_file
+def backtest(
+    file: History,
+    config: ConfigPath = None,
+    type: TypeName = None,
+    folds: Annotated[
+        int | None,
+        typer.Option(min=2, help="Judge each of this many parts with a model fitted to the rest."),
+    ] = None,
+    seed: Seed = 0,
+    json: Json = False,
+    report: Report = None,
+    **reading: Any,
+) -> None:
+    """Show what the policy would have cost on a history, beside simpler rules.
+
+    Example: monitor backtest history.csv --config monitor.toml --folds 4
+    """
+    from monitor.fitting.lives import lives_of
+    from monitor.fleet.asset_type import Matcher
+    from monitor.planning.backtest import Backtest
+    from monitor.planning.replay import clock_of
+    from monitor.reports.backtest import backtest_report
+
+    results.check_writable(file, report)
+    settings = load_config(config)
+    messages, type_of = (
+        list(api.history_of(file, clock_of(settings.types), reading)),
+        Matcher(settings.types),
+    )
+    present = {asset: type_of(asset) for asset in {message.asset for message in messages}}
+    names = set(present.values())
+    name, kind = chosen_type(settings, type or (min(names) if len(names) == 1 else None))
+    lives, _ = lives_of(
+        (m for m in messages if present[m.asset] == name), kind.clock == "usage", kind.unit
+    )
+    if not lives:
+        raise InputError(f"{file} has no readings of the type {name}. Check its `assets`.")
+    test = Backtest(lives, kind)
+    outcomes = test.run(folds or 0, results.progress) + test.simulate(seed)
+    warnings = test.warnings(folds or 0)
+    summary = {
+        "type": name,
+        "unit": kind.unit,
+        "policies": list(map(asdict, outcomes)),
+        "warnings": warnings,
+    }
+    results.show(backtest_report(name, test, outcomes, warnings), report, summary if json else None)

@@ -1,0 +1,47 @@
+from dataclasses import asdict
+from typing import Annotated, Literal
+
+import typer
+
+from monitor.cli import results
+from monitor.cli.options import ConfigPath, Json, Report, Seed, TypeName, chosen_type
+from monitor.service.config_file import load_config
+
+
+def plan(
+    config: ConfigPath = None,
+    type: TypeName = None,
+    goal: Annotated[
+        Literal["cost", "model-selection"], typer.Option("--for", help="What to plan for.")
+    ] = "cost",
+    runs: Annotated[
+        int | None,
+        typer.Option(min=2, help="Simulated lives. Default: 20,000, or 100 for model-selection."),
+    ] = None,
+    criterion: Annotated[
+        Literal["hyc", "pac"], typer.Option(case_sensitive=False, help="For model-selection.")
+    ] = "hyc",
+    seed: Seed = 0,
+    json: Json = False,
+    report: Report = None,
+) -> None:
+    """Find the cheapest thresholds and inspection schedule for a type.
+
+    Example: monitor plan --config monitor.toml --report plan.html
+    """
+    from monitor.planning import model_selection, search
+    from monitor.reports.plan import plan_report, study_report
+
+    results.check_writable(config, report)
+    name, kind = chosen_type(load_config(config), type)
+    if goal == "model-selection":
+        study = model_selection.study(kind, runs or 100, criterion, seed, progress=results.progress)
+        found, summary = study_report(name, kind, study), asdict(study)
+    else:
+        plans = search.find_plans(kind, runs or 20_000, seed, results.progress)
+        by_level = min(plans[1:], key=lambda plan: ("threshold" not in plan.name, plan.cost_rate))
+        curves = search.Search(kind, seed).sensitivity(by_level) if report else {}
+        found, summary = plan_report(name, kind, plans, curves), {"plans": list(map(asdict, plans))}
+    results.show(
+        found, report, {"type": name, **summary, "toml": found.toml} if json else None, paste=True
+    )

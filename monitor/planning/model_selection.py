@@ -1,0 +1,193 @@
+"""How few inspections still tell the right model (Nguyen, Fouladirad and Grall, 2018).
+
+Each simulated path is read by every plan until 70 % of the threshold. Five models are fitted
+to those readings and ranked. A plan is good if it needs few readings (OC1), and ranks the
+models as the densest plan does (OC2).
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from monitor.fitting.increments import Increments, fit_pooled, log_likelihood
+from monitor.fitting.scoring import PAC_LEVEL, PAC_TOLERANCE
+from monitor.fleet.asset_type import AssetType
+from monitor.planning.closed_loop import plan_interval
+from monitor.planning.population import Population, new_level, typical_life
+from monitor.policy.schedule import share_of_longest
+from monitor.wear.base import Array
+from monitor.wear.gamma import Gamma
+from monitor.wear.monotone import Monotone
+from monitor.wear.proportional import ProportionalWiener
+from monitor.wear.trend_model import TrendModel
+from monitor.wear.trends import TrendName
+from monitor.wear.wiener import Wiener
+
+MODELS: dict[str, tuple[type[TrendModel], TrendName]] = {
+    "M1": (Wiener, "linear"),
+    "M2": (Wiener, "power"),
+    "M3": (ProportionalWiener, "power"),
+    "M4": (Gamma, "linear"),
+    "M5": (Gamma, "power"),
+}
+_TICKS = 10
+_LONGEST = 12
+_FEWEST_STEPS = 4
+_LEAST_PAC = 1e-12
+Progress = Callable[[list[int], str], Iterable[int]]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """`longest` is the paper's b, and `bend` its a."""
+
+    rule: str
+    longest: float
+    bend: float = 0.0
+
+
+@dataclass
+class Judged:
+    schedule: Schedule
+    oc1: float
+    oc2: float
+    quality: float
+    on_front: bool
+
+
+@dataclass
+class Study:
+    """`convergence` has the distance from the front after so many runs to the final one."""
+
+    shortest: float
+    plans: list[Judged]
+    convergence: list[tuple[int, float]]
+    wins: dict[str, float]
+
+
+def usual_schedules(shortest: float) -> list[Schedule]:
+    periodic = [Schedule("periodic", shortest * k) for k in (1.5, 2, 2.5, 3, 4, 6, 8)]
+    shaped = product(("linear", "concave", "convex"), (3, 6, 14, 25), (0.25, 0.6, 1.0))
+    return periodic + [Schedule(rule, shortest * k, bend) for rule, k, bend in shaped]
+
+
+def study(
+    kind: AssetType,
+    runs: int = 100,
+    criterion: str = "hyc",
+    seed: int = 0,
+    schedules: list[Schedule] | None = None,
+    progress: Progress = lambda jobs, label: jobs,
+) -> Study:
+    shortest = getattr(kind.schedule, "shortest", None) or plan_interval(kind)
+    schedules = [Schedule("periodic", shortest), *(schedules or usual_schedules(shortest))]
+    paths = _paths(kind, runs, shortest / _TICKS, seed)
+    # For each run and plan: OC1, OC2 and the quality index.
+    results, wins = np.zeros((runs, len(schedules), 3)), np.zeros(len(MODELS))
+    for run in progress(list(range(runs)), "Simulating"):
+        path = paths[run]
+        failure = int(np.argmax(path >= 1) or len(path) - 1)
+        visits = [_visits(path, failure, schedule, shortest) for schedule in schedules]
+        measured = {ticks: _criteria(path, ticks, failure, criterion) for ticks in set(visits)}
+        ranks = np.array([_normalised(measured[ticks], criterion) for ticks in visits])
+        best = int(ranks[0].argmax())
+        wins[best] += 1 / runs
+        own = np.array([measured[ticks][best] for ticks in visits])
+        quality = own / own[0] if criterion == "pac" else own[0] / own
+        counts = np.array([len(ticks) - 1 for ticks in visits])
+        distance = np.linalg.norm(ranks - ranks[0], axis=1) / len(MODELS)
+        results[run] = np.transpose([counts / counts[0], distance, np.clip(quality, 0, 1)])
+    means = results.mean(axis=0)
+    front = pareto_front(means[:, :2])
+    convergence = []
+    for count in np.unique(np.linspace(max(runs // 10, 1), runs, 10).astype(int)).tolist():
+        early = results[:count].mean(axis=0)[:, :2]
+        convergence.append((count, hausdorff(early[pareto_front(early)], means[front, :2])))
+    plans = [
+        Judged(schedule, oc1, oc2, quality, on_front)
+        for schedule, (oc1, oc2, quality), on_front in zip(
+            schedules, means.tolist(), front.tolist(), strict=True
+        )
+    ]
+    return Study(shortest, plans, convergence, dict(zip(MODELS, wins.tolist(), strict=True)))
+
+
+def pareto_front(points: Array) -> Array:
+    """Which points no other beats on one count while matching on the other."""
+    others, own = points[None], points[:, None]
+    beaten: Array = np.all(others <= own, axis=2) & np.any(others < own, axis=2)
+    return np.asarray(~beaten.any(axis=1))
+
+
+def hausdorff(one: Array, other: Array) -> float:
+    """The averaged form of equations (19) and (20)."""
+    apart = np.linalg.norm(one[:, None] - other[None], axis=2)
+    return float(
+        max(np.linalg.norm(apart.min(axis=axis)) / apart.shape[1 - axis] for axis in (0, 1))
+    )
+
+
+def _paths(kind: AssetType, runs: int, tick: float, seed: int) -> Array:
+    """0 is new and 1 the threshold. There is a row for each run."""
+    units, rows = Population(kind, runs, np.random.default_rng(seed)), np.arange(runs)
+    levels, oldest = [units.wear.copy()], _LONGEST * typical_life(kind)
+    reached = np.zeros(runs, bool)
+    while not reached.all() and units.age[0] < oldest:
+        units.run(rows, np.full(runs, tick), stop_at_failure=False, steps=1)
+        levels.append(kind.sign * units.read(rows))
+        reached |= levels[-1] >= kind.sign * kind.threshold
+    return np.asarray(
+        (np.transpose(levels) - new_level(kind)) / (kind.sign * kind.threshold - new_level(kind))
+    )
+
+
+def _visits(path: Array, failure: int, schedule: Schedule, shortest: float) -> tuple[int, ...]:
+    ticks = [0]
+    while path[ticks[-1]] < PAC_LEVEL and ticks[-1] < failure:
+        periodic = schedule.rule == "periodic"
+        share = (
+            1.0
+            if periodic
+            else float(share_of_longest(schedule.rule, schedule.bend, path[ticks[-1]]))
+        )
+        ticks.append(
+            min(
+                ticks[-1] + round(_TICKS * max(schedule.longest * share / shortest, 1)),
+                len(path) - 1,
+            )
+        )
+    return tuple(ticks)
+
+
+def _criteria(path: Array, ticks: tuple[int, ...], failure: int, criterion: str) -> Array:
+    """PAC or HyC for each model. Levels are put on the paper's scale, where the threshold is 80."""
+    ages, levels = np.array(ticks) / _TICKS, 80 * path[list(ticks)]
+    steps = Increments(ages[:-1], np.diff(ages), np.diff(levels))
+    window = failure / _TICKS * (1 + PAC_TOLERANCE * np.array([[-1, 1]])) - ages[-1]
+    pacs, fits = np.full(len(MODELS), _LEAST_PAC), np.full(len(MODELS), -np.inf)
+    for place, (kind, trend) in enumerate(MODELS.values()):
+        used = steps.rising() if issubclass(kind, Monotone) else steps
+        if len(used.rise) < _FEWEST_STEPS - (trend == "linear") or levels[-1] >= 80:
+            continue
+        with np.errstate(all="ignore"):
+            model, _ = fit_pooled(kind, used, trend)
+            belief = model.start(levels[-1:], np.zeros(1), 80 - levels[-1:])
+            life = model.remaining_life(belief, ages[-1:], 80.0, 0.0, False)
+            pacs[place] = max(np.diff(life.chance_within(np.maximum(window, 0)))[0, 0], _LEAST_PAC)
+            # A gamma process cannot have made a falling step.
+            if used is steps:
+                fits[place] = log_likelihood(model, steps) / len(steps.rise)
+    return (
+        pacs
+        if criterion == "pac"
+        else np.clip(np.nan_to_num(-np.log(pacs) - fits, nan=1e12), 0.01, 1e12)
+    )
+
+
+def _normalised(values: Array, criterion: str) -> Array:
+    """Equations (7) and (8): 1 for the best model. All are 0 where no model could be fitted."""
+    if criterion == "pac":
+        return np.asarray((values > _LEAST_PAC) * values / values.max())
+    return np.asarray((values < 1e12) * values.min() / values)

@@ -1,0 +1,171 @@
+"""Finds the cheapest thresholds and inspection schedule for a type."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from monitor.errors import InputError
+from monitor.fleet.asset_type import AssetType
+from monitor.planning import long_run
+from monitor.planning.closed_loop import ClosedLoop, plan_interval
+from monitor.planning.population import new_level, typical_life
+
+Keys = dict[str, Any]
+Progress = Callable[[list[str], str], Iterable[str]]
+
+_SCHEDULES = ["periodic", "linear", "concave", "convex"]
+_FORECASTING: dict[str, Keys] = {
+    "cost-rate, periodic": {"policy": {"rule": "cost-rate"}, "schedule": {"rule": "periodic"}},
+    "look-ahead, periodic": {"policy": {"rule": "look-ahead"}, "schedule": {"rule": "periodic"}},
+    "look-ahead, cost": {"policy": {"rule": "look-ahead"}, "schedule": {"rule": "cost"}},
+}
+_SEARCH_CELLS, _SEARCH_LIVES = 120, 500
+_SHARES = np.linspace(0.1, 1.0, 10)
+
+
+@dataclass
+class Plan:
+    """`keys` are the lines to paste. Counts are per life."""
+
+    name: str
+    keys: Keys
+    cost_rate: float
+    error: float
+    route: str
+    inspections: float
+    pms: float
+    failures: float
+
+
+def changed(kind: AssetType, keys: Keys) -> AssetType:
+    return AssetType.model_validate(kind.model_dump(exclude_unset=True) | keys)
+
+
+def evaluate(name: str, kind: AssetType, keys: Keys, lives: int, seed: int) -> Plan:
+    kind = changed(kind, keys)
+    if not long_run.follows_level(kind):
+        bill = ClosedLoop(kind, max(lives // 10, 50), seed).run()
+        counts = (float(part.mean()) for part in (bill.inspections, bill.pms, bill.failed))
+        return Plan(name, keys, bill.rate, bill.error, "simulation", *counts)
+    run = (
+        long_run.stationary(kind)
+        if long_run.is_homogeneous(kind)
+        else long_run.simulated(kind, lives, seed)
+    )
+    visits = 1 / max(run.replacement_chance, 1e-9)
+    return Plan(
+        name,
+        keys,
+        run.cost_rate,
+        run.error,
+        run.route,
+        visits,
+        run.pm_chance * visits,
+        run.failure_chance * visits,
+    )
+
+
+class Search:
+    """A point is the two levels as shares of the way to the threshold, the interval, and the bend."""
+
+    def __init__(self, kind: AssetType, seed: int) -> None:
+        # A lead time moves every level alike, so it is left out of the search and priced after.
+        quick = kind.costs.model_copy(update={"lead_time": 0.0})
+        self.kind, self.seed = kind.model_copy(update={"costs": quick}), seed
+        self.life, self.new = typical_life(kind), kind.sign * new_level(kind)
+        self._costs: dict[str, float] = {}
+
+    def keys(self, rule: str, point: list[float]) -> Keys:
+        pm, replace, interval, bend, ratio = point
+        kind, interval = self.kind, float(f"{interval:.3g}")
+        digits = 2 - int(np.floor(np.log10(abs(kind.threshold - self.new))))
+        policy: Keys = {"rule": "threshold"}
+        for key, share in (("pm_level", pm), ("replace_level", replace)):
+            level = round(self.new + share * (kind.threshold - self.new), digits)
+            policy[key] = kind.threshold if share > 0.995 else level
+        if kind.maintenance is None or pm >= replace:
+            del policy["pm_level"]
+        schedule: Keys = {"rule": rule}
+        if rule != "periodic":
+            schedule |= {
+                "longest": interval,
+                "shortest": float(f"{interval * ratio:.3g}"),
+                "bend": round(bend, 2),
+            }
+        return {"inspect_every": interval, "policy": policy, "schedule": schedule}
+
+    def cost(self, rule: str, point: list[float]) -> float:
+        keys = self.keys(rule, point)
+        if repr(keys) not in self._costs:
+            kind = changed(self.kind, keys)
+            if long_run.is_homogeneous(kind):
+                run = long_run.stationary(kind, _SEARCH_CELLS)
+            else:
+                run = long_run.simulated(kind, _SEARCH_LIVES, self.seed + 1)
+            # A plan must not win by a lucky run in which its rare failures did not come.
+            self._costs[repr(keys)] = run.cost_rate + run.error
+        return self._costs[repr(keys)]
+
+    def best(self, rule: str, start: list[float]) -> list[float]:
+        """One coordinate at a time: over its whole range first, then in ever smaller steps."""
+        low, high = [0.03, 0.05, self.life / 60, 0.1, 0.03], [1.0, 1.0, 2 * self.life, 1.0, 1.0]
+        ranges: list[Iterable[float]] = [
+            _SHARES,
+            _SHARES,
+            np.geomspace(low[2], high[2], 9),
+            _SHARES[1::2],
+            [0.05, 0.1, 0.25, 0.5],
+        ]
+        free = [0] * (self.kind.maintenance is not None) + [1, 2] + [3, 4] * (rule != "periodic")
+        point = list(start)
+        for step in (None, None, 0.15, 0.07, 0.03):
+            for place in free:
+                near = [point[place] * (1 + k * (step or 0.0)) for k in (0, -1, 1)]
+                values = np.clip(
+                    [*near, *(ranges[place] if step is None else ())], low[place], high[place]
+                )
+                trials = [[*point[:place], float(value), *point[place + 1 :]] for value in values]
+                point = min(trials, key=lambda trial: self.cost(rule, trial))
+        return point
+
+    def sensitivity(self, plan: Plan) -> dict[str, list[tuple[float, float]]]:
+        """The cost rate as each level alone is moved."""
+        curves = {}
+        for key in ("pm_level", "replace_level"):
+            if key in plan.keys["policy"]:
+                levels = self.new + np.linspace(0.1, 1, 19) * (self.kind.threshold - self.new)
+                levels[-1] = self.kind.threshold
+                moved = [
+                    plan.keys | {"policy": plan.keys["policy"] | {key: float(x)}} for x in levels
+                ]
+                rates = [evaluate("", self.kind, keys, 2000, self.seed).cost_rate for keys in moved]
+                curves[key] = list(zip(levels.tolist(), rates, strict=True))
+        return curves
+
+
+def find_plans(
+    kind: AssetType,
+    lives: int = 20_000,
+    seed: int = 0,
+    progress: Progress = lambda jobs, label: jobs,
+) -> list[Plan]:
+    """The type as it is, then the best of each family."""
+    if not kind.costs.known:
+        raise InputError("A plan needs `costs`. Add replacement and failure_extra to the type.")
+    search = Search(kind, seed)
+    plans, start = [], [0.6, 0.9, min(plan_interval(kind), search.life / 3), 1.0, 0.25]
+    # Under the threshold rule a failure stays hidden. Other rules take it to show at once.
+    others = [] if kind.policy.rule == "threshold" else list(_FORECASTING)
+    for name in progress(["as configured", *_SCHEDULES, *others], "Trying plans"):
+        keys = _FORECASTING.get(name, {})
+        if name in _SCHEDULES:
+            point = search.best(name, start)
+            start = point if name == "periodic" else start
+            name, keys = f"threshold, {name}", search.keys(name, point)
+        elif keys:
+            own = kind.policy.model_dump(include={"rul", "max_risk"}, exclude_unset=True)
+            keys = {"inspect_every": plan_interval(kind)} | keys | {"policy": keys["policy"] | own}
+        plans.append(evaluate(name, kind, keys, lives, seed))
+    return plans

@@ -1,0 +1,109 @@
+"""Synthetic lives of a type."""
+
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+from msgspec.structs import replace
+
+from monitor.errors import InputError
+from monitor.fleet.asset_type import SECONDS, AssetType, Matcher
+from monitor.fleet.messages import Event, EventName, Reading
+from monitor.planning.closed_loop import LONGEST_LIFE, ClosedLoop, plan_interval
+from monitor.planning.population import Population, typical_life
+from monitor.wear.base import Array
+
+_PMS_A_LIFE = 3
+_MOST_ROWS = 5_000_000
+FIRST_DAY = datetime(2020, 1, 1, tzinfo=UTC)
+
+
+def simulate(
+    name: str,
+    kind: AssetType,
+    lives: int,
+    seed: int,
+    pm_every: int | None = None,
+    obey: bool = False,
+) -> list[Reading | Event]:
+    """In order of age, which is under `clock`. Each life is an asset that the type's globs take."""
+    if lives * typical_life(kind) / plan_interval(kind) > _MOST_ROWS:
+        raise InputError(
+            f"That is over {_MOST_ROWS:,} readings. Ask for fewer --lives, or raise `inspect_every`."
+        )
+    if pm_every and kind.maintenance is None:
+        raise InputError("--pm-every needs a `maintenance` section that says what a PM does.")
+    messages: list[Reading | Event] = []
+    if obey:
+        ClosedLoop(kind, lives, seed, messages.extend).run()
+    else:
+        messages = _to_failure(kind, lives, seed, pm_every)
+    names = _names(name, kind, lives)
+    messages.sort(key=lambda message: message.clock or 0.0)
+    return [replace(m, asset=names[int(m.asset)], clock=float(f"{m.clock:.10g}")) for m in messages]
+
+
+def dated(
+    messages: list[Reading | Event], kind: AssetType, start: datetime
+) -> list[Reading | Event]:
+    """For a calendar clock, the ages become times."""
+    if kind.clock == "usage":
+        return messages
+    unit = timedelta(seconds=SECONDS[kind.unit])
+    return [replace(m, time=start + unit * (m.clock or 0.0), clock=None) for m in messages]
+
+
+def _to_failure(
+    kind: AssetType, lives: int, seed: int, pm_every: int | None
+) -> list[Reading | Event]:
+    random = np.random.default_rng(seed)
+    units, rows, messages = (
+        Population(kind, lives, random),
+        np.arange(lives),
+        list[Reading | Event](),
+    )
+    every, life, effect = plan_interval(kind), typical_life(kind), kind.maintenance
+    if pm_every is None:
+        pm_every = max(round(life / every / _PMS_A_LIFE), 2) if effect else 0
+    # Without a limit, regular PMs could keep a unit from ever failing.
+    most = 2 * _PMS_A_LIFE if effect is None or effect.max is None else effect.max
+
+    def record(of: Array, event: EventName | None = None) -> None:
+        for row, age, value in zip(
+            of.tolist(), units.age[of].tolist(), units.read(of).tolist(), strict=True
+        ):
+            said = {"event": event} if event else {"value": float(f"{value:.10g}")}
+            messages.append((Event if event else Reading)(asset=str(row), clock=age, **said))
+
+    record(rows)
+    for visit in range(1, int(LONGEST_LIFE * life / every) + 2):
+        units.run(rows, np.full(len(rows), every))
+        record(rows)
+        broken = np.isfinite(units.failed_at[rows])
+        record(rows[broken], "failure")
+        rows = rows[~broken]
+        if pm_every and visit % pm_every == 0:
+            due = rows[units.pms[rows] < most]
+            units.maintain(due)
+            record(due, "pm")
+        if not rows.size:
+            break
+    return messages
+
+
+def _names(name: str, kind: AssetType, count: int) -> list[str]:
+    matches = Matcher({name: kind})
+    for glob in kind.assets:
+        pattern = f"{name}-*" if glob == "*" else glob
+        digits = pattern.count("?")
+        names = []
+        for number in range(1, count + 1):
+            text = pattern.replace("*", str(number))
+            for digit in str(number).zfill(digits)[:digits]:
+                text = text.replace("?", digit, 1)
+            names.append(text)
+        try:
+            if len(set(names)) == count and all(map(matches, names)):
+                return names
+        except InputError:
+            continue
+    return [f"{name}-{number}" for number in range(1, count + 1)]

@@ -1,0 +1,185 @@
+"""The rule that values the inspections and PMs still to come.
+
+The interval ahead is priced with the asset's own forecast. What follows it is read from
+a table of values. A model with no trend of its own is stood in for there by linear wear
+that has the same remaining life.
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from monitor.policy.cost_rate import by_cost_rate, chosen_branch, lowest
+from monitor.policy.rule import Rule, Terms
+from monitor.policy.schedule import ByCost
+from monitor.policy.situation import Advice, Ground, Situation
+from monitor.policy.values import Planner, Values
+from monitor.wear.base import Array
+from monitor.wear.kalman import FIELDS, Gaussian
+from monitor.wear.maintenance import RateEffect
+from monitor.wear.process import NORMAL_NODES
+from monitor.wear.trend_model import TrendModel
+from monitor.wear.wiener import Wiener
+
+_MULTIPLES = np.array([1.0, 2, 3, 4, 6, 8, 12, 16])
+_QUARTILES = np.array([0.25, 0.5, 0.75])
+_PLANS_KEPT = 64
+_MOST_INSPECTIONS = 4096
+
+
+class LookAhead(Rule):
+    rule: Literal["look-ahead"] = "look-ahead"
+
+    def advise(self, terms: Terms, now: Situation) -> Advice:
+        costs, life, owner = terms.costs, now.life, now.owner
+        interval = terms.schedule.interval(now, terms.process.limit)
+        myopic = by_cost_rate(costs, now, interval, self.max_risk)
+        known = np.isfinite(interval)
+        if not known.any():
+            return myopic
+        rate, multiples, worth = _worth(terms, now, np.where(known, interval, interval[known][0]))
+
+        spans = np.where(known, interval, 1.0)[owner, None] * multiples
+        failure = life.chance_within(spans)
+        go_on = costs.breakdown * failure - rate * life.uptime_within(spans) - (1 - failure) * worth
+        end = spans[:, -1:] + costs.lead_time
+        capped = np.zeros(len(owner), bool)
+        if self.max_risk is not None:
+            safe = life.quantile(np.array([self.max_risk]))
+            go_on[spans + costs.lead_time > safe] = np.inf
+            capped, end = np.isinf(go_on[:, 0]), np.minimum(end, safe)
+        option = go_on.argmin(axis=1)
+        go_on, span = go_on.min(axis=1), spans[np.arange(len(owner)), option]
+
+        def stopped_at(time: Array) -> Array:
+            return np.asarray(
+                costs.breakdown * life.chance_within(time) - rate * life.uptime_within(time)
+            )[:, 0]
+
+        curves = costs.breakdown * life.cdf - rate * life.uptime
+        when, stop = lowest(life, curves, end)
+        at_end = stopped_at(end)
+        when, stop = np.where(at_end <= stop, end[:, 0], when), np.minimum(stop, at_end)
+        if costs.lead_time:
+            stop = np.where(when < costs.lead_time, stopped_at(0 * end + costs.lead_time), stop)
+        # Past the end of the forecast the asset has failed anyway, and there is nothing to order.
+        stops = ((stop < go_on) & (life.chance_within(when[:, None])[:, 0] < 0.99)) | capped
+        value = np.where(stops, stop, go_on) + now.spent
+
+        maintain = np.zeros(now.count, bool)
+        maintain[now.maintainable] = value[now.count :] < value[now.maintainable]
+        covering = np.minimum(
+            (spans < (when - costs.lead_time)[:, None]).sum(axis=1), len(multiples) - 1
+        )
+        span = np.where(stops, spans[np.arange(len(owner)), covering], span)
+        # An asset that goes on is replaced when it stops earning its keep, and after the next look.
+        horizon = life.quantile(np.array([0.99]))
+        planned, _ = lowest(life, curves, horizon)
+        planned = np.where(
+            costs.breakdown > 0, np.maximum(planned, 1.5 * span + costs.lead_time), np.inf
+        )
+        chosen = chosen_branch(now, maintain)
+        ground = np.where((capped & (when >= end[:, 0]))[chosen], Ground.RISK, Ground.LOOK_AHEAD)
+        return Advice(
+            np.where(known, maintain, myopic.maintain),
+            np.where(known, np.where(stops, when, planned)[chosen], myopic.replace_in),
+            np.where(known, span[chosen], interval),
+            myopic.with_pm,
+            myopic.without_pm,
+            np.where(known, ground, myopic.ground),
+            myopic,
+        )
+
+
+def _worth(terms: Terms, now: Situation, interval: Array) -> tuple[Array, Array, Array]:
+    """For each branch: the price of time, the options' multiples, and each option's worth."""
+    process, owner, model = terms.process, now.owner, terms.process.model
+    belief = process.typical(now.belief)
+    new = now.new_level[owner] if terms.baseline is None else np.full(len(owner), terms.baseline)
+    span, level = np.maximum(process.limit - new, 1e-100), model.estimate(belief, now.age).level
+    anchor = Gaussian(*belief[: FIELDS * model.filters : model.filters]).anchor
+    # Assets share a table where their scales agree within a step of these ladders.
+    scales = [
+        _rung(span, 4) if terms.baseline is None else span,
+        _interval_scale(terms, now, interval)[owner],
+    ]
+    slowed = np.zeros(len(owner), bool)
+    if isinstance(model, TrendModel):
+        slowed[now.count :] = isinstance(process.effect, RateEffect)
+        state = Gaussian(*(belief[:, owner] if slowed[-1] else belief))
+        mean = np.maximum(state.pace, 0.5 * np.sqrt(state.pace_var) + 1e-12)
+        # Lognormal guesses with the belief's mean and variance, as a pace is never negative.
+        log_var = np.log1p(state.pace_var / (mean * mean))
+        pace = mean * np.exp(NORMAL_NODES[:, None] * np.sqrt(log_var) - log_var / 2)
+        scales.append(0 * span)
+    else:
+        early, median, late = now.life.quantile(_QUARTILES).T
+        fleet = model.fleet_life()
+        # With no knowledge of the fleet, the next asset is taken to last as long as this one.
+        lived = np.clip((now.age + median)[owner] / scales[1], 2, _MOST_INSPECTIONS)
+        typical = fleet[0] if fleet else scales[1] * _rung(lived, 1)
+        scales[0] = np.ones_like(span)
+        scales.append(0 * span + typical)
+        spread = np.log(late / early) / 1.35
+        pace = (
+            (process.limit - level)
+            / span
+            * typical
+            / median
+            * np.exp(NORMAL_NODES[:, None] * spread)
+        )
+
+    multiples = _multiples(terms)
+    rate, worth = np.empty((len(owner), 1)), np.empty((len(owner), len(multiples)))
+    keys = list(zip(*(scale.tolist() for scale in scales), strict=True))
+    for key in dict.fromkeys(keys):
+        rows = np.array([other == key for other in keys])
+        values, stretch = _values(terms, *key), key[0] / span[rows]
+        rate[rows] = values.rate
+        worth[rows] = values.look_up(
+            now.age[rows],
+            now.pms[rows],
+            slowed[rows],
+            (anchor - new)[rows] * stretch,
+            pace[:, rows],
+            (level - new)[rows] * stretch,
+        )
+    return rate, multiples, worth
+
+
+def _rung(values: Array, per_octave: int) -> Array:
+    return np.asarray(2 ** (np.round(per_octave * np.log2(values + 1e-100)) / per_octave))
+
+
+def _interval_scale(terms: Terms, now: Situation, interval: Array) -> Array:
+    steady = terms.inspect_every is not None and terms.schedule.rule == "periodic"
+    return interval if steady or isinstance(terms.schedule, ByCost) else _rung(interval, 1)
+
+
+def _multiples(terms: Terms) -> Array:
+    if not isinstance(terms.schedule, ByCost):
+        return _MULTIPLES[:1]
+    shortest, longest = terms.schedule.bounds(np.array([terms.inspect_every or np.nan]), 1.0, 16.0)
+    return np.asarray(_MULTIPLES[_MULTIPLES * shortest <= longest * (1 + 1e-9)])
+
+
+def _values(terms: Terms, span: float, interval: float, life: float) -> Values:
+    key = (span, interval, life)
+    if key not in terms.plans:
+        model = terms.process.model
+        if not isinstance(model, TrendModel):
+            spread = min((model.fleet_life() or (0.0, 0.0))[1], 0.15)
+            model = Wiener(
+                rate=span / life, rate_sd=span / life * spread, sigma=0.1 * span / life**0.5
+            )
+        zero = np.zeros(1)
+        new = model.remaining_life(model.start(zero, zero, zero + span), zero, span, 0.0, False)
+        usual = float(new.quantile(_QUARTILES)[0, 1])
+        if len(terms.plans) >= _PLANS_KEPT:
+            del terms.plans[next(iter(terms.plans))]
+        planner = Planner(
+            model, terms.process.effect, terms.costs, span, interval, _multiples(terms), usual
+        )
+        terms.plans[key] = planner.solve()
+    values: Values = terms.plans[key]
+    return values

@@ -1,0 +1,55 @@
+"""PM at one level and replacement at another (Corset, Fouladirad and Paroissin, 2024)."""
+
+from typing import Literal
+
+import numpy as np
+
+from monitor.policy.rule import Rule, Terms
+from monitor.policy.situation import Advice, Ground, Situation
+from monitor.wear.base import Number
+
+
+class Threshold(Rule):
+    """Without `replace_level`, an asset is replaced once it is found past the threshold."""
+
+    rule: Literal["threshold"] = "threshold"
+    pm_level: Number | None = None
+    replace_level: Number | None = None
+
+    def check(self, terms: Terms) -> None:
+        if self.pm_level is None and self.replace_level is None:
+            raise ValueError(
+                "the threshold rule needs `pm_level` or `replace_level` under `policy`"
+            )
+        if self.pm_level is not None and terms.process.effect is None:
+            raise ValueError(
+                "`policy.pm_level` needs a `maintenance` section that says what a PM does"
+            )
+        new = -np.inf if terms.baseline is None else terms.baseline
+        for key, level in (("pm_level", self.pm_level), ("replace_level", self.replace_level)):
+            if level is not None and not new < terms.sign * level <= terms.process.limit:
+                raise ValueError(f"`policy.{key}` must lie between the baseline and the threshold")
+
+    def levels(self, sign: float) -> tuple[float, float]:
+        """As wear. One that is not set is never reached."""
+        pm, replace = (
+            np.inf if x is None else sign * x for x in (self.pm_level, self.replace_level)
+        )
+        return pm, replace
+
+    def advise(self, terms: Terms, now: Situation) -> Advice:
+        pm_level, replace_level = self.levels(terms.sign)
+        interval = terms.schedule.interval(now, terms.process.limit)
+        worn_out, maintain = now.level >= replace_level, np.zeros(now.count, bool)
+        maintain[now.maintainable] = (now.level >= pm_level)[now.maintainable]
+        maintain &= ~worn_out
+        replace_in, ground = np.where(worn_out, 0.0, np.inf), np.full(now.count, Ground.LEVEL)
+        if self.max_risk is not None:
+            safe = now.standing.quantile(np.array([self.max_risk]))[:, 0]
+            bound = (safe < np.nan_to_num(interval) + terms.costs.lead_time) & ~maintain & ~worn_out
+            replace_in, ground = (
+                np.where(bound, safe, replace_in),
+                np.where(bound, Ground.RISK, ground),
+            )
+        unknown = np.full(now.count, np.nan)
+        return Advice(maintain, replace_in, interval, unknown, unknown, ground)

@@ -1,0 +1,77 @@
+import pytest
+
+from monitor.planning.closed_loop import ClosedLoop
+from tests.policy.test_cost_rate import GYRO
+from tests.support import COSTS, fleet, kind, reading
+
+CRACK = {
+    "model": {"kind": "wiener", "trend": "power", "rate": 1, "shape": 2, "sigma": 3},
+    "maintenance": {"factor": 0.6, "factor_var": 0.01, "max": 3},
+    "threshold": 100,
+    "inspect_every": 1,
+    "costs": COSTS | {"pm": 500},
+}
+AHEAD = {"policy": {"rule": "look-ahead"}}
+
+
+def test_it_reaches_the_optimum_of_dynamic_programming():
+    assert ClosedLoop(kind(**CRACK, **AHEAD), 2000).run().rate < 1.02 * 186.0
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {
+            "model": {"kind": "gamma", "rate": 1, "dispersion": 2},
+            "maintenance": {"effect": "ard1", "rho": 0.6, "max": 3},
+        },
+        {
+            "maintenance": {
+                "effect": "ard-inf",
+                "rho": 0.6,
+                "rho_worse": 0.2,
+                "p_good": 0.8,
+                "max": 3,
+            }
+        },
+        {
+            "model": {
+                "kind": "life-curve",
+                "curves": [[0, 3, 6, 15, 40]],
+                "lives": [30, 35, 40, 45, 50],
+                "sigma": 2,
+            }
+        },
+        {"costs": COSTS | {"lead_time": 6}},
+    ],
+)
+def test_it_is_no_dearer_than_the_cost_rate_rule(keys):
+    ahead, myopic = (ClosedLoop(kind(**keys, **rule), 600).run() for rule in (AHEAD, {}))
+    assert ahead.rate < myopic.rate + 2 * ahead.error
+
+
+def test_the_cost_schedule_saves_inspections_at_no_higher_cost():
+    periodic, chosen = (
+        ClosedLoop(kind(**CRACK, **AHEAD, schedule={"rule": r}), 2000).run()
+        for r in ("periodic", "cost")
+    )
+    assert (
+        chosen.inspections.mean() < 0.6 * periodic.inspections.mean()
+        and chosen.rate <= periodic.rate
+    )
+
+
+def test_it_publishes_the_papers_cost_rates_and_says_why_it_differs():
+    gyro = {"model": GYRO, "threshold": 0.6, "inspect_every": 2.5, "maintenance": None}
+    [ahead], [myopic] = (fleet(**gyro, **rule).process([reading(5, 0.18)]) for rule in (AHEAD, {}))
+    assert (myopic.action, ahead.action) == (
+        "replace",
+        "none",
+    ) and ahead.cost_rate == myopic.cost_rate
+    assert "cost rates alone would replace" in ahead.reason and not ahead.replace_due
+
+
+def test_a_risk_limit_binds_it_too():
+    limited = fleet(policy={"rule": "look-ahead", "max_risk": 1e-4}, maintenance=None)
+    for decision in limited.process([reading(age, age) for age in range(4, 40, 4)]):
+        assert decision.risk <= 1e-4 or decision.action == "replace"
