@@ -65,18 +65,14 @@ def _describe(config: Config) -> None:
 
 def _try(config: Config, topic: str, payload: bytes) -> None:
     from monitor.fleet.engine import Engine
-    from monitor.service.journal import check_time
+    from monitor.service.journal import screen
     from monitor.service.routes import Router
 
     decoded, engine = Router(config).decode(topic, payload), Engine(config.types)
     errors = decoded.errors
     for message in decoded.messages:
         try:
-            name = engine.type_of(message.asset)
-            check_time(message, round(time.time() * 1e6))
-            if engine.types[name].timeline.usage:
-                engine.types[name].timeline.require_position(message)
-            print(_shown(message, name))
+            print(_shown(message, screen(engine, message, round(time.time() * 1e6))))
         except InputError as error:
             errors.append(str(error))
     if errors:

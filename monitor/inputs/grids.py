@@ -158,7 +158,7 @@ def _delimiter(lines: list[str]) -> str:
                 widths = Counter(len(row) for row in csv.reader(sample, delimiter=delimiter))
             except csv.Error:
                 continue
-            if sample and 1 - widths[1] / len(sample) >= enough:
+            if sample and 1 - widths[1] / widths.total() >= enough:
                 if delimiter != " " or not any(mark in lines[-1] for mark in "\t;|,"):
                     return delimiter
     return ","

@@ -29,14 +29,20 @@ class Decoded:
     messages: list[Reading | Event] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
+    # What a decoder must remember across a restart.
+    memos: dict[str, bytes] | None = None
 
 
-def text_of(payload: bytes) -> str:
+def check_size(payload: bytes) -> None:
     if len(payload) > MAX_PAYLOAD:
         raise InputError(
             f"The payload is too large: {len(payload):,} bytes, over the limit of {MAX_PAYLOAD:,}. "
             "Send it in parts."
         )
+
+
+def text_of(payload: bytes) -> str:
+    check_size(payload)
     try:
         # C firmware often sends the zero that ends its string.
         return payload.decode().strip(" \t\r\n\0\ufeff")

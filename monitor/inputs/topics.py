@@ -1,6 +1,7 @@
 """Asset names in MQTT topics."""
 
 import re
+from itertools import zip_longest
 from urllib.parse import quote, unquote
 
 from monitor.errors import InputError
@@ -22,12 +23,24 @@ def decode(level: str) -> str:
         raise InputError(f"{level!r:.60} is not percent-encoded UTF-8. Write a % as %25.") from None
 
 
-def covers(wide: str, narrow: str) -> bool:
-    """Whether one topic filter takes every topic that another does."""
-    outer, inner = wide.split("/"), narrow.split("/")
-    for place, level in enumerate(outer):
-        if level == "#":
-            return True
-        if place == len(inner) or inner[place] == "#" or level not in ("+", inner[place]):
-            return False
-    return len(outer) == len(inner)
+def without_overlap(filters: list[str]) -> list[str]:
+    """A broker may deliver a message once for each filter that takes it, so such filters are merged."""
+    kept: list[str] = []
+    for new in filters:
+        while (old := next((other for other in kept if _joined(other, new)), None)) is not None:
+            kept.remove(old)
+            new = _joined(old, new) or new
+        kept.append(new)
+    return kept
+
+
+def _joined(one: str, other: str) -> str | None:
+    """The narrowest filter that takes the topics of both. None if they have none in common."""
+    levels: list[str] = []
+    for left, right in zip_longest(one.split("/"), other.split("/")):
+        if "#" in (left, right):
+            return "/".join([*levels, "#"])
+        if None in (left, right) or (left != right and "+" not in (left, right)):
+            return None
+        levels.append(left if left == right else "+")
+    return "/".join(levels)

@@ -2,6 +2,7 @@
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import astuple, replace
 
 from monitor.fleet.messages import Event, Reading
 from monitor.service.changes import Notice
@@ -32,7 +33,26 @@ def rejection(topic: str, reason: str, payload: bytes, plant: str = "") -> Notic
     quoted = payload[: 4 * _QUOTED].decode(errors="replace")[:_QUOTED]
     body = {
         "topic": topic[:4000],
-        "reason": reason.encode(errors="replace").decode(),
+        "reason": _valid(reason),
         "payload": quoted,
     }
     return Notice("rejected", "", msgspec.json.encode(body), plant=plant)
+
+
+def pack(delivery: Delivery) -> bytes:
+    """For the inbox and the cluster. Only as much of the payload is kept as a rejection quotes."""
+    short = replace(
+        delivery,
+        payload=delivery.payload[: 4 * _QUOTED],
+        errors=[_valid(e) for e in delivery.errors],
+    )
+    return msgspec.msgpack.encode(astuple(short))
+
+
+def unpack(packed: bytes) -> Delivery:
+    messages, *rest = msgspec.msgpack.decode(packed)
+    return Delivery([Reading(**m) if "value" in m else Event(**m) for m in messages], *rest)
+
+
+def _valid(text: str) -> str:
+    return text.encode(errors="replace").decode()

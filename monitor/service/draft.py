@@ -1,6 +1,7 @@
 """The store as it will be once the batch in hand is committed."""
 
 from copy import copy
+from itertools import takewhile
 
 from monitor.service.changes import CONDENSED, EARLIEST, Changes, JournalRow, Record
 from monitor.service.store import Store
@@ -33,12 +34,12 @@ class Draft:
         self.changes.rows.append(row)
         self._added.setdefault(row.asset, []).append(row)
 
-    def lookalikes(self, row: JournalRow, since: int = 0) -> list[JournalRow]:
-        """The messages that equal this one in its id or, failing one, its stated time and clock."""
+    def lookalikes(self, row: JournalRow, last: int, since: int = 0) -> list[JournalRow]:
+        """Messages up to the seq `last` with this one's id or, failing one, its stated time and clock."""
         stored = self.store.lookalikes(row, since)
         for other in stored:
             other.withdrawn = other.withdrawn or self._is_withdrawn(other)
-        added = self._added.get(row.asset, [])
+        added = list(takewhile(lambda other: other.seq <= last, self._added.get(row.asset, [])))
         if row.ident is not None:
             return stored + [other for other in added if other.ident == row.ident]
         return [

@@ -10,7 +10,7 @@ from monitor.fleet.asset_type import AssetType
 from monitor.fleet.engine import Engine
 from monitor.fleet.messages import YEAR_2001, Event, Message, Reading
 from monitor.inputs.times import iso
-from monitor.service.changes import Changes, JournalRow, Record, from_micros, micros
+from monitor.service.changes import CONDENSED, Changes, JournalRow, Record, from_micros, micros
 from monitor.service.delivery import Delivery, Outcome
 from monitor.service.draft import Draft
 from monitor.service.store import Store
@@ -38,6 +38,16 @@ def check_time(message: Message, now: int) -> None:
             f"The time {iso(message.time)} is {fault}. "
             "Set the sender's clock, or leave `time` out. A usage meter goes in `clock`."
         )
+
+
+def screen(engine: Engine, message: Message, now: int, past: bool = False) -> str:
+    """The checks that need no store. Returns the name of the message's type."""
+    name = engine.type_of(message.asset)
+    if not past or (message.time is not None and micros(message.time) > now):
+        check_time(message, now)
+    if engine.types[name].timeline.usage:
+        engine.types[name].timeline.require_position(message)
+    return name
 
 
 class Journal:
@@ -147,9 +157,10 @@ class Journal:
         draft.records[asset] = record
         record.plant = delivery.plant or record.plant
         record.seq = row.seq
-        draft.add(row)
         _note_highest(row, record)
-        if kind not in ("withdraw", "retire"):
+        if kind in ("withdraw", "retire"):
+            draft.add(row)
+        else:
             self._place(row, message, record, delivery.past, sheet)
         return True
 
@@ -162,7 +173,7 @@ class Journal:
             time = max(delivery.arrived, record.time + 1)
         else:
             time = micros(message.time)
-            if not delivery.past and not YEAR_2001 * 1e6 <= time <= delivery.arrived + DAY:
+            if time > delivery.arrived + DAY or (time < YEAR_2001 * 1e6 and not delivery.past):
                 check_time(message, delivery.arrived)
         value, raw = None, False
         if isinstance(message, Reading):
@@ -190,8 +201,8 @@ class Journal:
                 return False
             # A withdrawal's id is that of its target.
             return any(
-                other.seq <= seen and (other.kind == "withdraw") == (row.kind == "withdraw")
-                for other in sheet.draft.lookalikes(row)
+                (other.kind == "withdraw") == (row.kind == "withdraw")
+                for other in sheet.draft.lookalikes(row, seen)
             )
         if row.stated:
             if row.time > record.top_time:
@@ -206,8 +217,8 @@ class Journal:
         elif row.clock == record.top_clock:
             since = record.top_clock_since
         return seen > 0 and any(
-            other.seq <= seen and (other.kind, other.value) == (row.kind, row.value)
-            for other in sheet.draft.lookalikes(row, since)
+            (other.kind, other.value) == (row.kind, row.value)
+            for other in sheet.draft.lookalikes(row, seen, since)
         )
 
     def _repeats(self, row: JournalRow, record: Record, sheet: Worksheet) -> bool:
@@ -234,7 +245,19 @@ class Journal:
             return
         if row.ident is None and not row.stated and row.clock is None:
             raise InputError("Say which message to withdraw: give its `id`, `time` or `clock`.")
-        found = [r for r in sheet.draft.lookalikes(row) if not r.withdrawn and r.kind != "withdraw"]
+        found = [
+            r
+            for r in sheet.draft.lookalikes(row, row.seq)
+            if not r.withdrawn and r.kind != "withdraw"
+        ]
+        if not found and row.ident and row.ident.startswith("#"):
+            # The page names a message by its place in the journal, as many have no id.
+            rows = sheet.draft.rows(row.asset, raw=False)
+            found = [
+                r
+                for r in rows
+                if f"#{r.seq}" == row.ident and r.kind not in (*CONDENSED, "withdraw")
+            ]
         if not found:
             raise InputError(
                 f"No message of {row.asset!r} has that id, time or clock, so nothing was withdrawn. "
@@ -274,6 +297,8 @@ class Journal:
             if news:
                 sheet.settle(asset)
             rework = sheet.rework(asset, row.type)
+            # Only now, or the work that was settled above would have taken it in.
+            sheet.draft.add(row)
             rework.causes.append(row)
             rework.past = rework.past or past
             record.time = max(record.time, row.time)
@@ -288,6 +313,7 @@ class Journal:
                 record.clock, record.falls = clock, 0
         if not row.stated:
             message = replace(message, time=from_micros(row.time))
+        sheet.draft.add(row)
         sheet.append(row, message, record)
 
 

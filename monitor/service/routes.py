@@ -1,27 +1,43 @@
 """Which topic means what."""
 
+import re
+import time
+from collections.abc import Callable
 from functools import lru_cache
 
 from monitor.errors import InputError
 from monitor.inputs import payloads, topics
+from monitor.inputs.mapping import Mapping
 from monitor.inputs.payloads import Decoded
+from monitor.inputs.sparkplug import Sparkplug
 from monitor.service.settings import Config
+
+_PUBLISHED = re.compile(r"/([^/]*/(decision|status)|status|rejected)")
 
 
 class Router:
-    def __init__(self, config: Config) -> None:
+    def __init__(
+        self, config: Config, recall: Callable[[str], bytes | None] = lambda key: None
+    ) -> None:
         self.prefix = config.mqtt.prefix
         self._embedded = config.mqtt.url is None
+        self._mappings = [Mapping(source) for source in config.sources]
+        self._sparkplug = Sparkplug(recall)
 
     def filters(self) -> list[str]:
-        if self._embedded:
-            # That broker keeps messages in order only within one subscription.
-            return [f"{self.prefix}/+/+"]
-        return [f"{self.prefix}/+/reading", f"{self.prefix}/+/event"]
+        # The embedded broker keeps messages in order only within one subscription.
+        own = ["+"] if self._embedded else ["reading", "event"]
+        wanted = [f"{self.prefix}/+/{last}" for last in own] + [
+            m.source.filter for m in self._mappings
+        ]
+        return topics.without_overlap(wanted)
 
     def decode(self, topic: str, payload: bytes, retained: bool = False) -> Decoded:
         try:
-            decoded = self._decode(topic, payload)
+            asset, kind = _own_topic(self.prefix, topic)
+            decoded = (
+                payloads.decode(kind, asset, payload) if kind else self._foreign(topic, payload)
+            )
         except InputError as error:
             return Decoded(errors=[str(error)])
         if retained:
@@ -32,15 +48,35 @@ class Router:
             decoded.messages = known
         return decoded
 
-    def _decode(self, topic: str, payload: bytes) -> Decoded:
-        asset, kind = _own_topic(self.prefix, topic)
-        if kind:
-            return payloads.decode(kind, asset, payload)
-        if topic.startswith(f"{self.prefix}/") and topic.endswith(
-            ("/decision", "/status", "/rejected")
-        ):
-            return Decoded()
-        return Decoded(skipped=[f"the topic is not {self.prefix}/<asset>/reading or /event"])
+    def _foreign(self, topic: str, payload: bytes) -> Decoded:
+        decoded, now = Decoded(), time.time()
+        if _PUBLISHED.fullmatch(topic.removeprefix(self.prefix)) and topic.startswith(self.prefix):
+            return decoded
+        matches = [
+            (m, found) for m in self._mappings if (found := m.source.pattern.fullmatch(topic))
+        ]
+        if not matches:
+            decoded.skipped.append(
+                f"no source takes this topic, and it is not {self.prefix}/<asset>/reading or /event"
+            )
+        payloads.check_size(payload if matches else b"")
+        records = None
+        for mapping, found in matches:
+            if mapping.source.is_sparkplug and records is None:
+                decoded.memos = {}
+                remembers = any("metrics" in (m.source.when or "") for m, _ in matches)
+                records = self._sparkplug.records(topic, payload, decoded.memos, remembers)
+            named = "/".join(filter(None, found.groups()))
+            try:
+                mapping.apply(
+                    named,
+                    records if mapping.source.is_sparkplug and records is not None else payload,
+                    now,
+                    decoded,
+                )
+            except InputError as error:
+                decoded.errors.append(str(error))
+        return decoded
 
 
 @lru_cache(maxsize=4096)

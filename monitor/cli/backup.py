@@ -1,0 +1,20 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.cli.options import ConfigPath
+from monitor.service.config_file import load_config
+
+
+def backup(
+    file: Annotated[Path, typer.Argument(metavar="FILE")], config: ConfigPath = None
+) -> None:
+    """Copy the store, also while the daemon runs, and check the copy.
+
+    Example: monitor backup /mnt/usb/monitor-monday.db
+    """
+    from monitor.service.backup import back_up
+
+    back_up(load_config(config).store.path, file)
+    print(f"Copied the store to {file}.")

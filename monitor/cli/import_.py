@@ -1,0 +1,24 @@
+from typing import Any
+
+from monitor import api
+from monitor.cli.options import ConfigPath, History, reads_a_file
+from monitor.errors import InputError
+from monitor.service.config_file import load_config
+
+
+@reads_a_file
+def import_(file: History, config: ConfigPath = None, **reading: Any) -> None:
+    """Give the daemon its assets' past, without announcing old decisions.
+
+    Example: monitor import history.csv --config monitor.toml
+    """
+    from monitor.planning.replay import clock_of
+    from monitor.service.importing import import_history
+
+    settings = load_config(config)
+    outcome = import_history(settings, api.history_of(file, clock_of(settings.types), reading))
+    print(
+        f"Imported {outcome.accepted} readings and events. {outcome.duplicates} were there already."
+    )
+    if outcome.errors:
+        raise InputError("\n".join([f"{len(outcome.errors)} were refused:", *outcome.errors[:5]]))
