@@ -11,3 +11,7 @@ class OutOfOrder(InputError):
 
 class Failure(RuntimeError):
     """Work cannot go on, through no fault of the input."""
+
+
+class Unavailable(Failure):
+    """A server is away for now, and the same work can be tried again."""

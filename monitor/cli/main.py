@@ -8,7 +8,22 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from monitor.cli import backtest, check, fit, plan, read, replay, run, simulate
+from monitor.cli import (
+    backtest,
+    backup,
+    check,
+    cluster,
+    event,
+    fit,
+    import_,
+    plan,
+    read,
+    replay,
+    run,
+    schema,
+    simulate,
+    status,
+)
 from monitor.cli.demo import command as demo
 from monitor.errors import Failure, InputError
 
@@ -29,6 +44,12 @@ _COMMANDS = (
     backtest.backtest,
     plan.plan,
     simulate.simulate,
+    status.status,
+    event.event,
+    import_.import_,
+    backup.backup,
+    schema.schema,
+    cluster.cluster,
 )
 for command in _COMMANDS:
     app.command(command.__name__.rstrip("_"))(command)

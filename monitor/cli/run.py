@@ -1,7 +1,9 @@
 import logging
+from typing import Any
 
 from monitor.cli.options import ConfigPath
 from monitor.service.config_file import load_config
+from monitor.service.settings import Config
 
 
 def run(config: ConfigPath = None) -> None:
@@ -9,12 +11,21 @@ def run(config: ConfigPath = None) -> None:
 
     Example: monitor run --config monitor.toml
     """
-    from monitor.service.daemon import Daemon
-
     settings = load_config(config)
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", force=True)
     for warning in settings.warnings():
         logging.getLogger("monitor").warning(warning)
-    daemon = Daemon(settings, reload=lambda: load_config(config))
+    daemon = _kind(settings)(settings, reload=lambda: load_config(config))
     daemon.handle_signals()
     daemon.run()
+
+
+def _kind(settings: Config) -> Any:
+    """A single daemon imports nothing of the cluster."""
+    if settings.cluster is None:
+        from monitor.service.daemon import Daemon
+
+        return Daemon
+    from monitor.service.cluster import bridge, worker
+
+    return worker.Worker if settings.cluster.role == "worker" else bridge.Bridge

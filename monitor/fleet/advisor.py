@@ -45,7 +45,9 @@ class Advisor:
             interval = every or state.usual_gap() or (moment.age if self.usage else 0.0) or nan
             paid = spent(state.inspections, state.pms)
             rows.append((moment.age, paid, state.pms, state.new_level or 0.0, interval))
-            if state.pms < self.most_pms and not state.visit_events and not state.failed:
+            # Nobody maintains what is known to be new, or has just been worked on.
+            settled = state.visit_events or state.failed or not (moment.age or state.age_assumed)
+            if state.pms < self.most_pms and not settled:
                 maintainable.append(index)
                 after_pm.append(
                     (moment.age, paid + self.costs.next_pm(state.pms), state.pms + 1, 0, 0)
@@ -168,7 +170,7 @@ class Advisor:
             decision.rate = Rate(None, None)
         if state.failed:
             _without_forecast(decision, "failed", 0.0, 1.0)
-            decision.reason = reasons.failed(decision, self.kind.threshold)
+            decision.reason = reasons.failed(decision, self.kind)
         elif learning or unread:
             _without_forecast(decision, "none", None, None)
             decision.reason = reasons.LEARNING

@@ -34,7 +34,11 @@ def _listed(value: Any) -> Any:
 
 
 class AssetType(Spec):
-    assets: Annotated[tuple[str, ...], BeforeValidator(_listed), Field(min_length=1)]
+    assets: Annotated[
+        tuple[str, ...],
+        Field(min_length=1),
+        BeforeValidator(_listed, json_schema_input_type=str | list[str]),
+    ]
     threshold: Number
     threshold_sd: NonNegative = 0.0
     baseline: Number | None = None

@@ -27,13 +27,14 @@ def percent(chance: float) -> str:
     return "under 0.1 %" if chance < 0.001 else f"{100 * chance:.{1 if chance < 0.1 else 0}f} %"
 
 
-def failed(decision: Decision, threshold: float) -> str:
-    if decision.trigger == "failure":
-        return "A failure was reported. Repair or replace the asset, then report that."
-    return (
-        f"Failed: it reached the threshold of {threshold:g}, or was reported as failed. "
-        "Repair or replace the asset, then report that."
-    )
+def failed(decision: Decision, kind: AssetType) -> str:
+    cause = "a failure was reported"
+    if decision.trigger != "failure" and not kind.threshold_sd:
+        past = kind.sign * (decision.level or 0.0) >= kind.sign * kind.threshold
+        cause = (
+            f"it has reached the threshold of {kind.threshold:g}" if past else "it failed earlier"
+        )
+    return f"Failed: {cause}. Repair or replace it, then report that."
 
 
 def advice(decision: Decision, ground: float, kind: AssetType) -> str:

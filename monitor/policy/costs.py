@@ -14,7 +14,12 @@ def _as_list(value: Any) -> Any:
 class Costs(Spec):
     inspection: NonNegative = 0.0
     pm: (
-        Annotated[tuple[NonNegative, ...], BeforeValidator(_as_list), Field(min_length=1)] | None
+        Annotated[
+            tuple[NonNegative, ...],
+            Field(min_length=1),
+            BeforeValidator(_as_list, json_schema_input_type=float | list[float]),
+        ]
+        | None
     ) = None
     replacement: NonNegative | None = None
     failure_extra: NonNegative | None = None

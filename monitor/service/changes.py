@@ -112,6 +112,8 @@ class Changes(Struct, omit_defaults=True):
     recondensed: list[tuple[str, int, int]] = []
     rows: list[JournalRow] = []
     records: dict[str, Record] = {}
+    # Only for an asset that is moved in: the time up to which its stream readings have expired.
+    horizons: dict[str, int] = {}
     notices: list[Notice] = []
     memos: dict[str, bytes] = {}
 

@@ -14,19 +14,21 @@ from contextlib import ExitStack, suppress
 
 from paho.mqtt.client import MQTTMessage
 
-from monitor.errors import Failure, InputError
-from monitor.service import database
+from monitor.errors import Failure, InputError, Unavailable
+from monitor.service import database, systemd
 from monitor.service.delivery import Delivery, Outcome
 from monitor.service.embedded import EmbeddedBroker
 from monitor.service.health import Health
+from monitor.service.importing import take_inbox
 from monitor.service.influx import InfluxSink
-from monitor.service.keeper import Expiry, Keeper
+from monitor.service.keeper import Decider, Expiry, Keeper
 from monitor.service.link import Link
 from monitor.service.publisher import Publisher
 from monitor.service.routes import Router
 from monitor.service.settings import Config
 from monitor.service.store import Store
 from monitor.service.timers import SteadyClock, Sweeper
+from monitor.service.web.server import WebServer
 
 log = logging.getLogger("monitor")
 
@@ -61,8 +63,10 @@ class Daemon:
             stack.callback(self._waker.close)
             stack.callback(self._bell.close)
             self._open(stack)
+            systemd.notify("READY=1")
             while not self._stopping:
                 self._turn()
+            systemd.notify("STOPPING=1")
             self._finish()
 
     def handle_signals(self) -> None:
@@ -93,16 +97,24 @@ class Daemon:
         stack.callback(self.store.close)
         latest = self.store.sql.execute("SELECT time FROM journal ORDER BY id DESC").fetchone()
         self.clock = SteadyClock(latest[0] / 1e6 if latest else 0.0)
-        self.router = Router(config)
+        self.router = Router(config, self.store.memo)
         self.link = Link(config.mqtt, self.router.filters(), self.health, self.wake)
         self.link.stale_filters = json.loads(self.store.memo("filters") or "[]")
-        self.keeper = Keeper(self.store, config)
-        self.publisher = Publisher(self.store, self.link)
+        self.keeper = self._decider(stack)
+        self.publisher = Publisher(
+            self.store,
+            self.link,
+            config.home_assistant,
+            config.cluster.plant if config.cluster else "",
+        )
         self.expiry = Expiry(self.store, config.store.keep_stream_days)
         if config.mqtt.url is None:
             broker = EmbeddedBroker(config.mqtt.listen)
             stack.callback(broker.stop)
             self._parts["embedded broker"] = broker.is_alive
+        if config.web.enabled and (web := WebServer.open(self)):
+            stack.callback(web.stop)
+            self._parts["web server"] = web.is_alive
         self.sweeper = Sweeper(self.wake)
         stack.callback(self.sweeper.stop)
         self.influx = None
@@ -114,9 +126,19 @@ class Daemon:
             self.influx.start()
             self._parts["InfluxDB writer"] = self.influx.is_alive
 
+    def _decider(self, stack: ExitStack) -> Decider:
+        if self.store.memo("cluster"):
+            raise InputError(
+                f"{self.store.path} is a cluster's copy. Set [cluster], or another `store.path`."
+            )
+        return Keeper(self.store, self.config)
+
     def _turn(self) -> None:
-        self.beat = time.monotonic()
-        blocked = self.beat < self._retry_at
+        now = time.monotonic()
+        if now - self.beat >= 0.5:
+            self.beat = now
+            systemd.notify("WATCHDOG=1")
+        blocked = now < self._retry_at
         work = self.link.received or not self._requests.empty() or self.keeper.busy
         self._poll(0.0 if work and not blocked else 0.25)
         try:
@@ -125,6 +147,8 @@ class Daemon:
             else:
                 self._work()
             self._send()
+        except Unavailable:
+            self._retry_at = time.monotonic() + _RETRY_SECONDS / 5
         except sqlite3.Error as error:
             if database.is_damage(error):
                 raise database.damaged(self.store.path, error) from None
@@ -177,7 +201,9 @@ class Daemon:
             decoded = self.router.decode(topic, payload, message.retain)
             if decoded.skipped:
                 self.health.counts["skipped"] += len(decoded.skipped)
-            deliveries.append(Delivery(decoded.messages, now, topic, payload, decoded.errors))
+            deliveries.append(
+                Delivery(decoded.messages, now, topic, payload, decoded.errors, decoded.memos)
+            )
         return messages, deliveries, self.link.connection
 
     def _enter(self, deliveries: list[Delivery]) -> list[Outcome]:
@@ -199,9 +225,7 @@ class Daemon:
         finally:
             for _, answer in requests:
                 if not answer.done():
-                    answer.set_exception(
-                        Failure("The store cannot be written now. Try again later.")
-                    )
+                    answer.set_exception(Failure("Nothing can be stored now. Try again later."))
 
     def _send(self) -> None:
         """Catches up on the outbox before the next batch, unless the broker is slow."""
@@ -218,6 +242,7 @@ class Daemon:
                 self._crash = self._crash or f"The {name} has died."
         if self._crash:
             raise Failure(f"{self._crash} Nothing that was acknowledged is lost. Start again.")
+        take_inbox(self.store, self._enter)
         with self.store.transaction() as sql:
             self.store.mark_overdue(self.clock.now())
             self.expiry.step(self.cursors.get("influx-journal"))
@@ -243,7 +268,10 @@ class Daemon:
             for key in ("mqtt", "store", "influx", "web")
         ):
             log.warning("Changes outside `types` and `sources` take effect at the next start.")
-        self.config = self.config.model_copy(update={"types": new.types})
+        self.config = self.config.model_copy(update={"types": new.types, "sources": new.sources})
+        self.router = Router(self.config, self.store.memo)
+        if self.router.filters() != self.link.filters:
+            self.link.subscribe(self.router.filters())
         self.keeper.configure(self.config)
         log.info("Read the configuration again.")
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from typing import Protocol
 
 from monitor.service.changes import Changes
 from monitor.service.delivery import Delivery, Outcome
@@ -14,6 +15,19 @@ _ASSETS_PER_STEP = 200
 _EXPIRY_SECONDS = 600.0
 # While InfluxDB is down, stream readings wait for it this much longer.
 _INFLUX_GRACE = 30 * DAY
+
+
+class Decider(Protocol):
+    """What the daemon hands its messages to: a Keeper, or the bridge to a cluster."""
+
+    @property
+    def busy(self) -> bool: ...
+
+    def configure(self, config: Config) -> None: ...
+
+    def enter(self, deliveries: list[Delivery]) -> list[Outcome]: ...
+
+    def step(self) -> None: ...
 
 
 class Keeper:
@@ -33,13 +47,10 @@ class Keeper:
     def busy(self) -> bool:
         return self._retyped is not None
 
-    def enter(
-        self, deliveries: list[Delivery], memos: dict[str, bytes] | None = None
-    ) -> list[Outcome]:
+    def enter(self, deliveries: list[Delivery]) -> list[Outcome]:
         """Returns once everything is on disk."""
         changes, outcomes = self.journal.enter(deliveries)
         changes.notices += self._rejections.notices(deliveries, outcomes)
-        changes.memos |= memos or {}
         self._commit(changes)
         return outcomes
 

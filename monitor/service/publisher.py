@@ -4,7 +4,9 @@ from collections import deque
 from functools import lru_cache
 
 from monitor.inputs import topics
+from monitor.service.home_assistant import Discovery
 from monitor.service.link import Link
+from monitor.service.settings import HomeAssistant
 from monitor.service.store import Store
 
 _READ_AHEAD = 1000
@@ -12,7 +14,9 @@ _level = lru_cache(maxsize=4096)(topics.encode)
 
 
 class Publisher:
-    def __init__(self, store: Store, link: Link, plant: str = "") -> None:
+    def __init__(
+        self, store: Store, link: Link, discovery: HomeAssistant | None, plant: str = ""
+    ) -> None:
         self.store, self.link, self.plant = store, link, plant
         self.prefix = link.settings.prefix
         self.confirmed = self._read = store.cursor("mqtt")
@@ -21,6 +25,11 @@ class Publisher:
         self._ready: deque[tuple[str, bytes, bool, int]] = deque()
         self._sent: dict[int, int] = {}
         link.confirm = self._confirm
+        self._discovery = (
+            Discovery(discovery.prefix, self.prefix) if discovery and discovery.enabled else None
+        )
+        # The last asset of the store that Home Assistant has been told of, while that is under way.
+        self._introduced: str | None = None
 
     @property
     def busy(self) -> bool:
@@ -38,6 +47,7 @@ class Publisher:
             self._connection, self._read = link.connection, self.confirmed
             self._ready.clear()
             self._sent.clear()
+            self._introduced = "" if self._discovery else None
         while len(self._sent) < link.window and (self._ready or self._fill()):
             topic, body, retain, place = self._ready.popleft()
             self._sent[link.publish(topic, body, retain)] = place
@@ -52,6 +62,8 @@ class Publisher:
             for place, kind, asset, plant, body in entries:
                 if kind == "quiet" or (plant and self.plant and plant != self.plant):
                     continue
+                if self._discovery and asset:
+                    self._tell_home_assistant(self._discovery.messages(asset, body, kind))
                 if kind == "rejected":
                     self._ready.append((f"{self.prefix}/rejected", body, False, place))
                 elif kind == "clear":
@@ -62,6 +74,16 @@ class Publisher:
                 else:
                     self._ready.append((f"{self.prefix}/{_level(asset)}/{kind}", body, True, place))
             self._read = entries[-1][0]
+        while not self._ready and self._discovery and self._introduced is not None:
+            latest = self.store.latest_after(self._introduced, _READ_AHEAD)
+            self._introduced = latest[-1][0] if latest else None
+            for asset, body in latest:
+                self._tell_home_assistant(
+                    self._discovery.messages(asset, body, "decision", again=True)
+                )
         if not self._ready and not self._sent:
             self.confirmed = self._read
         return bool(self._ready)
+
+    def _tell_home_assistant(self, messages: list[tuple[str, bytes]]) -> None:
+        self._ready.extend((topic, body, True, 0) for topic, body in messages)

@@ -17,6 +17,7 @@ from pydantic import (
 
 from monitor.fleet.asset_type import AssetType
 from monitor.inputs import topics
+from monitor.inputs.source import Source
 from monitor.wear.base import Spec
 
 MQTT_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
@@ -71,6 +72,13 @@ def without_password(url: str) -> str:
     return parts._replace(netloc=parts.netloc.rpartition("@")[2], query="").geturl()
 
 
+def _prefix(prefix: str) -> str:
+    if not prefix or prefix.endswith("/") or prefix[0] == "$" or topics.UNSAFE.search(prefix):
+        raise ValueError("it must be a plain topic like plant/monitor, with no wildcard")
+    return prefix
+
+
+Prefix = Annotated[str, AfterValidator(_prefix)]
 Address = Annotated[str, AfterValidator(_address)]
 Place = Annotated[Path, AfterValidator(_beside_the_file)]
 File = Annotated[Place, AfterValidator(_readable)]
@@ -83,7 +91,7 @@ def _protocol(version: Any) -> Any:
 class Mqtt(Spec):
     url: Annotated[str | None, Field(repr=False)] = None
     listen: Address = "127.0.0.1:1883"
-    prefix: str = "monitor"
+    prefix: Prefix = "monitor"
     client_id: Annotated[str, Field(min_length=1)] = "monitor"
     username: str | None = None
     password: SecretStr | None = None
@@ -91,7 +99,9 @@ class Mqtt(Spec):
     ca: File | None = None
     cert: File | None = None
     key: File | None = None
-    protocol: Annotated[Literal["5", "3.1.1"] | None, BeforeValidator(_protocol)] = None
+    protocol: Annotated[
+        Literal["5", "3.1.1"] | None, BeforeValidator(_protocol, json_schema_input_type=str | int)
+    ] = None
 
     @field_validator("url")
     @classmethod
@@ -108,13 +118,6 @@ class Mqtt(Spec):
                 "Use 127.0.0.1, or run a real broker and set `url`"
             )
         return listen
-
-    @field_validator("prefix")
-    @classmethod
-    def _prefix(cls, prefix: str) -> str:
-        if not prefix or prefix.endswith("/") or prefix[0] == "$" or topics.UNSAFE.search(prefix):
-            raise ValueError("it must be a plain topic like plant/monitor, with no wildcard")
-        return prefix
 
     @model_validator(mode="after")
     def _keys_suit_each_other(self) -> Self:
@@ -183,12 +186,47 @@ class Web(Spec):
         return self
 
 
+class HomeAssistant(Spec):
+    enabled: bool = True
+    prefix: Prefix = "homeassistant"
+
+
+def _server_list(servers: Any) -> Any:
+    return servers.split(",") if isinstance(servers, str) else servers
+
+
+def _nats_url(url: str) -> str:
+    if split_url(url, ("nats", "tls"), "nats://127.0.0.1:4222").username:
+        raise ValueError("move the credentials out of it, to `username` and `password`")
+    return url
+
+
+class Cluster(Spec):
+    servers: Annotated[
+        tuple[Annotated[str, AfterValidator(_nats_url)], ...],
+        Field(min_length=1),
+        BeforeValidator(_server_list, json_schema_input_type=str | list[str]),
+    ]
+    role: Literal["bridge", "worker"] = "bridge"
+    name: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]+$")] = "monitor"
+    plant: Annotated[str, Field(min_length=1)] = "plant"
+    partitions: Annotated[int, Field(ge=1, le=256)] = 12
+    replicas: Annotated[int, Field(ge=1, le=5)] = 3
+    lease: Annotated[float, Field(ge=1)] = 10.0
+    username: str | None = None
+    password: SecretStr | None = None
+    ca: File | None = None
+
+
 class Config(Spec):
     include: tuple[str, ...] = ()
     mqtt: Mqtt = Field(default_factory=Mqtt)
     store: Storage = Field(default={}, validate_default=True)
     influx: Influx | None = None
     web: Web = Field(default_factory=Web)
+    home_assistant: HomeAssistant | None = None
+    cluster: Cluster | None = None
+    sources: tuple[Source, ...] = ()
     types: Annotated[dict[str, AssetType], Field(min_length=1)]
 
     def warnings(self) -> list[str]:

@@ -14,6 +14,9 @@ from monitor.service import database
 from monitor.service.changes import Changes, JournalRow, Notice, Record
 
 ROW = "asset, seq, kind, raw, time, stated, clock, value, ident, type, withdrawn"
+LATEST = (
+    "(SELECT body FROM outbox WHERE asset = overview.asset AND serial > 0 ORDER BY id DESC LIMIT 1)"
+)
 _IS_CONDENSED = "kind IN ('condensed', 'lasting')"
 _MARKS_PER_SWEEP = 5000
 _encode = msgspec.msgpack.Encoder().encode
@@ -63,6 +66,8 @@ class Store:
                 "ON CONFLICT (asset) DO UPDATE SET record = excluded.record",
                 [(asset, _encode(record)) for asset, record in changes.records.items()],
             )
+            for asset, horizon in changes.horizons.items():
+                sql.execute("UPDATE assets SET horizon = ? WHERE asset = ?", (horizon, asset))
             if changes.notices:
                 self._announce(changes.notices)
             if changes.memos:
@@ -200,6 +205,11 @@ class Store:
                 )
             memos = [(f"cursor/{name}", b"%d" % place) for name, place in moved.items()]
             sql.executemany("REPLACE INTO memos VALUES (?, ?)", memos)
+
+    def latest_after(self, asset: str, count: int) -> list[tuple[str, bytes]]:
+        """The next assets by name, each with its latest decision."""
+        query = f"SELECT asset, {LATEST} FROM overview WHERE asset > ? ORDER BY asset LIMIT ?"
+        return self.sql.execute(query, (asset, count)).fetchall()
 
     def outbox_after(self, place: int, count: int) -> list[tuple[int, str, str, str, bytes]]:
         query = "SELECT id, kind, asset, plant, body FROM outbox WHERE id > ? ORDER BY id LIMIT ?"

@@ -30,7 +30,8 @@ def demo(
     with suppress(KeyboardInterrupt), session() as running:
         plant = Plant(running.config.types)
         where = [f"Broker: mqtt://{running.config.mqtt.listen}, topic monitor/+/decision"]
-        remark(where)
+        where.append(f"Open http://{running.config.web.listen}/ to see the fleet.")
+        print(*where, sep="\n", flush=True)
         for turn in range(_HEAD_START_ROUNDS):
             _show(running.send(plant.visits(running.latest, turn)), only_work=not once)
         for turn in range(_ROUNDS_ONCE) if once else count():

@@ -13,7 +13,7 @@ from monitor.fleet.messages import Event, Reading
 from monitor.planning.population import Population
 
 HERE = Path(__file__).parent
-_SIMULATED = {"pump": 4}
+_SIMULATED = {"pump": 5, "filter": 3, "battery": 3, "rail": 3}
 _ONE = np.array([0])
 
 Visit = list[Reading | Event]
@@ -37,7 +37,10 @@ class Machine:
             return [Event(asset=self.name, event="pm", clock=self.meter), self._reading()]
         wait = advice.next_inspection_in or self.every
         if advice.action != "failed":
-            self.unit.run(_ONE, np.array([min(advice.replace_in or wait, wait)]))
+            self.unit.run(
+                _ONE,
+                np.array([min(wait if advice.replace_in is None else advice.replace_in, wait)]),
+            )
         if advice.action == "none":
             broken = np.isfinite(self.unit.failed_at[0])
             return [

@@ -67,6 +67,7 @@ def session() -> Iterator[Session]:
     with TemporaryDirectory(prefix="monitor-demo-") as folder:
         table = read_toml(HERE / "types.toml")
         table["mqtt"] = {"listen": f"127.0.0.1:{free_port(1883)}"}
+        table["web"] = {"listen": f"127.0.0.1:{free_port(8750)}"}
         config = validated(table, Path(folder, "monitor.toml"))
         daemon = Daemon(config)
         thread = threading.Thread(target=daemon.run, name="daemon", daemon=True)

@@ -1,0 +1,7 @@
+apiVersion: 1
+providers:
+  - name: monitor
+    folder: monitor
+    type: file
+    options:
+      path: /etc/grafana/dashboards

@@ -1,0 +1,38 @@
+import signal
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated, Literal
+
+import typer
+
+from monitor.cli.options import ConfigPath
+from monitor.errors import InputError
+from monitor.service.config_file import default_path, load_config
+
+
+def cluster(
+    job: Literal["trial", "move-in"],
+    store: Annotated[
+        Path | None, typer.Argument(help="For move-in: a stopped daemon's store.")
+    ] = None,
+    config: ConfigPath = None,
+) -> None:
+    """Try a three-node cluster on this machine, or move a daemon's store into a real one.
+
+    Example: monitor cluster trial --config monitor.toml
+    """
+    from monitor.service.cluster.move_in import move_in
+    from monitor.service.cluster.trial import run_trial
+
+    settings = load_config(config)
+    if job == "trial":
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        with suppress(KeyboardInterrupt), TemporaryDirectory(prefix="monitor-trial-") as folder:
+            run_trial(config or default_path(), Path(folder))
+    elif store is None or settings.cluster is None:
+        raise InputError("Name the store to move in, and a configuration that has [cluster].")
+    else:
+        print(
+            f"Sent {move_in(store, settings.cluster)} assets. Any that the cluster has already stay as they are."
+        )

@@ -1,0 +1,47 @@
+from typing import Annotated
+from urllib.parse import quote
+
+import typer
+
+from monitor.cli.options import ConfigPath
+from monitor.cli.output import printable
+from monitor.cli.remote import ask
+from monitor.errors import InputError
+from monitor.service.config_file import load_config
+
+
+def event(
+    asset: str,
+    what: Annotated[
+        str, typer.Argument(metavar="EVENT", help="pm, replacement, failure, withdraw or retire.")
+    ],
+    time: Annotated[
+        str | None, typer.Option(help="When, like 2026-03-10T08:15:00Z. Default: now.")
+    ] = None,
+    clock: Annotated[float | None, typer.Option(help="The usage meter then.")] = None,
+    id: Annotated[
+        str | None, typer.Option(help="The message's id, or that of the one to withdraw.")
+    ] = None,
+    config: ConfigPath = None,
+) -> None:
+    """Tell a running daemon what was done, or what happened.
+
+    Example: monitor event pump-7 pm
+    """
+    web, path = load_config(config).web, f"/api/v1/assets/{quote(asset, safe='')}"
+    try:
+        ask(web, path)
+    except InputError:
+        # A typing slip must not make a new asset. One that is new starts with its replacement.
+        if what != "replacement":
+            raise
+    outcome = ask(
+        web,
+        "/api/v1/events",
+        {"asset": asset, "event": what, "time": time, "clock": clock, "id": id},
+    )
+    print("Recorded." if outcome["accepted"] else "That was recorded already.")
+    try:
+        print(printable(ask(web, path)["decision"]["reason"]))
+    except InputError:
+        print("The asset is gone from the fleet.")

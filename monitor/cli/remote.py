@@ -1,0 +1,43 @@
+"""Asks a running daemon over HTTP."""
+
+import json
+from http.client import HTTPConnection, HTTPException
+from typing import Any
+
+from monitor.errors import Failure, InputError
+from monitor.service.settings import Web, host_and_port
+
+
+def ask(web: Web, path: str, body: dict[str, Any] | None = None) -> Any:
+    if not web.enabled:
+        raise InputError(
+            "The daemon's web server is off. Set `web.enabled = true`, and restart it."
+        )
+    host, port = host_and_port(web.listen)
+    connection = HTTPConnection(
+        {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port, timeout=60
+    )
+    headers = {"Content-Type": b"application/json"}
+    if web.token:
+        headers["Authorization"] = f"Bearer {web.token.get_secret_value()}".encode()
+    try:
+        connection.request(
+            "GET" if body is None else "POST", path, json.dumps(body) if body else None, headers
+        )
+        response = connection.getresponse()
+        answer = json.load(response)
+    except (OSError, HTTPException, ValueError) as error:
+        raise Failure(
+            f"No daemon answers at {web.listen} ({error}). "
+            "Start it with `monitor run`, or check `web.listen`."
+        ) from None
+    finally:
+        connection.close()
+    if response.status == 200 or path == "/healthz":
+        return answer
+    fault = " ".join(answer.get("errors", [])) or str(answer.get("detail"))
+    if response.status == 401:
+        raise InputError(
+            "The daemon refuses the token. Set `web.token` or MONITOR_WEB__TOKEN as it has it."
+        )
+    raise (InputError if response.status < 500 else Failure)(fault)

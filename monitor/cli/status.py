@@ -1,0 +1,40 @@
+from typing import Annotated
+from urllib.parse import quote
+
+import msgspec
+import typer
+
+from monitor.cli.options import ConfigPath, Json
+from monitor.cli.output import DECISION_COLUMNS, decision_row, print_table, remark
+from monitor.cli.remote import ask
+from monitor.fleet.decision import Decision
+from monitor.service.config_file import load_config
+
+
+def status(
+    asset: Annotated[str | None, typer.Argument(help="Default: the most urgent assets.")] = None,
+    config: ConfigPath = None,
+    json: Json = False,
+) -> None:
+    """Ask a running daemon how the fleet stands, or one asset.
+
+    Example: monitor status pump-7
+    """
+    web = load_config(config).web
+    answer = ask(web, "/api/v1/assets" + ("" if asset is None else f"/{quote(asset, safe='')}"))
+    health = ask(web, "/healthz")
+    remark(
+        f"Warning: {part}: {fault}"
+        for part, fault in health.items()
+        if fault != "ok" and part != "status"
+    )
+    if json:
+        print(msgspec.json.encode(answer).decode())
+        return
+    standings = answer.get("assets", [answer])
+    rows = [
+        [s["status"], *decision_row(msgspec.convert(s["decision"], Decision))] for s in standings
+    ]
+    print_table(["status", *DECISION_COLUMNS], rows)
+    if asset is None:
+        remark([f"{len(rows)} of {answer['total']} assets."])

@@ -1,0 +1,76 @@
+"""Who may ask. It also keeps other sites' pages out, which share the user's browser."""
+
+import base64
+import hmac
+from collections.abc import Awaitable, Callable
+from urllib.parse import urlsplit
+
+from fastapi import Request, Response
+from fastapi.responses import JSONResponse
+
+from monitor.service.settings import Web, is_loopback
+
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-cache",
+}
+CALENDAR = "/work.ics"
+
+
+def is_authorised(request: Request, settings: Web) -> bool:
+    """A bearer token, or the token as the password, which is how a browser can give it."""
+    if not settings.token:
+        return True
+    scheme, _, given = request.headers.get("authorization", "").partition(" ")
+    offered = given.encode()
+    if scheme.lower() == "basic":
+        try:
+            offered = base64.b64decode(given).partition(b":")[2]
+        except ValueError:
+            return False
+    if not offered and request.scope["path"] == CALENDAR:
+        # Most calendar programs can send nothing but an address.
+        offered = request.query_params.get("token", "").encode()
+    return hmac.compare_digest(offered, settings.token.get_secret_value().encode())
+
+
+def _hostname(address: str) -> str:
+    try:
+        return urlsplit(f"//{address}").hostname or ""
+    except ValueError:
+        return ""
+
+
+def _refusal(request: Request, settings: Web) -> Response | None:
+    host, origin = request.headers.get("host", ""), request.headers.get("origin")
+    # A hostile name that points at loopback would otherwise count as this site.
+    if not settings.token and not is_loopback(_hostname(host)):
+        return JSONResponse(
+            {"detail": "Use 127.0.0.1 or localhost. Any other name needs `web.token`."}, 403
+        )
+    foreign = request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
+    follows_a_link = request.method == "GET" and request.headers.get("sec-fetch-mode") == "navigate"
+    if (origin is not None and origin.partition("://")[2] != host) or (
+        foreign and not follows_a_link
+    ):
+        return JSONResponse({"detail": "Requests from another site's page are refused."}, 403)
+    if request.scope["path"] != "/healthz" and not is_authorised(request, settings):
+        detail = (
+            "Send the token as `Authorization: Bearer …`, or as the password with any user name."
+        )
+        return JSONResponse({"detail": detail}, 401, {"WWW-Authenticate": 'Basic realm="monitor"'})
+    return None
+
+
+def guard(settings: Web) -> Callable[..., Awaitable[Response]]:
+    async def check(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
+        # Routed as sent, so that an encoded slash stays inside an asset's name.
+        request.scope["path"] = request.scope["raw_path"].decode(errors="replace")
+        response = _refusal(request, settings) or await answer(request)
+        response.headers.update(_HEADERS)
+        return response
+
+    return check

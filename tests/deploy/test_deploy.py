@@ -1,0 +1,112 @@
+import json
+import re
+import shutil
+import socket
+import subprocess
+import tempfile
+from pathlib import Path
+
+import yaml
+
+import monitor
+from monitor.service.embedded import free_port
+from tests.servers import Client, Daemon, Process, program
+from tests.support import ROOT, wait_for
+
+DEPLOY = ROOT / "deploy"
+
+
+def test_systemd_accepts_the_unit():
+    verify = [program("systemd-analyze", "systemd"), "verify", DEPLOY / "monitor.service"]
+    done = subprocess.run(verify, capture_output=True, text=True)
+    assert done.returncode == 0 and "monitor.service" not in done.stderr
+
+
+def test_the_daemon_tells_systemd_that_it_is_ready_and_alive(daemon):
+    with (
+        socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager,
+        tempfile.TemporaryDirectory() as folder,
+    ):
+        manager.bind(f"{folder}/notify")
+        manager.settimeout(30)
+        running = daemon()
+        running.env = {"NOTIFY_SOCKET": f"{folder}/notify"}
+        running.start()
+        assert [manager.recv(100) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
+
+
+def test_a_sensors_account_cannot_publish_a_decision(own, tmp_path):
+    program("mosquitto")
+    with tempfile.TemporaryDirectory() as name:
+        home, port = Path(name), free_port()
+        home.chmod(0o755)
+        (home / "data").mkdir()
+        for file in shutil.copytree(DEPLOY / "mosquitto", home / "config").iterdir():
+            text = file.read_text().replace("/mosquitto/", f"{home}/")
+            file.write_text(text.replace("listener 1883", f"listener {port} 127.0.0.1"))
+        broker = own(Process(tmp_path, ["sh", home / "config/start"]))
+        broker.env = {
+            f"MQTT_{who.upper()}_PASSWORD": f"{who}!" for who in ("monitor", "sensor", "viewer")
+        }
+        broker.env["PATH"], broker.port = "/usr/sbin:/usr/bin:/bin", port
+        broker.start()
+        own(Daemon(tmp_path, f"mqtt://monitor:monitor!@127.0.0.1:{port}")).online()
+        viewer, sensor = (own(Client(port, who, (who, f"{who}!"))) for who in ("viewer", "sensor"))
+        sensor.publish("monitor/a/decision", {"id": "forged"})
+        sensor.send("a", {"value": 4, "clock": 4})
+        assert [decision["id"] for decision in viewer.decisions(1)] == [
+            "a/1/1"
+        ] and not sensor.heard
+        broker.kill()
+
+
+def queries(part):
+    if isinstance(part, dict):
+        yield from [part["query"]] if "query" in part else ()
+        part = list(part.values())
+    for inner in part if isinstance(part, list) else ():
+        yield from queries(inner)
+
+
+def test_every_dashboard_query_gets_rows(daemon, plant, influx):
+    daemon({"influx": {"url": influx.url, "database": "plant"}}).online()
+    plant.send("p1", {"value": 4, "clock": 4})
+    plant.send("p1", "pm")
+    wait_for(lambda: len(influx.query("SELECT * FROM monitor_decision")) == 2)
+    filled = {
+        "$timeFilter": "time > now() - 2d",
+        "$__interval": "1h",
+        "$type": "pump",
+        "$asset": "p1",
+    }
+    found = [
+        q
+        for file in DEPLOY.glob("grafana/dashboards/*")
+        for q in queries(json.loads(file.read_text()))
+    ]
+    assert len(found) == 14
+    for query in found:
+        rows = influx.query(re.sub(r"\$\w+", lambda name: filled[name[0]], query))
+        assert rows and all(any(row[column] is not None for row in rows) for column in rows[0]), (
+            query
+        )
+
+
+def test_compose_has_no_default_password_and_its_parts_fit(tmp_path, monkeypatch):
+    text = (DEPLOY / "compose.yaml").read_text()
+    subprocess.run([shutil.copy(DEPLOY / "make-secrets", tmp_path)], check=True)
+    secrets = dict(line.split("=") for line in (tmp_path / ".env").read_text().splitlines())
+    assert set(re.findall(r"\$\{(\w+):\?", text)) == set(secrets) and len(
+        set(secrets.values())
+    ) == len(secrets)
+    services = yaml.safe_load(text)["services"]
+    for service in services.values():
+        for key, value in service["environment"].items():
+            assert value.startswith("${") or not key.endswith(("PASSWORD", "TOKEN"))
+        assert all((DEPLOY / v.split(":")[0]).exists() for v in service["volumes"] if v[0] == ".")
+    for key in services["monitor"]["environment"]:
+        monkeypatch.setenv(key, "secret")
+    assert monitor.load_config(DEPLOY / "config/monitor.toml").mqtt.credentials() == (
+        "monitor",
+        "secret",
+    )

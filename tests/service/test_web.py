@@ -1,0 +1,198 @@
+import base64
+import csv
+import io
+import json
+import tomllib
+from urllib.parse import quote
+
+import jsonschema
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.servers import http, program
+from tests.support import COSTS, ROOT, command, wait_for
+
+ODD_NAMES = ["<script>alert(1)</script>", "=1+1", "a/b", "泵 7", "x/decisions", 'q"\n;%41']
+
+
+def post(running, kind, body, headers=None):
+    status, text = http(f"{running.web}/api/v1/{kind}", json.dumps(body).encode(), headers)
+    return status, json.loads(text)
+
+
+def get(running, path):
+    return json.loads(http(running.web + path)[1])
+
+
+@pytest.fixture
+def page():
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+        page = playwright.chromium.launch(
+            executable_path=program("chromium"), args=quiet
+        ).new_page()
+        trouble = []
+        page.on("console", lambda message: trouble.append(message.text))
+        page.on("pageerror", lambda error: trouble.append(error))
+        page.on("request", lambda r: r.url.startswith("http://127.0.0.1:") or trouble.append(r.url))
+        expect.set_options(timeout=20_000)
+        yield page
+        assert not trouble
+
+
+def test_a_planner_finds_an_asset_records_a_pm_and_sees_the_decision_change(daemon, plant, page):
+    running = daemon(costs=COSTS | {"pm": 10}).online()
+    page.goto(running.web)
+    expect(page.get_by_text("mosquitto_pub")).to_be_visible()
+    for name in ["press", *ODD_NAMES]:
+        plant.send(quote(name, safe=""), {"value": 9, "clock": 8})
+    for name in ODD_NAMES[:4]:
+        expect(page.get_by_role("link", name=name, exact=True)).to_be_visible()
+    page.get_by_label("Find an asset").fill("PRE")
+    expect(page.locator("tbody tr")).to_have_count(1)
+    page.get_by_role("link", name="press").press("Enter")
+    expect(page.locator("#decision")).to_contain_text("Maintain now")
+    expect(page.locator("#charts svg[role=img]")).to_have_count(2)
+    page.evaluate("window.stayed = true")
+    page.get_by_role("button", name="Record event").click()
+    expect(page.locator("#decision")).to_contain_text("No work is due")
+    page.once("dialog", lambda dialog: dialog.accept())
+    page.get_by_role("button", name="Withdraw PM").click()
+    expect(page.locator("#decision")).to_contain_text("revised")
+    page.get_by_label("Value").fill("12.5")
+    page.locator("form[action$=readings] [name=clock]").fill("12")
+    page.get_by_role("button", name="Record reading").click()
+    expect(page.locator("#journal")).to_contain_text("Reading 12.5")
+    assert page.evaluate("window.stayed")
+
+
+def test_no_page_is_wider_than_a_phone(daemon, page):
+    running = daemon(clock="calendar", costs=COSTS | {"pm": 10}).online()
+    post(running, "readings", [{"asset": name, "value": 9} for name in ("long" * 30, "a/b")])
+    page.set_viewport_size({"width": 360, "height": 700})
+    for path in ("/", "/assets/a%2Fb", "/work"):
+        page.goto(running.web + path)
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_odd_names_stay_text_in_the_api_the_csv_and_the_calendar(daemon):
+    running = daemon().online()
+    assert (
+        post(running, "readings", [{"asset": n, "value": 39, "clock": 39} for n in ODD_NAMES])[1][
+            "accepted"
+        ]
+        == 6
+    )
+    for name in ODD_NAMES:
+        path = f"/assets/{quote(name, safe='')}"
+        assert (
+            get(running, f"/api/v1{path}")["asset"]
+            == get(running, f"/api/v1{path}/decisions")[0]["asset"]
+            == name
+        )
+        status, html = http(running.web + path)
+        assert status == 200 and "<script>alert" not in html
+    listed = {row[0] for row in csv.reader(io.StringIO(http(f"{running.web}/work.csv")[1]))}
+    assert listed >= {"'=1+1", "泵 7", ODD_NAMES[-1]}
+    lines = http(f"{running.web}/work.ics")[1].split("\r\n")
+    assert lines.count("BEGIN:VEVENT") == 6 and max(len(line.encode()) for line in lines) <= 75
+    assert (
+        not any("\n" in line for line in lines) and http(f"{running.web}/assets/nobody")[0] == 404
+    )
+
+
+def test_assets_come_by_urgency_in_pages(daemon):
+    running = daemon(maintenance=None).online()
+    post(running, "readings", [{"asset": f"u{n}", "value": n, "clock": n} for n in range(1, 42)])
+    found = get(running, "/api/v1/assets?limit=3&offset=2")
+    assert (found["total"], [a["asset"] for a in found["assets"]]) == (41, ["u39", "u38", "u37"])
+    assert get(running, "/api/v1/assets?action=failed&q=41")["total"] == 1
+
+
+def test_another_sites_page_can_neither_post_nor_read(daemon):
+    running, body = daemon().online(), {"asset": "a", "value": 1, "clock": 1}
+    for foreign in (
+        {"Origin": "http://other.test"},
+        {"Origin": "null"},
+        {"Host": "other.test"},
+        {"Sec-Fetch-Site": "cross-site"},
+    ):
+        assert (
+            post(running, "readings", body, foreign)[0]
+            == http(running.web, headers=foreign)[0]
+            == 403
+        )
+    assert get(running, "/api/v1/assets")["total"] == 0
+
+
+def test_bad_posts_are_told_why(daemon):
+    running = daemon().online()
+    status, answer = post(
+        running, "readings", [{"value": 1}, {"asset": "a", "value": 1, "clock": 1}]
+    )
+    assert (status, answer["accepted"]) == (400, 1) and "`asset`" in answer["errors"][0]
+    assert http(f"{running.web}/api/v1/events", b" " * 1_000_001)[0] == 413
+
+
+def test_with_a_token_only_health_is_open_and_the_commands_use_it(daemon):
+    running = daemon()
+    running.sections["web"]["token"] = "t0ken"
+    running.configure()
+    running.online()
+    basic = {"Authorization": "Basic " + base64.b64encode(b"me:t0ken").decode()}
+    for path in ("/", "/metrics", "/api/v1/assets", "/work.ics?token=wrong"):
+        assert (http(running.web + path)[0], http(running.web + path, headers=basic)[0]) == (
+            401,
+            200,
+        )
+    assert (
+        http(f"{running.web}/healthz")[0] == http(f"{running.web}/work.ics?token=t0ken")[0] == 200
+    )
+    post(
+        running,
+        "readings",
+        {"asset": "a/b", "value": 4, "clock": 4},
+        {"Authorization": "Bearer t0ken"},
+    )
+    assert "no asset" in command("event", "typo", "pm", "-c", running.config, status=2).stderr
+    assert "Recorded" in command("event", "a/b", "failure", "-c", running.config).stdout
+    assert (
+        "failed" in command("status", "-c", running.config).stdout
+        and "t0ken" not in running.log.read_text()
+    )
+    running.stop()
+    assert "monitor run" in command("status", "a/b", "-c", running.config, status=1).stderr
+
+
+def test_health_and_metrics_tell_the_truth(daemon, broker, plant):
+    running = daemon().online()
+    plant.send("a", "nan")
+    plant.send("a", {"value": 41, "clock": 40})
+    plant.decisions(1)
+    families = text_string_to_metric_families(http(f"{running.web}/metrics")[1])
+    samples = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+    assert samples["monitor_messages_total", "rejected"] == samples["monitor_assets", "failed"] == 1
+    broker.kill()
+    wait_for(lambda: http(f"{running.web}/healthz")[0] == 503)
+    assert get(running, "/healthz")["broker"] != "ok" == get(running, "/healthz")["store"]
+
+
+def test_the_schemas_describe_what_is_really_sent_and_configured(daemon):
+    running = daemon().online()
+    post(running, "readings", {"asset": "a", "value": 4, "clock": 4})
+    jsonschema.validate(
+        get(running, "/api/v1/assets/a")["decision"], get(running, "/api/v1/schemas/decision.json")
+    )
+    described, schema = (
+        get(running, "/openapi.json"),
+        json.loads(command("schema", "config").stdout),
+    )
+    assert (
+        "/api/v1/assets/{asset}/decisions" in described["paths"]
+        and "Decision" in described["components"]["schemas"]
+    )
+    for path in [*(ROOT / "config").rglob("*.toml"), ROOT / "monitor/cli/demo/types.toml"]:
+        jsonschema.validate(tomllib.loads(path.read_text()), schema)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate({"types": {"a": {"assets": ["*"], "treshold": 1}}}, schema)
