@@ -33,6 +33,4 @@ def cluster(
     elif store is None or settings.cluster is None:
         raise InputError("Name the store to move in, and a configuration that has [cluster].")
     else:
-        print(
-            f"Sent {move_in(store, settings.cluster)} assets. Any that the cluster has already stay as they are."
-        )
+        print(f"Sent {move_in(store, settings.cluster)} assets. Those already there are kept.")
