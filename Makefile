@@ -1,7 +1,7 @@
 PYTHON ?= $(shell command -v python3.11 || echo python3)
 BIN := .venv/bin
 
-.PHONY: install demo test lint format
+.PHONY: install demo test lint format bench
 
 install: .venv/installed
 
@@ -29,3 +29,15 @@ lint: .venv/developing
 format: .venv/developing
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
+
+# The peers get an environment of their own, and are no dependency of ours.
+.peers/installed:
+	$(PYTHON) -m venv .peers
+	.peers/bin/python -m pip install --quiet progpy surpyval
+	touch $@
+
+bench: .venv/developing .peers/installed
+	$(BIN)/python -m benchmarks.engine .peers/bin/python
+	$(BIN)/python -m benchmarks.wire
+	$(BIN)/python -m benchmarks.files
+	$(BIN)/python -m benchmarks.cluster

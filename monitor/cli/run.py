@@ -1,3 +1,4 @@
+import gc
 import logging
 from typing import Any
 
@@ -17,6 +18,9 @@ def run(config: ConfigPath = None) -> None:
         logging.getLogger("monitor").warning(warning)
     daemon = _kind(settings)(settings, reload=lambda: load_config(config))
     daemon.handle_signals()
+    # A batch makes many short-lived objects and no cycles, so the collector can be slow to come.
+    gc.freeze()
+    gc.set_threshold(50_000)
     daemon.run()
 
 

@@ -38,7 +38,7 @@ class History:
 
     @cached_property
     def pm_count(self) -> int:
-        return int(sum(life.pms.sum() for life in self.lives))
+        return sum(int(np.count_nonzero(life.pms)) for life in self.lives)
 
     @cached_property
     def increments(self) -> Increments:
@@ -61,7 +61,8 @@ def study(
 ) -> History:
     """With `whole`, readings past the threshold are kept."""
     lives = [_without_copies(life) for life in lives]
-    gaps = np.concatenate([np.diff(life.readings[0]) for life in lives])
+    gaps = np.diff(np.concatenate([life.readings[0] for life in lives]))
+    gaps[np.cumsum([len(life.readings[0]) for life in lives[:-1]], dtype=int) - 1] = 0
     if (gaps > 0).sum() < _FEWEST_STEPS:
         raise InputError(
             f"Too little data: {(gaps > 0).sum()} steps from one reading to a later one, and a fit "
@@ -80,7 +81,7 @@ def study(
     if threshold is None:
         threshold, limit_sd = _learn_threshold(lives, first)
     sign = 1.0 if threshold > first else -1.0
-    lives = [replace(life, values=sign * life.values) for life in lives]
+    lives = lives if sign > 0 else [replace(life, values=-life.values) for life in lives]
     limit, start = sign * threshold, sign * first
     furthest = float(np.max(sign * values))
     if limit == start or furthest - start < _LEAST_PROGRESS * (limit - start):
@@ -105,7 +106,7 @@ def study(
 
 def _without_copies(life: Life) -> Life:
     """A row that is there twice would pass for proof of a perfect gauge."""
-    copy = (np.diff(life.ages) == 0) & (np.diff(life.values) == 0)
+    copy = (life.ages[1:] == life.ages[:-1]) & (life.values[1:] == life.values[:-1])
     return life.only(np.append(True, ~copy)) if copy.any() else life
 
 
@@ -155,7 +156,10 @@ def _baseline(lives: list[Life]) -> tuple[float, float]:
     ages, wear = firsts.T
     if (ages == 0).sum() >= len(ages) / 2:
         return float(wear[ages == 0].mean()), float(np.std(wear[ages == 0] - wear[ages == 0][0]))
-    steps = Increments.of([life.only(np.cumsum(life.pms) == 0) for life in lives], None)
+    steps = Increments.of(
+        [life.only(slice(life.first_pm)) if life.first_pm is not None else life for life in lives],
+        None,
+    )
     if len(steps.rise) < _FEWEST_STEPS:
         steps = Increments.of(lives, None)
     if len(steps.rise) < 2:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -23,14 +24,19 @@ class Life:
     values: Array
     failure: float | None = None
 
-    @property
+    @cached_property
     def pms(self) -> Array:
         return np.isnan(self.values)
 
-    @property
+    @cached_property
+    def first_pm(self) -> int | None:
+        return int(self.pms.argmax()) if np.count_nonzero(self.pms) else None
+
+    @cached_property
     def readings(self) -> tuple[Array, Array]:
-        read = ~self.pms
-        return self.ages[read], self.values[read]
+        if self.first_pm is None:
+            return self.ages, self.values
+        return self.ages[~self.pms], self.values[~self.pms]
 
     def mark(self) -> str:
         """Recognises this life under any name, and after it has grown longer."""

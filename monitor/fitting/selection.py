@@ -87,8 +87,11 @@ class Selection:
         sample = np.unique(np.linspace(0, len(history.lives) - 1, _COMPARED_LIVES).astype(int))
         self._sample = history.only(sample)
         self._thin = self._sample.thinned(max(_COMPARED_STEPS, 600 // len(history.lives)))
-        self._cases = Cases.of(self._thin)
-        self._folds = scoring.folds_of(self._sample)
+        self._single = (
+            wishes.pooled and bool(wishes.model and wishes.trend) and not history.pm_count
+        )
+        self._cases = Cases.of(self._thin.only([0]) if self._single else self._thin)
+        self._folds = [] if self._single else scoring.folds_of(self._sample)
         self._judged = self._cases.scored.sum() >= _FEWEST_TO_HOLD_OUT
 
     def choose(self) -> tuple[Candidate, Fitted]:
@@ -98,7 +101,7 @@ class Selection:
         forms = [
             replace(form, effect=effect.fitted.form.effect if effect else None) for form in forms
         ]
-        if self.wishes.pooled and len(forms) == 1 and not self.candidates:
+        if self._single:
             fitted = estimate(self.history, forms[0])
             self.candidates = [Candidate(fitted, self._cases, len(self.history.increments.rise))]
             return self.candidates[0], fitted

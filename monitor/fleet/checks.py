@@ -1,5 +1,7 @@
 """Self-checks on one asset's readings: when wear sets in, and when the model no longer fits."""
 
+from math import copysign
+
 from monitor.fleet.asset import AssetState
 
 # Page's (1954) cumulative sums of the innovations: too high, too low, too wide.
@@ -13,15 +15,18 @@ _RUN = 6
 
 
 def misfits(state: AssetState, surprise: float) -> bool:
-    step = max(-_LARGEST_STEP, min(surprise, _LARGEST_STEP))
+    # Comparisons and not min() and max(), which would cost a tenth of a whole decision.
+    step = surprise if abs(surprise) < _LARGEST_STEP else copysign(_LARGEST_STEP, surprise)
     high, low, wide = state.drift
-    # Each sum is capped, so that the flag clears once the model fits again.
-    state.drift = drift = (
-        max(0.0, min(high + step - _SLACK, 1.5 * _ALARM)),
-        max(0.0, min(low - step - _SLACK, 1.5 * _ALARM)),
-        max(0.0, min(wide + _WIDE_WEIGHT * (step * step - _WIDE_SLACK), 1.5 * _ALARM)),
-    )
-    return max(drift) > _ALARM
+    high, low = high + step - _SLACK, low - step - _SLACK
+    wide += _WIDE_WEIGHT * (step * step - _WIDE_SLACK)
+    state.drift = (_held(high), _held(low), _held(wide))
+    return high > _ALARM or low > _ALARM or wide > _ALARM
+
+
+def _held(total: float) -> float:
+    """A sum is capped, so that the flag clears once the model fits again."""
+    return 0.0 if total < 0 else total if total < 1.5 * _ALARM else 1.5 * _ALARM
 
 
 def watch_for_onset(state: AssetState, wear: float, limit: float) -> None:

@@ -1,8 +1,10 @@
 """The way from a reading to a decision."""
 
 from collections.abc import Iterable, Mapping
-from copy import copy
+from operator import attrgetter
 from typing import Protocol
+
+from msgspec.structs import replace
 
 from monitor.errors import InputError, OutOfOrder
 from monitor.fleet.advisor import Advisor
@@ -50,13 +52,13 @@ class TypeEngine:
         if self.timeline.stream:
             self._set_due(moments)
         for moment in moments:
-            moment.state = copy(moment.state)
+            moment.state = replace(moment.state)
 
     def _set_due(self, moments: list[Moment]) -> None:
         inspections = [m for m in moments if m.trigger == "reading"]
         if not self.paced_by_decisions:
             inspections = [m for m in inspections if m.doubt]
-        trials = [copy(moment) for moment in inspections]
+        trials = [replace(moment) for moment in inspections]
         for trial in trials:
             trial.flags = []
         for moment, decision in zip(inspections, self.advisor.decide(trials), strict=True):
@@ -99,7 +101,7 @@ class Engine:
                 if state is None:
                     before = None if asset in states else known.get(asset)
                     state = states[asset] = (
-                        copy(before) if before else AssetState(self.type_of(asset))
+                        replace(before) if before else AssetState(self.type_of(asset))
                     )
                 moment = self.types[state.type].timeline.place(place, message, state)
                 if moment is not None:
@@ -107,7 +109,7 @@ class Engine:
             for name, of_type in by_type.items():
                 self.types[name].settle(of_type)
                 moments += of_type
-        moments.sort(key=lambda moment: moment.place)
+        moments.sort(key=attrgetter("place"))
         return moments, states
 
     def decide(self, moments: list[Moment]) -> list[Decision]:

@@ -54,6 +54,8 @@ class Costs(Spec):
         return self.pm[min(done, len(self.pm) - 1)] if self.pm else 0.0
 
     def spent(self, inspections: int, pms: int) -> float:
+        if not pms:
+            return inspections * self.inspection
         prices = self.pm or (0.0,)
         beyond = max(pms - len(prices), 0)
         return inspections * self.inspection + sum(prices[:pms]) + beyond * prices[-1]

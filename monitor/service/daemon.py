@@ -12,12 +12,11 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 
-from paho.mqtt.client import MQTTMessage
-
 from monitor.errors import Failure, InputError, Unavailable
 from monitor.service import database, systemd
 from monitor.service.delivery import Delivery, Outcome
 from monitor.service.embedded import EmbeddedBroker
+from monitor.service.express import Incoming
 from monitor.service.health import Health
 from monitor.service.importing import take_inbox
 from monitor.service.influx import InfluxSink
@@ -55,7 +54,7 @@ class Daemon:
         self._crash: str | None = None
         self._parts: dict[str, Callable[[], bool]] = {}
         # What has been decoded and not yet committed, and the connection that it came on.
-        self._held: tuple[list[MQTTMessage], list[Delivery], int] | None = None
+        self._held: tuple[list[Incoming], list[Delivery], int] | None = None
         self._retry_at = 0.0
 
     def run(self) -> None:
@@ -185,20 +184,16 @@ class Daemon:
         if self.store.sql.total_changes > written:
             self.health.set("store", None)
 
-    def _decode(self) -> tuple[list[MQTTMessage], list[Delivery], int]:
-        messages: list[MQTTMessage] = []
+    def _decode(self) -> tuple[list[Incoming], list[Delivery], int]:
+        messages: list[Incoming] = []
         deliveries, size, now = [], 0, round(self.clock.now() * 1e6)
         received = self.link.received
         while received and len(messages) < _BATCH and size < _BATCH_BYTES:
             message = received.popleft()
             messages.append(message)
-            payload = bytes(message.payload)
+            topic, payload, retained, _ = message
             size += len(payload)
-            try:
-                topic = message.topic
-            except UnicodeDecodeError:
-                continue
-            decoded = self.router.decode(topic, payload, message.retain)
+            decoded = self.router.decode(topic, payload, retained)
             if decoded.skipped:
                 self.health.counts["skipped"] += len(decoded.skipped)
             deliveries.append(

@@ -1,7 +1,8 @@
 """The store as it will be once the batch in hand is committed."""
 
-from copy import copy
 from itertools import takewhile
+
+from msgspec.structs import replace
 
 from monitor.service.changes import CONDENSED, EARLIEST, Changes, JournalRow, Record
 from monitor.service.store import Store
@@ -27,7 +28,7 @@ class Draft:
         if record is None:
             stored = self._known.get(asset) or self.store.record(asset)
             if stored is not None:
-                record = self.records[asset] = copy(stored)
+                record = self.records[asset] = replace(stored)
         return record
 
     def add(self, row: JournalRow) -> None:

@@ -21,6 +21,8 @@ DAY = 86_400_000_000
 _SAME_VISIT_SECONDS = 60.0
 # A meter that has fallen this often stays fallen, and needs no new look at the past.
 _FALLS_CHECKED = 3
+# Any other is read from the store when its next message comes.
+_RECORDS_KEPT = 20_000
 
 
 def fingerprint(name: str, kind: AssetType) -> str:
@@ -106,12 +108,14 @@ class Journal:
         return draft.finish()
 
     def adopt(self, changes: Changes) -> None:
+        if len(self._records) > _RECORDS_KEPT:
+            self._records.clear()
         self._records |= changes.records
 
     def _type(self, asset: str) -> str:
         name = self._types.get(asset)
         if name is None:
-            if len(self._types) > 2 * len(self._records) + 100_000:
+            if len(self._types) > _RECORDS_KEPT:
                 self._types.clear()
             name = self._types[asset] = self.engine.type_of(asset)
         return name

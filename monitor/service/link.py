@@ -18,6 +18,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from monitor.errors import InputError
+from monitor.service.express import Express, Incoming
 from monitor.service.health import Health
 from monitor.service.settings import MQTT_PORTS, Mqtt, without_password
 
@@ -25,21 +26,25 @@ log = logging.getLogger("monitor")
 
 _KEEPALIVE = 30
 _FOR_EVER = 0xFFFFFFFF
-_UNACKNOWLEDGED = 4000
+_UNACKNOWLEDGED = 1500
 _LONGEST_WAIT = 3.0
-_UNSUPPORTED_PROTOCOL = 132
+_REFUSED, _UNSUPPORTED_PROTOCOL = 128, 132
 _DEFAULT_WINDOW = 20
+
+
+class _SessionClient(paho.Client):
+    def _create_socket(self) -> Any:
+        return Express(super()._create_socket(), "5" if self.protocol == paho.MQTTv5 else "3.1.1")
 
 
 def make_client(settings: Mqtt, client_id: str, version: str, persistent: bool) -> paho.Client:
     url = urlsplit(url_of(settings))
-    client = paho.Client(
+    client = (_SessionClient if persistent else paho.Client)(
         CallbackAPIVersion.VERSION2,
         client_id,
         clean_session=None if version == "5" else not persistent,
         protocol=paho.MQTTv5 if version == "5" else paho.MQTTv311,
         transport="websockets" if url.scheme.startswith("ws") else "tcp",
-        manual_ack=persistent,
         reconnect_on_failure=not persistent,
     )
     if url.scheme.startswith("ws") and url.path:
@@ -84,7 +89,7 @@ class Link:
         self.where = without_password(url_of(settings))
         self.version = settings.protocol or ("5" if settings.url else "3.1.1")
         self.status_topic = f"{settings.prefix}/status"
-        self.received: deque[paho.MQTTMessage] = deque()
+        self.received: deque[Incoming] = deque()
         self.stale_filters: list[str] = []
         self.confirm: Callable[[int], None] = lambda mid: None
         self.client: paho.Client | None = None
@@ -101,43 +106,58 @@ class Link:
         """Sends what is queued, waits for news up to `timeout`, and takes it in."""
         self._connect()
         self.flush()
-        client = self.client
-        sock: Any = client.socket() if client else None
-        if client is None or sock is None:
+        client, express = self.client, self._express
+        if client is None or express is None:
             select.select([waker], [], [], min(timeout, 0.05))
             return
-        watched = [waker, sock] if read else [waker]
-        waiting = read and _pending(sock)
-        writers = [sock] if client.want_write() else []
-        ready, _, _ = select.select(watched, writers, [], 0 if waiting else timeout)
-        if waiting or sock in ready:
-            self._read(client, sock)
-            if self.client is client and hasattr(socket, "TCP_QUICKACK"):
-                # A broker that uses Nagle's algorithm would wait 40 ms for our delayed ACK.
-                _tcp(sock).setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+        waiting = express.closed or (read and express.has_unread)
+        readers: list[Any] = [waker, express] if read else [waker]
+        ready, _, _ = select.select(
+            readers, [express] * express.has_unsent, [], 0 if waiting else timeout
+        )
+        if waiting or express in ready:
+            self._read(client, express)
         if time.monotonic() - self._last_chores > 1 and self.client:
             self._last_chores = time.monotonic()
             client.loop_misc()
 
-    def _read(self, client: paho.Client, sock: Any) -> None:
-        for _ in range(_UNACKNOWLEDGED):
-            if client.loop_read() or self.client is not client:
-                return
-            if not _pending(sock) and not select.select([sock], [], [], 0)[0]:
-                return
+    @property
+    def _express(self) -> Express | None:
+        sock: Any = self.client and self.client.socket()
+        return sock if isinstance(sock, Express) else None
+
+    def _read(self, client: paho.Client, express: Express) -> None:
+        messages, confirmations = express.read()
+        self.received += messages
+        for mid, code in confirmations:
+            if code >= _REFUSED:
+                self.health.refuse(
+                    "broker", f"{self.where} refused a message (code {code}). Check its ACL."
+                )
+            if mid == self._status_mid:
+                self._status_mid = None
+            self.confirm(mid)
+        if hasattr(socket, "TCP_QUICKACK") and not express.closed:
+            # A broker that uses Nagle's algorithm would wait 40 ms for our delayed ACK.
+            _tcp(express).setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+        while (express.for_paho or express.closed) and self.client is client:
+            if client.loop_read():
+                self._drop(client, f"lost the connection to {self.where}")
 
     def flush(self) -> None:
         if self.client and self.client.want_write():
             self.client.loop_write()
+        if express := self._express:
+            express.flush()
 
-    def acknowledge(self, messages: list[paho.MQTTMessage], connection: int) -> None:
-        if self.client and connection == self.connection:
-            for message in messages:
-                self.client.ack(message.mid, message.qos)
+    def acknowledge(self, messages: list[Incoming], connection: int) -> None:
+        if (express := self._express) and connection == self.connection:
+            express.send(b"".join(message.receipt for message in messages))
 
-    def publish(self, topic: str, body: bytes, retain: bool) -> int:
-        assert self.client is not None
-        return self.client.publish(topic, body, qos=1, retain=retain).mid
+    def publisher(self) -> Callable[[str, bytes, bool], int]:
+        """Takes the topic, the payload and whether to retain it. It gives the id to be confirmed."""
+        assert self._express is not None
+        return self._express.publish
 
     def subscribe(self, filters: list[str]) -> None:
         self.stale_filters += [old for old in self.filters if old not in filters]
@@ -158,7 +178,7 @@ class Link:
     def close(self, waker: socket.socket) -> None:
         if self.client is None or not self.online:
             return
-        self._status_mid = self.publish(self.status_topic, b"offline", retain=True)
+        self._status_mid = self.publisher()(self.status_topic, b"offline", True)
         deadline = time.monotonic() + 2
         while self.client and self._status_mid is not None and time.monotonic() < deadline:
             self.poll(0.05, waker)
@@ -180,10 +200,8 @@ class Link:
         try:
             client = make_client(self.settings, self.settings.client_id, self.version, True)
             client.will_set(self.status_topic, b"offline", qos=1, retain=True)
-            client.max_inflight_messages_set(0)
             client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
-            client.on_subscribe, client.on_publish = self._on_subscribe, self._on_publish
-            client.on_message = lambda _client, _data, message: self.received.append(message)
+            client.on_subscribe = self._on_subscribe
             # With this set, paho queues packets for `flush` and does not write each by itself.
             client.on_socket_register_write = lambda *_: None
             session: dict[str, Any] = {}
@@ -228,16 +246,9 @@ class Link:
             self._drop(client, f"{self.where} does not let us read {refused[0]}. Check its ACL")
         elif not self.online:
             self.online, self._wait = True, 0.0
-            self.publish(self.status_topic, b"online", retain=True)
+            self.publisher()(self.status_topic, b"online", True)
             self.health.set("broker", None, quiet=True)
             log.info("Online at %s, over MQTT %s.", self.where, self.version)
-
-    def _on_publish(self, client: paho.Client, _: Any, mid: int, code: Any, told: Any) -> None:
-        if code.is_failure:
-            self.health.refuse("broker", f"{self.where} refused a message: {code}. Check its ACL.")
-        if mid == self._status_mid:
-            self._status_mid = None
-        self.confirm(mid)
 
     def _on_disconnect(self, client: paho.Client, _: Any, flags: Any, code: Any, told: Any) -> None:
         if not self.online and self.settings.protocol is None and self.client is client:
@@ -249,15 +260,10 @@ class Link:
         if self.client is client:
             self.client, self.online = None, False
             # These were not acknowledged, so the broker sends them again.
-            self.received = deque(message for message in self.received if message.qos == 0)
+            self.received = deque(message for message in self.received if not message.receipt)
             self._retry(cause)
 
 
-def _tcp(sock: Any) -> Any:
+def _tcp(express: Any) -> Any:
     """The socket itself, also where paho has wrapped it in a WebSocket."""
-    return getattr(sock, "_socket", sock)
-
-
-def _pending(sock: Any) -> bool:
-    """TLS holds decrypted bytes that select() cannot see."""
-    return hasattr(sock, "pending") and bool(sock.pending())
+    return getattr(express.sock, "_socket", express.sock)

@@ -48,9 +48,10 @@ class Publisher:
             self._ready.clear()
             self._sent.clear()
             self._introduced = "" if self._discovery else None
+        publish = link.publisher()
         while len(self._sent) < link.window and (self._ready or self._fill()):
             topic, body, retain, place = self._ready.popleft()
-            self._sent[link.publish(topic, body, retain)] = place
+            self._sent[publish(topic, body, retain)] = place
 
     def _confirm(self, mid: int) -> None:
         # A broker confirms in the order in which it received.

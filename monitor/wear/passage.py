@@ -16,7 +16,8 @@ from monitor.wear.trends import Linear, Trend, time_to_gain
 
 _NODES = 49
 _PAPER_NODES = 385
-_SOURCE_STRIDE = 2
+_SOURCE_STRIDE = 3
+_KERNELS, _ROUNDS = 32, 5
 # An exact density has mass 1. The closed form is kept while its mass is this close.
 _MASS_ERROR = 0.004
 _ROOT_TWO_PI = float(np.sqrt(2 * np.pi))
@@ -92,7 +93,14 @@ def first_passage(
         if poor.any():
             rows = slice(None) if poor.all() else poor
             path = (mass, times, steps, gain, slope, pace_there, pace_var_there)
-            mass[rows] = _solve(float(sigma_squared), *(part[rows] for part in path))
+            taken = _earlier_crossings(float(sigma_squared), *(part[rows] for part in path))
+            # What error is left lies in that term, so it is scaled to make the mass exactly 1.
+            excess = mass[rows].sum(axis=1, keepdims=True) - 1.0 - taken.sum(axis=1, keepdims=True)
+            counted_twice = np.maximum(taken, 0.0)
+            share = excess / (counted_twice.sum(axis=1, keepdims=True) + TINY)
+            mass[rows] -= (
+                taken + counted_twice * clip(share, -0.5, 0.5) * (gap * gap > 16 * gap_var)[rows]
+            )
     return from_crossing(times, _integrate(np.maximum(mass, 0.0)))
 
 
@@ -131,7 +139,7 @@ def _times(
     return grid(centre, width, first, last, _PAPER_NODES if fine else _NODES)
 
 
-def _solve(
+def _earlier_crossings(
     sigma_squared: float,
     mass: Array,
     times: Array,
@@ -141,22 +149,35 @@ def _solve(
     pace: Array,
     pace_var: Array,
 ) -> Array:
-    """Takes out of the closed form the paths that had reached the threshold before.
+    """The part of the closed form that is owed to paths that had reached the threshold before.
 
     Exact for a known pace. An uncertain one is conditioned on the earlier crossing alone.
     """
-    source = (slice(None), None, slice(None, None, _SOURCE_STRIDE))
-    pace = np.maximum(pace[source], 0.0)
-    lag = times[:, :, None] - times[source]
-    later = lag > 0
-    rise = gain[:, :, None] - gain[source]
-    precision = later / (sigma_squared * np.abs(lag) + pace_var[source] * rise * rise + TINY)
-    kernel = np.exp(-0.5 * np.minimum((pace * rise) ** 2, 1e100) * precision)
-    kernel *= (slope[:, :, None] * lag - rise) * precision * np.sqrt(precision)
-    kernel *= pace * (steps * (sigma_squared * _SOURCE_STRIDE / _ROOT_TWO_PI))[:, :, None]
-    coarse = np.eye(kernel.shape[2]) + kernel[:, ::_SOURCE_STRIDE]
-    sources = np.linalg.solve(coarse, mass[:, ::_SOURCE_STRIDE, None])
-    return np.asarray(mass - (kernel @ sources)[:, :, 0])
+    # In single precision and a few assets at a time, the kernel stays in the processor's cache.
+    # Each asset's own scales keep it within that precision's range.
+    unit = times[:, _NODES // 2, None]
+    scatter = np.sqrt(sigma_squared * unit)
+    pace = np.maximum(pace, 0.0)
+    weight = steps / unit * (_SOURCE_STRIDE / _ROOT_TWO_PI)
+    scaled = (times / unit, gain / scatter, slope * unit / scatter, weight, pace, pace_var)
+    table = clip(np.array(scaled), -1e9, 1e9).astype(np.float32)
+    taken = np.empty_like(mass)
+    for start in range(0, len(mass), _KERNELS):
+        rows = slice(start, start + _KERNELS)
+        time, wear, speed, step = table[:4, rows, None, :]
+        then, worn, _, _, rate, doubt = table[:, rows, ::_SOURCE_STRIDE, None]
+        lag, rise = np.maximum(time - then, 0), np.maximum(wear - worn, 0)
+        square = rise * rise
+        precision = 1 / (lag + doubt * square + np.float32(1e-12))
+        kernel = np.exp(np.maximum(square * precision * (rate * rate / -2), np.float32(-40)))
+        kernel *= (speed * lag - rise) * precision * np.sqrt(precision)
+        kernel *= rate * step
+        first = mass[rows, None, ::_SOURCE_STRIDE].astype(np.float32)
+        sources, among_sources = first, np.ascontiguousarray(kernel[:, :, ::_SOURCE_STRIDE])
+        for _ in range(_ROUNDS):
+            sources = first - sources @ among_sources
+        taken[rows] = (sources @ kernel)[:, 0]
+    return taken
 
 
 def _integrate(mass: Array) -> Array:

@@ -37,6 +37,8 @@ class TrendModel(Model):
     def gain(self, age: Array, span: Array) -> Array:
         """The mean wear of a typical unit over a stretch of its life."""
         curve = self.curve
+        if self.trend == "linear":
+            return curve.wear(span)
         return curve.wear(age + span) - curve.wear(age)
 
     @abstractmethod

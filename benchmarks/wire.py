@@ -1,0 +1,153 @@
+"""The daemon through mosquitto, beside bare paho clients.
+
+For a rate, the messages wait at the broker before the client starts, so that on two cores the
+load generator does not compete with what is measured.
+"""
+
+import os
+import socket
+import sys
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.timing import report, resident_kb, seconds
+from tests.servers import Client, Daemon, Mosquitto, http
+from tests.support import wait_for
+
+BARE = """
+import socket, sys, paho.mqtt.client as paho
+client = paho.Client(paho.CallbackAPIVersion.VERSION2, "bare", clean_session=False)
+def on_message(client, _, message):
+    if sys.argv[2] == "echo" or message.topic.startswith("monitor/last"):
+        client.publish(message.topic.replace("reading", "decision"), message.payload, 1)
+client.on_message, client.on_subscribe = on_message, lambda *_: print("Online at", flush=True)
+client.connect("127.0.0.1", int(sys.argv[1]))
+client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+client.subscribe("monitor/+/reading", 1)
+client.loop_forever()
+"""
+STREAM = {"readings": "stream", "inspect_every": 1000}
+
+
+class Rig(ExitStack):
+    def start(self, bare=None, **keys):
+        folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
+        self.broker = self.own(
+            Mosquitto(folder / "broker", "allow_anonymous true\nmax_inflight_messages 500")
+        ).start()
+        self.tested = self.own(Daemon(folder, self.broker.url, **keys))
+        if bare:
+            self.tested.words = [sys.executable, "-c", BARE, str(self.broker.port), bare]
+        self.tested.online()
+        self.plant = self.own(Client(self.broker.port))
+        self.plant.paho.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        return self
+
+    def own(self, thing):
+        self.callback(thing.kill)
+        return thing
+
+    def fill(self, assets, rounds, first=1):
+        for clock in range(first, first + rounds):
+            for asset in range(assets):
+                sent = self.plant.send(f"u{asset}", {"value": clock * 0.5, "clock": clock * 0.5})
+                if asset % 1000 == 999:
+                    sent.wait_for_publish()
+        self.plant.send("last", {"value": 1, "clock": first}).wait_for_publish()
+
+    def drained(self, count=1):
+        wait_for(
+            lambda: (
+                sum(topic == "monitor/last/decision" for topic, _ in self.plant.heard[-3:]) >= count
+            ),
+            300,
+        )
+
+
+def rate(bare=None, **keys):
+    with Rig() as rig:
+        rig.start(bare, **keys).plant.paho.unsubscribe(["monitor/+/decision", "monitor/+/status"])
+        rig.plant.paho.subscribe("monitor/last/decision", 1)
+        rig.tested.stop()
+        rig.fill(1000, 40)
+        rig.tested.online()
+        began = time.perf_counter()
+        rig.drained()
+        return 40_000 / (time.perf_counter() - began)
+
+
+def latency(bare=None):
+    with Rig() as rig:
+        rig.start(bare).fill(100, 1)
+        rig.drained()
+        sent, waits = {}, []
+        rig.plant.paho.on_message = lambda _c, _d, m: (
+            waits.append(time.perf_counter() - sent[m.topic.split("/")[1]])
+            if m.topic.endswith("decision")
+            else None
+        )
+        for number in range(2000):
+            sent[f"u{number % 100}"] = time.perf_counter()
+            rig.plant.send(
+                f"u{number % 100}", {"value": 1 + number / 100, "clock": 1 + number / 100}
+            )
+            time.sleep(0.005)
+        return float(np.quantile(waits, 0.99))
+
+
+def disk_sync():
+    with tempfile.TemporaryFile() as file:
+        return np.median(
+            [
+                seconds(lambda: (os.write(file.fileno(), bytes(4096)), os.fsync(file.fileno())), 1)
+                for _ in range(50)
+            ]
+        )
+
+
+def size():
+    with Rig() as rig:
+        rig.start().plant.paho.unsubscribe(["monitor/+/decision", "monitor/+/status"])
+        rig.plant.paho.subscribe("monitor/last/decision", 1)
+        daemon, memory = rig.tested, []
+
+        def start():
+            daemon.stop()
+            return seconds(daemon.online, 1)
+
+        empty = min(start() for _ in range(3))
+        for first, assets in ((1, 1000), (2, 100_000)):
+            rig.plant.heard.clear()
+            rig.fill(assets, 1, first)
+            rig.drained()
+            page = seconds(lambda: http(daemon.web), 3)
+            memory.append(resident_kb(daemon.process.pid))
+        report("memory with 1,000 assets and the page in use", "MB", memory[0] / 1024, most=120)
+        report("memory for each further asset", "kB", (memory[1] - memory[0]) / 99_000, most=3)
+        full = min(start() for _ in range(3))
+        report(
+            "start with 100,000 assets, over an empty one", f"{full:.2f} s", full / empty, most=3
+        )
+        print(f"The fleet's page takes {page * 1e3:.0f} ms with 100,000 assets.")
+
+
+if __name__ == "__main__":
+    print("| what | measured | ratio | goal | holds |")
+    for what, bare, keys in (
+        ("inspections, over a bare echo", "echo", {}),
+        ("stream, over an idle subscriber", "idle", STREAM),
+    ):
+        theirs, ours = rate(bare), rate(**keys)
+        report(what, f"{ours:,.0f} and {theirs:,.0f} a second", ours / theirs, 0.6)
+    ours, allowed = latency(), latency("echo") + 2 * disk_sync() + 0.005
+    report(
+        "99th percentile at 200 a second, over its allowance",
+        f"{ours * 1e3:.1f} ms",
+        ours / allowed,
+        most=1,
+    )
+    size()
