@@ -7,6 +7,7 @@ datasources:
     url: http://influxdb:8086
     user: grafana
     isDefault: true
+    database: monitor  # where older Grafanas look for dbName
     jsonData:
       dbName: monitor
       httpMode: POST
