@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable
 from typing import Literal
 
-from monitor.errors import InputError
 from monitor.fleet.messages import LARGEST
 
 Decimal = Literal[".", ","]
@@ -28,10 +27,6 @@ _GROUPED = {
     for mark, group in (".,", ",.")
 }
 _SPELLINGS = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
-
-
-class Ambiguous(InputError):
-    """Text with two readings, which the user has to settle."""
 
 
 def is_missing(text: str) -> bool:
