@@ -1,13 +1,13 @@
 """The engine and the fits beside their peers: python -m benchmarks.engine PYTHON_WITH_THE_PEERS."""
 
-import json
 import subprocess
 import sys
+from functools import partial
 from itertools import count
 
 import numpy as np
 
-from benchmarks.timing import report, seconds
+from benchmarks.timing import in_turns, report, seconds
 from monitor.fitting.fit import fit_type
 from monitor.fitting.lives import Life
 from monitor.fitting.selection import Wishes
@@ -70,49 +70,65 @@ def fit_seconds(model, units):
     )
 
 
-if __name__ == "__main__":
-    peers = json.loads(subprocess.check_output([sys.argv[1], "-m", "benchmarks.peers"]))
-    print(
-        f"An update: SurPyval {peers['surpyval'] * 1e3:.2f} ms, ProgPy {peers['progpy'] * 1e3:.1f} ms."
+def peer_seconds(peers, name):
+    print(name, file=peers.stdin, flush=True)
+    return float(peers.stdout.readline())
+
+
+def decisions(peer):
+    wieners, others = list(TYPES)[:3], list(TYPES)[3:]
+    took = in_turns(
+        {name: partial(peer, name) for name in ("surpyval", "progpy")}
+        | {name: partial(per_decision, name, 1000) for name in TYPES}
+        | {(name, 1): partial(per_decision, name, 1) for name in wieners}
+        | {"look-ahead": partial(per_decision, "power", 1000, policy={"rule": "look-ahead"})},
+        turns=8,
     )
+    cost = {name: f"{seconds * 1e6:,.1f} µs" for name, seconds in took.items()}
+    print(f"An update: SurPyval {cost['surpyval']}, ProgPy {cost['progpy']}.")
     print("| what | measured | ratio | goal | holds |")
-    batched = {name: per_decision(name, 1000) for name in TYPES}
-    for name in list(TYPES)[:3]:
-        alone, cost = per_decision(name, 1), f"{batched[name] * 1e6:.1f} µs"
-        report(
-            f"Wiener ({name}), batches, over SurPyval", cost, peers["surpyval"] / batched[name], 40
-        )
-        report(f"Wiener ({name}), batches, over ProgPy", cost, peers["progpy"] / batched[name], 200)
-        report(
-            f"Wiener ({name}), one at a time, over SurPyval",
-            f"{alone * 1e6:.0f} µs",
-            peers["surpyval"] / alone,
-            4,
-        )
-    for name in list(TYPES)[3:]:
-        report(
-            f"{name}, over Wiener (power)",
-            f"{batched[name] * 1e6:.1f} µs",
-            batched["power"] / batched[name],
-            0.2,
-        )
-    ahead = per_decision("power", 1000, policy={"rule": "look-ahead"})
-    report(
-        "look-ahead's cost, over cost-rate's",
-        f"{ahead * 1e6:.1f} µs",
-        ahead / batched["power"],
-        most=3,
+    for name in wieners:
+        for what, ours, theirs, goal in (
+            ("batches, over SurPyval", name, "surpyval", 40),
+            ("batches, over ProgPy", name, "progpy", 200),
+            ("one at a time, over SurPyval", (name, 1), "surpyval", 4),
+        ):
+            report(f"Wiener ({name}), {what}", cost[ours], took[theirs] / took[ours], goal)
+    for name in others:
+        report(f"{name}, over Wiener (power)", cost[name], took["power"] / took[name], 0.2)
+    ahead = took["look-ahead"] / took["power"]
+    report("look-ahead's cost, over cost-rate's", cost["look-ahead"], ahead, most=3)
+
+
+def growth():
+    took = in_turns(
+        {
+            "old": partial(per_decision, "linear", 1, before=10_000),
+            "young": partial(per_decision, "linear", 1, before=10),
+            "many": partial(per_decision, "linear", 1000, assets=100_000),
+            "few": partial(per_decision, "linear", 1000),
+        },
+        turns=3,
     )
-    old, young = (per_decision("linear", 1, before=readings) for readings in (10_000, 10))
-    report("10,000th reading, over 10th", f"{old * 1e6:.0f} µs", old / young, most=1.3)
-    many = per_decision("linear", 1000, assets=100_000)
-    report("100,000 assets, over 1,000", f"{many * 1e6:.1f} µs", many / batched["linear"], most=1.3)
+    for what, large, small in (
+        ("10,000th reading, over 10th", "old", "young"),
+        ("100,000 assets, over 1,000", "many", "few"),
+    ):
+        report(what, f"{took[large] * 1e6:.1f} µs", took[large] / took[small], most=1.3)
+
+
+def fits(peer):
     for model in ("wiener", "gamma"):
-        ours, more = fit_seconds(model, 1000), fit_seconds(model, 10_000)
-        report(
-            f"pooled {model} fit of 20,000 readings, over SurPyval",
-            f"{ours * 1e3:.0f} ms",
-            ours / peers[model],
-            most=1,
-        )
+        sizes = {units: partial(fit_seconds, model, units) for units in (1000, 10_000)}
+        ours, more, theirs = in_turns(sizes | {model: partial(peer, model)}, turns=3).values()
+        what = f"pooled {model} fit of 20,000 readings, over SurPyval"
+        report(what, f"{ours * 1e3:.0f} ms", ours / theirs, most=1)
         report("the same with ten times the data", f"{more * 1e3:.0f} ms", more / ours, most=12)
+
+
+if __name__ == "__main__":
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.argv[1], "-m", "benchmarks.peers"], **pipes) as peers:
+        decisions(partial(peer_seconds, peers))
+        growth()
+        fits(partial(peer_seconds, peers))

@@ -1,6 +1,6 @@
-"""Times the peers, in their own environment. Prints seconds, as JSON."""
+"""Times the peers, in their own environment: a name in, its seconds out, one a line."""
 
-import json
+import sys
 import warnings
 
 import numpy as np
@@ -33,7 +33,7 @@ def progpy():
         )
         forecaster.predict(prior, lambda t, x=None: model.InputContainer({}), dt=1)
 
-    return seconds(update, 20)
+    return update
 
 
 def history(units):
@@ -57,11 +57,12 @@ if __name__ == "__main__":
         lambda: gamma.predict_rul(10.0),
         lambda: paths.predict_rul(ages[:5], levels[:5]),
     ]
-    large = history(1000)
-    found = {
-        "surpyval": min(seconds(update, 100) for update in updates),
-        "progpy": progpy(),
-        "wiener": seconds(lambda: WienerProcess.fit(*large, threshold=30.0)),
-        "gamma": seconds(lambda: GammaProcess.fit(*large, threshold=30.0)),
+    large, tracked = history(1000), progpy()
+    timings = {
+        "surpyval": lambda: min(seconds(update, 30) for update in updates),
+        "progpy": lambda: seconds(tracked, 10),
+        "wiener": lambda: seconds(lambda: WienerProcess.fit(*large, threshold=30.0), 2),
+        "gamma": lambda: seconds(lambda: GammaProcess.fit(*large, threshold=30.0), 2),
     }
-    print(json.dumps(found))
+    for name in sys.stdin:
+        print(timings[name.strip()](), flush=True)

@@ -11,6 +11,12 @@ def seconds(work, repeats=5):
     return min(times)
 
 
+def in_turns(timings, turns):
+    """The best of each timing. They take turns, so that a slow spell of the machine hits all alike."""
+    rounds = [{name: timing() for name, timing in timings.items()} for _ in range(turns)]
+    return {name: min(taken[name] for taken in rounds) for name in timings}
+
+
 def report(what, figure, ratio, least=None, most=None):
     holds = (least is None or ratio >= least) and (most is None or ratio <= most)
     goal = f"at least {least}" if most is None else f"at most {most}"
