@@ -109,8 +109,8 @@ class Forecasts:
             np.nan_to_num(end)[:, None] * (1 + PAC_TOLERANCE * np.array([-1, 1]))
             - ages[-1][:, None]
         )
-        pac = np.diff(lives[-1].chance_within(np.maximum(window, 0.0)))[:, 0]
-        quantiles = np.array([life.quantile(CHANCES) for life in lives[:-1]])
+        pac = np.ptp(lives[-1].chance_within(np.maximum(window.T, 0.0)), axis=0)
+        quantiles = np.array([life.quantiles(CHANCES) for life in lives[:-1]])
         return Forecasts(
             quantiles, np.where(rows[-1] >= 0, pac, np.nan), run.surprise[~np.isnan(run.surprise)]
         )

@@ -9,15 +9,20 @@ from monitor.fleet import reasons
 from monitor.fleet.asset_type import SECONDS, AssetType
 from monitor.fleet.decision import Action, CostRates, Decision, Rate, Rul
 from monitor.fleet.moment import Moment, stack
-from monitor.policy.situation import Advice, Situation
+from monitor.policy.situation import Situation
 from monitor.wear.base import Array
+from monitor.wear.elementwise import Values, by_asset, where
+from monitor.wear.life import RemainingLife
 
 SCHEMA = 1
-_QUANTILES = np.array([0.05, 0.5, 0.95])
 # Large enough to spread numpy's overhead, and small enough to stay in the processor's cache.
-_CHUNK = 128
+_CHUNK = 200
 _RECHECK_SHARE = 0.25
 _LATEST_TIME = 2.5e11
+
+# glibc returns freed memory to the system, and each chunk would fault it in again, at half its
+# time. Once a block this large has been freed, it keeps twice as much: see mallopt(3).
+np.empty(16 * 2**20, np.uint8)
 
 
 class Advisor:
@@ -38,39 +43,41 @@ class Advisor:
         return decisions
 
     def situation(self, moments: list[Moment], belief: Array, level: Array) -> Situation:
-        every, spent = self.kind.inspect_every, self.costs.spent
-        rows, after_pm, maintainable = [], [], []
+        every, costs, most_pms = self.kind.inspect_every, self.costs, self.most_pms
+        ages, paid, pms, new_levels, usual, maintainable = [], [], [], [], [], []
         for index, moment in enumerate(moments):
-            state = moment.state
-            interval = every or state.usual_gap() or (moment.age if self.usage else 0.0) or nan
-            paid = spent(state.inspections, state.pms)
-            rows.append((moment.age, paid, state.pms, state.new_level or 0.0, interval))
+            state, age = moment.state, moment.age
+            ages.append(age)
+            paid.append(costs.spent(state.inspections, state.pms))
+            pms.append(state.pms)
+            new_levels.append(state.new_level or 0.0)
+            usual.append(every or state.usual_gap() or (age if self.usage else 0.0) or nan)
             # Nobody maintains what is known to be new, or has just been worked on.
-            settled = state.visit_events or state.failed or not (moment.age or state.age_assumed)
-            if state.pms < self.most_pms and not settled:
+            settled = state.visit_events or state.failed or not (age or state.age_assumed)
+            if state.pms < most_pms and not settled:
                 maintainable.append(index)
-                after_pm.append(
-                    (moment.age, paid + self.costs.next_pm(state.pms), state.pms + 1, 0, 0)
-                )
-        count = len(moments)
-        age, paid_so_far, pms, new_level, usual = np.array(rows + after_pm).T
+        for index in maintainable:
+            ages.append(ages[index])
+            paid.append(paid[index] + costs.next_pm(pms[index]))
+            pms.append(pms[index] + 1)
+        count, branch_ages = len(moments), np.array(ages)
         owner = np.array([*range(count), *maintainable])
         if maintainable:
-            maintained = self.process.maintain(belief.take(owner[count:], axis=1))
-            belief = np.concatenate([belief, maintained], axis=1)
-        life = self.process.remaining_life(belief, age)
+            before = belief if len(maintainable) == count else belief[:, maintainable]
+            belief = np.concatenate([belief, self.process.maintain(before)], axis=1)
+        life = self.process.remaining_life(belief, branch_ages)
         return Situation(
             count,
             owner[count:],
             owner,
             belief,
-            age,
-            paid_so_far,
-            pms,
+            branch_ages,
+            np.array(paid),
+            np.array(pms),
             life,
             level,
-            new_level[:count],
-            usual[:count],
+            np.array(new_levels),
+            np.array(usual),
         )
 
     def belief(self, moments: list[Moment]) -> Array:
@@ -88,45 +95,38 @@ class Advisor:
         if doubted:
             advice.interval = advice.interval.copy()
             advice.interval[doubted] *= _RECHECK_SHARE
-        life = now.standing
-        risk = life.chance_within(np.fmax(advice.interval, 0.0)[:, None])[:, 0]
         learning, harm = self.process.learning(belief), self.process.harm(belief)
-        zero = np.zeros(now.count)
-        myopic = advice.myopic or advice
+        myopic, zeros = advice.myopic or advice, [0.0] * now.count
         columns = (
             *estimate,
-            *life.quantile(_QUANTILES).T,
-            risk,
-            *_columns(advice),
+            advice.maintain,
+            advice.replace_in,
+            advice.interval,
+            advice.with_pm,
+            advice.without_pm,
+            advice.ground,
             now.usual_interval,
-            zero if learning is None else learning,
-            zero if harm is None else harm,
             myopic.maintain,
             myopic.replace_in,
         )
-        return list(map(self._write, moments, np.array(columns).T.tolist()))
+        return list(
+            map(
+                self._write,
+                moments,
+                *by_asset(_forecast, advice.interval, now.standing).tolist(),
+                *[column.tolist() for column in columns],
+                zeros if learning is None else learning.tolist(),
+                zeros if harm is None else harm.tolist(),
+            )
+        )
 
-    def _write(self, moment: Moment, numbers: list[float]) -> Decision:
-        (
-            level,
-            rate,
-            rate_sd,
-            p05,
-            p50,
-            p95,
-            risk,
-            maintain,
-            replace_in,
-            interval,
-            with_pm,
-            without_pm,
-            ground,
-            usual,
-            learning,
-            harm,
-            myopic_maintain,
-            myopic_replace_in,
-        ) = numbers
+    def _write(
+        self, moment: Moment, p05: float, p50: float, p95: float, risk: float,
+        level: float, rate: float, rate_sd: float,
+        maintain: bool, replace_in: float, interval: float, with_pm: float, without_pm: float,
+        ground: float, usual: float, myopic_maintain: bool, myopic_replace_in: float,
+        learning: bool, harm: float,
+    ) -> Decision:  # fmt: skip
         state, message, flags = moment.state, moment.message, moment.flags
         assert state.position is not None
         unread = state.level is None
@@ -198,15 +198,9 @@ class Advisor:
         return datetime.fromtimestamp(at, UTC) if at < _LATEST_TIME else None
 
 
-def _columns(advice: Advice) -> tuple[Array, ...]:
-    return (
-        advice.maintain,
-        advice.replace_in,
-        advice.interval,
-        advice.with_pm,
-        advice.without_pm,
-        advice.ground,
-    )
+def _forecast(interval: Values, life: RemainingLife) -> tuple[Values, ...]:
+    risk = life.chance_within(where(interval > 0, interval, 0.0))
+    return life.quantile(0.05), life.quantile(0.5), life.quantile(0.95), risk
 
 
 def _without_forecast(

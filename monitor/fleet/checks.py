@@ -33,7 +33,8 @@ def watch_for_onset(state: AssetState, wear: float, limit: float) -> None:
     """Sets `onset` when a run of readings leaves a band in which the asset had long stayed."""
     count, mean, variance, step_var, last, run = state.band or (0, wear, 0.0, 0.0, wear, 0)
     # A move that is tiny beside the way to the threshold is no news, however clear.
-    edge = max(_BAND_SDS * variance**0.5, 0.02 * (limit - mean))
+    edge, least = _BAND_SDS * variance**0.5, 0.02 * (limit - mean)
+    edge = edge if edge > least else least
     # Steady wear also leaves any band, but its spread far exceeds its steps.
     healthy = count >= _HEALTHY_READINGS and variance <= 4.0 * step_var + (0.05 * edge) ** 2
     if healthy and wear - mean > edge:
@@ -48,7 +49,7 @@ def watch_for_onset(state: AssetState, wear: float, limit: float) -> None:
         # The first rise must not widen the band that is to catch it.
         state.band = (count, mean, variance, step_var, last, 0)
         return
-    share, deviation = 1 / min(count + 1, _BAND_MEMORY), wear - mean
+    share, deviation = 1 / (count + 1 if count < _BAND_MEMORY else _BAND_MEMORY), wear - mean
     state.band = (
         count + 1,
         mean + share * deviation,

@@ -112,7 +112,7 @@ class Tracker:
         levels = self.process.estimate(update.belief, age + span).level.tolist()
         learning = self.process.learning(belief)
         unsure = [False] * len(moments) if learning is None else learning.tolist()
-        doubted, jumps = [], []
+        doubted, jumps, only_grows = [], [], self.process.model.only_grows
         for moment, packed, level, surprise, innovation, new in zip(
             moments,
             unstack(update.belief),
@@ -130,7 +130,7 @@ class Tracker:
             elif judge and side and state.held:
                 jumps.append(moment)
             else:
-                if self.process.model.only_grows and state.level is not None:
+                if only_grows and state.level is not None:
                     if moment.wear <= state.level and not moment.revisit:
                         moment.flags.append("no_growth")
                 state.belief, state.belief_age, state.level = packed, moment.age, level
@@ -202,6 +202,6 @@ class Tracker:
 
 def _since(moments: list[Moment]) -> tuple[Array, Array, Array]:
     """Each asset's belief, the age at which it stands, and the time since."""
-    then = np.array([moment.state.belief_age for moment in moments])
-    now = np.array([moment.age for moment in moments])
-    return stack([moment.state.belief for moment in moments]), then, np.maximum(now - then, 0.0)
+    then = [moment.state.belief_age for moment in moments]
+    spans = [m.age - age if m.age > age else 0.0 for m, age in zip(moments, then, strict=True)]
+    return stack([moment.state.belief for moment in moments]), np.array(then), np.array(spans)

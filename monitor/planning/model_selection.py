@@ -175,7 +175,7 @@ def _criteria(path: Array, ticks: tuple[int, ...], failure: int, criterion: str)
             model, _ = fit_pooled(kind, used, trend)
             belief = model.start(levels[-1:], np.zeros(1), 80 - levels[-1:])
             life = model.remaining_life(belief, ages[-1:], 80.0, 0.0, False)
-            pacs[place] = max(np.diff(life.chance_within(np.maximum(window, 0)))[0, 0], _LEAST_PAC)
+            pacs[place] = max(np.ptp(life.chance_within(np.maximum(window.T, 0))), _LEAST_PAC)
             # A gamma process cannot have made a falling step.
             if used is steps:
                 fits[place] = log_likelihood(model, steps) / len(steps.rise)

@@ -24,7 +24,7 @@ def typical_life(kind: AssetType) -> float:
     kind.model.draw_units(np.random.default_rng(0), 1)
     process, zero = kind.process(), np.zeros(1)
     life = process.remaining_life(process.start(zero + new_level(kind), zero), zero)
-    return float(life.quantile(np.array([0.5]))[0, 0])
+    return float(life.quantile(0.5)[0])
 
 
 class Population:

@@ -7,12 +7,12 @@ import numpy as np
 from monitor.policy.costs import Costs
 from monitor.policy.rule import Rule, Terms
 from monitor.policy.situation import Advice, Ground, Situation
-from monitor.wear.base import Array, clip
+from monitor.wear.base import Array
+from monitor.wear.elementwise import Values, by_asset, column, minimum, where
 from monitor.wear.life import RemainingLife
 
 DEFAULT_MAX_RISK = 0.05
-_HORIZON = np.array([0.99])
-_NEIGHBOURS = np.array([-1, 0, 1])
+HORIZON = 0.99
 
 
 class CostRate(Rule):
@@ -22,63 +22,36 @@ class CostRate(Rule):
         interval = terms.schedule.interval(now, terms.process.limit)
         if terms.costs.known:
             return by_cost_rate(terms.costs, now, interval, self.max_risk)
-        safe = now.standing.quantile(np.array([self.max_risk or DEFAULT_MAX_RISK]))[:, 0]
+        safe = now.standing.quantile(self.max_risk or DEFAULT_MAX_RISK)
         unknown = np.full(now.count, np.nan)
         ground = np.full(now.count, Ground.RISK)
         return Advice(np.zeros(now.count, bool), safe, interval, unknown, unknown, ground)
 
 
-def cost_curves(costs: Costs, life: RemainingLife, age: Array, spent: Array) -> Array:
+def cost_curves(costs: Costs, life: RemainingLife, age: Values, spent: Values) -> Values:
     """The cost per unit of time of this whole life, if it is replaced at each time of the table."""
-    return np.asarray(
-        (spent[:, None] + costs.renewal + costs.breakdown * life.cdf) / (age[:, None] + life.uptime)
+    return (column(spent + costs.renewal) + costs.breakdown * life.cdf) / (
+        column(age) + life.uptime
     )
 
 
 def by_cost_rate(costs: Costs, now: Situation, interval: Array, max_risk: float | None) -> Advice:
-    life = now.life
-    end, end_chance = life.quantile(_HORIZON), _HORIZON
-    bound = np.zeros(len(end), bool)
-    if max_risk is not None:
-        safe = life.quantile(np.array([max_risk]))
-        bound = safe[:, 0] < np.nan_to_num(interval)[now.owner] + costs.lead_time
-        end = np.where(bound[:, None], safe, end)
-        end_chance = np.where(bound, max_risk, _HORIZON)
-    at_end = (now.spent + costs.renewal + costs.breakdown * end_chance) / (
-        now.age + life.uptime_within(end)[:, 0]
-    )
-    when, rate = lowest(life, cost_curves(costs, life, now.age, now.spent), end)
-    last = at_end <= rate * (1 + 1e-9)
-    bound &= last
-    when = np.where(last, np.where(bound, end[:, 0], np.inf), when)
-    rate = np.minimum(rate, at_end)
+    renewal, breakdown = costs.renewal, costs.breakdown
 
-    with_pm = np.full(now.count, np.nan)
-    with_pm[now.maintainable] = rate[now.count :]
-    maintain = with_pm < rate[: now.count]
-    chosen = chosen_branch(now, maintain)
-    return Advice(maintain, when[chosen], interval, with_pm, rate[: now.count], bound[chosen] * 1)
+    def best(age: Values, spent: Values, ahead: Values, life: RemainingLife) -> tuple[Values, ...]:
+        """For one branch: when to replace, the cost rate, and whether the risk limit set that."""
+        end, end_chance, bound = life.quantile(HORIZON), HORIZON, False
+        if max_risk is not None:
+            safe = life.quantile(max_risk)
+            bound = safe < where(ahead > 0, ahead, 0.0) + costs.lead_time
+            end, end_chance = where(bound, safe, end), where(bound, max_risk, HORIZON)
+        at_end = (spent + renewal + breakdown * end_chance) / (age + life.uptime_within(end))
+        when, rate = life.lowest(cost_curves(costs, life, age, spent), end)
+        last = at_end <= rate * (1 + 1e-9)
+        return where(last, where(bound, end, np.inf), when), minimum(rate, at_end), bound & last
 
-
-def chosen_branch(now: Situation, maintain: Array) -> Array:
-    branch = np.arange(len(now.owner))
-    chosen = branch[: now.count].copy()
-    chosen[now.maintainable] = branch[now.count :]
-    return np.where(maintain, chosen, branch[: now.count])
-
-
-def lowest(life: RemainingLife, curves: Array, end: Array) -> tuple[Array, Array]:
-    """The global minimum of each curve before `end`: its time, and its value."""
-    allowed = np.where(life.times < end, curves, np.inf)
-    best = allowed.argmin(axis=1)
-    node = life.starts[:, 0] + best
-    around = (life.starts[:, 0] + clip(best, 1, curves.shape[1] - 2)) + _NEIGHBOURS[:, None]
-    (early, middle, late), (before, there, after) = life.times.take(around), curves.take(around)
-    # A parabola through the lowest node and its neighbours finds the point in between.
-    falling = (there - before) / (middle - early + 1e-60)
-    bend = ((after - there) / (late - middle + 1e-60) - falling) / (late - early + 1e-60)
-    vertex = 0.5 * (early + middle) - falling / (2 * np.maximum(bend, 1e-100))
-    refined = (bend > 0) & (vertex > early) & (vertex < np.minimum(late, end[:, 0]))
-    when = np.where(refined, vertex, life.times.take(node))
-    value = before + (when - early) * (falling + bend * (when - middle))
-    return when, np.where(refined, value, allowed.take(node))
+    branches = by_asset(best, now.age, now.spent, interval[now.owner], now.life)
+    without, with_pm = branches[:, : now.count], now.with_pm(branches)
+    maintain = with_pm[1] < without[1]
+    chosen = np.where(maintain, with_pm, without)
+    return Advice(maintain, chosen[0], interval, with_pm[1], without[1], chosen[2])

@@ -51,7 +51,8 @@ class Costs(Spec):
 
     def next_pm(self, done: int) -> float:
         """The last price of the list holds for all later PMs."""
-        return self.pm[min(done, len(self.pm) - 1)] if self.pm else 0.0
+        prices = self.pm or (0.0,)
+        return prices[done if done < len(prices) else -1]
 
     def spent(self, inspections: int, pms: int) -> float:
         if not pms:

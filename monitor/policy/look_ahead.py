@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from monitor.policy.cost_rate import by_cost_rate, chosen_branch, lowest
+from monitor.policy.cost_rate import HORIZON, by_cost_rate
 from monitor.policy.rule import Rule, Terms
 from monitor.policy.schedule import ByCost
 from monitor.policy.situation import Advice, Ground, Situation
@@ -39,51 +39,50 @@ class LookAhead(Rule):
             return myopic
         rate, multiples, worth = _worth(terms, now, np.where(known, interval, interval[known][0]))
 
-        spans = np.where(known, interval, 1.0)[owner, None] * multiples
+        spans = multiples[:, None] * np.where(known, interval, 1.0)[owner]
         failure = life.chance_within(spans)
-        go_on = costs.breakdown * failure - rate * life.uptime_within(spans) - (1 - failure) * worth
-        end = spans[:, -1:] + costs.lead_time
-        capped = np.zeros(len(owner), bool)
+        go_on = (
+            costs.breakdown * failure - rate * life.uptime_within(spans) - (1 - failure) * worth.T
+        )
+        end = spans[-1] + costs.lead_time
+        capped, branch = np.zeros(len(owner), bool), np.arange(len(owner))
         if self.max_risk is not None:
-            safe = life.quantile(np.array([self.max_risk]))
+            safe = life.quantile(self.max_risk)
             go_on[spans + costs.lead_time > safe] = np.inf
-            capped, end = np.isinf(go_on[:, 0]), np.minimum(end, safe)
-        option = go_on.argmin(axis=1)
-        go_on, span = go_on.min(axis=1), spans[np.arange(len(owner)), option]
+            capped, end = np.isinf(go_on[0]), np.minimum(end, safe)
+        go_on, span = go_on.min(axis=0), spans[go_on.argmin(axis=0), branch]
 
         def stopped_at(time: Array) -> Array:
             return np.asarray(
                 costs.breakdown * life.chance_within(time) - rate * life.uptime_within(time)
-            )[:, 0]
+            )
 
-        curves = costs.breakdown * life.cdf - rate * life.uptime
-        when, stop = lowest(life, curves, end)
+        curves = costs.breakdown * life.cdf - rate[:, None] * life.uptime
+        when, stop = life.lowest(curves, end)
         at_end = stopped_at(end)
-        when, stop = np.where(at_end <= stop, end[:, 0], when), np.minimum(stop, at_end)
+        when, stop = np.where(at_end <= stop, end, when), np.minimum(stop, at_end)
         if costs.lead_time:
             stop = np.where(when < costs.lead_time, stopped_at(0 * end + costs.lead_time), stop)
         # Past the end of the forecast the asset has failed anyway, and there is nothing to order.
-        stops = ((stop < go_on) & (life.chance_within(when[:, None])[:, 0] < 0.99)) | capped
+        stops = ((stop < go_on) & (life.chance_within(when) < HORIZON)) | capped
         value = np.where(stops, stop, go_on) + now.spent
 
-        maintain = np.zeros(now.count, bool)
-        maintain[now.maintainable] = value[now.count :] < value[now.maintainable]
-        covering = np.minimum(
-            (spans < (when - costs.lead_time)[:, None]).sum(axis=1), len(multiples) - 1
-        )
-        span = np.where(stops, spans[np.arange(len(owner)), covering], span)
+        covering = np.minimum((spans < when - costs.lead_time).sum(axis=0), len(multiples) - 1)
+        span = np.where(stops, spans[covering, branch], span)
         # An asset that goes on is replaced when it stops earning its keep, and after the next look.
-        horizon = life.quantile(np.array([0.99]))
-        planned, _ = lowest(life, curves, horizon)
+        planned, _ = life.lowest(curves, life.quantile(HORIZON))
         planned = np.where(
             costs.breakdown > 0, np.maximum(planned, 1.5 * span + costs.lead_time), np.inf
         )
-        chosen = chosen_branch(now, maintain)
-        ground = np.where((capped & (when >= end[:, 0]))[chosen], Ground.RISK, Ground.LOOK_AHEAD)
+        ground = np.where(capped & (when >= end), Ground.RISK, Ground.LOOK_AHEAD)
+        branches = np.array([value, np.where(stops, when, planned), span, ground])
+        without, with_pm = branches[:, : now.count], now.with_pm(branches)
+        maintain = with_pm[0] < without[0]
+        _, when, span, ground = np.where(maintain, with_pm, without)
         return Advice(
             np.where(known, maintain, myopic.maintain),
-            np.where(known, np.where(stops, when, planned)[chosen], myopic.replace_in),
-            np.where(known, span[chosen], interval),
+            np.where(known, when, myopic.replace_in),
+            np.where(known, span, interval),
             myopic.with_pm,
             myopic.without_pm,
             np.where(known, ground, myopic.ground),
@@ -113,7 +112,7 @@ def _worth(terms: Terms, now: Situation, interval: Array) -> tuple[Array, Array,
         pace = mean * np.exp(NORMAL_NODES[:, None] * np.sqrt(log_var) - log_var / 2)
         scales.append(0 * span)
     else:
-        early, median, late = now.life.quantile(_QUARTILES).T
+        early, median, late = now.life.quantiles(_QUARTILES).T
         fleet = model.fleet_life()
         # With no knowledge of the fleet, the next asset is taken to last as long as this one.
         lived = np.clip((now.age + median)[owner] / scales[1], 2, _MOST_INSPECTIONS)
@@ -130,7 +129,7 @@ def _worth(terms: Terms, now: Situation, interval: Array) -> tuple[Array, Array,
         )
 
     multiples = _multiples(terms)
-    rate, worth = np.empty((len(owner), 1)), np.empty((len(owner), len(multiples)))
+    rate, worth = np.empty(len(owner)), np.empty((len(owner), len(multiples)))
     keys = list(zip(*(scale.tolist() for scale in scales), strict=True))
     for key in dict.fromkeys(keys):
         rows = np.array([other == key for other in keys])
@@ -174,7 +173,7 @@ def _values(terms: Terms, span: float, interval: float, life: float) -> Values:
             )
         zero = np.zeros(1)
         new = model.remaining_life(model.start(zero, zero, zero + span), zero, span, 0.0, False)
-        usual = float(new.quantile(_QUARTILES)[0, 1])
+        usual = float(new.quantile(0.5)[0])
         if len(terms.plans) >= _PLANS_KEPT:
             del terms.plans[next(iter(terms.plans))]
         planner = Planner(

@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from monitor.policy.situation import Situation
-from monitor.wear.base import Array, Chance, Positive, Spec, clip
+from monitor.wear.base import Array, Chance, Positive, Spec
+from monitor.wear.elementwise import clip
 
 # Nguyen's concave rule depends on the unit of the level. Their threshold is 80.
 _PAPER_THRESHOLD = 80.0
@@ -72,8 +73,8 @@ class ByRisk(Bounded):
 
     def interval(self, now: Situation, limit: float) -> Array:
         # A hair inside the limit, so that rounding cannot show a risk above it.
-        safe = now.standing.quantile(np.array([self.max_risk * (1 - 1e-6)]))[:, 0]
-        return clip(safe, *self.bounds(now.usual_interval, 0.1, 10.0))
+        safe = now.standing.quantile(self.max_risk * (1 - 1e-6))
+        return np.asarray(clip(safe, *self.bounds(now.usual_interval, 0.1, 10.0)))
 
 
 class ByCost(Bounded):

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
+import numpy as np
+
 from monitor.wear.base import Array
 from monitor.wear.life import RemainingLife
 
@@ -28,6 +30,14 @@ class Situation:
     @property
     def standing(self) -> RemainingLife:
         return self.life[: self.count]
+
+    def with_pm(self, branches: Array) -> Array:
+        """From a value for each branch, each asset's with a PM now. NaN where it may have none."""
+        if len(self.maintainable) == self.count:
+            return branches[..., self.count :]
+        values = np.full((*branches.shape[:-1], self.count), np.nan)
+        values[..., self.maintainable] = branches[..., self.count :]
+        return values
 
 
 class Ground(IntEnum):

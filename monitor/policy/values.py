@@ -12,7 +12,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from monitor.policy.costs import Costs
-from monitor.wear.base import Array, clip
+from monitor.wear.base import Array
+from monitor.wear.elementwise import clip
 from monitor.wear.maintenance import ArdInf, Maintenance, RateEffect
 from monitor.wear.process import NORMAL_NODES, NORMAL_WEIGHTS
 from monitor.wear.trend_model import TrendModel

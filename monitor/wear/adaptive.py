@@ -18,7 +18,6 @@ from monitor.wear.kalman import FIELDS, Gaussian
 from monitor.wear.life import RemainingLife
 from monitor.wear.model import Estimate, Units, Update
 from monitor.wear.passage import first_passage
-from monitor.wear.trend_model import standing
 from monitor.wear.trends import Linear
 
 # Variances in one usual gap, as multiples of a filter's scale.
@@ -128,12 +127,22 @@ class Adaptive(Bank):
         for _ in range(3):
             ahead = rate_var + bend * gap / (3 * (np.maximum(rate, 0.0) + np.sqrt(ahead)) + TINY)
 
-        # Time is counted in usual gaps and the pace in gaps to the threshold, to stay near 1.
-        unit = gap / usual + TINY
-        one = kalman.new(level, doubt * level_var, rate / unit, ahead / unit**2)
-        one = one._replace(level_pace=total(weight * state.level_pace) / unit)
-        start = standing(one, 0.0 * age, limit, limit_var, plug_in)
-        life = first_passage(start, Linear(gap[:, None] + TINY), (wander * usual)[:, None])
+        # Time is counted in usual gaps and wear in gaps to the threshold, to stay near 1.
+        gap = gap + 1e-100
+        unit, square = gap / usual, gap * gap
+        one = kalman.new(
+            (level - limit) / gap, doubt * level_var / square, rate / unit, ahead / unit**2
+        )
+        one = one._replace(level_pace=total(weight * state.level_pace) / unit / gap)
+        life = first_passage(
+            np.array(one),
+            0.0 * age,
+            0.0,
+            limit_var / square,
+            Linear(1.0),
+            wander * usual / square,
+            plug_in,
+        )
         return RemainingLife(life.times * usual[:, None], life.cdf)
 
     def draw_units(self, random: Generator, count: int) -> Units:

@@ -20,6 +20,9 @@ class Bank(Model):
     def change(self, belief: Array, how: Callable[[Gaussian], Gaussian]) -> Array:
         return self.pack(how(self.gaussians(belief)), belief[FIELDS * self.filters :])
 
+    def maintain(self, belief: Array, how: Callable[[Gaussian], Gaussian]) -> Array:
+        return self.change(belief, how)
+
 
 def weights(log_weights: Array) -> Array:
     raw = np.exp(np.maximum(log_weights - log_weights.max(axis=0), -60.0))

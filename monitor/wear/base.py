@@ -28,9 +28,3 @@ def total(terms: Array) -> Array:
     """The sum over the first axis, in an order that does not depend on the size of the batch."""
     summed: Array = np.add.accumulate(terms)[-1]
     return summed
-
-
-def clip(values: Array, low: Array | float, high: Array | float) -> Array:
-    """As np.clip, whose argument checks cost more than the work on a small batch."""
-    clipped: Array = np.minimum(np.maximum(values, low), high)
-    return clipped

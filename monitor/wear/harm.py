@@ -6,7 +6,8 @@ went badly. Its last row is the chance of the second, which each reading updates
 
 import numpy as np
 
-from monitor.wear.base import Array, clip
+from monitor.wear.base import Array
+from monitor.wear.elementwise import clip
 from monitor.wear.kalman import Gaussian
 from monitor.wear.life import RemainingLife, mix
 from monitor.wear.maintenance import ArdInf

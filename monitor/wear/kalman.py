@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.wear.base import TINY, Array
+from monitor.wear.elementwise import maximum
 
 
 class Gaussian(NamedTuple):
@@ -26,6 +27,7 @@ class Gaussian(NamedTuple):
 
 
 FIELDS = len(Gaussian._fields)
+LEVEL, PACE, PACE_VAR = map(Gaussian._fields.index, ("level", "pace", "pace_var"))
 
 
 def new(level: Array, level_var: Array, pace: Array | float, pace_var: Array | float) -> Gaussian:
@@ -64,7 +66,7 @@ def correct(
         state.pace + pace_gain * innovation,
         state.anchor + anchor_gain * innovation,
         kept * state.level_var,
-        np.maximum(state.pace_var - pace_gain * state.level_pace, 0.0),
+        maximum(state.pace_var - pace_gain * state.level_pace, 0.0),
         state.anchor_var - anchor_gain * state.level_anchor,
         kept * state.level_pace,
         kept * state.level_anchor,

@@ -1,65 +1,141 @@
 """A distribution of remaining life for each asset, as a table. It is all that a policy sees."""
 
-from collections.abc import Callable
-from functools import cache, cached_property
+from bisect import bisect_left
+from collections.abc import Iterator
+from itertools import repeat
 
 import numpy as np
 
-from monitor.wear.base import TINY, Array, clip
+from monitor.wear.base import TINY, Array
+from monitor.wear.elementwise import Values, clip, column, exp, log, maximum, minimum, where
+
+# Keeps the logarithm of a chance finite.
+_FLOOR = 1e-12
 
 
 class RemainingLife:
-    """`cdf[i, j]` is the chance that asset i fails within `times[i, j]`. It runs from 0 to 1."""
+    """`cdf[i, j]` is the chance that asset i fails within `times[i, j]`. It runs from 0 to 1.
+
+    The methods take a value for each asset along the last axis, or one value for all.
+    """
 
     def __init__(self, times: Array, cdf: Array) -> None:
         self.times, self.cdf = times, cdf
-        self.starts = np.arange(0, times.size, times.shape[1])[:, None]
+        self._times: Values = times.ravel()
+        self._cdf: Values = cdf.ravel()
+        self._uptime: Array | None = None
 
     def __getitem__(self, rows: slice | Array) -> "RemainingLife":
         return RemainingLife(self.times[rows], self.cdf[rows])
 
-    def quantile(self, chances: Array) -> Array:
-        """For each asset, the times within which it fails with each of these chances."""
-        above = self.starts + (self.cdf[:, None, :] >= chances[..., None]).argmax(axis=2)
-        below = above - 1
+    def __iter__(self) -> Iterator["RemainingLife"]:
+        return map(_OneLife, repeat(self), range(len(self.times)))
+
+    def quantile(self, chance: Values) -> Values:
+        """The time within which an asset fails with this chance."""
+        above = self._reaching(self._cdf, chance)
+        times, cdf = self._times, self._cdf
         # A tail falls by factors, so the table is read on the scale of log chance.
-        low, early = self.cdf.take(below) + 1e-12, self.times.take(below)
-        share = np.log(chances / low) / np.log(self.cdf.take(above) / low + 1e-12)
-        return np.asarray(early + (self.times.take(above) - early) * clip(share, 0.0, 1.0))
+        low, early = cdf[above - 1] + _FLOOR, times[above - 1]
+        share = log(chance / low) / log(cdf[above] / low + _FLOOR)
+        return early + (times[above] - early) * clip(share, 0.0, 1.0)
 
-    def chance_within(self, spans: Array) -> Array:
-        """The chance of failing within each of the spans in an asset's row."""
-        below, share = self._locate(spans)
-        low = self.cdf.take(below) + 1e-12
-        chance = low * np.power((self.cdf.take(below + 1) + 1e-12) / low, share) - 1e-12
-        return clip(chance, 0.0, 1.0)
+    def quantiles(self, chances: Array) -> Array:
+        """A row for each asset, and a column for each chance."""
+        return np.asarray(self.quantile(chances[:, None]).T)
 
-    @cached_property
+    def chance_within(self, span: Values) -> Values:
+        above, share = self._locate(span)
+        cdf = self._cdf
+        low = cdf[above - 1] + _FLOOR
+        return clip(low * exp(share * log((cdf[above] + _FLOOR) / low)) - _FLOOR, 0.0, 1.0)
+
+    @property
     def uptime(self) -> Array:
         """The expected running time up to each time of the table."""
-        steps = self.times.copy()
-        steps[:, 1:] -= self.times[:, :-1]
-        steps[:, 1:] *= 1.0 - 0.5 * (self.cdf[:, 1:] + self.cdf[:, :-1])
-        return np.add.accumulate(steps, axis=1)
+        if self._uptime is None:
+            # All rows as one, which is quicker. Each row's first step is then put right.
+            times, cdf = self._times, self._cdf
+            steps = np.empty(self.times.shape)
+            steps.ravel()[1:] = (times[1:] - times[:-1]) * (1.0 - 0.5 * (cdf[1:] + cdf[:-1]))
+            steps[:, 0] = self.times[:, 0]
+            self._uptime = np.add.accumulate(steps, 1)
+        return self._uptime
 
-    def uptime_within(self, spans: Array) -> Array:
-        below, share = self._locate(spans)
-        low = self.uptime.take(below)
-        return np.asarray(np.minimum(low + share * (self.uptime.take(below + 1) - low), spans))
+    def uptime_within(self, span: Values) -> Values:
+        above, share = self._locate(span)
+        uptime = self._flat(self.uptime)
+        low = uptime[above - 1]
+        return minimum(low + share * (uptime[above] - low), span)
 
-    def _locate(self, spans: Array) -> tuple[Array, Array]:
-        passed = self.times[:, None, 1:] >= spans[..., None]
-        passed[..., -1] = True
-        below = self.starts + passed.argmax(axis=2)
-        early = self.times.take(below)
-        return below, clip((spans - early) / (self.times.take(below + 1) - early + TINY), 0.0, 1.0)
+    def lowest(self, curve: Array, end: Values) -> tuple[Values, Values]:
+        """The global minimum before `end` of a curve over the table's times: when, and how low."""
+        node, least, inner = self._least(curve, end)
+        times, values = self._times, self._flat(curve)
+        early, middle, late = times[inner - 1], times[inner], times[inner + 1]
+        before, there, after = values[inner - 1], values[inner], values[inner + 1]
+        # A parabola through the lowest node and its neighbours finds the point in between.
+        falling = (there - before) / (middle - early + 1e-60)
+        bend = ((after - there) / (late - middle + 1e-60) - falling) / (late - early + 1e-60)
+        vertex = 0.5 * (early + middle) - falling / (2 * maximum(bend, 1e-100))
+        refined = (bend > 0) & (vertex > early) & (vertex < late) & (vertex < end)
+        when = where(refined, vertex, times[node])
+        value = before + (when - early) * (falling + bend * (when - middle))
+        return when, where(refined, value, least)
+
+    def _locate(self, span: Values) -> tuple[Values, Values]:
+        above, times = self._reaching(self._times, span), self._times
+        early = times[above - 1]
+        return above, clip((span - early) / (times[above] - early + TINY), 0.0, 1.0)
+
+    def _flat(self, table: Array) -> Values:
+        return table.ravel()
+
+    def _reaching(self, flat: Values, value: Values) -> Values:
+        """The flat index of the first node, but the very first, at or past the value. Else the last."""
+        reached = flat.reshape(self.times.shape) >= column(value)
+        reached[..., 0], reached[..., -1] = False, True
+        return np.arange(0, flat.size, reached.shape[-1]) + reached.argmax(-1)
+
+    def _least(self, curve: Array, end: Values) -> tuple[Values, Values, Values]:
+        """The lowest node before `end`, its value, and the nearest node with two neighbours."""
+        allowed = np.where(self.times < column(end), curve, np.inf)
+        best, starts = allowed.argmin(1), np.arange(0, curve.size, curve.shape[1])
+        node = starts + best
+        return node, allowed.ravel()[node], starts + clip(best, 1, curve.shape[1] - 2)
+
+
+class _OneLife(RemainingLife):
+    """One row of the table, which is read in plain floats."""
+
+    def __init__(self, whole: RemainingLife, row: int) -> None:
+        self.times, self.cdf = whole.times[row], whole.cdf[row]
+        self._times, self._cdf = self.times.data, self.cdf.data
+        self._whole, self._row = whole, row
+
+    @property
+    def uptime(self) -> Values:
+        return self._whole.uptime[self._row]
+
+    def _flat(self, table: Array) -> Values:
+        return table.data
+
+    def _reaching(self, flat: Values, value: Values) -> Values:
+        return bisect_left(flat, value, 1, len(flat) - 1)
+
+    def _least(self, curve: Array, end: Values) -> tuple[Values, Values, Values]:
+        allowed = bisect_left(self._times, end)
+        if not allowed:
+            return 0, np.inf, 1
+        best = int(curve[:allowed].argmin())
+        return best, curve.item(best), clip(best, 1, len(curve) - 2)
 
 
 def from_crossing(times: Array, crossed: Array) -> RemainingLife:
     """From the chance of being past the threshold at each time, given that the asset runs now."""
     cdf = np.maximum.accumulate(crossed, axis=1)
     cdf = cdf - cdf[:, :1]
-    cdf[:, -1] += 1e-12
+    cdf[:, -1] += _FLOOR
     return RemainingLife(times, cdf / cdf[:, -1:])
 
 
@@ -68,49 +144,20 @@ def mix(lives: list[RemainingLife], weights: list[Array]) -> RemainingLife:
     times = np.sort(np.concatenate([life.times for life in lives], axis=1), axis=1)
     cdf = np.zeros_like(times)
     for life, weight in zip(lives, weights, strict=True):
-        cdf += weight[:, None] * life.chance_within(times)
+        cdf += (weight * life.chance_within(times.T)).T
     return from_crossing(times, cdf)
 
 
-@cache
-def fractions(nodes: int) -> Array:
-    return np.linspace(0.0, 1.0, nodes)
+_CORRECTION = np.array([-1.0, 14.0, -1.0])
 
 
-_PILOT = np.linspace(-9.0, 9.0, 31)
-_PILOT_SINH = np.sinh(_PILOT)
-_LATEST = 30.0
-
-
-def bracket(
-    centre: Array,
-    width: Array,
-    outside: Callable[[Array], tuple[Array, Array]],
-    earliest: float,
-) -> tuple[Array, Array]:
-    """The stretch of `grid` that holds the failures.
-
-    `outside(times)` says which times are too early and which too late to matter.
-    `earliest` bounds the logarithm of the first time over the centre.
-    """
-    early, late = outside(centre * np.exp(clip(width * _PILOT_SINH, earliest, _LATEST)))
-    middle = len(_PILOT) // 2
-    early[:, 0] = late[:, -1] = True
-    first = _PILOT[middle - 1 :: -1].take(early[:, middle - 1 :: -1].argmax(axis=1))
-    last = _PILOT[middle + 1 :].take(late[:, middle + 1 :].argmax(axis=1))
-    return (
-        np.maximum(first[:, None], np.arcsinh(earliest / width)),
-        np.minimum(last[:, None], np.arcsinh(_LATEST / width)),
-    )
-
-
-def grid(centre: Array, width: Array, first: Array, last: Array, nodes: int) -> tuple[Array, Array]:
-    """Times that are dense near the centre and reach far tails, with the step at each.
-
-    log(time / centre) = width * sinh(u), at even steps of u. One smooth rule serves a
-    sharp peak, a tail over decades, and both at once.
-    """
-    reach = last - first
-    position = first + reach * fractions(nodes)
-    times = centre * np.exp(width * np.sinh(position))
-    return times, times * np.cosh(position) * (width * reach / (nodes - 1))
+def from_density(times: Array, mass: Array) -> RemainingLife:
+    """From the density times the step, by the trapezoid rule with Euler and Maclaurin's correction."""
+    # All rows as one, with a zero between each two.
+    flat, pairs = mass.ravel(), np.zeros(mass.size + 2)
+    np.add(flat[1:], flat[:-1], pairs[2:-1])
+    pairs[1 :: mass.shape[1]] = 0.0
+    gained = np.maximum(np.correlate(pairs, _CORRECTION), 5.0 * pairs[1:-1]).reshape(mass.shape)
+    gained[:, -1] += _FLOOR
+    cdf = np.add.accumulate(gained, 1)
+    return RemainingLife(times, cdf / cdf[:, -1:])

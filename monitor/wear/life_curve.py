@@ -13,9 +13,11 @@ from pydantic import Field, model_validator
 
 from monitor.wear import kalman
 from monitor.wear.bank import Bank, collapse, weights
-from monitor.wear.base import TINY, Array, NonNegative, Number, Positive, Share, clip, total
+from monitor.wear.base import TINY, Array, NonNegative, Number, Positive, Share, total
+from monitor.wear.elementwise import clip
+from monitor.wear.grid import grid
 from monitor.wear.kalman import FIELDS, Gaussian
-from monitor.wear.life import RemainingLife, from_crossing, grid
+from monitor.wear.life import RemainingLife, from_crossing
 from monitor.wear.model import Estimate, Units, Update
 from monitor.wear.trend_model import positive_normal
 
@@ -262,7 +264,7 @@ def _times(weight: Array, early: Array, middle: Array, late: Array) -> Array:
     width = clip(np.sqrt(between), 1e-4, 1.0)[:, None]
     first = -np.arcsinh(clip(6 * below + 5 * np.sqrt(between), 1e-3, 10.0)[:, None] / width)
     last = np.arcsinh(clip(6 * np.sqrt(between), 1e-3, 8.0)[:, None] / width)
-    return grid(np.exp(centre)[:, None], width, first, last, _NODES)[0]
+    return grid(np.exp(centre)[:, None], width, first, (last - first) / (_NODES - 1), _NODES)[0]
 
 
 def _normal_cdf(score: Array) -> Array:

@@ -77,9 +77,9 @@ class Removal(Effect):
         wear_var = state.level_var + state.anchor_var - 2 * state.level_anchor
         return state._replace(
             level=state.anchor + kept * wear,
-            level_var=kept**2 * state.level_var
+            level_var=kept * kept * state.level_var
             + 2 * kept * removed * state.level_anchor
-            + removed**2 * state.anchor_var
+            + removed * removed * state.anchor_var
             + self.rho_var * (wear * wear + wear_var),
             level_pace=kept * state.level_pace + removed * state.pace_anchor,
             level_anchor=kept * state.level_anchor + removed * state.anchor_var,

@@ -13,6 +13,7 @@ from numpy.random import Generator
 
 from monitor.wear import kalman
 from monitor.wear.base import Array, NonNegative, Spec
+from monitor.wear.elementwise import by_asset
 from monitor.wear.kalman import Gaussian
 from monitor.wear.life import RemainingLife
 
@@ -83,6 +84,10 @@ class Model(Spec):
     def change(self, belief: Array, how: Callable[[Gaussian], Gaussian]) -> Array:
         """Applies a PM or a jump to each filter."""
         return np.array(how(Gaussian(*belief)))
+
+    def maintain(self, belief: Array, how: Callable[[Gaussian], Gaussian]) -> Array:
+        """As `change`, for a function of the state alone."""
+        return by_asset(lambda fields: how(Gaussian(*fields)), belief)
 
     def shift(self, belief: Array, wear: Array) -> Array:
         """Takes a reading as the new level."""

@@ -12,11 +12,14 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtr
 
-from monitor.wear.base import TINY, Array, Positive, clip
+from monitor.wear.base import TINY, Array, Positive
+from monitor.wear.elementwise import Values, clip, maximum
+from monitor.wear.grid import bracket, grid
 from monitor.wear.kalman import Gaussian
-from monitor.wear.life import RemainingLife, bracket, from_crossing, grid
+from monitor.wear.life import RemainingLife, from_crossing
 from monitor.wear.model import Units, Update
-from monitor.wear.trend_model import TrendModel, standing
+from monitor.wear.standing import standing
+from monitor.wear.trend_model import TrendModel
 from monitor.wear.trends import time_to_gain
 
 _NODES = 41
@@ -49,8 +52,8 @@ class Monotone(TrendModel):
     def only_grows(self) -> bool:
         return self.noise == 0
 
-    def step_variance(self, pace: Array, gain: Array, span: Array) -> Array:
-        return self.dispersion * np.maximum(pace, _LEAST_PACE) * gain
+    def step_variance(self, pace: Values, gain: Values, span: Values) -> Values:
+        return self.dispersion * maximum(pace, _LEAST_PACE) * gain
 
     def step_at(self, mean: Array, variance: Array, scores: Array) -> Array:
         shape, wanted = np.maximum(mean / self.dispersion, 1e-9), ndtr(-scores)
@@ -94,8 +97,8 @@ class Monotone(TrendModel):
     def remaining_life(
         self, belief: Array, age: Array, limit: Array | float, limit_var: float, plug_in: bool
     ) -> RemainingLife:
-        start = standing(Gaussian(*belief), age, limit, limit_var, plug_in)
-        age, gap, gap_var, pace, pace_var, level_pace = start
+        start = standing(belief, limit, limit_var, plug_in)
+        age, gap, gap_var, pace, pace_var, level_pace = np.array([age, *start])[..., None]
         pace = np.maximum(pace, 0.8 * np.sqrt(pace_var))
         trend = self.curve
         worn = trend.wear(age)
@@ -125,7 +128,8 @@ class Monotone(TrendModel):
         rise = pace * trend.slope(age + centre, worn + reach / pace) * centre
         sd = np.sqrt(gap_var + self.dispersion * reach + (reach * spread) ** 2)
         width = clip(1.5 * np.minimum(sd, reach) / (rise + TINY), 1e-7, 2.0)
-        times, _ = grid(centre, width, *bracket(centre, width, outside, earliest=-9.0), _NODES)
+        first, last = bracket(centre, width, outside, earliest=-9.0)
+        times, _ = grid(centre, width, first, (last - first) / (_NODES - 1), _NODES)
         return from_crossing(times, crossed(times))
 
     def draw_wear(

@@ -1,5 +1,7 @@
 """A wear model, its PM effect and its threshold: the one protocol that the engine uses."""
 
+from functools import cached_property
+
 import numpy as np
 
 from monitor.wear.base import Array, Positive, Spec
@@ -8,7 +10,6 @@ from monitor.wear.life import RemainingLife, mix
 from monitor.wear.maintenance import Maintenance, RateEffect
 from monitor.wear.model import Estimate, Model, Update
 
-_MEDIAN = np.array([0.5])
 # Three-point Gauss-Hermite rule for a standard normal variable.
 NORMAL_NODES = np.array([-(3**0.5), 0.0, 3**0.5])
 NORMAL_WEIGHTS = np.array([1 / 6, 2 / 3, 1 / 6])
@@ -25,7 +26,7 @@ class Calibration(Spec):
         """Stretches the distribution on each side of its median, on a logarithmic scale."""
         if self.early == self.late == 1.0:
             return life
-        median = life.quantile(_MEDIAN)
+        median = life.quantile(0.5)[:, None]
         ratio = np.log(life.times / median)
         stretched = np.minimum(ratio * np.where(ratio < 0, self.early, self.late), 60.0)
         return RemainingLife(median * np.exp(np.maximum(stretched, -60.0)), life.cdf)
@@ -72,7 +73,7 @@ class Process:
         return self.model.change(belief, self.effect.settle) if after_pm and self.effect else belief
 
     def maintain(self, belief: Array) -> Array:
-        return self.model.change(belief, self.effect.apply) if self.effect else belief
+        return self.model.maintain(belief, self.effect.apply) if self.effect else belief
 
     def estimate(self, belief: Array, age: Array) -> Estimate:
         if self._skewed:
@@ -108,7 +109,7 @@ class Process:
         ]
         return mix([life(part) for part in parts], [np.full_like(age, w) for w in NORMAL_WEIGHTS])
 
-    @property
+    @cached_property
     def _skewed(self) -> bool:
         return isinstance(self.effect, RateEffect) and self.effect.lognormal and not self.plug_in
 

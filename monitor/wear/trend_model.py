@@ -10,9 +10,9 @@ from scipy.special import ndtr, ndtri
 
 from monitor.wear import kalman
 from monitor.wear.base import Array, NonNegative, Positive
-from monitor.wear.kalman import Gaussian
+from monitor.wear.elementwise import Values, by_asset
+from monitor.wear.kalman import FIELDS, LEVEL, PACE, PACE_VAR, Gaussian
 from monitor.wear.model import Estimate, Model, Units, Update
-from monitor.wear.passage import Start, still_running
 from monitor.wear.trends import Trend, TrendName, make_trend
 
 
@@ -34,7 +34,7 @@ class TrendModel(Model):
     def curve(self) -> Trend:
         return make_trend(self.trend, self.rate, self.shape)
 
-    def gain(self, age: Array, span: Array) -> Array:
+    def gain(self, age: Values, span: Values) -> Values:
         """The mean wear of a typical unit over a stretch of its life."""
         curve = self.curve
         if self.trend == "linear":
@@ -42,7 +42,7 @@ class TrendModel(Model):
         return curve.wear(age + span) - curve.wear(age)
 
     @abstractmethod
-    def step_variance(self, pace: Array, gain: Array, span: Array) -> Array:
+    def step_variance(self, pace: Values, gain: Values, span: Values) -> Values:
         """Of the wear gained in a stretch, at a known pace."""
 
     @abstractmethod
@@ -61,35 +61,30 @@ class TrendModel(Model):
         return np.array(kalman.new(level, level_var, 1.0, (self.rate_sd / self.rate) ** 2))
 
     def advance(self, belief: Array, age: Array, span: Array) -> Array:
-        return np.array(self._predict(Gaussian(*belief), self.gain(age, span), span))
+        return by_asset(self._predict, belief, age, span)
 
     def update(self, belief: Array, age: Array, span: Array, wear: Array) -> Update:
-        predicted = self._predict(Gaussian(*belief), self.gain(age, span), span)
-        state, innovation, variance = kalman.correct(predicted, wear, self.noise**2)
-        return Update(np.array(state), innovation, variance)
+        table = by_asset(self._correct, belief, age, span, wear)
+        return Update(table[:FIELDS], table[FIELDS], table[FIELDS + 1])
 
-    def _predict(self, state: Gaussian, gain: Array, span: Array) -> Gaussian:
+    def _predict(self, belief: Values, age: Values, span: Values) -> Gaussian:
+        state, gain = Gaussian(*belief), self.gain(age, span)
         return kalman.predict(state, gain, self.step_variance(state.pace, gain, span))
 
+    def _correct(
+        self, belief: Values, age: Values, span: Values, wear: Values
+    ) -> tuple[Values, ...]:
+        state, *forecast = kalman.correct(self._predict(belief, age, span), wear, self.noise**2)
+        return *state, *forecast
+
     def estimate(self, belief: Array, age: Array) -> Estimate:
-        state = Gaussian(*belief)
-        return Estimate(state.level, self.rate * state.pace, self.rate * np.sqrt(state.pace_var))
+        return Estimate(
+            belief[LEVEL], self.rate * belief[PACE], self.rate * np.sqrt(belief[PACE_VAR])
+        )
 
     def draw_units(self, random: Generator, count: int) -> Units:
         spread = self.rate_sd / self.rate
         return Units(positive_normal(random, 1.0, spread, count), np.ones(count))
-
-
-def standing(
-    state: Gaussian, age: Array, limit: Array | float, limit_var: float, plug_in: bool
-) -> Start:
-    """Where a forecast starts. `plug_in` takes the estimates as exact."""
-    gap = limit - state.level
-    if plug_in:
-        zero = np.zeros_like(gap)
-        return still_running(age, gap, zero + limit_var, state.pace, zero, zero)
-    gap_var = state.level_var + limit_var
-    return still_running(age, gap, gap_var, state.pace, state.pace_var, state.level_pace)
 
 
 def positive_normal(random: Generator, mean: float, sd: float, count: int) -> Array:

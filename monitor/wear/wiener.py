@@ -7,11 +7,11 @@ from numpy.random import Generator
 from scipy.special import erfcx, ndtr
 
 from monitor.wear.base import Array, Positive
-from monitor.wear.kalman import Gaussian
+from monitor.wear.elementwise import Values
 from monitor.wear.life import RemainingLife
 from monitor.wear.model import Units
 from monitor.wear.passage import first_passage
-from monitor.wear.trend_model import TrendModel, standing
+from monitor.wear.trend_model import TrendModel
 
 
 class Diffusion(TrendModel):
@@ -42,11 +42,10 @@ class Wiener(Diffusion):
     kind: Literal["wiener"] = "wiener"
     sigma: Positive
 
-    def step_variance(self, pace: Array, gain: Array, span: Array) -> Array:
+    def step_variance(self, pace: Values, gain: Values, span: Values) -> Values:
         return self.sigma**2 * span
 
     def remaining_life(
         self, belief: Array, age: Array, limit: Array | float, limit_var: float, plug_in: bool
     ) -> RemainingLife:
-        start = standing(Gaussian(*belief), age, limit, limit_var, plug_in)
-        return first_passage(start, self.curve, self.sigma**2, closed_form=plug_in)
+        return first_passage(belief, age, limit, limit_var, self.curve, self.sigma**2, plug_in)

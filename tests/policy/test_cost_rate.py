@@ -83,3 +83,15 @@ def test_advice_comes_a_lead_time_early():
     decisions = fleet(maintenance=None, costs=COSTS | {"lead_time": 10}).process(history)
     first = next(d for d in decisions if d.action == "replace")
     assert 10 <= first.replace_in <= 14
+
+
+@pytest.mark.parametrize("size", [1, 3, 7])
+def test_on_a_steep_trend_the_size_of_a_batch_changes_no_bit(size):
+    """Some of these lives need the integral term, and some do not."""
+    random = np.random.default_rng(0)
+    ages, levels = random.uniform(0.1, 24, 42).tolist(), random.uniform(-0.5, 0.6, 42).tolist()
+    messages = [reading(age, level, str(age)) for age, level in zip(ages, levels, strict=True)]
+    keys = {"model": GYRO | {"rate_sd": 3e-19}, "threshold": 0.6}
+    batches = [messages[start : start + size] for start in range(0, len(messages), size)]
+    apart = [decision for batch in batches for decision in fleet(**keys).process(batch)]
+    assert apart == fleet(**keys).process(messages)

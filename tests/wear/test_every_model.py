@@ -78,14 +78,15 @@ def test_the_forecast_matches_simulated_first_passages(model, effect):
     life = process.remaining_life(process.maintain(belief), 5 * step)
     for span in [1.5] * 60 + [60] * 10:
         units.run(rows, np.full(count, float(span)))
-    drawn = life.chance_within(np.minimum(units.failed_at - 20, 1e9)[:, None].clip(0))[running, 0]
+    drawn = life.chance_within(np.minimum(units.failed_at - 20, 1e9).clip(0))[running]
     chances = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
     assert (drawn[:, None] <= chances).mean(axis=0) == approx(chances, abs=0.035)
 
 
 @every_pair
 def test_a_batch_equals_one_at_a_time_with_a_restart_after_each(model, effect):
-    messages, single, decisions = history(model, effect, 3), fleet(**keys(model, effect)), []
+    # Six assets go through as arrays, and one alone as plain floats.
+    messages, single, decisions = history(model, effect, 6), fleet(**keys(model, effect)), []
     for message in messages:
         decisions += single.process([message])
         single = pickle.loads(pickle.dumps(single))

@@ -28,7 +28,7 @@ def life_of(model, age, gap, plug_in=False):
 @pytest.mark.parametrize(("rate", "rate_sd", "shape", "sigma", "age", "gap", "quantiles"), EXACT)
 def test_the_predictive_life_is_the_exact_one(rate, rate_sd, shape, sigma, age, gap, quantiles):
     model = Wiener(trend="power", rate=rate, rate_sd=rate_sd, shape=shape, sigma=sigma)
-    assert life_of(model, age, gap).chance_within(np.array([quantiles]))[0] == approx(
+    assert life_of(model, age, gap).chance_within(np.c_[list(quantiles)])[:, 0] == approx(
         CHANCES, abs=0.01
     )
 
@@ -38,7 +38,7 @@ def test_the_predictive_life_is_the_exact_one(rate, rate_sd, shape, sigma, age, 
 def test_linear_wear_has_an_inverse_gaussian_life(sigma, plug_in):
     shape = 100 / sigma**2
     life = life_of(Wiener(rate=2, sigma=sigma), 3, 10, plug_in)
-    assert life.quantile(CHANCES)[0] == approx(
+    assert life.quantiles(CHANCES)[0] == approx(
         invgauss(5 / shape, scale=shape).ppf(CHANCES), rel=0.01
     )
 
@@ -46,4 +46,4 @@ def test_linear_wear_has_an_inverse_gaussian_life(sigma, plug_in):
 def test_a_small_risk_is_right_in_proportion():
     life, truth = life_of(Wiener(rate=2, sigma=1), 0, 10), invgauss(0.05, scale=100)
     chances = np.array([1e-4, 1e-3, 1e-2])
-    assert life.chance_within(truth.ppf(chances)[None])[0] == approx(chances, rel=0.08)
+    assert life.chance_within(truth.ppf(chances)[:, None])[:, 0] == approx(chances, rel=0.08)

@@ -10,7 +10,7 @@ from monitor.fleet.decision import Decision
 from monitor.fleet.messages import Event, Message, Reading
 from monitor.fleet.moment import Moment
 from monitor.fleet.order import arrange
-from monitor.policy.cost_rate import cost_curves, lowest
+from monitor.policy.cost_rate import HORIZON, cost_curves
 from monitor.reports.charts import Chart
 from monitor.reports.figures import number
 from monitor.service.changes import JournalRow
@@ -126,7 +126,8 @@ def cost_chart(advisor: Advisor, state: AssetState, decision: Decision) -> Chart
     moments = [Moment(0, Message(asset=decision.asset), state, decision.trigger, decision.age, [])]
     now = advisor.situation(moments, advisor.belief(moments), np.zeros(1))
     curves, times = cost_curves(costs, now.life, now.age, now.spent), now.life.times
-    ends = now.life.quantile(np.array([0.99]))
+    ends = now.life.quantile(HORIZON)
+    whens, rates = now.life.lowest(curves, ends)
     chart = Chart("Cost rate, by when it is replaced", f"replace in ({unit})", f"cost per {unit}")
     minima = []
     for branch, (role, name) in enumerate(
@@ -138,15 +139,12 @@ def cost_chart(advisor: Advisor, state: AssetState, decision: Decision) -> Chart
             early, (now.spent[branch] + costs.renewal) / (now.age[branch] + early), strict=True
         )
         kept = times[branch] <= ends[branch]
-        when, rate = lowest(
-            now.life[branch : branch + 1], curves[branch : branch + 1], ends[branch : branch + 1]
-        )
-        minima.append((when[0], rate[0]))
+        minima.append((whens[branch], rates[branch]))
         chart.add(
             "line",
             role,
             [(0, start), *flat, *zip(times[branch, kept], curves[branch, kept], strict=True)],
-            f"{name}: lowest {number(rate[0])}",
+            f"{name}: lowest {number(rates[branch])}",
         )
         chart.add("dots", role, minima[-1:])
     least = min(rate for _, rate in minima)
