@@ -16,7 +16,7 @@ from monitor.wear.life import RemainingLife
 
 SCHEMA = 1
 # Large enough to spread numpy's overhead, and small enough to stay in the processor's cache.
-_CHUNK = 200
+_CHUNK = 350
 _RECHECK_SHARE = 0.25
 _LATEST_TIME = 2.5e11
 

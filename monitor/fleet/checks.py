@@ -1,6 +1,6 @@
 """Self-checks on one asset's readings: when wear sets in, and when the model no longer fits."""
 
-from math import copysign
+from math import copysign, sqrt
 
 from monitor.fleet.asset import AssetState
 
@@ -33,10 +33,10 @@ def watch_for_onset(state: AssetState, wear: float, limit: float) -> None:
     """Sets `onset` when a run of readings leaves a band in which the asset had long stayed."""
     count, mean, variance, step_var, last, run = state.band or (0, wear, 0.0, 0.0, wear, 0)
     # A move that is tiny beside the way to the threshold is no news, however clear.
-    edge, least = _BAND_SDS * variance**0.5, 0.02 * (limit - mean)
+    edge, least = _BAND_SDS * sqrt(variance), 0.02 * (limit - mean)
     edge = edge if edge > least else least
     # Steady wear also leaves any band, but its spread far exceeds its steps.
-    healthy = count >= _HEALTHY_READINGS and variance <= 4.0 * step_var + (0.05 * edge) ** 2
+    healthy = count >= _HEALTHY_READINGS and variance <= 4.0 * step_var + 0.0025 * edge * edge
     if healthy and wear - mean > edge:
         state.band = (count, mean, variance, step_var, last, run + 1)
         state.onset = state.onset or run + 1 >= _RUN
@@ -54,7 +54,7 @@ def watch_for_onset(state: AssetState, wear: float, limit: float) -> None:
         count + 1,
         mean + share * deviation,
         (1 - share) * (variance + share * deviation * deviation),
-        step_var + share * ((wear - last) ** 2 / 2 - step_var),
+        step_var + share * (0.5 * (wear - last) * (wear - last) - step_var),
         wear,
         0,
     )

@@ -1,5 +1,6 @@
 """The way from a reading to a decision."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from operator import attrgetter
 from typing import Protocol
@@ -90,7 +91,7 @@ class Engine:
         states: dict[str, AssetState | None] = {}
         moments: list[Moment] = []
         for batch in _rounds(messages):
-            by_type: dict[str, list[Moment]] = {}
+            by_type: dict[str, list[Moment]] = defaultdict(list)
             for place, message in batch:
                 asset = message.asset
                 if type(message) is Event and message.event in ("retire", "withdraw"):
@@ -105,7 +106,7 @@ class Engine:
                     )
                 moment = self.types[state.type].timeline.place(place, message, state)
                 if moment is not None:
-                    by_type.setdefault(state.type, []).append(moment)
+                    by_type[state.type].append(moment)
             for name, of_type in by_type.items():
                 self.types[name].settle(of_type)
                 moments += of_type
@@ -113,9 +114,11 @@ class Engine:
         return moments, states
 
     def decide(self, moments: list[Moment]) -> list[Decision]:
-        by_type: dict[str, list[Moment]] = {}
+        by_type: dict[str, list[Moment]] = defaultdict(list)
         for moment in moments:
-            by_type.setdefault(moment.state.type, []).append(moment)
+            by_type[moment.state.type].append(moment)
+        if len(by_type) == 1:
+            return self.types[moments[0].state.type].advisor.decide(moments)
         decided = {name: iter(self.types[name].advisor.decide(of)) for name, of in by_type.items()}
         return [next(decided[moment.state.type]) for moment in moments]
 

@@ -16,11 +16,11 @@ _REMARKS = {
 
 def figure(number: float) -> str:
     """A duration, to the precision that anyone would plan by."""
-    return f"{number:,.0f}" if 10 <= number < 1e9 else f"{number:.2g}"
+    return f"{round(number):,}" if 10 <= number < 1e9 else f"{number:.2g}"
 
 
 def money(number: float) -> str:
-    return f"{number:,.0f}" if 1000 <= number < 1e12 else f"{number:.4g}"
+    return f"{round(number):,}" if 1000 <= number < 1e12 else f"{number:.4g}"
 
 
 def percent(chance: float) -> str:

@@ -37,6 +37,7 @@ _MASS_ERROR = 0.004
 # Diffusion alone ends all but 0.25 % of lives within this many of its own time scales.
 _DIFFUSION_TAIL = 1e5
 _EARLIEST = 3e-10
+# The first results of `_prepare` are needed at every node.
 _AT_NODES = 15
 _ROOT_TWO_PI = float(np.sqrt(2 * np.pi))
 # The grid runs from this many standard deviations short of the threshold to this many past it.
@@ -63,8 +64,8 @@ def first_passage(
         centre, width, first, stride, weight, fixed_var, growing_var,
     ) = table[:_AT_NODES, :, None].repeat(nodes, 2)  # fmt: skip
     positive, most_scaling, units = table[_AT_NODES], table[_AT_NODES + 1], table[_AT_NODES + 2 :]
-    times, position = grid(centre, width, first, stride, nodes)
-    steps = times * np.cosh(position) * weight
+    times, stretch = grid(centre, width, first, stride, nodes)
+    steps = times * stretch * weight
 
     ages = age + times
     wear = trend.wear(ages)
@@ -90,17 +91,27 @@ def first_passage(
     mass = height * push
 
     if curved and not plug_in:
-        excess = np.add.reduce(mass, 1) - 1.0
-        if (rows := rows_where(np.abs(excess) > _MASS_ERROR)) is not None:
-            path = np.array([times, gain, slope, steps, pace_there, pace_var_there])
-            path[:4] /= units[..., None]
-            taken = earlier_crossings(mass[rows], path[:, rows])
-            # What error is left lies in that term, so it is scaled to make the mass exactly 1.
-            twice = np.maximum(taken, 0.0)
-            share = (excess[rows] - np.add.reduce(taken, 1)) / (np.add.reduce(twice, 1) + 1e-100)
-            most = most_scaling[rows]
-            mass[rows] -= taken + twice * clip(share, -most, most)[:, None]
+        path = (times, gain, slope, steps, pace_there, pace_var_there)
+        _take_out_second_crossings(mass, path, units, most_scaling)
     return from_density(times, np.maximum(mass, 0.0))
+
+
+def _take_out_second_crossings(
+    mass: Array, path: tuple[Array, ...], units: Array, most_scaling: Array
+) -> None:
+    """In place, for the assets whose closed form is too far from a mass of 1."""
+    excess = np.add.reduce(mass, 1) - 1.0
+    rows = rows_where(np.abs(excess) > _MASS_ERROR)
+    if rows is None:
+        return
+    scaled = np.array(path)
+    scaled[:4] /= units[..., None]
+    taken = earlier_crossings(mass[rows], scaled[:, rows])
+    # What error is left lies in that term, so it is scaled to make the mass exactly 1.
+    twice = np.maximum(taken, 0.0)
+    share = (excess[rows] - np.add.reduce(taken, 1)) / (np.add.reduce(twice, 1) + 1e-100)
+    most = most_scaling[rows]
+    mass[rows] -= taken + twice * clip(share, -most, most)[:, None]
 
 
 def _prepare(
@@ -113,10 +124,43 @@ def _prepare(
     limit_var: Values,
     diffusion: Values,
 ) -> tuple[Values, ...]:
-    """All that is the same at every node of an asset's grid."""
+    """All that is the same at every node of an asset's grid, as `first_passage` unpacks it."""
     gap, gap_var, pace, pace_var, level_pace = standing(belief, limit, limit_var, plug_in)
-    worn, pace_sd, gap_sd = trend.wear(age), sqrt(pace_var), sqrt(gap_var)
-    usual = maximum(pace, pace_sd)
+    worn, pace_sd = trend.wear(age), sqrt(pace_var)
+    centre, width, first, last = _place_grid(
+        trend, age, worn, gap, gap_var, pace, pace_sd, diffusion
+    )
+    stride = (last - first) / (nodes - 1)
+    scatter = sqrt(diffusion * centre)
+    # The chance of a pace above zero, or 0 where that is as good as certain.
+    doubtful = pace < 4.0 * pace_sd
+    positive = (
+        where(doubtful, ndtr(pace / (pace_sd + 1e-100)), 0.0) if anywhere(doubtful) else 0.0 * pace
+    )
+    # An asset that may be past the threshold already has a mass under 1, and must keep it.
+    most_scaling = 0.5 * (gap > 4.0 * sqrt(gap_var))
+    return (
+        age, worn, gap, gap_var, pace, pace_var, level_pace, diffusion + 0.0 * age,
+        centre, width, first, stride, width * stride / _ROOT_TWO_PI,
+        maximum(pace_var * gap_var - level_pace * level_pace, 0.0), pace_var * diffusion,
+        positive, most_scaling,
+        # The units of time, gain, slope and step for the integral term.
+        centre, scatter, scatter / centre, centre,
+    )  # fmt: skip
+
+
+def _place_grid(
+    trend: Trend,
+    age: Values,
+    worn: Values,
+    gap: Values,
+    gap_var: Values,
+    pace: Values,
+    pace_sd: Values,
+    diffusion: Values,
+) -> tuple[Values, Values, Values, Values]:
+    """The centre, the width, and the first and last u of a grid that holds the failures."""
+    usual, gap_sd = maximum(pace, pace_sd), sqrt(gap_var)
     slow, fast = maximum(pace - 3.5 * pace_sd, 0.002 * usual), pace + 4.5 * pace_sd
 
     reach = sqrt(gap * gap + gap_var)
@@ -129,8 +173,8 @@ def _prepare(
         centre = minimum(time_to_gain(trend, age, worn, reach / usual), 0.1 * latest)
     wear = trend.wear(age + centre)
     gain, own_var = wear - worn, gap_var + diffusion * centre
-    rise = usual * trend.slope(age + centre, wear) * centre + TINY
-    width = clip(2.0 * sqrt(own_var + gain * gain * pace_var) / rise, 1e-7, 2.0)
+    rise, spread = usual * trend.slope(age + centre, wear) * centre + TINY, gain * pace_sd
+    width = clip(2.0 * sqrt(own_var + spread * spread) / rise, 1e-7, 2.0)
     if not isinstance(trend, Linear):
         width = minimum(width, maximum(2.0 * usual * gain / rise, 1e-7))
 
@@ -156,16 +200,4 @@ def _prepare(
 
     first = asinh(minimum(log(maximum(first / centre, _EARLIEST)) / width, -0.6))
     last = asinh(maximum(minimum(log(last / centre), LATEST) / width, 0.6))
-    stride = (last - first) / (nodes - 1)
-    scatter = sqrt(diffusion * centre)
-    doubtful = pace < 4.0 * pace_sd
-    positive = (
-        where(doubtful, ndtr(pace / (pace_sd + 1e-100)), 0.0) if anywhere(doubtful) else 0.0 * pace
-    )
-    return (
-        age, worn, gap, gap_var, pace, pace_var, level_pace, diffusion + 0.0 * age,
-        centre, width, first, stride, width * stride / _ROOT_TWO_PI,
-        maximum(pace_var * gap_var - level_pace * level_pace, 0.0), pace_var * diffusion,
-        positive, 0.5 * (gap > 4.0 * gap_sd),
-        centre, scatter, scatter / centre, centre,
-    )  # fmt: skip
+    return centre, width, first, last
