@@ -8,7 +8,7 @@ from itertools import chain, islice
 from rich.cells import cell_len
 
 from monitor.fleet.decision import Decision
-from monitor.fleet.reasons import percent
+from monitor.fleet.reasons import percent, units
 from monitor.reports.figures import number
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
@@ -51,13 +51,13 @@ def life_left(decision: Decision) -> str:
     low, middle, high = (
         number(q, 3) for q in (decision.rul.p05, decision.rul.p50, decision.rul.p95)
     )
-    return f"{middle} {decision.unit} ({low} to {high})" if decision.rul.p50 else "-"
+    return f"{middle} {units(decision.unit)} ({low} to {high})" if decision.rul.p50 else "-"
 
 
 def decision_row(decision: Decision) -> list[str]:
     return [
         decision.asset,
-        f"{number(decision.age)} {decision.unit}",
+        f"{number(decision.age)} {units(decision.unit)}",
         decision.trigger,
         number(decision.level),
         decision.action,

@@ -181,7 +181,7 @@ class Advisor:
             ):
                 decision.reason += reasons.overruled(action, bool(myopic_maintain))
         if flags:
-            decision.reason += reasons.remarks(flags, moment.doubt, harm)
+            decision.reason = reasons.with_remarks(decision.reason, flags, moment.doubt, harm)
         return decision
 
     def _next_time(self, moment: Moment, interval: float | None) -> datetime | None:

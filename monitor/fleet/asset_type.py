@@ -44,6 +44,7 @@ class AssetType(Spec):
     baseline: Number | None = None
     baseline_sd: NonNegative = 0.0
     direction: Literal["up", "down"] | None = None
+    valid_range: tuple[Number, Number] | None = None
     clock: Literal["calendar", "usage"] = "calendar"
     unit: Annotated[str, Field(min_length=1)] = "h"
     readings: Literal["inspections", "stream"] = "inspections"
@@ -74,6 +75,12 @@ class AssetType(Spec):
             raise ValueError(
                 f"a new asset (`baseline` {self.baseline:g}) is already at or past the `threshold` "
                 f"({self.threshold:g}). Check both, and `direction`"
+            )
+        levels = (self.threshold, self.threshold if self.baseline is None else self.baseline)
+        if self.valid_range and not all(map(self.is_valid, levels)):
+            raise ValueError(
+                "`valid_range` is the lowest and the highest reading that the sensor can truly "
+                "give, so it must hold `baseline` and `threshold`. Widen it"
             )
         if self.clock == "calendar" and self.unit not in SECONDS:
             raise ValueError(
@@ -113,6 +120,9 @@ class AssetType(Spec):
         if self.direction is None:
             return 1.0 if self.threshold >= (self.baseline or 0.0) else -1.0
         return 1.0 if self.direction == "up" else -1.0
+
+    def is_valid(self, value: float) -> bool:
+        return self.valid_range is None or self.valid_range[0] <= value <= self.valid_range[1]
 
     def process(self) -> Process:
         harmful = self.maintenance is not None and self.maintenance.harm_chance > 0

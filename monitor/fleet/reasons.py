@@ -10,8 +10,17 @@ LEARNING = "Still learning how this asset wears. A forecast needs a few more rea
 _REMARKS = {
     "onset": " Wear has set in after a long healthy stretch.",
     "misfit": " Recent readings do not fit the model: treat the forecast with care, and fit again.",
+    "unreported_work": " The level improved at a stroke: report the work, or check the sensor.",
     "no_growth": " The level did not grow, which this model cannot explain: set its `noise`.",
 }
+_SEVERAL = {word: f"{word}s" for word in ("cycle", "hour", "day", "week", "month", "year", "mile")}
+_SEVERAL |= {word: f"{word}s" for word in ("start", "stroke", "run", "part", "flight", "cut")}
+_ONE = {several: one for one, several in _SEVERAL.items()}
+
+
+def units(unit: str) -> str:
+    """The unit as it stands after a number."""
+    return _SEVERAL.get(unit, unit)
 
 
 def figure(number: float) -> str:
@@ -38,14 +47,18 @@ def failed(decision: Decision, kind: AssetType) -> str:
 
 
 def advice(decision: Decision, ground: float, kind: AssetType) -> str:
-    unit, action, when = decision.unit, decision.action, decision.replace_in
+    unit, action, when = (
+        _ONE.get(decision.unit, decision.unit),
+        decision.action,
+        decision.replace_in,
+    )
     if ground == Ground.LEVEL:
         return _by_level(decision)
     if when is None:
         plan = "run it to failure"
     else:
         soon = when < 1e-3 * (decision.next_inspection_in or 0.0)
-        plan = "replace now" if soon else f"replace in {figure(when)} {unit}"
+        plan = "replace now" if soon else f"replace in {figure(when)} {units(unit)}"
         if decision.replace_due:
             waits = when > (decision.next_inspection_in or 0.0)
             plan += ", so order the work now" if waits else ", before the next inspection"
@@ -59,7 +72,7 @@ def advice(decision: Decision, ground: float, kind: AssetType) -> str:
         return f"{text}: by then the chance of failure reaches the limit of {limit}."
     assert without_pm is not None
     if with_pm is None:
-        return f"{text}: {money(without_pm)} per {unit}."
+        return f"{text}, at a cost of {money(without_pm)} per {unit}."
     if action == "maintain":
         return (
             f"{text}: {money(with_pm)} per {unit}, against {money(without_pm)} without maintenance."
@@ -92,8 +105,10 @@ def overruled(action: Action, myopic_maintains: bool) -> str:
     return " The cost rates alone would replace it, but one more inspection is worth the risk."
 
 
-def remarks(flags: list[str], doubt: str, harm: float) -> str:
-    text = f" {doubt} Inspect again soon." if doubt else ""
+def with_remarks(reason: str, flags: list[str], doubt: str, harm: float) -> str:
+    text = reason
+    if doubt:
+        text = f"{doubt} Inspect again soon. On the earlier readings: {text[0].lower()}{text[1:]}"
     for flag in flags:
         if flag == "harmful_pm":
             text += f" The last PM probably did harm (chance {percent(harm)}): check the work."

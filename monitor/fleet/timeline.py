@@ -18,6 +18,7 @@ class Timeline:
         self.stream = kind.readings == "stream"
         self.every, self.visit_window = kind.inspect_every, kind.visit_window
         self.sign, self.limit = kind.sign, kind.sign * kind.threshold
+        self.is_valid = kind.is_valid if kind.valid_range else None
 
     def require_position(self, message: Message) -> None:
         if not isinstance(message, Reading):
@@ -145,6 +146,13 @@ class Timeline:
     def _condense(
         self, reading: Reading, state: AssetState, age: float, wear: float, time: float
     ) -> Condensed | None:
+        if self.is_valid and not self.is_valid(reading.value):
+            # It shows, as suspect, only where no good reading has come to close the window.
+            if age < state.due + ((self.every or 0.0) if state.window else 0.0):
+                return None
+            return Condensed(
+                asset=reading.asset, value=reading.value, time=reading.time, clock=reading.clock
+            )
         window = (state.window or Window()).add(age, wear, time, self.every or 0.0, self.limit)
         state.window = window
         lasting = window.past >= 3 and window.stays_past(time)

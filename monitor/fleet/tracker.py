@@ -1,5 +1,7 @@
 """Updates the beliefs of a batch of different assets, each by one message."""
 
+from math import inf
+
 import numpy as np
 
 from monitor.fleet import checks
@@ -11,6 +13,8 @@ from monitor.wear.process import Process
 _IMPLAUSIBLE = 6.0
 # However sure the model is, a step under this share of the way to the threshold is plausible.
 _LEAST_JUMP, _LEAST_JUMP_IN_VISIT, _LEAST_JUMP_LEARNING = 0.03, 0.1, 0.25
+# A reading that is better than new by this many times the type's levels is a code, like -9999.
+_ABSURD = 10.0
 
 
 class Tracker:
@@ -21,15 +25,23 @@ class Tracker:
         self.baseline_var = kind.baseline_sd**2
         self.level_can_fail = kind.threshold_sd == 0
         self.stream = kind.readings == "stream"
+        low, high = sorted(self.sign * end for end in kind.valid_range or (-inf, inf))
+        self.lowest, self.highest, self.absurd_fall = low, high, inf
+        if self.baseline is not None and kind.valid_range is None:
+            size = max(abs(self.baseline), abs(self.limit), self.limit - self.baseline)
+            self.absurd_fall = _ABSURD * (size + kind.baseline_sd)
+            self.lowest = self.baseline - self.absurd_fall
 
     def track(self, moments: list[Moment]) -> None:
-        new, events, shifts, steps = [], [], [], []
+        new, events, faulty, shifts, steps = [], [], [], [], []
         for moment in moments:
             state = moment.state
             if moment.doubt:
                 continue
             if moment.trigger != "reading":
                 events.append(moment)
+            elif not self.lowest <= moment.wear <= self.highest and self._refuse(moment):
+                faulty.append(moment)
             elif not state.measured and (self.baseline is None or moment.age == 0):
                 shifts.append(moment)
                 state.belief = b""
@@ -43,16 +55,35 @@ class Tracker:
             self._start(new)
         if events:
             self._events(events)
+        if faulty:
+            self._pass_over(faulty)
         if shifts:
             self._shifts(shifts)
         if steps:
             self._steps(steps)
 
+    def _refuse(self, moment: Moment) -> bool:
+        """Whether a reading outside the usual range is a fault, which no repeat can confirm."""
+        level = moment.state.level
+        if level is not None and self.absurd_fall < inf and level - moment.wear < self.absurd_fall:
+            return False
+        why = "is impossible" if self.absurd_fall < inf else "is outside `valid_range`"
+        moment.flags.append("suspect")
+        moment.doubt = f"The reading {self.sign * moment.wear:g} {why}: check the sensor."
+        return True
+
+    def _pass_over(self, moments: list[Moment]) -> None:
+        """These decisions are made as if time had passed with no reading."""
+        views = unstack(self.process.advance(*_since(moments)))
+        for moment, view in zip(moments, views, strict=True):
+            moment.view = view
+
     def _start(self, moments: list[Moment]) -> None:
         levels, variances = [], []
         for moment in moments:
             state = moment.state
-            read = moment.trigger == "reading" and (self.baseline is None or moment.age == 0)
+            read = moment.trigger == "reading" and not moment.doubt
+            read = read and (self.baseline is None or moment.age == 0)
             if self.baseline is not None:
                 state.new_level = min(self.baseline, moment.wear) if read else self.baseline
             elif read:
@@ -139,9 +170,7 @@ class Tracker:
                     moment.flags.append("misfit")
                 self._accept(moment)
         if doubted:
-            views = unstack(self.process.advance(*_since(doubted)))
-            for moment, view in zip(doubted, views, strict=True):
-                moment.view = view
+            self._pass_over(doubted)
         if jumps:
             self._confirm(jumps)
 
@@ -178,6 +207,8 @@ class Tracker:
             # After spikes to both sides, only the latest reading is to be believed.
             age, wear = state.held if abs(state.surprised) < 2 else (moment.age, moment.wear)
             state.surprised = 1 if state.surprised > 0 else -1
+            if state.surprised < 0 and not state.awaits_shift:
+                moment.flags.append("unreported_work")
             jumps.append(Moment(moment.place, moment.message, state, "reading", age, [], wear))
         belief = self.process.advance(*_since(jumps))
         self._keep(jumps, self.process.shift(belief, np.array([jump.wear for jump in jumps])))

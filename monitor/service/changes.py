@@ -127,6 +127,9 @@ def notice_of(decision: Decision, record: Record, quiet: bool = False) -> Notice
         due, stale = expected + interval / 20, expected + interval
     life, interval_in_units = decision.rul.p05, decision.next_inspection_in
     slack = 1e300 if life is None else life / (interval_in_units or 1.0)
+    if "suspect" in decision.flags:
+        # It may be a sensor's fault, or a failure. Either way, someone should look.
+        slack = -1.0
     summary = Summary(
         decision.type,
         ACTIONS.index(decision.action),

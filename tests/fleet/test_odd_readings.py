@@ -76,3 +76,36 @@ def test_a_month_of_spiky_seconds_raises_no_false_failure_and_a_real_step_is_cau
     assert max(sizes) < 1.05 * sizes[0]
     step = watched.process(reading(721 + second / 3600, 42) for second in range(60))
     assert [d.action for d in step][-1] == "failed" and len(step) <= 2
+
+
+@pytest.mark.parametrize(
+    ("keys", "fault"), [({}, -9999), ({"valid_range": [0, 50]}, 85), ({"valid_range": [0, 50]}, -1)]
+)
+@pytest.mark.parametrize("good", [0, 2])
+def test_a_sensor_fault_is_never_confirmed_by_its_repeats(keys, fault, good):
+    before = [reading(4 * n, 4 * n) for n in range(good)]
+    stuck = [reading(4 * n, fault) for n in range(good, 5)]
+    *decisions, after = fleet(**keys).process([*before, *stuck, reading(20, 21)])
+    for decision in decisions[good:]:
+        assert "suspect" in decision.flags and decision.action != "failed"
+        assert decision.reason.startswith(f"The reading {fault} ")
+    clean = fleet(**keys).process([*before, reading(20, 21)])[-1]
+    assert (after.level, after.rate, after.rul) == (clean.level, clean.rate, clean.rul)
+
+
+def test_a_stream_leaves_out_invalid_readings_and_says_when_it_has_no_others():
+    def minutes(start, values):
+        return [reading(start + n / 60, value) for n, value in enumerate(values)]
+
+    watched = fleet(**STREAM, inspect_every=1, valid_range=[-5, 50])
+    patchy = watched.process(minutes(0, [0, 85, 85, 85, 85, 85] * 30))
+    assert [(d.level, d.flags) for d in patchy] == [(approx(0, abs=0.1), [])] * 3
+    stuck = watched.process(minutes(3, [85] * 180))
+    assert 0 < len(stuck) < 12 and {(d.action, *d.flags) for d in stuck} == {("none", "suspect")}
+
+
+@pytest.mark.parametrize("reported", [[], [event(21, "pm")]])
+def test_a_level_that_improves_at_a_stroke_asks_for_the_work_to_be_reported(reported):
+    history = [reading(10, 10), reading(20, 20), *reported, reading(24, 1), reading(25, 2)]
+    last = fleet().process(history)[-1]
+    assert last.level == 2 and ("unreported_work" in last.flags) == (not reported)

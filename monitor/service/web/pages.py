@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader
 
 from monitor.fleet.advisor import Advisor
 from monitor.fleet.decision import Action
-from monitor.fleet.reasons import percent
+from monitor.fleet.reasons import percent, units
 from monitor.reports.figures import number
 from monitor.service.changes import ACTIONS, CONDENSED, from_micros
 from monitor.service.journal import fingerprint
@@ -36,6 +36,7 @@ def _environment() -> Environment:
     pages.filters |= {
         "number": number,
         "percent": percent,
+        "units": units,
         "link": lambda asset: f"/assets/{quote(asset, safe='')}",
         "moment": from_micros,
         "thousands": "{:,}".format,
