@@ -42,8 +42,8 @@ def history_of(
 def read(file: Source, **options: Any) -> list[Reading | Event]:
     """A file as it is understood, ready for `Fleet.process`.
 
-    The options are the command's flags: asset_column, time_column, value_column, timezone,
-    day_first, decimal_comma, encoding and sheet.
+    The options are the command's flags: asset_column, time_column, value_column, event_column,
+    timezone, day_first, decimal_comma, encoding and sheet.
     """
     return list(history_of(file, lambda asset: None, options))
 

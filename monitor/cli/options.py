@@ -31,6 +31,7 @@ _READ_FLAGS: dict[str, tuple[Any, Any]] = {
     "asset_column": (str, typer.Option(help=_COLUMN)),
     "time_column": (str, typer.Option(help=_COLUMN)),
     "value_column": (str, typer.Option(help=_COLUMN)),
+    "event_column": (str, typer.Option(help=_COLUMN)),
     "timezone": (str, typer.Option(help="Of times that have none, like Europe/Berlin.")),
     "day_first": (bool, typer.Option("--day-first/--month-first", help="How to read 03/04/2026.")),
     "decimal_comma": (

@@ -11,8 +11,11 @@ from monitor.inputs.times import parse_date
 from monitor.inputs.words import COLUMNS, known_event, plain
 
 _NAMES = {role: names.split() for role, names in COLUMNS.items()}
-_KNOWN = {name for names in _NAMES.values() for name in names}
+_KNOWN = {name for role, names in _NAMES.items() for name in names if role != "quality"}
+_LABELS = ("status", "comment", "note", "notes", "uom", "units")
 _COUNTERS = ("", "record", "index", "row", "no", "nr", "unnamed0", "table")
+# From 2001 to 2050.
+_EXCEL_DAYS = range(36_892, 54_789)
 _TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?", re.IGNORECASE)
 
 
@@ -27,6 +30,9 @@ class Columns:
     asset: int | None = None
     event: int | None = None
     id: int | None = None
+    quality: int | None = None
+    # Columns of text that nothing has taken, which may yet hold events.
+    spare: list[int] = field(default_factory=list)
     # Columns that must not change within one asset, or two series would be read as one.
     series: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -63,7 +69,7 @@ class Finder:
         told = {role: self._told(role, name) for role, name in self.asked.items() if name}
         self.taken = set(told.values())
         time, of_day, clock = self._times(told.get("time"))
-        event = self._named("event")
+        event = told["event"] if "event" in told else self._named("event")
         value = told["value"] if "value" in told else self._value()
         found = Columns(self.header, self.header_line, time, [], of_day, clock, event=event)
         found.asset = told["asset"] if "asset" in told else self._asset(found, value is not None)
@@ -75,7 +81,22 @@ class Finder:
                 for c in self._free("text") + self._free("number")
                 if self.names[c] in ("field", "table")
             ]
+        named = (c for c in range(self.width) if self.names[c] in _NAMES["quality"])
+        found.quality = next((c for c in named if c not in self.taken), None)
+        unused = sorted(self._free("text") + self._free("empty"))
+        found.spare = [c for c in unused if c not in (*found.values, found.quality)]
+        found.notes += self._day_numbers(time)
         return found
+
+    def _day_numbers(self, time: int) -> list[str]:
+        cells = [cell.replace(",", ".").partition(".")[0] for cell in self._cells(time)]
+        dated = self.names[time] in _NAMES["time"] and len(self.names[time]) > 1
+        if not (dated and cells and all(c.isdecimal() and int(c) in _EXCEL_DAYS for c in cells)):
+            return []
+        return [
+            f"Times such as {cells[0]} were taken as a usage meter. "
+            "If they are Excel's day numbers, format the column as dates and save it again."
+        ]
 
     def _header_row(self, sample: list[Cells]) -> int | None:
         wanted = _KNOWN | {
@@ -214,7 +235,7 @@ class Finder:
 
     def _is_label(self, column: int) -> bool:
         """A unit of measure or a quality mark, which names no asset."""
-        if self.names[column] in ("quality", "status", "comment", "note", "notes", "uom", "units"):
+        if self.names[column] in (*_NAMES["quality"], *_LABELS):
             return True
         cells = set(self._cells(column))
         return (

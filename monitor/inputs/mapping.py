@@ -128,7 +128,7 @@ class Mapping:
         }
         if value is not None:
             into.messages.append(Reading(value=self._number(value), **common))
-        if event is not None and str(event).lower() not in words.NO_EVENT:
+        if event is not None and not words.means_no_event(str(event)):
             if value is not None and identity is not None:
                 common["id"] += "/event"
             into.messages.append(Event(event=words.event_named(str(event)), **common))

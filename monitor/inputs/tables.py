@@ -1,6 +1,7 @@
 """The one reader of history files, behind every command that takes one."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
@@ -14,10 +15,12 @@ from monitor.errors import InputError
 from monitor.fleet.messages import LARGEST, YEAR_2001, EventName, from_unix
 from monitor.inputs import numbers, times, words
 from monitor.inputs.columns import Finder
+from monitor.inputs.event_column import find_events
 from monitor.inputs.grids import Grid
 from monitor.inputs.numbers import Decimal
+from monitor.inputs.remarks import FAULT_CODES, Remarks
 
-_LINES_SHOWN = 5
+_ROLES = ("asset", "time", "value", "event")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?")
 
@@ -27,6 +30,7 @@ class ReadOptions:
     asset_column: str | int | None = None
     time_column: str | int | None = None
     value_column: str | int | None = None
+    event_column: str | int | None = None
     timezone: str | None = None
     day_first: bool | None = None
     decimal_comma: bool | None = None
@@ -53,27 +57,22 @@ class Table:
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path, self.options = path, options
         self.grid = Grid(path, options.encoding, options.sheet)
-        asked = {role: getattr(options, f"{role}_column") for role in ("asset", "time", "value")}
+        asked = {role: getattr(options, f"{role}_column") for role in _ROLES}
         names = {role: None if name is None else str(name) for role, name in asked.items()}
         self.columns = Finder(path, list(islice(self.grid, 500)), names).columns()
-        self._skipped: dict[str, tuple[int, list[int]]] = {}
-        self._zone_assumed = False
+        self._remarks = Remarks()
         self._units: dict[object, str] = {}
         self._series: dict[str, list[str]] = {}
+        if self.columns.event is None and self.columns.spare:
+            find_events(self.columns, self._body())
 
     @property
     def notes(self) -> list[str]:
-        notes = self.grid.notes + self.columns.notes
-        if self._zone_assumed:
-            notes.append("Times have no zone, and were taken as UTC. If not, pass --timezone.")
-        for cause, (count, lines) in self._skipped.items():
-            shown = ", ".join(map(str, lines)) + (", …" if count > len(lines) else "")
-            plural = "s" * (count > 1)
-            notes.append(f"Skipped {count} row{plural} with {cause}: line{plural} {shown}.")
+        notes = self.grid.notes + self.columns.notes + self._remarks.notes()
         return [f"{self.path.name}: {note}" for note in notes]
 
     def __iter__(self) -> Iterator[Row]:
-        self._skipped, used = {}, 0
+        self._remarks, used = Remarks(), 0
         local = times.LocalTimes(self._zone)
         for line, cells in self._body():
             try:
@@ -82,7 +81,7 @@ class Table:
                     yield row
             except (InputError, OverflowError) as error:
                 raise InputError(f"{self.path}, line {line}: {error}") from None
-        unread = sum(n for cause, (n, _) in self._skipped.items() if "unreadable" in cause)
+        unread = self._remarks.unreadable
         if not used or unread > max(3, used / 4):
             raise InputError(
                 f"{self.path} has {'too few' if used else 'no'} usable rows. {' '.join(self.notes)} "
@@ -116,6 +115,9 @@ class Table:
                 "there are more cells than the header has names. "
                 "If numbers have a decimal comma, export with semicolons or quotes."
             )
+        bad = columns.quality is not None and words.is_bad(cells[columns.quality])
+        if bad and not event:
+            return self._skip(line, "a bad quality mark")
         rows: list[Row] = []
         unreadable = False
         identity = None if columns.id is None else cells[columns.id] or None
@@ -123,8 +125,13 @@ class Table:
             asset = self._asset(cells, column)
             if not asset:
                 return self._skip(line, "no asset")
-            text = cells[column] if columns.values else ""
+            # An asset may be called Total too, but it has more than one row.
+            if words.is_total(asset) and self._totals[asset] == 1:
+                return self._skip(line, "totals")
+            text = cells[column] if columns.values and not bad else ""
             value = self._number(text, asset)
+            if value in FAULT_CODES:
+                self._remarks.fault_codes.setdefault(value, line)
             happened = event or (words.known_event(text) if value is None else None)
             if value is None and not happened:
                 unreadable = unreadable or not numbers.is_missing(text)
@@ -136,15 +143,18 @@ class Table:
                 own = identity if value is None else identity and f"{identity}/{happened}"
                 rows.append(Row(line, asset, utc, number, clock, None, happened, own))
         if time is not None and time.tzinfo is None and self._zone is UTC:
-            self._zone_assumed = self.options.timezone is None
+            self._remarks.zone_assumed = self.options.timezone is None
         if unreadable or not rows:
             self._skip(line, "an unreadable value" if unreadable else "no value")
         return rows
 
     def _skip(self, line: int, cause: str) -> list[Row]:
-        count, lines = self._skipped.get(cause, (0, []))
-        self._skipped[cause] = (count + 1, lines if count >= _LINES_SHOWN else [*lines, line])
+        self._remarks.skip(line, cause)
         return []
+
+    @cached_property
+    def _totals(self) -> Counter[str]:
+        return Counter(filter(words.is_total, self._cells(self.columns.asset)))
 
     def _asset(self, cells: list[str], value_column: int) -> str:
         columns = self.columns
@@ -163,11 +173,13 @@ class Table:
 
     def _event(self, cells: list[str]) -> EventName | None:
         text = "" if self.columns.event is None else cells[self.columns.event]
-        if not text or numbers.is_missing(text) or text.lower() in words.NO_EVENT:
+        if not text or words.means_no_event(text):
             return None
         if words.known_event(text) is None and self._time(cells[self.columns.time]) == (None, None):
             return None
-        return words.event_named(text)
+        event = words.event_named(text)
+        self._remarks.spelt(text, event)
+        return event
 
     def _number(self, text: str, series: str) -> float | None:
         if text.isascii() and "_" not in text and (text[-4:-3] != "." or self._plainly_points):

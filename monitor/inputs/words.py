@@ -5,6 +5,7 @@ import unicodedata
 
 from monitor.errors import InputError
 from monitor.fleet.messages import EventName
+from monitor.inputs.numbers import is_missing
 
 # In each list, an earlier name wins over a later one.
 COLUMNS = {
@@ -19,6 +20,7 @@ COLUMNS = {
     "value": "value reading measurement measuredvalue val wert messwert valeur valor level wear "
     "degradation indicator state y",
     "event": "event events eventtype ereignis action maintenance",
+    "quality": "quality dataquality opcquality qualitycode statuscode",
     "id": "id messageid",
 }
 _EVENTS: dict[EventName, str] = {
@@ -31,7 +33,10 @@ _EVENTS: dict[EventName, str] = {
     "retire": "retire retired scrapped decommissioned",
 }
 _EVENT_OF = {word: event for event, words in _EVENTS.items() for word in words.split()}
-NO_EVENT = frozenset(["reading", "inspection", "measurement", "ok", "no", "false", "0"])
+_TOTALS = frozenset(
+    ["total", "totals", "grand total", "sum", "average", "avg", "mean", "summe", "gesamt"]
+)
+_NO_EVENT = frozenset(["reading", "inspection", "measurement", "ok", "no", "false", "0"])
 
 
 def plain(name: str) -> str:
@@ -42,6 +47,19 @@ def plain(name: str) -> str:
 
 def known_event(text: str) -> EventName | None:
     return _EVENT_OF.get(text) or _EVENT_OF.get(plain(text))
+
+
+def means_no_event(text: str) -> bool:
+    return is_missing(text) or text.lower() in _NO_EVENT
+
+
+def is_total(name: str) -> bool:
+    return name.lower() in _TOTALS
+
+
+def is_bad(quality: str) -> bool:
+    """By its word alone. As a number, 0 is bad in OPC DA and good in OPC UA."""
+    return quality.lower().startswith(("bad", "invalid"))
 
 
 def event_named(text: str) -> EventName:

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 import monitor
 from monitor.inputs.times import iso
 from monitor.inputs.topics import without_overlap
+from monitor.service.config_file import validated
 from monitor.service.routes import Router
-from tests.support import ROOT, command, reading
+from tests.support import ROOT, command, pump, reading
 
 GATEWAYS = {
     path.stem: monitor.load_config(path) for path in (ROOT / "config/gateways").glob("*.toml")
@@ -266,3 +267,12 @@ def test_no_bytes_crash_a_decoder(payload, cut):
         for tried in (payload, body(good)[:cut] + payload[:2] + body(good)[cut + 1 :]):
             for message in Router(GATEWAYS[gateway]).decode(topic, tried).messages:
                 assert isinstance(message, monitor.Event) or reading(1, message.value)
+
+
+@pytest.mark.parametrize(("said", "events"), [("Greased", ["pm"]), ("ok", []), ("", [])])
+def test_a_source_may_carry_an_event_beside_its_value(said, events):
+    source = {"topic": "cmms/{asset}", "value": "level", "event": "work"}
+    router = Router(validated({"types": {"pump": pump()}, "sources": [source]}, ROOT))
+    decoded = router.decode("cmms/a", body({"level": 3, "work": said}))
+    assert [getattr(m, "event", 3) for m in decoded.messages] == [3, *events]
+    assert not decoded.errors

@@ -157,3 +157,49 @@ def test_no_bytes_crash_the_reader(noise, cut):
     with tempfile.TemporaryDirectory() as folder, contextlib.suppress(monitor.InputError):
         Path(folder, "x").write_bytes(CLEAN.encode()[:cut] + noise + CLEAN.encode()[cut:])
         assert all(message.asset for message in monitor.read(Path(folder, "x")))
+
+
+def long_export(header, last):
+    """The rows that matter come after the sample from which the columns are found."""
+    return f"asset,time,value,{header}\n" + "".join(f"a,{n},1,\n" for n in range(600)) + last
+
+
+@pytest.mark.parametrize("header", ["Work done", "Activity", "Comment"])
+def test_events_are_found_under_any_header(read, caplog, header):
+    assert read(long_export(header, "a,600,,Overhaul\n"))[-1] == event(600, "pm")
+    assert f"Took {header!r} for the events" in caplog.text and "'overhaul' for pm" in caplog.text
+
+
+@pytest.mark.parametrize(("header", "other"), [("Comment", "rattles"), ("Status", "ok")])
+def test_a_column_that_may_hold_events_is_named_and_not_guessed_at(read, caplog, header, other):
+    assert read(long_export(header, f"a,600,1,{other}\na,601,2,failed\n"))[-1] == reading(601, 2)
+    assert "line 603" in caplog.text and "--event-column" in caplog.text
+
+
+def test_the_event_column_can_be_named(read):
+    last = read(long_export("Status", "a,601,,failed\n"), event_column="status")[-1]
+    assert last == event(601, "failure")
+
+
+def test_a_reading_of_bad_quality_is_skipped_and_its_event_is_kept(read, caplog):
+    rows = "a,1,1,Good,\na,2,0,Bad_NotConnected,\na,3,0,BAD,pm\na,4,2,Uncertain,\n"
+    assert read(f"tag,time,value,Quality,event\n{rows}") == [
+        reading(1, 1),
+        event(3, "pm"),
+        reading(4, 2),
+    ]
+    assert "1 row with a bad quality mark: line 3" in caplog.text
+
+
+def test_a_row_of_totals_is_no_asset(read, caplog):
+    assert read("asset,time,value\na,1,1\na,2,3\nTotal,3,4\n") == [reading(1, 1), reading(2, 3)]
+    assert "totals: line 4" in caplog.text
+    assert len(read("asset,time,value\nTotal,1,1\nTotal,2,3\n")) == 2
+
+
+@pytest.mark.parametrize(
+    ("rows", "note"),
+    [("a,1,1\na,2,-9999\n", "-9999 (first on line 3)"), ("a,45000.5,1\na,45014,2\n", "Excel")],
+)
+def test_a_number_that_may_be_a_code_is_kept_and_pointed_out(read, caplog, rows, note):
+    assert len(read(f"asset,date,value\n{rows}")) == 2 and note in caplog.text
