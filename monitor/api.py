@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("monitor")
 
 Source = str | os.PathLike[str]
-KEPT_BY_FIT = ("costs", "policy", "schedule", "maintenance", "readings", "visit_window", "unit")
+_KEPT_BY_FIT = "assets costs policy schedule maintenance readings visit_window unit valid_range"
 
 
 def history_of(
@@ -106,7 +106,7 @@ def _kept(config: Source, name: str) -> tuple[str, dict[str, Any], bool | None]:
             f"{config} has no type {name!r}. Pass --type with one of: {', '.join(types)}."
         )
     kind = types[name]
-    keys = [*KEPT_BY_FIT, "assets"] + ["threshold"] * (not kind.threshold_sd)
+    keys = _KEPT_BY_FIT.split() + ["threshold"] * (not kind.threshold_sd)
     keys += ["inspect_every"] * (kind.readings == "stream")
     kept = kind.model_dump(mode="json", include=set(keys), exclude_unset=True, exclude_none=True)
     if len(kept.get("costs", {}).get("pm", ())) == 1:

@@ -7,6 +7,7 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.fitting.estimate import HARMFUL, Fitted, Form
+from monitor.fitting.faults import without_faults
 from monitor.fitting.history import History, study
 from monitor.fitting.lives import Life, lives_of, on_usage_clock
 from monitor.fitting.runs import Steps
@@ -91,10 +92,14 @@ def fit_type(
     for key in ("threshold", "baseline"):
         if not abs(given.get(key, 0.0)) < LARGEST:
             raise InputError(f"--{key} must be a finite number.")
+    marks, faults = sorted(life.mark() for life in lives)[:_MARKS], list[str]()
+    if not wishes.pooled:
+        lives, faults = without_faults(lives, given.get("threshold"), given.get("valid_range"))
     history = study(lives, given.get("threshold"), given.get("baseline"), whole=wishes.pooled)
+    history.notes.extend(faults)
     table: dict[str, Any] = {"assets": ["*"], **_levels(history)}
     table["inspect_every"] = _rounded(history.interval)
-    table["fitted_on"] = sorted(life.mark() for life in lives)[:_MARKS]
+    table["fitted_on"] = marks
     if wishes.model == "adaptive":
         table["model"] = {"kind": "adaptive", "noise": wishes.noise or 0.0}
         return Fit(
@@ -163,6 +168,10 @@ def _with_given(table: dict[str, Any], given: dict[str, Any], history: History) 
         )
     if "replacement" in costs and "rule" not in policy:
         table["policy"] = {"rule": "look-ahead"} | policy
+        history.notes.append(
+            'As costs are known, the rule is now "look-ahead", which costs less. '
+            'To keep the default, set rule = "cost-rate" under `policy`.'
+        )
     return table
 
 

@@ -23,6 +23,8 @@ class Life:
     ages: Array
     values: Array
     failure: float | None = None
+    # Whether a replacement ended it. If not, and it has not failed, it is still running.
+    replaced: bool = False
 
     @cached_property
     def pms(self) -> Array:
@@ -76,12 +78,15 @@ def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[
     states: dict[str, AssetState] = {}
     rows: dict[tuple[str, int], tuple[list[float], list[float]]] = {}
     failures: dict[tuple[str, int], float] = {}
+    replaced: set[tuple[str, int]] = set()
     for message in messages:
         asset = message.asset
         state = states.get(asset) or states.setdefault(asset, AssetState(""))
         if isinstance(message, Event) and message.event == "retire":
             states[asset] = AssetState("", life=state.life + 1)
             continue
+        if isinstance(message, Event) and message.event == "replacement":
+            replaced.add((asset, state.life if state.decisions else 0))
         moment = timeline.place(0, message, state)
         assert moment is not None
         state.decisions, key = 1, (asset, state.life)
@@ -95,7 +100,8 @@ def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[
             ages.append(moment.age)
             values.append(message.value if isinstance(message, Reading) else np.nan)
     lives = [
-        Life(key[0], np.array(a), np.array(v), failures.get(key)) for key, (a, v) in rows.items()
+        Life(key[0], np.array(a), np.array(v), failures.get(key), key in replaced)
+        for key, (a, v) in rows.items()
     ]
     return [life for life in lives if not life.pms.all()], fallen
 

@@ -218,9 +218,15 @@ class Selection:
             return rivals[best]
         least, lead = cost(best, "loss"), _CURVE_LEAD / self._cases.scored.sum() - _CURVE_HANDICAP
         curves = [p for p in places if rivals[p].fitted.form.model == "life-curve"]
+        if self.history.pm_count and lead > 0 and len(curves) < len(places):
+            # With PMs the curve rests on paths that nobody saw, so it must earn that lead.
+            trended = min(cost(p, "loss") for p in places if p not in curves)
+            if trended <= (1 + lead) * least:
+                places, least = [p for p in places if p not in curves], trended
+            curves = []
         tied = [p for p in places if cost(p, "loss") <= _TIE * least]
         chosen = min(tied, key=lambda place: cost(place, "aic"))
-        why = "it has the better likelihood"
+        why = "it is the simpler one" if best not in places else "it has the better likelihood"
         if curves and lead > 0 and cost(curves[0], "loss") <= (1 + lead) * least:
             chosen, why = curves[0], "it assumes the least about the shape of the wear"
         if chosen != best:
