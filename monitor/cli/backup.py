@@ -16,5 +16,6 @@ def backup(
     """
     from monitor.service.backup import back_up
 
+    earlier = file.exists()
     back_up(load_config(config).store.path, file)
-    print(f"Copied the store to {file}.")
+    print(f"Copied the store to {file}{', in place of the earlier backup' * earlier}.")

@@ -1,3 +1,5 @@
+import shutil
+from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,8 +9,11 @@ from monitor import api
 from monitor.cli import results
 from monitor.cli.options import History, Json, Report, reads_a_file
 from monitor.cli.output import remark
+from monitor.errors import InputError
 from monitor.service.config_file import read_toml, validated
 
+_HEADING = "# Written by `monitor fit`.\n"
+_BY_HAND = {"costs", "policy", "schedule", "valid_range"}
 _MODELS = "wiener, proportional-wiener, gamma, inverse-gaussian, life-curve or adaptive."
 
 
@@ -62,7 +67,6 @@ def fit(
     Example: monitor fit history.csv --threshold 7.1 --output monitor.toml
     """
     from monitor.reports.fit import fit_report
-    from monitor.reports.report import as_toml
 
     results.check_writable(file, output, report)
     found = api.fit(
@@ -85,12 +89,40 @@ def fit(
     table: dict[str, Any] = {"types": {found.name: found.type}}
     validated(table, Path("the fitted type"))
     if output is not None:
-        if config is not None and output.resolve() == config.resolve():
-            # The file's other sections and types must not be lost.
-            whole = read_toml(config)
-            table = whole | {"types": whole.get("types", {}) | table["types"]}
-        results.write(output, f"# Written by `monitor fit`.\n{as_toml(table)}")
+        _write_config(output, table, config)
     results.show(
         fit_report(found, charts=report is not None), report, found.summary() if json else None
     )
     remark(["Pass --output FILE to write the configuration."] * (not json and output is None))
+
+
+def _write_config(output: Path, table: dict[str, Any], config: Path | None) -> None:
+    from monitor.reports.report import as_toml
+
+    in_place = config is not None and output.resolve() == config.resolve()
+    if in_place:
+        whole = read_toml(output)
+        table = whole | {"types": whole.get("types", {}) | table["types"]}
+    if output.is_file() and (lost := _lost(output, table)):
+        names = (Path(f"{output}.bak{number or ''}") for number in count())
+        copy = shutil.copy2(output, next(name for name in names if not name.exists()))
+        cure = f" To carry settings over, move it back and fit with --config {output}."
+        cure *= not in_place
+        remark([f"Warning: the new {output} lacks {lost}. The old one is now {copy}.{cure}"])
+    results.write(output, _HEADING + as_toml(table))
+
+
+def _lost(file: Path, new: dict[str, Any]) -> str:
+    """What someone wrote in the file, and the new table does not have."""
+    try:
+        old = read_toml(file)
+        lost = [f"[{section}]" for section in old if section not in new]
+        for name, kind in old.get("types", {}).items():
+            if name not in new["types"]:
+                lost.append(f"[types.{name}]")
+            else:
+                lost += sorted(_BY_HAND & set(kind) - set(new["types"][name]))
+    except (InputError, AttributeError, TypeError):
+        return "the old content"
+    commented = b"#" in file.read_bytes().replace(_HEADING.strip().encode(), b"")
+    return ", ".join(lost + ["the comments"] * commented)

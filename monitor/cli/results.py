@@ -1,6 +1,7 @@
 """How the commands that take a while show their progress and their result."""
 
-from collections.abc import Iterable
+import time
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -13,18 +14,28 @@ if TYPE_CHECKING:
     from monitor.reports.report import Report
 
 Job = TypeVar("Job")
+_SECONDS_BETWEEN_LINES = 10
 
 
 def progress(jobs: list[Job], label: str) -> Iterable[Job]:
-    """A bar on a terminal, and one line elsewhere."""
+    """A bar on a terminal, and a line now and then elsewhere."""
     from rich.console import Console
     from rich.progress import track
 
     console = Console(stderr=True)
     if console.is_terminal:
         return track(jobs, label, console=console, transient=True)
+    return _in_lines(jobs, label)
+
+
+def _in_lines(jobs: list[Job], label: str) -> Iterator[Job]:
     remark([f"{label}…"])
-    return jobs
+    said = time.monotonic()
+    for done, job in enumerate(jobs):
+        if time.monotonic() - said > _SECONDS_BETWEEN_LINES:
+            remark([f"{label}: {done} of {len(jobs)} done."])
+            said = time.monotonic()
+        yield job
 
 
 def check_writable(source: Path | None, *targets: Path | None) -> None:

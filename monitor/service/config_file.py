@@ -47,9 +47,13 @@ def read_toml(path: Path) -> Table:
     except UnicodeError:
         raise InputError(f"{path} is not UTF-8. Save it again with that encoding.") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Text needs straight quotes, and numbers a point."
-        ) from None
+        twice = any(words in str(error) for words in ("twice", "overwrite", "Duplicate"))
+        cure = (
+            "That section or key is there already: add to it, or change it."
+            if twice
+            else "Text needs straight quotes, and numbers a point."
+        )
+        raise InputError(f"{path} is not valid TOML: {error}. {cure}") from None
 
 
 def with_includes(path: Path) -> Table:

@@ -132,3 +132,26 @@ def test_fit_reads_the_store_of_a_running_daemon(daemon, plant):
         running.folder / "monitor.db", 0.6, model="wiener", trend="power", pooled=True
     )
     assert found.log_likelihood == approx(-2.11843, abs=1e-4)
+
+
+def test_a_sensors_faults_are_left_out_of_a_fit_and_named():
+    clean = simulate("pump", kind(maintenance=None), 12, seed=2)
+    asset, faults = clean[0].asset, {1: -9999, 2: -9999, 9: 9999, 10: 9999, 17: 85}
+    extra = [reading(clock + 0.5, value, asset) for clock, value in faults.items()]
+    spoilt = sorted(clean + extra, key=lambda message: (message.asset, message.clock))
+    clean.sort(key=lambda message: message.asset)
+    expected, found = (monitor.fit(m, 40, model="wiener", trend="linear") for m in (clean, spoilt))
+    assert found.type["model"] == expected.type["model"]
+    assert "Left out 5 of" in found.warnings[0] and f"-9999 of {asset!r}" in found.warnings[0]
+    assert not any("Left out" in warning for warning in expected.warnings)
+
+
+def test_writing_over_a_configuration_loses_nothing(tmp_path):
+    config = write_config(tmp_path, {"mqtt": {"prefix": "plant"}}, threshold=0.6, maintenance=None)
+    fit = ("fit", GYROS, "--threshold", 0.6, "--model", "adaptive", "--output", config)
+    command(*fit, "--config", config)
+    kept, before = monitor.load_config(config), config.read_text()
+    assert kept.mqtt.prefix == "plant" and kept.types["pump"].costs.replacement == 2000
+    assert "lacks [mqtt], costs" in command(*fit, "--type", "pump").stderr
+    command(*fit, "--type", "pump")
+    assert [file.read_text() for file in tmp_path.glob("*.bak*")] == [before]
