@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.errors import InputError
+from monitor.fitting.faults import without_faults
 from monitor.fitting.fit import fit_type
 from monitor.fitting.lives import Life
 from monitor.fitting.selection import Wishes
@@ -50,6 +51,8 @@ class Backtest:
                 "A backtest needs `costs`. Add replacement and failure_extra to the type."
             )
         self.kind = kind
+        self._flattered = bool({life.mark() for life in lives} & set(kind.fitted_on))
+        lives, self._faults = without_faults(lives, kind.threshold, kind.valid_range)
         ends = [self._end(life) for life in lives]
         self.lives = [life for life, (end, _) in zip(lives, ends, strict=True) if end > 0]
         self.end, self.fails = np.array([end for end in ends if end[0] > 0]).reshape(-1, 2).T
@@ -58,6 +61,7 @@ class Backtest:
                 "No life in this history reaches the threshold or has a `failure` event, so there "
                 "is nothing to avoid. Check the threshold, or add lives that ended."
             )
+        self.replaced = np.array([life.replaced for life in self.lives]) & (self.fails == 0)
         self.stops = np.full(len(self.lives), np.inf)
 
     def _end(self, life: Life) -> tuple[float, bool]:
@@ -105,8 +109,14 @@ class Backtest:
         return [self._outcome(name, bill, ours, settings.get(name)) for name, bill in bills.items()]
 
     def warnings(self, folds: int) -> list[str]:
-        found = []
-        if not folds and {life.mark() for life in self.lives} & set(self.kind.fitted_on):
+        found = list(self._faults)
+        if self.replaced.any():
+            found.append(
+                f"{self.replaced.sum()} of the {len(self.lives)} lives were replaced before they "
+                "failed. History cannot show how long they would have run, so every policy pays "
+                "for that replacement unless it comes sooner, and so does run to failure."
+            )
+        if not folds and self._flattered:
             found.append(
                 "The model was fitted on the lives that are being judged, which flatters it. "
                 "Pass --folds 4 for a fair test."
@@ -126,7 +136,7 @@ class Backtest:
         """The choice of model is made again too, as it is part of what a fit learns."""
         kind = self.kind
         kept = {"clock", "unit", "costs", "schedule", "readings", "visit_window", "maintenance"}
-        kept |= set() if kind.threshold_sd else {"threshold"}
+        kept |= {"valid_range"} if kind.threshold_sd else {"valid_range", "threshold"}
         given = kind.model_dump(
             include=kept | {"inspect_every"}, exclude_unset=True, exclude_none=True
         )
@@ -192,7 +202,10 @@ class Backtest:
             if self.kind.readings == "stream":
                 visits = min(visits, int(bill.length[row] / (self.kind.inspect_every or 1.0)))
             bill.cost[row] = costs.spent(visits, int((before & life.pms).sum()))
-        bill.cost += costs.renewal * (early | (self.fails > 0)) + costs.breakdown * bill.failed
+        bill.cost += (
+            costs.renewal * (early | self.replaced | (self.fails > 0))
+            + costs.breakdown * bill.failed
+        )
         return bill
 
     def _outcome(self, name: str, bill: Bill, ours: Bill, settings: list[float] | None) -> Outcome:

@@ -71,10 +71,13 @@ class Search:
     """A point is the two levels as shares of the way to the threshold, the interval, and the bend."""
 
     def __init__(self, kind: AssetType, seed: int) -> None:
-        # A lead time moves every level alike, so it is left out of the search and priced after.
-        quick = kind.costs.model_copy(update={"lead_time": 0.0})
-        self.kind, self.seed = kind.model_copy(update={"costs": quick}), seed
         self.life, self.new = typical_life(kind), kind.sign * new_level(kind)
+        costs = kind.costs
+        # Were time spent failed free, the cheapest plan would be never to look.
+        downtime = costs.downtime or (costs.renewal + costs.breakdown) / self.life
+        # A lead time moves every level alike, so it is left out of the search and priced after.
+        costs = costs.model_copy(update={"lead_time": 0.0, "downtime": downtime})
+        self.kind, self.seed = kind.model_copy(update={"costs": costs}), seed
         self._costs: dict[str, float] = {}
 
     def keys(self, rule: str, point: list[float]) -> Keys:

@@ -8,6 +8,10 @@ from monitor.reports.figures import number, share
 from monitor.reports.report import Report, Table, as_toml
 
 GOOD_OC2, GOOD_QUALITY = 0.2, 0.9
+_NO_DOWNTIME = (
+    "`costs.downtime` is 0, which flatters the threshold plans: "
+    "their failures wait for an inspection."
+)
 
 
 def plan_report(
@@ -23,16 +27,18 @@ def plan_report(
             number(plan.pms, 2),
             f"{100 * plan.failures:.1f} %",
             plan.route,
-            _levels(plan.keys),
+            _settings(plan.keys),
         ]
         for plan in plans
     ]
     header = ["", "plan", f"cost per {kind.unit}", "inspections", "PMs", "fail", "by", "settings"]
     note = (
-        "Counts are per life. Under the threshold rule a failure shows only at the next inspection."
+        "A plan is a rule and a schedule. Counts are per life. "
+        "Under the threshold rule a failure shows only at the next inspection."
     )
     summary = (
-        f"The cheapest plan found is {best.name}, at {number(best.cost_rate)} per {kind.unit}. "
+        f"The cheapest plan found is the {best.name.replace(', ', ' rule with the ')} schedule, "
+        f"at {number(best.cost_rate)} per {kind.unit}. "
         f"As configured, it is {number(plans[0].cost_rate)}."
     )
     chart = Chart("The best threshold plan, as one level moves", "level", f"cost per {kind.unit}")
@@ -50,16 +56,23 @@ def plan_report(
         f"Plan for the type {name}",
         [summary],
         [Table("Plans", header, rows, note)],
-        [],
+        [_NO_DOWNTIME] * (not kind.costs.downtime),
         [compared, chart],
         toml,
     )
 
 
-def _levels(keys: Keys) -> str:
+def _settings(keys: Keys) -> str:
     levels = {key: value for key, value in keys.get("policy", {}).items() if key.endswith("_level")}
-    named = levels | ({"every": keys["inspect_every"]} if keys else {})
-    return ", ".join(f"{key.removesuffix('_level')} {value:g}" for key, value in named.items())
+    said = [f"{key.removesuffix('_level')} at {value:g}" for key, value in levels.items()]
+    schedule = keys.get("schedule", {})
+    if schedule.get("rule") == "cost":
+        said.append("inspect when it pays")
+    elif "longest" in schedule:
+        said.append(f"inspect every {schedule['longest']:g} to {schedule['shortest']:g}")
+    elif keys:
+        said.append(f"inspect every {keys['inspect_every']:g}")
+    return ", ".join(said)
 
 
 def recommended(study: Study) -> Judged:

@@ -6,12 +6,13 @@ import pytest
 from pytest import approx
 
 import monitor
-from monitor.fitting.lives import Life
+from monitor.fitting.lives import Life, lives_of
 from monitor.planning import long_run
 from monitor.planning.backtest import Backtest
 from monitor.planning.closed_loop import ClosedLoop
 from monitor.planning.model_selection import Schedule, hausdorff, pareto_front, study
-from tests.support import command, kind, write_config
+from monitor.planning.search import Search, evaluate
+from tests.support import ROOT, command, event, kind, reading, write_config
 
 CORSET = {
     "threshold": 20,
@@ -155,3 +156,21 @@ def test_simulate_publishes_what_the_daemon_decides_on(daemon, plant):
     rows = len(command("simulate", "-c", config, "--lives", 2, "--obey").stdout.splitlines()) - 1
     command("simulate", "-c", config, "--lives", 2, "--obey", "--publish", "--pace", 0)
     assert len(plant.decisions(rows)) == rows and not plant.on("/rejected")
+
+
+def test_a_backtest_pays_for_the_replacements_that_were_made_in_good_time():
+    def life(start, span):
+        return [reading(start + age, age) for age in range(0, span + 1, 2)]
+
+    history = [event(0, "replacement"), *life(0, 20), event(20, "replacement"), *life(20, 40)]
+    lives, _ = lives_of([*history, event(60, "replacement"), *life(60, 10)], True, "h")
+    test = Backtest(lives, kind(maintenance=None))
+    assert test.run()[1].cost_rate == approx((2000 + 12000) / (20 + 40 + 10))
+    assert "1 of the 3 lives were replaced" in test.warnings(4)[0]
+
+
+def test_with_free_downtime_the_search_does_not_settle_on_never_looking():
+    gyro = monitor.load_config(ROOT / "config/gyro.toml").types["gyro"]
+    search = Search(gyro, seed=0)
+    keys = search.keys("periodic", search.best("periodic", [0.6, 0.9, 2.5, 1.0, 0.25]))
+    assert evaluate("", gyro, keys, 2000, 0).failures < 0.5
