@@ -30,7 +30,12 @@ def cluster(
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt), TemporaryDirectory(prefix="monitor-trial-") as folder:
             run_trial(config or default_path(), Path(folder))
-    elif store is None or settings.cluster is None:
-        raise InputError("Name the store to move in, and a configuration that has [cluster].")
+    elif store is None:
+        raise InputError("Name the store to move in, like: monitor cluster move-in monitor.db")
+    elif settings.cluster is None:
+        raise InputError(
+            f"{config or default_path()} has no [cluster] section. "
+            "Pass --config with that of the plant's bridge."
+        )
     else:
         print(f"Sent {move_in(store, settings.cluster)} assets. Those already there are kept.")

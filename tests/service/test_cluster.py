@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -13,7 +14,7 @@ import pytest
 
 from monitor.service.cluster.trial import node_commands
 from tests.servers import Client, Daemon, Mosquitto, Process, http, program
-from tests.support import ROOT, command, wait_for
+from tests.support import GYROS, ROOT, command, wait_for
 from tests.traffic import assert_nothing_lost_or_different, replayed, traffic
 
 LEASE = 1.5
@@ -122,15 +123,21 @@ def test_a_moved_store_carries_on_with_late_events_marks_influxdb_and_the_page(
     wait_for(lambda: len(influx.query("SELECT action FROM monitor_decision")) == 52)
 
 
-def test_the_trial_is_one_command(own, daemon, plant):
+def test_the_trial_is_one_command_and_leaves_the_plants_broker_alone(own, daemon, plant):
     config = daemon().config
     trial = Process(
         config.parent / "trial", [sys.executable, "-m", "monitor", "cluster", "trial", "-c", config]
     ).start()
     try:
-        wait_for(lambda: ("monitor/status", b"online") in plant.heard)
-        plant.send("a", {"value": 4, "clock": 4})
-        assert plant.decisions(1)[0]["level"] == 4
+        said = wait_for(
+            lambda: re.search(r"Broker: \S+:(\d+)\n[^$]*--config (.*)", trial.log.read_text()), 60
+        )
+        user = Client(int(said[1]))
+        user.send("a", {"value": 4, "clock": 4})
+        assert user.decisions(1)[0]["level"] == 4 and not plant.heard
+        user.kill()
+        assert "Imported 50" in command("import", GYROS, "-c", said[2]).stdout
+        wait_for(lambda: "gyro-5" in command("status", "-c", said[2]).stdout)
     finally:
         assert trial.stop() == 0
 

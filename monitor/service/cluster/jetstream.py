@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import ssl
 import threading
+import time
 import zlib
 from collections.abc import Coroutine
 from contextlib import suppress
@@ -24,7 +25,7 @@ Result = TypeVar("Result")
 TROUBLE = (nats.errors.Error, TimeoutError, OSError)
 GROUP = "workers"
 _IN_FLIGHT = 1000
-_PATIENCE = 3.0
+_PATIENCE, _STARTING = 3.0, 10.0
 
 
 class JetStream:
@@ -117,12 +118,15 @@ class JetStream:
             disconnected_cb=trouble,
             reconnected_cb=back,
         )
+        began = time.monotonic()
         while self.identity is None:
             try:
                 await self._declare()
                 self.health.set("cluster", None)
             except TROUBLE as error:
-                self.health.set("cluster", f"JetStream is not ready: {error}. Trying again.")
+                # Nodes that have just started hold an election, and workers race to declare.
+                if time.monotonic() - began > _STARTING:
+                    self.health.set("cluster", f"JetStream is not ready: {error}. Trying again.")
                 await asyncio.sleep(0.5)
 
     async def _declare(self) -> None:
