@@ -25,6 +25,7 @@ def history_of(
     file: Source, usage: "ClockOf", options: dict[str, Any]
 ) -> Iterator[Reading | Event]:
     """Of a table or of a store. What was skipped or assumed is logged."""
+    from monitor.inputs.doubts import with_doubts
     from monitor.inputs.history import messages
     from monitor.inputs.tables import ReadOptions, Table
     from monitor.service.database import is_store
@@ -36,7 +37,7 @@ def history_of(
     found = messages(table, usage)
     for note in table.notes:
         log.warning(note)
-    return found
+    return with_doubts(found, lambda doubt: log.warning("%s: %s", table.path.name, doubt))
 
 
 def read(file: Source, **options: Any) -> list[Reading | Event]:
@@ -87,12 +88,9 @@ def fit(
     if taken and taken != names:
         log.warning("Fitting the %d of %d assets that the type takes.", len(taken), len(names))
         messages = [message for message in messages if message.asset in taken]
-    lives, clock, fallen = cut_into_lives(messages, given.get("unit"), usage)
+    lives, clock, notes = cut_into_lives(messages, given.get("unit"), usage)
     result = fit_type(lives, given | clock, wishes, name, progress)
-    if fallen:
-        result.warnings.append(
-            f"{fallen} readings were left out: their meter fell with no replacement."
-        )
+    result.warnings.extend(notes)
     return result
 
 

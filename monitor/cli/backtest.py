@@ -52,14 +52,14 @@ def backtest(
     present = {asset: type_of(asset) for asset in {message.asset for message in messages}}
     names = set(present.values())
     name, kind = chosen_type(settings, type or (min(names) if len(names) == 1 else None))
-    lives, _ = lives_of(
+    lives, notes = lives_of(
         (m for m in messages if present[m.asset] == name), kind.clock == "usage", kind.unit
     )
     if not lives:
         raise InputError(f"{file} has no readings of the type {name}. Check its `assets`.")
     test = Backtest(lives, kind)
     outcomes = test.run(folds or 0, results.progress) + test.simulate(seed)
-    warnings = test.warnings(folds or 0)
+    warnings = notes + test.warnings(folds or 0)
     summary = {
         "type": name,
         "unit": kind.unit,

@@ -93,6 +93,8 @@ def fit(
     results.show(
         fit_report(found, charts=report is not None), report, found.summary() if json else None
     )
+    if found.type["clock"] == "usage" and unit is None and config is None:
+        remark(["The meter was taken to count hours. If not, pass --unit, like --unit km."])
     remark(["Pass --output FILE to write the configuration."] * (not json and output is None))
 
 

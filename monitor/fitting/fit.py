@@ -68,16 +68,16 @@ def check(wishes: Wishes) -> None:
 
 def cut_into_lives(
     messages: list[Reading | Event], unit: str | None, usage: bool | None = None
-) -> tuple[list[Life], dict[str, Any], int]:
-    """The lives, the keys for their clock, and the count of rows with a fallen meter."""
+) -> tuple[list[Life], dict[str, Any], list[str]]:
+    """The lives, the keys for their clock, and notes on what was left out or assumed."""
     usage = on_usage_clock(messages) or bool(usage)
     if not usage and unit not in (None, *SECONDS):
         raise InputError(f"The times are dates, so --unit is s, min, h or d, not {unit!r}.")
-    lives, fallen = lives_of(messages, usage, unit or "h")
+    lives, notes = lives_of(messages, usage, unit or "h")
     gaps = np.concatenate([np.diff(life.ages) for life in lives])
     if not usage and unit is None and gaps.any() and np.median(gaps[gaps > 0]) >= _WEEK_IN_HOURS:
         return cut_into_lives(messages, "d")
-    return lives, {"clock": "usage" if usage else "calendar", "unit": unit or "h"}, fallen
+    return lives, {"clock": "usage" if usage else "calendar", "unit": unit or "h"}, notes
 
 
 def fit_type(
@@ -113,7 +113,8 @@ def fit_type(
     if fitted.effect is not None:
         table["maintenance"] = _effect(fitted, history)
     if chosen.calibration is not None:
-        table["calibration"] = _rounded(chosen.calibration.model_dump(), 3)
+        measured = _rounded(chosen.calibration.model_dump(), 3)
+        table["calibration"] = {key: value for key, value in measured.items() if value}
     units = int(chosen.cases.scored.sum())
     if units < _FEW_UNITS and not wishes.pooled:
         history.notes.append(

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.fitting.increments import Increments, fit_wiener
-from monitor.fitting.lives import Life
+from monitor.fitting.lives import FEWEST_WHOLE, Life
 from monitor.wear.base import Array
 
 _FEWEST_STEPS = 5
@@ -150,6 +150,10 @@ def _level_at_failure(life: Life) -> tuple[float, float]:
 
 def _baseline(lives: list[Life]) -> tuple[float, float]:
     """The level when new and its spread, from first readings less the wear before them."""
+    # An export begins in the middle of most lives, so those that were seen to begin come first.
+    begun = [life for life in lives if not life.age_assumed and not life.pms[0]]
+    if len(begun) >= FEWEST_WHOLE:
+        lives = [life for life in lives if not life.age_assumed or life.ages[0] > 0]
     firsts = np.array([(life.ages[0], life.values[0]) for life in lives if not life.pms[0]])
     if not len(firsts):
         return min(float(life.readings[1][0]) for life in lives), 0.0

@@ -14,6 +14,9 @@ from monitor.fleet.messages import Event, Message, Reading
 from monitor.fleet.timeline import Timeline
 from monitor.wear.base import Array
 
+# So many whole lives show how long one can be, and how it starts.
+FEWEST_WHOLE = 3
+
 
 @dataclass(frozen=True)
 class Life:
@@ -25,6 +28,8 @@ class Life:
     failure: float | None = None
     # Whether a replacement ended it. If not, and it has not failed, it is still running.
     replaced: bool = False
+    # Whether nothing says when it began.
+    age_assumed: bool = False
 
     @cached_property
     def pms(self) -> Array:
@@ -67,8 +72,8 @@ class Life:
         return row, float(np.interp(limit, self.values[pair], self.ages[pair]))
 
 
-def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[Life], int]:
-    """The lives that have a reading, and how many rows were left out for a fallen meter.
+def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[Life], list[str]]:
+    """The lives that have a reading, and notes on what was left out or assumed.
 
     Ages are counted by the engine's own rules, so that the fitted type sees the same ones.
     """
@@ -79,6 +84,7 @@ def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[
     rows: dict[tuple[str, int], tuple[list[float], list[float]]] = {}
     failures: dict[tuple[str, int], float] = {}
     replaced: set[tuple[str, int]] = set()
+    assumed: dict[tuple[str, int], bool] = {}
     for message in messages:
         asset = message.asset
         state = states.get(asset) or states.setdefault(asset, AssetState(""))
@@ -95,15 +101,52 @@ def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[
         elif moment.trigger == "failure":
             failures.setdefault(key, moment.age)
         elif moment.trigger != "replacement" and moment.age <= failures.get(key, np.inf):
-            state.measured = True
+            state.measured, assumed[key] = True, state.age_assumed
             ages, values = rows.get(key) or rows.setdefault(key, ([], []))
             ages.append(moment.age)
             values.append(message.value if isinstance(message, Reading) else np.nan)
     lives = [
-        Life(key[0], np.array(a), np.array(v), failures.get(key), key in replaced)
+        Life(key[0], np.array(a), np.array(v), failures.get(key), key in replaced, assumed[key])
         for key, (a, v) in rows.items()
     ]
-    return [life for life in lives if not life.pms.all()], fallen
+    lives, notes = _within_reason([life for life in lives if not life.pms.all()])
+    if fallen:
+        notes.append(f"{fallen} readings were left out: their meter fell with no replacement.")
+    return lives, notes
+
+
+def _within_reason(lives: list[Life]) -> tuple[list[Life], list[str]]:
+    """A meter is often older than the part: a truck's odometer is not the age of its brake pads."""
+    whole = [
+        life.ages[-1]
+        for life in lives
+        if not life.age_assumed and (life.replaced or life.failure is not None)
+    ]
+    known = len(whole) >= FEWEST_WHOLE
+    longest = max(whole) if known else 2 * max((np.ptp(life.ages) for life in lives), default=0)
+    too_old = [life.age_assumed and life.ages[0] > longest > 0 for life in lives]
+    if not any(too_old):
+        return lives, []
+    first = lives[too_old.index(True)]
+    # Where most meters are too old, the rest are not to be trusted either.
+    if 2 * sum(too_old) >= sum(life.age_assumed for life in lives):
+        too_old = [life.age_assumed for life in lives]
+    note = (
+        f"{sum(too_old)} of the {len(lives)} lives begin part-way up the meter, such as {first.asset!r} at "
+        f"{first.ages[0]:g}. Their ages count from {'their first row' if known else 'meter 0'} here. "
+        "For true ages, add a `replacement` row with the meter at which each part was fitted."
+    )
+    if known:
+        lives = [
+            _from_first_row(life) if old else life for life, old in zip(lives, too_old, strict=True)
+        ]
+    return lives, [note]
+
+
+def _from_first_row(life: Life) -> Life:
+    start = float(life.ages[0])
+    failure = None if life.failure is None else life.failure - start
+    return replace(life, ages=life.ages - start, failure=failure)
 
 
 def on_usage_clock(messages: list[Reading | Event]) -> bool:

@@ -16,6 +16,7 @@ class Run:
     """Arrays with a row for each step and a column for each life. NaN where nothing was scored."""
 
     log_density: Array
+    innovation: Array
     surprise: Array
     # How far each reading just after a PM lay from the level that was expected.
     shift: Array
@@ -58,8 +59,9 @@ class Steps:
         belief = process.start(level, np.where(new, process.model.noise**2, history.baseline_sd**2))
         belief = process.anchor(belief, np.minimum(level, history.baseline))
         wanted_steps = () if snapshots is None else snapshots
-        densities, surprises, shifts, harms = np.full((4, *self.ages.shape), np.nan)
-        run = Run(densities, surprises, shifts, harms, [belief.copy() for _ in wanted_steps])
+        densities, innovations, surprises, shifts, harms = np.full((5, *self.ages.shape), np.nan)
+        kept_beliefs = [belief.copy() for _ in wanted_steps]
+        run = Run(densities, innovations, surprises, shifts, harms, kept_beliefs)
         removes = process.effect is not None and process.effect.effect != "rate" and not live
         then = np.zeros_like(level)
         for step, (age, wear, kind) in enumerate(
@@ -76,6 +78,7 @@ class Steps:
                 read, shifted = read | shifted, np.zeros_like(shifted)
             run.log_density[step, read] = log_density[read]
             if live:
+                run.innovation[step, read] = update.innovation[read]
                 run.surprise[step, read] = update.surprise()[read]
             after = update.belief if read.all() else np.where(read, update.belief, belief)
             if pm.any() or shifted.any():

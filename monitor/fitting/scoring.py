@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import bdtrc, ndtr
 
 from monitor.fitting.history import History
 from monitor.fitting.lives import Life
@@ -17,6 +18,8 @@ MOMENTS = np.array([0.2, 0.35, 0.5, 0.65, 0.8, 0.92])
 PAC_LEVEL, PAC_TOLERANCE = 0.7, 0.01
 _LEAST_RISE = 0.3
 _FOLDS = 5
+# Within this share of the way to the threshold, a rise of this many deviations should be rare.
+_NEAR, _RARE = 0.15, 2.0
 
 
 @dataclass(frozen=True)
@@ -190,3 +193,21 @@ def calibrate(forecasts: Forecasts | None, cases: Cases) -> Calibration:
     size = np.abs(forecasts.surprises)
     scatter = max(1.0, np.sqrt(np.mean(np.minimum(size, 10.0) ** 2)), np.quantile(size, 0.995) / 4)
     return Calibration(early=factors[0], late=factors[1], scatter=float(scatter))
+
+
+def scatter_at_the_end(process: Process, history: History) -> float:
+    """By how much the readings near the threshold outrun the model, where that is no chance.
+
+    Noise often grows with the level. A rule that trusts the average would replace too late.
+    """
+    steps = Steps(history)
+    run = steps.run(process)
+    near = steps.wear - run.innovation > history.limit - _NEAR * history.span
+    rare = np.count_nonzero(run.surprise[near] > _RARE)
+    if rare < 3 or bdtrc(rare - 1, np.count_nonzero(near), ndtr(-_RARE)) > 0.001:
+        return 0.0
+    rising = near & (run.surprise > 0)
+    rises, expected = run.innovation[rising], run.innovation[rising] / run.surprise[rising]
+    # A few sudden failures must not set the scatter of all the rest.
+    rises = np.minimum(rises, np.quantile(rises, 0.99, method="lower"))
+    return float(np.sqrt(max(np.mean(rises**2 - expected**2), 0.0)))

@@ -96,6 +96,15 @@ class Selection:
 
     def choose(self) -> tuple[Candidate, Fitted]:
         """The best candidate, and its final fit."""
+        best, fitted = self._choose()
+        # A threshold that was learnt from failures has that scatter in its own spread.
+        if best.calibration is not None and not self.history.limit_sd:
+            sample = self._sample.thinned(_FINAL_STEPS)
+            end_sd = scoring.scatter_at_the_end(fitted.process(sample), sample)
+            best.calibration = best.calibration.model_copy(update={"end_sd": end_sd})
+        return best, fitted
+
+    def _choose(self) -> tuple[Candidate, Fitted]:
         forms = self._forms()
         effect = self._choose_effect(forms)
         forms = [

@@ -13,6 +13,12 @@ from monitor.reports.figures import number, share
 from monitor.reports.report import Report, Table, as_toml
 
 _PATHS_SHOWN, _HARM_SHOWN = 60, 10
+_READ = {
+    "both": "read just before and after",
+    "before": "read only before",
+    "after": "read only after",
+    "neither": "with no reading at that visit",
+}
 _EFFECTS = {
     "factor": "A PM multiplies the wear rate by {:.2f} (95 % interval {:.2f} to {:.2f}).",
     "rho": "A PM removes {:.0%} of {wear} (95 % interval {:.0%} to {:.0%}).",
@@ -49,7 +55,7 @@ def fit_report(fit: Fit, charts: bool) -> Report:
 def _pm_lines(fit: Fit, kind: AssetType) -> list[str]:
     if fit.pm is None:
         return []
-    counts = ", ".join(f"{count} {scheme}" for scheme, count in fit.pm["readings"].items())
+    counts = ", ".join(f"{count} {_READ[scheme]}" for scheme, count in fit.pm["readings"].items())
     effect = kind.maintenance
     wear = "the wear since the last PM" if effect and effect.effect == "ard1" else "all wear"
     achieved = [
@@ -57,7 +63,7 @@ def _pm_lines(fit: Fit, kind: AssetType) -> list[str]:
         for key, text in _EFFECTS.items()
         if effect and key in fit.pm["intervals"]
     ]
-    return [" ".join([*achieved, f"PMs with a reading just before or after: {counts}."])]
+    return [" ".join([*achieved, f"PMs on record: {counts}."])]
 
 
 def _candidates(fit: Fit) -> Table:
@@ -77,7 +83,8 @@ def _candidates(fit: Fit) -> Table:
     ]
     note = (
         "On lives held out: cover is the share of ends inside the 5 to 95 % interval, once it is "
-        "calibrated, and loss is the pinball loss in per cent of a life. Lower is better, but for PAC."
+        "calibrated, and loss is the pinball loss in per cent of a life. "
+        "A lower loss, AIC or HyC is better, and a higher PAC."
     )
     header = ["", "model", "trend", "PM effect", "cover", "loss", "AIC", "PAC", "HyC"]
     return Table("Candidates", header, rows, note)

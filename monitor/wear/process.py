@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor.wear.base import Array, Positive, Spec
+from monitor.wear.base import Array, NonNegative, Positive, Spec
 from monitor.wear.kalman import Gaussian
 from monitor.wear.life import RemainingLife, mix
 from monitor.wear.maintenance import Maintenance, RateEffect
@@ -21,6 +21,8 @@ class Calibration(Spec):
     early: Positive = 1.0
     late: Positive = 1.0
     scatter: Positive = 1.0
+    # How much more than the model expects the level scatters near the threshold.
+    end_sd: NonNegative = 0.0
 
     def widen(self, life: RemainingLife) -> RemainingLife:
         """Stretches the distribution on each side of its median, on a logarithmic scale."""
@@ -99,7 +101,8 @@ class Process:
     def _life(self, belief: Array, age: Array, limit: Array | None) -> RemainingLife:
         def life(of: Array) -> RemainingLife:
             reach = self.limit if limit is None else limit
-            return self.model.remaining_life(of, age, reach, self.limit_sd**2, self.plug_in)
+            reach_var = self.limit_sd**2 + self.calibration.end_sd**2
+            return self.model.remaining_life(of, age, reach, reach_var, self.plug_in)
 
         if not self._skewed:
             return life(belief)

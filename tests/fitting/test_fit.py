@@ -5,6 +5,8 @@ import pytest
 from pytest import approx
 
 import monitor
+from monitor.fitting.lives import Life
+from monitor.planning.backtest import Backtest
 from monitor.planning.simulation import simulate
 from tests.histories import knee_lives, messages_of
 from tests.support import (
@@ -155,3 +157,42 @@ def test_writing_over_a_configuration_loses_nothing(tmp_path):
     assert "lacks [mqtt], costs" in command(*fit, "--type", "pump").stderr
     command(*fit, "--type", "pump")
     assert [file.read_text() for file in tmp_path.glob("*.bak*")] == [before]
+
+
+def test_noise_that_grows_with_the_level_makes_the_replacement_come_sooner():
+    def lives(count, growth):
+        random, ages = np.random.default_rng(count), np.arange(1.0, 150)
+        levels = random.normal(0.4, 0.03, (count, 1)) * ages
+        values = random.normal(levels, 0.05 + growth * (levels / 40) ** 6)
+        return [
+            Life(f"u{n}", ages, row).only(slice((row >= 40).argmax() + 1))
+            for n, row in enumerate(values)
+        ]
+
+    def failures(keys):
+        priced = kind(maintenance=None, costs=COSTS | {"inspection": 0}, **keys)
+        return Backtest(lives(100, 1.5), priced).run()[0].failures
+
+    steady, growing = (
+        monitor.fit(messages_of(lives(40, growth)), 40, model="wiener", trend="linear").type
+        for growth in (0, 1.5)
+    )
+    assert "end_sd" not in steady["calibration"]
+    keys = {key: growing[key] for key in ("model", "calibration", "inspect_every")}
+    without = keys | {"calibration": keys["calibration"] | {"end_sd": 0}}
+    assert failures(keys) <= 3 < failures(without)
+
+
+@pytest.mark.parametrize("meter", [True, False])
+def test_an_export_that_begins_in_mid_life_misleads_neither_on_ages_nor_on_the_baseline(meter):
+    random, messages = np.random.default_rng(0), []
+    for asset in "abcdef":
+        for hours in range(5060, 5160, 2):
+            at = {"clock": hours} if meter else {"clock": None, "time": hour(hours)}
+            if hours % 40 == 0:
+                messages.append(event(name="replacement", asset=asset, **at))
+            messages.append(reading(value=random.normal(2 + hours % 40, 0.1), asset=asset, **at))
+    found = monitor.fit(messages, 40, model="wiener", trend="linear")
+    assert found.type["baseline"] == approx(2, abs=0.1)
+    assert max(life.ages[-1] for life in found.history.lives) <= 40
+    assert any("6 of the 18 lives begin part-way up" in note for note in found.warnings) == meter
