@@ -62,7 +62,7 @@ def _message(row: Row, usage: bool | None) -> Reading | Event:
     if usage and clock is None:
         raise InputError(
             f"{row.asset!r} is on a usage clock, but the row has no meter reading. "
-            'Add a `clock` column, or set clock = "calendar" for its type.'
+            'Name the meter with --time-column, or set clock = "calendar" for its type.'
         )
     assert row.value is not None
     return Reading(asset=row.asset, value=row.value, time=time, clock=clock, id=row.id)

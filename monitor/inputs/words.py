@@ -16,7 +16,8 @@ COLUMNS = {
     "zeitstempel zeitpunkt datumzeit datum zeit uhrzeit fecha horodatage recordedat measuredat "
     "createdat epoch unixtime t",
     "clock": "clock meter usage runninghours runhours operatinghours betriebsstunden hours hour "
-    "cycles cycle km odometer mileage age",
+    "cycles cycle km odometer odometerkm odometermiles mileage kilometerstand enginehours hourmeter "
+    "age",
     "value": "value reading measurement measuredvalue val wert messwert valeur valor level wear "
     "degradation indicator state y",
     "event": "event events eventtype ereignis action maintenance",

@@ -203,3 +203,14 @@ def test_a_row_of_totals_is_no_asset(read, caplog):
 )
 def test_a_number_that_may_be_a_code_is_kept_and_pointed_out(read, caplog, rows, note):
     assert len(read(f"asset,date,value\n{rows}")) == 2 and note in caplog.text
+
+
+@pytest.mark.parametrize(("work", "warned"), [("", True), ("a,2,,replacement\n", False)])
+def test_readings_after_a_failure_that_nothing_mends_are_pointed_out(read, caplog, work, warned):
+    read(f"asset,time,value,event\na,1,9,\na,2,,failure\n{work}a,3,1,\na,4,2,\n")
+    assert ("after a `failure` of 'a'" in caplog.text) == warned
+
+
+def test_names_that_differ_only_in_case_stay_apart_and_are_pointed_out(read, caplog):
+    assert {m.asset for m in read("asset,time,value\nP-1,1,1\np-1,2,2\n")} == {"P-1", "p-1"}
+    assert "'P-1' and 'p-1'" in caplog.text
