@@ -3,6 +3,7 @@ import csv
 import io
 import json
 import tomllib
+from datetime import UTC, datetime, timedelta
 from urllib.parse import quote
 
 import jsonschema
@@ -196,3 +197,23 @@ def test_the_schemas_describe_what_is_really_sent_and_configured(daemon):
         jsonschema.validate(tomllib.loads(path.read_text()), schema)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate({"types": {"a": {"assets": ["*"], "treshold": 1}}}, schema)
+
+
+def test_the_work_list_shows_a_replacement_that_is_near_but_not_yet_due(daemon):
+    running = daemon(maintenance=None, clock="calendar", unit="d").online()
+    began = datetime.now(UTC) - timedelta(days=20)
+    readings = [
+        {"asset": "a", "value": days, "time": (began + timedelta(days)).isoformat()}
+        for days in (0, 10, 20)
+    ]
+    post(running, "readings", readings)
+    decision = get(running, "/api/v1/assets/a")["decision"]
+    assert decision["action"] == "none"
+
+    def planned(days):
+        rows = csv.reader(io.StringIO(http(f"{running.web}/work.csv?days={days}")[1]))
+        return [datetime.fromisoformat(row[3]) for row in rows if row[2] == "Plan to replace"]
+
+    [when] = planned(30)
+    assert abs(when - began - timedelta(20 + decision["replace_in"])) < timedelta(seconds=2)
+    assert not planned(5)

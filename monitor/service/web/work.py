@@ -15,6 +15,7 @@ from monitor.service.web.queries import Queries
 MOST_JOBS = 2000
 _WORK = {"failed": "Repair or replace", "maintain": "Maintain", "replace": "Replace"}
 _LINE_BYTES = 73
+_CENTURY = 3.2e9
 
 
 @dataclass
@@ -31,16 +32,24 @@ def coming_work(queries: Queries, days: int) -> list[Job]:
     for standing in queries.with_work(until.timestamp(), MOST_JOBS):
         decision = standing.decision
         made, look = decision.time or until, decision.next_inspection_at
+        renewal = _replacement_date(decision)
         if decision.action != "none":
-            when = made
-            if decision.action == "replace" and look and decision.next_inspection_in:
-                when += (look - made) * min(
-                    (decision.replace_in or 0.0) / decision.next_inspection_in, 1000
-                )
+            when = renewal if decision.action == "replace" and renewal else made
             jobs.append(Job(_WORK[decision.action], decision.action, when, decision))
+        elif renewal and renewal < until:
+            jobs.append(Job("Plan to replace", "replace", renewal, decision))
         if look and look < until and decision.action in ("none", "maintain"):
             jobs.append(Job("Inspect", "inspect", look, decision))
     return sorted(jobs, key=lambda job: (job.action == "inspect", job.action != "failed", job.when))
+
+
+def _replacement_date(decision: Decision) -> datetime | None:
+    """The next inspection has both a date and a span, so it gives the scale of a usage meter too."""
+    made, look, span = decision.time, decision.next_inspection_at, decision.next_inspection_in
+    if not (made and look and span) or decision.replace_in is None:
+        return None
+    seconds = (look - made).total_seconds() * decision.replace_in / span
+    return made + timedelta(seconds=min(seconds, _CENTURY))
 
 
 def as_csv(jobs: list[Job]) -> str:
