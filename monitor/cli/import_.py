@@ -17,8 +17,12 @@ def import_(file: History, config: ConfigPath = None, **reading: Any) -> None:
 
     settings = load_config(config)
     outcome = import_history(settings, api.history_of(file, clock_of(settings.types), reading))
-    print(
-        f"Imported {outcome.accepted} readings and events. {outcome.duplicates} were there already."
+    # Only a worker can tell a duplicate, and a bridge does not wait for it.
+    known = (
+        "The cluster ignores any that it has already."
+        if settings.cluster
+        else f"{outcome.duplicates} were there already."
     )
+    print(f"Imported {outcome.accepted} readings and events. {known}")
     if outcome.errors:
         raise InputError("\n".join([f"{len(outcome.errors)} were refused:", *outcome.errors[:5]]))

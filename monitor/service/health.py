@@ -14,13 +14,15 @@ class Health:
         self.counts: Counter[str] = Counter()
         self._faults: dict[str, str | None] = {"store": None}
         self._refusals: dict[str, tuple[float, str]] = {}
+        self._announced: set[str] = set()
 
     def set(self, part: str, fault: str | None, quiet: bool = False) -> None:
         """Logs a change only, so that a long outage does not fill the log."""
         if fault != self._faults.get(part) and not quiet:
             if fault:
                 log.warning("%s: %s", part, fault)
-            else:
+                self._announced.add(part)
+            elif part in self._announced:
                 log.info("%s: working again.", part)
         self._faults[part] = fault
 

@@ -32,6 +32,7 @@ def demo(
         where = [f"Broker: mqtt://{running.config.mqtt.listen}, topic monitor/+/decision"]
         where.append(f"Open http://{running.config.web.listen}/ to see the fleet.")
         print(*where, sep="\n", flush=True)
+        print("Time is sped up: each asset is inspected every few seconds.", flush=True)
         for turn in range(_HEAD_START_ROUNDS):
             _show(running.send(plant.visits(running.latest, turn)), only_work=not once)
         for turn in range(_ROUNDS_ONCE) if once else count():

@@ -25,6 +25,7 @@ Result = TypeVar("Result")
 TROUBLE = (nats.errors.Error, TimeoutError, OSError)
 GROUP = "workers"
 _IN_FLIGHT = 1000
+_WRONG_LAST_SEQUENCE = 10071
 _PATIENCE, _STARTING = 3.0, 10.0
 
 
@@ -52,7 +53,9 @@ class JetStream:
         try:
             result: Result = self.start(work).result()
         except TROUBLE as error:
-            self.health.set("cluster", f"JetStream did not take it: {error}. Trying again.")
+            fenced = getattr(error, "err_code", None) == _WRONG_LAST_SEQUENCE
+            why = "another worker has written first" if fenced else error
+            self.health.set("cluster", f"JetStream did not take it: {why}. Trying again.")
             raise Unavailable(str(error)) from error
         self.health.set("cluster", None)
         return result
