@@ -124,6 +124,18 @@ class AssetType(Spec):
     def is_valid(self, value: float) -> bool:
         return self.valid_range is None or self.valid_range[0] <= value <= self.valid_range[1]
 
+    @property
+    def absurd_fall(self) -> float:
+        """A reading this much better than new is a code, like -9999. `valid_range` overrules it."""
+        if self.baseline is None or self.valid_range is not None:
+            return float("inf")
+        size = max(abs(self.baseline), abs(self.threshold), abs(self.threshold - self.baseline))
+        return 10.0 * (size + self.baseline_sd)
+
+    def is_possible(self, value: float) -> bool:
+        fall = self.sign * ((self.baseline or 0.0) - value)
+        return self.is_valid(value) and fall <= self.absurd_fall
+
     def process(self) -> Process:
         harmful = self.maintenance is not None and self.maintenance.harm_chance > 0
         return (HarmfulProcess if harmful else Process)(

@@ -13,8 +13,6 @@ from monitor.wear.process import Process
 _IMPLAUSIBLE = 6.0
 # However sure the model is, a step under this share of the way to the threshold is plausible.
 _LEAST_JUMP, _LEAST_JUMP_IN_VISIT, _LEAST_JUMP_LEARNING = 0.03, 0.1, 0.25
-# A reading that is better than new by this many times the type's levels is a code, like -9999.
-_ABSURD = 10.0
 
 
 class Tracker:
@@ -26,11 +24,8 @@ class Tracker:
         self.level_can_fail = kind.threshold_sd == 0
         self.stream = kind.readings == "stream"
         low, high = sorted(self.sign * end for end in kind.valid_range or (-inf, inf))
-        self.lowest, self.highest, self.absurd_fall = low, high, inf
-        if self.baseline is not None and kind.valid_range is None:
-            size = max(abs(self.baseline), abs(self.limit), self.limit - self.baseline)
-            self.absurd_fall = _ABSURD * (size + kind.baseline_sd)
-            self.lowest = self.baseline - self.absurd_fall
+        self.absurd_fall = kind.absurd_fall
+        self.lowest, self.highest = max(low, (self.baseline or 0.0) - self.absurd_fall), high
 
     def track(self, moments: list[Moment]) -> None:
         new, events, faulty, shifts, steps = [], [], [], [], []

@@ -31,7 +31,8 @@ def backtest_report(
     )
     summary = (
         f"On {ours.lives} lives, the policy would have cost {number(ours.cost_rate)} per {unit}, with "
-        f"{ours.failures} failures, and used {share(ours.life_used)} of their life."
+        f"{ours.failures} failure{'s' * (ours.failures != 1)}, "
+        f"and used {share(ours.life_used)} of their life."
     )
     charts = [_costs(outcomes, unit), _lives(test)]
     return Report(

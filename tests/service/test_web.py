@@ -2,6 +2,7 @@ import base64
 import csv
 import io
 import json
+import re
 import tomllib
 from datetime import UTC, datetime, timedelta
 from urllib.parse import quote
@@ -217,3 +218,17 @@ def test_the_work_list_shows_a_replacement_that_is_near_but_not_yet_due(daemon):
     [when] = planned(30)
     assert abs(when - began - timedelta(20 + decision["replace_in"])) < timedelta(seconds=2)
     assert not planned(5)
+
+
+def test_a_fault_code_does_not_flatten_the_charts(daemon):
+    running = daemon().online()
+    values = {"clean": [4, 9, 12], "faulty": [4, 9, 12, -9999]}
+    for asset, levels in values.items():
+        sent = [{"asset": asset, "value": v, "clock": 4 * n} for n, v in enumerate(levels, 1)]
+        post(running, "readings", sent)
+    one, other = re.findall(r'points="([^"]+)"', http(f"{running.web}/")[1])
+    assert one == other
+    chart = re.search(
+        r"Readings and forecast.*?</svg>", http(f"{running.web}/assets/faulty")[1], re.S
+    )
+    assert not re.search(r">[-−][\d,]{4,}<", chart[0])

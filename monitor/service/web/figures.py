@@ -6,6 +6,7 @@ import numpy as np
 
 from monitor.fleet.advisor import Advisor
 from monitor.fleet.asset import AssetState
+from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.messages import Event, Message, Reading
 from monitor.fleet.moment import Moment
@@ -23,13 +24,14 @@ _MARKS = {
 }
 
 
-def sparkline(rows: list[JournalRow], threshold: float | None) -> tuple[str, float | None]:
+def sparkline(rows: list[JournalRow], kind: AssetType | None) -> tuple[str, float | None]:
     """The points of this life's latest levels in a box of 100 by 28, and the height of the threshold."""
-    levels = []
+    levels, threshold = [], kind.threshold if kind else None
     for row in rows:
         if row.kind == "replacement":
             break
-        levels += [row.value] * (row.value is not None)
+        if row.value is not None and (kind is None or kind.is_possible(row.value)):
+            levels.append(row.value)
     values = np.array(levels[::-1], float)
     if len(values) < 2:
         return "", None
@@ -69,7 +71,7 @@ def level_chart(
     chart.rule("y", kind.threshold, "limit", "threshold")
     readings, life = [], list[tuple[float, float]]()
     for position, message in zip(_positions(messages, advisor, now), messages, strict=False):
-        if isinstance(message, Reading):
+        if isinstance(message, Reading) and kind.is_possible(message.value):
             life.append((position, message.value))
             readings.append(life[-1])
         elif isinstance(message, Event):

@@ -92,9 +92,7 @@ class Pages:
             rows = []
             for standing in standings:
                 kind = config.types.get(standing.decision.type)
-                spark = figures.sparkline(
-                    queries.journal(standing.asset, _SPARK), kind.threshold if kind else None
-                )
+                spark = figures.sparkline(queries.journal(standing.asset, _SPARK), kind)
                 rows.append((standing, spark))
             return self.draw(
                 "fleet.html",
