@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 log = logging.getLogger("monitor")
 
 Source = str | os.PathLike[str]
-_KEPT_BY_FIT = "assets costs policy schedule maintenance readings visit_window unit valid_range"
 
 
 def history_of(
@@ -96,6 +95,8 @@ def fit(
 
 def _kept(config: Source, name: str) -> tuple[str, dict[str, Any], bool | None]:
     """The type's name, the keys of it that a fit keeps, and whether it is on a usage clock."""
+    from monitor.fitting.fit import settled_keys
+
     types = load_config(config).types
     if name == "default" and name not in types and len(types) == 1:
         [name] = types
@@ -104,9 +105,10 @@ def _kept(config: Source, name: str) -> tuple[str, dict[str, Any], bool | None]:
             f"{config} has no type {name!r}. Pass --type with one of: {', '.join(types)}."
         )
     kind = types[name]
-    keys = _KEPT_BY_FIT.split() + ["threshold"] * (not kind.threshold_sd)
-    keys += ["inspect_every"] * (kind.readings == "stream")
-    kept = kind.model_dump(mode="json", include=set(keys), exclude_unset=True, exclude_none=True)
+    keys = settled_keys(kind) | {"assets", "policy"}
+    if kind.readings == "stream":
+        keys.add("inspect_every")
+    kept = kind.model_dump(mode="json", include=keys, exclude_unset=True, exclude_none=True)
     if len(kept.get("costs", {}).get("pm", ())) == 1:
         [kept["costs"]["pm"]] = kept["costs"]["pm"]
     if "policy" in kept and "rule" not in _written(config, name):

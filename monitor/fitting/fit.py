@@ -80,6 +80,12 @@ def cut_into_lives(
     return lives, {"clock": "usage" if usage else "calendar", "unit": unit or "h"}, notes
 
 
+def settled_keys(kind: AssetType) -> set[str]:
+    """The keys of a type that go into a new fit as `given`. A threshold with a spread was learnt."""
+    keys = {"costs", "schedule", "maintenance", "readings", "visit_window", "unit", "valid_range"}
+    return keys if kind.threshold_sd else keys | {"threshold"}
+
+
 def fit_type(
     lives: list[Life],
     given: dict[str, Any],

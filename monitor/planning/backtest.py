@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.fitting.faults import without_faults
-from monitor.fitting.fit import fit_type
+from monitor.fitting.fit import fit_type, settled_keys
 from monitor.fitting.lives import Life
 from monitor.fitting.selection import Wishes
 from monitor.fleet.asset_type import AssetType
@@ -135,11 +135,8 @@ class Backtest:
     def _refit(self, lives: list[Life]) -> AssetType:
         """The choice of model is made again too, as it is part of what a fit learns."""
         kind = self.kind
-        kept = {"clock", "unit", "costs", "schedule", "readings", "visit_window", "maintenance"}
-        kept |= {"valid_range"} if kind.threshold_sd else {"valid_range", "threshold"}
-        given = kind.model_dump(
-            include=kept | {"inspect_every"}, exclude_unset=True, exclude_none=True
-        )
+        kept = settled_keys(kind) | {"clock", "inspect_every"}
+        given = kind.model_dump(include=kept, exclude_unset=True, exclude_none=True)
         given["policy"] = kind.policy.model_dump(exclude_none=True)
         return fit_type(lives, given, Wishes()).types["default"]
 
