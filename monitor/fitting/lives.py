@@ -91,8 +91,8 @@ def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[
         if isinstance(message, Event) and message.event == "retire":
             states[asset] = AssetState("", life=state.life + 1)
             continue
-        if isinstance(message, Event) and message.event == "replacement":
-            replaced.add((asset, state.life if state.decisions else 0))
+        if isinstance(message, Event) and message.event == "replacement" and state.decisions:
+            replaced.add((asset, state.life))
         moment = timeline.place(0, message, state)
         assert moment is not None
         state.decisions, key = 1, (asset, state.life)
