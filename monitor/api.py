@@ -24,7 +24,6 @@ def history_of(
     file: Source, usage: "ClockOf", options: dict[str, Any]
 ) -> Iterator[Reading | Event]:
     """Of a table or of a store. What was skipped or assumed is logged."""
-    from monitor.inputs.doubts import with_doubts
     from monitor.inputs.history import messages
     from monitor.inputs.tables import ReadOptions, Table
     from monitor.service.database import is_store
@@ -32,11 +31,7 @@ def history_of(
 
     if is_store(Path(file)):
         return stored_history(Path(file), usage)
-    table = Table(Path(file), ReadOptions(**options))
-    found = messages(table, usage)
-    for note in table.notes:
-        log.warning(note)
-    return with_doubts(found, lambda doubt: log.warning("%s: %s", table.path.name, doubt))
+    return messages(Table(Path(file), ReadOptions(**options)), log.warning, usage)
 
 
 def read(file: Source, **options: Any) -> list[Reading | Event]:

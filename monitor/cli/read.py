@@ -16,7 +16,6 @@ def read(file: History, **reading: Any) -> None:
     from monitor.inputs.tidy import write_tidy
 
     table = Table(file, ReadOptions(**reading))
-    rows = messages(table)
-    remark(table.notes)
+    rows = messages(table, lambda note: remark([note]))
     extras = [name for name in ("clock", "id") if getattr(table.columns, name) is not None]
     write_tidy(rows, sys.stdout, extras)

@@ -9,13 +9,24 @@ from msgspec.structs import replace
 from monitor.errors import InputError
 from monitor.fleet.messages import Event, Message, Reading
 from monitor.fleet.order import Entry, arrange, withdrawn_by
+from monitor.inputs.doubts import with_doubts
 from monitor.inputs.tables import Row, Table
 
 # Whether an asset is on a usage clock. None leaves it to the file.
 ClockOf = Callable[[str], bool | None]
 
 
-def messages(table: Table, usage: ClockOf = lambda asset: None) -> Iterator[Reading | Event]:
+def messages(
+    table: Table, warn: Callable[[str], None], usage: ClockOf = lambda asset: None
+) -> Iterator[Reading | Event]:
+    """`warn` is told what was skipped or assumed at once, and what looks doubtful at the end."""
+    found = _ordered(table, usage)
+    for note in table.notes:
+        warn(note)
+    return with_doubts(found, lambda doubt: warn(f"{table.path.name}: {doubt}"))
+
+
+def _ordered(table: Table, usage: ClockOf) -> Iterator[Reading | Event]:
     """Checks the whole file first. A sorted file is then streamed, and any other is sorted."""
     if _is_sorted(_converted(table, usage)):
         return _converted(table, usage)

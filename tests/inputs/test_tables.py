@@ -214,3 +214,8 @@ def test_readings_after_a_failure_that_nothing_mends_are_pointed_out(read, caplo
 def test_names_that_differ_only_in_case_stay_apart_and_are_pointed_out(read, caplog):
     assert {m.asset for m in read("asset,time,value\nP-1,1,1\np-1,2,2\n")} == {"P-1", "p-1"}
     assert "'P-1' and 'p-1'" in caplog.text
+
+
+def test_the_read_command_points_out_doubts_too(tmp_path):
+    (file := tmp_path / "export.csv").write_text("asset,time,value\nP-1,1,1\np-1,2,2\n")
+    assert "'P-1' and 'p-1'" in command("read", file).stderr
