@@ -8,11 +8,17 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import aclosing, closing
 
 import nats
 import pytest
 
+from monitor.service.changes import Changes
+from monitor.service.cluster import log as change_log
+from monitor.service.cluster.jetstream import JetStream
 from monitor.service.cluster.trial import node_commands
+from monitor.service.health import Health
+from monitor.service.settings import Cluster
 from tests.servers import Client, Daemon, Mosquitto, Process, http, program
 from tests.support import GYROS, ROOT, command, wait_for
 from tests.traffic import assert_nothing_lost_or_different, replayed, traffic
@@ -147,3 +153,24 @@ def test_the_deployed_node_configuration_is_valid():
     names |= {f"ROUTE_{n}": f"nats://route:b@127.0.0.1:622{n}" for n in (1, 2, 3)}
     check = [program("nats-server"), "-t", "-c", ROOT / "deploy/cluster/nats-server.conf"]
     assert subprocess.run(check, env=names).returncode == 0
+
+
+def test_a_fetch_that_comes_back_empty_is_no_entry_of_the_log(site, monkeypatch):
+    """The client gives [] when the server's timeout meets its own, which is too rare to wait for."""
+    reader = nats.js.JetStreamContext.PullSubscription
+    fetch, empty = reader.fetch, [[]]
+
+    async def empty_at_first(*arguments, **options):
+        return empty.pop() if empty else await fetch(*arguments, **options)
+
+    async def first_entries(jet, subject):
+        async with aclosing(change_log.follow(jet, subject, 0, for_ever=True)) as entries:
+            return await anext(entries)
+
+    monkeypatch.setattr(reader, "fetch", empty_at_first)
+    with closing(JetStream(Cluster(**site.cluster), Health())) as jet:
+        wait_for(lambda: jet.identity, 60)
+        subject, changes = jet.log_subject(0), Changes(memos={"a": b"1"})
+        jet.call(change_log.append(jet, subject, changes, 0))
+        assert [commit.changes for commit in jet.call(first_entries(jet, subject))] == [changes]
+    assert not empty

@@ -65,8 +65,11 @@ async def follow(
             try:
                 messages = await reader.fetch(_FETCH, timeout=1)
             except TimeoutError:
+                messages = []
+            # The client also gives an empty list, when the server's timeout meets its own.
+            if not messages:
                 if (await reader.consumer_info()).delivered.consumer_seq != count:  # type: ignore[union-attr]
-                    raise Error("the log's reader missed an entry") from None
+                    raise Error("the log's reader missed an entry")
                 continue
             commits = []
             for message in messages:
