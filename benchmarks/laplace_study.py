@@ -7,9 +7,9 @@ from itertools import product
 import numpy as np
 
 from monitor.fitting.estimate import Form
-from monitor.fitting.filtered import fit_filtered
+from monitor.fitting.estimators.filtered import fit_filtered
+from monitor.fitting.estimators.laplace import fit_laplace
 from monitor.fitting.history import History
-from monitor.fitting.laplace import fit_laplace
 from monitor.fitting.lives import Life
 
 

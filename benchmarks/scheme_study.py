@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from monitor.fitting.estimate import Form
-from monitor.fitting.filtered import fit_filtered
+from monitor.fitting.estimators.filtered import fit_filtered
 from monitor.fitting.history import History
 from tests.histories import leroy_life
 

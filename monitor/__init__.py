@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from monitor.api import fit, read
+    from monitor.config.file import load_config
     from monitor.errors import InputError, OutOfOrder
     from monitor.fleet.decision import Decision
     from monitor.fleet.engine import Fleet
     from monitor.fleet.messages import Event, Reading
-    from monitor.service.config_file import load_config
 
 __all__ = [
     "Decision",
@@ -28,7 +28,7 @@ _HOMES = (
     "fleet.messages",
     "fleet.decision",
     "fleet.engine",
-    "service.config_file",
+    "config.file",
     "api",
 )
 

@@ -7,13 +7,13 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from monitor.config.file import load_config
 from monitor.errors import InputError
 from monitor.fleet.messages import Event, Reading
-from monitor.service.config_file import load_config
 
 if TYPE_CHECKING:
     from monitor.fitting.fit import Fit
-    from monitor.inputs.history import ClockOf
+    from monitor.inputs.files.history import ClockOf
 
 log = logging.getLogger("monitor")
 
@@ -24,10 +24,10 @@ def history_of(
     file: Source, usage: "ClockOf", options: dict[str, Any]
 ) -> Iterator[Reading | Event]:
     """Of a table or of a store. What was skipped or assumed is logged."""
-    from monitor.inputs.history import messages
-    from monitor.inputs.tables import ReadOptions, Table
-    from monitor.service.database import is_store
-    from monitor.service.past import stored_history
+    from monitor.inputs.files.history import messages
+    from monitor.inputs.files.tables import ReadOptions, Table
+    from monitor.store.database import is_store
+    from monitor.store.past import stored_history
 
     if is_store(Path(file)):
         return stored_history(Path(file), usage)
@@ -118,7 +118,7 @@ def _kept(config: Source, name: str) -> tuple[str, dict[str, Any], bool | None]:
 
 def _written(config: Source, name: str) -> dict[str, Any]:
     """The policy as the user wrote it, without the default rule."""
-    from monitor.service.config_file import with_includes
+    from monitor.config.file import with_includes
 
     policy: dict[str, Any] = with_includes(Path(config))["types"][name].get("policy", {})
     return policy

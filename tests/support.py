@@ -10,7 +10,7 @@ from pathlib import Path
 import tomli_w
 
 import monitor
-from monitor.service.config_file import validated
+from monitor.config.file import validated
 
 ROOT = Path(__file__).parent.parent
 GYROS = ROOT / "monitor/cli/demo/gyro.csv"

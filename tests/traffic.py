@@ -3,7 +3,7 @@
 import json
 import random
 
-from monitor.inputs.times import iso
+from monitor.inputs.values.times import iso
 from tests.support import command, hour, json_lines
 
 

@@ -15,8 +15,8 @@ from monitor.cli.options import (
     chosen_type,
     reads_a_file,
 )
+from monitor.config.file import load_config
 from monitor.errors import InputError
-from monitor.service.config_file import load_config
 
 
 @reads_a_file

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from monitor.cli.options import ConfigPath
-from monitor.service.config_file import load_config
+from monitor.config.file import load_config
 
 
 def backup(
@@ -14,7 +14,7 @@ def backup(
 
     Example: monitor backup /mnt/usb/monitor-monday.db
     """
-    from monitor.service.backup import back_up
+    from monitor.store.backup import back_up
 
     earlier = file.exists()
     back_up(load_config(config).store.path, file)

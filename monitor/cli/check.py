@@ -8,10 +8,10 @@ import typer
 
 from monitor.cli.options import ConfigPath
 from monitor.cli.output import printable, remark
+from monitor.config.file import load_config
+from monitor.config.settings import Config, without_password
 from monitor.errors import InputError
 from monitor.fleet.messages import Event, Reading
-from monitor.service.config_file import load_config
-from monitor.service.settings import Config, without_password
 
 _OWN_TOPIC = "the daemon itself publishes there"
 

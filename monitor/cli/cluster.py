@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 import typer
 
 from monitor.cli.options import ConfigPath
+from monitor.config.file import default_path, load_config
 from monitor.errors import InputError
-from monitor.service.config_file import default_path, load_config
 
 
 def cluster(

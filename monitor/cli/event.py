@@ -6,8 +6,8 @@ import typer
 from monitor.cli.options import ConfigPath
 from monitor.cli.output import printable
 from monitor.cli.remote import ask
+from monitor.config.file import load_config
 from monitor.errors import InputError
-from monitor.service.config_file import load_config
 
 
 def event(

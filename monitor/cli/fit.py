@@ -9,8 +9,8 @@ from monitor import api
 from monitor.cli import results
 from monitor.cli.options import History, Json, Report, reads_a_file
 from monitor.cli.output import remark
+from monitor.config.file import read_toml, validated
 from monitor.errors import InputError
-from monitor.service.config_file import read_toml, validated
 
 _HEADING = "# Written by `monitor fit`.\n"
 _BY_HAND = {"costs", "policy", "schedule", "valid_range"}

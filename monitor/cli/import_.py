@@ -2,8 +2,8 @@ from typing import Any
 
 from monitor import api
 from monitor.cli.options import ConfigPath, History, reads_a_file
+from monitor.config.file import load_config
 from monitor.errors import InputError
-from monitor.service.config_file import load_config
 
 
 @reads_a_file

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 
 import typer
 
+from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.fleet.asset_type import AssetType
-from monitor.service.settings import Config
 
 ConfigPath = Annotated[
     Path | None,

@@ -5,7 +5,7 @@ import typer
 
 from monitor.cli import results
 from monitor.cli.options import ConfigPath, Json, Report, Seed, TypeName, chosen_type
-from monitor.service.config_file import load_config
+from monitor.config.file import load_config
 
 
 def plan(

@@ -11,9 +11,9 @@ def read(file: History, **reading: Any) -> None:
 
     Example: monitor read export.csv --value-column Vibration --day-first
     """
-    from monitor.inputs.history import messages
-    from monitor.inputs.tables import ReadOptions, Table
-    from monitor.inputs.tidy import write_tidy
+    from monitor.inputs.files.history import messages
+    from monitor.inputs.files.tables import ReadOptions, Table
+    from monitor.inputs.files.tidy import write_tidy
 
     table = Table(file, ReadOptions(**reading))
     rows = messages(table, lambda note: remark([note]))

@@ -4,8 +4,8 @@ import json
 from http.client import HTTPConnection, HTTPException
 from typing import Any
 
+from monitor.config.settings import Web, host_and_port
 from monitor.errors import Failure, InputError
-from monitor.service.settings import Web, host_and_port
 
 
 def ask(web: Web, path: str, body: dict[str, Any] | None = None) -> Any:

@@ -3,7 +3,7 @@ from typing import Any
 from monitor import api
 from monitor.cli.options import ConfigPath, History, Json, reads_a_file
 from monitor.cli.output import DECISION_COLUMNS, decision_row, print_table
-from monitor.service.config_file import load_config
+from monitor.config.file import load_config
 
 
 @reads_a_file

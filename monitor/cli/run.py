@@ -3,8 +3,8 @@ import logging
 from typing import Any
 
 from monitor.cli.options import ConfigPath
-from monitor.service.config_file import load_config
-from monitor.service.settings import Config
+from monitor.config.file import load_config
+from monitor.config.settings import Config
 
 
 def run(config: ConfigPath = None) -> None:

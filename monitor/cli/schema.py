@@ -7,6 +7,6 @@ def schema(of: Literal["decision", "config"]) -> None:
 
     Example: monitor schema decision
     """
-    from monitor.service.schemas import schema_of
+    from monitor.config.schemas import schema_of
 
     print(json.dumps(schema_of(of), indent=2))

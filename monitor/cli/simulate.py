@@ -8,8 +8,8 @@ import typer
 from monitor.cli import results
 from monitor.cli.options import ConfigPath, Seed, TypeName, chosen_type
 from monitor.cli.output import remark
+from monitor.config.file import load_config
 from monitor.fleet.asset_type import SECONDS
-from monitor.service.config_file import load_config
 
 
 def simulate(
@@ -42,7 +42,7 @@ def simulate(
 
     Example: monitor simulate --config monitor.toml --lives 30 --output lives.csv
     """
-    from monitor.inputs.tidy import write_tidy
+    from monitor.inputs.files.tidy import write_tidy
     from monitor.planning import simulation
     from monitor.service.sender import send
 

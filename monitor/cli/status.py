@@ -7,8 +7,8 @@ import typer
 from monitor.cli.options import ConfigPath, Json
 from monitor.cli.output import DECISION_COLUMNS, decision_row, print_table, remark
 from monitor.cli.remote import ask
+from monitor.config.file import load_config
 from monitor.fleet.decision import Decision
-from monitor.service.config_file import load_config
 
 
 def status(

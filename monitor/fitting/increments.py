@@ -8,11 +8,11 @@ from scipy.optimize import minimize, minimize_scalar
 
 from monitor.fitting.lives import Life
 from monitor.wear.base import TINY, Array
-from monitor.wear.monotone import Monotone
-from monitor.wear.proportional import ProportionalWiener
-from monitor.wear.trend_model import TrendModel
+from monitor.wear.models.monotone import Monotone
+from monitor.wear.models.proportional import ProportionalWiener
+from monitor.wear.models.trend_model import TrendModel
+from monitor.wear.models.wiener import Wiener
 from monitor.wear.trends import TrendName, make_trend
-from monitor.wear.wiener import Wiener
 
 # Of the power, or of the exponent at the greatest age.
 BENDS = {"power": (0.05, 40.0), "exponential": (0.01, 100.0)}

@@ -7,10 +7,11 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.fitting import life_curve, scoring
+from monitor.fitting import scoring
 from monitor.fitting.estimate import HARMFUL, Fitted, Form
-from monitor.fitting.estimators import estimate, is_monotone
-from monitor.fitting.filtered import fit_filtered, refits
+from monitor.fitting.estimators import life_curve
+from monitor.fitting.estimators.exact import estimate, is_monotone
+from monitor.fitting.estimators.filtered import fit_filtered, refits
 from monitor.fitting.history import History
 from monitor.fitting.runs import Steps
 from monitor.fitting.schemes import why_unknown

@@ -12,7 +12,7 @@ from monitor.fleet.moment import Moment, stack
 from monitor.policy.situation import Situation
 from monitor.wear.base import Array
 from monitor.wear.elementwise import Values, by_asset, where
-from monitor.wear.life import RemainingLife
+from monitor.wear.rul.life import RemainingLife
 
 SCHEMA = 1
 # Large enough to spread numpy's overhead, and small enough to stay in the processor's cache.

@@ -13,11 +13,11 @@ from monitor.policy.costs import Costs
 from monitor.policy.rule import Terms
 from monitor.policy.rules import AnyRule
 from monitor.policy.schedule import Periodic, Schedule
-from monitor.wear.adaptive import Adaptive
 from monitor.wear.base import NonNegative, Number, Positive, Spec
 from monitor.wear.harm import HarmfulProcess
 from monitor.wear.maintenance import Maintenance, RateEffect
 from monitor.wear.models import AnyModel
+from monitor.wear.models.adaptive import Adaptive
 from monitor.wear.process import Calibration, Process
 
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}

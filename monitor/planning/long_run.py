@@ -16,8 +16,8 @@ from monitor.policy.schedule import ByLevel, Periodic
 from monitor.policy.threshold import Threshold
 from monitor.wear.base import Array
 from monitor.wear.maintenance import ArdInf
-from monitor.wear.monotone import Monotone
-from monitor.wear.trend_model import TrendModel
+from monitor.wear.models.monotone import Monotone
+from monitor.wear.models.trend_model import TrendModel
 
 _CELLS = 500
 _MOMENTS = 24

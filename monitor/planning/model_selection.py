@@ -18,12 +18,12 @@ from monitor.planning.closed_loop import plan_interval
 from monitor.planning.population import Population, new_level, typical_life
 from monitor.policy.schedule import share_of_longest
 from monitor.wear.base import Array
-from monitor.wear.gamma import Gamma
-from monitor.wear.monotone import Monotone
-from monitor.wear.proportional import ProportionalWiener
-from monitor.wear.trend_model import TrendModel
+from monitor.wear.models.gamma import Gamma
+from monitor.wear.models.monotone import Monotone
+from monitor.wear.models.proportional import ProportionalWiener
+from monitor.wear.models.trend_model import TrendModel
+from monitor.wear.models.wiener import Wiener
 from monitor.wear.trends import TrendName
-from monitor.wear.wiener import Wiener
 
 MODELS: dict[str, tuple[type[TrendModel], TrendName]] = {
     "M1": (Wiener, "linear"),

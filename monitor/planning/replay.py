@@ -8,7 +8,7 @@ from monitor.fleet.asset_type import AssetType, Matcher
 from monitor.fleet.decision import Decision
 from monitor.fleet.engine import Engine
 from monitor.fleet.messages import Message
-from monitor.inputs.history import ClockOf
+from monitor.inputs.files.history import ClockOf
 
 _BATCH = 2000
 

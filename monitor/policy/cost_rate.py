@@ -9,7 +9,7 @@ from monitor.policy.rule import Rule, Terms
 from monitor.policy.situation import Advice, Ground, Situation
 from monitor.wear.base import Array
 from monitor.wear.elementwise import Values, by_asset, column, minimum, where
-from monitor.wear.life import RemainingLife
+from monitor.wear.rul.life import RemainingLife
 
 DEFAULT_MAX_RISK = 0.05
 HORIZON = 0.99

@@ -17,9 +17,9 @@ from monitor.policy.values import Planner, Values
 from monitor.wear.base import Array
 from monitor.wear.kalman import FIELDS, Gaussian
 from monitor.wear.maintenance import RateEffect
+from monitor.wear.models.trend_model import TrendModel
+from monitor.wear.models.wiener import Wiener
 from monitor.wear.process import NORMAL_NODES
-from monitor.wear.trend_model import TrendModel
-from monitor.wear.wiener import Wiener
 
 _MULTIPLES = np.array([1.0, 2, 3, 4, 6, 8, 12, 16])
 _QUARTILES = np.array([0.25, 0.5, 0.75])

@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from monitor.wear.base import Array
-from monitor.wear.life import RemainingLife
+from monitor.wear.rul.life import RemainingLife
 
 
 @dataclass(slots=True)

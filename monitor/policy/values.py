@@ -15,8 +15,8 @@ from monitor.policy.costs import Costs
 from monitor.wear.base import Array
 from monitor.wear.elementwise import clip
 from monitor.wear.maintenance import ArdInf, Maintenance, RateEffect
+from monitor.wear.models.trend_model import TrendModel
 from monitor.wear.process import NORMAL_NODES, NORMAL_WEIGHTS
-from monitor.wear.trend_model import TrendModel
 
 _STAGES_A_LIFE, _MOST_STAGES = 24, 128
 _MOST_PMS = 10

@@ -12,8 +12,9 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 
+from monitor.config.settings import Config
 from monitor.errors import Failure, InputError, Unavailable
-from monitor.service import database, systemd
+from monitor.service import systemd
 from monitor.service.delivery import Delivery, Outcome
 from monitor.service.embedded import EmbeddedBroker
 from monitor.service.express import Incoming
@@ -24,10 +25,10 @@ from monitor.service.keeper import Decider, Expiry, Keeper
 from monitor.service.link import Link
 from monitor.service.publisher import Publisher
 from monitor.service.routes import Router
-from monitor.service.settings import Config
-from monitor.service.store import Store
 from monitor.service.timers import SteadyClock, Sweeper
 from monitor.service.web.server import WebServer
+from monitor.store import database
+from monitor.store.store import Store
 
 log = logging.getLogger("monitor")
 

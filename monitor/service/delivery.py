@@ -5,7 +5,7 @@ from msgspec import Struct
 from msgspec.structs import astuple, replace
 
 from monitor.fleet.messages import Event, Reading
-from monitor.service.changes import Notice
+from monitor.journal.changes import Notice
 
 _QUOTED = 200
 

@@ -4,8 +4,8 @@ from itertools import takewhile
 
 from msgspec.structs import replace
 
-from monitor.service.changes import CONDENSED, EARLIEST, Changes, JournalRow, Record
-from monitor.service.store import Store
+from monitor.journal.changes import CONDENSED, EARLIEST, Changes, JournalRow, Record
+from monitor.store.store import Store
 
 
 class Draft:

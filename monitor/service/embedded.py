@@ -3,9 +3,9 @@
 import logging
 import socket
 
+from monitor.config.settings import host_and_port
 from monitor.errors import Failure
-from monitor.inputs.payloads import MAX_PAYLOAD
-from monitor.service.settings import host_and_port
+from monitor.inputs.payloads.native import MAX_PAYLOAD
 
 log = logging.getLogger("monitor")
 

@@ -6,8 +6,8 @@ from typing import Any
 import msgspec
 
 from monitor.fleet.asset_type import SECONDS
-from monitor.inputs import topics
-from monitor.service.changes import ACTIONS
+from monitor.inputs.payloads import topics
+from monitor.journal.changes import ACTIONS
 
 _ENTITIES = {
     "action": "sensor",

@@ -7,13 +7,13 @@ from contextlib import closing
 
 import msgspec
 
+from monitor.config.settings import Config
 from monitor.errors import Failure
 from monitor.fleet.messages import Event, Reading
-from monitor.service.database import InUse
 from monitor.service.delivery import Delivery, Outcome, pack, unpack
 from monitor.service.keeper import Keeper
-from monitor.service.settings import Config
-from monitor.service.store import Store
+from monitor.store.database import InUse
+from monitor.store.store import Store
 
 _MESSAGES_A_COMMIT = 5000
 _PATIENCE = 600.0

@@ -6,11 +6,12 @@ import threading
 from contextlib import closing
 from pathlib import Path
 
-from monitor.service import database, points
-from monitor.service.changes import CONDENSED, JournalRow
+from monitor.config.settings import Influx
+from monitor.journal.changes import CONDENSED, JournalRow
+from monitor.service import points
 from monitor.service.health import Health
-from monitor.service.settings import Influx
-from monitor.service.store import ROW
+from monitor.store import database
+from monitor.store.store import ROW
 
 _BATCH = 1000
 _IDLE_SECONDS, _LONGEST_WAIT = 0.25, 5.0

@@ -9,12 +9,12 @@ from monitor.errors import InputError
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.engine import Engine
 from monitor.fleet.messages import YEAR_2001, Event, Message, Reading
-from monitor.inputs.times import iso
-from monitor.service.changes import CONDENSED, Changes, JournalRow, Record, from_micros, micros
+from monitor.inputs.values.times import iso
+from monitor.journal.changes import CONDENSED, Changes, JournalRow, Record, from_micros, micros
 from monitor.service.delivery import Delivery, Outcome
 from monitor.service.draft import Draft
-from monitor.service.store import Store
 from monitor.service.worksheet import Worksheet
+from monitor.store.store import Store
 
 DAY = 86_400_000_000
 # With no interval to go by, two taps on a button this close are one event.

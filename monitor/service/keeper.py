@@ -4,12 +4,12 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-from monitor.service.changes import Changes
+from monitor.config.settings import Config
+from monitor.journal.changes import Changes
 from monitor.service.delivery import Delivery, Outcome
 from monitor.service.journal import DAY, Journal
 from monitor.service.rejections import Rejections
-from monitor.service.settings import Config
-from monitor.service.store import Store, decode_record
+from monitor.store.store import Store, decode_record
 
 _ASSETS_PER_STEP = 200
 _EXPIRY_SECONDS = 600.0

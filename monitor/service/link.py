@@ -17,10 +17,10 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from monitor.config.settings import MQTT_PORTS, Mqtt, without_password
 from monitor.errors import InputError
 from monitor.service.express import Express, Incoming
 from monitor.service.health import Health
-from monitor.service.settings import MQTT_PORTS, Mqtt, without_password
 
 log = logging.getLogger("monitor")
 

@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 import msgspec
 
-from monitor.service.changes import JournalRow, micros
+from monitor.journal.changes import JournalRow, micros
 
 # Times are whole microseconds, which leaves three digits to keep an asset's points apart.
 _OFFSETS = 1000

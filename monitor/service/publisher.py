@@ -3,11 +3,11 @@
 from collections import deque
 from functools import lru_cache
 
-from monitor.inputs import topics
+from monitor.config.settings import HomeAssistant
+from monitor.inputs.payloads import topics
 from monitor.service.home_assistant import Discovery
 from monitor.service.link import Link
-from monitor.service.settings import HomeAssistant
-from monitor.service.store import Store
+from monitor.store.store import Store
 
 _READ_AHEAD = 1000
 _level = lru_cache(maxsize=4096)(topics.encode)

@@ -3,7 +3,7 @@
 import logging
 import time
 
-from monitor.service.changes import Notice
+from monitor.journal.changes import Notice
 from monitor.service.delivery import Delivery, Outcome, rejection
 
 log = logging.getLogger("monitor")

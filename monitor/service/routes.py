@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable
 from functools import lru_cache
 
+from monitor.config.settings import Config
 from monitor.errors import InputError
-from monitor.inputs import payloads, topics
-from monitor.inputs.mapping import Mapping
-from monitor.inputs.payloads import Decoded
-from monitor.inputs.sparkplug import Sparkplug
-from monitor.service.settings import Config
+from monitor.inputs.payloads import native, topics
+from monitor.inputs.payloads.mapping import Mapping
+from monitor.inputs.payloads.native import Decoded
+from monitor.inputs.payloads.sparkplug import Sparkplug
 
 _PUBLISHED = re.compile(r"/([^/]*/(decision|status)|status|rejected)")
 
@@ -35,9 +35,7 @@ class Router:
     def decode(self, topic: str, payload: bytes, retained: bool = False) -> Decoded:
         try:
             asset, kind = _own_topic(self.prefix, topic)
-            decoded = (
-                payloads.decode(kind, asset, payload) if kind else self._foreign(topic, payload)
-            )
+            decoded = native.decode(kind, asset, payload) if kind else self._foreign(topic, payload)
         except InputError as error:
             return Decoded(errors=[str(error)])
         if retained:
@@ -59,7 +57,7 @@ class Router:
             decoded.skipped.append(
                 f"no source takes this topic, and it is not {self.prefix}/<asset>/reading or /event"
             )
-        payloads.check_size(payload if matches else b"")
+        native.check_size(payload if matches else b"")
         records = None
         for mapping, found in matches:
             if mapping.source.is_sparkplug and records is None:
@@ -85,4 +83,4 @@ def _own_topic(prefix: str, topic: str) -> tuple[str, str]:
     level, _, kind = topic.removeprefix(f"{prefix}/").partition("/")
     if not topic.startswith(f"{prefix}/") or kind not in ("reading", "event"):
         return "", ""
-    return payloads.to_name(topics.decode(level), "asset"), kind
+    return native.to_name(topics.decode(level), "asset"), kind

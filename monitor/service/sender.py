@@ -6,11 +6,11 @@ from collections.abc import Iterable
 
 import msgspec
 
+from monitor.config.settings import Mqtt, without_password
 from monitor.errors import Failure
 from monitor.fleet.messages import Event, Reading
-from monitor.inputs import topics
+from monitor.inputs.payloads import topics
 from monitor.service.link import address_of, make_client, url_of
-from monitor.service.settings import Mqtt, without_password
 
 _PATIENCE = 10.0
 

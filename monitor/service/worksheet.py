@@ -7,7 +7,7 @@ from monitor.fleet.engine import Engine
 from monitor.fleet.messages import Condensed, Message
 from monitor.fleet.moment import Moment
 from monitor.fleet.order import arrange
-from monitor.service.changes import (
+from monitor.journal.changes import (
     CONDENSED,
     EARLIEST,
     JournalRow,

@@ -9,10 +9,10 @@ import numpy as np
 from monitor.wear.base import Array
 from monitor.wear.elementwise import clip
 from monitor.wear.kalman import Gaussian
-from monitor.wear.life import RemainingLife, mix
 from monitor.wear.maintenance import ArdInf
 from monitor.wear.model import Estimate, Update
 from monitor.wear.process import Process
+from monitor.wear.rul.life import RemainingLife, mix
 
 
 class HarmfulProcess(Process):

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from monitor.wear import kalman
 from monitor.wear.base import Array, NonNegative, Positive, Share, Spec
 from monitor.wear.kalman import Gaussian
-from monitor.wear.trend_model import positive_normal
+from monitor.wear.models.trend_model import positive_normal
 
 
 class Effect(Spec):

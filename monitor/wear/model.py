@@ -15,7 +15,7 @@ from monitor.wear import kalman
 from monitor.wear.base import Array, NonNegative, Spec
 from monitor.wear.elementwise import by_asset
 from monitor.wear.kalman import Gaussian
-from monitor.wear.life import RemainingLife
+from monitor.wear.rul.life import RemainingLife
 
 
 class Update(NamedTuple):

@@ -6,9 +6,9 @@ import numpy as np
 
 from monitor.wear.base import Array, NonNegative, Positive, Spec
 from monitor.wear.kalman import Gaussian
-from monitor.wear.life import RemainingLife, mix
 from monitor.wear.maintenance import Maintenance, RateEffect
 from monitor.wear.model import Estimate, Model, Update
+from monitor.wear.rul.life import RemainingLife, mix
 
 # Three-point Gauss-Hermite rule for a standard normal variable.
 NORMAL_NODES = np.array([-(3**0.5), 0.0, 3**0.5])

@@ -6,13 +6,13 @@ from pytest import approx
 from scipy import stats
 
 import monitor
+from monitor.fitting.estimators.laplace import Laplace
 from monitor.fitting.history import History
-from monitor.fitting.laplace import Laplace
 from monitor.fitting.lives import Life
 from monitor.fitting.runs import Steps
 from monitor.wear.maintenance import Ard1, RateEffect
+from monitor.wear.models.wiener import Wiener
 from monitor.wear.process import Process
-from monitor.wear.wiener import Wiener
 from tests.histories import corset_lives, leroy_life, messages_of
 from tests.support import GYROS, reading
 

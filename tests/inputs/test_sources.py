@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import monitor
-from monitor.inputs.times import iso
-from monitor.inputs.topics import without_overlap
-from monitor.service.config_file import validated
+from monitor.config.file import validated
+from monitor.inputs.payloads.topics import without_overlap
+from monitor.inputs.values.times import iso
 from monitor.service.routes import Router
 from tests.support import ROOT, command, pump, reading
 

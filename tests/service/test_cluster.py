@@ -13,12 +13,12 @@ from contextlib import aclosing, closing
 import nats
 import pytest
 
-from monitor.service.changes import Changes
+from monitor.config.settings import Cluster
+from monitor.journal.changes import Changes
 from monitor.service.cluster import log as change_log
 from monitor.service.cluster.jetstream import JetStream
 from monitor.service.cluster.trial import node_commands
 from monitor.service.health import Health
-from monitor.service.settings import Cluster
 from tests.servers import Client, Daemon, Mosquitto, Process, http, program
 from tests.support import GYROS, ROOT, command, wait_for
 from tests.traffic import assert_nothing_lost_or_different, replayed, traffic

@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from monitor.service.changes import micros
+from monitor.journal.changes import micros
 from monitor.service.delivery import Delivery
 from monitor.service.keeper import Expiry, Keeper
-from monitor.service.store import Store
+from monitor.store.store import Store
 from tests.support import config, event, fleet, hour, reading
 
 NOW = micros(hour(2000))

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 from scipy.stats import invgauss
 
-from monitor.wear.wiener import Wiener
+from monitor.wear.models.wiener import Wiener
 
 CHANCES = np.array([0.05, 0.5, 0.95])
 

@@ -10,10 +10,11 @@ from contextlib import ExitStack, aclosing
 
 from msgspec.structs import replace
 
+from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.fleet.engine import Engine
 from monitor.fleet.messages import Event, Reading
-from monitor.service.changes import Changes
+from monitor.journal.changes import Changes
 from monitor.service.cluster import log
 from monitor.service.cluster.jetstream import TROUBLE, JetStream, parcel
 from monitor.service.daemon import Daemon
@@ -21,8 +22,7 @@ from monitor.service.delivery import Delivery, Outcome, pack
 from monitor.service.journal import screen
 from monitor.service.keeper import Decider
 from monitor.service.rejections import Rejections
-from monitor.service.settings import Config
-from monitor.service.store import Store
+from monitor.store.store import Store
 
 _READ_AHEAD = 8
 

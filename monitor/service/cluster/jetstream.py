@@ -17,9 +17,9 @@ from nats.aio.client import Client
 from nats.js import api
 from nats.js.errors import NotFoundError
 
+from monitor.config.settings import Cluster
 from monitor.errors import InputError, Unavailable
 from monitor.service.health import Health
-from monitor.service.settings import Cluster
 
 Result = TypeVar("Result")
 TROUBLE = (nats.errors.Error, TimeoutError, OSError)

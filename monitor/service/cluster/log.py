@@ -10,9 +10,9 @@ from nats.errors import Error
 from nats.js import api
 
 from monitor.errors import InputError
-from monitor.service.changes import Changes
+from monitor.journal.changes import Changes
 from monitor.service.cluster.jetstream import TROUBLE, JetStream
-from monitor.service.store import Store
+from monitor.store.store import Store
 
 _PART_BYTES = 500_000
 _FETCH = 50

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import msgspec
 
+from monitor.config.settings import Cluster
 from monitor.errors import Failure, InputError
 from monitor.fleet.decision import Decision
-from monitor.service.changes import Changes, JournalRow, Notice, notice_of
+from monitor.journal.changes import Changes, JournalRow, Notice, notice_of
 from monitor.service.cluster.jetstream import JetStream, parcel
 from monitor.service.health import Health
-from monitor.service.settings import Cluster
-from monitor.service.store import ROW, Store
+from monitor.store.store import ROW, Store
 
 _ROWS_A_PARCEL = 2000
 _PATIENCE = 30.0

@@ -7,13 +7,13 @@ import msgspec
 from nats.aio.msg import Msg
 from nats.js.errors import NotFoundError
 
-from monitor.service.changes import Changes
+from monitor.config.settings import Config
+from monitor.journal.changes import Changes
 from monitor.service.cluster import log
 from monitor.service.cluster.jetstream import JetStream, opened
 from monitor.service.delivery import Delivery, unpack
 from monitor.service.keeper import Expiry, Keeper
-from monitor.service.settings import Config
-from monitor.service.store import Store
+from monitor.store.store import Store
 
 _NO_SUCH_MESSAGE = 10037
 

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import tomli_w
 
+from monitor.config.file import Table, with_includes
 from monitor.errors import Failure
-from monitor.service.config_file import Table, with_includes
 from monitor.service.embedded import free_port
 
 

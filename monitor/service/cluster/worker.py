@@ -12,12 +12,12 @@ from pathlib import Path
 
 from nats.aio.msg import Msg
 
+from monitor.config.settings import Config
 from monitor.errors import InputError, Unavailable
 from monitor.service import systemd
 from monitor.service.cluster.jetstream import GROUP, TROUBLE, JetStream
 from monitor.service.cluster.partition import Partition
 from monitor.service.health import Health
-from monitor.service.settings import Config
 
 log = logging.getLogger("monitor")
 

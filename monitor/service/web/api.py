@@ -9,10 +9,10 @@ from urllib.parse import unquote
 import msgspec
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
+from monitor.config import schemas
 from monitor.errors import Failure
 from monitor.fleet.decision import Action
-from monitor.inputs import payloads
-from monitor.service import schemas
+from monitor.inputs.payloads import native
 from monitor.service.delivery import Delivery
 from monitor.service.web.queries import Queries, Standing, Status, reading
 from monitor.service.web.server import Host
@@ -116,11 +116,11 @@ async def _take(host: Host, kind: str, request: Request) -> Response:
     body = bytearray()
     async for chunk in request.stream():
         body += chunk
-        if len(body) > payloads.MAX_PAYLOAD:
+        if len(body) > native.MAX_PAYLOAD:
             raise HTTPException(
-                413, f"The body is over {payloads.MAX_PAYLOAD:,} bytes. Send it in parts."
+                413, f"The body is over {native.MAX_PAYLOAD:,} bytes. Send it in parts."
             )
-    decoded = payloads.decode(kind, None, bytes(body))
+    decoded = native.decode(kind, None, bytes(body))
     if decoded.skipped:
         raise HTTPException(400, f"The body is empty. Send one {kind} as JSON, or a list of them.")
     try:

@@ -5,7 +5,7 @@ from typing import Any
 
 from fastapi import FastAPI
 
-from monitor.service import schemas
+from monitor.config import schemas
 from monitor.service.web import api, pages, probes
 from monitor.service.web.guard import guard
 from monitor.service.web.server import Host

@@ -11,10 +11,10 @@ from monitor.fleet.decision import Decision
 from monitor.fleet.messages import Event, Message, Reading
 from monitor.fleet.moment import Moment
 from monitor.fleet.order import arrange
+from monitor.journal.changes import JournalRow
 from monitor.policy.cost_rate import HORIZON, cost_curves
 from monitor.reports.charts import Chart
 from monitor.reports.figures import number
-from monitor.service.changes import JournalRow
 
 _NINE_IN_TEN = 1.645
 _MARKS = {

@@ -13,8 +13,8 @@ from jinja2 import Environment, PackageLoader
 from monitor.fleet.advisor import Advisor
 from monitor.fleet.decision import Action
 from monitor.fleet.reasons import percent, units
+from monitor.journal.changes import ACTIONS, CONDENSED, from_micros
 from monitor.reports.figures import number
-from monitor.service.changes import ACTIONS, CONDENSED, from_micros
 from monitor.service.journal import fingerprint
 from monitor.service.link import address_of
 from monitor.service.web import figures, work

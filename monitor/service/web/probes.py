@@ -9,7 +9,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from monitor.service.changes import ACTIONS
+from monitor.journal.changes import ACTIONS
 from monitor.service.web.guard import is_authorised
 from monitor.service.web.queries import reading
 from monitor.service.web.server import Host

@@ -8,11 +8,11 @@ from typing import Any, Literal
 
 import msgspec
 
+from monitor.config.settings import Config
 from monitor.fleet.decision import Action, Decision
-from monitor.service import database
-from monitor.service.changes import ACTIONS, JournalRow, Record
-from monitor.service.settings import Config
-from monitor.service.store import LATEST, ROW, decode_record
+from monitor.journal.changes import ACTIONS, JournalRow, Record
+from monitor.store import database
+from monitor.store.store import LATEST, ROW, decode_record
 
 Status = Literal["ok", "due", "stale"]
 _decode = msgspec.json.Decoder(Decision).decode

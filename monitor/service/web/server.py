@@ -7,10 +7,10 @@ import threading
 from concurrent.futures import Future
 from typing import Protocol, Self
 
+from monitor.config.settings import Config, host_and_port
 from monitor.errors import Failure
 from monitor.service.delivery import Delivery, Outcome
 from monitor.service.health import Health
-from monitor.service.settings import Config, host_and_port
 
 log = logging.getLogger("monitor")
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from monitor.fleet.decision import Decision
-from monitor.inputs.tables import as_text
-from monitor.inputs.times import iso
+from monitor.inputs.files.tables import as_text
+from monitor.inputs.values.times import iso
 from monitor.service.web.queries import Queries
 
 MOST_JOBS = 2000

@@ -1,0 +1,1 @@
+"""The settings, their file, their errors and their schemas."""

@@ -1,0 +1,91 @@
+"""Pydantic's findings as the key and the cure."""
+
+from collections.abc import Iterator
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from monitor.config.settings import Config
+
+_SECRET = ("password", "token", "url")
+_TAGS = ("kind", "effect", "rule")
+_EXAMPLES = {
+    "types": 'Add a section like [types.pump], with assets = ["*"], threshold and baseline.',
+    "assets": 'Add the names that this type takes, like assets = ["pump-*"].',
+    "threshold": "Add the level at which the asset counts as failed.",
+}
+
+
+def explain(error: ValidationError, file: Path) -> str:
+    problems = error.errors(include_url=False)
+    # A list whose only entry is wrong is also reported as too short.
+    useful = [p for p in problems if p["type"] != "too_short"] or problems
+    return "\n".join(f"{file}: {_line(problem)}" for problem in useful)
+
+
+def _line(problem: ErrorDetails) -> str:
+    keys, owner, tag = _walk(problem["loc"])
+    where, kind = ".".join(keys).replace(".[", "["), problem["type"]
+    last, context = keys[-1] if keys else "", problem.get("ctx", {})
+    if kind == "extra_forbidden":
+        return f"{where}: unknown key{f' for {tag}' if tag else ''}. {_suggest(last, owner)}"
+    if kind == "missing" or (kind == "too_short" and last in _EXAMPLES):
+        return f"{where}: missing. {_EXAMPLES.get(last, 'Add it.')}"
+    if kind == "union_tag_invalid":
+        name = context["discriminator"].strip("'")
+        choices = context["expected_tags"].replace("'", "").split(", ")
+        near = get_close_matches(context["tag"].lower(), choices, 1)
+        guess = f'Did you mean "{near[0]}"? ' if near else ""
+        return f"{where}.{name}: {context['tag']!r} is unknown. {guess}Use one of: {', '.join(choices)}."
+    if kind == "value_error":
+        return f"{where}: {str(context['error']).rstrip('.')}."
+    if kind in ("model_type", "model_attributes_type", "dict_type"):
+        return f"{where}: it should be a section, written as [{where}]."
+    wanted = problem["msg"].replace("Input", "it").replace("valid tuple", "list")
+    given = "" if last in _SECRET else f", not {problem['input']!r:.60}"
+    quotes = kind in ("float_type", "int_type") and isinstance(problem["input"], str)
+    return f"{where}: {wanted}{given}." + " Write it without quotes, with a decimal point." * quotes
+
+
+def _sections(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for inner in get_args(annotation):
+        yield from _sections(inner)
+
+
+def _walk(location: tuple[int | str, ...]) -> tuple[list[str], type[BaseModel], str]:
+    """The keys as the user wrote them, the section that holds the last, and its chosen kind."""
+    keys: list[str] = []
+    options: list[type[BaseModel]] = [Config]
+    owner, chosen = options[0], ""
+    for part in location:
+        tagged = [
+            (option, name)
+            for option in options
+            for name in _TAGS
+            if name in option.model_fields
+            and part in get_args(option.model_fields[name].annotation)
+        ]
+        if tagged:
+            options, chosen = [tagged[0][0]], f'{tagged[0][1]} = "{part}"'
+            continue
+        keys.append(f"[{part + 1}]" if isinstance(part, int) else part)
+        if options and isinstance(part, str) and keys[:-1] != ["types"]:
+            owner = options[0]
+            field = owner.model_fields.get(part)
+            options = list(_sections(field.annotation)) if field else []
+    return keys, owner, chosen
+
+
+def _suggest(key: str, owner: type[BaseModel]) -> str:
+    near = get_close_matches(key.lower(), list(owner.model_fields), 1)
+    if near:
+        return f"Did you mean `{near[0]}`?"
+    for name, field in owner.model_fields.items():
+        if any(key in section.model_fields for section in _sections(field.annotation)):
+            return f"It belongs in the section `{name}`."
+    return f"The keys here are: {', '.join(owner.model_fields)}."

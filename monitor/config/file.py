@@ -1,0 +1,107 @@
+"""Reads the configuration: the file, its includes and the environment."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from monitor.config.errors import explain
+from monitor.config.settings import Config
+from monitor.errors import InputError
+from monitor.inputs.files.text import marked_encoding
+
+Table = dict[str, Any]
+_PREFIX = "MONITOR_"
+
+
+def default_path() -> Path:
+    return Path(os.environ.get("MONITOR_CONFIG") or "monitor.toml")
+
+
+def load_config(path: str | os.PathLike[str] | None = None) -> Config:
+    """Reads and checks a configuration. Raises InputError, with the key and the cure."""
+    file = default_path() if path is None else Path(path)
+    table = with_includes(file)
+    _override(table)
+    return validated(table, file)
+
+
+def validated(table: Table, file: Path) -> Config:
+    try:
+        return Config.model_validate(table, context={"folder": file.absolute().parent})
+    except ValidationError as error:
+        raise InputError(explain(error, file)) from None
+
+
+def read_toml(path: Path) -> Table:
+    try:
+        raw = path.read_bytes()
+        return tomllib.loads(raw.decode(marked_encoding(raw) or "utf-8").replace("\r\n", "\n"))
+    except OSError as error:
+        raise InputError(
+            f"Cannot read the configuration {path}: {error.strerror}. "
+            "Name one with --config, or make one with `monitor fit FILE --output monitor.toml`."
+        ) from None
+    except UnicodeError:
+        raise InputError(f"{path} is not UTF-8. Save it again with that encoding.") from None
+    except tomllib.TOMLDecodeError as error:
+        twice = any(words in str(error) for words in ("twice", "overwrite", "Duplicate"))
+        cure = (
+            "That section or key is there already: add to it, or change it."
+            if twice
+            else "Text needs straight quotes, and numbers a point."
+        )
+        raise InputError(f"{path} is not valid TOML: {error}. {cure}") from None
+
+
+def with_includes(path: Path) -> Table:
+    table = read_toml(path)
+    names = table.get("include", [])
+    own = table.get("types", {})
+    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+        raise InputError(f'{path}: include: write a list of files, like ["fitted/pumps.toml"].')
+    if not names or not isinstance(own, dict):
+        return table
+    origin: dict[str, Path] = {}
+    for file in (path.parent / name for name in names):
+        included = read_toml(file)
+        if set(included) != {"types"} or not isinstance(included["types"], dict):
+            raise InputError(f"{file}: an included file holds only types. Move the rest to {path}.")
+        for name, kind in included["types"].items():
+            if name in origin:
+                raise InputError(f"types.{name} is in both {origin[name]} and {file}. Rename one.")
+            origin[name] = file
+            own[name] = _merged(kind, own.get(name, {}))
+    return table | {"types": own}
+
+
+def _merged(base: Any, winner: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(winner, dict)):
+        return winner
+    # Another kind of model or rule has other keys, so the two are not mixed.
+    if any(winner.get(key, base[key]) != base[key] for key in ("kind", "effect") if key in base):
+        return winner
+    return base | {key: _merged(base.get(key), value) for key, value in winner.items()}
+
+
+def _override(table: Table) -> None:
+    for name, text in sorted(os.environ.items()):
+        if not name.startswith(_PREFIX) or "__" not in name or not text:
+            continue
+        *sections, last = name.removeprefix(_PREFIX).lower().split("__")
+        inner = table
+        for section in sections:
+            known = (key for key in inner if key.lower().replace("-", "_") == section)
+            inner = inner.setdefault(next(known, section), {})
+            if not isinstance(inner, dict):
+                raise InputError(f"{name} names no section of the configuration. Unset it.")
+        inner[last] = _typed(text) if sections[0] == "types" else text
+
+
+def _typed(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text

@@ -1,0 +1,1 @@
+"""Messages as they arrive over MQTT or HTTP."""

@@ -1,0 +1,1 @@
+"""Numbers, times and words as people and machines write them."""

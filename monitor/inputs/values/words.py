@@ -1,0 +1,72 @@
+"""The names that plants give to columns and events."""
+
+import re
+import unicodedata
+
+from monitor.errors import InputError
+from monitor.fleet.messages import EventName
+from monitor.inputs.values.numbers import is_missing
+
+# In each list, an earlier name wins over a later one.
+COLUMNS = {
+    "asset": "asset assetid assetname assetno machine machineid machinename equipment equipmentid "
+    "entityid device deviceid devicename series unitid unitno unitnumber serial serialnumber tag "
+    "tagname anlage maschine component item specimen sensor sensorid name field",
+    "time": "time timestamp datetime dateandtime date ts timeutc utc lastchanged lastupdated "
+    "zeitstempel zeitpunkt datumzeit datum zeit uhrzeit fecha horodatage recordedat measuredat "
+    "createdat epoch unixtime t",
+    "clock": "clock meter usage runninghours runhours operatinghours betriebsstunden hours hour "
+    "cycles cycle km odometer odometerkm odometermiles mileage kilometerstand enginehours hourmeter "
+    "age",
+    "value": "value reading measurement measuredvalue val wert messwert valeur valor level wear "
+    "degradation indicator state y",
+    "event": "event events eventtype ereignis action maintenance",
+    "quality": "quality dataquality opcquality qualitycode statuscode",
+    "id": "id messageid",
+}
+_EVENTS: dict[EventName, str] = {
+    "pm": "pm maintenance maintain maintained preventivemaintenance preventive preventativemaintenance "
+    "service serviced repair repaired overhaul lubrication lubricated greased cleaning cleaned wartung",
+    "replacement": "replacement replace replaced renewal renewed exchange exchanged swap swapped new "
+    "installed install austausch ersatz",
+    "failure": "failure fail failed breakdown broken broke ausfall",
+    "withdraw": "withdraw withdrawn",
+    "retire": "retire retired scrapped decommissioned",
+}
+_EVENT_OF = {word: event for event, words in _EVENTS.items() for word in words.split()}
+_TOTALS = frozenset(
+    ["total", "totals", "grand total", "sum", "average", "avg", "mean", "summe", "gesamt"]
+)
+_NO_EVENT = frozenset(["reading", "inspection", "measurement", "ok", "no", "false", "0"])
+
+
+def plain(name: str) -> str:
+    """Without case, punctuation, or a unit in brackets."""
+    name = re.sub(r"[(\[].*?[)\]]|,\s*(GMT|UTC).*", "", unicodedata.normalize("NFKC", name))
+    return re.sub(r"[\W_]+", "", name).lower()
+
+
+def known_event(text: str) -> EventName | None:
+    return _EVENT_OF.get(text) or _EVENT_OF.get(plain(text))
+
+
+def means_no_event(text: str) -> bool:
+    return is_missing(text) or text.lower() in _NO_EVENT
+
+
+def is_total(name: str) -> bool:
+    return name.lower() in _TOTALS
+
+
+def is_bad(quality: str) -> bool:
+    """By its word alone. As a number, 0 is bad in OPC DA and good in OPC UA."""
+    return quality.lower().startswith(("bad", "invalid"))
+
+
+def event_named(text: str) -> EventName:
+    event = known_event(text)
+    if event is None:
+        raise InputError(
+            f"{text!r:.60} is no event. Use pm, replacement, failure, withdraw or retire."
+        )
+    return event

@@ -1,0 +1,1 @@
+"""Where a message belongs in its asset's past. There is no SQL here."""

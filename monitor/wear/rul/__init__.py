@@ -1,0 +1,1 @@
+"""The remaining life as a distribution, and the numerics of first passage."""
