@@ -93,17 +93,17 @@ def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[
             continue
         if isinstance(message, Event) and message.event == "replacement" and state.decisions:
             replaced.add((asset, state.life))
-        moment = timeline.place(0, message, state)
-        assert moment is not None
+        point = timeline.place(0, message, state)
+        assert point is not None
         state.decisions, key = 1, (asset, state.life)
-        if moment.doubt:
+        if point.doubt:
             fallen += 1
-        elif moment.trigger == "failure":
-            failures.setdefault(key, moment.age)
-        elif moment.trigger != "replacement" and moment.age <= failures.get(key, np.inf):
+        elif point.trigger == "failure":
+            failures.setdefault(key, point.age)
+        elif point.trigger != "replacement" and point.age <= failures.get(key, np.inf):
             state.measured, assumed[key] = True, state.age_assumed
             ages, values = rows.get(key) or rows.setdefault(key, ([], []))
-            ages.append(moment.age)
+            ages.append(point.age)
             values.append(message.value if isinstance(message, Reading) else np.nan)
     lives = [
         Life(key[0], np.array(a), np.array(v), failures.get(key), key in replaced, assumed[key])

@@ -8,7 +8,7 @@ import numpy as np
 from monitor.fleet import reasons
 from monitor.fleet.asset_type import SECONDS, AssetType
 from monitor.fleet.decision import Action, CostRates, Decision, Rate, Rul
-from monitor.fleet.moment import Moment, stack
+from monitor.fleet.decision_point import DecisionPoint, stack
 from monitor.policy.situation import Situation
 from monitor.wear.base import Array
 from monitor.wear.elementwise import Values, by_asset, where
@@ -36,17 +36,17 @@ class Advisor:
         weighed = effect is not None and (kind.costs.known or kind.policy.rule == "threshold")
         self.most_pms = (inf if effect.max is None else effect.max) if effect and weighed else 0
 
-    def decide(self, moments: list[Moment]) -> list[Decision]:
+    def decide(self, points: list[DecisionPoint]) -> list[Decision]:
         decisions = []
-        for start in range(0, len(moments), _CHUNK):
-            decisions += self._decide(moments[start : start + _CHUNK])
+        for start in range(0, len(points), _CHUNK):
+            decisions += self._decide(points[start : start + _CHUNK])
         return decisions
 
-    def situation(self, moments: list[Moment], belief: Array, level: Array) -> Situation:
+    def situation(self, points: list[DecisionPoint], belief: Array, level: Array) -> Situation:
         every, costs, most_pms = self.kind.inspect_every, self.costs, self.most_pms
         ages, paid, pms, new_levels, usual, maintainable = [], [], [], [], [], []
-        for index, moment in enumerate(moments):
-            state, age = moment.state, moment.age
+        for index, point in enumerate(points):
+            state, age = point.state, point.age
             ages.append(age)
             paid.append(costs.spent(state.inspections, state.pms))
             pms.append(state.pms)
@@ -60,7 +60,7 @@ class Advisor:
             ages.append(ages[index])
             paid.append(paid[index] + costs.next_pm(pms[index]))
             pms.append(pms[index] + 1)
-        count, branch_ages = len(moments), np.array(ages)
+        count, branch_ages = len(points), np.array(ages)
         owner = np.array([*range(count), *maintainable])
         if maintainable:
             before = belief if len(maintainable) == count else belief[:, maintainable]
@@ -80,18 +80,18 @@ class Advisor:
             np.array(usual),
         )
 
-    def belief(self, moments: list[Moment]) -> Array:
+    def belief(self, points: list[DecisionPoint]) -> Array:
         blank = b""
-        if not all(moment.state.belief for moment in moments):
+        if not all(point.state.belief for point in points):
             blank = self.process.start(np.zeros(1), np.zeros(1)).tobytes()
-        return stack([moment.view or moment.state.belief or blank for moment in moments])
+        return stack([point.view or point.state.belief or blank for point in points])
 
-    def _decide(self, moments: list[Moment]) -> list[Decision]:
-        belief = self.belief(moments)
-        estimate = self.process.estimate(belief, np.array([moment.age for moment in moments]))
-        now = self.situation(moments, belief, estimate.level)
+    def _decide(self, points: list[DecisionPoint]) -> list[Decision]:
+        belief = self.belief(points)
+        estimate = self.process.estimate(belief, np.array([point.age for point in points]))
+        now = self.situation(points, belief, estimate.level)
         advice = self.rule.advise(self.terms, now)
-        doubted = [index for index, moment in enumerate(moments) if moment.doubt]
+        doubted = [index for index, point in enumerate(points) if point.doubt]
         if doubted:
             advice.interval = advice.interval.copy()
             advice.interval[doubted] *= _RECHECK_SHARE
@@ -112,7 +112,7 @@ class Advisor:
         return list(
             map(
                 self._write,
-                moments,
+                points,
                 *by_asset(_forecast, advice.interval, now.standing).tolist(),
                 *[column.tolist() for column in columns],
                 zeros if learning is None else learning.tolist(),
@@ -121,17 +121,17 @@ class Advisor:
         )
 
     def _write(
-        self, moment: Moment, p05: float, p50: float, p95: float, risk: float,
+        self, point: DecisionPoint, p05: float, p50: float, p95: float, risk: float,
         level: float, rate: float, rate_sd: float,
         maintain: bool, replace_in: float, interval: float, with_pm: float, without_pm: float,
         ground: float, usual: float, myopic_maintain: bool, myopic_replace_in: float,
         learning: bool, harm: float,
     ) -> Decision:  # fmt: skip
-        state, message, flags = moment.state, moment.message, moment.flags
+        state, message, flags = point.state, point.message, point.flags
         assert state.position is not None
         unread = state.level is None
         if learning or unread or state.failed:
-            interval = usual * (_RECHECK_SHARE if moment.doubt else 1.0)
+            interval = usual * (_RECHECK_SHARE if point.doubt else 1.0)
         next_in = interval if isfinite(interval) else None
         if state.age_assumed:
             flags.append("age_assumed")
@@ -147,17 +147,17 @@ class Advisor:
             f"{message.asset}/{state.life}/{state.decisions}",
             message.asset,
             self.name,
-            moment.trigger,
+            point.trigger,
             message.time,
             state.position / self.scale,
-            moment.age,
+            point.age,
             self.unit,
             None if unread else self.sign * level + 0.0,
             action,
             due,
             replace_in if replace_in < inf else None,
             next_in,
-            self._next_time(moment, next_in),
+            self._next_time(point, next_in),
             Rul(p05, p50, p95),
             None if next_in is None else risk,
             CostRates(with_pm if with_pm < inf else None, without_pm if without_pm < inf else None),
@@ -181,11 +181,11 @@ class Advisor:
             ):
                 decision.reason += reasons.overruled(action, bool(myopic_maintain))
         if flags:
-            decision.reason = reasons.with_remarks(decision.reason, flags, moment.doubt, harm)
+            decision.reason = reasons.with_remarks(decision.reason, flags, point.doubt, harm)
         return decision
 
-    def _next_time(self, moment: Moment, interval: float | None) -> datetime | None:
-        state = moment.state
+    def _next_time(self, point: DecisionPoint, interval: float | None) -> datetime | None:
+        state = point.state
         if interval is None or state.time is None:
             return None
         if not self.usage:

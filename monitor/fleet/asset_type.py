@@ -121,6 +121,16 @@ class AssetType(Spec):
             return 1.0 if self.threshold >= (self.baseline or 0.0) else -1.0
         return 1.0 if self.direction == "up" else -1.0
 
+    @property
+    def failure_level(self) -> float:
+        """Where lives end, in the reading's unit. It gives charts and searches their range."""
+        return self.threshold
+
+    @property
+    def level_can_fail(self) -> bool:
+        """Whether a level at the threshold is itself a failure. If not, only the event says so."""
+        return self.threshold_sd == 0
+
     def is_valid(self, value: float) -> bool:
         return self.valid_range is None or self.valid_range[0] <= value <= self.valid_range[1]
 

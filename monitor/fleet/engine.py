@@ -12,8 +12,8 @@ from monitor.fleet.advisor import Advisor
 from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType, Matcher
 from monitor.fleet.decision import Decision
+from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.messages import Event, Message, Reading
-from monitor.fleet.moment import Moment
 from monitor.fleet.timeline import Timeline
 from monitor.fleet.tracker import Tracker
 
@@ -45,25 +45,25 @@ class TypeEngine:
         self.tracker = Tracker(kind, self.advisor.process)
         self.paced_by_decisions = kind.readings == "stream" and kind.schedule.rule != "periodic"
 
-    def settle(self, moments: list[Moment]) -> None:
-        """Updates the beliefs, then parts each moment from the state that later messages change."""
-        self.tracker.track(moments)
-        for moment in moments:
-            moment.state.decisions += 1
+    def settle(self, points: list[DecisionPoint]) -> None:
+        """Updates the beliefs, then parts each point from the state that later messages change."""
+        self.tracker.track(points)
+        for point in points:
+            point.state.decisions += 1
         if self.timeline.stream:
-            self._set_due(moments)
-        for moment in moments:
-            moment.state = replace(moment.state)
+            self._set_due(points)
+        for point in points:
+            point.state = replace(point.state)
 
-    def _set_due(self, moments: list[Moment]) -> None:
-        inspections = [m for m in moments if m.trigger == "reading"]
+    def _set_due(self, points: list[DecisionPoint]) -> None:
+        inspections = [m for m in points if m.trigger == "reading"]
         if not self.paced_by_decisions:
             inspections = [m for m in inspections if m.doubt]
-        trials = [replace(moment) for moment in inspections]
+        trials = [replace(point) for point in inspections]
         for trial in trials:
             trial.flags = []
-        for moment, decision in zip(inspections, self.advisor.decide(trials), strict=True):
-            moment.state.due = Timeline.next_due(moment.age, decision.next_inspection_in or 0.0)
+        for point, decision in zip(inspections, self.advisor.decide(trials), strict=True):
+            point.state.due = Timeline.next_due(point.age, decision.next_inspection_in or 0.0)
 
 
 class Engine:
@@ -75,8 +75,8 @@ class Engine:
 
     def process(self, messages: Iterable[Message], states: dict[str, AssetState]) -> list[Decision]:
         """Updates `states`, once nothing can fail any more."""
-        moments, changed = self.follow(messages, states)
-        decisions = self.decide(moments)
+        points, changed = self.follow(messages, states)
+        decisions = self.decide(points)
         for asset, state in changed.items():
             if state is None:
                 states.pop(asset, None)
@@ -86,12 +86,12 @@ class Engine:
 
     def follow(
         self, messages: Iterable[Message], known: Mapping[str, AssetState]
-    ) -> tuple[list[Moment], dict[str, AssetState | None]]:
-        """The moments that call for a decision, and the new states. `known` is left as it is."""
+    ) -> tuple[list[DecisionPoint], dict[str, AssetState | None]]:
+        """The points that call for a decision, and the new states. `known` is left as it is."""
         states: dict[str, AssetState | None] = {}
-        moments: list[Moment] = []
+        points: list[DecisionPoint] = []
         for batch in _rounds(messages):
-            by_type: dict[str, list[Moment]] = defaultdict(list)
+            by_type: dict[str, list[DecisionPoint]] = defaultdict(list)
             for place, message in batch:
                 asset = message.asset
                 if type(message) is Event and message.event in ("retire", "withdraw"):
@@ -104,23 +104,23 @@ class Engine:
                     state = states[asset] = (
                         replace(before) if before else AssetState(self.type_of(asset))
                     )
-                moment = self.types[state.type].timeline.place(place, message, state)
-                if moment is not None:
-                    by_type[state.type].append(moment)
+                point = self.types[state.type].timeline.place(place, message, state)
+                if point is not None:
+                    by_type[state.type].append(point)
             for name, of_type in by_type.items():
                 self.types[name].settle(of_type)
-                moments += of_type
-        moments.sort(key=attrgetter("place"))
-        return moments, states
+                points += of_type
+        points.sort(key=attrgetter("place"))
+        return points, states
 
-    def decide(self, moments: list[Moment]) -> list[Decision]:
-        by_type: dict[str, list[Moment]] = defaultdict(list)
-        for moment in moments:
-            by_type[moment.state.type].append(moment)
+    def decide(self, points: list[DecisionPoint]) -> list[Decision]:
+        by_type: dict[str, list[DecisionPoint]] = defaultdict(list)
+        for point in points:
+            by_type[point.state.type].append(point)
         if len(by_type) == 1:
-            return self.types[moments[0].state.type].advisor.decide(moments)
+            return self.types[points[0].state.type].advisor.decide(points)
         decided = {name: iter(self.types[name].advisor.decide(of)) for name, of in by_type.items()}
-        return [next(decided[moment.state.type]) for moment in moments]
+        return [next(decided[point.state.type]) for point in points]
 
 
 def _rounds(messages: Iterable[Message]) -> list[list[tuple[int, Message]]]:

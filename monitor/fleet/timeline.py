@@ -3,8 +3,8 @@
 from monitor.errors import InputError, OutOfOrder
 from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import SECONDS, AssetType
+from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.messages import Condensed, Event, Message, Reading
-from monitor.fleet.moment import Moment
 from monitor.fleet.stream import Window
 
 
@@ -34,7 +34,7 @@ class Timeline:
                 'If the numbers are running hours or cycles, set clock = "usage" for its type.'
             )
 
-    def place(self, place: int, message: Message, state: AssetState) -> Moment | None:
+    def place(self, place: int, message: Message, state: AssetState) -> DecisionPoint | None:
         """None for a reading that only joins a stream."""
         time = None if message.time is None else message.time.timestamp()
         position = message.clock if self.usage else time
@@ -74,7 +74,9 @@ class Timeline:
         if self.stream:
             state.window, state.due = None, self.next_due(age, self.every or 0.0)
         lasting = type(message) is Condensed and message.lasting
-        return Moment(place, message, state, "reading", age, [], wear, None, revisit, lasting)
+        return DecisionPoint(
+            place, message, state, "reading", age, [], wear, None, revisit, lasting
+        )
 
     def visit_length(self, state: AssetState) -> float:
         return state.visit_length(self.visit_window, self.every)
@@ -108,7 +110,7 @@ class Timeline:
 
     def _fallen(
         self, place: int, message: Message, state: AssetState, time: float | None
-    ) -> Moment | None:
+    ) -> DecisionPoint | None:
         assert state.position is not None
         advances = time is not None and state.time is not None and time > state.time
         if not self.usage or not (advances or self.arranged):
@@ -123,11 +125,11 @@ class Timeline:
             "used. If the meter was reset, report the replacement."
         )
         age = state.position - state.origin
-        return Moment(place, message, state, "reading", age, ["suspect"], doubt=doubt)
+        return DecisionPoint(place, message, state, "reading", age, ["suspect"], doubt=doubt)
 
     def _event(
         self, place: int, event: Event, state: AssetState, position: float, time: float | None
-    ) -> Moment:
+    ) -> DecisionPoint:
         assert event.event in ("pm", "replacement", "failure")
         if event.event == "replacement":
             unknown = self.usage and event.clock is None and state.decisions == 0
@@ -141,7 +143,7 @@ class Timeline:
         if event.event == "pm":
             # Readings from before the PM no longer describe the asset.
             state.window, state.due = None, self.next_due(age, length)
-        return Moment(place, event, state, event.event, age, [])
+        return DecisionPoint(place, event, state, event.event, age, [])
 
     def _condense(
         self, reading: Reading, state: AssetState, age: float, wear: float, time: float

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 
 from monitor.fleet.asset import AssetState
+from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.engine import Engine
 from monitor.fleet.messages import Condensed, Message
-from monitor.fleet.moment import Moment
 from monitor.fleet.order import arrange
 from monitor.journal.changes import (
     CONDENSED,
@@ -172,7 +172,7 @@ class Worksheet:
             )
         )
 
-    def _publish(self, moments: list[Moment], quiet: set[str]) -> None:
+    def _publish(self, moments: list[DecisionPoint], quiet: set[str]) -> None:
         records, notices = self.draft.records, self.draft.changes.notices
         for decision in self.engine.decide(moments):
             record, silent = records[decision.asset], decision.asset in quiet

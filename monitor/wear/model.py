@@ -6,7 +6,7 @@ Kalman filter, or its bank of filters. Any further rows are the model's own.
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -50,6 +50,9 @@ class Units(NamedTuple):
 
 
 class Model(Spec):
+    # Raise it when the rows of a belief change their meaning. Stored states are then rebuilt.
+    STATE_VERSION: ClassVar[int] = 1
+
     noise: NonNegative = 0.0
 
     @abstractmethod

@@ -8,8 +8,8 @@ from monitor.fleet.advisor import Advisor
 from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
+from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.messages import Event, Message, Reading
-from monitor.fleet.moment import Moment
 from monitor.fleet.order import arrange
 from monitor.journal.changes import JournalRow
 from monitor.policy.cost_rate import HORIZON, cost_curves
@@ -125,7 +125,9 @@ def cost_chart(advisor: Advisor, state: AssetState, decision: Decision) -> Chart
     unit, costs = decision.unit, advisor.costs
     if not costs.known or not decision.rul.p50:
         return None
-    moments = [Moment(0, Message(asset=decision.asset), state, decision.trigger, decision.age, [])]
+    moments = [
+        DecisionPoint(0, Message(asset=decision.asset), state, decision.trigger, decision.age, [])
+    ]
     now = advisor.situation(moments, advisor.belief(moments), np.zeros(1))
     curves, times = cost_curves(costs, now.life, now.age, now.spent), now.life.times
     ends = now.life.quantile(HORIZON)

@@ -9,7 +9,7 @@ from monitor.fleet.messages import Message
 from monitor.wear.base import Array
 
 
-class Moment(Struct, gc=False):
+class DecisionPoint(Struct, gc=False):
     place: int
     message: Message
     state: AssetState
