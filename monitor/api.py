@@ -21,16 +21,19 @@ Source = str | os.PathLike[str]
 
 
 def history_of(
-    file: Source, usage: "ClockOf", options: dict[str, Any]
+    file: Source, usage: "ClockOf", options: dict[str, Any], with_suspect: bool = False
 ) -> Iterator[Reading | Event]:
-    """Of a table or of a store. What was skipped or assumed is logged."""
+    """Of a table or of a store. What was skipped or assumed is logged.
+
+    A store leaves out the readings that stayed suspect, unless they are asked for.
+    """
     from monitor.inputs.files.history import messages
     from monitor.inputs.files.tables import ReadOptions, Table
     from monitor.store.database import is_store
     from monitor.store.past import stored_history
 
     if is_store(Path(file)):
-        return stored_history(Path(file), usage)
+        return stored_history(Path(file), usage, with_suspect)
     return messages(Table(Path(file), ReadOptions(**options)), log.warning, usage)
 
 
@@ -40,7 +43,7 @@ def read(file: Source, **options: Any) -> list[Reading | Event]:
     The options are the command's flags: asset_column, time_column, value_column, event_column,
     timezone, day_first, decimal_comma, encoding and sheet.
     """
-    return list(history_of(file, lambda asset: None, options))
+    return list(history_of(file, lambda asset: None, options, with_suspect=True))
 
 
 def fit(

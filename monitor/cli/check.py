@@ -52,13 +52,14 @@ def _describe(config: Config) -> None:
     print(f"influx    {config.influx.url if config.influx else 'none'}")
     for name, kind in config.types.items():
         way = "rises" if kind.sign > 0 else "falls"
+        limit = "" if kind.threshold is None else f" to {kind.threshold:g}"
         rule = (
             kind.policy.rule
             if kind.costs.known or kind.policy.rule == "threshold"
             else "risk limit"
         )
         print(
-            f"type      {name} ({', '.join(kind.assets)}): {way} to {kind.threshold:g}, "
+            f"type      {name} ({', '.join(kind.assets)}): {way}{limit}, "
             f"{kind.clock} clock in {kind.unit}, {kind.model.kind} model, decided by {rule}"
         )
 

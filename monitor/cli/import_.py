@@ -16,7 +16,8 @@ def import_(file: History, config: ConfigPath = None, **reading: Any) -> None:
     from monitor.service.importing import import_history
 
     settings = load_config(config)
-    outcome = import_history(settings, api.history_of(file, clock_of(settings.types), reading))
+    history = api.history_of(file, clock_of(settings.types), reading, with_suspect=True)
+    outcome = import_history(settings, history)
     # Only a worker can tell a duplicate, and a bridge does not wait for it.
     known = (
         "The cluster ignores any that it has already."

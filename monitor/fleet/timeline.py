@@ -1,5 +1,7 @@
 """Places each message in its asset's life: the age, the visit, and whether it is an inspection."""
 
+from math import inf
+
 from monitor.errors import InputError, OutOfOrder
 from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import SECONDS, AssetType
@@ -17,7 +19,8 @@ class Timeline:
         self.scale = 1.0 if self.usage else SECONDS[kind.unit]
         self.stream = kind.readings == "stream"
         self.every, self.visit_window = kind.inspect_every, kind.visit_window
-        self.sign, self.limit = kind.sign, kind.sign * kind.threshold
+        self.sign = kind.sign
+        self.limit = inf if kind.threshold is None else kind.sign * kind.threshold
         self.is_valid = kind.is_valid if kind.valid_range else None
 
     def require_position(self, message: Message) -> None:

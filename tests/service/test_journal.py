@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
+from monitor import api
 from monitor.journal.changes import micros
 from monitor.service.delivery import Delivery
 from monitor.service.keeper import Expiry, Keeper
@@ -161,3 +162,12 @@ def test_stream_readings_expire_and_the_life_can_still_be_revised(tmp_path):
         [revised] = desk.send(late)
         assert revised["age"] == 456 and revised["rate"]["sd"] > 0
         assert desk.send(messages[3]) == [] and "keep_stream_days" in desk.outcomes[0].errors[0]
+
+
+def test_a_fit_of_a_store_leaves_out_what_stayed_suspect(desk, caplog):
+    values = [4, 8, 90, 16, -9999, 24, 70, 74]
+    desk.send(*(reading(4 * n, value) for n, value in enumerate(values, 1)))
+    learnt_from = api.history_of(desk.store.path, lambda asset: True, {})
+    assert [message.value for message in learnt_from] == [4, 8, 16, 24, 70, 74]
+    assert "left out 2 suspect readings" in caplog.text
+    assert [message.value for message in api.read(desk.store.path)] == values

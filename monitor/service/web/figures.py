@@ -35,7 +35,7 @@ def sparkline(rows: list[JournalRow], kind: AssetType | None) -> tuple[str, floa
     values = np.array(levels[::-1], float)
     if len(values) < 2:
         return "", None
-    shown = np.append(values, values[0] if threshold is None else threshold)
+    shown = np.append(values, kind.failure_level if kind else values[0])
     heights = 26 - 24 * (shown - shown.min()) / (np.ptp(shown) or 1.0)
     points = " ".join(
         f"{x:.0f},{y:.1f}" for x, y in zip(np.linspace(1, 99, len(values)), heights, strict=False)
@@ -68,7 +68,8 @@ def level_chart(
     chart = Chart(
         "Readings and forecast", f"meter ({kind.unit})" if advisor.usage else "date (UTC)", "level"
     )
-    chart.rule("y", kind.threshold, "limit", "threshold")
+    if kind.threshold is not None:
+        chart.rule("y", kind.threshold, "limit", "threshold")
     readings, life = [], list[tuple[float, float]]()
     for position, message in zip(_positions(messages, advisor, now), messages, strict=False):
         if isinstance(message, Reading) and kind.is_possible(message.value):
@@ -81,7 +82,11 @@ def level_chart(
                 life = []
     chart.add("line", "faint", life)
     chart.add("dots", "data", readings, "reading")
-    levels = [kind.threshold, decision.level or kind.threshold, *(value for _, value in readings)]
+    levels = [
+        kind.failure_level,
+        decision.level or kind.failure_level,
+        *(value for _, value in readings),
+    ]
     rul, ahead = decision.rul, 0.0
     if rul.p05 is not None and rul.p50 and rul.p95:
         ahead = min(
