@@ -30,7 +30,7 @@ def history_of(
     from monitor.inputs.files.history import messages
     from monitor.inputs.files.tables import ReadOptions, Table
     from monitor.store.database import is_store
-    from monitor.store.past import stored_history
+    from monitor.store.history import stored_history
 
     if is_store(Path(file)):
         return stored_history(Path(file), usage, with_suspect)

@@ -15,7 +15,7 @@ import urllib.request
 import paho.mqtt.client as paho
 import pytest
 
-from monitor.service.embedded import free_port
+from monitor.mqtt.embedded import free_port
 from tests.support import wait_for, write_config
 
 

@@ -41,7 +41,7 @@ def check(
 
 
 def _describe(config: Config) -> None:
-    from monitor.service.link import tls_context
+    from monitor.mqtt.link import tls_context
 
     mqtt = config.mqtt
     if mqtt.ca or mqtt.cert:
@@ -65,9 +65,9 @@ def _describe(config: Config) -> None:
 
 
 def _try(config: Config, topic: str, payload: bytes) -> None:
+    from monitor.daemon.journal import screen
     from monitor.fleet.engine import Engine
-    from monitor.service.journal import screen
-    from monitor.service.routes import Router
+    from monitor.mqtt.router import Router
 
     decoded, engine = Router(config).decode(topic, payload), Engine(config.types)
     errors = decoded.errors

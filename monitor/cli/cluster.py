@@ -22,8 +22,8 @@ def cluster(
 
     Example: monitor cluster trial --config monitor.toml
     """
-    from monitor.service.cluster.move_in import move_in
-    from monitor.service.cluster.trial import run_trial
+    from monitor.cluster.move_in import move_in
+    from monitor.cluster.trial import run_trial
 
     settings = load_config(config)
     if job == "trial":

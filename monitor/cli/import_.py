@@ -12,8 +12,8 @@ def import_(file: History, config: ConfigPath = None, **reading: Any) -> None:
 
     Example: monitor import history.csv --config monitor.toml
     """
+    from monitor.daemon.importing import import_history
     from monitor.planning.replay import clock_of
-    from monitor.service.importing import import_history
 
     settings = load_config(config)
     history = api.history_of(file, clock_of(settings.types), reading, with_suspect=True)

@@ -27,9 +27,9 @@ def run(config: ConfigPath = None) -> None:
 def _kind(settings: Config) -> Any:
     """A single daemon imports nothing of the cluster."""
     if settings.cluster is None:
-        from monitor.service.daemon import Daemon
+        from monitor.daemon.loop import Daemon
 
         return Daemon
-    from monitor.service.cluster import bridge, worker
+    from monitor.cluster import bridge, worker
 
     return worker.Worker if settings.cluster.role == "worker" else bridge.Bridge

@@ -1,1 +1,1 @@
-"""The daemon: settings, MQTT, the store, InfluxDB, timers and the web page."""
+"""The earlier home of `monitor.mqtt.sender`."""

@@ -9,7 +9,7 @@ from pathlib import Path
 import yaml
 
 import monitor
-from monitor.service.embedded import free_port
+from monitor.mqtt.embedded import free_port
 from tests.servers import Client, Daemon, Process, program
 from tests.support import ROOT, wait_for
 

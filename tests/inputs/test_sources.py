@@ -9,7 +9,7 @@ import monitor
 from monitor.config.file import validated
 from monitor.inputs.payloads.topics import without_overlap
 from monitor.inputs.values.times import iso
-from monitor.service.routes import Router
+from monitor.mqtt.router import Router
 from tests.support import ROOT, command, pump, reading
 
 GATEWAYS = {

@@ -14,12 +14,12 @@ from paho.mqtt.client import MQTTMessage
 from monitor.cli.demo.plant import HERE, Visit
 from monitor.config.file import read_toml, validated
 from monitor.config.settings import Config
+from monitor.daemon.loop import Daemon
 from monitor.errors import Failure
 from monitor.fleet.decision import Decision
-from monitor.service.daemon import Daemon
-from monitor.service.embedded import free_port
-from monitor.service.link import address_of, make_client
-from monitor.service.sender import as_published
+from monitor.mqtt.embedded import free_port
+from monitor.mqtt.link import address_of, make_client
+from monitor.mqtt.sender import as_published
 
 _PATIENCE = 60.0
 

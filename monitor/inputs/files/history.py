@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from monitor.errors import InputError
 from monitor.fleet.messages import Event, Message, Reading
 from monitor.fleet.order import Entry, arrange, withdrawn_by
-from monitor.inputs.files.doubts import with_doubts
+from monitor.inputs.files.plausibility import with_doubts
 from monitor.inputs.files.tables import Row, Table
 
 # Whether an asset is on a usage clock. None leaves it to the file.

@@ -16,7 +16,7 @@ from monitor.fleet.messages import LARGEST, YEAR_2001, EventName, from_unix
 from monitor.inputs.files.columns import Finder
 from monitor.inputs.files.event_column import find_events
 from monitor.inputs.files.grids import Grid
-from monitor.inputs.files.remarks import FAULT_CODES, Remarks
+from monitor.inputs.files.skipped import FAULT_CODES, Remarks
 from monitor.inputs.values import numbers, times, words
 from monitor.inputs.values.numbers import Decimal
 

@@ -1,0 +1,177 @@
+"""The connection to NATS, and the two streams. The client's event loop has a thread of its own."""
+
+import asyncio
+import hashlib
+import ssl
+import threading
+import time
+import zlib
+from collections.abc import Coroutine
+from contextlib import suppress
+from typing import Any, TypeVar
+from uuid import uuid4
+
+import msgspec
+import nats.errors
+from nats.aio.client import Client
+from nats.js import api
+from nats.js.errors import NotFoundError
+
+from monitor.config.settings import Cluster
+from monitor.errors import InputError, Unavailable
+from monitor.health import Health
+
+Result = TypeVar("Result")
+TROUBLE = (nats.errors.Error, TimeoutError, OSError)
+GROUP = "workers"
+_IN_FLIGHT = 1000
+_WRONG_LAST_SEQUENCE = 10071
+_PATIENCE, _STARTING = 3.0, 10.0
+
+
+class JetStream:
+    def __init__(self, settings: Cluster, health: Health) -> None:
+        self.settings, self.health = settings, health
+        self.inputs, self.log = f"{settings.name}-inputs", f"{settings.name}-log"
+        # Tells this cluster's log from any other, once the streams are known to be there.
+        self.identity: bytes | None = None
+        self.client = Client()
+        self.js = self.client.jetstream(timeout=_PATIENCE)
+        self._loop = asyncio.new_event_loop()
+        threading.Thread(target=self._loop.run_forever, name="nats", daemon=True).start()
+        health.set("cluster", "not connected yet", quiet=True)
+        self.tasks = [self.start(self._connect())]
+
+    def start(self, work: Coroutine[Any, Any, Any]) -> Any:
+        return asyncio.run_coroutine_threadsafe(work, self._loop)
+
+    def call(self, work: Coroutine[Any, Any, Result]) -> Result:
+        """Raises Unavailable. What was asked may have happened all the same."""
+        if self.identity is None or not self.client.is_connected:
+            work.close()
+            raise Unavailable("The cluster is away.")
+        try:
+            result: Result = self.start(work).result()
+        except TROUBLE as error:
+            fenced = getattr(error, "err_code", None) == _WRONG_LAST_SEQUENCE
+            why = "another worker has written first" if fenced else error
+            self.health.set("cluster", f"JetStream did not take it: {why}. Trying again.")
+            raise Unavailable(str(error)) from error
+        self.health.set("cluster", None)
+        return result
+
+    def check(self) -> None:
+        """Raises what has ended a background task."""
+        for task in self.tasks:
+            if task.done():
+                task.result()
+
+    def close(self) -> None:
+        async def leave() -> None:
+            for task in asyncio.all_tasks() - {asyncio.current_task()}:
+                task.cancel()
+            await self.client.close()
+
+        with suppress(Exception):
+            self.start(leave()).result(2)
+
+    async def send(self, parcels: list[tuple[str, bytes]]) -> None:
+        """One parcel for each asset, so that their order among themselves does not matter."""
+        sends = [
+            self.js.publish(
+                f"{self.settings.name}.in.{hashlib.sha256(asset.encode()).hexdigest()[:16]}",
+                parcel,
+                # The server drops a second copy from a retry.
+                headers={"Nats-Msg-Id": hashlib.sha256(parcel).hexdigest()},
+            )
+            for asset, parcel in parcels
+        ]
+        for result in await asyncio.gather(*sends, return_exceptions=True):
+            if isinstance(result, BaseException):
+                raise result
+
+    def input_subject(self, partition: int) -> str:
+        return f"{self.settings.name}.part.{partition}"
+
+    def log_subject(self, partition: int | str) -> str:
+        return f"{self.settings.name}.log.{partition}"
+
+    async def _connect(self) -> None:
+        settings = self.settings
+
+        async def trouble(error: Exception | None = None) -> None:
+            if not self.client.is_connected:
+                self.health.set(
+                    "cluster", "cannot reach NATS, or log in. Check [cluster]. Trying again."
+                )
+
+        async def back() -> None:
+            self.health.set("cluster", None)
+
+        await self.client.connect(
+            list(settings.servers),
+            user=settings.username,
+            password=settings.password.get_secret_value() if settings.password else None,
+            tls=ssl.create_default_context(cafile=settings.ca) if settings.ca else None,
+            max_reconnect_attempts=-1,
+            reconnect_time_wait=1,
+            ping_interval=5,
+            pending_size=64_000_000,
+            error_cb=trouble,
+            disconnected_cb=trouble,
+            reconnected_cb=back,
+        )
+        began = time.monotonic()
+        while self.identity is None:
+            try:
+                await self._declare()
+                self.health.set("cluster", None)
+            except TROUBLE as error:
+                # Nodes that have just started hold an election, and workers race to declare.
+                if time.monotonic() - began > _STARTING:
+                    self.health.set("cluster", f"JetStream is not ready: {error}. Trying again.")
+                await asyncio.sleep(0.5)
+
+    async def _declare(self) -> None:
+        name, count = self.settings.name, self.settings.partitions
+        spread = api.SubjectTransform(f"{name}.in.*", f"{name}.part.{{{{partition({count},1)}}}}")
+        inputs = await self._stream(
+            self.inputs,
+            subjects=[spread.src],
+            subject_transform=spread,
+            retention=api.RetentionPolicy.WORK_QUEUE,
+        )
+        if inputs.config.subject_transform != spread:
+            raise InputError("cluster.partitions differs from the running cluster's. Set it back.")
+        for partition in range(count):
+            await self.js.add_consumer(
+                self.inputs,
+                durable_name=f"partition-{partition}",
+                filter_subject=self.input_subject(partition),
+                ack_wait=self.settings.lease,
+                max_ack_pending=_IN_FLIGHT,
+                priority_groups=[GROUP],
+                priority_policy=api.PriorityPolicy.PINNED,
+                priority_timeout=self.settings.lease,
+            )
+        log = await self._stream(
+            self.log, subjects=[self.log_subject("*")], description=uuid4().hex
+        )
+        self.identity = str(log.config.description).encode()
+
+    async def _stream(self, name: str, **config: Any) -> api.StreamInfo:
+        try:
+            return await self.js.stream_info(name)
+        except NotFoundError:
+            return await self.js.add_stream(
+                name=name, num_replicas=self.settings.replicas, **config
+            )
+
+
+def parcel(kind: str, parts: list[bytes]) -> bytes:
+    """An input: `deliveries` from a bridge, or `moved` changes from a single daemon's store."""
+    return zlib.compress(msgspec.msgpack.encode((kind, parts)), 1)
+
+
+def opened(packed: bytes) -> tuple[str, list[bytes]]:
+    return msgspec.msgpack.decode(zlib.decompress(packed), type=tuple[str, list[bytes]])

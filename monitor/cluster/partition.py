@@ -1,0 +1,112 @@
+"""One partition in a worker: its copy of the log, and the deciding on its inputs."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+from nats.aio.msg import Msg
+from nats.js.errors import NotFoundError
+
+from monitor.cluster import log
+from monitor.cluster.jetstream import JetStream, opened
+from monitor.config.settings import Config
+from monitor.daemon.pipeline import Expiry, Keeper
+from monitor.journal.changes import Changes
+from monitor.journal.delivery import Delivery, unpack
+from monitor.store.store import Store
+
+_NO_SUCH_MESSAGE = 10037
+
+
+class Partition:
+    def __init__(self, number: int, folder: Path, config: Config, jet: JetStream) -> None:
+        self.number, self.config, self.jet = number, config, jet
+        self.store, self.subject = Store(folder / f"{number}.db"), jet.log_subject(number)
+        # The log is the truth, so this copy need not wait for the disk.
+        self.store.sql.execute("PRAGMA synchronous = NORMAL")
+        self.expiry = Expiry(self.store, config.store.keep_stream_days)
+        # None whenever another worker may have written since.
+        self.keeper: Keeper | None = None
+        self._last_entry = self._taken = self._delivery = 0
+
+    def take(self, messages: list[Msg]) -> None:
+        """Decides on these inputs, and on any before them that no worker has committed."""
+        keeper = self.keeper or self._catch_up()
+        self.keeper, deliveries = None, list[Delivery]()
+        for place, packed in self._in_order(messages):
+            kind, parts = opened(packed)
+            if kind == "moved":
+                keeper.enter(deliveries)
+                self._taken, deliveries = place, []
+                self._move_in(msgspec.msgpack.decode(parts[0], type=Changes))
+            else:
+                self._taken = place
+                deliveries += map(unpack, parts)
+        keeper.enter(deliveries)
+        self.keeper = keeper
+
+    def step(self) -> None:
+        if keeper := self.keeper:
+            self.keeper = None
+            keeper.step()
+            self.expiry.step(None)
+            self.keeper = keeper
+
+    def _in_order(self, messages: list[Msg]) -> Iterator[tuple[int, bytes]]:
+        for message in messages:
+            facts = message.metadata
+            place = facts.sequence.stream
+            # Only two first deliveries in a row are sure to be neighbours. Between any others
+            # may lie inputs that went to a worker that has died, and would come again too late.
+            fresh = facts.num_delivered == 1
+            follows = fresh and self._delivery and facts.sequence.consumer == self._delivery + 1
+            while not follows and self._taken < place:
+                missed = self.jet.call(self._input_after(self._taken))
+                if missed is None or missed[0] >= place:
+                    break
+                yield missed
+            self._delivery = facts.sequence.consumer if fresh and place > self._taken else 0
+            if place > self._taken:
+                yield place, message.data
+
+    async def _input_after(self, place: int) -> tuple[int, bytes] | None:
+        subject = self.jet.input_subject(self.number)
+        try:
+            found = await self.jet.js.get_msg(self.jet.inputs, place + 1, subject, next=True)
+        except NotFoundError as error:
+            if error.err_code != _NO_SUCH_MESSAGE:
+                raise
+            return None
+        return found.seq or 0, found.data or b""
+
+    def _catch_up(self) -> Keeper:
+        assert self.jet.identity is not None
+        log.claim(self.store, self.jet.identity)
+        self._last_entry = self.store.cursor(self.subject)
+        entries = log.follow(self.jet, self.subject, self._last_entry, for_ever=False)
+
+        async def more() -> list[log.Commit] | None:
+            return await anext(entries, None)
+
+        while commits := self.jet.call(more()):
+            log.apply(self.store, commits)
+            self._last_entry = commits[-1].place
+        self._taken, self._delivery = self.store.cursor("input"), 0
+        return Keeper(self.store, self.config, self._commit)
+
+    def _commit(self, changes: Changes) -> None:
+        changes.memos["cursor/input"] = b"%d" % self._taken
+        place = self._last_entry = self.jet.call(
+            log.append(self.jet, self.subject, changes, self._last_entry)
+        )
+        log.apply(self.store, [log.Commit(self.subject, place, place, changes)])
+
+    def _move_in(self, changes: Changes) -> None:
+        """An asset that the cluster knows already is left as it is."""
+        [asset] = (
+            {row.asset for row in changes.rows}
+            | {n.asset for n in changes.notices}
+            | set(changes.records)
+        )
+        if self.store.record(asset) is None:
+            self._commit(changes)

@@ -1,0 +1,1 @@
+"""The daemon: its loop, the step that a batch takes, and its timers."""

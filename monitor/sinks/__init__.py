@@ -1,0 +1,1 @@
+"""Where results are sent: one file for each destination."""

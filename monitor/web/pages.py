@@ -1,0 +1,214 @@
+"""The pages. They are drawn here, and a small script swaps in a newer drawing."""
+
+import time
+from datetime import datetime
+from importlib.resources import files
+from typing import Annotated, Any, Literal
+from urllib.parse import quote, unquote, urlencode
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import HTMLResponse
+from jinja2 import Environment, PackageLoader
+
+from monitor.fleet.advisor import Advisor
+from monitor.fleet.decision import Action
+from monitor.fleet.reasons import percent, units
+from monitor.journal.changes import ACTIONS, CONDENSED, from_micros
+from monitor.journal.fingerprint import fingerprint
+from monitor.mqtt.link import address_of
+from monitor.reports.figures import number
+from monitor.web import figures, work
+from monitor.web.guard import CALENDAR
+from monitor.web.probes import faults
+from monitor.web.queries import Queries, Status, reading
+from monitor.web.server import Host
+
+_PAGE = 50
+_SPARK, _CHARTED, _LISTED = 30, 500, 12
+_STATIC = {"app.css": "text/css", "app.js": "text/javascript", "icon.svg": "image/svg+xml"}
+Days = Annotated[int, Query(ge=1, le=3650)]
+
+
+def _environment() -> Environment:
+    pages = Environment(loader=PackageLoader("monitor.web"), autoescape=True, trim_blocks=True)
+    pages.filters |= {
+        "number": number,
+        "percent": percent,
+        "units": units,
+        "link": lambda asset: f"/assets/{quote(asset, safe='')}",
+        "moment": from_micros,
+        "thousands": "{:,}".format,
+        "seconds": lambda moment: datetime.isoformat(moment, timespec="seconds"),
+    }
+    return pages
+
+
+class Pages:
+    def __init__(self, host: Host) -> None:
+        self.host, self.templates = host, _environment()
+
+    def draw(self, name: str, queries: Queries, status: int = 200, **shown: Any) -> Response:
+        trouble = {part: fault for part, fault in faults(self.host).items() if fault}
+        page = self.templates.get_template(name).render(
+            trouble=trouble, version=self.version(queries), **shown
+        )
+        return HTMLResponse(page, status)
+
+    def version(self, queries: Queries) -> str:
+        # The minute is in it, so that "in 3 hours" keeps up.
+        return f"{queries.version()}-{sum(map(bool, faults(self.host).values()))}-{time.time() // 60:.0f}"
+
+    def unchanged(self, request: Request, queries: Queries) -> Response | None:
+        return (
+            Response(status_code=204)
+            if request.headers.get("x-version") == self.version(queries)
+            else None
+        )
+
+    def fleet(
+        self,
+        request: Request,
+        q: str = "",
+        show: Action | Status | Literal[""] = "",
+        type: str = "",
+        page: Annotated[int, Query(ge=1, le=10**6)] = 1,
+    ) -> Response:
+        config = self.host.config
+        action: Any = show if show in ACTIONS else None
+        status: Any = None if action else show or None
+
+        def address(**changes: object) -> str:
+            wanted = {"q": q, "show": show, "type": type} | changes
+            return "/?" + urlencode({key: value for key, value in wanted.items() if value})
+
+        with reading(config) as queries:
+            if same := self.unchanged(request, queries):
+                return same
+            total, standings = queries.assets(
+                q.strip(), action, status, type, _PAGE, (page - 1) * _PAGE
+            )
+            rows = []
+            for standing in standings:
+                kind = config.types.get(standing.decision.type)
+                spark = figures.sparkline(queries.journal(standing.asset, _SPARK), kind)
+                rows.append((standing, spark))
+            return self.draw(
+                "fleet.html",
+                queries,
+                counts=queries.counts(),
+                rows=rows,
+                total=total,
+                page=page,
+                pages=max(-(-total // _PAGE), 1),
+                q=q,
+                show=show,
+                type=type,
+                types=list(config.types),
+                address=address,
+                example=self._example(),
+            )
+
+    def _example(self) -> dict[str, Any]:
+        config = self.host.config
+        kind = next(iter(config.types.values()))
+        asset = (
+            "pump-1"
+            if kind.assets[0] == "*"
+            else kind.assets[0].replace("*", "1").replace("?", "1")
+        )
+        broker, port = address_of(config.mqtt)
+        body = f'"value": {kind.baseline or 0:g}' + ', "clock": 0' * (kind.clock == "usage")
+        return {
+            "asset": asset,
+            "broker": broker,
+            "port": port,
+            "prefix": config.mqtt.prefix,
+            "body": body,
+            "web": config.web.listen,
+        }
+
+    def asset(self, request: Request, asset: str) -> Response:
+        name = unquote(asset)
+        with reading(self.host.config) as queries:
+            if same := self.unchanged(request, queries):
+                return same
+            standing = queries.asset(name)
+            if standing is None:
+                return self.draw("missing.html", queries, 404, asset=name)
+            decision, rows = standing.decision, queries.journal(name, _CHARTED)
+            kind, record, charts = (
+                self.host.config.types.get(decision.type),
+                queries.record(name),
+                [],
+            )
+            # After a change of type, the state is of no use until it has been worked out again.
+            if (
+                kind
+                and record.state
+                and rows
+                and record.fingerprint == fingerprint(decision.type, kind)
+            ):
+                advisor = Advisor(decision.type, kind)
+                charts = [
+                    figures.level_chart(advisor, record.state, decision, rows),
+                    figures.cost_chart(advisor, record.state, decision),
+                ]
+            return self.draw(
+                "asset.html",
+                queries,
+                standing=standing,
+                decision=decision,
+                kind=kind,
+                charts=filter(None, charts),
+                rows=rows[:_LISTED],
+                condensed=CONDENSED,
+                past=queries.decisions(name, _LISTED),
+            )
+
+    def work(self, request: Request, days: Days = 30) -> Response:
+        with reading(self.host.config) as queries:
+            return self.unchanged(request, queries) or self.draw(
+                "work.html",
+                queries,
+                jobs=work.coming_work(queries, days),
+                days=days,
+                shown=4 * _PAGE,
+            )
+
+
+def routes(host: Host) -> APIRouter:
+    router, pages = APIRouter(), Pages(host)
+    for path, page in (
+        ("/", pages.fleet),
+        ("/assets/{asset:path}", pages.asset),
+        ("/work", pages.work),
+    ):
+        router.add_api_route(path, page, include_in_schema=False)
+
+    @router.get("/work.csv", response_class=Response)
+    def work_list(days: Days = 30) -> Response:
+        """The coming work, for a spreadsheet."""
+        with reading(host.config) as queries:
+            return Response(work.as_csv(work.coming_work(queries, days)), media_type="text/csv")
+
+    @router.get(CALENDAR, response_class=Response)
+    def work_calendar(days: Days = 30) -> Response:
+        """The coming work, for a calendar."""
+        with reading(host.config) as queries:
+            return Response(
+                work.as_calendar(work.coming_work(queries, days)), media_type="text/calendar"
+            )
+
+    @router.get("/static/{name}", include_in_schema=False)
+    def static(name: str) -> Response:
+        if name not in _STATIC:
+            return Response(status_code=404)
+        shared = (
+            files("monitor.reports").joinpath("templates/base.css").read_bytes()
+            if name == "app.css"
+            else b""
+        )
+        own = files("monitor.web").joinpath(f"static/{name}").read_bytes()
+        return Response(shared + own, media_type=_STATIC[name])
+
+    return router

@@ -1,0 +1,113 @@
+"""For supervisors and Prometheus."""
+
+import time
+from collections.abc import Iterator
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import JSONResponse
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from monitor.journal.changes import ACTIONS
+from monitor.web.guard import is_authorised
+from monitor.web.queries import reading
+from monitor.web.server import Host
+
+_STUCK_SECONDS = 60.0
+
+
+def faults(host: Host) -> dict[str, str | None]:
+    silent = time.monotonic() - host.beat
+    stuck = f"it has not turned for {silent:.0f} s" if silent > _STUCK_SECONDS else None
+    return host.health.faults() | {"engine": stuck}
+
+
+class _Metrics(Collector):
+    def __init__(self, host: Host) -> None:
+        self.host = host
+
+    def collect(self) -> Iterator[Metric]:
+        host, tally = self.host, self.host.health.counts
+        with reading(host.config) as queries:
+            counts = queries.counts()
+            behind = {
+                sink: max(
+                    queries.last_id("journal" if sink.endswith("journal") else "outbox") - place, 0
+                )
+                for sink, place in dict(host.cursors).items()
+            }
+        outcomes = {
+            outcome: tally[outcome] for outcome in ("accepted", "duplicate", "skipped", "rejected")
+        }
+        refused = {sink: tally[f"{sink}_refused"] for sink in ("broker", "influx")}
+        overdue = {status: counts[status] for status in ("due", "stale")}
+        up = {part: int(not fault) for part, fault in faults(host).items()}
+        for family, name, meaning, label, values in (
+            (
+                CounterMetricFamily,
+                "messages",
+                "Readings and events, by what became of them.",
+                "outcome",
+                outcomes,
+            ),
+            (
+                CounterMetricFamily,
+                "refused",
+                "What a sink has turned down for good.",
+                "sink",
+                refused,
+            ),
+            (
+                GaugeMetricFamily,
+                "assets",
+                "Assets, by their latest action.",
+                "action",
+                {a: counts[a] for a in ACTIONS},
+            ),
+            (
+                GaugeMetricFamily,
+                "overdue_assets",
+                "Assets whose inspection has not come.",
+                "status",
+                overdue,
+            ),
+            (
+                GaugeMetricFamily,
+                "backlog",
+                "Entries that a sink has yet to confirm.",
+                "sink",
+                behind,
+            ),
+            (GaugeMetricFamily, "up", "Whether a part is working.", "part", up),
+        ):
+            metric = family(f"monitor_{name}", meaning, labels=[label])
+            for key, value in values.items():
+                metric.add_metric([key], value)
+            yield metric
+
+
+def routes(host: Host) -> APIRouter:
+    router, registry = APIRouter(), CollectorRegistry()
+    registry.register(_Metrics(host))
+    ProcessCollector(registry=registry)
+
+    @router.get("/healthz", responses={503: {"description": "A part is not working."}})
+    async def health(request: Request) -> Response:
+        """Each part is `ok`, or says what is wrong. Without the token, it says only that something is."""
+        told, found = is_authorised(request, host.config.web), faults(host)
+        parts = {
+            part: "ok" if not fault else fault if told else "failing"
+            for part, fault in found.items()
+        }
+        failing = any(found.values())
+        return JSONResponse(
+            {"status": "failing" if failing else "ok"} | parts, 503 if failing else 200
+        )
+
+    @router.get("/metrics", response_class=Response)
+    def metrics() -> Response:
+        """In Prometheus's text format."""
+        return Response(generate_latest(registry), media_type="text/plain; version=0.0.4")
+
+    return router

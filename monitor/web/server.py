@@ -1,0 +1,92 @@
+"""Runs the web application in a thread of the daemon."""
+
+import logging
+import select
+import socket
+import threading
+from concurrent.futures import Future
+from typing import Protocol, Self
+
+from monitor.config.settings import Config, host_and_port
+from monitor.errors import Failure
+from monitor.health import Health
+from monitor.journal.delivery import Delivery, Outcome
+
+log = logging.getLogger("monitor")
+
+
+class Host(Protocol):
+    """What the web server needs of the daemon."""
+
+    config: Config
+    health: Health
+    cursors: dict[str, int]
+    beat: float
+
+    def submit(self, delivery: Delivery) -> Future[Outcome]: ...
+
+
+class WebServer(threading.Thread):
+    def __init__(self, host: Host, listener: socket.socket) -> None:
+        super().__init__(name="web", daemon=True)
+        self._host, self._listener = host, listener
+        self._leave = threading.Event()
+
+    @classmethod
+    def open(cls, host: Host) -> Self | None:
+        """None if the default port is taken, which should not stop the decisions."""
+        settings = host.config.web
+        name, port = host_and_port(settings.listen)
+        try:
+            listener = socket.create_server(
+                (name, port), family=socket.AF_INET6 if ":" in name else socket.AF_INET
+            )
+        except OSError as error:
+            trouble = f"The web page cannot listen on {settings.listen}: {error.strerror}. Set `web.listen`."
+            if "listen" in settings.model_fields_set:
+                raise Failure(trouble) from None
+            log.warning("%s It is off for now.", trouble)
+            return None
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        log.info("The fleet's page is at http://%s/", settings.listen)
+        server = cls(host, listener)
+        server.start()
+        return server
+
+    def run(self) -> None:
+        with self._listener:
+            # The framework is loaded for the first request, so a box that nobody looks at stays lean.
+            while not select.select([self._listener], [], [], 0.2)[0]:
+                if self._leave.is_set():
+                    return
+            self._serve()
+
+    def _serve(self) -> None:
+        import uvicorn
+
+        from monitor.web.app import create_app
+
+        leave = self._leave
+
+        class Server(uvicorn.Server):
+            async def on_tick(self, counter: int) -> bool:
+                return await super().on_tick(counter) or leave.is_set()
+
+        # No access log: a calendar's address holds the token.
+        options = uvicorn.Config(
+            create_app(self._host),
+            log_config=None,
+            access_log=False,
+            log_level="error",
+            lifespan="off",
+            ws="none",
+            proxy_headers=False,
+            server_header=False,
+            limit_concurrency=200,
+            timeout_graceful_shutdown=1,
+        )
+        Server(options).run([self._listener])
+
+    def stop(self) -> None:
+        self._leave.set()
+        self.join(2)
