@@ -25,7 +25,7 @@ def plan(
     json: Json = False,
     report: Report = None,
 ) -> None:
-    """Find the cheapest thresholds and inspection schedule for a type.
+    """Find thresholds and an inspection schedule that clearly cost less than a type's own.
 
     Example: monitor plan --config monitor.toml --report plan.html
     """
@@ -33,15 +33,20 @@ def plan(
     from monitor.reports.plan import plan_report, study_report
 
     results.check_writable(config, report)
-    name, kind = chosen_type(load_config(config), type)
+    name, asset_type = chosen_type(load_config(config), type)
     if goal == "model-selection":
-        study = model_selection.study(kind, runs or 100, criterion, seed, progress=results.progress)
-        found, summary = study_report(name, kind, study), asdict(study)
+        study = model_selection.study(
+            asset_type, runs or 100, criterion, seed, progress=results.progress
+        )
+        found, summary = study_report(name, asset_type, study), asdict(study)
     else:
-        plans = search.find_plans(kind, runs or 20_000, seed, results.progress)
+        plans = search.find_plans(asset_type, runs or 20_000, seed, results.progress)
         by_level = min(plans[1:], key=lambda plan: ("threshold" not in plan.name, plan.cost_rate))
-        curves = search.Search(kind, seed).sensitivity(by_level) if report else {}
-        found, summary = plan_report(name, kind, plans, curves), {"plans": list(map(asdict, plans))}
-    results.show(
-        found, report, {"type": name, **summary, "toml": found.toml} if json else None, paste=True
-    )
+        curves = search.Search(asset_type, seed).sensitivity(by_level) if report else {}
+        found, advised = (
+            plan_report(name, asset_type, plans, curves),
+            search.worth_changing_to(plans),
+        )
+        summary = {"plans": list(map(asdict, plans)), "recommended": advised and advised.name}
+    summary = {"type": name, **summary, "summary": found.summary, "toml": found.toml}
+    results.show(found, report, summary if json else None, paste=bool(found.toml))

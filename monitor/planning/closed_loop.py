@@ -43,34 +43,37 @@ class Bill:
         )
 
 
-def plan_interval(kind: AssetType) -> float:
+def plan_interval(asset_type: AssetType) -> float:
     """The type's interval or, where it leaves that to the readings, a twentieth of a life."""
-    return kind.inspect_every or float(f"{typical_life(kind) / 20:.2g}")
+    return asset_type.inspect_every or float(f"{typical_life(asset_type) / 20:.2g}")
 
 
 @dataclass
 class ClosedLoop:
     """`listen` is given every message, with `clock` for the age."""
 
-    kind: AssetType
+    asset_type: AssetType
     lives: int
     seed: int = 0
     listen: Callable[[list[Reading | Event]], None] = lambda messages: None
     _states: dict[str, AssetState] = field(default_factory=dict)
 
     def run(self) -> Bill:
-        kind, costs = self.kind, self.kind.costs
-        every = plan_interval(kind)
+        asset_type, costs = self.asset_type, self.asset_type.costs
+        every = plan_interval(asset_type)
         changes = {
             "assets": ("*",),
             "clock": "usage",
             "readings": "inspections",
             "inspect_every": every,
         }
-        self._engine = Engine({"simulated": kind.model_copy(update=changes)})
-        self._units = units = Population(kind, self.lives, np.random.default_rng(self.seed))
+        self._engine = Engine({"simulated": asset_type.model_copy(update=changes)})
+        self._units = units = Population(asset_type, self.lives, np.random.default_rng(self.seed))
         bill, rows = Bill.blank(self.lives), np.arange(self.lives)
-        hidden, oldest = kind.policy.rule == "threshold", LONGEST_LIFE * typical_life(kind)
+        hidden, oldest = (
+            asset_type.policy.rule == "threshold",
+            LONGEST_LIFE * typical_life(asset_type),
+        )
         ordered = np.full(self.lives, np.inf)
         advice = self._tell(rows, None)
         while rows.size:

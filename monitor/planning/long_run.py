@@ -36,39 +36,47 @@ class LongRun:
     route: str
 
 
-def is_homogeneous(kind: AssetType) -> bool:
+def is_homogeneous(asset_type: AssetType) -> bool:
     """Whether the level alone says all that there is to say about an asset."""
-    model, effect = kind.model, kind.maintenance
+    model, effect = asset_type.model, asset_type.maintenance
     if not isinstance(model, TrendModel) or (model.shape or 1) != 1 or model.trend == "exponential":
         return False
     forgetful = effect is None or (
         isinstance(effect, ArdInf)
         and effect.max is None
         and not effect.rho_var
-        and len(kind.costs.pm or ()) < 2
+        and getattr(effect, "factor", 1) in (1, None)
+        and not getattr(effect, "factor_var", 0)
+        and len(asset_type.costs.pm or ()) < 2
     )
-    exact = not (model.rate_sd or model.noise or kind.threshold_sd or kind.baseline_sd)
-    return forgetful and exact and follows_level(kind)
+    exact = not (model.rate_sd or model.noise or asset_type.baseline_sd)
+    by_level_alone = asset_type.level_can_fail and getattr(asset_type, "hazard", None) is None
+    return forgetful and exact and by_level_alone and follows_level(asset_type)
 
 
-def follows_level(kind: AssetType) -> bool:
+def follows_level(asset_type: AssetType) -> bool:
     """Whether the plan can be followed with no forecast."""
-    by_level = isinstance(kind.schedule, Periodic | ByLevel) and kind.policy.max_risk is None
-    return by_level and isinstance(kind.policy, Threshold) and not kind.costs.lead_time
+    by_level = (
+        isinstance(asset_type.schedule, Periodic | ByLevel) and asset_type.policy.max_risk is None
+    )
+    return by_level and isinstance(asset_type.policy, Threshold) and not asset_type.costs.lead_time
 
 
-def _intervals(kind: AssetType, wear: Array) -> Array:
-    usual, new = np.full_like(wear, plan_interval(kind)), new_level(kind)
-    if isinstance(kind.schedule, ByLevel):
-        return kind.schedule.at((wear - new) / (kind.sign * kind.threshold - new), usual)
+def _intervals(asset_type: AssetType, wear: Array) -> Array:
+    usual, new = np.full_like(wear, plan_interval(asset_type)), new_level(asset_type)
+    if isinstance(asset_type.schedule, ByLevel):
+        return asset_type.schedule.at(
+            (wear - new) / (asset_type.sign * asset_type.failure_level - new), usual
+        )
     return usual
 
 
-def stationary(kind: AssetType, cells: int = _CELLS) -> LongRun:
-    model, effect, costs, rule = kind.model, kind.maintenance, kind.costs, kind.policy
+def stationary(asset_type: AssetType, cells: int = _CELLS) -> LongRun:
+    model, effect = asset_type.model, asset_type.maintenance
+    costs, rule = asset_type.costs, asset_type.policy
     assert isinstance(model, TrendModel) and isinstance(rule, Threshold)
-    new, limit = new_level(kind), kind.sign * kind.threshold
-    pm_level, replace_level = rule.levels(kind.sign)
+    new, limit = new_level(asset_type), asset_type.sign * asset_type.failure_level
+    pm_level, replace_level = rule.levels(asset_type.sign)
     depth = 0.0
     if not isinstance(model, Monotone):
         one = np.ones(1)
@@ -94,7 +102,7 @@ def stationary(kind: AssetType, cells: int = _CELLS) -> LongRun:
             (level + (effect.rho_worse or 0.0) * wear, effect.harm_chance),
         ]
         expected = sum(start * chance for start, chance in outcomes)  # type: ignore[assignment]
-    span = _intervals(kind, expected)
+    span = _intervals(asset_type, expected)
     moves, down = np.zeros((len(level), len(level))), np.zeros(len(level))
     for start, chance in outcomes:
         landing, standstill = _interval(model, start, span, edges)
@@ -133,29 +141,28 @@ def _interval(model: TrendModel, start: Array, span: Array, edges: Array) -> tup
     return np.hstack([landing, failure]), (span * model.crossing(gap, *law(times))).mean(axis=1)
 
 
-def simulated(kind: AssetType, lives: int, seed: int = 0) -> LongRun:
+def simulated(asset_type: AssetType, lives: int, seed: int = 0) -> LongRun:
     """Acts on the readings as they are, which is much quicker than asking the engine."""
-    costs, effect, rule = kind.costs, kind.maintenance, kind.policy
+    costs, effect, rule = asset_type.costs, asset_type.maintenance, asset_type.policy
     assert isinstance(rule, Threshold)
-    pm_level, replace_level = rule.levels(kind.sign)
-    replace_level = (
-        replace_level if kind.threshold_sd else min(replace_level, kind.sign * kind.threshold)
-    )
+    pm_level, replace_level = rule.levels(asset_type.sign)
+    if asset_type.level_can_fail:
+        replace_level = min(replace_level, asset_type.sign * asset_type.failure_level)
     units, bill, rows = (
-        Population(kind, lives, np.random.default_rng(seed)),
+        Population(asset_type, lives, np.random.default_rng(seed)),
         Bill.blank(lives),
         np.arange(lives),
     )
     most = 0 if effect is None else np.inf if effect.max is None else effect.max
-    prices, oldest = np.array(costs.pm or (0.0,)), LONGEST_LIFE * typical_life(kind)
+    prices, oldest = np.array(costs.pm or (0.0,)), LONGEST_LIFE * typical_life(asset_type)
     kept = 1 - getattr(effect, "rho", 0.0)
     if isinstance(effect, ArdInf):
         kept += effect.harm_chance * (effect.rho + (effect.rho_worse or 0.0))
     level = units.wear.copy()
     while rows.size:
-        units.run(rows, _intervals(kind, level), stop_at_failure=False)
+        units.run(rows, _intervals(asset_type, level), stop_at_failure=False)
         bill.inspections[rows] += 1
-        level = kind.sign * units.read(rows)
+        level = asset_type.sign * units.read(rows)
         going = (
             np.isinf(units.failed_at[rows]) & (level < replace_level) & (units.age[rows] < oldest)
         )

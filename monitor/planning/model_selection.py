@@ -11,6 +11,7 @@ from itertools import product
 
 import numpy as np
 
+from monitor.errors import InputError
 from monitor.fitting.increments import Increments, fit_pooled, log_likelihood
 from monitor.fitting.scoring import PAC_LEVEL, PAC_TOLERANCE
 from monitor.fleet.asset_type import AssetType
@@ -74,16 +75,21 @@ def usual_schedules(shortest: float) -> list[Schedule]:
 
 
 def study(
-    kind: AssetType,
+    asset_type: AssetType,
     runs: int = 100,
     criterion: str = "hyc",
     seed: int = 0,
     schedules: list[Schedule] | None = None,
     progress: Progress = lambda jobs, label: jobs,
 ) -> Study:
-    shortest = getattr(kind.schedule, "shortest", None) or plan_interval(kind)
+    if asset_type.threshold is None:
+        raise InputError(
+            "--for model-selection judges forecasts of when the threshold is reached, and this "
+            "type has none. Add `threshold` to the type, or plan --for cost."
+        )
+    shortest = getattr(asset_type.schedule, "shortest", None) or plan_interval(asset_type)
     schedules = [Schedule("periodic", shortest), *(schedules or usual_schedules(shortest))]
-    paths = _paths(kind, runs, shortest / _TICKS, seed)
+    paths = _paths(asset_type, runs, shortest / _TICKS, seed)
     # For each run and plan: OC1, OC2 and the quality index.
     results, wins = np.zeros((runs, len(schedules), 3)), np.zeros(len(MODELS))
     for run in progress(list(range(runs)), "Simulating"):
@@ -129,17 +135,18 @@ def hausdorff(one: Array, other: Array) -> float:
     )
 
 
-def _paths(kind: AssetType, runs: int, tick: float, seed: int) -> Array:
+def _paths(asset_type: AssetType, runs: int, tick: float, seed: int) -> Array:
     """0 is new and 1 the threshold. There is a row for each run."""
-    units, rows = Population(kind, runs, np.random.default_rng(seed)), np.arange(runs)
-    levels, oldest = [units.wear.copy()], _LONGEST * typical_life(kind)
+    units, rows = Population(asset_type, runs, np.random.default_rng(seed)), np.arange(runs)
+    levels, oldest = [units.wear.copy()], _LONGEST * typical_life(asset_type)
     reached = np.zeros(runs, bool)
     while not reached.all() and units.age[0] < oldest:
         units.run(rows, np.full(runs, tick), stop_at_failure=False, steps=1)
-        levels.append(kind.sign * units.read(rows))
-        reached |= levels[-1] >= kind.sign * kind.threshold
+        levels.append(asset_type.sign * units.read(rows))
+        reached |= levels[-1] >= asset_type.sign * asset_type.failure_level
     return np.asarray(
-        (np.transpose(levels) - new_level(kind)) / (kind.sign * kind.threshold - new_level(kind))
+        (np.transpose(levels) - new_level(asset_type))
+        / (asset_type.sign * asset_type.failure_level - new_level(asset_type))
     )
 
 
@@ -167,12 +174,12 @@ def _criteria(path: Array, ticks: tuple[int, ...], failure: int, criterion: str)
     steps = Increments(ages[:-1], np.diff(ages), np.diff(levels))
     window = failure / _TICKS * (1 + PAC_TOLERANCE * np.array([[-1, 1]])) - ages[-1]
     pacs, fits = np.full(len(MODELS), _LEAST_PAC), np.full(len(MODELS), -np.inf)
-    for place, (kind, trend) in enumerate(MODELS.values()):
-        used = steps.rising() if issubclass(kind, Monotone) else steps
+    for place, (family, trend) in enumerate(MODELS.values()):
+        used = steps.rising() if issubclass(family, Monotone) else steps
         if len(used.rise) < _FEWEST_STEPS - (trend == "linear") or levels[-1] >= 80:
             continue
         with np.errstate(all="ignore"):
-            model, _ = fit_pooled(kind, used, trend)
+            model, _ = fit_pooled(family, used, trend)
             belief = model.start(levels[-1:], np.zeros(1), 80 - levels[-1:])
             life = model.remaining_life(belief, ages[-1:], 80.0, 0.0, False)
             pacs[place] = max(np.ptp(life.chance_within(np.maximum(window.T, 0))), _LEAST_PAC)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from monitor.errors import InputError
 from monitor.fleet.asset_type import AssetType
@@ -23,11 +24,16 @@ _FORECASTING: dict[str, Keys] = {
 }
 _SEARCH_CELLS, _SEARCH_LIVES = 120, 500
 _SHARES = np.linspace(0.1, 1.0, 10)
+# The stationary route has no sampling error, but its grid is good only to about this share.
+_GRID_ERROR = 0.01
 
 
 @dataclass
 class Plan:
-    """`keys` are the lines to paste. Counts are per life."""
+    """`keys` are the lines to paste. Counts are per life.
+
+    A plan is `flattered` if its failures wait for an inspection, and that wait costs nothing.
+    """
 
     name: str
     keys: Keys
@@ -37,22 +43,26 @@ class Plan:
     inspections: float
     pms: float
     failures: float
+    flattered: bool = False
 
 
-def changed(kind: AssetType, keys: Keys) -> AssetType:
-    return AssetType.model_validate(kind.model_dump(exclude_unset=True) | keys)
+def changed(asset_type: AssetType, keys: Keys) -> AssetType:
+    return AssetType.model_validate(asset_type.model_dump(exclude_unset=True) | keys)
 
 
-def evaluate(name: str, kind: AssetType, keys: Keys, lives: int, seed: int) -> Plan:
-    kind = changed(kind, keys)
-    if not long_run.follows_level(kind):
-        bill = ClosedLoop(kind, max(lives // 10, 50), seed).run()
-        counts = (float(part.mean()) for part in (bill.inspections, bill.pms, bill.failed))
-        return Plan(name, keys, bill.rate, bill.error, "simulation", *counts)
+def evaluate(name: str, asset_type: AssetType, keys: Keys, lives: int, seed: int) -> Plan:
+    asset_type = changed(asset_type, keys)
+    flattered = asset_type.policy.rule == "threshold" and not asset_type.costs.downtime
+    if not long_run.follows_level(asset_type):
+        bill = ClosedLoop(asset_type, max(lives // 10, 50), seed).run()
+        visits, pms, failures = (float(n.mean()) for n in (bill.inspections, bill.pms, bill.failed))
+        return Plan(
+            name, keys, bill.rate, bill.error, "simulation", visits, pms, failures, flattered
+        )
     run = (
-        long_run.stationary(kind)
-        if long_run.is_homogeneous(kind)
-        else long_run.simulated(kind, lives, seed)
+        long_run.stationary(asset_type)
+        if long_run.is_homogeneous(asset_type)
+        else long_run.simulated(asset_type, lives, seed)
     )
     visits = 1 / max(run.replacement_chance, 1e-9)
     return Plan(
@@ -64,31 +74,32 @@ def evaluate(name: str, kind: AssetType, keys: Keys, lives: int, seed: int) -> P
         visits,
         run.pm_chance * visits,
         run.failure_chance * visits,
+        flattered,
     )
 
 
 class Search:
     """A point is the two levels as shares of the way to the threshold, the interval, and the bend."""
 
-    def __init__(self, kind: AssetType, seed: int) -> None:
-        self.life, self.new = typical_life(kind), kind.sign * new_level(kind)
-        costs = kind.costs
+    def __init__(self, asset_type: AssetType, seed: int) -> None:
+        self.life, self.new = typical_life(asset_type), asset_type.sign * new_level(asset_type)
+        costs = asset_type.costs
         # Were time spent failed free, the cheapest plan would be never to look.
         downtime = costs.downtime or (costs.renewal + costs.breakdown) / self.life
         # A lead time moves every level alike, so it is left out of the search and priced after.
         costs = costs.model_copy(update={"lead_time": 0.0, "downtime": downtime})
-        self.kind, self.seed = kind.model_copy(update={"costs": costs}), seed
+        self.asset_type, self.seed = asset_type.model_copy(update={"costs": costs}), seed
         self._costs: dict[str, float] = {}
 
     def keys(self, rule: str, point: list[float]) -> Keys:
         pm, replace, interval, bend, ratio = point
-        kind, interval = self.kind, float(f"{interval:.3g}")
-        digits = 2 - int(np.floor(np.log10(abs(kind.threshold - self.new))))
+        asset_type, interval = self.asset_type, float(f"{interval:.3g}")
+        digits = 2 - int(np.floor(np.log10(abs(asset_type.failure_level - self.new))))
         policy: Keys = {"rule": "threshold"}
         for key, share in (("pm_level", pm), ("replace_level", replace)):
-            level = round(self.new + share * (kind.threshold - self.new), digits)
-            policy[key] = kind.threshold if share > 0.995 else level
-        if kind.maintenance is None or pm >= replace:
+            level = round(self.new + share * (asset_type.failure_level - self.new), digits)
+            policy[key] = asset_type.failure_level if share > 0.995 else level
+        if asset_type.maintenance is None or pm >= replace:
             del policy["pm_level"]
         schedule: Keys = {"rule": rule}
         if rule != "periodic":
@@ -102,11 +113,11 @@ class Search:
     def cost(self, rule: str, point: list[float]) -> float:
         keys = self.keys(rule, point)
         if repr(keys) not in self._costs:
-            kind = changed(self.kind, keys)
-            if long_run.is_homogeneous(kind):
-                run = long_run.stationary(kind, _SEARCH_CELLS)
+            asset_type = changed(self.asset_type, keys)
+            if long_run.is_homogeneous(asset_type):
+                run = long_run.stationary(asset_type, _SEARCH_CELLS)
             else:
-                run = long_run.simulated(kind, _SEARCH_LIVES, self.seed + 1)
+                run = long_run.simulated(asset_type, _SEARCH_LIVES, self.seed + 1)
             # A plan must not win by a lucky run in which its rare failures did not come.
             self._costs[repr(keys)] = run.cost_rate + run.error
         return self._costs[repr(keys)]
@@ -121,7 +132,9 @@ class Search:
             _SHARES[1::2],
             [0.05, 0.1, 0.25, 0.5],
         ]
-        free = [0] * (self.kind.maintenance is not None) + [1, 2] + [3, 4] * (rule != "periodic")
+        free = (
+            [0] * (self.asset_type.maintenance is not None) + [1, 2] + [3, 4] * (rule != "periodic")
+        )
         point = list(start)
         for step in (None, None, 0.15, 0.07, 0.03):
             for place in free:
@@ -138,29 +151,33 @@ class Search:
         curves = {}
         for key in ("pm_level", "replace_level"):
             if key in plan.keys["policy"]:
-                levels = self.new + np.linspace(0.1, 1, 19) * (self.kind.threshold - self.new)
-                levels[-1] = self.kind.threshold
+                levels = self.new + np.linspace(0.1, 1, 19) * (
+                    self.asset_type.failure_level - self.new
+                )
+                levels[-1] = self.asset_type.failure_level
                 moved = [
                     plan.keys | {"policy": plan.keys["policy"] | {key: float(x)}} for x in levels
                 ]
-                rates = [evaluate("", self.kind, keys, 2000, self.seed).cost_rate for keys in moved]
+                rates = [
+                    evaluate("", self.asset_type, keys, 2000, self.seed).cost_rate for keys in moved
+                ]
                 curves[key] = list(zip(levels.tolist(), rates, strict=True))
         return curves
 
 
 def find_plans(
-    kind: AssetType,
+    asset_type: AssetType,
     lives: int = 20_000,
     seed: int = 0,
     progress: Progress = lambda jobs, label: jobs,
 ) -> list[Plan]:
     """The type as it is, then the best of each family."""
-    if not kind.costs.known:
+    if not asset_type.costs.known:
         raise InputError("A plan needs `costs`. Add replacement and failure_extra to the type.")
-    search = Search(kind, seed)
-    plans, start = [], [0.6, 0.9, min(plan_interval(kind), search.life / 3), 1.0, 0.25]
+    search = Search(asset_type, seed)
+    plans, start = [], [0.6, 0.9, min(plan_interval(asset_type), search.life / 3), 1.0, 0.25]
     # Under the threshold rule a failure stays hidden. Other rules take it to show at once.
-    others = [] if kind.policy.rule == "threshold" else list(_FORECASTING)
+    others = [] if asset_type.policy.rule == "threshold" else list(_FORECASTING)
     for name in progress(["as configured", *_SCHEDULES, *others], "Trying plans"):
         keys = _FORECASTING.get(name, {})
         if name in _SCHEDULES:
@@ -168,7 +185,31 @@ def find_plans(
             start = point if name == "periodic" else start
             name, keys = f"threshold, {name}", search.keys(name, point)
         elif keys:
-            own = kind.policy.model_dump(include={"rul", "max_risk"}, exclude_unset=True)
-            keys = {"inspect_every": plan_interval(kind)} | keys | {"policy": keys["policy"] | own}
-        plans.append(evaluate(name, kind, keys, lives, seed))
+            own = asset_type.policy.model_dump(include={"rul", "max_risk"}, exclude_unset=True)
+            keys = (
+                {"inspect_every": plan_interval(asset_type)}
+                | keys
+                | {"policy": keys["policy"] | own}
+            )
+        plans.append(evaluate(name, asset_type, keys, lives, seed))
     return plans
+
+
+def noise(plan: Plan, plans: list[Plan]) -> float:
+    """The gain on the first of the plans that this one could show by chance.
+
+    The best of many tries is lucky, so they share the 2.5 % chance of a false gain (Bonferroni).
+    """
+    current, deviations = plans[0], -ndtri(0.025 / (len(plans) - 1))
+    sampling = float(deviations * np.hypot(plan.error, current.error))
+    return max(sampling, _GRID_ERROR * current.cost_rate)
+
+
+def worth_changing_to(plans: list[Plan]) -> Plan | None:
+    """The cheapest plan that clearly and fairly beats the first, which is the type as it is."""
+    better = [
+        plan
+        for plan in plans[1:]
+        if not plan.flattered and plans[0].cost_rate - plan.cost_rate > noise(plan, plans)
+    ]
+    return min(better, key=lambda plan: plan.cost_rate, default=None)

@@ -2,27 +2,32 @@
 
 from monitor.fleet.asset_type import AssetType
 from monitor.planning.model_selection import Judged, Study
-from monitor.planning.search import Keys, Plan
+from monitor.planning.search import Keys, Plan, noise, worth_changing_to
+from monitor.reports.assumptions import costs_assumed, titled
 from monitor.reports.charts import Chart
 from monitor.reports.figures import number, share
 from monitor.reports.report import Report, Table, as_toml
 
 GOOD_OC2, GOOD_QUALITY = 0.2, 0.9
 _NO_DOWNTIME = (
-    "`costs.downtime` is 0, which flatters the threshold plans: "
-    "their failures wait for an inspection."
+    "`costs.downtime` is 0, which flatters the threshold plans: their failures wait for an "
+    "inspection at no cost. None of them is recommended until you set it."
 )
 
 
 def plan_report(
-    name: str, kind: AssetType, plans: list[Plan], curves: dict[str, list[tuple[float, float]]]
+    name: str,
+    asset_type: AssetType,
+    plans: list[Plan],
+    curves: dict[str, list[tuple[float, float]]],
 ) -> Report:
-    best = min(plans[1:], key=lambda plan: plan.cost_rate)
+    advised, per_unit = worth_changing_to(plans), f"cost per {asset_type.unit}"
+    verdict = "recommended" if advised else "keep"
     rows = [
         [
-            "cheapest" * (plan is best),
+            verdict if plan is (advised or plans[0]) else "flattered" * plan.flattered,
             plan.name,
-            number(plan.cost_rate) + f" ± {1.96 * plan.error:.2g}" * bool(plan.error),
+            number(plan.cost_rate) + f" ± {number(1.96 * plan.error, 2)}" * bool(plan.error),
             number(plan.inspections, 3),
             number(plan.pms, 2),
             f"{100 * plan.failures:.1f} %",
@@ -31,35 +36,58 @@ def plan_report(
         ]
         for plan in plans
     ]
-    header = ["", "plan", f"cost per {kind.unit}", "inspections", "PMs", "fail", "by", "settings"]
+    header = ["", "plan", per_unit, "inspections", "PMs", "fail", "by", "settings"]
     note = (
-        "A plan is a rule and a schedule. Counts are per life. "
+        "A plan is a rule and a schedule. Counts are per life, and ± is a 95 % interval. "
         "Under the threshold rule a failure shows only at the next inspection."
     )
-    summary = (
-        f"The cheapest plan found is the {best.name.replace(', ', ' rule with the ')} schedule, "
-        f"at {number(best.cost_rate)} per {kind.unit}. "
-        f"As configured, it is {number(plans[0].cost_rate)}."
-    )
-    chart = Chart("The best threshold plan, as one level moves", "level", f"cost per {kind.unit}")
+    chart = Chart("The best threshold plan, as one level moves", "level", per_unit)
     for role, (key, curve) in zip(("model", "other"), curves.items(), strict=False):
         chart.add("line", role, curve, key)
-    compared = Chart("Cost against inspections", "inspections in a life", f"cost per {kind.unit}")
+    compared = Chart("Cost against inspections", "inspections in a life", per_unit)
     for role, label, some in (
-        ("data", "plans tried", plans[1:]),
-        ("bad", "as configured", plans[:1]),
-        ("model", "cheapest", [best]),
+        ("data", "plans tried", [plan for plan in plans[1:] if not plan.flattered]),
+        ("faint", "flattered plans", [plan for plan in plans[1:] if plan.flattered]),
+        ("other", "as configured", plans[:1]),
+        ("model", "recommended", [advised] if advised else []),
     ):
         compared.add("dots", role, [(plan.inspections, plan.cost_rate) for plan in some], label)
-    toml = as_toml({"types": {name: best.keys}})
     return Report(
-        f"Plan for the type {name}",
-        [summary],
+        titled("Maintenance plan", name),
+        [_verdict(plans, advised, asset_type.unit), costs_assumed(asset_type)],
         [Table("Plans", header, rows, note)],
-        [_NO_DOWNTIME] * (not kind.costs.downtime),
+        [_NO_DOWNTIME] * any(plan.flattered for plan in plans),
         [compared, chart],
-        toml,
+        as_toml({"types": {name: advised.keys}}) if advised else "",
     )
+
+
+def _verdict(plans: list[Plan], advised: Plan | None, unit: str) -> str:
+    current = plans[0].cost_rate
+
+    def gain(plan: Plan) -> str:
+        return (
+            f"{100 * (1 - plan.cost_rate / current):.1f} % less, where chance alone could give "
+            f"{100 * noise(plan, plans) / current:.1f} %"
+        )
+
+    if advised:
+        return (
+            f"Change to {_named(advised)}. By the type's model it costs {number(advised.cost_rate)} "
+            f"per {unit} against {number(current)} as configured: {gain(advised)}."
+        )
+    keep = f"Keep what you have, at {number(current)} per {unit}."
+    fair = [plan for plan in plans[1:] if not plan.flattered]
+    if not fair:
+        return f"{keep} No other plan can be judged fairly until you set `costs.downtime`."
+    best = min(fair, key=lambda plan: plan.cost_rate)
+    if best.cost_rate >= current:
+        return f"{keep} No plan that could be judged fairly costs less."
+    return f"{keep} No plan is clearly cheaper: {_named(best)} costs {gain(best)}."
+
+
+def _named(plan: Plan) -> str:
+    return f"the {plan.name.replace(', ', ' rule with the ')} schedule"
 
 
 def _settings(keys: Keys) -> str:
@@ -80,7 +108,7 @@ def recommended(study: Study) -> Judged:
     return min(good or study.plans[:1], key=lambda plan: plan.oc1)
 
 
-def study_report(name: str, kind: AssetType, study: Study) -> Report:
+def study_report(name: str, asset_type: AssetType, study: Study) -> Report:
     best, front = (
         recommended(study),
         sorted((p for p in study.plans if p.on_front), key=lambda p: p.oc2),
@@ -101,7 +129,7 @@ def study_report(name: str, kind: AssetType, study: Study) -> Report:
         "OC1 is the share of the densest plan's inspections. OC2 is how far the ranking of the models "
         "strays from that plan's. Quality compares the best model's criterion: 1 is as good."
     )
-    header = ["", "schedule", "bend", f"longest ({kind.unit})", "OC1", "OC2", "quality"]
+    header = ["", "schedule", "bend", f"longest ({asset_type.unit})", "OC1", "OC2", "quality"]
     settling = [[str(runs), f"{distance:.4f}"] for runs, distance in study.convergence]
     summary = [
         f"With {share(best.oc1)} of the inspections, the advised plan still tells the models apart "
@@ -130,5 +158,10 @@ def study_report(name: str, kind: AssetType, study: Study) -> Report:
         {"types": {name: {"inspect_every": best.schedule.longest, "schedule": schedule}}}
     )
     return Report(
-        f"Inspections for model selection: {name}", summary, tables, [], [pareto, converging], toml
+        titled("Inspections for model selection", name),
+        summary,
+        tables,
+        [],
+        [pareto, converging],
+        toml,
     )
