@@ -1,4 +1,4 @@
-from dataclasses import asdict
+from datetime import date
 from typing import Annotated, Any
 
 import typer
@@ -40,8 +40,10 @@ def backtest(
     from monitor.fitting.lives import lives_of
     from monitor.fleet.asset_type import Matcher
     from monitor.planning.backtest import Backtest
+    from monitor.planning.findings import Findings
+    from monitor.planning.period import period_of
     from monitor.planning.replay import clock_of
-    from monitor.reports.backtest import backtest_report
+    from monitor.reports.backtest import backtest_json, backtest_report
 
     results.check_writable(file, report)
     settings = load_config(config)
@@ -51,19 +53,20 @@ def backtest(
     )
     present = {asset: type_of(asset) for asset in {message.asset for message in messages}}
     names = set(present.values())
-    name, kind = chosen_type(settings, type or (min(names) if len(names) == 1 else None))
-    lives, notes = lives_of(
-        (m for m in messages if present[m.asset] == name), kind.clock == "usage", kind.unit
-    )
+    name, asset_type = chosen_type(settings, type or (min(names) if len(names) == 1 else None))
+    messages = [message for message in messages if present[message.asset] == name]
+    lives, notes = lives_of(messages, asset_type.clock == "usage", asset_type.unit)
     if not lives:
         raise InputError(f"{file} has no readings of the type {name}. Check its `assets`.")
-    test = Backtest(lives, kind)
-    outcomes = test.run(folds or 0, results.progress) + test.simulate(seed)
-    warnings = notes + test.warnings(folds or 0)
-    summary = {
-        "type": name,
-        "unit": kind.unit,
-        "policies": list(map(asdict, outcomes)),
-        "warnings": warnings,
-    }
-    results.show(backtest_report(name, test, outcomes, warnings), report, summary if json else None)
+    test = Backtest(lives, asset_type)
+    findings = Findings(
+        name,
+        file.name,
+        date.today(),
+        folds,
+        period_of(messages, asset_type, float(test.recorded.end.mean())),
+        test,
+        test.run(folds or 0, results.progress) + test.simulate(seed),
+        notes + test.warnings(folds or 0),
+    )
+    results.show(backtest_report(findings), report, backtest_json(findings) if json else None)

@@ -5,7 +5,6 @@ runs as it was recorded, its real PMs included, until the policy would have ende
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,102 +16,83 @@ from monitor.fitting.selection import Wishes
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.messages import Event, Message, Reading
-from monitor.planning.closed_loop import Bill, ClosedLoop
+from monitor.planning import baselines
+from monitor.planning.closed_loop import ClosedLoop
+from monitor.planning.outcome import Outcome, replayed, simulated
+from monitor.planning.recorded import RecordedLives
 from monitor.planning.replay import replay
 from monitor.wear.base import Array
 
-_RESAMPLES = 1000
-_CANDIDATES = 150
+MONITOR, TO_FAILURE, RECORDED = "monitor", "run to failure", "as recorded"
+AGE, ALARM, HINDSIGHT = "best fixed age", "best fixed alarm level", "alarm level in hindsight"
+
 _FEW_FAILURES = 20
 _SIMULATED_LIVES = 1000
 Progress = Callable[[list[int], str], Iterable[int]]
 
 
-@dataclass
-class Outcome:
-    """`life_used` is the share of the true life that was run, over the lives whose end is known."""
-
-    policy: str
-    basis: str
-    cost_rate: float
-    interval: tuple[float, float]
-    lives: int
-    failures: int
-    life_used: float | None
-    setting: float | None = None
-    # What the monitor's policy saves against this one, as a share, with its 95 % interval.
-    saving: tuple[float, float, float] | None = None
-
-
 class Backtest:
-    def __init__(self, lives: list[Life], kind: AssetType) -> None:
-        if not kind.costs.known:
+    """`run` fills in, for each life, the age at which monitor `stops` it, and the `safe_age` that
+    it had a 95 % chance to reach by the last forecast."""
+
+    def __init__(self, lives: list[Life], asset_type: AssetType) -> None:
+        if not asset_type.costs.known:
             raise InputError(
                 "A backtest needs `costs`. Add replacement and failure_extra to the type."
             )
-        self.kind = kind
-        self._flattered = bool({life.mark() for life in lives} & set(kind.fitted_on))
-        lives, self._faults = without_faults(lives, kind.threshold, kind.valid_range)
-        ends = [self._end(life) for life in lives]
-        self.lives = [life for life, (end, _) in zip(lives, ends, strict=True) if end > 0]
-        self.end, self.fails = np.array([end for end in ends if end[0] > 0]).reshape(-1, 2).T
-        if not self.fails.any():
-            raise InputError(
-                "No life in this history reaches the threshold or has a `failure` event, so there "
-                "is nothing to avoid. Check the threshold, or add lives that ended."
-            )
-        self.replaced = np.array([life.replaced for life in self.lives]) & (self.fails == 0)
-        self.stops = np.full(len(self.lives), np.inf)
-
-    def _end(self, life: Life) -> tuple[float, bool]:
-        kind = self.kind
-        wear = Life(life.asset, life.ages, kind.sign * life.values)
-        crossing = None if kind.threshold_sd else wear.crossing(kind.sign * kind.threshold)
-        if crossing is not None and crossing[0] == 0:
-            return 0.0, False
-        failure = crossing[1] if crossing else life.failure
-        return (float(life.ages[-1]), False) if failure is None else (failure, True)
+        self.asset_type = asset_type
+        self._flattered = bool({life.mark() for life in lives} & set(asset_type.fitted_on))
+        lives, self._faults = without_faults(lives, asset_type.threshold, asset_type.valid_range)
+        self.recorded = RecordedLives(lives, asset_type)
+        self.stops, self.safe_age = np.full((2, len(self.recorded)), np.inf)
 
     def run(self, folds: int = 0, progress: Progress = lambda jobs, label: jobs) -> list[Outcome]:
-        """With folds, the model and both fixed rules are chosen on the other folds' lives."""
-        count = len(self.lives)
-        fold_of = np.arange(count) % max(folds, 1)
-        ages = np.unique(np.quantile(self.end[self.fails > 0], np.linspace(0, 1, _CANDIDATES)))
-        ages = np.unique(
-            [*np.linspace(0.05, 1, 60) * ages[0] * (1 - 1e-9), *(ages * (1 - 1e-9)), np.inf]
-        )
-        first = np.median([life.readings[1][0] for life in self.lives])
-        levels = np.linspace(first, self.kind.threshold, _CANDIDATES)[1:]
-        fixed = {
-            "best fixed age": (ages, [self._bill(np.full(count, age)) for age in ages]),
-            "best fixed alarm level": (
-                levels,
-                [self._bill(self._alarms(level), read=True) for level in levels],
-            ),
-        }
-        bills = {name: Bill.blank(count) for name in fixed}
-        settings: dict[str, list[float]] = {name: [] for name in fixed}
-        for fold in progress(list(range(min(max(folds, 1), count))), "Replaying"):
-            judged = fold_of == fold
-            known = ~judged if folds else judged
-            kind = (
-                self._refit([self.lives[i] for i in np.flatnonzero(known)]) if folds else self.kind
+        """With folds, each life is judged by a model that was fitted to the other folds."""
+        recorded, count = self.recorded, len(self.recorded)
+        if folds > count:
+            raise InputError(
+                f"--folds {folds} needs {folds} lives, and the history has {count}. "
+                "Pass fewer, or leave it out."
             )
-            self.stops[judged] = self._advised(kind, np.flatnonzero(judged))
-            for name, (values, tried) in fixed.items():
-                best = int(np.argmin([b.cost[known].sum() / b.length[known].sum() for b in tried]))
-                settings[name].append(float(values[best]))
-                for part in ("cost", "length", "failed"):
-                    getattr(bills[name], part)[judged] = getattr(tried[best], part)[judged]
-        ours = self._bill(self.stops, read=True)
-        bills = {"monitor": ours, "run to failure": self._bill(np.full(count, np.inf))} | bills
-        return [self._outcome(name, bill, ours, settings.get(name)) for name, bill in bills.items()]
+        for fold in progress(list(range(folds or 1)), "Replaying"):
+            judged = np.arange(count) % (folds or 1) == fold
+            self._replay(self._refit(~judged) if folds else self.asset_type, np.flatnonzero(judged))
+        ours, never = recorded.bill(self.stops, read=True), np.full(count, np.inf)
+        age, alarm = baselines.fixed_age(recorded), baselines.alarm_level(recorded)
+
+        def fixed(name: str, baseline: baselines.Baseline, row: int) -> Outcome:
+            outcome = replayed(name, recorded, baseline.stops[row], baseline.read, ours)
+            if baseline is alarm or baseline.settings[row] < recorded.end.max():
+                outcome.setting = float(baseline.settings[row])
+            return outcome
+
+        return [
+            replayed(MONITOR, recorded, self.stops, True, None),
+            replayed(TO_FAILURE, recorded, never, False, ours),
+            fixed(AGE, age, age.with_margin()),
+            fixed(ALARM, alarm, alarm.with_margin()),
+            fixed(HINDSIGHT, alarm, alarm.in_hindsight()),
+            replayed(RECORDED, recorded, never, True, ours),
+        ]
+
+    def rival(self, outcomes: list[Outcome]) -> Outcome:
+        """The cheapest of the ways that the plant could have gone without monitor."""
+        named = {outcome.policy: outcome for outcome in outcomes}
+        ways = (named[name] for name in (RECORDED, ALARM, TO_FAILURE, AGE))
+        return min((way for way in ways if not way.flattered), key=lambda way: way.cost_rate)
+
+    def life_left(self) -> float | None:
+        """The median safe life left, by the forecast, in the lives that the plant cut short."""
+        left = (self.safe_age - self.recorded.end)[self.recorded.cut_short(self.stops)]
+        left = left[np.isfinite(left)]
+        return max(float(np.median(left)), 0.0) if left.size else None
 
     def warnings(self, folds: int) -> list[str]:
-        found = list(self._faults)
-        if self.replaced.any():
+        found, recorded = list(self._faults), self.recorded
+        replaced, failures = recorded.replaced.sum(), recorded.failed.sum()
+        if replaced:
             found.append(
-                f"{self.replaced.sum()} of the {len(self.lives)} lives were replaced before they "
+                f"{replaced} of the {len(recorded)} lives were replaced before they "
                 "failed. History cannot show how long they would have run, so every policy pays "
                 "for that replacement unless it comes sooner, and so does run to failure."
             )
@@ -121,129 +101,85 @@ class Backtest:
                 "The model was fitted on the lives that are being judged, which flatters it. "
                 "Pass --folds 4 for a fair test."
             )
-        if not folds:
+        if not failures:
             found.append(
-                "The fixed age and alarm level were chosen with hindsight, on these same lives."
+                "No life ended in failure, so this history cannot show whether any policy "
+                "prevents one. If some did fail, check the threshold, or add their `failure` events."
             )
-        if self.fails.sum() < _FEW_FAILURES:
+        elif failures < _FEW_FAILURES:
             found.append(
-                f"Only {self.fails.sum():.0f} lives ended in failure. One failure more or less "
+                f"Only {failures} of the lives ended in failure. One failure more or less "
                 "would change these figures by more than the intervals show."
             )
         return found
 
-    def _refit(self, lives: list[Life]) -> AssetType:
-        """The choice of model is made again too, as it is part of what a fit learns."""
-        kind = self.kind
-        kept = settled_keys(kind) | {"clock", "inspect_every"}
-        given = kind.model_dump(include=kept, exclude_unset=True, exclude_none=True)
-        given["policy"] = kind.policy.model_dump(exclude_none=True)
-        return fit_type(lives, given, Wishes()).types["default"]
-
     def simulate(self, seed: int = 0) -> list[Outcome]:
         """The PM advice, which history cannot judge, on simulated lives."""
-        kind = self.kind
-        if kind.maintenance is None or kind.model.kind == "adaptive":
+        asset_type = self.asset_type
+        if asset_type.maintenance is None or asset_type.model.kind == "adaptive":
             return []
-        outcomes = []
-        for name, variant in (
-            ("monitor, with its PM advice", kind),
-            ("monitor, with no PM", _without_pm_advice(kind)),
-        ):
-            bill = ClosedLoop(variant, _SIMULATED_LIVES, seed).run()
-            interval = (bill.rate - 1.96 * bill.error, bill.rate + 1.96 * bill.error)
-            outcomes.append(
-                Outcome(
-                    name,
-                    "simulated",
-                    bill.rate,
-                    interval,
-                    _SIMULATED_LIVES,
-                    int(bill.failed.sum()),
-                    None,
-                )
-            )
-        return outcomes
+        variants = {
+            "monitor, with its PM advice": asset_type,
+            "monitor, with no PM": _without_pm_advice(asset_type),
+        }
+        return [
+            simulated(name, ClosedLoop(variant, _SIMULATED_LIVES, seed).run())
+            for name, variant in variants.items()
+        ]
 
-    def _advised(self, kind: AssetType, rows: Array) -> Array:
-        """The age at which each life would have been replaced. A later decision overrules an earlier."""
-        changes = {"assets": ("*",), "clock": "usage"}
-        kind = _without_pm_advice(kind).model_copy(update=changes)
-        messages = (
+    def _refit(self, known: Array) -> AssetType:
+        """The choice of model is made again too, as it is part of what a fit learns."""
+        asset_type = self.asset_type
+        kept = settled_keys(asset_type) | {"clock", "inspect_every"}
+        given = asset_type.model_dump(include=kept, exclude_unset=True, exclude_none=True)
+        given["policy"] = asset_type.policy.model_dump(exclude_none=True)
+        lives = [self.recorded.lives[column] for column in np.flatnonzero(known)]
+        try:
+            return fit_type(lives, given, Wishes()).types["default"]
+        except InputError as error:
+            raise InputError(
+                f"One fold leaves {len(lives)} lives to learn from, and they cannot be fitted. "
+                f"Pass more --folds, or none. The fit said: {error}"
+            ) from None
+
+    def _replay(self, asset_type: AssetType, columns: Array) -> None:
+        recorded, changes = self.recorded, {"assets": ("*",), "clock": "usage"}
+        asset_type = _without_pm_advice(asset_type).model_copy(update=changes)
+        messages = [
             message
-            for row in rows
-            for message in _messages(str(row), self.lives[row], self.end[row])
-        )
-        decisions: dict[str, list[Decision]] = {str(row): [] for row in rows}
-        for decision in replay(sorted(messages, key=lambda m: m.clock or 0.0), {"judged": kind}):
-            decisions[decision.asset].append(decision)
-        return np.array(
-            [_first_replacement(made, kind.costs.lead_time) for made in decisions.values()]
-        )
-
-    def _alarms(self, level: float) -> Array:
-        sign, stops = self.kind.sign, np.full(len(self.lives), np.inf)
-        for row, life in enumerate(self.lives):
-            past = life.ages[(sign * life.values >= sign * level) & (life.ages > 0)]
-            stops[row] = past[0] + self.kind.costs.lead_time if past.size else np.inf
-        return stops
-
-    def _bill(self, stops: Array, read: bool = False) -> Bill:
-        """A life that is still running has cost no replacement yet."""
-        costs, bill = self.kind.costs, Bill.blank(len(stops))
-        early = stops < self.end
-        bill.length[:], bill.failed[:] = np.minimum(stops, self.end), ~early * self.fails
-        for row, life in enumerate(self.lives):
-            before = life.ages <= bill.length[row]
-            visits = len(np.unique(life.ages[before & ~life.pms & (life.ages > 0)])) if read else 0
-            if self.kind.readings == "stream":
-                visits = min(visits, int(bill.length[row] / (self.kind.inspect_every or 1.0)))
-            bill.cost[row] = costs.spent(visits, int((before & life.pms).sum()))
-        bill.cost += (
-            costs.renewal * (early | self.replaced | (self.fails > 0))
-            + costs.breakdown * bill.failed
-        )
-        return bill
-
-    def _outcome(self, name: str, bill: Bill, ours: Bill, settings: list[float] | None) -> Outcome:
-        count = len(self.lives)
-        resampled = np.random.default_rng(0).integers(count, size=(_RESAMPLES, count))
-        rates, our_rates = (
-            b.cost[resampled].sum(1) / b.length[resampled].sum(1) for b in (bill, ours)
-        )
-        low, high = np.quantile(rates, [0.025, 0.975]).tolist()
-        ended = self.fails > 0
-        used = float(bill.length[ended].sum() / self.end[ended].sum())
-        outcome = Outcome(
-            name, "replayed", bill.rate, (low, high), count, int(bill.failed.sum()), used
-        )
-        if settings and np.isfinite(np.median(settings)):
-            outcome.setting = float(np.median(settings))
-        if bill is not ours:
-            least, most = np.quantile(
-                1 - our_rates / np.maximum(rates, 1e-100), [0.025, 0.975]
-            ).tolist()
-            outcome.saving = (1 - ours.rate / bill.rate, least, most)
-        return outcome
+            for c in columns
+            for message in _messages(str(c), recorded.lives[c], recorded.end[c], recorded.failed[c])
+        ]
+        messages.sort(key=lambda message: message.clock or 0.0)
+        decisions: dict[int, list[Decision]] = {}
+        for decision in replay(messages, {"judged": asset_type}):
+            decisions.setdefault(int(decision.asset), []).append(decision)
+        for column, made in decisions.items():
+            self.stops[column] = _first_replacement(made, asset_type.costs.lead_time)
+            if made[-1].rul.p05 is not None:
+                self.safe_age[column] = made[-1].age + made[-1].rul.p05
 
 
-def _without_pm_advice(kind: AssetType) -> AssetType:
+def _without_pm_advice(asset_type: AssetType) -> AssetType:
     """The filter still follows the PMs that were really done."""
-    effect = kind.maintenance
-    return kind.model_copy(update={"maintenance": effect and effect.model_copy(update={"max": 0})})
+    effect = asset_type.maintenance
+    return asset_type.model_copy(
+        update={"maintenance": effect and effect.model_copy(update={"max": 0})}
+    )
 
 
-def _messages(asset: str, life: Life, end: float) -> list[Message]:
+def _messages(asset: str, life: Life, end: float, failed: bool) -> list[Message]:
     return [
         Event(asset=asset, event="pm", clock=age)
         if np.isnan(value)
         else Reading(asset=asset, value=value, clock=age)
         for age, value in zip(life.ages.tolist(), life.values.tolist(), strict=True)
-        if age < end
+        if age < end or (age == end and not failed)
     ]
 
 
 def _first_replacement(decisions: list[Decision], lead_time: float) -> float:
+    """The age at which it would have been made. A later decision overrules an earlier."""
     ordered = np.inf
     for decision in decisions:
         if ordered <= decision.age:

@@ -1,74 +1,106 @@
 """What `backtest` found."""
 
+from dataclasses import asdict
+from typing import Any
+
 import numpy as np
 
-from monitor.planning.backtest import Backtest, Outcome
+from monitor.planning.backtest import AGE, ALARM, MONITOR, RECORDED
+from monitor.planning.findings import Findings
+from monitor.reports.assumptions import titled
+from monitor.reports.backtest_summary import money, per_period, summary, with_interval
 from monitor.reports.charts import Chart
 from monitor.reports.figures import number, share
 from monitor.reports.report import Report, Table
 
+_ON_AXIS = {MONITOR: "monitor", ALARM: "alarm level", AGE: "fixed age", RECORDED: "as recorded"}
+_HOW_REPLAYED = (
+    "In brackets: 95 % intervals, from resampling the lives. A replayed row ends each recorded life "
+    "when its policy says so, and keeps the real PMs. Running to failure and the fixed age pay for "
+    "no readings. The fixed age and alarm level are set on the whole history, which favours them, "
+    "and with a margin: each is the setting that costs least once every failure is blurred in "
+    "proportion to the scatter among the failures. The level in hindsight has no margin."
+)
+_HOW_FLATTERED = (
+    " A flattered row is no fair rival: it gets the plant's timely replacements without paying for "
+    "the readings that timed them."
+)
+_HOW_SIMULATED = " Simulated rows show what history cannot: PMs that were never done."
 
-def backtest_report(
-    name: str, test: Backtest, outcomes: list[Outcome], warnings: list[str]
-) -> Report:
-    unit, ours = test.kind.unit, outcomes[0]
+
+def backtest_report(found: Findings) -> Report:
+    title, charts = titled(f"Backtest on {found.file}", found.type), [_costs(found), _lives(found)]
+    return Report(title, summary(found), [_table(found)], found.warnings, charts)
+
+
+def backtest_json(found: Findings) -> dict[str, Any]:
+    return {
+        "type": found.type,
+        "unit": found.unit,
+        "policies": [asdict(o) | {"saving_sum": found.saving_sum(o)} for o in found.outcomes],
+        "warnings": found.warnings,
+        "summary": summary(found),
+        "against": found.rival.policy,
+        "period": asdict(found.period),
+        "life_left": found.test.life_left(),
+        "costs": found.test.asset_type.costs.model_dump(),
+        "file": found.file,
+        "date": found.date,
+        "folds": found.folds,
+    }
+
+
+def _table(found: Findings) -> Table:
     rows = [
         [
             o.policy + ("" if o.setting is None else f" ({number(o.setting)})"),
-            o.basis,
+            o.basis + ", flattered" * o.flattered,
             f"{number(o.cost_rate)} ({number(o.interval[0])} to {number(o.interval[1])})",
+            money(o.cost_rate * found.period.running, 3),
             f"{o.failures} of {o.lives}",
             share(o.life_used),
-            "{} ({} to {})".format(*map(share, o.saving)) if o.saving else "",
+            with_interval(o.saving) if o.saving else "",
         ]
-        for o in outcomes
+        for o in found.outcomes
     ]
-    header = ["policy", "basis", f"cost per {unit}", "failures", "life used", "monitor saves"]
-    note = (
-        "In brackets: 95 % intervals. Replayed rows end each recorded life when the policy says so, and "
-        "keep its real PMs. Only the policies that need readings pay for them. Simulated rows show "
-        "what history cannot: PMs that were never done."
-    )
-    summary = (
-        f"On {ours.lives} lives, the policy would have cost {number(ours.cost_rate)} per {unit}, with "
-        f"{ours.failures} failure{'s' * (ours.failures != 1)}, "
-        f"and used {share(ours.life_used)} of their life."
-    )
-    charts = [_costs(outcomes, unit), _lives(test)]
-    return Report(
-        f"Backtest of the type {name}",
-        [summary],
-        [Table("Cost of each policy", header, rows, note)],
-        warnings,
-        charts,
-    )
+    costs = [f"cost per {found.unit}", f"cost {per_period(found)}"]
+    header = ["policy", "basis", *costs, "failures", "life used", "monitor saves"]
+    note = _HOW_REPLAYED + _HOW_FLATTERED * any(o.flattered for o in found.outcomes)
+    note += _HOW_SIMULATED * any(o.basis == "simulated" for o in found.outcomes)
+    return Table("Cost of each policy", header, rows, note)
 
 
-def _costs(outcomes: list[Outcome], unit: str) -> Chart:
-    replayed = [outcome for outcome in outcomes if outcome.basis == "replayed"]
-    names = dict(enumerate(["monitor", "to failure", "fixed age", "alarm level"]))
+def _costs(found: Findings) -> Chart:
+    shown = [o for name in _ON_AXIS for o in found.outcomes if o.policy == name and not o.flattered]
+    names = {place: _ON_AXIS[outcome.policy] for place, outcome in enumerate(shown)}
     chart = Chart(
         "Replayed cost rate",
         "policy",
-        f"cost per {unit}",
-        (-0.5, 3.5),
+        f"cost per {found.unit}",
+        (-0.5, len(shown) - 0.5),
+        (0.0, max(outcome.interval[1] for outcome in shown) or 1.0),
         x_label=lambda x: names.get(round(x), ""),
     )
-    chart.y_range = (0.0, max(outcome.interval[1] for outcome in replayed))
-    for place, outcome in enumerate(replayed):
+    for place, outcome in enumerate(shown):
         chart.add("line", "data", [(place, end) for end in outcome.interval], "95 % interval")
         chart.add("dots", "model", [(place, outcome.cost_rate)], "cost rate")
     return chart
 
 
-def _lives(test: Backtest) -> Chart:
-    unit, ended = test.kind.unit, test.fails > 0
+def _lives(found: Findings) -> Chart:
+    recorded, stops = found.test.recorded, found.test.stops
     chart = Chart(
-        "When each life would have ended", f"true life ({unit})", f"age at replacement ({unit})"
+        "When monitor would have ended each life",
+        f"recorded life ({found.unit})",
+        f"age at replacement ({found.unit})",
     )
-    caught, span = test.stops < test.end, test.end[ended]
-    chart.add("line", "faint", [(span.min(),) * 2, (span.max(),) * 2], "the whole life")
-    for role, name, which in (("data", "replaced in time", caught), ("bad", "failed", ~caught)):
-        run = np.minimum(test.stops, test.end)[ended & which]
-        chart.add("dots", role, zip(test.end[ended & which], run, strict=True), name)
+    end, sooner = recorded.end, stops < recorded.end
+    chart.add("line", "faint", [(end.min(),) * 2, (end.max(),) * 2], "the whole life")
+    for role, name, which in (
+        ("good", "replaced in time", sooner & recorded.failed),
+        ("data", "replaced sooner than the plant did", sooner & ~recorded.failed),
+        ("faint", "the plant replaced it first", ~sooner & recorded.replaced),
+        ("bad", "failed", ~sooner & recorded.failed),
+    ):
+        chart.add("dots", role, zip(end[which], np.minimum(stops, end)[which], strict=True), name)
     return chart

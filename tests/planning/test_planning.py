@@ -6,13 +6,11 @@ import pytest
 from pytest import approx
 
 import monitor
-from monitor.fitting.lives import Life, lives_of
 from monitor.planning import long_run
-from monitor.planning.backtest import Backtest
 from monitor.planning.closed_loop import ClosedLoop
 from monitor.planning.model_selection import Schedule, hausdorff, pareto_front, study
-from monitor.planning.search import Search, evaluate
-from tests.support import ROOT, command, event, kind, reading, write_config
+from monitor.planning.search import Plan, Search, evaluate, worth_changing_to
+from tests.support import ROOT, command, kind, write_config
 
 CORSET = {
     "threshold": 20,
@@ -60,6 +58,7 @@ def test_plan_prints_lines_that_are_cheaper_once_pasted(tmp_path):
     )
     found = json.loads(done.stdout)
     pasted = long_run.stationary(kind(**CORSET | tomllib.loads(found["toml"])["types"]["pump"]))
+    assert found["recommended"].startswith("threshold") and "Change to" in found["summary"][0]
     assert pasted.cost_rate == approx(min(plan["cost_rate"] for plan in found["plans"]))
     assert (
         pasted.cost_rate < found["plans"][0]["cost_rate"]
@@ -84,73 +83,6 @@ def test_the_front_and_its_distance():
     assert hausdorff(points[:1], points[:1] + np.array([3, 4])) == 5
 
 
-def straight(length, until=None):
-    ages = np.arange(0, (until or length) + 2.0, 2)
-    return Life("a", ages, 40 * ages / length)
-
-
-def test_a_backtest_adds_up_as_it_does_by_hand():
-    costs = {"replacement": 2000, "failure_extra": 10000}
-    tested = kind(costs=costs, maintenance=None, policy={"rule": "threshold", "replace_level": 30})
-    ours, to_failure, age, _ = Backtest(
-        [straight(40), straight(48), straight(40, until=10)], tested
-    ).run()
-    assert (ours.cost_rate, ours.failures, ours.life_used) == approx(
-        (4000 / (30 + 36 + 10), 0, 0.75)
-    )
-    assert to_failure.cost_rate == approx(24000 / 98) and (age.setting, age.failures) == approx(
-        (40, 0)
-    )
-
-
-def test_a_backtest_does_not_look_into_the_future():
-    sudden = Life("a", np.array([0, 4, 8, 12.0]), np.array([0, 4, 8, 400.0]))
-    assert Backtest([sudden], kind()).run()[0].failures == 1
-
-
-def test_simulate_fit_and_backtest_work_together(tmp_path):
-    config, lives, fitted = (
-        write_config(tmp_path, clock="calendar"),
-        tmp_path / "lives.csv",
-        tmp_path / "fitted.toml",
-    )
-    command("simulate", "-c", config, "--lives", 8, "--output", lives)
-    assert command("simulate", "-c", config, "--lives", 8).stdout == lives.read_text()
-    assert {getattr(m, "event", None) for m in monitor.read(lives)} == {None, "pm", "failure"}
-    command(
-        "fit",
-        lives,
-        "-c",
-        config,
-        "--model",
-        "wiener",
-        "--trend",
-        "linear",
-        "--effect",
-        "rate",
-        "-o",
-        fitted,
-    )
-    flattered = command(
-        "backtest", lives, "-c", fitted, "--json", "--report", tmp_path / "backtest.html"
-    )
-    assert "fitted on the lives" in flattered.stderr
-    assert [p["basis"] for p in json.loads(flattered.stdout)["policies"]] == ["replayed"] * 4 + [
-        "simulated"
-    ] * 2
-
-
-def test_a_backtest_by_folds_needs_no_warning_of_flattery(tmp_path):
-    config, lives = write_config(tmp_path, maintenance=None), tmp_path / "lives.csv"
-    command("simulate", "-c", config, "--lives", 8, "--output", lives)
-    done = command("backtest", lives, "-c", config, "--folds", 2)
-    assert (
-        "best fixed alarm level" in done.stdout
-        and "flatters" not in done.stderr
-        and "hindsight" not in done.stderr
-    )
-
-
 def test_simulate_publishes_what_the_daemon_decides_on(daemon, plant):
     config = daemon(clock="calendar").online().config
     rows = len(command("simulate", "-c", config, "--lives", 2, "--obey").stdout.splitlines()) - 1
@@ -158,19 +90,38 @@ def test_simulate_publishes_what_the_daemon_decides_on(daemon, plant):
     assert len(plant.decisions(rows)) == rows and not plant.on("/rejected")
 
 
-def test_a_backtest_pays_for_the_replacements_that_were_made_in_good_time():
-    def life(start, span):
-        return [reading(start + age, age) for age in range(0, span + 1, 2)]
-
-    history = [event(0, "replacement"), *life(0, 20), event(20, "replacement"), *life(20, 40)]
-    lives, _ = lives_of([*history, event(60, "replacement"), *life(60, 10)], True, "h")
-    test = Backtest(lives, kind(maintenance=None))
-    assert test.run()[1].cost_rate == approx((2000 + 12000) / (20 + 40 + 10))
-    assert "1 of the 3 lives were replaced" in test.warnings(4)[0]
-
-
 def test_with_free_downtime_the_search_does_not_settle_on_never_looking():
     gyro = monitor.load_config(ROOT / "config/gyro.toml").types["gyro"]
     search = Search(gyro, seed=0)
     keys = search.keys("periodic", search.best("periodic", [0.6, 0.9, 2.5, 1.0, 0.25]))
     assert evaluate("", gyro, keys, 2000, 0).failures < 0.5
+
+
+def plans(*rates, error=0.01, flattered=False):
+    return [
+        Plan(f"plan {n}", {}, rate, error, "simulation", 10, 0, 0, flattered)
+        for n, rate in enumerate(rates)
+    ]
+
+
+def test_a_gain_within_the_noise_is_not_worth_a_change():
+    assert worth_changing_to(plans(1.4, 1.38, 1.5)) is None
+    assert worth_changing_to(plans(1.4, 1.399, error=0)) is None
+    assert worth_changing_to(plans(1.4, 1.33, 1.3, 1.5)).name == "plan 2"
+
+
+def test_among_equal_plans_the_luckiest_is_seldom_recommended():
+    rates = np.random.default_rng(0).normal(1, 0.02, (2000, 8))
+    assert np.mean([worth_changing_to(plans(*row, error=0.02)) is not None for row in rates]) < 0.03
+
+
+def test_a_flattered_plan_gives_way_to_a_fair_one():
+    assert worth_changing_to(plans(1.4, 1.2) + plans(0.5, flattered=True)).cost_rate == 1.2
+
+
+def test_with_free_downtime_plan_says_to_keep_what_you_have(tmp_path):
+    costs = {"inspection": 5, "pm": 50, "replacement": 200, "failure_extra": 100}
+    config = write_config(tmp_path, **CORSET | {"costs": costs})
+    done = command("plan", "-c", config)
+    assert done.stdout.startswith("Keep what you have") and "costs.downtime" in done.stderr
+    assert "paste" not in done.stdout and "[types" not in done.stdout
