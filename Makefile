@@ -39,5 +39,6 @@ format: .venv/developing
 bench: .venv/developing .peers/installed
 	$(BIN)/python -m benchmarks.engine .peers/bin/python
 	$(BIN)/python -m benchmarks.wire
+	$(BIN)/python -m benchmarks.journal
 	$(BIN)/python -m benchmarks.files
 	$(BIN)/python -m benchmarks.cluster

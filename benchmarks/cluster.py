@@ -6,8 +6,7 @@ import time
 from pathlib import Path
 
 from benchmarks.wire import Rig
-from tests.cluster.test_cluster import Site
-from tests.servers import Client, Mosquitto
+from tests.servers import Client, Mosquitto, Site
 from tests.support import wait_for
 
 ASSETS, ROUNDS = 2000, 10

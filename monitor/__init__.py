@@ -1,4 +1,10 @@
-"""From a sensor reading to a costed maintenance decision."""
+"""From a sensor reading to a costed maintenance decision.
+
+>>> fleet = monitor.Fleet(monitor.load_config("monitor.toml"))
+>>> [decision] = fleet.process([monitor.Reading(asset="pump-1", value=4.1, clock=4)])
+>>> decision.rul.p05 < 36 < decision.rul.p95
+True
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -42,6 +42,10 @@ def read(file: Source, **options: Any) -> list[Reading | Event]:
 
     The options are the command's flags: asset_column, time_column, value_column, event_column,
     timezone, day_first, decimal_comma, encoding and sheet.
+
+    >>> first = monitor.read("history.csv")[0]
+    >>> first.asset, first.clock, first.value
+    ('pump-1', 4.0, 4.1)
     """
     return list(history_of(file, lambda asset: None, options, with_suspect=True))
 
@@ -64,7 +68,12 @@ def fit(
     progress: Callable[[list[Any], str], Iterable[Any]] = lambda jobs, label: jobs,
     **options: Any,
 ) -> "Fit":
-    """Learns a type from a file, a store, or messages in order. The arguments are the command's flags."""
+    """Learns a type from a file, a store, or messages in order. The arguments are the command's flags.
+
+    >>> found = monitor.fit("history.csv", threshold=40, model="wiener", trend="linear", pooled=True)
+    >>> round(found.type["model"]["rate"], 1)
+    1.0
+    """
     from monitor.fitting.fit import check, cut_into_lives, fit_type
     from monitor.fitting.selection import Wishes
 
@@ -102,20 +111,20 @@ def _kept(config: Source, name: str) -> tuple[str, dict[str, Any], bool | None]:
         raise InputError(
             f"{config} has no type {name!r}. Pass --type with one of: {', '.join(types)}."
         )
-    kind = types[name]
-    keys = settled_keys(kind) | {"assets", "policy"}
-    if kind.readings == "stream":
+    asset_type = types[name]
+    keys = settled_keys(asset_type) | {"assets", "policy"}
+    if asset_type.readings == "stream":
         keys.add("inspect_every")
-    kept = kind.model_dump(mode="json", include=keys, exclude_unset=True, exclude_none=True)
+    kept = asset_type.model_dump(mode="json", include=keys, exclude_unset=True, exclude_none=True)
     if len(kept.get("costs", {}).get("pm", ())) == 1:
         [kept["costs"]["pm"]] = kept["costs"]["pm"]
     if "policy" in kept and "rule" not in _written(config, name):
         del kept["policy"]["rule"]
-    priced = kind.costs.known and kind.clock == "calendar"
+    priced = asset_type.costs.known and asset_type.clock == "calendar"
     return (
         name,
-        kept | ({"unit": kind.unit} if priced else {}),
-        True if kind.clock == "usage" else None,
+        kept | ({"unit": asset_type.unit} if priced else {}),
+        True if asset_type.clock == "usage" else None,
     )
 
 

@@ -2,11 +2,22 @@
 
 
 class InputError(ValueError):
-    """A configuration, file or message that cannot be used as it is."""
+    """A configuration, file or message that cannot be used as it is.
+
+    >>> monitor.Reading(asset="pump-1", value=2.9, clock=-1)
+    Traceback (most recent call last):
+    monitor.errors.InputError: The clock is -1. A usage meter is never negative.
+    """
 
 
 class OutOfOrder(InputError):
-    """A message is older than its asset's state. Nothing was changed."""
+    """A message is older than its asset's state. Nothing was changed.
+
+    >>> fleet = monitor.Fleet(monitor.load_config("monitor.toml"))
+    >>> fleet.process(monitor.Reading(asset="pump-1", value=2, clock=at) for at in (8, 4))
+    Traceback (most recent call last):
+    monitor.errors.OutOfOrder: The message for 'pump-1' at clock 4 is older than ...
+    """
 
 
 class Failure(RuntimeError):

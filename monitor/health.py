@@ -15,6 +15,7 @@ class Health:
         self._faults: dict[str, str | None] = {"store": None}
         self._refusals: dict[str, tuple[float, str]] = {}
         self._announced: set[str] = set()
+        self._damage: str | None = None
 
     def set(self, part: str, fault: str | None, quiet: bool = False) -> None:
         """Logs a change only, so that a long outage does not fill the log."""
@@ -33,8 +34,15 @@ class Health:
             log.error("%s: %s", part, fault)
             self._refusals[part] = (time.monotonic(), fault)
 
+    def damaged(self, fault: str) -> None:
+        """The store's file is damaged. That shows until the daemon stops, whatever still works."""
+        if self._damage is None:
+            log.error("%s", fault)
+            self._damage = fault
+
     def faults(self) -> dict[str, str | None]:
-        return {part: fault or self._refusal(part) for part, fault in list(self._faults.items())}
+        found = {part: fault or self._refusal(part) for part, fault in list(self._faults.items())}
+        return found | {"store": self._damage or found["store"]}
 
     def _refusal(self, part: str) -> str | None:
         since, fault = self._refusals.get(part, (0.0, None))

@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import settings
 
-from tests.servers import Client, Daemon, InfluxDB, Mosquitto
+from tests.servers import Client, Daemon, InfluxDB, Mosquitto, Site
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -34,6 +34,11 @@ def broker(own, tmp_path):
 @pytest.fixture
 def influx(own, tmp_path):
     return own(InfluxDB(tmp_path / "influx")).start()
+
+
+@pytest.fixture
+def site(own, tmp_path):
+    return Site(own, tmp_path)
 
 
 @pytest.fixture

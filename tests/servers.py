@@ -1,5 +1,6 @@
 """Real servers and the real daemon, as processes on loopback. The benchmarks use them too."""
 
+import asyncio
 import getpass
 import json
 import os
@@ -12,11 +13,15 @@ import urllib.error
 import urllib.parse
 import urllib.request
 
+import nats
 import paho.mqtt.client as paho
 import pytest
 
+from monitor.cluster.trial import node_commands
 from monitor.mqtt.embedded import free_port
 from tests.support import wait_for, write_config
+
+LEASE = 1.5
 
 
 def program(name, package=None):
@@ -129,6 +134,35 @@ class Daemon(Process):
         wait_for(lambda: self.logins() > before or self.process.poll() is not None)
         assert self.process.poll() is None, self.log.read_text()
         return self
+
+
+class Site:
+    def __init__(self, own, folder):
+        self.own, self.folder, self.members = own, folder, 0
+        self.nodes = {}
+        for number, (url, words) in enumerate(node_commands(folder).items()):
+            self.nodes[f"node-{number}"] = node = own(Process(folder / f"log-{number}", words))
+            node.url, node.port = url, int(url.rpartition(":")[2])
+            node.start()
+        self.cluster = {
+            "servers": [node.url for node in self.nodes.values()],
+            "partitions": 6,
+            "lease": LEASE,
+        }
+
+    def join(self, url=None, sections=None, **cluster):
+        self.members += 1
+        sections = {"cluster": self.cluster | cluster} | (sections or {})
+        return self.own(Daemon(self.folder / f"member-{self.members}", url, sections)).online()
+
+    def leader(self, stream):
+        async def ask():
+            client = await nats.connect(self.cluster["servers"])
+            info = await client.jetstream().stream_info(stream)
+            await client.close()
+            return self.nodes[info.cluster.leader]
+
+        return asyncio.run(ask())
 
 
 class Client:

@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 
 from monitor.inputs.values.times import iso
 from tests.support import command, hour, json_lines
@@ -32,7 +33,13 @@ def replayed(messages, config):
     return {d["id"]: d for d in json_lines(command("replay", file, "-c", config, "--json").stdout)}
 
 
+def as_replayed(decision):
+    """The daemon's id is the engine's, with an ending that no other decision has."""
+    return decision | {"id": re.sub(r"-[a-z]+\d+$", "", decision["id"])}
+
+
 def assert_nothing_lost_or_different(plant, expected):
-    assert {decision["id"] for decision in plant.decisions(len(expected))} == set(expected)
-    for decision in plant.on("/decision"):
+    distinct = map(as_replayed, plant.decisions(len(expected)))
+    assert sorted(decision["id"] for decision in distinct) == sorted(expected)
+    for decision in map(as_replayed, plant.on("/decision")):
         assert decision == expected[decision["id"]]

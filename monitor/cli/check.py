@@ -50,30 +50,31 @@ def _describe(config: Config) -> None:
     print(f"broker    {without_password(mqtt.url) if mqtt.url else f'embedded, on {mqtt.listen}'}")
     print(f"store     {config.store.path}")
     print(f"influx    {config.influx.url if config.influx else 'none'}")
-    for name, kind in config.types.items():
-        way = "rises" if kind.sign > 0 else "falls"
-        limit = "" if kind.threshold is None else f" to {kind.threshold:g}"
+    for name, asset_type in config.types.items():
+        way = "rises" if asset_type.sign > 0 else "falls"
+        limit = "" if asset_type.threshold is None else f" to {asset_type.threshold:g}"
         rule = (
-            kind.policy.rule
-            if kind.costs.known or kind.policy.rule == "threshold"
+            asset_type.policy.rule
+            if asset_type.costs.known or asset_type.policy.rule == "threshold"
             else "risk limit"
         )
         print(
-            f"type      {name} ({', '.join(kind.assets)}): {way}{limit}, "
-            f"{kind.clock} clock in {kind.unit}, {kind.model.kind} model, decided by {rule}"
+            f"type      {name} ({', '.join(asset_type.assets)}): {way}{limit}, "
+            f"{asset_type.clock} clock in {asset_type.unit}, {asset_type.model.kind} model, decided by {rule}"
         )
 
 
 def _try(config: Config, topic: str, payload: bytes) -> None:
-    from monitor.daemon.journal import screen
-    from monitor.fleet.engine import Engine
+    from monitor.journal.catalogue import Catalogue
+    from monitor.journal.delivery import Delivery
+    from monitor.journal.stamping import screen
     from monitor.mqtt.router import Router
 
-    decoded, engine = Router(config).decode(topic, payload), Engine(config.types)
-    errors = decoded.errors
+    decoded, catalogue = Router(config).decode(topic, payload), Catalogue(config.types)
+    delivery, errors = Delivery(decoded.messages, round(time.time() * 1e6)), decoded.errors
     for message in decoded.messages:
         try:
-            print(_shown(message, screen(engine, message, round(time.time() * 1e6))))
+            print(_shown(message, screen(catalogue, message, delivery)))
         except InputError as error:
             errors.append(str(error))
     if errors:

@@ -16,7 +16,7 @@ def run(config: ConfigPath = None) -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", force=True)
     for warning in settings.warnings():
         logging.getLogger("monitor").warning(warning)
-    daemon = _kind(settings)(settings, reload=lambda: load_config(config))
+    daemon = _role(settings)(settings, reload=lambda: load_config(config))
     daemon.handle_signals()
     # A batch makes many short-lived objects and no cycles, so the collector can be slow to come.
     gc.freeze()
@@ -24,7 +24,7 @@ def run(config: ConfigPath = None) -> None:
     daemon.run()
 
 
-def _kind(settings: Config) -> Any:
+def _role(settings: Config) -> Any:
     """A single daemon imports nothing of the cluster."""
     if settings.cluster is None:
         from monitor.daemon.loop import Daemon

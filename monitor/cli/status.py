@@ -31,10 +31,8 @@ def status(
     if json:
         print(msgspec.json.encode(answer).decode())
         return
-    standings = answer.get("assets", [answer])
-    rows = [
-        [s["status"], *decision_row(msgspec.convert(s["decision"], Decision))] for s in standings
-    ]
+    listed = answer.get("assets", [answer])
+    rows = [[s["status"], *decision_row(msgspec.convert(s["decision"], Decision))] for s in listed]
     print_table(["status", *DECISION_COLUMNS], rows)
     if asset is None:
         remark([f"{len(rows)} of {answer['total']} assets."])

@@ -13,15 +13,15 @@ from msgspec.structs import replace
 from monitor.cluster import log
 from monitor.cluster.jetstream import TROUBLE, JetStream, parcel
 from monitor.config.settings import Config
-from monitor.daemon.journal import screen
 from monitor.daemon.loop import Daemon
 from monitor.daemon.pipeline import Decider
 from monitor.daemon.rejections import Rejections
 from monitor.errors import InputError
-from monitor.fleet.engine import Engine
 from monitor.fleet.messages import Event, Reading
+from monitor.journal.catalogue import Catalogue
 from monitor.journal.changes import Changes
-from monitor.journal.delivery import Delivery, Outcome, pack
+from monitor.journal.delivery import Delivery, Outcome, Outcomes, pack
+from monitor.journal.stamping import screen
 from monitor.store.store import Store
 
 _READ_AHEAD = 8
@@ -45,13 +45,20 @@ class Forwarder:
         self.configure(config)
 
     def configure(self, config: Config) -> None:
-        self._engine = Engine(config.types)
+        self._catalogue = Catalogue(config.types)
 
     @property
     def busy(self) -> bool:
         return bool(self._read)
 
-    def enter(self, deliveries: list[Delivery]) -> list[Outcome]:
+    def step(self, deliveries: list[Delivery]) -> Outcomes:
+        self._follow_log()
+        return self._forward(deliveries) if deliveries else []
+
+    def decide_again(self, asset: str) -> None:
+        """Only a worker decides, so the asset is missing here until its next decision."""
+
+    def _forward(self, deliveries: list[Delivery]) -> Outcomes:
         """Returns once JetStream has them. What only the journal can refuse is reported later."""
         plant, local = self.jet.settings.plant, Changes()
         by_asset: dict[str, list[bytes]] = {}
@@ -61,7 +68,7 @@ class Forwarder:
             own: dict[str, list[Reading | Event]] = {}
             for message in delivery.messages:
                 try:
-                    screen(self._engine, message, delivery.arrived, delivery.past)
+                    screen(self._catalogue, message, delivery)
                     own.setdefault(message.asset, []).append(message)
                     outcome.accepted += 1
                 except InputError as error:
@@ -73,6 +80,7 @@ class Forwarder:
                     errors=[],
                     memos=None,
                     plant=plant,
+                    ticket=0,
                     topic=delivery.topic or "http",
                 )
                 by_asset.setdefault(asset, []).append(pack(part))
@@ -84,16 +92,17 @@ class Forwarder:
                     f"The rows of {asset!r} are over the NATS server's `max_payload`. Raise it."
                 )
         self.jet.call(self.jet.send(parcels))
-        local.notices = self._rejections.notices(deliveries, outcomes)
-        if local.notices or local.memos:
+        forwarded = list(zip(deliveries, outcomes, strict=True))
+        local.outputs = self._rejections.reports(forwarded)
+        if local:
             self.store.commit(local)
-        return outcomes
+        return forwarded
 
-    def step(self) -> None:
+    def _follow_log(self) -> None:
         self.jet.check()
         if self.jet.identity and not self._following:
             log.claim(self.store, self.jet.identity)
-            self.jet.tasks.append(self.jet.start(self._follow(self.store.cursor("log"))))
+            self.jet.tasks.append(self.jet.start(self._follow(self.store.place("log"))))
             self._following = True
         if self._read:
             log.apply(self.store, self._read[0])

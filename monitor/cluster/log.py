@@ -10,10 +10,13 @@ from nats.errors import Error
 from nats.js import api
 
 from monitor.cluster.jetstream import TROUBLE, JetStream
-from monitor.errors import InputError
+from monitor.errors import Failure, InputError
+from monitor.journal import format_1
 from monitor.journal.changes import Changes
 from monitor.store.store import Store
 
+# Entries are never rewritten. Each names its format, and an older one is converted as it is read.
+FORMAT = 2
 _PART_BYTES = 500_000
 _FETCH = 50
 _decode = msgspec.msgpack.Decoder(Changes).decode
@@ -28,6 +31,15 @@ class Commit(NamedTuple):
     changes: Changes | None
 
 
+def decode(packed: bytes, written_in: int) -> Changes:
+    if written_in > FORMAT:
+        raise Failure(
+            f"The cluster's log has format {written_in}, and this release reads up to {FORMAT}. "
+            "Install the newer release here too."
+        )
+    return format_1.changes_of(packed) if written_in == 1 else _decode(packed)
+
+
 async def append(jet: JetStream, subject: str, changes: Changes, after: int) -> int:
     """Fails unless `after` is the subject's last entry, so a worker that was cut off cannot write."""
     body = zlib.compress(msgspec.msgpack.encode(changes), 1)
@@ -36,6 +48,7 @@ async def append(jet: JetStream, subject: str, changes: Changes, after: int) -> 
         headers = {
             "Nats-Expected-Last-Subject-Sequence": str(after),
             "Part": f"{number}/{len(starts)}",
+            "Format": str(FORMAT),
         }
         after = (
             await jet.js.publish(subject, body[start : start + _PART_BYTES], headers=headers)
@@ -80,7 +93,8 @@ async def follow(
                 )
                 if message.metadata.sequence.consumer != count:
                     raise Error("the log's reader missed an entry")
-                number, parts = map(int, (message.headers or {})["Part"].split("/"))
+                headers = message.headers or {}
+                number, parts = map(int, headers["Part"].split("/"))
                 # A first part replaces what a worker left unfinished when it died.
                 if number == 1:
                     unfinished[message.subject] = (place - 1, [])
@@ -90,7 +104,8 @@ async def follow(
                 if number == parts:
                     unfinished.pop(message.subject, None)
                 resume = min([place, *(start for start, _ in unfinished.values())])
-                changes = _decode(zlib.decompress(b"".join(pieces))) if whole else None
+                written_in = int(headers.get("Format", 1))
+                changes = decode(zlib.decompress(b"".join(pieces)), written_in) if whole else None
                 commits.append(Commit(message.subject, place, resume, changes))
             yield commits
     finally:
@@ -101,8 +116,8 @@ async def follow(
 
 def claim(store: Store, identity: bytes) -> None:
     """Makes sure that a store is a copy of this log, and of nothing else."""
-    known = store.memo("cluster")
-    if known is None and not store.assets_after(0, 1):
+    known = store.past.memo("cluster")
+    if known is None and not store.past.assets_after(0, 1):
         store.commit(Changes(memos={"cluster": identity}))
     elif known != identity:
         raise InputError(
@@ -115,7 +130,7 @@ def apply(store: Store, commits: list[Commit]) -> None:
     with store.transaction():
         for commit in commits:
             name = f"cursor/{commit.subject}"
-            if commit.changes is not None and commit.place > store.cursor(commit.subject):
+            if commit.changes is not None and commit.place > store.place(commit.subject):
                 commit.changes.memos[name] = b"%d" % commit.place
                 store.commit(commit.changes)
         store.commit(Changes(memos={"cursor/log": b"%d" % commits[-1].resume}))

@@ -6,14 +6,16 @@ from contextlib import closing
 from pathlib import Path
 
 import msgspec
+from msgspec.structs import replace
 
+from monitor.cluster import log
 from monitor.cluster.jetstream import JetStream, parcel
 from monitor.config.settings import Cluster
 from monitor.errors import Failure, InputError
-from monitor.fleet.decision import Decision
 from monitor.health import Health
-from monitor.journal.changes import Changes, JournalRow, Notice, notice_of
-from monitor.store.store import ROW, Store
+from monitor.journal.changes import Changes, Output, summary_of
+from monitor.journal.record import Record
+from monitor.store.store import Store
 
 _ROWS_A_PARCEL = 2000
 _PATIENCE = 30.0
@@ -30,31 +32,31 @@ def move_in(path: Path, settings: Cluster) -> int:
             if time.monotonic() > deadline:
                 raise Failure("The cluster does not answer. Check `cluster.servers`.")
             time.sleep(0.05)
-        assets = [asset for _, asset in store.assets_after(0, -1)]
+        known = [asset for _, asset in store.past.assets_after(0, -1)]
+        assets, kind = dict.fromkeys([*known, *store.past.waiting()]), f"moved/{log.FORMAT}"
         for asset in assets:
             for changes in _parts(store, asset, settings.plant):
-                jet.call(jet.send([(asset, parcel("moved", [msgspec.msgpack.encode(changes)]))]))
+                jet.call(jet.send([(asset, parcel(kind, [msgspec.msgpack.encode(changes)]))]))
     return len(assets)
 
 
 def _parts(store: Store, asset: str, plant: str) -> Iterator[Changes]:
     """The record comes last, so a move that was cut short is simply made again."""
-    record = store.record(asset)
-    assert record is not None
-    record.plant, leftovers = plant, [asset]
-    rows = store.sql.execute(f"SELECT {ROW} FROM journal WHERE asset = ? ORDER BY id", (asset,))
-    while some := rows.fetchmany(_ROWS_A_PARCEL):
-        typed = [
-            JournalRow(a, s, k, bool(r), t, bool(st), c, v, i, ty, bool(w))
-            for a, s, k, r, t, st, c, v, i, ty, w in some
-        ]
-        yield Changes(retired=leftovers, rows=typed)
+    # Its checkpoints stay behind, and its first late message makes them again.
+    record = replace(store.past.record(asset) or Record(), plant=plant, checkpoint=0)
+    leftovers = [asset]
+    for rows in store.reader.rows_of(asset, _ROWS_A_PARCEL):
+        yield Changes(retired=leftovers, rows=rows)
         leftovers = []
-    query = "SELECT serial, body FROM outbox WHERE asset = ? AND serial > 0 ORDER BY id"
-    decisions = store.sql.execute(query, (asset,))
-    while record.state and (some := decisions.fetchmany(_ROWS_A_PARCEL)):
-        summary = notice_of(msgspec.json.decode(some[-1][1], type=Decision), record).summary
-        yield Changes(
-            notices=[Notice("quiet", asset, body, serial, summary, plant) for serial, body in some]
-        )
-    yield Changes(records={asset: record}, horizons={asset: store.horizon(asset)})
+    for some in store.reader.decisions_of(asset, _ROWS_A_PARCEL) if record.active else ():
+        if some:
+            summary = summary_of(some[-1][1], record.announced)
+            yield Changes(
+                outputs=[
+                    Output("quiet", asset, decision.to_json().encode(), serial, summary, plant)
+                    for serial, decision in some
+                ]
+            )
+    for number, packed in store.past.backlog(asset):
+        yield Changes(backlog=[(asset, number, packed)])
+    yield Changes(records={asset: record}, horizons={asset: max(store.past.horizon(asset), 0)})

@@ -1,18 +1,20 @@
 """One partition in a worker: its copy of the log, and the deciding on its inputs."""
 
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
-import msgspec
 from nats.aio.msg import Msg
 from nats.js.errors import NotFoundError
 
 from monitor.cluster import log
 from monitor.cluster.jetstream import JetStream, opened
 from monitor.config.settings import Config
-from monitor.daemon.pipeline import Expiry, Keeper
+from monitor.daemon import systemd
+from monitor.daemon.pipeline import Pipeline
 from monitor.journal.changes import Changes
 from monitor.journal.delivery import Delivery, unpack
+from monitor.store.retention import Retention
 from monitor.store.store import Store
 
 _NO_SUCH_MESSAGE = 10037
@@ -21,36 +23,36 @@ _NO_SUCH_MESSAGE = 10037
 class Partition:
     def __init__(self, number: int, folder: Path, config: Config, jet: JetStream) -> None:
         self.number, self.config, self.jet = number, config, jet
-        self.store, self.subject = Store(folder / f"{number}.db"), jet.log_subject(number)
-        # The log is the truth, so this copy need not wait for the disk.
-        self.store.sql.execute("PRAGMA synchronous = NORMAL")
-        self.expiry = Expiry(self.store, config.store.keep_stream_days)
+        self.subject = jet.log_subject(number)
+        self.store = Store(folder / f"{number}.db", True, systemd.still_starting)
+        self._retention = Retention(self.store, config.store)
         # None whenever another worker may have written since.
-        self.keeper: Keeper | None = None
+        self.pipeline: Pipeline | None = None
         self._last_entry = self._taken = self._delivery = 0
 
     def take(self, messages: list[Msg]) -> None:
         """Decides on these inputs, and on any before them that no worker has committed."""
-        keeper = self.keeper or self._catch_up()
-        self.keeper, deliveries = None, list[Delivery]()
+        pipeline = self.pipeline or self._catch_up()
+        self.pipeline, deliveries = None, list[Delivery]()
         for place, packed in self._in_order(messages):
             kind, parts = opened(packed)
-            if kind == "moved":
-                keeper.enter(deliveries)
+            if kind.startswith("moved"):
+                pipeline.step(deliveries)
                 self._taken, deliveries = place, []
-                self._move_in(msgspec.msgpack.decode(parts[0], type=Changes))
+                self._move_in(log.decode(parts[0], int(kind.partition("/")[2] or 1)))
             else:
                 self._taken = place
                 deliveries += map(unpack, parts)
-        keeper.enter(deliveries)
-        self.keeper = keeper
+        pipeline.step(deliveries)
+        self.pipeline = pipeline
 
     def step(self) -> None:
-        if keeper := self.keeper:
-            self.keeper = None
-            keeper.step()
-            self.expiry.step(None)
-            self.keeper = keeper
+        if pipeline := self.pipeline:
+            self.pipeline = None
+            if pipeline.busy:
+                pipeline.step([])
+            self._retention.step(round(time.time() * 1e6), [])
+            self.pipeline = pipeline
 
     def _in_order(self, messages: list[Msg]) -> Iterator[tuple[int, bytes]]:
         for message in messages:
@@ -79,10 +81,10 @@ class Partition:
             return None
         return found.seq or 0, found.data or b""
 
-    def _catch_up(self) -> Keeper:
+    def _catch_up(self) -> Pipeline:
         assert self.jet.identity is not None
         log.claim(self.store, self.jet.identity)
-        self._last_entry = self.store.cursor(self.subject)
+        self._last_entry = self.store.place(self.subject)
         entries = log.follow(self.jet, self.subject, self._last_entry, for_ever=False)
 
         async def more() -> list[log.Commit] | None:
@@ -91,8 +93,8 @@ class Partition:
         while commits := self.jet.call(more()):
             log.apply(self.store, commits)
             self._last_entry = commits[-1].place
-        self._taken, self._delivery = self.store.cursor("input"), 0
-        return Keeper(self.store, self.config, self._commit)
+        self._taken, self._delivery = self.store.place("input"), 0
+        return Pipeline(self.store, self.config, self._commit)
 
     def _commit(self, changes: Changes) -> None:
         changes.memos["cursor/input"] = b"%d" % self._taken
@@ -105,8 +107,10 @@ class Partition:
         """An asset that the cluster knows already is left as it is."""
         [asset] = (
             {row.asset for row in changes.rows}
-            | {n.asset for n in changes.notices}
+            | {output.asset for output in changes.outputs}
+            | {asset for asset, _, _ in changes.backlog}
             | set(changes.records)
         )
-        if self.store.record(asset) is None:
+        known = self.store.past.record(asset)
+        if known is None or not known.seq:
             self._commit(changes)

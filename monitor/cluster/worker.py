@@ -58,12 +58,15 @@ class Worker:
 
     def _turn(self, partitions: list[Partition]) -> None:
         waiting: dict[int, list[Msg]] = {}
-        busy = any(p.keeper and p.keeper.busy and p.number in self._held for p in partitions)
+        busy = any(p.pipeline and p.pipeline.busy and p.number in self._held for p in partitions)
         with suppress(queue.Empty):
             while True:
                 number, messages = self._inputs.get(timeout=0 if waiting or busy else 0.2)
                 waiting.setdefault(number, []).extend(messages)
         for number, partition in enumerate(partitions):
+            # A partition that has just been taken over may be owed work, with no new input.
+            if number in self._held and partition.pipeline is None:
+                waiting.setdefault(number, [])
             # On trouble nothing is acknowledged, and the inputs are taken up again from the log's state.
             try:
                 if number in waiting:
@@ -83,9 +86,7 @@ class Worker:
             log.error("The old configuration stays in force.\n%s", error)
             return
         for partition in partitions:
-            partition.config, partition.keeper = config, None
-            if partition.number in self._held:
-                self._inputs.put((partition.number, []))
+            partition.config, partition.pipeline = config, None
 
     async def _ask(self) -> None:
         while self.jet.identity is None:

@@ -3,7 +3,7 @@
 import os
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import ValidationError
 
@@ -11,9 +11,12 @@ from monitor.config.errors import explain
 from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.inputs.files.text import marked_encoding
+from monitor.policy.rules import AnyRule
+from monitor.policy.schedule import Schedule
 
 Table = dict[str, Any]
 _PREFIX = "MONITOR_"
+_RULES = {"policy": AnyRule, "schedule": Schedule}
 
 
 def default_path() -> Path:
@@ -21,7 +24,11 @@ def default_path() -> Path:
 
 
 def load_config(path: str | os.PathLike[str] | None = None) -> Config:
-    """Reads and checks a configuration. Raises InputError, with the key and the cure."""
+    """Reads and checks a configuration. Raises InputError, with the key and the cure.
+
+    >>> monitor.load_config("monitor.toml").types["pump"].threshold
+    40.0
+    """
     file = default_path() if path is None else Path(path)
     table = with_includes(file)
     _override(table)
@@ -69,21 +76,30 @@ def with_includes(path: Path) -> Table:
         included = read_toml(file)
         if set(included) != {"types"} or not isinstance(included["types"], dict):
             raise InputError(f"{file}: an included file holds only types. Move the rest to {path}.")
-        for name, kind in included["types"].items():
+        for name, asset_type in included["types"].items():
             if name in origin:
                 raise InputError(f"types.{name} is in both {origin[name]} and {file}. Rename one.")
             origin[name] = file
-            own[name] = _merged(kind, own.get(name, {}))
+            own[name] = _merged(asset_type, own.get(name, {}))
     return table | {"types": own}
 
 
-def _merged(base: Any, winner: Any) -> Any:
+def _merged(base: Any, winner: Any, section: str = "") -> Any:
     if not (isinstance(base, dict) and isinstance(winner, dict)):
         return winner
-    # Another kind of model or rule has other keys, so the two are not mixed.
+    # Another kind of model or effect has other keys, so the two are not mixed.
     if any(winner.get(key, base[key]) != base[key] for key in ("kind", "effect") if key in base):
         return winner
-    return base | {key: _merged(base.get(key), value) for key, value in winner.items()}
+    if section in _RULES and "rule" in winner and winner["rule"] != base.get("rule"):
+        base = _without_own_keys(base, _RULES[section], winner["rule"])
+    return base | {key: _merged(base.get(key), value, key) for key, value in winner.items()}
+
+
+def _without_own_keys(table: Table, rules: Any, new: object) -> Table:
+    """The keys that only the overridden rule knows go with it. A misspelt one stays, to be named."""
+    keys = [rule.model_fields for rule in get_args(rules)]
+    kept: Table = next((own for own in keys if new in get_args(own["rule"].annotation)), {})
+    return {k: v for k, v in table.items() if k in kept or not any(k in own for own in keys)}
 
 
 def _override(table: Table) -> None:

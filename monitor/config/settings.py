@@ -144,6 +144,7 @@ class Mqtt(Spec):
 class Storage(Spec):
     path: Annotated[Place, Field(validate_default=True)] = Path("monitor.db")
     keep_stream_days: Annotated[float, Field(gt=0)] = 7.0
+    keep_decision_days: Annotated[float, Field(gt=0)] | None = None
     max_assets: Annotated[int, Field(gt=0)] = 1_000_000
 
 
@@ -231,11 +232,11 @@ class Config(Spec):
 
     def warnings(self) -> list[str]:
         found, takes_all = [], None
-        for name, kind in self.types.items():
-            found += [f"types.{name}: {warning}" for warning in kind.warnings()]
+        for name, asset_type in self.types.items():
+            found += [f"types.{name}: {warning}" for warning in asset_type.warnings()]
             if takes_all:
                 found.append(
                     f"types.{name}: types.{takes_all} takes every asset first. Move it down."
                 )
-            takes_all = takes_all or (name if "*" in kind.assets else None)
+            takes_all = takes_all or (name if "*" in asset_type.assets else None)
         return found

@@ -1,87 +1,88 @@
 """Gives the store a past: directly, or through its inbox while a daemon holds it."""
 
-import sqlite3
+import queue
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future
+from contextlib import closing, suppress
 
 import msgspec
 
 from monitor.config.settings import Config
-from monitor.daemon.pipeline import Keeper
+from monitor.daemon.pipeline import Pipeline
+from monitor.daemon.requests import Requests
 from monitor.errors import Failure
 from monitor.fleet.messages import Event, Reading
 from monitor.journal.delivery import Delivery, Outcome, pack, unpack
-from monitor.store.database import InUse
+from monitor.store import inbox
+from monitor.store.database import InUse, errors_named
 from monitor.store.store import Store
 
-_MESSAGES_A_COMMIT = 5000
-_PATIENCE = 600.0
+_MESSAGES_A_PART = 5000
 
 
 def import_history(config: Config, messages: Iterable[Reading | Event]) -> Outcome:
     total = Outcome()
     for outcome in _enter(config, _parts(messages)):
-        total.accepted += outcome.accepted
-        total.duplicates += outcome.duplicates
-        total.errors += outcome.errors
+        total.add(outcome)
     return total
 
 
 def _parts(messages: Iterable[Reading | Event]) -> Iterator[Delivery]:
-    """An asset's rows stay together, as the rows of one file are never duplicates of each other."""
+    """Rows of one time and meter stay together, as those of one file are never duplicates."""
     by_asset: dict[str, list[Reading | Event]] = {}
     for message in messages:
         by_asset.setdefault(message.asset, []).append(message)
     part: list[Reading | Event] = []
-    for count, rows in enumerate(by_asset.values(), 1):
-        part += rows
-        if len(part) >= _MESSAGES_A_COMMIT or count == len(by_asset):
-            yield Delivery(part, round(time.time() * 1e6), past=True)
-            part = []
+    for rows in by_asset.values():
+        for row in rows:
+            if len(part) >= _MESSAGES_A_PART and _may_part(part[-1], row):
+                yield Delivery(part, round(time.time() * 1e6), past=True)
+                part = []
+            part.append(row)
+    if part:
+        yield Delivery(part, round(time.time() * 1e6), past=True)
+
+
+def _may_part(last: Reading | Event, row: Reading | Event) -> bool:
+    return (last.asset, last.time, last.clock) != (row.asset, row.time, row.clock)
 
 
 def _enter(config: Config, parts: Iterator[Delivery]) -> Iterator[Outcome]:
     try:
         store = Store(config.store.path)
     except InUse:
-        yield from _through_inbox(config, parts)
+        for answer in inbox.hand_in(config.store.path, map(pack, parts)):
+            yield msgspec.msgpack.decode(answer, type=Outcome)
         return
-    with closing(store):
+    with closing(store), errors_named(store.path):
         if config.cluster:
             raise Failure(
                 "In a cluster, an import goes through the bridge. Start it, and import again."
             )
-        keeper = Keeper(store, config)
+        pipeline, ticket = Pipeline(store, config), time.time_ns() // 1000
         for part in parts:
-            yield from keeper.enter([part])
+            part.ticket, outcomes = ticket, []
+            outcomes += pipeline.step([part])
+            while pipeline.busy:
+                outcomes += pipeline.step([])
+            yield from (outcome for of, outcome in outcomes if of.ticket == ticket)
 
 
-def _through_inbox(config: Config, parts: Iterator[Delivery]) -> Iterator[Outcome]:
-    with closing(sqlite3.connect(config.store.path, timeout=60, isolation_level=None)) as sql:
-        for part in parts:
-            key = f"inbox/{sql.execute('INSERT INTO inbox (body) VALUES (?)', (pack(part),)).lastrowid}"
-            deadline = time.monotonic() + _PATIENCE
-            while not (
-                answer := sql.execute("SELECT value FROM memos WHERE key = ?", (key,)).fetchone()
-            ):
-                if time.monotonic() > deadline:
-                    raise Failure(
-                        "The daemon is not taking the rows. Check its log, and import again."
-                    )
-                time.sleep(0.05)
-            sql.execute("DELETE FROM memos WHERE key = ?", (key,))
-            yield msgspec.msgpack.decode(answer[0], type=Outcome)
+class Importer:
+    """The daemon's side. After a crash before its answer, a part's rows are only duplicates."""
 
+    def __init__(self, store: Store, requests: Requests) -> None:
+        self._store, self._requests = store, requests
+        self._in_hand: tuple[int, Future[Outcome]] | None = None
 
-def take_inbox(store: Store, enter: Callable[[list[Delivery]], list[Outcome]]) -> None:
-    """The daemon's side. After a crash in between, the rows are only duplicates."""
-    waiting = store.sql.execute("SELECT id, body FROM inbox ORDER BY id LIMIT 1").fetchone()
-    if waiting:
-        [outcome] = enter([unpack(waiting[1])])
-        with store.transaction() as sql:
-            sql.execute("DELETE FROM inbox WHERE id = ?", waiting[:1])
-            sql.execute(
-                "REPLACE INTO memos VALUES (?, ?)",
-                (f"inbox/{waiting[0]}", msgspec.msgpack.encode(outcome)),
-            )
+    def step(self) -> None:
+        if self._in_hand is None:
+            if part := inbox.oldest(self._store):
+                with suppress(queue.Full):
+                    self._in_hand = part[0], self._requests.submit(unpack(part[1]))
+        elif self._in_hand[1].done():
+            number, answer = self._in_hand
+            if answer.exception() is None:
+                inbox.answer(self._store, number, msgspec.msgpack.encode(answer.result()))
+            self._in_hand = None

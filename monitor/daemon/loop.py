@@ -2,10 +2,8 @@
 
 import json
 import logging
-import queue
 import signal
 import socket
-import sqlite3
 import threading
 import time
 from collections.abc import Callable
@@ -14,55 +12,54 @@ from contextlib import ExitStack, suppress
 
 from monitor.config.settings import Config
 from monitor.daemon import systemd
-from monitor.daemon.importing import take_inbox
-from monitor.daemon.pipeline import Decider, Expiry, Keeper
+from monitor.daemon.arrivals import Arrivals
+from monitor.daemon.importing import Importer
+from monitor.daemon.pipeline import Decider, Pipeline
+from monitor.daemon.requests import Requests
 from monitor.daemon.timers import SteadyClock, Sweeper
 from monitor.errors import Failure, InputError, Unavailable
 from monitor.health import Health
-from monitor.journal.delivery import Delivery, Outcome
-from monitor.mqtt.bulk_socket import Incoming
+from monitor.journal.changes import Changes
+from monitor.journal.delivery import Delivery, Outcome, Outcomes
 from monitor.mqtt.embedded import EmbeddedBroker
 from monitor.mqtt.link import Link
 from monitor.mqtt.router import Router
-from monitor.sinks.influx import InfluxSink
-from monitor.sinks.mqtt import Publisher
+from monitor.sinks.configured import open_sinks
 from monitor.store import database
+from monitor.store.outbox import Cursor
+from monitor.store.retention import Retention
 from monitor.store.store import Store
 from monitor.web.server import WebServer
 
 log = logging.getLogger("monitor")
 
-_BATCH, _BATCH_BYTES = 1000, 4_000_000
-_BACKLOG = 20_000
-_REQUESTS = 1000
+_MOST_RECEIVED = 20_000
 _RETRY_SECONDS = 1.0
 _SEND_SECONDS = 0.1
-
-Request = tuple[Delivery, Future[Outcome]]
 
 
 class Daemon:
     def __init__(self, config: Config, reload: Callable[[], Config] | None = None) -> None:
         self.config, self._reload = config, reload
         self.health = Health()
-        self.cursors: dict[str, int] = {}
+        self.cursors: list[Cursor] = []
         self.beat = time.monotonic()
-        self._requests: queue.Queue[Request] = queue.Queue(_REQUESTS)
+        self._requests = Requests()
         self._waker, self._bell = socket.socketpair()
         self._waker.setblocking(False)
         self._bell.setblocking(False)
-        self._stopping = self._reloading = False
+        self._stopping = self._reloading = self._busy = False
         self._crash: str | None = None
         self._parts: dict[str, Callable[[], bool]] = {}
-        # What has been decoded and not yet committed, and the connection that it came on.
-        self._held: tuple[list[Incoming], list[Delivery], int] | None = None
+        self._undecided: set[str] = set()
         self._retry_at = 0.0
 
     def run(self) -> None:
         with ExitStack() as stack:
             stack.callback(self._waker.close)
             stack.callback(self._bell.close)
-            self._open(stack)
+            with database.errors_named(self.config.store.path):
+                self._open(stack)
             systemd.notify("READY=1")
             while not self._stopping:
                 self._turn()
@@ -86,52 +83,49 @@ class Daemon:
 
     def submit(self, delivery: Delivery) -> Future[Outcome]:
         """For other threads. The future is done once the delivery is on disk."""
-        answer: Future[Outcome] = Future()
-        self._requests.put_nowait((delivery, answer))
+        answer = self._requests.submit(delivery)
         self.wake()
         return answer
 
+    def decide_again(self, asset: str) -> None:
+        """For other threads, which have found its latest decision damaged."""
+        self._undecided.add(asset)
+        self.wake()
+
     def _open(self, stack: ExitStack) -> None:
         config = self.config
-        self.store = Store(config.store.path)
-        stack.callback(self.store.close)
-        latest = self.store.sql.execute("SELECT time FROM journal ORDER BY id DESC").fetchone()
-        self.clock = SteadyClock(latest[0] / 1e6 if latest else 0.0)
-        self.router = Router(config, self.store.memo)
-        self.link = Link(config.mqtt, self.router.filters(), self.health, self.wake)
-        self.link.stale_filters = json.loads(self.store.memo("filters") or "[]")
-        self.keeper = self._decider(stack)
-        self.publisher = Publisher(
-            self.store,
-            self.link,
-            config.home_assistant,
-            config.cluster.plant if config.cluster else "",
+        store = self.store = Store(config.store.path, still_working=systemd.still_starting)
+        stack.callback(store.close)
+        database.verify_in_background(store.path, self.health.damaged)
+        self.clock = SteadyClock(store.reader.latest_time() / 1e6)
+        router = Router(config, store.past.memo)
+        self.link = Link(config.mqtt, router.filters(), self.health, self.wake)
+        self.link.stale_filters = json.loads(store.past.memo("filters") or "[]")
+        self._arrivals = Arrivals(self.link, router, self.health)
+        self.decider, self._busy = self._decider(stack), True
+        self._importer, self._retention = (
+            Importer(store, self._requests),
+            Retention(store, config.store),
         )
-        self.expiry = Expiry(self.store, config.store.keep_stream_days)
         if config.mqtt.url is None:
             broker = EmbeddedBroker(config.mqtt.listen)
             stack.callback(broker.stop)
             self._parts["embedded broker"] = broker.is_alive
+        self.sinks = open_sinks(config, store, self.link, self.health)
+        self.cursors = [cursor for sink in self.sinks for cursor in sink.cursors]
+        self._parts |= {sink.title: sink.is_alive for sink in self.sinks}
         if config.web.enabled and (web := WebServer.open(self)):
             stack.callback(web.stop)
             self._parts["web server"] = web.is_alive
-        self.sweeper = Sweeper(self.wake)
-        stack.callback(self.sweeper.stop)
-        self.influx = None
-        if config.influx:
-            self.cursors |= {
-                name: self.store.cursor(name) for name in ("influx-journal", "influx-outbox")
-            }
-            self.influx = InfluxSink(config.influx, config.store.path, self.cursors, self.health)
-            self.influx.start()
-            self._parts["InfluxDB writer"] = self.influx.is_alive
+        self._sweeper = Sweeper(self.wake)
+        stack.callback(self._sweeper.stop)
 
     def _decider(self, stack: ExitStack) -> Decider:
-        if self.store.memo("cluster"):
+        if self.store.past.memo("cluster"):
             raise InputError(
                 f"{self.store.path} is a cluster's copy. Set [cluster], or another `store.path`."
             )
-        return Keeper(self.store, self.config)
+        return Pipeline(self.store, self.config)
 
     def _turn(self) -> None:
         now = time.monotonic()
@@ -139,97 +133,64 @@ class Daemon:
             self.beat = now
             systemd.notify("WATCHDOG=1")
         blocked = now < self._retry_at
-        work = self.link.received or not self._requests.empty() or self.keeper.busy
+        work = self._arrivals or self._requests or self._busy
         self._poll(0.0 if work and not blocked else 0.25)
         try:
-            if blocked:
-                self._take_requests(refuse=True)
-            else:
-                self._work()
-            self._send()
-        except Unavailable:
-            self._retry_at = time.monotonic() + _RETRY_SECONDS / 5
-        except sqlite3.Error as error:
-            if database.is_damage(error):
-                raise database.damaged(self.store.path, error) from None
-            if not isinstance(error, sqlite3.OperationalError):
-                raise
+            with database.errors_named(self.store.path):
+                if blocked:
+                    self._requests.refuse()
+                else:
+                    self._work()
+                self._send()
+        except database.Unwritable as error:
             self._retry_at = time.monotonic() + _RETRY_SECONDS
             self.health.set(
-                "store",
-                f"cannot write {self.store.path}: {error}. Free some disk space. "
-                "Messages wait at the broker, and work resumes by itself.",
+                "store", f"{error} Messages wait at the broker, and work resumes by itself."
             )
+        except Unavailable:
+            self._retry_at = time.monotonic() + _RETRY_SECONDS / 5
         if self._reloading:
             self._reconfigure()
 
     def _poll(self, timeout: float) -> None:
-        self.link.poll(timeout, self._waker, read=len(self.link.received) < _BACKLOG)
+        self.link.poll(timeout, self._waker, read=len(self.link.received) < _MOST_RECEIVED)
         with suppress(BlockingIOError):
             self._waker.recv(4096)
 
     def _work(self) -> None:
-        written = self.store.sql.total_changes
-        if self._held is None and self.link.received:
-            self._held = self._decode()
-        if self._held is not None:
-            messages, deliveries, connection = self._held
-            self._enter(deliveries)
+        written = self.store.writes
+        while self._undecided:
+            self.decider.decide_again(self._undecided.pop())
+        if self._busy and self.store.past.backlog_is_full():
+            self._note(self.decider.step([]))
+        else:
+            with self._requests.batch() as requested:
+                outcomes = self.decider.step(self._arrivals.batch(self._now()) + requested)
             # The broker forgets a message once it is acknowledged, so the commit comes first.
-            self.link.acknowledge(messages, connection)
-            self._held = None
-        self._take_requests()
-        self.keeper.step()
-        if self.sweeper.take():
+            self._arrivals.acknowledge()
+            self._note(outcomes)
+        self._importer.step()
+        if self._sweeper.take():
             self._sweep()
-        if self.store.sql.total_changes > written:
+        self._busy = self.decider.busy
+        if self.store.writes > written:
             self.health.set("store", None)
 
-    def _decode(self) -> tuple[list[Incoming], list[Delivery], int]:
-        messages: list[Incoming] = []
-        deliveries, size, now = [], 0, round(self.clock.now() * 1e6)
-        received = self.link.received
-        while received and len(messages) < _BATCH and size < _BATCH_BYTES:
-            message = received.popleft()
-            messages.append(message)
-            topic, payload, retained, _ = message
-            size += len(payload)
-            decoded = self.router.decode(topic, payload, retained)
-            if decoded.skipped:
-                self.health.counts["skipped"] += len(decoded.skipped)
-            deliveries.append(
-                Delivery(decoded.messages, now, topic, payload, decoded.errors, decoded.memos)
-            )
-        return messages, deliveries, self.link.connection
+    def _now(self) -> int:
+        return round(self.clock.now() * 1e6)
 
-    def _enter(self, deliveries: list[Delivery]) -> list[Outcome]:
-        outcomes = self.keeper.enter(deliveries)
+    def _note(self, outcomes: Outcomes) -> None:
         counts = self.health.counts
-        counts["accepted"] += sum(outcome.accepted for outcome in outcomes)
-        counts["duplicate"] += sum(outcome.duplicates for outcome in outcomes)
-        counts["rejected"] += sum(len(outcome.errors) for outcome in outcomes)
-        return outcomes
-
-    def _take_requests(self, refuse: bool = False) -> None:
-        requests = [self._requests.get_nowait() for _ in range(self._requests.qsize())]
-        if not requests:
-            return
-        try:
-            outcomes = [] if refuse else self._enter([delivery for delivery, _ in requests])
-            for (_, answer), outcome in zip(requests, outcomes, strict=False):
-                answer.set_result(outcome)
-        finally:
-            for _, answer in requests:
-                if not answer.done():
-                    answer.set_exception(Failure("Nothing can be stored now. Try again later."))
+        counts["accepted"] += sum(outcome.accepted for _, outcome in outcomes)
+        counts["duplicate"] += sum(outcome.duplicates for _, outcome in outcomes)
+        counts["rejected"] += sum(len(outcome.errors) for _, outcome in outcomes)
+        self._requests.answer(outcomes, lambda: self.store.past.assets_behind(-1))
 
     def _send(self) -> None:
-        """Catches up on the outbox before the next batch, unless the broker is slow."""
+        """Catches up on the outbox before the next batch, unless the other side is slow."""
         deadline = time.monotonic() + _SEND_SECONDS
-        self.publisher.send()
-        while self.publisher.busy and time.monotonic() < deadline:
+        while sum(sink.send() for sink in self.sinks) and time.monotonic() < deadline:
             self._poll(0.01)
-            self.publisher.send()
         self.link.flush()
 
     def _sweep(self) -> None:
@@ -238,19 +199,14 @@ class Daemon:
                 self._crash = self._crash or f"The {name} has died."
         if self._crash:
             raise Failure(f"{self._crash} Nothing that was acknowledged is lost. Start again.")
-        take_inbox(self.store, self._enter)
-        with self.store.transaction() as sql:
+        with self.store.transaction():
             self.store.mark_overdue(self.clock.now())
-            self.expiry.step(self.cursors.get("influx-journal"))
-            self._save_cursors()
+            self._retention.step(self._now(), self.cursors)
+            self.store.save_cursors(self.cursors)
             # A persistent session keeps its topics, so those that were dropped must be known.
             filters = json.dumps(self.link.filters).encode()
-            if self.link.online and self.store.memo("filters") != filters:
-                sql.execute("REPLACE INTO memos VALUES ('filters', ?)", (filters,))
-
-    def _save_cursors(self) -> None:
-        self.cursors["mqtt"] = self.publisher.confirmed
-        self.store.save_cursors(dict(self.cursors))
+            if self.link.online and self.store.past.memo("filters") != filters:
+                self.store.commit(Changes(memos={"filters": filters}))
 
     def _reconfigure(self) -> None:
         self._reloading = False
@@ -265,10 +221,11 @@ class Daemon:
         ):
             log.warning("Changes outside `types` and `sources` take effect at the next start.")
         self.config = self.config.model_copy(update={"types": new.types, "sources": new.sources})
-        self.router = Router(self.config, self.store.memo)
-        if self.router.filters() != self.link.filters:
-            self.link.subscribe(self.router.filters())
-        self.keeper.configure(self.config)
+        router = self._arrivals.router = Router(self.config, self.store.past.memo)
+        if router.filters() != self.link.filters:
+            self.link.subscribe(router.filters())
+        self.decider.configure(self.config)
+        self._busy = True
         log.info("Read the configuration again.")
 
     def _thread_died(self, death: threading.ExceptHookArgs) -> None:
@@ -277,15 +234,13 @@ class Daemon:
 
     def _finish(self) -> None:
         deadline = time.monotonic() + 2
-        self._take_requests(refuse=True)
-        if self.influx:
-            self.influx.stopping.set()
-        while not self.publisher.idle and time.monotonic() < deadline:
+        self._requests.refuse()
+        while not all(sink.is_idle() for sink in self.sinks) and time.monotonic() < deadline:
             self._poll(0.02)
-            self.publisher.send()
+            self._send()
         self.link.close(self._waker)
-        if self.influx:
-            self.influx.join(2)
-        with suppress(sqlite3.OperationalError):
-            self._save_cursors()
+        for sink in self.sinks:
+            sink.close()
+        with suppress(database.Unwritable):
+            self.store.save_cursors(self.cursors)
         log.info("Stopped.")

@@ -3,8 +3,8 @@
 import logging
 import time
 
-from monitor.journal.changes import Notice
-from monitor.journal.delivery import Delivery, Outcome, rejection
+from monitor.journal.changes import Output
+from monitor.journal.delivery import Outcomes, rejection
 
 log = logging.getLogger("monitor")
 
@@ -19,23 +19,23 @@ class Rejections:
         self._filled = self._summarised = time.monotonic()
         self._logged = 0.0
 
-    def notices(self, deliveries: list[Delivery], outcomes: list[Outcome]) -> list[Notice]:
+    def reports(self, outcomes: Outcomes) -> list[Output]:
         now = time.monotonic()
         self._allowed = min(self._allowed + PER_SECOND * (now - self._filled), BURST)
-        self._filled, notices = now, []
-        for delivery, outcome in zip(deliveries, outcomes, strict=True):
+        self._filled, reports = now, []
+        for delivery, outcome in outcomes:
             # A request or an import gets its answer directly.
             for reason in outcome.errors if delivery.topic else ():
                 if self._allowed < 1:
                     self._held_back += 1
                     continue
                 self._allowed -= 1
-                notices.append(rejection(delivery.topic, reason, delivery.payload, delivery.plant))
+                reports.append(rejection(delivery.topic, reason, delivery.payload, delivery.plant))
                 if now - self._logged >= _LOG_SECONDS:
                     self._logged = now
                     log.warning("Rejected a message on %.200r: %s", delivery.topic, reason)
         if self._held_back and now - self._summarised >= _SUMMARY_SECONDS:
             reason = f"{self._held_back} more were rejected, past the limit of {PER_SECOND} reports a second."
-            notices.append(rejection("", reason, b""))
+            reports.append(rejection("", reason, b""))
             self._held_back, self._summarised = 0, now
-        return notices
+        return reports

@@ -11,3 +11,8 @@ def notify(state: str) -> None:
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
             channel.setblocking(False)
             channel.sendto(state.encode(), "\0" + address[1:] if address[0] == "@" else address)
+
+
+def still_starting() -> None:
+    """Asks for another minute, which a migration may need many times."""
+    notify("EXTEND_TIMEOUT_USEC=60000000")

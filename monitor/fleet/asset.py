@@ -37,6 +37,7 @@ class AssetState(Struct, array_like=True, gc=False):
     inspected_at: float | None = None
     visit_at: float | None = None
     visit_paid: bool = False
+    # The kinds of event in this visit, the latest last.
     visit_events: tuple[str, ...] = ()
 
     # The age and wear of a suspect reading, and the side on which the last surprise lay.

@@ -24,7 +24,15 @@ class HasTypes(Protocol):
 
 
 class Fleet:
-    """Turns readings and events into decisions, for any number of assets."""
+    """Turns readings and events into decisions, for any number of assets.
+
+    It can be pickled, for the same release only. To carry a fleet across releases, keep its
+    messages.
+
+    >>> fleet = monitor.Fleet(monitor.load_config("monitor.toml"))
+    >>> fleet.process([monitor.Reading(asset="pump-1", value=41, clock=40)])[-1].action
+    'failed'
+    """
 
     def __init__(self, config: HasTypes) -> None:
         self._engine = Engine(config.types)
@@ -34,18 +42,24 @@ class Fleet:
         """The decisions that the messages call for, in their order.
 
         Raises OutOfOrder, with nothing changed, if a message is older than its asset's state.
+
+        >>> fleet = monitor.Fleet(monitor.load_config("monitor.toml"))
+        >>> [decision.trigger for decision in fleet.process(monitor.read("history.csv"))[:3]]
+        ['reading', 'reading', 'pm']
         """
         return self._engine.process(messages, self._states)
 
 
 class TypeEngine:
-    def __init__(self, name: str, kind: AssetType, arranged: bool) -> None:
-        self.timeline = Timeline(kind, arranged)
-        self.advisor = Advisor(name, kind)
-        self.tracker = Tracker(kind, self.advisor.process)
-        self.paced_by_decisions = kind.readings == "stream" and kind.schedule.rule != "periodic"
+    def __init__(self, name: str, asset_type: AssetType, arranged: bool) -> None:
+        self.timeline = Timeline(asset_type, arranged)
+        self.advisor = Advisor(name, asset_type)
+        self.tracker = Tracker(asset_type, self.advisor.process)
+        self.paced_by_decisions = (
+            asset_type.readings == "stream" and asset_type.schedule.rule != "periodic"
+        )
 
-    def settle(self, points: list[DecisionPoint]) -> None:
+    def track(self, points: list[DecisionPoint]) -> None:
         """Updates the beliefs, then parts each point from the state that later messages change."""
         self.tracker.track(points)
         for point in points:
@@ -56,9 +70,9 @@ class TypeEngine:
             point.state = replace(point.state)
 
     def _set_due(self, points: list[DecisionPoint]) -> None:
-        inspections = [m for m in points if m.trigger == "reading"]
+        inspections = [point for point in points if point.trigger == "reading"]
         if not self.paced_by_decisions:
-            inspections = [m for m in inspections if m.doubt]
+            inspections = [point for point in inspections if point.doubt]
         trials = [replace(point) for point in inspections]
         for trial in trials:
             trial.flags = []
@@ -71,7 +85,9 @@ class Engine:
 
     def __init__(self, types: Mapping[str, AssetType], arranged: bool = False) -> None:
         self.type_of = Matcher(types)
-        self.types = {name: TypeEngine(name, kind, arranged) for name, kind in types.items()}
+        self.types = {
+            name: TypeEngine(name, asset_type, arranged) for name, asset_type in types.items()
+        }
 
     def process(self, messages: Iterable[Message], states: dict[str, AssetState]) -> list[Decision]:
         """Updates `states`, once nothing can fail any more."""
@@ -108,7 +124,7 @@ class Engine:
                 if point is not None:
                     by_type[state.type].append(point)
             for name, of_type in by_type.items():
-                self.types[name].settle(of_type)
+                self.types[name].track(of_type)
                 points += of_type
         points.sort(key=attrgetter("place"))
         return points, states

@@ -1,6 +1,6 @@
 """What the engine is told."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from numbers import Real
 from typing import Literal, get_args
 
@@ -14,6 +14,15 @@ EVENTS: tuple[EventName, ...] = get_args(EventName)
 # The filter squares its inputs, and multiplies the squares.
 LARGEST = 1e30
 YEAR_2001 = 978_307_200
+_EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
+
+
+def micros(time: datetime) -> int:
+    return (time - _EPOCH) // _MICROSECOND
+
+
+def from_micros(count: int) -> datetime:
+    return _EPOCH + count * _MICROSECOND
 
 
 def from_unix(number: float) -> datetime:
@@ -49,7 +58,13 @@ class Message(Struct, kw_only=True, gc=False):
 
 
 class Reading(Message, kw_only=True, gc=False):
-    """One measured value."""
+    """One measured value.
+
+    `time` is a datetime, ISO 8601 text or Unix time, and `clock` is the usage meter.
+
+    >>> monitor.Reading(asset="pump-1", value=2.9, time="2026-03-10T09:15:00+01:00").time.hour
+    8
+    """
 
     value: float
 
@@ -59,7 +74,12 @@ class Reading(Message, kw_only=True, gc=False):
 
 
 class Event(Message, kw_only=True, gc=False):
-    """What was really done, or happened."""
+    """What was really done, or happened: `pm`, `replacement`, `failure`, `withdraw` or `retire`.
+
+    >>> fleet = monitor.Fleet(monitor.load_config("monitor.toml"))
+    >>> fleet.process([monitor.Event(asset="pump-1", event="replacement", clock=120)])[-1].age
+    0.0
+    """
 
     event: EventName
 

@@ -3,131 +3,142 @@
 The order is by time, and within a life on a usage clock by the meter. Ties go by arrival.
 """
 
-from msgspec import Struct
+from collections.abc import Iterable
+from operator import attrgetter
+from typing import Generic, Literal, NamedTuple, TypeVar
+
 from msgspec.structs import replace
 
-from monitor.fleet.messages import Event, Message
+from monitor.fleet.meter import Meter, Stamp, Trail
 
-# Readings that arrive this close together were sent in a burst, and their times say nothing.
-_BURST_SECONDS = 60.0
-
-
-class Entry(Struct, gc=False):
-    """`seq` counts an asset's messages as they arrive. `stated` is false for a time of arrival."""
-
-    seq: int
-    message: Message
-    stated: bool
-
-    @property
-    def seconds(self) -> float:
-        time = self.message.time
-        return 0.0 if time is None else time.timestamp()
-
-    @property
-    def renews(self) -> bool:
-        return isinstance(self.message, Event) and self.message.event == "replacement"
+S = TypeVar("S", bound=Stamp)
+# Messages that arrive this close together were sent in a burst, and their times say nothing.
+_BURST = 60_000_000
 
 
-def arrange(entries: list[Entry], usage: bool) -> list[Entry]:
-    """Events that state no clock are given one, from the readings around them."""
-    by_time = sorted(entries, key=lambda entry: (entry.seconds, entry.seq))
+class Placed(NamedTuple, Generic[S]):
+    """`clock` is the message's own meter or, for an event with none, that of its neighbours.
+
+    `cut` is the highest time and seq so far, where all that is later is also higher, and the
+    order can be taken up again from `meter`. Anywhere else it is None.
+    """
+
+    stamp: S
+    clock: float | None
+    cut: tuple[int, int] | None
+    meter: Meter
+
+
+def arrange(stamps: Iterable[S], usage: bool) -> list[Placed[S]]:
+    placed = arrange_after(Meter(), stamps, usage)
+    assert placed is not None
+    return placed
+
+
+def arrange_after(start: Meter, stamps: Iterable[S], usage: bool) -> list[Placed[S]] | None:
+    """The order of all that follows a cut. None if one of them belongs before it."""
+    by_time = sorted(stamps, key=attrgetter("time", "seq"))
     if not usage:
-        return by_time
-    ordered: list[Entry] = []
-    for entry in by_time:
-        ordered.insert(_place(ordered, entry), entry)
-    _move_misdated(ordered)
-    return _with_clocks(ordered)
+        return [Placed(s, s.clock, (s.time, s.seq), Meter(s.time)) for s in by_time]
+    walk = _walk(start.trail, by_time)
+    if walk is None:
+        return None
+    meter, ranks, meters = start, list[tuple[int, float, int, int]](), []
+    for index, stated, trail in walk:
+        meter = replace(meter, trail=trail)
+        ranks.append((*meter.take(by_time[index], stated), len(ranks), index))
+        meters.append(meter)
+    ranks.sort()
+    if ranks and ranks[0][:2] < (start.run, start.top):
+        return None
+    ordered = [by_time[rank[-1]] for rank in ranks]
+    placed, highest = [], -1
+    for place, (stamp, clock) in enumerate(zip(ordered, _clocks(start, ordered), strict=True)):
+        highest = max(highest, ranks[place][-1])
+        clean = highest == place and _can_end_a_part(stamp)
+        cut = (by_time[place].time, by_time[place].seq) if clean else None
+        placed.append(Placed(stamp, clock, cut, meters[place]))
+    return placed
 
 
-def _place(ordered: list[Entry], entry: Entry) -> int:
-    """A meter reading goes back past higher ones, as far as its time allows."""
-    clock, place = entry.message.clock, len(ordered)
-    if clock is None or (entry.renews and clock == 0 and entry.message.id is not None):
-        return place
-    lowest = None
-    for index in range(len(ordered) - 1, -1, -1):
-        other = ordered[index]
-        if entry.stated and other.stated and other.seconds < entry.seconds:
+def append(
+    meter: Meter, stamp: S, usage: bool
+) -> Placed[S] | Literal["late", "sheds light on the past"]:
+    """What `arrange` would make of one more message, if it leaves all the others as they are."""
+    if stamp.time < meter.time:
+        return "late"
+    cut, clock = (stamp.time, stamp.seq), stamp.clock
+    if not usage:
+        return Placed(stamp, clock, cut, Meter(stamp.time))
+    after = replace(meter, trail=meter.trail.then(stamp))
+    if after.take(stamp, stamp.stated) < (meter.run, meter.top):
+        return "late"
+    if after.trail.misdated or (meter.unplaced and clock is not None):
+        return "sheds light on the past"
+    if clock is None and meter.last:
+        clock = meter.last[0]
+    return Placed(stamp, clock, cut if _can_end_a_part(stamp) else None, after)
+
+
+def _can_end_a_part(stamp: Stamp) -> bool:
+    """The place of these two kinds depends on what follows them."""
+    return stamp.clock is not None and stamp.kind != "replacement"
+
+
+def _walk(trail: Trail, by_time: list[S]) -> list[tuple[int, bool, Trail]] | None:
+    """The order in which the meter meets them, and whether each one's time is to be believed."""
+    trails, turns, misdated = [], [(index, 0) for index in range(len(by_time))], set()
+    previous = high = None
+    for index, stamp in enumerate(by_time):
+        trail = trail.then(stamp)
+        trails.append(trail)
+        if trail.misdated:
+            if high is None:
+                return None
+            turns[high] = (index, 1)
+            misdated.add(high)
+        elif stamp.stated and stamp.clock is not None and trail.high is not None:
+            high = high if trail.steps else previous
+        if stamp.stated and stamp.clock is not None:
+            previous = index
+        if stamp.kind == "replacement" and stamp.stated:
+            turns[index] = (_end_of_burst(by_time, index), 1)
+    order = sorted(range(len(by_time)), key=turns.__getitem__)
+    return [
+        (index, by_time[index].stated and index not in misdated, trail)
+        for index, trail in zip(order, trails, strict=True)
+    ]
+
+
+def _end_of_burst(by_time: list[S], index: int) -> int:
+    """A replacement that is dated "just now" follows the untimed messages that came before it."""
+    renewal = by_time[index]
+    while index + 1 < len(by_time):
+        other = by_time[index + 1]
+        if other.stated or other.seq > renewal.seq or other.time > renewal.time + _BURST:
             break
-        theirs = other.message.clock
-        if other.renews and _is_reset(entry, other, lowest, ordered[index - 1] if index else None):
-            break
-        if theirs is not None:
-            if theirs <= clock:
-                break
-            place, lowest = index, theirs
-    return place
+        index += 1
+    return index
 
 
-def _is_reset(entry: Entry, renewal: Entry, next_clock: float | None, before: Entry | None) -> bool:
-    """Whether the meter started again at this replacement, so that `entry` belongs after it."""
-    last = renewal.message.clock
-    if before is not None and before.message.clock is not None:
-        last = max(last or 0.0, before.message.clock)
-    if next_clock is not None:
-        return last is not None and next_clock < last
-    return entry.stated or entry.message.id is not None
-
-
-def _move_misdated(ordered: list[Entry]) -> None:
-    """One reading whose meter is above its neighbours' has the wrong time. Its meter places it."""
-    clocks = [entry.message.clock for entry in ordered]
-    if None not in clocks and clocks == sorted(clocks):  # type: ignore[type-var]
-        return
-    start = 0
-    for end in [*(i for i, entry in enumerate(ordered) if entry.renews), len(ordered)]:
-        metered = [(i, c) for i in range(start, end) if (c := ordered[i].message.clock) is not None]
-        for k in range(len(metered) - 3, -1, -1):
-            (index, clock), (_, first), (_, second) = metered[k : k + 3]
-            before = metered[k - 1][1] if k else 0.0
-            if ordered[index].renews or not before <= first <= second < clock:
-                continue
-            last = metered[-1][1]
-            # Far beyond the last one, it is the meter that is wrong, or that was reset.
-            if clock <= last + 3 * (last - first) / (len(metered) - k - 2) and (k or first > 0):
-                goal = max(i for i, c in metered[k + 1 :] if c <= clock)
-                ordered.insert(goal, ordered.pop(index))
-                metered = [
-                    (i, c) for i in range(start, end) if (c := ordered[i].message.clock) is not None
-                ]
-        start = end
-
-
-def _with_clocks(ordered: list[Entry]) -> list[Entry]:
-    before: Entry | None = None
-    for index, entry in enumerate(ordered):
-        if entry.message.clock is not None:
-            before = entry
+def _clocks(start: Meter, ordered: list[S]) -> list[float | None]:
+    clocks, before, unplaced = [stamp.clock for stamp in ordered], start.last, list[int]()
+    for index, stamp in enumerate(ordered):
+        if stamp.clock is None:
+            if before is not None:
+                clocks[index] = before[0]
+                unplaced.append(index)
             continue
-        if before is None:
-            continue
-        later = (ordered[i] for i in range(index + 1, len(ordered)))
-        after = next((other for other in later if other.message.clock is not None), None)
-        clock = _between(before, entry, after)
-        before = ordered[index] = replace(entry, message=replace(entry.message, clock=clock))
-    return ordered
+        after = (stamp.clock, stamp.time, stamp.stated)
+        while before is not None and unplaced:
+            event = unplaced.pop()
+            clocks[event] = _between(before, ordered[event].time, after)
+        before = after
+    return clocks
 
 
-def _between(before: Entry, entry: Entry, after: Entry | None) -> float:
-    start = before.message.clock or 0.0
-    if after is None or (after.message.clock or 0.0) <= start:
+def _between(before: tuple[float, int, bool], time: int, after: tuple[float, int, bool]) -> float:
+    (start, began, stated), (end, ended, also_stated) = before, after
+    if end <= start or ended - began <= (0 if stated and also_stated else _BURST):
         return start
-    span = after.seconds - before.seconds
-    if span <= (0.0 if before.stated and after.stated else _BURST_SECONDS):
-        return start
-    share = min(max((entry.seconds - before.seconds) / span, 0.0), 1.0)
-    return start + share * ((after.message.clock or 0.0) - start)
-
-
-def withdrawn_by(withdrawal: Message, entries: list[Entry]) -> Entry | None:
-    """The last message to arrive that has the withdrawal's id or, failing one, its time and clock."""
-
-    def matches(message: Message) -> bool:
-        if withdrawal.id is not None:
-            return message.id == withdrawal.id
-        stated = [name for name in ("time", "clock") if getattr(withdrawal, name) is not None]
-        return bool(stated) and all(getattr(message, n) == getattr(withdrawal, n) for n in stated)
-
-    return max((e for e in entries if matches(e.message)), key=lambda e: e.seq, default=None)
+    return start + min(max((time - began) / (ended - began), 0.0), 1.0) * (end - start)

@@ -7,21 +7,22 @@ from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import SECONDS, AssetType
 from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.messages import Condensed, Event, Message, Reading
+from monitor.fleet.meter import starts_again
 from monitor.fleet.stream import Window
 
 
 class Timeline:
     """With `arranged`, the caller vouches for the order, and a meter that falls is only suspect."""
 
-    def __init__(self, kind: AssetType, arranged: bool) -> None:
+    def __init__(self, asset_type: AssetType, arranged: bool) -> None:
         self.arranged = arranged
-        self.usage = kind.clock == "usage"
-        self.scale = 1.0 if self.usage else SECONDS[kind.unit]
-        self.stream = kind.readings == "stream"
-        self.every, self.visit_window = kind.inspect_every, kind.visit_window
-        self.sign = kind.sign
-        self.limit = inf if kind.threshold is None else kind.sign * kind.threshold
-        self.is_valid = kind.is_valid if kind.valid_range else None
+        self.usage = asset_type.clock == "usage"
+        self.scale = 1.0 if self.usage else SECONDS[asset_type.unit]
+        self.stream = asset_type.readings == "stream"
+        self.every, self.visit_window = asset_type.inspect_every, asset_type.visit_window
+        self.sign = asset_type.sign
+        self.limit = inf if asset_type.threshold is None else asset_type.sign * asset_type.threshold
+        self.is_valid = asset_type.is_valid if asset_type.valid_range else None
 
     def require_position(self, message: Message) -> None:
         if not isinstance(message, Reading):
@@ -46,7 +47,7 @@ class Timeline:
             position = self._guess(message, state, time)
         elif state.position is None:
             state.origin = 0.0 if self.usage else position
-        elif position < state.position and not self._meter_was_reset(message, state, time):
+        elif position < state.position and not self._begins_a_life(message, state, time):
             return self._fallen(place, message, state, time)
         elif (
             time is not None
@@ -97,8 +98,12 @@ class Timeline:
             raise _out_of_order(message)
         return state.position or 0.0
 
-    def _meter_was_reset(self, message: Message, state: AssetState, time: float | None) -> bool:
-        """A meter may start again with a replacement, if a time or an id shows that it is news."""
+    def _begins_a_life(self, message: Message, state: AssetState, time: float | None) -> bool:
+        """Whether a fallen meter is a replacement's, or the first of the life after one.
+
+        Whoever arranged the messages has judged resets. Failing that, a time or an id must show
+        that the message is news.
+        """
         newer = message.id is not None if time is None else time >= (state.time or time)
         if not self.usage or not (newer or self.arranged):
             return False
@@ -106,9 +111,8 @@ class Timeline:
             return message.event == "replacement"
         if state.measured or state.age_assumed or state.window or state.belief_age:
             return False
-        # A meter a little under the replacement's is a rounded figure, and no new meter.
         assert message.clock is not None
-        state.origin = 0.0 if message.clock < state.origin / 2 else message.clock
+        state.origin = 0.0 if starts_again(message.clock, state.origin) else message.clock
         return True
 
     def _fallen(
@@ -141,8 +145,7 @@ class Timeline:
         age = (position - state.origin) / self.scale
         length = self.visit_length(state)
         state.join_visit(age, length)
-        if event.event not in state.visit_events:
-            state.visit_events += (event.event,)
+        state.visit_events = (*(e for e in state.visit_events if e != event.event), event.event)
         if event.event == "pm":
             # Readings from before the PM no longer describe the asset.
             state.window, state.due = None, self.next_due(age, length)

@@ -1,83 +1,17 @@
-"""What one batch of messages changes. The store applies it in one transaction."""
+"""What one step changes. The store applies it in one transaction, and a cluster logs it."""
 
-from datetime import UTC, datetime, timedelta
 from typing import Literal
 
 import msgspec
 from msgspec import Struct
 
-from monitor.fleet.asset import AssetState
 from monitor.fleet.decision import Decision
-from monitor.fleet.messages import Condensed, Event, Message, Reading
-from monitor.fleet.order import Entry
+from monitor.journal.record import Checkpoint, Record
+from monitor.journal.rows import JournalRow, Key
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MICROSECOND = timedelta(microseconds=1)
-EARLIEST = -(2**62)
 ACTIONS = ("failed", "replace", "maintain", "none")
-# A stream's inspection, made when it was due or because the level stayed past the threshold.
-CONDENSED = ("condensed", "lasting")
-NoticeKind = Literal["decision", "quiet", "status", "rejected", "clear"]
+OutputKind = Literal["decision", "quiet", "status", "rejected", "clear"]
 _encode_json = msgspec.json.Encoder().encode
-
-
-def micros(time: datetime) -> int:
-    return (time - _EPOCH) // _MICROSECOND
-
-
-def from_micros(count: int) -> datetime:
-    return _EPOCH + count * _MICROSECOND
-
-
-class JournalRow(Struct, array_like=True, gc=False):
-    """A condensed inspection has the time and `seq` of the reading that closed its window."""
-
-    asset: str
-    seq: int
-    kind: str
-    raw: bool
-    time: int
-    stated: bool
-    clock: float | None
-    value: float | None
-    ident: str | None
-    type: str
-    withdrawn: bool = False
-
-    def message(self) -> Message:
-        asset, time, clock = self.asset, from_micros(self.time), self.clock
-        if self.value is None:
-            return Event(asset=asset, event=self.kind, time=time, clock=clock, id=self.ident)  # type: ignore[arg-type]
-        if self.kind in CONDENSED:
-            lasting = self.kind == "lasting"
-            return Condensed(asset=asset, value=self.value, time=time, clock=clock, lasting=lasting)
-        return Reading(asset=asset, value=self.value, time=time, clock=clock, id=self.ident)
-
-    def entry(self) -> Entry:
-        return Entry(self.seq, self.message(), self.stated)
-
-
-class Record(Struct, array_like=True, gc=False):
-    """An asset's state, with what the journal needs to judge its next message without a query."""
-
-    fingerprint: str = ""
-    state: AssetState | None = None
-    seq: int = 0
-    revision: int = 0
-    serial: int = 0
-    announced: bool = False
-    # Where the last message stands, in order.
-    time: int = 0
-    clock: float = 0.0
-    unplaced: bool = False
-    falls: int = 0
-    # The highest ever seen. A message beyond them is no duplicate.
-    top_time: int = 0
-    top_clock: float = -1.0
-    top_clock_since: int = 0
-    top_event_clock: float = -1.0
-    # The bridge that an asset's messages come through, in a cluster.
-    plant: str = ""
 
 
 class Summary(Struct, array_like=True, gc=False):
@@ -90,12 +24,14 @@ class Summary(Struct, array_like=True, gc=False):
     expected: float | None
     due: float | None
     stale: float | None
+    # The broker has a decision of this asset, so it is to hear when that becomes overdue.
+    announced: bool = False
 
 
-class Notice(Struct, array_like=True, gc=False):
-    """An entry of the outbox. A `quiet` one is a decision that is stored and never sent."""
+class Output(Struct, array_like=True, gc=False):
+    """Something to be sent. A `quiet` one is a decision that is stored and never sent."""
 
-    kind: NoticeKind
+    kind: OutputKind
     asset: str
     body: bytes
     serial: int = 0
@@ -106,19 +42,36 @@ class Notice(Struct, array_like=True, gc=False):
 class Changes(Struct, omit_defaults=True):
     """Applied in the order of these fields."""
 
-    withdrawn: list[tuple[str, int]] = []
+    # Each names a row by its asset, seq and time. The first log format gave no time.
+    withdrawn: list[tuple[str, int, int | None]] = []
     retired: list[str] = []
-    # Condensed inspections after this time and seq are made again.
-    recondensed: list[tuple[str, int, int]] = []
+    # Checkpoints after this number, and condensed inspections after this key, are made again.
+    rewound: list[tuple[str, int, Key]] = []
     rows: list[JournalRow] = []
+    # Stored rows whose `suspect` has changed.
+    rejudged: list[JournalRow] = []
+    checkpoints: list[Checkpoint] = []
     records: dict[str, Record] = {}
     # Only for an asset that is moved in: the time up to which its stream readings have expired.
     horizons: dict[str, int] = {}
-    notices: list[Notice] = []
+    outputs: list[Output] = []
+    # Packed messages that wait their turn, by asset and number. None takes an entry out.
+    backlog: list[tuple[str, int, bytes | None]] = []
     memos: dict[str, bytes] = {}
 
+    def __bool__(self) -> bool:
+        return any(msgspec.structs.astuple(self))
 
-def notice_of(decision: Decision, record: Record, quiet: bool = False) -> Notice:
+
+def output_of(decision: Decision, record: Record) -> Output:
+    kind: OutputKind = "decision" if record.announced else "quiet"
+    summary = summary_of(decision, record.announced)
+    return Output(
+        kind, decision.asset, _encode_json(decision), record.serial, summary, record.plant
+    )
+
+
+def summary_of(decision: Decision, announced: bool) -> Summary:
     expected = due = stale = None
     if decision.next_inspection_at is not None and decision.time is not None:
         expected = decision.next_inspection_at.timestamp()
@@ -130,16 +83,5 @@ def notice_of(decision: Decision, record: Record, quiet: bool = False) -> Notice
     if "suspect" in decision.flags:
         # It may be a sensor's fault, or a failure. Either way, someone should look.
         slack = -1.0
-    summary = Summary(
-        decision.type,
-        ACTIONS.index(decision.action),
-        slack,
-        ",".join(decision.flags),
-        expected,
-        due,
-        stale,
-    )
-    kind: NoticeKind = "quiet" if quiet else "decision"
-    return Notice(
-        kind, decision.asset, _encode_json(decision), record.serial, summary, record.plant
-    )
+    rank, flags = ACTIONS.index(decision.action), ",".join(decision.flags)
+    return Summary(decision.type, rank, slack, flags, expected, due, stale, announced)

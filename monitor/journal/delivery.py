@@ -5,7 +5,7 @@ from msgspec import Struct
 from msgspec.structs import astuple, replace
 
 from monitor.fleet.messages import Event, Reading
-from monitor.journal.changes import Notice
+from monitor.journal.changes import Output
 
 _QUOTED = 200
 
@@ -21,6 +21,10 @@ class Delivery(Struct, gc=False):
     memos: dict[str, bytes] | None = None
     past: bool = False
     plant: str = ""
+    # Names the request that waits for the outcome, if one does.
+    ticket: int = 0
+    # It is a later part of a list, so its messages are no duplicates of the part before.
+    continued: bool = False
 
 
 class Outcome(Struct, gc=False):
@@ -28,19 +32,28 @@ class Outcome(Struct, gc=False):
     duplicates: int = 0
     errors: list[str] = []
 
+    @property
+    def count(self) -> int:
+        return self.accepted + self.duplicates + len(self.errors)
 
-def rejection(topic: str, reason: str, payload: bytes, plant: str = "") -> Notice:
+    def add(self, other: "Outcome") -> None:
+        self.accepted += other.accepted
+        self.duplicates += other.duplicates
+        self.errors += other.errors
+
+
+# What became of each delivery, or part of one, that a step has worked on.
+Outcomes = list[tuple[Delivery, Outcome]]
+
+
+def rejection(topic: str, reason: str, payload: bytes, plant: str = "") -> Output:
     quoted = payload[: 4 * _QUOTED].decode(errors="replace")[:_QUOTED]
-    body = {
-        "topic": topic[:4000],
-        "reason": _valid(reason),
-        "payload": quoted,
-    }
-    return Notice("rejected", "", msgspec.json.encode(body), plant=plant)
+    body = {"topic": topic[:4000], "reason": _valid(reason), "payload": quoted}
+    return Output("rejected", "", msgspec.json.encode(body), plant=plant)
 
 
 def pack(delivery: Delivery) -> bytes:
-    """For the inbox and the cluster. Only as much of the payload is kept as a rejection quotes."""
+    """For the store and the cluster. Only as much of the payload is kept as a rejection quotes."""
     short = replace(
         delivery,
         payload=delivery.payload[: 4 * _QUOTED],
@@ -51,7 +64,7 @@ def pack(delivery: Delivery) -> bytes:
 
 def unpack(packed: bytes) -> Delivery:
     messages, *rest = msgspec.msgpack.decode(packed)
-    return Delivery([Reading(**m) if "value" in m else Event(**m) for m in messages], *rest)
+    return Delivery([Event(**m) if "event" in m else Reading(**m) for m in messages], *rest)
 
 
 def _valid(text: str) -> str:

@@ -24,7 +24,7 @@ class Incoming(NamedTuple):
     receipt: bytes
 
 
-class Express:
+class BulkSocket:
     def __init__(self, sock: Any, version: str) -> None:
         self.sock, self._has_properties = sock, version == "5"
         self.for_paho, self.closed = bytearray(), False

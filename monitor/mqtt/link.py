@@ -20,7 +20,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 from monitor.config.settings import MQTT_PORTS, Mqtt, without_password
 from monitor.errors import InputError
 from monitor.health import Health
-from monitor.mqtt.bulk_socket import Express, Incoming
+from monitor.mqtt.bulk_socket import BulkSocket, Incoming
 
 log = logging.getLogger("monitor")
 
@@ -34,7 +34,9 @@ _DEFAULT_WINDOW = 20
 
 class _SessionClient(paho.Client):
     def _create_socket(self) -> Any:
-        return Express(super()._create_socket(), "5" if self.protocol == paho.MQTTv5 else "3.1.1")
+        return BulkSocket(
+            super()._create_socket(), "5" if self.protocol == paho.MQTTv5 else "3.1.1"
+        )
 
 
 def make_client(settings: Mqtt, client_id: str, version: str, persistent: bool) -> paho.Client:
@@ -106,28 +108,28 @@ class Link:
         """Sends what is queued, waits for news up to `timeout`, and takes it in."""
         self._connect()
         self.flush()
-        client, express = self.client, self._express
-        if client is None or express is None:
+        client, bulk = self.client, self._socket
+        if client is None or bulk is None:
             select.select([waker], [], [], min(timeout, 0.05))
             return
-        waiting = express.closed or (read and express.has_unread)
-        readers: list[Any] = [waker, express] if read else [waker]
+        waiting = bulk.closed or (read and bulk.has_unread)
+        readers: list[Any] = [waker, bulk] if read else [waker]
         ready, _, _ = select.select(
-            readers, [express] * express.has_unsent, [], 0 if waiting else timeout
+            readers, [bulk] * bulk.has_unsent, [], 0 if waiting else timeout
         )
-        if waiting or express in ready:
-            self._read(client, express)
+        if waiting or bulk in ready:
+            self._read(client, bulk)
         if time.monotonic() - self._last_chores > 1 and self.client:
             self._last_chores = time.monotonic()
             client.loop_misc()
 
     @property
-    def _express(self) -> Express | None:
+    def _socket(self) -> BulkSocket | None:
         sock: Any = self.client and self.client.socket()
-        return sock if isinstance(sock, Express) else None
+        return sock if isinstance(sock, BulkSocket) else None
 
-    def _read(self, client: paho.Client, express: Express) -> None:
-        messages, confirmations = express.read()
+    def _read(self, client: paho.Client, bulk: BulkSocket) -> None:
+        messages, confirmations = bulk.read()
         self.received += messages
         for mid, code in confirmations:
             if code >= _REFUSED:
@@ -137,27 +139,27 @@ class Link:
             if mid == self._status_mid:
                 self._status_mid = None
             self.confirm(mid)
-        if hasattr(socket, "TCP_QUICKACK") and not express.closed:
+        if hasattr(socket, "TCP_QUICKACK") and not bulk.closed:
             # A broker that uses Nagle's algorithm would wait 40 ms for our delayed ACK.
-            _tcp(express).setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
-        while (express.for_paho or express.closed) and self.client is client:
+            _tcp(bulk).setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+        while (bulk.for_paho or bulk.closed) and self.client is client:
             if client.loop_read():
                 self._drop(client, f"lost the connection to {self.where}")
 
     def flush(self) -> None:
         if self.client and self.client.want_write():
             self.client.loop_write()
-        if express := self._express:
-            express.flush()
+        if bulk := self._socket:
+            bulk.flush()
 
     def acknowledge(self, messages: list[Incoming], connection: int) -> None:
-        if (express := self._express) and connection == self.connection:
-            express.send(b"".join(message.receipt for message in messages))
+        if (bulk := self._socket) and connection == self.connection:
+            bulk.send(b"".join(message.receipt for message in messages))
 
     def publisher(self) -> Callable[[str, bytes, bool], int]:
         """Takes the topic, the payload and whether to retain it. It gives the id to be confirmed."""
-        assert self._express is not None
-        return self._express.publish
+        assert self._socket is not None
+        return self._socket.publish
 
     def subscribe(self, filters: list[str]) -> None:
         self.stale_filters += [old for old in self.filters if old not in filters]
@@ -264,6 +266,6 @@ class Link:
             self._retry(cause)
 
 
-def _tcp(express: Any) -> Any:
+def _tcp(bulk: Any) -> Any:
     """The socket itself, also where paho has wrapped it in a WebSocket."""
-    return getattr(express.sock, "_socket", express.sock)
+    return getattr(bulk.sock, "_socket", bulk.sock)

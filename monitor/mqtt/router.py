@@ -34,8 +34,12 @@ class Router:
 
     def decode(self, topic: str, payload: bytes, retained: bool = False) -> Decoded:
         try:
-            asset, kind = _own_topic(self.prefix, topic)
-            decoded = native.decode(kind, asset, payload) if kind else self._foreign(topic, payload)
+            asset, last_level = _own_topic(self.prefix, topic)
+            decoded = (
+                native.decode(last_level, asset, payload)
+                if last_level
+                else self._foreign(topic, payload)
+            )
         except InputError as error:
             return Decoded(errors=[str(error)])
         if retained:
@@ -80,7 +84,7 @@ class Router:
 @lru_cache(maxsize=4096)
 def _own_topic(prefix: str, topic: str) -> tuple[str, str]:
     """The asset and the last level, or two empty texts for somebody else's topic."""
-    level, _, kind = topic.removeprefix(f"{prefix}/").partition("/")
-    if not topic.startswith(f"{prefix}/") or kind not in ("reading", "event"):
+    level, _, last_level = topic.removeprefix(f"{prefix}/").partition("/")
+    if not topic.startswith(f"{prefix}/") or last_level not in ("reading", "event"):
         return "", ""
-    return native.to_name(topics.decode(level), "asset"), kind
+    return native.to_name(topics.decode(level), "asset"), last_level

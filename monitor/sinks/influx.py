@@ -1,17 +1,16 @@
 """Copies the journal and the decisions to InfluxDB, at its own pace."""
 
 import base64
-import sqlite3
 import threading
 from contextlib import closing
-from pathlib import Path
 
 from monitor.config.settings import Influx
 from monitor.health import Health
-from monitor.journal.changes import CONDENSED, JournalRow
-from monitor.sinks import line_protocol as points
+from monitor.journal.rows import CONDENSED
+from monitor.sinks import line_protocol
 from monitor.store import database
-from monitor.store.store import ROW
+from monitor.store.reader import Reader
+from monitor.store.store import Store
 
 _BATCH = 1000
 _IDLE_SECONDS, _LONGEST_WAIT = 0.25, 5.0
@@ -19,16 +18,36 @@ _IDLE_SECONDS, _LONGEST_WAIT = 0.25, 5.0
 _REFUSED = (400, 413, 422)
 
 
-class InfluxSink(threading.Thread):
-    def __init__(
-        self, settings: Influx, path: Path, cursors: dict[str, int], health: Health
-    ) -> None:
-        super().__init__(name="influx", daemon=True)
-        self.settings, self.path, self.cursors, self.health = settings, path, cursors, health
+class InfluxSink:
+    """It has a thread of its own, since a write may take many seconds."""
+
+    title = "InfluxDB writer"
+
+    def __init__(self, settings: Influx, store: Store, health: Health) -> None:
+        self.settings, self.path, self.health = settings, store.path, health
+        self.cursors = [
+            store.cursor("influx-journal", "journal"),
+            store.cursor("influx-outbox", "decisions"),
+        ]
         self.stopping = threading.Event()
         health.set("influx", None)
+        self._thread = threading.Thread(target=self._run, name="influx", daemon=True)
+        self._thread.start()
 
-    def run(self) -> None:
+    def send(self) -> bool:
+        return False
+
+    def is_idle(self) -> bool:
+        return True
+
+    def is_alive(self) -> bool:
+        return self._thread.is_alive()
+
+    def close(self) -> None:
+        self.stopping.set()
+        self._thread.join(2)
+
+    def _run(self) -> None:
         # Imported here, as it takes longer than all the rest of the daemon's start.
         from influxdb_client.client.influxdb_client import InfluxDBClient
         from influxdb_client.rest import ApiException
@@ -39,39 +58,37 @@ class InfluxSink(threading.Thread):
         client = InfluxDBClient(settings.url, timeout=10_000, ssl_ca_cert=ca)
         self._api, self._api_error = client.api_client, ApiException
         with closing(database.open_to_read(self.path)) as sql:
+            reader = Reader(sql)
             while True:
                 last_round = self.stopping.is_set()
                 try:
-                    busy = self._copy(sql)
+                    with database.errors_named(self.path):
+                        busy = self._copy(reader)
                     wait = 0.0 if busy else _IDLE_SECONDS
-                except (ApiException, HTTPError, OSError, sqlite3.OperationalError) as error:
+                except (ApiException, HTTPError, OSError, database.Unwritable) as error:
                     self.health.set(
                         "influx", f"{self._describe(error)} The points wait in the store."
                     )
                     busy, wait = False, min(max(2 * wait, _IDLE_SECONDS), _LONGEST_WAIT)
+                except database.Damaged as error:
+                    self.health.damaged(str(error))
+                    busy, wait = False, _LONGEST_WAIT
                 if last_round and not busy:
                     return
                 self.stopping.wait(wait)
 
-    def _copy(self, sql: sqlite3.Connection) -> bool:
-        rows = sql.execute(
-            f"SELECT id, {ROW} FROM journal WHERE id > ? ORDER BY id LIMIT ?",
-            (self.cursors["influx-journal"], _BATCH),
-        ).fetchall()
-        notices = sql.execute(
-            "SELECT id, kind, serial, body FROM outbox WHERE id > ? ORDER BY id LIMIT ?",
-            (self.cursors["influx-outbox"], _BATCH),
-        ).fetchall()
-        journal = (JournalRow(*row[1:]) for row in rows)
-        lines = [points.journal_point(row) for row in journal if row.kind not in CONDENSED]
-        lines += [points.decision_point(n[3], n[2]) for n in notices if n[1] == "decision"]
+    def _copy(self, reader: Reader) -> bool:
+        of_rows, of_decisions = self.cursors
+        rows = reader.journal_after(of_rows.place, _BATCH)
+        decisions = reader.decisions_after(of_decisions.place, _BATCH)
+        lines = [line_protocol.journal_point(row) for _, row in rows if row.kind not in CONDENSED]
+        lines += [line_protocol.decision_point(d, serial) for _, serial, d in decisions if d]
         if lines:
             self._write(lines)
             self.health.set("influx", None)
-        for name, done in (("influx-journal", rows), ("influx-outbox", notices)):
-            if done:
-                self.cursors[name] = done[-1][0]
-        return _BATCH in (len(rows), len(notices))
+        of_rows.place = rows[-1][0] if rows else of_rows.place
+        of_decisions.place = decisions[-1][0] if decisions else of_decisions.place
+        return _BATCH in (len(rows), len(decisions))
 
     def _write(self, lines: list[str], may_create: bool = True) -> None:
         settings, body = self.settings, "\n".join(lines).encode()

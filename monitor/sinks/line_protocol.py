@@ -7,7 +7,9 @@ from urllib.parse import quote
 
 import msgspec
 
-from monitor.journal.changes import JournalRow, micros
+from monitor.fleet.decision import Decision
+from monitor.fleet.messages import micros
+from monitor.journal.rows import JournalRow
 
 # Times are whole microseconds, which leaves three digits to keep an asset's points apart.
 _OFFSETS = 1000
@@ -27,8 +29,8 @@ def journal_point(row: JournalRow) -> str:
     )
 
 
-def decision_point(body: bytes, serial: int) -> str:
-    decision = msgspec.json.decode(body)
+def decision_point(made: Decision, serial: int) -> str:
+    decision = msgspec.to_builtins(made)
     tags = {key: decision.pop(key) for key in ("asset", "trigger", "type")}
     time = micros(datetime.fromisoformat(decision.pop("time")))
     fields: dict[str, Any] = {}

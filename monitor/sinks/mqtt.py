@@ -13,13 +13,16 @@ _READ_AHEAD = 1000
 _level = lru_cache(maxsize=4096)(topics.encode)
 
 
-class Publisher:
+class MqttSink:
+    title = "MQTT publisher"
+
     def __init__(
         self, store: Store, link: Link, discovery: HomeAssistant | None, plant: str = ""
     ) -> None:
-        self.store, self.link, self.plant = store, link, plant
+        self._reader, self.link, self.plant = store.reader, link, plant
         self.prefix = link.settings.prefix
-        self.confirmed = self._read = store.cursor("mqtt")
+        self._cursor = store.cursor("mqtt", "outbox")
+        self.cursors, self._read = [self._cursor], self._cursor.place
         self._connection = -1
         # Topic, body, retain, and the outbox entry that is done once this is confirmed.
         self._ready: deque[tuple[str, bytes, bool, int]] = deque()
@@ -31,20 +34,21 @@ class Publisher:
         # The last asset of the store that Home Assistant has been told of, while that is under way.
         self._introduced: str | None = None
 
-    @property
-    def busy(self) -> bool:
-        return self.link.online and bool(self._ready)
+    def is_alive(self) -> bool:
+        return True
 
-    @property
-    def idle(self) -> bool:
+    def close(self) -> None:
+        """The link is the daemon's, which also reads from it."""
+
+    def is_idle(self) -> bool:
         return not self.link.online or not (self._ready or self._sent)
 
-    def send(self) -> None:
+    def send(self) -> bool:
         link = self.link
         if not link.online:
-            return
+            return False
         if link.connection != self._connection:
-            self._connection, self._read = link.connection, self.confirmed
+            self._connection, self._read = link.connection, self._cursor.place
             self._ready.clear()
             self._sent.clear()
             self._introduced = "" if self._discovery else None
@@ -52,16 +56,17 @@ class Publisher:
         while len(self._sent) < link.window and (self._ready or self._fill()):
             topic, body, retain, place = self._ready.popleft()
             self._sent[publish(topic, body, retain)] = place
+        return bool(self._ready)
 
     def _confirm(self, mid: int) -> None:
         # A broker confirms in the order in which it received.
         if self.link.connection == self._connection:
-            self.confirmed = max(self.confirmed, self._sent.pop(mid, 0))
+            self._cursor.place = max(self._cursor.place, self._sent.pop(mid, 0))
 
     def _fill(self) -> bool:
-        while not self._ready and (entries := self.store.outbox_after(self._read, _READ_AHEAD)):
-            for place, kind, asset, plant, body in entries:
-                if kind == "quiet" or (plant and self.plant and plant != self.plant):
+        while not self._ready and (entries := self._reader.outbox_after(self._read)):
+            for place, (kind, asset, plant, body) in entries:
+                if kind == "damaged" or (plant and self.plant and plant != self.plant):
                     continue
                 if self._discovery and asset:
                     self._tell_home_assistant(self._discovery.messages(asset, body, kind))
@@ -76,14 +81,15 @@ class Publisher:
                     self._ready.append((f"{self.prefix}/{_level(asset)}/{kind}", body, True, place))
             self._read = entries[-1][0]
         while not self._ready and self._discovery and self._introduced is not None:
-            latest = self.store.latest_after(self._introduced, _READ_AHEAD)
-            self._introduced = latest[-1][0] if latest else None
-            for asset, body in latest:
+            latest = self._reader.announced_after(self._introduced, _READ_AHEAD)
+            self._introduced = latest[-1].asset if latest else None
+            for known in latest:
+                asset, body = known.asset, known.decision.to_json().encode()
                 self._tell_home_assistant(
                     self._discovery.messages(asset, body, "decision", again=True)
                 )
         if not self._ready and not self._sent:
-            self.confirmed = self._read
+            self._cursor.place = self._read
         return bool(self._ready)
 
     def _tell_home_assistant(self, messages: list[tuple[str, bytes]]) -> None:

@@ -1,6 +1,8 @@
 """Copies a store, while a daemon writes to it or not."""
 
+import os
 import sqlite3
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
@@ -9,25 +11,39 @@ from monitor.store import database
 
 
 def back_up(store: Path, target: Path) -> None:
-    """An older backup at the target is replaced only once the new one is whole and checked."""
     own = {Path(f"{store}{ending}").resolve() for ending in ("", "-wal", "-shm", ".lock")}
     in_use = Path(f"{target}-wal").exists()
     if target.resolve() in own or in_use or (target.exists() and not database.is_store(target)):
         raise InputError(f"{target} is in use, or is no earlier backup. Give another file name.")
     target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".{target.name}.new")
     try:
-        with (
-            closing(database.open_to_read(store)) as source,
-            closing(sqlite3.connect(draft)) as copy,
-        ):
-            source.backup(copy)
-            copy.execute("PRAGMA journal_mode = DELETE")
-            database.verify(copy, store)
-        draft.replace(target)
+        with closing(database.open_to_read(store)) as source:
+            copy(source, store, target)
     except sqlite3.Error as error:
         if database.is_damage(error):
             raise database.damaged(store, error) from None
         raise Failure(f"Cannot write {target}: {error}. Check the free space there.") from None
+
+
+def copy(
+    source: sqlite3.Connection, store: Path, target: Path, tick: Callable[[], None] = lambda: None
+) -> None:
+    """An older file at the target is replaced only once the new one is whole and checked."""
+    draft = target.with_name(f".{target.name}.new")
+    leftovers = (draft, Path(f"{draft}-journal"))
+    try:
+        for file in leftovers:
+            file.unlink(missing_ok=True)
+        # This leaves the free pages out.
+        source.set_progress_handler(tick, 1_000_000)
+        source.execute("VACUUM INTO ?", (str(draft.absolute()),))
+        with closing(sqlite3.connect(draft)) as made:
+            made.set_progress_handler(tick, 1_000_000)
+            database.verify(made, store)
+        with draft.open("rb+") as written:
+            os.fsync(written.fileno())
+        draft.replace(target)
     finally:
-        draft.unlink(missing_ok=True)
+        source.set_progress_handler(None, 0)
+        for file in leftovers:
+            file.unlink(missing_ok=True)

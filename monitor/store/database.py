@@ -1,54 +1,47 @@
 """The store's file: its format, its lock, and what to do when it is damaged."""
 
 import sqlite3
-from contextlib import closing
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from importlib.resources import files
 from pathlib import Path
 
 from monitor.errors import Failure, InputError
 
-FORMAT = 1
+FORMAT = 2
 _APPLICATION = int.from_bytes(b"mntr")
 _HEADER = b"SQLite format 3\0"
-# Checking reads the whole file. A larger one is checked by `monitor backup`, and as it is used.
+# Checking reads the whole file. A larger one is checked once the daemon is at work.
 _CHECKED_AT_START = 32_000_000
-
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE memos (key TEXT PRIMARY KEY, value BLOB NOT NULL) WITHOUT ROWID;
-CREATE TABLE journal (
-    id INTEGER PRIMARY KEY AUTOINCREMENT, asset TEXT NOT NULL, seq INTEGER NOT NULL,
-    kind TEXT NOT NULL, raw INTEGER NOT NULL, time INTEGER NOT NULL, stated INTEGER NOT NULL,
-    clock REAL, value REAL, ident TEXT, type TEXT NOT NULL, withdrawn INTEGER NOT NULL
-);
-CREATE INDEX journal_by_time ON journal (asset, raw, time);
-CREATE INDEX journal_by_ident ON journal (asset, ident) WHERE ident IS NOT NULL;
-CREATE TABLE assets (
-    asset TEXT NOT NULL UNIQUE, horizon INTEGER NOT NULL DEFAULT 0, record BLOB NOT NULL
-);
-CREATE TABLE overview (
-    asset TEXT PRIMARY KEY, type TEXT NOT NULL, rank INTEGER NOT NULL, slack REAL NOT NULL,
-    flags TEXT NOT NULL, expected REAL, mark REAL, stale REAL, status TEXT NOT NULL,
-    plant TEXT NOT NULL
-) WITHOUT ROWID;
-CREATE INDEX overview_by_mark ON overview (mark) WHERE mark IS NOT NULL;
-CREATE TABLE outbox (
-    id INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT NOT NULL, asset TEXT NOT NULL,
-    serial INTEGER NOT NULL, plant TEXT NOT NULL, body BLOB NOT NULL
-);
-CREATE INDEX decisions_by_asset ON outbox (asset) WHERE serial > 0;
-CREATE TABLE inbox (id INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL);
-PRAGMA application_id = {_APPLICATION};
-PRAGMA user_version = {FORMAT};
-COMMIT;
-"""
 
 
 class InUse(Failure):
     pass
 
 
-def damaged(path: Path, cause: object) -> Failure:
-    return Failure(
+class Damaged(Failure):
+    pass
+
+
+class Unwritable(Failure):
+    """For now: the disk is full, or another process is writing."""
+
+
+@contextmanager
+def errors_named(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error as error:
+        if is_damage(error):
+            raise damaged(path, error) from None
+        if isinstance(error, sqlite3.OperationalError):
+            raise Unwritable(f"cannot write {path}: {error}. Free some disk space.") from None
+        raise
+
+
+def damaged(path: Path, cause: object) -> Damaged:
+    return Damaged(
         f"The store {path} is damaged, or is no store ({cause}). It was left as it is.\n"
         f"Move it aside, with any {path.name}-wal and {path.name}-shm. Then copy a backup into "
         "its place, or start afresh and give back the history with `monitor import`."
@@ -56,7 +49,8 @@ def damaged(path: Path, cause: object) -> Failure:
 
 
 def is_damage(error: sqlite3.Error) -> bool:
-    return getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB"))
+    name: str = getattr(error, "sqlite_errorname", "")
+    return name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")) or "decode to UTF-8" in str(error)
 
 
 def is_store(path: Path) -> bool:
@@ -84,32 +78,44 @@ def lock(path: Path) -> sqlite3.Connection:
     return holder
 
 
-def open_to_write(path: Path) -> sqlite3.Connection:
-    size = path.stat().st_size if path.exists() else 0
+def open_to_write(path: Path, durable: bool) -> sqlite3.Connection:
     log = Path(f"{path}-wal")
-    if size:
-        # Read-only first: a writer would fold the log into a damaged file as it closes.
-        with closing(open_to_read(path)) as reader:
-            if size < _CHECKED_AT_START:
-                verify(reader, path)
-    elif log.exists() and log.stat().st_size:
+    if log.exists() and log.stat().st_size and not (path.exists() and path.stat().st_size > 1):
         raise damaged(path, "it is empty, but its log is not")
     try:
+        if not path.exists():
+            _create(path.resolve())
+        # Read-only first: a writer would fold the log into a damaged file as it closes.
+        with closing(open_to_read(path)) as reader:
+            if path.stat().st_size < _CHECKED_AT_START:
+                verify(reader, path)
         connection = sqlite3.connect(path, timeout=10, isolation_level=None)
         connection.execute("PRAGMA journal_mode = WAL")
         # Each commit reaches the disk before the broker hears of it.
-        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
         connection.execute("PRAGMA fullfsync = ON")
         connection.execute("PRAGMA cache_size = -8000")
         connection.execute("PRAGMA wal_autocheckpoint = 8000")
         connection.execute("PRAGMA journal_size_limit = 64000000")
-        if not connection.execute("PRAGMA user_version").fetchone()[0]:
-            connection.executescript(_SCHEMA)
     except sqlite3.Error as error:
         raise Failure(
             f"Cannot open {path}: {error}. Check its owner, and the free space."
         ) from None
     return connection
+
+
+def _create(path: Path) -> None:
+    """Under another name until it is whole, so that an empty file can only mean damage."""
+    draft = path.with_name(f".{path.name}.new")
+    for leftover in (draft, Path(f"{draft}-journal")):
+        leftover.unlink(missing_ok=True)
+    schema = files("monitor.store").joinpath("schema.sql").read_text()
+    with closing(sqlite3.connect(draft, isolation_level=None)) as sql:
+        sql.executescript(
+            f"BEGIN; {schema} PRAGMA application_id = {_APPLICATION}; "
+            f"PRAGMA user_version = {FORMAT}; COMMIT;"
+        )
+    draft.replace(path)
 
 
 def open_to_read(path: Path) -> sqlite3.Connection:
@@ -126,14 +132,33 @@ def open_to_read(path: Path) -> sqlite3.Connection:
         if is_damage(error):
             raise damaged(path, error) from None
         raise Failure(f"Cannot read {path}: {error}. Check its owner and permissions.") from None
-    if application != _APPLICATION and tables:
-        raise damaged(path, "another program wrote it")
+    if application != _APPLICATION or not version:
+        connection.close()
+        raise damaged(path, "another program wrote it" if tables else "it is empty")
     if version > FORMAT:
         raise Failure(
             f"The store {path} has format {version}, and this release reads up to {FORMAT}. "
             "Install the newer release again."
         )
     return connection
+
+
+def format_of(connection: sqlite3.Connection) -> int:
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])
+
+
+def verify_in_background(path: Path, report: Callable[[str], None]) -> None:
+    """For a store that is too large to be checked before the start."""
+
+    def check() -> None:
+        with suppress(Failure, InputError), closing(open_to_read(path)) as reader:
+            try:
+                verify(reader, path)
+            except Damaged as error:
+                report(str(error))
+
+    if path.stat().st_size >= _CHECKED_AT_START:
+        threading.Thread(target=check, name="store-check", daemon=True).start()
 
 
 def verify(connection: sqlite3.Connection, path: Path) -> None:

@@ -3,20 +3,16 @@
 import logging
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing
-from datetime import datetime
+from contextlib import ExitStack, closing
 from itertools import groupby
 from pathlib import Path
 
-import msgspec
-from msgspec.structs import replace
-
-from monitor.fleet.messages import Event, Message, Reading
+from monitor.fleet.messages import Event, Reading
 from monitor.fleet.order import arrange
 from monitor.inputs.files.history import ClockOf
-from monitor.journal.changes import JournalRow
-from monitor.store import database
-from monitor.store.store import ROW
+from monitor.journal.suspects import unconfirmed
+from monitor.store import database, migrations
+from monitor.store.codec import ROW, row_of
 
 log = logging.getLogger("monitor")
 
@@ -25,23 +21,20 @@ def stored_history(path: Path, usage: ClockOf, with_suspect: bool) -> Iterator[R
     """A stream is given as its inspections. What was withdrawn or retired is left out."""
     query = f"SELECT {ROW} FROM journal WHERE raw = 0 AND NOT withdrawn AND kind != 'withdraw' ORDER BY asset"
     left_out = 0
-    with closing(database.open_to_read(path)) as sql:
-        try:
-            for asset, found in groupby(sql.execute(query), key=lambda row: row[0]):
-                rows = [JournalRow(*row) for row in found]
-                metered = usage(asset)
-                if metered is None:
-                    metered = all(row.clock is not None for row in rows if row.value is not None)
-                messages = [e.message for e in arrange([row.entry() for row in rows], metered)]
-                times = set() if with_suspect else _suspect_times(sql, asset)
-                wrong = _unconfirmed(messages, [message.time in times for message in messages])
-                left_out += len(wrong)
-                for index, message in enumerate(messages):
+    with ExitStack() as stack:
+        stack.enter_context(database.errors_named(path))
+        for asset, found in groupby(_open(path, stack).execute(query), key=lambda row: row[0]):
+            rows, metered = list(map(row_of, found)), usage(asset)
+            if metered is None:
+                metered = all(row.clock is not None for row in rows if row.value is not None)
+            order = arrange(rows, metered)
+            wrong = set() if with_suspect else unconfirmed(placed.stamp for placed in order)
+            left_out += len(wrong)
+            for placed in order:
+                if placed.stamp.key not in wrong:
+                    message = placed.stamp.message(placed.clock if metered else None)
                     assert isinstance(message, Reading | Event)
-                    if index not in wrong:
-                        yield message if metered else replace(message, clock=None)
-        except sqlite3.DatabaseError as error:
-            raise database.damaged(path, error) from None
+                    yield message
     if left_out:
         log.warning(
             "%s: left out %d suspect reading%s that no later one confirmed.",
@@ -49,28 +42,13 @@ def stored_history(path: Path, usage: ClockOf, with_suspect: bool) -> Iterator[R
         )
 
 
-def _suspect_times(sql: sqlite3.Connection, asset: str) -> set[datetime]:
-    query = (
-        """SELECT body FROM outbox WHERE asset = ? AND serial > 0 AND instr(body, '"suspect"')"""
-    )
-    decisions = (msgspec.json.decode(body) for (body,) in sql.execute(query, (asset,)))
-    return {datetime.fromisoformat(d["time"]) for d in decisions if "suspect" in d["flags"]}
-
-
-def _unconfirmed(messages: list[Message], suspect: list[bool]) -> set[int]:
-    """A suspect reading is confirmed if the next is trusted, and nearer to it than to the last."""
-    wrong: set[int] = set()
-    trusted: float | None = None
-    held: tuple[int, float] | None = None
-    for index, message in enumerate(messages):
-        if not isinstance(message, Reading):
-            held = None
-        elif suspect[index]:
-            wrong.add(index)
-            held = index, message.value
-        else:
-            if held and trusted is not None:
-                if abs(message.value - held[1]) < abs(message.value - trusted):
-                    wrong.remove(held[0])
-            trusted, held = message.value, None
-    return wrong
+def _open(path: Path, stack: ExitStack) -> sqlite3.Connection:
+    """A store of an older format is left as it is, and read through a temporary copy."""
+    sql = stack.enter_context(closing(database.open_to_read(path)))
+    if database.format_of(sql) == database.FORMAT:
+        return sql
+    copy = stack.enter_context(closing(sqlite3.connect("", isolation_level=None)))
+    sql.backup(copy)
+    log.info("%s has an older format, so a temporary copy of it is migrated.", path.name)
+    migrations.upgrade(copy, migrations.Progress(lambda: None))
+    return copy

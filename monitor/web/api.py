@@ -14,8 +14,8 @@ from monitor.errors import Failure
 from monitor.fleet.decision import Action
 from monitor.inputs.payloads import native
 from monitor.journal.delivery import Delivery
-from monitor.web.queries import Queries, Standing, Status, reading
-from monitor.web.server import Host
+from monitor.store.reader import AssetStatus, Reader, Status
+from monitor.web.host import Host, reading
 
 Limit = Annotated[int, Query(ge=1, le=1000)]
 Offset = Annotated[int, Query(ge=0, le=10**9)]
@@ -44,7 +44,7 @@ def _takes(name: str) -> dict[str, Any]:
 
 
 _TEXT, _COUNT = {"type": "string"}, {"type": "integer"}
-_STANDING = _object(
+_STATUS = _object(
     asset=_TEXT, type=_TEXT, status={"enum": ["ok", "due", "stale"]}, decision=_ref("Decision")
 )
 _OUTCOME = _answers(_object(accepted=_COUNT, duplicates=_COUNT, errors=_list(_TEXT))) | {
@@ -58,17 +58,17 @@ def _json(content: Any, status: int = 200) -> Response:
     return Response(msgspec.json.encode(content), status, media_type="application/json")
 
 
-def found(queries: Queries, encoded: str) -> Standing:
-    standing = queries.asset(unquote(encoded))
-    if standing is None:
+def found(reader: Reader, encoded: str) -> AssetStatus:
+    known = reader.asset(unquote(encoded))
+    if known is None:
         raise HTTPException(404, f"There is no asset {unquote(encoded)!r:.200}. Check its name.")
-    return standing
+    return known
 
 
 def routes(host: Host) -> APIRouter:
     router = APIRouter(prefix="/api/v1")
 
-    @router.get("/assets", responses=_answers(_object(total=_COUNT, assets=_list(_STANDING))))
+    @router.get("/assets", responses=_answers(_object(total=_COUNT, assets=_list(_STATUS))))
     def assets(
         q: str = "",
         action: Action | None = None,
@@ -78,21 +78,21 @@ def routes(host: Host) -> APIRouter:
         offset: Offset = 0,
     ) -> Response:
         """The assets, the most urgent first. `q` is part of a name."""
-        with reading(host.config) as queries:
-            total, page = queries.assets(q, action, status, type, limit, offset)
-        return _json({"total": total, "assets": [standing.as_json() for standing in page]})
+        with reading(host) as reader:
+            total, page = reader.assets(q, action, status, type, limit, offset)
+        return _json({"total": total, "assets": [known.as_json() for known in page]})
 
     @router.get("/assets/{asset:path}/decisions", responses=_answers(_list(_ref("Decision"))))
     def decisions(asset: str, limit: Limit = 100, offset: Offset = 0) -> Response:
         """An asset's decisions, the newest first."""
-        with reading(host.config) as queries:
-            return _json(queries.decisions(found(queries, asset).asset, limit, offset))
+        with reading(host) as reader:
+            return _json(reader.decisions(found(reader, asset).asset, limit, offset))
 
-    @router.get("/assets/{asset:path}", responses=_answers(_STANDING))
+    @router.get("/assets/{asset:path}", responses=_answers(_STATUS))
     def asset(asset: str) -> Response:
         """An asset's status and latest decision."""
-        with reading(host.config) as queries:
-            return _json(found(queries, asset).as_json())
+        with reading(host) as reader:
+            return _json(found(reader, asset).as_json())
 
     @router.post("/readings", responses=_OUTCOME, openapi_extra=_takes("Reading"))
     async def readings(request: Request) -> Response:
@@ -112,7 +112,7 @@ def routes(host: Host) -> APIRouter:
     return router
 
 
-async def _take(host: Host, kind: str, request: Request) -> Response:
+async def _take(host: Host, what: str, request: Request) -> Response:
     body = bytearray()
     async for chunk in request.stream():
         body += chunk
@@ -120,9 +120,9 @@ async def _take(host: Host, kind: str, request: Request) -> Response:
             raise HTTPException(
                 413, f"The body is over {native.MAX_PAYLOAD:,} bytes. Send it in parts."
             )
-    decoded = native.decode(kind, None, bytes(body))
+    decoded = native.decode(what, None, bytes(body))
     if decoded.skipped:
-        raise HTTPException(400, f"The body is empty. Send one {kind} as JSON, or a list of them.")
+        raise HTTPException(400, f"The body is empty. Send one {what} as JSON, or a list of them.")
     try:
         answer = host.submit(
             Delivery(decoded.messages, round(time.time() * 1e6), errors=decoded.errors)

@@ -3,12 +3,14 @@
 from importlib.metadata import version
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import JSONResponse
 
 from monitor.config import schemas
+from monitor.store.database import Damaged
 from monitor.web import api, pages, probes
 from monitor.web.guard import guard
-from monitor.web.server import Host
+from monitor.web.host import Host
 
 
 def create_app(host: Host) -> FastAPI:
@@ -17,6 +19,12 @@ def create_app(host: Host) -> FastAPI:
         title="monitor", version=version("condition-monitor"), docs_url=None, redoc_url=None
     )
     app.middleware("http")(guard(host.config.web))
+
+    @app.exception_handler(Damaged)
+    def damaged(request: Request, error: Damaged) -> Response:
+        host.health.damaged(str(error))
+        return JSONResponse({"detail": str(error)}, 503)
+
     for part in (api, probes, pages):
         app.include_router(part.routes(host))
     described: dict[str, Any] = app.openapi()

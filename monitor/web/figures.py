@@ -11,7 +11,7 @@ from monitor.fleet.decision import Decision
 from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.messages import Event, Message, Reading
 from monitor.fleet.order import arrange
-from monitor.journal.changes import JournalRow
+from monitor.journal.rows import JournalRow
 from monitor.policy.cost_rate import HORIZON, cost_curves
 from monitor.reports.charts import Chart
 from monitor.reports.figures import number
@@ -24,18 +24,18 @@ _MARKS = {
 }
 
 
-def sparkline(rows: list[JournalRow], kind: AssetType | None) -> tuple[str, float | None]:
+def sparkline(rows: list[JournalRow], asset_type: AssetType | None) -> tuple[str, float | None]:
     """The points of this life's latest levels in a box of 100 by 28, and the height of the threshold."""
-    levels, threshold = [], kind.threshold if kind else None
+    levels, threshold = [], asset_type.threshold if asset_type else None
     for row in rows:
         if row.kind == "replacement":
             break
-        if row.value is not None and (kind is None or kind.is_possible(row.value)):
+        if row.value is not None and (asset_type is None or asset_type.is_possible(row.value)):
             levels.append(row.value)
     values = np.array(levels[::-1], float)
     if len(values) < 2:
         return "", None
-    shown = np.append(values, kind.failure_level if kind else values[0])
+    shown = np.append(values, asset_type.failure_level if asset_type else values[0])
     heights = 26 - 24 * (shown - shown.min()) / (np.ptp(shown) or 1.0)
     points = " ".join(
         f"{x:.0f},{y:.1f}" for x, y in zip(np.linspace(1, 99, len(values)), heights, strict=False)
@@ -59,20 +59,22 @@ def _positions(messages: list[Message], advisor: Advisor, now: float) -> list[fl
 def level_chart(
     advisor: Advisor, state: AssetState, decision: Decision, rows: list[JournalRow]
 ) -> Chart:
-    kind, now = advisor.kind, decision.clock
-    messages = [entry.message for entry in arrange([row.entry() for row in rows], advisor.usage)]
+    asset_type, now = advisor.kind, decision.clock
+    messages = [placed.stamp.message(placed.clock) for placed in arrange(rows, advisor.usage)]
     renewals = [
         i for i, m in enumerate(messages) if isinstance(m, Event) and m.event == "replacement"
     ]
     messages = messages[renewals[-2] if len(renewals) > 1 else 0 :]
     chart = Chart(
-        "Readings and forecast", f"meter ({kind.unit})" if advisor.usage else "date (UTC)", "level"
+        "Readings and forecast",
+        f"meter ({asset_type.unit})" if advisor.usage else "date (UTC)",
+        "level",
     )
-    if kind.threshold is not None:
-        chart.rule("y", kind.threshold, "limit", "threshold")
+    if asset_type.threshold is not None:
+        chart.rule("y", asset_type.threshold, "limit", "threshold")
     readings, life = [], list[tuple[float, float]]()
     for position, message in zip(_positions(messages, advisor, now), messages, strict=False):
-        if isinstance(message, Reading) and kind.is_possible(message.value):
+        if isinstance(message, Reading) and asset_type.is_possible(message.value):
             life.append((position, message.value))
             readings.append(life[-1])
         elif isinstance(message, Event):
@@ -83,8 +85,8 @@ def level_chart(
     chart.add("line", "faint", life)
     chart.add("dots", "data", readings, "reading")
     levels = [
-        kind.failure_level,
-        decision.level or kind.failure_level,
+        asset_type.failure_level,
+        decision.level or asset_type.failure_level,
         *(value for _, value in readings),
     ]
     rul, ahead = decision.rul, 0.0
@@ -100,7 +102,10 @@ def level_chart(
         forecast = advisor.process.update(
             belief, state.belief_age + 0 * spans, since + spans, 0 * spans
         )
-        mean, spread = -kind.sign * forecast.innovation, _NINE_IN_TEN * np.sqrt(forecast.variance)
+        mean, spread = (
+            -asset_type.sign * forecast.innovation,
+            _NINE_IN_TEN * np.sqrt(forecast.variance),
+        )
         room = 3 * np.ptp(levels)
         low, mean, high = np.clip(
             [mean - spread, mean, mean + spread], min(levels) - room, max(levels) + room
@@ -108,7 +113,10 @@ def level_chart(
         chart.band(now + spans, low, high, "forecast, 5 to 95 %")
         chart.add("line", "model", zip(now + spans, mean, strict=True))
     margin = 0.08 * float(np.ptp(levels))
-    chart.y_range = (min(levels) - margin * (kind.sign < 0), max(levels) + margin * (kind.sign > 0))
+    chart.y_range = (
+        min(levels) - margin * (asset_type.sign < 0),
+        max(levels) + margin * (asset_type.sign > 0),
+    )
     if not advisor.usage and readings:
         days = (now + ahead - readings[0][0]) * advisor.scale / 86400
         layout = (
@@ -130,10 +138,10 @@ def cost_chart(advisor: Advisor, state: AssetState, decision: Decision) -> Chart
     unit, costs = decision.unit, advisor.costs
     if not costs.known or not decision.rul.p50:
         return None
-    moments = [
+    points = [
         DecisionPoint(0, Message(asset=decision.asset), state, decision.trigger, decision.age, [])
     ]
-    now = advisor.situation(moments, advisor.belief(moments), np.zeros(1))
+    now = advisor.situation(points, advisor.belief(points), np.zeros(1))
     curves, times = cost_curves(costs, now.life, now.age, now.spent), now.life.times
     ends = now.life.quantile(HORIZON)
     whens, rates = now.life.lowest(curves, ends)

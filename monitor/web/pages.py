@@ -12,16 +12,18 @@ from jinja2 import Environment, PackageLoader
 
 from monitor.fleet.advisor import Advisor
 from monitor.fleet.decision import Action
+from monitor.fleet.messages import from_micros
 from monitor.fleet.reasons import percent, units
-from monitor.journal.changes import ACTIONS, CONDENSED, from_micros
-from monitor.journal.fingerprint import fingerprint
+from monitor.journal.catalogue import holds_for
+from monitor.journal.changes import ACTIONS
+from monitor.journal.rows import CONDENSED
 from monitor.mqtt.link import address_of
 from monitor.reports.figures import number
+from monitor.store.reader import Reader, Status
 from monitor.web import figures, work
 from monitor.web.guard import CALENDAR
+from monitor.web.host import Host, reading
 from monitor.web.probes import faults
-from monitor.web.queries import Queries, Status, reading
-from monitor.web.server import Host
 
 _PAGE = 50
 _SPARK, _CHARTED, _LISTED = 30, 500, 12
@@ -47,21 +49,22 @@ class Pages:
     def __init__(self, host: Host) -> None:
         self.host, self.templates = host, _environment()
 
-    def draw(self, name: str, queries: Queries, status: int = 200, **shown: Any) -> Response:
+    def draw(self, name: str, reader: Reader, status: int = 200, **shown: Any) -> Response:
         trouble = {part: fault for part, fault in faults(self.host).items() if fault}
         page = self.templates.get_template(name).render(
-            trouble=trouble, version=self.version(queries), **shown
+            trouble=trouble, version=self.version(reader), **shown
         )
         return HTMLResponse(page, status)
 
-    def version(self, queries: Queries) -> str:
+    def version(self, reader: Reader) -> str:
         # The minute is in it, so that "in 3 hours" keeps up.
-        return f"{queries.version()}-{sum(map(bool, faults(self.host).values()))}-{time.time() // 60:.0f}"
+        news = reader.end_of("outbox") + reader.end_of("decisions")
+        return f"{news}-{sum(map(bool, faults(self.host).values()))}-{time.time() // 60:.0f}"
 
-    def unchanged(self, request: Request, queries: Queries) -> Response | None:
+    def unchanged(self, request: Request, reader: Reader) -> Response | None:
         return (
             Response(status_code=204)
-            if request.headers.get("x-version") == self.version(queries)
+            if request.headers.get("x-version") == self.version(reader)
             else None
         )
 
@@ -81,21 +84,21 @@ class Pages:
             wanted = {"q": q, "show": show, "type": type} | changes
             return "/?" + urlencode({key: value for key, value in wanted.items() if value})
 
-        with reading(config) as queries:
-            if same := self.unchanged(request, queries):
+        with reading(self.host) as reader:
+            if same := self.unchanged(request, reader):
                 return same
-            total, standings = queries.assets(
+            total, listed = reader.assets(
                 q.strip(), action, status, type, _PAGE, (page - 1) * _PAGE
             )
             rows = []
-            for standing in standings:
-                kind = config.types.get(standing.decision.type)
-                spark = figures.sparkline(queries.journal(standing.asset, _SPARK), kind)
-                rows.append((standing, spark))
+            for known in listed:
+                asset_type = config.types.get(known.decision.type)
+                spark = figures.sparkline(reader.journal(known.asset, _SPARK), asset_type)
+                rows.append((known, spark))
             return self.draw(
                 "fleet.html",
-                queries,
-                counts=queries.counts(),
+                reader,
+                counts=reader.counts(),
                 rows=rows,
                 total=total,
                 page=page,
@@ -110,14 +113,16 @@ class Pages:
 
     def _example(self) -> dict[str, Any]:
         config = self.host.config
-        kind = next(iter(config.types.values()))
+        asset_type = next(iter(config.types.values()))
         asset = (
             "pump-1"
-            if kind.assets[0] == "*"
-            else kind.assets[0].replace("*", "1").replace("?", "1")
+            if asset_type.assets[0] == "*"
+            else asset_type.assets[0].replace("*", "1").replace("?", "1")
         )
         broker, port = address_of(config.mqtt)
-        body = f'"value": {kind.baseline or 0:g}' + ', "clock": 0' * (kind.clock == "usage")
+        body = f'"value": {asset_type.baseline or 0:g}' + ', "clock": 0' * (
+            asset_type.clock == "usage"
+        )
         return {
             "asset": asset,
             "broker": broker,
@@ -129,48 +134,44 @@ class Pages:
 
     def asset(self, request: Request, asset: str) -> Response:
         name = unquote(asset)
-        with reading(self.host.config) as queries:
-            if same := self.unchanged(request, queries):
+        with reading(self.host) as reader:
+            if same := self.unchanged(request, reader):
                 return same
-            standing = queries.asset(name)
-            if standing is None:
-                return self.draw("missing.html", queries, 404, asset=name)
-            decision, rows = standing.decision, queries.journal(name, _CHARTED)
-            kind, record, charts = (
+            known = reader.asset(name)
+            if known is None:
+                return self.draw("missing.html", reader, 404, asset=name)
+            decision, rows = known.decision, reader.journal(name, _CHARTED)
+            asset_type, record, charts = (
                 self.host.config.types.get(decision.type),
-                queries.record(name),
+                reader.record(name),
                 [],
             )
             # After a change of type, the state is of no use until it has been worked out again.
-            if (
-                kind
-                and record.state
-                and rows
-                and record.fingerprint == fingerprint(decision.type, kind)
-            ):
-                advisor = Advisor(decision.type, kind)
+            if asset_type and rows and record and holds_for(record, decision.type, asset_type):
+                assert record.state is not None
+                advisor = Advisor(decision.type, asset_type)
                 charts = [
                     figures.level_chart(advisor, record.state, decision, rows),
                     figures.cost_chart(advisor, record.state, decision),
                 ]
             return self.draw(
                 "asset.html",
-                queries,
-                standing=standing,
+                reader,
+                known=known,
                 decision=decision,
-                kind=kind,
+                asset_type=asset_type,
                 charts=filter(None, charts),
                 rows=rows[:_LISTED],
                 condensed=CONDENSED,
-                past=queries.decisions(name, _LISTED),
+                past=reader.decisions(name, _LISTED),
             )
 
     def work(self, request: Request, days: Days = 30) -> Response:
-        with reading(self.host.config) as queries:
-            return self.unchanged(request, queries) or self.draw(
+        with reading(self.host) as reader:
+            return self.unchanged(request, reader) or self.draw(
                 "work.html",
-                queries,
-                jobs=work.coming_work(queries, days),
+                reader,
+                jobs=work.coming_work(reader, days),
                 days=days,
                 shown=4 * _PAGE,
             )
@@ -188,15 +189,15 @@ def routes(host: Host) -> APIRouter:
     @router.get("/work.csv", response_class=Response)
     def work_list(days: Days = 30) -> Response:
         """The coming work, for a spreadsheet."""
-        with reading(host.config) as queries:
-            return Response(work.as_csv(work.coming_work(queries, days)), media_type="text/csv")
+        with reading(host) as reader:
+            return Response(work.as_csv(work.coming_work(reader, days)), media_type="text/csv")
 
     @router.get(CALENDAR, response_class=Response)
     def work_calendar(days: Days = 30) -> Response:
         """The coming work, for a calendar."""
-        with reading(host.config) as queries:
+        with reading(host) as reader:
             return Response(
-                work.as_calendar(work.coming_work(queries, days)), media_type="text/calendar"
+                work.as_calendar(work.coming_work(reader, days)), media_type="text/calendar"
             )
 
     @router.get("/static/{name}", include_in_schema=False)

@@ -11,8 +11,7 @@ from prometheus_client.registry import Collector
 
 from monitor.journal.changes import ACTIONS
 from monitor.web.guard import is_authorised
-from monitor.web.queries import reading
-from monitor.web.server import Host
+from monitor.web.host import Host, reading
 
 _STUCK_SECONDS = 60.0
 
@@ -29,14 +28,9 @@ class _Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         host, tally = self.host, self.host.health.counts
-        with reading(host.config) as queries:
-            counts = queries.counts()
-            behind = {
-                sink: max(
-                    queries.last_id("journal" if sink.endswith("journal") else "outbox") - place, 0
-                )
-                for sink, place in dict(host.cursors).items()
-            }
+        with reading(host) as reader:
+            counts = reader.counts()
+            behind = {c.name: max(reader.end_of(c.feed) - c.place, 0) for c in host.cursors}
         outcomes = {
             outcome: tally[outcome] for outcome in ("accepted", "duplicate", "skipped", "rejected")
         }

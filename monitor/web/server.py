@@ -4,26 +4,13 @@ import logging
 import select
 import socket
 import threading
-from concurrent.futures import Future
-from typing import Protocol, Self
+from typing import Self
 
-from monitor.config.settings import Config, host_and_port
+from monitor.config.settings import host_and_port
 from monitor.errors import Failure
-from monitor.health import Health
-from monitor.journal.delivery import Delivery, Outcome
+from monitor.web.host import Host
 
 log = logging.getLogger("monitor")
-
-
-class Host(Protocol):
-    """What the web server needs of the daemon."""
-
-    config: Config
-    health: Health
-    cursors: dict[str, int]
-    beat: float
-
-    def submit(self, delivery: Delivery) -> Future[Outcome]: ...
 
 
 class WebServer(threading.Thread):

@@ -10,7 +10,7 @@ from datetime import UTC, datetime, timedelta
 from monitor.fleet.decision import Decision
 from monitor.inputs.files.tables import as_text
 from monitor.inputs.values.times import iso
-from monitor.web.queries import Queries
+from monitor.store.reader import Reader
 
 MOST_JOBS = 2000
 _WORK = {"failed": "Repair or replace", "maintain": "Maintain", "replace": "Replace"}
@@ -26,11 +26,11 @@ class Job:
     decision: Decision
 
 
-def coming_work(queries: Queries, days: int) -> list[Job]:
+def coming_work(reader: Reader, days: int) -> list[Job]:
     """Work first, then inspections, each by date."""
     until, jobs = datetime.now(UTC) + timedelta(days), []
-    for standing in queries.with_work(until.timestamp(), MOST_JOBS):
-        decision = standing.decision
+    for known in reader.with_work(until.timestamp(), MOST_JOBS):
+        decision = known.decision
         made, look = decision.time or until, decision.next_inspection_at
         renewal = _replacement_date(decision)
         if decision.action != "none":

@@ -1,6 +1,5 @@
 """Three real NATS nodes, with workers and a bridge as processes."""
 
-import asyncio
 import json
 import os
 import re
@@ -11,53 +10,15 @@ import time
 from contextlib import aclosing, closing
 
 import nats
-import pytest
 
 from monitor.cluster import log as change_log
 from monitor.cluster.jetstream import JetStream
-from monitor.cluster.trial import node_commands
 from monitor.config.settings import Cluster
 from monitor.health import Health
 from monitor.journal.changes import Changes
-from tests.servers import Client, Daemon, Mosquitto, Process, http, program
+from tests.servers import LEASE, Client, Mosquitto, Process, http, program
 from tests.support import GYROS, ROOT, command, wait_for
 from tests.traffic import assert_nothing_lost_or_different, replayed, traffic
-
-LEASE = 1.5
-
-
-class Site:
-    def __init__(self, own, folder):
-        self.own, self.folder, self.members = own, folder, 0
-        self.nodes = {}
-        for number, (url, words) in enumerate(node_commands(folder).items()):
-            self.nodes[f"node-{number}"] = node = own(Process(folder / f"log-{number}", words))
-            node.url, node.port = url, int(url.rpartition(":")[2])
-            node.start()
-        self.cluster = {
-            "servers": [node.url for node in self.nodes.values()],
-            "partitions": 6,
-            "lease": LEASE,
-        }
-
-    def join(self, url=None, sections=None, **cluster):
-        self.members += 1
-        sections = {"cluster": self.cluster | cluster} | (sections or {})
-        return self.own(Daemon(self.folder / f"member-{self.members}", url, sections)).online()
-
-    def leader(self, stream):
-        async def ask():
-            client = await nats.connect(self.cluster["servers"])
-            info = await client.jetstream().stream_info(stream)
-            await client.close()
-            return self.nodes[info.cluster.leader]
-
-        return asyncio.run(ask())
-
-
-@pytest.fixture
-def site(own, tmp_path):
-    return Site(own, tmp_path)
 
 
 def holds(worker):

@@ -83,3 +83,19 @@ def test_a_file_saved_by_windows_is_the_same_configuration(tmp_path, encoding):
 )
 def test_each_example_loads_without_a_warning(path):
     assert monitor.load_config(path).warnings() == []
+
+
+def test_an_overridden_rule_takes_its_own_keys_with_it(tmp_path):
+    (tmp_path / "a.toml").write_text(
+        '[types.pump.policy]\nrule = "threshold"\npm_level = 30\nrul = "plug-in"\n'
+        '[types.pump.schedule]\nrule = "risk"\nmax_risk = 0.02'
+    )
+    rules = {"policy": {"rule": "cost-rate"}, "schedule": {"rule": "periodic"}}
+    [pump] = monitor.load_config(
+        write_config(tmp_path, {"include": ["a.toml"]}, **rules)
+    ).types.values()
+    assert (pump.policy.rule, pump.policy.rul, pump.schedule.rule) == (
+        "cost-rate",
+        "plug-in",
+        "periodic",
+    )

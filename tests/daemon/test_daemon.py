@@ -8,6 +8,7 @@ import pytest
 from monitor.mqtt.embedded import free_port
 from tests.servers import Client, Daemon, Mosquitto, program
 from tests.support import command, fleet, reading, wait_for
+from tests.traffic import as_replayed
 
 
 def statuses(plant):
@@ -24,7 +25,7 @@ def test_a_restart_carries_on_and_a_redelivery_changes_nothing(daemon, plant, pr
     plant.send("a", {"value": 9, "clock": 8}).wait_for_publish()
     running.online()
     expected = fleet().process([reading(4, 5), reading(8, 9)])
-    assert [(d["id"], d["rul"]["p50"]) for d in plant.decisions(2)] == [
+    assert [(d["id"], d["rul"]["p50"]) for d in map(as_replayed, plant.decisions(2))] == [
         (d.id, d.rul.p50) for d in expected
     ]
     running.kill()
@@ -157,3 +158,14 @@ def test_it_logs_in_over_tls_and_keeps_its_password_out_of_the_log(own, tmp_path
         lambda: "mqtt.password" in wrong.log.read_text() and "mqtt.ca" in untrusted.log.read_text()
     )
     assert "s3cret" not in wrong.log.read_text() + right.log.read_text()
+
+
+def test_a_long_list_holds_up_no_other_asset_and_a_longer_one_is_refused(daemon, plant):
+    daemon(clock="calendar").online()
+    for count in (100_001, 5000):
+        plant.send("a", json.dumps([1] * count))
+    plant.send("b", "1")
+    wait_for(lambda: plant.on("b/decision"))
+    assert [d["asset"] for d in plant.on("/decision")].index("b") < 2500
+    assert "limit of 100,000" in plant.on("/rejected")[0]["reason"]
+    assert len(plant.decisions(5001)) == 5001

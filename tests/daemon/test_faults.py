@@ -13,7 +13,7 @@ import pytest
 
 from tests.servers import Daemon, InfluxDB, http
 from tests.support import command, fleet, json_lines, reading, wait_for
-from tests.traffic import assert_nothing_lost_or_different, replayed, traffic
+from tests.traffic import as_replayed, assert_nothing_lost_or_different, replayed, traffic
 
 
 def health(running):
@@ -46,6 +46,8 @@ class Wire:
         with contextlib.suppress(OSError), source:
             while data := source.recv(65536):
                 sink.sendall(data)
+        with contextlib.suppress(OSError):
+            sink.shutdown(socket.SHUT_RDWR)
 
     def cut(self):
         for end in self.ends:
@@ -199,7 +201,9 @@ def test_an_import_gives_a_past_and_announces_nothing(daemon, plant, live):
     plant.send("a", {"value": 9, "clock": 12})
     past.write_text(past.read_text() + "a,12,9,\n")
     expected = json_lines(command("replay", past, "-c", running.config, "--json").stdout)[-1]
-    assert [(d["id"], d["rul"]) for d in plant.decisions(1)] == [(expected["id"], expected["rul"])]
+    assert [(d["id"], d["rul"]) for d in map(as_replayed, plant.decisions(1))] == [
+        (expected["id"], expected["rul"])
+    ]
 
 
 def test_a_flood_of_bad_messages_is_reported_at_a_bounded_rate(daemon, plant):

@@ -1,9 +1,7 @@
 """Duplicates, late messages and corrections, on a real store."""
 
-import json
 import tempfile
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -11,42 +9,15 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from monitor import api
-from monitor.daemon.pipeline import Expiry, Keeper
-from monitor.journal.changes import micros
-from monitor.journal.delivery import Delivery
-from monitor.store.store import Store
-from tests.support import config, event, fleet, hour, reading
-
-NOW = micros(hour(2000))
-
-
-class Desk:
-    def __init__(self, folder, **keys):
-        self.store = Store(Path(folder, "monitor.db"))
-        self.keeper, self.seen = Keeper(self.store, config(**keys)), 0
-
-    def send(self, *messages):
-        """Each as a payload of its own, all in one batch. Returns the new decisions."""
-        self.outcomes = self.keeper.enter(
-            [Delivery(m if isinstance(m, list) else [m], NOW) for m in messages]
-        )
-        entries = self.store.outbox_after(self.seen, 10**6)
-        self.seen = entries[-1][0] if entries else self.seen
-        return [json.loads(body) for _, kind, _, _, body in entries if kind == "decision"]
-
-    def close(self):
-        self.store.close()
+from monitor.journal.record import BEGINNING
+from tests.desk import Desk, essence
+from tests.support import event, fleet, hour, reading
 
 
 @pytest.fixture
 def desk(tmp_path):
     with closing(Desk(tmp_path)) as opened:
         yield opened
-
-
-def essence(decision):
-    sent = decision if isinstance(decision, dict) else json.loads(decision.to_json())
-    return sent | {"id": None, "flags": [flag for flag in sent["flags"] if flag != "revised"]}
 
 
 def timed(*messages):
@@ -86,7 +57,7 @@ def test_any_order_and_any_duplication_end_in_the_same_state(keys, order, again,
                 for i in range(0, len(places), size)
                 for d in mixed.send(*(LIFE[p] for p in places[i : i + size]))
             ]
-            assert mixed.store.record("a").state == tidy.store.record("a").state
+            assert mixed.store.past.record("a").state == tidy.store.past.record("a").state
             assert len({decision["id"] for decision in sent}) == len(sent)
 
 
@@ -107,10 +78,7 @@ def test_a_withdrawal_takes_a_message_back_for_good(desk):
     assert essence(revised) == essence(fleet().process([good, later])[-1])
     assert desk.send(wrong, event(None, "withdraw", id="x")) == []
     assert desk.send(event(8, "withdraw"), reading(8, 7))[-1]["level"] == 7
-    assert (
-        desk.send(event(99, "withdraw")) == []
-        and "nothing was withdrawn" in desk.outcomes[0].errors[0]
-    )
+    assert desk.send(event(99, "withdraw")) == [] and "nothing was withdrawn" in desk.errors[0]
 
 
 def test_a_back_dated_replacement_sets_the_age(desk):
@@ -138,15 +106,15 @@ def test_a_board_with_a_wrong_date_leaves_the_trend_intact(desk):
 
 def test_a_retired_asset_is_gone_and_may_start_afresh(desk):
     [old] = desk.send(reading(4, 4))
-    assert desk.send(event(None, "retire"), reading(4, 4)) == [] and desk.store.count_assets() == 0
+    assert desk.send(event(None, "retire"), reading(4, 4)) == [] and desk.count() == 0
     [new] = desk.send(reading(2, 1))
     assert new["age"] == 2 and new["id"] != old["id"]
 
 
 def test_the_number_of_assets_is_limited(desk):
-    desk.keeper.journal.max_assets = 2
+    desk.configure({"store": {"max_assets": 2}})
     assert len(desk.send(*(reading(4, 4, name) for name in "abc"), reading(8, 8))) == 3
-    assert "max_assets" in desk.outcomes[2].errors[0]
+    assert "max_assets" in desk.errors[0]
 
 
 def test_stream_readings_expire_and_the_life_can_still_be_revised(tmp_path):
@@ -157,11 +125,11 @@ def test_stream_readings_expire_and_the_life_can_still_be_revised(tmp_path):
     )
     with closing(Desk(tmp_path, **keys)) as desk:
         assert len(desk.send(*messages)) == 20
-        Expiry(desk.store, keep_days=2).step(None)
-        assert 48 <= len(desk.store.rows("a", True, 0)) <= 72
+        desk.retain(keep_stream_days=2)
+        assert 48 <= len(desk.store.past.rows_after("a", True, BEGINNING, 1000)) <= 72
         [revised] = desk.send(late)
         assert revised["age"] == 456 and revised["rate"]["sd"] > 0
-        assert desk.send(messages[3]) == [] and "keep_stream_days" in desk.outcomes[0].errors[0]
+        assert desk.send(messages[3]) == [] and "keep_stream_days" in desk.errors[0]
 
 
 def test_a_fit_of_a_store_leaves_out_what_stayed_suspect(desk, caplog):

@@ -232,3 +232,11 @@ def test_a_fault_code_does_not_flatten_the_charts(daemon):
         r"Readings and forecast.*?</svg>", http(f"{running.web}/assets/faulty")[1], re.S
     )
     assert not re.search(r">[-−][\d,]{4,}<", chart[0])
+
+
+def test_a_long_post_is_answered_once_it_is_all_decided_on(daemon):
+    running = daemon(threshold=1e4).online()
+    rows = [{"asset": "a", "value": n, "clock": n} for n in range(1200, 0, -1)]
+    assert post(running, "readings", rows)[1] == {"accepted": 1200, "duplicates": 0, "errors": []}
+    assert "revised" in get(running, "/api/v1/assets/a")["decision"]["flags"]
+    assert post(running, "readings", rows)[1]["duplicates"] == 1200

@@ -8,7 +8,7 @@ from monitor.fleet.messages import Event, Reading
 _SHOWN = 3
 
 
-def with_doubts(
+def with_warnings(
     messages: Iterable[Reading | Event], warn: Callable[[str], None]
 ) -> Iterator[Reading | Event]:
     """Passes on messages that are in order, and warns once they have all gone by."""

@@ -16,7 +16,7 @@ from monitor.fleet.messages import LARGEST, YEAR_2001, EventName, from_unix
 from monitor.inputs.files.columns import Finder
 from monitor.inputs.files.event_column import find_events
 from monitor.inputs.files.grids import Grid
-from monitor.inputs.files.skipped import FAULT_CODES, Remarks
+from monitor.inputs.files.reading_notes import FAULT_CODES, ReadingNotes
 from monitor.inputs.values import numbers, times, words
 from monitor.inputs.values.numbers import Decimal
 
@@ -60,7 +60,7 @@ class Table:
         asked = {role: getattr(options, f"{role}_column") for role in _ROLES}
         names = {role: None if name is None else str(name) for role, name in asked.items()}
         self.columns = Finder(path, list(islice(self.grid, 500)), names).columns()
-        self._remarks = Remarks()
+        self._notes = ReadingNotes()
         self._units: dict[object, str] = {}
         self._series: dict[str, list[str]] = {}
         if self.columns.event is None and self.columns.spare:
@@ -68,11 +68,11 @@ class Table:
 
     @property
     def notes(self) -> list[str]:
-        notes = self.grid.notes + self.columns.notes + self._remarks.notes()
+        notes = self.grid.notes + self.columns.notes + self._notes.notes()
         return [f"{self.path.name}: {note}" for note in notes]
 
     def __iter__(self) -> Iterator[Row]:
-        self._remarks, used = Remarks(), 0
+        self._notes, used = ReadingNotes(), 0
         local = times.LocalTimes(self._zone)
         for line, cells in self._body():
             try:
@@ -81,7 +81,7 @@ class Table:
                     yield row
             except (InputError, OverflowError) as error:
                 raise InputError(f"{self.path}, line {line}: {error}") from None
-        unread = self._remarks.unreadable
+        unread = self._notes.unreadable
         if not used or unread > max(3, used / 4):
             raise InputError(
                 f"{self.path} has {'too few' if used else 'no'} usable rows. {' '.join(self.notes)} "
@@ -131,7 +131,7 @@ class Table:
             text = cells[column] if columns.values and not bad else ""
             value = self._number(text, asset)
             if value in FAULT_CODES:
-                self._remarks.fault_codes.setdefault(value, line)
+                self._notes.fault_codes.setdefault(value, line)
             happened = event or (words.known_event(text) if value is None else None)
             if value is None and not happened:
                 unreadable = unreadable or not numbers.is_missing(text)
@@ -143,13 +143,13 @@ class Table:
                 own = identity if value is None else identity and f"{identity}/{happened}"
                 rows.append(Row(line, asset, utc, number, clock, None, happened, own))
         if time is not None and time.tzinfo is None and self._zone is UTC:
-            self._remarks.zone_assumed = self.options.timezone is None
+            self._notes.zone_assumed = self.options.timezone is None
         if unreadable or not rows:
             self._skip(line, "an unreadable value" if unreadable else "no value")
         return rows
 
     def _skip(self, line: int, cause: str) -> list[Row]:
-        self._remarks.skip(line, cause)
+        self._notes.skip(line, cause)
         return []
 
     @cached_property
@@ -178,7 +178,7 @@ class Table:
         if words.known_event(text) is None and self._time(cells[self.columns.time]) == (None, None):
             return None
         event = words.event_named(text)
-        self._remarks.spelt(text, event)
+        self._notes.spelt(text, event)
         return event
 
     def _number(self, text: str, series: str) -> float | None:

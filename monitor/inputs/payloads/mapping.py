@@ -35,7 +35,10 @@ class Mapping:
         )
         given = len(into.messages) + len(into.errors)
         why = "the payload is empty"
-        for key, item in self._items(document):
+        items = list(self._items(document))
+        if len(items) > native.MAX_ITEMS:
+            raise InputError(native.too_long(len(items)))
+        for key, item in items:
             try:
                 why = self._take(item, document, key or named, records, now, into) or why
             except (JMESPathError, TypeError, OverflowError) as error:

@@ -14,6 +14,7 @@ from monitor.inputs.values import numbers, times, words
 from monitor.inputs.values.numbers import Decimal
 
 MAX_PAYLOAD = 1_000_000
+MAX_ITEMS = 100_000
 MAX_NESTING = 32
 MAX_NAME = 1000
 _TIME_KEYS = ("timestamp", "ts", "datetime", "date", "Time")
@@ -39,6 +40,10 @@ def check_size(payload: bytes) -> None:
             f"The payload is too large: {len(payload):,} bytes, over the limit of {MAX_PAYLOAD:,}. "
             "Send it in parts."
         )
+
+
+def too_long(count: int) -> str:
+    return f"The list has {count:,} items, over the limit of {MAX_ITEMS:,}. Send it in parts."
 
 
 def text_of(payload: bytes) -> str:
@@ -87,6 +92,8 @@ def decode(kind: str, asset: str | None, payload: bytes) -> Decoded:
     if document == "" or document == []:
         return Decoded(skipped=["the payload is empty"])
     listed = isinstance(document, list)
+    if listed and len(document) > MAX_ITEMS:
+        return Decoded(errors=[too_long(len(document))])
     for place, item in enumerate(document if listed else [document], 1):
         try:
             decoded.messages.append(_message(kind, asset, item))

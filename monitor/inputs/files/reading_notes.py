@@ -7,7 +7,7 @@ _SHOWN = 5
 FAULT_CODES = frozenset([-999.0, -999.9, -7999.0, -9999.0, -99999.0, -32768.0, 32767.0, 65535.0])
 
 
-class Remarks:
+class ReadingNotes:
     def __init__(self) -> None:
         self.zone_assumed = False
         # Each with the first line that has it.

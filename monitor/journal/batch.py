@@ -1,0 +1,50 @@
+"""One step's work: what the engine is to go through, and what the store is to commit."""
+
+from msgspec.structs import replace
+
+from monitor.fleet.asset import AssetState
+from monitor.fleet.messages import Message
+from monitor.fleet.meter import Meter
+from monitor.fleet.order import Placed
+from monitor.journal.changes import Changes, Output
+from monitor.journal.delivery import Outcomes
+from monitor.journal.past import Past
+from monitor.journal.record import Record
+from monitor.journal.rows import JournalRow
+
+
+class Batch:
+    """In one step an asset takes new messages, or late ones, or a slice of a rebuild: never two."""
+
+    def __init__(self, past: Past) -> None:
+        self.past, self.changes = past, Changes()
+        self.outcomes: Outcomes = []
+        # The rows that each asset gains.
+        self.added: dict[str, list[JournalRow]] = {}
+        # For the engine: messages in order, the row behind each, and the states to start from.
+        self.messages: list[Message] = []
+        self.placed: list[Placed[JournalRow]] = []
+        self.states: dict[str, AssetState] = {}
+
+    def peek(self, asset: str) -> Record | None:
+        return self.changes.records.get(asset) or self.past.record(asset)
+
+    def edit(self, asset: str) -> Record:
+        """The record as it will be committed."""
+        record = self.changes.records.get(asset)
+        if record is None:
+            stored = self.past.record(asset)
+            record = self.changes.records[asset] = replace(stored) if stored else Record()
+        return record
+
+    def add(self, row: JournalRow) -> None:
+        self.changes.rows.append(row)
+        self.added.setdefault(row.asset, []).append(row)
+
+    def clear(self, asset: str) -> None:
+        """Takes an asset out of the fleet. Its numbers run on, should it return."""
+        record = self.edit(asset)
+        record.state, record.meter, record.revision = None, Meter(), None
+        record.active = record.announced = False
+        record.checkpoint = record.since_checkpoint = 0
+        self.changes.outputs.append(Output("clear", asset, b"", plant=record.plant))

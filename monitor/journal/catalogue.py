@@ -1,0 +1,55 @@
+"""The configured types, and whether an asset's stored state was made with its own."""
+
+import hashlib
+from collections.abc import Mapping
+from functools import lru_cache
+
+from monitor.fleet.asset_type import AssetType, Matcher
+from monitor.fleet.timeline import Timeline
+from monitor.journal.record import BEGINNING, Cause, Record, Revision
+
+
+def fingerprint(name: str, asset_type: AssetType) -> str:
+    """Of what was set, so that a release with a new key does not count as a change."""
+    settings = asset_type.model_dump_json(exclude={"assets", "fitted_on"}, exclude_defaults=True)
+    rules = (asset_type.model.kind, asset_type.policy.rule, asset_type.schedule.rule)
+    effect = asset_type.maintenance.effect if asset_type.maintenance else ""
+    return hashlib.sha256(repr((name, *rules, settings, effect)).encode()).hexdigest()[:12]
+
+
+def holds_for(record: Record, name: str, asset_type: AssetType) -> bool:
+    """Whether the stored state is one that this type made."""
+    made = (fingerprint(name, asset_type), asset_type.model.STATE_VERSION)
+    from_scratch = record.revision is not None and record.revision.since == BEGINNING
+    return (
+        bool(record.state)
+        and not from_scratch
+        and made == (record.fingerprint, record.state_version)
+    )
+
+
+class Catalogue:
+    def __init__(self, types: Mapping[str, AssetType]) -> None:
+        self.type_of = lru_cache(maxsize=20_000)(Matcher(types).__call__)
+        self.timelines = {name: Timeline(t, arranged=True) for name, t in types.items()}
+        self._makes = {
+            name: (fingerprint(name, t), t.model.STATE_VERSION) for name, t in types.items()
+        }
+        globs = [(self._makes[name], t.assets) for name, t in types.items()]
+        # Changes whenever any asset's state may have become outdated.
+        self.edition = hashlib.sha256(repr(globs).encode()).digest()
+
+    def is_current(self, record: Record, name: str) -> bool:
+        return (record.fingerprint, record.state_version) == self._makes.get(name)
+
+    def assign(self, record: Record, name: str) -> None:
+        """Gives the asset this type. If its state was made otherwise, it is owed a rebuild."""
+        if self.is_current(record, name):
+            return
+        # A record that could not be read has no fingerprint.
+        retyped = record.fingerprint not in ("", self._makes[name][0])
+        record.type = name
+        record.fingerprint, record.state_version = self._makes[name]
+        if record.active:
+            cause = Cause.CHANGE if retyped else Cause.LOST_STATE
+            record.revise(Revision(BEGINNING, cause, live=False, open=False))

@@ -1,0 +1,117 @@
+"""Whether a message has come before.
+
+A second delivery changes nothing. What looks like one and yet may be real work is taken where
+that is safe, and is otherwise refused aloud: `is_duplicate` raises InputError, with the cure.
+"""
+
+from monitor.errors import InputError
+from monitor.fleet.asset import AssetState
+from monitor.fleet.timeline import Timeline
+from monitor.journal.record import Record
+from monitor.journal.rows import CONDENSED, JournalRow
+
+# With no interval to go by, two taps on a button this close are one event.
+_SAME_VISIT_SECONDS = 60.0
+
+
+def is_bare(row: JournalRow) -> bool:
+    return row.ident is None and not row.stated and row.clock is None
+
+
+def may_have_come(row: JournalRow, record: Record) -> bool:
+    """False if the record alone shows that no earlier row can be like this one."""
+    if row.ident is not None:
+        return record.seq > 0
+    if row.stated:
+        return row.time_as_sent <= record.top_time
+    return row.clock is not None and row.clock <= record.top_clock
+
+
+def names(row: JournalRow, other: JournalRow) -> bool:
+    """Whether `other` has this row's id or, failing one, the time and clock that it states."""
+    if row.ident is not None:
+        return other.ident == row.ident
+    return other.kind not in CONDENSED and _agrees(row, other)
+
+
+def is_duplicate(row: JournalRow, named: list[JournalRow], record: Record, past: bool) -> bool:
+    """`named` are the rows of earlier deliveries that this one names. An import is `past`."""
+    if row.ident is not None:
+        return _has_known_id(row, named)
+    twins = [other for other in named if (other.kind, other.value) == (row.kind, row.value)]
+    if not twins or past or row.value is not None:
+        return bool(twins)
+    if row.kind == "withdraw":
+        _refuse_second_withdrawal(named)
+        return True
+    return row.stated or _is_same_work(row, max(twins, key=lambda twin: twin.seq), record)
+
+
+def repeats_last_event(row: JournalRow, state: AssetState | None, timeline: Timeline) -> bool:
+    """Whether an event that states nothing is the same as the one before it in this visit."""
+    if state is None or state.visit_at is None or state.visit_events[-1:] != (row.kind,):
+        return False
+    position = (state.position or 0.0) if timeline.usage else row.time / 1e6
+    length = timeline.visit_length(state) or _SAME_VISIT_SECONDS / timeline.scale
+    return (position - state.origin) / timeline.scale - state.visit_at <= length
+
+
+def withdrawn_by(row: JournalRow, named: list[JournalRow]) -> JournalRow:
+    """The last to arrive, of those that the withdrawal names."""
+    if is_bare(row):
+        raise InputError("Say which message to withdraw: give its `id`, `time` or `clock`.")
+    if not (targets := _withdrawable(named)):
+        raise InputError(
+            f"No message of {row.asset!r} has that id, time or clock, so nothing was withdrawn. "
+            "Give it exactly as it was sent."
+        )
+    return targets[-1]
+
+
+def _agrees(row: JournalRow, other: JournalRow) -> bool:
+    same_time = not row.stated or row.time_as_sent in (other.time, other.dated)
+    return same_time and row.clock in (None, other.clock)
+
+
+def _withdrawable(rows: list[JournalRow]) -> list[JournalRow]:
+    counting = (row for row in rows if not row.withdrawn and row.kind != "withdraw")
+    return sorted(counting, key=lambda row: row.seq)
+
+
+def _has_known_id(row: JournalRow, named: list[JournalRow]) -> bool:
+    # A withdrawal's id is that of its target.
+    known = [other for other in named if (other.kind == "withdraw") == (row.kind == "withdraw")]
+    if not known or row.kind == "withdraw":
+        return bool(known)
+    if any((o.kind, o.value) == (row.kind, row.value) and _agrees(row, o) for o in known):
+        return True
+    raise InputError(
+        f"The id {row.ident!r:.100} of {row.asset!r} came before with another content, so this "
+        "message was not used. Give it a new id. To correct the first, withdraw that too."
+    )
+
+
+def _refuse_second_withdrawal(named: list[JournalRow]) -> None:
+    """It cannot be told from the first one delivered again, which must spare the correction."""
+    if targets := _withdrawable(named):
+        raise InputError(
+            f"This withdrawal has come before, so it was not used again. To withdraw the message "
+            f"of {targets[-1].asset!r} that now has that time or clock, send "
+            f'{{"event": "withdraw", "id": "#{targets[-1].seq}"}}.'
+        )
+
+
+def _is_same_work(row: JournalRow, twin: JournalRow, record: Record) -> bool:
+    """For an event that states only a meter, which an earlier event has too."""
+    meter = record.meter
+    now = meter.last[0] if meter.last else 0.0
+    earlier_run = twin.time <= meter.reset_at
+    # A second delivery would state just what the first did.
+    if earlier_run and row.clock == now and (twin.stated or twin.ident is not None):
+        return False
+    if earlier_run or (row.kind == "replacement" and row.clock == 0 < now):
+        raise InputError(
+            f"An earlier life of {row.asset!r} has a {row.kind} at meter {row.clock:g} too, so this "
+            "one was taken for a second copy, and not used. If it is new, give it a `time` or `id`."
+        )
+    return True

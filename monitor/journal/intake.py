@@ -1,0 +1,108 @@
+"""Shares a step among the assets. What has to wait goes into the backlog, in order for each asset.
+
+The backlog is committed with the step, so a long list is safe, and can be acknowledged, at once.
+"""
+
+from collections import Counter
+from collections.abc import Container
+
+from msgspec.structs import replace
+
+from monitor.errors import InputError
+from monitor.fleet.messages import Event, Reading
+from monitor.journal.delivery import Delivery, Outcome, pack, unpack
+from monitor.journal.placing import Placer, Verdict
+
+# Work is counted in messages that are only filed. One that calls for a decision costs more.
+_INSPECTION = 4
+# The most that one step gives to one asset, to one delivery, and to all of the backlog.
+_FOR_AN_ASSET, _FOR_A_DELIVERY, _FOR_THE_BACKLOG = 1000, 6000, 6000
+_LEAST_SHARE = 100
+_MESSAGES_A_PART = 250
+
+
+class Intake:
+    def __init__(self, placer: Placer, rebuilding: Container[str]) -> None:
+        self._placer, self._rebuilding = placer, rebuilding
+        self._batch, self._past = placer.batch, placer.past
+        waiting = self._past.waiting()
+        self._number = max(waiting.values(), default=0)
+        # The assets that have messages in the backlog.
+        self.waiting = dict.fromkeys(waiting)
+        self._spent: Counter[str] = Counter()
+
+    def take(self, deliveries: list[Delivery]) -> None:
+        if self.waiting:
+            self._take_backlog()
+        for delivery in deliveries:
+            if delivery.memos:
+                self._batch.changes.memos |= delivery.memos
+            for asset, (rest, continued) in self._take(delivery, _FOR_AN_ASSET).items():
+                for start in range(0, len(rest), _MESSAGES_A_PART):
+                    self._number += 1
+                    part = rest[start : start + _MESSAGES_A_PART]
+                    self._keep(asset, self._number, delivery, part, continued or start > 0)
+
+    def _take_backlog(self) -> None:
+        left = _FOR_THE_BACKLOG
+        share = min(max(left // len(self.waiting), _LEAST_SHARE), _FOR_AN_ASSET)
+        for asset in [asset for asset in self.waiting if asset not in self._rebuilding]:
+            del self.waiting[asset]
+            for number, packed in self._past.backlog(asset):
+                part = unpack(packed)
+                if rest := self._take(part, share).get(asset):
+                    if len(rest[0]) < len(part.messages):
+                        self._keep(asset, number, part, *rest)
+                    break
+                self._batch.changes.backlog.append((asset, number, None))
+            left -= self._spent[asset]
+            if left <= 0:
+                return
+
+    def _take(
+        self, delivery: Delivery, share: int
+    ) -> dict[str, tuple[list[Reading | Event], bool]]:
+        """For each asset, the messages that must wait, and whether any came before them."""
+        outcome, left = Outcome(errors=list(delivery.errors)), _FOR_A_DELIVERY
+        rest: dict[str, tuple[list[Reading | Event], bool]] = {}
+        begun, waiting, spent = set(), self.waiting, self._spent
+        for message in delivery.messages:
+            asset = message.asset
+            continued = delivery.continued or asset in begun
+            held = asset in waiting or asset in self._rebuilding
+            if held or left <= 0 or spent[asset] >= share:
+                cost = None
+            else:
+                cost = self._place(message, delivery, not continued, outcome)
+            if cost is None:
+                waiting[asset] = None
+                (rest.get(asset) or rest.setdefault(asset, ([], continued)))[0].append(message)
+            else:
+                begun.add(asset)
+                spent[asset] += cost
+                left -= cost
+        self._batch.outcomes.append((delivery, outcome))
+        return rest
+
+    def _place(
+        self, message: Reading | Event, delivery: Delivery, first: bool, outcome: Outcome
+    ) -> int | None:
+        """What it has cost, or None if it must wait."""
+        try:
+            verdict = self._placer.place(message, delivery, first)
+        except InputError as error:
+            outcome.errors.append(str(error))
+            return 1
+        if verdict is Verdict.WAITS:
+            return None
+        if verdict is Verdict.DUPLICATE:
+            outcome.duplicates += 1
+        else:
+            outcome.accepted += 1
+        return _INSPECTION if verdict is Verdict.INSPECTED else 1
+
+    def _keep(
+        self, asset: str, number: int, of: Delivery, part: list[Reading | Event], continued: bool
+    ) -> None:
+        kept = replace(of, messages=part, errors=[], memos=None, continued=continued)
+        self._batch.changes.backlog.append((asset, number, pack(kept)))

@@ -1,0 +1,116 @@
+"""The journal's part in a step: before the engine, between its two halves, and after it."""
+
+import secrets
+from collections.abc import Mapping
+from string import ascii_lowercase
+
+from monitor.fleet.asset import AssetState
+from monitor.fleet.asset_type import AssetType
+from monitor.fleet.decision import Decision
+from monitor.fleet.decision_point import DecisionPoint
+from monitor.fleet.messages import Condensed
+from monitor.fleet.order import Placed
+from monitor.journal.batch import Batch
+from monitor.journal.catalogue import Catalogue
+from monitor.journal.changes import Changes, output_of
+from monitor.journal.delivery import Delivery
+from monitor.journal.intake import Intake
+from monitor.journal.past import Past
+from monitor.journal.placing import Placer
+from monitor.journal.rebuild import Rebuild
+from monitor.journal.rebuilds import Rebuilds
+from monitor.journal.record import Cause, Checkpoint, Revision
+from monitor.journal.rows import CONDENSED, JournalRow
+
+_DECISIONS_A_CHECKPOINT = 16
+
+
+class Journal:
+    """It only reads the past. The caller commits each batch, or else calls `start_over`."""
+
+    def __init__(self, types: Mapping[str, AssetType], past: Past, max_assets: int) -> None:
+        self.catalogue, self._past, self._max_assets = Catalogue(types), past, max_assets
+        self.start_over()
+        # A restored store counts its decisions again from the backup, so ids need more than that.
+        self._epoch = "".join(secrets.choice(ascii_lowercase) for _ in range(8))
+
+    def start_over(self) -> None:
+        """Forgets the work in hand. All that is owed is in the store, and is taken up again."""
+        self._rebuilds = Rebuilds(self.catalogue, self._past)
+        self._sliced: list[Rebuild] = []
+        self._waiting = True
+
+    @property
+    def busy(self) -> bool:
+        """Whether a step has work to do even with no new delivery."""
+        return self._waiting or self._rebuilds.busy
+
+    def place(self, deliveries: list[Delivery]) -> Batch:
+        """Files each message, and lines up the new ones and a slice of each changed past."""
+        batch = Batch(self._past)
+        intake = Intake(Placer(batch, self.catalogue, self._max_assets), self._rebuilds.running)
+        intake.take(deliveries)
+        self._waiting = bool(intake.waiting)
+        self._sliced = self._rebuilds.advance(batch, intake.waiting)
+        return batch
+
+    def keep(
+        self, batch: Batch, points: list[DecisionPoint], states: Mapping[str, AssetState | None]
+    ) -> list[DecisionPoint]:
+        """Notes what the engine has found. Returns the points that are news."""
+        running, records, news = self._rebuilds.running, batch.changes.records, []
+        for point in points:
+            placed = batch.placed[point.place]
+            asset = placed.stamp.asset
+            self._keep_point(batch, point, placed, stored=asset in running)
+            if asset in running:
+                running[asset].latest = (point, placed.stamp)
+            else:
+                records[asset].announced = True
+                news.append(point)
+        for asset, state in states.items():
+            assert state is not None
+            (running.get(asset) or records[asset]).state = state
+        for rebuild in self._sliced:
+            if rebuild.is_through:
+                news += filter(None, [rebuild.finish(batch)])
+                if records[rebuild.asset].revision is None:
+                    del running[rebuild.asset]
+        return news
+
+    def announce(self, batch: Batch, decisions: list[Decision]) -> None:
+        records, outputs = batch.changes.records, batch.changes.outputs
+        for decision in decisions:
+            record = records[decision.asset]
+            record.serial += 1
+            decision.id += f"-{self._epoch}{record.serial}"
+            outputs.append(output_of(decision, record))
+
+    def decide_again(self, asset: str) -> Changes:
+        """Has the asset rebuilt from its last checkpoint, which ends in a revised decision."""
+        batch = Batch(self._past)
+        if (record := batch.peek(asset)) and record.active and not record.revision:
+            after_all = (record.top_time + 1, 0)
+            batch.edit(asset).revise(Revision(after_all, Cause.CHANGE, live=False, open=False))
+        return batch.changes
+
+    def _keep_point(
+        self, batch: Batch, point: DecisionPoint, placed: Placed[JournalRow], stored: bool
+    ) -> None:
+        row, changes, message = placed.stamp, batch.changes, point.message
+        record = batch.edit(row.asset)
+        record.since_checkpoint += 1
+        if type(message) is Condensed and row.kind not in CONDENSED:
+            row, stored = row.closing(message), False
+            changes.rows.append(row)
+            # One inspection of a stream may stand for thousands of rows.
+            record.since_checkpoint = _DECISIONS_A_CHECKPOINT
+        if row.suspect != ("suspect" in point.flags):
+            row.suspect = not row.suspect
+            if stored:
+                changes.rejudged.append(row)
+        if record.since_checkpoint >= _DECISIONS_A_CHECKPOINT and placed.cut:
+            record.checkpoint, record.since_checkpoint = record.checkpoint + 1, 0
+            changes.checkpoints.append(
+                Checkpoint(row.asset, record.checkpoint, placed.cut, placed.meter, point.state)
+            )

@@ -1,0 +1,184 @@
+"""Judges one message against its asset's past: new, a duplicate, late, or a correction."""
+
+from enum import Enum
+
+from msgspec.structs import replace
+
+from monitor.errors import InputError
+from monitor.fleet import order
+from monitor.fleet.asset import AssetState
+from monitor.fleet.messages import Event, Reading, from_micros
+from monitor.fleet.timeline import Timeline
+from monitor.journal import duplicates
+from monitor.journal.batch import Batch
+from monitor.journal.catalogue import Catalogue
+from monitor.journal.delivery import Delivery
+from monitor.journal.record import Cause, Record, Revision
+from monitor.journal.rows import JournalRow
+from monitor.journal.stamping import row_of
+
+
+class Verdict(Enum):
+    # The engine goes through it in this step.
+    INSPECTED = 1
+    # It is in the journal, at no cost to speak of: it joins a stream, or a rebuild will meet it.
+    FILED = 2
+    DUPLICATE = 3
+    # It depends on work that this step does not finish.
+    WAITS = 4
+
+
+class Placer:
+    """Adds messages to a batch. One that is refused raises InputError, and leaves no trace."""
+
+    def __init__(self, batch: Batch, catalogue: Catalogue, max_assets: int) -> None:
+        self.batch, self.past, self.catalogue = batch, batch.past, catalogue
+        self.max_assets, self._joined = max_assets, 0
+
+    def place(self, message: Reading | Event, delivery: Delivery, first: bool) -> Verdict:
+        """`first` is for an asset's first message in a list, whose others are no copies of it."""
+        asset, records = message.asset, self.batch.changes.records
+        known = self.batch.peek(asset) is not None
+        record = self.batch.edit(asset)
+        try:
+            if first:
+                record.seq_before_list = record.seq
+            if isinstance(message, Event) and message.event == "retire":
+                return self._retire(row_of(message, None, record, delivery), record, delivery)
+            self.catalogue.assign(record, self.catalogue.type_of(asset))
+            if record.revision and not record.revision.open:
+                return Verdict.WAITS
+            return self._judge(message, record, delivery)
+        finally:
+            if not known and not record.seq:
+                del records[asset]
+
+    def _judge(self, message: Reading | Event, record: Record, delivery: Delivery) -> Verdict:
+        timeline = self.catalogue.timelines[record.type]
+        row = row_of(message, timeline, record, delivery)
+        named = self._named(row, record)
+        if row.value is None and self._is_busy(row.asset, record):
+            # These are judged by the state, or change stored rows.
+            by_state = not (row.stated or row.ident or delivery.past)
+            if row.kind == "withdraw" or (by_state and (named or self._may_repeat(row, record))):
+                return Verdict.WAITS
+        if named and self._is_duplicate(row, named, record, delivery):
+            return Verdict.DUPLICATE
+        if row.kind == "withdraw":
+            return self._withdraw(row, named, record, delivery)
+        if row.value is None and self._may_repeat(row, record):
+            if duplicates.repeats_last_event(row, record.state, timeline):
+                return Verdict.DUPLICATE
+        if not record.active:
+            self._check_room()
+        return self._file(row, message, timeline, record, delivery)
+
+    def _file(
+        self,
+        row: JournalRow,
+        message: Reading | Event,
+        timeline: Timeline,
+        record: Record,
+        delivery: Delivery,
+    ) -> Verdict:
+        batch, asset = self.batch, row.asset
+        placed = "late" if delivery.past else order.append(record.meter, row, timeline.usage)
+        if isinstance(placed, order.Placed):
+            if record.revision:
+                return Verdict.WAITS
+            if asset not in batch.states:
+                batch.states[asset] = record.state or AssetState(record.type)
+            if not row.stated or row.dated or placed.clock != row.clock:
+                message = replace(message, time=from_micros(row.time), clock=placed.clock)
+            batch.messages.append(message)
+            batch.placed.append(placed)
+            record.meter = placed.meter
+            self._enter(row, record, delivery)
+            return Verdict.FILED if row.raw else Verdict.INSPECTED
+        late = placed == "late"
+        if asset in batch.states or (record.revision and not late):
+            return Verdict.WAITS
+        if row.raw and row.time < record.meter.time and row.time <= self.past.horizon(asset):
+            raise InputError(
+                "The reading is older than the stream readings that are kept, so it cannot be "
+                "placed. Raise `store.keep_stream_days` if readings come this late."
+            )
+        cause = Cause.LATE_STREAM_READING if row.raw and not delivery.past else Cause.CHANGE
+        # After a replacement, the meter that later messages are judged by may be another.
+        is_open = delivery.past or (late and row.kind != "replacement")
+        record.revise(
+            Revision(row.key, cause if late else Cause.NEWEST_MESSAGE, not delivery.past, is_open)
+        )
+        if row.time > record.meter.time:
+            record.meter = replace(record.meter, time=row.time)
+        self._enter(row, record, delivery)
+        return Verdict.FILED
+
+    def _withdraw(
+        self, row: JournalRow, named: list[JournalRow], record: Record, delivery: Delivery
+    ) -> Verdict:
+        number = (row.ident or "")[1:]
+        if not named and row.ident == f"#{number}" and number.isdecimal() and len(number) < 19:
+            # The page names a message by its place in the journal, as many have no id.
+            named = list(filter(None, [self.past.numbered(row.asset, int(number))]))
+        target = duplicates.withdrawn_by(row, named)
+        self.batch.changes.withdrawn.append((row.asset, target.seq, target.time))
+        cause = Cause.LATE_STREAM_READING if target.raw else Cause.CHANGE
+        record.revise(Revision(target.key, cause, not delivery.past, open=False))
+        self._enter(row, record, delivery)
+        return Verdict.FILED
+
+    def _retire(self, row: JournalRow, record: Record, delivery: Delivery) -> Verdict:
+        if self._is_busy(row.asset, record):
+            return Verdict.WAITS
+        if self._is_duplicate(row, self._named(row, record), record, delivery):
+            return Verdict.DUPLICATE
+        if not record.active:
+            if record.seq and duplicates.is_bare(row):
+                return Verdict.DUPLICATE
+            raise InputError(f"There is no asset {row.asset!r} to retire. Check its name.")
+        row.withdrawn = True
+        self._enter(row, record, delivery)
+        self.batch.changes.retired.append(row.asset)
+        self.batch.clear(row.asset)
+        self._joined -= 1
+        return Verdict.FILED
+
+    def _enter(self, row: JournalRow, record: Record, delivery: Delivery) -> None:
+        self.batch.add(row)
+        self._joined += not record.active
+        record.active, record.seq = True, row.seq
+        record.plant = delivery.plant or record.plant
+        if row.value is not None:
+            record.untimed = not row.stated
+        if row.time_as_sent > record.top_time:
+            record.top_time = row.time_as_sent
+        if row.clock is not None and row.clock > record.top_clock:
+            record.top_clock = row.clock
+
+    def _is_busy(self, asset: str, record: Record) -> bool:
+        return record.revision is not None or asset in self.batch.added
+
+    def _may_repeat(self, row: JournalRow, record: Record) -> bool:
+        return duplicates.is_bare(row) and record.seq == record.seq_before_list
+
+    def _named(self, row: JournalRow, record: Record) -> list[JournalRow]:
+        if not duplicates.may_have_come(row, record):
+            return []
+        found, added = self.past.lookalikes(row), self.batch.added.get(row.asset)
+        if added and added[0].seq <= record.seq_before_list:
+            found += added
+        return [other for other in found if duplicates.names(row, other)]
+
+    def _is_duplicate(
+        self, row: JournalRow, named: list[JournalRow], record: Record, delivery: Delivery
+    ) -> bool:
+        earlier = [other for other in named if other.seq <= record.seq_before_list]
+        return duplicates.is_duplicate(row, earlier, record, delivery.past)
+
+    def _check_room(self) -> None:
+        if not self.past.has_fewer_assets_than(self.max_assets - self._joined):
+            raise InputError(
+                f"The store has its limit of {self.max_assets:,} assets. "
+                "Retire some, or raise `store.max_assets`."
+            )

@@ -1,0 +1,60 @@
+"""A message as the journal keeps it."""
+
+from msgspec import Struct
+
+from monitor.fleet.messages import Condensed, Event, Message, Reading, from_micros, micros
+
+DAY = 86_400_000_000
+# A stream's inspection, made when it was due or because the level stayed past the threshold.
+CONDENSED = ("condensed", "lasting")
+# A row's time and seq, by which an asset's rows are sorted.
+Key = tuple[int, int]
+
+
+class JournalRow(Struct, array_like=True, gc=False):
+    """`seq` counts an asset's messages as they arrive, and `time` is in Unix microseconds.
+
+    `kind` is `reading`, an event's name, or one of CONDENSED. A `raw` reading is one of a stream.
+    A condensed inspection has the time and `seq` of the reading that closed its window.
+    """
+
+    asset: str
+    seq: int
+    kind: str
+    raw: bool
+    time: int
+    stated: bool
+    clock: float | None
+    value: float | None
+    ident: str | None
+    type: str
+    withdrawn: bool = False
+    suspect: bool = False
+    # The time that it stated, where that lay ahead and its arrival was taken in its place.
+    dated: int | None = None
+
+    @property
+    def key(self) -> Key:
+        return self.time, self.seq
+
+    @property
+    def time_as_sent(self) -> int:
+        return self.dated or self.time
+
+    def message(self, clock: float | None) -> Message:
+        asset, time = self.asset, from_micros(self.time)
+        if self.value is None:
+            return Event(asset=asset, event=self.kind, time=time, clock=clock, id=self.ident)  # type: ignore[arg-type]
+        if self.kind in CONDENSED:
+            lasting = self.kind == "lasting"
+            return Condensed(asset=asset, value=self.value, time=time, clock=clock, lasting=lasting)
+        return Reading(asset=asset, value=self.value, time=time, clock=clock, id=self.ident)
+
+    def closing(self, made: Condensed) -> "JournalRow":
+        """The inspection that this reading has closed."""
+        assert made.time is not None
+        kind, time = CONDENSED[made.lasting], micros(made.time)
+        return JournalRow(
+            self.asset, self.seq, kind, False, time, self.stated, made.clock, made.value, None,
+            self.type,
+        )  # fmt: skip

@@ -1,0 +1,65 @@
+"""Makes a message into a row, with the time at which it is taken to have happened."""
+
+from monitor.errors import InputError
+from monitor.fleet.messages import YEAR_2001, Event, Message, Reading, micros
+from monitor.fleet.timeline import Timeline
+from monitor.inputs.values.times import iso
+from monitor.journal.catalogue import Catalogue
+from monitor.journal.delivery import Delivery
+from monitor.journal.record import Record
+from monitor.journal.rows import DAY, JournalRow
+
+# Two clocks that are this close agree.
+_SKEW = 2_000_000
+
+
+def screen(catalogue: Catalogue, message: Message, delivery: Delivery) -> str:
+    """The checks that need no past. Returns the name of the message's type."""
+    name = catalogue.type_of(message.asset)
+    _check(message, catalogue.timelines[name], delivery)
+    return name
+
+
+def row_of(
+    message: Reading | Event, timeline: Timeline | None, record: Record, delivery: Delivery
+) -> JournalRow:
+    """`timeline` is None for an asset that no type takes any more, which can still be retired."""
+    _check(message, timeline, delivery)
+    value: float | None = None
+    if isinstance(message, Reading):
+        kind, value, raw = "reading", message.value, timeline is not None and timeline.stream
+    else:
+        kind, raw = message.event, False
+    # After all that came before, even if the system clock has been set back.
+    time, dated = max(delivery.arrived, record.meter.time + 1), None
+    if message.time is not None:
+        stated = micros(message.time)
+        if stated > delivery.arrived + _SKEW and _is_misdated(kind, record, delivery):
+            dated = stated
+        else:
+            time = stated
+    return JournalRow(
+        message.asset, record.seq + 1, kind, raw, time, message.time is not None, message.clock,
+        value, message.id, record.type, False, False, dated,
+    )  # fmt: skip
+
+
+def _is_misdated(kind: str, record: Record, delivery: Delivery) -> bool:
+    """A message from the future would hold up all that follow, unless they share its clock."""
+    on_our_clock = record.active and record.meter.time <= delivery.arrived + _SKEW
+    if delivery.past or kind == "withdraw" or not on_our_clock:
+        return False
+    return kind != "reading" or record.untimed
+
+
+def _check(message: Message, timeline: Timeline | None, delivery: Delivery) -> None:
+    if message.time is not None:
+        time = micros(message.time)
+        if time > delivery.arrived + DAY or (time < YEAR_2001 * 1e6 and not delivery.past):
+            fault = "over a day ahead" if time > delivery.arrived else "before 2001"
+            raise InputError(
+                f"The time {iso(message.time)} is {fault}. "
+                "Set the sender's clock, or leave `time` out. A usage meter goes in `clock`."
+            )
+    if message.clock is None and timeline is not None and timeline.usage:
+        timeline.require_position(message)

@@ -1,0 +1,38 @@
+"""Rows and records as the tables hold them."""
+
+import zlib
+from typing import Any, TypeVar
+
+import msgspec
+
+from monitor.journal.record import Checkpoint, Record
+from monitor.journal.rows import JournalRow
+
+T = TypeVar("T")
+ROW = ", ".join(JournalRow.__struct_fields__)
+IS_CONDENSED = "kind IN ('condensed', 'lasting')"
+RECORD, CHECKPOINT = msgspec.msgpack.Decoder(Record), msgspec.msgpack.Decoder(Checkpoint)
+_encode = msgspec.msgpack.Encoder().encode
+
+
+def row_of(values: Any) -> JournalRow:
+    row = JournalRow(*values)
+    row.raw, row.stated = bool(row.raw), bool(row.stated)
+    row.withdrawn, row.suspect = bool(row.withdrawn), bool(row.suspect)
+    return row
+
+
+def seal(cached: Record | Checkpoint) -> bytes:
+    """With a checksum, since one changed byte of a state would most often pass for a number."""
+    body = _encode(cached)
+    return zlib.crc32(body).to_bytes(4) + body
+
+
+def unseal(sealed: object, decoder: msgspec.msgpack.Decoder[T]) -> T | None:
+    """None if it is damaged, or has another layout."""
+    if not isinstance(sealed, bytes) or zlib.crc32(sealed[4:]).to_bytes(4) != sealed[:4]:
+        return None
+    try:
+        return decoder.decode(sealed[4:])
+    except msgspec.DecodeError:
+        return None

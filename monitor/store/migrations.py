@@ -1,0 +1,180 @@
+"""Brings a store of an older format up to the present one.
+
+A copy is kept first. Each step is one transaction, so a kill leaves the format before it whole.
+"""
+
+import logging
+import sqlite3
+import time
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+
+import msgspec
+
+from monitor.errors import Failure
+from monitor.fleet.messages import micros
+from monitor.journal import format_1
+from monitor.store import backup, database, outbox
+from monitor.store.codec import seal
+from monitor.store.packing import Packer
+
+log = logging.getLogger("monitor")
+
+_ROWS, _REPORT_SECONDS = 2000, 5.0
+
+
+class Progress:
+    def __init__(self, still_working: Callable[[], None]) -> None:
+        self._still_working, self._what, self._reported = still_working, "", 0.0
+
+    def __call__(self, what: str, done: int = 0, total: int = 0) -> None:
+        if what != self._what or done == total or self._is_time():
+            log.info(
+                "Migrating the store: %s%s", what, f", {done:,} of {total:,}." if total else "."
+            )
+            self._what, self._reported = what, time.monotonic()
+        self._still_working()
+
+    def tick(self) -> None:
+        """From inside a long statement."""
+        if self._is_time():
+            self(self._what)
+        self._still_working()
+
+    def _is_time(self) -> bool:
+        return time.monotonic() - self._reported > _REPORT_SECONDS
+
+
+def migrate(sql: sqlite3.Connection, path: Path, still_working: Callable[[], None]) -> None:
+    found = database.format_of(sql)
+    if found == database.FORMAT:
+        return
+    copy, progress = path.with_name(f"{path.name}.format-{found}"), Progress(still_working)
+    try:
+        progress(f"keeping a copy of format {found} as {copy}")
+        backup.copy(sql, path, copy, progress.tick)
+        upgrade(sql, progress)
+        progress("giving back the freed space")
+        sql.set_progress_handler(progress.tick, 1_000_000)
+        sql.execute("VACUUM")
+        sql.set_progress_handler(None, 0)
+        sql.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    except sqlite3.Error as error:
+        sql.close()
+        if database.is_damage(error):
+            raise database.damaged(path, error) from None
+        raise Failure(
+            f"Cannot migrate {path}: {error}. Nothing is lost. It needs free space of twice "
+            "its size, so make room and start again."
+        ) from None
+    log.info("The store has format %d. Delete %s once all is well.", database.FORMAT, copy.name)
+
+
+def upgrade(sql: sqlite3.Connection, progress: Progress) -> None:
+    sql.set_progress_handler(progress.tick, 1_000_000)
+    for found in range(database.format_of(sql), database.FORMAT):
+        sql.execute("BEGIN IMMEDIATE")
+        _STEPS[found](sql, progress)
+        sql.execute(f"PRAGMA user_version = {found + 1}")
+        sql.execute("COMMIT")
+    sql.set_progress_handler(None, 0)
+
+
+_TABLES_OF_FORMAT_2 = """
+ALTER TABLE journal ADD suspect INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE journal ADD dated INTEGER;
+CREATE INDEX journal_by_clock ON journal (asset, clock, value) WHERE clock IS NOT NULL;
+CREATE INDEX journal_by_dated ON journal (asset, dated) WHERE dated IS NOT NULL;
+CREATE TABLE backlog (
+    asset TEXT NOT NULL, number INTEGER NOT NULL, body BLOB NOT NULL, UNIQUE (asset, number)
+);
+ALTER TABLE assets RENAME TO old_assets;
+CREATE TABLE assets (
+    id INTEGER PRIMARY KEY, asset TEXT NOT NULL UNIQUE, horizon INTEGER NOT NULL DEFAULT 0,
+    thinned INTEGER NOT NULL DEFAULT 0, active INTEGER NOT NULL, behind INTEGER,
+    record BLOB NOT NULL
+);
+CREATE INDEX assets_behind ON assets (behind) WHERE behind IS NOT NULL;
+CREATE TABLE checkpoints (
+    asset TEXT NOT NULL, number INTEGER NOT NULL, time INTEGER NOT NULL, seq INTEGER NOT NULL,
+    body BLOB NOT NULL, UNIQUE (asset, number)
+);
+CREATE TABLE decisions (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, asset INTEGER NOT NULL, serial INTEGER NOT NULL,
+    quiet INTEGER NOT NULL, body BLOB NOT NULL
+);
+CREATE INDEX decisions_of_asset ON decisions (asset);
+CREATE TABLE patterns (id INTEGER PRIMARY KEY, hash INTEGER NOT NULL, body BLOB NOT NULL);
+CREATE INDEX patterns_by_hash ON patterns (hash);
+ALTER TABLE overview ADD announced INTEGER NOT NULL DEFAULT 1;
+UPDATE overview SET status = 'ok', announced = 0 WHERE status = '';
+INSERT INTO sqlite_sequence SELECT 'decisions', seq FROM sqlite_sequence WHERE name = 'outbox';
+ALTER TABLE outbox RENAME TO old_outbox;
+CREATE TABLE outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL)
+"""
+
+
+def _to_format_2(sql: sqlite3.Connection, progress: Progress) -> None:
+    """Decisions leave the outbox for a table of their own, and states gain a checksum."""
+    progress("indexing the journal")
+    for statement in _TABLES_OF_FORMAT_2.split(";"):
+        sql.execute(statement)
+    progress("converting the states")
+    for asset, horizon, packed in sql.execute("SELECT * FROM old_assets ORDER BY rowid"):
+        try:
+            record = format_1.record_of(msgspec.msgpack.decode(packed))
+            active, sealed = record.active, seal(record)
+        except (ValueError, TypeError):
+            # It is rebuilt from the journal, like any state that cannot be read.
+            listed = sql.execute("SELECT 1 FROM overview WHERE asset = ?", (asset,)).fetchone()
+            active, sealed = listed is not None, b""
+        sql.execute(
+            "INSERT INTO assets (asset, horizon, active, record) VALUES (?, ?, ?, ?)",
+            (asset, horizon, active, sealed),
+        )
+    _pack_decisions(sql, progress)
+    sent = sql.execute("SELECT value FROM memos WHERE key = 'cursor/mqtt'").fetchone()
+    unsent = sql.execute(
+        "SELECT kind, asset, plant, body FROM old_outbox WHERE id > ? AND kind != 'quiet' ORDER BY id",
+        (int(sent[0]) if sent else 0,),
+    )
+    while entries := unsent.fetchmany(_ROWS):
+        outbox.post(sql, entries)
+    sql.execute("DELETE FROM memos WHERE key IN ('cursor/mqtt', 'types')")
+    sql.execute("DROP TABLE old_assets")
+    sql.execute("DROP TABLE old_outbox")
+
+
+def _pack_decisions(sql: sqlite3.Connection, progress: Progress) -> None:
+    """Each keeps its place in the old outbox, by which InfluxDB's cursor goes."""
+    packer, done = Packer(sql), 0
+    [total] = sql.execute("SELECT count(*) FROM old_outbox WHERE serial > 0").fetchone()
+    old = sql.execute(
+        "SELECT o.id, a.id, asset, serial, kind = 'quiet', body FROM old_outbox o "
+        "CROSS JOIN assets a USING (asset) WHERE serial > 0 ORDER BY o.id"
+    )
+    while rows := old.fetchmany(_ROWS):
+        for place, number, asset, serial, quiet, body in rows:
+            try:
+                packed = packer.pack(asset, body)
+                if b'"suspect"' in body:
+                    _mark_suspect(sql, asset, msgspec.json.decode(body))
+            except (ValueError, TypeError, AttributeError, KeyError):
+                packed = body  # It is named as damaged when it is read.
+            values = (place, number, serial, quiet, packed)
+            sql.execute("INSERT INTO decisions VALUES (?, ?, ?, ?, ?)", values)
+        done += len(rows)
+        progress("packing the decisions", done, total)
+
+
+def _mark_suspect(sql: sqlite3.Connection, asset: str, decision: dict[str, str]) -> None:
+    if "suspect" in decision["flags"]:
+        sql.execute(
+            "UPDATE journal SET suspect = 1 WHERE asset = ? AND raw = 0 AND time = ? AND value NOT NULL",
+            (asset, micros(datetime.fromisoformat(decision["time"]))),
+        )
+
+
+# From each format to the next.
+_STEPS = {1: _to_format_2}

@@ -1,0 +1,74 @@
+"""Each asset's place in the fleet, and its status: `ok`, `due` or `stale`."""
+
+import sqlite3
+from datetime import UTC, datetime
+
+import msgspec
+
+from monitor.journal.changes import Output
+from monitor.store.outbox import Entry
+
+_MARKS_PER_SWEEP = 5000
+
+
+class Overview:
+    def __init__(self, sql: sqlite3.Connection) -> None:
+        self._sql = sql
+        # Assets that the broker knows to be ok, which saves a query for each decision.
+        self._ok: set[str] = set()
+
+    def forget(self) -> None:
+        self._ok.clear()
+
+    def follow(self, outputs: list[Output]) -> list[Entry]:
+        """Returns what is to be sent: the outputs, and any change of status that they bring."""
+        entries: list[Entry] = []
+        latest = {}
+        for output in outputs:
+            kind, asset, new, plant = output.kind, output.asset, output.summary, output.plant
+            if kind != "quiet":
+                entries.append((kind, asset, plant, output.body))
+            if new is not None:
+                latest[asset] = (
+                    asset, new.type, new.rank, new.slack, new.flags, new.expected, new.due,
+                    new.stale, plant, new.announced or kind == "decision",
+                )  # fmt: skip
+                if kind == "decision" and asset not in self._ok:
+                    if not self._is_known_to_be_ok(asset):
+                        entries.append(_status(asset, "ok", None, plant))
+                    self._ok.add(asset)
+            elif kind == "clear":
+                latest.pop(asset, None)
+                self._ok.discard(asset)
+                self._sql.execute("DELETE FROM overview WHERE asset = ?", (asset,))
+        self._sql.executemany(
+            "REPLACE INTO overview VALUES (?,?,?,?,?,?,?,?,'ok',?,?)", latest.values()
+        )
+        return entries
+
+    def mark_overdue(self, now: float) -> list[Entry]:
+        """One step for each asset whose time has come: to `due`, and from there to `stale`."""
+        query = (
+            "SELECT asset, status, expected, stale, plant, announced FROM overview "
+            "WHERE mark <= ? LIMIT ?"
+        )
+        overdue, entries = self._sql.execute(query, (now, _MARKS_PER_SWEEP)).fetchall(), []
+        for asset, status, expected, stale, plant, announced in overdue:
+            after, mark = ("stale", None) if status == "due" else ("due", stale)
+            self._sql.execute(
+                "UPDATE overview SET status = ?, mark = ? WHERE asset = ?", (after, mark, asset)
+            )
+            self._ok.discard(asset)
+            if announced:
+                entries.append(_status(asset, after, expected, plant))
+        return entries
+
+    def _is_known_to_be_ok(self, asset: str) -> bool:
+        query = "SELECT 1 FROM overview WHERE asset = ? AND status = 'ok' AND announced"
+        return self._sql.execute(query, (asset,)).fetchone() is not None
+
+
+def _status(asset: str, status: str, expected: float | None, plant: str) -> Entry:
+    at = None if expected is None else datetime.fromtimestamp(expected, UTC)
+    body = {"status": status, "asset": asset, "expected_at": at}
+    return "status", asset, plant, msgspec.json.encode(body)

@@ -1,0 +1,167 @@
+"""What the pages, the API and the sinks read."""
+
+import logging
+import sqlite3
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from monitor.fleet.decision import Action, Decision
+from monitor.journal.changes import ACTIONS
+from monitor.journal.record import Record
+from monitor.journal.rows import JournalRow
+from monitor.store import database, outbox
+from monitor.store.codec import RECORD, ROW, row_of, unseal
+from monitor.store.packing import Packer
+
+log = logging.getLogger("monitor")
+
+Status = Literal["ok", "due", "stale"]
+_OF_ASSET = "asset = (SELECT id FROM assets WHERE asset = ?)"
+
+
+@dataclass
+class AssetStatus:
+    asset: str
+    status: str
+    decision: Decision
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "asset": self.asset,
+            "type": self.decision.type,
+            "status": self.status,
+            "decision": self.decision,
+        }
+
+
+class Reader:
+    """A damaged decision is left out. If it is an asset's latest, `lost` is given the asset."""
+
+    def __init__(
+        self, sql: sqlite3.Connection, lost: Callable[[str], None] = lambda asset: None
+    ) -> None:
+        self._sql, self._packer, self._lost = sql, Packer(sql), lost
+
+    def end_of(self, feed: outbox.Feed) -> int:
+        return outbox.end_of(self._sql, feed)
+
+    def latest_time(self) -> int:
+        """Of the last row to arrive, or 0."""
+        row = self._sql.execute("SELECT time FROM journal ORDER BY id DESC LIMIT 1").fetchone()
+        return int(row[0]) if row else 0
+
+    def counts(self) -> dict[str, int]:
+        sums = [f"total(rank = {rank})" for rank in range(len(ACTIONS))]
+        sums += ["total(status = 'due')", "total(status = 'stale')"]
+        row = self._sql.execute(f"SELECT count(*), {', '.join(sums)} FROM overview").fetchone()
+        return dict(zip(("all", *ACTIONS, "due", "stale"), map(int, row), strict=True))
+
+    def assets(
+        self,
+        text: str,
+        action: Action | None,
+        status: Status | None,
+        type_name: str | None,
+        limit: int,
+        offset: int,
+    ) -> tuple[int, list[AssetStatus]]:
+        """How many match, and one page of them, the most urgent first."""
+        tests = {
+            "instr(lower(asset), lower(?))": text or None,
+            "rank = ?": None if action is None else ACTIONS.index(action),
+            "status = ?": status,
+            "type = ?": type_name or None,
+        }
+        values = [value for value in tests.values() if value is not None]
+        where = " AND ".join(test for test, value in tests.items() if value is not None) or "1"
+        count = self._sql.execute(f"SELECT count(*) FROM overview WHERE {where}", values)
+        page = f"{where} ORDER BY rank, slack, asset LIMIT ? OFFSET ?"
+        return count.fetchone()[0], self._statuses(page, *values, limit, offset)
+
+    def with_work(self, until: float, limit: int) -> list[AssetStatus]:
+        """Those with an action, then those whose inspection falls before `until`."""
+        where = "rank < 3 OR expected < ? ORDER BY rank, expected LIMIT ?"
+        return self._statuses(where, until, limit)
+
+    def announced_after(self, asset: str, count: int) -> list[AssetStatus]:
+        """The next by name, of those that the broker has heard of."""
+        return self._statuses("asset > ? AND announced ORDER BY asset LIMIT ?", asset, count)
+
+    def asset(self, name: str) -> AssetStatus | None:
+        return next(iter(self._statuses("asset = ?", name)), None)
+
+    def _statuses(self, where: str, *values: object) -> list[AssetStatus]:
+        found, query = [], f"SELECT asset, status FROM overview WHERE {where}"
+        for asset, status in self._sql.execute(query, values).fetchall():
+            if latest := self.decisions(asset, 1):
+                found.append(AssetStatus(asset, status, latest[0]))
+            else:
+                self._lost(asset)
+        return found
+
+    def decisions(self, asset: str, limit: int, offset: int = 0) -> list[Decision]:
+        """The newest first."""
+        query = f"SELECT body FROM decisions WHERE {_OF_ASSET} ORDER BY id DESC LIMIT ? OFFSET ?"
+        bodies = self._sql.execute(query, (asset, limit, offset)).fetchall()
+        return list(filter(None, (self._unpack(asset, body) for (body,) in bodies)))
+
+    def journal(self, asset: str, limit: int) -> list[JournalRow]:
+        """The latest inspections and events that count, the newest first."""
+        query = (
+            f"SELECT {ROW} FROM journal WHERE asset = ? AND raw = 0 AND NOT withdrawn "
+            "AND kind != 'withdraw' ORDER BY time DESC, id DESC LIMIT ?"
+        )
+        return list(map(row_of, self._sql.execute(query, (asset, limit))))
+
+    def record(self, asset: str) -> Record | None:
+        query = "SELECT record FROM assets WHERE asset = ?"
+        return unseal(self._sql.execute(query, (asset,)).fetchone()[0], RECORD)
+
+    def outbox_after(self, place: int) -> list[tuple[int, outbox.Entry]]:
+        return outbox.after(self._sql, place)
+
+    def journal_after(self, place: int, count: int) -> list[tuple[int, JournalRow]]:
+        query = f"SELECT id, {ROW} FROM journal WHERE id > ? ORDER BY id LIMIT ?"
+        return [(row[0], row_of(row[1:])) for row in self._sql.execute(query, (place, count))]
+
+    def decisions_after(self, place: int, count: int) -> list[tuple[int, int, Decision | None]]:
+        """Each with its place and serial number. None stands for one that is not to be sent."""
+        query = (
+            "SELECT d.id, serial, quiet, a.asset, body FROM decisions d "
+            "JOIN assets a ON a.id = d.asset WHERE d.id > ? ORDER BY d.id LIMIT ?"
+        )
+        rows = self._sql.execute(query, (place, count)).fetchall()
+        return [
+            (at, serial, None if quiet else self._unpack(asset, body))
+            for at, serial, quiet, asset, body in rows
+        ]
+
+    def rows_of(self, asset: str, count: int) -> Iterator[list[JournalRow]]:
+        """All that the journal has of an asset, that many at a time."""
+        rows = self._sql.execute(f"SELECT {ROW} FROM journal WHERE asset = ? ORDER BY id", (asset,))
+        while some := rows.fetchmany(count):
+            yield list(map(row_of, some))
+
+    def decisions_of(self, asset: str, count: int) -> Iterator[list[tuple[int, Decision]]]:
+        """All of an asset's decisions with their serial numbers, that many at a time."""
+        query = f"SELECT serial, body FROM decisions WHERE {_OF_ASSET} ORDER BY id"
+        rows = self._sql.execute(query, (asset,))
+        while some := rows.fetchmany(count):
+            yield [(serial, d) for serial, body in some if (d := self._unpack(asset, body))]
+
+    def _unpack(self, asset: str, body: bytes) -> Decision | None:
+        decision = self._packer.unpack(asset, body)
+        if decision is None:
+            log.warning("A stored decision of %.200r is damaged, and is left out.", asset)
+        return decision
+
+
+@contextmanager
+def reading(path: Path, lost: Callable[[str], None] = lambda asset: None) -> Iterator[Reader]:
+    """One snapshot of the store, for any thread. Raises Damaged."""
+    with database.errors_named(path), closing(database.open_to_read(path)) as sql:
+        sql.execute("BEGIN")
+        yield Reader(sql, lost)

@@ -1,0 +1,109 @@
+"""Drops old stream readings and thins old decisions, a few assets at a time."""
+
+import time
+from itertools import pairwise
+
+from monitor.config.settings import Storage
+from monitor.fleet.decision import Decision
+from monitor.fleet.messages import micros
+from monitor.journal.rows import DAY
+from monitor.store.codec import IS_CONDENSED
+from monitor.store.outbox import Cursor, slowest
+from monitor.store.packing import Packer
+from monitor.store.store import Store
+
+_ASSETS_A_STEP, _READINGS_A_STEP, _DECISIONS_A_STEP = 200, 10_000, 2000
+_STEP_SECONDS, _ROUND_SECONDS = 0.1, 600.0
+# While a sink is down, stream readings wait for it this much longer.
+_GRACE = 30 * DAY
+
+
+class Retention:
+    def __init__(self, store: Store, settings: Storage) -> None:
+        self._store, self._sql, self._packer = store, store.sql, Packer(store.sql)
+        self._keep_streams = round(settings.keep_stream_days * DAY)
+        days = settings.keep_decision_days
+        self._keep_decisions = None if days is None else round(days * DAY)
+        self._place, self._next = 0, 0.0
+
+    def step(self, now: int, cursors: list[Cursor]) -> None:
+        """`now` is in Unix microseconds. Nothing goes that a sink has yet to send."""
+        if time.monotonic() < self._next:
+            return
+        deadline = time.monotonic() + _STEP_SECONDS
+        with self._store.transaction():
+            assets = self._store.past.assets_after(self._place, _ASSETS_A_STEP)
+            for place, asset in assets:
+                done = False
+                while not done:
+                    done = self._expire(asset, now, slowest(cursors, "journal"))
+                    done &= self._thin(place, asset, now, slowest(cursors, "decisions"))
+                    self._place = place if done else self._place
+                    if time.monotonic() > deadline:
+                        return
+        if not assets:
+            shortest = min(self._keep_streams, self._keep_decisions or self._keep_streams)
+            self._place, self._next = 0, time.monotonic() + min(_ROUND_SECONDS, shortest / 1e6)
+
+    def _expire(self, asset: str, now: int, sent: int) -> bool:
+        """Whether that was all."""
+        query = "SELECT 1 FROM journal WHERE asset = ? AND raw = 1 LIMIT 1"
+        record = self._sql.execute(query, (asset,)).fetchone() and self._store.past.record(asset)
+        if not record or record.revision:
+            return True
+        before = (record.top_time if record.active else now) - self._keep_streams
+        dropped = self._drop_readings(asset, before - _GRACE, slowest([], "journal"))
+        return max(dropped, self._drop_readings(asset, before, sent)) < _READINGS_A_STEP
+
+    def _drop_readings(self, asset: str, before: int, sent: int) -> int:
+        """Up to the stream's last inspection before that time, which then stands for them."""
+        [horizon] = self._sql.execute(
+            "SELECT max(time) FROM journal WHERE asset = ? AND raw = 0 AND time <= ? "
+            f"AND {IS_CONDENSED} AND NOT withdrawn",
+            (asset, before),
+        ).fetchone()
+        if horizon:
+            self._sql.execute(
+                "UPDATE assets SET horizon = ? WHERE asset = ? AND horizon < ?",
+                (horizon, asset, horizon),
+            )
+        return self._sql.execute(
+            "DELETE FROM journal WHERE id IN (SELECT id FROM journal WHERE asset = ? AND raw = 1 "
+            "AND time < ? AND (time < ? OR withdrawn) AND id <= ? LIMIT ?)",
+            (asset, before, horizon, sent, _READINGS_A_STEP),
+        ).rowcount
+
+    def _thin(self, place: int, asset: str, now: int, sent: int) -> bool:
+        """Whether that was all. `thinned` names the last decision that was judged and kept."""
+        if self._keep_decisions is None:
+            return True
+        rows = self._sql.execute(
+            "SELECT id, body FROM decisions WHERE asset = :a "
+            "AND id >= (SELECT thinned FROM assets WHERE id = :a) ORDER BY id LIMIT :most",
+            {"a": place, "most": _DECISIONS_A_STEP},
+        )
+        readable = ((at, d) for at, body in rows if (d := self._packer.unpack(asset, body)))
+        kept: tuple[int, Decision] | None = None
+        dropped, judged = [], 0
+        for (at, decision), (_, following) in pairwise(readable):
+            if at > sent or micros(decision.time) > now - self._keep_decisions:  # type: ignore[arg-type]
+                break
+            judged += 1
+            if kept is None or decision.action != kept[1].action or _ends_life(decision, following):
+                kept = at, decision
+            else:
+                dropped.append((at,))
+        rows.close()
+        self._sql.executemany("DELETE FROM decisions WHERE id = ?", dropped)
+        if kept and judged > 1:
+            self._sql.execute(
+                "UPDATE assets SET thinned = ? WHERE id = ? AND thinned < ?",
+                (kept[0], place, kept[0]),
+            )
+        return judged < _DECISIONS_A_STEP - 1
+
+
+def _ends_life(decision: Decision, following: Decision) -> bool:
+    """An id ends with the number of the life, and then the decision's within it."""
+    life, next_life = (d.id.rsplit("/", 2)[1] for d in (decision, following))
+    return life != next_life or following.age < decision.age

@@ -1,0 +1,57 @@
+-- The present format. A change here needs a step in migrations.py.
+
+-- Small values by name: how far each sink has got, and what a decoder must remember.
+CREATE TABLE memos (key TEXT PRIMARY KEY, value BLOB NOT NULL) WITHOUT ROWID;
+
+-- The truth: every message that was taken. The columns are those of JournalRow.
+CREATE TABLE journal (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, asset TEXT NOT NULL, seq INTEGER NOT NULL,
+    kind TEXT NOT NULL, raw INTEGER NOT NULL, time INTEGER NOT NULL, stated INTEGER NOT NULL,
+    clock REAL, value REAL, ident TEXT, type TEXT NOT NULL, withdrawn INTEGER NOT NULL,
+    suspect INTEGER NOT NULL DEFAULT 0, dated INTEGER
+);
+CREATE INDEX journal_by_time ON journal (asset, raw, time);
+CREATE INDEX journal_by_ident ON journal (asset, ident) WHERE ident IS NOT NULL;
+CREATE INDEX journal_by_clock ON journal (asset, clock, value) WHERE clock IS NOT NULL;
+CREATE INDEX journal_by_dated ON journal (asset, dated) WHERE dated IS NOT NULL;
+
+-- Messages that are acknowledged, and wait their turn to be judged.
+CREATE TABLE backlog (
+    asset TEXT NOT NULL, number INTEGER NOT NULL, body BLOB NOT NULL, UNIQUE (asset, number)
+);
+
+-- Caches of the journal. `behind` is 1 if a live message has called for a rebuild, and 2 if
+-- anything else has. Decisions before the id `thinned` have been thinned.
+CREATE TABLE assets (
+    id INTEGER PRIMARY KEY, asset TEXT NOT NULL UNIQUE, horizon INTEGER NOT NULL DEFAULT 0,
+    thinned INTEGER NOT NULL DEFAULT 0, active INTEGER NOT NULL, behind INTEGER,
+    record BLOB NOT NULL
+);
+CREATE INDEX assets_behind ON assets (behind) WHERE behind IS NOT NULL;
+CREATE TABLE checkpoints (
+    asset TEXT NOT NULL, number INTEGER NOT NULL, time INTEGER NOT NULL, seq INTEGER NOT NULL,
+    body BLOB NOT NULL, UNIQUE (asset, number)
+);
+
+-- The history of decisions, packed, and the wording that they share.
+CREATE TABLE decisions (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, asset INTEGER NOT NULL, serial INTEGER NOT NULL,
+    quiet INTEGER NOT NULL, body BLOB NOT NULL
+);
+CREATE INDEX decisions_of_asset ON decisions (asset);
+CREATE TABLE patterns (id INTEGER PRIMARY KEY, hash INTEGER NOT NULL, body BLOB NOT NULL);
+CREATE INDEX patterns_by_hash ON patterns (hash);
+
+-- One row for each asset in the fleet. At the time `mark`, its status moves on.
+CREATE TABLE overview (
+    asset TEXT PRIMARY KEY, type TEXT NOT NULL, rank INTEGER NOT NULL, slack REAL NOT NULL,
+    flags TEXT NOT NULL, expected REAL, mark REAL, stale REAL, status TEXT NOT NULL,
+    plant TEXT NOT NULL, announced INTEGER NOT NULL DEFAULT 1
+) WITHOUT ROWID;
+CREATE INDEX overview_by_mark ON overview (mark) WHERE mark IS NOT NULL;
+
+-- What has yet to be sent. A row holds a run of entries, and its id numbers the last of them.
+CREATE TABLE outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL);
+
+-- Parts of an import, which another process leaves for the daemon.
+CREATE TABLE inbox (id INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL);
