@@ -11,7 +11,7 @@ from monitor.fleet.decision import Action, CostRates, Decision, Rate, Rul
 from monitor.fleet.decision_point import DecisionPoint, stack
 from monitor.policy.situation import Situation
 from monitor.wear.base import Array
-from monitor.wear.elementwise import Values, by_asset, where
+from monitor.wear.elementwise import Numbers, by_asset, where
 from monitor.wear.rul.life import RemainingLife
 
 SCHEMA = 1
@@ -113,7 +113,7 @@ class Advisor:
             map(
                 self._write,
                 points,
-                *by_asset(_forecast, advice.interval, now.standing).tolist(),
+                *by_asset(_forecast, advice.interval, now.life_without_pm).tolist(),
                 *[column.tolist() for column in columns],
                 zeros if learning is None else learning.tolist(),
                 zeros if harm is None else harm.tolist(),
@@ -198,7 +198,7 @@ class Advisor:
         return datetime.fromtimestamp(at, UTC) if at < _LATEST_TIME else None
 
 
-def _forecast(interval: Values, life: RemainingLife) -> tuple[Values, ...]:
+def _forecast(interval: Numbers, life: RemainingLife) -> tuple[Numbers, ...]:
     risk = life.chance_within(where(interval > 0, interval, 0.0))
     return life.quantile(0.05), life.quantile(0.5), life.quantile(0.95), risk
 

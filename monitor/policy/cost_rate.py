@@ -8,7 +8,7 @@ from monitor.policy.costs import Costs
 from monitor.policy.rule import Rule, Terms
 from monitor.policy.situation import Advice, Ground, Situation
 from monitor.wear.base import Array
-from monitor.wear.elementwise import Values, by_asset, column, minimum, where
+from monitor.wear.elementwise import Numbers, by_asset, column, minimum, where
 from monitor.wear.rul.life import RemainingLife
 
 DEFAULT_MAX_RISK = 0.05
@@ -22,13 +22,13 @@ class CostRate(Rule):
         interval = terms.schedule.interval(now, terms.process.limit)
         if terms.costs.known:
             return by_cost_rate(terms.costs, now, interval, self.max_risk)
-        safe = now.standing.quantile(self.max_risk or DEFAULT_MAX_RISK)
+        safe = now.life_without_pm.quantile(self.max_risk or DEFAULT_MAX_RISK)
         unknown = np.full(now.count, np.nan)
         ground = np.full(now.count, Ground.RISK)
         return Advice(np.zeros(now.count, bool), safe, interval, unknown, unknown, ground)
 
 
-def cost_curves(costs: Costs, life: RemainingLife, age: Values, spent: Values) -> Values:
+def cost_curves(costs: Costs, life: RemainingLife, age: Numbers, spent: Numbers) -> Numbers:
     """The cost per unit of time of this whole life, if it is replaced at each time of the table."""
     return (column(spent + costs.renewal) + costs.breakdown * life.cdf) / (
         column(age) + life.uptime
@@ -38,7 +38,9 @@ def cost_curves(costs: Costs, life: RemainingLife, age: Values, spent: Values) -
 def by_cost_rate(costs: Costs, now: Situation, interval: Array, max_risk: float | None) -> Advice:
     renewal, breakdown = costs.renewal, costs.breakdown
 
-    def best(age: Values, spent: Values, ahead: Values, life: RemainingLife) -> tuple[Values, ...]:
+    def best(
+        age: Numbers, spent: Numbers, ahead: Numbers, life: RemainingLife
+    ) -> tuple[Numbers, ...]:
         """For one branch: when to replace, the cost rate, and whether the risk limit set that."""
         end, end_chance, bound = life.quantile(HORIZON), HORIZON, False
         if max_risk is not None:

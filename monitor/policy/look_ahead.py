@@ -10,10 +10,10 @@ from typing import Literal
 import numpy as np
 
 from monitor.policy.cost_rate import HORIZON, by_cost_rate
+from monitor.policy.planner import Planner, ValueTable
 from monitor.policy.rule import Rule, Terms
 from monitor.policy.schedule import ByCost
 from monitor.policy.situation import Advice, Ground, Situation
-from monitor.policy.values import Planner, Values
 from monitor.wear.base import Array
 from monitor.wear.kalman import FIELDS, Gaussian
 from monitor.wear.maintenance import RateEffect
@@ -162,7 +162,7 @@ def _multiples(terms: Terms) -> Array:
     return np.asarray(_MULTIPLES[_MULTIPLES * shortest <= longest * (1 + 1e-9)])
 
 
-def _values(terms: Terms, span: float, interval: float, life: float) -> Values:
+def _values(terms: Terms, span: float, interval: float, life: float) -> ValueTable:
     key = (span, interval, life)
     if key not in terms.plans:
         model = terms.process.model
@@ -180,5 +180,5 @@ def _values(terms: Terms, span: float, interval: float, life: float) -> Values:
             model, terms.process.effect, terms.costs, span, interval, _multiples(terms), usual
         )
         terms.plans[key] = planner.solve()
-    values: Values = terms.plans[key]
+    values: ValueTable = terms.plans[key]
     return values

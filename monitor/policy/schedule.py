@@ -73,7 +73,7 @@ class ByRisk(Bounded):
 
     def interval(self, now: Situation, limit: float) -> Array:
         # A hair inside the limit, so that rounding cannot show a risk above it.
-        safe = now.standing.quantile(self.max_risk * (1 - 1e-6))
+        safe = now.life_without_pm.quantile(self.max_risk * (1 - 1e-6))
         return np.asarray(clip(safe, *self.bounds(now.usual_interval, 0.1, 10.0)))
 
 

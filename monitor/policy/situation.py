@@ -28,7 +28,7 @@ class Situation:
     usual_interval: Array
 
     @property
-    def standing(self) -> RemainingLife:
+    def life_without_pm(self) -> RemainingLife:
         return self.life[: self.count]
 
     def with_pm(self, branches: Array) -> Array:

@@ -45,7 +45,7 @@ class Threshold(Rule):
         maintain &= ~worn_out
         replace_in, ground = np.where(worn_out, 0.0, np.inf), np.full(now.count, Ground.LEVEL)
         if self.max_risk is not None:
-            safe = now.standing.quantile(self.max_risk)
+            safe = now.life_without_pm.quantile(self.max_risk)
             bound = (safe < np.nan_to_num(interval) + terms.costs.lead_time) & ~maintain & ~worn_out
             replace_in, ground = (
                 np.where(bound, safe, replace_in),

@@ -16,12 +16,12 @@ from numpy import ndarray
 from monitor.wear.base import Array
 
 # An array with an entry for each asset, or one asset's number.
-Values: TypeAlias = Any
+Numbers: TypeAlias = Any
 
 _FEW = 4
 
 
-def by_asset(function: Callable[..., Sequence[Values]], *arguments: Any) -> Array:
+def by_asset(function: Callable[..., Sequence[Numbers]], *arguments: Any) -> Array:
     """The function's results as a table, with a row for each result and a column for each asset.
 
     An array has the assets along its last axis, and the first argument is one. A number holds
@@ -47,52 +47,52 @@ def by_asset(function: Callable[..., Sequence[Values]], *arguments: Any) -> Arra
     return np.array(function(*arguments))
 
 
-def column(values: Values) -> Values:
+def column(values: Numbers) -> Numbers:
     """Shaped to meet a table that has a row for each asset."""
     return values[..., None] if type(values) is ndarray else values
 
 
-def maximum(one: Values, other: Values) -> Values:
+def maximum(one: Numbers, other: Numbers) -> Numbers:
     if type(one) is ndarray or type(other) is ndarray:
         return np.maximum(one, other)
     return other if other > one else one
 
 
-def minimum(one: Values, other: Values) -> Values:
+def minimum(one: Numbers, other: Numbers) -> Numbers:
     if type(one) is ndarray or type(other) is ndarray:
         return np.minimum(one, other)
     return other if other < one else one
 
 
-def clip(values: Values, low: Values, high: Values) -> Values:
+def clip(values: Numbers, low: Numbers, high: Numbers) -> Numbers:
     if type(values) is ndarray or type(low) is ndarray or type(high) is ndarray:
         return np.minimum(np.maximum(values, low), high)
     return low if values < low else high if values > high else values
 
 
-def where(condition: Values, one: Values, other: Values) -> Values:
+def where(condition: Numbers, one: Numbers, other: Numbers) -> Numbers:
     if type(condition) is ndarray:
         return np.where(condition, one, other)
     return one if condition else other
 
 
-def anywhere(condition: Values) -> bool:
+def anywhere(condition: Numbers) -> bool:
     return bool(np.count_nonzero(condition) if type(condition) is ndarray else condition)
 
 
-def sqrt(values: Values) -> Values:
+def sqrt(values: Numbers) -> Numbers:
     return np.sqrt(values) if type(values) is ndarray else math.sqrt(values)
 
 
-def exp(values: Values) -> Values:
+def exp(values: Numbers) -> Numbers:
     return np.exp(values) if type(values) is ndarray else float(np.exp(values))
 
 
-def log(values: Values) -> Values:
+def log(values: Numbers) -> Numbers:
     return np.log(values) if type(values) is ndarray else float(np.log(values))
 
 
-def asinh(values: Values) -> Values:
+def asinh(values: Numbers) -> Numbers:
     return np.arcsinh(values) if type(values) is ndarray else float(np.arcsinh(values))
 
 

@@ -13,13 +13,13 @@ from numpy.random import Generator
 from scipy.special import ndtr
 
 from monitor.wear.base import TINY, Array, Positive
-from monitor.wear.elementwise import Values, clip, maximum
+from monitor.wear.elementwise import Numbers, clip, maximum
 from monitor.wear.kalman import Gaussian
 from monitor.wear.model import Units, Update
 from monitor.wear.models.trend_model import TrendModel
 from monitor.wear.rul.grid import bracket, grid
 from monitor.wear.rul.life import RemainingLife, from_crossing
-from monitor.wear.rul.standing import standing
+from monitor.wear.rul.survivor import given_survival
 from monitor.wear.trends import time_to_gain
 
 _NODES = 41
@@ -52,7 +52,7 @@ class Monotone(TrendModel):
     def only_grows(self) -> bool:
         return self.noise == 0
 
-    def step_variance(self, pace: Values, gain: Values, span: Values) -> Values:
+    def step_variance(self, pace: Numbers, gain: Numbers, span: Numbers) -> Numbers:
         return self.dispersion * maximum(pace, _LEAST_PACE) * gain
 
     def step_at(self, mean: Array, variance: Array, scores: Array) -> Array:
@@ -97,7 +97,7 @@ class Monotone(TrendModel):
     def remaining_life(
         self, belief: Array, age: Array, limit: Array | float, limit_var: float, plug_in: bool
     ) -> RemainingLife:
-        start = standing(belief, limit, limit_var, plug_in)
+        start = given_survival(belief, limit, limit_var, plug_in)
         age, gap, gap_var, pace, pace_var, level_pace = np.array([age, *start])[..., None]
         pace = np.maximum(pace, 0.8 * np.sqrt(pace_var))
         trend = self.curve

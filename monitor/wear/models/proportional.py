@@ -3,7 +3,7 @@
 from typing import Literal
 
 from monitor.wear.base import Array, Positive
-from monitor.wear.elementwise import Values
+from monitor.wear.elementwise import Numbers
 from monitor.wear.models.wiener import Diffusion
 from monitor.wear.rul.life import RemainingLife
 from monitor.wear.rul.passage import first_passage
@@ -14,7 +14,7 @@ class ProportionalWiener(Diffusion):
     kind: Literal["proportional-wiener"] = "proportional-wiener"
     dispersion: Positive
 
-    def step_variance(self, pace: Values, gain: Values, span: Values) -> Values:
+    def step_variance(self, pace: Numbers, gain: Numbers, span: Numbers) -> Numbers:
         return self.dispersion * gain
 
     def remaining_life(

@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from monitor.wear import kalman
 from monitor.wear.base import Array, NonNegative, Positive
-from monitor.wear.elementwise import Values, by_asset
+from monitor.wear.elementwise import Numbers, by_asset
 from monitor.wear.kalman import FIELDS, LEVEL, PACE, PACE_VAR, Gaussian
 from monitor.wear.model import Estimate, Model, Units, Update
 from monitor.wear.trends import Trend, TrendName, make_trend
@@ -34,7 +34,7 @@ class TrendModel(Model):
     def curve(self) -> Trend:
         return make_trend(self.trend, self.rate, self.shape)
 
-    def gain(self, age: Values, span: Values) -> Values:
+    def gain(self, age: Numbers, span: Numbers) -> Numbers:
         """The mean wear of a typical unit over a stretch of its life."""
         curve = self.curve
         if self.trend == "linear":
@@ -42,7 +42,7 @@ class TrendModel(Model):
         return curve.wear(age + span) - curve.wear(age)
 
     @abstractmethod
-    def step_variance(self, pace: Values, gain: Values, span: Values) -> Values:
+    def step_variance(self, pace: Numbers, gain: Numbers, span: Numbers) -> Numbers:
         """Of the wear gained in a stretch, at a known pace."""
 
     @abstractmethod
@@ -67,13 +67,13 @@ class TrendModel(Model):
         table = by_asset(self._correct, belief, age, span, wear)
         return Update(table[:FIELDS], table[FIELDS], table[FIELDS + 1])
 
-    def _predict(self, belief: Values, age: Values, span: Values) -> Gaussian:
+    def _predict(self, belief: Numbers, age: Numbers, span: Numbers) -> Gaussian:
         state, gain = Gaussian(*belief), self.gain(age, span)
         return kalman.predict(state, gain, self.step_variance(state.pace, gain, span))
 
     def _correct(
-        self, belief: Values, age: Values, span: Values, wear: Values
-    ) -> tuple[Values, ...]:
+        self, belief: Numbers, age: Numbers, span: Numbers, wear: Numbers
+    ) -> tuple[Numbers, ...]:
         state, *forecast = kalman.correct(self._predict(belief, age, span), wear, self.noise**2)
         return *state, *forecast
 

@@ -7,7 +7,7 @@ from numpy.random import Generator
 from scipy.special import erfcx, ndtr
 
 from monitor.wear.base import Array, Positive
-from monitor.wear.elementwise import Values
+from monitor.wear.elementwise import Numbers
 from monitor.wear.model import Units
 from monitor.wear.models.trend_model import TrendModel
 from monitor.wear.rul.life import RemainingLife
@@ -42,7 +42,7 @@ class Wiener(Diffusion):
     kind: Literal["wiener"] = "wiener"
     sigma: Positive
 
-    def step_variance(self, pace: Values, gain: Values, span: Values) -> Values:
+    def step_variance(self, pace: Numbers, gain: Numbers, span: Numbers) -> Numbers:
         return self.sigma**2 * span
 
     def remaining_life(

@@ -7,7 +7,7 @@ from itertools import repeat
 import numpy as np
 
 from monitor.wear.base import TINY, Array
-from monitor.wear.elementwise import Values, clip, column, exp, log, maximum, minimum, where
+from monitor.wear.elementwise import Numbers, clip, column, exp, log, maximum, minimum, where
 
 # Keeps the logarithm of a chance finite.
 _FLOOR = 1e-12
@@ -21,8 +21,8 @@ class RemainingLife:
 
     def __init__(self, times: Array, cdf: Array) -> None:
         self.times, self.cdf = times, cdf
-        self._times: Values = times.ravel()
-        self._cdf: Values = cdf.ravel()
+        self._times: Numbers = times.ravel()
+        self._cdf: Numbers = cdf.ravel()
         self._uptime: Array | None = None
 
     def __getitem__(self, rows: slice | Array) -> "RemainingLife":
@@ -31,7 +31,7 @@ class RemainingLife:
     def __iter__(self) -> Iterator["RemainingLife"]:
         return map(_OneLife, repeat(self), range(len(self.times)))
 
-    def quantile(self, chance: Values) -> Values:
+    def quantile(self, chance: Numbers) -> Numbers:
         """The time within which an asset fails with this chance."""
         above = self._reaching(self._cdf, chance)
         times, cdf = self._times, self._cdf
@@ -44,7 +44,7 @@ class RemainingLife:
         """A row for each asset, and a column for each chance."""
         return np.asarray(self.quantile(chances[:, None]).T)
 
-    def chance_within(self, span: Values) -> Values:
+    def chance_within(self, span: Numbers) -> Numbers:
         above, share = self._locate(span)
         cdf = self._cdf
         low = cdf[above - 1] + _FLOOR
@@ -62,13 +62,13 @@ class RemainingLife:
             self._uptime = np.add.accumulate(steps, 1)
         return self._uptime
 
-    def uptime_within(self, span: Values) -> Values:
+    def uptime_within(self, span: Numbers) -> Numbers:
         above, share = self._locate(span)
         uptime = self._flat(self.uptime)
         low = uptime[above - 1]
         return minimum(low + share * (uptime[above] - low), span)
 
-    def lowest(self, curve: Array, end: Values) -> tuple[Values, Values]:
+    def lowest(self, curve: Array, end: Numbers) -> tuple[Numbers, Numbers]:
         """The global minimum before `end` of a curve over the table's times: when, and how low."""
         node, least, inner = self._least(curve, end)
         times, values = self._times, self._flat(curve)
@@ -83,21 +83,21 @@ class RemainingLife:
         value = before + (when - early) * (falling + bend * (when - middle))
         return when, where(refined, value, least)
 
-    def _locate(self, span: Values) -> tuple[Values, Values]:
+    def _locate(self, span: Numbers) -> tuple[Numbers, Numbers]:
         above, times = self._reaching(self._times, span), self._times
         early = times[above - 1]
         return above, clip((span - early) / (times[above] - early + TINY), 0.0, 1.0)
 
-    def _flat(self, table: Array) -> Values:
+    def _flat(self, table: Array) -> Numbers:
         return table.ravel()
 
-    def _reaching(self, flat: Values, value: Values) -> Values:
+    def _reaching(self, flat: Numbers, value: Numbers) -> Numbers:
         """The flat index of the first node, but the very first, at or past the value. Else the last."""
         reached = flat.reshape(self.times.shape) >= column(value)
         reached[..., 0], reached[..., -1] = False, True
         return np.arange(0, flat.size, reached.shape[-1]) + reached.argmax(-1)
 
-    def _least(self, curve: Array, end: Values) -> tuple[Values, Values, Values]:
+    def _least(self, curve: Array, end: Numbers) -> tuple[Numbers, Numbers, Numbers]:
         """The lowest node before `end`, its value, and the nearest node with two neighbours."""
         allowed = np.where(self.times < column(end), curve, np.inf)
         best, starts = allowed.argmin(1), np.arange(0, curve.size, curve.shape[1])
@@ -114,16 +114,16 @@ class _OneLife(RemainingLife):
         self._whole, self._row = whole, row
 
     @property
-    def uptime(self) -> Values:
+    def uptime(self) -> Numbers:
         return self._whole.uptime[self._row]
 
-    def _flat(self, table: Array) -> Values:
+    def _flat(self, table: Array) -> Numbers:
         return table.data
 
-    def _reaching(self, flat: Values, value: Values) -> Values:
+    def _reaching(self, flat: Numbers, value: Numbers) -> Numbers:
         return bisect_left(flat, value, 1, len(flat) - 1)
 
-    def _least(self, curve: Array, end: Values) -> tuple[Values, Values, Values]:
+    def _least(self, curve: Array, end: Numbers) -> tuple[Numbers, Numbers, Numbers]:
         allowed = bisect_left(self._times, end)
         if not allowed:
             return 0, np.inf, 1

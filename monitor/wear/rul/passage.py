@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from monitor.wear.base import TINY, Array
 from monitor.wear.elementwise import (
-    Values,
+    Numbers,
     anywhere,
     asinh,
     by_asset,
@@ -26,7 +26,7 @@ from monitor.wear.elementwise import (
 )
 from monitor.wear.rul.grid import LATEST, grid
 from monitor.wear.rul.life import RemainingLife, from_density
-from monitor.wear.rul.standing import standing
+from monitor.wear.rul.survivor import given_survival
 from monitor.wear.rul.volterra import earlier_crossings
 from monitor.wear.trends import Linear, Trend, time_to_gain
 
@@ -47,10 +47,10 @@ _SHORT, _PAST = 5.0, 3.5
 def first_passage(
     belief: Array,
     age: Array,
-    limit: Values,
-    limit_var: Values,
+    limit: Numbers,
+    limit_var: Numbers,
     trend: Trend,
-    sigma_squared: Values,
+    sigma_squared: Numbers,
     plug_in: bool,
 ) -> RemainingLife:
     """With `plug_in`, equation (2) of Zhang, Gaudoin and Xie (2015), clipped and normalised."""
@@ -118,14 +118,14 @@ def _prepare(
     trend: Trend,
     nodes: int,
     plug_in: bool,
-    belief: Values,
-    age: Values,
-    limit: Values,
-    limit_var: Values,
-    diffusion: Values,
-) -> tuple[Values, ...]:
+    belief: Numbers,
+    age: Numbers,
+    limit: Numbers,
+    limit_var: Numbers,
+    diffusion: Numbers,
+) -> tuple[Numbers, ...]:
     """All that is the same at every node of an asset's grid, as `first_passage` unpacks it."""
-    gap, gap_var, pace, pace_var, level_pace = standing(belief, limit, limit_var, plug_in)
+    gap, gap_var, pace, pace_var, level_pace = given_survival(belief, limit, limit_var, plug_in)
     worn, pace_sd = trend.wear(age), sqrt(pace_var)
     centre, width, first, last = _place_grid(
         trend, age, worn, gap, gap_var, pace, pace_sd, diffusion
@@ -151,14 +151,14 @@ def _prepare(
 
 def _place_grid(
     trend: Trend,
-    age: Values,
-    worn: Values,
-    gap: Values,
-    gap_var: Values,
-    pace: Values,
-    pace_sd: Values,
-    diffusion: Values,
-) -> tuple[Values, Values, Values, Values]:
+    age: Numbers,
+    worn: Numbers,
+    gap: Numbers,
+    gap_var: Numbers,
+    pace: Numbers,
+    pace_sd: Numbers,
+    diffusion: Numbers,
+) -> tuple[Numbers, Numbers, Numbers, Numbers]:
     """The centre, the width, and the first and last u of a grid that holds the failures."""
     usual, gap_sd = maximum(pace, pace_sd), sqrt(gap_var)
     slow, fast = maximum(pace - 3.5 * pace_sd, 0.002 * usual), pace + 4.5 * pace_sd
@@ -186,7 +186,7 @@ def _place_grid(
     by_drift = time_to_gain(trend, age, worn, (1.0 - share) * room / fast)
     first = minimum((sd * sd - gap_var) / diffusion, by_drift)
 
-    def surely_past(time: Values) -> Values:
+    def surely_past(time: Numbers) -> Numbers:
         """When a slow unit's trend clears the threshold, by the scatter that it has at `time`."""
         margin = _PAST * sqrt(gap_var + diffusion * time)
         return time_to_gain(trend, age, worn, (gap + margin) / slow)

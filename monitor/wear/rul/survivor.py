@@ -1,11 +1,11 @@
 """Where a forecast starts: the belief, given that the asset has not failed."""
 
-from monitor.wear.elementwise import Values, anywhere, maximum, sqrt, where
+from monitor.wear.elementwise import Numbers, anywhere, maximum, sqrt, where
 
 
-def standing(
-    belief: Values, limit: Values, limit_var: Values, plug_in: bool
-) -> tuple[Values, Values, Values, Values, Values]:
+def given_survival(
+    belief: Numbers, limit: Numbers, limit_var: Numbers, plug_in: bool
+) -> tuple[Numbers, Numbers, Numbers, Numbers, Numbers]:
     """The gap to the threshold and its variance, the pace and its variance, and their covariance.
 
     Neither the gap nor the pace is negative. `plug_in` takes the estimates as exact.
@@ -23,7 +23,7 @@ def standing(
     return gap, gap_var, pace, pace_var, level_pace
 
 
-def _shrink(mean: Values, variance: Values) -> Values:
+def _shrink(mean: Numbers, variance: Numbers) -> Numbers:
     """Exactly 1 for a mean above zero."""
     depth = maximum(-mean, 0.0) / sqrt(variance + 1e-200) / 1.6
     return 1.0 / (depth + sqrt(depth * depth + 1.0))

@@ -35,7 +35,7 @@ def between(axis: Array, values: Array) -> tuple[Array, Array]:
 
 
 @dataclass
-class Values:
+class ValueTable:
     """`worth[option, stage, PMs done, anchor, pace, level]` is what an asset that survives that
     option's interval gains by being inspected then, over being replaced then."""
 
@@ -160,7 +160,7 @@ class Planner:
         )
         return np.asarray(self.span - (self.span + depth) * np.linspace(1, 0, count) ** 1.25)
 
-    def solve(self) -> Values:
+    def solve(self) -> ValueTable:
         costs = self.costs
         rate = (costs.renewal + costs.inspection * self.life / self.interval) / self.life
         shape = (
@@ -184,7 +184,7 @@ class Planner:
         if isinstance(self.effect, RateEffect):
             slowed = [self._after_pm(table) for table in worth.reshape(-1, *shape[2:])]
             worth = np.concatenate([worth, np.reshape(slowed, shape)], axis=2)
-        return Values(
+        return ValueTable(
             rate,
             self.step,
             self.skipped,
