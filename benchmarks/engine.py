@@ -10,10 +10,11 @@ import numpy as np
 from benchmarks.timing import in_turns, report, seconds
 from monitor.fitting.fit import fit_type
 from monitor.fitting.lives import Life
-from monitor.fitting.selection import Wishes
+from monitor.fitting.options import FitOptions
 from tests.policy.test_cost_rate import GYRO
 from tests.support import fleet, reading
 from tests.wear.test_every_model import MODELS
+from tests.wear.test_hazard import RISING
 
 EFFECT = {"maintenance": {"factor": 0.7, "factor_var": 0.01, "max": 3}}
 CRACK = {
@@ -36,6 +37,21 @@ TYPES = {
         name: ({"model": {"kind": name} | MODELS[name]}, lambda age: age / 3, 15)
         for name in list(MODELS)[2:5]
     },
+    **{
+        name: ({"model": {"kind": "level-driven"} | MODELS[name]}, lambda age: age / 3, 15)
+        for name in list(MODELS)[6:]
+    },
+    "level-driven, hazard": (
+        {
+            "model": {"kind": "level-driven"} | MODELS["level-driven"],
+            "threshold": None,
+            "hazard": RISING,
+        },
+        lambda age: age,
+        15,
+    ),
+    "Wiener, hazard and threshold": (CRACK | {"hazard": RISING}, lambda age: age**2, 3),
+    "Wiener, unannounced": (CRACK | {"hazard": {"unannounced": 0.01}}, lambda age: age**2, 3),
 }
 
 
@@ -66,7 +82,7 @@ def fit_seconds(model, units):
     levels = np.random.default_rng(0).gamma(2, 0.5, (units, 20)).cumsum(axis=1)
     lives = [Life(str(n), np.arange(1.0, 21), row) for n, row in enumerate(levels)]
     return seconds(
-        lambda: fit_type(lives, {"threshold": 30.0}, Wishes(model, "linear", pooled=True)), 3
+        lambda: fit_type(lives, {"threshold": 30.0}, FitOptions(model, "linear", pooled=True)), 3
     )
 
 
@@ -95,7 +111,7 @@ def decisions(peer):
         ):
             report(f"Wiener ({name}), {what}", cost[ours], took[theirs] / took[ours], goal)
     for name in others:
-        report(f"{name}, over Wiener (power)", cost[name], took["power"] / took[name], 0.2)
+        report(f"{name}, over Wiener (power)", cost[name], took["power"] / took[name], 0.3)
     ahead = took["look-ahead"] / took["power"]
     report("look-ahead's cost, over cost-rate's", cost["look-ahead"], ahead, most=3)
 

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from monitor.fitting.estimate import Form
-from monitor.fitting.estimators.filtered import fit_filtered
+from monitor.fitting.estimators.filtered import FilteredFit
 from monitor.fitting.estimators.laplace import fit_laplace
 from monitor.fitting.history import History
 from monitor.fitting.lives import Life
@@ -21,7 +21,7 @@ def estimates(job):
     values = np.ravel([levels, np.nan * levels], "F")[:-1]
     history = History([Life("a", np.repeat(ages, 2)[:-1], values)], 1, 100, 0, 1)
     with np.errstate(all="ignore"):
-        start = fit_filtered(history, Form("wiener", "power", "rate", pooled=True))
+        start = FilteredFit(history, Form("wiener", "power", "rate", pooled=True)).fitted
         fitted = fit_laplace(history, start, errors=False)
     model, effect = fitted.model, fitted.effect
     return model.rate, model.shape, model.sigma, effect.factor, effect.factor_var

@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from monitor.fitting.estimate import Form
-from monitor.fitting.estimators.filtered import fit_filtered
+from monitor.fitting.estimators.filtered import FilteredFit
 from monitor.fitting.history import History
 from tests.histories import leroy_life
 
@@ -20,7 +20,7 @@ SCHEMES = ("both", "before", "after", "neither")
 def estimates(job):
     rho, scheme, seed = job
     history = History([leroy_life(np.random.default_rng(seed), rho, scheme)], 1, 100, 0, 2)
-    fitted = fit_filtered(history, Form("wiener", "linear", "ard1", pooled=True))
+    fitted = FilteredFit(history, Form("wiener", "linear", "ard1", pooled=True)).fitted
     return fitted.model.rate, fitted.model.sigma**2, fitted.effect.rho
 
 

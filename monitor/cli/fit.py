@@ -14,7 +14,9 @@ from monitor.errors import InputError
 
 _HEADING = "# Written by `monitor fit`.\n"
 _BY_HAND = {"costs", "policy", "schedule", "valid_range"}
-_MODELS = "wiener, proportional-wiener, gamma, inverse-gaussian, life-curve or adaptive."
+_MODELS = (
+    "wiener, proportional-wiener, gamma, inverse-gaussian, level-driven, life-curve or adaptive."
+)
 
 
 @reads_a_file

@@ -1,31 +1,31 @@
 """From a history to a type that runs as it is."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from monitor.errors import InputError
+from monitor.fitting.calibration import UNSEEN
+from monitor.fitting.candidate import Candidate
 from monitor.fitting.estimate import HARMFUL, Fitted, Form
+from monitor.fitting.failures import learn_hazard
 from monitor.fitting.faults import without_faults
 from monitor.fitting.history import History, study
 from monitor.fitting.lives import Life, lives_of, on_usage_clock
+from monitor.fitting.options import FitOptions
 from monitor.fitting.runs import Steps
 from monitor.fitting.schemes import schemes
-from monitor.fitting.selection import TRENDS, Candidate, Progress, Selection, Wishes
+from monitor.fitting.selection import Progress, Selection
+from monitor.fitting.verdict import Verdict, judge
 from monitor.fleet.asset_type import SECONDS, AssetType
 from monitor.fleet.messages import LARGEST, Event, Reading
-from monitor.wear.maintenance import EFFECTS
+from monitor.wear.calibration import Calibration
 
 _FEW_UNITS = 10
 _MARKS = 8
+_MOST_STEPS = 1000
 _WEEK_IN_HOURS = 168
-_CHOICES = {
-    "model": [*TRENDS, "adaptive"],
-    "trend": TRENDS["wiener"],
-    "effect": [*EFFECTS, "none"],
-    "criterion": ["loss", "aic", "pac", "hyc"],
-}
 
 
 @dataclass
@@ -42,6 +42,7 @@ class Fit:
     pm: dict[str, Any] | None
     history: History = field(repr=False)
     chosen: Candidate | None = field(repr=False, default=None)
+    verdict: Verdict | None = None
 
     @property
     def types(self) -> dict[str, AssetType]:
@@ -49,21 +50,8 @@ class Fit:
 
     def summary(self) -> dict[str, Any]:
         keys = ("type", "log_likelihood", "candidates", "standard_errors", "pm", "warnings")
-        return {key: getattr(self, key) for key in keys}
-
-
-def check(wishes: Wishes) -> None:
-    for key, choices in _CHOICES.items():
-        if getattr(wishes, key) not in (None, *choices):
-            raise InputError(
-                f"--{key} {getattr(wishes, key)} is unknown. Use one of: {', '.join(choices)}."
-            )
-    if wishes.model in ("life-curve", "adaptive") and (wishes.trend or wishes.pooled):
-        raise InputError(
-            f"The {wishes.model} model has no trend and no pooled fit. Leave those flags out."
-        )
-    if wishes.noise is not None and not 0 <= wishes.noise < np.inf:
-        raise InputError("--noise is a standard deviation, so it must be 0 or more.")
+        verdict = self.verdict and asdict(self.verdict)
+        return {key: getattr(self, key) for key in keys} | {"verdict": verdict}
 
 
 def cut_into_lives(
@@ -83,46 +71,55 @@ def cut_into_lives(
 def settled_keys(kind: AssetType) -> set[str]:
     """The keys of a type that go into a new fit as `given`. A threshold with a spread was learnt."""
     keys = {"costs", "schedule", "maintenance", "readings", "visit_window", "unit", "valid_range"}
-    return keys if kind.threshold_sd else keys | {"threshold"}
+    return keys | {"hazard"} | ({"threshold"} if kind.level_can_fail else set())
 
 
 def fit_type(
     lives: list[Life],
     given: dict[str, Any],
-    wishes: Wishes,
+    options: FitOptions,
     name: str = "default",
     progress: Progress[Form] = lambda jobs, label: jobs,
 ) -> Fit:
     """`given` holds the keys that are settled already, such as the clock, threshold and costs."""
-    check(wishes)
     for key in ("threshold", "baseline"):
         if not abs(given.get(key, 0.0)) < LARGEST:
             raise InputError(f"--{key} must be a finite number.")
     marks, faults = sorted(life.mark() for life in lives)[:_MARKS], list[str]()
-    if not wishes.pooled:
+    if not options.pooled:
         lives, faults = without_faults(lives, given.get("threshold"), given.get("valid_range"))
-    history = study(lives, given.get("threshold"), given.get("baseline"), whole=wishes.pooled)
+    history = study(lives, given.get("threshold"), given.get("baseline"), whole=options.pooled)
     history.notes.extend(faults)
     table: dict[str, Any] = {"assets": ["*"], **_levels(history)}
     table["inspect_every"] = _rounded(history.interval)
     table["fitted_on"] = marks
-    if wishes.model == "adaptive":
-        table["model"] = {"kind": "adaptive", "noise": wishes.noise or 0.0}
+    if options.model == "adaptive":
+        table["model"] = {"kind": "adaptive", "noise": options.noise or 0.0}
+        if not history.is_threshold:
+            raise InputError(
+                "No level marks the failures, and a hazard is learnt together with a wear model. "
+                "Pass --threshold, or leave --model out."
+            )
         return Fit(
             name, _with_given(table, given, history), None, [], {}, history.notes, None, history
         )
-    selection = Selection(history, wishes, progress)
+    selection = Selection(history, options, progress)
     with np.errstate(all="ignore"):
         chosen, fitted = selection.choose()
-    table["model"] = _rounded(fitted.model.model_dump(exclude_none=True))
-    table["model"] = {"kind": table["model"].pop("kind")} | table["model"]
+    table["model"] = _rounded(fitted.model.model_dump(exclude_none=True, exclude_unset=True))
+    table["model"] = {"kind": fitted.form.model} | table["model"]
     if fitted.effect is not None:
         table["maintenance"] = _effect(fitted, history)
+    with np.errstate(all="ignore"):
+        process = fitted.process(history, chosen.calibration)
+        wanted = not (options.pooled and history.is_threshold)
+        learnt = learn_hazard(process, history.thinned(_MOST_STEPS)) if wanted else None
+    if learnt is not None:
+        table["hazard"] = _rounded(learnt.settings.model_dump(exclude_defaults=True))
     if chosen.calibration is not None:
-        measured = _rounded(chosen.calibration.model_dump(), 3)
-        table["calibration"] = {key: value for key, value in measured.items() if value}
+        table["calibration"] = _calibration(chosen.calibration, table.get("hazard", {}), history)
     units = int(chosen.cases.scored.sum())
-    if units < _FEW_UNITS and not wishes.pooled:
+    if units < _FEW_UNITS and not options.pooled:
         history.notes.append(
             f"Few units: only {units} of the {len(lives)} lives got far enough to test a forecast on. "
             "The intervals are wider for it, and the choice of model is uncertain. "
@@ -132,9 +129,11 @@ def fit_type(
     errors = {key: error for key, error in fitted.errors.items() if np.isfinite(error)}
     table = _with_given(table, given, history)
     pm = _pm(fitted, history)
-    return Fit(
+    found = Fit(
         name, table, fitted.log_likelihood, candidates, errors, history.notes, pm, history, chosen
     )
+    found.verdict = judge(table, history, chosen, learnt is None or learnt.follows_level)
+    return found
 
 
 def _levels(history: History) -> dict[str, Any]:
@@ -147,12 +146,26 @@ def _levels(history: History) -> dict[str, Any]:
         "baseline_sd": _rounded(history.baseline_sd),
         "direction": "up" if history.sign > 0 else "down",
     }
+    if not history.is_threshold:
+        del levels["threshold"]
     return {key: value for key, value in levels.items() if value or not key.endswith("_sd")}
+
+
+def _calibration(
+    measured: Calibration, hazard: dict[str, float], history: History
+) -> dict[str, Any]:
+    keys = {key: _rounded(value, 3) for key, value in measured.model_dump().items() if value}
+    end = history.limit if history.is_threshold else history.sign * hazard["level"]
+    if end - history.seen > UNSEEN * (end - history.baseline):
+        keys["seen_level"] = _rounded(history.sign * history.seen)
+    return keys
 
 
 def _effect(fitted: Fitted, history: History) -> dict[str, Any]:
     assert fitted.effect is not None
     keys = fitted.effect.model_dump(exclude_none=True)
+    if not fitted.effect.changes_rate:
+        del keys["factor"], keys["factor_var"]
     if fitted.form.effect == "ard-inf":
         del keys["p_good"]
     # The history shows nothing of what more PMs than that would do.
@@ -162,7 +175,9 @@ def _effect(fitted: Fitted, history: History) -> dict[str, Any]:
 
 def _with_given(table: dict[str, Any], given: dict[str, Any], history: History) -> dict[str, Any]:
     given = dict(given)
-    old = given.pop("maintenance", None)
+    old, hazard = given.pop("maintenance", None), given.pop("hazard", None)
+    if hazard and all(life.failure is None for life in history.lives):
+        table["hazard"] = hazard
     table = table | {key: value for key, value in given.items() if value is not None}
     if old and "maintenance" in table and "max" in old:
         table["maintenance"]["max"] = old["max"]
@@ -184,11 +199,12 @@ def _with_given(table: dict[str, Any], given: dict[str, Any], history: History) 
 
 def _described(candidate: Candidate, chosen: Candidate) -> dict[str, Any]:
     form = candidate.fitted.form
-    trend = None if form.model == "life-curve" else form.trend
+    trend = form.trend if form.has_trend else None
     named = {
         "model": form.model,
         "trend": trend,
         "effect": form.effect,
+        "onset": form.onset,
         "chosen": candidate is chosen,
     }
     return named | {
@@ -224,5 +240,8 @@ def _rounded(value: Any, digits: int = 7) -> Any:
     if isinstance(value, dict):
         return {key: _rounded(inner, digits) for key, inner in value.items()}
     if isinstance(value, tuple):
-        return [_rounded(inner, 5) for inner in value]
+        return [_rounded(inner, 5 if len(value) > 20 else digits) for inner in value]
     return float(f"{value:.{digits}g}") if isinstance(value, float) else value
+
+
+check = FitOptions.__post_init__

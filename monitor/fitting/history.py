@@ -9,10 +9,16 @@ from monitor.errors import InputError
 from monitor.fitting.increments import Increments, fit_wiener
 from monitor.fitting.lives import FEWEST_WHOLE, Life
 from monitor.wear.base import Array
+from monitor.wear.process import End
 
 _FEWEST_STEPS = 5
 _LEAST_PROGRESS = 0.25
 _FEWEST_FAILURES = 2
+# A failure within this share of the way from the threshold is put down to it.
+_NEAR = 0.08
+# Failures mark a threshold if their levels spread by less than this share of the way, and this
+# share of the lives that came near them failed.
+_SHARP, _MOSTLY = 0.25, 0.7
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,23 @@ class History:
     limit_sd: float = 0.0
     baseline_sd: float = 0.0
     notes: list[str] = field(default_factory=list)
+    # If not, no level fixes a failure, and `limit` is only about as far as lives get.
+    is_threshold: bool = True
+    # The furthest level that several lives reached, where that is short of the limit.
+    furthest: float = np.inf
+
+    @property
+    def end(self) -> End:
+        return End(self.limit, self.limit_sd)
+
+    @property
+    def seen(self) -> float:
+        return min(self.furthest, self.limit)
+
+    @property
+    def unseen(self) -> float:
+        """The share of the way to the limit that the history hardly knows."""
+        return (self.limit - self.seen) / self.span
 
     @property
     def span(self) -> float:
@@ -50,10 +73,22 @@ class History:
     def thinned(self, most: int) -> "History":
         return replace(self, lives=[life.thinned(most) for life in self.lives])
 
+    def without_pms(self) -> "History":
+        return replace(self, lives=[life.only(~life.pms) for life in self.lives])
+
+    def crossing(self, life: Life) -> float | None:
+        """The age at which its readings reached a threshold that is the same for all."""
+        found = life.crossing(self.limit) if self.is_threshold and not self.limit_sd else None
+        return None if found is None else found[1]
+
     def end_of(self, life: Life) -> float | None:
-        """The age at which a life first failed, if it did."""
-        crossing = None if self.limit_sd else life.crossing(self.limit)
-        return life.failure if crossing is None else crossing[1]
+        """The age at which a life wore out, if it did. One that failed far from the threshold did not."""
+        crossing = self.crossing(life)
+        if crossing is not None or life.failure is None or not self.is_threshold:
+            return crossing
+        level, variance = _level_at_failure(life)
+        room = _NEAR * self.span + 3 * (self.limit_sd**2 + variance) ** 0.5
+        return life.failure if level >= self.limit - room else None
 
 
 def study(
@@ -77,9 +112,9 @@ def study(
     first = (
         float(np.median([life.readings[1][0] for life in lives])) if baseline is None else baseline
     )
-    limit_sd, notes = 0.0, []
+    limit_sd, is_threshold = 0.0, True
     if threshold is None:
-        threshold, limit_sd = _learn_threshold(lives, first)
+        threshold, limit_sd, is_threshold = _learn_threshold(lives, first)
     sign = 1.0 if threshold > first else -1.0
     lives = lives if sign > 0 else [replace(life, values=-life.values) for life in lives]
     limit, start = sign * threshold, sign * first
@@ -90,9 +125,7 @@ def study(
             f"range from {values.min():g} to {values.max():g}. Check --threshold and its unit, "
             "or add lives that got further."
         )
-    if furthest < limit:
-        notes.append("No unit has reached the threshold, so the end of life is extrapolated.")
-    if not whole and not limit_sd:
+    if not whole and is_threshold and not limit_sd:
         lives = [_until_failure(life, limit) for life in lives]
     usual = float(np.median(gaps[gaps > 0]))
     interval = float(np.median(gaps[gaps > usual / 20]))
@@ -101,7 +134,10 @@ def study(
         raise InputError(
             f"New units start at or past the threshold of {threshold:g}. Check --threshold."
         )
-    return History(lives, sign, limit, new, interval, limit_sd, new_sd, notes)
+    history = History(lives, sign, limit, new, interval, limit_sd, new_sd, [], is_threshold)
+    tops = [limit if history.end_of(life) else life.readings[1].max() for life in lives]
+    several = int(np.clip(round(0.05 * len(lives)), min(2, len(lives)), 5))
+    return replace(history, furthest=max(float(sorted(tops)[-several]), new + 0.05 * history.span))
 
 
 def _without_copies(life: Life) -> Life:
@@ -117,7 +153,8 @@ def _until_failure(life: Life, limit: float) -> Life:
     return life.only(slice(last_pm + past[0] + 1)) if past.size else life
 
 
-def _learn_threshold(lives: list[Life], first: float) -> tuple[float, float]:
+def _learn_threshold(lives: list[Life], first: float) -> tuple[float, float, bool]:
+    """The limit, its spread, and whether it is a threshold."""
     ends = np.array([_level_at_failure(life) for life in lives if life.failure is not None])
     if len(ends) < _FEWEST_FAILURES:
         raise InputError(
@@ -125,13 +162,28 @@ def _learn_threshold(lives: list[Life], first: float) -> tuple[float, float]:
             "Pass --threshold with the level at which an asset counts as failed."
         )
     level, error = ends.T
-    spread = max(level.var(ddof=1) - error.mean(), 0.1 * level.var(ddof=1)) * (1 + 1 / len(ends))
-    if abs(level.mean() - first) <= spread**0.5:
+    moves = np.array([life.readings[1][-1] - life.readings[1][0] for life in lives])
+    if all(abs(x.mean()) <= 2 * x.std() / len(x) ** 0.5 for x in (level - first, moves)):
         raise InputError(
             "Units fail at much the same level as they start, so this value does not show their "
             "wear. Pass --value-column with another one, or --threshold."
         )
-    return float(level.mean()), float(max(spread**0.5, 0.005 * abs(level.mean() - first)))
+    sign = np.sign(moves.mean() or level.mean() - first)
+    tops = np.array([np.max(sign * life.readings[1]) for life in lives])
+    # Failures far short of the others came unannounced, and say nothing of a threshold.
+    middle = np.median(level)
+    usual = sign * (middle - level) <= max(
+        5 * np.median(np.abs(level - middle)), 0.2 * abs(middle - first)
+    )
+    level, error = level[usual], error[usual]
+    variance = level.var(ddof=1) if len(level) > 1 else np.inf
+    spread = (max(variance - error.mean(), 0.1 * variance) * (1 + 1 / len(level))) ** 0.5
+    way = sign * (level.mean() - first)
+    ended = np.array([life.replaced and life.failure is None for life in lives])
+    spared = np.count_nonzero(ended & (tops >= sign * level.mean() - 2 * spread))
+    if spread < _SHARP * way and len(level) >= _MOSTLY * (len(level) + spared):
+        return float(level.mean()), float(max(spread, 0.005 * way)), True
+    return float(sign * np.quantile(tops, 0.95)), 0.0, False
 
 
 def _level_at_failure(life: Life) -> tuple[float, float]:

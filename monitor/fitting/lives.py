@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.fleet.asset import AssetState
-from monitor.fleet.asset_type import AssetType
+from monitor.fleet.asset_type import SECONDS, AssetType
 from monitor.fleet.messages import Event, Message, Reading
 from monitor.fleet.timeline import Timeline
 from monitor.wear.base import Array
@@ -30,6 +30,14 @@ class Life:
     replaced: bool = False
     # Whether nothing says when it began.
     age_assumed: bool = False
+    # The age at that replacement, where it is known.
+    replaced_at: float | None = None
+
+    @property
+    def last_age(self) -> float:
+        """Up to which it is known to have run."""
+        known = self.replaced_at if self.failure is None else self.failure
+        return max(known or 0.0, float(self.ages[-1]))
 
     @cached_property
     def pms(self) -> Array:
@@ -83,7 +91,7 @@ def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[
     states: dict[str, AssetState] = {}
     rows: dict[tuple[str, int], tuple[list[float], list[float]]] = {}
     failures: dict[tuple[str, int], float] = {}
-    replaced: set[tuple[str, int]] = set()
+    replaced: dict[tuple[str, int], float | None] = {}
     assumed: dict[tuple[str, int], bool] = {}
     for message in messages:
         asset = message.asset
@@ -92,7 +100,9 @@ def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[
             states[asset] = AssetState("", life=state.life + 1)
             continue
         if isinstance(message, Event) and message.event == "replacement" and state.decisions:
-            replaced.add((asset, state.life))
+            at = message.clock if usage or message.time is None else message.time.timestamp()
+            scale = 1.0 if usage else SECONDS[unit]
+            replaced[asset, state.life] = None if at is None else (at - state.origin) / scale
         point = timeline.place(0, message, state)
         assert point is not None
         state.decisions, key = 1, (asset, state.life)
@@ -106,7 +116,15 @@ def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[
             ages.append(point.age)
             values.append(message.value if isinstance(message, Reading) else np.nan)
     lives = [
-        Life(key[0], np.array(a), np.array(v), failures.get(key), key in replaced, assumed[key])
+        Life(
+            key[0],
+            np.array(a),
+            np.array(v),
+            failures.get(key),
+            key in replaced,
+            assumed[key],
+            replaced.get(key),
+        )
         for key, (a, v) in rows.items()
     ]
     lives, notes = _within_reason([life for life in lives if not life.pms.all()])
@@ -145,8 +163,8 @@ def _within_reason(lives: list[Life]) -> tuple[list[Life], list[str]]:
 
 def _from_first_row(life: Life) -> Life:
     start = float(life.ages[0])
-    failure = None if life.failure is None else life.failure - start
-    return replace(life, ages=life.ages - start, failure=failure)
+    failure, replaced_at = (age and age - start for age in (life.failure, life.replaced_at))
+    return replace(life, ages=life.ages - start, failure=failure, replaced_at=replaced_at)
 
 
 def on_usage_clock(messages: list[Reading | Event]) -> bool:

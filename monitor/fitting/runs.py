@@ -1,6 +1,8 @@
 """Runs the live filter over whole lives, all of them at once."""
 
+from copy import copy
 from dataclasses import dataclass
+from heapq import heapreplace
 
 import numpy as np
 
@@ -13,7 +15,7 @@ _NOTHING, _READING, _PM, _AFTER_PM, _NEW = range(5)
 
 @dataclass
 class Run:
-    """Arrays with a row for each step and a column for each life. NaN where nothing was scored."""
+    """Arrays with a row for each step and a column for each lane. NaN where nothing was scored."""
 
     log_density: Array
     innovation: Array
@@ -22,25 +24,59 @@ class Run:
     shift: Array
     harm: Array
     beliefs: list[Array]
+    # The level's mean and variance as each step was reached, and as it was left.
+    levels: Array
 
 
 class Steps:
-    """A history as padded matrices. With `copies`, it stands that many times side by side."""
+    """A history as padded matrices, with a lane for each life.
 
-    def __init__(self, history: History, copies: int = 1) -> None:
-        self.history, self.copies = history, copies
-        shape = max(len(life.ages) for life in history.lives), len(history.lives)
-        ages, wear, kinds = np.zeros(shape), np.zeros(shape), np.zeros(shape, int)
-        for column, life in enumerate(history.lives):
-            count, pms = len(life.ages), life.pms
-            ages[:count, column], ages[count:, column] = life.ages, life.ages[-1]
-            wear[:count, column] = np.nan_to_num(life.values)
-            kinds[:count, column] = np.where(pms, _PM, _READING)
-            after_pm = pms[:-1] & ~pms[1:] & (np.diff(life.ages) <= history.visit)
-            kinds[1:count, column][after_pm] = _AFTER_PM
-        kinds[0, (kinds[0] == _READING) & (ages[0] == 0)] = _NEW
-        self.ages, self.wear, self.kinds = (np.tile(part, copies) for part in (ages, wear, kinds))
-        self.scored = int(np.isin(kinds, (_READING, _AFTER_PM)).sum())
+    With `packed`, short lives follow each other in one lane, so that little is padding.
+    """
+
+    def __init__(self, history: History, packed: bool = False) -> None:
+        self.history, self.copies = history, 1
+        lengths = [len(life.ages) for life in history.lives]
+        places = _packed(lengths) if packed else [(0, lane) for lane in range(len(lengths))]
+        self.lanes = max(lane for _, lane in places) + 1
+        shape = max(first + n for (first, _), n in zip(places, lengths, strict=True)), self.lanes
+        self.ages, self.wear = np.zeros((2, *shape))
+        self.kinds, owners, self.begins = (
+            np.zeros(shape, int),
+            np.zeros(shape, int),
+            np.zeros(shape, bool),
+        )
+        for number in sorted(range(len(places)), key=places.__getitem__):
+            life, (first, lane) = history.lives[number], places[number]
+            rows, pms = slice(first, first + len(life.ages)), life.pms
+            kinds = np.where(pms, _PM, _READING)
+            kinds[1:][pms[:-1] & ~pms[1:] & (np.diff(life.ages) <= history.visit)] = _AFTER_PM
+            if kinds[0] == _READING and life.ages[0] == 0:
+                kinds[0] = _NEW
+            self.ages[rows, lane], self.ages[rows.stop :, lane] = life.ages, life.ages[-1]
+            self.wear[rows, lane], self.kinds[rows, lane] = np.nan_to_num(life.values), kinds
+            owners[rows, lane], self.begins[first, lane] = number, True
+        self._scored = np.isin(self.kinds, (_READING, _AFTER_PM))
+        self.life_of_reading = owners[self._scored]
+
+    def times(self, copies: int) -> "Steps":
+        """The same, standing that many times side by side."""
+        wide = copy(self)
+        wide.copies = copies
+        wide.ages, wide.wear, wide.kinds, wide.begins = (
+            np.tile(part, copies) for part in (self.ages, self.wear, self.kinds, self.begins)
+        )
+        return wide
+
+    def of_readings(self, table: Array) -> Array:
+        """From a table of a run, a row for each copy and a column for each reading that is scored."""
+        return table.reshape(len(table), -1, self.lanes).swapaxes(0, 1)[:, self._scored]
+
+    def _start(self, process: Process, step: int) -> Array:
+        history, new = self.history, self.kinds[step] == _NEW
+        level = np.where(new, self.wear[step], history.baseline)
+        variance = np.where(new, process.model.error_variance(level), history.baseline_sd**2)
+        return process.anchor(process.start(level, variance), np.minimum(level, history.baseline))
 
     def run(
         self,
@@ -48,25 +84,27 @@ class Steps:
         snapshots: Array | None = None,
         live: bool = True,
         normal: bool = False,
+        levels: bool = False,
     ) -> Run:
         """`snapshots` has rows of step numbers, at which each life's belief is kept.
 
         Unless `live`, the reading after a PM that removes wear is scored like any other.
         With `normal`, steps are scored by their mean and variance alone.
         """
-        history, new = self.history, self.kinds[0] == _NEW
-        level = np.where(new, self.wear[0], history.baseline)
-        belief = process.start(level, np.where(new, process.model.noise**2, history.baseline_sd**2))
-        belief = process.anchor(belief, np.minimum(level, history.baseline))
+        belief, then = self._start(process, 0), np.zeros(self.ages.shape[1])
         wanted_steps = () if snapshots is None else snapshots
         densities, innovations, surprises, shifts, harms = np.full((5, *self.ages.shape), np.nan)
-        kept_beliefs = [belief.copy() for _ in wanted_steps]
-        run = Run(densities, innovations, surprises, shifts, harms, kept_beliefs)
+        kept_beliefs, traced = (
+            [belief.copy() for _ in wanted_steps],
+            np.zeros((4 * levels, *self.ages.shape)),
+        )
+        run = Run(densities, innovations, surprises, shifts, harms, kept_beliefs, traced)
         removes = process.effect is not None and process.effect.effect != "rate" and not live
-        then = np.zeros_like(level)
         for step, (age, wear, kind) in enumerate(
             zip(self.ages, self.wear, self.kinds, strict=True)
         ):
+            if step and (begins := self.begins[step]).any():
+                belief, then = np.where(begins, self._start(process, step), belief), then * ~begins
             span = age - then
             read, shifted, pm = kind == _READING, kind == _AFTER_PM, kind == _PM
             if normal:
@@ -76,17 +114,19 @@ class Steps:
                 update, log_density = process.score(belief, then, span, wear)
             if removes:
                 read, shifted = read | shifted, np.zeros_like(shifted)
-            run.log_density[step, read] = log_density[read]
+            np.copyto(run.log_density[step], log_density, where=read)
             if live:
-                run.innovation[step, read] = update.innovation[read]
-                run.surprise[step, read] = update.surprise()[read]
+                np.copyto(run.innovation[step], update.innovation, where=read)
+                np.copyto(run.surprise[step], update.surprise(), where=read)
             after = update.belief if read.all() else np.where(read, update.belief, belief)
-            if pm.any() or shifted.any():
+            if levels or pm.any() or shifted.any():
                 moved = process.advance(belief, then, span)
-                run.shift[step, shifted] = update.innovation[shifted]
+                np.copyto(run.shift[step], update.innovation, where=shifted)
                 after = np.where(pm, process.maintain(moved), after)
                 if shifted.any():
                     after = np.where(shifted, process.shift(moved, wear, after_pm=True), after)
+                if levels:
+                    run.levels[:, step] = *process.level(moved), *process.level(after)
             belief, then = after, age
             if (harm := process.harm(belief)) is not None:
                 run.harm[step] = harm
@@ -94,3 +134,13 @@ class Steps:
                 if (now := wanted == step).any():
                     kept[:, now] = belief[:, now]
         return run
+
+
+def _packed(lengths: list[int]) -> list[tuple[int, int]]:
+    """Each life's first step and lane. The longest go first, each into the emptiest lane."""
+    lanes = [(0, lane) for lane in range(-(-sum(lengths) // max(lengths)))]
+    places = [(0, 0)] * len(lengths)
+    for life in sorted(range(len(lengths)), key=lambda life: -lengths[life]):
+        places[life] = first, lane = lanes[0]
+        heapreplace(lanes, (first + lengths[life], lane))
+    return places

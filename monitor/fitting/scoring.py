@@ -3,23 +3,22 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import bdtrc, ndtr
 
 from monitor.fitting.history import History
 from monitor.fitting.lives import Life
 from monitor.fitting.runs import Steps
 from monitor.wear.base import Array
-from monitor.wear.process import Calibration, Process
+from monitor.wear.calibration import Calibration
+from monitor.wear.process import Process
 
 CHANCES = np.array([0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95])
 PUBLISHED = [0, 3, 6]
 MOMENTS = np.array([0.2, 0.35, 0.5, 0.65, 0.8, 0.92])
+MARKS = np.array([0.08, 0.18, 0.3, 0.45, 0.6, 0.75])
 # Nguyen, Fouladirad and Grall (2018) forecast at 70 % of the threshold, and ask for 1 % of the life.
 PAC_LEVEL, PAC_TOLERANCE = 0.7, 0.01
-_LEAST_RISE = 0.3
+_LEAST_RISE = 0.2
 _FOLDS = 5
-# Within this share of the way to the threshold, a rise of this many deviations should be rare.
-_NEAR, _RARE = 0.15, 2.0
 
 
 @dataclass(frozen=True)
@@ -33,12 +32,14 @@ class Cases:
     end: Array
     rows: Array
     ages: Array
+    unfinished: Array
 
     @staticmethod
     def of(history: History) -> "Cases":
         count = len(history.lives)
         limit, end = np.full(count, history.limit), np.full(count, np.nan)
         rows, ages = np.full((len(MOMENTS) + 1, count), -1), np.zeros((len(MOMENTS) + 1, count))
+        unfinished = np.array([history.end_of(life) is None for life in history.lives])
         for column, life in enumerate(history.lives):
             target = _target(life, history)
             if target is None:
@@ -52,13 +53,13 @@ class Cases:
             late = np.flatnonzero(
                 (life.values >= level) & before & (np.arange(len(before)) >= first)
             )
-            steps = np.append(
-                np.searchsorted(life.ages, moments, "right") - 1,
-                late[0] if late.size else before.sum() - 1,
-            )
+            steps = np.searchsorted(life.ages, moments, "right") - 1
+            if unfinished[column]:
+                steps = _on_the_way(life, first, limit[column])
+            steps = np.append(steps, late[0] if late.size else before.sum() - 1)
             rows[:, column] = np.where(steps >= max(first, 1), steps, -1)
             ages[:, column] = life.ages[steps]
-        return Cases(limit, end, rows, ages)
+        return Cases(limit, end, rows, ages, unfinished)
 
     @property
     def made(self) -> Array:
@@ -70,8 +71,22 @@ class Cases:
 
     def only(self, columns: Array) -> "Cases":
         return Cases(
-            self.limit[columns], self.end[columns], self.rows[:, columns], self.ages[:, columns]
+            *(
+                part[..., columns]
+                for part in (self.limit, self.end, self.rows, self.ages, self.unfinished)
+            )
         )
+
+
+def _on_the_way(life: Life, first: int, limit: float) -> Array:
+    """The steps at which the level passed each mark on its way to the limit, or -1.
+
+    The plant chose when this life ended, so a share of its length would be no fair moment.
+    """
+    reached = np.fmax.accumulate(np.nan_to_num(life.values[first:], nan=-np.inf))
+    start = life.values[first + life.pms[first]]
+    steps = first + np.searchsorted(reached, start + MARKS * (limit - start))
+    return np.where(steps < len(life.ages) - 1, steps, -1)
 
 
 def _target(life: Life, history: History) -> tuple[float, float] | None:
@@ -80,15 +95,14 @@ def _target(life: Life, history: History) -> tuple[float, float] | None:
     if end is not None:
         return (history.limit, end) if end > life.ages[0] else None
     stretch = life.only(slice(int(np.flatnonzero(life.pms).max(initial=-1)) + 1, None))
-    if history.limit_sd or len(stretch.ages) < 3:
+    if len(stretch.ages) < 3:
         return None
-    rise = np.median(stretch.values[-3:]) - stretch.values[0]
-    crossing = stretch.crossing(stretch.values[0] + rise)
-    return (
-        (stretch.values[0] + rise, crossing[1])
-        if crossing and rise > _LEAST_RISE * history.span
-        else None
-    )
+    # The rise is judged without the last reading, which would else be chosen for its error.
+    rise = np.median(stretch.values[-4:-1]) - stretch.values[0]
+    enough = rise > _LEAST_RISE * (history.seen - history.baseline) or len(stretch.ages) < 8
+    top = float(stretch.values[-1])
+    still = top >= stretch.values.max() - 0.25 * (top - stretch.values[0])
+    return (top, float(stretch.ages[-1])) if enough and still and top > stretch.values[0] else None
 
 
 @dataclass
@@ -101,12 +115,16 @@ class Forecasts:
 
     @staticmethod
     def make(process: Process, steps: Steps, cases: Cases) -> "Forecasts":
-        rows, ages, limit, end = (
-            np.tile(x, steps.copies) for x in (cases.rows, cases.ages, cases.limit, cases.end)
+        parts = (cases.rows, cases.ages, cases.limit, cases.end, cases.unfinished)
+        rows, ages, limit, end, unfinished = (np.tile(part, steps.copies) for part in parts)
+        # The level that an unfinished life reached is a reading, and has a reading's error.
+        limit_var = np.where(
+            unfinished, process.model.error_variance(limit), process.end.limit_sd**2
         )
         run = steps.run(process, rows)
         lives = [
-            process.remaining_life(b, age, limit) for b, age in zip(run.beliefs, ages, strict=True)
+            process.passage(b, age, limit, limit_var)
+            for b, age in zip(run.beliefs, ages, strict=True)
         ]
         window = (
             np.nan_to_num(end)[:, None] * (1 + PAC_TOLERANCE * np.array([-1, 1]))
@@ -126,6 +144,9 @@ class Forecasts:
             np.concatenate([part.pac for part in parts])[order],
             np.concatenate([part.surprises for part in parts]),
         )
+
+    def only(self, columns: Array) -> "Forecasts":
+        return Forecasts(self.quantiles[:, columns], self.pac[columns], self.surprises)
 
     def widened(self, calibration: Calibration) -> Array:
         median = self.quantiles[..., [PUBLISHED[1]]]
@@ -151,63 +172,9 @@ def cover(quantiles: Array, cases: Cases) -> float:
 
 
 def folds_of(history: History) -> list[Array]:
-    """Lives dealt out by asset and by length, so that each fold is like the whole."""
+    """Lives dealt out by asset, in turn."""
     assets = [life.asset for life in history.lives]
     groups = assets if len(set(assets)) >= _FOLDS else [str(row) for row in range(len(assets))]
-    lengths = {
-        g: history.end_of(life) or np.inf for g, life in zip(groups, history.lives, strict=True)
-    }
-    fold_of = {
-        group: rank % _FOLDS for rank, group in enumerate(sorted(lengths, key=lengths.__getitem__))
-    }
+    fold_of = {group: rank % _FOLDS for rank, group in enumerate(dict.fromkeys(groups))}
     dealt = np.array([fold_of[group] for group in groups])
-    return [np.flatnonzero(dealt == fold) for fold in range(min(_FOLDS, len(lengths)))]
-
-
-def calibrate(forecasts: Forecasts | None, cases: Cases) -> Calibration:
-    """Widens each side until the interval holds nine in ten held-out ends, and more for few units."""
-    units = int(cases.scored.sum())
-    if forecasts is None or units < 2:
-        return Calibration(early=2.0, late=2.0)
-    low, median, high = (forecasts.quantiles[..., place][cases.made] for place in PUBLISHED)
-    miss = np.log((cases.end - cases.ages[:-1])[cases.made] / median)
-    early, late = (
-        miss / np.minimum(np.log(low / median), -1e-9),
-        miss / np.maximum(np.log(high / median), 1e-9),
-    )
-    # Conformal prediction's allowance for a finite sample. A life's forecasts count as about two.
-    outside = 0.1 - 0.9 / (2 * units + 10)
-    both = max(np.quantile(np.maximum(early, late), 1 - outside), 1e-3)
-    trust = units / (units + 30)
-    least = 0.6 + 3.5 / units
-    factors = [
-        float(
-            np.clip(
-                both ** (1 - trust) * max(np.quantile(side, 1 - outside / 2), 0.1) ** trust,
-                least,
-                8.0,
-            )
-        )
-        for side in (early, late)
-    ]
-    size = np.abs(forecasts.surprises)
-    scatter = max(1.0, np.sqrt(np.mean(np.minimum(size, 10.0) ** 2)), np.quantile(size, 0.995) / 4)
-    return Calibration(early=factors[0], late=factors[1], scatter=float(scatter))
-
-
-def scatter_at_the_end(process: Process, history: History) -> float:
-    """By how much the readings near the threshold outrun the model, where that is no chance.
-
-    Noise often grows with the level. A rule that trusts the average would replace too late.
-    """
-    steps = Steps(history)
-    run = steps.run(process)
-    near = steps.wear - run.innovation > history.limit - _NEAR * history.span
-    rare = np.count_nonzero(run.surprise[near] > _RARE)
-    if rare < 3 or bdtrc(rare - 1, np.count_nonzero(near), ndtr(-_RARE)) > 0.001:
-        return 0.0
-    rising = near & (run.surprise > 0)
-    rises, expected = run.innovation[rising], run.innovation[rising] / run.surprise[rising]
-    # A few sudden failures must not set the scatter of all the rest.
-    rises = np.minimum(rises, np.quantile(rises, 0.99, method="lower"))
-    return float(np.sqrt(max(np.mean(rises**2 - expected**2), 0.0)))
+    return [np.flatnonzero(dealt == fold) for fold in range(min(_FOLDS, len(fold_of)))]

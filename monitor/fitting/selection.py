@@ -1,95 +1,53 @@
 """Chooses among the candidates, by how well each forecasts lives that it has not seen."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from typing import Literal, TypeVar
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.fitting import scoring
+from monitor.fitting import calibration, scoring
+from monitor.fitting.candidate import TIE, Candidate, best_of, is_needless
 from monitor.fitting.estimate import HARMFUL, Fitted, Form
 from monitor.fitting.estimators import life_curve
-from monitor.fitting.estimators.exact import estimate, is_monotone
-from monitor.fitting.estimators.filtered import fit_filtered, refits
+from monitor.fitting.estimators.exact import estimate
+from monitor.fitting.estimators.filtered import FilteredFit
 from monitor.fitting.history import History
+from monitor.fitting.options import TRENDS, FitOptions
 from monitor.fitting.runs import Steps
 from monitor.fitting.schemes import why_unknown
 from monitor.fitting.scoring import Cases, Forecasts
-from monitor.wear.process import Calibration
-from monitor.wear.trends import TrendName
 
-Criterion = Literal["loss", "aic", "pac", "hyc"]
 Item = TypeVar("Item")
 # Wraps a list of jobs, to show how far they have got.
 Progress = Callable[[list[Item], str], Iterable[Item]]
 
-TRENDS: dict[str, tuple[TrendName, ...]] = {
-    "wiener": ("linear", "power", "exponential"),
-    "proportional-wiener": ("power",),
-    "gamma": ("linear", "power"),
-    "inverse-gaussian": ("linear", "power"),
-    "life-curve": ("linear",),
-}
+# It is tried only when asked for: the gamma and level-driven models take every case that it would.
+_ON_REQUEST = "proportional-wiener"
 _FEWEST_TO_HOLD_OUT = 3
-_COMPARED_LIVES = 250
+_FEWEST_FOR_SPEEDS, _FEWEST_FOR_ONSET = 30, 150
+_COMPARED_LIVES, _COMPARED_ROWS = 250, 7500
 _COMPARED_STEPS, _FINAL_STEPS, _CURVE_STEPS = 60, 1000, 400
-# Losses this close are a tie, which the likelihood then breaks.
-_TIE = 1.03
-# A test on few units cannot part close rivals. The life curve, which assumes least, then has a
-# lead of this much over the number of units. From about fifty units on, it has none.
-_CURVE_LEAD, _CURVE_HANDICAP = 2.5, 0.05
-
-
-@dataclass(frozen=True)
-class Wishes:
-    """What the user has fixed. An `effect` of "none" leaves the PMs out."""
-
-    model: str | None = None
-    trend: TrendName | None = None
-    effect: str | None = None
-    noise: float | None = None
-    pooled: bool = False
-    criterion: Criterion = "loss"
-
-
-@dataclass
-class Candidate:
-    fitted: Fitted
-    cases: Cases
-    readings: int
-    forecasts: Forecasts | None = None
-    calibration: Calibration | None = None
-
-    @property
-    def quantiles(self) -> np.ndarray | None:
-        calibration = self.calibration or Calibration()
-        return None if self.forecasts is None else self.forecasts.widened(calibration)
-
-    def scores(self) -> dict[str, float | None]:
-        quantiles, fitted = self.quantiles, self.fitted
-        scores: dict[str, float | None] = dict.fromkeys(("cover", "loss", "pac", "hyc"))
-        if quantiles is not None and self.forecasts is not None:
-            judged = self.forecasts.pac[~np.isnan(self.forecasts.pac)]
-            scores["cover"] = scoring.cover(quantiles, self.cases)
-            scores["loss"] = float(scoring.losses(quantiles, self.cases)[self.cases.scored].mean())
-            scores["pac"] = pac = float(judged.mean()) if judged.size else 0.0
-            scores["hyc"] = float(-np.log(pac + 1e-12) - fitted.log_likelihood / self.readings)
-        # The life curve is tuned to forecast, and its parameters cannot be counted.
-        aic = None if fitted.form.model == "life-curve" else fitted.aic
-        return scores | {"log_likelihood": fitted.log_likelihood, "aic": aic}
+# A rival within this factor of the chosen model's loss has a say in the doubt beyond the history.
+_RIVAL = 1.2
+# A life curve is a mean of whole lives. Where few ended so, those few are the fast ones.
+_SHARE_FINISHED = 0.4
 
 
 class Selection:
-    def __init__(self, history: History, wishes: Wishes, progress: Progress[Form]) -> None:
-        self.history, self.wishes, self.progress = history, wishes, progress
+    def __init__(self, history: History, options: FitOptions, progress: Progress[Form]) -> None:
+        self.history, self.options, self.progress = history, options, progress
         self.candidates: list[Candidate] = []
+        self._fits: dict[Form, FilteredFit] = {}
         # An even sample of a large fleet is enough to compare on. The final fit takes every life.
-        sample = np.unique(np.linspace(0, len(history.lives) - 1, _COMPARED_LIVES).astype(int))
+        rows = np.mean([min(len(life.ages), _COMPARED_STEPS) for life in history.lives])
+        count = min(int(_COMPARED_ROWS / rows), _COMPARED_LIVES)
+        sample = np.unique(np.linspace(0, len(history.lives) - 1, count).astype(int))
         self._sample = history.only(sample)
         self._thin = self._sample.thinned(max(_COMPARED_STEPS, 600 // len(history.lives)))
         self._single = (
-            wishes.pooled and bool(wishes.model and wishes.trend) and not history.pm_count
+            options.pooled and bool(options.model and options.trend) and not history.pm_count
         )
         self._cases = Cases.of(self._thin.only([0]) if self._single else self._thin)
         self._folds = [] if self._single else scoring.folds_of(self._sample)
@@ -98,55 +56,87 @@ class Selection:
     def choose(self) -> tuple[Candidate, Fitted]:
         """The best candidate, and its final fit."""
         best, fitted = self._choose()
+        history = self.history
+        if best.calibration is None:
+            return best, fitted
+        found: dict[str, float] = {}
         # A threshold that was learnt from failures has that scatter in its own spread.
-        if best.calibration is not None and not self.history.limit_sd:
+        if history.is_threshold and not history.limit_sd:
             sample = self._sample.thinned(_FINAL_STEPS)
-            end_sd = scoring.scatter_at_the_end(fitted.process(sample), sample)
-            best.calibration = best.calibration.model_copy(update={"end_sd": end_sd})
+            found["end_sd"] = calibration.scatter_at_the_end(fitted.process(sample), sample)
+        if history.is_threshold and history.unseen > calibration.UNSEEN:
+            refits, rivals = (
+                [each.process(history) for each in fits]
+                for fits in (best.refits, self._rivals(best))
+            )
+            found |= calibration.beyond_the_history(
+                fitted.process(history), refits, rivals, history
+            )
+        best.calibration = best.calibration.model_copy(update=found)
         return best, fitted
+
+    def _rivals(self, best: Candidate) -> list[Fitted]:
+        """The candidates that the history can hardly tell from the best, and that one."""
+        return [
+            other.fitted
+            for other in self.candidates
+            if other.fitted.form.effect == best.fitted.form.effect
+            and (not self._judged or other.loss <= _RIVAL * best.loss)
+        ]
 
     def _choose(self) -> tuple[Candidate, Fitted]:
         forms = self._forms()
         effect = self._choose_effect(forms)
-        forms = [
-            replace(form, effect=effect.fitted.form.effect if effect else None) for form in forms
-        ]
+        forms = [replace(form, effect=effect.form.effect if effect else None) for form in forms]
         if self._single:
             fitted = estimate(self.history, forms[0])
             self.candidates = [Candidate(fitted, self._cases, len(self.history.increments.rise))]
             return self.candidates[0], fitted
-        rivals = [self._try(form, effect) for form in self.progress(forms, "Comparing models")]
-        best = self._best(rivals)
+        rivals: list[Candidate] = []
+        for form in self.progress(forms, "Comparing models"):
+            if not is_needless(form, rivals):
+                rivals.append(self._try(form, effect))
+        criterion = self.options.criterion if self._judged else "aic"
+        best = best_of(rivals, criterion, self._thin)
+        if criterion == "loss" and best.loss > TIE * min(rival.loss for rival in rivals):
+            self.history.notes.append(
+                "The chosen model's loss is near the lowest, and it foretells the next reading better."
+            )
         if best.fitted.form.model == "life-curve":
             if effect is not None:
-                best.fitted.intervals, best.fitted.errors = effect.fitted.intervals, {}
+                best.fitted.intervals, best.fitted.errors = effect.intervals, {}
             return best, best.fitted
         [form] = self.progress([best.fitted.form], "Fitting the best")
-        whole = self.history if self.wishes.pooled else self.history.thinned(_FINAL_STEPS)
-        return best, estimate(whole, form)
+        whole = self.history if self.options.pooled else self.history.thinned(_FINAL_STEPS)
+        return best, estimate(whole, form, best.fitted)
 
     def _forms(self) -> list[Form]:
-        wishes, rises = self.wishes, self.history.increments.rise
-        models = [wishes.model] if wishes.model else list(TRENDS)
+        options, rises = self.options, self.history.increments.rise
+        models = [options.model] if options.model else [m for m in TRENDS if m != _ON_REQUEST]
         forms = [
-            Form(model, trend, None, wishes.pooled, wishes.noise)
+            Form(model, trend, None, options.pooled, options.noise, onset)
             for model in models
-            for trend in ((wishes.trend,) if wishes.trend else TRENDS[model])
+            for trend in ((options.trend,) if options.trend else TRENDS[model])
+            for onset in (False, True)[
+                : 1 + (model == "level-driven" and rises.size >= _FEWEST_FOR_ONSET)
+            ]
         ]
-        if wishes.model:
+        if options.model:
             return forms
-        grows = rises.size > 0 and np.mean(rises > 0) >= (1.0 if wishes.pooled else 0.8)
-        curved = self._judged and not (wishes.pooled or wishes.trend) and wishes.criterion != "aic"
-        curved = curved and life_curve.finished(self._sample, None) > life_curve.FEWEST_FINISHED
-        return [
-            f
-            for f in forms
-            if (grows or not is_monotone(f)) and (curved or f.model != "life-curve")
-        ]
+        grows = rises.size > 0 and np.mean(rises > 0) >= (1.0 if options.pooled else 0.8)
+        free = not (options.pooled or options.trend)
+        finished = life_curve.finished(self._sample, None)
+        ended = sum(life.replaced or life.failure is not None for life in self._sample.lives)
+        curved = finished > max(life_curve.FEWEST_FINISHED, _SHARE_FINISHED * ended)
+        suits = {
+            "level-driven": free and rises.size >= _FEWEST_FOR_SPEEDS,
+            "life-curve": free and curved and self._judged and options.criterion != "aic",
+        }
+        return [f for f in forms if suits.get(f.model, grows or not f.is_monotone)]
 
-    def _choose_effect(self, forms: list[Form]) -> Candidate | None:
+    def _choose_effect(self, forms: list[Form]) -> Fitted | None:
         """On one flexible model, by BIC: what a PM does shows in the very next readings."""
-        asked, history = self.wishes.effect, self.history
+        asked, history = self.options.effect, self.history
         if asked == "none" or (asked is None and not history.pm_count):
             return None
         effects: list[str | None] = []
@@ -159,50 +149,74 @@ class Selection:
         # Where rho is hidden, any other effect would only stand in for it.
         if not effects or (asked is None and "ard1" not in effects):
             return None
-        trended = [form for form in forms if form.model != "life-curve"] or [
-            replace(forms[0], model="wiener", trend="power")
-        ]
+        trended = [form for form in forms if form.has_trend]
         growing = bool((history.increments.rise > 0).all())
-        base = max(trended, key=lambda form: (is_monotone(form) == growing, form.trend == "power"))
-        tried = [replace(base, effect=effect) for effect in effects + [None] * (asked is None)]
+        flexible = min(
+            trended or [replace(forms[0], model="wiener", trend="power", onset=False)],
+            key=lambda form: (form.is_monotone != growing, form.trend != "power"),
+        )
+        tried = [replace(flexible, effect=effect) for effect in effects + [None] * (asked is None)]
         rivals = [self._try(form, None) for form in self.progress(tried, "Comparing PM effects")]
         penalty = np.log(max(history.pm_count, 8))
         best = min(
-            rivals, key=lambda c: penalty * c.fitted.parameters - 2 * c.fitted.log_likelihood
+            (rival.fitted for rival in rivals),
+            key=lambda fitted: penalty * fitted.parameters - 2 * fitted.log_likelihood,
         )
-        if best.fitted.effect is None:
+        if best.effect is None:
             history.notes.append("The readings show no effect of the PMs, so none will be advised.")
         return best
 
-    def _try(self, form: Form, effect: Candidate | None) -> Candidate:
+    def _try(self, form: Form, effect: Fitted | None) -> Candidate:
         for known in self.candidates:
             if known.fitted.form == form:
                 return known
-        candidate = self._curve(form, effect) if form.model == "life-curve" else self._trend(form)
-        if not self.wishes.pooled:
-            candidate.calibration = scoring.calibrate(candidate.forecasts, candidate.cases)
+        candidate = (
+            self._curve(form, effect) if form.model == "life-curve" else self._filtered(form)
+        )
+        forecasts, cases = candidate.forecasts, candidate.cases
+        if not self.options.pooled:
+            candidate.calibration = calibration.calibrate(forecasts, cases)
+        if forecasts is not None:
+            raw = self.options.pooled
+            candidate.quantiles = (
+                forecasts.quantiles if raw else calibration.held_out(forecasts, cases, self._folds)
+            )
         self.candidates.append(candidate)
         return candidate
 
-    def _trend(self, form: Form) -> Candidate:
-        thin, everyone = self._thin, np.arange(len(self._thin.lives))
-        fitted = fit_filtered(thin, form, errors=form.effect is not None)
-        candidate = Candidate(fitted, self._cases, Steps(thin).scored)
+    def _fit(self, form: Form) -> FilteredFit:
+        """The search starts from the likest fit so far."""
+        if form not in self._fits:
+            like = max(
+                (known.fitted for known in self._fits.values()),
+                key=lambda fit: (
+                    fit.form.same_wear(form),
+                    fit.form.effect == form.effect,
+                    -fit.aic,
+                ),
+                default=None,
+            )
+            self._fits[form] = FilteredFit(self._thin, form, like)
+        return self._fits[form]
+
+    def _filtered(self, form: Form) -> Candidate:
+        thin, search = self._thin, self._fit(form)
+        candidate = Candidate(search.fitted, self._cases, len(search.steps.life_of_reading))
         if self._judged:
-            others = [thin.only(np.setdiff1d(everyone, fold)) for fold in self._folds]
+            candidate.refits = list(search.refits(self._folds))
             parts = [
                 Forecasts.make(own.process(thin), Steps(thin.only(fold)), self._cases.only(fold))
-                for own, fold in zip(refits(fitted, thin, others), self._folds, strict=True)
+                for own, fold in zip(candidate.refits, self._folds, strict=True)
             ]
             candidate.forecasts = Forecasts.gather(parts, self._folds)
         return candidate
 
-    def _curve(self, form: Form, effect: Candidate | None) -> Candidate:
-        maintenance = effect.fitted.effect if effect else None
+    def _curve(self, form: Form, effect: Fitted | None) -> Candidate:
+        maintenance = effect.effect if effect else None
         count = life_curve.finished(self._sample, maintenance)
         if count < life_curve.FEWEST_FINISHED:
-            if self.wishes.model is None:
-                return self._trend(replace(form, model="wiener", trend="power"))
+            if self.options.model is None:
+                return self._filtered(replace(form, model="wiener", trend="power"))
             raise InputError(
                 f"A life curve needs {life_curve.FEWEST_FINISHED} lives that reached the threshold, "
                 f"and there are {count}. Add some, or leave --model out."
@@ -212,35 +226,8 @@ class Selection:
         fitted, forecasts = life_curve.fit_life_curve(
             history, form, maintenance, self._folds, cases
         )
-        return Candidate(fitted, cases, Steps(history).scored, forecasts if self._judged else None)
+        readings = len(Steps(history).life_of_reading)
+        return Candidate(fitted, cases, readings, forecasts if self._judged else None)
 
-    def _best(self, rivals: list[Candidate]) -> Candidate:
-        criterion = self.wishes.criterion if self._judged else "aic"
-        scores = [rival.scores() for rival in rivals]
 
-        def cost(place: int, name: str) -> float:
-            value = scores[place][name]
-            return np.inf if value is None else -value if name == "pac" else value
-
-        places = list(range(len(rivals)))
-        best = min(places, key=lambda place: cost(place, criterion))
-        if criterion != "loss":
-            return rivals[best]
-        least, lead = cost(best, "loss"), _CURVE_LEAD / self._cases.scored.sum() - _CURVE_HANDICAP
-        curves = [p for p in places if rivals[p].fitted.form.model == "life-curve"]
-        if self.history.pm_count and lead > 0 and len(curves) < len(places):
-            # With PMs the curve rests on paths that nobody saw, so it must earn that lead.
-            trended = min(cost(p, "loss") for p in places if p not in curves)
-            if trended <= (1 + lead) * least:
-                places, least = [p for p in places if p not in curves], trended
-            curves = []
-        tied = [p for p in places if cost(p, "loss") <= _TIE * least]
-        chosen = min(tied, key=lambda place: cost(place, "aic"))
-        why = "it is the simpler one" if best not in places else "it has the better likelihood"
-        if curves and lead > 0 and cost(curves[0], "loss") <= (1 + lead) * least:
-            chosen, why = curves[0], "it assumes the least about the shape of the wear"
-        if chosen != best:
-            self.history.notes.append(
-                f"The chosen model's loss is too close to the lowest to tell them apart, and {why}."
-            )
-        return rivals[chosen]
+Wishes = FitOptions

@@ -1,9 +1,11 @@
 """From beliefs to decisions: the forecast, the rule, and the words."""
 
 from datetime import UTC, datetime
+from functools import cache
 from math import inf, isfinite, nan
 
 import numpy as np
+from msgspec import Struct
 
 from monitor.fleet import reasons
 from monitor.fleet.asset_type import SECONDS, AssetType
@@ -17,12 +19,34 @@ from monitor.wear.rul.life import RemainingLife
 SCHEMA = 1
 # Large enough to spread numpy's overhead, and small enough to stay in the processor's cache.
 _CHUNK = 350
+_WORKING_BYTES = 24 * 2**20
 _RECHECK_SHARE = 0.25
 _LATEST_TIME = 2.5e11
 
-# glibc returns freed memory to the system, and each chunk would fault it in again, at half its
-# time. Once a block this large has been freed, it keeps twice as much: see mallopt(3).
-np.empty(16 * 2**20, np.uint8)
+
+class _Figures(Struct, gc=False):
+    """One asset's numbers, as plain floats."""
+
+    p05: float
+    p50: float
+    p95: float
+    risk: float
+    level: float
+    rate: float
+    rate_sd: float
+    speed: float
+    maintain: bool
+    replace_in: float
+    interval: float
+    with_pm: float
+    without_pm: float
+    ground: float
+    saving: float
+    usual_interval: float
+    myopic_maintain: bool
+    myopic_replace_in: float
+    learning: bool
+    harm: float
 
 
 class Advisor:
@@ -35,9 +59,16 @@ class Advisor:
         effect = kind.maintenance
         weighed = effect is not None and (kind.costs.known or kind.policy.rule == "threshold")
         self.most_pms = (inf if effect.max is None else effect.max) if effect and weighed else 0
+        self.as_costed = self.process
+        if effect and effect.factor_var and not self.process.plug_in:
+            exact = effect.model_copy(update={"factor_var": 0.0})
+            self.as_costed = kind.model_copy(update={"maintenance": exact}).process()
+        self.extrapolated = kind.calibration.seen_level is not None
 
     def decide(self, points: list[DecisionPoint]) -> list[Decision]:
         decisions = []
+        if len(points) > _CHUNK // 2:
+            _reserve_working_memory()
         for start in range(0, len(points), _CHUNK):
             decisions += self._decide(points[start : start + _CHUNK])
         return decisions
@@ -62,10 +93,7 @@ class Advisor:
             pms.append(pms[index] + 1)
         count, branch_ages = len(points), np.array(ages)
         owner = np.array([*range(count), *maintainable])
-        if maintainable:
-            before = belief if len(maintainable) == count else belief[:, maintainable]
-            belief = np.concatenate([belief, self.process.maintain(before)], axis=1)
-        life = self.process.remaining_life(belief, branch_ages)
+        belief, life, life_as_costed = self._branches(belief, branch_ages, maintainable)
         return Situation(
             count,
             owner[count:],
@@ -75,10 +103,29 @@ class Advisor:
             np.array(paid),
             np.array(pms),
             life,
+            life_as_costed,
             level,
             np.array(new_levels),
             np.array(usual),
         )
+
+    def _branches(
+        self, belief: Array, ages: Array, maintainable: list[int]
+    ) -> tuple[Array, RemainingLife, RemainingLife]:
+        """The belief and the life in each branch, and the life as the cost rates take it."""
+        count, process = belief.shape[1], self.process
+        if not maintainable:
+            life = process.remaining_life(belief, ages)
+            return belief, life, life
+        before = belief if len(maintainable) == count else belief[:, maintainable]
+        costed = np.concatenate([belief, self.as_costed.maintain(before)], axis=1)
+        if self.as_costed is process or not self.rule.LOOKS_AHEAD:
+            life = process.remaining_life(costed, ages)
+            return costed, life, life
+        every = np.concatenate([costed, process.maintain(before)], axis=1)
+        life = process.remaining_life(every, np.concatenate([ages, ages[count:]]))
+        doubted = np.r_[:count, len(ages) : every.shape[1]]
+        return every[:, doubted], life[doubted], life[: len(ages)]
 
     def belief(self, points: list[DecisionPoint]) -> Array:
         blank = b""
@@ -105,43 +152,38 @@ class Advisor:
             advice.with_pm,
             advice.without_pm,
             advice.ground,
+            advice.saving,
             now.usual_interval,
             myopic.maintain,
             myopic.replace_in,
         )
-        return list(
-            map(
-                self._write,
-                points,
-                *by_asset(_forecast, advice.interval, now.life_without_pm).tolist(),
-                *[column.tolist() for column in columns],
-                zeros if learning is None else learning.tolist(),
-                zeros if harm is None else harm.tolist(),
-            )
+        figures = map(
+            _Figures,
+            *by_asset(_forecast, advice.interval, now.life_without_pm).tolist(),
+            *[column.tolist() for column in columns],
+            zeros if learning is None else learning.tolist(),
+            zeros if harm is None else harm.tolist(),
         )
+        return list(map(self._write, points, figures))
 
-    def _write(
-        self, point: DecisionPoint, p05: float, p50: float, p95: float, risk: float,
-        level: float, rate: float, rate_sd: float,
-        maintain: bool, replace_in: float, interval: float, with_pm: float, without_pm: float,
-        ground: float, usual: float, myopic_maintain: bool, myopic_replace_in: float,
-        learning: bool, harm: float,
-    ) -> Decision:  # fmt: skip
+    def _write(self, point: DecisionPoint, found: _Figures) -> Decision:
         state, message, flags = point.state, point.message, point.flags
         assert state.position is not None
-        unread = state.level is None
-        if learning or unread or state.failed:
-            interval = usual * (_RECHECK_SHARE if point.doubt else 1.0)
+        unread, interval, replace_in = state.level is None, found.interval, found.replace_in
+        learning = found.learning or unread
+        if learning or state.failed:
+            interval = found.usual_interval * (_RECHECK_SHARE if point.doubt else 1.0)
         next_in = interval if isfinite(interval) else None
         if state.age_assumed:
             flags.append("age_assumed")
         if state.onset:
             flags.append("onset")
-        if harm > 0.5 and not state.awaits_shift:
+        if found.harm > 0.5 and not state.awaits_shift:
             flags.append("harmful_pm")
         notice = (next_in or 0.0) + self.costs.lead_time
-        due = replace_in <= notice
+        due, maintain, saving = replace_in <= notice, found.maintain, found.saving
         action: Action = "maintain" if maintain else "replace" if due else "none"
+        with_pm, without_pm = found.with_pm, found.without_pm
         decision = Decision(
             SCHEMA,
             f"{message.asset}/{state.life}/{state.decisions}",
@@ -152,36 +194,40 @@ class Advisor:
             state.position / self.scale,
             point.age,
             self.unit,
-            None if unread else self.sign * level + 0.0,
+            None if unread else self.sign * found.level + 0.0,
             action,
             due,
             replace_in if replace_in < inf else None,
             next_in,
             self._next_time(point, next_in),
-            Rul(p05, p50, p95),
-            None if next_in is None else risk,
+            Rul(found.p05, found.p50, found.p95),
+            None if next_in is None else found.risk,
             CostRates(with_pm if with_pm < inf else None, without_pm if without_pm < inf else None),
-            Rate(rate, rate_sd),
+            Rate(found.rate, found.rate_sd),
             flags,
             "",
+            self.sign * found.speed + 0.0,
+            (saving if saving > 0 else 0.0) if saving < inf else None,
         )
-        if learning or unread:
+        if learning:
             flags.append("learning")
-            decision.rate = Rate(None, None)
+            decision.rate, decision.wear_rate = Rate(None, None), None
         if state.failed:
             _without_forecast(decision, "failed", 0.0, 1.0)
             decision.reason = reasons.failed(decision, self.kind)
-        elif learning or unread:
+        elif learning:
             _without_forecast(decision, "none", None, None)
             decision.reason = reasons.LEARNING
         else:
-            decision.reason = reasons.advice(decision, ground, self.kind)
-            if myopic_maintain != maintain or (
-                not maintain and (myopic_replace_in <= notice) != due
+            if self.extrapolated:
+                flags.append("extrapolated")
+            decision.reason = reasons.advice(decision, found.ground, self.kind)
+            if found.myopic_maintain != maintain or (
+                not maintain and (found.myopic_replace_in <= notice) != due
             ):
-                decision.reason += reasons.overruled(action, bool(myopic_maintain))
+                decision.reason += reasons.overruled(action, bool(found.myopic_maintain))
         if flags:
-            decision.reason = reasons.with_remarks(decision.reason, flags, point.doubt, harm)
+            decision.reason = reasons.with_remarks(decision, point.doubt, found.harm)
         return decision
 
     def _next_time(self, point: DecisionPoint, interval: float | None) -> datetime | None:
@@ -198,6 +244,13 @@ class Advisor:
         return datetime.fromtimestamp(at, UTC) if at < _LATEST_TIME else None
 
 
+@cache
+def _reserve_working_memory() -> None:
+    """Before the first large batch. glibc would hand each chunk's arrays back to the system, and
+    fault them in again at twice the time. It keeps twice the largest block that it has freed."""
+    np.empty(_WORKING_BYTES, np.uint8)
+
+
 def _forecast(interval: Numbers, life: RemainingLife) -> tuple[Numbers, ...]:
     risk = life.chance_within(where(interval > 0, interval, 0.0))
     return life.quantile(0.05), life.quantile(0.5), life.quantile(0.95), risk
@@ -208,4 +261,4 @@ def _without_forecast(
 ) -> None:
     decision.action, decision.replace_due, decision.replace_in = action, action == "failed", life
     decision.rul, decision.risk = Rul(life, life, life), risk
-    decision.cost_rate = CostRates(None, None)
+    decision.cost_rate, decision.saving = CostRates(None, None), None

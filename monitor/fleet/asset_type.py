@@ -8,17 +8,19 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from monitor.errors import InputError
-from monitor.policy.cost_rate import CostRate
+from monitor.policy.cost_rate import DEFAULT_MAX_RISK, CostRate
 from monitor.policy.costs import Costs
 from monitor.policy.rule import Terms
 from monitor.policy.rules import AnyRule
 from monitor.policy.schedule import Periodic, Schedule
 from monitor.wear.base import NonNegative, Number, Positive, Spec
+from monitor.wear.calibration import Calibration
 from monitor.wear.harm import HarmfulProcess
+from monitor.wear.hazard import HazardSettings
 from monitor.wear.maintenance import Maintenance, RateEffect
 from monitor.wear.models import AnyModel
 from monitor.wear.models.adaptive import Adaptive
-from monitor.wear.process import Calibration, Process
+from monitor.wear.process import End, Process
 
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
@@ -39,7 +41,7 @@ class AssetType(Spec):
         Field(min_length=1),
         BeforeValidator(_listed, json_schema_input_type=str | list[str]),
     ]
-    threshold: Number
+    threshold: Number | None = None
     threshold_sd: NonNegative = 0.0
     baseline: Number | None = None
     baseline_sd: NonNegative = 0.0
@@ -53,6 +55,7 @@ class AssetType(Spec):
     model: Annotated[AnyModel, Field(discriminator="kind"), _default("kind", "adaptive")] = Field(
         default_factory=Adaptive
     )
+    hazard: HazardSettings | None = None
     maintenance: (
         Annotated[Maintenance, Field(discriminator="effect"), _default("effect", "rate")] | None
     ) = None
@@ -69,14 +72,26 @@ class AssetType(Spec):
 
     @model_validator(mode="after")
     def _levels_and_clock_make_sense(self) -> Self:
+        if self.threshold is None and (self.hazard is None or self.hazard.level is None):
+            raise ValueError(
+                "`threshold` is missing. Add the level at which the asset counts as failed, "
+                "or let `monitor fit` learn a `hazard` from `failure` events"
+            )
+        if self.threshold is None and self.threshold_sd:
+            raise ValueError("`threshold_sd` is the spread of `threshold`. Add that, or remove it")
         if self.baseline is None and self.direction is None:
             raise ValueError('add `baseline`, the level when new, or direction = "up" or "down"')
-        if self.baseline is not None and self.sign * (self.threshold - self.baseline) <= 0:
+        if self.baseline is not None and self.sign * (self.failure_level - self.baseline) <= 0:
+            key = "hazard.level" if self.threshold is None else "threshold"
             raise ValueError(
-                f"a new asset (`baseline` {self.baseline:g}) is already at or past the `threshold` "
-                f"({self.threshold:g}). Check both, and `direction`"
+                f"a new asset (`baseline` {self.baseline:g}) is already at or past the `{key}` "
+                f"({self.failure_level:g}). Check both, and `direction`"
             )
-        levels = (self.threshold, self.threshold if self.baseline is None else self.baseline)
+        if self.model.direction not in (None, self.sign):
+            raise ValueError(
+                "`model.levels` run from new to worn. Reverse them, and `model.speeds`"
+            )
+        levels = [level for level in (self.threshold, self.baseline) if level is not None]
         if self.valid_range and not all(map(self.is_valid, levels)):
             raise ValueError(
                 "`valid_range` is the lowest and the highest reading that the sensor can truly "
@@ -118,18 +133,20 @@ class AssetType(Spec):
     def sign(self) -> float:
         """Turns a level into wear, which always rises."""
         if self.direction is None:
-            return 1.0 if self.threshold >= (self.baseline or 0.0) else -1.0
+            return 1.0 if self.failure_level >= (self.baseline or 0.0) else -1.0
         return 1.0 if self.direction == "up" else -1.0
 
     @property
     def failure_level(self) -> float:
         """Where lives end, in the reading's unit. It gives charts and searches their range."""
-        return self.threshold
+        level = self.hazard.level if self.threshold is None and self.hazard else self.threshold
+        assert level is not None
+        return level
 
     @property
     def level_can_fail(self) -> bool:
         """Whether a level at the threshold is itself a failure. If not, only the event says so."""
-        return self.threshold_sd == 0
+        return self.threshold is not None and self.threshold_sd == 0
 
     def is_valid(self, value: float) -> bool:
         return self.valid_range is None or self.valid_range[0] <= value <= self.valid_range[1]
@@ -139,7 +156,8 @@ class AssetType(Spec):
         """A reading this much better than new is a code, like -9999. `valid_range` overrules it."""
         if self.baseline is None or self.valid_range is not None:
             return float("inf")
-        size = max(abs(self.baseline), abs(self.threshold), abs(self.threshold - self.baseline))
+        end = self.failure_level
+        size = max(abs(self.baseline), abs(end), abs(end - self.baseline))
         return 10.0 * (size + self.baseline_sd)
 
     def is_possible(self, value: float) -> bool:
@@ -148,11 +166,16 @@ class AssetType(Spec):
 
     def process(self) -> Process:
         harmful = self.maintenance is not None and self.maintenance.harm_chance > 0
+        hazard = None if self.hazard is None else self.hazard.as_wear(self.sign)
         return (HarmfulProcess if harmful else Process)(
             self.model,
             self.maintenance,
-            self.sign * self.threshold,
-            self.threshold_sd,
+            End(
+                self.sign * self.failure_level,
+                self.threshold_sd,
+                hazard,
+                self.threshold is not None,
+            ),
             self.calibration,
             plug_in=self.policy.rul == "plug-in",
         )
@@ -177,6 +200,12 @@ class AssetType(Spec):
             found.append("Without `costs`, a PM is never advised. Add them to have it weighed.")
         if isinstance(effect, RateEffect) and effect.factor >= 1:
             found.append("`maintenance.factor` is 1 or more, so a PM does not slow the wear.")
+        most = self.policy.max_risk or (None if self.costs.known else DEFAULT_MAX_RISK)
+        if most and self.hazard and self.hazard.unannounced * (self.inspect_every or 0.0) > most:
+            found.append(
+                "Unannounced failures alone pass `policy.max_risk` between two inspections, so "
+                "even a new asset is due for replacement. Raise that limit, or add `costs`."
+            )
         return found
 
 

@@ -56,6 +56,8 @@ class Decision(Struct, gc=False):
     rate: Rate
     flags: list[str]
     reason: str
+    wear_rate: float | None = None
+    saving: float | None = None
 
     def to_json(self) -> str:
         """The decision as the daemon publishes it."""

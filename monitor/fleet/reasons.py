@@ -11,6 +11,7 @@ _REMARKS = {
     "onset": " Wear has set in after a long healthy stretch.",
     "misfit": " Recent readings do not fit the model: treat the forecast with care, and fit again.",
     "unreported_work": " The level improved at a stroke: report the work, or check the sensor.",
+    "extrapolated": " The history hardly reached the levels ahead, so the advice errs early.",
     "no_growth": " The level did not grow, which this model cannot explain: set its `noise`.",
 }
 _SEVERAL = {word: f"{word}s" for word in ("cycle", "hour", "day", "week", "month", "year", "mile")}
@@ -38,10 +39,12 @@ def percent(chance: float) -> str:
 
 def failed(decision: Decision, kind: AssetType) -> str:
     cause = "a failure was reported"
-    if decision.trigger != "failure" and not kind.threshold_sd:
-        past = kind.sign * (decision.level or 0.0) >= kind.sign * kind.threshold
+    if decision.trigger != "failure" and kind.level_can_fail:
+        past = kind.sign * (decision.level or 0.0) >= kind.sign * kind.failure_level
         cause = (
-            f"it has reached the threshold of {kind.threshold:g}" if past else "it failed earlier"
+            f"it has reached the threshold of {kind.failure_level:g}"
+            if past
+            else "it failed earlier"
         )
     return f"Failed: {cause}. Repair or replace it, then report that."
 
@@ -70,6 +73,8 @@ def advice(decision: Decision, ground: float, kind: AssetType) -> str:
     if ground == Ground.RISK:
         limit = percent(kind.policy.max_risk or DEFAULT_MAX_RISK)
         return f"{text}: by then the chance of failure reaches the limit of {limit}."
+    if ground == Ground.LOOK_AHEAD:
+        return f"{text}: {_saved(decision)}."
     assert without_pm is not None
     if with_pm is None:
         return f"{text}, at a cost of {money(without_pm)} per {unit}."
@@ -78,6 +83,19 @@ def advice(decision: Decision, ground: float, kind: AssetType) -> str:
             f"{text}: {money(with_pm)} per {unit}, against {money(without_pm)} without maintenance."
         )
     return f"{text}: {money(without_pm)} per {unit}, against {money(with_pm)} with maintenance."
+
+
+def _saved(decision: Decision) -> str:
+    if decision.saving is None:
+        return "the other choice would pass the limit on the chance of failure"
+    saving = money(decision.saving)
+    if decision.action == "maintain":
+        return f"over the rest of its life, that saves {saving} against no PM now"
+    if decision.cost_rate.with_pm is not None:
+        return f"that saves {saving} against a PM now"
+    if decision.action == "replace":
+        return f"that saves {saving} against waiting for the next inspection"
+    return f"waiting saves {saving} against a replacement before the next inspection"
 
 
 def _by_level(decision: Decision) -> str:
@@ -92,26 +110,21 @@ def _by_level(decision: Decision) -> str:
 def overruled(action: Action, myopic_maintains: bool) -> str:
     """Why the look-ahead rule differs from the cost rates that it publishes."""
     if action == "maintain":
-        return " The cost rates alone would skip this PM, but it pays over the inspections to come."
-    if myopic_maintains:
-        later = (
-            "a replacement is cheaper in the long run"
-            if action == "replace"
-            else ("keeping that choice for a later inspection is cheaper in the long run")
+        other = "skip this PM"
+    else:
+        other = (
+            "maintain now" if myopic_maintains else "wait" if action == "replace" else "replace it"
         )
-        return f" The cost rates alone would maintain now, but {later}."
-    if action == "replace":
-        return " The cost rates alone would wait, but a new asset is cheaper in the long run."
-    return " The cost rates alone would replace it, but one more inspection is worth the risk."
+    return f" The cost rates alone would {other}, as they count no later inspection or PM."
 
 
-def with_remarks(reason: str, flags: list[str], doubt: str, harm: float) -> str:
-    text = reason
+def with_remarks(decision: Decision, doubt: str, harm: float) -> str:
+    text = decision.reason
     if doubt:
         text = f"{doubt} Inspect again soon. On the earlier readings: {text[0].lower()}{text[1:]}"
-    for flag in flags:
+    for flag in decision.flags:
         if flag == "harmful_pm":
             text += f" The last PM probably did harm (chance {percent(harm)}): check the work."
-        else:
+        elif flag != "extrapolated" or decision.action != "none":
             text += _REMARKS.get(flag, "")
     return text

@@ -21,7 +21,7 @@ class Tracker:
         self.sign, self.limit = kind.sign, process.limit
         self.baseline = None if kind.baseline is None else kind.sign * kind.baseline
         self.baseline_var = kind.baseline_sd**2
-        self.level_can_fail = kind.threshold_sd == 0
+        self.level_can_fail = kind.level_can_fail
         self.stream = kind.readings == "stream"
         low, high = sorted(self.sign * end for end in kind.valid_range or (-inf, inf))
         self.absurd_fall = kind.absurd_fall
@@ -74,7 +74,7 @@ class Tracker:
             point.view = view
 
     def _start(self, points: list[DecisionPoint]) -> None:
-        levels, variances = [], []
+        levels, reads = [], []
         for point in points:
             state = point.state
             read = point.trigger == "reading" and not point.doubt
@@ -85,8 +85,10 @@ class Tracker:
                 state.new_level = point.wear
             state.level, state.belief_age = state.new_level, 0.0
             levels.append(point.wear if read else state.new_level or 0.0)
-            variances.append(self.process.model.noise**2 if read else self.baseline_var)
-        belief = self.process.start(np.array(levels), np.array(variances))
+            reads.append(read)
+        wear = np.array(levels)
+        variance = np.where(reads, self.process.model.error_variance(wear), self.baseline_var)
+        belief = self.process.start(wear, variance)
         anchors = np.array([point.state.new_level or 0.0 for point in points])
         belief = self.process.anchor(belief, anchors)
         for point, packed in zip(points, unstack(belief), strict=True):
@@ -102,8 +104,10 @@ class Tracker:
             self._keep(pms, self.process.maintain(stack([m.state.belief for m in pms])))
         for point in points:
             state = point.state
-            state.failed = point.trigger == "failure"
-            if point.trigger == "pm":
+            if point.trigger != "pm":
+                state.failed, state.awaits_shift = point.trigger == "failure", False
+            else:
+                state.failed = state.failed and self._is_past(state.level)
                 state.pms += 1
                 state.awaits_shift, state.held, state.surprised = True, None, 0
                 state.band, state.onset = (), False
@@ -133,7 +137,7 @@ class Tracker:
         wear = np.array([point.wear for point in points])
         update = self.process.update(belief, age, span, wear)
         surprises = (update.surprise() / self.process.calibration.scatter).tolist()
-        levels = self.process.estimate(update.belief, age + span).level.tolist()
+        levels = self.process.level(update.belief)[0].tolist()
         learning = self.process.learning(belief)
         unsure = [False] * len(points) if learning is None else learning.tolist()
         doubted, jumps, only_grows = [], [], self.process.model.only_grows
@@ -210,8 +214,7 @@ class Tracker:
         self._steps(points, judge=False)
 
     def _keep(self, points: list[DecisionPoint], belief: Array) -> None:
-        ages = np.array([point.age for point in points])
-        levels = self.process.estimate(belief, ages).level.tolist()
+        levels = self.process.level(belief)[0].tolist()
         for point, packed, level in zip(points, unstack(belief), levels, strict=True):
             state = point.state
             state.belief, state.belief_age = packed, point.age
@@ -219,11 +222,14 @@ class Tracker:
 
     def _accept(self, point: DecisionPoint) -> None:
         state = point.state
+        past = self._is_past(state.level) or (self.level_can_fail and point.lasting)
+        # The first reading after a PM shows where it really left the level.
+        state.failed = past or (state.failed and not state.awaits_shift)
         state.measured, state.awaits_shift = True, False
-        assert state.level is not None
-        if self.level_can_fail and (state.level >= self.limit or point.lasting):
-            state.failed = True
         checks.watch_for_onset(state, point.wear, self.limit)
+
+    def _is_past(self, level: float | None) -> bool:
+        return self.level_can_fail and level is not None and level >= self.limit
 
 
 def _since(points: list[DecisionPoint]) -> tuple[Array, Array, Array]:

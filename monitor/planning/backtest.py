@@ -12,7 +12,7 @@ from monitor.errors import InputError
 from monitor.fitting.faults import without_faults
 from monitor.fitting.fit import fit_type, settled_keys
 from monitor.fitting.lives import Life
-from monitor.fitting.selection import Wishes
+from monitor.fitting.options import FitOptions
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.messages import Event, Message, Reading
@@ -135,7 +135,7 @@ class Backtest:
         given["policy"] = asset_type.policy.model_dump(exclude_none=True)
         lives = [self.recorded.lives[column] for column in np.flatnonzero(known)]
         try:
-            return fit_type(lives, given, Wishes()).types["default"]
+            return fit_type(lives, given, FitOptions()).types["default"]
         except InputError as error:
             raise InputError(
                 f"One fold leaves {len(lives)} lives to learn from, and they cannot be fitted. "

@@ -45,12 +45,11 @@ def is_homogeneous(asset_type: AssetType) -> bool:
         isinstance(effect, ArdInf)
         and effect.max is None
         and not effect.rho_var
-        and getattr(effect, "factor", 1) in (1, None)
-        and not getattr(effect, "factor_var", 0)
+        and not effect.changes_rate
         and len(asset_type.costs.pm or ()) < 2
     )
     exact = not (model.rate_sd or model.noise or asset_type.baseline_sd)
-    by_level_alone = asset_type.level_can_fail and getattr(asset_type, "hazard", None) is None
+    by_level_alone = asset_type.level_can_fail and asset_type.hazard is None
     return forgetful and exact and by_level_alone and follows_level(asset_type)
 
 

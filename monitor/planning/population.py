@@ -10,11 +10,12 @@ from monitor.wear.model import Units
 
 # A Brownian bridge catches the crossings between steps.
 _STEPS = 12
+_NEVER = 1e100
 
 
 def new_level(kind: AssetType) -> float:
     """As wear. Without a baseline, a rising level is taken to start at zero."""
-    if kind.baseline is None and kind.sign * kind.threshold <= 0:
+    if kind.baseline is None and kind.sign * kind.failure_level <= 0:
         raise InputError("A simulation must know the level when new. Add `baseline` to the type.")
     return kind.sign * (kind.baseline or 0.0)
 
@@ -31,7 +32,7 @@ class Population:
     """The methods take the indices of the units that they act on."""
 
     def __init__(self, kind: AssetType, count: int, random: Generator) -> None:
-        self.kind, self.random = kind, random
+        self.kind, self.random, self.hazard = kind, random, kind.process().end.hazard
         self.age, self.wear, self.anchor, self.limit, self.failed_at = np.zeros((5, count))
         self.units = Units(np.ones(count), np.ones(count))
         self.pms = np.zeros(count, int)
@@ -43,19 +44,21 @@ class Population:
         self.age[rows], self.pms[rows], self.failed_at[rows] = 0.0, 0, np.inf
         self.wear[rows] = random.normal(new_level(kind), kind.baseline_sd, count)
         self.anchor[rows] = np.minimum(self.wear[rows], new_level(kind))
-        self.limit[rows] = random.normal(kind.sign * kind.threshold, kind.threshold_sd, count)
+        limit = _NEVER if kind.threshold is None else kind.sign * kind.threshold
+        self.limit[rows] = random.normal(limit, kind.threshold_sd, count)
 
     def run(
         self, rows: Array, span: Array, stop_at_failure: bool = True, steps: int = _STEPS
     ) -> None:
-        """Notes in `failed_at` the age at which each unit first reaches its threshold."""
+        """Notes in `failed_at` the age at which each unit first fails."""
         step = span / steps
         for _ in range(steps):
             if stop_at_failure:
                 running = np.isinf(self.failed_at[rows])
                 rows, step = rows[running], step[running]
             age, units = self.age[rows], Units(self.units.pace[rows], self.units.scale[rows])
-            gained, variance = self.kind.model.draw_wear(self.random, units, age, step)
+            wear = self.wear[rows]
+            gained, variance = self.kind.model.draw_wear(self.random, units, wear, age, step)
             self.units.pace[rows] = units.pace
             before = np.maximum(self.limit[rows] - self.wear[rows], 0.0)
             after = np.maximum(before - gained, 0.0)
@@ -68,9 +71,15 @@ class Population:
             halted = touched & (variance > 0) & stop_at_failure
             self.wear[rows] = np.where(halted, self.wear[rows] + before, self.wear[rows] + gained)
             self.age[rows] = age + step * np.where(halted, share, 1.0)
+            if self.hazard is not None:
+                expected = self.hazard.over(wear, self.wear[rows], step)
+                share = self.random.exponential(size=len(rows)) / (expected + TINY)
+                struck = np.where(share < 1, age + np.minimum(share, 1.0) * step, np.inf)
+                self.failed_at[rows] = np.minimum(self.failed_at[rows], struck)
 
     def read(self, rows: Array) -> Array:
-        return self.kind.sign * self.random.normal(self.wear[rows], self.kind.model.noise)
+        error = np.sqrt(self.kind.model.error_variance(self.wear[rows]))
+        return self.kind.sign * self.random.normal(self.wear[rows], error)
 
     def maintain(self, rows: Array) -> None:
         effect = self.kind.maintenance
@@ -78,6 +87,6 @@ class Population:
         factor, kept = effect.draw(self.random, len(rows))
         self.units.pace[rows] *= factor
         self.wear[rows] = self.anchor[rows] + kept * (self.wear[rows] - self.anchor[rows])
-        if effect.effect == "ard1":
+        if effect.ANCHORED:
             self.anchor[rows] = self.wear[rows]
         self.pms[rows] += 1

@@ -42,7 +42,7 @@ class RecordedLives:
             wear = Life(life.asset, life.ages, sign * life.values)
             if crossing := wear.crossing(sign * self.asset_type.failure_level):
                 failure = crossing[1] if crossing[0] else 0.0
-        return (float(life.ages[-1]), False) if failure is None else (failure, True)
+        return (life.last_age, False) if failure is None else (failure, True)
 
     def cut_short(self, stops: Array) -> Array:
         """Which lives the plant replaced before the policy would have."""

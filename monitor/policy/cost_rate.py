@@ -25,7 +25,7 @@ class CostRate(Rule):
         safe = now.life_without_pm.quantile(self.max_risk or DEFAULT_MAX_RISK)
         unknown = np.full(now.count, np.nan)
         ground = np.full(now.count, Ground.RISK)
-        return Advice(np.zeros(now.count, bool), safe, interval, unknown, unknown, ground)
+        return Advice(np.zeros(now.count, bool), safe, interval, unknown, unknown, ground, unknown)
 
 
 def cost_curves(costs: Costs, life: RemainingLife, age: Numbers, spent: Numbers) -> Numbers:
@@ -41,19 +41,33 @@ def by_cost_rate(costs: Costs, now: Situation, interval: Array, max_risk: float 
     def best(
         age: Numbers, spent: Numbers, ahead: Numbers, life: RemainingLife
     ) -> tuple[Numbers, ...]:
-        """For one branch: when to replace, the cost rate, and whether the risk limit set that."""
+        """For one branch: when to replace, the cost rate, whether the risk limit set that, and
+        the length of that life. Then what it saves against a replacement at the next inspection."""
         end, end_chance, bound = life.quantile(HORIZON), HORIZON, False
+        notice = where(ahead > 0, ahead, 0.0) + costs.lead_time
         if max_risk is not None:
             safe = life.quantile(max_risk)
-            bound = safe < where(ahead > 0, ahead, 0.0) + costs.lead_time
+            bound = safe < notice
             end, end_chance = where(bound, safe, end), where(bound, max_risk, HORIZON)
         at_end = (spent + renewal + breakdown * end_chance) / (age + life.uptime_within(end))
         when, rate = life.lowest(cost_curves(costs, life, age, spent), end)
-        last = at_end <= rate * (1 + 1e-9)
-        return where(last, where(bound, end, np.inf), when), minimum(rate, at_end), bound & last
+        last, rate = at_end <= rate * (1 + 1e-9), minimum(rate, at_end)
+        length = age + where(last, end, when)
+        risk, uptime = life.within(notice)
+        saving = spent + renewal + breakdown * risk - rate * (age + uptime)
+        return where(last, where(bound, end, np.inf), when), rate, bound & last, length, saving
 
-    branches = by_asset(best, now.age, now.spent, interval[now.owner], now.life)
+    branches = by_asset(best, now.age, now.spent, interval[now.owner], now.life_as_costed)
     without, with_pm = branches[:, : now.count], now.with_pm(branches)
     maintain = with_pm[1] < without[1]
-    chosen = np.where(maintain, with_pm, without)
-    return Advice(maintain, chosen[0], interval, with_pm[1], without[1], chosen[2])
+    when, _, ground, length, saving = np.where(maintain, with_pm, without)
+    gained = np.abs(with_pm[1] - without[1]) * length
+    return Advice(
+        maintain,
+        when,
+        interval,
+        with_pm[1],
+        without[1],
+        ground,
+        np.where(gained >= 0, gained, saving),
+    )

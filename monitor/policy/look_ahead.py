@@ -1,23 +1,23 @@
 """The rule that values the inspections and PMs still to come.
 
 The interval ahead is priced with the asset's own forecast. What follows it is read from
-a table of values. A model with no trend of its own is stood in for there by linear wear
+a table of values. A model with no outline of its own is stood in for there by linear wear
 that has the same remaining life.
 """
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from monitor.policy.cost_rate import HORIZON, by_cost_rate
-from monitor.policy.planner import Planner, ValueTable
+from monitor.policy.planner import Planner
 from monitor.policy.rule import Rule, Terms
 from monitor.policy.schedule import ByCost
 from monitor.policy.situation import Advice, Ground, Situation
+from monitor.policy.value_table import ValueTable
 from monitor.wear.base import Array
 from monitor.wear.kalman import FIELDS, Gaussian
-from monitor.wear.maintenance import RateEffect
-from monitor.wear.models.trend_model import TrendModel
+from monitor.wear.model import Outline
 from monitor.wear.models.wiener import Wiener
 from monitor.wear.process import NORMAL_NODES
 
@@ -29,6 +29,7 @@ _MOST_INSPECTIONS = 4096
 
 class LookAhead(Rule):
     rule: Literal["look-ahead"] = "look-ahead"
+    LOOKS_AHEAD: ClassVar[bool] = True
 
     def advise(self, terms: Terms, now: Situation) -> Advice:
         costs, life, owner = terms.costs, now.life, now.owner
@@ -40,10 +41,8 @@ class LookAhead(Rule):
         rate, multiples, worth = _worth(terms, now, np.where(known, interval, interval[known][0]))
 
         spans = multiples[:, None] * np.where(known, interval, 1.0)[owner]
-        failure = life.chance_within(spans)
-        go_on = (
-            costs.breakdown * failure - rate * life.uptime_within(spans) - (1 - failure) * worth.T
-        )
+        failure, uptime = life.within(spans)
+        go_on = costs.breakdown * failure - rate * uptime - (1 - failure) * worth.T
         end = spans[-1] + costs.lead_time
         capped, branch = np.zeros(len(owner), bool), np.arange(len(owner))
         if self.max_risk is not None:
@@ -53,9 +52,8 @@ class LookAhead(Rule):
         go_on, span = go_on.min(axis=0), spans[go_on.argmin(axis=0), branch]
 
         def stopped_at(time: Array) -> Array:
-            return np.asarray(
-                costs.breakdown * life.chance_within(time) - rate * life.uptime_within(time)
-            )
+            failure, uptime = life.within(time)
+            return np.asarray(costs.breakdown * failure - rate * uptime)
 
         curves = costs.breakdown * life.cdf - rate[:, None] * life.uptime
         when, stop = life.lowest(curves, end)
@@ -75,10 +73,13 @@ class LookAhead(Rule):
             costs.breakdown > 0, np.maximum(planned, 1.5 * span + costs.lead_time), np.inf
         )
         ground = np.where(capped & (when >= end), Ground.RISK, Ground.LOOK_AHEAD)
-        branches = np.array([value, np.where(stops, when, planned), span, ground])
+        branches = np.array(
+            [value, np.where(stops, when, planned), span, ground, np.abs(stop - go_on)]
+        )
         without, with_pm = branches[:, : now.count], now.with_pm(branches)
         maintain = with_pm[0] < without[0]
-        _, when, span, ground = np.where(maintain, with_pm, without)
+        _, when, span, ground, saving = np.where(maintain, with_pm, without)
+        gained = np.abs(with_pm[0] - without[0])
         return Advice(
             np.where(known, maintain, myopic.maintain),
             np.where(known, when, myopic.replace_in),
@@ -86,6 +87,7 @@ class LookAhead(Rule):
             myopic.with_pm,
             myopic.without_pm,
             np.where(known, ground, myopic.ground),
+            np.where(known, np.where(gained >= 0, gained, saving), myopic.saving),
             myopic,
         )
 
@@ -95,47 +97,34 @@ def _worth(terms: Terms, now: Situation, interval: Array) -> tuple[Array, Array,
     process, owner, model = terms.process, now.owner, terms.process.model
     belief = process.typical(now.belief)
     new = now.new_level[owner] if terms.baseline is None else np.full(len(owner), terms.baseline)
-    span, level = np.maximum(process.limit - new, 1e-100), model.estimate(belief, now.age).level
+    span, level = np.maximum(process.limit - new, 1e-100), model.level(belief)[0]
     anchor = Gaussian(*belief[: FIELDS * model.filters : model.filters]).anchor
-    # Assets share a table where their scales agree within a step of these ladders.
-    scales = [
-        _rung(span, 4) if terms.baseline is None else span,
-        _interval_scale(terms, now, interval)[owner],
-    ]
+    step = _interval_scale(terms, now, interval)[owner]
     slowed = np.zeros(len(owner), bool)
-    if isinstance(model, TrendModel):
-        slowed[now.count :] = isinstance(process.effect, RateEffect)
-        state = Gaussian(*(belief[:, owner] if slowed[-1] else belief))
-        mean = np.maximum(state.pace, 0.5 * np.sqrt(state.pace_var) + 1e-12)
-        # Lognormal guesses with the belief's mean and variance, as a pace is never negative.
-        log_var = np.log1p(state.pace_var / (mean * mean))
-        pace = mean * np.exp(NORMAL_NODES[:, None] * np.sqrt(log_var) - log_var / 2)
-        scales.append(0 * span)
+    slowed[now.count :] = process.effect is not None and process.effect.changes_rate
+    known = model.pace(belief[:, owner] if slowed[-1] else belief, now.age, process.limit)
+    if known is None:
+        typical, pace = _even_pace(terms, now, belief, (process.limit - level) / span, step)
+        pace = pace[:, owner] if slowed[-1] else pace
     else:
-        early, median, late = now.life.quantiles(_QUARTILES).T
-        fleet = model.fleet_life()
-        # With no knowledge of the fleet, the next asset is taken to last as long as this one.
-        lived = np.clip((now.age + median)[owner] / scales[1], 2, _MOST_INSPECTIONS)
-        typical = fleet[0] if fleet else scales[1] * _rung(lived, 1)
-        scales[0] = np.ones_like(span)
-        scales.append(0 * span + typical)
-        spread = np.log(late / early) / 1.35
-        pace = (
-            (process.limit - level)
-            / span
-            * typical
-            / median
-            * np.exp(NORMAL_NODES[:, None] * spread)
+        mean = np.maximum(known[0], 0.5 * np.sqrt(known[1]) + 1e-12)
+        # Lognormal guesses with the belief's mean and variance, as a pace is never negative.
+        log_var = np.log1p(known[1] / (mean * mean))
+        typical, pace = (
+            0 * span,
+            mean * np.exp(NORMAL_NODES[:, None] * np.sqrt(log_var) - log_var / 2),
         )
 
+    # Assets share a table where their scales agree within a step of these ladders.
+    scales = (_rung(span, 4) if terms.baseline is None else span, step, typical)
     multiples = _multiples(terms)
     rate, worth = np.empty(len(owner)), np.empty((len(owner), len(multiples)))
     keys = list(zip(*(scale.tolist() for scale in scales), strict=True))
     for key in dict.fromkeys(keys):
         rows = np.array([other == key for other in keys])
-        values, stretch = _values(terms, *key), key[0] / span[rows]
-        rate[rows] = values.rate
-        worth[rows] = values.look_up(
+        table, stretch = _table(terms, *key), key[0] / span[rows]
+        rate[rows] = table.rate
+        worth[rows] = table.look_up(
             now.age[rows],
             now.pms[rows],
             slowed[rows],
@@ -144,6 +133,25 @@ def _worth(terms: Terms, now: Situation, interval: Array) -> tuple[Array, Array,
             (level - new)[rows] * stretch,
         )
     return rate, multiples, worth
+
+
+def _even_pace(
+    terms: Terms, now: Situation, belief: Array, left: Array, step: Array
+) -> tuple[Array, Array]:
+    """A typical life, and guesses at the pace of linear wear that would end when this one does."""
+    process, life = terms.process, now.life
+    if process.end.hazard is not None:
+        life = process.model.remaining_life(belief, now.age, process.limit, 0.0, process.plug_in)
+    early, median, late = life.quantiles(_QUARTILES).T
+    fleet = process.model.fleet_life()
+    # With no knowledge of the fleet, the next asset is taken to last as long as this one.
+    lived = np.clip((now.age + median)[now.owner] / step, 2, _MOST_INSPECTIONS)
+    typical = 0 * step + fleet[0] if fleet else step * _rung(lived, 1)
+    spread = np.log(late / early) / 1.35
+    guesses = np.exp(NORMAL_NODES[:, None] * spread)
+    return typical, np.maximum(
+        left, 0.02 * (not process.end.is_threshold)
+    ) * typical / median * guesses
 
 
 def _rung(values: Array, per_octave: int) -> Array:
@@ -162,23 +170,17 @@ def _multiples(terms: Terms) -> Array:
     return np.asarray(_MULTIPLES[_MULTIPLES * shortest <= longest * (1 + 1e-9)])
 
 
-def _values(terms: Terms, span: float, interval: float, life: float) -> ValueTable:
-    key = (span, interval, life)
+def _table(terms: Terms, span: float, interval: float, life: float) -> ValueTable:
+    key, process = (span, interval, life), terms.process
     if key not in terms.plans:
-        model = terms.process.model
-        if not isinstance(model, TrendModel):
-            spread = min((model.fleet_life() or (0.0, 0.0))[1], 0.15)
-            model = Wiener(
-                rate=span / life, rate_sd=span / life * spread, sigma=0.1 * span / life**0.5
+        outline = process.model.outline(process.limit - span, process.limit)
+        if outline is None:
+            spread, rate = min((process.model.fleet_life() or (0.0, 0.0))[1], 0.15), span / life
+            outline = Outline(
+                Wiener(rate=rate, rate_sd=rate * spread, sigma=0.1 * span / life**0.5)
             )
-        zero = np.zeros(1)
-        new = model.remaining_life(model.start(zero, zero, zero + span), zero, span, 0.0, False)
-        usual = float(new.quantile(0.5)[0])
         if len(terms.plans) >= _PLANS_KEPT:
             del terms.plans[next(iter(terms.plans))]
-        planner = Planner(
-            model, terms.process.effect, terms.costs, span, interval, _multiples(terms), usual
-        )
-        terms.plans[key] = planner.solve()
-    values: ValueTable = terms.plans[key]
-    return values
+        terms.plans[key] = Planner(outline, terms, span, interval, _multiples(terms)).solve()
+    table: ValueTable = terms.plans[key]
+    return table

@@ -6,78 +6,27 @@ and g is then moved until a new asset's value is zero (Dinkelbach, 1967).
 """
 
 from dataclasses import dataclass
-from itertools import product
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from monitor.policy.costs import Costs
+from monitor.policy.rule import Terms
+from monitor.policy.value_table import ValueTable, between
 from monitor.wear.base import Array
 from monitor.wear.elementwise import clip
-from monitor.wear.maintenance import ArdInf, Maintenance, RateEffect
-from monitor.wear.models.trend_model import TrendModel
+from monitor.wear.model import Outline
 from monitor.wear.process import NORMAL_NODES, NORMAL_WEIGHTS
+from monitor.wear.scale import Scale
 
 _STAGES_A_LIFE, _MOST_STAGES = 24, 128
 _MOST_PMS = 10
 _SETTLING = 60
+_SURE_FAILURE = 40.0
 # A step is stood in for by the middles of slices of its law, which are thinner in the tails.
 _EDGES = ndtr(np.array([-np.inf, *np.linspace(-2.4, 2.8, 12), np.inf]))
 _WEIGHTS, _SCORES = np.diff(_EDGES), ndtri((_EDGES[1:] + _EDGES[:-1]) / 2)
 _TIMES = 8
-
-
-def between(axis: Array, values: Array) -> tuple[Array, Array]:
-    """The node below each value, and its share of the way to the next. It is held within the axis."""
-    place = np.interp(values, axis, np.arange(len(axis), dtype=float))
-    below = np.minimum(place.astype(np.intp), max(len(axis) - 2, 0))
-    return below, place - below
-
-
-@dataclass
-class ValueTable:
-    """`worth[option, stage, PMs done, anchor, pace, level]` is what an asset that survives that
-    option's interval gains by being inspected then, over being replaced then."""
-
-    rate: float
-    step: float
-    skipped: int
-    counts: int
-    multiples: Array
-    anchors: Array
-    paces: Array
-    levels: Array
-    worth: Array
-
-    def look_up(
-        self, age: Array, pms: Array, slowed: Array, anchor: Array, pace: Array, level: Array
-    ) -> Array:
-        """A row for each asset and a column for each option. `pace` has a row for each guess.
-
-        Where `slowed`, the pace is that before a PM that is about to multiply it. A PM now
-        and a PM later are then priced alike, so that no error of the table can favour one.
-        """
-        stages, counts = self.worth.shape[1], self.counts
-        index, weight = (
-            clip(pms - self.skipped, 0, counts - 1).astype(np.intp)[None],
-            np.ones((1, 1)),
-        )
-        axes = ((np.arange(stages) * self.step, age), (self.anchors, anchor), (self.levels, level))
-        strides = np.array(self.worth.strides) // self.worth.itemsize
-        index = (index + counts * slowed) * strides[2]
-        for (axis, values), stride in zip(axes, strides[[1, 3, 5]], strict=True):
-            if len(axis) > 1:
-                below, share = between(axis, values)
-                index = np.concatenate([index + below * stride, index + (below + 1) * stride])
-                weight = np.concatenate([weight * (1 - share), weight * share])
-        below, share = between(self.paces, pace)
-        index = index[:, None] + below * strides[4]
-        options = np.arange(len(self.multiples)) * strides[0]
-        low, high = (self.worth.take(i[..., None] + options) for i in (index, index + strides[4]))
-        both = (low + share[..., None] * (high - low)) * (
-            weight[:, None] * NORMAL_WEIGHTS[:, None]
-        )[..., None]
-        return np.asarray(np.add.accumulate(both.reshape(-1, *both.shape[2:]))[-1])
 
 
 @dataclass
@@ -94,34 +43,38 @@ class _Move:
 
 
 class Planner:
-    """Levels are counted from that of a new unit, so the threshold is at `span`."""
+    """Levels are on the outline's scale and counted from that of a new unit. They end at `span`."""
 
     def __init__(
-        self,
-        model: TrendModel,
-        effect: Maintenance | None,
-        costs: Costs,
-        span: float,
-        interval: float,
-        multiples: Array,
-        life: float,
+        self, outline: Outline, terms: Terms, wear: float, interval: float, multiples: Array
     ) -> None:
-        self.model, self.effect, self.costs, self.span = model, effect, costs, span
-        self.life, self.interval = life, interval
-        self.multiples = multiples
-        self.steady = model.trend == "linear" or (model.trend == "power" and model.shape == 1)
+        """`wear` is the way from new to the limit."""
+        end, effect, costs = terms.process.end, terms.process.effect, terms.costs
+        self.outline, self.effect, self.costs, self.hazard = outline, effect, costs, end.hazard
+        self.model = model = outline.steps
+        self.new = end.limit - wear
+        self.place = partial(_place, outline.scale, self.new)
+        self.span = span = float(self.place(np.array(wear)))
+        self.life = life = model.median_life(span)
+        if end.hazard is not None and not end.is_threshold:
+            # No asset outlasts a hazard of many failures in a life, so the table may end there.
+            top = max(end.hazard.level_of(_SURE_FAILURE / life), end.limit)
+            self.span = span = float(self.place(np.array(top - self.new)))
+        self.interval, self.multiples, self.steady = interval, multiples, model.steady
         most = 0 if effect is None else effect.max
         # Without a limit, the last count stands for all later ones. A high limit is cut short.
         self.unlimited = most is None
         self.counts = min(len(costs.pm or (0,)) if most is None else most + 1, _MOST_PMS + 1)
         self.skipped = 0 if most is None else most + 1 - self.counts
-        anchored = effect is not None and effect.effect == "ard1"
+        anchored = effect is not None and effect.ANCHORED
         self.anchors = np.linspace(0, span, 8) if anchored else np.zeros(1)
-        self.paces = self._paces(8 if anchored else 48)
+        self.paces = self._paces(
+            48 if not anchored else 16 if effect and effect.changes_rate else 8
+        )
         self.levels = self._levels(48 if anchored else 90)
 
         oldest = float(model.curve.age_at(span / self.paces[:1])[0])
-        if effect is not None and not isinstance(effect, RateEffect):
+        if effect is not None and effect.outcomes():
             oldest = max(oldest, 4 * life)
         # Frequent inspections are bundled, which undervalues them a little and only near the end.
         step = min(
@@ -136,11 +89,15 @@ class Planner:
         self._moves: dict[tuple[int, int], _Move] = {}
 
     def _paces(self, most: int) -> Array:
-        effect, spread = self.effect, self.model.rate_sd / self.model.rate
-        slowest, fastest = 0.9 * max(1 - 2.5 * spread, 0.1), 1.15 + 3 * spread
-        if isinstance(effect, RateEffect):
+        effect, spread = self.effect, self.model.spread
+        slowest, fastest = (
+            0.9 * max(1 - 2.5 * spread, 0.1),
+            max(1.15 + 3 * spread, self.outline.fastest),
+        )
+        if effect is not None and effect.changes_rate:
             pms = _MOST_PMS if self.unlimited else self.counts - 1
             slowest *= np.clip(effect.factor - effect.factor_var**0.5, 0.1, 1.0) ** pms
+            fastest *= min(max(effect.factor, 1.0) ** pms, 20.0)
         # Slower than this, a life is too long for the pace to matter.
         slowest = max(
             slowest, self.span / float(self.model.curve.wear(np.array(20 * self.life))), 1e-7
@@ -181,8 +138,8 @@ class Planner:
             length = (tried[-1][1] - new) / (rate - tried[-1][0]) if tried else 1.3 * self.life
             tried.append((rate, new))
             rate = float(np.clip(rate + new / max(length, 0.05 * self.life), rate / 3, rate * 3))
-        if isinstance(self.effect, RateEffect):
-            slowed = [self._after_pm(table) for table in worth.reshape(-1, *shape[2:])]
+        if self.effect is not None and self.effect.changes_rate:
+            slowed = [self._rate_changed(table) for table in worth.reshape(-1, *shape[2:])]
             worth = np.concatenate([worth, np.reshape(slowed, shape)], axis=2)
         return ValueTable(
             rate,
@@ -194,6 +151,8 @@ class Planner:
             self.paces,
             self.levels,
             worth,
+            self.place,
+            self.outline.usual_pace,
         )
 
     def _sweep(self, rate: float, values: Array, worth: Array) -> float:
@@ -233,7 +192,7 @@ class Planner:
                 or np.abs(values[stage] - before).max() < 1e-4 * costs.renewal
             ):
                 stage -= 1
-        paces = np.maximum(1 + NORMAL_NODES * self.model.rate_sd / self.model.rate, 0.1)
+        paces = np.maximum(1 + NORMAL_NODES * self.model.spread, 0.1)
         at_new = [np.interp(0.0, self.levels, row) for row in keep[0, 0]]
         return float(np.interp(paces, self.paces, at_new) @ NORMAL_WEIGHTS)
 
@@ -242,39 +201,51 @@ class Planner:
             return keep
         after = np.concatenate([keep[1:], keep[-1:] if self.unlimited else keep[-1:] + 1e30])
         prices = np.array([self.costs.next_pm(self.skipped + done) for done in range(self.counts)])
-        return np.asarray(np.minimum(keep, prices[:, None, None, None] + self._after_pm(after)))
+        if self.effect.changes_rate:
+            after = self._rate_changed(after)
+        if self.effect.outcomes():
+            after = self._wear_removed(after)
+        return np.asarray(np.minimum(keep, prices[:, None, None, None] + after))
 
-    def _after_pm(self, values: Array) -> Array:
+    def _rate_changed(self, values: Array) -> Array:
         effect, mean = self.effect, np.zeros_like(values)
         assert effect is not None
-        if isinstance(effect, RateEffect):
-            for node, weight in zip(NORMAL_NODES, NORMAL_WEIGHTS, strict=True):
-                below, share = between(
-                    self.paces, self.paces * (effect.factor + node * effect.factor_var**0.5)
-                )
-                mean += weight * (
-                    values[:, :, below] * (1 - share[:, None])
-                    + values[:, :, below + 1] * share[:, None]
-                )
-            return mean
-        outcomes = [(1 - effect.rho, 1 - effect.harm_chance)]
-        if isinstance(effect, ArdInf) and effect.harm_chance:
-            outcomes.append((1 + (effect.rho_worse or 0.0), effect.harm_chance))
-        nodes = (
-            list(zip(NORMAL_NODES, NORMAL_WEIGHTS, strict=True)) if effect.rho_var else [(0.0, 1.0)]
-        )
-        anchors, by_pace = self.anchors[:, None], np.moveaxis(values, 2, 1)
-        for (kept, chance), (node, weight) in product(outcomes, nodes):
-            level = anchors + (kept + node * effect.rho_var**0.5) * (self.levels - anchors)
-            column, right = between(self.levels, level)
-            row, up = between(self.anchors, level)
-            for rows, share in ((row, 1 - up), (np.minimum(row + 1, len(anchors) - 1), up)):
-                there = (
-                    by_pace[:, :, rows, column] * (1 - right)
-                    + by_pace[:, :, rows, column + 1] * right
-                )
-                mean += chance * weight * np.moveaxis(there * share, 1, 2)
+        for node, weight in zip(NORMAL_NODES, NORMAL_WEIGHTS, strict=True):
+            factor = effect.factor + node * effect.factor_var**0.5
+            below, share = between(self.paces, self.paces * factor)
+            low, high = values[:, :, below], values[:, :, below + 1]
+            mean += weight * (low * (1 - share[:, None]) + high * share[:, None])
         return mean
+
+    def _wear_removed(self, values: Array) -> Array:
+        mean, by_pace = np.zeros_like(values), np.moveaxis(values, 2, 1)
+        for chance, rows, column, right in self._landings:
+            there = (
+                by_pace[:, :, rows, column] * (1 - right) + by_pace[:, :, rows, column + 1] * right
+            )
+            mean += np.moveaxis(there * chance, 1, 2)
+        return mean
+
+    @cached_property
+    def _landings(self) -> list[tuple[Array, Array, Array, Array]]:
+        """Where a PM may leave each anchor and level: the chance, the anchor's node, the level's
+        node, and its share of the way to the next."""
+        assert self.effect is not None
+        anchors, levels, found = self._wear(self.anchors)[:, None], self._wear(self.levels), []
+        for chance, kept, variance in self.effect.outcomes():
+            nodes = zip(NORMAL_NODES, NORMAL_WEIGHTS, strict=True) if variance else [(0.0, 1.0)]
+            for node, weight in nodes:
+                wear = anchors + (kept + node * variance**0.5) * (levels - anchors)
+                level = self.place(wear - self.new)
+                row, up = between(self.anchors, level)
+                found.append((chance * weight * (1 - up), row, *between(self.levels, level)))
+                if len(anchors) > 1:
+                    found.append((chance * weight * up, row + 1, *between(self.levels, level)))
+        return found
+
+    def _wear(self, place: Array) -> Array:
+        scale = self.outline.scale
+        return scale.wear(scale.progress(np.array(self.new)) + place)
 
     def _move(self, stage: int, stride: int) -> _Move:
         if (stage, stride) in self._moves:
@@ -289,7 +260,12 @@ class Planner:
 
         def failures(times: Array) -> tuple[Array, Array]:
             """The chance of failure by each of these times, from zero up, and the running time."""
-            chance = np.maximum.accumulate(model.crossing(gap, *law(times[:, None, None])))
+            mean, variance = law(times[:, None, None])
+            chance = np.maximum.accumulate(model.crossing(gap, mean, variance))
+            if self.hazard is not None:
+                wear = self._wear(self.levels + mean)
+                expected = self.hazard.over(wear[:-1], wear[1:], np.diff(times)[:, None, None])
+                chance[1:] = 1 - (1 - chance[1:]) * np.exp(-np.cumsum(expected, axis=0))
             running = np.diff(times)[:, None, None] * (1 - (chance[1:] + chance[:-1]) / 2)
             uptime = np.concatenate([0 * chance[:1], np.cumsum(running, axis=0)])
             return chance.astype(np.float32), uptime.astype(np.float32)
@@ -314,3 +290,8 @@ class Planner:
         move = _Move(failure, uptime, stop_failure, stop_uptime, below, lower, upper)
         self._moves[stage, stride] = move
         return move
+
+
+def _place(scale: Scale, new: float, wear: Array) -> Array:
+    """Of this much wear since new."""
+    return np.asarray(scale.progress(new + wear) - scale.progress(np.array(new)))

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from monitor.policy.costs import Costs
 from monitor.policy.schedule import Schedule
@@ -28,6 +28,9 @@ class Terms:
 
 
 class Rule(Spec):
+    # Whether it plans on later readings, and so needs the doubt about what a PM achieves.
+    LOOKS_AHEAD: ClassVar[bool] = False
+
     rul: Literal["predictive", "plug-in"] = "predictive"
     max_risk: Chance | None = None
 

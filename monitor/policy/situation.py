@@ -22,6 +22,9 @@ class Situation:
     spent: Array
     pms: Array
     life: RemainingLife
+    # The same, for a PM that changes the rate by exactly its mean factor. The cost rates price a
+    # plan with no further inspection, so doubt that the next readings will settle must stay out.
+    life_as_costed: RemainingLife
     # These have an entry for each asset.
     level: Array
     new_level: Array
@@ -59,5 +62,7 @@ class Advice:
     with_pm: Array
     without_pm: Array
     ground: Array
+    # In money: against the other branch where a PM is weighed, else replacing against waiting.
+    saving: Array
     # What the cost-rate rule would have said, for a rule that may overrule it.
     myopic: "Advice | None" = None

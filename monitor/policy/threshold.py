@@ -26,8 +26,9 @@ class Threshold(Rule):
                 "`policy.pm_level` needs a `maintenance` section that says what a PM does"
             )
         new = -np.inf if terms.baseline is None else terms.baseline
+        top = terms.process.limit if terms.process.end.is_threshold else np.inf
         for key, level in (("pm_level", self.pm_level), ("replace_level", self.replace_level)):
-            if level is not None and not new < terms.sign * level <= terms.process.limit:
+            if level is not None and not new < terms.sign * level <= top:
                 raise ValueError(f"`policy.{key}` must lie between the baseline and the threshold")
 
     def levels(self, sign: float) -> tuple[float, float]:
@@ -52,4 +53,4 @@ class Threshold(Rule):
                 np.where(bound, Ground.RISK, ground),
             )
         unknown = np.full(now.count, np.nan)
-        return Advice(maintain, replace_in, interval, unknown, unknown, ground)
+        return Advice(maintain, replace_in, interval, unknown, unknown, ground, unknown)

@@ -1,12 +1,17 @@
 """What `fit` found."""
 
+from typing import Any
+
 import numpy as np
 
+from monitor.fitting.calibration import UNSEEN
+from monitor.fitting.candidate import Candidate
 from monitor.fitting.fit import Fit
 from monitor.fitting.history import History
 from monitor.fitting.scoring import CHANCES, PUBLISHED
-from monitor.fitting.selection import Candidate
+from monitor.fitting.verdict import Verdict
 from monitor.fleet.asset_type import AssetType
+from monitor.fleet.reasons import figure, units
 from monitor.planning.population import Population
 from monitor.reports.charts import Chart
 from monitor.reports.figures import number, share
@@ -19,6 +24,11 @@ _READ = {
     "after": "read only after",
     "neither": "with no reading at that visit",
 }
+_GRADES = {
+    "good": "This fit is good enough to plan on",
+    "with care": "Plan on this fit with care",
+    "too weak": "This fit is too weak to plan on",
+}
 _EFFECTS = {
     "factor": "A PM multiplies the wear rate by {:.2f} (95 % interval {:.2f} to {:.2f}).",
     "rho": "A PM removes {:.0%} of {wear} (95 % interval {:.0%} to {:.0%}).",
@@ -29,18 +39,18 @@ _EFFECTS = {
 
 def fit_report(fit: Fit, charts: bool) -> Report:
     kind, history = fit.types[fit.name], fit.history
-    ended = sum(history.end_of(life) is not None for life in history.lives)
-    threshold = f"{kind.threshold:g}" + (f" ± {kind.threshold_sd:.2g}" if kind.threshold_sd else "")
+    spread = f" ± {kind.threshold_sd:.2g}" if kind.threshold_sd else ""
+    end = "" if kind.threshold is None else f" to {kind.threshold:g}{spread}"
     summary = [
-        f"{len(history.lives)} lives, of which {ended} ended in failure, with {history.pm_count} PMs. "
-        f"The level {'rises' if kind.sign > 0 else 'falls'} from {number(kind.baseline)} to {threshold}, "
+        *(_verdict_lines(fit.verdict, kind) if fit.verdict else []),
+        f"The level {'rises' if kind.sign > 0 else 'falls'} from {number(kind.baseline)}{end}, "
         f"and is read every {number(kind.inspect_every)} {kind.unit} on a {kind.clock} clock.",
         f"Model: {fit.chosen.fitted.form if fit.chosen else kind.model.kind}.",
+        *_hazard_lines(kind),
         *_pm_lines(fit, kind),
     ]
-    tables = [
-        table for table in (_candidates(fit), _parameters(fit), _harm(fit, kind)) if table.rows
-    ]
+    every = (_candidates(fit), _parameters(fit), _speeds(kind, fit.type["model"]), _harm(fit, kind))
+    tables = [table for table in every if table.rows]
     report = Report(f"Fit of the type {fit.name}", summary, tables, fit.warnings)
     if charts:
         report.toml, report.charts = (
@@ -50,6 +60,58 @@ def fit_report(fit: Fit, charts: bool) -> Report:
         if fit.chosen is not None and fit.chosen.quantiles is not None:
             report.charts += _forecast_charts(fit.chosen, fit.chosen.quantiles, kind.unit)
     return report
+
+
+def _verdict_lines(verdict: Verdict, kind: AssetType) -> list[str]:
+    low, median, high = (figure(life) for life in verdict.life)
+    with_no_pm = " with no PM" * (kind.maintenance is not None)
+    history = (
+        f"The history has {_count(verdict.lives, 'life', 'lives')} and "
+        f"{_count(verdict.failure_events, 'reported failure', 'reported failures')}"
+    )
+    if verdict.reached_threshold:
+        others = "other " * bool(verdict.failure_events)
+        history += f", and {_count(verdict.reached_threshold, f'{others}life', f'{others}lives')}"
+        history += " reached the threshold"
+    reach = "It covers the way to failure, so the forecast does not extrapolate."
+    if kind.calibration.seen_level is not None or verdict.unseen_share > UNSEEN:
+        reach = (
+            f"Few lives got past a level of {number(verdict.seen_level, 3)}, so the forecast "
+            f"extrapolates over the last {share(verdict.unseen_share)} of the way to failure."
+        )
+    lines = [
+        f"{_GRADES[verdict.grade]}{': ' * bool(verdict.reservations)}"
+        f"{', and '.join(verdict.reservations)}.",
+        f"A typical life{with_no_pm} is {median} {units(kind.unit)}, "
+        f"and nine in ten last from {low} to {high}.",
+        f"{history}. {reach}",
+    ]
+    if verdict.cover is not None:
+        lines.append(
+            f"On lives that it had not learnt from, its 90 % interval held {share(verdict.cover)} "
+            "of the time."
+        )
+    return lines
+
+
+def _count(count: int, one: str, several: str) -> str:
+    return f"{count or 'no'} {one if count == 1 else several}"
+
+
+def _hazard_lines(kind: AssetType) -> list[str]:
+    hazard, lines = kind.hazard, []
+    if hazard and hazard.rate:
+        lines.append(
+            f"The chance of failure grows with the wear. At a level of {number(hazard.level, 3)} "
+            f"there is one failure in {figure(1 / hazard.rate)} {units(kind.unit)} of running, "
+            f"and that doubles with each further {number(hazard.doubling, 3)}."
+        )
+    if hazard and hazard.unannounced:
+        lines.append(
+            f"One failure in {figure(1 / hazard.unannounced)} {units(kind.unit)} of running comes "
+            "unannounced, at any level. No replacement can prevent those."
+        )
+    return lines
 
 
 def _pm_lines(fit: Fit, kind: AssetType) -> list[str]:
@@ -71,7 +133,7 @@ def _candidates(fit: Fit) -> Table:
         [
             "chosen" * c["chosen"],
             c["model"],
-            c["trend"] or "",
+            c["trend"] or "onset" * c["onset"],
             c["effect"] or "none",
             share(c["cover"]),
             number(c["loss"], 3),
@@ -82,18 +144,26 @@ def _candidates(fit: Fit) -> Table:
         for c in sorted(fit.candidates, key=lambda c: (c["loss"] or np.inf, c["aic"] or np.inf))
     ]
     note = (
-        "On lives held out: cover is the share of ends inside the 5 to 95 % interval, once it is "
-        "calibrated, and loss is the pinball loss in per cent of a life. "
+        "Each life was forecast by a fit and a calibration that had not seen it. Cover is the share "
+        "of ends inside the 5 to 95 % interval. Loss is the error of the forecast (the pinball "
+        "loss), in per cent of a life. "
         "A lower loss, AIC or HyC is better, and a higher PAC."
     )
-    header = ["", "model", "trend", "PM effect", "cover", "loss", "AIC", "PAC", "HyC"]
+    header = ["", "model", "shape", "PM effect", "cover", "loss", "AIC", "PAC", "HyC"]
     return Table("Candidates", header, rows, note)
 
 
+def _speeds(kind: AssetType, model: dict[str, Any]) -> Table:
+    pairs = zip(model.get("levels", ()), model.get("speeds", ()), strict=True)
+    rows = [[number(level), number(speed, 3)] for level, speed in pairs]
+    return Table("The speed of a typical asset's wear", ["level", f"wear per {kind.unit}"], rows)
+
+
 def _parameters(fit: Fit) -> Table:
+    hazard = {f"hazard.{key}": value for key, value in fit.type.get("hazard", {}).items()}
     rows = [
         [key, number(value, 6), number(fit.standard_errors.get(key), 2)]
-        for key, value in (fit.type["model"] | fit.type.get("maintenance", {})).items()
+        for key, value in (fit.type["model"] | fit.type.get("maintenance", {}) | hazard).items()
         if isinstance(value, float)
     ]
     note = "" if fit.log_likelihood is None else f"Log-likelihood: {fit.log_likelihood:.6g}."
@@ -122,15 +192,16 @@ def _paths(history: History, kind: AssetType) -> Chart:
         chart.add(
             "dots", "good", zip(pms, kind.sign * np.interp(pms, ages, wear), strict=True), "PM"
         )
-    chart.rule("y", kind.threshold, "limit", "threshold")
+    if kind.threshold is not None:
+        chart.rule("y", kind.threshold, "limit", "threshold")
     levels = kind.sign * np.concatenate([[history.limit], *(life.readings[1] for life in shown)])
     chart.y_range = (float(levels.min()), float(levels.max()))
     if kind.model.kind != "adaptive":
         ages = np.linspace(0, max(life.ages[-1] for life in shown), 81)
-        units, rows, spread = Population(kind, 600, np.random.default_rng(0)), np.arange(600), []
+        fleet, rows, spread = Population(kind, 600, np.random.default_rng(0)), np.arange(600), []
         for _ in ages:
-            spread.append(np.quantile(units.read(rows), CHANCES[PUBLISHED]))
-            units.run(rows, np.full(len(rows), ages[1]), stop_at_failure=False, steps=1)
+            spread.append(np.quantile(fleet.read(rows), CHANCES[PUBLISHED]))
+            fleet.run(rows, np.full(len(rows), ages[1]), stop_at_failure=False, steps=1)
         low, median, high = np.clip(
             spread, levels.min() - np.ptp(levels), levels.max() + np.ptp(levels)
         ).T

@@ -1,10 +1,13 @@
-"""The two building blocks of the maths: arrays, and checked parameters."""
+"""The building blocks of the maths: arrays, checked parameters, and the normal law."""
 
+from functools import reduce
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
+from scipy.special import ndtr, ndtri
 
 Array: TypeAlias = NDArray[Any]
 
@@ -26,5 +29,18 @@ class Spec(BaseModel):
 
 def total(terms: Array) -> Array:
     """The sum over the first axis, in an order that does not depend on the size of the batch."""
-    summed: Array = np.add.accumulate(terms)[-1]
+    summed: Array = np.add.accumulate(terms)[-1] if terms[0].size < 200 else reduce(np.add, terms)
     return summed
+
+
+def normal_cdf(score: Array) -> Array:
+    """Page's (1977) approximation: within 0.0002, and several times quicker."""
+    score = np.minimum(np.maximum(score, -8.0), 8.0)
+    return np.asarray(1.0 / (1.0 + np.exp(score * (-1.5976 - 0.070566 * score * score))))
+
+
+def positive_normal(random: Generator, mean: float, sd: float, count: int) -> Array:
+    """Draws from a normal distribution that is cut at zero."""
+    if sd == 0:
+        return np.full(count, float(mean))
+    return np.asarray(mean + sd * ndtri(random.uniform(ndtr(-mean / sd), 1.0, count)))

@@ -41,7 +41,7 @@ class HarmfulProcess(Process):
         )
         innovation, variance, skewness = (
             None if one is None or other is None else np.where(harm > 0.5, other, one)
-            for one, other in zip(well[1:], badly[1:], strict=True)
+            for one, other in zip(well[1:4], badly[1:4], strict=True)
         )
         assert innovation is not None and variance is not None
         joined = _join(well.belief, badly.belief, harm)
@@ -69,8 +69,7 @@ class HarmfulProcess(Process):
 
     def typical(self, belief: Array) -> Array:
         good, bad, harm = _split(belief)
-        zero = np.zeros_like(harm)
-        apart = self.model.estimate(bad, zero).level - self.model.estimate(good, zero).level
+        apart = self.model.level(bad)[0] - self.model.level(good)[0]
 
         def widen(state: Gaussian) -> Gaussian:
             return state._replace(level_var=state.level_var + harm * (1 - harm) * apart**2)
@@ -83,9 +82,11 @@ class HarmfulProcess(Process):
     def harm(self, belief: Array) -> Array:
         return _split(belief)[2]
 
-    def _life(self, belief: Array, age: Array, limit: Array | None) -> RemainingLife:
+    def passage(
+        self, belief: Array, age: Array, limit: Array | float, limit_var: Array | float
+    ) -> RemainingLife:
         good, bad, harm = _split(belief)
-        lives = [super()._life(good, age, limit), super()._life(bad, age, limit)]
+        lives = [Process.passage(self, part, age, limit, limit_var) for part in (good, bad)]
         return mix(lives, [1 - harm, harm])
 
 

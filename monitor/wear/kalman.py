@@ -27,7 +27,7 @@ class Gaussian(NamedTuple):
 
 
 FIELDS = len(Gaussian._fields)
-LEVEL, PACE, PACE_VAR = map(Gaussian._fields.index, ("level", "pace", "pace_var"))
+LEVEL, PACE, _, LEVEL_VAR, PACE_VAR = range(5)
 
 
 def new(level: Array, level_var: Array, pace: Array | float, pace_var: Array | float) -> Gaussian:
@@ -96,3 +96,23 @@ def scale_pace(state: Gaussian, factor: float, factor_var: float) -> Gaussian:
         state.level_anchor,
         factor * state.pace_anchor,
     )
+
+
+def merge(one: Gaussian, other: Gaussian, share: Array) -> Gaussian:
+    """The belief with the moments of a mixture, in which `other` has this share."""
+    apart = Gaussian(*(second - first for first, second in zip(one, other, strict=True)))
+    level, pace, anchor = apart[:3]
+    pairs = (
+        level * level,
+        pace * pace,
+        anchor * anchor,
+        level * pace,
+        level * anchor,
+        pace * anchor,
+    )
+    means = (first + share * step for first, step in zip(one[:3], apart[:3], strict=True))
+    spreads = (
+        first + share * (step + (1 - share) * pair)
+        for first, step, pair in zip(one[3:], apart[3:], pairs, strict=True)
+    )
+    return Gaussian(*means, *spreads)

@@ -1,32 +1,51 @@
 """What a preventive maintenance does to the wear."""
 
-from abc import abstractmethod
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.random import Generator
 from pydantic import Field, model_validator
 
 from monitor.wear import kalman
-from monitor.wear.base import Array, NonNegative, Positive, Share, Spec
+from monitor.wear.base import Array, NonNegative, Positive, Share, Spec, positive_normal
 from monitor.wear.kalman import Gaussian
-from monitor.wear.models.trend_model import positive_normal
 
 
 class Effect(Spec):
-    max: Annotated[int, Field(ge=0, strict=True)] | None = None
+    """Any PM may multiply the wear rate by `factor` (Zhang, Gaudoin and Xie, 2015)."""
 
-    @abstractmethod
+    # Whether the wear that it can remove is counted from the last PM, and not from new.
+    ANCHORED: ClassVar[bool] = False
+
+    max: Annotated[int, Field(ge=0, strict=True)] | None = None
+    factor: Positive = 1.0
+    factor_var: NonNegative = 0.0
+
     def apply(self, state: Gaussian) -> Gaussian:
         """The belief after a PM that went well."""
+        return (
+            kalman.scale_pace(state, self.factor, self.factor_var) if self.changes_rate else state
+        )
 
-    @abstractmethod
     def draw(self, random: Generator, count: int) -> tuple[Array, Array]:
         """For simulated PMs: the factor on the rate, and the share of removable wear that stays."""
+        return positive_normal(random, self.factor, self.factor_var**0.5, count), np.ones(count)
 
-    def settle(self, state: Gaussian) -> Gaussian:
-        """The belief once the level after the PM has been read."""
+    def reanchor(self, state: Gaussian) -> Gaussian:
+        """The belief once the level after the PM is known."""
         return state
+
+    def outcomes(self) -> list[tuple[float, float, float]]:
+        """The chance, mean and variance of the share of wear that stays. Empty if none is removed."""
+        return []
+
+    @property
+    def changes_rate(self) -> bool:
+        return bool(np.any(self.factor != 1) or np.any(self.factor_var))
+
+    @property
+    def lognormal(self) -> bool:
+        return False
 
     @property
     def harm_chance(self) -> float:
@@ -34,12 +53,15 @@ class Effect(Spec):
 
 
 class RateEffect(Effect):
-    """The PM multiplies the wear rate (Zhang, Gaudoin and Xie, 2015)."""
+    """The PM leaves the level as it is."""
 
     effect: Literal["rate"] = "rate"
-    factor: Positive
-    factor_var: NonNegative = 0.0
+    factor: Positive = Field(...)
     factor_law: Literal["normal", "lognormal"] | None = None
+
+    @property
+    def changes_rate(self) -> bool:
+        return True
 
     @property
     def lognormal(self) -> bool:
@@ -48,16 +70,11 @@ class RateEffect(Effect):
             return self.factor_var > (self.factor / 2) ** 2
         return self.factor_law == "lognormal"
 
-    def apply(self, state: Gaussian) -> Gaussian:
-        return kalman.scale_pace(state, self.factor, self.factor_var)
-
     def draw(self, random: Generator, count: int) -> tuple[Array, Array]:
-        if self.lognormal:
-            log_var = np.log1p(self.factor_var / self.factor**2)
-            factors = self.factor * random.lognormal(-log_var / 2, np.sqrt(log_var), count)
-        else:
-            factors = positive_normal(random, self.factor, self.factor_var**0.5, count)
-        return factors, np.ones(count)
+        if not self.lognormal:
+            return super().draw(random, count)
+        log_var = np.log1p(self.factor_var / self.factor**2)
+        return self.factor * random.lognormal(-log_var / 2, np.sqrt(log_var), count), np.ones(count)
 
 
 class Removal(Effect):
@@ -67,10 +84,14 @@ class Removal(Effect):
     rho_var: NonNegative = 0.0
 
     def apply(self, state: Gaussian) -> Gaussian:
-        return self.settle(self._keep(state, 1.0 - self.rho))
+        return self.reanchor(self._keep(super().apply(state), 1.0 - self.rho))
 
     def draw(self, random: Generator, count: int) -> tuple[Array, Array]:
-        return np.ones(count), 1.0 - random.normal(self.rho, self.rho_var**0.5, count)
+        factors, _ = super().draw(random, count)
+        return factors, 1.0 - random.normal(self.rho, self.rho_var**0.5, count)
+
+    def outcomes(self) -> list[tuple[float, float, float]]:
+        return [(1.0 - self.harm_chance, 1.0 - self.rho, self.rho_var)]
 
     def _keep(self, state: Gaussian, kept: float) -> Gaussian:
         removed, wear = 1.0 - kept, state.level - state.anchor
@@ -90,8 +111,9 @@ class Ard1(Removal):
     """Removes a share of the wear gained since the last PM (Leroy et al., 2022)."""
 
     effect: Literal["ard1"] = "ard1"
+    ANCHORED: ClassVar[bool] = True
 
-    def settle(self, state: Gaussian) -> Gaussian:
+    def reanchor(self, state: Gaussian) -> Gaussian:
         return state._replace(
             anchor=state.level,
             anchor_var=state.level_var,
@@ -119,7 +141,12 @@ class ArdInf(Removal):
 
     def harm(self, state: Gaussian) -> Gaussian:
         """The belief after a PM that went badly."""
-        return self._keep(state, 1.0 + (0.0 if self.rho_worse is None else self.rho_worse))
+        worse = 0.0 if self.rho_worse is None else self.rho_worse
+        return self._keep(Effect.apply(self, state), 1.0 + worse)
+
+    def outcomes(self) -> list[tuple[float, float, float]]:
+        botched = (self.harm_chance, 1.0 + (self.rho_worse or 0.0), self.rho_var)
+        return super().outcomes() + [botched] * (self.harm_chance > 0)
 
     def draw(self, random: Generator, count: int) -> tuple[Array, Array]:
         factors, kept = super().draw(random, count)

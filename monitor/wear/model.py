@@ -6,16 +6,19 @@ Kalman filter, or its bank of filters. Any further rows are the model's own.
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import ClassVar, NamedTuple
+from functools import cache
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from numpy.random import Generator
 
 from monitor.wear import kalman
 from monitor.wear.base import Array, NonNegative, Spec
-from monitor.wear.elementwise import by_asset
+from monitor.wear.elementwise import Numbers, by_asset
 from monitor.wear.kalman import Gaussian
 from monitor.wear.rul.life import RemainingLife
+from monitor.wear.scale import Plain, Scale
+from monitor.wear.trends import Trend
 
 
 class Update(NamedTuple):
@@ -23,13 +26,19 @@ class Update(NamedTuple):
     innovation: Array
     variance: Array
     skewness: Array | None = None
+    # Where the forecast was a mixture: its log density, and the surprise of its likelier parts.
+    mixture: tuple[Array, Array] | None = None
 
     def normal_log_density(self) -> Array:
+        if self.mixture is not None:
+            return self.mixture[0]
         squared = self.innovation**2 / self.variance
         return np.asarray(-0.5 * (np.log(2 * np.pi * self.variance) + squared))
 
     def surprise(self) -> Array:
         """The innovation in standard deviations, discounted where large steps are natural."""
+        if self.mixture is not None:
+            return self.mixture[1]
         score = self.innovation / np.sqrt(self.variance)
         if self.skewness is not None:
             score = score / np.sqrt(1.0 + np.maximum(self.skewness * score, 0.0) / 3.0)
@@ -40,6 +49,8 @@ class Estimate(NamedTuple):
     level: Array
     rate: Array
     rate_sd: Array
+    # The wear per unit of time, now.
+    speed: Array
 
 
 class Units(NamedTuple):
@@ -49,9 +60,57 @@ class Units(NamedTuple):
     scale: Array
 
 
+class Steps(Protocol):
+    """Wear in independent steps, at a pace that is known. See `TrendModel`."""
+
+    @property
+    def curve(self) -> Trend: ...
+
+    @property
+    def steady(self) -> bool: ...
+
+    @property
+    def spread(self) -> float: ...
+
+    def gain(self, age: Numbers, span: Numbers) -> Numbers: ...
+
+    def step_variance(self, pace: Numbers, gain: Numbers, span: Numbers) -> Numbers: ...
+
+    def step_at(self, mean: Array, variance: Array, scores: Array) -> Array: ...
+
+    def crossing(self, gap: Array, mean: Array, variance: Array) -> Array: ...
+
+    def untouched(self, before: Array, after: Array, variance: Array) -> Array: ...
+
+    def median_life(self, gap: float) -> float: ...
+
+
+class Outline(NamedTuple):
+    """A model made simple enough to plan a whole life on."""
+
+    steps: Steps
+    scale: Scale = Plain()
+    # The model's own pace that counts as 1 in `steps`, and the highest to be expected there.
+    usual_pace: float = 1.0
+    fastest: float = 1.0
+
+
+@cache
+def normal_slices(count: int) -> Array:
+    """Evenly spaced normal scores with a variance of 1, and their chances."""
+    scores = np.linspace(-1.0, 1.0, count) * min(3.0, count**0.5)
+    chances = np.exp(-0.5 * scores**2)
+    chances /= chances.sum()
+    return np.array([scores / np.sqrt(chances @ scores**2), chances])
+
+
 class Model(Spec):
     # Raise it when the rows of a belief change their meaning. Stored states are then rebuilt.
     STATE_VERSION: ClassVar[int] = 1
+    # How many futures a hazard is averaged over.
+    PATHS: ClassVar[int] = 7
+    # Whether its forecast takes the pace for lognormal by itself.
+    SKEWS_PACE: ClassVar[bool] = False
 
     noise: NonNegative = 0.0
 
@@ -72,7 +131,12 @@ class Model(Spec):
 
     @abstractmethod
     def remaining_life(
-        self, belief: Array, age: Array, limit: Array | float, limit_var: float, plug_in: bool
+        self,
+        belief: Array,
+        age: Array,
+        limit: Array | float,
+        limit_var: Array | float,
+        plug_in: bool,
     ) -> RemainingLife: ...
 
     @abstractmethod
@@ -80,7 +144,7 @@ class Model(Spec):
 
     @abstractmethod
     def draw_wear(
-        self, random: Generator, units: Units, age: Array, span: Array
+        self, random: Generator, units: Units, wear: Array, age: Array, span: Array
     ) -> tuple[Array, Array]:
         """The wear gained in `span`, and the variance of the Brownian part of its path."""
 
@@ -94,7 +158,42 @@ class Model(Spec):
 
     def shift(self, belief: Array, wear: Array) -> Array:
         """Takes a reading as the new level."""
-        return self.change(belief, lambda state: kalman.shift(state, wear, self.noise**2))
+        error = self.error_variance(wear)
+        return self.change(belief, lambda state: kalman.shift(state, wear, error))
+
+    def error_variance(self, wear: Array) -> Array | float:
+        """Of a reading at this wear."""
+        return self.noise**2
+
+    def paths(self, belief: Array, age: Array, times: Array) -> tuple[Array, Array]:
+        """The wear at these times along a few futures, as path, asset and time, and their chances."""
+        mean, variance = self.level_ahead(belief, age, times)
+        scores, chances = normal_slices(self.PATHS)
+        return mean + scores[:, None, None] * np.sqrt(np.abs(variance)), chances[:, None]
+
+    def level_ahead(self, belief: Array, age: Array, times: Array) -> tuple[Array, Array]:
+        """Its mean and variance at these times, which have a row for each asset."""
+        count = times.shape[1]
+        ahead = self.advance(belief.repeat(count, axis=1), age.repeat(count), times.ravel())
+        mean, variance = self.level(ahead)
+        return mean.reshape(times.shape), variance.reshape(times.shape)
+
+    def level(self, belief: Array) -> tuple[Array, Array]:
+        """Its mean and variance."""
+        return belief[kalman.LEVEL], belief[kalman.LEVEL_VAR]
+
+    def outline(self, new: float, limit: float) -> Outline | None:
+        """None for a model that has no law of steps. Its forecasts must then stand in."""
+        return None
+
+    def pace(self, belief: Array, age: Array, limit: float) -> tuple[Array, Array] | None:
+        """For a model with an outline: the mean and variance of each asset's pace."""
+        return None
+
+    @property
+    def direction(self) -> float | None:
+        """1 or -1, for a model whose own numbers say that the level rises or falls."""
+        return None
 
     def log_density(self, update: Update) -> Array:
         """Of the reading, as it was forecast."""

@@ -1,12 +1,15 @@
-"""A wear model, its PM effect and its threshold: the one protocol that the engine uses."""
+"""A wear model, its PM effect and what ends a life: the one protocol that the engine uses."""
 
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from monitor.wear.base import Array, NonNegative, Positive, Spec
+from monitor.wear.base import Array
+from monitor.wear.calibration import Calibration
+from monitor.wear.hazard import Hazard
 from monitor.wear.kalman import Gaussian
-from monitor.wear.maintenance import Maintenance, RateEffect
+from monitor.wear.maintenance import Maintenance
 from monitor.wear.model import Estimate, Model, Update
 from monitor.wear.rul.life import RemainingLife, mix
 
@@ -15,23 +18,13 @@ NORMAL_NODES = np.array([-(3**0.5), 0.0, 3**0.5])
 NORMAL_WEIGHTS = np.array([1 / 6, 2 / 3, 1 / 6])
 
 
-class Calibration(Spec):
-    """Corrections that `fit` measures on units that it held out."""
+class End(NamedTuple):
+    """What ends a life. Unless `limit` is a threshold, it is only where the hazard typically does."""
 
-    early: Positive = 1.0
-    late: Positive = 1.0
-    scatter: Positive = 1.0
-    # How much more than the model expects the level scatters near the threshold.
-    end_sd: NonNegative = 0.0
-
-    def widen(self, life: RemainingLife) -> RemainingLife:
-        """Stretches the distribution on each side of its median, on a logarithmic scale."""
-        if self.early == self.late == 1.0:
-            return life
-        median = life.quantile(0.5)[:, None]
-        ratio = np.log(life.times / median)
-        stretched = np.minimum(ratio * np.where(ratio < 0, self.early, self.late), 60.0)
-        return RemainingLife(median * np.exp(np.maximum(stretched, -60.0)), life.cdf)
+    limit: float
+    limit_sd: float = 0.0
+    hazard: Hazard | None = None
+    is_threshold: bool = True
 
 
 class Process:
@@ -39,13 +32,11 @@ class Process:
         self,
         model: Model,
         effect: Maintenance | None,
-        limit: float,
-        limit_sd: float = 0.0,
+        end: End,
         calibration: Calibration | None = None,
         plug_in: bool = False,
     ) -> None:
-        self.model, self.effect = model, effect
-        self.limit, self.limit_sd = limit, limit_sd
+        self.model, self.effect, self.end, self.limit = model, effect, end, end.limit
         self.calibration = calibration or Calibration()
         self.plug_in = plug_in
 
@@ -72,7 +63,9 @@ class Process:
     def shift(self, belief: Array, wear: Array, after_pm: bool = False) -> Array:
         """Takes a reading as the level after a jump."""
         belief = self.model.shift(belief, wear)
-        return self.model.change(belief, self.effect.settle) if after_pm and self.effect else belief
+        return (
+            self.model.change(belief, self.effect.reanchor) if after_pm and self.effect else belief
+        )
 
     def maintain(self, belief: Array) -> Array:
         return self.model.maintain(belief, self.effect.apply) if self.effect else belief
@@ -81,6 +74,10 @@ class Process:
         if self._skewed:
             belief = self.model.change(belief, _positive_pace)
         return self.model.estimate(belief, age)
+
+    def level(self, belief: Array) -> tuple[Array, Array]:
+        """Its mean and variance."""
+        return self.model.level(self.typical(belief))
 
     def learning(self, belief: Array) -> Array | None:
         return self.model.learning(belief)
@@ -93,16 +90,25 @@ class Process:
         """The belief in the model's own form."""
         return belief
 
-    def remaining_life(
-        self, belief: Array, age: Array, limit: Array | None = None
-    ) -> RemainingLife:
-        return self.calibration.widen(self._life(belief, age, limit))
+    def remaining_life(self, belief: Array, age: Array) -> RemainingLife:
+        end, passage = self.end, None
+        if end.is_threshold:
+            limit_var = end.limit_sd**2 + self.calibration.end_sd**2
+            passage = self.calibration.widen(self.passage(belief, age, end.limit, limit_var), age)
+            if end.hazard is None:
+                return passage
+        assert end.hazard is not None
+        return end.hazard.life(
+            partial(self.model.paths, self.typical(belief), age), len(age), passage, end.limit
+        )
 
-    def _life(self, belief: Array, age: Array, limit: Array | None) -> RemainingLife:
+    def passage(
+        self, belief: Array, age: Array, limit: Array | float, limit_var: Array | float
+    ) -> RemainingLife:
+        """The time until the wear reaches `limit`, by the model alone."""
+
         def life(of: Array) -> RemainingLife:
-            reach = self.limit if limit is None else limit
-            reach_var = self.limit_sd**2 + self.calibration.end_sd**2
-            return self.model.remaining_life(of, age, reach, reach_var, self.plug_in)
+            return self.model.remaining_life(of, age, limit, limit_var, self.plug_in)
 
         if not self._skewed:
             return life(belief)
@@ -114,7 +120,8 @@ class Process:
 
     @cached_property
     def _skewed(self) -> bool:
-        return isinstance(self.effect, RateEffect) and self.effect.lognormal and not self.plug_in
+        lognormal = self.effect is not None and self.effect.lognormal
+        return lognormal and not self.plug_in and not self.model.SKEWS_PACE
 
 
 def _positive_pace(state: Gaussian) -> Gaussian:

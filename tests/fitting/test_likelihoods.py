@@ -12,7 +12,7 @@ from monitor.fitting.lives import Life
 from monitor.fitting.runs import Steps
 from monitor.wear.maintenance import Ard1, RateEffect
 from monitor.wear.models.wiener import Wiener
-from monitor.wear.process import Process
+from monitor.wear.process import End, Process
 from tests.histories import corset_lives, leroy_life, messages_of
 from tests.support import GYROS, reading
 
@@ -92,7 +92,7 @@ def test_the_ard1_likelihood_is_the_dense_multivariate_normal(scheme):
     mix = mix[~life.pms[1:]]
     covariance = mix @ (5 * np.minimum.outer(times, times)) @ mix.T + noise**2 * np.eye(len(ages))
     dense = stats.multivariate_normal(mix @ (2 * times), covariance).logpdf(wear)
-    process = Process(Wiener(rate=2, sigma=5**0.5, noise=noise), Ard1(rho=0.5), 100)
+    process = Process(Wiener(rate=2, sigma=5**0.5, noise=noise), Ard1(rho=0.5), End(100))
     run = Steps(History([life.only(slice(1, None))], 1, 100, 0, 2)).run(process, live=False)
     assert np.nansum(run.log_density) == approx(dense)
 

@@ -31,7 +31,7 @@ def test_a_decision_has_every_key_of_the_contract():
     sent = json.loads(decision.to_json())
     assert " ".join(sent) == (
         "schema id asset type trigger time clock age unit level action replace_due replace_in "
-        "next_inspection_in next_inspection_at rul risk cost_rate rate flags reason"
+        "next_inspection_in next_inspection_at rul risk cost_rate rate flags reason wear_rate saving"
     )
     assert sent["time"] == "2026-03-10T08:15:00Z" and sent["flags"] == ["age_assumed"]
 
@@ -48,6 +48,7 @@ def test_a_pm_multiplies_the_rate_and_widens_it():
     mean, variance = before.rate.mean, before.rate.sd**2
     assert after.rate.mean == approx(0.7 * mean)
     assert after.rate.sd**2 == approx(0.49 * variance + 0.01 * (mean**2 + variance))
+    before, after = fleet(maintenance={"factor": 0.7}).process([reading(4, 5), event(4, "pm")])
     assert after.cost_rate.without_pm == approx(before.cost_rate.with_pm)
 
 
@@ -127,3 +128,19 @@ def test_without_a_baseline_the_first_reading_is_the_level():
     )
     assert (unread.level, unread.rul.p50, unread.flags) == (None, None, ["learning"])
     assert (first.level, first.rate.mean) == (17, 1)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"policy": {"rule": "look-ahead"}},
+        {"policy": {"rule": "threshold", "pm_level": 20}},
+        {"costs": {"pm": 300, "replacement": 2000, "failure_extra": 0}},
+    ],
+)
+def test_a_pm_that_leaves_the_level_past_the_threshold_mends_nothing(keys):
+    watched = fleet(**keys)
+    worn = [reading(age, 1.05 * age) for age in range(4, 44, 4)]
+    assert watched.process([*worn, event(40, "pm")])[-1].action == "failed"
+    assert watched.process([reading(40.1, 12)])[0].action != "failed"

@@ -1,5 +1,6 @@
 import pytest
 
+from monitor.fleet.reasons import money
 from monitor.planning.closed_loop import ClosedLoop
 from tests.policy.test_cost_rate import GYRO
 from tests.support import COSTS, fleet, kind, reading
@@ -12,6 +13,11 @@ CRACK = {
     "costs": COSTS | {"pm": 500},
 }
 AHEAD = {"policy": {"rule": "look-ahead"}}
+
+
+def test_the_cost_rate_rule_advises_an_uncertain_pm_that_pays():
+    bill = ClosedLoop(kind(**CRACK), 1000).run()
+    assert bill.pms.mean() > 2 and bill.rate < 1.02 * 186.3
 
 
 def test_it_reaches_the_optimum_of_dynamic_programming():
@@ -43,6 +49,21 @@ def test_it_reaches_the_optimum_of_dynamic_programming():
             }
         },
         {"costs": COSTS | {"lead_time": 6}},
+        {"maintenance": {"effect": "ard-inf", "rho": 0.7, "factor": 1.3, "max": 3}},
+        {
+            "threshold": None,
+            "hazard": {"unannounced": 0.002, "level": 40, "rate": 0.1, "doubling": 4},
+        },
+        {
+            "model": {
+                "kind": "level-driven",
+                "levels": [0, 40],
+                "speeds": [0.5, 4],
+                "pace_sd": 0.2,
+                "roughness": 0.3,
+                "onset_age": 20,
+            }
+        },
     ],
 )
 def test_it_is_no_dearer_than_the_cost_rate_rule(keys):
@@ -69,6 +90,39 @@ def test_it_publishes_the_papers_cost_rates_and_says_why_it_differs():
         "none",
     ) and ahead.cost_rate == myopic.cost_rate
     assert "cost rates alone would replace" in ahead.reason and not ahead.replace_due
+
+
+@pytest.mark.parametrize("rule", ["cost-rate", "look-ahead"])
+def test_a_reason_quotes_the_figures_that_decided(rule):
+    told = []
+    ClosedLoop(kind(**CRACK, policy={"rule": rule}), 40, listen=told.extend).run()
+    decisions = [
+        d for d in fleet(**CRACK, policy={"rule": rule}).process(told) if d.action != "failed"
+    ]
+    assert {d.action for d in decisions} == {"none", "maintain", "replace"}
+    for decision in decisions:
+        rates = decision.cost_rate
+        assert decision.saving >= 0
+        if rule == "look-ahead":
+            assert f"saves {money(decision.saving)} " in decision.reason
+            assert " per h" not in decision.reason
+        elif rates.with_pm is not None:
+            assert (decision.action == "maintain") == (rates.with_pm < rates.without_pm)
+            assert money(rates.with_pm) in decision.reason
+
+
+def test_the_saving_of_a_replacement_is_the_failure_that_it_avoids():
+    """With wear this sure, waiting means a failure, and replacing loses almost no running time."""
+    sure = {"model": {"kind": "wiener", "rate": 1, "sigma": 0.02}, "maintenance": None}
+    for rule in (AHEAD, {}):
+        [decision] = fleet(**sure, **rule).process([reading(38, 38)])
+        assert decision.action == "replace"
+        assert decision.saving == pytest.approx(COSTS["failure_extra"], rel=0.01)
+
+
+def test_both_rules_publish_the_same_cost_rates():
+    [ahead], [myopic] = (fleet(**CRACK, **rule).process([reading(5, 24)]) for rule in (AHEAD, {}))
+    assert ahead.cost_rate == myopic.cost_rate and ahead.cost_rate.with_pm is not None
 
 
 def test_a_risk_limit_binds_it_too():

@@ -13,6 +13,13 @@ from monitor.planning.simulation import simulate
 from tests.support import event, fleet, kind, reading
 
 LIVES = np.geomspace(25, 60, 16).tolist()
+SPEEDS = {
+    "levels": [0, 10, 40],
+    "speeds": [0.7, 0.9, 2.5],
+    "roughness": 0.3,
+    "noise": 0.1,
+    "noise_worn": 0.6,
+}
 MODELS = {
     "wiener": {"trend": "power", "rate": 0.16, "rate_sd": 0.03, "shape": 1.5, "sigma": 0.8},
     "proportional-wiener": {
@@ -31,12 +38,16 @@ MODELS = {
         "height_sd": 0.05,
     },
     "adaptive": {},
+    "level-driven": SPEEDS | {"pace_sd": 0.2, "pace_drift": 0.02, "sigma": 0.1},
+    "level-driven, onset": SPEEDS
+    | {"onset_age": 14, "onset_shape": 2, "quiet": 0.3, "onset_pace_sd": 0.2},
 }
 EFFECTS = {
     "rate": {"factor": 0.7, "factor_var": 0.01},
     "lognormal rate": {"factor": 0.7, "factor_var": 0.15},
     "ard1": {"effect": "ard1", "rho": 0.6, "rho_var": 0.005},
     "ard-inf": {"effect": "ard-inf", "rho": 0.5},
+    "cleaning": {"effect": "ard-inf", "rho": 0.7, "factor": 1.3, "factor_var": 0.01},
     "harmful": {"effect": "ard-inf", "rho": 0.6, "rho_worse": 0.3, "p_good": 0.7},
 }
 PAIRS = [(m, e) for m in MODELS for e in EFFECTS if (m, e) != ("adaptive", "harmful")]
@@ -45,7 +56,7 @@ every_pair = pytest.mark.parametrize(("model", "effect"), PAIRS)
 
 def keys(model, effect, **more):
     return {
-        "model": {"kind": model} | MODELS[model],
+        "model": {"kind": model.split(",")[0]} | MODELS[model],
         "maintenance": EFFECTS[effect] | {"max": 2},
     } | more
 
@@ -101,10 +112,14 @@ def test_a_change_of_units_and_direction_changes_no_action(model, effect, rule):
     scales = {"sigma": level / (1 if model == "life-curve" else time**0.5), "dispersion": level}
     scales |= dict.fromkeys(("rate", "rate_sd"), level / time ** table["model"].get("shape", 1))
     scales |= {"curves": level, "lives": time}
+    scales |= {"speeds": level / time, "noise": level, "noise_worn": level}
+    scales |= {"roughness": time, "onset_age": time, "pace_drift": time**-0.5}
     scaled = {
         k: (np.array(v) * scales[k]).tolist() if k in scales else v
         for k, v in table["model"].items()
     }
+    if "levels" in scaled:
+        scaled["levels"] = [7 - level * x for x in scaled["levels"]]
     other = fleet(
         **table
         | {"model": scaled, "baseline": 7, "threshold": 7 - 40 * level, "inspect_every": 4 * time}
@@ -123,7 +138,7 @@ def test_a_change_of_units_and_direction_changes_no_action(model, effect, rule):
     )
 
 
-@pytest.mark.parametrize("effect", ["rate", "ard1", "harmful"])
+@pytest.mark.parametrize("effect", ["rate", "ard1", "cleaning", "harmful"])
 @pytest.mark.parametrize("model", list(MODELS)[:4])
 def test_fitting_simulated_lives_recovers_the_parameters(model, effect):
     truth, wanted = MODELS[model], EFFECTS[effect]

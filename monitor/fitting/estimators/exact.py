@@ -1,4 +1,4 @@
-"""The list of estimators, and which one suits a form and a history."""
+"""The final fit: the most exact estimator that suits a form and a history."""
 
 from dataclasses import replace
 
@@ -7,38 +7,34 @@ import numpy as np
 from monitor.errors import InputError
 from monitor.fitting import increments
 from monitor.fitting.estimate import HARMFUL, Fitted, Form
-from monitor.fitting.estimators.filtered import fit_filtered
+from monitor.fitting.estimators.filtered import FilteredFit
 from monitor.fitting.estimators.harmful import Visits, fit_harmful
 from monitor.fitting.estimators.laplace import fit_laplace
-from monitor.fitting.estimators.space import SPREADS, Space
+from monitor.fitting.estimators.search import covariance
+from monitor.fitting.estimators.trended import TrendSpace
 from monitor.fitting.history import History
 from monitor.wear.base import Array
 from monitor.wear.models import MODELS
-from monitor.wear.models.monotone import Monotone
 from monitor.wear.models.trend_model import TrendModel
 
 
-def is_monotone(form: Form) -> bool:
-    return issubclass(MODELS[form.model], Monotone)
-
-
-def estimate(history: History, form: Form) -> Fitted:
-    """The most exact fit that there is for this form, with standard errors."""
+def estimate(history: History, form: Form, like: Fitted | None = None) -> Fitted:
+    """With standard errors. `like` is a fit of that form to start from."""
     if form.pooled and not form.noise and form.effect is None:
         return _pooled(history, form)
     visits = (
-        Visits.of(history) if is_monotone(form) and form.effect in ("ard-inf", HARMFUL) else None
+        Visits.of(history) if form.is_monotone and form.effect in ("ard-inf", HARMFUL) else None
     )
     if visits and form.pooled and not form.noise:
         return fit_harmful(history, visits, form)
-    laplace = form.model == "wiener" and form.effect == "rate"
-    fitted = fit_filtered(history, form, errors=not laplace)
-    if laplace:
+    fitted = FilteredFit(history, form, like).fitted
+    if form.model == "wiener" and form.effect == "rate":
         return fit_laplace(history, fitted)
-    plain = form.effect is None and not history.pm_count and not fitted.point.keys() & set(SPREADS)
-    if plain and not form.noise and is_monotone(form) and (history.increments.rise > 0).all():
+    spreads = fitted.point.keys() & {"rate_sd", "noise"}
+    plain = form.effect is None and not history.pm_count and not spreads
+    if plain and not form.noise and form.is_monotone and (history.increments.rise > 0).all():
         return _pooled(history, replace(form, pooled=True))
-    if visits and not form.noise:
+    if visits and not form.noise and "factor" not in fitted.point:
         # The exact likelihood has no spreads. It stands unless they are needed.
         exact = fit_harmful(history, visits, form)
         return exact if exact.aic <= fitted.aic + 2 else fitted
@@ -48,7 +44,7 @@ def estimate(history: History, form: Form) -> Fitted:
 def _pooled(history: History, form: Form) -> Fitted:
     kind, steps = MODELS[form.model], history.increments
     assert issubclass(kind, TrendModel)
-    if is_monotone(form) and (flat := int((steps.rise <= 0).sum())):
+    if form.is_monotone and (flat := int((steps.rise <= 0).sum())):
         steps = steps.rising()
         history.notes.append(
             f"{flat} steps are flat or falling, which {form.model} wear cannot do. Each was joined "
@@ -59,7 +55,7 @@ def _pooled(history: History, form: Form) -> Fitted:
             "Too little data: a pooled fit needs three steps of wear with no PM between."
         )
     model, fit = increments.fit_pooled(kind, steps, form.trend)
-    space = Space(history, form)
+    space = TrendSpace(history, form)
     point = space.point_of(model)
 
     def likelihood(points: Array) -> Array:
@@ -69,5 +65,5 @@ def _pooled(history: History, form: Form) -> Fitted:
         )
 
     fitted = space.fitted(point, fit)
-    space.add_errors(fitted, likelihood)
+    space.add_errors(fitted, covariance(likelihood, point))
     return fitted

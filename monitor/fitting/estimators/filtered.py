@@ -1,15 +1,19 @@
-"""Maximum likelihood through the Kalman filter, for any trend model and PM effect.
+"""Maximum likelihood through the Kalman filter, for any model with parameters and any PM effect.
 
 It is exact for Wiener wear with PMs that remove wear, under every observation scheme of
 Leroy et al. (2022) and any mix of them. Elsewhere it matches moments, as the live filter does.
 """
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
-from monitor.fitting.estimate import HARMFUL, Fitted, Form, covariance
-from monitor.fitting.estimators.space import SPREADS, Likelihood, Space
+from monitor.fitting.estimate import HARMFUL, Fitted, Form
+from monitor.fitting.estimators.level_driven import LevelSpace
+from monitor.fitting.estimators.search import Peak, climb, freed, without_some
+from monitor.fitting.estimators.space import Space
+from monitor.fitting.estimators.trended import TrendSpace
 from monitor.fitting.history import History
 from monitor.fitting.runs import Steps
 from monitor.fitting.schemes import schemes
@@ -19,102 +23,148 @@ from monitor.wear.process import Process
 
 # No gauge is finer than this share of the way to the threshold. It keeps the likelihood finite.
 _FINEST = 1e-6
-# A spread must gain this much log-likelihood: the 5 % level of a test on a boundary.
-_WORTH_KEEPING = 1.35
 _COLUMNS = 6000
-_MANY_LIVES = 30
+# A parameter that seems to gain this many times its worth is kept without a trial.
+_CLEARLY = 6.0
+_SPACES: dict[str, type[LevelSpace]] = {"level-driven": LevelSpace}
 
 
-def likelihood_of(space: Space, own_law: bool = False) -> Likelihood:
-    """A search uses normal steps: a skewed law's edge is a trap when readings have error."""
-    normal = not own_law and space.form.effect != HARMFUL
-    history, prepared = space.history, dict[int, Steps]()
-    count, finest = len(history.lives), _FINEST * history.span
-    kind = HarmfulProcess if space.form.effect == HARMFUL else Process
+def space_of(history: History, form: Form, without: tuple[str, ...] = ()) -> Space:
+    return _SPACES.get(form.model, TrendSpace)(history, form, without)
 
-    def of_some(points: Array) -> Array:
-        steps = prepared.get(len(points)) or prepared.setdefault(
-            len(points), Steps(history, len(points))
+
+class _Terms:
+    """The log density of each reading, for a point in each row."""
+
+    def __init__(self, space: Space, steps: Steps, own_law: bool = False) -> None:
+        """A search uses normal steps: a skewed law's edge is a trap when readings have error."""
+        self.space, self.steps = space, steps
+        self.harmful = space.form.effect == HARMFUL
+        self.normal = not own_law and not self.harmful
+
+    def __call__(self, points: Array) -> Array:
+        size = max(_COLUMNS // self.steps.lanes, 1)
+        with np.errstate(all="ignore"):
+            return np.vstack([self._of(points[i : i + size]) for i in range(0, len(points), size)])
+
+    def _of(self, points: Array) -> Array:
+        space, lanes, history = self.space, self.steps.lanes, self.space.history
+        model, effect = space.values(points)
+        finest = _FINEST * history.span
+        for key in model.keys() & {"noise", "noise_worn"}:
+            model[key] = np.hypot(model[key], finest)
+        process = (HarmfulProcess if self.harmful else Process)(
+            space.model_of(model, lanes),
+            space.effect_of({key: value.repeat(lanes) for key, value in effect.items()}),
+            history.end,
         )
-        model, effect = space.values(np.repeat(points, count, axis=0))
-        model["noise"] = np.hypot(model["noise"], finest)
-        run = steps.run(kind(*space.build(model, effect), history.limit), live=False, normal=normal)
-        total = np.nansum(run.log_density, axis=0).reshape(-1, count).sum(axis=1)
-        shifts = np.count_nonzero(~np.isnan(run.shift[:, :count]))
-        if shifts:
+        run = self.steps.times(len(points)).run(process, live=False, normal=self.normal)
+        terms, shifts = (self.steps.of_readings(table) for table in (run.log_density, run.shift))
+        shifted = ~np.isnan(shifts[0])
+        if shifted.any():
             # Where the effect says nothing of the level, a shift is noise of its own size.
-            squares = np.nansum(run.shift**2, axis=0).reshape(-1, count).sum(axis=1) / shifts
-            variance = np.maximum(squares, 2 * finest**2)
-            total -= 0.5 * shifts * (np.log(2 * np.pi * variance) + squares / variance)
-        return np.asarray(total)
-
-    def likelihood(points: Array) -> Array:
-        size = max(_COLUMNS // count, 1)
-        return np.concatenate([of_some(points[i : i + size]) for i in range(0, len(points), size)])
-
-    return likelihood
+            squares = shifts[:, shifted] ** 2
+            variance = np.maximum(squares.mean(axis=1, keepdims=True), 2 * finest**2)
+            terms[:, shifted] = -0.5 * (np.log(2 * np.pi * variance) + squares / variance)
+        return terms
 
 
-def fit_filtered(history: History, form: Form, errors: bool = False) -> Fitted:
-    # With one rate and exact readings, a PM's own scatter shows only between two readings.
-    without: tuple[str, ...] = ("rho_sd",) if form.pooled and not schemes(history)["both"] else ()
-    space = Space(history, form, without)
-    likelihood = likelihood_of(space)
-    point, _ = space.climb(likelihood, _best_start(space, likelihood))
-    best = _own_law(space, point)
-    for name in SPREADS:
-        if name in space.names:
-            smaller = Space(history, form, (*without, name))
-            start = np.delete(point, space.names.index(name))
-            reduced, _ = smaller.climb(likelihood_of(smaller), start, rounds=10)
-            if (fit := _own_law(smaller, reduced)) > best - _WORTH_KEEPING:
-                space, point, best, without = smaller, reduced, fit, (*without, name)
-    fitted = space.fitted(point, best)
-    if errors:
-        space.add_errors(fitted, likelihood_of(space))
-    return fitted
+class FilteredFit:
+    """With `like`, the search starts from that fit, and holds idle what it did."""
 
+    def __init__(self, history: History, form: Form, like: Fitted | None = None) -> None:
+        self.steps = Steps(history, packed=True)
+        # With one rate and exact readings, a PM's own scatter shows only between two readings.
+        without: tuple[str, ...] = ("rho_sd",) * (form.pooled and not schemes(history)["both"])
+        self.space = space_of(history, form, without)
+        if like is not None and like.form == form:
+            idle = (name for name, one in self.space.every.items() if one.worth)
+            self.space = space_of(history, form, tuple(n for n in idle if n not in like.point))
+        self.peak = self._climb(self.space, self._best_start(like), rounds=60)
+        if like is None or like.form != form:
+            self._prune()
+        self.fitted = self.space.fitted(self.peak.point, self.peak.log_likelihood)
+        self.fitted.parameters = self._free_parameters()
+        self.space.add_errors(self.fitted, self.peak.covariance)
 
-def _best_start(space: Space, likelihood: Likelihood) -> Array:
-    """The likelihood of a PM's effect may have several peaks, so a few starts are compared."""
-    starts = [
-        space.start_from(
-            {
-                "rho": rho,
-                "factor": 1.1 - rho,
-                "rho_worse": worse,
-                "noise": noise,
-                "scatter": scatter,
-            }
-        )
-        for rho in (0.1, 0.3, 0.5, 0.7, 0.9)
-        for worse in (0.1, 0.4)
-        for noise, scatter in ((0.2, 0.0), (0.7, -1.0), (0.7, -2.5))
-    ]
-    tried = np.unique(starts, axis=0)
-    with np.errstate(all="ignore"):
-        return np.asarray(tried[np.nan_to_num(likelihood(tried), nan=-np.inf).argmax()])
+    @property
+    def _terms(self) -> _Terms:
+        return _Terms(self.space, self.steps)
 
+    def _climb(self, space: Space, start: Array, rounds: int) -> Peak:
+        """The peak's values are by the model's own law."""
+        terms = _Terms(space, self.steps)
+        peak = climb(space, terms, start, rounds)
+        if peak.stuck and space.form.has_trend:
+            peak = freed(space, terms, peak)
+        if not space.form.is_monotone:
+            return peak
+        own = float(_Terms(space, self.steps, own_law=True)(peak.point[None]).sum())
+        return peak._replace(value=own, log_likelihood=own)
 
-def _own_law(space: Space, point: Array) -> float:
-    return float(likelihood_of(space, own_law=True)(point[None])[0])
+    def _best_start(self, like: Fitted | None) -> Array:
+        """The likelihood may have several peaks, so a few starts are compared."""
+        space, form = self.space, self.space.form
+        effects = [
+            {"rho": rho, "rho_worse": worse}
+            | ({"factor": 1.1 - rho} if form.effect == "rate" else {})
+            for rho, worse in product((0.1, 0.3, 0.5, 0.7, 0.9), (0.1, 0.4))
+        ]
+        models = space.guesses()
+        if like is not None:
+            if like.form.same_wear(form):
+                models = [like.point, *models] if like.form != form else [like.point]
+            if like.form.effect == form.effect:
+                keys = ("rho", "rho_sd", "rho_worse", "p_good", "factor", "factor_sd")
+                effects = [{key: like.point[key] for key in keys if key in like.point}]
 
+        def best(starts: list[dict[str, float]]) -> dict[str, float]:
+            points, first = np.unique([space.start_from(s) for s in starts], True, axis=0)
+            fits = np.nan_to_num(self._terms(points).sum(axis=1), nan=-np.inf)
+            return starts[int(first[fits.argmax()])]
 
-def refits(fitted: Fitted, whole: History, parts: list[History]) -> Iterator[Fitted]:
-    """The same form on some of the lives, for cross-validation."""
-    space = Space(whole, fitted.form, tuple(name for name in SPREADS if name not in fitted.point))
-    start = space.start_from(fitted.point)
-    # Among many lives a few move the peak so little that Newton's step with the old curvature finds it.
-    spread = covariance(likelihood_of(space), start) if len(whole.lives) >= _MANY_LIVES else None
-    for part in parts:
-        space.history = part
-        likelihood = likelihood_of(space)
-        if spread is None:
-            yield space.fitted(*space.climb(likelihood, start, rounds=15))
-            continue
-        move = spread @ space.slopes(likelihood, start)[1] * len(whole.lives) / len(part.lives)
-        tried = np.clip(
-            start + np.array([0, 0.1, 0.5, 1, 1.5])[:, None] * move, space.low, space.high
-        )
-        values = np.nan_to_num(likelihood(tried), nan=-np.inf)
-        yield space.fitted(tried[values.argmax()], float(values.max()))
+        effect = best([models[0] | effect for effect in effects])
+        effect = {key: effect[key] for key in effects[0]}
+        return space.start_from(best([model | effect for model in models]))
+
+    def _prune(self) -> None:
+        """Holds idle each parameter that does not earn its place."""
+        for name, parameter in list(self.space.parameters.items()):
+            if not parameter.worth:
+                continue
+            space, peak = self.space, self.peak
+            place = space.names.index(name)
+            value, nearby = parameter.read(peak.point[place] + np.array([0.0, 1e-6]))
+            # The likelihood is nearer a parabola in a spread's variance than in the spread.
+            power = 1 if parameter.idle else 2
+            away = abs(value**power - parameter.idle) / (abs(nearby**power - value**power) / 1e-6)
+            gain = 0.5 * away**2 / peak.covariance[place, place]
+            # Normal steps mistake a skewed law's jumps for reading error.
+            if gain > _CLEARLY * parameter.worth and not (
+                name == "noise" and space.form.is_monotone
+            ):
+                continue
+            smaller = space_of(space.history, space.form, (*space.without, name))
+            start = np.delete(peak.point, place)
+            if value == parameter.idle:
+                rest = np.delete(np.arange(len(peak.point)), place)
+                kept = peak.information[np.ix_(rest, rest)]
+                reduced = Peak(start, peak.value, peak.log_likelihood, peak.slopes[rest], kept)
+            else:
+                reduced = self._climb(smaller, start, rounds=8)
+            if reduced.value > peak.value - parameter.worth:
+                self.space, self.peak = smaller, reduced
+
+    def _free_parameters(self) -> float:
+        """A parameter that a prior holds counts for less than one."""
+        peak = self.peak
+        held = peak.information - peak.slopes @ peak.slopes.T
+        if self.space.form.has_trend:
+            return len(peak.point)
+        return len(peak.point) - float(np.trace(peak.covariance @ held))
+
+    def refits(self, folds: list[Array]) -> Iterator[Fitted]:
+        """The same form without each fold's lives, for cross-validation."""
+        for fold in folds:
+            kept = ~np.isin(self.steps.life_of_reading, fold)
+            yield self.space.fitted(without_some(self.space, self._terms, self.peak, kept), np.nan)

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from monitor.fitting.estimate import HARMFUL, Fitted, Form
-from monitor.fitting.estimators.space import SPREADS, Space
+from monitor.fitting.estimators.search import covariance
+from monitor.fitting.estimators.trended import TrendSpace
 from monitor.fitting.history import History
 from monitor.wear.base import Array
 from monitor.wear.maintenance import ArdInf
@@ -18,6 +19,7 @@ from monitor.wear.models.monotone import Monotone
 # A step that the law rules out costs this much, so that one odd row cannot veto a value.
 _IMPOSSIBLE = -25.0
 _EM_ROUNDS = 8
+_NO_PART = ("rate_sd", "noise", "rho_sd", "factor", "factor_sd")
 _INTERVAL_DROP = 1.92
 
 
@@ -67,7 +69,7 @@ class Visits:
 
 class _Search:
     def __init__(self, history: History, visits: Visits, form: Form) -> None:
-        self.visits, self.space = visits, Space(history, form, SPREADS)
+        self.visits, self.space = visits, TrendSpace(history, form, _NO_PART)
 
     def outcomes(self, point: Array) -> tuple[Array, Array]:
         model, effect = self.space.at(point)
@@ -153,9 +155,8 @@ def fit_harmful(history: History, visits: Visits, form: Form, errors: bool = Tru
     best = search.climb(max(peaks, key=search.log_likelihood))
     fitted = space.fitted(best, search.log_likelihood(best))
     if errors:
-        space.add_errors(
-            fitted, lambda points: np.array([search.log_likelihood(p) for p in points]), 0.01
-        )
+        spread = covariance(lambda at: np.array([search.log_likelihood(p) for p in at]), best, 0.01)
+        space.add_errors(fitted, spread)
         for name in fitted.intervals:
             low, high = fitted.intervals[name] = search.interval(best, name)
             fitted.errors[name] = (high - low) / 3.92

@@ -6,7 +6,8 @@ Each PM's factor is hidden, as is the unit's own pace. Laplace's method integrat
 import numpy as np
 
 from monitor.fitting.estimate import Fitted
-from monitor.fitting.estimators.space import SPREADS, Space
+from monitor.fitting.estimators.search import climb_total, covariance
+from monitor.fitting.estimators.trended import TrendSpace
 from monitor.fitting.history import History
 from monitor.fitting.lives import Life
 from monitor.wear.base import Array
@@ -133,7 +134,7 @@ class Laplace:
 
 def fit_laplace(history: History, start: Fitted, errors: bool = True) -> Fitted:
     """Starts from the filter's estimate of the same form."""
-    space = Space(history, start.form, tuple(name for name in SPREADS if name not in start.point))
+    space = TrendSpace(history, start.form, tuple({"rate_sd", "noise"} - start.point.keys()))
     laplace = Laplace(history)
 
     def of_one(point: Array) -> float:
@@ -147,7 +148,8 @@ def fit_laplace(history: History, start: Fitted, errors: bool = True) -> Fitted:
     def likelihood(points: Array) -> Array:
         return np.array([of_one(point) for point in points])
 
-    fitted = space.fitted(*space.climb(likelihood, space.start_from(start.point), rounds=50))
+    point, best = climb_total(space, likelihood, space.start_from(start.point))
+    fitted = space.fitted(point, best)
     if errors:
-        space.add_errors(fitted, likelihood)
+        space.add_errors(fitted, covariance(likelihood, point))
     return fitted

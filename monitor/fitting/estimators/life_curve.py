@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.stats import t as student
 
 from monitor.fitting.estimate import Fitted, Form
 from monitor.fitting.history import History
@@ -117,6 +116,11 @@ def _curves(paths: list[tuple[Life, float]], history: History, noise: float, at:
     )
 
 
+def _log_student(score: Array, freedom: float) -> Array:
+    """The log density of Student's t, but for a constant."""
+    return np.asarray(-0.5 * (freedom + 1) * np.log1p(score**2 / freedom))
+
+
 def _likely_end(path: Life, curve: Curves, ends: Array) -> float:
     """Of an unfinished life: the length that fits its path, among those that it could still have."""
     longest = max(ends.max(), path.ages[-1])
@@ -124,7 +128,7 @@ def _likely_end(path: Life, curve: Curves, ends: Array) -> float:
     residual = path.values - curve.wear((path.ages / tried[:, None])[None])[0]
     misfit = residual.var(axis=1) + (0.01 * curve.height) ** 2
     spread = max(np.log(ends).std(), 0.2)
-    prior = student.logpdf((np.log(tried) - np.log(ends).mean()) / spread, 3)
+    prior = _log_student((np.log(tried) - np.log(ends).mean()) / spread, 3)
     weight = prior - 3.0 * np.log(misfit)
     return float(np.exp(np.average(np.log(tried), weights=np.exp(weight - weight.max()))))
 
@@ -153,7 +157,7 @@ def learn_shape(history: History, effect: Maintenance | None, noise: float) -> d
     width = max(float(logs.std()), 0.3 / len(logs) ** 0.5) * 0.8 * len(logs) ** -0.2
     guesses = np.linspace(logs.min() - 4 * width, logs.max() + 4 * width, _GUESSES)
     width = max(width, (guesses[1] - guesses[0]) / 2)
-    weights = student.pdf((guesses[:, None] - logs) / width, 4).mean(axis=1)
+    weights = np.exp(_log_student((guesses[:, None] - logs) / width, 4)).mean(axis=1)
     curves = _curves(known, history, noise, np.linspace(guesses[0], guesses[-1], _CURVES))
     return {
         "curves": tuple(map(tuple, curves.tolist())),
@@ -215,7 +219,7 @@ class _Tuner:
             fold = fold[cases.scored[fold]]
             fold = fold[:: 1 + len(fold) * len(self.folds) // (_MOST_LIVES + 1)]
             if len(fold):
-                parts.append((number, Steps(thin.only(fold), _TRIALS), cases.only(fold)))
+                parts.append((number, Steps(thin.only(fold)).times(_TRIALS), cases.only(fold)))
         random, size = np.random.default_rng(0), len(_USUAL)
         mean, spread = np.zeros(size), np.full(size, 1.2)
         if not parts:

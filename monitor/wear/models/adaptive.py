@@ -104,13 +104,21 @@ class Adaptive(Bank):
         state, own = self._unpack(belief)
         weight = weights(own.evidence)
         rate, rate_var = collapse(weight, state.pace, state.pace_var)
-        return Estimate(total(weight * state.level), rate, np.sqrt(rate_var))
+        return Estimate(total(weight * state.level), rate, np.sqrt(rate_var), rate)
+
+    def chances(self, belief: Array) -> Array:
+        return weights(self._unpack(belief)[1].evidence)
 
     def learning(self, belief: Array) -> Array:
         return self._unpack(belief)[1].readings < _READINGS_TO_LEARN
 
     def remaining_life(
-        self, belief: Array, age: Array, limit: Array | float, limit_var: float, plug_in: bool
+        self,
+        belief: Array,
+        age: Array,
+        limit: Array | float,
+        limit_var: Array | float,
+        plug_in: bool,
     ) -> RemainingLife:
         state, own = self._unpack(belief)
         weight = weights(own.evidence)
@@ -149,7 +157,7 @@ class Adaptive(Bank):
         raise InputError(_NO_MODEL)
 
     def draw_wear(
-        self, random: Generator, units: Units, age: Array, span: Array
+        self, random: Generator, units: Units, wear: Array, age: Array, span: Array
     ) -> tuple[Array, Array]:
         raise InputError(_NO_MODEL)
 

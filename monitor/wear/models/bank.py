@@ -1,5 +1,6 @@
 """Models that run several Kalman filters side by side, and weigh them by the readings."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 
 import numpy as np
@@ -16,6 +17,14 @@ class Bank(Model):
 
     def pack(self, state: Gaussian, *own: Array) -> Array:
         return np.concatenate([*state, *(part if part.ndim == 2 else part[None] for part in own)])
+
+    @abstractmethod
+    def chances(self, belief: Array) -> Array:
+        """The chance of each filter."""
+
+    def level(self, belief: Array) -> tuple[Array, Array]:
+        state = self.gaussians(belief)
+        return collapse(self.chances(belief), state.level, state.level_var)
 
     def change(self, belief: Array, how: Callable[[Gaussian], Gaussian]) -> Array:
         return self.pack(how(self.gaussians(belief)), belief[FIELDS * self.filters :])

@@ -5,19 +5,28 @@ the height of the curve, and the readings weigh the guesses.
 """
 
 from functools import lru_cache
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.random import Generator
 from pydantic import Field, model_validator
 
 from monitor.wear import kalman
-from monitor.wear.base import TINY, Array, NonNegative, Number, Positive, Share, total
+from monitor.wear.base import (
+    TINY,
+    Array,
+    NonNegative,
+    Number,
+    Positive,
+    Share,
+    normal_cdf,
+    positive_normal,
+    total,
+)
 from monitor.wear.elementwise import clip
 from monitor.wear.kalman import FIELDS, Gaussian
 from monitor.wear.model import Estimate, Units, Update
 from monitor.wear.models.bank import Bank, collapse, weights
-from monitor.wear.models.trend_model import positive_normal
 from monitor.wear.rul.grid import grid
 from monitor.wear.rul.life import RemainingLife, from_crossing
 
@@ -66,6 +75,7 @@ class Curves:
 
 class LifeCurve(Bank):
     kind: Literal["life-curve"] = "life-curve"
+    PATHS: ClassVar[int] = 11
     curves: Annotated[tuple[tuple[Number, ...], ...], Field(min_length=1)]
     lives: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=200)]
     weights: tuple[Positive, ...] | None = None
@@ -165,16 +175,24 @@ class LifeCurve(Bank):
     def _own(self, belief: Array) -> tuple[Array, Array]:
         return belief[FIELDS * self.filters : -1], belief[-1]
 
+    def chances(self, belief: Array) -> Array:
+        return weights(self._tables()[2] + self._own(belief)[0])
+
     def estimate(self, belief: Array, age: Array) -> Estimate:
         curve, lives, prior = self._tables()
         state, (evidence, head_start) = self.gaussians(belief), self._own(belief)
         weight, used = weights(prior + evidence), head_start + age / lives
         slope = (curve.wear(used + 0.02) - curve.wear(used)) / (0.02 * lives)
         rate, rate_var = collapse(weight, slope * state.pace, slope * slope * state.pace_var)
-        return Estimate(total(weight * state.level), rate, np.sqrt(rate_var))
+        return Estimate(total(weight * state.level), rate, np.sqrt(rate_var), rate)
 
     def remaining_life(
-        self, belief: Array, age: Array, limit: Array | float, limit_var: float, plug_in: bool
+        self,
+        belief: Array,
+        age: Array,
+        limit: Array | float,
+        limit_var: Array | float,
+        plug_in: bool,
     ) -> RemainingLife:
         curve, lives, prior = self._tables()
         state, (evidence, head_start) = self.gaussians(belief), self._own(belief)
@@ -219,7 +237,7 @@ class LifeCurve(Bank):
         gain = curve.wear(used + ahead) - worn
         variance = np.abs(own_var + gain * (linear + gain * pace_var)) + wander * ahead + TINY
         return from_crossing(
-            times, (weight * _normal_cdf((pace * gain - gap) / np.sqrt(variance))).sum(0)
+            times, (weight * normal_cdf((pace * gain - gap) / np.sqrt(variance))).sum(0)
         )
 
     def draw_units(self, random: Generator, count: int) -> Units:
@@ -230,17 +248,17 @@ class LifeCurve(Bank):
         return Units(positive_normal(random, 1.0, self.height_sd, count), scale)
 
     def draw_wear(
-        self, random: Generator, units: Units, age: Array, span: Array
+        self, random: Generator, units: Units, wear: Array, age: Array, span: Array
     ) -> tuple[Array, Array]:
         curve, lives, _ = self._tables()
         used, step = age / units.scale, span / units.scale
         guess = np.abs(np.log(units.scale / lives)).argmin(axis=0)
         gain = curve.wear(used + step, guess) - curve.wear(used, guess)
         variance = self.sigma**2 * step + self.dispersion * np.abs(gain)
-        wear = random.normal(units.pace * gain, np.sqrt(variance))
+        gained = random.normal(units.pace * gain, np.sqrt(variance))
         units.pace[:] = np.abs(random.normal(units.pace, self.height_wander * np.sqrt(step)))
         # The forecast does not count a touch between readings, so no bridge is asked for.
-        return wear, 0.0 * variance
+        return gained, 0.0 * variance
 
 
 @lru_cache(maxsize=64)
@@ -265,9 +283,3 @@ def _times(weight: Array, early: Array, middle: Array, late: Array) -> Array:
     first = -np.arcsinh(clip(6 * below + 5 * np.sqrt(between), 1e-3, 10.0)[:, None] / width)
     last = np.arcsinh(clip(6 * np.sqrt(between), 1e-3, 8.0)[:, None] / width)
     return grid(np.exp(centre)[:, None], width, first, (last - first) / (_NODES - 1), _NODES)[0]
-
-
-def _normal_cdf(score: Array) -> Array:
-    """Page's (1977) approximation: within 0.0002, and several times quicker."""
-    score = clip(score, -8.0, 8.0)
-    return np.asarray(1.0 / (1.0 + np.exp(score * (-1.5976 - 0.070566 * score * score))))

@@ -95,7 +95,12 @@ class Monotone(TrendModel):
         return np.asarray(np.logaddexp(np.where(value > 0, lawful, -np.inf), stray))
 
     def remaining_life(
-        self, belief: Array, age: Array, limit: Array | float, limit_var: float, plug_in: bool
+        self,
+        belief: Array,
+        age: Array,
+        limit: Array | float,
+        limit_var: Array | float,
+        plug_in: bool,
     ) -> RemainingLife:
         start = given_survival(belief, limit, limit_var, plug_in)
         age, gap, gap_var, pace, pace_var, level_pace = np.array([age, *start])[..., None]
@@ -133,7 +138,7 @@ class Monotone(TrendModel):
         return from_crossing(times, crossed(times))
 
     def draw_wear(
-        self, random: Generator, units: Units, age: Array, span: Array
+        self, random: Generator, units: Units, wear: Array, age: Array, span: Array
     ) -> tuple[Array, Array]:
         shape = np.maximum(units.pace * self.gain(age, span) / self.dispersion, 1e-100)
         return self.dispersion * self.draw(random, shape), np.zeros_like(shape)

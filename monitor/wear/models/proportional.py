@@ -18,7 +18,12 @@ class ProportionalWiener(Diffusion):
         return self.dispersion * gain
 
     def remaining_life(
-        self, belief: Array, age: Array, limit: Array | float, limit_var: float, plug_in: bool
+        self,
+        belief: Array,
+        age: Array,
+        limit: Array | float,
+        limit_var: Array | float,
+        plug_in: bool,
     ) -> RemainingLife:
         # With the mean wear for its clock, this is a linear Wiener process.
         life = first_passage(

@@ -6,13 +6,12 @@ from typing import Self
 import numpy as np
 from numpy.random import Generator
 from pydantic import model_validator
-from scipy.special import ndtr, ndtri
 
 from monitor.wear import kalman
-from monitor.wear.base import Array, NonNegative, Positive
-from monitor.wear.elementwise import Numbers, by_asset
+from monitor.wear.base import Array, NonNegative, Positive, positive_normal
+from monitor.wear.elementwise import Numbers, by_asset, sqrt
 from monitor.wear.kalman import FIELDS, LEVEL, PACE, PACE_VAR, Gaussian
-from monitor.wear.model import Estimate, Model, Units, Update
+from monitor.wear.model import Estimate, Model, Outline, Units, Update
 from monitor.wear.trends import Trend, TrendName, make_trend
 
 
@@ -33,6 +32,16 @@ class TrendModel(Model):
     @property
     def curve(self) -> Trend:
         return make_trend(self.trend, self.rate, self.shape)
+
+    @property
+    def steady(self) -> bool:
+        """Whether age makes no difference."""
+        return self.trend == "linear" or (self.trend == "power" and self.shape == 1)
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of the pace among assets."""
+        return self.rate_sd / self.rate
 
     def gain(self, age: Numbers, span: Numbers) -> Numbers:
         """The mean wear of a typical unit over a stretch of its life."""
@@ -58,7 +67,7 @@ class TrendModel(Model):
         return np.asarray(after > 0)
 
     def start(self, level: Array, level_var: Array, gap: Array) -> Array:
-        return np.array(kalman.new(level, level_var, 1.0, (self.rate_sd / self.rate) ** 2))
+        return np.array(kalman.new(level, level_var, 1.0, self.spread**2))
 
     def advance(self, belief: Array, age: Array, span: Array) -> Array:
         return by_asset(self._predict, belief, age, span)
@@ -78,17 +87,28 @@ class TrendModel(Model):
         return *state, *forecast
 
     def estimate(self, belief: Array, age: Array) -> Estimate:
-        return Estimate(
-            belief[LEVEL], self.rate * belief[PACE], self.rate * np.sqrt(belief[PACE_VAR])
-        )
+        return Estimate(*by_asset(self._estimate, belief, age))
+
+    def _estimate(self, belief: Numbers, age: Numbers) -> tuple[Numbers, ...]:
+        # A concave trend starts infinitely fast, so a new asset is taken as a moment old.
+        curve, age, pace = self.curve, age + 1e-9, belief[PACE]
+        speed = pace * curve.slope(age, curve.wear(age))
+        return belief[LEVEL], self.rate * pace, self.rate * sqrt(belief[PACE_VAR]), speed
+
+    def level_ahead(self, belief: Array, age: Array, times: Array) -> tuple[Array, Array]:
+        state = self._predict(belief[..., None], age[:, None], times)
+        return state.level, state.level_var
+
+    def outline(self, new: float, limit: float) -> Outline:
+        return Outline(self)
+
+    def pace(self, belief: Array, age: Array, limit: float) -> tuple[Array, Array]:
+        return belief[PACE], belief[PACE_VAR]
+
+    def median_life(self, gap: float) -> float:
+        zero = np.zeros(1)
+        life = self.remaining_life(self.start(zero, zero, zero + gap), zero, gap, 0.0, False)
+        return float(life.quantile(0.5)[0])
 
     def draw_units(self, random: Generator, count: int) -> Units:
-        spread = self.rate_sd / self.rate
-        return Units(positive_normal(random, 1.0, spread, count), np.ones(count))
-
-
-def positive_normal(random: Generator, mean: float, sd: float, count: int) -> Array:
-    """Draws from a normal distribution that is cut at zero."""
-    if sd == 0:
-        return np.full(count, float(mean))
-    return np.asarray(mean + sd * ndtri(random.uniform(ndtr(-mean / sd), 1.0, count)))
+        return Units(positive_normal(random, 1.0, self.spread, count), np.ones(count))

@@ -31,7 +31,7 @@ class Diffusion(TrendModel):
         return np.asarray(-np.expm1(-2 * before * np.maximum(after, 0.0) / (variance + 1e-200)))
 
     def draw_wear(
-        self, random: Generator, units: Units, age: Array, span: Array
+        self, random: Generator, units: Units, wear: Array, age: Array, span: Array
     ) -> tuple[Array, Array]:
         gain = self.gain(age, span)
         variance = self.step_variance(units.pace, gain, span)
@@ -46,6 +46,11 @@ class Wiener(Diffusion):
         return self.sigma**2 * span
 
     def remaining_life(
-        self, belief: Array, age: Array, limit: Array | float, limit_var: float, plug_in: bool
+        self,
+        belief: Array,
+        age: Array,
+        limit: Array | float,
+        limit_var: Array | float,
+        plug_in: bool,
     ) -> RemainingLife:
         return first_passage(belief, age, limit, limit_var, self.curve, self.sigma**2, plug_in)

@@ -45,7 +45,14 @@ class RemainingLife:
         return np.asarray(self.quantile(chances[:, None]).T)
 
     def chance_within(self, span: Numbers) -> Numbers:
-        above, share = self._locate(span)
+        return self._chance(*self._locate(span))
+
+    def within(self, span: Numbers) -> tuple[Numbers, Numbers]:
+        """The chance of failure and the expected running time."""
+        place = self._locate(span)
+        return self._chance(*place), self._running(span, *place)
+
+    def _chance(self, above: Numbers, share: Numbers) -> Numbers:
         cdf = self._cdf
         low = cdf[above - 1] + _FLOOR
         return clip(low * exp(share * log((cdf[above] + _FLOOR) / low)) - _FLOOR, 0.0, 1.0)
@@ -63,7 +70,9 @@ class RemainingLife:
         return self._uptime
 
     def uptime_within(self, span: Numbers) -> Numbers:
-        above, share = self._locate(span)
+        return self._running(span, *self._locate(span))
+
+    def _running(self, span: Numbers, above: Numbers, share: Numbers) -> Numbers:
         uptime = self._flat(self.uptime)
         low = uptime[above - 1]
         return minimum(low + share * (uptime[above] - low), span)

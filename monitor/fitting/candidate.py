@@ -1,0 +1,100 @@
+"""A fitted model with its forecasts of lives that it has not seen, and which of several is best."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from monitor.fitting import scoring
+from monitor.fitting.calibration import UNSEEN
+from monitor.fitting.estimate import Fitted, Form
+from monitor.fitting.history import History
+from monitor.fitting.options import Criterion
+from monitor.fitting.scoring import Cases, Forecasts
+from monitor.wear.base import Array
+from monitor.wear.calibration import Calibration
+
+# Losses this close are a tie, which the likelihood then breaks.
+TIE = 1.03
+# A gain in log-likelihood of this much a reading comes from skewed steps alone.
+_SMALL_GAIN = 0.015
+
+
+@dataclass(eq=False)
+class Candidate:
+    fitted: Fitted
+    cases: Cases
+    readings: int
+    forecasts: Forecasts | None = None
+    calibration: Calibration | None = None
+    # The forecasts of each life, by a model and a calibration that learnt from other lives.
+    quantiles: Array | None = None
+    refits: list[Fitted] = field(default_factory=list)
+
+    @property
+    def losses(self) -> Array:
+        """Of each life that is scored."""
+        assert self.quantiles is not None
+        return np.asarray(scoring.losses(self.quantiles, self.cases)[self.cases.scored])
+
+    @property
+    def loss(self) -> float:
+        return float(self.losses.mean())
+
+    def scores(self) -> dict[str, float | None]:
+        quantiles, fitted = self.quantiles, self.fitted
+        scores: dict[str, float | None] = dict.fromkeys(("cover", "loss", "pac", "hyc"))
+        if quantiles is not None and self.forecasts is not None:
+            judged = self.forecasts.pac[~np.isnan(self.forecasts.pac)]
+            scores["cover"] = scoring.cover(quantiles, self.cases)
+            scores["loss"] = self.loss
+            scores["pac"] = pac = float(judged.mean()) if judged.size else 0.0
+            scores["hyc"] = float(-np.log(pac + 1e-12) - fitted.log_likelihood / self.readings)
+        # The life curve is tuned to forecast, and its parameters cannot be counted.
+        aic = None if fitted.form.model == "life-curve" else fitted.aic
+        return scores | {"log_likelihood": fitted.log_likelihood, "aic": aic}
+
+
+def best_of(rivals: list[Candidate], criterion: Criterion, history: History) -> Candidate:
+    if criterion != "loss":
+        sign = -1 if criterion == "pac" else 1
+        scores = [rival.scores()[criterion] for rival in rivals]
+        return rivals[np.argmin([np.inf if x is None else sign * x for x in scores])]
+    curves = [rival for rival in rivals if rival.fitted.form.model == "life-curve"]
+    others = [rival for rival in rivals if rival not in curves]
+    chosen = _by_likelihood_too(others, history) if others else curves[0]
+    # The life curve has many numbers and no honest likelihood, so it must be clearly better.
+    return curves[0] if curves and TIE * curves[0].loss < chosen.loss else chosen
+
+
+def _by_likelihood_too(rivals: list[Candidate], history: History) -> Candidate:
+    """A decision rests on the forecast of the end, and on that of the next reading."""
+    penalty = np.log(max(len(history.lives), 8))
+
+    def misfit(rival: Candidate) -> float:
+        fitted, form = rival.fitted, rival.fitted.form
+        each = (0.5 * penalty * fitted.parameters - fitted.log_likelihood) / rival.readings
+        # Beyond the history, only the level-driven model allows for a change of pace.
+        rigid = form.has_trend and history.unseen > UNSEEN
+        return float(each + _SMALL_GAIN * (form.onset + 2 * rigid))
+
+    best = min(rivals, key=lambda rival: np.log(rival.loss + 1e-9) + misfit(rival) / 2)
+    return min((rival for rival in rivals if _is_tied(rival, best)), key=misfit)
+
+
+def _is_tied(one: Candidate, best: Candidate) -> bool:
+    """Whether the loss is higher by too little to matter, or by less than its standard error."""
+    error = np.std(one.losses - best.losses) / len(one.losses) ** 0.5
+    return bool(one.loss <= max(TIE * best.loss, best.loss + error))
+
+
+def is_needless(form: Form, tried: list[Candidate]) -> bool:
+    """Where a straight line does as well as the simplest curves, no further curve will win."""
+    if form.onset:
+        straight = [c for c in tried if c.fitted.form.has_trend and c.fitted.form.trend == "linear"]
+        gain = min((c.fitted.aic for c in straight), default=np.inf) - min(
+            c.fitted.aic for c in tried
+        )
+        return bool(gain < 2 * _SMALL_GAIN * tried[0].readings)
+    aic = {c.fitted.form.trend: c.fitted.aic for c in tried if c.fitted.form.model == "wiener"}
+    no_bend = aic.keys() >= {"linear", "power"} and aic["linear"] < aic["power"] + 4
+    return no_bend and form.trend != "linear"
