@@ -1,6 +1,7 @@
 """What the engine is told."""
 
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from numbers import Real
 from typing import Literal, get_args
 
@@ -21,6 +22,8 @@ def micros(time: datetime) -> int:
     return (time - _EPOCH) // _MICROSECOND
 
 
+# The messages of a batch share their time of arrival.
+@lru_cache(maxsize=8)
 def from_micros(count: int) -> datetime:
     return _EPOCH + count * _MICROSECOND
 

@@ -5,8 +5,9 @@ The order is by time, and within a life on a usage clock by the meter. Ties go b
 
 from collections.abc import Iterable
 from operator import attrgetter
-from typing import Generic, Literal, NamedTuple, TypeVar
+from typing import Generic, Literal, TypeVar
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from monitor.fleet.meter import Meter, Stamp, Trail
@@ -16,7 +17,7 @@ S = TypeVar("S", bound=Stamp)
 _BURST = 60_000_000
 
 
-class Placed(NamedTuple, Generic[S]):
+class Placed(Struct, Generic[S], gc=False):
     """`clock` is the message's own meter or, for an event with none, that of its neighbours.
 
     `cut` is the highest time and seq so far, where all that is later is also higher, and the

@@ -3,7 +3,7 @@
 The backlog is committed with the step, so a long list is safe, and can be acknowledged, at once.
 """
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Container
 
 from msgspec.structs import replace
@@ -29,7 +29,7 @@ class Intake:
         self._number = max(waiting.values(), default=0)
         # The assets that have messages in the backlog.
         self.waiting = dict.fromkeys(waiting)
-        self._spent: Counter[str] = Counter()
+        self._spent: defaultdict[str, int] = defaultdict(int)
 
     def take(self, deliveries: list[Delivery]) -> None:
         if self.waiting:

@@ -37,8 +37,7 @@ class Placer:
 
     def place(self, message: Reading | Event, delivery: Delivery, first: bool) -> Verdict:
         """`first` is for an asset's first message in a list, whose others are no copies of it."""
-        asset, records = message.asset, self.batch.changes.records
-        known = self.batch.peek(asset) is not None
+        asset = message.asset
         record = self.batch.edit(asset)
         try:
             if first:
@@ -50,8 +49,8 @@ class Placer:
                 return Verdict.WAITS
             return self._judge(message, record, delivery)
         finally:
-            if not known and not record.seq:
-                del records[asset]
+            if not record.seq:
+                del self.batch.changes.records[asset]
 
     def _judge(self, message: Reading | Event, record: Record, delivery: Delivery) -> Verdict:
         timeline = self.catalogue.timelines[record.type]
@@ -89,7 +88,9 @@ class Placer:
             if asset not in batch.states:
                 batch.states[asset] = record.state or AssetState(record.type)
             if not row.stated or row.dated or placed.clock != row.clock:
-                message = replace(message, time=from_micros(row.time), clock=placed.clock)
+                # A plain copy, since `replace` would check all its fields again.
+                message = message.__copy__()  # type: ignore[union-attr]
+                message.time, message.clock = from_micros(row.time), placed.clock
             batch.messages.append(message)
             batch.placed.append(placed)
             record.meter = placed.meter

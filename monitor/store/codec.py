@@ -10,9 +10,18 @@ from monitor.journal.rows import JournalRow
 
 T = TypeVar("T")
 ROW = ", ".join(JournalRow.__struct_fields__)
+# For `values_of`. The driver is slow to bind None and bool, so numbers stand in for them.
+ROW_VALUES = "(?, ?, ?, ?, ?, ?, ?, ?, nullif(?, 0), ?, ?, ?, nullif(?, 0))"
 IS_CONDENSED = "kind IN ('condensed', 'lasting')"
 RECORD, CHECKPOINT = msgspec.msgpack.Decoder(Record), msgspec.msgpack.Decoder(Checkpoint)
 _encode = msgspec.msgpack.Encoder().encode
+
+
+def values_of(r: JournalRow) -> tuple[object, ...]:
+    return (
+        r.asset, r.seq, r.kind, +r.raw, r.time, +r.stated, r.clock, r.value,
+        0 if r.ident is None else r.ident, r.type, +r.withdrawn, +r.suspect, r.dated or 0,
+    )  # fmt: skip
 
 
 def row_of(values: Any) -> JournalRow:

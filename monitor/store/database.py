@@ -94,6 +94,8 @@ def open_to_write(path: Path, durable: bool) -> sqlite3.Connection:
         # Each commit reaches the disk before the broker hears of it.
         connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
         connection.execute("PRAGMA fullfsync = ON")
+        # Some builds overwrite each freed page, which would write the whole outbox twice.
+        connection.execute("PRAGMA secure_delete = FAST")
         connection.execute("PRAGMA cache_size = -8000")
         connection.execute("PRAGMA wal_autocheckpoint = 8000")
         connection.execute("PRAGMA journal_size_limit = 64000000")

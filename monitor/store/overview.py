@@ -6,9 +6,11 @@ from datetime import UTC, datetime
 import msgspec
 
 from monitor.journal.changes import Output
+from monitor.store import bulk
 from monitor.store.outbox import Entry
 
 _MARKS_PER_SWEEP = 5000
+_UPSERT = "REPLACE INTO overview VALUES {}"
 
 
 class Overview:
@@ -31,7 +33,7 @@ class Overview:
             if new is not None:
                 latest[asset] = (
                     asset, new.type, new.rank, new.slack, new.flags, new.expected, new.due,
-                    new.stale, plant, new.announced or kind == "decision",
+                    new.stale, plant, +(new.announced or kind == "decision"),
                 )  # fmt: skip
                 if kind == "decision" and asset not in self._ok:
                     if not self._is_known_to_be_ok(asset):
@@ -41,9 +43,7 @@ class Overview:
                 latest.pop(asset, None)
                 self._ok.discard(asset)
                 self._sql.execute("DELETE FROM overview WHERE asset = ?", (asset,))
-        self._sql.executemany(
-            "REPLACE INTO overview VALUES (?,?,?,?,?,?,?,?,'ok',?,?)", latest.values()
-        )
+        bulk.insert(self._sql, _UPSERT, "(?,?,?,?,?,?,?,?,'ok',?,?)", [*latest.values()])
         return entries
 
     def mark_overdue(self, now: float) -> list[Entry]:

@@ -7,6 +7,8 @@ its id and its reason, which are stored once and named by number.
 import re
 import sqlite3
 import zlib
+from binascii import hexlify, unhexlify
+from collections.abc import Iterator
 from typing import Any
 
 import msgspec
@@ -14,10 +16,13 @@ from msgspec.structs import asdict, fields
 
 from monitor.fleet.decision import Decision
 
-# Floats and times in MessagePack, and figures in text.
+# Floats and times in MessagePack.
 _BINARY = re.compile(rb"(\xcb.{8}|\xd7\xff.{8}|\xd6\xff.{4})", re.DOTALL)
-_FIGURE = re.compile(r"([0-9][0-9.,]*)")
-_TO_HEX, _FROM_HEX = bytes.maketrans(b".,", b"ab"), str.maketrans("ab", ".,")
+# In a text's pattern, a 0 stands for any character of a figure. Each of those takes half a byte.
+_OF_FIGURES, _AS_HEX = b"0123456789.,", b"0123456789ab"
+_OF_WORDS = bytes(set(range(256)) - set(_OF_FIGURES))
+_TO_PATTERN = bytes.maketrans(_OF_FIGURES, b"0" * len(_OF_FIGURES))
+_TO_HEX, _FROM_HEX = bytes.maketrans(_OF_FIGURES, _AS_HEX), bytes.maketrans(_AS_HEX, _OF_FIGURES)
 _PATTERNS_KEPT = 5000
 _encode, _decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder().decode
 # A key that a decision lacks, being older than the key, is null.
@@ -32,7 +37,7 @@ class Packer:
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
         self._ids: dict[bytes, int] = {}
-        self._patterns: dict[int, Any] = {}
+        self._patterns: dict[int, bytes] = {}
 
     def forget(self) -> None:
         """After a rollback, which may have taken patterns with it."""
@@ -40,39 +45,41 @@ class Packer:
 
     def pack(self, asset: str, published: bytes) -> bytes:
         stored = _from_json(published)
-        name, reason = stored.id.removeprefix(asset), stored.reason
+        name, reason = stored.id.removeprefix(asset).encode(), stored.reason.encode()
         stored.id = stored.asset = stored.reason = ""
-        keys = _encode(stored)
-        binary, named, worded = _BINARY.split(keys), _FIGURE.split(name), _FIGURE.split(reason)
-        figures = "f".join(named[1::2] + worded[1::2]).encode().translate(_TO_HEX).decode()
+        keys, text = _encode(stored), name + reason
+        binary, figures = _BINARY.split(keys), text.translate(_TO_HEX, _OF_WORDS)
         return _encode(
             (
-                self._id(binary[::2]),
-                self._id(named[::2]),
-                self._id(worded[::2]),
+                self._id(_encode(binary[::2])),
+                self._id(name.translate(_TO_PATTERN)),
+                self._id(reason.translate(_TO_PATTERN)),
                 b"".join(binary[1::2]),
-                bytes.fromhex(figures + "f" * (len(figures) % 2)),
-                _checksum(keys, name, reason),
+                unhexlify(figures + b"0" * (len(figures) % 2)),
+                _checksum(keys + text),
             )
         )
 
     def unpack(self, asset: str, packed: bytes) -> Decision | None:
         """None if it is damaged."""
         try:
-            *ids, binary, hexadecimal, checksum = _decode(packed)
-            of_keys, of_name, of_reason = map(self._pattern, ids)
-            figures = iter(hexadecimal.hex().translate(_FROM_HEX).split("f"))
-            keys = b"".join(_filled(of_keys, iter(_BINARY.findall(binary))))
-            name, reason = ("".join(_filled(p, figures)) for p in (of_name, of_reason))
-            if checksum != _checksum(keys, name, reason):
+            *ids, binary, halves, checksum = _decode(packed)
+            of_keys, *of_texts = map(self._pattern, ids)
+            keys = _filled(_decode(of_keys), iter(_BINARY.findall(binary)))
+            figures = (bytes([one]) for one in hexlify(halves).translate(_FROM_HEX))
+            name, reason = (_filled(pattern.split(b"0"), figures) for pattern in of_texts)
+            if checksum != _checksum(keys + name + reason):
                 return None
-            own: dict[str, Any] = {"id": asset + name, "asset": asset, "reason": reason}
+            own: dict[str, Any] = {
+                "id": asset + name.decode(),
+                "asset": asset,
+                "reason": reason.decode(),
+            }
             return Decision(**asdict(_from_msgpack(keys)) | own)
         except (ValueError, TypeError, AttributeError, LookupError, OverflowError):
             return None
 
-    def _id(self, pattern: list[Any]) -> int:
-        body = _encode(pattern)
+    def _id(self, body: bytes) -> int:
         number = self._ids.get(body)
         if number is None:
             values = (zlib.crc32(body), body)
@@ -84,21 +91,18 @@ class Packer:
             self._ids[body] = number
         return number
 
-    def _pattern(self, number: int) -> Any:
+    def _pattern(self, number: int) -> bytes:
         if number not in self._patterns:
             if len(self._patterns) > _PATTERNS_KEPT:
                 self._patterns.clear()
             query = "SELECT body FROM patterns WHERE id = ?"
-            self._patterns[number] = _decode(self._sql.execute(query, (int(number),)).fetchone()[0])
+            self._patterns[number] = self._sql.execute(query, (int(number),)).fetchone()[0]
         return self._patterns[number]
 
 
-def _filled(pattern: list[Any], numbers: Any) -> list[Any]:
-    parts = pattern[:1]
-    for part in pattern[1:]:
-        parts += (next(numbers, part[:0]), part)
-    return parts
+def _filled(parts: list[bytes], between: Iterator[bytes]) -> bytes:
+    return parts[0] + b"".join([next(between, b"") + part for part in parts[1:]])
 
 
-def _checksum(keys: bytes, name: str, reason: str) -> int:
-    return zlib.crc32((name + reason).encode(), zlib.crc32(keys)) & 0xFFFF
+def _checksum(whole: bytes) -> int:
+    return zlib.crc32(whole) & 0xFFFF

@@ -5,19 +5,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from msgspec.structs import astuple
-
 from monitor.journal.changes import Changes, Output
 from monitor.journal.record import Record
-from monitor.store import database, migrations, outbox
-from monitor.store.codec import IS_CONDENSED, ROW, seal
+from monitor.store import bulk, database, migrations, outbox
+from monitor.store.codec import IS_CONDENSED, ROW, ROW_VALUES, seal, values_of
 from monitor.store.outbox import Cursor, Entry, Feed
 from monitor.store.overview import Overview
 from monitor.store.packing import Packer
 from monitor.store.past import StoredPast
 from monitor.store.reader import Reader
-
-_INSERT_ROW = f"INSERT INTO journal ({ROW}) VALUES ({','.join('?' * len(ROW.split()))})"
 
 
 class Store:
@@ -70,7 +66,12 @@ class Store:
     def commit(self, changes: Changes) -> None:
         with self.transaction() as sql:
             self._correct(changes)
-            sql.executemany(_INSERT_ROW, map(astuple, changes.rows))
+            bulk.insert(
+                sql,
+                f"INSERT OR FAIL INTO journal ({ROW}) VALUES {{}}",
+                ROW_VALUES,
+                [*map(values_of, changes.rows)],
+            )
             self._cache(changes)
             if changes.outputs:
                 self._keep_decisions(changes.outputs)
@@ -113,12 +114,14 @@ class Store:
                 "DELETE FROM checkpoints WHERE asset = ? AND number = ?",
                 (new.asset, new.supersedes),
             )
-        sql.executemany(
-            "INSERT INTO assets (asset, active, behind, record) VALUES (?, ?, ?, ?) "
+        bulk.insert(
+            sql,
+            "INSERT OR FAIL INTO assets (asset, active, behind, record) VALUES {} "
             "ON CONFLICT (asset) DO UPDATE SET (active, behind, record) = "
             "(excluded.active, excluded.behind, excluded.record)",
+            "(?, ?, nullif(?, 0), ?)",
             [
-                (asset, +r.active, 2 - r.revision.live if r.revision else None, seal(r))
+                (asset, +r.active, 2 - r.revision.live if r.revision else 0, seal(r))
                 for asset, r in changes.records.items()
             ],
         )
@@ -133,9 +136,10 @@ class Store:
             "INSERT OR IGNORE INTO assets (asset, active, record) VALUES (?, 0, ?)",
             [(asset, seal(Record())) for asset in {o.asset for o in outputs if o.kind == "quiet"}],
         )
-        self.sql.executemany(
-            "INSERT INTO decisions (asset, serial, quiet, body) "
-            "VALUES ((SELECT id FROM assets WHERE asset = ?), ?, ?, ?)",
+        bulk.insert(
+            self.sql,
+            "INSERT OR FAIL INTO decisions (asset, serial, quiet, body) VALUES {}",
+            "((SELECT id FROM assets WHERE asset = ?), ?, ?, ?)",
             [
                 (o.asset, o.serial, +(o.kind == "quiet"), pack(o.asset, o.body))
                 for o in outputs

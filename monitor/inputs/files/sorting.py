@@ -67,10 +67,7 @@ def _by_time(rows: list[_Row], metered: bool) -> list[Reading | Event]:
         if not row.stated:
             row.time, row.message = latest, replace(row.message, time=from_micros(latest))
         latest = max(latest, row.time)
-    return [
-        row.message if clock == row.clock else replace(row.message, clock=clock)
-        for row, clock, _, _ in arrange(rows, metered)
-    ]
+    return [replace(placed.stamp.message, clock=placed.clock) for placed in arrange(rows, metered)]
 
 
 def _is_in_order_but_for_resets(rows: list[_Row]) -> bool:
