@@ -67,7 +67,7 @@ def _describe(config: Config) -> None:
 def _try(config: Config, topic: str, payload: bytes) -> None:
     from monitor.journal.catalogue import Catalogue
     from monitor.journal.delivery import Delivery
-    from monitor.journal.stamping import screen
+    from monitor.journal.rules.stamping import screen
     from monitor.mqtt.router import Router
 
     decoded, catalogue = Router(config).decode(topic, payload), Catalogue(config.types)

@@ -21,7 +21,7 @@ from monitor.fleet.messages import Event, Reading
 from monitor.journal.catalogue import Catalogue
 from monitor.journal.changes import Changes
 from monitor.journal.delivery import Delivery, Outcome, Outcomes, pack
-from monitor.journal.stamping import screen
+from monitor.journal.rules.stamping import screen
 from monitor.store.store import Store
 
 _READ_AHEAD = 8

@@ -26,9 +26,9 @@ from monitor.mqtt.link import Link
 from monitor.mqtt.router import Router
 from monitor.sinks.configured import open_sinks
 from monitor.store import database
-from monitor.store.outbox import Cursor
 from monitor.store.retention import Retention
 from monitor.store.store import Store
+from monitor.store.tables.outbox import Cursor
 from monitor.web.server import WebServer
 
 log = logging.getLogger("monitor")

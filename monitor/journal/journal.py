@@ -17,8 +17,8 @@ from monitor.journal.delivery import Delivery
 from monitor.journal.intake import Intake
 from monitor.journal.past import Past
 from monitor.journal.placing import Placer
-from monitor.journal.rebuild import Rebuild
-from monitor.journal.rebuilds import Rebuilds
+from monitor.journal.rebuilding.rebuild import Rebuild
+from monitor.journal.rebuilding.scheduler import Scheduler
 from monitor.journal.record import Cause, Checkpoint, Revision
 from monitor.journal.rows import CONDENSED, JournalRow
 
@@ -36,7 +36,7 @@ class Journal:
 
     def start_over(self) -> None:
         """Forgets the work in hand. All that is owed is in the store, and is taken up again."""
-        self._rebuilds = Rebuilds(self.catalogue, self._past)
+        self._rebuilds = Scheduler(self.catalogue, self._past)
         self._sliced: list[Rebuild] = []
         self._waiting = True
 

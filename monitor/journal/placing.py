@@ -9,13 +9,13 @@ from monitor.fleet import order
 from monitor.fleet.asset import AssetState
 from monitor.fleet.messages import Event, Reading, from_micros
 from monitor.fleet.timeline import Timeline
-from monitor.journal import duplicates
 from monitor.journal.batch import Batch
 from monitor.journal.catalogue import Catalogue
 from monitor.journal.delivery import Delivery
 from monitor.journal.record import Cause, Record, Revision
 from monitor.journal.rows import JournalRow
-from monitor.journal.stamping import row_of
+from monitor.journal.rules import duplicates
+from monitor.journal.rules.stamping import row_of
 
 
 class Verdict(Enum):

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from monitor.store.outbox import Cursor
+from monitor.store.tables.outbox import Cursor
 
 
 class Sink(Protocol):

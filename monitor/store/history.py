@@ -10,9 +10,9 @@ from pathlib import Path
 from monitor.fleet.messages import Event, Reading
 from monitor.fleet.order import arrange
 from monitor.inputs.files.history import ClockOf
-from monitor.journal.suspects import unconfirmed
+from monitor.journal.rules.suspects import unconfirmed
 from monitor.store import database, migrations
-from monitor.store.codec import ROW, row_of
+from monitor.store.tables.codec import ROW, row_of
 
 log = logging.getLogger("monitor")
 

@@ -15,9 +15,10 @@ import msgspec
 from monitor.errors import Failure
 from monitor.fleet.messages import micros
 from monitor.journal import format_1
-from monitor.store import backup, database, outbox
-from monitor.store.codec import seal
-from monitor.store.packing import Packer
+from monitor.store import backup, database
+from monitor.store.tables import outbox
+from monitor.store.tables.codec import seal
+from monitor.store.tables.packing import Packer
 
 log = logging.getLogger("monitor")
 

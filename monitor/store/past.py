@@ -8,7 +8,7 @@ from typing import Any
 
 from monitor.journal.record import BEGINNING, Cause, Checkpoint, Record, Revision
 from monitor.journal.rows import JournalRow, Key
-from monitor.store.codec import CHECKPOINT, IS_CONDENSED, RECORD, ROW, row_of, unseal
+from monitor.store.tables.codec import CHECKPOINT, IS_CONDENSED, RECORD, ROW, row_of, unseal
 
 log = logging.getLogger("monitor")
 

@@ -12,9 +12,10 @@ from monitor.fleet.decision import Action, Decision
 from monitor.journal.changes import ACTIONS
 from monitor.journal.record import Record
 from monitor.journal.rows import JournalRow
-from monitor.store import database, outbox
-from monitor.store.codec import RECORD, ROW, row_of, unseal
-from monitor.store.packing import Packer
+from monitor.store import database
+from monitor.store.tables import outbox
+from monitor.store.tables.codec import RECORD, ROW, row_of, unseal
+from monitor.store.tables.packing import Packer
 
 log = logging.getLogger("monitor")
 

@@ -7,10 +7,10 @@ from monitor.config.settings import Storage
 from monitor.fleet.decision import Decision
 from monitor.fleet.messages import micros
 from monitor.journal.rows import DAY
-from monitor.store.codec import IS_CONDENSED
-from monitor.store.outbox import Cursor, slowest
-from monitor.store.packing import Packer
 from monitor.store.store import Store
+from monitor.store.tables.codec import IS_CONDENSED
+from monitor.store.tables.outbox import Cursor, slowest
+from monitor.store.tables.packing import Packer
 
 _ASSETS_A_STEP, _READINGS_A_STEP, _DECISIONS_A_STEP = 200, 10_000, 2000
 _STEP_SECONDS, _ROUND_SECONDS = 0.1, 600.0

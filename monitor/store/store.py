@@ -7,13 +7,14 @@ from pathlib import Path
 
 from monitor.journal.changes import Changes, Output
 from monitor.journal.record import Record
-from monitor.store import bulk, database, migrations, outbox
-from monitor.store.codec import IS_CONDENSED, ROW, ROW_VALUES, seal, values_of
-from monitor.store.outbox import Cursor, Entry, Feed
-from monitor.store.overview import Overview
-from monitor.store.packing import Packer
+from monitor.store import database, migrations
 from monitor.store.past import StoredPast
 from monitor.store.reader import Reader
+from monitor.store.tables import bulk, outbox
+from monitor.store.tables.codec import IS_CONDENSED, ROW, ROW_VALUES, seal, values_of
+from monitor.store.tables.outbox import Cursor, Entry, Feed
+from monitor.store.tables.overview import Overview
+from monitor.store.tables.packing import Packer
 
 
 class Store:

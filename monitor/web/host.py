@@ -8,7 +8,7 @@ from monitor.config.settings import Config
 from monitor.health import Health
 from monitor.journal.delivery import Delivery, Outcome
 from monitor.store import reader
-from monitor.store.outbox import Cursor
+from monitor.store.tables.outbox import Cursor
 
 
 class Host(Protocol):

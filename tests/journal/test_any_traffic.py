@@ -12,7 +12,8 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 from hypothesis.stateful import run_state_machine_as_test as run
 from msgspec.structs import replace
 
-from monitor.journal import intake, journal, rebuild
+from monitor.journal import intake, journal
+from monitor.journal.rebuilding import rebuild
 from tests.desk import Desk
 from tests.support import event, reading
 

@@ -12,9 +12,9 @@ from msgspec.structs import replace
 
 from monitor.fleet.messages import micros
 from monitor.store.backup import back_up
-from monitor.store.outbox import Cursor
-from monitor.store.packing import Packer
 from monitor.store.store import Store
+from monitor.store.tables.outbox import Cursor
+from monitor.store.tables.packing import Packer
 from tests.desk import Desk
 from tests.support import COSTS, START, event, fleet, hour, reading
 

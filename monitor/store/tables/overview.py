@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 import msgspec
 
 from monitor.journal.changes import Output
-from monitor.store import bulk
-from monitor.store.outbox import Entry
+from monitor.store.tables import bulk
+from monitor.store.tables.outbox import Entry
 
 _MARKS_PER_SWEEP = 5000
 _UPSERT = "REPLACE INTO overview VALUES {}"

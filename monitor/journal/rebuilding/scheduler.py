@@ -7,7 +7,7 @@ from monitor.errors import InputError
 from monitor.journal.batch import Batch
 from monitor.journal.catalogue import Catalogue
 from monitor.journal.past import Past
-from monitor.journal.rebuild import Rebuild
+from monitor.journal.rebuilding.rebuild import Rebuild
 
 _AT_ONCE, _ASSETS_CHECKED = 500, 200
 _ROWS_LOADED, _ROWS_REPLAYED = 10_000, 4000
@@ -15,7 +15,7 @@ _ROWS_LOADED, _ROWS_REPLAYED = 10_000, 4000
 _ROWS_HELD = 100_000
 
 
-class Rebuilds:
+class Scheduler:
     def __init__(self, catalogue: Catalogue, past: Past) -> None:
         self._catalogue, self._past = catalogue, past
         self.running: dict[str, Rebuild] = {}

@@ -1,0 +1,1 @@
+"""How single tables are written and read."""
