@@ -201,6 +201,8 @@ class Daemon:
             raise Failure(f"{self._crash} Nothing that was acknowledged is lost. Start again.")
         with self.store.transaction():
             self.store.mark_overdue(self.clock.now())
+            if not (self._arrivals or self._busy):
+                self.store.use_idle_time()
             self._retention.step(self._now(), self.cursors)
             self.store.save_cursors(self.cursors)
             # A persistent session keeps its topics, so those that were dropped must be known.

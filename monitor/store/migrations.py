@@ -16,7 +16,7 @@ from monitor.errors import Failure
 from monitor.fleet.messages import micros
 from monitor.journal import format_1
 from monitor.store import backup, database
-from monitor.store.tables import outbox
+from monitor.store.tables import meters, outbox
 from monitor.store.tables.codec import seal
 from monitor.store.tables.packing import Packer
 
@@ -85,7 +85,12 @@ def upgrade(sql: sqlite3.Connection, progress: Progress) -> None:
 _TABLES_OF_FORMAT_2 = """
 ALTER TABLE journal ADD suspect INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE journal ADD dated INTEGER;
-CREATE INDEX journal_by_clock ON journal (asset, clock, value) WHERE clock IS NOT NULL;
+CREATE TABLE meters (
+    asset TEXT NOT NULL, clock REAL NOT NULL, value REAL NOT NULL, id INTEGER NOT NULL,
+    PRIMARY KEY (asset, clock, value, id)
+) WITHOUT ROWID;
+CREATE TRIGGER meters_follow AFTER DELETE ON journal BEGIN DELETE FROM meters
+    WHERE (asset, clock, value, id) = (old.asset, old.clock, coalesce(old.value, 1e300), old.id); END;
 CREATE INDEX journal_by_dated ON journal (asset, dated) WHERE dated IS NOT NULL;
 CREATE TABLE backlog (
     asset TEXT NOT NULL, number INTEGER NOT NULL, body BLOB NOT NULL, UNIQUE (asset, number)
@@ -119,8 +124,9 @@ CREATE TABLE outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL)
 def _to_format_2(sql: sqlite3.Connection, progress: Progress) -> None:
     """Decisions leave the outbox for a table of their own, and states gain a checksum."""
     progress("indexing the journal")
-    for statement in _TABLES_OF_FORMAT_2.split(";"):
+    for statement in _TABLES_OF_FORMAT_2.split(";\n"):
         sql.execute(statement)
+    meters.catch_up(sql)
     progress("converting the states")
     for asset, horizon, packed in sql.execute("SELECT * FROM old_assets ORDER BY rowid"):
         try:

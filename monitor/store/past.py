@@ -2,12 +2,15 @@
 
 import logging
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
+from monitor.journal.changes import Changes
 from monitor.journal.record import BEGINNING, Cause, Checkpoint, Record, Revision
 from monitor.journal.rows import JournalRow, Key
+from monitor.store.tables import meters
 from monitor.store.tables.codec import CHECKPOINT, IS_CONDENSED, RECORD, ROW, row_of, unseal
 
 log = logging.getLogger("monitor")
@@ -18,11 +21,22 @@ _MOST_WAITING = 50_000
 
 
 class StoredPast:
-    def __init__(self, sql: sqlite3.Connection, path: Path) -> None:
-        self._sql, self._path = sql, path
+    def __init__(
+        self,
+        sql: sqlite3.Connection,
+        path: Path,
+        transaction: Callable[[], AbstractContextManager[object]],
+    ) -> None:
+        self._sql, self._path, self._transaction = sql, path, transaction
+        self._has_meters = False
         self._records: dict[str, Record] = {}
 
-    def remember(self, records: dict[str, Record]) -> None:
+    def follow(self, changes: Changes) -> None:
+        """These are being committed."""
+        self._remember(changes.records)
+        self._has_meters = self._has_meters and not changes.rows
+
+    def _remember(self, records: dict[str, Record]) -> None:
         if len(self._records) > _RECORDS_KEPT:
             self._records.clear()
         self._records |= records
@@ -36,7 +50,7 @@ class StoredPast:
             stored = self._one("SELECT record FROM assets WHERE asset = ?", asset)
             if stored is not None:
                 record = unseal(stored, RECORD) or self._recovered(asset)
-                self.remember({asset: record})
+                self._remember({asset: record})
         return record
 
     def _recovered(self, asset: str) -> Record:
@@ -84,9 +98,13 @@ class StoredPast:
         if row.stated:
             by_time = self._rows("raw IN (0, 1) AND time = ?", row.asset, row.time_as_sent)
             return by_time + self._rows("dated = ?", row.asset, row.time_as_sent)
-        if row.kind == "withdraw":
-            return self._rows("clock = ?", row.asset, row.clock)
-        return self._rows("clock = ? AND value IS ?", row.asset, row.clock, row.value)
+        if not self._has_meters:
+            with self._transaction():
+                meters.catch_up(self._sql)
+            self._has_meters = True
+        ids, values = meters.ids_like(row)
+        found = self._sql.execute(f"SELECT {ROW} FROM journal WHERE id IN ({ids})", values)
+        return list(map(row_of, found))
 
     def numbered(self, asset: str, seq: int) -> JournalRow | None:
         newest_first = f"raw = ? AND seq = ? AND NOT {IS_CONDENSED} ORDER BY time DESC LIMIT 1"

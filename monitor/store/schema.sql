@@ -12,8 +12,15 @@ CREATE TABLE journal (
 );
 CREATE INDEX journal_by_time ON journal (asset, raw, time);
 CREATE INDEX journal_by_ident ON journal (asset, ident) WHERE ident IS NOT NULL;
-CREATE INDEX journal_by_clock ON journal (asset, clock, value) WHERE clock IS NOT NULL;
 CREATE INDEX journal_by_dated ON journal (asset, dated) WHERE dated IS NOT NULL;
+
+-- The journal's rows by their meter, up to the id in the memo `meters`.
+CREATE TABLE meters (
+    asset TEXT NOT NULL, clock REAL NOT NULL, value REAL NOT NULL, id INTEGER NOT NULL,
+    PRIMARY KEY (asset, clock, value, id)
+) WITHOUT ROWID;
+CREATE TRIGGER meters_follow AFTER DELETE ON journal BEGIN DELETE FROM meters
+    WHERE (asset, clock, value, id) = (old.asset, old.clock, coalesce(old.value, 1e300), old.id); END;
 
 -- Messages that are acknowledged, and wait their turn to be judged.
 CREATE TABLE backlog (

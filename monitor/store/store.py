@@ -10,11 +10,13 @@ from monitor.journal.record import Record
 from monitor.store import database, migrations
 from monitor.store.past import StoredPast
 from monitor.store.reader import Reader
-from monitor.store.tables import bulk, outbox
+from monitor.store.tables import bulk, meters, outbox
 from monitor.store.tables.codec import IS_CONDENSED, ROW, ROW_VALUES, seal, values_of
 from monitor.store.tables.outbox import Cursor, Entry, Feed
 from monitor.store.tables.overview import Overview
 from monitor.store.tables.packing import Packer
+
+_MOST_UNINDEXED = 20_000
 
 
 class Store:
@@ -34,7 +36,7 @@ class Store:
         except BaseException:
             self._lock.close()
             raise
-        self.past, self.reader = StoredPast(self.sql, path), Reader(self.sql)
+        self.past, self.reader = StoredPast(self.sql, path, self.transaction), Reader(self.sql)
         self._overview, self._packer = Overview(self.sql), Packer(self.sql)
         if replica:
             outbox.drop(self.sql, outbox.end_of(self.sql, "outbox"))
@@ -74,6 +76,8 @@ class Store:
                 [*map(values_of, changes.rows)],
             )
             self._cache(changes)
+            if changes.rows and meters.rows_behind(sql) > _MOST_UNINDEXED:
+                meters.catch_up(sql)
             if changes.outputs:
                 self._keep_decisions(changes.outputs)
                 self._post(self._overview.follow(changes.outputs))
@@ -126,7 +130,7 @@ class Store:
                 for asset, r in changes.records.items()
             ],
         )
-        self.past.remember(changes.records)
+        self.past.follow(changes)
         for asset, horizon in changes.horizons.items():
             sql.execute("UPDATE assets SET horizon = ? WHERE asset = ?", (horizon, asset))
 
@@ -155,6 +159,11 @@ class Store:
     def mark_overdue(self, now: float) -> None:
         with self.transaction():
             self._post(self._overview.mark_overdue(now))
+
+    def use_idle_time(self) -> None:
+        """Does now what a late message would otherwise wait for."""
+        with self.transaction() as sql:
+            meters.catch_up(sql)
 
     def place(self, name: str) -> int:
         return int(self.past.memo(f"cursor/{name}") or 0)

@@ -55,8 +55,11 @@ def test_the_daemon_serves_an_old_store_and_carries_on(daemon, plant, influx, tm
 
 
 def layout(sql):
-    named = sql.execute("SELECT type, name FROM sqlite_master ORDER BY name").fetchall()
-    return {name: sql.execute(f"PRAGMA {kind}_info('{name}')").fetchall() for kind, name in named}
+    named = sql.execute("SELECT type, name, sql FROM sqlite_master").fetchall()
+    return {
+        name: sql.execute(f"PRAGMA table_info('{name}')").fetchall() if kind == "table" else text
+        for kind, name, text in named
+    }
 
 
 def test_a_migrated_store_has_the_tables_of_a_new_one(tmp_path):
