@@ -39,5 +39,9 @@ class Arrivals:
         return self._deliveries
 
     def acknowledge(self) -> None:
+        if not self._held:
+            return
         self._link.acknowledge(self._held, self._connection)
+        # At once, so that the broker sends the next batch while this one is published.
+        self._link.flush()
         self._held, self._deliveries = [], []

@@ -39,17 +39,18 @@ class Catalogue:
         # Changes whenever any asset's state may have become outdated.
         self.edition = hashlib.sha256(repr(globs).encode()).digest()
 
-    def is_current(self, record: Record, name: str) -> bool:
-        return (record.fingerprint, record.state_version) == self._makes.get(name)
+    def is_current(self, asset: str, record: Record) -> bool:
+        return (record.fingerprint, record.state_version) == self._makes[self.type_of(asset)]
 
-    def assign(self, record: Record, name: str) -> None:
-        """Gives the asset this type. If its state was made otherwise, it is owed a rebuild."""
-        if self.is_current(record, name):
+    def assign(self, asset: str, record: Record) -> None:
+        """Gives the asset its type. If its state was made otherwise, it is owed a rebuild."""
+        name = self.type_of(asset)
+        make = self._makes[name]
+        if record.fingerprint == make[0] and record.state_version == make[1]:
             return
         # A record that could not be read has no fingerprint.
-        retyped = record.fingerprint not in ("", self._makes[name][0])
-        record.type = name
-        record.fingerprint, record.state_version = self._makes[name]
+        retyped = record.fingerprint not in ("", make[0])
+        record.type, record.fingerprint, record.state_version = name, *make
         if record.active:
             cause = Cause.CHANGE if retyped else Cause.LOST_STATE
             record.revise(Revision(BEGINNING, cause, live=False, open=False))

@@ -49,7 +49,7 @@ class Intake:
         for asset in [asset for asset in self.waiting if asset not in self._rebuilding]:
             del self.waiting[asset]
             for number, packed in self._past.backlog(asset):
-                part = unpack(packed)
+                part = _opened(asset, packed)
                 if rest := self._take(part, share).get(asset):
                     if len(rest[0]) < len(part.messages):
                         self._keep(asset, number, part, *rest)
@@ -106,3 +106,11 @@ class Intake:
     ) -> None:
         kept = replace(of, messages=part, errors=[], memos=None, continued=continued)
         self._batch.changes.backlog.append((asset, number, pack(kept)))
+
+
+def _opened(asset: str, packed: bytes) -> Delivery:
+    try:
+        return unpack(packed)
+    except (ValueError, TypeError):
+        lost = f"Some messages of {asset!r} were damaged while they waited in the store. Send them again."
+        return Delivery([], 0, topic="backlog", errors=[lost])

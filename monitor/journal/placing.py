@@ -44,7 +44,7 @@ class Placer:
                 record.seq_before_list = record.seq
             if isinstance(message, Event) and message.event == "retire":
                 return self._retire(row_of(message, None, record, delivery), record, delivery)
-            self.catalogue.assign(record, self.catalogue.type_of(asset))
+            self.catalogue.assign(asset, record)
             if record.revision and not record.revision.open:
                 return Verdict.WAITS
             return self._judge(message, record, delivery)
@@ -55,7 +55,7 @@ class Placer:
     def _judge(self, message: Reading | Event, record: Record, delivery: Delivery) -> Verdict:
         timeline = self.catalogue.timelines[record.type]
         row = row_of(message, timeline, record, delivery)
-        named = self._named(row, record)
+        named = self._named(row, record) if duplicates.may_have_come(row, record) else []
         if row.value is None and self._is_busy(row.asset, record):
             # These are judged by the state, or change stored rows.
             by_state = not (row.stated or row.ident or delivery.past)
@@ -152,8 +152,8 @@ class Placer:
         record.plant = delivery.plant or record.plant
         if row.value is not None:
             record.untimed = not row.stated
-        if row.time_as_sent > record.top_time:
-            record.top_time = row.time_as_sent
+        if (sent := row.dated or row.time) > record.top_time:
+            record.top_time = sent
         if row.clock is not None and row.clock > record.top_clock:
             record.top_clock = row.clock
 
@@ -164,7 +164,7 @@ class Placer:
         return duplicates.is_bare(row) and record.seq == record.seq_before_list
 
     def _named(self, row: JournalRow, record: Record) -> list[JournalRow]:
-        if not duplicates.may_have_come(row, record):
+        if duplicates.is_bare(row):
             return []
         found, added = self.past.lookalikes(row), self.batch.added.get(row.asset)
         if added and added[0].seq <= record.seq_before_list:

@@ -43,6 +43,13 @@ def test_an_unreadable_checkpoint_is_passed_over(tmp_path):
         assert desk.send(LIFE[-2])[0]["rul"] == essence(fleet().process(LIFE)[-1])["rul"]
 
 
+def test_a_damaged_part_of_the_backlog_is_reported_and_the_rest_is_used(tmp_path):
+    with closing(Desk(tmp_path, threshold=1e4)) as desk:
+        desk.step([reading(n, n) for n in range(1, 601)])
+        desk.store.sql.execute("UPDATE backlog SET body = x'c1' WHERE number = 1")
+        assert desk.send()[-1]["clock"] == 600 and "of 'a' were damaged" in desk.errors[0]
+
+
 def test_a_state_of_another_version_is_rebuilt_without_a_word(tmp_path, monkeypatch):
     with closing(Desk(tmp_path)) as desk:
         desk.send(LIFE)

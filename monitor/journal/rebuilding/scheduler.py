@@ -60,7 +60,7 @@ class Scheduler:
     def _begin(self, batch: Batch, asset: str) -> None:
         record = batch.edit(asset)
         try:
-            self._catalogue.assign(record, self._catalogue.type_of(asset))
+            self._catalogue.assign(asset, record)
         except InputError:
             # No type takes it now. Its past is kept, and gone through on the day when one does.
             record.revision, record.fingerprint = None, "no type"
@@ -75,9 +75,9 @@ class Scheduler:
         assets = self._past.assets_after(after, _ASSETS_CHECKED)
         for _, asset in assets:
             with suppress(InputError):
-                name, record = self._catalogue.type_of(asset), batch.peek(asset)
-                if record and record.active and not self._catalogue.is_current(record, name):
-                    self._catalogue.assign(batch.edit(asset), name)
+                record = batch.peek(asset)
+                if record and record.active and not self._catalogue.is_current(asset, record):
+                    self._catalogue.assign(asset, batch.edit(asset))
         # Until the end, no edition holds for every asset: not even the old one, should it return.
         if not after or not assets:
             batch.changes.memos["types"] = b"" if assets else self._catalogue.edition

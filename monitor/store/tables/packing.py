@@ -4,11 +4,14 @@ What varies from one decision to the next is its numbers. The rest is three patt
 its id and its reason, which are stored once and named by number.
 """
 
+import io
 import re
 import sqlite3
+import struct
 import zlib
 from binascii import hexlify, unhexlify
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import msgspec
@@ -17,13 +20,13 @@ from msgspec.structs import asdict, fields
 from monitor.fleet.decision import Decision
 
 # Floats and times in MessagePack.
-_BINARY = re.compile(rb"(\xcb.{8}|\xd7\xff.{8}|\xd6\xff.{4})", re.DOTALL)
+_BINARY = re.compile(rb"(?:\xcb|\xd7\xff)(.{8})|\xd6\xff(.{4})", re.DOTALL)
 # In a text's pattern, a 0 stands for any character of a figure. Each of those takes half a byte.
 _OF_FIGURES, _AS_HEX = b"0123456789.,", b"0123456789ab"
 _OF_WORDS = bytes(set(range(256)) - set(_OF_FIGURES))
 _TO_PATTERN = bytes.maketrans(_OF_FIGURES, b"0" * len(_OF_FIGURES))
 _TO_HEX, _FROM_HEX = bytes.maketrans(_OF_FIGURES, _AS_HEX), bytes.maketrans(_AS_HEX, _OF_FIGURES)
-_PATTERNS_KEPT = 5000
+_PATTERNS_KEPT, _LAYOUTS_OF_A_LENGTH = 5000, 8
 _encode, _decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder().decode
 # A key that a decision lacks, being older than the key, is null.
 _Stored: Any = msgspec.defstruct(
@@ -37,24 +40,26 @@ class Packer:
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
         self._ids: dict[bytes, int] = {}
+        # By the length of what they cut: the pattern's id, the cutter, and the parts that it fixes.
+        self._layouts: dict[int, list[tuple[int, struct.Struct, tuple[bytes, ...]]]] = {}
         self._patterns: dict[int, bytes] = {}
 
     def forget(self) -> None:
         """After a rollback, which may have taken patterns with it."""
         self._ids.clear()
+        self._layouts.clear()
 
     def pack(self, asset: str, published: bytes) -> bytes:
         stored = _from_json(published)
         name, reason = stored.id.removeprefix(asset).encode(), stored.reason.encode()
         stored.id = stored.asset = stored.reason = ""
         keys, text = _encode(stored), name + reason
-        binary, figures = _BINARY.split(keys), text.translate(_TO_HEX, _OF_WORDS)
+        figures = text.translate(_TO_HEX, _OF_WORDS)
         return _encode(
             (
-                self._id(_encode(binary[::2])),
+                *self._cut(keys),
                 self._id(name.translate(_TO_PATTERN)),
                 self._id(reason.translate(_TO_PATTERN)),
-                b"".join(binary[1::2]),
                 unhexlify(figures + b"0" * (len(figures) % 2)),
                 _checksum(keys + text),
             )
@@ -63,11 +68,11 @@ class Packer:
     def unpack(self, asset: str, packed: bytes) -> Decision | None:
         """None if it is damaged."""
         try:
-            *ids, binary, halves, checksum = _decode(packed)
-            of_keys, *of_texts = map(self._pattern, ids)
-            keys = _filled(_decode(of_keys), iter(_BINARY.findall(binary)))
+            layout, binary, *of_texts, halves, checksum = _decode(packed)
+            fixed, widths = _decode(self._pattern(layout))
+            keys = _filled(fixed, map(io.BytesIO(binary).read, widths))
             figures = (bytes([one]) for one in hexlify(halves).translate(_FROM_HEX))
-            name, reason = (_filled(pattern.split(b"0"), figures) for pattern in of_texts)
+            name, reason = (_filled(self._pattern(n).split(b"0"), figures) for n in of_texts)
             if checksum != _checksum(keys + name + reason):
                 return None
             own: dict[str, Any] = {
@@ -78,6 +83,20 @@ class Packer:
             return Decision(**asdict(_from_msgpack(keys)) | own)
         except (ValueError, TypeError, AttributeError, LookupError, OverflowError):
             return None
+
+    def _cut(self, keys: bytes) -> tuple[int, bytes]:
+        """The id of the pattern, and the numbers. Most often, a known pattern fits."""
+        for number, cutter, fixed in self._layouts.get(len(keys), ()):
+            parts = cutter.unpack(keys)
+            if parts[::2] == fixed:
+                return number, b"".join(parts[1::2])
+        edges = [at for found in _BINARY.finditer(keys) for at in found.span(found.lastindex or 0)]
+        widths = [end - start for start, end in pairwise([0, *edges, len(keys)])]
+        cutter = struct.Struct("".join(f"{width}s" for width in widths))
+        fixed = cutter.unpack(keys)[::2]
+        new = (self._id(_encode((fixed, widths[1::2]))), cutter, fixed)
+        self._layouts[len(keys)] = [new, *self._layouts.get(len(keys), ())][:_LAYOUTS_OF_A_LENGTH]
+        return self._cut(keys)
 
     def _id(self, body: bytes) -> int:
         number = self._ids.get(body)
