@@ -33,6 +33,9 @@ class Store:
         try:
             self.sql = database.open_to_write(path, durable=not replica)
             migrations.migrate(self.sql, path, still_working)
+            # A statement of many rows keeps an undo log, which would double what is written.
+            # Only now, since a migration's temporary data may be as large as the store.
+            self.sql.execute("PRAGMA temp_store = MEMORY")
         except BaseException:
             self._lock.close()
             raise
