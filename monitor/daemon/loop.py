@@ -152,8 +152,12 @@ class Daemon:
         if self._reloading:
             self._reconfigure()
 
+    @property
+    def _is_reading(self) -> bool:
+        return len(self.link.received) < _MOST_RECEIVED
+
     def _poll(self, timeout: float) -> None:
-        self.link.poll(timeout, self._waker, read=len(self.link.received) < _MOST_RECEIVED)
+        self.link.poll(timeout, self._waker, read=self._is_reading)
         with suppress(BlockingIOError):
             self._waker.recv(4096)
 
@@ -190,6 +194,8 @@ class Daemon:
         """Catches up on the outbox before the next batch, unless the other side is slow."""
         deadline = time.monotonic() + _SEND_SECONDS
         while sum(sink.send() for sink in self.sinks) and time.monotonic() < deadline:
+            if not self._is_reading:
+                break  # No confirmation can come.
             self._poll(0.01)
         self.link.flush()
 
