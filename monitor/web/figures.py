@@ -57,9 +57,9 @@ def _positions(messages: list[Message], advisor: Advisor, now: float) -> list[fl
 
 
 def level_chart(
-    advisor: Advisor, state: AssetState, decision: Decision, rows: list[JournalRow]
+    asset_type: AssetType, state: AssetState, decision: Decision, rows: list[JournalRow]
 ) -> Chart:
-    asset_type, now = advisor.kind, decision.clock
+    advisor, now = Advisor(decision.type, asset_type), decision.clock
     messages = [placed.stamp.message(placed.clock) for placed in arrange(rows, advisor.usage)]
     renewals = [
         i for i, m in enumerate(messages) if isinstance(m, Event) and m.event == "replacement"
@@ -134,8 +134,8 @@ def level_chart(
     return chart
 
 
-def cost_chart(advisor: Advisor, state: AssetState, decision: Decision) -> Chart | None:
-    unit, costs = decision.unit, advisor.costs
+def cost_chart(asset_type: AssetType, state: AssetState, decision: Decision) -> Chart | None:
+    advisor, unit, costs = Advisor(decision.type, asset_type), decision.unit, asset_type.costs
     if not costs.known or not decision.rul.p50:
         return None
     points = [
@@ -170,6 +170,6 @@ def cost_chart(advisor: Advisor, state: AssetState, decision: Decision) -> Chart
         0.0,
         float(min(ends.max(), max(2 * max(when for when, _ in minima), decision.rul.p50))),
     )
-    if advisor.kind.policy.rule == "look-ahead":
+    if asset_type.policy.rule == "look-ahead":
         chart.note = "These curves count no later inspection or PM. The advice does."
     return chart

@@ -10,7 +10,6 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader
 
-from monitor.fleet.advisor import Advisor
 from monitor.fleet.decision import Action
 from monitor.fleet.messages import from_micros
 from monitor.fleet.reasons import percent, units
@@ -149,10 +148,9 @@ class Pages:
             # After a change of type, the state is of no use until it has been worked out again.
             if asset_type and rows and record and holds_for(record, decision.type, asset_type):
                 assert record.state is not None
-                advisor = Advisor(decision.type, asset_type)
                 charts = [
-                    figures.level_chart(advisor, record.state, decision, rows),
-                    figures.cost_chart(advisor, record.state, decision),
+                    figures.level_chart(asset_type, record.state, decision, rows),
+                    figures.cost_chart(asset_type, record.state, decision),
                 ]
             return self.draw(
                 "asset.html",
