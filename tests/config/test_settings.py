@@ -23,7 +23,7 @@ WIENER = {"kind": "wiener", "rate": 1, "sigma": 1}
         ),
         ({}, {"model": WIENER | {"trend": "power"}}, "needs `shape`"),
         ({}, {"sigma": 1}, "belongs in the section `model`"),
-        ({}, {"threshold": None}, "types.pump.threshold: missing"),
+        ({}, {"threshold": None}, "types.pump: `threshold` is missing"),
         ({}, {"threshold": "0,6"}, "without quotes"),
         ({}, {"threshold": float("nan")}, "finite"),
         ({}, {"baseline": None}, "add `baseline`"),

@@ -12,6 +12,7 @@ import monitor
 from monitor.mqtt.embedded import free_port
 from tests.servers import Client, Daemon, Process, program
 from tests.support import ROOT, wait_for
+from tests.traffic import as_replayed
 
 DEPLOY = ROOT / "deploy"
 
@@ -54,7 +55,7 @@ def test_a_sensors_account_cannot_publish_a_decision(own, tmp_path):
         viewer, sensor = (own(Client(port, who, (who, f"{who}!"))) for who in ("viewer", "sensor"))
         sensor.publish("monitor/a/decision", {"id": "forged"})
         sensor.send("a", {"value": 4, "clock": 4})
-        assert [decision["id"] for decision in viewer.decisions(1)] == [
+        assert [decision["id"] for decision in map(as_replayed, viewer.decisions(1))] == [
             "a/1/1"
         ] and not sensor.heard
         broker.kill()

@@ -141,7 +141,7 @@ def to_number(raw: Any, role: str, decimal: Decimal | None = None) -> Any:
     if not isinstance(raw, str):
         return raw
 
-    def settle(digits: str) -> Decimal:
+    def decimal_mark(digits: str) -> Decimal:
         if decimal is None and "," in digits:
             raise InputError(
                 f'"{digits}" may be {digits.replace(",", ".")} or {digits.replace(",", "")}. '
@@ -149,7 +149,7 @@ def to_number(raw: Any, role: str, decimal: Decimal | None = None) -> Any:
             )
         return decimal or "."
 
-    parsed = numbers.parse_number(raw, settle)
+    parsed = numbers.parse_number(raw, decimal_mark)
     if parsed is None:
         raise InputError(
             f"The {role} {raw!r:.60} is neither JSON nor a finite number. Send one like 0.31."
