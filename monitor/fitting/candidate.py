@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from monitor.fitting import scoring
-from monitor.fitting.calibration import UNSEEN
 from monitor.fitting.estimate import Fitted, Form
 from monitor.fitting.history import History
 from monitor.fitting.options import Criterion
@@ -13,10 +12,11 @@ from monitor.fitting.scoring import Cases, Forecasts
 from monitor.wear.base import Array
 from monitor.wear.calibration import Calibration
 
-# Losses this close are a tie, which the likelihood then breaks.
+# Losses this close are a tie.
 TIE = 1.03
 # A gain in log-likelihood of this much a reading comes from skewed steps alone.
 _SMALL_GAIN = 0.015
+_LOSS_WEIGHTS = np.array([0.1, 1.5])
 
 
 @dataclass(eq=False)
@@ -70,21 +70,19 @@ def _by_likelihood_too(rivals: list[Candidate], history: History) -> Candidate:
     """A decision rests on the forecast of the end, and on that of the next reading."""
     penalty = np.log(max(len(history.lives), 8))
 
-    def misfit(rival: Candidate) -> float:
-        fitted, form = rival.fitted, rival.fitted.form
-        each = (0.5 * penalty * fitted.parameters - fitted.log_likelihood) / rival.readings
+    lowest = min(rivals, key=lambda rival: rival.loss)
+
+    def demerit(rival: Candidate) -> float:
+        fitted, form, apart = rival.fitted, rival.fitted.form, rival.losses - lowest.losses
+        misfit = (0.5 * penalty * fitted.parameters - fitted.log_likelihood) / rival.readings
         # Beyond the history, only the level-driven model allows for a change of pace.
-        rigid = form.has_trend and history.unseen > UNSEEN
-        return float(each + _SMALL_GAIN * (form.onset + 2 * rigid))
+        misfit += _SMALL_GAIN * (form.onset + 4 * form.has_trend * history.unseen)
+        # Only a higher loss that is beyond its standard error counts in full.
+        proven = max(apart.mean() - apart.std() / len(apart) ** 0.5, 0.0)
+        worse = np.log1p(np.array([apart.mean(), proven]) / (lowest.loss + 1e-9))
+        return float(misfit + worse @ _LOSS_WEIGHTS)
 
-    best = min(rivals, key=lambda rival: np.log(rival.loss + 1e-9) + misfit(rival) / 2)
-    return min((rival for rival in rivals if _is_tied(rival, best)), key=misfit)
-
-
-def _is_tied(one: Candidate, best: Candidate) -> bool:
-    """Whether the loss is higher by too little to matter, or by less than its standard error."""
-    error = np.std(one.losses - best.losses) / len(one.losses) ** 0.5
-    return bool(one.loss <= max(TIE * best.loss, best.loss + error))
+    return min(rivals, key=demerit)
 
 
 def is_needless(form: Form, tried: list[Candidate]) -> bool:

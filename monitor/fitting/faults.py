@@ -16,6 +16,7 @@ _LARGE, _FEWEST_LARGE = 0.97, 3
 _STEPS_A_BAND, _FEWEST_STEPS = 120, 20
 # What this share of the lives do at their first or last reading is their way, and no slip.
 _HABIT = 0.04
+_DECIMAL = np.array([[10], [0.1], [1], [1]])
 _SHOWN = 3
 
 
@@ -115,7 +116,10 @@ def _slips(lives: list[Life], way: float) -> Array:
             )
 
         rows = np.arange(len(values) - 1)
-        odd = np.flatnonzero(oddness(rows, rows + 1) > 1)
+        # A step that a moved decimal point would explain need be only half as odd.
+        starts, ends = values[:-1] * _DECIMAL, values[1:] * _DECIMAL[::-1]
+        mended = steps.oddness(starts, ends - starts, span).min(axis=0)
+        odd = np.flatnonzero(oddness(rows, rows + 1) > np.where(mended < 1 / _TIMES_LARGE, 0.55, 1))
         # Either end of the step may be wrong. It is the one without which the rest is plausible.
         opens, closes = np.isnan(values[odd - 1]), np.isnan(values[odd + 2])
         without_first = np.where(opens, oddness(odd + 1, odd + 2), oddness(odd - 1, odd + 1))

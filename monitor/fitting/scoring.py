@@ -57,7 +57,7 @@ class Cases:
             if unfinished[column]:
                 steps = _on_the_way(life, first, limit[column])
             steps = np.append(steps, late[0] if late.size else before.sum() - 1)
-            rows[:, column] = np.where(steps >= max(first, 1), steps, -1)
+            rows[:, column] = np.where((steps >= max(first, 1)) & before[steps], steps, -1)
             ages[:, column] = life.ages[steps]
         return Cases(limit, end, rows, ages, unfinished)
 
@@ -95,7 +95,7 @@ def _target(life: Life, history: History) -> tuple[float, float] | None:
     if end is not None:
         return (history.limit, end) if end > life.ages[0] else None
     stretch = life.only(slice(int(np.flatnonzero(life.pms).max(initial=-1)) + 1, None))
-    if len(stretch.ages) < 3:
+    if len(stretch.ages) < 3 or not np.ptp(stretch.ages):
         return None
     # The rise is judged without the last reading, which would else be chosen for its error.
     rise = np.median(stretch.values[-4:-1]) - stretch.values[0]
