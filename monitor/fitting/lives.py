@@ -65,7 +65,9 @@ class Life:
         if len(self.ages) <= most:
             return self
         keep = np.convolve(self.pms, np.ones(3), "same") > 0
-        keep[np.linspace(0, len(keep) - 1, most).round().astype(int)] = True
+        # By age and on a ladder of steps, so that one reading more or less moves no other.
+        step = 2 ** (np.ceil(4 * np.log2(np.ptp(self.ages) / (most - 1) + 1e-100)) / 4)
+        keep[np.unique(self.ages // step, return_index=True)[1]] = keep[-1] = True
         return self.only(keep)
 
     def crossing(self, limit: float) -> tuple[int, float] | None:

@@ -14,7 +14,8 @@ from monitor.wear.process import Process
 CHANCES = np.array([0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95])
 PUBLISHED = [0, 3, 6]
 MOMENTS = np.array([0.2, 0.35, 0.5, 0.65, 0.8, 0.92])
-MARKS = np.array([0.08, 0.18, 0.3, 0.45, 0.6, 0.75])
+# An unfinished life is forecast at these shares of a usual life, and of the way that it went.
+_EARLY, _MARKS = np.array([0.2, 0.4]), np.array([0.15, 0.35, 0.55, 0.75])
 # Nguyen, Fouladirad and Grall (2018) forecast at 70 % of the threshold, and ask for 1 % of the life.
 PAC_LEVEL, PAC_TOLERANCE = 0.7, 0.01
 _LEAST_RISE = 0.2
@@ -40,6 +41,7 @@ class Cases:
         limit, end = np.full(count, history.limit), np.full(count, np.nan)
         rows, ages = np.full((len(MOMENTS) + 1, count), -1), np.zeros((len(MOMENTS) + 1, count))
         unfinished = np.array([history.end_of(life) is None for life in history.lives])
+        usual = float(np.median([life.ages[-1] for life in history.lives]))
         for column, life in enumerate(history.lives):
             target = _target(life, history)
             if target is None:
@@ -55,7 +57,7 @@ class Cases:
             )
             steps = np.searchsorted(life.ages, moments, "right") - 1
             if unfinished[column]:
-                steps = _on_the_way(life, first, limit[column])
+                steps = _on_the_way(life, first, limit[column], usual)
             steps = np.append(steps, late[0] if late.size else before.sum() - 1)
             rows[:, column] = np.where((steps >= max(first, 1)) & before[steps], steps, -1)
             ages[:, column] = life.ages[steps]
@@ -78,14 +80,15 @@ class Cases:
         )
 
 
-def _on_the_way(life: Life, first: int, limit: float) -> Array:
-    """The steps at which the level passed each mark on its way to the limit, or -1.
+def _on_the_way(life: Life, first: int, limit: float, usual: float) -> Array:
+    """The steps at fixed early ages, then those at which the level passed each mark, or -1.
 
     The plant chose when this life ended, so a share of its length would be no fair moment.
     """
     reached = np.fmax.accumulate(np.nan_to_num(life.values[first:], nan=-np.inf))
     start = life.values[first + life.pms[first]]
-    steps = first + np.searchsorted(reached, start + MARKS * (limit - start))
+    steps = first + np.searchsorted(reached, start + _MARKS * (limit - start))
+    steps = np.append(np.searchsorted(life.ages, _EARLY * usual), steps)
     return np.where(steps < len(life.ages) - 1, steps, -1)
 
 

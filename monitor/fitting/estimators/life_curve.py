@@ -31,6 +31,8 @@ _USUAL = {
     "future_sd": 0.07,
 }
 _TRIALS, _GENERATIONS, _PARENTS = 16, 16, 5
+# A setting that lowers the loss by less than this share is hardly preferred.
+_LEAST_GAIN = 0.01
 _MOST_LIVES, _MOST_STEPS = 100, 80
 
 
@@ -227,13 +229,16 @@ class _Tuner:
         owners = np.concatenate([np.full(len(part.end), number) for number, _, part in parts])
         tried, scores = np.empty((0, size)), np.empty((0, len(owners)))
 
-        def best(lives: Array, count: int) -> Array:
+        def merits(lives: Array) -> Array:
+            """Weights that favour the few best tries. Ranks would jump with any small change."""
             # With few lives, a setting must earn its distance from the usual.
             cost = (
                 np.log(scores[:, lives].mean(axis=1) + 1e-9)
                 + 0.04 * (tried**2).sum(axis=1) / lives.sum()
             )
-            return np.asarray(tried[np.argsort(cost)[:count]])
+            behind = cost - cost.min()
+            weight = np.exp(-behind / (np.sort(behind)[:_PARENTS].mean() + _LEAST_GAIN))
+            return np.asarray(weight / weight.sum())
 
         for _ in range(_GENERATIONS):
             draws = random.standard_normal((_TRIALS // 2, size))
@@ -243,11 +248,11 @@ class _Tuner:
                 for number, steps, part in parts
             ]
             tried, scores = np.vstack([tried, points]), np.vstack([scores, np.hstack(found)])
-            parents = best(owners >= 0, _PARENTS)
-            spread = np.sqrt(0.6 * spread**2 + 0.4 * ((parents - mean) ** 2).mean(axis=0))
-            mean = parents.mean(axis=0)
+            weight = merits(owners >= 0)
+            spread = np.sqrt(0.6 * spread**2 + 0.4 * weight @ (tried - mean) ** 2)
+            mean = weight @ tried
         held_out = [
-            best(owners != n if (owners != n).any() else owners >= 0, _PARENTS).mean(axis=0)
+            merits(owners != n if (owners != n).any() else owners >= 0) @ tried
             for n in range(len(self.folds))
         ]
         return mean, held_out
