@@ -49,8 +49,7 @@ class Partition:
     def step(self) -> None:
         if pipeline := self.pipeline:
             self.pipeline = None
-            if pipeline.busy:
-                pipeline.step([])
+            pipeline.step([])
             self._retention.step(round(time.time() * 1e6), [])
             self.pipeline = pipeline
 

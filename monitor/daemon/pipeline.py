@@ -46,6 +46,8 @@ class Pipeline:
 
     def step(self, deliveries: list[Delivery]) -> Outcomes:
         journal, engine = self._journal, self._engine
+        if not deliveries and not journal.busy:
+            return []
         try:
             batch = journal.place(deliveries)
             points, states = engine.follow(batch.messages, batch.states)

@@ -38,19 +38,17 @@ class Journal:
         """Forgets the work in hand. All that is owed is in the store, and is taken up again."""
         self._rebuilds = Scheduler(self.catalogue, self._past)
         self._sliced: list[Rebuild] = []
-        self._waiting = True
 
     @property
     def busy(self) -> bool:
         """Whether a step has work to do even with no new delivery."""
-        return self._waiting or self._rebuilds.busy
+        return self._rebuilds.busy or self._past.is_anything_waiting()
 
     def place(self, deliveries: list[Delivery]) -> Batch:
         """Files each message, and lines up the new ones and a slice of each changed past."""
         batch = Batch(self._past)
         intake = Intake(Placer(batch, self.catalogue, self._max_assets), self._rebuilds.running)
         intake.take(deliveries)
-        self._waiting = bool(intake.waiting)
         self._sliced = self._rebuilds.advance(batch, intake.waiting)
         return batch
 

@@ -34,6 +34,8 @@ class Past(Protocol):
 
     def checkpoint_before(self, asset: str, key: Key) -> Checkpoint | None: ...
 
+    def is_anything_waiting(self) -> bool: ...
+
     def waiting(self) -> dict[str, int]:
         """The assets in the backlog, the longest there first, each with its last number."""
 

@@ -124,6 +124,9 @@ class StoredPast:
         stored = self._sql.execute(query, (asset, *key))
         return next(filter(None, (unseal(body, CHECKPOINT) for (body,) in stored)), None)
 
+    def is_anything_waiting(self) -> bool:
+        return bool(self._one("SELECT 1 FROM backlog LIMIT 1"))
+
     def waiting(self) -> dict[str, int]:
         query = "SELECT asset, max(number) FROM backlog GROUP BY asset ORDER BY min(number)"
         return dict(self._sql.execute(query))

@@ -16,7 +16,7 @@ from monitor.store.tables.outbox import Cursor, Entry, Feed
 from monitor.store.tables.overview import Overview
 from monitor.store.tables.packing import Packer
 
-_MOST_UNINDEXED = 20_000
+_MOST_UNINDEXED, _UNINDEXED_WHEN_IDLE = 20_000, 1000
 
 
 class Store:
@@ -165,8 +165,9 @@ class Store:
 
     def use_idle_time(self) -> None:
         """Does now what a late message would otherwise wait for."""
-        with self.transaction() as sql:
-            meters.catch_up(sql)
+        if meters.rows_behind(self.sql) > _UNINDEXED_WHEN_IDLE:
+            with self.transaction() as sql:
+                meters.catch_up(sql)
 
     def place(self, name: str) -> int:
         return int(self.past.memo(f"cursor/{name}") or 0)

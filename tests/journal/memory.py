@@ -72,6 +72,9 @@ class MemoryStore:
         before = (c for c in self.checkpoints[asset].values() if c.cut < key)
         return max(before, key=lambda checkpoint: checkpoint.number, default=None)
 
+    def is_anything_waiting(self):
+        return bool(self.waiting())
+
     def waiting(self):
         return {asset: max(parts) for asset, parts in self.parts.items() if parts}
 

@@ -69,6 +69,24 @@ def test_a_decision_takes_at_most_250_bytes(desk):
     assert (before - in_use(desk.store)) / 4000 <= 250
 
 
+@pytest.mark.parametrize("timed", [True, False])
+def test_no_query_for_a_late_message_grows_with_the_history(tmp_path, timed):
+    def instructions(rows):
+        with closing(Desk(tmp_path / str(rows), threshold=1e5)) as desk:
+            desk.now, counted = hour(rows + 9), []
+
+            def at(n):
+                return reading(n, n, time=hour(n) if timed else None)
+
+            desk.send([*map(at, range(1, rows)), at(rows + 2)], past=True)
+            desk.store.use_idle_time()
+            desk.store.sql.set_progress_handler(lambda: counted.append(1), 1)
+            desk.send(at(rows + 4), at(rows + 3), event(rows + 3, "withdraw"))
+            return len(counted)
+
+    assert instructions(16 * 200) < 1.5 * instructions(16 * 10)
+
+
 def lives(desk, first, count):
     for life in range(first, first + count):
         began = 50 * life

@@ -21,8 +21,10 @@ def rows_behind(sql: sqlite3.Connection) -> int:
 def catch_up(sql: sqlite3.Connection) -> None:
     """Within a transaction."""
     if rows_behind(sql):
+        # To save the sorting, SQLite would otherwise read the whole journal by asset.
         sql.execute(
-            "INSERT OR FAIL INTO meters SELECT asset, clock, coalesce(value, ?), id FROM journal "
+            "INSERT OR FAIL INTO meters "
+            "SELECT asset, clock, coalesce(value, ?), id FROM journal NOT INDEXED "
             f"WHERE id > {_FILLED} AND clock IS NOT NULL AND NOT {IS_CONDENSED} ORDER BY asset, clock",
             (_NO_VALUE,),
         )
