@@ -74,11 +74,10 @@ def fit(
     >>> round(found.type["model"]["rate"], 1)
     1.0
     """
-    from monitor.fitting.fit import check, cut_into_lives, fit_type
-    from monitor.fitting.selection import Wishes
+    from monitor.fitting.fit import cut_into_lives, fit_type
+    from monitor.fitting.options import FitOptions
 
-    wishes = Wishes(model, trend, effect, noise, pooled, criterion)  # type: ignore[arg-type]
-    check(wishes)
+    asked_for = FitOptions(model, trend, effect, noise, pooled, criterion)  # type: ignore[arg-type]
     name, given, usage = (type, {}, None) if config is None else _kept(config, type)
     asked = {"threshold": threshold, "baseline": baseline, "unit": unit, "assets": assets}
     given |= {key: value for key, value in asked.items() if value is not None}
@@ -95,7 +94,7 @@ def fit(
         log.warning("Fitting the %d of %d assets that the type takes.", len(taken), len(names))
         messages = [message for message in messages if message.asset in taken]
     lives, clock, notes = cut_into_lives(messages, given.get("unit"), usage)
-    result = fit_type(lives, given | clock, wishes, name, progress)
+    result = fit_type(lives, given | clock, asked_for, name, progress)
     result.warnings.extend(notes)
     return result
 

@@ -8,7 +8,7 @@ import pytest
 import monitor
 from tests.support import write_config
 
-PUBLIC = {name: getattr(monitor, name) for name in monitor.__all__ if name != "Decision"}
+PUBLIC = {name: getattr(monitor, name) for name in monitor.__all__}
 PUBLIC |= {"monitor": monitor, "Fleet.process": monitor.Fleet.process}
 
 

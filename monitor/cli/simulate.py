@@ -43,22 +43,22 @@ def simulate(
     Example: monitor simulate --config monitor.toml --lives 30 --output lives.csv
     """
     from monitor.inputs.files.tidy import write_tidy
+    from monitor.mqtt.sender import send
     from monitor.planning import simulation
-    from monitor.service.sender import send
 
     results.check_writable(config, output)
     settings = load_config(config)
-    name, kind = chosen_type(settings, type)
+    name, asset_type = chosen_type(settings, type)
     messages, start = (
-        simulation.simulate(name, kind, lives, seed, pm_every, obey),
+        simulation.simulate(name, asset_type, lives, seed, pm_every, obey),
         simulation.FIRST_DAY,
     )
-    if publish and kind.clock == "calendar":
+    if publish and asset_type.clock == "calendar":
         # The daemon refuses times ahead of its own, so the last life ends now.
         start = datetime.now(UTC) - timedelta(
-            seconds=SECONDS[kind.unit] * (messages[-1].clock or 0.0)
+            seconds=SECONDS[asset_type.unit] * (messages[-1].clock or 0.0)
         )
-    messages = simulation.dated(messages, kind, start)
+    messages = simulation.dated(messages, asset_type, start)
     if publish:
         send(settings.mqtt, messages, pace)
         remark([f"Published {len(messages)} messages."])

@@ -63,5 +63,5 @@ class Fitted:
         return 2 * self.parameters - 2 * self.log_likelihood
 
     def process(self, history: History, calibration: Calibration | None = None) -> Process:
-        kind = HarmfulProcess if self.form.effect == HARMFUL else Process
-        return kind(self.model, self.effect, history.end, calibration)
+        process = HarmfulProcess if self.form.effect == HARMFUL else Process
+        return process(self.model, self.effect, history.end, calibration)

@@ -68,10 +68,10 @@ def cut_into_lives(
     return lives, {"clock": "usage" if usage else "calendar", "unit": unit or "h"}, notes
 
 
-def settled_keys(kind: AssetType) -> set[str]:
+def settled_keys(asset_type: AssetType) -> set[str]:
     """The keys of a type that go into a new fit as `given`. A threshold with a spread was learnt."""
     keys = {"costs", "schedule", "maintenance", "readings", "visit_window", "unit", "valid_range"}
-    return keys | {"hazard"} | ({"threshold"} if kind.level_can_fail else set())
+    return keys | {"hazard"} | ({"threshold"} if asset_type.level_can_fail else set())
 
 
 def fit_type(
@@ -242,6 +242,3 @@ def _rounded(value: Any, digits: int = 7) -> Any:
     if isinstance(value, tuple):
         return [_rounded(inner, 5 if len(value) > 20 else digits) for inner in value]
     return float(f"{value:.{digits}g}") if isinstance(value, float) else value
-
-
-check = FitOptions.__post_init__

@@ -126,28 +126,28 @@ def fit_wiener(steps: Increments, trend: TrendName) -> tuple[Wiener, float]:
 
 
 def fit_pooled(
-    kind: type[TrendModel], steps: Increments, trend: TrendName
+    family: type[TrendModel], steps: Increments, trend: TrendName
 ) -> tuple[TrendModel, float]:
     """The model and its log-likelihood. A monotone one needs steps that all rise."""
-    if kind is Wiener:
+    if family is Wiener:
         return fit_wiener(steps, trend)
     named, dispersion, fit = _normal(steps, trend, with_drift=True)
-    if kind is not ProportionalWiener:
-        assert issubclass(kind, Monotone)
+    if family is not ProportionalWiener:
+        assert issubclass(family, Monotone)
         bend = named.get("shape", 1.0) * (steps.oldest if trend == "exponential" else 1.0)
-        named, dispersion, fit = _monotone(kind, steps, trend, bend, dispersion)
-    return kind.model_validate(named | {"trend": trend, "dispersion": dispersion}), fit
+        named, dispersion, fit = _monotone(family, steps, trend, bend, dispersion)
+    return family.model_validate(named | {"trend": trend, "dispersion": dispersion}), fit
 
 
 def _monotone(
-    kind: type[Monotone], steps: Increments, trend: TrendName, bend: float, dispersion: float
+    family: type[Monotone], steps: Increments, trend: TrendName, bend: float, dispersion: float
 ) -> tuple[dict[str, float], float, float]:
     def profile(logs: Array) -> tuple[float, float]:
         """For both laws, the best mean wear is the one that adds up to the observed."""
         gain = _unit_gain(steps, trend, float(np.exp(logs[-1])))
         total, scale = float(steps.rise.sum() / gain.sum()), np.exp(logs[0])
         return total, float(
-            kind.log_pdf(steps.rise / scale, total * gain / scale).sum() - len(gain) * logs[0]
+            family.log_pdf(steps.rise / scale, total * gain / scale).sum() - len(gain) * logs[0]
         )
 
     near = np.log(dispersion)

@@ -41,7 +41,7 @@ class Steps:
         self.lanes = max(lane for _, lane in places) + 1
         shape = max(first + n for (first, _), n in zip(places, lengths, strict=True)), self.lanes
         self.ages, self.wear = np.zeros((2, *shape))
-        self.kinds, owners, self.begins = (
+        self.roles, owners, self.begins = (
             np.zeros(shape, int),
             np.zeros(shape, int),
             np.zeros(shape, bool),
@@ -49,22 +49,22 @@ class Steps:
         for number in sorted(range(len(places)), key=places.__getitem__):
             life, (first, lane) = history.lives[number], places[number]
             rows, pms = slice(first, first + len(life.ages)), life.pms
-            kinds = np.where(pms, _PM, _READING)
-            kinds[1:][pms[:-1] & ~pms[1:] & (np.diff(life.ages) <= history.visit)] = _AFTER_PM
-            if kinds[0] == _READING and life.ages[0] == 0:
-                kinds[0] = _NEW
+            roles = np.where(pms, _PM, _READING)
+            roles[1:][pms[:-1] & ~pms[1:] & (np.diff(life.ages) <= history.visit)] = _AFTER_PM
+            if roles[0] == _READING and life.ages[0] == 0:
+                roles[0] = _NEW
             self.ages[rows, lane], self.ages[rows.stop :, lane] = life.ages, life.ages[-1]
-            self.wear[rows, lane], self.kinds[rows, lane] = np.nan_to_num(life.values), kinds
+            self.wear[rows, lane], self.roles[rows, lane] = np.nan_to_num(life.values), roles
             owners[rows, lane], self.begins[first, lane] = number, True
-        self._scored = np.isin(self.kinds, (_READING, _AFTER_PM))
+        self._scored = np.isin(self.roles, (_READING, _AFTER_PM))
         self.life_of_reading = owners[self._scored]
 
     def times(self, copies: int) -> "Steps":
         """The same, standing that many times side by side."""
         wide = copy(self)
         wide.copies = copies
-        wide.ages, wide.wear, wide.kinds, wide.begins = (
-            np.tile(part, copies) for part in (self.ages, self.wear, self.kinds, self.begins)
+        wide.ages, wide.wear, wide.roles, wide.begins = (
+            np.tile(part, copies) for part in (self.ages, self.wear, self.roles, self.begins)
         )
         return wide
 
@@ -73,7 +73,7 @@ class Steps:
         return table.reshape(len(table), -1, self.lanes).swapaxes(0, 1)[:, self._scored]
 
     def _start(self, process: Process, step: int) -> Array:
-        history, new = self.history, self.kinds[step] == _NEW
+        history, new = self.history, self.roles[step] == _NEW
         level = np.where(new, self.wear[step], history.baseline)
         variance = np.where(new, process.model.error_variance(level), history.baseline_sd**2)
         return process.anchor(process.start(level, variance), np.minimum(level, history.baseline))
@@ -100,13 +100,13 @@ class Steps:
         )
         run = Run(densities, innovations, surprises, shifts, harms, kept_beliefs, traced)
         removes = process.effect is not None and process.effect.effect != "rate" and not live
-        for step, (age, wear, kind) in enumerate(
-            zip(self.ages, self.wear, self.kinds, strict=True)
+        for step, (age, wear, role) in enumerate(
+            zip(self.ages, self.wear, self.roles, strict=True)
         ):
             if step and (begins := self.begins[step]).any():
                 belief, then = np.where(begins, self._start(process, step), belief), then * ~begins
             span = age - then
-            read, shifted, pm = kind == _READING, kind == _AFTER_PM, kind == _PM
+            read, shifted, pm = role == _READING, role == _AFTER_PM, role == _PM
             if normal:
                 update = process.update(belief, then, span, wear)
                 log_density = update.normal_log_density()

@@ -228,6 +228,3 @@ class Selection:
         )
         readings = len(Steps(history).life_of_reading)
         return Candidate(fitted, cases, readings, forecasts if self._judged else None)
-
-
-Wishes = FitOptions

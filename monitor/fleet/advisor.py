@@ -50,20 +50,26 @@ class _Figures(Struct, gc=False):
 
 
 class Advisor:
-    def __init__(self, name: str, kind: AssetType) -> None:
-        self.name, self.kind, self.terms = name, kind, kind.terms()
-        self.process, self.costs, self.rule = self.terms.process, kind.costs, kind.policy
-        self.usage = kind.clock == "usage"
-        self.scale = 1.0 if self.usage else SECONDS[kind.unit]
-        self.sign, self.unit = kind.sign, kind.unit
-        effect = kind.maintenance
-        weighed = effect is not None and (kind.costs.known or kind.policy.rule == "threshold")
+    def __init__(self, name: str, asset_type: AssetType) -> None:
+        self.name, self.asset_type, self.terms = name, asset_type, asset_type.terms()
+        self.process, self.costs, self.rule = (
+            self.terms.process,
+            asset_type.costs,
+            asset_type.policy,
+        )
+        self.usage = asset_type.clock == "usage"
+        self.scale = 1.0 if self.usage else SECONDS[asset_type.unit]
+        self.sign, self.unit = asset_type.sign, asset_type.unit
+        effect = asset_type.maintenance
+        weighed = effect is not None and (
+            asset_type.costs.known or asset_type.policy.rule == "threshold"
+        )
         self.most_pms = (inf if effect.max is None else effect.max) if effect and weighed else 0
         self.as_costed = self.process
         if effect and effect.factor_var and not self.process.plug_in:
             exact = effect.model_copy(update={"factor_var": 0.0})
-            self.as_costed = kind.model_copy(update={"maintenance": exact}).process()
-        self.extrapolated = kind.calibration.seen_level is not None
+            self.as_costed = asset_type.model_copy(update={"maintenance": exact}).process()
+        self.extrapolated = asset_type.calibration.seen_level is not None
 
     def decide(self, points: list[DecisionPoint]) -> list[Decision]:
         decisions = []
@@ -74,7 +80,7 @@ class Advisor:
         return decisions
 
     def situation(self, points: list[DecisionPoint], belief: Array, level: Array) -> Situation:
-        every, costs, most_pms = self.kind.inspect_every, self.costs, self.most_pms
+        every, costs, most_pms = self.asset_type.inspect_every, self.costs, self.most_pms
         ages, paid, pms, new_levels, usual, maintainable = [], [], [], [], [], []
         for index, point in enumerate(points):
             state, age = point.state, point.age
@@ -214,14 +220,14 @@ class Advisor:
             decision.rate, decision.wear_rate = Rate(None, None), None
         if state.failed:
             _without_forecast(decision, "failed", 0.0, 1.0)
-            decision.reason = reasons.failed(decision, self.kind)
+            decision.reason = reasons.failed(decision, self.asset_type)
         elif learning:
             _without_forecast(decision, "none", None, None)
             decision.reason = reasons.LEARNING
         else:
             if self.extrapolated:
                 flags.append("extrapolated")
-            decision.reason = reasons.advice(decision, found.ground, self.kind)
+            decision.reason = reasons.advice(decision, found.ground, self.asset_type)
             if found.myopic_maintain != maintain or (
                 not maintain and (found.myopic_replace_in <= notice) != due
             ):

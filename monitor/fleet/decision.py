@@ -33,7 +33,13 @@ class Rate(Struct, gc=False):
 
 
 class Decision(Struct, gc=False):
-    """What to do about one asset. Durations and rates are in `unit`."""
+    """What to do about one asset. Durations and rates are in `unit`.
+
+    >>> fleet = monitor.Fleet(monitor.load_config("monitor.toml"))
+    >>> [decision] = fleet.process([monitor.Reading(asset="pump-1", value=4, clock=4)])
+    >>> decision.rul.p05 < decision.rul.p50 < decision.rul.p95
+    True
+    """
 
     schema: int
     id: str
@@ -60,5 +66,10 @@ class Decision(Struct, gc=False):
     saving: float | None = None
 
     def to_json(self) -> str:
-        """The decision as the daemon publishes it."""
+        """The decision as the daemon publishes it.
+
+        >>> fleet = monitor.Fleet(monitor.load_config("monitor.toml"))
+        >>> fleet.process([monitor.Reading(asset="pump-1", value=4, clock=4)])[0].to_json()[:29]
+        '{"schema":1,"id":"pump-1/1/1"'
+        """
         return msgspec.json.encode(self).decode()

@@ -37,19 +37,21 @@ def percent(chance: float) -> str:
     return "under 0.1 %" if chance < 0.001 else f"{100 * chance:.{1 if chance < 0.1 else 0}f} %"
 
 
-def failed(decision: Decision, kind: AssetType) -> str:
+def failed(decision: Decision, asset_type: AssetType) -> str:
     cause = "a failure was reported"
-    if decision.trigger != "failure" and kind.level_can_fail:
-        past = kind.sign * (decision.level or 0.0) >= kind.sign * kind.failure_level
+    if decision.trigger != "failure" and asset_type.level_can_fail:
+        past = (
+            asset_type.sign * (decision.level or 0.0) >= asset_type.sign * asset_type.failure_level
+        )
         cause = (
-            f"it has reached the threshold of {kind.failure_level:g}"
+            f"it has reached the threshold of {asset_type.failure_level:g}"
             if past
             else "it failed earlier"
         )
     return f"Failed: {cause}. Repair or replace it, then report that."
 
 
-def advice(decision: Decision, ground: float, kind: AssetType) -> str:
+def advice(decision: Decision, ground: float, asset_type: AssetType) -> str:
     unit, action, when = (
         _ONE.get(decision.unit, decision.unit),
         decision.action,
@@ -71,7 +73,7 @@ def advice(decision: Decision, ground: float, kind: AssetType) -> str:
     else:
         text = f"R{plan[1:]}" if action == "replace" else f"No work is due. As it stands, {plan}"
     if ground == Ground.RISK:
-        limit = percent(kind.policy.max_risk or DEFAULT_MAX_RISK)
+        limit = percent(asset_type.policy.max_risk or DEFAULT_MAX_RISK)
         return f"{text}: by then the chance of failure reaches the limit of {limit}."
     if ground == Ground.LOOK_AHEAD:
         return f"{text}: {_saved(decision)}."

@@ -16,15 +16,17 @@ _LEAST_JUMP, _LEAST_JUMP_IN_VISIT, _LEAST_JUMP_LEARNING = 0.03, 0.1, 0.25
 
 
 class Tracker:
-    def __init__(self, kind: AssetType, process: Process) -> None:
+    def __init__(self, asset_type: AssetType, process: Process) -> None:
         self.process = process
-        self.sign, self.limit = kind.sign, process.limit
-        self.baseline = None if kind.baseline is None else kind.sign * kind.baseline
-        self.baseline_var = kind.baseline_sd**2
-        self.level_can_fail = kind.level_can_fail
-        self.stream = kind.readings == "stream"
-        low, high = sorted(self.sign * end for end in kind.valid_range or (-inf, inf))
-        self.absurd_fall = kind.absurd_fall
+        self.sign, self.limit = asset_type.sign, process.limit
+        self.baseline = (
+            None if asset_type.baseline is None else asset_type.sign * asset_type.baseline
+        )
+        self.baseline_var = asset_type.baseline_sd**2
+        self.level_can_fail = asset_type.level_can_fail
+        self.stream = asset_type.readings == "stream"
+        low, high = sorted(self.sign * end for end in asset_type.valid_range or (-inf, inf))
+        self.absurd_fall = asset_type.absurd_fall
         self.lowest, self.highest = max(low, (self.baseline or 0.0) - self.absurd_fall), high
 
     def track(self, points: list[DecisionPoint]) -> None:

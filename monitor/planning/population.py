@@ -13,39 +13,43 @@ _STEPS = 12
 _NEVER = 1e100
 
 
-def new_level(kind: AssetType) -> float:
+def new_level(asset_type: AssetType) -> float:
     """As wear. Without a baseline, a rising level is taken to start at zero."""
-    if kind.baseline is None and kind.sign * kind.failure_level <= 0:
+    if asset_type.baseline is None and asset_type.sign * asset_type.failure_level <= 0:
         raise InputError("A simulation must know the level when new. Add `baseline` to the type.")
-    return kind.sign * (kind.baseline or 0.0)
+    return asset_type.sign * (asset_type.baseline or 0.0)
 
 
-def typical_life(kind: AssetType) -> float:
+def typical_life(asset_type: AssetType) -> float:
     """The median life of a unit that gets no PM."""
-    kind.model.draw_units(np.random.default_rng(0), 1)
-    process, zero = kind.process(), np.zeros(1)
-    life = process.remaining_life(process.start(zero + new_level(kind), zero), zero)
+    asset_type.model.draw_units(np.random.default_rng(0), 1)
+    process, zero = asset_type.process(), np.zeros(1)
+    life = process.remaining_life(process.start(zero + new_level(asset_type), zero), zero)
     return float(life.quantile(0.5)[0])
 
 
 class Population:
     """The methods take the indices of the units that they act on."""
 
-    def __init__(self, kind: AssetType, count: int, random: Generator) -> None:
-        self.kind, self.random, self.hazard = kind, random, kind.process().end.hazard
+    def __init__(self, asset_type: AssetType, count: int, random: Generator) -> None:
+        self.asset_type, self.random, self.hazard = (
+            asset_type,
+            random,
+            asset_type.process().end.hazard,
+        )
         self.age, self.wear, self.anchor, self.limit, self.failed_at = np.zeros((5, count))
         self.units = Units(np.ones(count), np.ones(count))
         self.pms = np.zeros(count, int)
         self.renew(np.arange(count))
 
     def renew(self, rows: Array) -> None:
-        kind, random, count = self.kind, self.random, len(rows)
-        self.units.pace[rows], self.units.scale[rows] = kind.model.draw_units(random, count)
+        asset_type, random, count = self.asset_type, self.random, len(rows)
+        self.units.pace[rows], self.units.scale[rows] = asset_type.model.draw_units(random, count)
         self.age[rows], self.pms[rows], self.failed_at[rows] = 0.0, 0, np.inf
-        self.wear[rows] = random.normal(new_level(kind), kind.baseline_sd, count)
-        self.anchor[rows] = np.minimum(self.wear[rows], new_level(kind))
-        limit = _NEVER if kind.threshold is None else kind.sign * kind.threshold
-        self.limit[rows] = random.normal(limit, kind.threshold_sd, count)
+        self.wear[rows] = random.normal(new_level(asset_type), asset_type.baseline_sd, count)
+        self.anchor[rows] = np.minimum(self.wear[rows], new_level(asset_type))
+        limit = _NEVER if asset_type.threshold is None else asset_type.sign * asset_type.threshold
+        self.limit[rows] = random.normal(limit, asset_type.threshold_sd, count)
 
     def run(
         self, rows: Array, span: Array, stop_at_failure: bool = True, steps: int = _STEPS
@@ -58,7 +62,7 @@ class Population:
                 rows, step = rows[running], step[running]
             age, units = self.age[rows], Units(self.units.pace[rows], self.units.scale[rows])
             wear = self.wear[rows]
-            gained, variance = self.kind.model.draw_wear(self.random, units, wear, age, step)
+            gained, variance = self.asset_type.model.draw_wear(self.random, units, wear, age, step)
             self.units.pace[rows] = units.pace
             before = np.maximum(self.limit[rows] - self.wear[rows], 0.0)
             after = np.maximum(before - gained, 0.0)
@@ -78,11 +82,11 @@ class Population:
                 self.failed_at[rows] = np.minimum(self.failed_at[rows], struck)
 
     def read(self, rows: Array) -> Array:
-        error = np.sqrt(self.kind.model.error_variance(self.wear[rows]))
-        return self.kind.sign * self.random.normal(self.wear[rows], error)
+        error = np.sqrt(self.asset_type.model.error_variance(self.wear[rows]))
+        return self.asset_type.sign * self.random.normal(self.wear[rows], error)
 
     def maintain(self, rows: Array) -> None:
-        effect = self.kind.maintenance
+        effect = self.asset_type.maintenance
         assert effect is not None
         factor, kept = effect.draw(self.random, len(rows))
         self.units.pace[rows] *= factor

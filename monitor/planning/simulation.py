@@ -19,49 +19,53 @@ FIRST_DAY = datetime(2020, 1, 1, tzinfo=UTC)
 
 def simulate(
     name: str,
-    kind: AssetType,
+    asset_type: AssetType,
     lives: int,
     seed: int,
     pm_every: int | None = None,
     obey: bool = False,
 ) -> list[Reading | Event]:
     """In order of age, which is under `clock`. Each life is an asset that the type's globs take."""
-    if lives * typical_life(kind) / plan_interval(kind) > _MOST_ROWS:
+    if lives * typical_life(asset_type) / plan_interval(asset_type) > _MOST_ROWS:
         raise InputError(
             f"That is over {_MOST_ROWS:,} readings. Ask for fewer --lives, or raise `inspect_every`."
         )
-    if pm_every and kind.maintenance is None:
+    if pm_every and asset_type.maintenance is None:
         raise InputError("--pm-every needs a `maintenance` section that says what a PM does.")
     messages: list[Reading | Event] = []
     if obey:
-        ClosedLoop(kind, lives, seed, messages.extend).run()
+        ClosedLoop(asset_type, lives, seed, messages.extend).run()
     else:
-        messages = _to_failure(kind, lives, seed, pm_every)
-    names = _names(name, kind, lives)
+        messages = _to_failure(asset_type, lives, seed, pm_every)
+    names = _names(name, asset_type, lives)
     messages.sort(key=lambda message: message.clock or 0.0)
     return [replace(m, asset=names[int(m.asset)], clock=float(f"{m.clock:.10g}")) for m in messages]
 
 
 def dated(
-    messages: list[Reading | Event], kind: AssetType, start: datetime
+    messages: list[Reading | Event], asset_type: AssetType, start: datetime
 ) -> list[Reading | Event]:
     """For a calendar clock, the ages become times."""
-    if kind.clock == "usage":
+    if asset_type.clock == "usage":
         return messages
-    unit = timedelta(seconds=SECONDS[kind.unit])
+    unit = timedelta(seconds=SECONDS[asset_type.unit])
     return [replace(m, time=start + unit * (m.clock or 0.0), clock=None) for m in messages]
 
 
 def _to_failure(
-    kind: AssetType, lives: int, seed: int, pm_every: int | None
+    asset_type: AssetType, lives: int, seed: int, pm_every: int | None
 ) -> list[Reading | Event]:
     random = np.random.default_rng(seed)
     units, rows, messages = (
-        Population(kind, lives, random),
+        Population(asset_type, lives, random),
         np.arange(lives),
         list[Reading | Event](),
     )
-    every, life, effect = plan_interval(kind), typical_life(kind), kind.maintenance
+    every, life, effect = (
+        plan_interval(asset_type),
+        typical_life(asset_type),
+        asset_type.maintenance,
+    )
     if pm_every is None:
         pm_every = max(round(life / every / _PMS_A_LIFE), 2) if effect else 0
     # Without a limit, regular PMs could keep a unit from ever failing.
@@ -90,9 +94,9 @@ def _to_failure(
     return messages
 
 
-def _names(name: str, kind: AssetType, count: int) -> list[str]:
-    matches = Matcher({name: kind})
-    for glob in kind.assets:
+def _names(name: str, asset_type: AssetType, count: int) -> list[str]:
+    matches = Matcher({name: asset_type})
+    for glob in asset_type.assets:
         pattern = f"{name}-*" if glob == "*" else glob
         digits = pattern.count("?")
         names = []

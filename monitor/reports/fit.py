@@ -38,33 +38,40 @@ _EFFECTS = {
 
 
 def fit_report(fit: Fit, charts: bool) -> Report:
-    kind, history = fit.types[fit.name], fit.history
-    spread = f" ± {kind.threshold_sd:.2g}" if kind.threshold_sd else ""
-    end = "" if kind.threshold is None else f" to {kind.threshold:g}{spread}"
+    asset_type, history = fit.types[fit.name], fit.history
+    spread = f" ± {asset_type.threshold_sd:.2g}" if asset_type.threshold_sd else ""
+    end = "" if asset_type.threshold is None else f" to {asset_type.threshold:g}{spread}"
     summary = [
-        *(_verdict_lines(fit.verdict, kind) if fit.verdict else []),
-        f"The level {'rises' if kind.sign > 0 else 'falls'} from {number(kind.baseline)}{end}, "
-        f"and is read every {number(kind.inspect_every)} {kind.unit} on a {kind.clock} clock.",
-        f"Model: {fit.chosen.fitted.form if fit.chosen else kind.model.kind}.",
-        *_hazard_lines(kind),
-        *_pm_lines(fit, kind),
+        *(_verdict_lines(fit.verdict, asset_type) if fit.verdict else []),
+        f"The level {'rises' if asset_type.sign > 0 else 'falls'} "
+        f"from {number(asset_type.baseline)}{end}, "
+        f"and is read every {number(asset_type.inspect_every)} {asset_type.unit} "
+        f"on a {asset_type.clock} clock.",
+        f"Model: {fit.chosen.fitted.form if fit.chosen else asset_type.model.kind}.",
+        *_hazard_lines(asset_type),
+        *_pm_lines(fit, asset_type),
     ]
-    every = (_candidates(fit), _parameters(fit), _speeds(kind, fit.type["model"]), _harm(fit, kind))
+    every = (
+        _candidates(fit),
+        _parameters(fit),
+        _speeds(asset_type, fit.type["model"]),
+        _harm(fit, asset_type),
+    )
     tables = [table for table in every if table.rows]
     report = Report(f"Fit of the type {fit.name}", summary, tables, fit.warnings)
     if charts:
         report.toml, report.charts = (
             as_toml({"types": {fit.name: fit.type}}),
-            [_paths(history, kind)],
+            [_paths(history, asset_type)],
         )
         if fit.chosen is not None and fit.chosen.quantiles is not None:
-            report.charts += _forecast_charts(fit.chosen, fit.chosen.quantiles, kind.unit)
+            report.charts += _forecast_charts(fit.chosen, fit.chosen.quantiles, asset_type.unit)
     return report
 
 
-def _verdict_lines(verdict: Verdict, kind: AssetType) -> list[str]:
+def _verdict_lines(verdict: Verdict, asset_type: AssetType) -> list[str]:
     low, median, high = (figure(life) for life in verdict.life)
-    with_no_pm = " with no PM" * (kind.maintenance is not None)
+    with_no_pm = " with no PM" * (asset_type.maintenance is not None)
     history = (
         f"The history has {_count(verdict.lives, 'life', 'lives')} and "
         f"{_count(verdict.failure_events, 'reported failure', 'reported failures')}"
@@ -74,7 +81,7 @@ def _verdict_lines(verdict: Verdict, kind: AssetType) -> list[str]:
         history += f", and {_count(verdict.reached_threshold, f'{others}life', f'{others}lives')}"
         history += " reached the threshold"
     reach = "It covers the way to failure, so the forecast does not extrapolate."
-    if kind.calibration.seen_level is not None or verdict.unseen_share > UNSEEN:
+    if asset_type.calibration.seen_level is not None or verdict.unseen_share > UNSEEN:
         reach = (
             f"Few lives got past a level of {number(verdict.seen_level, 3)}, so the forecast "
             f"extrapolates over the last {share(verdict.unseen_share)} of the way to failure."
@@ -82,7 +89,7 @@ def _verdict_lines(verdict: Verdict, kind: AssetType) -> list[str]:
     lines = [
         f"{_GRADES[verdict.grade]}{': ' * bool(verdict.reservations)}"
         f"{', and '.join(verdict.reservations)}.",
-        f"A typical life{with_no_pm} is {median} {units(kind.unit)}, "
+        f"A typical life{with_no_pm} is {median} {units(asset_type.unit)}, "
         f"and nine in ten last from {low} to {high}.",
         f"{history}. {reach}",
     ]
@@ -98,27 +105,27 @@ def _count(count: int, one: str, several: str) -> str:
     return f"{count or 'no'} {one if count == 1 else several}"
 
 
-def _hazard_lines(kind: AssetType) -> list[str]:
-    hazard, lines = kind.hazard, []
+def _hazard_lines(asset_type: AssetType) -> list[str]:
+    hazard, lines = asset_type.hazard, []
     if hazard and hazard.rate:
         lines.append(
             f"The chance of failure grows with the wear. At a level of {number(hazard.level, 3)} "
-            f"there is one failure in {figure(1 / hazard.rate)} {units(kind.unit)} of running, "
+            f"there is one failure in {figure(1 / hazard.rate)} {units(asset_type.unit)} of running, "
             f"and that doubles with each further {number(hazard.doubling, 3)}."
         )
     if hazard and hazard.unannounced:
         lines.append(
-            f"One failure in {figure(1 / hazard.unannounced)} {units(kind.unit)} of running comes "
-            "unannounced, at any level. No replacement can prevent those."
+            f"One failure in {figure(1 / hazard.unannounced)} {units(asset_type.unit)} of running "
+            "comes unannounced, at any level. No replacement can prevent those."
         )
     return lines
 
 
-def _pm_lines(fit: Fit, kind: AssetType) -> list[str]:
+def _pm_lines(fit: Fit, asset_type: AssetType) -> list[str]:
     if fit.pm is None:
         return []
     counts = ", ".join(f"{count} {_READ[scheme]}" for scheme, count in fit.pm["readings"].items())
-    effect = kind.maintenance
+    effect = asset_type.maintenance
     wear = "the wear since the last PM" if effect and effect.effect == "ard1" else "all wear"
     achieved = [
         text.format(getattr(effect, key), *fit.pm["intervals"][key], wear=wear)
@@ -153,10 +160,12 @@ def _candidates(fit: Fit) -> Table:
     return Table("Candidates", header, rows, note)
 
 
-def _speeds(kind: AssetType, model: dict[str, Any]) -> Table:
+def _speeds(asset_type: AssetType, model: dict[str, Any]) -> Table:
     pairs = zip(model.get("levels", ()), model.get("speeds", ()), strict=True)
     rows = [[number(level), number(speed, 3)] for level, speed in pairs]
-    return Table("The speed of a typical asset's wear", ["level", f"wear per {kind.unit}"], rows)
+    return Table(
+        "The speed of a typical asset's wear", ["level", f"wear per {asset_type.unit}"], rows
+    )
 
 
 def _parameters(fit: Fit) -> Table:
@@ -170,35 +179,47 @@ def _parameters(fit: Fit) -> Table:
     return Table("Parameters", ["key", "value", "standard error"], rows, note)
 
 
-def _harm(fit: Fit, kind: AssetType) -> Table:
+def _harm(fit: Fit, asset_type: AssetType) -> Table:
     likely = sorted(
         (pm for pm in (fit.pm or {}).get("harm", []) if pm["chance"] > 0.5),
         key=lambda pm: -pm["chance"],
     )
-    rows = [[pm["asset"], f"{number(pm['age'])} {kind.unit}", share(pm["chance"])] for pm in likely]
+    rows = [
+        [pm["asset"], f"{number(pm['age'])} {asset_type.unit}", share(pm["chance"])]
+        for pm in likely
+    ]
     note = f"The likeliest of {len(rows)}. With --json, every PM is listed." * (
         len(rows) > _HARM_SHOWN
     )
     return Table("PMs that probably did harm", ["asset", "age", "chance"], rows[:_HARM_SHOWN], note)
 
 
-def _paths(history: History, kind: AssetType) -> Chart:
-    chart = Chart("The lives and the fit", f"age ({kind.unit})", "level")
+def _paths(history: History, asset_type: AssetType) -> Chart:
+    chart = Chart("The lives and the fit", f"age ({asset_type.unit})", "level")
     shown = [life.thinned(150) for life in history.lives[:: 1 + len(history.lives) // _PATHS_SHOWN]]
     for life in shown:
         ages, wear = life.readings
-        chart.add("line", "faint", zip(ages, kind.sign * wear, strict=True), "a life")
+        chart.add("line", "faint", zip(ages, asset_type.sign * wear, strict=True), "a life")
         pms = life.ages[life.pms]
         chart.add(
-            "dots", "good", zip(pms, kind.sign * np.interp(pms, ages, wear), strict=True), "PM"
+            "dots",
+            "good",
+            zip(pms, asset_type.sign * np.interp(pms, ages, wear), strict=True),
+            "PM",
         )
-    if kind.threshold is not None:
-        chart.rule("y", kind.threshold, "limit", "threshold")
-    levels = kind.sign * np.concatenate([[history.limit], *(life.readings[1] for life in shown)])
+    if asset_type.threshold is not None:
+        chart.rule("y", asset_type.threshold, "limit", "threshold")
+    levels = asset_type.sign * np.concatenate(
+        [[history.limit], *(life.readings[1] for life in shown)]
+    )
     chart.y_range = (float(levels.min()), float(levels.max()))
-    if kind.model.kind != "adaptive":
+    if asset_type.model.kind != "adaptive":
         ages = np.linspace(0, max(life.ages[-1] for life in shown), 81)
-        fleet, rows, spread = Population(kind, 600, np.random.default_rng(0)), np.arange(600), []
+        fleet, rows, spread = (
+            Population(asset_type, 600, np.random.default_rng(0)),
+            np.arange(600),
+            [],
+        )
         for _ in ages:
             spread.append(np.quantile(fleet.read(rows), CHANCES[PUBLISHED]))
             fleet.run(rows, np.full(len(rows), ages[1]), stop_at_failure=False, steps=1)

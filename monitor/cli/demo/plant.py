@@ -20,9 +20,9 @@ Visit = list[Reading | Event]
 
 
 class Machine:
-    def __init__(self, name: str, kind: AssetType, random: Generator) -> None:
-        self.name, self.every = name, kind.inspect_every or 1.0
-        self.unit = Population(kind, 1, random)
+    def __init__(self, name: str, asset_type: AssetType, random: Generator) -> None:
+        self.name, self.every = name, asset_type.inspect_every or 1.0
+        self.unit = Population(asset_type, 1, random)
         self.origin = 0.0
 
     @property

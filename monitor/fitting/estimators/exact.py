@@ -42,8 +42,8 @@ def estimate(history: History, form: Form, like: Fitted | None = None) -> Fitted
 
 
 def _pooled(history: History, form: Form) -> Fitted:
-    kind, steps = MODELS[form.model], history.increments
-    assert issubclass(kind, TrendModel)
+    family, steps = MODELS[form.model], history.increments
+    assert issubclass(family, TrendModel)
     if form.is_monotone and (flat := int((steps.rise <= 0).sum())):
         steps = steps.rising()
         history.notes.append(
@@ -54,7 +54,7 @@ def _pooled(history: History, form: Form) -> Fitted:
         raise InputError(
             "Too little data: a pooled fit needs three steps of wear with no PM between."
         )
-    model, fit = increments.fit_pooled(kind, steps, form.trend)
+    model, fit = increments.fit_pooled(family, steps, form.trend)
     space = TrendSpace(history, form)
     point = space.point_of(model)
 
