@@ -35,7 +35,7 @@ def calibrate(forecasts: Forecasts | None, cases: Cases) -> Calibration:
     both = max(np.quantile(np.maximum(early, late), 1 - outside), 1e-3)
     trust = units / (units + 30)
     # Unfinished lives cannot show that the end of a life is surer than the model says.
-    least = max(0.6 + 3.5 / units, float(cases.unfinished[cases.scored].mean()))
+    least = 0.6 + 0.4 * float(cases.unfinished[cases.scored].mean()) + 3.5 / units
     factors = [
         float(
             np.clip(

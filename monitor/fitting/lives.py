@@ -116,7 +116,7 @@ def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[
             state.measured, assumed[key] = True, state.age_assumed
             ages, values = rows.get(key) or rows.setdefault(key, ([], []))
             ages.append(point.age)
-            values.append(message.value if isinstance(message, Reading) else np.nan)
+            values.append(point.wear if isinstance(message, Reading) else np.nan)
     lives = [
         Life(
             key[0],

@@ -5,74 +5,128 @@ from collections.abc import Mapping
 from fnmatch import translate
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from monitor.errors import InputError
+from monitor.fleet.wear_keys import Signal, WearKeys, by_default
 from monitor.policy.cost_rate import DEFAULT_MAX_RISK, CostRate
 from monitor.policy.costs import Costs
 from monitor.policy.rule import Terms
 from monitor.policy.rules import AnyRule
 from monitor.policy.schedule import Periodic, Schedule
-from monitor.wear.base import NonNegative, Number, Positive, Spec
-from monitor.wear.calibration import Calibration
+from monitor.signals.conditions import Corrections, Duty, Running
+from monitor.signals.fusion import Fusion
+from monitor.wear.base import NonNegative, Positive
 from monitor.wear.harm import HarmfulProcess
-from monitor.wear.hazard import HazardSettings
-from monitor.wear.maintenance import Maintenance, RateEffect
-from monitor.wear.models import AnyModel
+from monitor.wear.maintenance import RateEffect
 from monitor.wear.models.adaptive import Adaptive
 from monitor.wear.process import End, Process
 
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-
-
-def _default(key: str, choice: str) -> BeforeValidator:
-    return BeforeValidator(
-        lambda table: {key: choice} | table if isinstance(table, dict) else table
-    )
+MOST_SIGNALS = 500
+# A message has these keys beside its values.
+_RESERVED = {"asset", "time", "clock", "id", "event", "values"}
 
 
 def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
-class AssetType(Spec):
+class AssetType(WearKeys):
     assets: Annotated[
         tuple[str, ...],
         Field(min_length=1),
         BeforeValidator(_listed, json_schema_input_type=str | list[str]),
     ]
-    threshold: Number | None = None
-    threshold_sd: NonNegative = 0.0
-    baseline: Number | None = None
-    baseline_sd: NonNegative = 0.0
-    direction: Literal["up", "down"] | None = None
-    valid_range: tuple[Number, Number] | None = None
     clock: Literal["calendar", "usage"] = "calendar"
     unit: Annotated[str, Field(min_length=1)] = "h"
     readings: Literal["inspections", "stream"] = "inspections"
     inspect_every: Positive | None = None
     visit_window: NonNegative | None = None
-    model: Annotated[AnyModel, Field(discriminator="kind"), _default("kind", "adaptive")] = Field(
-        default_factory=Adaptive
-    )
-    hazard: HazardSettings | None = None
-    maintenance: (
-        Annotated[Maintenance, Field(discriminator="effect"), _default("effect", "rate")] | None
-    ) = None
     costs: Costs = Field(default_factory=Costs)
-    policy: Annotated[AnyRule, Field(discriminator="rule"), _default("rule", "cost-rate")] = Field(
-        default_factory=CostRate
+    policy: Annotated[AnyRule, Field(discriminator="rule"), by_default("rule", "cost-rate")] = (
+        Field(default_factory=CostRate)
     )
-    schedule: Annotated[Schedule, Field(discriminator="rule"), _default("rule", "periodic")] = (
+    schedule: Annotated[Schedule, Field(discriminator="rule"), by_default("rule", "periodic")] = (
         Field(default_factory=Periodic)
     )
-    calibration: Calibration = Field(default_factory=Calibration)
+    conditions: Annotated[
+        tuple[str, ...], BeforeValidator(_listed, json_schema_input_type=str | list[str])
+    ] = ()
+    signals: dict[str, Signal] = Field(default_factory=dict)
+    running: Running | None = None
+    duty: Duty | None = None
+    fusion: Fusion | None = None
     # Marks of some lives that `fit` learnt from, so that `backtest` can recognise them.
     fitted_on: tuple[str, ...] = ()
 
-    @model_validator(mode="after")
-    def _levels_and_clock_make_sense(self) -> Self:
-        if self.threshold is None and (self.hazard is None or self.hazard.level is None):
+    def _check_signals(self) -> None:
+        names = [*self.signals, *self.conditions]
+        if len(names) > MOST_SIGNALS:
+            raise ValueError(
+                f"a type may have {MOST_SIGNALS} signals and conditions. Leave some out"
+            )
+        for name in names:
+            if not name or name in _RESERVED or names.count(name) > 1:
+                raise ValueError(
+                    f"{name!r} cannot name a signal or condition here. Choose another name"
+                )
+        if misplaced := self.model_fields_set & {
+            "threshold",
+            "threshold_sd",
+            "baseline",
+            "valid_range",
+        }:
+            raise ValueError(
+                f"with `signals`, move `{min(misplaced)}` under the signal that it is for"
+            )
+        if self.can_fail:
+            raise ValueError("with `signals`, move a hazard that has a `level` under its signal")
+        if not self.ways_to_fail() and self.fusion is None:
+            raise ValueError(
+                "no signal has a `threshold`. Give one to a signal, or let `monitor fit` learn "
+                "from `failure` events which signals foretell them"
+            )
+        fused = self.fusion.mix.signals if self.fusion else ()
+        count = len(self.running.usual) if self.running else None
+        unlike = self.duty is not None and {
+            len(self.duty.steady),
+            len(self.duty.passing or self.duty.steady),
+        } != {count}
+        if set(fused) - set(self.signals) or unlike or count not in (None, len(self.conditions)):
+            raise ValueError("its signals or conditions are not those that were fitted. Fit again")
+        self.corrections()
+
+    def ways_to_fail(self) -> dict[str, "AssetType"]:
+        """Each signal that has a threshold or a hazard, as a type of its own."""
+        routine = {"assets", "clock", "unit", "readings", "inspect_every", "visit_window"}
+        shared = routine | (self.model_fields_set & {"direction", "model", "maintenance"})
+        found = {}
+        for name, signal in self.signals.items():
+            if signal.can_fail:
+                keys = {key: getattr(self, key) for key in shared}
+                own = signal.model_fields_set & WearKeys.model_fields.keys()
+                keys |= {key: getattr(signal, key) for key in own}
+                if signal.baseline is not None and signal.direction is None:
+                    keys.pop("direction", None)
+                elif keys.get("direction") is None:
+                    keys["direction"] = "up"
+                try:
+                    found[name] = AssetType(**keys, policy=CostRate(rul=self.policy.rul))
+                except ValidationError as error:
+                    why = error.errors()[0]["msg"].removeprefix("Value error, ")
+                    raise ValueError(f"in the signal {name!r}, {why}") from None
+        return found
+
+    def corrections(self) -> Corrections:
+        return Corrections(self.running, [signal.correction for signal in self.signals.values()])
+
+    def _check_levels(self) -> None:
+        if self.conditions or self.running or self.duty or self.fusion:
+            raise ValueError(
+                "`conditions` go with `signals`. Put the threshold under a signal's name"
+            )
+        if not self.can_fail:
             raise ValueError(
                 "`threshold` is missing. Add the level at which the asset counts as failed, "
                 "or let `monitor fit` learn a `hazard` from `failure` events"
@@ -97,6 +151,13 @@ class AssetType(Spec):
                 "`valid_range` is the lowest and the highest reading that the sensor can truly "
                 "give, so it must hold `baseline` and `threshold`. Widen it"
             )
+
+    @model_validator(mode="after")
+    def _levels_and_clock_make_sense(self) -> Self:
+        if self.signals:
+            self._check_signals()
+        else:
+            self._check_levels()
         if self.clock == "calendar" and self.unit not in SECONDS:
             raise ValueError(
                 f"on a calendar clock `unit` is s, min, h or d, not {self.unit!r}. "
@@ -132,13 +193,20 @@ class AssetType(Spec):
     @property
     def sign(self) -> float:
         """Turns a level into wear, which always rises."""
+        if self.signals:
+            return 1.0
         if self.direction is None:
             return 1.0 if self.failure_level >= (self.baseline or 0.0) else -1.0
         return 1.0 if self.direction == "up" else -1.0
 
     @property
     def failure_level(self) -> float:
-        """Where lives end, in the reading's unit. It gives charts and searches their range."""
+        """Where lives end, in the reading's unit. It gives charts and searches their range.
+
+        A machine's own level is the share of the way to failure, so its lives end at 1.
+        """
+        if self.signals:
+            return 1.0
         level = self.hazard.level if self.threshold is None and self.hazard else self.threshold
         assert level is not None
         return level
@@ -147,9 +215,6 @@ class AssetType(Spec):
     def level_can_fail(self) -> bool:
         """Whether a level at the threshold is itself a failure. If not, only the event says so."""
         return self.threshold is not None and self.threshold_sd == 0
-
-    def is_valid(self, value: float) -> bool:
-        return self.valid_range is None or self.valid_range[0] <= value <= self.valid_range[1]
 
     @property
     def absurd_fall(self) -> float:

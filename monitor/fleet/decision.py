@@ -32,6 +32,14 @@ class Rate(Struct, gc=False):
     sd: float | None
 
 
+class SignalLevel(Struct, gc=False):
+    """A signal's latest reading, and its level once filtered and corrected for the conditions."""
+
+    value: float | None
+    level: float | None
+    threshold: float | None
+
+
 class Decision(Struct, gc=False):
     """What to do about one asset. Durations and rates are in `unit`.
 
@@ -64,6 +72,8 @@ class Decision(Struct, gc=False):
     reason: str
     wear_rate: float | None = None
     saving: float | None = None
+    cause: str | None = None
+    signals: dict[str, SignalLevel] = {}
 
     def to_json(self) -> str:
         """The decision as the daemon publishes it.

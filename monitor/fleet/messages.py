@@ -1,5 +1,6 @@
 """What the engine is told."""
 
+from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from numbers import Real
@@ -61,7 +62,7 @@ class Message(Struct, kw_only=True, gc=False):
 
 
 class Reading(Message, kw_only=True, gc=False):
-    """One measured value.
+    """One measured `value`, or for a type with signals, `values` by name.
 
     `time` is a datetime, ISO 8601 text or Unix time, and `clock` is the usage meter.
 
@@ -69,11 +70,20 @@ class Reading(Message, kw_only=True, gc=False):
     8
     """
 
-    value: float
+    value: float | None = None
+    values: dict[str, float] | None = None
 
     def __post_init__(self) -> None:
         Message.__post_init__(self)
-        self.value = _finite(self.value, "value")
+        if self.value is not None or self.values is None:
+            self.value = _finite(self.value, "value")
+        if self.values is not None:
+            if not isinstance(self.values, Mapping) or not (self.values or self.value is not None):
+                raise InputError('The values must be numbers by name, like {"vibration": 2.9}.')
+            self.values = {
+                str(name): _finite(value, f"value of {name!r:.60}")
+                for name, value in self.values.items()
+            } or None
 
 
 class Event(Message, kw_only=True, gc=False):

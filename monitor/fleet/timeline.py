@@ -15,7 +15,7 @@ class Timeline:
     """With `arranged`, the caller vouches for the order, and a meter that falls is only suspect."""
 
     def __init__(self, asset_type: AssetType, arranged: bool) -> None:
-        self.arranged = arranged
+        self.arranged, self.signals = arranged, list(asset_type.signals)
         self.usage = asset_type.clock == "usage"
         self.scale = 1.0 if self.usage else SECONDS[asset_type.unit]
         self.stream = asset_type.readings == "stream"
@@ -27,6 +27,16 @@ class Timeline:
     def require_position(self, message: Message) -> None:
         if not isinstance(message, Reading):
             return
+        if message.value is None and not self.signals:
+            raise InputError(
+                f"The type of {message.asset!r} has no `signals`, so a reading needs `value`. "
+                "Send that, or name the signals in the type."
+            )
+        if message.value is not None and len(self.signals) > 1 and "value" not in self.signals:
+            raise InputError(
+                f"{message.asset!r} has several signals, so a reading must name its own. "
+                f'Send it like {{"values": {{"{self.signals[0]}": {message.value:g}}}}}.'
+            )
         if self.usage and message.clock is None:
             raise InputError(
                 f"{message.asset!r} is on a usage clock, so a reading needs `clock`. "
@@ -62,14 +72,39 @@ class Timeline:
         if isinstance(message, Event):
             return self._event(place, message, state, position, time)
         assert isinstance(message, Reading)
-        age = (position - state.origin) / self.scale
-        wear = self.sign * message.value
-        if self.stream and type(message) is not Condensed:
-            condensed = self._condense(message, state, age, wear, time or 0.0)
-            if condensed is None:
-                return None
-            message, wear = condensed, self.sign * condensed.value
+        return self._reading(place, message, state, (position - state.origin) / self.scale, time)
+
+    def _reading(
+        self, place: int, reading: Reading, state: AssetState, age: float, time: float | None
+    ) -> DecisionPoint | None:
+        if reading.value is None:
+            self.require_position(reading)
+        assert reading.value is not None
+        if not self.stream or type(reading) is Condensed:
+            return self._inspection(place, reading, state, age, time, self.sign * reading.value)
+        value, lasting = self._condense(reading.value, state, age, time or 0.0)
+        if value is None:
+            return None
+        condensed = Condensed(
+            asset=reading.asset,
+            value=value,
+            time=reading.time,
+            clock=reading.clock,
+            lasting=lasting,
+        )
+        return self._inspection(place, condensed, state, age, time, self.sign * value)
+
+    def _inspection(
+        self,
+        place: int,
+        message: Reading,
+        state: AssetState,
+        age: float,
+        time: float | None,
+        wear: float,
+    ) -> DecisionPoint:
         if self.usage:
+            position = state.position or 0.0
             state.age_assumed = state.age_assumed and position > 0
             if time is not None:
                 state.note_use(time, position)
@@ -152,29 +187,22 @@ class Timeline:
         return DecisionPoint(place, event, state, event.event, age, [])
 
     def _condense(
-        self, reading: Reading, state: AssetState, age: float, wear: float, time: float
-    ) -> Condensed | None:
-        if self.is_valid and not self.is_valid(reading.value):
+        self, value: float, state: AssetState, age: float, time: float
+    ) -> tuple[float | None, bool]:
+        """The value of an inspection, if one is due, and whether it has stayed past the threshold."""
+        if self.is_valid and not self.is_valid(value):
             # It shows, as suspect, only where no good reading has come to close the window.
-            if age < state.due + ((self.every or 0.0) if state.window else 0.0):
-                return None
-            return Condensed(
-                asset=reading.asset, value=reading.value, time=reading.time, clock=reading.clock
-            )
+            early = age < state.due + ((self.every or 0.0) if state.window else 0.0)
+            return None if early else value, False
+        wear = self.sign * value
         window = (state.window or Window()).add(age, wear, time, self.every or 0.0, self.limit)
         state.window = window
         lasting = window.past >= 3 and window.stays_past(time)
         # A lone value past the threshold waits for the next few to settle it.
         unsettled = window.past == len(window.wears) and not lasting and not state.measured
         if not (age >= state.due and not unsettled) and not (lasting and self._is_news(state)):
-            return None
-        return Condensed(
-            asset=reading.asset,
-            value=self.sign * window.level(),
-            time=reading.time,
-            clock=reading.clock,
-            lasting=lasting,
-        )
+            return None, False
+        return self.sign * window.level(), lasting
 
     def _is_news(self, state: AssetState) -> bool:
         return not state.failed and (state.level is None or state.level < self.limit)

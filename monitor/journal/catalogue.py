@@ -4,14 +4,27 @@ import hashlib
 from collections.abc import Mapping
 from functools import lru_cache
 
+from pydantic_core import to_json
+
 from monitor.fleet.asset_type import AssetType, Matcher
 from monitor.fleet.timeline import Timeline
 from monitor.journal.record import BEGINNING, Cause, Record, Revision
 
+# Stored fingerprints were taken with the keys in this order.
+_FIRST_KEYS = (
+    *("threshold", "threshold_sd", "baseline", "baseline_sd", "direction", "valid_range", "clock"),
+    *("unit", "readings", "inspect_every", "visit_window", "model", "maintenance", "costs"),
+    *("policy", "schedule", "calibration"),
+)
+
 
 def fingerprint(name: str, asset_type: AssetType) -> str:
     """Of what was set, so that a release with a new key does not count as a change."""
-    settings = asset_type.model_dump_json(exclude={"assets", "fitted_on"}, exclude_defaults=True)
+    keys = asset_type.model_dump(exclude={"assets", "fitted_on"}, exclude_defaults=True)
+    ordered = {key: keys[key] for key in (*_FIRST_KEYS, *sorted(keys)) if key in keys}
+    # A model's kind is a default too, so it is named beside the rest.
+    ways = [(way.model.kind, way.model.STATE_VERSION) for way in asset_type.ways_to_fail().values()]
+    settings = to_json(ordered).decode() + "".join(map(repr, ways))
     rules = (asset_type.model.kind, asset_type.policy.rule, asset_type.schedule.rule)
     effect = asset_type.maintenance.effect if asset_type.maintenance else ""
     return hashlib.sha256(repr((name, *rules, settings, effect)).encode()).hexdigest()[:12]

@@ -74,7 +74,11 @@ def level_chart(
         chart.rule("y", asset_type.threshold, "limit", "threshold")
     readings, life = [], list[tuple[float, float]]()
     for position, message in zip(_positions(messages, advisor, now), messages, strict=False):
-        if isinstance(message, Reading) and asset_type.is_possible(message.value):
+        if (
+            isinstance(message, Reading)
+            and message.value is not None
+            and asset_type.is_possible(message.value)
+        ):
             life.append((position, message.value))
             readings.append(life[-1])
         elif isinstance(message, Event):

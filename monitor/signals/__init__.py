@@ -1,0 +1,1 @@
+"""From several readings to one state of health: conditions, fusion, and competing ways to fail."""
