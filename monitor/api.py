@@ -2,13 +2,14 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from monitor.config.file import load_config
 from monitor.errors import InputError
+from monitor.fleet.asset_type import AssetType, Matcher
 from monitor.fleet.messages import Event, Reading
 
 if TYPE_CHECKING:
@@ -21,38 +22,70 @@ Source = str | os.PathLike[str]
 
 
 def history_of(
-    file: Source, usage: "ClockOf", options: dict[str, Any], with_suspect: bool = False
+    file: Source,
+    usage: "ClockOf",
+    options: dict[str, Any],
+    types: Mapping[str, AssetType] | None = None,
+    with_suspect: bool = False,
 ) -> Iterator[Reading | Event]:
     """Of a table or of a store. What was skipped or assumed is logged.
 
     A store leaves out the readings that stayed suspect, unless they are asked for.
     """
     from monitor.inputs.files.history import messages
-    from monitor.inputs.files.tables import ReadOptions, Table
+    from monitor.inputs.files.options import ReadOptions
+    from monitor.inputs.files.tables import Table
     from monitor.store.database import is_store
     from monitor.store.history import stored_history
 
     if is_store(Path(file)):
         return stored_history(Path(file), usage, with_suspect)
-    return messages(Table(Path(file), ReadOptions(**options)), log.warning, usage)
+    table = Table(Path(file), ReadOptions(**options, **names_in(types or {})))
+    found = messages(table, log.warning, usage)
+    if types and len(table.names) == 1 and not all(kind.signals for kind in types.values()):
+        return _plain_where_due(found, types)
+    return found
 
 
-def read(file: Source, **options: Any) -> list[Reading | Event]:
+def names_in(types: Mapping[str, AssetType]) -> dict[str, Any]:
+    """The reader's options that let these types' own names find the columns."""
+    return {
+        "known_signals": [name for kind in types.values() for name in kind.signals],
+        "known_conditions": [name for kind in types.values() for name in kind.conditions],
+    }
+
+
+def _plain_where_due(
+    messages: Iterable[Reading | Event], types: Mapping[str, AssetType]
+) -> Iterator[Reading | Event]:
+    """A file's one column is a plain value to a type with no signals, whatever it is called."""
+    type_of = Matcher(types)
+    for message in messages:
+        if isinstance(message, Reading) and message.values:
+            if not types[type_of(message.asset)].signals:
+                if message.value is None:
+                    [message.value] = message.values.values()
+                message.values = None
+        yield message
+
+
+def read(file: Source, *, config: Source | None = None, **options: Any) -> list[Reading | Event]:
     """A file as it is understood, ready for `Fleet.process`.
 
     The options are the command's flags: asset_column, time_column, value_column, event_column,
-    timezone, day_first, decimal_comma, encoding and sheet.
+    signals, conditions, signal_column, timezone, day_first, decimal_comma, encoding and sheet.
 
     >>> first = monitor.read("history.csv")[0]
     >>> first.asset, first.clock, first.value
     ('pump-1', 4.0, 4.1)
     """
-    return list(history_of(file, lambda asset: None, options, with_suspect=True))
+    types = None if config is None else load_config(config).types
+    return list(history_of(file, lambda asset: None, options, types, with_suspect=True))
 
 
 def fit(
     file: Source | Iterable[Reading | Event],
-    threshold: float | None = None,
+    threshold: float | Mapping[str, float] | None = None,
     *,
     model: str | None = None,
     trend: str | None = None,
@@ -76,15 +109,21 @@ def fit(
     """
     from monitor.fitting.fit import cut_into_lives, fit_type
     from monitor.fitting.options import FitOptions
+    from monitor.inputs.files.options import listed
 
     asked_for = FitOptions(model, trend, effect, noise, pooled, criterion)  # type: ignore[arg-type]
     name, given, usage = (type, {}, None) if config is None else _kept(config, type)
+    kept = None if config is None else load_config(config).types[name]
+    if isinstance(threshold, Mapping):
+        threshold = dict(threshold) or None
     asked = {"threshold": threshold, "baseline": baseline, "unit": unit, "assets": assets}
     given |= {key: value for key, value in asked.items() if value is not None}
     globs = given.get("assets", "*")
     given["assets"] = [globs] if isinstance(globs, str) else list(globs)
     messages = list(
-        history_of(file, lambda asset: usage, options)
+        history_of(
+            file, lambda asset: usage, options, {name: kept} if kept and kept.signals else None
+        )
         if isinstance(file, str | os.PathLike)
         else file
     )
@@ -93,6 +132,25 @@ def fit(
     if taken and taken != names:
         log.warning("Fitting the %d of %d assets that the type takes.", len(taken), len(names))
         messages = [message for message in messages if message.asset in taken]
+    if any(isinstance(message, Reading) and message.values for message in messages):
+        from monitor.fitting.machines.fit import fit_machine  # type: ignore
+
+        present = {n: None for m in messages if isinstance(m, Reading) for n in m.values or ()}
+        conditions = listed(options.get("conditions"), list(present)) or list(
+            kept.conditions if kept else ()
+        )
+        if any(c.isdigit() and c not in present for c in conditions):
+            # Columns given by number go by their headers, and the conditions come last.
+            conditions = list(present)[-len(conditions) :]
+        machine: Fit = fit_machine(
+            messages, given, asked_for, name, progress, conditions=conditions, usage=usage
+        )
+        return machine
+    if isinstance(given.get("threshold"), dict) or given.pop("signals", None) is not None:
+        raise InputError(
+            "The signals have names, but the readings have none. "
+            "Pass --signals with their columns, or a bare --threshold for a single value."
+        )
     lives, clock, notes = cut_into_lives(messages, given.get("unit"), usage)
     result = fit_type(lives, given | clock, asked_for, name, progress)
     result.warnings.extend(notes)
@@ -119,6 +177,16 @@ def _kept(config: Source, name: str) -> tuple[str, dict[str, Any], bool | None]:
         [kept["costs"]["pm"]] = kept["costs"]["pm"]
     if "policy" in kept and "rule" not in _written(config, name):
         del kept["policy"]["rule"]
+    if asset_type.signals:
+        kept["signals"] = {
+            signal: keys.model_dump(
+                mode="json",
+                include={"level_unit", "valid_range"}
+                | (set() if keys.threshold_sd else {"threshold"}),
+                exclude_none=True,
+            )
+            for signal, keys in asset_type.signals.items()
+        }
     priced = asset_type.costs.known and asset_type.clock == "calendar"
     return (
         name,

@@ -48,7 +48,7 @@ def backtest(
     results.check_writable(file, report)
     settings = load_config(config)
     messages, type_of = (
-        list(api.history_of(file, clock_of(settings.types), reading)),
+        list(api.history_of(file, clock_of(settings.types), reading, settings.types)),
         Matcher(settings.types),
     )
     present = {asset: type_of(asset) for asset in {message.asset for message in messages}}

@@ -23,8 +23,11 @@ _MODELS = (
 def fit(
     file: History,
     threshold: Annotated[
-        float | None,
-        typer.Option(help="The level of failure. Default: learnt from failure events."),
+        list[str] | None,
+        typer.Option(
+            metavar="[NAME=]X",
+            help="The level of failure, of each signal that has one. Default: learnt from failure events.",
+        ),
     ] = None,
     model: Annotated[str | None, typer.Option(help=f"{_MODELS} Default: the best.")] = None,
     trend: Annotated[str | None, typer.Option(help="linear, power or exponential.")] = None,
@@ -73,7 +76,7 @@ def fit(
     results.check_writable(file, output, report)
     found = api.fit(
         file,
-        threshold,
+        _thresholds(threshold or []),
         model=model,
         trend=trend,
         effect=effect,
@@ -98,6 +101,21 @@ def fit(
     if found.type["clock"] == "usage" and unit is None and config is None:
         remark(["The meter was taken to count hours. If not, pass --unit, like --unit km."])
     remark(["Pass --output FILE to write the configuration."] * (not json and output is None))
+
+
+def _thresholds(texts: list[str]) -> float | dict[str, float] | None:
+    found = {}
+    for text in texts:
+        name, _, level = text.rpartition("=")
+        try:
+            found[name.strip()] = float(level)
+        except ValueError:
+            raise InputError(
+                f"--threshold {text!r} has no number. Write it like 7.1, or vibration=7.1."
+            ) from None
+    if "" in found and len(found) > 1:
+        raise InputError("Name the signal of each --threshold, like --threshold vibration=7.1.")
+    return found.get("", found or None)
 
 
 def _write_config(output: Path, table: dict[str, Any], config: Path | None) -> None:

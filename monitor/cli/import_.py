@@ -16,7 +16,9 @@ def import_(file: History, config: ConfigPath = None, **reading: Any) -> None:
     from monitor.planning.replay import clock_of
 
     settings = load_config(config)
-    history = api.history_of(file, clock_of(settings.types), reading, with_suspect=True)
+    history = api.history_of(
+        file, clock_of(settings.types), reading, settings.types, with_suspect=True
+    )
     outcome = import_history(settings, history)
     # Only a worker can tell a duplicate, and a bridge does not wait for it.
     known = (

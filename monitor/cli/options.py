@@ -18,7 +18,13 @@ ConfigPath = Annotated[
         "--config", "-c", help="Default: $MONITOR_CONFIG, then monitor.toml.", metavar="FILE"
     ),
 ]
-History = Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, JSON Lines or xlsx.")]
+NamesFrom = Annotated[
+    Path | None,
+    typer.Option("--config", "-c", help="Its types' names find the columns.", metavar="FILE"),
+]
+History = Annotated[
+    Path, typer.Argument(metavar="FILE", help="CSV, TSV, JSON Lines or xlsx, gzipped or not.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 TypeName = Annotated[str | None, typer.Option("--type", help="Needed if there are several types.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
@@ -32,6 +38,15 @@ _READ_FLAGS: dict[str, tuple[Any, Any]] = {
     "time_column": (str, typer.Option(help=_COLUMN)),
     "value_column": (str, typer.Option(help=_COLUMN)),
     "event_column": (str, typer.Option(help=_COLUMN)),
+    "signals": (
+        list[str],
+        typer.Option(metavar="A,B", help="The columns of several signals, or `all`."),
+    ),
+    "conditions": (
+        list[str],
+        typer.Option(metavar="X,Y", help="The columns that say how it was run, like speed."),
+    ),
+    "signal_column": (str, typer.Option(help="Names the signal, in a file with a row for each.")),
     "timezone": (str, typer.Option(help="Of times that have none, like Europe/Berlin.")),
     "day_first": (bool, typer.Option("--day-first/--month-first", help="How to read 03/04/2026.")),
     "decimal_comma": (

@@ -15,7 +15,7 @@ def replay(file: History, config: ConfigPath = None, json: Json = False, **readi
     from monitor.planning import replay as engine
 
     types = load_config(config).types
-    history = api.history_of(file, engine.clock_of(types), reading, with_suspect=True)
+    history = api.history_of(file, engine.clock_of(types), reading, types, with_suspect=True)
     decisions = engine.replay(history, types)
     if json:
         for decision in decisions:

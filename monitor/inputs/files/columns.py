@@ -1,15 +1,20 @@
 """Finds a table's header, and which column holds what."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
+from itertools import islice
 
 from monitor.errors import InputError
-from monitor.inputs.files.grids import Cells
+from monitor.inputs.files.grids import Cells, Grid
+from monitor.inputs.files.options import ReadOptions, listed
 from monitor.inputs.values.numbers import is_missing, split_number
 from monitor.inputs.values.times import parse_date
 from monitor.inputs.values.words import COLUMNS, known_event, plain
 
+_ROLES = ("asset", "time", "value", "event", "signal")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NAMES = {role: names.split() for role, names in COLUMNS.items()}
 _KNOWN = {name for role, names in _NAMES.items() for name in names if role != "quality"}
 _LABELS = ("status", "comment", "note", "notes", "uom", "units")
@@ -31,11 +36,24 @@ class Columns:
     event: int | None = None
     id: int | None = None
     quality: int | None = None
+    # The columns of signals and conditions, by name.
+    named: dict[str, int] = field(default_factory=dict)
+    # In a file with a row for each signal, the column of their names.
+    signal: int | None = None
     # Columns of text that nothing has taken, which may yet hold events.
     spare: list[int] = field(default_factory=list)
     # Columns that must not change within one asset, or two series would be read as one.
     series: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+
+def as_text(name: str) -> str:
+    """A name for a CSV cell, such that no spreadsheet takes it for a formula."""
+    return f"'{name}" if name.startswith(_FORMULA_STARTS) else name
+
+
+def from_text(cell: str) -> str:
+    return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 
 def kind_of(cell: str) -> str:
@@ -49,8 +67,11 @@ def kind_of(cell: str) -> str:
 
 
 class Finder:
-    def __init__(self, path: Path, sample: list[Cells], asked: dict[str, str | None]) -> None:
-        self.path, self.asked = path, asked
+    def __init__(self, grid: Grid, options: ReadOptions) -> None:
+        path, sample = grid.path, list(islice(grid, 500))
+        self.path, self.grid, self.options = path, grid, options
+        asked = {role: getattr(options, f"{role}_column") for role in _ROLES}
+        self.asked = {role: None if name is None else str(name) for role, name in asked.items()}
         if not sample:
             raise InputError(f"{path} is empty. It needs the columns asset, time and value.")
         at = self._header_row(sample)
@@ -66,16 +87,31 @@ class Finder:
         self.taken: set[int] = set()
 
     def columns(self) -> Columns:
-        told = {role: self._told(role, name) for role, name in self.asked.items() if name}
+        told = {
+            role: self._told(f"--{role}-column", name) for role, name in self.asked.items() if name
+        }
         self.taken = set(told.values())
-        time, of_day, clock = self._times(told.get("time"))
+        signal = told["signal"] if "signal" in told else self._signal_column()
+        signals, conditions = self._told_names(signal is not None, "value" in told)
+        every = listed(self.options.signals) == ["all"] and signal is None
+        time, of_day, clock = self._times(told.get("time"), bool(signals))
         event = told["event"] if "event" in told else self._named("event")
-        value = told["value"] if "value" in told else self._value()
+        wide = bool(signals) or every
+        value = told["value"] if "value" in told else self._value(wide)
         found = Columns(self.header, self.header_line, time, [], of_day, clock, event=event)
-        found.asset = told["asset"] if "asset" in told else self._asset(found, value is not None)
+        found.asset = (
+            told["asset"] if "asset" in told else self._asset(found, wide or value is not None)
+        )
         found.id = self._named("id") if found.asset is not None else None
-        found.values = [value] if value is not None else self._values(found)
-        if "measurement" in self.names and "field" in self.names:
+        found.values = [value] if value is not None else [] if wide else self._values(found)
+        found.signal = signal
+        if every:
+            signals = self._by_header(sorted(found.values + self._measured()))
+            found.values = []
+        elif signal is None and (self.options.signals or (self.options.conditions and not wide)):
+            signals, found.values = self._by_header(found.values) | signals, []
+        found.named = signals | conditions
+        if signal is None and "measurement" in self.names and "field" in self.names:
             found.series = [
                 c
                 for c in self._free("text") + self._free("number")
@@ -84,8 +120,71 @@ class Finder:
         named = (c for c in range(self.width) if self.names[c] in _NAMES["quality"])
         found.quality = next((c for c in named if c not in self.taken), None)
         unused = sorted(self._free("text") + self._free("empty"))
-        found.spare = [c for c in unused if c not in (*found.values, found.quality)]
+        found.spare = [
+            c for c in unused if c not in (*found.values, *found.named.values(), found.quality)
+        ]
         found.notes += self._day_numbers(time)
+        return found
+
+    def _signal_column(self) -> int | None:
+        """The column whose cells are a configuration's signals."""
+        known = set(self.options.known_signals)
+        found = [c for c in self._free("text") if known & set(self._cells(c))]
+        return self._take(found[0]) if len(found) == 1 and not self.options.signals else None
+
+    def _told_names(self, in_rows: bool, has_value: bool) -> tuple[dict[str, int], dict[str, int]]:
+        """The columns of the signals and conditions that the flags or a configuration name."""
+        options = self.options
+        signals, conditions = (
+            listed(n, self.header) for n in (options.signals, options.conditions)
+        )
+        if in_rows:
+            return {}, self._present(conditions or options.known_conditions)
+        told = self._all_told("--conditions", conditions)
+        if signals:
+            found = {} if signals == ["all"] else self._all_told("--signals", signals)
+        else:
+            found = {} if has_value else self._present(options.known_signals)
+        if not told and (signals or found):
+            told = self._present(options.known_conditions)
+        return found, told
+
+    def _all_told(self, flag: str, names: Sequence[str]) -> dict[str, int]:
+        found = {}
+        for name in names:
+            column = self._told(flag, name)
+            if column in self.taken:
+                raise InputError(
+                    f"{self.path}: {self._list([column])} is named twice. Take it out of {flag}."
+                )
+            found[self._name(column) if name.isdigit() else name] = self._take(column)
+        return found
+
+    def _present(self, names: Sequence[str]) -> dict[str, int]:
+        found = {name: self._match(name) for name in names}
+        return {n: self._take(c) for n, c in found.items() if c is not None and c not in self.taken}
+
+    def _name(self, column: int) -> str:
+        return (from_text(self.header[column]) if self.header else "") or f"column{column + 1}"
+
+    def _by_header(self, columns: list[int]) -> dict[str, int]:
+        for name, count in Counter(map(self._name, columns)).items():
+            if count > 1:
+                raise InputError(f"{self.path}: {count} columns are called {name!r}. Rename one.")
+        return {self._name(column): self._take(column) for column in columns}
+
+    def _measured(self) -> list[int]:
+        """Every free column of numbers, also one whose numbers begin far down the file."""
+        found, empty = self._free("number"), self._free("empty")
+        for line, cells in self.grid if empty else ():
+            for column in [c for c in empty if c < len(cells) and line > self.header_line]:
+                if (kind := kind_of(cells[column])) != "empty":
+                    empty.remove(column)
+                    found += [column] * (kind == "number")
+        marks = (*_COUNTERS, *_NAMES["quality"]) if self.header else ()
+        found = [c for c in found if self.names[c] not in marks]
+        if not found and not self.asked["value"]:
+            raise InputError(f"{self.path} has no column of numbers left for --signals all.")
         return found
 
     def _day_numbers(self, time: int) -> list[str]:
@@ -131,15 +230,20 @@ class Finder:
         filled = [kind for kind in kinds if kind != "empty"]
         return max(sorted(set(filled)), key=filled.count) if filled else "empty"
 
-    def _told(self, role: str, name: str) -> int:
-        for spelt in (str, str.lower, plain):
+    def _match(self, name: str) -> int | None:
+        for spelt in (from_text, str.lower, plain):
             matches = [c for c, cell in enumerate(self.header) if spelt(cell) == spelt(name) != ""]
             if len(matches) == 1:
                 return matches[0]
+        return None
+
+    def _told(self, flag: str, name: str) -> int:
+        if (column := self._match(name)) is not None:
+            return column
         if name.isdigit() and 1 <= int(name) <= self.width:
             return int(name) - 1
         raise InputError(
-            f"{self.path}: --{role}-column {name!r} names no single column. "
+            f"{self.path}: {flag} {name!r} names no single column. "
             f"Give a number from 1 to {self.width}, or one of: {self._list(range(self.width))}."
         )
 
@@ -165,7 +269,7 @@ class Finder:
     def _free(self, kind: str) -> list[int]:
         return [c for c in range(self.width) if self.kinds[c] == kind and c not in self.taken]
 
-    def _times(self, time: int | None) -> tuple[int, int | None, int | None]:
+    def _times(self, time: int | None, has_value: bool) -> tuple[int, int | None, int | None]:
         if time is None:
             time = self._named("time", ("date",))
         if time is None and self._free("date"):
@@ -185,12 +289,15 @@ class Finder:
         clock = self._named("clock", ("number", "empty"))
         if clock is not None and self.names[clock] != "clock":
             # Beside a time that is a plain number, or with no value left, it is no meter.
-            if self.kinds[time] != "date" or not self._free("number"):
+            if self.kinds[time] != "date" or not (has_value or self._free("number")):
                 self.taken.remove(clock)
                 clock = None
         return time, self._take(of_day[0]) if of_day else None, clock
 
-    def _value(self) -> int | None:
+    def _value(self, wide: bool) -> int | None:
+        if wide:
+            # Beside a configuration's signals, the assets of its other types have a plain value.
+            return None if self.options.signals else self._present(["value"]).get("value")
         named = self._named("value", ("number",))
         if named is None and not self._free("number"):
             return self._named("value")
@@ -265,6 +372,8 @@ class Finder:
         cure = (
             f"Pass --{role}-column with its name or number" if role in self.asked else "Rename one"
         )
+        if role == "value" and len(columns) > 1:
+            cure += ", or --signals for several"
         return InputError(
             f"{self.path}: cannot tell which column holds the {role}: {self._list(columns)}. {cure}."
         )

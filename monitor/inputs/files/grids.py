@@ -2,20 +2,24 @@
 
 import codecs
 import csv
+import io
 import json
 import re
+import zlib
 from collections import Counter
 from collections.abc import Iterator
 from datetime import date, time
+from gzip import BadGzipFile
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from monitor.errors import InputError
-from monitor.inputs.files.text import find_encoding
+from monitor.inputs.files.text import find_encoding, open_bytes
 from monitor.inputs.values.numbers import could_be_either
 
 Cells = tuple[int, list[str]]
+_DAMAGED = (EOFError, BadGzipFile, zlib.error)
 _DELIMITERS = "\t;|, "
 _INVISIBLE = " \t\r\n\0\x1a\ufeff\u00a0\u200b"
 
@@ -28,9 +32,11 @@ class Grid:
         self.notes: list[str] = []
         self.delimiter = self.encoding = ""
         try:
-            with path.open("rb") as file:
+            with open_bytes(path) as file:
                 zipped = file.read(4) == b"PK\x03\x04"
             self._rows = self._workbook if zipped else self._open_text(encoding)
+        except _DAMAGED:
+            raise self._damaged() from None
         except OSError as error:
             raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
 
@@ -59,13 +65,18 @@ class Grid:
 
     def _lines(self) -> Iterator[str]:
         try:
-            with self.path.open(encoding=self.encoding, newline="") as file:
+            with io.TextIOWrapper(open_bytes(self.path), self.encoding, newline="") as file:
                 for line in file:
                     yield line.lstrip("\ufeff").replace("\0", "")
         except UnicodeError:
             raise InputError(
                 f"{self.path} is not {self.encoding} throughout. Pass --encoding, or save it as UTF-8."
             ) from None
+        except _DAMAGED:
+            raise self._damaged() from None
+
+    def _damaged(self) -> InputError:
+        return InputError(f"{self.path} is a damaged or cut-off gzip file. Copy or pack it again.")
 
     def _separated(self) -> Iterator[Cells]:
         reader = csv.reader(self._lines(), delimiter=self.delimiter, skipinitialspace=True)
@@ -112,7 +123,7 @@ class Grid:
     def _workbook(self) -> Iterator[Cells]:
         from openpyxl import load_workbook
 
-        with self.path.open("rb") as file:
+        with open_bytes(self.path) as file:
             try:
                 book = load_workbook(file, read_only=True, data_only=True)
                 filled = [

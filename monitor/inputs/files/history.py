@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 from monitor.errors import InputError
 from monitor.fleet.messages import Event, Message, Reading
+from monitor.inputs.files.joining import joined
 from monitor.inputs.files.plausibility import with_warnings
 from monitor.inputs.files.sorting import falls, in_order
 from monitor.inputs.files.tables import Row, Table
@@ -18,6 +19,8 @@ def messages(
 ) -> Iterator[Reading | Event]:
     """`warn` is told what was skipped or assumed at once, and what looks unlikely at the end."""
     found = _ordered(table, usage)
+    if table.columns.signal is not None:
+        found = joined(found)
     for note in table.notes:
         warn(note)
     return with_warnings(found, lambda warning: warn(f"{table.path.name}: {warning}"))
@@ -72,8 +75,9 @@ def _message(row: Row, usage: bool | None) -> Reading | Event:
             f"{row.asset!r} is on a usage clock, but the row has no meter reading. "
             'Name the meter with --time-column, or set clock = "calendar" for its type.'
         )
-    assert row.value is not None
-    return Reading(asset=row.asset, value=row.value, time=time, clock=clock, id=row.id)
+    return Reading(
+        asset=row.asset, value=row.value, values=row.values, time=time, clock=clock, id=row.id
+    )
 
 
 def _is_sorted(rows: Iterator[Reading | Event]) -> bool:

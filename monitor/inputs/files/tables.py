@@ -3,39 +3,24 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
 
 from msgspec import Struct
 
 from monitor.errors import InputError
 from monitor.fleet.messages import LARGEST, YEAR_2001, EventName, from_unix
-from monitor.inputs.files.columns import Finder
+from monitor.inputs.files.columns import Finder, from_text
+from monitor.inputs.files.columns import as_text as as_text
 from monitor.inputs.files.event_column import find_events
 from monitor.inputs.files.grids import Grid
+from monitor.inputs.files.options import ReadOptions, listed
 from monitor.inputs.files.reading_notes import FAULT_CODES, ReadingNotes
 from monitor.inputs.values import numbers, times, words
 from monitor.inputs.values.numbers import Decimal
 
-_ROLES = ("asset", "time", "value", "event")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?")
-
-
-@dataclass(frozen=True, kw_only=True)
-class ReadOptions:
-    asset_column: str | int | None = None
-    time_column: str | int | None = None
-    value_column: str | int | None = None
-    event_column: str | int | None = None
-    timezone: str | None = None
-    day_first: bool | None = None
-    decimal_comma: bool | None = None
-    encoding: str | None = None
-    sheet: str | None = None
 
 
 class Row(Struct, gc=False):
@@ -49,6 +34,7 @@ class Row(Struct, gc=False):
     value: float | None
     event: EventName | None
     id: str | None
+    values: dict[str, float] | None = None
 
 
 class Table:
@@ -57,9 +43,7 @@ class Table:
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path, self.options = path, options
         self.grid = Grid(path, options.encoding, options.sheet)
-        asked = {role: getattr(options, f"{role}_column") for role in _ROLES}
-        names = {role: None if name is None else str(name) for role, name in asked.items()}
-        self.columns = Finder(path, list(islice(self.grid, 500)), names).columns()
+        self.columns = Finder(self.grid, options).columns()
         self._notes = ReadingNotes()
         self._units: dict[object, str] = {}
         self._series: dict[str, list[str]] = {}
@@ -71,9 +55,26 @@ class Table:
         notes = self.grid.notes + self.columns.notes + self._notes.notes()
         return [f"{self.path.name}: {note}" for note in notes]
 
+    @cached_property
+    def names(self) -> list[str]:
+        """Of the signals and conditions that its readings may hold."""
+        columns, options = self.columns, self.options
+        if columns.signal is None:
+            return list(columns.named)
+        present = list(dict.fromkeys(map(from_text, filter(None, self._cells(columns.signal)))))
+        signals, conditions = (listed(n, present) for n in (options.signals, options.conditions))
+        if signals in ([], ["all"]):
+            signals = present
+        names = list(dict.fromkeys([*signals, *conditions, *columns.named]))
+        if absent := [name for name in names if name not in (*present, *columns.named)]:
+            raise InputError(
+                f"{self.path} has no row of {absent[0]!r}. Name some of: {', '.join(present[:12])}."
+            )
+        return names
+
     def __iter__(self) -> Iterator[Row]:
         self._notes, used = ReadingNotes(), 0
-        local = times.LocalTimes(self._zone)
+        local, self._wanted = times.LocalTimes(self._zone), set(self.names)
         for line, cells in self._body():
             try:
                 for row in self._rows(line, cells, local):
@@ -88,9 +89,13 @@ class Table:
                 "Check those lines, or name the columns with --time-column and --value-column."
             )
 
+    @property
+    def _measured(self) -> list[int]:
+        return [*self.columns.values, *self.columns.named.values()]
+
     def _body(self) -> Iterator[tuple[int, list[str]]]:
         header = self.columns.header
-        width = len(header) or 1 + max(self.columns.time, *self.columns.values)
+        width = len(header) or 1 + max(self.columns.time, *self._measured)
         for line, cells in self.grid:
             if line > self.columns.header_line and cells != header:
                 if len(cells) < width:
@@ -129,24 +134,47 @@ class Table:
             if words.is_total(asset) and self._totals[asset] == 1:
                 return self._skip(line, "totals")
             text = cells[column] if columns.values and not bad else ""
-            value = self._number(text, asset)
+            series = asset if columns.signal is None else f"{asset}/{cells[columns.signal]}"
+            value = self._number(text, series) if text else None
             if value in FAULT_CODES:
                 self._notes.fault_codes.setdefault(value, line)
             happened = event or (words.known_event(text) if value is None else None)
-            if value is None and not happened:
+            values = self._values(line, cells) if columns.named and not bad else None
+            if columns.signal is not None and value is not None:
+                name = from_text(cells[columns.signal])
+                if name in self._wanted:
+                    values = {name: value} | (values or {})
+                elif not happened:
+                    return [] if name else self._skip(line, "no signal's name")
+                value = None
+            read = value is not None or bool(values)
+            if not read and not happened:
                 unreadable = unreadable or not numbers.is_missing(text)
                 continue
-            utc = time and local.to_utc(asset, time)
-            if value is not None:
-                rows.append(Row(line, asset, utc, number, clock, value, None, identity))
+            utc = time and local.to_utc(series, time)
+            if read:
+                rows.append(Row(line, asset, utc, number, clock, value, None, identity, values))
             if happened:
-                own = identity if value is None else identity and f"{identity}/{happened}"
+                own = identity and f"{identity}/{happened}" if read else identity
                 rows.append(Row(line, asset, utc, number, clock, None, happened, own))
         if time is not None and time.tzinfo is None and self._zone is UTC:
             self._notes.zone_assumed = self.options.timezone is None
         if unreadable or not rows:
             self._skip(line, "an unreadable value" if unreadable else "no value")
         return rows
+
+    def _values(self, line: int, cells: list[str]) -> dict[str, float] | None:
+        values = {}
+        for name, column in self.columns.named.items():
+            text = cells[column]
+            value = self._number(text, name) if text else None
+            if value is not None:
+                values[name] = value
+                if value in FAULT_CODES:
+                    self._notes.fault_codes.setdefault(value, line)
+            elif text and not numbers.is_missing(text):
+                self._notes.skip(line, f"no number for {name!r}, in that column alone")
+        return values or None
 
     def _skip(self, line: int, cause: str) -> list[Row]:
         self._notes.skip(line, cause)
@@ -160,7 +188,8 @@ class Table:
         columns = self.columns
         if columns.asset is None:
             name = columns.header[value_column] if columns.header else ""
-            return self.path.stem if words.plain(name) in ("", "value") else name
+            unnamed = self._wanted or words.plain(name) in ("", "value")
+            return Path(self.path.name.removesuffix(".gz")).stem if unnamed else name
         asset = cells[columns.asset]
         if columns.series:
             series = [cells[column] for column in columns.series]
@@ -169,7 +198,7 @@ class Table:
                     f"{asset!r} holds more than one series. "
                     "Export one field, and pass --asset-column with the tag that names the asset."
                 )
-        return asset[1:] if asset[:1] == "'" and asset[1:].startswith(_FORMULA_STARTS) else asset
+        return from_text(asset)
 
     def _event(self, cells: list[str]) -> EventName | None:
         text = "" if self.columns.event is None else cells[self.columns.event]
@@ -254,13 +283,13 @@ class Table:
         if self.options.decimal_comma is not None:
             return "," if self.options.decimal_comma else "."
         columns, commas, whole = self.columns, False, False
-        for text in self._cells(*columns.values, columns.time, columns.clock):
+        for text in self._cells(*self._measured, columns.time, columns.clock):
             digits = (numbers.split_number(text) or [""])[0]
             mark = numbers.decimal_mark(digits)
             if mark:
                 return mark
             commas = commas or "," in digits
-        for text in self._cells(*columns.values):
+        for text in self._cells(*self._measured):
             whole = whole or (text.isdigit() and len(text) == 3)
         # Beside 987 in a file with semicolons, 1.234 may well be a thousand and more.
         return None if commas or (whole and self.grid.delimiter == ";") else "."
@@ -276,8 +305,3 @@ class Table:
                 "and no other row settles it.\nPass --decimal-comma or --decimal-point."
             )
         return self._decimal
-
-
-def as_text(name: str) -> str:
-    """A name for a CSV cell, such that no spreadsheet takes it for a formula."""
-    return f"'{name}" if name.startswith(_FORMULA_STARTS) else name

@@ -1,8 +1,10 @@
 """Finds out how a text file is encoded."""
 
 import codecs
+import gzip
 import re
 from pathlib import Path
+from typing import IO, cast
 
 from monitor.errors import InputError
 
@@ -15,6 +17,13 @@ _MARKS = [
 ]
 _BLOCK = 1 << 16
 _WESTERN = re.compile(r"(?:[\x00-\x7f°µ²³€£§–—‘’“”…\xa0]|(?<![À-ÿ]{2})[À-ÿŒœŠšŽž])*")
+
+
+def open_bytes(path: Path) -> IO[bytes]:
+    """The file's content, unpacked if it is gzipped."""
+    with path.open("rb") as file:
+        packed = file.read(2) == b"\x1f\x8b"
+    return cast(IO[bytes], gzip.open(path)) if packed else path.open("rb")
 
 
 def marked_encoding(start: bytes) -> str | None:
@@ -30,7 +39,7 @@ def marked_encoding(start: bytes) -> str | None:
 
 def find_encoding(path: Path) -> tuple[str, bool]:
     """The encoding, and whether it is a guess."""
-    with path.open("rb") as file:
+    with open_bytes(path) as file:
         start = file.read(_BLOCK)
         marked = marked_encoding(start)
         if marked:

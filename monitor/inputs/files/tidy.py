@@ -5,22 +5,43 @@ from collections.abc import Iterable, Sequence
 from typing import TextIO
 
 from monitor.fleet.messages import Event, Reading
-from monitor.inputs.files.tables import as_text
+from monitor.inputs.files.columns import as_text
 from monitor.inputs.values.times import iso
 
 
 def write_tidy(
-    messages: Iterable[Reading | Event], file: TextIO, extras: Sequence[str] = ()
+    messages: Iterable[Reading | Event],
+    file: TextIO,
+    extras: Sequence[str] = (),
+    names: Sequence[str | None] | None = None,
 ) -> None:
-    """`extras` are further columns, from `clock` and `id`."""
+    """`extras` are further columns, from `clock` and `id`.
+
+    `names` are those of the signals and conditions, with None for the plain value. Given them,
+    the messages stream through.
+    """
+    if names is None:
+        messages = list(messages)
+        names = _names(messages)
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(["asset", "time", "value", "event", *extras])
+    writer.writerow(["asset", "time", *(as_text(n or "value") for n in names), "event", *extras])
     for message in messages:
         meter = _number(message.clock)
         time = iso(message.time) if message.time else "" if "clock" in extras else meter
-        what = [_number(message.value), ""] if isinstance(message, Reading) else ["", message.event]
+        if isinstance(message, Reading):
+            values = message.values or {}
+            what = [*(_number(values.get(n) if n else message.value) for n in names), ""]
+        else:
+            what = [*[""] * len(names), message.event]
         more = {"clock": meter, "id": as_text(message.id or "")}
         writer.writerow([as_text(message.asset), time, *what, *(more[name] for name in extras)])
+
+
+def _names(messages: Iterable[Reading | Event]) -> list[str | None]:
+    readings = [message for message in messages if isinstance(message, Reading)]
+    named = dict.fromkeys(name for reading in readings for name in reading.values or ())
+    plain = not named or any(reading.value is not None for reading in readings)
+    return [*[None] * plain, *named]
 
 
 def _number(number: float | None) -> str:
