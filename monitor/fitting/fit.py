@@ -12,20 +12,20 @@ from monitor.fitting.estimate import HARMFUL, Fitted, Form
 from monitor.fitting.failures import learn_hazard
 from monitor.fitting.faults import without_faults
 from monitor.fitting.history import History, study
-from monitor.fitting.lives import Life, lives_of, on_usage_clock
+from monitor.fitting.lives import Life
+from monitor.fitting.lives import cut_into_lives as cut_into_lives
 from monitor.fitting.options import FitOptions
 from monitor.fitting.runs import Steps
 from monitor.fitting.schemes import schemes
 from monitor.fitting.selection import Progress, Selection
 from monitor.fitting.verdict import Verdict, judge
-from monitor.fleet.asset_type import SECONDS, AssetType
-from monitor.fleet.messages import LARGEST, Event, Reading
+from monitor.fleet.asset_type import AssetType
+from monitor.fleet.messages import LARGEST
 from monitor.wear.calibration import Calibration
 
 _FEW_UNITS = 10
 _MARKS = 8
 _MOST_STEPS = 1000
-_WEEK_IN_HOURS = 168
 
 
 @dataclass
@@ -43,6 +43,9 @@ class Fit:
     history: History = field(repr=False)
     chosen: Candidate | None = field(repr=False, default=None)
     verdict: Verdict | None = None
+    # For a type with signals: what was found of each, and the fit of each that is a way to fail.
+    signals: list[dict[str, Any]] = field(default_factory=list)
+    ways: dict[str, "Fit"] = field(repr=False, default_factory=dict)
 
     @property
     def types(self) -> dict[str, AssetType]:
@@ -51,21 +54,10 @@ class Fit:
     def summary(self) -> dict[str, Any]:
         keys = ("type", "log_likelihood", "candidates", "standard_errors", "pm", "warnings")
         verdict = self.verdict and asdict(self.verdict)
-        return {key: getattr(self, key) for key in keys} | {"verdict": verdict}
-
-
-def cut_into_lives(
-    messages: list[Reading | Event], unit: str | None, usage: bool | None = None
-) -> tuple[list[Life], dict[str, Any], list[str]]:
-    """The lives, the keys for their clock, and notes on what was left out or assumed."""
-    usage = on_usage_clock(messages) or bool(usage)
-    if not usage and unit not in (None, *SECONDS):
-        raise InputError(f"The times are dates, so --unit is s, min, h or d, not {unit!r}.")
-    lives, notes = lives_of(messages, usage, unit or "h")
-    gaps = np.concatenate([np.diff(life.ages) for life in lives])
-    if not usage and unit is None and gaps.any() and np.median(gaps[gaps > 0]) >= _WEEK_IN_HOURS:
-        return cut_into_lives(messages, "d")
-    return lives, {"clock": "usage" if usage else "calendar", "unit": unit or "h"}, notes
+        return {key: getattr(self, key) for key in keys} | {
+            "verdict": verdict,
+            "signals": self.signals,
+        }
 
 
 def settled_keys(asset_type: AssetType) -> set[str]:
@@ -91,7 +83,7 @@ def fit_type(
     history = study(lives, given.get("threshold"), given.get("baseline"), whole=options.pooled)
     history.notes.extend(faults)
     table: dict[str, Any] = {"assets": ["*"], **_levels(history)}
-    table["inspect_every"] = _rounded(history.interval)
+    table["inspect_every"] = rounded(history.interval)
     table["fitted_on"] = marks
     if options.model == "adaptive":
         table["model"] = {"kind": "adaptive", "noise": options.noise or 0.0}
@@ -101,12 +93,12 @@ def fit_type(
                 "Pass --threshold, or leave --model out."
             )
         return Fit(
-            name, _with_given(table, given, history), None, [], {}, history.notes, None, history
+            name, with_given(table, given, history), None, [], {}, history.notes, None, history
         )
     selection = Selection(history, options, progress)
     with np.errstate(all="ignore"):
         chosen, fitted = selection.choose()
-    table["model"] = _rounded(fitted.model.model_dump(exclude_none=True, exclude_unset=True))
+    table["model"] = rounded(fitted.model.model_dump(exclude_none=True, exclude_unset=True))
     table["model"] = {"kind": fitted.form.model} | table["model"]
     if fitted.effect is not None:
         table["maintenance"] = _effect(fitted, history)
@@ -115,7 +107,7 @@ def fit_type(
         wanted = not (options.pooled and history.is_threshold)
         learnt = learn_hazard(process, history.thinned(_MOST_STEPS)) if wanted else None
     if learnt is not None:
-        table["hazard"] = _rounded(learnt.settings.model_dump(exclude_defaults=True))
+        table["hazard"] = rounded(learnt.settings.model_dump(exclude_defaults=True))
     if chosen.calibration is not None:
         table["calibration"] = _calibration(chosen.calibration, table.get("hazard", {}), history)
     units = int(chosen.cases.scored.sum())
@@ -127,7 +119,7 @@ def fit_type(
         )
     candidates = [_described(candidate, chosen) for candidate in selection.candidates]
     errors = {key: error for key, error in fitted.errors.items() if np.isfinite(error)}
-    table = _with_given(table, given, history)
+    table = with_given(table, given, history)
     pm = _pm(fitted, history)
     found = Fit(
         name, table, fitted.log_likelihood, candidates, errors, history.notes, pm, history, chosen
@@ -138,12 +130,12 @@ def fit_type(
 
 def _levels(history: History) -> dict[str, Any]:
     levels = {
-        "threshold": _rounded(history.sign * history.limit)
+        "threshold": rounded(history.sign * history.limit)
         if history.limit_sd
         else history.sign * history.limit,
-        "threshold_sd": _rounded(history.limit_sd),
-        "baseline": _rounded(history.sign * history.baseline, 9) + 0.0,
-        "baseline_sd": _rounded(history.baseline_sd),
+        "threshold_sd": rounded(history.limit_sd),
+        "baseline": rounded(history.sign * history.baseline, 9) + 0.0,
+        "baseline_sd": rounded(history.baseline_sd),
         "direction": "up" if history.sign > 0 else "down",
     }
     if not history.is_threshold:
@@ -154,10 +146,10 @@ def _levels(history: History) -> dict[str, Any]:
 def _calibration(
     measured: Calibration, hazard: dict[str, float], history: History
 ) -> dict[str, Any]:
-    keys = {key: _rounded(value, 3) for key, value in measured.model_dump().items() if value}
+    keys = {key: rounded(value, 3) for key, value in measured.model_dump().items() if value}
     end = history.limit if history.is_threshold else history.sign * hazard["level"]
     if end - history.seen > UNSEEN * (end - history.baseline):
-        keys["seen_level"] = _rounded(history.sign * history.seen)
+        keys["seen_level"] = rounded(history.sign * history.seen)
     return keys
 
 
@@ -170,10 +162,10 @@ def _effect(fitted: Fitted, history: History) -> dict[str, Any]:
         del keys["p_good"]
     # The history shows nothing of what more PMs than that would do.
     most = max(int(life.pms.sum()) for life in history.lives)
-    return {"effect": keys.pop("effect"), **_rounded(keys), "max": most}
+    return {"effect": keys.pop("effect"), **rounded(keys), "max": most}
 
 
-def _with_given(table: dict[str, Any], given: dict[str, Any], history: History) -> dict[str, Any]:
+def with_given(table: dict[str, Any], given: dict[str, Any], history: History) -> dict[str, Any]:
     given = dict(given)
     old, hazard = given.pop("maintenance", None), given.pop("hazard", None)
     if hazard and all(life.failure is None for life in history.lives):
@@ -236,9 +228,9 @@ def _pm(fitted: Fitted, history: History) -> dict[str, Any] | None:
     return found
 
 
-def _rounded(value: Any, digits: int = 7) -> Any:
+def rounded(value: Any, digits: int = 7) -> Any:
     if isinstance(value, dict):
-        return {key: _rounded(inner, digits) for key, inner in value.items()}
+        return {key: rounded(inner, digits) for key, inner in value.items()}
     if isinstance(value, tuple):
-        return [_rounded(inner, 5 if len(value) > 20 else digits) for inner in value]
+        return [rounded(inner, 5 if len(value) > 30 else digits) for inner in value]
     return float(f"{value:.{digits}g}") if isinstance(value, float) else value

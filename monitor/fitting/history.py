@@ -86,7 +86,7 @@ class History:
         crossing = self.crossing(life)
         if crossing is not None or life.failure is None or not self.is_threshold:
             return crossing
-        level, variance = _level_at_failure(life)
+        level, variance = level_at_failure(life)
         room = _NEAR * self.span + 3 * (self.limit_sd**2 + variance) ** 0.5
         return life.failure if level >= self.limit - room else None
 
@@ -155,7 +155,7 @@ def _until_failure(life: Life, limit: float) -> Life:
 
 def _learn_threshold(lives: list[Life], first: float) -> tuple[float, float, bool]:
     """The limit, its spread, and whether it is a threshold."""
-    ends = np.array([_level_at_failure(life) for life in lives if life.failure is not None])
+    ends = np.array([level_at_failure(life) for life in lives if life.failure is not None])
     if len(ends) < _FEWEST_FAILURES:
         raise InputError(
             f"There is no threshold, and {len(ends)} `failure` events are too few to learn one. "
@@ -186,7 +186,7 @@ def _learn_threshold(lives: list[Life], first: float) -> tuple[float, float, boo
     return float(sign * np.quantile(tops, 0.95)), 0.0, False
 
 
-def _level_at_failure(life: Life) -> tuple[float, float]:
+def level_at_failure(life: Life) -> tuple[float, float]:
     """From a line through the last readings, with the variance of that estimate."""
     since_pm = life.only(slice(int(np.flatnonzero(life.pms).max(initial=-1)) + 1, None))
     ages, values = (since_pm if len(since_pm.ages) else life).readings

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from monitor.wear.base import Array
 
 # So many whole lives show how long one can be, and how it starts.
 FEWEST_WHOLE = 3
+_WEEK_IN_HOURS = 168
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,20 @@ class Life:
             return row, float(self.ages[row])
         pair = slice(row - 1, row + 1)
         return row, float(np.interp(limit, self.values[pair], self.ages[pair]))
+
+
+def cut_into_lives(
+    messages: list[Reading | Event], unit: str | None, usage: bool | None = None
+) -> tuple[list[Life], dict[str, Any], list[str]]:
+    """The lives, the keys for their clock, and notes on what was left out or assumed."""
+    usage = on_usage_clock(messages) or bool(usage)
+    if not usage and unit not in (None, *SECONDS):
+        raise InputError(f"The times are dates, so --unit is s, min, h or d, not {unit!r}.")
+    lives, notes = lives_of(messages, usage, unit or "h")
+    gaps = np.concatenate([np.diff(life.ages) for life in lives])
+    if not usage and unit is None and gaps.any() and np.median(gaps[gaps > 0]) >= _WEEK_IN_HOURS:
+        return cut_into_lives(messages, "d")
+    return lives, {"clock": "usage" if usage else "calendar", "unit": unit or "h"}, notes
 
 
 def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[Life], list[str]]:

@@ -10,6 +10,8 @@ from monitor.fitting.history import History
 from monitor.fleet.asset_type import AssetType
 
 Grade = Literal["good", "with care", "too weak"]
+# Whether it calls for care, whether it rules out planning, and why.
+Finding = tuple[bool, bool, str]
 
 _FEWEST_LIVES, _FEW_LIVES, _FEW_FAILURES = 3, 10, 10
 # The pinball loss in per cent of a life. Knowing only a fleet's ages gives about 5 to 10.
@@ -48,21 +50,10 @@ def judge(
     events = sum(life.failure is not None for life in history.lives)
     unseen = max(process.limit - history.seen, 0.0) / (process.limit - history.baseline)
     tested, scores = int(chosen.cases.scored.sum()), chosen.scores()
-    loss, cover = scores["loss"] or 0.0, scores["cover"]
-    # Each is whether it calls for care, whether it rules out planning, and why.
+    cover = scores["cover"]
     findings = [
         (not follows_level, not follows_level, "the level does not clearly foretell the failures"),
-        (
-            tested < _FEW_LIVES,
-            tested < _FEWEST_LIVES,
-            f"only {tested} of the lives got far enough to test a forecast on",
-        ),
-        (
-            loss > _HIGH_LOSS,
-            loss > _TOO_HIGH_LOSS,
-            "its forecasts of lives that it had not seen were far off",
-        ),
-        ((cover or 1.0) < _LOW_COVER, False, "too many of those lives ended outside its interval"),
+        *forecast_findings(tested, scores["loss"] or 0.0, cover),
         (
             unseen > _MUCH_UNSEEN,
             unseen > _TOO_MUCH_UNSEEN,
@@ -74,11 +65,8 @@ def judge(
             f"the hazard rests on only {events} failures",
         ),
     ]
-    reservations = [why for care, _, why in findings if care]
-    too_weak = any(weak for _, weak, _ in findings)
     return Verdict(
-        "too weak" if too_weak else "with care" if reservations else "good",
-        reservations,
+        *graded(findings),
         (low, median, high),
         len(history.lives),
         events,
@@ -87,3 +75,23 @@ def judge(
         unseen,
         cover,
     )
+
+
+def forecast_findings(tested: int, loss: float, cover: float | None) -> list[Finding]:
+    few = f"only {tested} of the lives got far enough to test a forecast on"
+    return [
+        (tested < _FEW_LIVES, tested < _FEWEST_LIVES, few),
+        (
+            loss > _HIGH_LOSS,
+            loss > _TOO_HIGH_LOSS,
+            "its forecasts of lives that it had not seen were far off",
+        ),
+        ((cover or 1.0) < _LOW_COVER, False, "too many of those lives ended outside its interval"),
+    ]
+
+
+def graded(findings: list[Finding]) -> tuple[Grade, list[str]]:
+    reservations = [why for care, _, why in findings if care]
+    if any(weak for _, weak, _ in findings):
+        return "too weak", reservations
+    return "with care" if reservations else "good", reservations

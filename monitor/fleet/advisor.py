@@ -3,6 +3,7 @@
 from datetime import UTC, datetime
 from functools import cache
 from math import inf, isfinite, nan
+from typing import Any
 
 import numpy as np
 from msgspec import Struct
@@ -50,6 +51,8 @@ class _Figures(Struct, gc=False):
 
 
 class Advisor:
+    process: Any
+
     def __init__(self, name: str, asset_type: AssetType) -> None:
         self.name, self.asset_type, self.terms = name, asset_type, asset_type.terms()
         self.process, self.costs, self.rule = (
@@ -60,15 +63,12 @@ class Advisor:
         self.usage = asset_type.clock == "usage"
         self.scale = 1.0 if self.usage else SECONDS[asset_type.unit]
         self.sign, self.unit = asset_type.sign, asset_type.unit
-        effect = asset_type.maintenance
+        effect = self.process.effect
         weighed = effect is not None and (
             asset_type.costs.known or asset_type.policy.rule == "threshold"
         )
         self.most_pms = (inf if effect.max is None else effect.max) if effect and weighed else 0
-        self.as_costed = self.process
-        if effect and effect.factor_var and not self.process.plug_in:
-            exact = effect.model_copy(update={"factor_var": 0.0})
-            self.as_costed = asset_type.model_copy(update={"maintenance": exact}).process()
+        self.as_costed = self.process.as_costed()
         self.extrapolated = asset_type.calibration.seen_level is not None
 
     def decide(self, points: list[DecisionPoint]) -> list[Decision]:
@@ -136,7 +136,7 @@ class Advisor:
     def belief(self, points: list[DecisionPoint]) -> Array:
         blank = b""
         if not all(point.state.belief for point in points):
-            blank = self.process.start(np.zeros(1), np.zeros(1)).tobytes()
+            blank = self.asset_type.process().start(np.zeros(1), np.zeros(1)).tobytes()
         return stack([point.view or point.state.belief or blank for point in points])
 
     def _decide(self, points: list[DecisionPoint]) -> list[Decision]:
@@ -170,7 +170,14 @@ class Advisor:
             zeros if learning is None else learning.tolist(),
             zeros if harm is None else harm.tolist(),
         )
-        return list(map(self._write, points, figures))
+        decisions = list(map(self._write, points, figures))
+        self._explain(points, decisions, now)
+        return decisions
+
+    def _explain(
+        self, points: list[DecisionPoint], decisions: list[Decision], now: Situation
+    ) -> None:
+        """Adds what a type with signals has to say."""
 
     def _write(self, point: DecisionPoint, found: _Figures) -> Decision:
         state, message, flags = point.state, point.message, point.flags

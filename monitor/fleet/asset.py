@@ -8,6 +8,35 @@ _GAPS_KEPT = 5
 _VISIT_SHARE = 1 / 20
 
 
+class Pending(Struct, array_like=True, gc=False):
+    """What has come so far in a machine's visit. The bytes hold floats, with NaN for the rest."""
+
+    values: bytes
+    conditions: bytes
+    age: float
+    revisit: bool
+    lasting: bool
+
+
+class Machine(Struct, array_like=True, gc=False):
+    """The beliefs about an asset with signals. Never changed in place, nor are its parts."""
+
+    use: bytes
+    sensors: bytes
+    # One for each signal that is a way to fail.
+    parts: tuple["AssetState", ...]
+    fused: bytes
+    pending: Pending | None = None
+
+
+class Streams(Struct, array_like=True, gc=False):
+    """A window for each signal, and the mean conditions of so many readings."""
+
+    windows: tuple[Window | None, ...]
+    conditions: bytes
+    count: int
+
+
 class AssetState(Struct, array_like=True, gc=False):
     """A position is the usage meter, or Unix seconds on a calendar clock. Levels are wear."""
 
@@ -49,6 +78,12 @@ class AssetState(Struct, array_like=True, gc=False):
 
     window: Window | None = None
     due: float = 0.0
+
+    # These are for a type with signals. A condition holds until its next value.
+    conditions: bytes = b""
+    machine: Machine | None = None
+    streams: Streams | None = None
+    failure_reported: bool = False
 
     def usual_gap(self) -> float | None:
         return sorted(self.gaps)[len(self.gaps) // 2] if self.gaps else None
@@ -98,6 +133,7 @@ class AssetState(Struct, array_like=True, gc=False):
             age_assumed=False,
             new_level=self.new_level,
             inspected_at=0.0,
+            conditions=self.conditions,
         )
         for name in self.__struct_fields__:
             setattr(self, name, getattr(fresh, name))

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from fnmatch import translate
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from monitor.errors import InputError
@@ -14,11 +15,12 @@ from monitor.policy.costs import Costs
 from monitor.policy.rule import Terms
 from monitor.policy.rules import AnyRule
 from monitor.policy.schedule import Periodic, Schedule
+from monitor.signals.competing import Competing, Way
 from monitor.signals.conditions import Corrections, Duty, Running
-from monitor.signals.fusion import Fusion
-from monitor.wear.base import NonNegative, Positive
+from monitor.signals.fusion import FusedWear, Fusion
+from monitor.wear.base import Array, NonNegative, Positive
 from monitor.wear.harm import HarmfulProcess
-from monitor.wear.maintenance import RateEffect
+from monitor.wear.maintenance import Maintenance, RateEffect
 from monitor.wear.models.adaptive import Adaptive
 from monitor.wear.process import End, Process
 
@@ -89,10 +91,8 @@ class AssetType(WearKeys):
             )
         fused = self.fusion.mix.signals if self.fusion else ()
         count = len(self.running.usual) if self.running else None
-        unlike = self.duty is not None and {
-            len(self.duty.steady),
-            len(self.duty.passing or self.duty.steady),
-        } != {count}
+        lists = [each for duty in self.duties() if duty for each in (duty.steady, duty.passing)]
+        unlike = any(len(each) != count for each in lists if each)
         if set(fused) - set(self.signals) or unlike or count not in (None, len(self.conditions)):
             raise ValueError("its signals or conditions are not those that were fitted. Fit again")
         self.corrections()
@@ -117,6 +117,39 @@ class AssetType(WearKeys):
                     why = error.errors()[0]["msg"].removeprefix("Value error, ")
                     raise ValueError(f"in the signal {name!r}, {why}") from None
         return found
+
+    def duties(self) -> list[Duty | None]:
+        """Of each way to fail, and then of the fusion."""
+        own = [signal.duty or self.duty for signal in self.signals.values() if signal.can_fail]
+        return own + [self.duty] * (self.fusion is not None)
+
+    @property
+    def _lone_way(self) -> "AssetType | None":
+        """A machine with one way to fail has that one's level."""
+        lone = self.fusion is None and sum(s.can_fail for s in self.signals.values()) == 1
+        return next(iter(self.ways_to_fail().values())) if lone else None
+
+    def machine(self) -> Competing:
+        wears: list[tuple[Process | FusedWear, Array | None, int]] = []
+        for way in self.ways_to_fail().values():
+            process, level = way.process(), np.full(1, way.sign * (way.baseline or 0.0))
+            new = process.start(level, np.full(1, way.baseline_sd**2))
+            known = way.baseline is not None and process.learning(new) is None
+            wears.append((process, new if known else None, len(new)))
+        if self.fusion is not None:
+            fused = FusedWear(self.fusion, self.maintenance)
+            wears.append((fused, fused.start(1), len(fused.start(1))))
+        ways = [
+            Way(wear, duty.doubt if duty else 0.0, new, rows)
+            for (wear, new, rows), duty in zip(wears, self.duties(), strict=True)
+        ]
+        return Competing(ways, self.effect, self.hazard.as_wear(1.0) if self.hazard else None)
+
+    @property
+    def effect(self) -> Maintenance | None:
+        """Of a PM on the type, or else on the first of its signals that has one."""
+        effects = (self.maintenance, *(signal.maintenance for signal in self.signals.values()))
+        return next(filter(None, effects), None)
 
     def corrections(self) -> Corrections:
         return Corrections(self.running, [signal.correction for signal in self.signals.values()])
@@ -169,9 +202,10 @@ class AssetType(WearKeys):
 
     @model_validator(mode="after")
     def _parts_suit_each_other(self) -> Self:
-        if self.maintenance and self.costs.known and self.costs.pm is None:
+        if self.effect and self.costs.known and self.costs.pm is None:
             raise ValueError("`maintenance` is set, but `costs` has no `pm`. Add the cost of a PM")
-        if self.maintenance and self.maintenance.harm_chance and isinstance(self.model, Adaptive):
+        harmful = self.maintenance and self.maintenance.harm_chance and not self.signals
+        if harmful and isinstance(self.model, Adaptive):
             raise ValueError(
                 "the adaptive model cannot tell a harmful PM from a change of rate. "
                 "Remove `p_good` and `rho_worse`, or fit a model with `monitor fit`"
@@ -194,7 +228,7 @@ class AssetType(WearKeys):
     def sign(self) -> float:
         """Turns a level into wear, which always rises."""
         if self.signals:
-            return 1.0
+            return self._lone_way.sign if self._lone_way else 1.0
         if self.direction is None:
             return 1.0 if self.failure_level >= (self.baseline or 0.0) else -1.0
         return 1.0 if self.direction == "up" else -1.0
@@ -203,10 +237,10 @@ class AssetType(WearKeys):
     def failure_level(self) -> float:
         """Where lives end, in the reading's unit. It gives charts and searches their range.
 
-        A machine's own level is the share of the way to failure, so its lives end at 1.
+        With several ways to fail, the level is the share of the way there, so lives end at 1.
         """
         if self.signals:
-            return 1.0
+            return self._lone_way.failure_level if self._lone_way else 1.0
         level = self.hazard.level if self.threshold is None and self.hazard else self.threshold
         assert level is not None
         return level
@@ -247,14 +281,15 @@ class AssetType(WearKeys):
 
     def terms(self) -> Terms:
         baseline = None if self.baseline is None else self.sign * self.baseline
-        return Terms(
-            self.process(), self.costs, self.schedule, self.sign, baseline, self.inspect_every
-        )
+        process = self.machine() if self.signals else self.process()
+        if self.signals:
+            baseline = self._lone_way.terms().baseline if self._lone_way else 0.0
+        return Terms(process, self.costs, self.schedule, self.sign, baseline, self.inspect_every)
 
     def warnings(self) -> list[str]:
         """What is allowed, but unlikely to be meant."""
         found = []
-        effect, prices = self.maintenance, self.costs.pm or (0.0,)
+        effect, prices = self.effect, self.costs.pm or (0.0,)
         advised = effect is not None and self.costs.known and self.policy.rule != "threshold"
         if advised and effect and effect.max is None and prices[-1] <= prices[0]:
             found.append(

@@ -3,7 +3,7 @@
 import numpy as np
 from msgspec import Struct
 
-from monitor.fleet.asset import AssetState
+from monitor.fleet.asset import AssetState, Machine
 from monitor.fleet.decision import Trigger
 from monitor.fleet.messages import Message
 from monitor.wear.base import Array
@@ -24,6 +24,12 @@ class DecisionPoint(Struct, gc=False):
     lasting: bool = False
     # Why the reading is in doubt, if it is.
     doubt: str = ""
+    # For a machine: its signals and conditions as read, the beliefs to decide on, and the names
+    # of the signals that were not believed or have gone quiet.
+    values: Array | None = None
+    machine: Machine | None = None
+    suspects: tuple[str, ...] = ()
+    quiet: tuple[str, ...] = ()
 
 
 def stack(beliefs: list[bytes]) -> Array:

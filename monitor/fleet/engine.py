@@ -13,6 +13,9 @@ from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType, Matcher
 from monitor.fleet.decision import Decision
 from monitor.fleet.decision_point import DecisionPoint
+from monitor.fleet.machines.advisor import MachineAdvisor
+from monitor.fleet.machines.timeline import MachineTimeline
+from monitor.fleet.machines.tracker import MachineTracker
 from monitor.fleet.messages import Event, Message, Reading
 from monitor.fleet.timeline import Timeline
 from monitor.fleet.tracker import Tracker
@@ -52,9 +55,15 @@ class Fleet:
 
 class TypeEngine:
     def __init__(self, name: str, asset_type: AssetType, arranged: bool) -> None:
-        self.timeline = Timeline(asset_type, arranged)
-        self.advisor = Advisor(name, asset_type)
-        self.tracker = Tracker(asset_type, self.advisor.process)
+        self.tracker: Tracker | MachineTracker
+        if asset_type.signals:
+            self.timeline: Timeline = MachineTimeline(name, asset_type, arranged)
+            machines = MachineAdvisor(name, asset_type)
+            self.advisor: Advisor = machines
+            self.tracker = machines.tracker
+        else:
+            self.timeline, self.advisor = Timeline(asset_type, arranged), Advisor(name, asset_type)
+            self.tracker = Tracker(asset_type, asset_type.process())
         self.paced_by_decisions = (
             asset_type.readings == "stream" and asset_type.schedule.rule != "periodic"
         )

@@ -2,16 +2,19 @@
 
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Action, Decision
+from monitor.fleet.wear_keys import Signal
 from monitor.policy.cost_rate import DEFAULT_MAX_RISK
 from monitor.policy.situation import Ground
 
 LEARNING = "Still learning how this asset wears. A forecast needs a few more readings."
 
+_REPAIR = "Repair or replace it, then report that."
 _REMARKS = {
     "onset": " Wear has set in after a long healthy stretch.",
     "misfit": " Recent readings do not fit the model: treat the forecast with care, and fit again.",
     "unreported_work": " The level improved at a stroke: report the work, or check the sensor.",
     "extrapolated": " The history hardly reached the levels ahead, so the advice errs early.",
+    "new_conditions": " The fit never saw such running, so readings that it may move are not used.",
     "no_growth": " The level did not grow, which this model cannot explain: set its `noise`.",
 }
 _SEVERAL = {word: f"{word}s" for word in ("cycle", "hour", "day", "week", "month", "year", "mile")}
@@ -48,7 +51,7 @@ def failed(decision: Decision, asset_type: AssetType) -> str:
             if past
             else "it failed earlier"
         )
-    return f"Failed: {cause}. Repair or replace it, then report that."
+    return f"Failed: {cause}. {_REPAIR}"
 
 
 def advice(decision: Decision, ground: float, asset_type: AssetType) -> str:
@@ -129,4 +132,24 @@ def with_remarks(decision: Decision, doubt: str, harm: float) -> str:
             text += f" The last PM probably did harm (chance {percent(harm)}): check the work."
         elif flag != "extrapolated" or decision.action != "none":
             text += _REMARKS.get(flag, "")
+    return text
+
+
+def with_cause(
+    decision: Decision, signal: Signal, past: bool, quiet: tuple[str, ...], said: int
+) -> str:
+    """For a machine. The first `said` of the decision's flags have had their remarks."""
+    name, unit = decision.cause, f" {signal.level_unit}" if signal.level_unit else ""
+    text = decision.reason
+    if past:
+        text = f"Failed: {name} has reached its threshold of {signal.threshold:g}{unit}. {_REPAIR}"
+    elif decision.rul.p50:
+        level = "" if decision.level is None else f", at {decision.level:.4g}{unit}"
+        limit = "" if signal.threshold is None else f" against a threshold of {signal.threshold:g}"
+        text += f" What most shortens its life is {name}{level}{limit}."
+    if quiet:
+        more = f" and {len(quiet) - 3} more" * (len(quiet) > 3)
+        text += f" Check the sensor of {', '.join(quiet[:3])}{more}: it is silent or stuck."
+    if decision.action != "none":
+        text += "".join(_REMARKS[flag] for flag in decision.flags[said:])
     return text

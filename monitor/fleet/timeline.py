@@ -81,7 +81,7 @@ class Timeline:
             self.require_position(reading)
         assert reading.value is not None
         if not self.stream or type(reading) is Condensed:
-            return self._inspection(place, reading, state, age, time, self.sign * reading.value)
+            return self._inspection(place, reading, state, age, time, self.visit_length(state))
         value, lasting = self._condense(reading.value, state, age, time or 0.0)
         if value is None:
             return None
@@ -92,7 +92,7 @@ class Timeline:
             clock=reading.clock,
             lasting=lasting,
         )
-        return self._inspection(place, condensed, state, age, time, self.sign * value)
+        return self._inspection(place, condensed, state, age, time, self.visit_length(state))
 
     def _inspection(
         self,
@@ -101,18 +101,19 @@ class Timeline:
         state: AssetState,
         age: float,
         time: float | None,
-        wear: float,
+        visit_length: float,
     ) -> DecisionPoint:
         if self.usage:
             position = state.position or 0.0
             state.age_assumed = state.age_assumed and position > 0
             if time is not None:
                 state.note_use(time, position)
-        revisit = state.join_visit(age, self.visit_length(state))
+        revisit = state.join_visit(age, visit_length)
         state.pay_for_visit(age)
         if self.stream:
             state.window, state.due = None, self.next_due(age, self.every or 0.0)
         lasting = type(message) is Condensed and message.lasting
+        wear = self.sign * (message.value or 0.0)
         return DecisionPoint(
             place, message, state, "reading", age, [], wear, None, revisit, lasting
         )

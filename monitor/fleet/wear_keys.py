@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from monitor.signals.conditions import Correction
+from monitor.signals.conditions import Correction, Duty
 from monitor.wear.base import NonNegative, Number, Positive, Share, Spec
 from monitor.wear.calibration import Calibration
 from monitor.wear.hazard import HazardSettings
@@ -51,9 +51,15 @@ class Signal(WearKeys):
     """One of a machine's signals. `fit` writes all the keys below."""
 
     correction: Correction | None = None
+    duty: Duty | None = None
     # In a fusion: its share of what the signals tell, and its usual level at a failure.
     weight: Share = 0.0
     worn: Number | None = None
     # A larger step from one reading to the next is a spike, and more equal readings are a stuck sensor.
     largest_step: Positive | None = None
-    most_repeats: Annotated[int, Field(ge=1, strict=True)] = 12
+    most_repeats: Annotated[int, Field(ge=1, strict=True)] = 8
+
+    @property
+    def is_dropped(self) -> bool:
+        """Whether a fit found that it tells nothing."""
+        return "weight" in self.model_fields_set and not self.weight and not self.can_fail

@@ -16,7 +16,6 @@ from monitor.policy.schedule import ByCost
 from monitor.policy.situation import Advice, Ground, Situation
 from monitor.policy.value_table import ValueTable
 from monitor.wear.base import Array
-from monitor.wear.kalman import FIELDS, Gaussian
 from monitor.wear.model import Outline
 from monitor.wear.models.wiener import Wiener
 from monitor.wear.process import NORMAL_NODES
@@ -94,15 +93,16 @@ class LookAhead(Rule):
 
 def _worth(terms: Terms, now: Situation, interval: Array) -> tuple[Array, Array, Array]:
     """For each branch: the price of time, the options' multiples, and each option's worth."""
-    process, owner, model = terms.process, now.owner, terms.process.model
-    belief = process.typical(now.belief)
+    process, owner, belief = terms.process, now.owner, now.belief
     new = now.new_level[owner] if terms.baseline is None else np.full(len(owner), terms.baseline)
-    span, level = np.maximum(process.limit - new, 1e-100), model.level(belief)[0]
-    anchor = Gaussian(*belief[: FIELDS * model.filters : model.filters]).anchor
+    span, (level, anchor) = (
+        np.maximum(process.limit - new, 1e-100),
+        process.level_and_anchor(belief),
+    )
     step = _interval_scale(terms, now, interval)[owner]
     slowed = np.zeros(len(owner), bool)
     slowed[now.count :] = process.effect is not None and process.effect.changes_rate
-    known = model.pace(belief[:, owner] if slowed[-1] else belief, now.age, process.limit)
+    known = process.pace(belief[:, owner] if slowed[-1] else belief, now.age)
     if known is None:
         typical, pace = _even_pace(terms, now, belief, (process.limit - level) / span, step)
         pace = pace[:, owner] if slowed[-1] else pace
@@ -141,9 +141,9 @@ def _even_pace(
     """A typical life, and guesses at the pace of linear wear that would end when this one does."""
     process, life = terms.process, now.life
     if process.end.hazard is not None:
-        life = process.model.remaining_life(belief, now.age, process.limit, 0.0, process.plug_in)
+        life = process.wear_life(belief, now.age)
     early, median, late = life.quantiles(_QUARTILES).T
-    fleet = process.model.fleet_life()
+    fleet = process.fleet_life()
     # With no knowledge of the fleet, the next asset is taken to last as long as this one.
     lived = np.clip((now.age + median)[now.owner] / step, 2, _MOST_INSPECTIONS)
     typical = 0 * step + fleet[0] if fleet else step * _rung(lived, 1)
@@ -173,9 +173,9 @@ def _multiples(terms: Terms) -> Array:
 def _table(terms: Terms, span: float, interval: float, life: float) -> ValueTable:
     key, process = (span, interval, life), terms.process
     if key not in terms.plans:
-        outline = process.model.outline(process.limit - span, process.limit)
+        outline = process.outline(process.limit - span)
         if outline is None:
-            spread, rate = min((process.model.fleet_life() or (0.0, 0.0))[1], 0.15), span / life
+            spread, rate = min((process.fleet_life() or (0.0, 0.0))[1], 0.15), span / life
             outline = Outline(
                 Wiener(rate=rate, rate_sd=rate * spread, sigma=0.1 * span / life**0.5)
             )

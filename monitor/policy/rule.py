@@ -8,14 +8,14 @@ from monitor.policy.costs import Costs
 from monitor.policy.schedule import Schedule
 from monitor.policy.situation import Advice, Situation
 from monitor.wear.base import Chance, Spec
-from monitor.wear.process import Process
+from monitor.wear.process import Prognosis
 
 
 @dataclass
 class Terms:
     """What a rule may know of a type. `sign` turns a level into wear."""
 
-    process: Process
+    process: Prognosis
     costs: Costs
     schedule: Schedule
     sign: float

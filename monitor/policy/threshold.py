@@ -29,7 +29,10 @@ class Threshold(Rule):
         top = terms.process.limit if terms.process.end.is_threshold else np.inf
         for key, level in (("pm_level", self.pm_level), ("replace_level", self.replace_level)):
             if level is not None and not new < terms.sign * level <= top:
-                raise ValueError(f"`policy.{key}` must lie between the baseline and the threshold")
+                raise ValueError(
+                    f"`policy.{key}` must lie between the baseline and the threshold. With several "
+                    "ways to fail, it is a share of the way there, between 0 and 1"
+                )
 
     def levels(self, sign: float) -> tuple[float, float]:
         """As wear. One that is not set is never reached."""

@@ -1,5 +1,6 @@
 """What `fit` found."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from monitor.fitting.verdict import Verdict
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.reasons import figure, units
 from monitor.planning.population import Population
+from monitor.reports import machine
 from monitor.reports.charts import Chart
 from monitor.reports.figures import number, share
 from monitor.reports.report import Report, Table, as_toml
@@ -38,6 +40,10 @@ _EFFECTS = {
 
 
 def fit_report(fit: Fit, charts: bool) -> Report:
+    return _machine_report(fit, charts) if fit.signals else _signal_report(fit, charts)
+
+
+def _signal_report(fit: Fit, charts: bool) -> Report:
     asset_type, history = fit.types[fit.name], fit.history
     spread = f" ± {asset_type.threshold_sd:.2g}" if asset_type.threshold_sd else ""
     end = "" if asset_type.threshold is None else f" to {asset_type.threshold:g}{spread}"
@@ -69,9 +75,28 @@ def fit_report(fit: Fit, charts: bool) -> Report:
     return report
 
 
+def _machine_report(fit: Fit, charts: bool) -> Report:
+    asset_type = fit.types[fit.name]
+    summary = _verdict_lines(fit.verdict, asset_type) if fit.verdict else []
+    summary += machine.summary(fit, asset_type) + _hazard_lines(asset_type)
+    report = Report(f"Fit of the type {fit.name}", summary, machine.tables(fit), fit.warnings)
+    for name, way in fit.ways.items():
+        way.type |= {"clock": asset_type.clock, "unit": asset_type.unit}
+        own = _signal_report(replace(way, verdict=None), charts)
+        summary.append(f"{name}: {' '.join(own.summary)}")
+        titled: list[Table | Chart] = [*own.tables, *own.charts]
+        for part in titled:
+            part.title = f"{name}: {part.title[0].lower()}{part.title[1:]}"
+        report.tables += own.tables
+        report.charts += own.charts
+    if charts:
+        report.charts += machine.charts(asset_type)
+    return report
+
+
 def _verdict_lines(verdict: Verdict, asset_type: AssetType) -> list[str]:
     low, median, high = (figure(life) for life in verdict.life)
-    with_no_pm = " with no PM" * (asset_type.maintenance is not None)
+    with_no_pm = " with no PM" * (asset_type.effect is not None)
     history = (
         f"The history has {_count(verdict.lives, 'life', 'lives')} and "
         f"{_count(verdict.failure_events, 'reported failure', 'reported failures')}"

@@ -267,11 +267,17 @@ class FusedWear:
         alive = chance * _logistic((life - belief[0]) / np.sqrt(variance))
         return np.asarray(alive / total(alive))
 
-    def used(self, belief: Array) -> Array:
-        """The share of its life that the asset has behind it."""
-        return total(self.chances(belief) * np.minimum(belief[0] / self.lengths(belief)[1], 1.0))
+    def level_and_anchor(self, belief: Array) -> tuple[Array, Array]:
+        """As shares of the asset's life."""
+        share = total(self.chances(belief) / np.maximum(self.lengths(belief)[1], belief[0]))
+        return belief[0] * share, belief[1] * share
 
-    def remaining_life(self, belief: Array) -> RemainingLife:
+    def as_costed(self) -> "FusedWear":
+        if self.effect is None or not self.effect.factor_var:
+            return self
+        return FusedWear(self.fusion, self.effect.model_copy(update={"factor_var": 0.0}))
+
+    def remaining_life(self, belief: Array, age: Array) -> RemainingLife:
         chance, life, variance = self.lengths(belief)
         left, sd = life - belief[0], np.sqrt(variance)
         alive = chance * _logistic(left / sd)
@@ -285,7 +291,7 @@ class FusedWear:
         cdf = np.maximum.accumulate(np.clip(1 - survival, 0.0, 1.0), axis=1)
         cdf[:, -1] = 1.0
         passage = RemainingLife(times / belief[2][:, None], cdf)
-        return self.fusion.calibration.widen(passage, belief[0])
+        return self.fusion.calibration.widen(passage, age)
 
 
 def _dot(table: Array, move: Array) -> Array:

@@ -75,12 +75,12 @@ class Hazard(NamedTuple):
         mean = _mean(self._exponent(start), self._exponent(end))
         return np.asarray(span * (self.unannounced + self.rate * mean))
 
-    def survival(self, paths: Paths, times: Array, limit: float | None = None) -> Array:
+    def survival(self, paths: Paths | None, times: Array, limit: float | None = None) -> Array:
         """The chance of escaping it until each time, for an asset that is still short of `limit`.
 
         `times` has a row for each asset.
         """
-        if not self.rate:
+        if not self.rate or paths is None:
             return np.exp(-self.unannounced * times)
         edges = np.concatenate([0.0 * times[:, :1], times], axis=1)
         wear, chance = paths(edges)
@@ -100,7 +100,7 @@ class Hazard(NamedTuple):
         return np.asarray(np.exp(-self.unannounced * times) * (1.0 - struck.astype(float)))
 
     def life(
-        self, paths: Paths, count: int, passage: RemainingLife | None, limit: float
+        self, paths: Paths | None, count: int, passage: RemainingLife | None, limit: float
     ) -> RemainingLife:
         """The life that ends by this hazard or by the passage of `limit`, whichever is first."""
         if passage is None:
@@ -126,7 +126,7 @@ class Hazard(NamedTuple):
         cdf[:, -1] = 1.0
         return RemainingLife(times, np.maximum.accumulate(cdf, axis=1))
 
-    def _most_ended(self, paths: Paths, scale: Array) -> Array:
+    def _most_ended(self, paths: Paths | None, scale: Array) -> Array:
         """Roughly when, read between the times of a coarse grid."""
         times = scale * _PILOT
         ended = np.log(-np.log(np.clip(self.survival(paths, times), 1e-12, 1 - 1e-12)))

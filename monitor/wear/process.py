@@ -1,16 +1,16 @@
 """A wear model, its PM effect and what ends a life: the one protocol that the engine uses."""
 
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from monitor.wear.base import Array
 from monitor.wear.calibration import Calibration
 from monitor.wear.hazard import Hazard
-from monitor.wear.kalman import Gaussian
+from monitor.wear.kalman import FIELDS, Gaussian
 from monitor.wear.maintenance import Maintenance
-from monitor.wear.model import Estimate, Model, Update
+from monitor.wear.model import Estimate, Model, Outline, Update
 from monitor.wear.rul.life import RemainingLife, mix
 
 # Three-point Gauss-Hermite rule for a standard normal variable.
@@ -25,6 +25,43 @@ class End(NamedTuple):
     limit_sd: float = 0.0
     hazard: Hazard | None = None
     is_threshold: bool = True
+
+
+class Prognosis(Protocol):
+    """What a rule may ask of an asset's wear, be it one signal's or a whole machine's."""
+
+    @property
+    def effect(self) -> Maintenance | None: ...
+
+    @property
+    def end(self) -> End: ...
+
+    @property
+    def limit(self) -> float: ...
+
+    def as_costed(self) -> "Prognosis":
+        """The same, with a PM that changes the rate by exactly its mean factor."""
+
+    def maintain(self, belief: Array) -> Array: ...
+
+    def estimate(self, belief: Array, age: Array) -> Estimate: ...
+
+    def learning(self, belief: Array) -> Array | None: ...
+
+    def harm(self, belief: Array) -> Array | None: ...
+
+    def remaining_life(self, belief: Array, age: Array) -> RemainingLife: ...
+
+    def wear_life(self, belief: Array, age: Array) -> RemainingLife:
+        """The time until the wear reaches the limit, with no hazard."""
+
+    def level_and_anchor(self, belief: Array) -> tuple[Array, Array]: ...
+
+    def pace(self, belief: Array, age: Array) -> tuple[Array, Array] | None: ...
+
+    def outline(self, new: float) -> Outline | None: ...
+
+    def fleet_life(self) -> tuple[float, float] | None: ...
 
 
 class Process:
@@ -78,6 +115,28 @@ class Process:
     def level(self, belief: Array) -> tuple[Array, Array]:
         """Its mean and variance."""
         return self.model.level(self.typical(belief))
+
+    def level_and_anchor(self, belief: Array) -> tuple[Array, Array]:
+        belief, filters = self.typical(belief), self.model.filters
+        return self.model.level(belief)[0], Gaussian(*belief[: FIELDS * filters : filters]).anchor
+
+    def pace(self, belief: Array, age: Array) -> tuple[Array, Array] | None:
+        return self.model.pace(self.typical(belief), age, self.limit)
+
+    def outline(self, new: float) -> Outline | None:
+        return self.model.outline(new, self.limit)
+
+    def fleet_life(self) -> tuple[float, float] | None:
+        return self.model.fleet_life()
+
+    def as_costed(self) -> "Process":
+        if self.effect is None or not self.effect.factor_var or self.plug_in:
+            return self
+        exact = self.effect.model_copy(update={"factor_var": 0.0})
+        return type(self)(self.model, exact, self.end, self.calibration)
+
+    def wear_life(self, belief: Array, age: Array) -> RemainingLife:
+        return self.passage(belief, age, self.limit, 0.0)
 
     def learning(self, belief: Array) -> Array | None:
         return self.model.learning(belief)

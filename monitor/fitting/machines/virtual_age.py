@@ -1,0 +1,64 @@
+"""Learns what a PM does to a fusion: how far it turns the age back, and whether it slows it."""
+
+from itertools import product
+
+import numpy as np
+
+from monitor.fitting.machines.curves import Path
+from monitor.fitting.machines.records import Record
+from monitor.signals.fusion import Mix
+from monitor.wear.base import Array
+from monitor.wear.maintenance import Ard1, ArdInf, Maintenance, RateEffect
+
+_SHARES, _FACTORS = (
+    np.linspace(0.1, 1.0, 10).round(2).tolist(),
+    (0.4, 0.55, 0.7, 0.85, 1.0, 1.2, 1.4, 1.7),
+)
+# An effect must lower the scatter about the mean curve by this share.
+_GAIN = 0.03
+# The search is coarse, and says nothing of how PMs differ.
+_RHO_VAR = 0.01
+
+
+def path_of(record: Record, mix: Mix, effect: Maintenance | None) -> Path:
+    life = record.life
+    ages, anchor, pace = life.ages.copy(), 0.0, 1.0
+    for row in np.flatnonzero(life.pms) if effect else ():
+        assert effect is not None
+        kept = effect.outcomes()[0][1] if effect.outcomes() else 1.0
+        after, pace = anchor + kept * (ages[row] - anchor), pace * effect.factor
+        ages[row:] = after + pace * (life.ages[row:] - life.ages[row])
+        anchor = after if effect.ANCHORED else anchor
+    end = None if life.failure is None else float(ages[-1] + pace * (life.failure - life.ages[-1]))
+    return Path(ages[record.read], mix.standard(record.signals[:, record.read]), end)
+
+
+def learn_effect(
+    records: list[Record], mix: Mix, signal: int, asked: str | None
+) -> Maintenance | None:
+    """The effect under which the failed lives lie closest to one curve of this signal."""
+    failed = [record for record in records if record.life.failure]
+    if asked == "none" or not any(record.life.pms.any() for record in failed):
+        return None
+
+    def scatter(effect: Maintenance | None) -> float:
+        paths = [path_of(record, mix, effect) for record in failed]
+        used = np.concatenate([path.ages / (path.end or np.inf) for path in paths])
+        values: Array = np.concatenate(
+            [p.values[signal] - np.nanmean(p.values[signal, :3]) for p in paths]
+        )
+        known = ~np.isnan(values)
+        return float(np.polyfit(np.minimum(used[known], 1.2), values[known], 5, full=True)[1].sum())
+
+    most = max(int(record.life.pms.sum()) for record in records)
+    tried: list[Maintenance] = [RateEffect(factor=factor, max=most) for factor in _FACTORS]
+    tried += [
+        one(rho=rho, rho_var=_RHO_VAR, max=most) for one, rho in product((Ard1, ArdInf), _SHARES)
+    ]
+    best = min((effect for effect in tried if asked in (None, effect.effect)), key=scatter)
+    if best.outcomes():
+        faster = min(
+            (best.model_copy(update={"factor": factor}) for factor in _FACTORS), key=scatter
+        )
+        best = faster if scatter(faster) < (1 - _GAIN) * scatter(best) else best
+    return best if asked or scatter(best) < (1 - _GAIN) * scatter(None) else None

@@ -1,0 +1,1 @@
+"""The engine for a type with `signals`: each is followed alone, and one decision covers them all."""

@@ -1,0 +1,92 @@
+"""What `fit` found of a machine's signals and conditions."""
+
+import numpy as np
+
+from monitor.fitting.fit import Fit
+from monitor.fleet.asset_type import AssetType
+from monitor.reports.charts import Chart
+from monitor.reports.figures import number, share
+from monitor.reports.report import Table
+from monitor.signals.fusion import KNOTS
+
+_CHARTED = 4
+
+
+def summary(fit: Fit, asset_type: AssetType) -> list[str]:
+    counting = [row["name"] for row in fit.signals if row["role"] != "dropped"]
+    lines = [f"Signals that count: {len(counting)} of {len(fit.signals)}, led by {counting[0]}."]
+    running, names = asset_type.running, asset_type.conditions
+    if running is None:
+        return lines
+    usual = ", ".join(f"{name} {number(x)}" for name, x in zip(names, running.usual, strict=True))
+    way = f"come as {len(running.regimes) + 1} regimes" if running.regimes else "vary smoothly"
+    corrected = sum(row["corrected"] for row in fit.signals)
+    lines.append(
+        f"The conditions {way}, and move {corrected or 'none'} of the signals. "
+        f"Levels, thresholds and lives are those at {usual}."
+    )
+    ends = [running.loads(np.array(end)[:, None])[:, 0] for end in (running.low, running.high)]
+    for duty in dict.fromkeys(filter(None, asset_type.duties())):
+        factors = np.exp(np.array(duty.steady) * (ends[1] - ends[0]))
+        lines += [
+            f"At {name} {number(high)}, wear runs {number(factor, 2)} times as fast as at {number(low)}."
+            for name, factor, low, high in zip(
+                names, factors, running.low, running.high, strict=True
+            )
+            if factor != 1
+        ]
+    return lines
+
+
+def tables(fit: Fit) -> list[Table]:
+    signals = [
+        [
+            row["name"],
+            f"dropped: {row['why_dropped']}" if row["why_dropped"] else row["role"],
+            share(row["weight"]) if row["weight"] else "",
+            "yes" * row["corrected"],
+        ]
+        for row in fit.signals
+    ]
+    note = "A fused signal's weight is its share of what the signals tell of the wear."
+    found = [
+        Table(
+            "Signals",
+            ["signal", "role", "weight", "corrected"],
+            signals,
+            note * ("fusion" in fit.type),
+        )
+    ]
+    mixes = [
+        [
+            "chosen" * row["chosen"],
+            row["signals"][0] if len(row["signals"]) == 1 else f"{len(row['signals'])} signals",
+            str(row["directions"]),
+            share(row["cover"]),
+            number(row["loss"], 3),
+        ]
+        for row in sorted(fit.candidates, key=lambda row: row["loss"] or np.inf)
+        if row["model"] == "fusion"
+    ]
+    note = "On lives that were held out. Loss is the error of the forecast, in per cent of a life."
+    return found + [Table("Mixes", ["", "of", "directions", "cover", "loss"], mixes, note)] * bool(
+        mixes
+    )
+
+
+def charts(asset_type: AssetType) -> list[Chart]:
+    """The typical course of the fused signals that tell most."""
+    if asset_type.fusion is None:
+        return []
+    mix = asset_type.fusion.mix
+    levels = mix.levels(
+        np.array(mix.loadings) @ np.reshape(asset_type.fusion.mean, (-1, len(KNOTS)))
+    )
+    courses = sorted(
+        zip(mix.signals, levels, strict=True), key=lambda pair: -asset_type.signals[pair[0]].weight
+    )
+    found = []
+    for name, course in courses[:_CHARTED]:
+        found.append(Chart(f"{name} over a typical life", "life used (%)", "level"))
+        found[-1].add("line", "model", zip(100 * KNOTS, course, strict=True))
+    return found
