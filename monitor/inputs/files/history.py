@@ -28,7 +28,7 @@ def messages(
 
 def _ordered(table: Table, usage: ClockOf) -> Iterator[Reading | Event]:
     """Checks the whole file first. A sorted file is then streamed, and any other is sorted."""
-    if _is_sorted(_converted(table, usage)):
+    if _is_sorted(_converted(table, usage, bare=True)):
         return _converted(table, usage)
     by_asset: dict[str, list[Reading | Event]] = {}
     for message in _converted(table, usage):
@@ -42,10 +42,13 @@ def natural(name: str) -> list[str]:
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
 
 
-def _converted(table: Table, usage: ClockOf) -> Iterator[Reading | Event]:
+def _converted(table: Table, usage: ClockOf, bare: bool = False) -> Iterator[Reading | Event]:
+    """`bare` leaves out the values, which are costly to copy and have no bearing on the order."""
     clocks: dict[str, bool | None] = {}
     dated = None
     for row in table:
+        if bare and row.values:
+            row.value, row.values = 0.0, None
         try:
             if row.asset not in clocks:
                 clocks[row.asset] = usage(row.asset)

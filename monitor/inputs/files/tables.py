@@ -138,7 +138,7 @@ class Table:
             value = self._number(text, series) if text else None
             if value in FAULT_CODES:
                 self._notes.fault_codes.setdefault(value, line)
-            happened = event or (words.known_event(text) if value is None else None)
+            happened = event or (words.known_event(text) if text and value is None else None)
             values = self._values(line, cells) if columns.named and not bad else None
             if columns.signal is not None and value is not None:
                 name = from_text(cells[columns.signal])
@@ -164,6 +164,9 @@ class Table:
         return rows
 
     def _values(self, line: int, cells: list[str]) -> dict[str, float] | None:
+        texts = [cells[column] for column in self.columns.named.values()]
+        if (plain := self._plain_numbers(texts)) is not None:
+            return dict(zip(self.columns.named, plain, strict=True))
         values = {}
         for name, column in self.columns.named.items():
             text = cells[column]
@@ -175,6 +178,17 @@ class Table:
             elif text and not numbers.is_missing(text):
                 self._notes.skip(line, f"no number for {name!r}, in that column alone")
         return values or None
+
+    def _plain_numbers(self, texts: list[str]) -> list[float] | None:
+        """The usual row, all at once. None if some cell needs a closer look."""
+        whole = "".join(texts)
+        if not whole.isascii() or "_" in whole or not self._plainly_points:
+            return None
+        try:
+            found = list(map(float, texts))
+        except ValueError:
+            return None
+        return found if sum(map(abs, found)) < LARGEST and FAULT_CODES.isdisjoint(found) else None
 
     def _skip(self, line: int, cause: str) -> list[Row]:
         self._notes.skip(line, cause)
