@@ -133,7 +133,7 @@ def fit(
         log.warning("Fitting the %d of %d assets that the type takes.", len(taken), len(names))
         messages = [message for message in messages if message.asset in taken]
     if any(isinstance(message, Reading) and message.values for message in messages):
-        from monitor.fitting.machines.fit import fit_machine  # type: ignore
+        from monitor.fitting.machines.fit import fit_machine
 
         present = {n: None for m in messages if isinstance(m, Reading) for n in m.values or ()}
         conditions = listed(options.get("conditions"), list(present)) or list(
