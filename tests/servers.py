@@ -150,10 +150,11 @@ class Site:
             "lease": LEASE,
         }
 
-    def join(self, url=None, sections=None, **cluster):
+    def join(self, url=None, sections=None, changes=None, **cluster):
         self.members += 1
         sections = {"cluster": self.cluster | cluster} | (sections or {})
-        return self.own(Daemon(self.folder / f"member-{self.members}", url, sections)).online()
+        folder = self.folder / f"member-{self.members}"
+        return self.own(Daemon(folder, url, sections, **changes or {})).online()
 
     def leader(self, stream):
         async def ask():

@@ -1,5 +1,6 @@
 import os
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +12,9 @@ from monitor.cli.output import printable, remark
 from monitor.config.file import load_config
 from monitor.config.settings import Config, without_password
 from monitor.errors import InputError
+from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Reading
+from monitor.fleet.reasons import percent
 
 _OWN_TOPIC = "the daemon itself publishes there"
 
@@ -51,17 +54,41 @@ def _describe(config: Config) -> None:
     print(f"store     {config.store.path}")
     print(f"influx    {config.influx.url if config.influx else 'none'}")
     for name, asset_type in config.types.items():
-        way = "rises" if asset_type.sign > 0 else "falls"
-        limit = "" if asset_type.threshold is None else f" to {asset_type.threshold:g}"
         rule = (
             asset_type.policy.rule
             if asset_type.costs.known or asset_type.policy.rule == "threshold"
             else "risk limit"
         )
-        print(
-            f"type      {name} ({', '.join(asset_type.assets)}): {way}{limit}, "
-            f"{asset_type.clock} clock in {asset_type.unit}, {asset_type.model.kind} model, decided by {rule}"
+        count, clock = len(asset_type.signals), f"{asset_type.clock} clock in {asset_type.unit}"
+        what = (
+            f"{count} signal{'s' * (count > 1)}, {clock}"
+            if count
+            else f"{_way(asset_type)}, {clock}, {asset_type.model.kind} model"
         )
+        print(f"type      {name} ({', '.join(asset_type.assets)}): {what}, decided by {rule}")
+        for line in _signals(asset_type):
+            print(printable(f"          {line}"))
+
+
+def _way(asset_type: AssetType) -> str:
+    way = "rises" if asset_type.sign > 0 else "falls"
+    if asset_type.threshold is None:
+        return way
+    return f"{way} to {asset_type.threshold:g} {asset_type.level_unit or ''}".rstrip()
+
+
+def _signals(asset_type: AssetType) -> Iterator[str]:
+    ways = asset_type.ways_to_fail()
+    fused = asset_type.fusion.mix.signals if asset_type.fusion else ()
+    for name, way in ways.items():
+        yield f"{name}: {_way(way)}, {way.model.kind} model"
+    for name in sorted(fused, key=lambda name: -asset_type.signals[name].weight):
+        yield f"{name}: fused, with a weight of {percent(asset_type.signals[name].weight)}"
+    if idle := [name for name in asset_type.signals if name not in ways and name not in fused]:
+        yield f"shown, but not in the forecast: {', '.join(idle)}"
+    if asset_type.conditions:
+        unfitted = "" if asset_type.running else " (no effect until `monitor fit` has learnt it)"
+        yield f"conditions: {', '.join(asset_type.conditions)}{unfitted}"
 
 
 def _try(config: Config, topic: str, payload: bytes) -> None:
@@ -77,10 +104,12 @@ def _try(config: Config, topic: str, payload: bytes) -> None:
             print(_shown(message, screen(catalogue, message, delivery)))
         except InputError as error:
             errors.append(str(error))
+    remark(printable(f"Warning: {unused}") for unused in decoded.unused)
     if errors:
         raise InputError("\n".join(f"Rejected: {printable(error)}" for error in errors))
     if not decoded.messages:
-        print(printable(f"No reading: {'; '.join(dict.fromkeys(decoded.skipped)) or _OWN_TOPIC}."))
+        why = "its type knows none of its names" if decoded.unused else _OWN_TOPIC
+        print(printable(f"No reading: {'; '.join(dict.fromkeys(decoded.skipped)) or why}."))
 
 
 def _shown(message: Reading | Event, type_name: str) -> str:

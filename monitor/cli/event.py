@@ -8,6 +8,7 @@ from monitor.cli.output import printable
 from monitor.cli.remote import ask
 from monitor.config.file import load_config
 from monitor.errors import InputError
+from monitor.inputs.values.words import known_event
 
 
 def event(
@@ -22,12 +23,17 @@ def event(
     id: Annotated[
         str | None, typer.Option(help="The message's id, or that of the one to withdraw.")
     ] = None,
+    signal: Annotated[
+        str | None, typer.Option(help="With withdraw: take back only this value of the reading.")
+    ] = None,
     config: ConfigPath = None,
 ) -> None:
     """Tell a running daemon what was done, or what happened.
 
     Example: monitor event pump-7 pm
     """
+    if signal is not None and known_event(what) != "withdraw":
+        raise InputError("--signal goes with withdraw. Any other event is of the whole asset.")
     web, path = load_config(config).web, f"/api/v1/assets/{quote(asset, safe='')}"
     try:
         ask(web, path)
@@ -38,7 +44,7 @@ def event(
     outcome = ask(
         web,
         "/api/v1/events",
-        {"asset": asset, "event": what, "time": time, "clock": clock, "id": id},
+        {"asset": asset, "event": what, "time": time, "clock": clock, "id": id, "signal": signal},
     )
     print("Recorded." if outcome["accepted"] else "That was recorded already.")
     try:

@@ -9,6 +9,7 @@ from monitor.cli.output import DECISION_COLUMNS, decision_row, print_table, rema
 from monitor.cli.remote import ask
 from monitor.config.file import load_config
 from monitor.fleet.decision import Decision
+from monitor.reports.figures import number
 
 
 def status(
@@ -36,3 +37,13 @@ def status(
     print_table(["status", *DECISION_COLUMNS], rows)
     if asset is None:
         remark([f"{len(rows)} of {answer['total']} assets."])
+    elif signals := answer["decision"].get("signals"):
+        cause, columns = answer["decision"]["cause"], ("value", "level", "threshold")
+        print()
+        print_table(
+            ["signal", *columns, ""],
+            [
+                [name, *(number(signals[name][key]) for key in columns), "cause" * (name == cause)]
+                for name in sorted(signals, key=lambda name: name != cause)
+            ],
+        )

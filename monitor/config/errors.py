@@ -3,15 +3,20 @@
 from collections.abc import Iterator
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from monitor.config.settings import Config
+from monitor.fleet.asset_type import AssetType
+from monitor.fleet.wear_keys import Signal
 
 _SECRET = ("password", "token", "url")
 _TAGS = ("kind", "effect", "rule")
+# How alike two keys are that differ by a slip of the finger.
+_SLIP = 0.85
 _EXAMPLES = {
     "types": 'Add a section like [types.pump], with assets = ["*"], threshold and baseline.',
     "assets": 'Add the names that this type takes, like assets = ["pump-*"].',
@@ -61,7 +66,8 @@ def _walk(location: tuple[int | str, ...]) -> tuple[list[str], type[BaseModel], 
     """The keys as the user wrote them, the section that holds the last, and its chosen kind."""
     keys: list[str] = []
     options: list[type[BaseModel]] = [Config]
-    owner, chosen = options[0], ""
+    # The next part is the user's own name for a type or a signal.
+    owner, chosen, is_name = options[0], "", False
     for part in location:
         tagged = [
             (option, name)
@@ -70,22 +76,33 @@ def _walk(location: tuple[int | str, ...]) -> tuple[list[str], type[BaseModel], 
             if name in option.model_fields
             and part in get_args(option.model_fields[name].annotation)
         ]
-        if tagged:
+        if tagged and not is_name:
             options, chosen = [tagged[0][0]], f'{tagged[0][1]} = "{part}"'
             continue
         keys.append(f"[{part + 1}]" if isinstance(part, int) else part)
-        if options and isinstance(part, str) and keys[:-1] != ["types"]:
+        if is_name:
+            is_name = False
+        elif options and isinstance(part, str):
             owner = options[0]
             field = owner.model_fields.get(part)
             options = list(_sections(field.annotation)) if field else []
+            is_name = _is_by_name(field)
     return keys, owner, chosen
 
 
+def _is_by_name(field: FieldInfo | None) -> bool:
+    return field is not None and get_origin(field.annotation) is dict
+
+
 def _suggest(key: str, owner: type[BaseModel]) -> str:
-    near = get_close_matches(key.lower(), list(owner.model_fields), 1)
-    if near:
+    """A key that is exactly right elsewhere says more than one that is nearly right here."""
+    near = get_close_matches(key.lower(), list(owner.model_fields), 1, _SLIP)
+    if not near:
+        if owner is Signal and key in AssetType.model_fields:
+            return "It is for the whole machine, so it belongs under the type."
+        for name, field in owner.model_fields.items():
+            if any(key in section.model_fields for section in _sections(field.annotation)):
+                return f"It belongs in the section `{name}{'.NAME' * _is_by_name(field)}`."
+    if near := near or get_close_matches(key.lower(), list(owner.model_fields), 1):
         return f"Did you mean `{near[0]}`?"
-    for name, field in owner.model_fields.items():
-        if any(key in section.model_fields for section in _sections(field.annotation)):
-            return f"It belongs in the section `{name}`."
     return f"The keys here are: {', '.join(owner.model_fields)}."

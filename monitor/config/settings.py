@@ -239,4 +239,12 @@ class Config(Spec):
                     f"types.{name}: types.{takes_all} takes every asset first. Move it down."
                 )
             takes_all = takes_all or (name if "*" in asset_type.assets else None)
+        known = {name for kind in self.types.values() for name in (*kind.signals, *kind.conditions)}
+        for place, source in enumerate(self.sources, 1):
+            found += [
+                f"sources[{place}].values: no type has a signal or condition {name!r}. "
+                "Add it to one, or check its spelling."
+                for name in source.values
+                if name not in known
+            ]
         return found

@@ -33,9 +33,11 @@ class Arrivals:
             size, count = size + len(payload), count + len(decoded.messages)
             if decoded.skipped:
                 self._health.counts["skipped"] += len(decoded.skipped)
-            self._deliveries.append(
-                Delivery(decoded.messages, now, topic, payload, decoded.errors, decoded.memos)
+            delivery = Delivery(
+                decoded.messages, now, topic, payload, decoded.errors, decoded.memos
             )
+            delivery.unused = decoded.unused
+            self._deliveries.append(delivery)
         return self._deliveries
 
     def acknowledge(self) -> None:

@@ -111,7 +111,7 @@ class Daemon:
             broker = EmbeddedBroker(config.mqtt.listen)
             stack.callback(broker.stop)
             self._parts["embedded broker"] = broker.is_alive
-        self.sinks = open_sinks(config, store, self.link, self.health)
+        self.sinks = open_sinks(config, store, self.link, self.health, lambda: self.config.types)
         self.cursors = [cursor for sink in self.sinks for cursor in sink.cursors]
         self._parts |= {sink.title: sink.is_alive for sink in self.sinks}
         if config.web.enabled and (web := WebServer.open(self)):

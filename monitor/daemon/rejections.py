@@ -3,14 +3,16 @@
 import logging
 import time
 
+from monitor.inputs.payloads.names import Unused
 from monitor.journal.changes import Output
-from monitor.journal.delivery import Outcomes, rejection
+from monitor.journal.delivery import Delivery, Outcomes, rejection
 
 log = logging.getLogger("monitor")
 
 BURST, PER_SECOND = 1000, 20
 _LOG_SECONDS = 1.0
 _SUMMARY_SECONDS = 10.0
+_NAMES_REMEMBERED = 20_000
 
 
 class Rejections:
@@ -18,12 +20,15 @@ class Rejections:
         self._allowed, self._held_back = float(BURST), 0
         self._filled = self._summarised = time.monotonic()
         self._logged = 0.0
+        self._told: set[int] = set()
 
     def reports(self, outcomes: Outcomes) -> list[Output]:
         now = time.monotonic()
         self._allowed = min(self._allowed + PER_SECOND * (now - self._filled), BURST)
         self._filled, reports = now, []
         for delivery, outcome in outcomes:
+            if delivery.unused:
+                reports += self._news_of(delivery, delivery.unused)
             # A request or an import gets its answer directly.
             for reason in outcome.errors if delivery.topic else ():
                 if self._allowed < 1:
@@ -38,4 +43,17 @@ class Rejections:
             reason = f"{self._held_back} more were rejected, past the limit of {PER_SECOND} reports a second."
             reports.append(rejection("", reason, b""))
             self._held_back, self._summarised = 0, now
+        return reports
+
+    def _news_of(self, delivery: Delivery, unused: list[Unused]) -> list[Output]:
+        """Once for each type and name. One that is past the limit is told when it next comes."""
+        reports = []
+        for key in unused:
+            if hash(key) not in self._told and self._allowed >= 1:
+                if len(self._told) >= _NAMES_REMEMBERED:
+                    self._told.clear()
+                self._told.add(hash(key))
+                self._allowed -= 1
+                log.warning("%s", reason := str(key))
+                reports.append(rejection(delivery.topic or "http", reason, delivery.payload))
         return reports

@@ -51,7 +51,7 @@ class Message(Struct, kw_only=True, gc=False):
         if not self.asset or not isinstance(self.asset, str):
             raise InputError(f"The asset must be named by non-empty text, not {self.asset!r}.")
         if self.clock is not None:
-            self.clock = _finite(self.clock, "clock")
+            self.clock = finite(self.clock, "clock")
             if self.clock < 0:
                 raise InputError(f"The clock is {self.clock:g}. A usage meter is never negative.")
         time = self.time
@@ -76,12 +76,12 @@ class Reading(Message, kw_only=True, gc=False):
     def __post_init__(self) -> None:
         Message.__post_init__(self)
         if self.value is not None or self.values is None:
-            self.value = _finite(self.value, "value")
+            self.value = finite(self.value, "value")
         if self.values is not None:
             if not isinstance(self.values, Mapping) or not (self.values or self.value is not None):
                 raise InputError('The values must be numbers by name, like {"vibration": 2.9}.')
             self.values = {
-                str(name): _finite(value, f"value of {name!r:.60}")
+                str(name): finite(value, f"value of {name!r:.60}")
                 for name, value in self.values.items()
             } or None
 
@@ -95,11 +95,18 @@ class Event(Message, kw_only=True, gc=False):
     """
 
     event: EventName
+    # For `withdraw`: take back only this value of the reading.
+    signal: str | None = None
 
     def __post_init__(self) -> None:
         Message.__post_init__(self)
         if self.event not in EVENTS:
             raise InputError(f"{self.event!r:.60} is no event. Use one of: {', '.join(EVENTS)}.")
+        if self.signal is not None and self.event != "withdraw":
+            raise InputError(
+                f"A {self.event} is of the whole asset, and only `withdraw` names a `signal`. "
+                "Leave that out."
+            )
 
 
 class Condensed(Reading, kw_only=True, gc=False):
@@ -109,7 +116,7 @@ class Condensed(Reading, kw_only=True, gc=False):
     lasting: bool = False
 
 
-def _finite(number: object, name: str) -> float:
+def finite(number: object, name: str) -> float:
     if type(number) is float and -LARGEST < number < LARGEST:
         return number
     if isinstance(number, Real) and not isinstance(number, bool) and abs(number) < LARGEST:  # type: ignore[operator]

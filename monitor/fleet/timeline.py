@@ -24,19 +24,29 @@ class Timeline:
         self.limit = inf if asset_type.threshold is None else asset_type.sign * asset_type.threshold
         self.is_valid = asset_type.is_valid if asset_type.valid_range else None
 
+    def takes(self, value: float | None) -> bool:
+        """Whether the type can use a reading with this bare value, or with none."""
+        if value is None:
+            return bool(self.signals)
+        return len(self.signals) <= 1 or "value" in self.signals
+
+    def require_names(self, reading: Reading) -> None:
+        if self.takes(reading.value):
+            return
+        if reading.value is None:
+            raise InputError(
+                f"The type of {reading.asset!r} has no `signals`, so a reading needs `value`. "
+                "Send that, or name the signals in the type."
+            )
+        raise InputError(
+            f"{reading.asset!r} has several signals, so a reading must name its own. "
+            f'Send it like {{"values": {{"{self.signals[0]}": {reading.value:g}}}}}.'
+        )
+
     def require_position(self, message: Message) -> None:
         if not isinstance(message, Reading):
             return
-        if message.value is None and not self.signals:
-            raise InputError(
-                f"The type of {message.asset!r} has no `signals`, so a reading needs `value`. "
-                "Send that, or name the signals in the type."
-            )
-        if message.value is not None and len(self.signals) > 1 and "value" not in self.signals:
-            raise InputError(
-                f"{message.asset!r} has several signals, so a reading must name its own. "
-                f'Send it like {{"values": {{"{self.signals[0]}": {message.value:g}}}}}.'
-            )
+        self.require_names(message)
         if self.usage and message.clock is None:
             raise InputError(
                 f"{message.asset!r} is on a usage clock, so a reading needs `clock`. "

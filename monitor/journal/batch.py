@@ -45,6 +45,12 @@ class Batch:
         """Takes an asset out of the fleet. Its numbers run on, should it return."""
         record = self.edit(asset)
         record.state, record.meter, record.revision = None, Meter(), None
-        record.active = record.announced = False
+        record.active = False
         record.checkpoint = record.since_checkpoint = 0
+        self.unpublish(asset)
+
+    def unpublish(self, asset: str) -> None:
+        """Takes back its latest decision."""
+        record = self.edit(asset)
+        record.announced = False
         self.changes.outputs.append(Output("clear", asset, b"", plant=record.plant))

@@ -48,7 +48,7 @@ class Changes(Struct, omit_defaults=True):
     # Checkpoints after this number, and condensed inspections after this key, are made again.
     rewound: list[tuple[str, int, Key]] = []
     rows: list[JournalRow] = []
-    # Stored rows whose `suspect` has changed.
+    # Stored rows whose `suspect`, `suspects` or `taken_back` has changed.
     rejudged: list[JournalRow] = []
     checkpoints: list[Checkpoint] = []
     records: dict[str, Record] = {}

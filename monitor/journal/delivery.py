@@ -5,6 +5,7 @@ from msgspec import Struct
 from msgspec.structs import astuple, replace
 
 from monitor.fleet.messages import Event, Reading
+from monitor.inputs.payloads.names import Unused
 from monitor.journal.changes import Output
 
 _QUOTED = 200
@@ -25,6 +26,8 @@ class Delivery(Struct, gc=False):
     ticket: int = 0
     # It is a later part of a list, so its messages are no duplicates of the part before.
     continued: bool = False
+    # Reported where the delivery arrives, and so never packed.
+    unused: list[Unused] | None = None
 
 
 class Outcome(Struct, gc=False):
@@ -59,7 +62,7 @@ def pack(delivery: Delivery) -> bytes:
         payload=delivery.payload[: 4 * _QUOTED],
         errors=[_valid(e) for e in delivery.errors],
     )
-    return msgspec.msgpack.encode(astuple(short))
+    return msgspec.msgpack.encode(astuple(short)[:-1])
 
 
 def unpack(packed: bytes) -> Delivery:

@@ -103,8 +103,9 @@ class Journal:
             changes.rows.append(row)
             # One inspection of a stream may stand for thousands of rows.
             record.since_checkpoint = _DECISIONS_A_CHECKPOINT
-        if row.suspect != ("suspect" in point.flags):
-            row.suspect = not row.suspect
+        suspect = "suspect" in point.flags
+        if row.suspect != suspect or row.suspects != point.suspects:
+            row.suspect, row.suspects = suspect, point.suspects
             if stored:
                 changes.rejudged.append(row)
         if record.since_checkpoint >= _DECISIONS_A_CHECKPOINT and placed.cut:

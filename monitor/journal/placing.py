@@ -56,7 +56,8 @@ class Placer:
         timeline = self.catalogue.timelines[record.type]
         row = row_of(message, timeline, record, delivery)
         named = self._named(row, record) if duplicates.may_have_come(row, record) else []
-        if row.value is None and self._is_busy(row.asset, record):
+        is_event = row.kind != "reading"
+        if is_event and self._is_busy(row.asset, record):
             # These are judged by the state, or change stored rows.
             by_state = not (row.stated or row.ident or delivery.past)
             if row.kind == "withdraw" or (by_state and (named or self._may_repeat(row, record))):
@@ -65,7 +66,7 @@ class Placer:
             return Verdict.DUPLICATE
         if row.kind == "withdraw":
             return self._withdraw(row, named, record, delivery)
-        if row.value is None and self._may_repeat(row, record):
+        if is_event and self._may_repeat(row, record):
             if duplicates.repeats_last_event(row, record.state, timeline):
                 return Verdict.DUPLICATE
         if not record.active:
@@ -122,10 +123,15 @@ class Placer:
         if not named and row.ident == f"#{number}" and number.isdecimal() and len(number) < 19:
             # The page names a message by its place in the journal, as many have no id.
             named = list(filter(None, [self.past.numbered(row.asset, int(number))]))
-        target = duplicates.withdrawn_by(row, named)
-        self.batch.changes.withdrawn.append((row.asset, target.seq, target.time))
-        cause = Cause.LATE_STREAM_READING if target.raw else Cause.CHANGE
-        record.revise(Revision(target.key, cause, not delivery.past, open=False))
+        changes = self.batch.changes
+        for target in duplicates.withdrawn_by(row, named):
+            if row.taken_back and len(target.standing) > 1:
+                taken_back = target.taken_back + row.taken_back
+                changes.rejudged.append(replace(target, taken_back=taken_back))
+            else:
+                changes.withdrawn.append((row.asset, target.seq, target.time))
+            cause = Cause.LATE_STREAM_READING if target.raw else Cause.CHANGE
+            record.revise(Revision(target.key, cause, not delivery.past, open=False))
         self._enter(row, record, delivery)
         return Verdict.FILED
 
@@ -150,7 +156,7 @@ class Placer:
         self._joined += not record.active
         record.active, record.seq = True, row.seq
         record.plant = delivery.plant or record.plant
-        if row.value is not None:
+        if row.kind == "reading":
             record.untimed = not row.stated
         if (sent := row.dated or row.time) > record.top_time:
             record.top_time = sent

@@ -16,6 +16,7 @@ class JournalRow(Struct, array_like=True, gc=False):
 
     `kind` is `reading`, an event's name, or one of CONDENSED. A `raw` reading is one of a stream.
     A condensed inspection has the time and `seq` of the reading that closed its window.
+    A reading has `value` or, for a type with signals, `values`.
     """
 
     asset: str
@@ -32,6 +33,23 @@ class JournalRow(Struct, array_like=True, gc=False):
     suspect: bool = False
     # The time that it stated, where that lay ahead and its arrival was taken in its place.
     dated: int | None = None
+    values: dict[str, float] | None = None
+    # The names whose values were not used. A suspect reading with none was not used at all.
+    suspects: tuple[str, ...] = ()
+    # The names whose values were withdrawn. In a withdrawal, the one that it names.
+    taken_back: tuple[str, ...] = ()
+
+    @property
+    def is_event(self) -> bool:
+        return self.value is None and self.values is None
+
+    @property
+    def standing(self) -> dict[str, float]:
+        """The named values that are not withdrawn."""
+        values = self.values or {}
+        if self.taken_back:
+            return {name: v for name, v in values.items() if name not in self.taken_back}
+        return values
 
     @property
     def key(self) -> Key:
@@ -43,12 +61,17 @@ class JournalRow(Struct, array_like=True, gc=False):
 
     def message(self, clock: float | None) -> Message:
         asset, time = self.asset, from_micros(self.time)
-        if self.value is None:
+        if self.is_event:
             return Event(asset=asset, event=self.kind, time=time, clock=clock, id=self.ident)  # type: ignore[arg-type]
+        value, values = self.value, self.values and self.standing
         if self.kind in CONDENSED:
             lasting = self.kind == "lasting"
-            return Condensed(asset=asset, value=self.value, time=time, clock=clock, lasting=lasting)
-        return Reading(asset=asset, value=self.value, time=time, clock=clock, id=self.ident)
+            return Condensed(
+                asset=asset, value=value, values=values, time=time, clock=clock, lasting=lasting
+            )
+        return Reading(
+            asset=asset, value=value, values=values, time=time, clock=clock, id=self.ident
+        )
 
     def closing(self, made: Condensed) -> "JournalRow":
         """The inspection that this reading has closed."""
@@ -56,5 +79,5 @@ class JournalRow(Struct, array_like=True, gc=False):
         kind, time = CONDENSED[made.lasting], micros(made.time)
         return JournalRow(
             self.asset, self.seq, kind, False, time, self.stated, made.clock, made.value, None,
-            self.type,
+            self.type, values=made.values,
         )  # fmt: skip

@@ -9,6 +9,7 @@ from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.inputs.payloads import native, topics
 from monitor.inputs.payloads.mapping import Mapping
+from monitor.inputs.payloads.names import Vocabulary
 from monitor.inputs.payloads.native import Decoded
 from monitor.inputs.payloads.sparkplug import Sparkplug
 
@@ -21,12 +22,18 @@ class Router:
     ) -> None:
         self.prefix = config.mqtt.prefix
         self._embedded = config.mqtt.url is None
-        self._mappings = [Mapping(source) for source in config.sources]
+        self._vocabulary = Vocabulary(config.types)
+        # Only then, since a broker's rules may not let the daemon read the further topics.
+        self._by_signal = any(asset_type.signals for asset_type in config.types.values())
+        self._mappings = [Mapping(source, self._vocabulary) for source in config.sources]
         self._sparkplug = Sparkplug(recall)
 
     def filters(self) -> list[str]:
         # The embedded broker keeps messages in order only within one subscription.
-        own = ["+"] if self._embedded else ["reading", "event"]
+        if self._embedded:
+            own = ["+/#" if self._by_signal else "+"]
+        else:
+            own = ["reading", "event"] + ["reading/+"] * self._by_signal
         wanted = [f"{self.prefix}/+/{last}" for last in own] + [
             m.source.filter for m in self._mappings
         ]
@@ -34,10 +41,10 @@ class Router:
 
     def decode(self, topic: str, payload: bytes, retained: bool = False) -> Decoded:
         try:
-            asset, last_level = _own_topic(self.prefix, topic)
+            asset, kind, signal = _own_topic(self.prefix, topic, self._by_signal)
             decoded = (
-                native.decode(last_level, asset, payload)
-                if last_level
+                native.decode(kind, asset, payload, self._vocabulary, signal)
+                if kind
                 else self._foreign(topic, payload)
             )
         except InputError as error:
@@ -82,9 +89,11 @@ class Router:
 
 
 @lru_cache(maxsize=4096)
-def _own_topic(prefix: str, topic: str) -> tuple[str, str]:
-    """The asset and the last level, or two empty texts for somebody else's topic."""
-    level, _, last_level = topic.removeprefix(f"{prefix}/").partition("/")
-    if not topic.startswith(f"{prefix}/") or last_level not in ("reading", "event"):
-        return "", ""
-    return native.to_name(topics.decode(level), "asset"), last_level
+def _own_topic(prefix: str, topic: str, by_signal: bool) -> tuple[str, str, str]:
+    """The asset, the kind of message and the signal. All are empty for somebody else's topic."""
+    level, *rest = topic.removeprefix(f"{prefix}/").split("/")
+    named = by_signal and len(rest) == 2 and rest[0] == "reading"
+    if not topic.startswith(f"{prefix}/") or not (named or rest in (["reading"], ["event"])):
+        return "", "", ""
+    signal = native.to_name(topics.decode(rest[1]), "signal") if named else ""
+    return native.to_name(topics.decode(level), "asset"), rest[0], signal

@@ -3,15 +3,19 @@
 from monitor.config.settings import Config
 from monitor.health import Health
 from monitor.mqtt.link import Link
+from monitor.sinks.home_assistant import Types
 from monitor.sinks.influx import InfluxSink
 from monitor.sinks.mqtt import MqttSink
 from monitor.sinks.sink import Sink
 from monitor.store.store import Store
 
 
-def open_sinks(config: Config, store: Store, link: Link, health: Health) -> list[Sink]:
+def open_sinks(
+    config: Config, store: Store, link: Link, health: Health, types: Types
+) -> list[Sink]:
+    """`types` gives those in force, which a reload changes."""
     plant = config.cluster.plant if config.cluster else ""
-    sinks: list[Sink] = [MqttSink(store, link, config.home_assistant, plant)]
+    sinks: list[Sink] = [MqttSink(store, link, config.home_assistant, types, plant)]
     if config.influx:
         sinks.append(InfluxSink(config.influx, store, health))
     return sinks

@@ -1,55 +1,69 @@
 """Home Assistant's MQTT discovery: each asset is a device."""
 
 import hashlib
+import sys
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import msgspec
 
-from monitor.fleet.asset_type import SECONDS
+from monitor.fleet.asset_type import SECONDS, AssetType
 from monitor.inputs.payloads import topics
 from monitor.journal.changes import ACTIONS
 
-_ENTITIES = {
-    "action": "sensor",
-    "remaining_life": "sensor",
-    "next_inspection": "sensor",
-    "pm_done": "button",
-}
+Types = Callable[[], Mapping[str, AssetType]]
+_ENTITIES = ("action", "remaining_life", "next_inspection", "pm_done")
 
 
 class Discovery:
-    def __init__(self, prefix: str, own_prefix: str) -> None:
+    """`types` gives those in force, and `last_signals` the names in an asset's stored decision."""
+
+    def __init__(
+        self,
+        prefix: str,
+        own_prefix: str,
+        types: Types,
+        last_signals: Callable[[str], Iterable[str]],
+    ) -> None:
         self.prefix, self.own_prefix = prefix, own_prefix
-        self._known: set[str] = set()
+        self._types, self._last_signals = types, last_signals
+        # For each asset, the types by which it was described, and its signals then.
+        self._known: dict[str, tuple[object, tuple[str, ...]]] = {}
 
     def messages(
         self, asset: str, body: bytes, kind: str, again: bool = False
     ) -> list[tuple[str, bytes]]:
         """The retained topics and payloads that an outbox entry calls for."""
-        if kind != "clear" and (kind != "decision" or (asset in self._known and not again)):
+        types, (described_by, signals) = self._types(), self._known.get(asset, (None, ()))
+        if kind != "clear" and (kind != "decision" or (described_by is types and not again)):
             return []
-        # An id may hold only letters, digits, - and _.
-        device = "monitor_" + hashlib.sha256(f"{self.own_prefix}/{asset}".encode()).hexdigest()[:16]
-        where = {
-            name: f"{self.prefix}/{platform}/{device}/{name}/config"
-            for name, platform in _ENTITIES.items()
-        }
+        device = f"monitor_{_mark(f'{self.own_prefix}/{asset}')}"
+
+        def topic(name: str) -> str:
+            platform = "button" if name == "pm_done" else "sensor"
+            return f"{self.prefix}/{platform}/{device}/{name}/config"
+
         if kind == "clear":
-            self._known.discard(asset)
-            return [(topic, b"") for topic in where.values()]
-        self._known.add(asset)
+            self._known.pop(asset, None)
+            names = _ENTITIES + _entities_of(signals or tuple(self._last_signals(asset)))
+            return [(topic(name), b"") for name in names]
         decision = msgspec.json.decode(body)
+        self._known[asset] = (types, tuple(map(sys.intern, decision.get("signals", ()))))
+        entities = self._entities(asset, decision, types.get(decision["type"]))
         common = {
             "device": {"identifiers": [device], "name": asset, "model": decision["type"]},
             "availability_topic": f"{self.own_prefix}/status",
             "qos": 1,
         }
-        return [
-            (where[name], msgspec.json.encode(common | {"unique_id": f"{device}_{name}"} | entity))
-            for name, entity in self._entities(asset, decision["unit"]).items()
+        return [(topic(name), b"") for name in _entities_of(signals) if name not in entities] + [
+            (topic(name), msgspec.json.encode(common | {"unique_id": f"{device}_{name}"} | entity))
+            for name, entity in entities.items()
         ]
 
-    def _entities(self, asset: str, unit: str) -> dict[str, dict[str, Any]]:
+    def _entities(
+        self, asset: str, decision: dict[str, Any], asset_type: AssetType | None
+    ) -> dict[str, dict[str, Any]]:
+        unit, signals = decision["unit"], decision.get("signals", {})
         base = f"{self.own_prefix}/{topics.encode(asset)}"
 
         def sensor(name: str, field: str) -> dict[str, Any]:
@@ -59,8 +73,17 @@ class Discovery:
                 "value_template": f"{{{{ value_json.{field} }}}}",
             }
 
+        def level(name: str) -> dict[str, Any]:
+            keys = asset_type.signals.get(name) if asset_type else None
+            # As a quoted literal, so that a name cannot become part of the template.
+            found = sensor(name, f"signals[{name!a}].level") | {"state_class": "measurement"}
+            return found | (
+                {"unit_of_measurement": keys.level_unit} if keys and keys.level_unit else {}
+            )
+
+        of_signals = [sensor("Cause", "cause"), *map(level, signals)] if signals else []
         life = {"unit_of_measurement": unit, "suggested_display_precision": 1}
-        return {
+        always: dict[str, dict[str, Any]] = {
             "action": sensor("Action", "action") | {"device_class": "enum", "options": ACTIONS},
             "remaining_life": sensor("Remaining life", "rul.p50")
             | life
@@ -69,3 +92,13 @@ class Discovery:
             | {"device_class": "timestamp"},
             "pm_done": {"name": "PM done", "command_topic": f"{base}/event", "payload_press": "pm"},
         }
+        return always | dict(zip(_entities_of(tuple(signals)), of_signals, strict=True))
+
+
+def _entities_of(signals: tuple[str, ...]) -> tuple[str, ...]:
+    return ("cause", *(f"signal_{_mark(name)}" for name in signals)) if signals else ()
+
+
+def _mark(text: str) -> str:
+    """An id may hold only letters, digits, - and _."""
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

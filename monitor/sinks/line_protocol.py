@@ -1,7 +1,9 @@
 """Readings, events and decisions in InfluxDB's line protocol."""
 
 import re
+from collections.abc import Iterator
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 from urllib.parse import quote
 
@@ -13,16 +15,18 @@ from monitor.journal.rows import JournalRow
 
 # Times are whole microseconds, which leaves three digits to keep an asset's points apart.
 _OFFSETS = 1000
-# The protocol cannot escape these in a tag, so they are percent-encoded.
+# The protocol cannot escape these in a tag or a field's key, so they are percent-encoded.
 _UNWRITABLE = re.compile(r"[\x00-\x1f]|\\(?=[,= ]|$)")
 _TAG_ESCAPES = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ "})
 _TEXT_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": " ", "\r": " "})
 
 
 def journal_point(row: JournalRow) -> str:
-    what = {"event": row.kind} if row.value is None else {"value": row.value}
+    what: dict[str, Any] = {"value": row.value, "values": row.values}
+    if row.is_event:
+        what = {"event": row.kind, "signal": next(iter(row.taken_back), None)}
     return _line(
-        "monitor_event" if row.value is None else "monitor_reading",
+        "monitor_event" if row.is_event else "monitor_reading",
         {"asset": row.asset, "type": row.type},
         what | {"clock": row.clock, "id": row.ident},
         row.time * 1000 + row.seq % _OFFSETS,
@@ -33,23 +37,24 @@ def decision_point(made: Decision, serial: int) -> str:
     decision = msgspec.to_builtins(made)
     tags = {key: decision.pop(key) for key in ("asset", "trigger", "type")}
     time = micros(datetime.fromisoformat(decision.pop("time")))
-    fields: dict[str, Any] = {}
-    for key, value in decision.items():
-        if isinstance(value, dict):
-            fields |= {f"{key}_{inner}": number for inner, number in value.items()}
-        else:
-            fields[key] = ",".join(value) if isinstance(value, list) else value
-    return _line("monitor_decision", tags, fields, time * 1000 + serial % _OFFSETS)
+    decision["flags"] = ",".join(decision["flags"])
+    return _line("monitor_decision", tags, decision, time * 1000 + serial % _OFFSETS)
 
 
 def _line(measurement: str, tags: dict[str, str], fields: dict[str, Any], time: int) -> str:
     tagged = ",".join(f"{key}={_tag(value)}" for key, value in tags.items())
-    filled = ",".join(
-        f"{key}={_field(value)}" for key, value in fields.items() if value is not None
-    )
-    return f"{measurement},{tagged} {filled} {time}"
+    return f"{measurement},{tagged} {','.join(_flattened(fields))} {time}"
 
 
+def _flattened(fields: dict[str, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in fields.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}_")
+        elif value is not None:
+            yield f"{_tag(prefix + key)}={_field(value)}"
+
+
+@lru_cache(maxsize=8192)
 def _tag(text: str) -> str:
     return _UNWRITABLE.sub(lambda found: quote(found[0]), text).translate(_TAG_ESCAPES)
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 from monitor.config.settings import HomeAssistant
 from monitor.inputs.payloads import topics
 from monitor.mqtt.link import Link
-from monitor.sinks.home_assistant import Discovery
+from monitor.sinks.home_assistant import Discovery, Types
 from monitor.store.store import Store
 
 _READ_AHEAD = 1000
@@ -17,7 +17,12 @@ class MqttSink:
     title = "MQTT publisher"
 
     def __init__(
-        self, store: Store, link: Link, discovery: HomeAssistant | None, plant: str = ""
+        self,
+        store: Store,
+        link: Link,
+        discovery: HomeAssistant | None,
+        types: Types,
+        plant: str = "",
     ) -> None:
         self._reader, self.link, self.plant = store.reader, link, plant
         self.prefix = link.settings.prefix
@@ -29,7 +34,9 @@ class MqttSink:
         self._sent: dict[int, int] = {}
         link.confirm = self._confirm
         self._discovery = (
-            Discovery(discovery.prefix, self.prefix) if discovery and discovery.enabled else None
+            Discovery(discovery.prefix, self.prefix, types, self._last_signals)
+            if discovery and discovery.enabled
+            else None
         )
         # The last asset of the store that Home Assistant has been told of, while that is under way.
         self._introduced: str | None = None
@@ -91,6 +98,9 @@ class MqttSink:
         if not self._ready and not self._sent:
             self._cursor.place = self._read
         return bool(self._ready)
+
+    def _last_signals(self, asset: str) -> list[str]:
+        return [name for last in self._reader.decisions(asset, 1) for name in last.signals]
 
     def _tell_home_assistant(self, messages: list[tuple[str, bytes]]) -> None:
         self._ready.extend((topic, body, True, 0) for topic, body in messages)

@@ -24,17 +24,21 @@ def stored_history(path: Path, usage: ClockOf, with_suspect: bool) -> Iterator[R
     with ExitStack() as stack:
         stack.enter_context(database.errors_named(path))
         for asset, found in groupby(_open(path, stack).execute(query), key=lambda row: row[0]):
-            rows, metered = list(map(row_of, found)), usage(asset)
+            rows, metered = [row for row in map(row_of, found) if not row.withdrawn], usage(asset)
             if metered is None:
-                metered = all(row.clock is not None for row in rows if row.value is not None)
+                metered = all(row.clock is not None for row in rows if not row.is_event)
             order = arrange(rows, metered)
-            wrong = set() if with_suspect else unconfirmed(placed.stamp for placed in order)
-            left_out += len(wrong)
+            wrong = {} if with_suspect else unconfirmed(placed.stamp for placed in order)
+            left_out += sum(map(len, wrong.values()))
             for placed in order:
-                if placed.stamp.key not in wrong:
-                    message = placed.stamp.message(placed.clock if metered else None)
-                    assert isinstance(message, Reading | Event)
-                    yield message
+                row = placed.stamp
+                if names := wrong.get(row.key):
+                    row.taken_back += tuple(names)
+                    if not row.standing:
+                        continue
+                message = row.message(placed.clock if metered else None)
+                assert isinstance(message, Reading | Event)
+                yield message
     if left_out:
         log.warning(
             "%s: left out %d suspect reading%s that no later one confirmed.",

@@ -85,6 +85,7 @@ def upgrade(sql: sqlite3.Connection, progress: Progress) -> None:
 _TABLES_OF_FORMAT_2 = """
 ALTER TABLE journal ADD suspect INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE journal ADD dated INTEGER;
+ALTER TABLE journal ADD named BLOB;
 CREATE TABLE meters (
     asset TEXT NOT NULL, clock REAL NOT NULL, value REAL NOT NULL, id INTEGER NOT NULL,
     PRIMARY KEY (asset, clock, value, id)

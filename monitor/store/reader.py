@@ -109,13 +109,20 @@ class Reader:
         bodies = self._sql.execute(query, (asset, limit, offset)).fetchall()
         return list(filter(None, (self._unpack(asset, body) for (body,) in bodies)))
 
-    def journal(self, asset: str, limit: int) -> list[JournalRow]:
+    def journal(self, asset: str, limit: int, most_values: int = 2**62) -> list[JournalRow]:
         """The latest inspections and events that count, the newest first."""
         query = (
             f"SELECT {ROW} FROM journal WHERE asset = ? AND raw = 0 AND NOT withdrawn "
             "AND kind != 'withdraw' ORDER BY time DESC, id DESC LIMIT ?"
         )
-        return list(map(row_of, self._sql.execute(query, (asset, limit))))
+        rows = []
+        with closing(self._sql.execute(query, (asset, limit))) as stored:
+            for row in map(row_of, stored):
+                rows += [] if row.withdrawn else [row]
+                most_values -= len(row.values) if row.values else 1
+                if most_values <= 0:
+                    break
+        return rows
 
     def record(self, asset: str) -> Record | None:
         query = "SELECT record FROM assets WHERE asset = ?"

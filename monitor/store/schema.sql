@@ -3,12 +3,13 @@
 -- Small values by name: how far each sink has got, and what a decoder must remember.
 CREATE TABLE memos (key TEXT PRIMARY KEY, value BLOB NOT NULL) WITHOUT ROWID;
 
--- The truth: every message that was taken. The columns are those of JournalRow.
+-- The truth: every message that was taken. The columns are those of JournalRow, but
+-- `named` packs its `values`, `suspects` and `taken_back`.
 CREATE TABLE journal (
     id INTEGER PRIMARY KEY AUTOINCREMENT, asset TEXT NOT NULL, seq INTEGER NOT NULL,
     kind TEXT NOT NULL, raw INTEGER NOT NULL, time INTEGER NOT NULL, stated INTEGER NOT NULL,
     clock REAL, value REAL, ident TEXT, type TEXT NOT NULL, withdrawn INTEGER NOT NULL,
-    suspect INTEGER NOT NULL DEFAULT 0, dated INTEGER
+    suspect INTEGER NOT NULL DEFAULT 0, dated INTEGER, named BLOB
 );
 CREATE INDEX journal_by_time ON journal (asset, raw, time);
 CREATE INDEX journal_by_ident ON journal (asset, ident) WHERE ident IS NOT NULL;

@@ -11,7 +11,7 @@ from monitor.store import database, migrations
 from monitor.store.past import StoredPast
 from monitor.store.reader import Reader
 from monitor.store.tables import bulk, meters, outbox
-from monitor.store.tables.codec import IS_CONDENSED, ROW, ROW_VALUES, seal, values_of
+from monitor.store.tables.codec import IS_CONDENSED, ROW, ROW_VALUES, named_of, seal, values_of
 from monitor.store.tables.outbox import Cursor, Entry, Feed
 from monitor.store.tables.overview import Overview
 from monitor.store.tables.packing import Packer
@@ -109,8 +109,9 @@ class Store:
             )
         for row in changes.rejudged:
             sql.execute(
-                "UPDATE journal SET suspect = ? WHERE asset = ? AND raw = ? AND time = ? AND seq = ?",
-                (row.suspect, row.asset, row.raw, *row.key),
+                "UPDATE journal SET suspect = ?, named = nullif(?, 0) "
+                "WHERE asset = ? AND raw = ? AND time = ? AND seq = ?",
+                (row.suspect, named_of(row), row.asset, row.raw, *row.key),
             )
 
     def _cache(self, changes: Changes) -> None:

@@ -8,11 +8,13 @@ from urllib.parse import unquote
 
 import msgspec
 from fastapi import APIRouter, HTTPException, Query, Request, Response
+from msgspec.structs import asdict
 
 from monitor.config import schemas
 from monitor.errors import Failure
 from monitor.fleet.decision import Action
 from monitor.inputs.payloads import native
+from monitor.inputs.payloads.names import Vocabulary
 from monitor.journal.delivery import Delivery
 from monitor.store.reader import AssetStatus, Reader, Status
 from monitor.web.host import Host, reading
@@ -20,6 +22,7 @@ from monitor.web.host import Host, reading
 Limit = Annotated[int, Query(ge=1, le=1000)]
 Offset = Annotated[int, Query(ge=0, le=10**9)]
 _PATIENCE = 30.0
+_WARNINGS = 20
 
 
 def _ref(name: str) -> dict[str, Any]:
@@ -47,7 +50,9 @@ _TEXT, _COUNT = {"type": "string"}, {"type": "integer"}
 _STATUS = _object(
     asset=_TEXT, type=_TEXT, status={"enum": ["ok", "due", "stale"]}, decision=_ref("Decision")
 )
-_OUTCOME = _answers(_object(accepted=_COUNT, duplicates=_COUNT, errors=_list(_TEXT))) | {
+_OUTCOME = _answers(
+    _object(accepted=_COUNT, duplicates=_COUNT, errors=_list(_TEXT), warnings=_list(_TEXT))
+) | {
     400: {"description": "Some were refused, for the reasons in `errors`. The rest were taken."},
     413: {"description": "The body is too large."},
     503: {"description": "Nothing is known to be stored. Send it again."},
@@ -120,14 +125,19 @@ async def _take(host: Host, what: str, request: Request) -> Response:
             raise HTTPException(
                 413, f"The body is over {native.MAX_PAYLOAD:,} bytes. Send it in parts."
             )
-    decoded = native.decode(what, None, bytes(body))
+    decoded = native.decode(what, None, bytes(body), Vocabulary(host.config.types))
     if decoded.skipped:
         raise HTTPException(400, f"The body is empty. Send one {what} as JSON, or a list of them.")
+    warnings = [str(unused) for unused in decoded.unused[:_WARNINGS]]
+    errors = decoded.errors or ([] if decoded.messages else warnings)
     try:
         answer = host.submit(
-            Delivery(decoded.messages, round(time.time() * 1e6), errors=decoded.errors)
+            Delivery(
+                decoded.messages, round(time.time() * 1e6), errors=errors, unused=decoded.unused
+            )
         )
         outcome = await asyncio.wait_for(asyncio.shield(asyncio.wrap_future(answer)), _PATIENCE)
     except (queue.Full, TimeoutError, Failure) as error:
         raise HTTPException(503, str(error) or "The daemon is too busy. Try again.") from None
-    return _json(outcome, 400 if outcome.errors else 200)
+    told = asdict(outcome) | ({"warnings": warnings} if warnings else {})
+    return _json(told, 400 if outcome.errors else 200)

@@ -1,22 +1,31 @@
 """The charts of an asset's page, and the small ones in the fleet's table."""
 
+from bisect import bisect_left
 from datetime import UTC, datetime
+from itertools import groupby, takewhile
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.fleet.advisor import Advisor
 from monitor.fleet.asset import AssetState
-from monitor.fleet.asset_type import AssetType
+from monitor.fleet.asset_type import SECONDS, AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.decision_point import DecisionPoint
+from monitor.fleet.machines.advisor import MachineAdvisor
 from monitor.fleet.messages import Event, Message, Reading
 from monitor.fleet.order import arrange
 from monitor.journal.rows import JournalRow
 from monitor.policy.cost_rate import HORIZON, cost_curves
 from monitor.reports.charts import Chart
 from monitor.reports.figures import number
+from monitor.wear.base import Array
+from monitor.web.traces import Trace, most_telling_first, traces
 
 _NINE_IN_TEN = 1.645
+_SIGNALS_CHARTED, _SPARK_POINTS = 5, 50
+# How a date is written on an axis of up to so many days.
+_DATES = ((0.01, "%H:%M:%S"), (6, "%d %b %H:%M"), (400, "%d %b"))
 _MARKS = {
     "pm": ("good", "PM"),
     "replacement": ("other", "replacement"),
@@ -24,69 +33,150 @@ _MARKS = {
 }
 
 
-def sparkline(rows: list[JournalRow], asset_type: AssetType | None) -> tuple[str, float | None]:
-    """The points of this life's latest levels in a box of 100 by 28, and the height of the threshold."""
-    levels, threshold = [], asset_type.threshold if asset_type else None
-    for row in rows:
-        if row.kind == "replacement":
-            break
-        if row.value is not None and (asset_type is None or asset_type.is_possible(row.value)):
-            levels.append(row.value)
-    values = np.array(levels[::-1], float)
-    if len(values) < 2:
-        return "", None
-    shown = np.append(values, asset_type.failure_level if asset_type else values[0])
-    heights = 26 - 24 * (shown - shown.min()) / (np.ptp(shown) or 1.0)
-    points = " ".join(
-        f"{x:.0f},{y:.1f}" for x, y in zip(np.linspace(1, 99, len(values)), heights, strict=False)
-    )
-    return points, None if threshold is None else round(float(heights[-1]), 1)
+class Spark(NamedTuple):
+    """Points in a box of 100 by 28, and the height of the threshold."""
+
+    points: str = ""
+    limit: float | None = None
+    raw: str = ""
 
 
-def _positions(messages: list[Message], advisor: Advisor, now: float) -> list[float]:
-    """Counted back from now, so that a meter that was reset still gives one axis."""
-    clocks = [
-        m.clock or 0.0 if advisor.usage else (m.time.timestamp() if m.time else 0.0) / advisor.scale
-        for m in messages
-    ]
-    steps = np.diff(np.maximum.accumulate(clocks)) if not advisor.usage else np.diff(clocks)
-    for place in np.flatnonzero(steps < 0):
-        renewed = getattr(messages[place], "event", None) == "replacement"
-        steps[place] = clocks[place + 1] if renewed else 0.0
-    return [float(x) for x in now - np.append(np.cumsum(steps[::-1])[::-1], 0.0)]
+def _spark(trace: Trace, threshold: float | None, end: float | None, with_raw: bool) -> Spark:
+    """`end` is where lives end, which the box must hold."""
+    if len(trace.raw) < 2:
+        return Spark()
+    lines = [trace.levels[-_SPARK_POINTS:]]
+    lines += [trace.raw[-_SPARK_POINTS:]] if with_raw and trace.corrected is not None else []
+    shown = np.concatenate([*lines, [] if end is None else [end]])
+    low, span = float(shown.min()), float(np.ptp(shown)) or 1.0
+
+    def points(line: Array) -> str:
+        spots = zip(
+            np.linspace(1, 99, len(line)).tolist(),
+            (26 - 24 * (line - low) / span).tolist(),
+            strict=True,
+        )
+        return " ".join(f"{x:.0f},{y:.1f}" for x, y in spots)
+
+    limit = None if threshold is None else round(26 - 24 * (threshold - low) / span, 1)
+    return Spark(points(lines[0]), limit, "".join(map(points, lines[1:])))
+
+
+def sparkline(rows: list[JournalRow], asset_type: AssetType | None, decision: Decision) -> Spark:
+    """Of this life's latest levels. With several signals, those of the most telling one."""
+    life = list(takewhile(lambda row: row.kind != "replacement", rows))[::-1]
+    if asset_type and asset_type.signals:
+        name = most_telling_first(asset_type, decision)[0]
+        messages, threshold = (
+            [row.message(None) for row in life],
+            asset_type.signals[name].threshold,
+        )
+        [trace] = traces(asset_type, [name], messages, range(len(life)), len(life)).values()
+        return _spark(trace, threshold, threshold, with_raw=False)
+    values = [row.value for row in life if row.value is not None]
+    if asset_type is None:
+        return _spark(Trace(np.arange(len(values)), np.array(values), None), None, None, False)
+    values = list(filter(asset_type.is_possible, values))
+    trace = Trace(np.arange(len(values)), np.array(values), None)
+    return _spark(trace, asset_type.threshold, asset_type.failure_level, with_raw=False)
+
+
+class _Axis:
+    """The messages of this life and the one before, each with its position."""
+
+    def __init__(self, asset_type: AssetType, decision: Decision, rows: list[JournalRow]) -> None:
+        self.usage, self.unit = asset_type.clock == "usage", asset_type.unit
+        self.scale = 1.0 if self.usage else SECONDS[self.unit]
+        messages = [placed.stamp.message(placed.clock) for placed in arrange(rows, self.usage)]
+        renewals = [
+            i for i, m in enumerate(messages) if isinstance(m, Event) and m.event == "replacement"
+        ]
+        self.messages = messages[renewals[-2] if len(renewals) > 1 else 0 :]
+        self.positions = self._positions(decision.clock)
+
+    def _positions(self, now: float) -> list[float]:
+        """Counted back from now, so that a meter that was reset still gives one axis."""
+        clocks = [
+            m.clock or 0.0 if self.usage else (m.time.timestamp() if m.time else 0.0) / self.scale
+            for m in self.messages
+        ]
+        steps = np.diff(clocks if self.usage else np.maximum.accumulate(clocks))
+        for place in np.flatnonzero(steps < 0):
+            renewed = getattr(self.messages[place], "event", None) == "replacement"
+            steps[place] = clocks[place + 1] if renewed else 0.0
+        return [float(x) for x in now - np.append(np.cumsum(steps[::-1])[::-1], 0.0)]
+
+    def chart(self, title: str, level_unit: str | None, threshold: float | None) -> Chart:
+        """With the threshold and the events."""
+        chart = Chart(
+            title, f"meter ({self.unit})" if self.usage else "date (UTC)", level_unit or "level"
+        )
+        if threshold is not None:
+            chart.rule("y", threshold, "limit", "threshold")
+        for position, message in zip(self.positions, self.messages, strict=False):
+            if isinstance(message, Event):
+                chart.rule("x", position, *_MARKS[message.event])
+        return chart
+
+    def join(self, chart: Chart, points: list[tuple[float, float]]) -> None:
+        """A line through the points of each life."""
+        marks = zip(self.positions, self.messages, strict=False)
+        renewals = [at for at, m in marks if getattr(m, "event", None) == "replacement"]
+        for _, life in groupby(points, lambda point: bisect_left(renewals, point[0])):
+            chart.add("line", "faint", life)
+
+    def label(self, chart: Chart, span: float) -> None:
+        if self.usage:
+            return
+        days = span * self.scale / 86400
+        layout = next((layout for most, layout in _DATES if days < most), "%b %Y")
+        chart.x_label = lambda x: datetime.fromtimestamp(min(x * self.scale, 2e11), UTC).strftime(
+            layout
+        )
+
+
+def signal_figures(
+    asset_type: AssetType,
+    state: AssetState,
+    decision: Decision,
+    rows: list[JournalRow],
+    chosen: str,
+) -> tuple[list[Chart], dict[str, Spark]]:
+    """Charts of the chosen signal and the most telling ones, and a small drawing of every one."""
+    axis, names = _Axis(asset_type, decision, rows), most_telling_first(asset_type, decision)
+    visit = state.visit_length(asset_type.visit_window, asset_type.inspect_every)
+    found, charts = traces(asset_type, names, axis.messages, axis.positions, visit), []
+    charted = [name for name in dict.fromkeys([chosen, *names]) if name in found]
+    for name in [name for name in charted if len(found[name].raw)][:_SIGNALS_CHARTED]:
+        trace, signal = found[name], asset_type.signals[name]
+        title = f"{name}, the cause" if name == decision.cause else name
+        chart = axis.chart(title, signal.level_unit, signal.threshold)
+        if signal.threshold is None and signal.worn is not None:
+            chart.rule("y", signal.worn, "limit", "usual level at a failure")
+        levels = list(zip(trace.positions, trace.levels, strict=True))
+        if trace.corrected is not None:
+            chart.add("dots", "faint", zip(trace.positions, trace.raw, strict=True), "as read")
+        axis.join(chart, levels)
+        corrected = "reading" if trace.corrected is None else "corrected for the conditions"
+        chart.add("dots", "data", levels, corrected)
+        axis.label(chart, decision.clock - trace.positions[0])
+        charts.append(chart)
+    limits = {name: asset_type.signals[name].threshold for name in names}
+    return charts, {name: _spark(found[name], limits[name], limits[name], True) for name in names}
 
 
 def level_chart(
     asset_type: AssetType, state: AssetState, decision: Decision, rows: list[JournalRow]
 ) -> Chart:
     advisor, now = Advisor(decision.type, asset_type), decision.clock
-    messages = [placed.stamp.message(placed.clock) for placed in arrange(rows, advisor.usage)]
-    renewals = [
-        i for i, m in enumerate(messages) if isinstance(m, Event) and m.event == "replacement"
+    axis = _Axis(asset_type, decision, rows)
+    chart = axis.chart("Readings and forecast", asset_type.level_unit, asset_type.threshold)
+    readings = [
+        (position, m.value)
+        for position, m in zip(axis.positions, axis.messages, strict=False)
+        if isinstance(m, Reading) and m.value is not None and asset_type.is_possible(m.value)
     ]
-    messages = messages[renewals[-2] if len(renewals) > 1 else 0 :]
-    chart = Chart(
-        "Readings and forecast",
-        f"meter ({asset_type.unit})" if advisor.usage else "date (UTC)",
-        "level",
-    )
-    if asset_type.threshold is not None:
-        chart.rule("y", asset_type.threshold, "limit", "threshold")
-    readings, life = [], list[tuple[float, float]]()
-    for position, message in zip(_positions(messages, advisor, now), messages, strict=False):
-        if (
-            isinstance(message, Reading)
-            and message.value is not None
-            and asset_type.is_possible(message.value)
-        ):
-            life.append((position, message.value))
-            readings.append(life[-1])
-        elif isinstance(message, Event):
-            chart.rule("x", position, *_MARKS[message.event])
-            if message.event == "replacement":
-                chart.add("line", "faint", life)
-                life = []
-    chart.add("line", "faint", life)
+    axis.join(chart, readings)
     chart.add("dots", "data", readings, "reading")
     levels = [
         asset_type.failure_level,
@@ -121,34 +211,24 @@ def level_chart(
         min(levels) - margin * (asset_type.sign < 0),
         max(levels) + margin * (asset_type.sign > 0),
     )
-    if not advisor.usage and readings:
-        days = (now + ahead - readings[0][0]) * advisor.scale / 86400
-        layout = (
-            "%H:%M:%S"
-            if days < 0.01
-            else "%d %b %H:%M"
-            if days < 6
-            else "%d %b"
-            if days < 400
-            else "%b %Y"
-        )
-        chart.x_label = lambda x: datetime.fromtimestamp(
-            min(x * advisor.scale, 2e11), UTC
-        ).strftime(layout)
+    if readings:
+        axis.label(chart, now + ahead - readings[0][0])
     return chart
 
 
 def cost_chart(asset_type: AssetType, state: AssetState, decision: Decision) -> Chart | None:
-    advisor, unit, costs = Advisor(decision.type, asset_type), decision.unit, asset_type.costs
+    unit, costs = decision.unit, asset_type.costs
     if not costs.known or not decision.rul.p50:
         return None
+    advisor = (MachineAdvisor if asset_type.signals else Advisor)(decision.type, asset_type)
     points = [
         DecisionPoint(0, Message(asset=decision.asset), state, decision.trigger, decision.age, [])
     ]
     now = advisor.situation(points, advisor.belief(points), np.zeros(1))
-    curves, times = cost_curves(costs, now.life, now.age, now.spent), now.life.times
-    ends = now.life.quantile(HORIZON)
-    whens, rates = now.life.lowest(curves, ends)
+    life = now.life_as_costed
+    curves, times = cost_curves(costs, life, now.age, now.spent), life.times
+    ends = life.quantile(HORIZON)
+    whens, rates = life.lowest(curves, ends)
     chart = Chart("Cost rate, by when it is replaced", f"replace in ({unit})", f"cost per {unit}")
     minima = []
     for branch, (role, name) in enumerate(

@@ -1,5 +1,6 @@
 """The pages. They are drawn here, and a small script swaps in a newer drawing."""
 
+import json
 import time
 from datetime import datetime
 from importlib.resources import files
@@ -10,22 +11,27 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader
 
+from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Action
 from monitor.fleet.messages import from_micros
 from monitor.fleet.reasons import percent, units
 from monitor.journal.catalogue import holds_for
 from monitor.journal.changes import ACTIONS
-from monitor.journal.rows import CONDENSED
+from monitor.journal.rows import CONDENSED, JournalRow
 from monitor.mqtt.link import address_of
+from monitor.reports.charts import Chart
 from monitor.reports.figures import number
 from monitor.store.reader import Reader, Status
 from monitor.web import figures, work
 from monitor.web.guard import CALENDAR
 from monitor.web.host import Host, reading
 from monitor.web.probes import faults
+from monitor.web.traces import most_telling_first
 
 _PAGE = 50
 _SPARK, _CHARTED, _LISTED = 30, 500, 12
+# The most values that are read for a small drawing, and for the charts.
+_SPARK_VALUES, _CHARTED_VALUES = 2000, 30_000
 _STATIC = {"app.css": "text/css", "app.js": "text/javascript", "icon.svg": "image/svg+xml"}
 Days = Annotated[int, Query(ge=1, le=3650)]
 
@@ -42,6 +48,15 @@ def _environment() -> Environment:
         "seconds": lambda moment: datetime.isoformat(moment, timespec="seconds"),
     }
     return pages
+
+
+def _latest(
+    reader: Reader, asset: str, asset_type: AssetType | None, inspections: int, most_values: int
+) -> list[JournalRow]:
+    """An inspection may be one row, or a row for each name."""
+    names = len(asset_type.signals) + len(asset_type.conditions) if asset_type else 0
+    values = min(inspections * (names or 1), most_values)
+    return reader.journal(asset, max(inspections, min(values, most_values // 5)), values)
 
 
 class Pages:
@@ -92,8 +107,8 @@ class Pages:
             rows = []
             for known in listed:
                 asset_type = config.types.get(known.decision.type)
-                spark = figures.sparkline(reader.journal(known.asset, _SPARK), asset_type)
-                rows.append((known, spark))
+                latest = _latest(reader, known.asset, asset_type, _SPARK, _SPARK_VALUES)
+                rows.append((known, figures.sparkline(latest, asset_type, known.decision)))
             return self.draw(
                 "fleet.html",
                 reader,
@@ -105,7 +120,7 @@ class Pages:
                 q=q,
                 show=show,
                 type=type,
-                types=list(config.types),
+                types=config.types,
                 address=address,
                 example=self._example(),
             )
@@ -119,9 +134,13 @@ class Pages:
             else asset_type.assets[0].replace("*", "1").replace("?", "1")
         )
         broker, port = address_of(config.mqtt)
-        body = f'"value": {asset_type.baseline or 0:g}' + ', "clock": 0' * (
-            asset_type.clock == "usage"
-        )
+        body = f'"value": {asset_type.baseline or 0:g}'
+        if asset_type.signals:
+            name, signal = next(iter(asset_type.signals.items()))
+            # An apostrophe would end the shell's quotes.
+            quoted = json.dumps(name).replace("'", r"\u0027")
+            body = f'"values": {{{quoted}: {signal.baseline or 0:g}}}'
+        body += ', "clock": 0' * (asset_type.clock == "usage")
         return {
             "asset": asset,
             "broker": broker,
@@ -131,7 +150,7 @@ class Pages:
             "web": config.web.listen,
         }
 
-    def asset(self, request: Request, asset: str) -> Response:
+    def asset(self, request: Request, asset: str, signal: str = "") -> Response:
         name = unquote(asset)
         with reading(self.host) as reader:
             if same := self.unchanged(request, reader):
@@ -139,19 +158,21 @@ class Pages:
             known = reader.asset(name)
             if known is None:
                 return self.draw("missing.html", reader, 404, asset=name)
-            decision, rows = known.decision, reader.journal(name, _CHARTED)
-            asset_type, record, charts = (
-                self.host.config.types.get(decision.type),
-                reader.record(name),
-                [],
-            )
+            decision, record = known.decision, reader.record(name)
+            asset_type = self.host.config.types.get(decision.type)
+            rows = _latest(reader, name, asset_type, _CHARTED, _CHARTED_VALUES)
+            charts: list[Chart | None] = []
+            sparks: dict[str, figures.Spark] = {}
             # After a change of type, the state is of no use until it has been worked out again.
             if asset_type and rows and record and holds_for(record, decision.type, asset_type):
                 assert record.state is not None
-                charts = [
-                    figures.level_chart(asset_type, record.state, decision, rows),
-                    figures.cost_chart(asset_type, record.state, decision),
-                ]
+                drawn = (asset_type, record.state, decision)
+                if asset_type.signals:
+                    of_signals, sparks = figures.signal_figures(*drawn, rows, signal)
+                    charts += of_signals
+                else:
+                    charts.append(figures.level_chart(*drawn, rows))
+                charts.append(figures.cost_chart(*drawn))
             return self.draw(
                 "asset.html",
                 reader,
@@ -159,6 +180,8 @@ class Pages:
                 decision=decision,
                 asset_type=asset_type,
                 charts=filter(None, charts),
+                sparks=sparks,
+                names=most_telling_first(asset_type, decision) if asset_type else [],
                 rows=rows[:_LISTED],
                 condensed=CONDENSED,
                 past=reader.decisions(name, _LISTED),

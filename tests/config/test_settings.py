@@ -6,6 +6,10 @@ from tests.support import ROOT, write_config
 WIENER = {"kind": "wiener", "rate": 1, "sigma": 1}
 
 
+def signal(**keys):
+    return {"threshold": None, "baseline": None, "signals": {"rate": {"threshold": 5} | keys}}
+
+
 @pytest.mark.parametrize(
     ("sections", "changes", "told"),
     [
@@ -23,6 +27,17 @@ WIENER = {"kind": "wiener", "rate": 1, "sigma": 1}
         ),
         ({}, {"model": WIENER | {"trend": "power"}}, "needs `shape`"),
         ({}, {"sigma": 1}, "belongs in the section `model`"),
+        ({}, signal(treshold=3), "signals.rate.treshold: unknown key. Did you mean `threshold`?"),
+        ({}, signal(sigma=1), "signals.rate.sigma: unknown key. It belongs in the section `model`"),
+        ({}, signal(costs={}), "belongs under the type"),
+        (
+            {},
+            signal(model=WIENER | {"sigm": 1}),
+            'rate.model.sigm: unknown key for kind = "wiener"',
+        ),
+        ({}, signal(model={"kind": "weiner"}), "signals.rate.model.kind: 'weiner' is unknown"),
+        ({}, {"correction": {}}, "belongs in the section `signals.NAME`"),
+        ({"sources": [{"topic": "a", "values": {"x": "a-b"}}]}, {}, "sources[1].values.x: 'a-b'"),
         ({}, {"threshold": None}, "types.pump: `threshold` is missing"),
         ({}, {"threshold": "0,6"}, "without quotes"),
         ({}, {"threshold": float("nan")}, "finite"),

@@ -29,6 +29,9 @@ class MemoryStore:
             self.rows[asset] = [
                 r for r in self.rows[asset] if r.kind not in CONDENSED or r.key <= key
             ]
+        for row in changes.rejudged:
+            rows = self.rows[row.asset]
+            rows[:] = [replace(row) if (r.key, r.kind) == (row.key, row.kind) else r for r in rows]
         for row in changes.rows:
             self.rows[row.asset].append(replace(row))
         for new in changes.checkpoints:

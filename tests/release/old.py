@@ -23,6 +23,8 @@ def old_store(folder):
 
 
 def assert_unchanged(served, old):
-    """A key that is newer than a decision is null in it."""
+    """A key that is newer than a decision is null in it, and it has no signals."""
     assert len(served) == len(old)
-    assert served == [dict.fromkeys(now) | then for now, then in zip(served, old, strict=True)]
+    assert served == [
+        dict.fromkeys(now) | {"signals": {}} | then for now, then in zip(served, old, strict=True)
+    ]

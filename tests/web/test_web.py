@@ -12,6 +12,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.machines import with_signals
 from tests.servers import http, program
 from tests.support import COSTS, ROOT, command, wait_for
 
@@ -44,7 +45,7 @@ def page():
 
 
 def test_a_planner_finds_an_asset_records_a_pm_and_sees_the_decision_change(daemon, plant, page):
-    running = daemon(costs=COSTS | {"pm": 10}).online()
+    running = daemon(costs=COSTS | {"pm": 10}, level_unit="µm").online()
     page.goto(running.web)
     expect(page.get_by_text("mosquitto_pub")).to_be_visible()
     for name in ["press", *ODD_NAMES]:
@@ -56,6 +57,7 @@ def test_a_planner_finds_an_asset_records_a_pm_and_sees_the_decision_change(daem
     page.get_by_role("link", name="press").press("Enter")
     expect(page.locator("#decision")).to_contain_text("Maintain now")
     expect(page.locator("#charts svg[role=img]")).to_have_count(2)
+    expect(page.locator("#decision")).to_contain_text("fails at 40 µm")
     page.evaluate("window.stayed = true")
     page.get_by_role("button", name="Record event").click()
     expect(page.locator("#decision")).to_contain_text("No work is due")
@@ -67,6 +69,37 @@ def test_a_planner_finds_an_asset_records_a_pm_and_sees_the_decision_change(daem
     page.get_by_role("button", name="Record reading").click()
     expect(page.locator("#journal")).to_contain_text("Reading 12.5")
     assert page.evaluate("window.stayed")
+
+
+def test_a_machines_page_draws_its_signals_and_takes_a_reading_of_some(daemon, page):
+    odd = [*ODD_NAMES, "long" * 30]
+    running = daemon(**with_signals(*odd)).online()
+    for clock, speed in ((4, 1500), (8, 2000), (12, 1500)):
+        values = {"vibration": clock + (speed - 1500) / 100, "heat": 50 + clock, "speed": speed}
+        post(
+            running, "readings", {"asset": "a", "clock": clock} | values | dict.fromkeys(odd, clock)
+        )
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto(running.web)
+    expect(page.locator("#assets")).to_contain_text("12 mm/s")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    page.get_by_role("link", name="a", exact=True).click()
+    first = page.locator("#charts figure").first
+    expect(first).to_contain_text("vibration, the cause")
+    raw, corrected = (
+        [float(y) for y in re.findall(r" ([\d.-]+)h0", first.locator(dots).get_attribute("d"))]
+        for dots in ("path.dots.faint", "path.dots.data")
+    )
+    assert raw[1] < raw[2] == corrected[2] < corrected[1] < corrected[0] == raw[0]
+    expect(page.locator("#signals .spark")).to_have_count(2 + len(odd))
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    page.get_by_role("link", name="x/decisions").click()
+    expect(first.locator("figcaption")).to_have_text("x/decisions")
+    page.get_by_label("heat (°C)").fill("66.5")
+    page.get_by_role("spinbutton", name=ODD_NAMES[0]).fill("16.5")
+    page.locator("form[action$=readings] [name=clock]").fill("16")
+    page.get_by_role("button", name="Record reading").click()
+    expect(page.locator("#journal")).to_contain_text(f"heat 66.5 {ODD_NAMES[0]} 16.5")
 
 
 def test_no_page_is_wider_than_a_phone(daemon, page):

@@ -11,6 +11,7 @@ from jmespath.exceptions import JMESPathError
 from monitor.errors import InputError
 from monitor.fleet.messages import Event, Reading
 from monitor.inputs.payloads import formats, native
+from monitor.inputs.payloads.names import Vocabulary
 from monitor.inputs.payloads.native import Decoded
 from monitor.inputs.payloads.source import Source, search
 from monitor.inputs.values import numbers, words
@@ -22,8 +23,8 @@ _LOOKS_HEX = re.compile(r"(?=0|.*[A-F])([0-9A-F]{2}){2,}")
 
 
 class Mapping:
-    def __init__(self, source: Source) -> None:
-        self.source = source
+    def __init__(self, source: Source, vocabulary: Vocabulary) -> None:
+        self.source, self._vocabulary = source, vocabulary
         self._local = LocalTimes(zone_named(source.timezone))
 
     def apply(
@@ -66,7 +67,8 @@ class Mapping:
         """An object's keys name the assets of what stands under them."""
         source = self.source
         if source.each is None:
-            listed = isinstance(document, list) and not (source.value or "").startswith("[")
+            by_place = (e.startswith("[") for e in (source.value or "", *source.values.values()))
+            listed = isinstance(document, list) and not any(by_place)
             found = document if listed else [document] * (document != "")
         else:
             try:
@@ -85,12 +87,15 @@ class Mapping:
         """Adds the item's reading and event, or says why it has none."""
         source = self.source
         value = search(source.value, item) if source.value else None
-        if not source.value and not source.event:
+        if not (source.value or source.values or source.event):
             value = item.get("value") if isinstance(item, dict) else item
         event = search(source.event, item) if source.event else None
         value, event = (None if _is_missing(found) else found for found in (value, event))
-        if value is None and event is None:
-            return f"there is no value at `{source.value or source.event or 'value'}`"
+        searched = ((name, search(where, item)) for name, where in source.values.items())
+        given = {name: raw for name, raw in searched if not _is_missing(raw)}
+        if value is None and event is None and not given:
+            places = source.value or "`, `".join(source.values.values()) or source.event
+            return f"there is no value at `{places or 'value':.200}`"
         if source.when:
             verdict = search(source.when, item)
             if (verdict.lower() if isinstance(verdict, str) else verdict) in _NO:
@@ -102,7 +107,7 @@ class Mapping:
                 return item.get({"asset": "device", "time": "time"}.get(role)) if records else None
             found = search(expression, item)
             found = search(expression, document) if found is None and source.each else found
-            if found is None and role in ("asset", "time"):
+            if found is None and role in ("asset", "time", "signal"):
                 raise InputError(
                     f"The message has no {role} at `{expression}`. Check the source's `{role}`."
                 )
@@ -128,15 +133,22 @@ class Mapping:
             "clock": native.to_number(clock, "clock", source.decimal),
             "id": identity if identity is None else native.to_name(identity, "id"),
         }
-        if value is not None:
-            into.messages.append(Reading(value=self._number(value), **common))
+        if source.signal and value is not None:
+            given[native.to_name(find(source.signal, "signal"), "signal")], value = value, None
+        values = None
+        if given:
+            values = native.known_values(asset, given, self._vocabulary, into, self._number)
+        measured = value is not None or values is not None
+        if measured:
+            value = None if value is None else self._number(value, "value")
+            _add(Reading(value=value, values=values, **common), into.messages)
         if event is not None and not words.means_no_event(str(event)):
-            if value is not None and identity is not None:
+            if measured and identity is not None:
                 common["id"] += "/event"
             into.messages.append(Event(event=words.event_named(str(event)), **common))
-        return None
+        return "its type knows none of its names" if given and not measured else None
 
-    def _number(self, raw: Any) -> Any:
+    def _number(self, raw: Any, role: str) -> Any:
         source = self.source
         if source.format and source.format.startswith("hex"):
             raw = formats.from_hex(raw, source.format, source.byte, source.shift)
@@ -144,11 +156,22 @@ class Mapping:
             raise InputError(
                 f'{raw!r:.60} looks like hex. Give the source a layout, like format = "hex-int16".'
             )
-        number = native.to_number(raw, "value", source.decimal)
+        number = native.to_number(raw, role, source.decimal)
         if (source.scale, source.offset) == (1, 0) or type(number) not in (int, float):
             return number
         # Rounded, so that 322 times 0.01 is 3.22.
         return float(f"{number * source.scale + source.offset:.15g}")
+
+
+def _add(reading: Reading, messages: list[Reading | Event]) -> None:
+    """The values that a payload gives for one moment are one reading, and so meet their conditions."""
+    last = messages[-1] if reading.values and reading.value is None and messages else None
+    if isinstance(last, Reading) and last.values and reading.values:
+        moments = {(m.asset, m.time, m.clock, m.id) for m in (last, reading)}
+        if len(moments) == 1 and last.values.keys().isdisjoint(reading.values):
+            last.values |= reading.values
+            return
+    messages.append(reading)
 
 
 def _is_missing(raw: Any) -> bool:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -9,7 +10,9 @@ from typing import Any
 import msgspec
 
 from monitor.errors import InputError
-from monitor.fleet.messages import Event, Reading, from_unix
+from monitor.fleet.asset_type import MOST_SIGNALS
+from monitor.fleet.messages import Event, Reading, finite, from_unix
+from monitor.inputs.payloads.names import Unused, Vocabulary
 from monitor.inputs.values import numbers, times, words
 from monitor.inputs.values.numbers import Decimal
 
@@ -18,6 +21,10 @@ MAX_ITEMS = 100_000
 MAX_NESTING = 32
 MAX_NAME = 1000
 _TIME_KEYS = ("timestamp", "ts", "datetime", "date", "Time")
+_KEYS = {
+    "reading": frozenset(["asset", "time", "clock", "id", "value"]),
+    "event": frozenset(["asset", "time", "clock", "id", "event"]),
+}
 _STRINGS = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
 _BRACKETS = re.compile(r"[][{}]")
 _decode_json = msgspec.json.Decoder().decode
@@ -32,6 +39,11 @@ class Decoded:
     skipped: list[str] = field(default_factory=list)
     # What a decoder must remember across a restart.
     memos: dict[str, bytes] | None = None
+    unused: list[Unused] = field(default_factory=list)
+
+    def note(self, unused: list[Unused]) -> None:
+        if len(self.unused) < MOST_SIGNALS:
+            self.unused = list(dict.fromkeys(self.unused + unused))[:MOST_SIGNALS]
 
 
 def check_size(payload: bytes) -> None:
@@ -82,8 +94,13 @@ def _check_nesting(text: str) -> None:
             raise InputError(f"The payload is nested over {MAX_NESTING} deep. Flatten it.")
 
 
-def decode(kind: str, asset: str | None, payload: bytes) -> Decoded:
-    """`kind` is reading or event. With no `asset`, each object must name its own."""
+def decode(
+    kind: str, asset: str | None, payload: bytes, vocabulary: Vocabulary, signal: str = ""
+) -> Decoded:
+    """`kind` is reading or event. With no `asset`, each object must name its own.
+
+    `signal` is the name that the topic gives to `value`.
+    """
     decoded = Decoded()
     try:
         document = parse(text_of(payload))
@@ -94,35 +111,124 @@ def decode(kind: str, asset: str | None, payload: bytes) -> Decoded:
     listed = isinstance(document, list)
     if listed and len(document) > MAX_ITEMS:
         return Decoded(errors=[too_long(len(document))])
+    errors = decoded.errors
     for place, item in enumerate(document if listed else [document], 1):
+        before = len(errors)
         try:
-            decoded.messages.append(_message(kind, asset, item))
+            if message := _message(kind, asset, item, vocabulary, signal, decoded):
+                decoded.messages.append(message)
         except InputError as error:
-            decoded.errors.append(f"Item {place} of the list: {error}" if listed else str(error))
+            errors.append(str(error))
+        if listed and len(errors) > before:
+            errors[before:] = [f"Item {place} of the list: {error}" for error in errors[before:]]
     return decoded
 
 
-def _message(kind: str, asset: str | None, item: Any) -> Reading | Event:
+def _message(
+    kind: str, asset: str | None, item: Any, vocabulary: Vocabulary, signal: str, into: Decoded
+) -> Reading | Event | None:
     key = "value" if kind == "reading" else "event"
     fields = item if isinstance(item, dict) else {key: item}
-    if fields.get(key) is None:
-        example = "0.31" if kind == "reading" else '"pm"'
-        raise InputError(f'The message has no `{key}`. Send it like {{"{key}": {example}}}.')
+    plain = not signal and _KEYS[kind].issuperset(fields)
+    if fields.get(key) is None and (plain or kind == "event"):
+        raise _lacks(key)
     time, clock, identity = fields.get("time"), fields.get("clock"), fields.get("id")
     if time is not None:
         time = to_time(time)
-    elif len(fields) > 1 and (other := next((k for k in _TIME_KEYS if k in fields), None)):
+    elif not plain and (other := next((k for k in _TIME_KEYS if k in fields), None)):
         raise InputError(f"The message has `{other}` but no `time`. Rename it, or add a source.")
     if clock is not None:
         clock = to_number(clock, "clock")
     if identity is not None:
         identity = to_name(identity, "id")
     asset = asset or to_name(fields.get("asset"), "asset")
-    if kind == "reading":
-        value = to_number(fields[key], "value")
-        return Reading(asset=asset, value=value, time=time, clock=clock, id=identity)
-    event = words.event_named(str(fields[key]))
-    return Event(asset=asset, event=event, time=time, clock=clock, id=identity)
+    if kind == "event":
+        event, named = words.event_named(str(fields[key])), fields.get("signal")
+        named = to_name(named, "signal") if named is not None and event == "withdraw" else None
+        if not plain and (names := vocabulary.of_any(asset)):
+            others = [k for k in _others(kind, fields) if k != "signal" or named is None]
+            into.note([Unused(names, kind, other) for other in others])
+        return Event(asset=asset, event=event, time=time, clock=clock, id=identity, signal=named)
+    if plain:
+        value, values = to_number(fields[key], "value"), None
+    else:
+        value, values = _measured(asset, fields, vocabulary, signal, into)
+        if value is None and values is None:
+            return None
+    return Reading(asset=asset, value=value, values=values, time=time, clock=clock, id=identity)
+
+
+def _lacks(key: str) -> InputError:
+    example = "0.31" if key == "value" else '"pm"'
+    return InputError(f'The message has no `{key}`. Send it like {{"{key}": {example}}}.')
+
+
+def _others(kind: str, fields: dict[str, Any]) -> list[str]:
+    return [key for key, raw in fields.items() if key not in _KEYS[kind] and raw is not None]
+
+
+def _measured(
+    asset: str, fields: dict[str, Any], vocabulary: Vocabulary, signal: str, into: Decoded
+) -> tuple[Any, dict[str, float] | None]:
+    """The `value` and `values` of a reading that has more than its plain keys."""
+    names, value = vocabulary.of(asset), fields.get("value")
+    given = {key: fields[key] for key in _others("reading", fields)}
+    if not names.known:
+        if value is None and "values" not in given:
+            raise _lacks("value")
+        if value is not None and not signal:
+            into.note([Unused(names, "reading", key) for key in given])
+            return to_number(value, "value"), None
+    inner = given.pop("values", {})
+    if not isinstance(inner, dict):
+        raise InputError('The `values` must be numbers by name, like {"vibration": 2.9}.')
+    if value is not None and not signal and "signal" in given and "signal" not in names.known:
+        signal = to_name(given.pop("signal"), "signal")
+    if value is not None and signal:
+        inner, value = _joined(inner, {signal: value}), None
+    given = _joined(given, {name: raw for name, raw in inner.items() if raw is not None})
+    if value is None and not given:
+        raise _lacks("value")
+    values = known_values(asset, given, vocabulary, into, to_number)
+    return to_number(value, "value"), values
+
+
+def _joined(some: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
+    for name in some.keys() & more.keys():
+        if some[name] != more[name]:
+            raise InputError(f"The message has two values of {name!r:.60}. Send one.")
+    return some | more
+
+
+def known_values(
+    asset: str,
+    given: dict[str, Any],
+    vocabulary: Vocabulary,
+    into: Decoded,
+    number: Callable[[Any, str], Any],
+) -> dict[str, float] | None:
+    """Those that the asset's type knows. One that is unknown or unreadable spares the rest."""
+    names, values = vocabulary.of(asset), {}
+    if not names.known:
+        raise InputError(
+            f"The type of {asset!r} has no `signals`, so a reading needs a `value` with no name. "
+            "Send that, or name the signals in the type."
+        )
+    if len(given) > 2 * MOST_SIGNALS:
+        raise InputError(
+            f"The reading has {len(given):,} names, and a type may have {MOST_SIGNALS}. "
+            "Send those that it knows."
+        )
+    if not names.known.issuperset(given):
+        into.note([Unused(names, "reading", name) for name in given if name not in names.known])
+    for name, raw in given.items():
+        if name in names.known:
+            role = f"value of {name!r:.60}"
+            try:
+                values[name] = finite(number(raw, role), role)
+            except InputError as error:
+                into.errors.append(str(error))
+    return values or None
 
 
 def to_name(raw: Any, role: str) -> str:

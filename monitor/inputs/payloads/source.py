@@ -9,6 +9,7 @@ from jmespath.exceptions import JMESPathError
 from jmespath.functions import Functions, signature
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from monitor.fleet.asset_type import MOST_SIGNALS
 from monitor.inputs.payloads import topics
 from monitor.inputs.payloads.formats import HEX_FORMAT
 from monitor.inputs.payloads.sparkplug import NAMESPACE
@@ -44,7 +45,8 @@ def _expression(text: str) -> str:
     return text
 
 
-Expression = Annotated[str, AfterValidator(_expression)] | None
+_Written = Annotated[str, AfterValidator(_expression)]
+Expression = _Written | None
 
 
 class Source(Spec):
@@ -53,6 +55,9 @@ class Source(Spec):
     each: Expression = None
     when: Expression = None
     value: Expression = None
+    # For a type with signals: where each is found, or what names `value`.
+    values: Annotated[dict[str, _Written], Field(max_length=MOST_SIGNALS)] = {}
+    signal: Expression = None
     event: Expression = None
     asset: Expression = None
     time: Expression = None
@@ -94,7 +99,10 @@ class Source(Spec):
 
     @model_validator(mode="after")
     def _names_its_metric(self) -> Self:
-        if self.is_sparkplug and not (self.value or self.when or self.event):
+        if self.signal and self.values and not self.value:
+            raise ValueError("`signal` names `value`. Add that, or remove `signal`")
+        picked = self.value or self.values or self.signal or self.when or self.event
+        if self.is_sparkplug and not picked:
             raise ValueError(
                 "a Sparkplug device has many metrics. Name one, as in value = 'Vibration'"
             )

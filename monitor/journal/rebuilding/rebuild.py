@@ -71,9 +71,10 @@ class Rebuild:
         kept = self._kept = max((row.key for row in condensed), default=self._cut)
 
         def counts(row: JournalRow) -> bool:
-            if row.value is None:
+            if row.is_event:
                 return row.kind != "withdraw"
-            placeable = row.clock is not None or not usage
+            # Its type may have had another clock then, or other signals.
+            placeable = (row.clock is not None or not usage) and self._timeline.takes(row.value)
             return placeable and (row.key <= kept) == (row.kind in CONDENSED)
 
         meter = self._start.meter if self._start else Meter()
@@ -110,6 +111,9 @@ class Rebuild:
             self._start_before(self._cut)
             return None
         meter = self._order[-1].meter if self._order else self._start.meter  # type: ignore[union-attr]
+        if news and self.latest is None and record.serial:
+            # What is left, such as conditions alone, calls for no decision.
+            batch.unpublish(self.asset)
         record.state, record.meter, record.revision = replace(self.state), meter, None
         if not news or self.latest is None:
             return None
@@ -128,6 +132,6 @@ class Rebuild:
         if self._ends_with_newest(record):
             return self.latest is not None and self.latest[1].seq == record.seq
         if cause == Cause.LATE_STREAM_READING and before is not None:
-            was = (before.life, before.decisions, before.belief)
-            return was != (after.life, after.decisions, after.belief)
+            was = (before.life, before.decisions, before.belief, before.machine)
+            return was != (after.life, after.decisions, after.belief, after.machine)
         return cause != Cause.LOST_STATE

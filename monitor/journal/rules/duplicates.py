@@ -4,6 +4,8 @@ A second delivery changes nothing. What looks like one and yet may be real work 
 that is safe, and is otherwise refused aloud: `is_duplicate` raises InputError, with the cure.
 """
 
+import json
+
 from monitor.errors import InputError
 from monitor.fleet.asset import AssetState
 from monitor.fleet.timeline import Timeline
@@ -38,11 +40,13 @@ def is_duplicate(row: JournalRow, named: list[JournalRow], record: Record, past:
     """`named` are the rows of earlier deliveries that this one names. An import is `past`."""
     if row.ident is not None:
         return _has_known_id(row, named)
-    twins = [other for other in named if (other.kind, other.value) == (row.kind, row.value)]
+    if row.values:
+        return _are_known(row.values, named)
+    twins = [other for other in named if _says_the_same(row, other)]
     if not twins or past or row.value is not None:
         return bool(twins)
     if row.kind == "withdraw":
-        _refuse_second_withdrawal(named)
+        _refuse_second_withdrawal(row, named)
         return True
     return row.stated or _is_same_work(row, max(twins, key=lambda twin: twin.seq), record)
 
@@ -56,16 +60,33 @@ def repeats_last_event(row: JournalRow, state: AssetState | None, timeline: Time
     return (position - state.origin) / timeline.scale - state.visit_at <= length
 
 
-def withdrawn_by(row: JournalRow, named: list[JournalRow]) -> JournalRow:
-    """The last to arrive, of those that the withdrawal names."""
+def withdrawn_by(row: JournalRow, named: list[JournalRow]) -> list[JournalRow]:
+    """The last to arrive of those that the withdrawal names, with the other parts of its reading."""
     if is_bare(row):
         raise InputError("Say which message to withdraw: give its `id`, `time` or `clock`.")
-    if not (targets := _withdrawable(named)):
+    if not (targets := _withdrawable(row, named)):
+        holding = f" and a value of {row.taken_back[0]!r:.100}" if row.taken_back else ""
         raise InputError(
-            f"No message of {row.asset!r} has that id, time or clock, so nothing was withdrawn. "
-            "Give it exactly as it was sent."
+            f"No message of {row.asset!r} has that id, time or clock{holding}, so nothing was "
+            "withdrawn. Give it exactly as it was sent."
         )
-    return targets[-1]
+    parts = [targets.pop()]
+    names = set(parts[0].standing)
+    while names and targets and targets[-1].values and names.isdisjoint(targets[-1].standing):
+        parts.append(targets.pop())
+        names.update(parts[-1].standing)
+    return parts
+
+
+def _says_the_same(row: JournalRow, other: JournalRow) -> bool:
+    same = (other.kind, other.value, other.values) == (row.kind, row.value, row.values)
+    return same and (row.kind != "withdraw" or row.taken_back == other.taken_back)
+
+
+def _are_known(values: dict[str, float], named: list[JournalRow]) -> bool:
+    """Whether each has come before, together or apart."""
+    earlier = [other.values for other in named if other.values]
+    return all(any(o.get(name) == value for o in earlier) for name, value in values.items())
 
 
 def _agrees(row: JournalRow, other: JournalRow) -> bool:
@@ -73,31 +94,34 @@ def _agrees(row: JournalRow, other: JournalRow) -> bool:
     return same_time and row.clock in (None, other.clock)
 
 
-def _withdrawable(rows: list[JournalRow]) -> list[JournalRow]:
+def _withdrawable(withdrawal: JournalRow, rows: list[JournalRow]) -> list[JournalRow]:
     counting = (row for row in rows if not row.withdrawn and row.kind != "withdraw")
-    return sorted(counting, key=lambda row: row.seq)
+    holding = (row for row in counting if all(n in row.standing for n in withdrawal.taken_back))
+    return sorted(holding, key=lambda row: row.seq)
 
 
 def _has_known_id(row: JournalRow, named: list[JournalRow]) -> bool:
     # A withdrawal's id is that of its target.
     known = [other for other in named if (other.kind == "withdraw") == (row.kind == "withdraw")]
     if not known or row.kind == "withdraw":
-        return bool(known)
-    if any((o.kind, o.value) == (row.kind, row.value) and _agrees(row, o) for o in known):
+        return any(other.taken_back in ((), row.taken_back) for other in known)
+    if any(_says_the_same(row, other) and _agrees(row, other) for other in known):
         return True
     raise InputError(
         f"The id {row.ident!r:.100} of {row.asset!r} came before with another content, so this "
-        "message was not used. Give it a new id. To correct the first, withdraw that too."
+        "message was not used. Give it a new id, and withdraw the first if that was wrong. If "
+        "`id` names the device and not the message, drop the key, or add a source without it."
     )
 
 
-def _refuse_second_withdrawal(named: list[JournalRow]) -> None:
+def _refuse_second_withdrawal(row: JournalRow, named: list[JournalRow]) -> None:
     """It cannot be told from the first one delivered again, which must spare the correction."""
-    if targets := _withdrawable(named):
+    if targets := _withdrawable(row, named):
+        signal = "".join(f', "signal": {json.dumps(name)}' for name in row.taken_back)
         raise InputError(
             f"This withdrawal has come before, so it was not used again. To withdraw the message "
             f"of {targets[-1].asset!r} that now has that time or clock, send "
-            f'{{"event": "withdraw", "id": "#{targets[-1].seq}"}}.'
+            f'{{"event": "withdraw", "id": "#{targets[-1].seq}"{signal}}}.'
         )
 
 

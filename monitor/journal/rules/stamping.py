@@ -25,11 +25,18 @@ def row_of(
 ) -> JournalRow:
     """`timeline` is None for an asset that no type takes any more, which can still be retired."""
     _check(message, timeline, delivery)
-    value: float | None = None
+    value = values = None
+    taken_back: tuple[str, ...] = ()
     if isinstance(message, Reading):
-        kind, value, raw = "reading", message.value, timeline is not None and timeline.stream
+        assert timeline is not None
+        kind, value, raw = "reading", message.value, timeline.stream
+        if timeline.signals:
+            # Under its name, a bare value still counts once the type has gained a second signal.
+            sole = timeline.signals[0] if len(timeline.signals) == 1 else "value"
+            value, values = None, ({} if value is None else {sole: value}) | (message.values or {})
     else:
         kind, raw = message.event, False
+        taken_back = () if message.signal is None else (message.signal,)
     # After all that came before, even if the system clock has been set back.
     time, dated = max(delivery.arrived, record.meter.time + 1), None
     if message.time is not None:
@@ -40,7 +47,7 @@ def row_of(
             time = stated
     return JournalRow(
         message.asset, record.seq + 1, kind, raw, time, message.time is not None, message.clock,
-        value, message.id, record.type, False, False, dated,
+        value, message.id, record.type, False, False, dated, values, (), taken_back,
     )  # fmt: skip
 
 
@@ -61,5 +68,8 @@ def _check(message: Message, timeline: Timeline | None, delivery: Delivery) -> N
                 f"The time {iso(message.time)} is {fault}. "
                 "Set the sender's clock, or leave `time` out. A usage meter goes in `clock`."
             )
-    if message.clock is None and timeline is not None and timeline.usage:
-        timeline.require_position(message)
+    if timeline is not None and isinstance(message, Reading):
+        if timeline.signals or message.value is None:
+            timeline.require_names(message)
+        if message.clock is None and timeline.usage:
+            timeline.require_position(message)

@@ -1,23 +1,45 @@
 """Which suspect readings stayed suspect, and so are nothing to learn from."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from monitor.journal.rows import JournalRow, Key
 
+# The parts of one reading come within this many microseconds.
+_APART = 60_000_000
 
-def unconfirmed(rows: Iterable[JournalRow]) -> set[Key]:
-    """A suspect reading is confirmed if the next is trusted, and nearer to it than to the last."""
-    wrong: set[Key] = set()
-    trusted: float | None = None
-    held: tuple[Key, float] | None = None
+
+def unconfirmed(rows: Iterable[JournalRow]) -> dict[Key, set[str]]:
+    """The names in each row, where a bare value's is empty.
+
+    A suspect value is confirmed if its signal's next is trusted, and nearer to it than to the last.
+    """
+    wrong: dict[Key, set[str]] = {}
+    trusted: dict[str, float] = {}
+    held: dict[str, tuple[Key, float]] = {}
+    for row, verdict in _judged(rows):
+        if row.is_event:
+            held.clear()
+        for name, value in (row.standing if row.value is None else {"": row.value}).items():
+            if (name in verdict.suspects) if verdict.suspects and name else verdict.suspect:
+                wrong.setdefault(row.key, set()).add(name)
+                held[name] = row.key, value
+                continue
+            if name in held:
+                key, doubted = held.pop(name)
+                if name in trusted and abs(value - doubted) < abs(value - trusted[name]):
+                    wrong[key].remove(name)
+            trusted[name] = value
+    return {key: names for key, names in wrong.items() if names}
+
+
+def _judged(rows: Iterable[JournalRow]) -> Iterator[tuple[JournalRow, JournalRow]]:
+    """Each with the last part of its reading, which was judged with all the conditions known."""
+    parts, names = list[JournalRow](), set[str]()
     for row in rows:
-        if row.value is None:
-            held = None
-        elif row.suspect:
-            wrong.add(row.key)
-            held = row.key, row.value
-        else:
-            if held and trusted is not None and abs(row.value - held[1]) < abs(row.value - trusted):
-                wrong.remove(held[0])
-            trusted, held = row.value, None
-    return wrong
+        joins = row.values and names and names.isdisjoint(row.values)
+        if not (joins and row.clock == parts[0].clock and row.time - parts[0].time <= _APART):
+            yield from ((part, parts[-1]) for part in parts)
+            parts, names = [], set()
+        parts.append(row)
+        names.update(row.values or ())
+    yield from ((part, parts[-1]) for part in parts)

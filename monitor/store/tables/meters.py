@@ -9,7 +9,7 @@ from monitor.journal.rows import JournalRow
 from monitor.store.tables.codec import IS_CONDENSED
 from monitor.store.tables.outbox import end_of
 
-# An event's value, since a key cannot be null. The trigger in schema.sql has it too.
+# For a row with no bare value, since a key cannot be null. The trigger in schema.sql has it too.
 _NO_VALUE = 1e300
 _FILLED = "coalesce((SELECT value FROM memos WHERE key = 'meters'), 0)"
 

@@ -1,7 +1,8 @@
 """A decision in about 200 bytes, whatever its keys and wording.
 
 What varies from one decision to the next is its numbers. The rest is three patterns, of its keys,
-its id and its reason, which are stored once and named by number.
+its id and its reason, which are stored once and named by number. Signals add 16 bytes each, and a
+fourth pattern, of their names and thresholds.
 """
 
 import io
@@ -12,12 +13,13 @@ import zlib
 from binascii import hexlify, unhexlify
 from collections.abc import Iterator
 from itertools import pairwise
+from math import isnan, nan
 from typing import Any
 
 import msgspec
 from msgspec.structs import asdict, fields
 
-from monitor.fleet.decision import Decision
+from monitor.fleet.decision import Decision, SignalLevel
 
 # Floats and times in MessagePack.
 _BINARY = re.compile(rb"(?:\xcb|\xd7\xff)(.{8})|\xd6\xff(.{4})", re.DOTALL)
@@ -53,6 +55,8 @@ class Packer:
         stored = _from_json(published)
         name, reason = stored.id.removeprefix(asset).encode(), stored.reason.encode()
         stored.id = stored.asset = stored.reason = ""
+        signals, stored.signals = stored.signals, None
+        names, numbers = _split(signals) if signals else (b"", b"")
         keys, text = _encode(stored), name + reason
         figures = text.translate(_TO_HEX, _OF_WORDS)
         return _encode(
@@ -61,27 +65,32 @@ class Packer:
                 self._id(name.translate(_TO_PATTERN)),
                 self._id(reason.translate(_TO_PATTERN)),
                 unhexlify(figures + b"0" * (len(figures) % 2)),
-                _checksum(keys + text),
+                _checksum(keys + text + names + numbers),
+                *((self._id(names), numbers) if signals else ()),
             )
         )
 
     def unpack(self, asset: str, packed: bytes) -> Decision | None:
         """None if it is damaged."""
         try:
-            layout, binary, *of_texts, halves, checksum = _decode(packed)
+            layout, binary, of_id, of_reason, halves, checksum, *rest = _decode(packed)
+            names, numbers = (self._pattern(rest[0]), rest[1]) if rest else (b"", b"")
             fixed, widths = _decode(self._pattern(layout))
             keys = _filled(fixed, map(io.BytesIO(binary).read, widths))
             figures = (bytes([one]) for one in hexlify(halves).translate(_FROM_HEX))
-            name, reason = (_filled(self._pattern(n).split(b"0"), figures) for n in of_texts)
-            if checksum != _checksum(keys + name + reason):
+            name, reason = (
+                _filled(self._pattern(n).split(b"0"), figures) for n in (of_id, of_reason)
+            )
+            if checksum != _checksum(keys + name + reason + names + numbers):
                 return None
             own: dict[str, Any] = {
                 "id": asset + name.decode(),
                 "asset": asset,
                 "reason": reason.decode(),
+                "signals": _joined(names, numbers) if rest else {},
             }
             return Decision(**asdict(_from_msgpack(keys)) | own)
-        except (ValueError, TypeError, AttributeError, LookupError, OverflowError):
+        except (ValueError, TypeError, AttributeError, LookupError, OverflowError, struct.error):
             return None
 
     def _cut(self, keys: bytes) -> tuple[int, bytes]:
@@ -117,6 +126,21 @@ class Packer:
             query = "SELECT body FROM patterns WHERE id = ?"
             self._patterns[number] = self._sql.execute(query, (int(number),)).fetchone()[0]
         return self._patterns[number]
+
+
+def _split(signals: dict[str, SignalLevel]) -> tuple[bytes, bytes]:
+    """What stays from one decision to the next, and what varies."""
+    numbers = [nan if n is None else n for s in signals.values() for n in (s.value, s.level)]
+    thresholds = {name: signal.threshold for name, signal in signals.items()}
+    return _encode(thresholds), struct.pack(f"<{len(numbers)}d", *numbers)
+
+
+def _joined(names: bytes, numbers: bytes) -> dict[str, SignalLevel]:
+    pairs = zip(_decode(names).items(), struct.iter_unpack("<2d", numbers), strict=True)
+    return {
+        name: SignalLevel(None if isnan(value) else value, None if isnan(level) else level, limit)
+        for (name, limit), (value, level) in pairs
+    }
 
 
 def _filled(parts: list[bytes], between: Iterator[bytes]) -> bytes:

@@ -81,7 +81,10 @@ for (const form of document.querySelectorAll("form.entry")) {
     const fields = Object.fromEntries([...new FormData(form)].filter(([, value]) => value !== ""));
     for (const name of ["value", "clock"]) if (name in fields) fields[name] = Number(fields[name]);
     if (fields.time) fields.time = new Date(fields.time).toISOString();
-    const fault = await send(form.getAttribute("action"), fields);
+    const inputs = [...form.querySelectorAll("[data-signal]")];
+    const values = inputs.filter((input) => input.value !== "").map((input) => [decodeURIComponent(input.dataset.signal), Number(input.value)]);
+    if (values.length) fields.values = Object.fromEntries(values);
+    const fault = inputs.length && !values.length ? "Give at least one value." : await send(form.getAttribute("action"), fields);
     if (!fault) form.reset();
     const output = form.querySelector("output");
     output.className = fault ? "bad" : "good";
