@@ -17,7 +17,8 @@ from monitor.policy.rules import AnyRule
 from monitor.policy.schedule import Periodic, Schedule
 from monitor.signals.competing import Competing, Way
 from monitor.signals.conditions import Corrections, Duty, Running
-from monitor.signals.fusion import FusedWear, Fusion
+from monitor.signals.fused_wear import FusedWear
+from monitor.signals.fusion import Fusion
 from monitor.wear.base import Array, NonNegative, Positive
 from monitor.wear.harm import HarmfulProcess
 from monitor.wear.maintenance import Maintenance, RateEffect
@@ -138,7 +139,8 @@ class AssetType(WearKeys):
             wears.append((process, new if known else None, len(new)))
         if self.fusion is not None:
             fused = FusedWear(self.fusion, self.maintenance)
-            wears.append((fused, fused.start(1), len(fused.start(1))))
+            new = fused.usual_asset()
+            wears.append((fused, new, len(new)))
         ways = [
             Way(wear, duty.doubt if duty else 0.0, new, rows)
             for (wear, new, rows), duty in zip(wears, self.duties(), strict=True)

@@ -62,6 +62,7 @@ def tables(fit: Fit) -> list[Table]:
             "chosen" * row["chosen"],
             row["signals"][0] if len(row["signals"]) == 1 else f"{len(row['signals'])} signals",
             str(row["directions"]),
+            "yes" * row["families"],
             share(row["cover"]),
             number(row["loss"], 3),
         ]
@@ -69,9 +70,9 @@ def tables(fit: Fit) -> list[Table]:
         if row["model"] == "fusion"
     ]
     note = "On lives that were held out. Loss is the error of the forecast, in per cent of a life."
-    return found + [Table("Mixes", ["", "of", "directions", "cover", "loss"], mixes, note)] * bool(
-        mixes
-    )
+    return found + [
+        Table("Mixes", ["", "of", "directions", "by conditions", "cover", "loss"], mixes, note)
+    ] * bool(mixes)
 
 
 def charts(asset_type: AssetType) -> list[Chart]:
@@ -80,7 +81,7 @@ def charts(asset_type: AssetType) -> list[Chart]:
         return []
     mix = asset_type.fusion.mix
     levels = mix.levels(
-        np.array(mix.loadings) @ np.reshape(asset_type.fusion.mean, (-1, len(KNOTS)))
+        np.array(mix.loadings) @ np.reshape(asset_type.fusion.families[0].mean, (-1, len(KNOTS)))
     )
     courses = sorted(
         zip(mix.signals, levels, strict=True), key=lambda pair: -asset_type.signals[pair[0]].weight

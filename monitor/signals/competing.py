@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.signals.fusion import FusedWear
+from monitor.signals.fused_wear import FusedWear
 from monitor.wear.base import Array
 from monitor.wear.calibration import Calibration
 from monitor.wear.hazard import Hazard

@@ -1,15 +1,19 @@
 """Learns the directions and the curves of a fusion, from lives that failed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from monitor.signals.fusion import KNOTS, Fusion, Mix
+from monitor.signals.fusion import KNOTS, Family, Fusion, Mix
 from monitor.wear.base import Array
 
 GUESSES, _SHAPES = 32, 6
+_STRIDES_A_LIFE, _MOST_STRIDES = 36, 120
+_MOST_FAMILIES, _ALIKE = 12, 0.03
+# In a family, all other lives together count as this many of its own: for its mean, and its spread.
+_OTHERS, _OTHERS_IN_SPREAD = 0.15, 2.0
 
 
 class Recipe(NamedTuple):
@@ -18,6 +22,8 @@ class Recipe(NamedTuple):
     signals: tuple[int, ...]
     directions: int
     between: float
+    # Whether assets that are run alike get curves of their own.
+    families: bool = False
 
 
 @dataclass
@@ -27,6 +33,7 @@ class Path:
     ages: Array
     values: Array
     end: float | None
+    loads: Array = field(default_factory=lambda: np.zeros((0, 1)))
 
     @cached_property
     def curve(self) -> Array:
@@ -94,50 +101,110 @@ def learn(paths: list[Path], recipe: Recipe, errors: Array, whole: Mix) -> Fusio
     covariance = covariance - root @ axes @ axes.T @ root.T + loadings @ loadings.T
     fused = np.einsum("sd,lsk->ldk", filters, curves).reshape(len(failed), -1)
 
-    logs = np.log([path.end or 0.0 for path in failed])
-    longer, mean = logs - logs.mean(), fused.mean(axis=0)
-    by_life = longer @ (fused - mean) / (longer @ longer + 3 * longer.var() + 1e-9)
-    rest = fused - mean - np.outer(longer, by_life)
-    shapes, strays = _shapes(rest, recipe.directions)
-    lives, chances = life_guesses(logs, [path.ages[-1] for path in paths])
+    centres = family_loads(paths) if recipe.families else np.zeros((1, 0))
+    families = _families(paths, fused, centres, recipe.directions)
     picked: dict[str, Any] = {
         key: tuple(getattr(whole, key)[row] for row in rows)
         for key in ("signals", "knees", "centres", "spreads")
     }
     return Fusion.model_construct(
         mix=Mix.model_construct(**picked, covariance=_table(covariance), loadings=_table(loadings)),
-        lives=tuple(lives.tolist()),
-        weights=tuple(chances.tolist()),
-        mean=tuple(mean.tolist()),
-        by_life=tuple(by_life.tolist()),
-        usual_life=float(np.exp(logs.mean())),
-        shapes=_table(shapes),
-        strays=tuple(strays.tolist()),
+        families=families,
+        stride=stride_of(paths),
     )
 
 
-def _shapes(rest: Array, directions: int) -> tuple[Array, Array]:
+def stride_of(paths: list[Path]) -> float:
+    usual = np.exp(np.mean(np.log([path.end for path in paths if path.end])))
+    return float(max(usual / _STRIDES_A_LIFE, max(p.ages.max() for p in paths) / _MOST_STRIDES))
+
+
+def family_loads(paths: list[Path]) -> Array:
+    """The loads at which failed assets spent their whole lives, the commonest first.
+
+    There is one row, unless they stand in a few groups.
+    """
+    loads = np.array([path.loads[:, 0] for path in paths if path.end])
+    near = _ALIKE * np.ptp(loads, axis=0) + 1e-9
+    if not loads.size or any((np.ptp(path.loads, axis=1) > near).any() for path in paths):
+        return loads[:1]
+    groups: list[Array] = []
+    while len(loads) and len(groups) <= _MOST_FAMILIES:
+        alike = (np.abs(loads - loads[0]) <= near).all(axis=1)
+        groups.append(loads[alike])
+        loads = loads[~alike]
+    groups.sort(key=len, reverse=True)
+    return np.array(
+        [group.mean(axis=0) for group in groups[: 1 if len(groups) > _MOST_FAMILIES else None]]
+    )
+
+
+def _families(
+    paths: list[Path], fused: Array, centres: Array, directions: int
+) -> tuple[Family, ...]:
+    failed = [path for path in paths if path.end]
+    logs = np.log([path.end or 0.0 for path in failed])
+    loads = np.array([path.loads[: centres.shape[1], 0] for path in failed])
+    own = ((centres[:, None] - loads) ** 2).sum(axis=2).argmin(axis=0) == np.arange(len(centres))[
+        :, None
+    ]
+    others = ~own / np.maximum((~own).sum(axis=1, keepdims=True), 1)
+    shares = own + _OTHERS * others
+    shares /= shares.sum(axis=1, keepdims=True)
+    means, usual = shares @ fused, shares @ logs
+    # A small family's mean lies closer to its own lives than it will to the next one.
+    unseen = own.T @ np.sqrt((own.sum(axis=1) + 1) / np.maximum(own.sum(axis=1) - 1, 0.5))
+    longer, off = (logs - own.T @ usual) * unseen, (fused - own.T @ means) * unseen[:, None]
+    families = []
+    for number, weight in enumerate(own + _OTHERS_IN_SPREAD * others):
+        by_life = (weight * longer) @ off / (weight @ longer**2 * (1 + 3 / weight.sum()) + 1e-9)
+        shapes, strays = _shapes(off - np.outer(longer, by_life), weight / weight.sum(), directions)
+        reached = [
+            p.ages[-1]
+            for p in paths
+            if ((centres - p.loads[: centres.shape[1], 0]) ** 2).sum(1).argmin() == number
+        ]
+        lives, chances = _life_guesses(usual[number] + longer, weight, max(reached))
+        families.append(
+            Family.model_construct(
+                loads=tuple(centres[number].tolist()),
+                lives=tuple(lives.tolist()),
+                weights=tuple(chances.tolist()),
+                mean=tuple(means[number].tolist()),
+                by_life=tuple(by_life.tolist()),
+                usual_life=float(np.exp(usual[number])),
+                shapes=_table(shapes),
+                strays=tuple(strays.tolist()),
+            )
+        )
+    return tuple(families)
+
+
+def _shapes(rest: Array, share: Array, directions: int) -> tuple[Array, Array]:
     """The leading shapes, and the size of what they leave over in a life that did not teach them."""
-    count = len(rest)
-    scale = np.repeat(rest.reshape(count, directions, -1).std(axis=(0, 2)), len(KNOTS)) + 1e-9
-    kept = min(_SHAPES, max(count // 4, 1))
-    _, sizes, axes = np.linalg.svd(rest / scale, full_matrices=False)
+    rest, count = rest * np.sqrt(share)[:, None], len(rest)
+    sizes = np.sqrt((rest.reshape(count, directions, -1) ** 2).mean(axis=(0, 2)))
+    scale = np.repeat(sizes, len(KNOTS)) + 1e-9
+    rest, kept = rest / scale, min(_SHAPES, max(count // 4, 1))
+    _, sizes, axes = np.linalg.svd(rest, full_matrices=False)
     left = np.zeros(rest.shape[1])
-    for part in (np.arange(count) % 4 == fold for fold in range(4)):
-        others = np.linalg.svd(rest[~part] / scale, full_matrices=False)[2][:kept]
-        own = rest[part] / scale
-        left += ((own - own @ others.T @ others) ** 2).sum(axis=0)
-    return sizes[:kept, None] * axes[:kept] * scale / count**0.5, np.sqrt(left / count) * scale
+    rank = np.argsort(np.argsort(share, kind="stable"))
+    for part in (rank % 4 == fold for fold in range(4)):
+        others = np.linalg.svd(rest[~part], full_matrices=False)[2][:kept]
+        left += ((rest[part] - rest[part] @ others.T @ others) ** 2).sum(axis=0)
+    return sizes[:kept, None] * axes[:kept] * scale, np.sqrt(left) * scale
 
 
-def life_guesses(logs: Array, reached: list[float]) -> tuple[Array, Array]:
+def _life_guesses(logs: Array, weight: Array, oldest: float) -> tuple[Array, Array]:
     """Lengths of life at even steps of the logarithm, and their chances by a kernel."""
-    width = max(float(logs.std()), 0.3 / len(logs) ** 0.5) * len(logs) ** -0.2
+    count = weight.sum()
+    spread = float(np.sqrt(np.cov(logs, aweights=weight, ddof=0)))
+    width = max(spread, 0.3 / count**0.5) * count**-0.2
     guesses = np.linspace(
-        logs.min() - 3 * width, max(logs.max(), np.log(max(reached))) + 3 * width, GUESSES
+        logs.min() - 3 * width, max(logs.max(), np.log(oldest)) + 3 * width, GUESSES
     )
     width = max(width, (guesses[1] - guesses[0]) / 2)
-    chances = ((1 + ((guesses[:, None] - logs) / width) ** 2 / 4) ** -2.5).mean(axis=1)
+    chances = (1 + ((guesses[:, None] - logs) / width) ** 2 / 4) ** -2.5 @ weight
     return np.exp(guesses), chances / chances.sum()
 
 

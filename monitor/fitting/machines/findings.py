@@ -38,6 +38,7 @@ def describe(
             | {
                 "model": "fusion",
                 "signals": [names[row] for row in tried.recipe.signals],
+                "families": tried.recipe.families,
                 "directions": tried.recipe.directions,
                 "onset": False,
                 "chosen": tried is chosen.best,

@@ -78,7 +78,8 @@ def _given_by_signal(given: Keys, signals: list[str]) -> dict[str, Keys]:
         if asked is not None and not isinstance(asked, dict):
             if len(signals) > 1:
                 raise InputError(
-                    f"With several signals, say which one the {key} is for, like --threshold {signals[0]}=7.1."
+                    f"With several signals, say which one the {key} is for, "
+                    f"like --threshold {signals[0]}=7.1."
                 )
             asked = {signals[0]: asked}
         for name, value in (asked or {}).items():
@@ -284,9 +285,12 @@ class _Fitting:
             records, screened.mix, screened.kept[0], self.options.effect
         )
         paths = [virtual_age.path_of(record, screened.mix, effect) for record in records]
+        if self.running is not None:
+            for path, (loads, _) in zip(paths, self.loads, strict=True):
+                path.loads = loads
         self.chosen = fused.choose_fusion(paths, screened, self.progress)
         fusion = self.chosen.fusion
-        curves = np.reshape(fusion.mean, (len(fusion.mix.loadings[0]), -1))
+        curves = np.reshape(fusion.families[0].mean, (len(fusion.mix.loadings[0]), -1))
         moves = np.array(fusion.mix.loadings) @ (curves[:, -1] - curves[:, 0])
         tells = np.abs(moves * np.linalg.solve(fusion.mix.covariance, moves))
         for name, share in zip(fusion.mix.signals, tells / tells.sum(), strict=True):

@@ -1,22 +1,23 @@
 """Chooses and tunes a fusion, by how well it forecasts lives that it has not seen."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from monitor.fitting import calibration, scoring
-from monitor.fitting.machines.curves import Path, Recipe, learn, scatter
+from monitor.fitting.machines.curves import Path, Recipe, family_loads, learn, scatter, stride_of
 from monitor.fitting.machines.screening import Screened
 from monitor.fitting.scoring import CHANCES, MOMENTS, Cases, Forecasts
-from monitor.signals.fusion import FusedWear, Fusion, Trust
+from monitor.signals.fused_wear import FusedWear
+from monitor.signals.fusion import Fusion, Trust
 from monitor.wear.base import Array
 
 Progress = Callable[[list[Any], str], Iterable[Any]]
 
 FEWEST_FAILED = 6
-_FOLDS, _STEPS, _MOST_TESTED = 4, 36, 160
+_FOLDS, _MOST_TESTED = 4, 160
+_ROUNDS = 8
 _SINGLES, _MOST_DIRECTIONS = 2, 4
 _START = Trust(evidence_span=0.002, evidence=0.7, forgetting=0.5, caution=0.5)
 # Each setting is tried at these multiples of its best so far, and within this bound.
@@ -48,51 +49,46 @@ class Chosen(NamedTuple):
     blind_loss: float
 
 
-@dataclass
-class _Blocks:
-    """Lives side by side, each as the means of a few stretches of its readings."""
+class _Strides:
+    """Lives side by side, each as the means of its readings in each stride."""
 
-    ages: Array
-    levels: Array
-    counts: Array
-    # The step after which each moment's forecast is made.
-    rows: Array
+    def __init__(self, paths: list[Path], stride: float) -> None:
+        starts = [np.flatnonzero(np.diff(np.ceil(p.ages / stride), prepend=-1)) for p in paths]
+        shape = max(map(len, starts)), len(paths)
+        self.ages, self.counts = np.zeros(shape), np.zeros(shape)
+        self.values = np.full((shape[0], len(paths[0].values), shape[1]), np.nan)
+        # The step after which each moment's forecast is made.
+        self.rows = np.zeros((len(MOMENTS), len(paths)), int)
+        self.loads = np.array([path.loads[:, 0] for path in paths]).T
+        for column, (path, firsts) in enumerate(zip(paths, starts, strict=True)):
+            steps, sizes = slice(len(firsts)), np.diff([*firsts, len(path.ages)])
+            known = np.add.reduceat(1.0 * ~np.isnan(path.values), firsts, axis=1)
+            sums = np.add.reduceat(np.nan_to_num(path.values), firsts, axis=1)
+            middles = np.add.reduceat(path.ages, firsts) / sizes
+            self.ages[steps, column], self.counts[steps, column] = middles, sizes
+            self.values[steps, :, column] = (sums / np.where(known > 0, known, np.nan)).T
+            moments = MOMENTS * (path.end or 0.0)
+            self.rows[:, column] = (
+                np.searchsorted(np.maximum.accumulate(middles), moments, "right") - 1
+            )
 
-    @staticmethod
-    def of(paths: list[Path], screened: Screened) -> "_Blocks":
-        ages, counts = np.zeros((2, _STEPS, len(paths)))
-        levels = np.full((_STEPS, len(screened.mix.signals), len(paths)), np.nan)
-        rows = np.zeros((len(MOMENTS), len(paths)), int)
-        for column, path in enumerate(paths):
-            parts = np.array_split(np.arange(len(path.ages)), min(_STEPS, len(path.ages)))
-            starts = [part[0] for part in parts]
-            sizes = np.diff([*starts, len(path.ages)])
-            known = np.add.reduceat(1.0 * ~np.isnan(path.values), starts, axis=1)
-            sums = np.add.reduceat(np.nan_to_num(path.values), starts, axis=1)
-            means = screened.mix.levels(sums / np.where(known > 0, known, np.nan))
-            middles = np.add.reduceat(path.ages, starts) / sizes
-            ages[:, column], counts[:, column] = middles[-1], 1.0
-            ages[: len(parts), column], counts[: len(parts), column] = middles, sizes
-            levels[: len(parts), :, column] = means.T
-            reached = np.maximum.accumulate(middles)
-            rows[:, column] = np.searchsorted(reached, MOMENTS * (path.end or 0.0), "right") - 1
-        return _Blocks(ages, levels, counts, rows)
-
-    def beliefs(self, wear: FusedWear, signals: list[int]) -> Iterable[Array]:
-        belief = wear.start(self.ages.shape[1])
-        for age, levels, count in zip(self.ages, self.levels, self.counts, strict=True):
-            span = np.maximum(age - belief[0], 0.0)
-            # The ages are virtual already, so after a PM they step back.
-            belief[0] = age - span
-            yield (belief := wear.update(belief, span, levels[signals], count))
+    def beliefs(self, wear: FusedWear, signals: list[int], rows: Array) -> Array:
+        """After the steps in `rows`, by the belief's own rows, those rows and the lives."""
+        belief, lives = wear.start(wear.family_of(self.loads)), np.arange(rows.shape[1])
+        kept, last = np.stack([belief] * len(rows), axis=1), rows.max(axis=0)
+        for step in range(last.max() + 1):
+            if (going := last[lives] >= step).mean() < 1:
+                belief, lives = np.ascontiguousarray(belief[:, going]), lives[going]
+            belief[0] = age = self.ages[step, lives]
+            wear.correct(
+                belief, age, self.values[step, signals][:, lives], self.counts[step, lives]
+            )
+            moments, columns = np.nonzero(rows[:, lives] == step)
+            kept[:, moments, lives[columns]] = belief[:, columns]
+        return kept
 
     def quantiles(self, wear: FusedWear, signals: list[int]) -> Array:
-        kept = np.stack([wear.start(self.ages.shape[1])] * len(MOMENTS), axis=1)
-        for step, belief in zip(
-            range(self.rows.max() + 1), self.beliefs(wear, signals), strict=False
-        ):
-            moments, columns = np.nonzero(self.rows == step)
-            kept[:, moments, columns] = belief[:, columns]
+        kept = self.beliefs(wear, signals, self.rows)
         life = wear.remaining_life(kept.reshape(len(kept), -1), kept[0].ravel())
         return life.quantiles(CHANCES).reshape(*self.rows.shape, -1)
 
@@ -104,7 +100,7 @@ class _Trial:
         self.tested = failed[:: 1 + len(failed) // (_MOST_TESTED + 1)]
         self.folds = [np.arange(fold, len(self.tested), _FOLDS) for fold in range(_FOLDS)]
         self.blocks = [
-            _Blocks.of([paths[self.tested[n]] for n in fold], screened) for fold in self.folds
+            _Strides([paths[self.tested[n]] for n in fold], stride_of(paths)) for fold in self.folds
         ]
         order = np.argsort(np.concatenate(self.folds))
         rows = np.hstack([block.rows for block in self.blocks])[:, order]
@@ -127,17 +123,22 @@ class _Trial:
         wear = FusedWear(
             fusion.model_copy(update={"trust": _START.model_copy(update={"caution": 0})})
         )
-        *_, belief = _Blocks.of(running, self.screened).beliefs(wear, list(recipe.signals))
+        strides = _Strides(running, fusion.stride)
+        last = np.count_nonzero(strides.counts, axis=0)[None] - 1
+        belief = np.ascontiguousarray(strides.beliefs(wear, list(recipe.signals), last)[:, 0])
         belief[0] = [path.ages[-1] for path in running]
-        own, chances = (
-            wear.chances(belief) / np.array(fusion.weights)[:, None],
-            np.array(fusion.weights),
-        )
-        known = chances * (len(paths) - len(running))
-        for _ in range(8):
-            likely = own * chances[:, None]
-            chances = (known + (likely / likely.sum(axis=0)).sum(axis=1)) / len(paths)
-        return fusion.model_copy(update={"weights": tuple(chances.tolist())})
+        found, families = wear.chances(belief), []
+        failed = wear.family_of(np.array([path.loads[:, 0] for path in paths if path.end]).T)
+        for number, family in enumerate(fusion.families):
+            chances = np.array(family.weights)
+            own = found[:, wear.family_of(strides.loads) == number] / chances[:, None]
+            known = chances * (np.count_nonzero(failed == number) + 1)
+            for _ in range(_ROUNDS):
+                likely = own * chances[:, None]
+                chances = known + (likely / likely.sum(axis=0)).sum(axis=1)
+                chances /= chances.sum()
+            families.append(family.model_copy(update={"weights": tuple(chances.tolist())}))
+        return fusion.model_copy(update={"families": tuple(families)})
 
     def forecasts(self, recipe: Recipe, trust: Trust) -> Forecasts:
         if recipe not in self._learnt:
@@ -189,6 +190,14 @@ def choose_fusion(paths: list[Path], screened: Screened, progress: Progress) -> 
         recipe: trial.loss(recipe, _START)
         for recipe in progress(recipes, "Comparing mixes of signals")
     }
+    if len(family_loads(paths)) > 1:
+        leading = sorted(recipes, key=losses.__getitem__)[:2]
+        more = [
+            r._replace(families=True)
+            for r in dict.fromkeys([*recipes[:1], *recipes[_SINGLES : _SINGLES + 4], *leading])
+        ]
+        losses |= {r: trial.loss(r, _START) for r in progress(more, "Comparing families of assets")}
+        recipes += more
     ranked = sorted(recipes, key=losses.__getitem__)
     trust = trial.tuned(ranked[0], _START, progress([*_TRIES] * 2, "Tuning the mix"))
     # The best single signal is always among these, so more signals cannot come out worse.

@@ -64,7 +64,7 @@ def records_of(
     unit: str | None,
     usage: bool | None,
 ) -> tuple[list[Record], dict[str, Any], list[str]]:
-    """As `cut_into_lives`. What one visit read becomes one row, and a condition holds until its next value."""
+    """As `cut_into_lives`. One visit becomes one row, and a condition holds until its next value."""
     names, count = [*signals, *conditions], len(signals)
     rows, numbered = [], list[Reading | Event]()
     for message in messages:

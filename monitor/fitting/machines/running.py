@@ -85,6 +85,9 @@ class _Signal:
             part[: min(_YOUNG, 1 + len(part) // 20)] for part in self.stretches if not pms[part[0]]
         ]
 
+        lasts = np.cumsum([known.sum() for known in own]) - 1
+        self.at_failure = lasts[[r.life.failure is not None and known.any() for r, known in pairs]]
+
     def _smoothed(self, levels: Array) -> Array:
         return np.concatenate(
             [uniform_filter1d(levels[part], _SMOOTHED, mode="nearest") for part in self.stretches]
@@ -146,6 +149,11 @@ class _Signal:
         options = [_Fitted(self._solve(*self._design(terms[:0], level), level)[1], None)]
         found, misfit = self._solve(*self._design(terms, level), level)
         options.append(_Fitted(misfit + price, Correction(offset=tuple(found[:count].tolist()))))
+        # New assets may differ where worn ones do not. It is the end that a forecast needs.
+        if not moves and len(self.at_failure) > _YOUNG:
+            ends = self.values[self.at_failure]
+            if np.var(ends - found[:count] @ terms[:, self.at_failure]) > np.var(ends):
+                return options[0]
         if not moves or options[1].cost > options[0].cost:
             return min(options, key=lambda option: option.cost)
         added = self._smoothed(self.values - found[:count] @ terms)

@@ -54,7 +54,7 @@ class MachineAdvisor(Advisor):
             belief, one = stack([machine.fused for machine in machines]), np.ones(len(points))
             rows += [
                 np.array([use.clocks[-1], speeds[-1], one, 0 * one]),
-                tracker.fused.advance(belief, late[-1]),
+                tracker.fused.caught_up(tracker.fused.advance(belief, late[-1])),
             ]
         return np.concatenate(rows)
 

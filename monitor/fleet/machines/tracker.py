@@ -15,7 +15,7 @@ from monitor.fleet.decision_point import DecisionPoint, stack, unstack
 from monitor.fleet.tracker import Tracker
 from monitor.signals.competing import Competing
 from monitor.signals.conditions import recent_share
-from monitor.signals.fusion import FusedWear
+from monitor.signals.fused_wear import FusedWear
 from monitor.signals.sensors import Limits, Sensors
 from monitor.wear.base import Array
 from monitor.wear.process import Process
@@ -69,7 +69,7 @@ class MachineTracker:
             np.zeros(2 + len(process.ways) + 2 * self.conditions).tobytes(),
             Sensors.blank(len(self.names)).tobytes(),
             (),
-            self.fused.start(1).tobytes() if self.fused else b"",
+            self.fused.start(np.zeros(1, int)).tobytes() if self.fused else b"",
         )
 
     def use(self, machines: list[Machine]) -> Use:
@@ -247,7 +247,9 @@ class MachineTracker:
         fused = None
         if self.fused:
             fused, span = stack([m.fused for m in machines]), use.clocks[-1] - before.clocks[-1]
-            fused = self.fused.update(fused, span, levels[self.fused_rows])
+            fused = self.fused.update(
+                self.fused.join_family(fused, loads), span, levels[self.fused_rows]
+            )
         return _packed(use, np.array(sensors), parts, fused)
 
     def _follow(
