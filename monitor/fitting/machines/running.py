@@ -93,14 +93,18 @@ class _Signal:
             [uniform_filter1d(levels[part], _SMOOTHED, mode="nearest") for part in self.stretches]
         )
 
-    def _design(self, terms: Array, level: Array) -> tuple[Array, Array]:
+    def _design(self, terms: Array, level: Array, loads: Array) -> tuple[Array, Array]:
         """Rows for the pairs and then for the young lives. The last columns take up the wear."""
         first, second = self.first, self.second
         span = self.ages[second] - self.ages[first]
         worn = np.clip((level[first] - np.median(level)) / (level.std() + 1e-100), -4, 4)
-        wear = [span, span * worn, span * worn * worn, 0 * span]
+        # Hard running may wear the asset faster, which is no change in how it reads.
+        steps = np.diff(self.ages, prepend=0.0) * (loads + np.roll(loads, 1, axis=1)) / 2
+        run = np.cumsum(steps, axis=1)
+        run = run[:, second] - run[:, first]
+        wear = [span, span * worn, span * worn * worn, *run, *(run * worn), 0 * span]
         within = np.vstack([terms[:, second] - terms[:, first], wear]).T
-        between = [[*terms[:, part].mean(axis=1), 0, 0, 0, 1] for part in self.young]
+        between = [[*terms[:, part].mean(axis=1), *[0] * (len(wear) - 1), 1] for part in self.young]
         young = [self.values[part].mean() for part in self.young]
         return np.vstack([within, *between]), np.append(
             self.values[second] - self.values[first], young
@@ -144,10 +148,11 @@ class _Signal:
         if len(self.first) < 10 or not np.ptp(self.values):
             return _Fitted(0.0, None)
         terms, level = running.terms(self.conditions), self._smoothed(self.values)
+        loads = running.loads(self.conditions)
         count, moves = len(terms), bool(np.ptp(terms[:, self.second] - terms[:, self.first]))
         price = 0.5 * _PROOF * np.log(len(self.first) if moves else len(self.young) + 1) * count
-        options = [_Fitted(self._solve(*self._design(terms[:0], level), level)[1], None)]
-        found, misfit = self._solve(*self._design(terms, level), level)
+        options = [_Fitted(self._solve(*self._design(terms[:0], level, loads), level)[1], None)]
+        found, misfit = self._solve(*self._design(terms, level, loads), level)
         options.append(_Fitted(misfit + price, Correction(offset=tuple(found[:count].tolist()))))
         # New assets may differ where worn ones do not. It is the end that a forecast needs.
         if not moves and len(self.at_failure) > _YOUNG:
@@ -160,7 +165,9 @@ class _Signal:
         for adds in (False, True):
             level = added
             for _ in range(_ROUNDS):
-                design = self._design(np.vstack([terms * level, terms[: count * adds]]), level)
+                design = self._design(
+                    np.vstack([terms * level, terms[: count * adds]]), level, loads
+                )
                 found, misfit = self._solve(*design, added)
                 scale, offset = (
                     found[:count],
