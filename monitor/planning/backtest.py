@@ -10,16 +10,15 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.fitting.faults import without_faults
-from monitor.fitting.fit import fit_type, settled_keys
-from monitor.fitting.lives import Life
-from monitor.fitting.options import FitOptions
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
-from monitor.fleet.messages import Event, Message, Reading
+from monitor.fleet.wear_keys import WearKeys
 from monitor.planning import baselines
 from monitor.planning.closed_loop import ClosedLoop
+from monitor.planning.machines.history import without_slips
 from monitor.planning.outcome import Outcome, replayed, simulated
-from monitor.planning.recorded import RecordedLives
+from monitor.planning.recorded import Lives, RecordedLives, as_records, messages_of, watched_in
+from monitor.planning.refit import refitted
 from monitor.planning.replay import replay
 from monitor.wear.base import Array
 
@@ -35,14 +34,21 @@ class Backtest:
     """`run` fills in, for each life, the age at which monitor `stops` it, and the `safe_age` that
     it had a 95 % chance to reach by the last forecast."""
 
-    def __init__(self, lives: list[Life], asset_type: AssetType) -> None:
+    def __init__(self, lives: Lives, asset_type: AssetType) -> None:
         if not asset_type.costs.known:
             raise InputError(
                 "A backtest needs `costs`. Add replacement and failure_extra to the type."
             )
         self.asset_type = asset_type
         self._flattered = bool({life.mark() for life in lives} & set(asset_type.fitted_on))
-        lives, self._faults = without_faults(lives, asset_type.threshold, asset_type.valid_range)
+        records = as_records(lives)
+        if asset_type.signals:
+            watched = [signal.name for signal in watched_in(asset_type)]
+            lives, self._faults = without_slips(records, asset_type, watched)
+        else:
+            lives, self._faults = without_faults(
+                [record.life for record in records], asset_type.threshold, asset_type.valid_range
+            )
         self.recorded = RecordedLives(lives, asset_type)
         self.stops, self.safe_age = np.full((2, len(self.recorded)), np.inf)
 
@@ -58,20 +64,25 @@ class Backtest:
             judged = np.arange(count) % (folds or 1) == fold
             self._replay(self._refit(~judged) if folds else self.asset_type, np.flatnonzero(judged))
         ours, never = recorded.bill(self.stops, read=True), np.full(count, np.inf)
-        age, alarm = baselines.fixed_age(recorded), baselines.alarm_level(recorded)
+        ages = baselines.fixed_age(recorded)
+        row = ages.with_margin()
+        by_age = replayed(AGE, recorded, ages.stops[row], ages.read, ours)
+        if ages.settings[row] < recorded.end.max():
+            by_age.setting = float(ages.settings[row])
 
-        def fixed(name: str, baseline: baselines.Baseline, row: int) -> Outcome:
-            outcome = replayed(name, recorded, baseline.stops[row], baseline.read, ours)
-            if baseline is alarm or baseline.settings[row] < recorded.end.max():
-                outcome.setting = float(baseline.settings[row])
+        def by_alarm(name: str, choose: Callable[[baselines.Baseline], int]) -> Outcome:
+            levels, stops = baselines.alarm_levels(recorded, choose)
+            outcome = replayed(name, recorded, stops, True, ours)
+            outcome.setting = next(iter(levels.values()))
+            outcome.levels = levels if self.asset_type.signals else None
             return outcome
 
         return [
             replayed(MONITOR, recorded, self.stops, True, None),
             replayed(TO_FAILURE, recorded, never, False, ours),
-            fixed(AGE, age, age.with_margin()),
-            fixed(ALARM, alarm, alarm.with_margin()),
-            fixed(HINDSIGHT, alarm, alarm.in_hindsight()),
+            by_age,
+            by_alarm(ALARM, baselines.Baseline.with_margin),
+            by_alarm(HINDSIGHT, baselines.Baseline.in_hindsight),
             replayed(RECORDED, recorded, never, True, ours),
         ]
 
@@ -116,7 +127,8 @@ class Backtest:
     def simulate(self, seed: int = 0) -> list[Outcome]:
         """The PM advice, which history cannot judge, on simulated lives."""
         asset_type = self.asset_type
-        if asset_type.maintenance is None or asset_type.model.kind == "adaptive":
+        ways = asset_type.ways_to_fail().values() if asset_type.signals else [asset_type]
+        if asset_type.effect is None or any(way.model.kind == "adaptive" for way in ways):
             return []
         variants = {
             "monitor, with its PM advice": asset_type,
@@ -128,14 +140,9 @@ class Backtest:
         ]
 
     def _refit(self, known: Array) -> AssetType:
-        """The choice of model is made again too, as it is part of what a fit learns."""
-        asset_type = self.asset_type
-        kept = settled_keys(asset_type) | {"clock", "inspect_every"}
-        given = asset_type.model_dump(include=kept, exclude_unset=True, exclude_none=True)
-        given["policy"] = asset_type.policy.model_dump(exclude_none=True)
-        lives = [self.recorded.lives[column] for column in np.flatnonzero(known)]
+        lives = [self.recorded.records[column] for column in np.flatnonzero(known)]
         try:
-            return fit_type(lives, given, FitOptions()).types["default"]
+            return refitted(self.asset_type, lives)
         except InputError as error:
             raise InputError(
                 f"One fold leaves {len(lives)} lives to learn from, and they cannot be fitted. "
@@ -148,7 +155,9 @@ class Backtest:
         messages = [
             message
             for c in columns
-            for message in _messages(str(c), recorded.lives[c], recorded.end[c], recorded.failed[c])
+            for message in messages_of(str(c), recorded.records[c], self.asset_type)
+            if message.clock < recorded.end[c]
+            or (message.clock == recorded.end[c] and not recorded.failed[c])
         ]
         messages.sort(key=lambda message: message.clock or 0.0)
         decisions: dict[int, list[Decision]] = {}
@@ -162,20 +171,13 @@ class Backtest:
 
 def _without_pm_advice(asset_type: AssetType) -> AssetType:
     """The filter still follows the PMs that were really done."""
-    effect = asset_type.maintenance
-    return asset_type.model_copy(
-        update={"maintenance": effect and effect.model_copy(update={"max": 0})}
-    )
 
+    def no_pm(keys: WearKeys) -> dict[str, object]:
+        effect = keys.maintenance
+        return {"maintenance": effect.model_copy(update={"max": 0})} if effect else {}
 
-def _messages(asset: str, life: Life, end: float, failed: bool) -> list[Message]:
-    return [
-        Event(asset=asset, event="pm", clock=age)
-        if np.isnan(value)
-        else Reading(asset=asset, value=value, clock=age)
-        for age, value in zip(life.ages.tolist(), life.values.tolist(), strict=True)
-        if age < end or (age == end and not failed)
-    ]
+    signals = {name: s.model_copy(update=no_pm(s)) for name, s in asset_type.signals.items()}
+    return asset_type.model_copy(update=no_pm(asset_type) | {"signals": signals})
 
 
 def _first_replacement(decisions: list[Decision], lead_time: float) -> float:

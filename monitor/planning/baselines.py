@@ -7,13 +7,16 @@ are dear, scattered or few.
 
 Both are set on the whole history, never by folds. That favours them, so a saving errs low, and it
 cannot come from one unlucky fold.
+
+A machine has an alarm on the raw readings of each watched signal, and the first to sound ends a life.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.planning.recorded import RecordedLives
+from monitor.planning.recorded import RecordedLives, Watched
 from monitor.wear.base import Array
 
 _SETTINGS = 300
@@ -24,13 +27,15 @@ _IQR_OF_NORMAL = 1.349
 class Baseline:
     """`stops` has a row for each setting, the most cautious first, and a column for each life.
 
-    `edges` holds the boldest setting that would still have ended each life in time.
+    `edges` holds the boldest setting that would still have ended each life in time, and `own` says
+    which failures it is there to prevent.
     """
 
     recorded: RecordedLives
     settings: Array
     stops: Array
     edges: Array
+    own: Array
     read: bool
 
     def in_hindsight(self) -> int:
@@ -39,7 +44,7 @@ class Baseline:
 
     def with_margin(self) -> int:
         """The row of the setting that is cheapest once the failures are blurred."""
-        width = _bandwidth(self.edges[self.recorded.failed])
+        width = _bandwidth(self.edges[self.own])
         width = max(width, abs(self.settings[1] - self.settings[0])) or 1.0
         apart = (self.settings[:, None] - self.settings) / width
         return self._cheapest(np.exp(-(apart**2) / 2))
@@ -58,17 +63,45 @@ def fixed_age(recorded: RecordedLives) -> Baseline:
     # The oldest setting ends no life, for where it is cheapest to run to failure.
     ages = np.linspace(0, recorded.end.max(), _SETTINGS + 1)[1:]
     stops = np.repeat(ages[:, None], len(recorded), axis=1)
-    return Baseline(recorded, ages, stops, recorded.end, read=False)
+    return Baseline(recorded, ages, stops, recorded.end, recorded.failed, read=False)
 
 
-def alarm_level(recorded: RecordedLives) -> Baseline:
-    asset_type = recorded.asset_type
-    sign, lead_time = asset_type.sign, asset_type.costs.lead_time
-    readings = [life.readings for life in recorded.lives]
-    new = float(np.median([sign * values[0] for _, values in readings]))
-    furthest = sign * asset_type.failure_level
-    if not asset_type.level_can_fail:
-        furthest = max(float(np.max(sign * values)) for _, values in readings)
+def alarm_levels(
+    recorded: RecordedLives, choose: Callable[[Baseline], int]
+) -> tuple[dict[str, float], Array]:
+    """The level of each signal, that with the most failures first, and the age at which each life ends.
+
+    Each level is first set on its own signal's failures, and then again beside the other alarms.
+    """
+    alarms = [alarm_level(recorded, signal) for signal in recorded.watched]
+    gone = [(a.edges - a.settings[0]) / (a.settings[-1] - a.settings[0] or 1.0) for a in alarms]
+    for place, alarm in enumerate(alarms):
+        alarm.own = recorded.failed & (np.argmax(gone, axis=0) == place)
+
+    def beside(alarm: Baseline, others: Array) -> int:
+        return choose(replace(alarm, stops=np.minimum(alarm.stops, others)))
+
+    just_in_time = np.where(recorded.failed, np.nextafter(recorded.end, 0), np.inf)
+    rows = [beside(alarm, np.where(alarm.own, np.inf, just_in_time)) for alarm in alarms]
+    stops = np.array([alarm.stops[row] for alarm, row in zip(alarms, rows, strict=True)])
+    for place, alarm in enumerate(alarms if len(alarms) > 1 else ()):
+        rows[place] = beside(alarm, np.delete(stops, place, axis=0).min(axis=0))
+        stops[place] = alarm.stops[rows[place]]
+    order = sorted(range(len(alarms)), key=lambda place: -alarms[place].own.sum())
+    levels = {recorded.watched[n].name: float(alarms[n].settings[rows[n]]) for n in order}
+    return levels, stops.min(axis=0)
+
+
+def alarm_level(recorded: RecordedLives, signal: Watched | None = None) -> Baseline:
+    """On one of the watched signals, by default the first."""
+    _, row, sign, furthest = signal or recorded.watched[0]
+    lead_time = recorded.asset_type.costs.lead_time
+    readings = [record.of_signal(row).readings for record in recorded.records]
+    read = [sign * values for _, values in readings if values.size] or [np.zeros(1)]
+    new, highest = float(np.median([own[0] for own in read])), max(own.max() for own in read)
+    # Under load, a sound machine may read past its threshold.
+    if furthest is None or recorded.asset_type.running is not None:
+        furthest = highest
     levels = np.linspace(new, furthest, _SETTINGS + 1)[1:]
     stops, edges = np.empty((_SETTINGS, len(recorded))), np.empty(len(recorded))
     for column, (ages, values) in enumerate(readings):
@@ -76,7 +109,7 @@ def alarm_level(recorded: RecordedLives) -> Baseline:
         first = np.searchsorted(np.maximum.accumulate(wear), levels)
         stops[:, column] = np.append(done, np.inf)[first]
         edges[column] = wear[done < recorded.end[column]].max(initial=new)
-    return Baseline(recorded, sign * levels, stops, sign * edges, read=True)
+    return Baseline(recorded, sign * levels, stops, sign * edges, recorded.failed, read=True)
 
 
 def _bandwidth(sample: Array) -> float:

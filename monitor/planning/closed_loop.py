@@ -10,7 +10,8 @@ from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.engine import Engine
 from monitor.fleet.messages import Event, EventName, Message, Reading
-from monitor.planning.population import Population, typical_life
+from monitor.planning.machines.population import population_of
+from monitor.planning.population import typical_life
 from monitor.wear.base import Array
 
 # A life that PMs keep going is cut off after this many typical ones.
@@ -68,7 +69,8 @@ class ClosedLoop:
             "inspect_every": every,
         }
         self._engine = Engine({"simulated": asset_type.model_copy(update=changes)})
-        self._units = units = Population(asset_type, self.lives, np.random.default_rng(self.seed))
+        random = np.random.default_rng(self.seed)
+        self._units = units = population_of(asset_type, self.lives, random)
         bill, rows = Bill.blank(self.lives), np.arange(self.lives)
         hidden, oldest = (
             asset_type.policy.rule == "threshold",
@@ -117,10 +119,9 @@ class ClosedLoop:
                 Event(asset=name, event=event, clock=age)
                 for name, age in zip(names, ages, strict=True)
             ]
-        values = self._units.read(rows).tolist()
         return [
-            Reading(asset=n, value=v, clock=age)
-            for n, v, age in zip(names, values, ages, strict=True)
+            Reading(asset=name, clock=age, **read)
+            for name, age, read in zip(names, ages, self._units.inspect(rows), strict=True)
         ]
 
     def _tell(self, rows: Array, event: EventName | None) -> list[Decision]:

@@ -54,7 +54,9 @@ def is_homogeneous(asset_type: AssetType) -> bool:
 
 
 def follows_level(asset_type: AssetType) -> bool:
-    """Whether the plan can be followed with no forecast."""
+    """Whether the plan can be followed with no forecast. Only the engine knows a machine's level."""
+    if asset_type.signals:
+        return False
     by_level = (
         isinstance(asset_type.schedule, Periodic | ByLevel) and asset_type.policy.max_risk is None
     )

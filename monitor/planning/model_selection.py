@@ -82,6 +82,11 @@ def study(
     schedules: list[Schedule] | None = None,
     progress: Progress = lambda jobs, label: jobs,
 ) -> Study:
+    if asset_type.signals:
+        raise InputError(
+            "--for model-selection compares the wear models of one signal, and this type has "
+            "`signals`. Give that signal a type of its own, or plan --for cost."
+        )
     if asset_type.threshold is None:
         raise InputError(
             "--for model-selection judges forecasts of when the threshold is reached, and this "

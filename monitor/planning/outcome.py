@@ -29,6 +29,8 @@ class Outcome:
     cut_short: int = 0
     # A policy that takes no readings gets a careful plant's timely replacements for nothing.
     flattered: bool = False
+    # A machine's alarm levels, by signal. `setting` is then the first.
+    levels: dict[str, float] | None = None
 
 
 def simulated(name: str, bill: Bill) -> Outcome:

@@ -23,6 +23,10 @@ _FORECASTING: dict[str, Keys] = {
     "look-ahead, cost": {"policy": {"rule": "look-ahead"}, "schedule": {"rule": "cost"}},
 }
 _SEARCH_CELLS, _SEARCH_LIVES = 120, 500
+# None is a pass over a coordinate's whole range.
+_STEPS = (None, None, 0.15, 0.07, 0.03)
+# Each try of a machine goes through the engine, so there are fewer, and on one schedule.
+_MACHINE_STEPS, _MACHINE_LIVES = (None, 0.15, 0.07), 200
 _SHARES = np.linspace(0.1, 1.0, 10)
 # The stationary route has no sampling error, but its grid is good only to about this share.
 _GRID_ERROR = 0.01
@@ -99,7 +103,7 @@ class Search:
         for key, share in (("pm_level", pm), ("replace_level", replace)):
             level = round(self.new + share * (asset_type.failure_level - self.new), digits)
             policy[key] = asset_type.failure_level if share > 0.995 else level
-        if asset_type.maintenance is None or pm >= replace:
+        if asset_type.effect is None or pm >= replace:
             del policy["pm_level"]
         schedule: Keys = {"rule": rule}
         if rule != "periodic":
@@ -114,12 +118,18 @@ class Search:
         keys = self.keys(rule, point)
         if repr(keys) not in self._costs:
             asset_type = changed(self.asset_type, keys)
-            if long_run.is_homogeneous(asset_type):
-                run = long_run.stationary(asset_type, _SEARCH_CELLS)
+            if asset_type.signals:
+                bill = ClosedLoop(asset_type, _MACHINE_LIVES, self.seed + 1).run()
+                rate, error = bill.rate, bill.error
             else:
-                run = long_run.simulated(asset_type, _SEARCH_LIVES, self.seed + 1)
+                run = (
+                    long_run.stationary(asset_type, _SEARCH_CELLS)
+                    if long_run.is_homogeneous(asset_type)
+                    else long_run.simulated(asset_type, _SEARCH_LIVES, self.seed + 1)
+                )
+                rate, error = run.cost_rate, run.error
             # A plan must not win by a lucky run in which its rare failures did not come.
-            self._costs[repr(keys)] = run.cost_rate + run.error
+            self._costs[repr(keys)] = rate + error
         return self._costs[repr(keys)]
 
     def best(self, rule: str, start: list[float]) -> list[float]:
@@ -132,11 +142,9 @@ class Search:
             _SHARES[1::2],
             [0.05, 0.1, 0.25, 0.5],
         ]
-        free = (
-            [0] * (self.asset_type.maintenance is not None) + [1, 2] + [3, 4] * (rule != "periodic")
-        )
+        free = [0] * (self.asset_type.effect is not None) + [1, 2] + [3, 4] * (rule != "periodic")
         point = list(start)
-        for step in (None, None, 0.15, 0.07, 0.03):
+        for step in _MACHINE_STEPS if self.asset_type.signals else _STEPS:
             for place in free:
                 near = [point[place] * (1 + k * (step or 0.0)) for k in (0, -1, 1)]
                 values = np.clip(
@@ -178,7 +186,8 @@ def find_plans(
     plans, start = [], [0.6, 0.9, min(plan_interval(asset_type), search.life / 3), 1.0, 0.25]
     # Under the threshold rule a failure stays hidden. Other rules take it to show at once.
     others = [] if asset_type.policy.rule == "threshold" else list(_FORECASTING)
-    for name in progress(["as configured", *_SCHEDULES, *others], "Trying plans"):
+    schedules = _SCHEDULES[:1] if asset_type.signals else _SCHEDULES
+    for name in progress(["as configured", *schedules, *others], "Trying plans"):
         keys = _FORECASTING.get(name, {})
         if name in _SCHEDULES:
             point = search.best(name, start)

@@ -9,7 +9,8 @@ from monitor.errors import InputError
 from monitor.fleet.asset_type import SECONDS, AssetType, Matcher
 from monitor.fleet.messages import Event, EventName, Reading
 from monitor.planning.closed_loop import LONGEST_LIFE, ClosedLoop, plan_interval
-from monitor.planning.population import Population, typical_life
+from monitor.planning.machines.population import population_of
+from monitor.planning.population import typical_life
 from monitor.wear.base import Array
 
 _PMS_A_LIFE = 3
@@ -26,11 +27,12 @@ def simulate(
     obey: bool = False,
 ) -> list[Reading | Event]:
     """In order of age, which is under `clock`. Each life is an asset that the type's globs take."""
-    if lives * typical_life(asset_type) / plan_interval(asset_type) > _MOST_ROWS:
+    values = len(asset_type.signals) + len(asset_type.conditions) or 1
+    if values * lives * typical_life(asset_type) / plan_interval(asset_type) > _MOST_ROWS:
         raise InputError(
             f"That is over {_MOST_ROWS:,} readings. Ask for fewer --lives, or raise `inspect_every`."
         )
-    if pm_every and asset_type.maintenance is None:
+    if pm_every and asset_type.effect is None:
         raise InputError("--pm-every needs a `maintenance` section that says what a PM does.")
     messages: list[Reading | Event] = []
     if obey:
@@ -57,14 +59,14 @@ def _to_failure(
 ) -> list[Reading | Event]:
     random = np.random.default_rng(seed)
     units, rows, messages = (
-        Population(asset_type, lives, random),
+        population_of(asset_type, lives, random),
         np.arange(lives),
         list[Reading | Event](),
     )
     every, life, effect = (
         plan_interval(asset_type),
         typical_life(asset_type),
-        asset_type.maintenance,
+        asset_type.effect,
     )
     if pm_every is None:
         pm_every = max(round(life / every / _PMS_A_LIFE), 2) if effect else 0
@@ -72,10 +74,9 @@ def _to_failure(
     most = 2 * _PMS_A_LIFE if effect is None or effect.max is None else effect.max
 
     def record(of: Array, event: EventName | None = None) -> None:
-        for row, age, value in zip(
-            of.tolist(), units.age[of].tolist(), units.read(of).tolist(), strict=True
-        ):
-            said = {"event": event} if event else {"value": float(f"{value:.10g}")}
+        readings = units.inspect(of, lambda value: float(f"{value:.10g}"))
+        for row, age, read in zip(of.tolist(), units.age[of].tolist(), readings, strict=True):
+            said = {"event": event} if event else read
             messages.append((Event if event else Reading)(asset=str(row), clock=age, **said))
 
     record(rows)

@@ -7,6 +7,7 @@ import numpy as np
 
 from monitor.planning.backtest import AGE, ALARM, MONITOR, RECORDED
 from monitor.planning.findings import Findings
+from monitor.planning.outcome import Outcome
 from monitor.reports.assumptions import titled
 from monitor.reports.backtest_summary import money, per_period, summary, with_interval
 from monitor.reports.charts import Chart
@@ -30,7 +31,7 @@ _HOW_SIMULATED = " Simulated rows show what history cannot: PMs that were never 
 
 def backtest_report(found: Findings) -> Report:
     title, charts = titled(f"Backtest on {found.file}", found.type), [_costs(found), _lives(found)]
-    return Report(title, summary(found), [_table(found)], found.warnings, charts)
+    return Report(title, _summary(found), [_table(found)], found.warnings, charts)
 
 
 def backtest_json(found: Findings) -> dict[str, Any]:
@@ -39,7 +40,7 @@ def backtest_json(found: Findings) -> dict[str, Any]:
         "unit": found.unit,
         "policies": [asdict(o) | {"saving_sum": found.saving_sum(o)} for o in found.outcomes],
         "warnings": found.warnings,
-        "summary": summary(found),
+        "summary": _summary(found),
         "against": found.rival.policy,
         "period": asdict(found.period),
         "life_left": found.test.life_left(),
@@ -50,10 +51,30 @@ def backtest_json(found: Findings) -> dict[str, Any]:
     }
 
 
+def _summary(found: Findings) -> list[str]:
+    """For a machine, it also says which signals the alarm watches."""
+    *findings, basis, costs = summary(found)
+    levels = next(o.levels for o in found.outcomes if o.policy == ALARM)
+    if levels:
+        ways = found.test.asset_type.ways_to_fail()
+        each = " or ".join(
+            f"{name}{'' if name in ways else ', the most telling signal,'} reaches {number(level, 3)}"
+            for name, level in levels.items()
+        )
+        findings.append(f"The fixed alarm is on the raw readings. It sounds when {each}.")
+    return [*findings, basis, costs]
+
+
+def _setting(outcome: Outcome) -> str:
+    if outcome.levels:
+        return f" ({', '.join(f'{name} {number(at)}' for name, at in outcome.levels.items())})"
+    return "" if outcome.setting is None else f" ({number(outcome.setting)})"
+
+
 def _table(found: Findings) -> Table:
     rows = [
         [
-            o.policy + ("" if o.setting is None else f" ({number(o.setting)})"),
+            o.policy + _setting(o),
             o.basis + ", flattered" * o.flattered,
             f"{number(o.cost_rate)} ({number(o.interval[0])} to {number(o.interval[1])})",
             money(o.cost_rate * found.period.running, 3),

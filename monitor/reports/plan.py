@@ -41,7 +41,11 @@ def plan_report(
         "A plan is a rule and a schedule. Counts are per life, and ± is a 95 % interval. "
         "Under the threshold rule a failure shows only at the next inspection."
     )
-    chart = Chart("The best threshold plan, as one level moves", "level", per_unit)
+    level = "level"
+    if asset_type.fusion or len(asset_type.ways_to_fail()) > 1:
+        level = "share of the way to failure"
+        note += f" Its levels are a {level}, by the way to fail that is furthest along."
+    chart = Chart("The best threshold plan, as one level moves", level, per_unit)
     for role, (key, curve) in zip(("model", "other"), curves.items(), strict=False):
         chart.add("line", role, curve, key)
     compared = Chart("Cost against inspections", "inspections in a life", per_unit)

@@ -10,19 +10,19 @@ from monitor import api
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.messages import Event, Reading
-from monitor.planning.population import Population
+from monitor.planning.machines.population import population_of
 
 HERE = Path(__file__).parent
-_SIMULATED = {"pump": 5, "filter": 3, "battery": 3, "rail": 3}
+_SIMULATED = {"pump": 5, "filter": 3, "battery": 3, "rail": 3, "compressor": 3}
 _ONE = np.array([0])
 
 Visit = list[Reading | Event]
 
 
-class Machine:
+class Equipment:
     def __init__(self, name: str, asset_type: AssetType, random: Generator) -> None:
         self.name, self.every = name, asset_type.inspect_every or 1.0
-        self.unit = Population(asset_type, 1, random)
+        self.unit = population_of(asset_type, 1, random)
         self.origin = 0.0
 
     @property
@@ -53,16 +53,15 @@ class Machine:
         return [Event(asset=self.name, event="replacement", clock=self.meter), self._reading()]
 
     def _reading(self) -> Reading:
-        return Reading(
-            asset=self.name, value=round(float(self.unit.read(_ONE)[0]), 4), clock=self.meter
-        )
+        [read] = self.unit.inspect(_ONE, lambda value: round(value, 4))
+        return Reading(asset=self.name, clock=self.meter, **read)
 
 
 class Plant:
     def __init__(self, types: Mapping[str, AssetType]) -> None:
         random = np.random.default_rng(7)
         self.machines = [
-            Machine(f"{name}-{number}", types[name], random)
+            Equipment(f"{name}-{number}", types[name], random)
             for name, count in _SIMULATED.items()
             for number in range(1, count + 1)
         ]
