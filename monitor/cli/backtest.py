@@ -37,11 +37,11 @@ def backtest(
 
     Example: monitor backtest history.csv --config monitor.toml --folds 4
     """
-    from monitor.fitting.lives import lives_of
     from monitor.fleet.asset_type import Matcher
     from monitor.planning.backtest import Backtest
     from monitor.planning.findings import Findings
     from monitor.planning.period import period_of
+    from monitor.planning.recorded import lives_for
     from monitor.planning.replay import clock_of
     from monitor.reports.backtest import backtest_json, backtest_report
 
@@ -55,7 +55,7 @@ def backtest(
     names = set(present.values())
     name, asset_type = chosen_type(settings, type or (min(names) if len(names) == 1 else None))
     messages = [message for message in messages if present[message.asset] == name]
-    lives, notes = lives_of(messages, asset_type.clock == "usage", asset_type.unit)
+    lives, notes = lives_for(messages, asset_type)
     if not lives:
         raise InputError(f"{file} has no readings of the type {name}. Check its `assets`.")
     test = Backtest(lives, asset_type)
