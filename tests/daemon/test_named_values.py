@@ -7,7 +7,7 @@ import jsonschema
 import pytest
 
 from monitor.mqtt.embedded import free_port
-from tests.machines import MACHINE, with_signals
+from tests.named_values import MACHINE, with_signals
 from tests.servers import Client, Daemon, http
 from tests.support import command, wait_for
 

@@ -8,7 +8,7 @@ import pytest
 from monitor.config.file import validated
 from monitor.mqtt.router import Router
 from monitor.mqtt.sender import as_published
-from tests.machines import MACHINE, values, with_signals
+from tests.named_values import MACHINE, values, with_signals
 from tests.support import command, pump, write_config
 
 BOTH = {"vibration": 2.9, "speed": 1480}

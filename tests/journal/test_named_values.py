@@ -8,7 +8,7 @@ import pytest
 import monitor
 from monitor.store.history import stored_history
 from tests.desk import Desk, essence
-from tests.machines import MACHINE, values, with_signals
+from tests.named_values import MACHINE, values, with_signals
 from tests.support import event, fleet, hour, reading
 
 LIFE = [values(c, time=hour(c), vibration=c, heat=50 + c, speed=1500) for c in range(4, 32, 4)]

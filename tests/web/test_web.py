@@ -12,7 +12,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.machines import with_signals
+from tests.named_values import with_signals
 from tests.servers import http, program
 from tests.support import COSTS, ROOT, command, wait_for
 
