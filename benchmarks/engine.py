@@ -4,6 +4,7 @@ import subprocess
 import sys
 from functools import partial
 from itertools import count
+from unittest.mock import patch
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from benchmarks.timing import in_turns, report, seconds
 from monitor.fitting.fit import fit_type
 from monitor.fitting.lives import Life
 from monitor.fitting.options import FitOptions
+from monitor.wear import elementwise
 from tests.policy.test_cost_rate import GYRO
 from tests.support import fleet, reading
 from tests.wear.test_every_model import MODELS
@@ -116,6 +118,18 @@ def decisions(peer):
     report("look-ahead's cost, over cost-rate's", cost["look-ahead"], ahead, most=3)
 
 
+def plain_floats():
+    """A lone asset takes a twin path in plain floats, which must earn its keep."""
+
+    def as_arrays():
+        with patch.object(elementwise, "_FEW", 0):
+            return per_decision("power", 1)
+
+    took = in_turns({"floats": partial(per_decision, "power", 1), "arrays": as_arrays}, turns=3)
+    figure = f"{took['arrays'] * 1e6:.0f} µs"
+    report("one asset as arrays, over plain floats", figure, took["arrays"] / took["floats"], 1.5)
+
+
 def growth():
     took = in_turns(
         {
@@ -146,5 +160,6 @@ if __name__ == "__main__":
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.argv[1], "-m", "benchmarks.peers"], **pipes) as peers:
         decisions(partial(peer_seconds, peers))
+        plain_floats()
         growth()
         fits(partial(peer_seconds, peers))
