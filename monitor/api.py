@@ -14,7 +14,7 @@ from monitor.fleet.messages import Event, Reading
 
 if TYPE_CHECKING:
     from monitor.fitting.fit import Fit
-    from monitor.inputs.files.history import ClockOf
+    from monitor.inputs.files.history import ClockOf, History
 
 log = logging.getLogger("monitor")
 
@@ -22,37 +22,54 @@ Source = str | os.PathLike[str]
 
 
 def history_of(
-    file: Source,
+    file: Source | Iterable[Source],
     usage: "ClockOf",
     options: dict[str, Any],
     types: Mapping[str, AssetType] | None = None,
     with_suspect: bool = False,
 ) -> Iterator[Reading | Event]:
-    """Of a table or of a store. What was skipped or assumed is logged.
+    """Of tables and stores. What was skipped or assumed is logged.
 
     A store leaves out the readings that stayed suspect, unless they are asked for.
     """
-    from monitor.inputs.files.history import messages
+    return opened(file, usage, options, types, with_suspect)[0]
+
+
+def opened(
+    file: Source | Iterable[Source],
+    usage: "ClockOf",
+    options: dict[str, Any],
+    types: Mapping[str, AssetType] | None = None,
+    with_suspect: bool = False,
+) -> tuple[Iterator[Reading | Event], "History | None"]:
+    """The messages, and what is known of their columns. A store alone has none."""
+    from monitor.inputs.files.history import History
     from monitor.inputs.files.options import ReadOptions
-    from monitor.inputs.files.tables import Table
     from monitor.store.database import is_store
     from monitor.store.history import stored_history
 
-    if is_store(Path(file)):
-        return stored_history(Path(file), usage, with_suspect)
-    table = Table(Path(file), ReadOptions(**options, **names_in(types or {})))
-    found = messages(table, log.warning, usage)
-    if types and len(table.names) == 1 and not all(kind.signals for kind in types.values()):
-        return _plain_where_due(found, types)
-    return found
-
-
-def names_in(types: Mapping[str, AssetType]) -> dict[str, Any]:
-    """The reader's options that let these types' own names find the columns."""
-    return {
-        "known_signals": [name for kind in types.values() for name in kind.signals],
-        "known_conditions": [name for kind in types.values() for name in kind.conditions],
-    }
+    paths = (
+        [Path(file)]
+        if isinstance(file, str | os.PathLike)
+        else list(dict.fromkeys(map(Path, file)))
+    )
+    stores = {path: stored_history(path, usage, with_suspect) for path in paths if is_store(path)}
+    if len(stores) == len(paths):
+        if len(paths) != 1:
+            raise InputError("Give a file, and at most one store.")
+        return stores[paths[0]], None
+    kinds = (types or {}).values()
+    known = ReadOptions(
+        **options,
+        known_signals=[name for kind in kinds for name in kind.signals],
+        known_conditions=[name for kind in kinds for name in kind.conditions],
+    )
+    stored = {path.name: list(messages) for path, messages in stores.items()}
+    history = History([path for path in paths if path not in stores], known, usage, stored)
+    found = history.messages()
+    if types and len(history.names) == 1 and not all(kind.signals for kind in kinds):
+        return _plain_where_due(found, types), None
+    return found, None if stores else history
 
 
 def _plain_where_due(
@@ -69,11 +86,14 @@ def _plain_where_due(
         yield message
 
 
-def read(file: Source, *, config: Source | None = None, **options: Any) -> list[Reading | Event]:
-    """A file as it is understood, ready for `Fleet.process`.
+def read(
+    file: Source | Iterable[Source], *, config: Source | None = None, **options: Any
+) -> list[Reading | Event]:
+    """A file, or a list of files, as it is understood, ready for `Fleet.process`.
 
     The options are the command's flags: asset_column, time_column, value_column, event_column,
-    signals, conditions, signal_column, timezone, day_first, decimal_comma, encoding and sheet.
+    signals, conditions, signal_column, where, event_map, one_series, timezone, day_first,
+    decimal_comma, encoding and sheet. A flag that may be repeated takes a list.
 
     >>> first = monitor.read("history.csv")[0]
     >>> first.asset, first.clock, first.value
@@ -84,7 +104,7 @@ def read(file: Source, *, config: Source | None = None, **options: Any) -> list[
 
 
 def fit(
-    file: Source | Iterable[Reading | Event],
+    file: Source | Iterable[Source] | Iterable[Reading | Event],
     threshold: float | Mapping[str, float] | None = None,
     *,
     model: str | None = None,
@@ -101,7 +121,7 @@ def fit(
     progress: Callable[[list[Any], str], Iterable[Any]] = lambda jobs, label: jobs,
     **options: Any,
 ) -> "Fit":
-    """Learns a type from a file, a store, or messages in order. The arguments are the command's flags.
+    """Learns a type from files, a store, or messages in order. The arguments are the command's flags.
 
     >>> found = monitor.fit("history.csv", threshold=40, model="wiener", trend="linear", pooled=True)
     >>> round(found.type["model"]["rate"], 1)
@@ -120,13 +140,13 @@ def fit(
     given |= {key: value for key, value in asked.items() if value is not None}
     globs = given.get("assets", "*")
     given["assets"] = [globs] if isinstance(globs, str) else list(globs)
-    messages = list(
-        history_of(
-            file, lambda asset: usage, options, {name: kept} if kept and kept.signals else None
-        )
-        if isinstance(file, str | os.PathLike)
-        else file
-    )
+    items = [file] if isinstance(file, str | os.PathLike) else list(file)
+    messages = [item for item in items if isinstance(item, Reading | Event)]
+    history = None
+    if paths := [item for item in items if isinstance(item, str | os.PathLike)]:
+        types = {name: kept} if kept and kept.signals else None
+        found, history = opened(paths, lambda asset: usage, options, types)
+        messages += found
     names = {message.asset for message in messages}
     taken = {asset for asset in names if any(fnmatchcase(asset, glob) for glob in given["assets"])}
     if taken and taken != names:
@@ -135,17 +155,11 @@ def fit(
     if any(isinstance(message, Reading) and message.values for message in messages):
         from monitor.fitting.machines.fit import fit_machine
 
-        present = {n: None for m in messages if isinstance(m, Reading) for n in m.values or ()}
-        conditions = listed(options.get("conditions"), list(present)) or list(
-            kept.conditions if kept else ()
-        )
-        if any(c.isdigit() and c not in present for c in conditions):
-            # Columns given by number go by their headers, and the conditions come last.
-            conditions = list(present)[-len(conditions) :]
-        machine: Fit = fit_machine(
+        asked_names = history.conditions if history else listed(options.get("conditions"))
+        conditions = asked_names or list(kept.conditions if kept else ())
+        return fit_machine(
             messages, given, asked_for, name, progress, conditions=conditions, usage=usage
         )
-        return machine
     if isinstance(given.get("threshold"), dict) or given.pop("signals", None) is not None:
         raise InputError(
             "The signals have names, but the readings have none. "

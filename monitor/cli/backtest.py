@@ -21,7 +21,7 @@ from monitor.errors import InputError
 
 @reads_a_file
 def backtest(
-    file: History,
+    files: History,
     config: ConfigPath = None,
     type: TypeName = None,
     folds: Annotated[
@@ -45,10 +45,11 @@ def backtest(
     from monitor.planning.replay import clock_of
     from monitor.reports.backtest import backtest_json, backtest_report
 
-    results.check_writable(file, report)
+    for file in files:
+        results.check_writable(file, report)
     settings = load_config(config)
     messages, type_of = (
-        list(api.history_of(file, clock_of(settings.types), reading, settings.types)),
+        list(api.history_of(files, clock_of(settings.types), reading, settings.types)),
         Matcher(settings.types),
     )
     present = {asset: type_of(asset) for asset in {message.asset for message in messages}}
@@ -57,11 +58,11 @@ def backtest(
     messages = [message for message in messages if present[message.asset] == name]
     lives, notes = lives_for(messages, asset_type)
     if not lives:
-        raise InputError(f"{file} has no readings of the type {name}. Check its `assets`.")
+        raise InputError(f"The history has no readings of the type {name}. Check its `assets`.")
     test = Backtest(lives, asset_type)
     findings = Findings(
         name,
-        file.name,
+        ", ".join(file.name for file in files),
         date.today(),
         folds,
         period_of(messages, asset_type, float(test.recorded.end.mean())),

@@ -21,7 +21,7 @@ _MODELS = (
 
 @reads_a_file
 def fit(
-    file: History,
+    files: History,
     threshold: Annotated[
         list[str] | None,
         typer.Option(
@@ -73,9 +73,10 @@ def fit(
     """
     from monitor.reports.fit import fit_report
 
-    results.check_writable(file, output, report)
+    for file in files:
+        results.check_writable(file, output, report)
     found = api.fit(
-        file,
+        files,
         _thresholds(threshold or []),
         model=model,
         trend=trend,

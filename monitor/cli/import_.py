@@ -7,7 +7,7 @@ from monitor.errors import InputError
 
 
 @reads_a_file
-def import_(file: History, config: ConfigPath = None, **reading: Any) -> None:
+def import_(files: History, config: ConfigPath = None, **reading: Any) -> None:
     """Give the daemon its assets' past, without announcing old decisions.
 
     Example: monitor import history.csv --config monitor.toml
@@ -17,7 +17,7 @@ def import_(file: History, config: ConfigPath = None, **reading: Any) -> None:
 
     settings = load_config(config)
     history = api.history_of(
-        file, clock_of(settings.types), reading, settings.types, with_suspect=True
+        files, clock_of(settings.types), reading, settings.types, with_suspect=True
     )
     outcome = import_history(settings, history)
     # Only a worker can tell a duplicate, and a bridge does not wait for it.

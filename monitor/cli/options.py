@@ -23,7 +23,11 @@ NamesFrom = Annotated[
     typer.Option("--config", "-c", help="Its types' names find the columns.", metavar="FILE"),
 ]
 History = Annotated[
-    Path, typer.Argument(metavar="FILE", help="CSV, TSV, JSON Lines or xlsx, gzipped or not.")
+    list[Path],
+    typer.Argument(
+        metavar="FILE...",
+        help="CSV, TSV, JSON or xlsx, gzipped or not. Several are merged by time.",
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 TypeName = Annotated[str | None, typer.Option("--type", help="Needed if there are several types.")]
@@ -34,10 +38,10 @@ Report = Annotated[
 
 _COLUMN = "A name, or a number from 1."
 _READ_FLAGS: dict[str, tuple[Any, Any]] = {
-    "asset_column": (str, typer.Option(help=_COLUMN)),
-    "time_column": (str, typer.Option(help=_COLUMN)),
-    "value_column": (str, typer.Option(help=_COLUMN)),
-    "event_column": (str, typer.Option(help=_COLUMN)),
+    "asset_column": (list[str], typer.Option(help=f"{_COLUMN} Several are joined with /.")),
+    "time_column": (list[str], typer.Option(help=_COLUMN)),
+    "value_column": (list[str], typer.Option(help=_COLUMN)),
+    "event_column": (list[str], typer.Option(help=_COLUMN)),
     "signals": (
         list[str],
         typer.Option(metavar="A,B", help="The columns of several signals, or `all`."),
@@ -47,6 +51,20 @@ _READ_FLAGS: dict[str, tuple[Any, Any]] = {
         typer.Option(metavar="X,Y", help="The columns that say how it was run, like speed."),
     ),
     "signal_column": (str, typer.Option(help="Names the signal, in a file with a row for each.")),
+    "where": (
+        list[str],
+        typer.Option(metavar="COLUMN=A,B", help="Keep only these rows, or with != all others."),
+    ),
+    "event_map": (
+        list[str],
+        typer.Option(
+            metavar="WORD=EVENT", help="The plant's own code, like CM=failure or INSP=none."
+        ),
+    ),
+    "one_series": (
+        bool,
+        typer.Option("--one-series", help="Never split an asset's rows into several series."),
+    ),
     "timezone": (str, typer.Option(help="Of times that have none, like Europe/Berlin.")),
     "day_first": (bool, typer.Option("--day-first/--month-first", help="How to read 03/04/2026.")),
     "decimal_comma": (

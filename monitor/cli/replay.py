@@ -7,7 +7,7 @@ from monitor.config.file import load_config
 
 
 @reads_a_file
-def replay(file: History, config: ConfigPath = None, json: Json = False, **reading: Any) -> None:
+def replay(files: History, config: ConfigPath = None, json: Json = False, **reading: Any) -> None:
     """Show the decisions that the daemon makes on a file's rows.
 
     Example: monitor replay readings.csv --config monitor.toml
@@ -15,7 +15,7 @@ def replay(file: History, config: ConfigPath = None, json: Json = False, **readi
     from monitor.planning import replay as engine
 
     types = load_config(config).types
-    history = api.history_of(file, engine.clock_of(types), reading, types, with_suspect=True)
+    history = api.history_of(files, engine.clock_of(types), reading, types, with_suspect=True)
     decisions = engine.replay(history, types)
     if json:
         for decision in decisions:

@@ -3,25 +3,24 @@
 import codecs
 import csv
 import io
-import json
 import re
 import zlib
 from collections import Counter
 from collections.abc import Iterator
-from datetime import date, time
 from gzip import BadGzipFile
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from monitor.errors import InputError
+from monitor.inputs.files.records import is_comment, records
+from monitor.inputs.files.sheets import Workbook, text_of
 from monitor.inputs.files.text import find_encoding, open_bytes
-from monitor.inputs.values.numbers import could_be_either
 
 Cells = tuple[int, list[str]]
 _DAMAGED = (EOFError, BadGzipFile, zlib.error)
 _DELIMITERS = "\t;|, "
-_INVISIBLE = " \t\r\n\0\x1a\ufeff\u00a0\u200b"
+_INVISIBLE = " \t\r\n\0\x1a\ufeff\u00a0\u200b\u3000"
 
 
 class Grid:
@@ -29,12 +28,14 @@ class Grid:
 
     def __init__(self, path: Path, encoding: str | None, sheet: str | None) -> None:
         self.path, self.sheet = path, sheet
-        self.notes: list[str] = []
+        self._keys: dict[str, None] = {}
+        workbook = Workbook(path, sheet)
+        self.notes = workbook.notes
         self.delimiter = self.encoding = ""
         try:
             with open_bytes(path) as file:
                 zipped = file.read(4) == b"PK\x03\x04"
-            self._rows = self._workbook if zipped else self._open_text(encoding)
+            self._rows = workbook.__iter__ if zipped else self._open_text(encoding)
         except _DAMAGED:
             raise self._damaged() from None
         except OSError as error:
@@ -58,7 +59,8 @@ class Grid:
                 "If names look wrong, pass --encoding."
             )
         lines = list(islice((line for line in self._lines() if line.strip(_INVISIBLE)), 200))
-        if lines and re.match(r'\s*(\[\s*(\{|$)|\{\s*("|$))', lines[0]):
+        first = next((line for line in lines if not is_comment(line)), "")
+        if re.match(r'\s*(\[\s*(\{|$)|\{\s*("|$))', first):
             return self._json
         self.delimiter = _delimiter(lines)
         return self._separated
@@ -93,68 +95,17 @@ class Grid:
         except csv.Error as error:
             raise InputError(f"{self.path}, line {start}: {error}. Check its quotes.") from None
 
-    def _objects(self) -> Iterator[tuple[int, Any]]:
-        lines = enumerate(self._lines(), 1)
-        for number, line in lines:
-            text = line.strip(_INVISIBLE)
-            whole = text.startswith("[")
-            try:
-                if whole:
-                    yield from enumerate(json.loads(line + "".join(rest for _, rest in lines)), 1)
-                elif text:
-                    yield number, json.loads(text)
-            except (ValueError, RecursionError) as error:
-                raise InputError(
-                    f"{self.path}, line {number}: not JSON ({error}). Write one whole object a line."
-                ) from None
-
     def _json(self) -> Iterator[Cells]:
-        keys: dict[str, None] = {}
-        for number, record in self._objects():
-            if not isinstance(record, dict):
-                raise InputError(
-                    f"{self.path}, line {number}: expected an object with named fields."
-                )
-            keys |= dict.fromkeys(record)
-        yield 0, list(keys)
-        for number, record in self._objects():
-            yield number, [_text(record.get(key)) for key in keys]
-
-    def _workbook(self) -> Iterator[Cells]:
-        from openpyxl import load_workbook
-
-        with open_bytes(self.path) as file:
-            try:
-                book = load_workbook(file, read_only=True, data_only=True)
-                filled = [
-                    s for s in book.worksheets if any(map(any, s.iter_rows(values_only=True)))
-                ]
-            except Exception as error:  # openpyxl raises whatever its parsers do.
-                raise InputError(
-                    f"{self.path} is no xlsx workbook ({error}). Save it again."
-                ) from None
-            names = ", ".join(repr(sheet.title) for sheet in filled)
-            chosen = [sheet for sheet in filled if self.sheet in (None, sheet.title)]
-            if len(chosen) != 1 and filled:
-                raise InputError(
-                    f"{self.path} has the sheets {names}. Pass --sheet with one of them."
-                )
-            for sheet in chosen:
-                sheet.reset_dimensions()
-                for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-                    yield number, [_text(cell) for cell in row]
+        if not self._keys:
+            for _, record in records(self.path, self._lines(), self.sheet):
+                self._keys |= dict.fromkeys(record)
+        yield 0, list(self._keys)
+        for number, record in records(self.path, self._lines(), self.sheet):
+            yield number, [text_of(record.get(key)) for key in self._keys]
 
 
 def _swallowed_rows(cells: list[str], delimiter: str) -> bool:
     return any("\n" in cell and delimiter in cell.partition("\n")[2] for cell in cells)
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, date | time):
-        return cell.isoformat()
-    text = "" if cell is None else str(cell)
-    # A true number needs no guess at its decimal mark, and a fourth decimal says so.
-    return text + "0" if isinstance(cell, float) and could_be_either(text) else text
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -162,7 +113,9 @@ def _delimiter(lines: list[str]) -> str:
     if declared:
         return declared[1]
     # The last lines are data, whatever titles stand above them.
-    sample = [line for line in lines[len(lines) // 3 :] if not line.startswith("#")] or lines
+    sample = [line for line in lines[len(lines) // 3 :] if not is_comment(line)] or lines
+    # A tab that follows another separator only pads the columns.
+    sample = [re.sub(r"(?<=[;|])\t+", "", line) for line in sample]
     for enough in (0.9, 0.5):
         for delimiter in _DELIMITERS:
             try:

@@ -1,49 +1,123 @@
-"""A table's rows as messages, in the order in which they happened."""
+"""The rows of one file or several as messages, in the order in which they happened."""
 
-import re
-from collections.abc import Callable, Iterator
+import logging
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
 
 from monitor.errors import InputError
-from monitor.fleet.messages import Event, Message, Reading
-from monitor.inputs.files.joining import joined
-from monitor.inputs.files.plausibility import with_warnings
-from monitor.inputs.files.sorting import falls, in_order
+from monitor.fleet.messages import Event, Reading
+from monitor.inputs.files.options import ReadOptions, listed
+from monitor.inputs.files.sequence.joining import joined
+from monitor.inputs.files.sequence.merging import ClockOf, Merger, Part, Said
+from monitor.inputs.files.sequence.plausibility import with_warnings
 from monitor.inputs.files.tables import Row, Table
+from monitor.inputs.values.words import COLUMNS
 
-# Whether an asset is on a usage clock. None leaves it to the file.
-ClockOf = Callable[[str], bool | None]
+__all__ = ["ClockOf", "History"]
 
-
-def messages(
-    table: Table, warn: Callable[[str], None], usage: ClockOf = lambda asset: None
-) -> Iterator[Reading | Event]:
-    """`warn` is told what was skipped or assumed at once, and what looks unlikely at the end."""
-    found = _ordered(table, usage)
-    if table.columns.signal is not None:
-        found = joined(found)
-    for note in table.notes:
-        warn(note)
-    return with_warnings(found, lambda warning: warn(f"{table.path.name}: {warning}"))
+log = logging.getLogger("monitor")
 
 
-def _ordered(table: Table, usage: ClockOf) -> Iterator[Reading | Event]:
-    """Checks the whole file first. A sorted file is then streamed, and any other is sorted."""
-    if _is_sorted(_converted(table, usage, bare=True)):
-        return _converted(table, usage)
-    by_asset: dict[str, list[Reading | Event]] = {}
-    for message in _converted(table, usage):
-        by_asset.setdefault(message.asset, []).append(message)
-    names = sorted(by_asset, key=natural)
-    return (message for name in names for message in in_order(by_asset.pop(name), usage(name)))
+class History:
+    """`stored` are further histories that have been read already, by name."""
+
+    def __init__(
+        self,
+        paths: Sequence[Path],
+        options: ReadOptions,
+        usage: ClockOf,
+        stored: dict[str, Said] | None = None,
+    ) -> None:
+        self.options, self.usage, self._stored = options, usage, stored or {}
+        self.tables = [Table(path, options, alone=len(paths) == 1) for path in paths]
+        for asked, complaint in self.tables[0].sample.lacking.items():
+            if all(asked in table.sample.lacking for table in self.tables):
+                raise InputError(complaint)
+
+    @property
+    def names(self) -> list[str]:
+        """Of the signals and conditions that the readings may hold."""
+        return list(dict.fromkeys(name for table in self.tables for name in table.names))
+
+    @property
+    def conditions(self) -> list[str]:
+        named = [name for table in self.tables for name in table.columns.conditions]
+        in_rows = [
+            name for name in listed(self.options.conditions, self.names) if name in self.names
+        ]
+        return list(dict.fromkeys(named + in_rows))
+
+    @property
+    def has_plain_values(self) -> bool:
+        return not self.names or any(
+            t.columns.values and t.columns.signal is None for t in self.tables
+        )
+
+    def messages(self) -> Iterator[Reading | Event]:
+        """Logs what was taken, skipped or assumed at once, and what looks unlikely at the end."""
+        one_series = bool(self.options.one_series)
+        parts = [_stored_part(*item) for item in self._stored.items()] + list(
+            map(self._part, self.tables)
+        )
+        merger = Merger(parts, self.usage, one_series)
+        found = merger.messages()
+        if any(t.columns.signal is not None for t in self.tables) or (
+            self.names and len(merger.parts) > 1
+        ):
+            found = joined(found)
+        for table in self.tables:
+            log.info("%s", table.taken)
+            for note in table.notes + self._unfiltered(table):
+                log.warning("%s", note)
+        for note in merger.notes:
+            log.warning("%s", note)
+        if flags := self.options.as_flags():
+            log.info(
+                "To read such files again, pass: %s", flags if flags.isprintable() else repr(flags)
+            )
+        names = ", ".join(part.name for part in parts)
+        return with_warnings(
+            found, lambda warning: log.warning("%s: %s", names, warning), one_series
+        )
+
+    def _part(self, table: Table) -> Part:
+        columns, name = table.columns, table.path.name
+        quantity = table.sample.names[columns.values[0]] if len(columns.values) == 1 else ""
+        return Part(
+            name,
+            partial(_converted, table, self.usage),
+            partial(_converted, table, self.usage, bare=True),
+            is_log=table.of_orders or self._only_events(table),
+            quantity="" if quantity in COLUMNS["value"].split() else quantity,
+        )
+
+    def _only_events(self, table: Table) -> bool:
+        """A tidy file of events has a column of values all the same."""
+        several = len(self.tables) + len(self._stored) > 1
+        return several and all(row.value is None and not row.values for row in table)
+
+    def _unfiltered(self, table: Table) -> list[str]:
+        """A filter that misses one file of readings, and not another, may be a slip."""
+        others = [other for other in self.tables if other.columns.measured]
+        return [
+            f"{table.path.name}: It has no column {name!r}, so --where leaves it whole."
+            for flag, name in table.sample.lacking
+            if flag == "--where"
+            and table in others
+            and any((flag, name) not in o.sample.lacking for o in others)
+        ]
 
 
-def natural(name: str) -> list[str]:
-    """A sort key that puts pump-2 before pump-10."""
-    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
+def _stored_part(name: str, messages: Said) -> Part:
+    def rows() -> Iterator[Said]:
+        return ([message] for message in messages)
+
+    return Part(name, rows, rows)
 
 
-def _converted(table: Table, usage: ClockOf, bare: bool = False) -> Iterator[Reading | Event]:
-    """`bare` leaves out the values, which are costly to copy and have no bearing on the order."""
+def _converted(table: Table, usage: ClockOf, bare: bool = False) -> Iterator[Said]:
+    """`bare` leaves out the values, which are costly to copy."""
     clocks: dict[str, bool | None] = {}
     dated = None
     for row in table:
@@ -56,43 +130,36 @@ def _converted(table: Table, usage: ClockOf, bare: bool = False) -> Iterator[Rea
                 if dated is not None and dated != (row.time is not None):
                     raise InputError("the times mix dates and plain numbers. Write all alike.")
                 dated = row.time is not None
-            yield _message(row, clocks[row.asset])
+            yield _messages(row, clocks[row.asset])
         except InputError as error:
             raise InputError(f"{table.path}, line {row.line}: {error}") from None
 
 
-def _message(row: Row, usage: bool | None) -> Reading | Event:
-    time, clock = row.time, row.clock
+def _messages(row: Row, usage: bool | None) -> Said:
+    asset, time, clock = row.asset, row.time, row.clock
     if clock is None and row.number is not None and (usage or time is None):
         time, clock = None, row.number
     if usage is False and time is None:
         raise InputError(
-            f"{clock:g} is no date, and {row.asset!r} is on a calendar clock. "
+            f"{clock:g} is no date, and {asset!r} is on a calendar clock. "
             'If the numbers are running hours or cycles, set clock = "usage" for its type. '
             "If not, export dates or Unix times."
         )
-    if row.event:
-        return Event(asset=row.asset, event=row.event, time=time, clock=clock, id=row.id)
-    if usage and clock is None:
-        raise InputError(
-            f"{row.asset!r} is on a usage clock, but the row has no meter reading. "
-            'Name the meter with --time-column, or set clock = "calendar" for its type.'
+    said: Said = []
+    if row.value is not None or row.values:
+        if usage and clock is None:
+            raise InputError(
+                f"{asset!r} is on a usage clock, but the row has no meter reading. "
+                'Name the meter with --time-column, or set clock = "calendar" for its type.'
+            )
+        said.append(
+            Reading(
+                asset=asset, value=row.value, values=row.values, time=time, clock=clock, id=row.id
+            )
         )
-    return Reading(
-        asset=row.asset, value=row.value, values=row.values, time=time, clock=clock, id=row.id
-    )
-
-
-def _is_sorted(rows: Iterator[Reading | Event]) -> bool:
-    latest: dict[str, Message] = {}
-    rising = True
-    for message in rows:
-        last = latest.get(message.asset, message)
-        latest[message.asset] = message
-        # An event with no meter reading gets one from the rows that follow it.
-        plain = (message.clock is None) == (last.clock is None) and (
-            (message.time is None) == (last.time is None)
-        )
-        withdraws = isinstance(message, Event) and message.event == "withdraw"
-        rising = rising and plain and not withdraws and not falls(last, message)
-    return rising
+    for event in row.events:
+        own = row.id and f"{row.id}/{event}" if said else row.id
+        # What was read at a meter of 0 was read on the new part.
+        place = 0 if event == "replacement" and clock == 0 else len(said)
+        said.insert(place, Event(asset=asset, event=event, time=time, clock=clock, id=own))
+    return said

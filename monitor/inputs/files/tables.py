@@ -2,29 +2,39 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
-from datetime import UTC, datetime, tzinfo
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 
 from msgspec import Struct
 
 from monitor.errors import InputError
-from monitor.fleet.messages import LARGEST, YEAR_2001, EventName, from_unix
-from monitor.inputs.files.columns import Finder, from_text
-from monitor.inputs.files.columns import as_text as as_text
-from monitor.inputs.files.event_column import find_events
+from monitor.fleet.messages import EventName
 from monitor.inputs.files.grids import Grid
-from monitor.inputs.files.options import ReadOptions, listed
+from monitor.inputs.files.layout.events import is_no
+from monitor.inputs.files.layout.finder import Finder
+from monitor.inputs.files.layout.quality import find_marks
+from monitor.inputs.files.layout.sample import Sample
+from monitor.inputs.files.layout.series import Point, series_column
+from monitor.inputs.files.options import ReadOptions, flag, listed
 from monitor.inputs.files.reading_notes import FAULT_CODES, ReadingNotes
+from monitor.inputs.files.spelling import Spelling
+from monitor.inputs.files.wording import Wording
 from monitor.inputs.values import numbers, times, words
-from monitor.inputs.values.numbers import Decimal
+from monitor.inputs.values.cells import as_text, from_text, limit_of, narrow
 
-_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?")
+__all__ = ["Row", "Table", "as_text"]
+
+# A logger's own marks, such as WinCC's $RT_OFF$.
+_MARK = re.compile(r"\$\w+\$")
 
 
 class Row(Struct, gc=False):
-    """`number` is the time column as a plain number. If that is Unix time, `time` is set too."""
+    """What one line says of one asset.
+
+    `number` is the time column as a plain number. If that is Unix time, `time` is set too.
+    """
 
     line: int
     asset: str
@@ -32,28 +42,60 @@ class Row(Struct, gc=False):
     number: float | None
     clock: float | None
     value: float | None
-    event: EventName | None
+    values: dict[str, float] | None
+    events: tuple[EventName, ...]
     id: str | None
-    values: dict[str, float] | None = None
 
 
 class Table:
     """Iterating reads the file afresh. `notes` then says what was skipped or assumed."""
 
-    def __init__(self, path: Path, options: ReadOptions) -> None:
+    def __init__(self, path: Path, options: ReadOptions, alone: bool = True) -> None:
         self.path, self.options = path, options
-        self.grid = Grid(path, options.encoding, options.sheet)
-        self.columns = Finder(self.grid, options).columns()
-        self._notes = ReadingNotes()
-        self._units: dict[object, str] = {}
-        self._series: dict[str, list[str]] = {}
-        if self.columns.event is None and self.columns.spare:
-            find_events(self.columns, self._body())
+        self.sample = sample = Sample(Grid(path, options.encoding, options.sheet), options, alone)
+        finder = Finder(sample)
+        self.columns = columns = finder.columns()
+        self.of_orders = finder.of_orders
+        self._spelling, self._wording = Spelling(sample, columns), Wording(sample, columns)
+        self._marks = find_marks(sample, columns)
+        self._notes, self._wanted = ReadingNotes(), set(self.names)
+        while (column := series_column(sample, columns, self._points())) is not None:
+            self._split_by(column)
 
     @property
     def notes(self) -> list[str]:
-        notes = self.grid.notes + self.columns.notes + self._notes.notes()
+        notes = (
+            self.sample.grid.notes
+            + self.sample.notes
+            + self._spelling.notes()
+            + self._notes.notes()
+        )
         return [f"{self.path.name}: {note}" for note in notes]
+
+    @property
+    def taken(self) -> str:
+        """Which column was taken for what."""
+        sample, columns = self.sample, self.columns
+        roles: dict[str, Sequence[int | None]] = {
+            "asset": columns.assets,
+            "time": [columns.time, columns.time_of_day],
+            "meter": [columns.clock],
+            "signal's name": [columns.signal],
+            "value": columns.values,
+            "signals": [c for name, c in columns.named.items() if name not in columns.conditions],
+            "conditions": [columns.named[name] for name in columns.conditions],
+            "events": [columns.event, *columns.flags],
+            "quality": columns.quality,
+            "id": [columns.id],
+        }
+        found = {role: [c for c in own if c is not None] for role, own in roles.items()}
+        said = "; ".join(f"{role} {sample.shown(own)}" for role, own in found.items() if own)
+        unused = [c for c in columns.spare if sample.kinds[c] != "empty" and c not in sample.chosen]
+        return (
+            f"{self.path.name}: Columns taken: {said}."
+            + " These are work orders, and give no readings." * self.of_orders
+            + f" Not used: {sample.shown(unused)}." * bool(unused)
+        )
 
     @cached_property
     def names(self) -> list[str]:
@@ -61,261 +103,232 @@ class Table:
         columns, options = self.columns, self.options
         if columns.signal is None:
             return list(columns.named)
-        present = list(dict.fromkeys(map(from_text, filter(None, self._cells(columns.signal)))))
+        cells = dict.fromkeys(cells[columns.signal] for _, cells in self.sample.body())
+        present = [from_text(cell) for cell in cells if cell]
         signals, conditions = (listed(n, present) for n in (options.signals, options.conditions))
-        if signals in ([], ["all"]):
-            signals = present
-        names = list(dict.fromkeys([*signals, *conditions, *columns.named]))
-        if absent := [name for name in names if name not in (*present, *columns.named)]:
-            raise InputError(
-                f"{self.path} has no row of {absent[0]!r}. Name some of: {', '.join(present[:12])}."
-            )
-        return names
+        for option, asked in (("--signals", signals), ("--conditions", conditions)):
+            for name in set(asked) - {"all", *present, *columns.named}:
+                complaint = (
+                    f"{self.path} has no row of {name!r}. Name some of: {', '.join(present[:12])}."
+                )
+                if self.sample.alone:
+                    raise InputError(complaint)
+                self.sample.lacking[option, name] = complaint
+        wanted = present if signals in ([], ["all"]) else [*signals, *conditions]
+        return list(dict.fromkeys([*(name for name in wanted if name in present), *columns.named]))
 
     def __iter__(self) -> Iterator[Row]:
-        self._notes, used = ReadingNotes(), 0
-        local, self._wanted = times.LocalTimes(self._zone), set(self.names)
-        for line, cells in self._body():
-            try:
-                for row in self._rows(line, cells, local):
-                    used += 1
-                    yield row
-            except (InputError, OverflowError) as error:
-                raise InputError(f"{self.path}, line {line}: {error}") from None
+        used = 0
+        for _, rows in self._lines():
+            used += len(rows)
+            yield from rows
         unread = self._notes.unreadable
-        if not used or unread > max(3, used / 4):
+        if (not used and not self.of_orders) or unread > max(3, used / 4):
             raise InputError(
                 f"{self.path} has {'too few' if used else 'no'} usable rows. {' '.join(self.notes)} "
                 "Check those lines, or name the columns with --time-column and --value-column."
             )
 
-    @property
-    def _measured(self) -> list[int]:
-        return [*self.columns.values, *self.columns.named.values()]
+    def _lines(self) -> Iterator[tuple[list[str], list[Row]]]:
+        self._notes, local = ReadingNotes(), times.LocalTimes(self._spelling.zone)
+        for line, cells in self.sample.body(self._notes.skip):
+            try:
+                yield cells, self._rows(line, cells, local)
+            except (InputError, OverflowError) as error:
+                raise InputError(f"{self.path}, line {line}: {error}") from None
 
-    def _body(self) -> Iterator[tuple[int, list[str]]]:
-        header = self.columns.header
-        width = len(header) or 1 + max(self.columns.time, *self._measured)
-        for line, cells in self.grid:
-            if line > self.columns.header_line and cells != header:
-                if len(cells) < width:
-                    cells += [""] * (width - len(cells))
-                yield line, cells
+    def _points(self) -> Iterator[Point]:
+        for cells, rows in self._lines():
+            for row in rows[:1]:
+                name, value = next(iter(row.values.items())) if row.values else ("", row.value)
+                at = (
+                    row.time.timestamp()
+                    if row.time
+                    else row.clock
+                    if row.number is None
+                    else row.number
+                )
+                if value is not None and at is not None:
+                    yield (
+                        cells,
+                        f"{row.asset}/{name}" if self.columns.signal is not None else row.asset,
+                        at,
+                        value,
+                    )
+
+    def _split_by(self, column: int) -> None:
+        sample, columns = self.sample, self.columns
+        columns.assets = [*columns.assets, column]
+        columns.spare = [c for c in columns.spare if c != column]
+        columns.id = None if columns.id == column else columns.id
+        handle = sample.handle(column)
+        sample.notes.append(
+            f"{sample.shown([column])} tells several series apart, so each is an asset of its own. "
+            f"To keep one, pass {flag('where', f'{handle}={sample.cells(column)[0]}')}. "
+            f"To make them the signals of one asset, pass {flag('signal-column', handle)}."
+        )
 
     def _rows(self, line: int, cells: list[str], local: times.LocalTimes) -> list[Row]:
-        columns = self.columns
+        columns, spelling = self.columns, self._spelling
         stamp = cells[columns.time]
-        if columns.time_of_day is not None:
-            stamp = f"{stamp.removesuffix('T00:00:00')} {cells[columns.time_of_day]}"
-        time, number = self._time(stamp)
-        clock = None if columns.clock is None else self._number(cells[columns.clock], "clock")
-        event = self._event(cells)
+        if columns.time_of_day is None:
+            time, number = spelling.time(stamp)
+        else:
+            time, number = spelling.time_on(stamp, cells[columns.time_of_day])
+        clock = None if columns.clock is None else spelling.number(cells[columns.clock], "clock")
+        if cells[0][:1] in "#$" and (cause := self._set_aside(cells[0])):
+            return self._skip(line, cause)
         if time is None and number is None and (clock is None or not numbers.is_missing(stamp)):
-            if event:
-                raise InputError(f"the {event} has no readable time ({stamp!r:.40}). Give it one.")
-            comment = cells[0].startswith("#") or not any(map(str.isdigit, stamp))
-            return self._skip(line, "no time" if comment else "an unreadable time")
-        if columns.header and any(cells[len(columns.header) :]):
+            return self._untimed(line, cells)
+        if self.sample.header and any(cells[self.sample.width :]):
             raise InputError(
                 "there are more cells than the header has names. "
                 "If numbers have a decimal comma, export with semicolons or quotes."
             )
-        bad = columns.quality is not None and words.is_bad(cells[columns.quality])
-        if bad and not event:
-            return self._skip(line, "a bad quality mark")
-        rows: list[Row] = []
-        unreadable = False
+        events = self._events(cells)
+        bad = (
+            {mark.of for mark in self._marks if cells[mark.column] in mark.bad}
+            if self._marks
+            else ()
+        )
+        cause = "a bad quality mark" if bad else ""
         identity = None if columns.id is None else cells[columns.id] or None
-        for column in columns.values or [columns.time]:
+        rows: list[Row] = []
+        for column in columns.values or [-1]:
             asset = self._asset(cells, column)
             if not asset:
                 return self._skip(line, "no asset")
             # An asset may be called Total too, but it has more than one row.
-            if words.is_total(asset) and self._totals[asset] == 1:
+            if words.is_total(asset) and self._first_cells[asset] == 1:
                 return self._skip(line, "totals")
-            text = cells[column] if columns.values and not bad else ""
             series = asset if columns.signal is None else f"{asset}/{cells[columns.signal]}"
-            value = self._number(text, series) if text else None
-            if value in FAULT_CODES:
-                self._notes.fault_codes.setdefault(value, line)
-            happened = event or (words.known_event(text) if text and value is None else None)
-            values = self._values(line, cells) if columns.named and not bad else None
-            if columns.signal is not None and value is not None:
+            text = "" if column < 0 or (bad and (None in bad or column in bad)) else cells[column]
+            value, happened = self._value(line, text, series) if text else None, events
+            if value is None and text and not numbers.is_missing(text):
+                if event := self._wording.event_for_value(text, line, column):
+                    self._notes.spelt(text, event)
+                    happened = events or (event,)
+                else:
+                    cause = self._wording.why_no_value(text)
+            values = self._values(line, cells, bad) if columns.named and None not in bad else None
+            if columns.signal is not None:
                 name = from_text(cells[columns.signal])
-                if name in self._wanted:
-                    values = {name: value} | (values or {})
-                elif not happened:
-                    return [] if name else self._skip(line, "no signal's name")
+                if name not in self._wanted and value is not None:
+                    cause = "another signal" if name else "no signal's name"
+                values = (
+                    {name: value} | (values or {})
+                    if name in self._wanted and value is not None
+                    else None
+                )
                 value = None
-            read = value is not None or bool(values)
-            if not read and not happened:
-                unreadable = unreadable or not numbers.is_missing(text)
-                continue
-            utc = time and local.to_utc(series, time)
-            if read:
-                rows.append(Row(line, asset, utc, number, clock, value, None, identity, values))
-            if happened:
-                own = identity and f"{identity}/{happened}" if read else identity
-                rows.append(Row(line, asset, utc, number, clock, None, happened, own))
-        if time is not None and time.tzinfo is None and self._zone is UTC:
+            if value is not None or values or happened:
+                utc = time and local.to_utc(series, time)
+                rows.append(Row(line, asset, utc, number, clock, value, values, happened, identity))
+        if time is not None and time.tzinfo is None and spelling.zone is UTC:
             self._notes.zone_assumed = self.options.timezone is None
-        if unreadable or not rows:
-            self._skip(line, "an unreadable value" if unreadable else "no value")
+        if not rows or (cause and not events):
+            in_part = ", in some columns" * bool(rows)
+            self._skip(line, (cause or ("no value" if columns.measured else "no event")) + in_part)
         return rows
 
-    def _values(self, line: int, cells: list[str]) -> dict[str, float] | None:
-        texts = [cells[column] for column in self.columns.named.values()]
-        if (plain := self._plain_numbers(texts)) is not None:
-            return dict(zip(self.columns.named, plain, strict=True))
-        values = {}
-        for name, column in self.columns.named.items():
-            text = cells[column]
-            value = self._number(text, name) if text else None
+    def _set_aside(self, first: str) -> str | None:
+        """An asset may be called #3, but #P-1 among the rows of P-1 is a comment."""
+        if _MARK.fullmatch(first):
+            return "a logger's own mark"
+        if first.startswith("#") and (
+            0 not in self.columns.assets or self._first_cells[first[1:]] > self._first_cells[first]
+        ):
+            return (
+                "a comment"
+                if sum(row[0][:1] == "#" for row in self.sample.data) < len(self.sample.data) / 2
+                else None
+            )
+        return None
+
+    def _untimed(self, line: int, cells: list[str]) -> list[Row]:
+        stamp, column = cells[self.columns.time], self.columns.event
+        text = "" if column is None else cells[column]
+        event = self.options.events.get(text.casefold(), words.known_event(text))
+        if self.of_orders:
+            event = self._wording.event(text)
+        event = event or next(
+            (
+                e
+                for c, e in self.columns.flags.items()
+                if not is_no(cells[c]) and cells[c][0].isdigit()
+            ),
+            None,
+        )
+        if event:
+            left_out = flag("where", f"{self.sample.handle(self.columns.time)}!={stamp[:40]}")
+            raise InputError(
+                f"the {event} has no readable time ({stamp!r:.40}). "
+                f"Give it one, or leave it out with {left_out}."
+            )
+        return self._skip(line, "an unreadable time" if any(map(str.isdigit, stamp)) else "no time")
+
+    def _events(self, cells: list[str]) -> tuple[EventName, ...]:
+        columns = self.columns
+        found: tuple[EventName, ...] = ()
+        if (
+            columns.event is not None
+            and (text := cells[columns.event])
+            and (event := self._wording.event(text))
+        ):
+            if text.casefold() not in self.options.events:
+                self._notes.spelt(text, event)
+            found = (event,)
+        if columns.flags:
+            raised = {*found, *(event for c, event in columns.flags.items() if not is_no(cells[c]))}
+            found = tuple(sorted(raised, key=lambda event: (event != "failure", event)))
+        return found
+
+    def _value(self, line: int, text: str, series: str) -> float | None:
+        value = self._spelling.number(text, series)
+        if value is None and (limit := limit_of(narrow(text))):
+            value = self._spelling.number(limit, series)
             if value is not None:
+                self._notes.limit(line, text)
+        elif value in FAULT_CODES:
+            self._notes.fault_codes.setdefault(value, line)
+        return value
+
+    def _values(
+        self, line: int, cells: list[str], bad: set[int | None] | tuple[()]
+    ) -> dict[str, float] | None:
+        named = self.columns.named
+        texts = [cells[column] for column in named.values()]
+        if bad:
+            texts = ["" if column in bad else cells[column] for column in named.values()]
+        plain = self._spelling.plain_numbers(texts)
+        if plain is not None and FAULT_CODES.isdisjoint(plain):
+            return dict(zip(named, plain, strict=True))
+        values = {}
+        for name, text in zip(named, texts, strict=True):
+            if text and (value := self._value(line, text, name)) is not None:
                 values[name] = value
-                if value in FAULT_CODES:
-                    self._notes.fault_codes.setdefault(value, line)
             elif text and not numbers.is_missing(text):
                 self._notes.skip(line, f"no number for {name!r}, in that column alone")
         return values or None
-
-    def _plain_numbers(self, texts: list[str]) -> list[float] | None:
-        """The usual row, all at once. None if some cell needs a closer look."""
-        whole = "".join(texts)
-        if not whole.isascii() or "_" in whole or not self._plainly_points:
-            return None
-        try:
-            found = list(map(float, texts))
-        except ValueError:
-            return None
-        return found if sum(map(abs, found)) < LARGEST and FAULT_CODES.isdisjoint(found) else None
 
     def _skip(self, line: int, cause: str) -> list[Row]:
         self._notes.skip(line, cause)
         return []
 
     @cached_property
-    def _totals(self) -> Counter[str]:
-        return Counter(filter(words.is_total, self._cells(self.columns.asset)))
+    def _first_cells(self) -> Counter[str]:
+        """How many rows each asset has."""
+        assets = self.columns.assets[:1]
+        return Counter(cells[c] for _, cells in self.sample.body() for c in assets)
 
     def _asset(self, cells: list[str], value_column: int) -> str:
-        columns = self.columns
-        if columns.asset is None:
-            name = columns.header[value_column] if columns.header else ""
-            unnamed = self._wanted or words.plain(name) in ("", "value")
-            return Path(self.path.name.removesuffix(".gz")).stem if unnamed else name
-        asset = cells[columns.asset]
-        if columns.series:
-            series = [cells[column] for column in columns.series]
-            if self._series.setdefault(asset, series) != series:
-                raise InputError(
-                    f"{asset!r} holds more than one series. "
-                    "Export one field, and pass --asset-column with the tag that names the asset."
-                )
-        return from_text(asset)
-
-    def _event(self, cells: list[str]) -> EventName | None:
-        text = "" if self.columns.event is None else cells[self.columns.event]
-        if not text or words.means_no_event(text):
-            return None
-        if words.known_event(text) is None and self._time(cells[self.columns.time]) == (None, None):
-            return None
-        event = words.event_named(text)
-        self._notes.spelt(text, event)
-        return event
-
-    def _number(self, text: str, series: str) -> float | None:
-        if text.isascii() and "_" not in text and (text[-4:-3] != "." or self._plainly_points):
-            try:
-                number = float(text)
-                return number if abs(number) < LARGEST else None
-            except ValueError:
-                pass
-        parsed = numbers.parse_number(text, self._settle_decimal)
-        if parsed is None:
-            return None
-        number, unit = parsed
-        if unit and self._units.setdefault(series, unit) != unit:
-            raise InputError(f"{text!r} is not in {self._units[series]}, as above. Use one unit.")
-        return number
-
-    def _time(self, text: str) -> tuple[datetime | None, float | None]:
-        if len(text) >= 8 and text.isdigit() and self._compact_dates:
-            digits = text.ljust(14, "0")
-            return times.parse_date(f"{digits[:8]}T{digits[8:]}", self._settle_order), None
-        date = times.parse_date(text, self._settle_order)
-        number = None if date else self._number(text, "time")
-        if number is not None and number >= YEAR_2001 and self._unix_times:
-            return from_unix(int(text) if text.isdigit() else number), number
-        return date, number
-
-    def _cells(self, *columns: int | None) -> Iterator[str]:
-        return (cells[c] for _, cells in self._body() for c in columns if c is not None)
-
-    @cached_property
-    def _unix_times(self) -> bool:
-        stamps = (self._number(text, "time") for text in self._cells(self.columns.time))
-        return all(stamp is None or stamp >= YEAR_2001 for stamp in stamps)
-
-    @cached_property
-    def _compact_dates(self) -> bool:
-        stamps = (text for text in self._cells(self.columns.time) if text[:1].isdigit())
-        return all(map(_COMPACT_DATE.fullmatch, stamps))
-
-    @cached_property
-    def _zone(self) -> tzinfo:
-        if self.options.timezone:
-            return times.zone_named(self.options.timezone)
-        name = self.columns.header[self.columns.time] if self.columns.header else ""
-        stated = re.search(r"(?:GMT|UTC)\s*[+-]\d{1,2}(?::?\d\d)?", name)
-        return times.zone_named(stated[0]) if stated else UTC
-
-    @cached_property
-    def _day_first(self) -> bool | None:
-        if self.options.day_first is not None:
-            return self.options.day_first
-        proofs = set(map(times.day_comes_first, self._cells(self.columns.time))) - {None}
-        if len(proofs) > 1:
-            raise InputError("some dates have the day first and others the month. Write all alike.")
-        name = self.columns.header[self.columns.time].upper() if self.columns.header else ""
-        pattern = re.search(r"(DD).MM.YY|MM.DD.YY", name)
-        return proofs.pop() if proofs else bool(pattern[1]) if pattern else None
-
-    def _settle_order(self, text: str, dotted: bool) -> bool:
-        # No country writes the month first between dots.
-        if self._day_first is None and not dotted:
-            one, other = (times.parse_date(text, lambda *_, o=o: o) for o in (True, False))
-            if one and other:
-                raise InputError(
-                    f'"{text}" may be {one.day} {one:%B} or {other.day} {other:%B}, '
-                    "and no other row settles it.\nPass --day-first or --month-first."
-                )
-        return self._day_first is not False
-
-    @cached_property
-    def _decimal(self) -> Decimal | None:
-        if self.options.decimal_comma is not None:
-            return "," if self.options.decimal_comma else "."
-        columns, commas, whole = self.columns, False, False
-        for text in self._cells(*self._measured, columns.time, columns.clock):
-            digits = (numbers.split_number(text) or [""])[0]
-            mark = numbers.decimal_mark(digits)
-            if mark:
-                return mark
-            commas = commas or "," in digits
-        for text in self._cells(*self._measured):
-            whole = whole or (text.isdigit() and len(text) == 3)
-        # Beside 987 in a file with semicolons, 1.234 may well be a thousand and more.
-        return None if commas or (whole and self.grid.delimiter == ";") else "."
-
-    @cached_property
-    def _plainly_points(self) -> bool:
-        return self._decimal == "."
-
-    def _settle_decimal(self, digits: str) -> Decimal:
-        if self._decimal is None:
-            raise InputError(
-                f'"{digits}" may be {digits.replace(",", ".")} or {re.sub("[.,]", "", digits)}, '
-                "and no other row settles it.\nPass --decimal-comma or --decimal-point."
-            )
-        return self._decimal
+        assets, values = self.columns.assets, self.columns.values
+        if len(assets) == 1 and len(values) < 2:
+            return from_text(cells[assets[0]])
+        title = self.sample.title(value_column) if values else ""
+        if assets:
+            parts = [from_text(cells[column]) for column in assets]
+            return "/".join(filter(None, [*parts, title * (len(values) > 1)])) if parts[0] else ""
+        if self._wanted or words.plain(title) in ("", "value"):
+            return Path(self.path.name.removesuffix(".gz")).stem
+        return title

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import TextIO
 
 from monitor.fleet.messages import Event, Reading
-from monitor.inputs.files.columns import as_text
+from monitor.inputs.values.cells import as_text
 from monitor.inputs.values.times import iso
 
 

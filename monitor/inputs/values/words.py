@@ -11,17 +11,20 @@ from monitor.inputs.values.numbers import is_missing
 COLUMNS = {
     "asset": "asset assetid assetname assetno machine machineid machinename equipment equipmentid "
     "entityid device deviceid devicename series unitid unitno unitnumber serial serialnumber tag "
-    "tagname anlage maschine component item specimen sensor sensorid name field",
+    "tagname anlage maschine component item specimen sensor sensorid name field "
+    "assetnum assetnumber equipmentno equipmentnumber equnr machineno machinenumber varname tagid tagpath",
     "time": "time timestamp datetime dateandtime date ts timeutc utc lastchanged lastupdated "
     "zeitstempel zeitpunkt datumzeit datum zeit uhrzeit fecha horodatage recordedat measuredat "
-    "createdat epoch unixtime t",
+    "createdat epoch unixtime tstamp t",
     "clock": "clock meter usage runninghours runhours operatinghours betriebsstunden hours hour "
     "cycles cycle km odometer odometerkm odometermiles mileage kilometerstand enginehours hourmeter "
     "age",
-    "value": "value reading measurement measuredvalue val wert messwert valeur valor level wear "
+    "value": "value reading measurement measuredvalue val wert messwert valeur valor "
+    "varvalue floatvalue level wear "
     "degradation indicator state y",
     "event": "event events eventtype ereignis action maintenance",
-    "quality": "quality dataquality opcquality qualitycode statuscode",
+    "quality": "quality dataquality opcquality qualitycode statuscode qualitydetail qualityflag "
+    "qualitystatus qflag qcflag qual dataintegrity qualität",
     "id": "id messageid",
 }
 _EVENTS: dict[EventName, str] = {
@@ -56,11 +59,6 @@ def means_no_event(text: str) -> bool:
 
 def is_total(name: str) -> bool:
     return name.lower() in _TOTALS
-
-
-def is_bad(quality: str) -> bool:
-    """By its word alone. As a number, 0 is bad in OPC DA and good in OPC UA."""
-    return quality.lower().startswith(("bad", "invalid"))
 
 
 def event_named(text: str) -> EventName:

@@ -25,11 +25,16 @@ def falls(earlier: Message, later: Message) -> bool:
     return earlier.clock is not None and later.clock is not None and later.clock < earlier.clock
 
 
-def in_order(messages: list[Reading | Event], usage: bool | None) -> list[Reading | Event]:
-    pairs = list(pairwise(messages))
+def oldest_first(rows: list[list[Reading | Event]]) -> list[Reading | Event]:
+    """A row may hold a reading and an event, and those keep their order."""
+    pairs = list(pairwise(row[0] for row in rows))
     if any(falls(*pair) for pair in pairs) and not any(falls(b, a) for a, b in pairs):
         # Newest first, so rows with the same time are the wrong way round too.
-        messages = messages[::-1]
+        rows = rows[::-1]
+    return [message for row in rows for message in row]
+
+
+def in_order(messages: list[Reading | Event], usage: bool | None) -> list[Reading | Event]:
     metered = any(message.clock is not None for message in messages) and usage is not False
     rows = _counting(messages)
     if any(row.stated for row in rows):

@@ -1,0 +1,192 @@
+"""Finds a column that tells several series of one asset apart.
+
+Several series show in three ways. They are read in the same round, at the same time or nearly.
+The level jumps whenever the column changes. Or they stand one below the other, over the same span.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from monitor.errors import InputError
+from monitor.inputs.files.layout import names
+from monitor.inputs.files.layout.columns import Columns
+from monitor.inputs.files.layout.sample import Sample
+from monitor.inputs.files.options import flag
+from monitor.inputs.values.words import plain
+
+# A row's cells, its asset, its time as a number, and its value.
+Point = tuple[list[str], str, float, float]
+# A round takes no more than this share of the gap to the next.
+_ROUND = 0.1
+# Levels are apart if they differ by this many of their own steps.
+_APART = 3
+_MOST_SERIES = 2000
+_MOMENTS = frozenset(["before", "after", "pre", "post", "asfound", "asleft", "vorher", "nachher"])
+
+
+@dataclass(slots=True)
+class _Series:
+    start: float
+    end: float
+    time: float
+    value: float
+    total: float
+    count: int = 1
+    steps: float = 0.0
+    ties: int = 0
+
+    def add(self, time: float, value: float) -> None:
+        self.start, self.end = min(self.start, time), max(self.end, time)
+        self.steps += abs(value - self.value)
+        self.ties += time == self.time
+        self.time, self.value = time, value
+        self.total, self.count = self.total + value, self.count + 1
+
+
+@dataclass(slots=True)
+class _Split:
+    """One asset's rows, as one column would split them."""
+
+    cell: str
+    series: dict[str, _Series] = field(default_factory=dict)
+    switches: int = 0
+    same_round: int = 0
+    jumps: float = 0.0
+
+    def add(self, cell: str, time: float, value: float) -> None:
+        own = self.series.get(cell)
+        if cell != self.cell:
+            last = self.series[self.cell]
+            self.cell, self.switches = cell, self.switches + 1
+            self.jumps += abs(value - last.value)
+            self.same_round += abs(time - last.time) <= (
+                _ROUND * abs(time - own.time) if own else 0
+            )
+        if own is None:
+            self.series[cell] = _Series(time, time, time, value, value)
+        else:
+            own.add(time, value)
+
+
+class _Evidence:
+    """Over the assets that the column would split."""
+
+    def __init__(self, splits: Iterable[_Split]) -> None:
+        split = [s for s in splits if len(s.series) > 1]
+        series = [one for s in split for one in s.series.values()]
+        rows, switches = sum(one.count for one in series), sum(s.switches for s in split)
+        steps, same_round = rows - len(series), sum(s.same_round for s in split)
+        self.splits, self.steps = bool(split), steps
+        self.step = sum(one.steps for one in series) / max(steps, 1)
+        self.recurs = rows >= 1.5 * len(series)
+        self.resolves = sum(one.ties for one in series) <= 0.1 * rows
+        self.switching = switches / max(rows - len(split), 1)
+        pairs = [
+            p for s in split for p in pairwise(sorted(s.series.values(), key=lambda x: x.start))
+        ]
+        stacked = [(a, b) for a, b in pairs if b.start < a.end] if switches == len(pairs) else []
+        self.stacked = 2 * len(stacked) >= len(pairs) > 0
+        self.together = (same_round >= 0.3 * switches and same_round >= 0.1 * rows > 0) or (
+            self.stacked and 2 * sum(_in_step(*pair) for pair in stacked) >= len(stacked)
+        )
+        if self.stacked:
+            gap = sum(abs(a.total / a.count - b.total / b.count) for a, b in stacked) / len(stacked)
+        else:
+            often = switches > len(pairs) + 1 and self.switching >= 0.2
+            gap = sum(s.jumps for s in split) / switches if often else 0.0
+        self.apart = self.recurs and gap > _APART * self.step
+
+
+def _in_step(one: _Series, other: _Series) -> bool:
+    slack = _ROUND * (one.end - one.start) / max(one.count - 1, 1)
+    return min(abs(one.start - other.start), abs(one.end - other.end)) <= slack
+
+
+def candidates(sample: Sample, columns: Columns) -> list[int]:
+    """The spare columns of words or whole numbers."""
+    if sample.options.one_series or not columns.measured:
+        return []
+    found = []
+    for column in columns.spare + ([] if columns.id is None else [columns.id]):
+        cells, name = set(sample.cells(column)), sample.names[column]
+        coded = all(cell.removesuffix(".0").isdecimal() for cell in cells)
+        if name in names.REPEATS or not cells or set(map(plain, cells)) <= _MOMENTS:
+            continue
+        if name in names.POINTS | names.PLACES or sample.kinds[column] == "text" or coded:
+            found.append(column)
+        elif sample.kinds[column] == "number" and not any("." in c or "," in c for c in cells):
+            # Such as 1H and 2V, which read as a number with a unit.
+            found += [column] * any(cell[-1].isalpha() for cell in cells)
+    return found
+
+
+def series_column(sample: Sample, columns: Columns, points: Iterable[Point]) -> int | None:
+    """The column to split the assets by, where that is certain. Where it is likely, it asks."""
+    splits: dict[int, dict[str, _Split]] = {c: {} for c in candidates(sample, columns)}
+    for cells, asset, time, value in points if splits else ():
+        for column, assets in list(splits.items()):
+            split = assets.get(asset) or assets.setdefault(asset, _Split(cells[column]))
+            split.add(cells[column], time, value)
+            if len(split.series) > _MOST_SERIES:
+                del splits[column]
+        if not splits:
+            break
+    weighed = {column: _Evidence(assets.values()) for column, assets in splits.items()}
+    verdicts = {
+        c: _verdict(sample, c, evidence) for c, evidence in weighed.items() if evidence.splits
+    }
+
+    def rank(column: int) -> tuple[object, ...]:
+        name = sample.names[column]
+        return (name not in names.POINTS, name not in names.PLACES, weighed[column].step, column)
+
+    for wanted in ("split", "ask", "note"):
+        found = sorted((c for c in verdicts if verdicts[c] == wanted), key=rank)
+        if not found:
+            continue
+        column = found[0]
+        if wanted == "split":
+            return column
+        asset, split = max(splits[column].items(), key=lambda item: len(item[1].series))
+        doubt = _doubt(sample, columns, column, asset, list(split.series))
+        if wanted == "ask":
+            raise InputError(f"{sample.path}: {doubt} If it is one series, pass --one-series.")
+        sample.notes.append(doubt)
+    return None
+
+
+def _verdict(sample: Sample, column: int, seen: _Evidence) -> str | None:
+    name = sample.names[column]
+    worded = not all(cell.removesuffix(".0").isdecimal() for cell in sample.cells(column))
+    if name in names.UNITS and worded:
+        return (
+            "ask" if len({plain(cell) for cell in sample.distinct(column, 50)} - {""}) > 1 else None
+        )
+    shows = seen.together or seen.apart
+    if name in names.POINTS and (seen.recurs or worded) and (shows or worded):
+        return "split"
+    if name in names.POINTS | names.PLACES and seen.recurs and shows:
+        return "split"
+    if not seen.recurs:
+        return None
+    if seen.together and seen.apart:
+        return "split" if worded else "ask"
+    if seen.together:
+        return "ask" if seen.resolves else None
+    if seen.apart and seen.steps >= 4:
+        # A number that goes with the level may be a condition, or the same thing measured again.
+        return "ask" if worded or seen.stacked or seen.switching >= 0.9 else "note"
+    return "note" if name in names.POINTS else None
+
+
+def _doubt(sample: Sample, columns: Columns, column: int, asset: str, cells: list[str]) -> str:
+    handle = sample.handle(column)
+    split = " ".join(flag("asset-column", sample.handle(c)) for c in [*columns.assets, column])
+    shown = ", ".join(map(repr, cells[:4])) + (", …" if len(cells) > 4 else "")
+    running = f", or {flag('conditions', handle)} if it says how the asset was run"
+    return (
+        f"{asset!r} seems to hold several series, which {sample.shown([column])} tells apart ({shown}). "
+        f"Pass {split} to make each an asset, or {flag('where', f'{handle}={cells[0]}')} to keep one"
+        f"{running * (sample.kinds[column] == 'number')}."
+    )

@@ -1,0 +1,87 @@
+"""The records of a JSON file: one a line, in a list, or in a list inside an object."""
+
+import json
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from monitor.errors import InputError
+from monitor.inputs.values.words import COLUMNS, plain
+
+Record = dict[str, Any]
+_TIMES = frozenset(COLUMNS["time"].split() + COLUMNS["clock"].split())
+_ASSETS = frozenset([*COLUMNS["asset"].split(), "id"])
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("#", "//"))
+
+
+def records(path: Path, lines: Iterable[str], key: str | None) -> Iterator[tuple[int, Record]]:
+    """Each with its line, or in a list with its place. `key` chooses among several lists."""
+    place = 0
+    for line, document in _documents(path, lines):
+        for item in document if isinstance(document, list) else [document]:
+            if not isinstance(item, dict):
+                raise InputError(f"{path}, line {line}: expected an object with named fields.")
+            for record in _unwrapped(path, item, key):
+                place += 1
+                yield line if record is document else place, record
+
+
+def _documents(path: Path, lines: Iterable[str]) -> Iterator[tuple[int, Any]]:
+    kept = ((n, line) for n, line in enumerate(lines, 1) if line.strip() and not is_comment(line))
+    for index, (number, line) in enumerate(kept):
+        try:
+            try:
+                document = json.loads(line)
+            except ValueError:
+                if index:
+                    raise
+                # One document may fill the whole file.
+                document = json.loads(line + "".join(rest for _, rest in kept))
+        except (ValueError, RecursionError) as error:
+            raise InputError(
+                f"{path}, line {number}: not JSON ({error}). Write one whole object a line."
+            ) from None
+        yield number, document
+
+
+def _unwrapped(path: Path, record: Record, key: str | None) -> Iterator[Record]:
+    """The record itself, or the rows that it wraps, each with the asset that it names."""
+    lists = dict(_lists(record))
+    timed = {name: rows for name, rows in lists.items() if _has_time(rows[0])}
+    if not timed and (not lists or _has_time(record)):
+        yield record
+        return
+    lists = {key: lists[key]} if key in lists else timed or lists
+    if len(lists) > 1:
+        raise InputError(
+            f"{path} has rows under {', '.join(map(repr, lists))}. Pass --sheet with one of them."
+        )
+    outer = {
+        name: cell
+        for name, cell in record.items()
+        if isinstance(cell, str | int) and plain(name) in _ASSETS | _TIMES
+    }
+    [rows] = lists.values()
+    for row in rows:
+        own = {plain(name) in _TIMES for name in row}
+        shared = {n: cell for n, cell in outer.items() if plain(n) in _ASSETS or True not in own}
+        yield from _unwrapped(path, shared | row, key)
+
+
+def _lists(record: Record, prefix: str = "") -> Iterator[tuple[str, list[Record]]]:
+    names = record.get("columns")
+    for name, cell in record.items():
+        if isinstance(cell, dict):
+            yield from _lists(cell, f"{prefix}{name}.")
+        elif isinstance(cell, list) and cell:
+            if all(isinstance(item, dict) for item in cell):
+                yield prefix + name, cell
+            elif isinstance(names, list) and all(isinstance(item, list) for item in cell):
+                yield prefix + name, [dict(zip(map(str, names), r, strict=False)) for r in cell]
+
+
+def _has_time(record: Record) -> bool:
+    return any(plain(name) in _TIMES for name in record)

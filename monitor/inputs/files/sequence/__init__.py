@@ -1,0 +1,1 @@
+"""Puts the messages of one file, or of several, into one history."""

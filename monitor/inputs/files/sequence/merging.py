@@ -1,0 +1,232 @@
+"""Makes one history of one file or several. It streams wherever the files are in order."""
+
+import re
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain, combinations, pairwise
+
+from msgspec.structs import replace
+
+from monitor.errors import InputError
+from monitor.fleet.messages import Event, Message, Reading
+from monitor.inputs.files.sequence.plausibility import some
+from monitor.inputs.files.sequence.sorting import falls, in_order, oldest_first
+
+# Whether an asset is on a usage clock. None leaves it to the file.
+ClockOf = Callable[[str], bool | None]
+Said = list[Reading | Event]
+
+
+@dataclass
+class Part:
+    """One file. `rows` reads it afresh, and gives what each row says of one asset."""
+
+    name: str
+    rows: Callable[[], Iterable[Said]]
+    # The same without the values, which have no bearing on the order.
+    outline: Callable[[], Iterable[Said]]
+    # A log holds events alone.
+    is_log: bool = False
+    # The name of the column of plain values.
+    quantity: str = ""
+    assets: set[str] = field(default_factory=set)
+
+
+class Merger:
+    """Reads every file through at once, so that any fault shows before the first message."""
+
+    def __init__(self, parts: list[Part], usage: ClockOf, one_series: bool) -> None:
+        self.usage, self.one_series = usage, one_series
+        self.notes: list[str] = []
+        self.parts = [part for part in parts if not part.is_log]
+        self._read: set[str] = set()
+        self._unread: set[str] = set()
+        self._calendar = True
+        self._sorted = self._survey()
+        self._logged = self._logs([part for part in parts if part.is_log])
+        # An event that names a machine happened to all of its points.
+        self._sorted &= not any(self._points(asset) for asset in self._unread - self._read)
+
+    def messages(self) -> Iterator[Reading | Event]:
+        events = [event for own in self._logged.values() for event in own]
+        dated = all(e.time and e.clock is None and e.event != "withdraw" for e in events)
+        if self._sorted and (not events or (dated and self._calendar and self.parts)):
+            stream = chain.from_iterable(chain.from_iterable(p.rows() for p in self.parts))
+            return self._woven(stream) if events else stream
+        by_asset = self._by_asset()
+        merged = {
+            name: self._merged(name, by_asset.pop(name)) for name in sorted(by_asset, key=natural)
+        }
+        return (
+            message
+            for name in list(merged)
+            for message in in_order(merged.pop(name), self.usage(name))
+        )
+
+    def _survey(self) -> bool:
+        latest: dict[str, Message] = {}
+        rising = True
+        for part in self.parts:
+            for row in part.outline():
+                message = row[0]
+                asset = message.asset
+                last = latest.get(asset, message)
+                latest[asset] = message
+                if asset not in part.assets:
+                    part.assets.add(asset)
+                    self._calendar &= message.clock is None
+                    # Files that meet at one moment may repeat a row.
+                    rising &= last is message or falls(message, last)
+                if isinstance(message, Reading):
+                    self._read.add(asset)
+                else:
+                    self._unread.add(asset)
+                    rising &= message.event != "withdraw"
+                    self._read.update(m.asset for m in row if isinstance(m, Reading))
+                # An event with no meter reading gets one from the rows that follow it.
+                plain = (message.clock is None) == (last.clock is None) and (
+                    (message.time is None) == (last.time is None)
+                )
+                rising = rising and plain and not falls(last, message)
+        return rising
+
+    def _points(self, machine: str) -> list[str]:
+        return [asset for asset in self._read if asset.startswith(f"{machine}/")]
+
+    def _logs(self, logs: list[Part]) -> dict[str, list[Event]]:
+        """By asset, in order. Beside readings, only those of the assets that have some."""
+        found: dict[str, list[Event]] = defaultdict(list)
+        for log in logs:
+            own, strays = defaultdict[str, list[Event]](list), dict[str, int]()
+            for asset, rows in _grouped(log.rows()).items():
+                events = [m for m in oldest_first(rows) if isinstance(m, Event)]
+                owners = [asset] if asset in self._read or not self.parts else self._points(asset)
+                for owner in owners:
+                    own[owner] += [replace(event, asset=owner) for event in events]
+                if not owners:
+                    strays[asset] = len(events)
+            for asset, events in own.items():
+                found[asset] += [event for event in events if event not in found[asset]]
+            if strays:
+                self.notes.append(self._of_strays(log, strays))
+        for events in found.values():
+            if all(event.time for event in events):
+                # Orders often have a day and no time. What broke that day was replaced afterwards.
+                events.sort(key=lambda event: (event.time, event.event != "failure"))
+        return found
+
+    def _of_strays(self, log: Part, strays: dict[str, int]) -> str:
+        count, known = sum(strays.values()), {_loosely(asset): asset for asset in self._read}
+        alike = [f"{a!r} as {known[_loosely(a)]!r}" for a in strays if _loosely(a) in known]
+        return (
+            f"{log.name}: Left out {count} event{'s' * (count > 1)} of {len(strays)} "
+            f"asset{'s' * (len(strays) > 1)} with no readings: {some(map(repr, strays), 20)}."
+            + f" If they are the same, write {some(alike)}."
+            * bool(alike)
+        )
+
+    def _woven(self, stream: Iterator[Reading | Event]) -> Iterator[Reading | Event]:
+        waiting = {asset: deque(events) for asset, events in self._logged.items()}
+        for message in stream:
+            events = waiting.get(message.asset)
+            while events and falls(message, events[0]):
+                yield events.popleft()
+            if events and isinstance(message, Event) and message in events:
+                events.remove(message)
+            yield message
+        yield from chain.from_iterable(waiting.values())
+
+    def _by_asset(self) -> dict[str, list[tuple[Part | None, Said]]]:
+        found: dict[str, list[tuple[Part | None, Said]]] = defaultdict(list)
+        of_machines = []
+        for part in self.parts:
+            for asset, rows in _grouped(part.rows()).items():
+                if asset not in self._read and self._points(asset):
+                    of_machines.append((asset, oldest_first(rows)))
+                else:
+                    found[asset].append((part, oldest_first(rows)))
+        for machine, events in of_machines:
+            for point in self._points(machine):
+                found[point].append((None, [replace(event, asset=point) for event in events]))
+        for asset, logged in self._logged.items():
+            found[asset].append((None, list(logged)))
+        return found
+
+    def _merged(self, asset: str, lists: list[tuple[Part | None, Said]]) -> Said:
+        if len(lists) == 1:
+            return lists[0][1]
+        _check_clocks(asset, [messages for _, messages in lists])
+        for (one, first), (other, second) in combinations(lists, 2):
+            if one and other and not self.one_series:
+                _check_series(asset, one, first, other, second)
+        merged: Said = []
+        for part, messages in lists:
+            known = set(map(_content, merged))
+            new = [message for message in messages if _content(message) not in known]
+            if part and len(new) < len(messages):
+                note = f"{part.name}: Rows that another file has too were taken once."
+                self.notes += [note] * (note not in self.notes)
+            merged += new
+        return merged
+
+
+def natural(name: str) -> list[str]:
+    """A sort key that puts pump-2 before pump-10."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"[\W_]|(?<!\d)0+", "", name).casefold()
+
+
+def _grouped(rows: Iterable[Said]) -> dict[str, list[Said]]:
+    found = defaultdict(list)
+    for row in rows:
+        found[row[0].asset].append(row)
+    return found
+
+
+def _content(message: Reading | Event) -> tuple[object, ...]:
+    if isinstance(message, Event):
+        return message.time, message.clock, message.event
+    return message.time, message.clock, message.value, *sorted((message.values or {}).items())
+
+
+def _check_clocks(asset: str, lists: list[Said]) -> None:
+    dated = [any(m.time for m in messages) for messages in lists]
+    if all(dated):
+        return
+    if not all(any(m.clock is not None for m in messages) for messages in lists):
+        raise InputError(
+            f"{asset!r} has dates in one file and only a meter in another, so they cannot be merged. "
+            "Give both files the dates, or both the meter."
+        )
+    restarts = any(falls(*pair) for messages in lists for pair in pairwise(messages))
+    if restarts and any(isinstance(m, Event) and m.event == "replacement" for m in chain(*lists)):
+        raise InputError(
+            f"The meter of {asset!r} starts again with each life, so its files cannot be merged by it. "
+            "Give them dates, or put the rows into one file in their order."
+        )
+
+
+def _check_series(asset: str, one: Part, first: Said, other: Part, second: Said) -> None:
+    """Two files that cover the same time must measure the same thing."""
+    ours, theirs = (
+        {
+            m.time.timestamp() if m.time else m.clock or 0.0: m.value
+            for m in said
+            if isinstance(m, Reading) and m.value is not None
+        }
+        for said in (first, second)
+    )
+    if not ours or not theirs or max(min(ours), min(theirs)) > min(max(ours), max(theirs)):
+        return
+    agree = [ours[moment] == theirs[moment] for moment in ours.keys() & theirs.keys()]
+    unlike = "" not in (one.quantity, other.quantity) and one.quantity != other.quantity
+    if sum(agree) < len(agree) / 2 or (unlike and not agree):
+        raise InputError(
+            f"{one.name} and {other.name} hold different readings of {asset!r} over the same time. "
+            "For several signals, pass --signals with their columns. For several assets, give each "
+            "file a column that names them. If it is one series, pass --one-series."
+        )
