@@ -37,7 +37,7 @@ class Spelling:
         if self._says_date:
             return [
                 f"Took {first} and the like for Excel's day numbers. "
-"If they are a meter, call the column `hours`."
+                "If they are a meter, call the column `hours`."
             ]
         return [
             f"Times such as {first} were taken as a usage meter. "

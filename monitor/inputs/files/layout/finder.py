@@ -408,5 +408,5 @@ class Finder:
             cure += ", or --signals for several"
         return InputError(
             f"{self.path}: cannot tell which column holds the {what or role}: "
-f"{self.sample.shown(columns)}. {cure}."
+            f"{self.sample.shown(columns)}. {cure}."
         )
