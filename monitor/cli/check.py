@@ -87,8 +87,7 @@ def _signals(asset_type: AssetType) -> Iterator[str]:
     if idle := [name for name in asset_type.signals if name not in ways and name not in fused]:
         yield f"shown, but not in the forecast: {', '.join(idle)}"
     if asset_type.conditions:
-        unfitted = "" if asset_type.running else " (no effect until `monitor fit` has learnt it)"
-        yield f"conditions: {', '.join(asset_type.conditions)}{unfitted}"
+        yield f"conditions: {', '.join(asset_type.conditions)}"
 
 
 def _try(config: Config, topic: str, payload: bytes) -> None:

@@ -239,8 +239,11 @@ class Config(Spec):
                     f"types.{name}: types.{takes_all} takes every asset first. Move it down."
                 )
             takes_all = takes_all or (name if "*" in asset_type.assets else None)
+        if self.mqtt.url and "listen" in self.mqtt.model_fields_set:
+            found.append("mqtt.listen: with `url`, no embedded broker runs. Remove one of them.")
         known = {name for kind in self.types.values() for name in (*kind.signals, *kind.conditions)}
         for place, source in enumerate(self.sources, 1):
+            found += [f"sources[{place}]: {warning}" for warning in source.warnings()]
             found += [
                 f"sources[{place}].values: no type has a signal or condition {name!r}. "
                 "Add it to one, or check its spelling."

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from monitor.config.settings import Config
+from monitor.daemon.newcomers import Newcomers
 from monitor.daemon.rejections import Rejections
 from monitor.fleet.engine import Engine
 from monitor.journal.changes import Changes
@@ -33,7 +34,7 @@ class Pipeline:
         self, store: Store, config: Config, commit: Callable[[Changes], None] | None = None
     ) -> None:
         self.store, self._commit = store, commit or store.commit
-        self._rejections = Rejections()
+        self._rejections, self._newcomers = Rejections(), Newcomers(store.past)
         self.configure(config)
 
     def configure(self, config: Config) -> None:
@@ -54,6 +55,9 @@ class Pipeline:
             decisions = engine.decide(journal.keep(batch, points, states))
             journal.announce(batch, decisions)
             batch.changes.outputs += self._rejections.reports(batch.outcomes)
+            batch.changes.outputs += self._rejections.remarks(
+                self._newcomers.remarks(batch.changes)
+            )
             if batch.changes:
                 self._commit(batch.changes)
         except BaseException:

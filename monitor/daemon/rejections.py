@@ -45,6 +45,14 @@ class Rejections:
             self._held_back, self._summarised = 0, now
         return reports
 
+    def remarks(self, reasons: list[str]) -> list[Output]:
+        """Of messages that were used all the same."""
+        told = reasons[: int(self._allowed)]
+        self._allowed -= len(told)
+        for reason in told:
+            log.warning("%s", reason)
+        return [rejection("", reason, b"") for reason in told]
+
     def _news_of(self, delivery: Delivery, unused: list[Unused]) -> list[Output]:
         """Once for each type and name. One that is past the limit is told when it next comes."""
         reports = []

@@ -1,7 +1,7 @@
 """Assets that share a threshold, a wear model, costs and a policy."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from fnmatch import translate
 from typing import Annotated, Any, Literal, Self
 
@@ -29,6 +29,7 @@ SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 MOST_SIGNALS = 500
 # A message has these keys beside its values.
 _RESERVED = {"asset", "time", "clock", "id", "event", "values"}
+_OF_A_WAY_TO_FAIL = {"threshold_sd", "baseline_sd", "model", "maintenance", "hazard", "calibration"}
 
 
 def _listed(value: Any) -> Any:
@@ -288,9 +289,34 @@ class AssetType(WearKeys):
             baseline = self._lone_way.terms().baseline if self._lone_way else 0.0
         return Terms(process, self.costs, self.schedule, self.sign, baseline, self.inspect_every)
 
+    def _idle_keys(self) -> Iterator[tuple[str, str]]:
+        """Each with the cause and the cure."""
+        effect, prices, given = self.effect, self.costs.pm or (), self.model_fields_set
+        if prices and effect is None:
+            yield "costs.pm", "without `maintenance`, so no PM is advised. Add what a PM does"
+        if effect and effect.max is not None and len(prices) > max(effect.max, 1):
+            yield "costs.pm", f"past price {effect.max}. Shorten it, or raise `maintenance.max`"
+        if self.baseline_sd and self.baseline is None:
+            yield "baseline_sd", "without `baseline`. Add that, or remove it"
+        if self.conditions and self.running is None:
+            yield "conditions", "until `monitor fit` has learnt what they do. Fit the type"
+        if self.signals and self.level_unit:
+            yield "level_unit", "beside `signals`. Move it under the signal that it is for"
+        if self.signals and "model" in given and not self.ways_to_fail():
+            yield "model", "while no signal has a `threshold`. Add one, or remove it"
+        for name, signal in self.signals.items():
+            if not signal.can_fail:
+                for key in sorted(signal.model_fields_set & _OF_A_WAY_TO_FAIL):
+                    yield f"signals.{name}.{key}", "without its `threshold`. Add that, or remove it"
+            elif signal.baseline_sd and signal.baseline is None:
+                yield (
+                    f"signals.{name}.baseline_sd",
+                    "without its `baseline`. Add that, or remove it",
+                )
+
     def warnings(self) -> list[str]:
         """What is allowed, but unlikely to be meant."""
-        found = []
+        found = [f"`{key}` has no effect {why}." for key, why in self._idle_keys()]
         effect, prices = self.effect, self.costs.pm or (0.0,)
         advised = effect is not None and self.costs.known and self.policy.rule != "threshold"
         if advised and effect and effect.max is None and prices[-1] <= prices[0]:

@@ -12,6 +12,8 @@ _HEALTHY_READINGS = 30
 _BAND_MEMORY = 500
 _BAND_SDS = 4.0
 _RUN = 6
+# As a share of the way from new to failed.
+_RECOVERY = 0.2
 
 
 def misfits(state: AssetState, surprise: float) -> bool:
@@ -29,9 +31,30 @@ def _held(total: float) -> float:
     return 0.0 if total < 0 else total if total < 1.5 * _ALARM else 1.5 * _ALARM
 
 
+def has_one_reading(state: AssetState) -> bool:
+    """Of those that were used in this life."""
+    return not state.pms and not state.failed and state.band[:1] == (1,)
+
+
+def note_worst(state: AssetState) -> None:
+    """A failed asset's band is only the worst level since it failed."""
+    if state.level is not None:
+        state.band = (max(state.level, *state.band) if len(state.band) == 1 else state.level,)
+
+
+def has_recovered(state: AssetState, limit: float) -> bool:
+    note_worst(state)
+    if state.level is None:
+        return False
+    [worst], new = state.band, state.new_level or 0.0
+    return state.level < min(worst, limit) - _RECOVERY * max(worst - new, abs(limit - new))
+
+
 def watch_for_onset(state: AssetState, wear: float, limit: float) -> None:
     """Sets `onset` when a run of readings leaves a band in which the asset had long stayed."""
-    count, mean, variance, step_var, last, run = state.band or (0, wear, 0.0, 0.0, wear, 0)
+    count, mean, variance, step_var, last, run = (
+        state.band if len(state.band) > 1 else (0, wear, 0.0, 0.0, wear, 0)
+    )
     # A move that is tiny beside the way to the threshold is no news, however clear.
     edge, least = _BAND_SDS * sqrt(variance), 0.02 * (limit - mean)
     edge = edge if edge > least else least

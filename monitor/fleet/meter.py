@@ -5,6 +5,8 @@ from typing import Protocol
 from msgspec import Struct
 
 EARLIEST = -(2**62)
+# The kind of a reading that states no time, and whose low meter is no sign that it is late.
+BLINK = "blink"
 # A misdated reading is believed once the meter is within this many usual steps of it.
 _STEPS_IN_REACH = 3
 
@@ -74,7 +76,7 @@ class Meter(Struct, array_like=True, gc=False):
     # Set while no reading has followed a replacement: whether that had a time or an id.
     renewal: bool | None = None
     # The meter, time and `stated` of the last message that has a meter, and whether one without
-    # has followed it.
+    # has followed it. On a calendar clock, `unplaced` is for dates that are still in doubt.
     last: tuple[float, int, bool] | None = None
     unplaced: bool = False
     trail: Trail = Trail()
@@ -92,6 +94,8 @@ class Meter(Struct, array_like=True, gc=False):
                 self.base = self.top = self.earlier_top = clock
                 self.stated_top = self.earlier_stated_top = clock
             least = self.earlier_stated_top if stated else self.base
+            if stamp.kind == BLINK:
+                least = self.top
             rank = clock if clock > least else least
             if stated and rank > self.stated_top:
                 self.stated_top = rank

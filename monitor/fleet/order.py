@@ -10,6 +10,7 @@ from typing import Generic, Literal, TypeVar
 from msgspec import Struct
 from msgspec.structs import replace
 
+from monitor.fleet.dates import Fall, fallen_back
 from monitor.fleet.meter import Meter, Stamp, Trail
 
 S = TypeVar("S", bound=Stamp)
@@ -40,7 +41,7 @@ def arrange_after(start: Meter, stamps: Iterable[S], usage: bool) -> list[Placed
     """The order of all that follows a cut. None if one of them belongs before it."""
     by_time = sorted(stamps, key=attrgetter("time", "seq"))
     if not usage:
-        return [Placed(s, s.clock, (s.time, s.seq), Meter(s.time)) for s in by_time]
+        return _by_date(by_time, fallen_back(by_time) if start == Meter() else Fall({}, True))
     walk = _walk(start.trail, by_time)
     if walk is None:
         return None
@@ -70,6 +71,8 @@ def append(
         return "late"
     cut, clock = (stamp.time, stamp.seq), stamp.clock
     if not usage:
+        if meter.unplaced:
+            return "sheds light on the past"
         return Placed(stamp, clock, cut, Meter(stamp.time))
     after = replace(meter, trail=meter.trail.then(stamp))
     if after.take(stamp, stamp.stated) < (meter.run, meter.top):
@@ -79,6 +82,20 @@ def append(
     if clock is None and meter.last:
         clock = meter.last[0]
     return Placed(stamp, clock, cut if _can_end_a_part(stamp) else None, after)
+
+
+def _by_date(by_time: list[S], fall: Fall) -> list[Placed[S]]:
+    """A reading whose clock fell back stays where it arrived, and the engine finds it suspect."""
+    following: dict[int, list[S]] = {}
+    for stamp in sorted((s for s in by_time if s.seq in fall.after), key=attrgetter("seq")):
+        following.setdefault(fall.after[stamp.seq], []).append(stamp)
+    placed = []
+    for stamp in (s for s in by_time if s.seq not in fall.after):
+        meter = Meter(stamp.time, unplaced=not fall.settled)
+        cut = (stamp.time, stamp.seq) if fall.settled and not following else None
+        placed.append(Placed(stamp, stamp.clock, cut, meter))
+        placed += [Placed(s, s.clock, None, meter) for s in following.pop(stamp.seq, ())]
+    return placed
 
 
 def _can_end_a_part(stamp: Stamp) -> bool:

@@ -12,7 +12,11 @@ _REPAIR = "Repair or replace it, then report that."
 _REMARKS = {
     "onset": " Wear has set in after a long healthy stretch.",
     "misfit": " Recent readings do not fit the model: treat the forecast with care, and fit again.",
-    "unreported_work": " The level improved at a stroke: report the work, or check the sensor.",
+    "unreported_work": " The level has clearly improved: report the work, or check the sensor.",
+    "false_start": (
+        " The first reading does not fit the later ones, and is no longer used."
+        " If work was done after it, report that."
+    ),
     "extrapolated": " The history hardly reached the levels ahead, so the advice errs early.",
     "new_conditions": " The fit never saw such running, so readings that it may move are not used.",
     "no_growth": " The level did not grow, which this model cannot explain: set its `noise`.",

@@ -2,17 +2,19 @@
 
 from math import inf
 
+from msgspec.structs import replace
+
 from monitor.errors import InputError, OutOfOrder
 from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import SECONDS, AssetType
 from monitor.fleet.decision_point import DecisionPoint
-from monitor.fleet.messages import Condensed, Event, Message, Reading
+from monitor.fleet.messages import Condensed, Event, Message, Reading, from_unix
 from monitor.fleet.meter import starts_again
 from monitor.fleet.stream import Window
 
 
 class Timeline:
-    """With `arranged`, the caller vouches for the order, and a meter that falls is only suspect."""
+    """With `arranged`, the caller vouches for the order, and a clock that falls is only suspect."""
 
     def __init__(self, asset_type: AssetType, arranged: bool) -> None:
         self.arranged, self.signals = arranged, list(asset_type.signals)
@@ -166,18 +168,25 @@ class Timeline:
     ) -> DecisionPoint | None:
         assert state.position is not None
         advances = time is not None and state.time is not None and time > state.time
-        if not self.usage or not (advances or self.arranged):
+        if not (self.arranged or (self.usage and advances)):
             raise _out_of_order(message)
         state.time = time if advances else state.time
         if isinstance(message, Event):
             return self._event(place, message, state, state.position, time)
         if self.stream and type(message) is not Condensed:
             return None
-        doubt = (
-            f"The meter fell from {state.position:g} to {message.clock:g}, so this reading is not "
-            "used. If the meter was reset, report the replacement."
-        )
-        age = state.position - state.origin
+        if self.usage:
+            doubt = (
+                f"The meter fell from {state.position:g} to {message.clock:g}, so this reading is "
+                "not used. If the meter was reset, report the replacement."
+            )
+        else:
+            doubt = (
+                f"The clock fell back to {message.time:%Y-%m-%dT%H:%M:%SZ}, so this reading is not "
+                "used. If that date is right, report the replacement that began its life."
+            )
+            message = replace(message, time=from_unix(state.position))
+        age = (state.position - state.origin) / self.scale
         return DecisionPoint(place, message, state, "reading", age, ["suspect"], doubt=doubt)
 
     def _event(

@@ -13,6 +13,8 @@ from monitor.wear.process import Process
 _IMPLAUSIBLE = 6.0
 # However sure the model is, a step under this share of the way to the threshold is plausible.
 _LEAST_JUMP, _LEAST_JUMP_IN_VISIT, _LEAST_JUMP_LEARNING = 0.03, 0.1, 0.25
+# A first step that is under this many times the second was wear, however fast.
+_GOES_ON = 4.0
 
 
 class Tracker:
@@ -39,10 +41,14 @@ class Tracker:
                 events.append(point)
             elif not self.lowest <= point.wear <= self.highest and self._refuse(point):
                 faulty.append(point)
-            elif not state.measured and (self.baseline is None or point.age == 0):
-                shifts.append(point)
-                state.belief = b""
-            elif state.awaits_shift and (point.revisit or self.stream):
+            elif not state.measured and self._sets_the_level(point):
+                if self._is_lone_excess(point):
+                    self._hold(point, 1)
+                    faulty.append(point)
+                else:
+                    shifts.append(point)
+                    state.belief = b""
+            elif state.awaits_shift and (point.revisit or self.stream or self._is_mended(point)):
                 shifts.append(point)
             else:
                 steps.append(point)
@@ -58,6 +64,21 @@ class Tracker:
             self._shifts(shifts)
         if steps:
             self._steps(steps)
+
+    def _sets_the_level(self, point: DecisionPoint) -> bool:
+        """For a life's first reading, or the one that takes the place of a suspect first."""
+        state = point.state
+        in_its_place = state.age_assumed and state.held is not None and state.held[0] == 0
+        return self.baseline is None or point.age == 0 or in_its_place
+
+    def _is_lone_excess(self, point: DecisionPoint) -> bool:
+        """Many sensors begin with a full-scale value, so a first reading cannot fail an asset."""
+        return self._is_past(point.wear) and not (point.state.held or point.lasting)
+
+    def _is_mended(self, point: DecisionPoint) -> bool:
+        """Whether a PM has clearly lowered the level, in a type that does not say what one does."""
+        fall = (point.state.level or 0.0) - point.wear
+        return self.process.effect is None and fall > 0 and self._is_jump(point, fall, _LEAST_JUMP)
 
     def _refuse(self, point: DecisionPoint) -> bool:
         """Whether a reading outside the usual range is a fault, which no repeat can confirm."""
@@ -80,7 +101,7 @@ class Tracker:
         for point in points:
             state = point.state
             read = point.trigger == "reading" and not point.doubt
-            read = read and (self.baseline is None or point.age == 0)
+            read = read and self._sets_the_level(point)
             if self.baseline is not None:
                 state.new_level = min(self.baseline, point.wear) if read else self.baseline
             elif read:
@@ -108,6 +129,8 @@ class Tracker:
             state = point.state
             if point.trigger != "pm":
                 state.failed, state.awaits_shift = point.trigger == "failure", False
+                if state.failed:
+                    checks.note_worst(state)
             else:
                 state.failed = state.failed and self._is_past(state.level)
                 state.pms += 1
@@ -142,7 +165,7 @@ class Tracker:
         levels = self.process.level(update.belief)[0].tolist()
         learning = self.process.learning(belief)
         unsure = [False] * len(points) if learning is None else learning.tolist()
-        doubted, jumps, only_grows = [], [], self.process.model.only_grows
+        doubted, jumps, mended, only_grows = [], [], [], self.process.model.only_grows
         for point, packed, level, surprise, innovation, new in zip(
             points,
             unstack(update.belief),
@@ -154,7 +177,9 @@ class Tracker:
         ):
             state = point.state
             side = self._side(point, surprise, innovation, new) if judge else state.surprised
-            if judge and side and side != state.surprised and abs(state.surprised) < 2:
+            if judge and side < 0 and state.awaits_shift and point.wear < (state.level or 0.0):
+                mended.append(point)
+            elif judge and side and side != state.surprised and abs(state.surprised) < 2:
                 self._hold(point, side * (2 if state.held else 1))
                 doubted.append(point)
             elif judge and side and state.held:
@@ -170,6 +195,8 @@ class Tracker:
                 self._accept(point)
         if doubted:
             self._pass_over(doubted)
+        if mended:
+            self._shifts(mended)
         if jumps:
             self._confirm(jumps)
 
@@ -178,8 +205,16 @@ class Tracker:
     ) -> int:
         """1 or -1 for an implausibly high or low reading, and 0 for any other."""
         state = point.state
-        if abs(surprise) <= _IMPLAUSIBLE or (state.age_assumed and not state.measured):
+        if learning and checks.has_one_reading(state):
+            # The third reading sides with whichever of the first two is nearer.
+            first = state.level or 0.0
+            step = state.held[1] - first if state.held else innovation
+            if self._belies_the_first(point, step) and (point.wear - first) / step > 0.5:
+                return 1 if step > 0 else -1
+        if abs(surprise) <= _IMPLAUSIBLE and not (learning and not state.measured):
             return 0
+        if not state.measured and (state.age_assumed or abs(surprise) <= _IMPLAUSIBLE):
+            return int(innovation > 0 and self._is_lone_excess(point))
         least = _LEAST_JUMP_IN_VISIT if point.revisit else _LEAST_JUMP
         if not self._is_jump(point, innovation, _LEAST_JUMP_LEARNING if learning else least):
             return 0
@@ -187,6 +222,18 @@ class Tracker:
         if point.lasting:
             state.held, state.surprised = (point.age, point.wear), side
         return side
+
+    def _belies_the_first(self, point: DecisionPoint, step: float) -> bool:
+        """Whether a life's only reading so far looks like a power-on value beside this one."""
+        first = point.state.level or 0.0
+        if not checks.has_one_reading(point.state):
+            return False
+        if step < 0:
+            large = -step > _LEAST_JUMP_IN_VISIT * abs(first)
+        else:
+            # Wear does rise, so only 0 or a code such as -127 is in doubt.
+            large = self.baseline is None and first * point.wear <= 0
+        return large and self._is_jump(point, step, _LEAST_JUMP_LEARNING)
 
     def _is_jump(self, point: DecisionPoint, step: float, share: float) -> bool:
         return abs(step) > share * abs(self.limit - (point.state.new_level or 0.0))
@@ -201,18 +248,32 @@ class Tracker:
 
     def _confirm(self, points: list[DecisionPoint]) -> None:
         """The held reading was a jump in level. The rate is learnt from the step since."""
-        jumps = []
+        jumps, restarts, fast = [], [], []
         for point in points:
             state = point.state
             assert state.held is not None
             # After spikes to both sides, only the latest reading is to be believed.
             age, wear = state.held if abs(state.surprised) < 2 else (point.age, point.wear)
             state.surprised = 1 if state.surprised > 0 else -1
-            if state.surprised < 0 and not state.awaits_shift:
-                point.flags.append("unreported_work")
-            jumps.append(DecisionPoint(point.place, point.message, state, "reading", age, [], wear))
-        belief = self.process.advance(*_since(jumps))
-        self._keep(jumps, self.process.shift(belief, np.array([jump.wear for jump in jumps])))
+            held = DecisionPoint(point.place, point.message, state, "reading", age, [], wear)
+            step = wear - (state.level or 0.0)
+            if not self._belies_the_first(held, step):
+                if state.surprised < 0 and not state.awaits_shift:
+                    point.flags.append("unreported_work")
+                jumps.append(held)
+            elif 0 < step < _GOES_ON * (point.wear - wear):
+                fast.append(held)
+            else:
+                point.flags.append("false_start")
+                state.held, state.band = (state.belief_age, wear), ()
+                restarts.append(held)
+        if fast:
+            self._steps(fast, judge=False)
+        if restarts:
+            self._start(restarts)
+        if jumps := jumps + restarts:
+            belief = self.process.advance(*_since(jumps))
+            self._keep(jumps, self.process.shift(belief, np.array([jump.wear for jump in jumps])))
         self._steps(points, judge=False)
 
     def _keep(self, points: list[DecisionPoint], belief: Array) -> None:
@@ -228,7 +289,10 @@ class Tracker:
         # The first reading after a PM shows where it really left the level.
         state.failed = past or (state.failed and not state.awaits_shift)
         state.measured, state.awaits_shift = True, False
-        checks.watch_for_onset(state, point.wear, self.limit)
+        if not state.failed:
+            checks.watch_for_onset(state, point.wear, self.limit)
+        elif checks.has_recovered(state, self.limit) and "unreported_work" not in point.flags:
+            point.flags.append("unreported_work")
 
     def _is_past(self, level: float | None) -> bool:
         return self.level_can_fail and level is not None and level >= self.limit

@@ -8,6 +8,7 @@ from pydantic_core import to_json
 
 from monitor.fleet.asset_type import AssetType, Matcher
 from monitor.fleet.timeline import Timeline
+from monitor.journal.blinks import Blinks
 from monitor.journal.record import BEGINNING, Cause, Record, Revision
 
 # Stored fingerprints were taken with the keys in this order.
@@ -45,6 +46,7 @@ class Catalogue:
     def __init__(self, types: Mapping[str, AssetType]) -> None:
         self.type_of = lru_cache(maxsize=20_000)(Matcher(types).__call__)
         self.timelines = {name: Timeline(t, arranged=True) for name, t in types.items()}
+        self.blinks = {name: Blinks(t) for name, t in types.items()}
         self._makes = {
             name: (fingerprint(name, t), t.model.STATE_VERSION) for name, t in types.items()
         }

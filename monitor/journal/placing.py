@@ -7,8 +7,10 @@ from msgspec.structs import replace
 from monitor.errors import InputError
 from monitor.fleet import order
 from monitor.fleet.asset import AssetState
-from monitor.fleet.messages import Event, Reading, from_micros
+from monitor.fleet.messages import EVENTS, Event, Reading, from_micros
+from monitor.fleet.meter import BLINK
 from monitor.fleet.timeline import Timeline
+from monitor.journal import blinks
 from monitor.journal.batch import Batch
 from monitor.journal.catalogue import Catalogue
 from monitor.journal.delivery import Delivery
@@ -83,6 +85,17 @@ class Placer:
     ) -> Verdict:
         batch, asset = self.batch, row.asset
         placed = "late" if delivery.past else order.append(record.meter, row, timeline.usage)
+        if (
+            placed == "late"
+            and timeline.usage
+            and not delivery.past
+            and blinks.may_be_one(row, record.meter)
+        ):
+            if asset in batch.states:
+                return Verdict.WAITS
+            if self.catalogue.blinks[record.type].is_one(row, record.meter, record.state):
+                row.kind = BLINK
+                placed = order.append(record.meter, row, True)
         if isinstance(placed, order.Placed):
             if record.revision:
                 return Verdict.WAITS
@@ -156,7 +169,7 @@ class Placer:
         self._joined += not record.active
         record.active, record.seq = True, row.seq
         record.plant = delivery.plant or record.plant
-        if row.kind == "reading":
+        if row.kind not in EVENTS:
             record.untimed = not row.stated
         if (sent := row.dated or row.time) > record.top_time:
             record.top_time = sent

@@ -14,7 +14,7 @@ Key = tuple[int, int]
 class JournalRow(Struct, array_like=True, gc=False):
     """`seq` counts an asset's messages as they arrive, and `time` is in Unix microseconds.
 
-    `kind` is `reading`, an event's name, or one of CONDENSED. A `raw` reading is one of a stream.
+    `kind` is `reading`, BLINK, an event's name, or one of CONDENSED. A `raw` reading is one of a stream.
     A condensed inspection has the time and `seq` of the reading that closed its window.
     A reading has `value` or, for a type with signals, `values`.
     """

@@ -1,7 +1,7 @@
 import pytest
 
 import monitor
-from tests.support import ROOT, write_config
+from tests.support import COSTS, ROOT, write_config
 
 WIENER = {"kind": "wiener", "rate": 1, "sigma": 1}
 
@@ -98,6 +98,24 @@ def test_a_file_saved_by_windows_is_the_same_configuration(tmp_path, encoding):
 )
 def test_each_example_loads_without_a_warning(path):
     assert monitor.load_config(path).warnings() == []
+
+
+@pytest.mark.parametrize(
+    ("sections", "changes", "told"),
+    [
+        ({}, {"maintenance": None}, "`costs.pm` has no effect without `maintenance`"),
+        ({}, {"costs": COSTS | {"pm": [1, 2, 3, 4]}}, "`costs.pm` has no effect past price 3"),
+        ({}, {"baseline": None, "direction": "up", "baseline_sd": 1}, "`baseline_sd` has no"),
+        ({}, signal() | {"conditions": ["speed"]}, "`conditions` has no effect until"),
+        ({}, signal() | {"signals": {"a": {"threshold": 1}, "b": {"model": WIENER}}}, "b.model`"),
+        ({"sources": [{"topic": "a", "byte": 2}]}, {}, "sources[1]: `byte` has no effect"),
+        ({"sources": [{"topic": "a", "values": {"x": "x"}}]}, signal(), "no type has a signal"),
+        ({"mqtt": {"url": "mqtt://localhost", "listen": "127.0.0.1:1"}}, {}, "mqtt.listen"),
+    ],
+)
+def test_a_key_that_can_have_no_effect_is_warned_of(tmp_path, sections, changes, told):
+    [warning] = monitor.load_config(write_config(tmp_path, sections, **changes)).warnings()
+    assert told in warning
 
 
 def test_an_overridden_rule_takes_its_own_keys_with_it(tmp_path):

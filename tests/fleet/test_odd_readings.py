@@ -111,3 +111,66 @@ def test_a_level_that_improves_at_a_stroke_asks_for_the_work_to_be_reported(repo
     history = [reading(10, 10), reading(20, 20), *reported, reading(24, 1), reading(25, 2)]
     last = fleet().process(history)[-1]
     assert last.level == 2 and ("unreported_work" in last.flags) == (not reported)
+
+
+UNFITTED = {"clock": "calendar", "baseline": None, "direction": "up", "model": None}
+
+
+def hourly(*levels, first=0):
+    return [reading(None, level, time=hour(4 * n)) for n, level in enumerate(levels, first)]
+
+
+@pytest.mark.parametrize(
+    ("keys", "first"),
+    [
+        ({"threshold": 80}, 85),
+        ({"threshold": 80, "baseline": 35}, 85),
+        ({"threshold": 80, "model": {"kind": "wiener", "rate": 0.1, "sigma": 0.1}}, 85),
+        ({"threshold": 100}, 85),
+        ({"threshold": 100}, 52.3),
+        ({"threshold": 80}, 0),
+        ({"threshold": 80}, -127),
+    ],
+)
+def test_a_power_on_value_as_the_first_reading_leaves_the_forecast_unharmed(keys, first):
+    good = [40.2, 40.7, 40.9, 41.5, 41.8, 42.3, 42.6, 43.1]
+    decisions = fleet(**UNFITTED | keys).process(hourly(first, *good))
+    clean = fleet(**UNFITTED | keys).process(hourly(*good, first=1))[-1]
+    assert decisions[-1].rul.p50 == approx(clean.rul.p50, rel=0.02)
+    assert "failed" not in {decision.action for decision in decisions}
+    said = (0, "suspect") if first > keys["threshold"] else (2, "false_start")
+    assert said[1] in decisions[said[0]].flags
+
+
+def test_an_asset_that_is_past_its_threshold_from_the_start_fails_once_that_is_confirmed():
+    first, second = fleet(**UNFITTED).process(hourly(45, 46))
+    assert "suspect" in first.flags and (second.action, second.level) == ("failed", 46)
+
+
+def test_fast_wear_from_zero_is_no_false_start():
+    decisions = fleet(**UNFITTED).process(hourly(0, 11, 22))
+    known = fleet(**UNFITTED, threshold=400).process(hourly(0, 11, 22))
+    assert decisions[-1].flags == known[-1].flags and decisions[-1].level == approx(22, abs=0.1)
+
+
+@pytest.mark.parametrize("keys", [{}, {"maintenance": None}, {"maintenance": None, "model": None}])
+def test_an_improved_reading_after_a_reported_pm_is_believed(keys):
+    before = [
+        *(reading(clock, clock + clock % 3 / 5) for clock in range(4, 32, 4)),
+        event(29, "pm"),
+    ]
+    *_, was, _, after = fleet(**keys).process([*before, reading(32, 5)])
+    assert "suspect" not in after.flags and after.level == approx(5, abs=0.1)
+    assert after.wear_rate > 0.5 * was.wear_rate
+
+
+@pytest.mark.parametrize(("levels", "flagged"), [((39, 38, 39), False), ((3, 4, 5, 6), True)])
+def test_a_failed_asset_that_has_clearly_recovered_asks_for_the_work(levels, flagged):
+    later = [reading(clock, level) for clock, level in enumerate(levels, 42)]
+    last = fleet().process([reading(20, 20), reading(41, 41), *later])[-1]
+    assert (last.action, "unreported_work" in last.flags) == ("failed", flagged)
+
+
+def test_a_failure_at_a_low_level_is_no_recovery():
+    last = fleet().process([reading(8, 8), event(9, "failure"), reading(10, 10)])[-1]
+    assert last.action == "failed" and "unreported_work" not in last.flags

@@ -66,6 +66,12 @@ class Plant(RuleBasedStateMachine):
         clock = max(self.meter + 4 * (off - back) - 1, 0)
         self.desk.step(self.marked(reading(clock, self.level - 3 * back), mark, back))
 
+    @rule(mark=MARKS, years=st.sampled_from([0, 3, 10]))
+    def reboot(self, mark, years):
+        """The meter blinks, or the clock falls back."""
+        clock = self.meter if years else 0
+        self.desk.step(self.marked(reading(clock, self.level), mark, 8800 * years))
+
     @rule(
         name=st.sampled_from(["pm", "failure", "replacement"]),
         mark=MARKS,

@@ -108,6 +108,21 @@ class Source(Spec):
             )
         return self
 
+    def warnings(self) -> list[str]:
+        """Of keys that can have no effect."""
+        gives_values = bool(self.value or self.values or not self.event)
+        needs = [
+            (("byte", "shift"), (self.format or "").startswith("hex"), "a hex `format`"),
+            (("timezone",), self.time is not None, "`time`"),
+            (("scale", "offset", "signal"), gives_values, "`value` or `values`"),
+        ]
+        return [
+            f"`{key}` has no effect without {needed}. Add that, or remove the key."
+            for keys, met, needed in needs
+            for key in keys
+            if key in self.model_fields_set and not met
+        ]
+
     @property
     def is_sparkplug(self) -> bool:
         return self.format == "sparkplug" or self.topic.startswith(f"{NAMESPACE}/")

@@ -79,8 +79,9 @@ def withdrawn_by(row: JournalRow, named: list[JournalRow]) -> list[JournalRow]:
 
 
 def _says_the_same(row: JournalRow, other: JournalRow) -> bool:
-    same = (other.kind, other.value, other.values) == (row.kind, row.value, row.values)
-    return same and (row.kind != "withdraw" or row.taken_back == other.taken_back)
+    if not row.is_event:
+        return (other.value, other.values) == (row.value, row.values)
+    return other.kind == row.kind and (row.kind != "withdraw" or row.taken_back == other.taken_back)
 
 
 def _are_known(values: dict[str, float], named: list[JournalRow]) -> bool:

@@ -1,0 +1,30 @@
+"""Points out a new asset whose name is nearly that of a known one."""
+
+from monitor.fleet.slips import Slips
+from monitor.journal.changes import Changes
+from monitor.journal.past import Past
+
+# In a larger fleet, machines write the names.
+_MOST_ASSETS = 10_000
+
+
+class Newcomers:
+    def __init__(self, past: Past) -> None:
+        self._past = past
+        self._slips: Slips | None = None
+
+    def remarks(self, changes: Changes) -> list[str]:
+        """Before these are committed."""
+        if self._slips is not None and len(self._slips) >= _MOST_ASSETS:
+            return []
+        new = [row.asset for row in changes.rows if row.seq == 1]
+        if new and self._slips is None:
+            self._slips = Slips()
+            for _, asset in self._past.assets_after(0, _MOST_ASSETS):
+                self._slips.add(asset)
+        return [
+            f"The name of the new asset {asset!r} is nearly that of {like!r}. Its messages are "
+            "used. If the name is a slip, `retire` it, and send them again under the right one."
+            for asset in dict.fromkeys(new)
+            if self._slips is not None and (like := self._slips.add(asset))
+        ]

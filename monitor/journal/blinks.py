@@ -1,0 +1,52 @@
+"""Tells a meter that blinked from a late reading, where the sender states no time.
+
+Both have a low meter. But a reading from early in the life shows less wear than there is now.
+"""
+
+from monitor.fleet.asset import AssetState
+from monitor.fleet.asset_type import AssetType
+from monitor.fleet.meter import Meter
+from monitor.journal.rows import JournalRow
+
+# A meter that starts again is first seen under this share of where it stood.
+_RESTARTED = 0.1
+# As shares of the way to the threshold: a difference that may be noise, and wear that is plain.
+_NOISE, _PLAIN = 0.02, 0.1
+
+
+def may_be_one(row: JournalRow, meter: Meter) -> bool:
+    """By the meter alone. After a replacement, a low one is judged as a reset."""
+    if row.stated or row.kind != "reading" or row.clock is None or meter.renewal is not None:
+        return False
+    return row.clock < meter.top and (row.clock <= _RESTARTED * meter.top or _runs_on(row, meter))
+
+
+def _runs_on(row: JournalRow, meter: Meter) -> bool:
+    """From where it has fallen to."""
+    return meter.last is not None and meter.last[0] <= (row.clock or 0.0) < meter.top
+
+
+class Blinks:
+    def __init__(self, asset_type: AssetType) -> None:
+        self._ways = asset_type.ways_to_fail() if asset_type.signals else {"": asset_type}
+
+    def is_one(self, row: JournalRow, meter: Meter, state: AssetState | None) -> bool:
+        if state is None or not state.measured:
+            return False
+        likely = row.clock == 0 or _runs_on(row, meter)
+        if not likely and (row.clock or 0.0) < state.origin:
+            return False
+        plainly_worn = False
+        parts = state.machine.parts if state.machine else (state,)
+        for (name, kind), part in zip(self._ways.items(), parts, strict=False):
+            value = row.values.get(name) if row.values else row.value
+            if value is None or part.level is None or part.new_level is None:
+                continue
+            # A controller that restarts may clear all its registers.
+            cleared = value == row.clock == 0 and kind.baseline != 0
+            way = abs(kind.sign * kind.failure_level - part.new_level)
+            worn, better = part.level - part.new_level, part.level - kind.sign * value
+            if better > max(worn / 2, _NOISE * way) and not cleared:
+                return False
+            plainly_worn = plainly_worn or (worn > _PLAIN * way and abs(better) < worn / 4)
+        return likely or plainly_worn
