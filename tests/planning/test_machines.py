@@ -17,6 +17,7 @@ from monitor.planning.closed_loop import ClosedLoop
 from monitor.planning.machines.population import population_of
 from monitor.planning.model_selection import study
 from monitor.planning.recorded import lives_for
+from monitor.planning.refit import refitted
 from monitor.planning.search import changed, find_plans, worth_changing_to
 from monitor.planning.simulation import simulate
 from monitor.signals.fusion import KNOTS
@@ -219,6 +220,16 @@ def test_the_alarm_is_a_fair_rival_and_loses_only_where_the_load_moves():
     assert steady[ALARM].cost_rate == approx(steady[MONITOR].cost_rate, rel=0.08)
     _, moving = backtest(simulate("m", loaded(), 60, 1), loaded())
     assert moving[ALARM].saving[1] > 0
+
+
+def test_a_threshold_means_the_same_wear_after_a_refit_at_another_usual_speed():
+    shake = SHAKE | {"correction": {"scale": [0.8]}}
+    tested = machine(signals={"shake": shake}, inspect_every=20, **SPEED)
+    records = lives_for(simulate("m", tested, 16, 1), tested)[0]
+    fitted = refitted(tested, [record for record in records if record.conditions.mean() > 1000])
+    [usual] = fitted.running.usual
+    assert usual > 1100
+    assert fitted.signals["shake"].threshold == approx(12 * (1 + 0.8 * (usual - 1000) / 1000))
 
 
 @cache
