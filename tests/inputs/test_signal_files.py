@@ -96,3 +96,11 @@ def test_what_read_prints_is_read_back_unchanged(file):
 def test_a_mistake_is_named(file, content, options, said):
     with pytest.raises(monitor.InputError, match=said):
         monitor.read(file(content), **options)
+
+
+@pytest.mark.parametrize(
+    ("signal", "left"), [("heat", [{"vibration": 2.5, "speed": 1480}]), ("", [])]
+)
+def test_a_withdrawal_takes_back_the_signal_that_it_names_or_all(file, signal, left):
+    found = monitor.read(file(f"{LONG}p,1,{signal},,withdraw\n"), signal_column="what")
+    assert [message.values for message in found if message.clock == 1] == left

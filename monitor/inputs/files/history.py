@@ -74,7 +74,7 @@ class History:
             log.warning("%s", note)
         if flags := self.options.as_flags():
             log.info(
-                "To read such files again, pass: %s", flags if flags.isprintable() else repr(flags)
+                "To read such files again, pass: %s", flags
             )
         names = ", ".join(part.name for part in parts)
         return with_warnings(
@@ -88,7 +88,8 @@ class History:
             name,
             partial(_converted, table, self.usage),
             partial(_converted, table, self.usage, bare=True),
-            is_log=table.of_orders or self._only_events(table),
+            is_log=table.columns.of_orders or self._only_events(table),
+            is_split=len(columns.assets) > 1,
             quantity="" if quantity in COLUMNS["value"].split() else quantity,
         )
 
@@ -143,7 +144,7 @@ def _messages(row: Row, usage: bool | None) -> Said:
         raise InputError(
             f"{clock:g} is no date, and {asset!r} is on a calendar clock. "
             'If the numbers are running hours or cycles, set clock = "usage" for its type. '
-            "If not, export dates or Unix times."
+            "If not, export dates or Unix times. For Excel's day numbers, call the column `date`."
         )
     said: Said = []
     if row.value is not None or row.values:
@@ -161,5 +162,8 @@ def _messages(row: Row, usage: bool | None) -> Said:
         own = row.id and f"{row.id}/{event}" if said else row.id
         # What was read at a meter of 0 was read on the new part.
         place = 0 if event == "replacement" and clock == 0 else len(said)
-        said.insert(place, Event(asset=asset, event=event, time=time, clock=clock, id=own))
+        said.insert(
+            place,
+            Event(asset=asset, event=event, time=time, clock=clock, id=own, signal=row.signal),
+        )
     return said

@@ -71,7 +71,12 @@ class ReadOptions:
 
 def flag(name: str, text: str) -> str:
     """As it can be pasted into a shell."""
-    return f"--{name}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+    quoted = shlex.quote(text)
+    if not text.isprintable():
+        # A cell must not steer the terminal, or break the line.
+        escaped = (c if c.isprintable() and c not in "\\'" else f"\\U{ord(c):08x}" for c in text)
+        quoted = f"$'{''.join(escaped)}'"
+    return f"--{name}{'=' if text.startswith('-') else ' '}{quoted}"
 
 
 def each(given: Told | Mapping[str, str]) -> list[str]:

@@ -26,7 +26,7 @@ def records(path: Path, lines: Iterable[str], key: str | None) -> Iterator[tuple
                 raise InputError(f"{path}, line {line}: expected an object with named fields.")
             for record in _unwrapped(path, item, key):
                 place += 1
-                yield line if record is document else place, record
+                yield max(line, place), record
 
 
 def _documents(path: Path, lines: Iterable[str]) -> Iterator[tuple[int, Any]]:
@@ -52,7 +52,13 @@ def _unwrapped(path: Path, record: Record, key: str | None) -> Iterator[Record]:
     lists = dict(_lists(record))
     timed = {name: rows for name, rows in lists.items() if _has_time(rows[0])}
     if not timed and (not lists or _has_time(record)):
-        yield record
+        # As in a message, the signals may stand in an object of their own.
+        values = record.get("values")
+        yield (
+            {n: c for n, c in record.items() if n != "values"} | values
+            if isinstance(values, dict)
+            else record
+        )
         return
     lists = {key: lists[key]} if key in lists else timed or lists
     if len(lists) > 1:

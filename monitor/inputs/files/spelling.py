@@ -34,7 +34,7 @@ class Spelling:
             return []
         if not self._day_numbers:
             return []
-        if self._says_date:
+        if self._excel_dates:
             return [
                 f"Took {first} and the like for Excel's day numbers. "
                 "If they are a meter, call the column `hours`."
@@ -82,7 +82,7 @@ class Spelling:
             return date, None
         if number >= YEAR_2001 and self._unix_times:
             return from_unix(int(text) if text.isdigit() else number), number
-        if self._says_date and self._day_numbers:
+        if self._excel_dates:
             return _EXCEL_EPOCH + timedelta(seconds=round(number * 86_400)), None
         return None, number
 
@@ -116,6 +116,14 @@ class Spelling:
     def _day_numbers(self) -> bool:
         named = self._says_date or "time" in self._title.lower()
         return named and all(int(stamp) in _EXCEL_DAYS for stamp in self._stamps())
+
+    @cached_property
+    def _excel_dates(self) -> bool:
+        """By the header, or by fractions such as .3333333, which are whole minutes of a day."""
+        if not self._day_numbers or self._says_date:
+            return self._day_numbers
+        long = any(re.search(r"[.,]\d{6}", text) for text in self._cells(self.columns.time))
+        return long and all(abs(day * 1440 - round(day * 1440)) < 0.002 for day in self._stamps())
 
     @cached_property
     def _compact_dates(self) -> bool:

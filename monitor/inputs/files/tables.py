@@ -13,7 +13,7 @@ from monitor.errors import InputError
 from monitor.fleet.messages import EventName
 from monitor.inputs.files.grids import Grid
 from monitor.inputs.files.layout.events import is_no
-from monitor.inputs.files.layout.finder import Finder
+from monitor.inputs.files.layout.finder import find_columns
 from monitor.inputs.files.layout.quality import find_marks
 from monitor.inputs.files.layout.sample import Sample
 from monitor.inputs.files.layout.series import Point, series_column
@@ -45,6 +45,8 @@ class Row(Struct, gc=False):
     values: dict[str, float] | None
     events: tuple[EventName, ...]
     id: str | None
+    # In a file with a row for each signal, the one that a withdrawal takes back.
+    signal: str | None = None
 
 
 class Table:
@@ -53,12 +55,11 @@ class Table:
     def __init__(self, path: Path, options: ReadOptions, alone: bool = True) -> None:
         self.path, self.options = path, options
         self.sample = sample = Sample(Grid(path, options.encoding, options.sheet), options, alone)
-        finder = Finder(sample)
-        self.columns = columns = finder.columns()
-        self.of_orders = finder.of_orders
+        self.columns = columns = find_columns(sample)
         self._spelling, self._wording = Spelling(sample, columns), Wording(sample, columns)
         self._marks = find_marks(sample, columns)
         self._notes, self._wanted = ReadingNotes(), set(self.names)
+        self._given = len(columns.assets)
         while (column := series_column(sample, columns, self._points())) is not None:
             self._split_by(column)
 
@@ -93,7 +94,7 @@ class Table:
         unused = [c for c in columns.spare if sample.kinds[c] != "empty" and c not in sample.chosen]
         return (
             f"{self.path.name}: Columns taken: {said}."
-            + " These are work orders, and give no readings." * self.of_orders
+            + " These are work orders, and give no readings." * self.columns.of_orders
             + f" Not used: {sample.shown(unused)}." * bool(unused)
         )
 
@@ -123,7 +124,7 @@ class Table:
             used += len(rows)
             yield from rows
         unread = self._notes.unreadable
-        if (not used and not self.of_orders) or unread > max(3, used / 4):
+        if (not used and not self.columns.of_orders) or unread > max(3, used / 4):
             raise InputError(
                 f"{self.path} has {'too few' if used else 'no'} usable rows. {' '.join(self.notes)} "
                 "Check those lines, or name the columns with --time-column and --value-column."
@@ -158,14 +159,15 @@ class Table:
 
     def _split_by(self, column: int) -> None:
         sample, columns = self.sample, self.columns
-        columns.assets = [*columns.assets, column]
+        columns.assets[self._given :] = sorted([*columns.assets[self._given :], column])
         columns.spare = [c for c in columns.spare if c != column]
         columns.id = None if columns.id == column else columns.id
         handle = sample.handle(column)
         sample.notes.append(
             f"{sample.shown([column])} tells several series apart, so each is an asset of its own. "
-            f"To keep one, pass {flag('where', f'{handle}={sample.cells(column)[0]}')}. "
-            f"To make them the signals of one asset, pass {flag('signal-column', handle)}."
+            f"To keep one, pass {flag('where', f'{handle}={sample.cells(column)[0]}')}."
+            + f" To make them the signals of one asset, pass {flag('signal-column', handle)}."
+            * (len(columns.measured) == 1)
         )
 
     def _rows(self, line: int, cells: list[str], local: times.LocalTimes) -> list[Row]:
@@ -224,6 +226,8 @@ class Table:
             if value is not None or values or happened:
                 utc = time and local.to_utc(series, time)
                 rows.append(Row(line, asset, utc, number, clock, value, values, happened, identity))
+                if columns.signal is not None and "withdraw" in happened:
+                    rows[-1].signal = from_text(cells[columns.signal]) or None
         if time is not None and time.tzinfo is None and spelling.zone is UTC:
             self._notes.zone_assumed = self.options.timezone is None
         if not rows or (cause and not events):
@@ -249,7 +253,7 @@ class Table:
         stamp, column = cells[self.columns.time], self.columns.event
         text = "" if column is None else cells[column]
         event = self.options.events.get(text.casefold(), words.known_event(text))
-        if self.of_orders:
+        if self.columns.of_orders:
             event = self._wording.event(text)
         event = event or next(
             (

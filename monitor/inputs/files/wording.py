@@ -20,6 +20,8 @@ _STATE = re.compile(
     r"outofserv(ice)?|(over|under)(range|flow)|offline|error|stale|invalid.*"
 )
 _TAGS = ("tag", "tagname", "tagid", "tagpath", "varname", "pipoint", "entityid")
+# Such as P-41.VIB.PV.
+_TAG = re.compile(r"\S+[.:\\][A-Za-z]\w*")
 _OF_A_SENSOR = ("fail", "failed", "failure")
 
 
@@ -78,6 +80,10 @@ class Wording:
     @cached_property
     def _of_a_historian(self) -> bool:
         if any(self.sample.names[column] in _TAGS for column in self.columns.assets):
+            return True
+        if not self.columns.assets and any(
+            _TAG.fullmatch(self.sample.title(c)) for c in self.columns.values
+        ):
             return True
         cells = (cells[c] for _, cells in self.sample.body() for c in self.columns.measured)
         return any(cell[:1].isalpha() and _STATE.fullmatch(plain(cell)) for cell in cells)

@@ -24,6 +24,8 @@ class Columns:
     flags: dict[int, EventName] = field(default_factory=dict)
     id: int | None = None
     quality: list[int] = field(default_factory=list)
+    # Whether the rows are work orders.
+    of_orders: bool = False
     # The columns that nothing has taken.
     spare: list[int] = field(default_factory=list)
 

@@ -30,7 +30,7 @@ def is_no(cell: str) -> bool:
     return not cell or words.means_no_event(cell) or cell.lower() in _NO
 
 
-def flag_of(sample: Sample, column: int, told: bool, labels: bool) -> EventName | None:
+def flag_of(sample: Sample, column: int, labels: bool) -> EventName | None:
     """The event that a column of yes and no is named for.
 
     With `labels`, any other word is a yes too, such as the part that failed.
@@ -45,7 +45,7 @@ def flag_of(sample: Sample, column: int, told: bool, labels: bool) -> EventName 
     if all(map(is_yes, marks)) or title.casefold() in mapped:
         return event
     worded = sample.kinds[column] != "number" and not any(map(words.known_event, marks))
-    return event if worded and event != "pm" and (told or labels) else None
+    return event if worded and event != "pm" and labels else None
 
 
 def find_events(sample: Sample, columns: Columns) -> None:

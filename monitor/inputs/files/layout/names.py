@@ -31,14 +31,26 @@ PLACES = _set(
 )
 REPEATS = _set("replicate repeat repetition rep trial attempt shot")
 METERS = frozenset(ROLES["clock"]) - {"age", "usage"} | _set("starts runtime miles")
+# These may speak of the asset or of the reading. Only their cells can tell.
+STATUSES = _set("status state flag flags q qf qc")
+_MACHINE = re.compile(
+    "(asset|machine|equipment|pump|motor|fan|compressor|turbine|gearbox|vessel|tank|vehicle|truck|"
+    "transformer|conveyor|engine)(id|no|nr|number|name|tag|code)?"
+)
+_MEASURED = _set(
+    "vibration vib velocity acceleration rms temp temperature pressure current voltage wear crack "
+    "length depth thickness gap drift leak leakage resistance capacity flow torque noise iso acid base "
+    "particle particles errors sectors"
+)
 _IDS = _set(
-    "id no nr num number nummer code key serial priority prio year index idx seq line order"
+    "id no nr num number nummer code key serial priority prio year index idx seq line order ticket "
+    "job ref reference batch lot"
 )
 _COSTS = _set(
     "cost costs price amount spend charge charges fee budget invoice labor labour kosten istkosten "
     "preis betrag coste costo cout coût eur usd gbp chf"
 )
-_EFFORT = _set("qty quantity downtime duration manhours")
+_EFFORT = _set("qty quantity downtime manhours counter hrs")
 _FILLERS = _set("is was has done flag machine asset event occurred performed yn y n")
 _WORK = _set("changed change renewed fault trip tripped")
 
@@ -77,13 +89,23 @@ def says_cost(name: str) -> bool:
 
 def says_id(name: str) -> bool:
     """A unit in brackets makes it a measurement: ID (mm) is an inner diameter."""
-    if re.search(r"[(\[]", name):
+    last = (words_in(name) or [""])[-1]
+    if re.search(r"[(\[]", name) or (says_measurement(name) and last != "id"):
         return False
-    return "#" in name or (words_in(name) or [""])[-1] in _IDS or plain(name) in ("wonum", "wo")
+    return "#" in name or last in _IDS or plain(name) in ("wonum", "wo")
 
 
 def says_count(name: str) -> bool:
-    return plain(name) in METERS or (words_in(name) or [""])[-1] in METERS | _EFFORT | {
-        "counter",
-        "hrs",
-    }
+    found = words_in(name) or [""]
+    if "per" in found or not _MEASURED.isdisjoint(found):
+        return False
+    return plain(name) in METERS | {"duration"} or found[-1] in METERS | _EFFORT
+
+
+def says_measurement(name: str) -> bool:
+    return not _MEASURED.isdisjoint(words_in(name)) or re.search(r"[(\[].+[)\]]", name) is not None
+
+
+def says_machine(name: str) -> bool:
+    """Of a plain name."""
+    return _MACHINE.fullmatch(name) is not None

@@ -2,12 +2,14 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from monitor.errors import InputError
+from monitor.inputs.files.grids import Cells
 from monitor.inputs.files.layout.columns import Columns
 from monitor.inputs.files.layout.events import is_no, is_yes
-from monitor.inputs.files.layout.names import ROLES
+from monitor.inputs.files.layout.names import ROLES, STATUSES
 from monitor.inputs.files.layout.sample import Sample
 from monitor.inputs.files.options import flag
 from monitor.inputs.values.cells import kind_of
@@ -16,12 +18,11 @@ from monitor.inputs.values.numbers import is_missing
 _VALID = ("valid", "validity", "isvalid", "good", "isgood", "gültig")
 _INVALID = ("invalid", "questionable", "bad", "isbad")
 _NAMES = (*ROLES["quality"], *_VALID, *_INVALID)
-# These may speak of the asset or of the reading. Only their cells can tell.
-_VAGUE = ("status", "state", "flag", "flags", "q", "qf", "qc")
 _OF_ANOTHER = re.compile(r"(.+?)(quality|qual|validity|valid|status|flag|qc|q)")
-_GOOD = re.compile(r"good|ok|valid|uncertain|gut|normal|pass", re.IGNORECASE)
+_GOOD = re.compile(r"good|ok|valid|uncertain|gut|normal|pass|no (fail|fault|err)", re.IGNORECASE)
 _BAD = re.compile(
-    r"bad|invalid|error|err\b|fail|fault|stale|comm|not.?conn|schlecht|ungültig", re.IGNORECASE
+    r"bad|invalid|error|err\b|fail|\bfault|stale|comms?\b|comm.?(fail|err|loss|lost)|not.?conn|schlecht|ungültig",
+    re.IGNORECASE,
 )
 # What a historian stores when it has no reading.
 _DEAD = re.compile(r"-?0*([.,]0*)?|-9{3,}([.,]\d*)?|-?3276[78]|65535")
@@ -59,58 +60,81 @@ def is_quality(sample: Sample, column: int) -> bool:
 
 def find_marks(sample: Sample, columns: Columns) -> list[Mark]:
     """A column that --where names is left to that."""
-    vague = [c for c in columns.spare if sample.names[c] in _VAGUE]
+    if not columns.measured:
+        return []
+    vague = [
+        c
+        for c in columns.spare
+        if sample.names[c] in STATUSES or _goes_with_zeros(sample, columns, c)
+    ]
     marks: list[Mark] = []
     unclear = []
-    for column in [*columns.quality, *vague] if columns.measured else ():
+    for column in [*columns.quality, *vague]:
         of = _speaks_of(sample, column)
         if column in sample.chosen or (of is not None and of not in columns.measured):
             continue
-        live, dead = _tally(sample, column, columns.measured if of is None else [of])
-        codes = set(live + dead)
+        live, dead = _tally(sample.body(), column, columns.measured if of is None else [of])
+        codes = set(live + dead) - {""}
         if len(codes) > _MOST_CODES:
             continue
         sure = column not in vague and not sample.names[column].endswith(("status", "flag"))
         bad = _by_convention(sample.names[column], codes, sure)
-        if (
-            bad is None
-            and set(live).isdisjoint(dead)
-            and len(live) == 1
-            and live.total() > dead.total()
+        stand_ins = _stand_ins(live, dead)
+        # Under a vague name, a word beside a 0 may be a true state, such as "new".
+        if stand_ins and (
+            sure
+            or all(
+                _BAD.search(c) or (len(c) < 3 and sample.names[column] in STATUSES)
+                for c in stand_ins
+            )
         ):
-            bad = _with_no_reading(sample, column, set(dead), sure)
+            bad = stand_ins | (bad or set())
         if bad is not None:
             marks.append(Mark(column, frozenset(bad), of))
         elif sure and live:
             unclear.append((column, of, live + dead))
-        elif bad_words := sorted(filter(_BAD.match, codes)):
-            ruled_out = flag("where", f"{sample.handle(column)}!={','.join(bad_words)}")
+        elif doubted := sorted(stand_ins or filter(_BAD.match, codes)):
+            ruled_out = flag("where", f"{sample.handle(column)}!={','.join(doubted)}")
             sample.notes.append(
-                f"Rows with {bad_words[0]!r} under {sample.shown([column])} were kept. "
-                f"If that is said of the reading, pass {ruled_out}."
+                f"Rows with {doubted[0]!r} under {sample.shown([column])} were kept. "
+                f"If those are no true readings, pass {ruled_out}."
             )
+    marks = [mark for mark in marks if mark.bad]
     for column, of, counts in unclear:
         # A historian may give one verdict in several codes.
-        if not any(mark.of == of and mark.bad for mark in marks):
-            example = flag("where", f"{sample.handle(column)}={counts.most_common(1)[0][0]}")
-            doubt = (
-                f"cannot tell which of {', '.join(map(repr, counts))} under "
-                f"{sample.shown([column])} mean a good reading. List them, like {example}."
-            )
-            # Among a logger's many channels, it may well speak of another.
-            if of is not None or sum(sample.kinds[c] == "number" for c in columns.spare) < _MANY:
-                raise InputError(f"{sample.path}: {doubt}")
-            sample.notes.append(f"All rows were kept, as the reader {doubt}")
-    for mark in marks:
-        if mark.column in vague and mark.bad:
-            columns.spare.remove(mark.column)
-            columns.quality.append(mark.column)
-    return [mark for mark in marks if mark.bad]
+        if not any(mark.of == of for mark in marks):
+            _ask(sample, columns, column, counts, of is not None)
+    columns.quality += [mark.column for mark in marks if mark.column in vague]
+    columns.spare = [column for column in columns.spare if column not in columns.quality]
+    return marks
 
 
-def _with_no_reading(sample: Sample, column: int, codes: set[str], sure: bool) -> set[str] | None:
-    """Under a vague name, a word beside a 0 may be a true state, such as "new"."""
-    return codes if sure or all(_BAD.match(c) or _code(c) is not None for c in codes) else None
+def _ask(
+    sample: Sample, columns: Columns, column: int, counts: Counter[str], its_own: bool
+) -> None:
+    example = flag("where", f"{sample.handle(column)}={counts.most_common(1)[0][0]}")
+    doubt = (
+        f"cannot tell which of {', '.join(map(repr, counts))} under "
+        f"{sample.shown([column])} mean a good reading. List them, like {example}."
+    )
+    # Among a logger's many channels, it may well speak of another.
+    if its_own or sum(sample.kinds[c] == "number" for c in columns.spare) < _MANY:
+        raise InputError(f"{sample.path}: {doubt}")
+    sample.notes.append(f"All rows were kept, as the reader {doubt}")
+
+
+def _goes_with_zeros(sample: Sample, columns: Columns, column: int) -> bool:
+    rows = enumerate(sample.data)
+    return bool(_stand_ins(*_tally(rows, column, columns.measured)))
+
+
+def _stand_ins(live: Counter[str], dead: Counter[str]) -> set[str]:
+    """The codes that come only with a stand-in for a reading, if one other code has all the rest."""
+    found = {
+        c for c in set(dead) - set(live) - {""} if not _GOOD.match(c) and _code(c) not in _OPC_GOOD
+    }
+    found |= {code for code in set(dead) - set(live) if code.lower().startswith("uncertain")}
+    return found if len(live) == 1 and live.total() > dead.total() else set()
 
 
 def _speaks_of(sample: Sample, column: int) -> int | None:
@@ -124,13 +148,17 @@ def _speaks_of(sample: Sample, column: int) -> int | None:
     )
 
 
-def _tally(sample: Sample, column: int, values: list[int]) -> tuple[Counter[str], Counter[str]]:
+def _tally(
+    rows: Iterable[Cells], column: int, values: list[int]
+) -> tuple[Counter[str], Counter[str]]:
     """How often each code stands beside a reading, and how often beside a stand-in for one."""
     live, dead = Counter[str](), Counter[str]()
-    for _, cells in sample.body():
-        filled = [cells[c] for c in values if kind_of(cells[c]) == "number"]
-        if filled and not is_missing(cells[column]):
-            (dead if all(map(_DEAD.fullmatch, filled)) else live)[cells[column]] += 1
+    for _, cells in rows:
+        # The first few say enough of a wide row.
+        filled = [cells[c] for c in values[:4] if kind_of(cells[c]) == "number"]
+        if filled:
+            code = "" if is_missing(cells[column]) else cells[column]
+            (dead if all(map(_DEAD.fullmatch, filled)) else live)[code] += 1
             if len(live) + len(dead) > 2 * _MOST_CODES:
                 break
     return live, dead
@@ -152,7 +180,7 @@ def _by_convention(name: str, codes: set[str], sure: bool) -> set[str] | None:
         return {cell for cell in codes if not is_no(cell)}
     if name in _VALID and (len(codes) > 1 or not numbers):
         return {cell for cell in codes if not (is_yes(cell) or _GOOD.match(cell))}
-    if len(codes) == 1 or not numbers:
+    if len(codes) <= 1 or not numbers:
         good = {cell for cell in codes if _GOOD.match(cell) or is_yes(cell)}
         bad = set(filter(_BAD.match, codes))
         return codes - good if good else bad if len(codes - bad) <= 1 else None

@@ -42,6 +42,8 @@ class Sample:
                 if len(top) == 1 or plain(self.header[0]) in KNOWN
                 else f"{self.path} has no row with a date or a number. Check its separators."
             )
+        if self.header[:1] == ["#"] and all(len(cells) < len(self.header) for cells in rows):
+            self.header = self.header[1:]
         remarks = sum(bool(_REMARK.match(cells[0])) for cells in rows)
         self._has_remarks = remarks < len(rows) and not all(
             c[0][:3].strip("# ").isdigit() for c in rows
@@ -80,6 +82,11 @@ class Sample:
     def cells(self, column: int) -> list[str]:
         """Those of the first rows that are filled."""
         return [row[column] for row in self.data if not is_missing(row[column])]
+
+    def is_code(self, column: int) -> bool:
+        """Whether it holds whole numbers. A row of units may stand above them."""
+        cells = self.cells(column)
+        return sum(bool(re.fullmatch(r"-?\d+(\.0)?", cell)) for cell in cells) > 0.9 * len(cells)
 
     def distinct(self, column: int, most: int) -> dict[str, int]:
         """Over the whole file, each with its first line. It stops once there are more than `most`."""

@@ -1,12 +1,14 @@
 """Finds a column that tells several series of one asset apart.
 
 Several series show in three ways. They are read in the same round, at the same time or nearly.
-The level jumps whenever the column changes. Or they stand one below the other, over the same span.
+The level jumps whenever the column changes. Or, in a long file, they stand one below the other,
+over the same span.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import islice, pairwise
+from operator import itemgetter
 
 from monitor.errors import InputError
 from monitor.inputs.files.layout import names
@@ -22,6 +24,7 @@ _ROUND = 0.1
 # Levels are apart if they differ by this many of their own steps.
 _APART = 3
 _MOST_SERIES = 2000
+_STRETCH = 20_000
 _MOMENTS = frozenset(["before", "after", "pre", "post", "asfound", "asleft", "vorher", "nachher"])
 
 
@@ -81,11 +84,18 @@ class _Evidence:
         self.step = sum(one.steps for one in series) / max(steps, 1)
         self.recurs = rows >= 1.5 * len(series)
         self.resolves = sum(one.ties for one in series) <= 0.1 * rows
+        self.one_round = same_round == switches > 1
+        self.even = all(
+            2 * min(counts) >= max(counts)
+            for counts in ([one.count for one in s.series.values()] for s in split)
+        )
         self.switching = switches / max(rows - len(split), 1)
         pairs = [
             p for s in split for p in pairwise(sorted(s.series.values(), key=lambda x: x.start))
         ]
-        stacked = [(a, b) for a, b in pairs if b.start < a.end] if switches == len(pairs) else []
+        # The first round can be told only now that the gaps between rounds are known.
+        same_round += sum(0 < b.start - a.start <= _slack(a) for a, b in pairs)
+        stacked = [(a, b) for a, b in pairs if b.start < a.end] if self.switching < 0.01 else []
         self.stacked = 2 * len(stacked) >= len(pairs) > 0
         self.together = (same_round >= 0.3 * switches and same_round >= 0.1 * rows > 0) or (
             self.stacked and 2 * sum(_in_step(*pair) for pair in stacked) >= len(stacked)
@@ -98,9 +108,12 @@ class _Evidence:
         self.apart = self.recurs and gap > _APART * self.step
 
 
+def _slack(series: _Series) -> float:
+    return _ROUND * (series.end - series.start) / max(series.count - 1, 1)
+
+
 def _in_step(one: _Series, other: _Series) -> bool:
-    slack = _ROUND * (one.end - one.start) / max(one.count - 1, 1)
-    return min(abs(one.start - other.start), abs(one.end - other.end)) <= slack
+    return min(abs(one.start - other.start), abs(one.end - other.end)) <= _slack(one)
 
 
 def candidates(sample: Sample, columns: Columns) -> list[int]:
@@ -108,9 +121,13 @@ def candidates(sample: Sample, columns: Columns) -> list[int]:
     if sample.options.one_series or not columns.measured:
         return []
     found = []
-    for column in columns.spare + ([] if columns.id is None else [columns.id]):
+    ids = [] if columns.id is None else sample.cells(columns.id)
+    # An id that repeats names no message, and may name a point.
+    for column in columns.spare + (
+        [columns.id] if columns.id is not None and len(set(ids)) < len(ids) else []
+    ):
         cells, name = set(sample.cells(column)), sample.names[column]
-        coded = all(cell.removesuffix(".0").isdecimal() for cell in cells)
+        coded = sample.is_code(column)
         if name in names.REPEATS or not cells or set(map(plain, cells)) <= _MOMENTS:
             continue
         if name in names.POINTS | names.PLACES or sample.kinds[column] == "text" or coded:
@@ -123,18 +140,14 @@ def candidates(sample: Sample, columns: Columns) -> list[int]:
 
 def series_column(sample: Sample, columns: Columns, points: Iterable[Point]) -> int | None:
     """The column to split the assets by, where that is certain. Where it is likely, it asks."""
-    splits: dict[int, dict[str, _Split]] = {c: {} for c in candidates(sample, columns)}
-    for cells, asset, time, value in points if splits else ():
-        for column, assets in list(splits.items()):
-            split = assets.get(asset) or assets.setdefault(asset, _Split(cells[column]))
-            split.add(cells[column], time, value)
-            if len(split.series) > _MOST_SERIES:
-                del splits[column]
-        if not splits:
-            break
+    splits = _splits(candidates(sample, columns), iter(points))
+    # Where no column names the asset, the only column of words may.
+    unnamed = not columns.assets and sum(sample.kinds[c] == "text" for c in splits) == 1
     weighed = {column: _Evidence(assets.values()) for column, assets in splits.items()}
     verdicts = {
-        c: _verdict(sample, c, evidence) for c, evidence in weighed.items() if evidence.splits
+        c: _verdict(sample, c, evidence, unnamed)
+        for c, evidence in weighed.items()
+        if evidence.splits
     }
 
     def rank(column: int) -> tuple[object, ...]:
@@ -156,9 +169,31 @@ def series_column(sample: Sample, columns: Columns, points: Iterable[Point]) -> 
     return None
 
 
-def _verdict(sample: Sample, column: int, seen: _Evidence) -> str | None:
+def _splits(columns: list[int], points: Iterator[Point]) -> dict[int, dict[str, _Split]]:
+    """By column and asset. The rows are put in order of time a stretch at once, to bound the memory."""
+    splits: dict[int, dict[str, _Split]] = {column: {} for column in columns}
+    rows = 0
+    while splits and (
+        stretch := [
+            ({c: p[0][c] for c in splits}, p[1], p[2], p[3]) for p in islice(points, _STRETCH)
+        ]
+    ):
+        rows += len(stretch)
+        stretch.sort(key=itemgetter(2))
+        for column, assets in list(splits.items()):
+            for own, asset, time, value in stretch:
+                split = assets.get(asset) or assets.setdefault(asset, _Split(own[column]))
+                split.add(own[column], time, value)
+            counts = [len(split.series) for split in assets.values()]
+            # A column that is new on every row, such as a sample's number, tells nothing apart.
+            if max(counts) > _MOST_SERIES or sum(counts) > 0.8 * rows > 2 * _STRETCH:
+                del splits[column]
+    return splits
+
+
+def _verdict(sample: Sample, column: int, seen: _Evidence, unnamed: bool) -> str | None:
     name = sample.names[column]
-    worded = not all(cell.removesuffix(".0").isdecimal() for cell in sample.cells(column))
+    worded = not sample.is_code(column)
     if name in names.UNITS and worded:
         return (
             "ask" if len({plain(cell) for cell in sample.distinct(column, 50)} - {""}) > 1 else None
@@ -169,15 +204,19 @@ def _verdict(sample: Sample, column: int, seen: _Evidence) -> str | None:
     if name in names.POINTS | names.PLACES and seen.recurs and shows:
         return "split"
     if not seen.recurs:
-        return None
+        return "ask" if seen.one_round and worded else None
     if seen.together and seen.apart:
         return "split" if worded else "ask"
     if seen.together:
-        return "ask" if seen.resolves else None
+        return "ask" if seen.resolves or seen.even else None
     if seen.apart and seen.steps >= 4:
         # A number that goes with the level may be a condition, or the same thing measured again.
         return "ask" if worded or seen.stacked or seen.switching >= 0.9 else "note"
-    return "note" if name in names.POINTS else None
+    return (
+        "note"
+        if name in names.POINTS or (worded and unnamed and name not in names.LABELS)
+        else None
+    )
 
 
 def _doubt(sample: Sample, columns: Columns, column: int, asset: str, cells: list[str]) -> str:
@@ -186,7 +225,7 @@ def _doubt(sample: Sample, columns: Columns, column: int, asset: str, cells: lis
     shown = ", ".join(map(repr, cells[:4])) + (", …" if len(cells) > 4 else "")
     running = f", or {flag('conditions', handle)} if it says how the asset was run"
     return (
-        f"{asset!r} seems to hold several series, which {sample.shown([column])} tells apart ({shown}). "
+        f"{asset!r} may hold several series, which {sample.shown([column])} tells apart ({shown}). "
         f"Pass {split} to make each an asset, or {flag('where', f'{handle}={cells[0]}')} to keep one"
         f"{running * (sample.kinds[column] == 'number')}."
     )

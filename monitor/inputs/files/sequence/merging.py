@@ -4,6 +4,7 @@ import re
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain, combinations, pairwise
 
 from msgspec.structs import replace
@@ -28,6 +29,8 @@ class Part:
     outline: Callable[[], Iterable[Said]]
     # A log holds events alone.
     is_log: bool = False
+    # Whether its assets are the points of machines, such as pump-7/PIH.
+    is_split: bool = False
     # The name of the column of plain values.
     quantity: str = ""
     assets: set[str] = field(default_factory=set)
@@ -46,7 +49,9 @@ class Merger:
         self._sorted = self._survey()
         self._logged = self._logs([part for part in parts if part.is_log])
         # An event that names a machine happened to all of its points.
-        self._sorted &= not any(self._points(asset) for asset in self._unread - self._read)
+        self._machines = {asset for asset in self._unread - self._read if self._points[asset]}
+        self._machines &= {asset for part in self.parts if part.is_split for asset in part.assets}
+        self._sorted &= not self._machines
 
     def messages(self) -> Iterator[Reading | Event]:
         events = [event for own in self._logged.values() for event in own]
@@ -91,8 +96,14 @@ class Merger:
                 rising = rising and plain and not falls(last, message)
         return rising
 
-    def _points(self, machine: str) -> list[str]:
-        return [asset for asset in self._read if asset.startswith(f"{machine}/")]
+    @cached_property
+    def _points(self) -> dict[str, list[str]]:
+        """By machine, the assets that are its points."""
+        found = defaultdict(list)
+        for asset in sorted(self._read):
+            for slash in re.finditer("/", asset):
+                found[asset[: slash.start()]].append(asset)
+        return found
 
     def _logs(self, logs: list[Part]) -> dict[str, list[Event]]:
         """By asset, in order. Beside readings, only those of the assets that have some."""
@@ -101,7 +112,7 @@ class Merger:
             own, strays = defaultdict[str, list[Event]](list), dict[str, int]()
             for asset, rows in _grouped(log.rows()).items():
                 events = [m for m in oldest_first(rows) if isinstance(m, Event)]
-                owners = [asset] if asset in self._read or not self.parts else self._points(asset)
+                owners = [asset] if asset in self._read or not self.parts else self._points[asset]
                 for owner in owners:
                     own[owner] += [replace(event, asset=owner) for event in events]
                 if not owners:
@@ -142,12 +153,12 @@ class Merger:
         of_machines = []
         for part in self.parts:
             for asset, rows in _grouped(part.rows()).items():
-                if asset not in self._read and self._points(asset):
+                if asset in self._machines:
                     of_machines.append((asset, oldest_first(rows)))
                 else:
                     found[asset].append((part, oldest_first(rows)))
         for machine, events in of_machines:
-            for point in self._points(machine):
+            for point in self._points[machine]:
                 found[point].append((None, [replace(event, asset=point) for event in events]))
         for asset, logged in self._logged.items():
             found[asset].append((None, list(logged)))

@@ -72,7 +72,8 @@ def some(names: Iterable[str], shown: int = 3) -> str:
 def _after_event(seen: _Seen, event: Event) -> None:
     seen.since_failure = 0 if event.event == "failure" else None
     last, earlier = seen.last, seen.before_last
-    if event.event == "replacement" and last and earlier and _at_once(last, event):
+    alike = last and earlier and _signal(last) == _signal(earlier)
+    if event.event == "replacement" and last and earlier and alike and _at_once(last, event):
         seen.handed_over = (_level(earlier), _level(last))
     seen.last = None
 
@@ -87,13 +88,20 @@ def _after_reading(seen: _Seen, reading: Reading) -> Iterator[str]:
         (earlier, last), seen.handed_over = seen.handed_over, None
         if 3 * abs(last - _level(reading)) < abs(last - earlier):
             yield "new"
-    if seen.levels is not None and reading.value is not None:
-        seen.levels.append(reading.value)
+    if seen.levels is not None and seen.last and _signal(seen.last) != _signal(reading):
+        # Signals that come apart take turns by right.
+        seen.levels = None
+    if seen.levels is not None:
+        seen.levels.append(_level(reading))
         seen.ties += seen.last is not None and _at_once(seen.last, reading)
         if len(seen.levels) == _LOOKED_AT:
             yield from ["mixed"] * _is_mixed(seen)
             seen.levels = None
     seen.before_last, seen.last = seen.last, reading
+
+
+def _signal(reading: Reading) -> str | None:
+    return next(iter(reading.values or ()), None)
 
 
 def _level(reading: Reading) -> float:

@@ -53,9 +53,25 @@ def _counting(messages: list[Reading | Event]) -> list[_Row]:
         if kind != "withdraw":
             time = micros(m.time) if m.time else 0
             rows.append(_Row(m, time, seq, m.time is not None, m.clock, kind, m.id))
-        elif named := [index for index, row in enumerate(rows) if _names(m, row.message)]:
-            del rows[named[-1]]
+        elif isinstance(m, Event):
+            _withdraw(m, rows)
     return rows
+
+
+def _withdraw(withdrawal: Event, rows: list[_Row]) -> None:
+    """One reading may stand on several rows, a signal on each."""
+    gone: set[str] = set()
+    for index in reversed([i for i, row in enumerate(rows) if _names(withdrawal, row.message)]):
+        message = rows[index].message
+        signals = set(message.values or ()) if isinstance(message, Reading) else set()
+        if withdrawal.signal not in (None, *signals):
+            continue
+        if gone and (not signals or signals <= gone):
+            return
+        del rows[index]
+        gone |= signals
+        if withdrawal.signal or not signals:
+            return
 
 
 def _names(withdrawal: Message, message: Message) -> bool:
