@@ -8,7 +8,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator
 from gzip import BadGzipFile
-from itertools import islice
+from itertools import islice, repeat
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +43,7 @@ class Grid:
 
     def __iter__(self) -> Iterator[Cells]:
         for line, cells in self._rows():
-            stripped = [cell.strip(_INVISIBLE) for cell in cells]
+            stripped = list(map(str.strip, cells, repeat(_INVISIBLE)))
             if any(stripped):
                 yield line, stripped
 

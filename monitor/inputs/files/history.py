@@ -73,9 +73,7 @@ class History:
         for note in merger.notes:
             log.warning("%s", note)
         if flags := self.options.as_flags():
-            log.info(
-                "To read such files again, pass: %s", flags
-            )
+            log.info("To read such files again, pass: %s", flags)
         names = ", ".join(part.name for part in parts)
         return with_warnings(
             found, lambda warning: log.warning("%s: %s", names, warning), one_series

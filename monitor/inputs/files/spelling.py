@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta, tzinfo
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from monitor.errors import InputError
 from monitor.fleet.messages import LARGEST, YEAR_2001, from_unix
@@ -26,6 +26,8 @@ class Spelling:
         self.sample, self.columns, self.options = sample, columns, sample.options
         self._title = sample.title(columns.time)
         self._units: dict[str, str] = {}
+        # The assets of a fleet share their times.
+        self.time = lru_cache(maxsize=256)(self._time)
         self._says_date = says_date(self._title) or is_finish(sample.names[columns.time])
 
     def notes(self) -> list[str]:
@@ -70,14 +72,15 @@ class Spelling:
             return None
         return found if sum(map(abs, found)) < LARGEST else None
 
-    def time(self, text: str) -> tuple[datetime | None, float | None]:
+    def _time(self, text: str) -> tuple[datetime | None, float | None]:
         """The date, or else the plain number. Unix time is both."""
         if not text.isascii():
             text = narrow(text)
         if len(text) >= 8 and text.isdigit() and self._compact_dates:
             digits = text.ljust(14, "0")
             return times.parse_date(f"{digits[:8]}T{digits[8:]}", self._settle_order), None
-        date = times.parse_date(text, self._settle_order)
+        plain = text.replace(".", "", 1).isdigit()
+        date = None if plain else times.parse_date(text, self._settle_order)
         if date or (number := self.number(text, "time")) is None:
             return date, None
         if number >= YEAR_2001 and self._unix_times:

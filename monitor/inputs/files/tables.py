@@ -132,9 +132,21 @@ class Table:
 
     def _lines(self) -> Iterator[tuple[list[str], list[Row]]]:
         self._notes, local = ReadingNotes(), times.LocalTimes(self._spelling.zone)
+        columns = self.columns
+        others = (columns.time_of_day, columns.clock, columns.signal, columns.id)
+        simple = len(columns.assets) == len(columns.values) == 1 and set(others) == {None}
+        simple = simple and not (columns.named or columns.flags or self._marks)
+        # By their cells, the assets that have passed every check once.
+        assets: dict[str, str] = {}
         for line, cells in self.sample.body(self._notes.skip):
             try:
-                yield cells, self._rows(line, cells, local)
+                if assets and (row := self._usual_row(line, cells, assets, local)):
+                    yield cells, [row]
+                    continue
+                rows = self._rows(line, cells, local)
+                if simple and rows:
+                    assets[cells[columns.assets[0]]] = rows[0].asset
+                yield cells, rows
             except (InputError, OverflowError) as error:
                 raise InputError(f"{self.path}, line {line}: {error}") from None
 
@@ -169,6 +181,39 @@ class Table:
             + f" To make them the signals of one asset, pass {flag('signal-column', handle)}."
             * (len(columns.measured) == 1)
         )
+
+    def _usual_row(
+        self, line: int, cells: list[str], assets: dict[str, str], local: times.LocalTimes
+    ) -> Row | None:
+        """A time and a number for a known asset, quickly. None if the row needs a closer look."""
+        columns = self.columns
+        asset = assets.get(cells[columns.assets[0]])
+        if asset is None or len(cells) > self.sample.width or cells[0][:1] in "#$":
+            return None
+        if columns.event is not None and cells[columns.event]:
+            return None
+        time, number = self._spelling.time(cells[columns.time])
+        if time is None and number is None:
+            return None
+        value = self._spelling.number(cells[columns.values[0]], asset)
+        if value is None or value in FAULT_CODES:
+            return None
+        return Row(
+            line,
+            asset,
+            time and self._in_utc(asset, time, local),
+            number,
+            None,
+            value,
+            None,
+            (),
+            None,
+        )
+
+    def _in_utc(self, series: str, time: datetime, local: times.LocalTimes) -> datetime:
+        if time.tzinfo is None and local.zone is UTC:
+            self._notes.zone_assumed = self.options.timezone is None
+        return local.to_utc(series, time)
 
     def _rows(self, line: int, cells: list[str], local: times.LocalTimes) -> list[Row]:
         columns, spelling = self.columns, self._spelling
@@ -224,12 +269,10 @@ class Table:
                 )
                 value = None
             if value is not None or values or happened:
-                utc = time and local.to_utc(series, time)
+                utc = time and self._in_utc(series, time, local)
                 rows.append(Row(line, asset, utc, number, clock, value, values, happened, identity))
                 if columns.signal is not None and "withdraw" in happened:
                     rows[-1].signal = from_text(cells[columns.signal]) or None
-        if time is not None and time.tzinfo is None and spelling.zone is UTC:
-            self._notes.zone_assumed = self.options.timezone is None
         if not rows or (cause and not events):
             in_part = ", in some columns" * bool(rows)
             self._skip(line, (cause or ("no value" if columns.measured else "no event")) + in_part)
