@@ -144,3 +144,23 @@ def test_the_example_of_the_manual_prints_what_it_says(tmp_path):
         (tmp_path / name).write_text(content)
     line, printed = re.search(r"```console\n\$ monitor (.*?)\n(.*?)```", page, re.DOTALL).groups()
     assert command(*shlex.split(line), cwd=tmp_path).stdout == printed
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("Work Order,Type,Status,Date,Vibration", "W1,Route,Complete"),
+        ("Action,Status,Date,Fe", "inspection,Complete"),
+        ("Status,Date Completed,Fe", "Complete"),
+        ("Sample No,Date,Fe (ppm)", "9007"),
+    ],
+)
+def test_inspections_that_were_ordered_and_completed_are_readings(files, header, cells):
+    paths = files(f"Machine,{header}\nA,{cells},2026-01-05,1.5\nA,{cells},2026-02-05,2.5\n")
+    assert series(monitor.read(paths)) == {"A": [1.5, 2.5]}
+
+
+def test_an_export_with_no_finished_order_adds_nothing(files):
+    header, *rows = MAXIMO.splitlines(keepends=True)
+    readings, orders = files(READINGS, header + "".join(rows[2:4]))
+    assert monitor.read([readings, orders]) == monitor.read(readings)

@@ -36,6 +36,8 @@ def guess_values(claims: Claims, found: Columns) -> list[int]:
         raise InputError(next(iter(sample.lacking.values())))
     if len(rest := [c for c in numbers if not _stands_beside(sample, c)]) == 1:
         numbers = rest
+    elif len(rest := [c for c in rest if not _numbers_rows(sample, c)]) == 1:
+        numbers = rest if names.says_measurement(sample.title(rest[0])) else numbers
     rivals = [
         c
         for c, share in claims.mixed().items()
@@ -74,6 +76,11 @@ def _stands_beside(sample: Sample, column: int) -> bool:
     known = sample.names[column] in names.METERS | names.POINTS | names.PLACES | names.STATUSES
     flagged = names.hints_at_work(sample.title(column)) and set(sample.cells(column)) <= {"0", "1"}
     return (known or flagged) and sample.is_code(column)
+
+
+def _numbers_rows(sample: Sample, column: int) -> bool:
+    numbered = names.says_id(sample.title(column)) or sample.names[column] in names.REPEATS
+    return numbered and sample.is_code(column)
 
 
 def _is_key(sample: Sample, found: Columns, column: int) -> bool:

@@ -102,8 +102,13 @@ def says_count(name: str) -> bool:
     return plain(name) in METERS | {"duration"} or found[-1] in METERS | _EFFORT
 
 
+def says_quantity(name: str) -> bool:
+    return not _MEASURED.isdisjoint(words_in(name))
+
+
 def says_measurement(name: str) -> bool:
-    return not _MEASURED.isdisjoint(words_in(name)) or re.search(r"[(\[].+[)\]]", name) is not None
+    """By its quantity, or by a unit in brackets."""
+    return says_quantity(name) or re.search(r"[(\[].+[)\]]", name) is not None
 
 
 def says_machine(name: str) -> bool:

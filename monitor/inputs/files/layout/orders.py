@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from monitor.errors import InputError
-from monitor.inputs.files.layout.names import ROLES
+from monitor.inputs.files.layout.names import ROLES, says_cost, says_count, says_date, says_quantity
 from monitor.inputs.files.layout.sample import Sample
 from monitor.inputs.files.options import flag
 from monitor.inputs.values.numbers import is_missing
@@ -58,7 +58,9 @@ def orders_in(sample: Sample, event: int | None) -> Orders | None:
     statuses.sort(key=lambda column: not any(map(_state, sample.cells(column))))
     stated = bool(statuses) and any(map(_state, sample.cells(statuses[0])))
     typed = kind is not None and len(sample.cells(kind)) > 0.9 * len(sample.data)
-    measured = any(n in ROLES["value"] and sample.kinds[c] == "number" for c, n in enumerate(names))
+    # Inspections are ordered and completed too. Their numbers are readings, unless all else says orders.
+    undone = stated and any(_state(c) in ("open", "cancelled") for c in sample.cells(statuses[0]))
+    measured = _has_readings(sample, by_name_only=undone or (typed and finish is not None))
     signs = numbered + (finish is not None) + stated
     if typed and not measured:
         worded = event is not None or kind != _first(sample, _TYPE[1:])
@@ -66,6 +68,18 @@ def orders_in(sample: Sample, event: int | None) -> Orders | None:
     else:
         enough = signs >= 2 and finish is not None and (not measured or (typed and signs == 3))
     return Orders(kind, finish, statuses) if enough else None
+
+
+def _has_readings(sample: Sample, by_name_only: bool) -> bool:
+    for column in range(sample.width):
+        title, name = sample.title(column), sample.names[column]
+        if sample.kinds[column] != "number" or says_cost(title) or says_count(title):
+            continue
+        if name in ROLES["value"] or says_quantity(title):
+            return True
+        if not (by_name_only or sample.is_code(column) or says_date(title) or is_finish(name)):
+            return True
+    return False
 
 
 def is_finish(name: str) -> bool:
@@ -93,7 +107,9 @@ def keep_finished(sample: Sample, orders: Orders, time: int) -> None:
         return "an open order" if state == "open" or (undated and state is None) else None
 
     sample.filters.append(unfinished)
-    sample.take_again()
+    # An export may have no finished order yet.
+    if next(sample.body(), None):
+        sample.take_again()
 
 
 def _check_statuses(sample: Sample, status: int) -> None:
