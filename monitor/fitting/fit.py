@@ -63,7 +63,8 @@ class Fit:
 def settled_keys(asset_type: AssetType) -> set[str]:
     """The keys of a type that go into a new fit as `given`. A threshold with a spread was learnt."""
     keys = {"costs", "schedule", "maintenance", "readings", "visit_window", "unit", "valid_range"}
-    return keys | {"hazard"} | ({"threshold"} if asset_type.level_can_fail else set())
+    keys |= {"hazard", "level_unit", "conditions", "running"}
+    return keys | ({"threshold"} if asset_type.level_can_fail else set())
 
 
 def fit_type(
@@ -118,7 +119,7 @@ def fit_type(
             "Fit again when more lives have ended."
         )
     candidates = [_described(candidate, chosen) for candidate in selection.candidates]
-    errors = {key: error for key, error in fitted.errors.items() if np.isfinite(error)}
+    errors = {key: error for key, error in fitted.errors.items() if 0 < error < np.inf}
     table = with_given(table, given, history)
     pm = _pm(fitted, history)
     found = Fit(

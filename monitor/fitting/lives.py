@@ -147,7 +147,7 @@ def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[
     ]
     lives, notes = _within_reason([life for life in lives if not life.pms.all()])
     if fallen:
-        notes.append(f"{fallen} readings were left out: their meter fell with no replacement.")
+        notes.append(f"{fallen} readings were left out: their meter or their date fell back.")
     return lives, notes
 
 

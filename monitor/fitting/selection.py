@@ -100,7 +100,7 @@ class Selection:
         best = best_of(rivals, criterion, self._thin)
         if criterion == "loss" and best.loss > TIE * min(rival.loss for rival in rivals):
             self.history.notes.append(
-                "The chosen model's loss is near the lowest, and it foretells the next reading better."
+                "Another model has a lower loss, but the chosen one foretells the next reading better."
             )
         if best.fitted.form.model == "life-curve":
             if effect is not None:

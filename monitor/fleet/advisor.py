@@ -3,7 +3,6 @@
 from datetime import UTC, datetime
 from functools import cache
 from math import inf, isfinite, nan
-from typing import Any
 
 import numpy as np
 from msgspec import Struct
@@ -51,8 +50,6 @@ class _Figures(Struct, gc=False):
 
 
 class Advisor:
-    process: Any
-
     def __init__(self, name: str, asset_type: AssetType) -> None:
         self.name, self.asset_type, self.terms = name, asset_type, asset_type.terms()
         self.process, self.costs, self.rule = (

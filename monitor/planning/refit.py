@@ -7,7 +7,6 @@ import numpy as np
 from monitor.fitting.fit import fit_type, settled_keys
 from monitor.fitting.machines.fit import fit_machine
 from monitor.fitting.machines.records import Record, names_in
-from monitor.fitting.machines.running import forms_of
 from monitor.fitting.options import FitOptions
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Reading
@@ -26,12 +25,14 @@ def refitted(asset_type: AssetType, records: list[Record]) -> AssetType:
 
 
 def _machine(asset_type: AssetType, records: list[Record], given: dict[str, Any]) -> AssetType:
+    # A threshold with a spread was learnt, and is learnt again.
     given["signals"] = {
-        name: signal.model_dump(include={"valid_range"}, exclude_none=True)
+        name: signal.model_dump(
+            include={"valid_range"} | (set() if signal.threshold_sd else {"threshold"}),
+            exclude_none=True,
+        )
         for name, signal in asset_type.signals.items()
     }
-    for name, threshold in _thresholds(asset_type, records).items():
-        given["signals"][name]["threshold"] = threshold
     messages: list[Reading | Event] = []
     for number, record in enumerate(records):
         asset, life = str(number), record.life
@@ -52,28 +53,10 @@ def _machine(asset_type: AssetType, records: list[Record], given: dict[str, Any]
     return fitted.model_copy(update={"policy": policy})
 
 
-def _thresholds(asset_type: AssetType, records: list[Record]) -> dict[str, float]:
-    """They hold in the type's usual conditions, and a fit takes its own lives' as usual.
-
-    One with a spread was learnt, and is left out.
-    """
-    signals = asset_type.signals
-    levels = np.array([[signal.threshold or 0.0] for signal in signals.values()])
-    known = any((~np.isnan(record.conditions)).all(axis=0).any() for record in records)
-    if asset_type.running is not None and known:
-        usual = np.array(forms_of(records)[0].usual)[:, None]
-        levels = asset_type.corrections().readings(levels, usual)
-    return {
-        name: level
-        for (name, signal), level in zip(signals.items(), levels[:, 0].tolist(), strict=True)
-        if signal.threshold is not None and not signal.threshold_sd
-    }
-
-
 def _same_level(level: float, old: AssetType, new: AssetType) -> float:
-    """A fit may find other ways to fail or other usual conditions, and so another scale."""
+    """A fit may find other ways to fail, and so another scale."""
     alike = old.ways_to_fail().keys() == new.ways_to_fail().keys()
-    if alike and not (old.fusion or new.fusion or old.running):
+    if alike and not (old.fusion or new.fusion):
         return level
-    before, after = ((new_level(kind), kind.sign * kind.failure_level) for kind in (old, new))
+    before, after = ((new_level(one), one.sign * one.failure_level) for one in (old, new))
     return new.sign * float(np.interp(old.sign * level, before, after))

@@ -157,6 +157,8 @@ def _pm_lines(fit: Fit, asset_type: AssetType) -> list[str]:
         for key, text in _EFFECTS.items()
         if effect and key in fit.pm["intervals"]
     ]
+    if effect and effect.max is not None:
+        achieved.append(f"A life gets at most {effect.max}; `maintenance.max` sets that limit.")
     return [" ".join([*achieved, f"PMs on record: {counts}."])]
 
 

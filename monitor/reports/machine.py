@@ -69,6 +69,8 @@ def tables(fit: Fit) -> list[Table]:
         for row in sorted(fit.candidates, key=lambda row: row["loss"] or np.inf)
         if row["model"] == "fusion"
     ]
+    # Of mixes that differ only in how they weigh the signals, the better one is shown.
+    mixes = list({tuple(row[1:4]): row for row in reversed(mixes)}.values())[::-1]
     note = "On lives that were held out. Loss is the error of the forecast, in per cent of a life."
     return found + [
         Table("Mixes", ["", "of", "directions", "by conditions", "cover", "loss"], mixes, note)

@@ -14,6 +14,7 @@ from monitor.wear.rul.life import RemainingLife
 _CELLS, _PAST_THE_END = 400, 1.15
 # Student's t, so that one odd reading cannot rule a guess out.
 _FREEDOM = 6.0
+_HEAD_STARTS, _CLEARLY_WORN = np.linspace(0.0, 0.97, 33), 14.0
 _SCORES = np.concatenate([[-9, -7, -5.5], np.linspace(-4.4, 3.2, 26), [4, 5.5]])
 
 
@@ -99,6 +100,27 @@ class FusedWear:
         fresh[:_AGEING] = belief[:_AGEING]
         return np.where(unread, fresh, belief)
 
+    def head_start(self, belief: Array, levels: Array, unknown_age: Array) -> Array:
+        """An asset of unknown age, whose first readings no young one gives, starts further on."""
+        clock = Clock(*belief[:_CLOCK])
+        first = unknown_age & (clock.taken_at < 0) & ~np.isnan(levels).all(axis=0)
+        if not first.any():
+            return belief
+        family, belief = clock.family[first].astype(np.intp), belief.copy()
+        now = np.minimum(clock.age[first] / self.usual_life[family], _HEAD_STARTS[-1])
+        used = now + _HEAD_STARTS[:, None] * (1 - now)
+        mean, moves = self.expected(used, 0 * used, family)
+        standard = self.fusion.mix.standard(levels[:, first])
+        seen, mean, moves = self._observed(standard, mean, moves)
+        spread = moves[:, :-1].transpose(2, 3, 0, 1).astype(float)
+        covariance = spread @ spread.swapaxes(2, 3) + np.eye(self.directions)
+        off = (seen[:, None] - mean).transpose(1, 2, 0)[..., None]
+        misfit = (off * np.linalg.solve(covariance, off)).sum(axis=(2, 3))
+        misfit += np.linalg.slogdet(covariance)[1]
+        likely = total(weights(-misfit / 2) * (used - now)) * self.usual_life[family]
+        belief[0, first] += likely * (misfit[0] > misfit.min(axis=0) + _CLEARLY_WORN)
+        return belief
+
     def _parts(self, belief: Array) -> tuple[Clock, Array, Array, Array]:
         """The clock, and by guess and asset: the evidence, the means and the covariances."""
         filters = belief[_CLOCK + 2 * self.signals :].reshape(-1, len(self.lives), belief.shape[1])
@@ -124,12 +146,12 @@ class FusedWear:
         moved[0] += span * belief[2]
         return moved
 
-    def update(self, belief: Array, span: Array, levels: Array) -> Array:
-        """After readings `span` later. NaN was not read.
+    def update(self, belief: Array, levels: Array) -> Array:
+        """After readings at the present age. NaN was not read.
 
         Close readings stray alike, so the filters take them in only as the mean of a stride.
         """
-        moved, read = self.advance(belief, span), ~np.isnan(levels)
+        moved, read = belief.copy(), ~np.isnan(levels)
         clock, some = Clock(*moved[:_CLOCK]), read.any(axis=0)
         sums, counts = moved[_CLOCK : _CLOCK + 2 * self.signals].reshape(2, self.signals, -1)
         sums += np.nan_to_num(self.fusion.mix.standard(levels))
@@ -174,10 +196,7 @@ class FusedWear:
             covariance[stray, stray] += 1 - kept * kept
 
         mean, moves = self.expected(age / self.lives[:, family], self.longer[:, family], family)
-        seen, turn = self._observed(standard)
-        if turn is not None:
-            mean = total(turn[:, :, None] * mean[:, None])
-            moves = total(turn[:, :, None, None] * moves[:, None])
+        seen, mean, moves = self._observed(standard, mean, moves)
         error = (trust.noise**2 * (1 / count + trust.evidence_span / (apart + 1e-6))).astype(
             np.float32
         )
@@ -201,15 +220,20 @@ class FusedWear:
         state[-1] = np.clip(state[-1], -2 * self.step[family], 2 * self.step[family])
         means[:], packed[:] = state, covariance[self._upper]
 
-    def _observed(self, standard: Array) -> tuple[Array, Array | None]:
-        """Readings with independent errors of size 1. Where signals are missing, each is a
-        blend of the directions, and the second result says which: by direction, reading and asset."""
+    def _observed(self, standard: Array, mean: Array, moves: Array) -> tuple[Array, Array, Array]:
+        """Readings with independent errors of size 1, and what is expected of them.
+
+        Where signals are missing, each reading is a blend of the directions.
+        """
         mix, present = self.fusion.mix, ~np.isnan(standard)
         patterns = [column.tobytes() for column in np.ascontiguousarray(present.T)]
         known = {pattern: _projection(mix, pattern) for pattern in set(patterns)}
         filters, turns = (np.stack([known[p][side] for p in patterns], axis=-1) for side in (0, 1))
         seen = total(filters * np.nan_to_num(standard)[:, None]).astype(np.float32)
-        return seen, None if present.all() else turns
+        if present.all():
+            return seen, mean, moves
+        blended = total(turns[:, :, None, None] * moves[:, None])
+        return seen, total(turns[:, :, None] * mean[:, None]), blended
 
     def maintain(self, belief: Array) -> Array:
         effect = self.effect

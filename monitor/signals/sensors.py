@@ -13,6 +13,8 @@ from monitor.wear.base import Array
 _MISSED, _GAPS = 3, 2.5
 # A signal that no fit knows must have moved this often before standing still means anything.
 _MOVES = 5
+# Repeats go unused well before they are flagged, or they would pass for wear that has stopped.
+_UNUSED_FROM = 0.25
 _LEVEL_SHARE, _SLOPE_SHARE = 0.25, 0.04
 
 
@@ -49,9 +51,10 @@ class Sensors(NamedTuple):
     def missing(self, age: Array) -> Array:
         return np.asarray((self.missed >= _MISSED) & ~(age - self.seen_at <= _GAPS * self.gap))
 
-    def stuck(self, limits: Limits) -> Array:
+    def stuck(self, limits: Limits, share: float = 1.0) -> Array:
+        """Whether it has repeated itself for this share of what is allowed."""
         moved = limits.known_to_move | (self.moves >= _MOVES)
-        return np.asarray(moved & (self.repeats >= limits.most_repeats))
+        return np.asarray(moved & (self.repeats >= np.maximum(share * limits.most_repeats, 1)))
 
     def after_work(self) -> "Sensors":
         """A PM may move any level."""
@@ -80,9 +83,10 @@ class Sensors(NamedTuple):
             span / (self.gap + 1e-100 + (self.gap == 0) * span), 1.0
         )
         jump = levels - self.last
-        confirmed = jump * (self.held - self.last) > 0
+        # A dead sensor repeats itself, which confirms nothing.
+        confirmed = (jump * (self.held - self.last) > 0) & ~same
         spike = (np.abs(jump) > step) & ~confirmed & ~impossible
-        used = np.where(impossible | spike | now.stuck(limits), np.nan, levels)
+        used = np.where(impossible | spike | now.stuck(limits, _UNUSED_FROM), np.nan, levels)
         taken = ~np.isnan(used)
         ahead = np.where(self.smoothed > 0, self.level + self.slope * span, used)
         off = np.nan_to_num(used - ahead)

@@ -193,7 +193,7 @@ def level_chart(
         spans = np.linspace(0, ahead, 40)
         belief = np.tile(np.frombuffer(state.belief)[:, None], len(spans))
         since = decision.age - state.belief_age
-        forecast = advisor.process.update(
+        forecast = advisor.asset_type.process().update(
             belief, state.belief_age + 0 * spans, since + spans, 0 * spans
         )
         mean, spread = (

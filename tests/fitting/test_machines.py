@@ -3,6 +3,7 @@
 import msgspec
 import numpy as np
 import pytest
+import tomli_w
 from pytest import approx
 
 import monitor
@@ -40,6 +41,14 @@ def test_the_cause_is_a_signal_that_this_engine_moves(fused):
         np.mean([(d.cause in ("c", "copy")) == bool(n % 2) for n, d in enumerate(last.values())])
         > 0.8
     )
+
+
+def test_an_engine_that_is_first_seen_worn_is_not_taken_for_a_new_one(fused):
+    messages, lives = engines(20, 4)
+    late = [m for m in messages if 0.85 < m.clock / lives[m.asset] < 0.92]
+    seen_late = [readings(m.clock - 0.85 * lives[m.asset], m.asset, **m.values) for m in late]
+    last = {d.asset: d for d in monitor.Fleet(fused).process(seen_late)}.values()
+    assert np.median([d.rul.p50 for d in last]) == approx(0.09 * 60, abs=4)
 
 
 def test_a_dead_or_spiking_sensor_does_little_harm_to_a_fusion(fused):
@@ -120,6 +129,26 @@ def test_wear_that_differs_with_the_load_from_asset_to_asset_is_found():
     )
     keys = found.type["signals"]["vibration"]
     assert keys["duty"]["steady"] == approx([2], abs=0.4) and "passing" not in keys["duty"]
+
+
+def test_a_dead_sensor_and_a_standstill_do_not_move_a_fit():
+    options = {"conditions": ["speed"], "model": "wiener", "trend": "linear"}
+    spoilt = pumps(True)
+    for message in spoilt[5:20]:
+        message.values["vibration"] = 0.0
+    spoilt[100].values.update(speed=0.0, vibration=0.1)
+    clean, found = (monitor.fit(m, {"vibration": 35}, **options) for m in (pumps(True), spoilt))
+    assert found.type["running"]["low"][0] > 690 and "stuck sensor: 15" in found.warnings[0]
+    assert found.verdict.life == approx(clean.verdict.life, rel=0.05)
+
+
+def test_a_refit_keeps_the_conditions_that_the_thresholds_hold_in(tmp_path):
+    options, config = {"model": "wiener", "trend": "linear"}, tmp_path / "monitor.toml"
+    first = monitor.fit(pumps(True), {"vibration": 35}, conditions=["speed"], **options).type
+    config.write_text(tomli_w.dumps({"types": {"default": first}}))
+    again = monitor.fit(pumps(True)[:500], config=config, **options).type
+    assert again["running"]["usual"] == first["running"]["usual"]
+    assert again["signals"]["vibration"]["threshold"] == 35
 
 
 def test_each_failure_is_put_down_to_the_signal_that_caused_it():

@@ -149,6 +149,22 @@ def test_a_sensor_that_dies_sticks_or_spikes_is_flagged_and_the_others_carry_on(
     )
 
 
+@pytest.mark.parametrize("frozen", [0.0, 15.0])
+def test_a_sensor_that_dies_or_freezes_does_not_make_a_worn_machine_look_new(frozen):
+    ages = np.arange(1.0, 33).tolist()
+    dead, silent = (
+        machine().process([*steady(ages[:15]), *steady(ages[15:], vibration=value)])[-1]
+        for value in (frozen, None)
+    )
+    assert "signal_stuck" in dead.flags and dead.rul.p50 == approx(silent.rul.p50, rel=0.4)
+
+
+def test_a_reading_far_past_the_threshold_is_pointed_out_in_new_conditions_too():
+    [decision] = machine(**RUNNING).process(steady([12], lambda age: 1700, vibration=90))
+    assert {"new_conditions", "over_threshold"} <= set(decision.flags)
+    assert decision.next_inspection_in == 1 and "past its threshold" in decision.reason
+
+
 def test_a_slow_signal_is_not_missing():
     messages = [
         m

@@ -100,6 +100,12 @@ def test_a_machine_ends_with_the_first_of_its_ways_to_fail():
     assert kstest(ends, lambda t: 1 - one.sf(t) ** 2 * np.exp(-0.002 * t)).pvalue > 0.01
 
 
+def test_a_threshold_does_not_take_the_failures_that_other_signals_foretell():
+    found = monitor.fit(simulate("m", fused(signals={"shake": SHAKE}), 60, 1), {"shake": 12})
+    assert "level" not in found.type["signals"]["shake"].get("hazard", {})
+    assert "fusion" in found.type or len(found.ways) == 2
+
+
 def test_a_machine_that_is_run_harder_fails_sooner_by_its_duty():
     exact = SHAKE | {"model": WIENER | {"rate_sd": 0, "sigma": 0.01}, "duty": {"steady": [1.5]}}
     ends, speeds = lives_run(machine(signals={"shake": exact}, **SPEED), 500)
@@ -227,9 +233,8 @@ def test_a_threshold_means_the_same_wear_after_a_refit_at_another_usual_speed():
     tested = machine(signals={"shake": shake}, inspect_every=20, **SPEED)
     records = lives_for(simulate("m", tested, 16, 1), tested)[0]
     fitted = refitted(tested, [record for record in records if record.conditions.mean() > 1000])
-    [usual] = fitted.running.usual
-    assert usual > 1100
-    assert fitted.signals["shake"].threshold == approx(12 * (1 + 0.8 * (usual - 1000) / 1000))
+    assert fitted.running.usual == tested.running.usual
+    assert fitted.signals["shake"].threshold == 12
 
 
 @cache

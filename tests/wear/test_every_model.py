@@ -124,7 +124,8 @@ def test_a_change_of_units_and_direction_changes_no_action(model, effect, rule):
         **table
         | {"model": scaled, "baseline": 7, "threshold": 7 - 40 * level, "inspect_every": 4 * time}
     )
-    messages = history(model, effect)
+    # The adaptive model needs a table of values for each length of life that it comes to expect.
+    messages = history(model, effect, 2 if (model, rule) == ("adaptive", "look-ahead") else 6)
     turned = [
         reading(m.clock * time, 7 - level * m.value, m.asset)
         if isinstance(m, monitor.Reading)

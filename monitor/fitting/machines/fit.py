@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,17 +16,20 @@ from monitor.fitting.machines.duty import learn_duty, loads_of
 from monitor.fitting.machines.findings import describe, judge_machine
 from monitor.fitting.machines.records import Record, names_in, records_of
 from monitor.fitting.machines.running import learn_corrections
-from monitor.fitting.machines.screening import Screened, screen
+from monitor.fitting.machines.screening import Screened, screen, without_stuck_runs
 from monitor.fitting.options import FitOptions
 from monitor.fleet.asset_type import MOST_SIGNALS
 from monitor.fleet.messages import Event, Reading
 from monitor.fleet.wear_keys import WearKeys
 from monitor.signals.conditions import Corrections, Duty, Running
+from monitor.wear.base import Array
 
 Keys = dict[str, Any]
 
 # A failure belongs to the signal that was furthest toward its threshold, if that was this far.
-_ITS_OWN = 0.45
+# Where another signal may explain it, it must have been further.
+_ITS_OWN, _SURELY_ITS_OWN = 0.45, 0.88
+_CLEARLY = 3.0
 # A fusion learns from whole lives. Where fewer ended so, one signal and a hazard do better.
 _SHARE_FAILED = 0.4
 _FEWEST_UNEXPLAINED = 4
@@ -49,12 +53,17 @@ def fit_machine(
         raise InputError(
             f"A type has from 1 to {MOST_SIGNALS} signals and conditions. Name them with --signals."
         )
+    was = dict(
+        zip(given.pop("conditions", ()), given.pop("running", {}).get("usual", ()), strict=False)
+    )
+    usual = tuple(was[name] for name in conditions) if was.keys() >= set(conditions) else None
     own = _given_by_signal(given, signals)
     records, clock, notes = records_of(
         messages, signals, list(conditions), given.get("unit"), usage
     )
+    records = without_stuck_runs(records, signals, notes)
     fitting = _Fitting(records, signals, own, options, progress)
-    table = fitting.table(list(conditions))
+    table = fitting.table(list(conditions), usual)
     history = replace(fitting.history(), notes=notes + fitting.notes)
     table["inspect_every"] = rounded(history.interval)
     table["fitted_on"] = sorted(record.mark() for record in records)[:8]
@@ -71,7 +80,7 @@ def fit_machine(
 def _given_by_signal(given: Keys, signals: list[str]) -> dict[str, Keys]:
     """Takes the signals' own keys out of `given`."""
     own = {name: dict(given.get("signals", {}).get(name, {})) for name in signals}
-    for key in ("signals", "conditions"):
+    for key in ("signals", "level_unit"):
         given.pop(key, None)
     for key in ("threshold", "baseline", "valid_range"):
         asked = given.pop(key, None)
@@ -103,19 +112,22 @@ class _Fitting:
         self.recorded, self.records, self.names = records, records, names
         self.keys, self.options, self.progress = given, options, progress
         self.running: Running | None = None
+        self.loads: list[tuple[Array, Array]] = []
         self.notes: list[str] = []
         self.ways: dict[str, Fit] = {}
         self.dropped: dict[str, str] = {}
         self.chosen: fused.Chosen | None = None
 
-    def table(self, conditions: list[str]) -> Keys:
+    def table(self, conditions: list[str], usual: tuple[float, ...] | None) -> Keys:
         table: Keys = {}
         if conditions:
-            table = {"conditions": conditions, "running": self._correct()}
+            table = {"conditions": conditions, "running": self._correct(usual)}
         limited = [row for row, name in enumerate(self.names) if "threshold" in self.keys[name]]
         free = [row for row in range(len(self.names)) if row not in limited]
         self._screen_readings(free)
-        causes = self._causes(limited)
+        causes = self._causes(limited, _SURELY_ITS_OWN)
+        if limited and not self._foretold(self._failing([c is None for c in causes]), free):
+            causes = self._causes(limited, _ITS_OWN)
         for row in limited:
             self._fit_way(row, self._failing([cause == row for cause in causes]))
         rest = self._failing([cause is None for cause in causes])
@@ -146,15 +158,22 @@ class _Fitting:
             float(np.median(gaps[gaps > usual / 20])),
         )
 
-    def _correct(self) -> Keys:
+    def _correct(self, usual: tuple[float, ...] | None) -> Keys:
         if not any((~np.isnan(record.conditions)).all(axis=0).any() for record in self.records):
             raise InputError("No reading has all the conditions known. Check --conditions.")
         [(self.running, corrections)] = [
-            learn_corrections(self.records) for _ in self.progress([0], "Learning the conditions")
+            learn_corrections(self.records, usual)
+            for _ in self.progress([0], "Learning the conditions")
         ]
         every = Corrections(self.running, corrections)
         self.records = [
-            replace(r, signals=every.levels(r.signals, r.conditions)) for r in self.records
+            replace(
+                r,
+                signals=np.where(
+                    self.running.is_new(r.conditions), np.nan, every.levels(r.signals, r.conditions)
+                ),
+            )
+            for r in self.records
         ]
         self.loads = [loads_of(record, self.running) for record in self.records]
         for name, correction in zip(self.names, corrections, strict=True):
@@ -181,7 +200,7 @@ class _Fitting:
                     len(life.ages) for life in kept
                 ):
                     self.notes.append(
-                        f"Left out {lost} readings of {name} as slips or faults of a sensor."
+                        f"Readings of {name} left out as slips or faults of a sensor: {lost}."
                     )
             raw = np.concatenate([r.of_signal(row).readings[1] for r in self.recorded])
             runs = np.diff(np.flatnonzero(np.diff(raw, prepend=np.nan, append=np.nan)))
@@ -196,9 +215,9 @@ class _Fitting:
                 )
                 self.keys[name]["most_repeats"] = 2 * int(np.quantile(runs, 0.9995)) + 3
 
-    def _causes(self, limited: list[int]) -> list[int | None]:
+    def _causes(self, limited: list[int], least: float) -> list[int | None]:
         """For each life, the signal with a threshold that its failure belongs to."""
-        shares = np.zeros((len(limited) + 1, len(self.records))) + _ITS_OWN
+        shares = np.zeros((len(limited) + 1, len(self.records))) + least
         for place, row in enumerate(limited, 1):
             lives = [record.of_signal(row) for record in self.records]
             firsts = [life.readings[1][0] for life in lives if not life.pms.all()]
@@ -209,6 +228,12 @@ class _Fitting:
                     (level_at_failure(life)[0] - new) / (threshold - new + 1e-100) if known else 0.0
                 )
         return [[None, *limited][place] for place in shares.argmax(axis=0)]
+
+    def _foretold(self, records: list[Record], free: list[int]) -> bool:
+        """Whether a signal with no threshold tells of these failures."""
+        failures = sum(record.life.failure is not None for record in records)
+        moving = screen(records, self.names, free).kept if failures >= _FEWEST_UNEXPLAINED else []
+        return any(_foretells(records, row) > _CLEARLY for row in moving)
 
     def _failing(self, own: list[bool]) -> list[Record]:
         """The records, with any other failure taken for a replacement."""
@@ -275,11 +300,15 @@ class _Fitting:
         if len(screened.kept) > 1 and failed >= max(fused.FEWEST_FAILED, _SHARE_FAILED * ended):
             return self._fuse(records, screened)
         row = max(screened.kept, key=lambda row: _foretells(records, row))
-        if needed or _foretells(records, row) > 3:
+        if needed or _foretells(records, row) > _CLEARLY:
             self._fit_way(row, records)
         return {}
 
     def _fuse(self, records: list[Record], screened: Screened) -> Keys:
+        # An export begins in the middle of most lives, and those would pass for short ones.
+        whole = [not r.life.age_assumed or r.life.ages[0] > 0 for r in records]
+        if sum(r.life.failure is not None for r in compress(records, whole)) >= fused.FEWEST_FAILED:
+            records, self.loads = list(compress(records, whole)), list(compress(self.loads, whole))
         records, duty = self._on_wear_clock(records, screened.kept[0])
         effect = virtual_age.learn_effect(
             records, screened.mix, screened.kept[0], self.options.effect

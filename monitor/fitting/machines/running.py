@@ -14,16 +14,24 @@ from monitor.signals.conditions import MARGIN, Correction, Running
 from monitor.wear.base import Array
 
 _MOST_REGIMES, _TIGHT = 16, 0.25 * MARGIN
+_RARE = 0.004
 _LAGS, _MOST_PAIRS = (1, 3, 9), 12_000
 _YOUNG, _SMOOTHED, _ROUNDS = 3, 7, 4
 # A term must gain this many times what BIC asks, as near pairs share their readings' errors.
 _PROOF = 2.0
 
 
-def forms_of(records: list[Record]) -> list[Running]:
-    """The ways to describe these conditions that are worth a try."""
+def _forms(records: list[Record], kept: tuple[float, ...] | None) -> list[Running]:
+    """The ways to describe these conditions that are worth a try.
+
+    Thresholds hold in the usual conditions, so those of an earlier fit are `kept`.
+    """
     every = np.hstack([record.conditions[:, record.read] for record in records])
     every = every[:, ~np.isnan(every).any(axis=0)]
+    # A lone row far from all the others, as of a machine that stood still, teaches nothing.
+    least, most = np.quantile(every, [_RARE, 1 - _RARE], axis=1, method="nearest", keepdims=True)
+    room = np.where(most > least, (most - least) / 2, np.inf)
+    every = every[:, ((every >= least - room) & (every <= most + room)).all(axis=0)]
     low, usual, high = (
         tuple(x.tolist()) for x in (every.min(1), np.median(every, 1), every.max(1))
     )
@@ -33,6 +41,10 @@ def forms_of(records: list[Record]) -> list[Running]:
         if not np.isnan(r.conditions).all(axis=1).any()
     )
     regimes = _regimes(every) if varied else []
+    if kept is not None:
+        span = np.ptp(every, axis=1) + 1e-100
+        regimes.sort(key=lambda regime: float(np.max(np.abs(np.subtract(regime, kept)) / span)))
+        usual = kept
     if len(regimes) > 1:
         return [Running(low=low, usual=regimes[0], high=high, regimes=tuple(regimes[1:]))]
     return [Running(low=low, usual=usual, high=high, degree=degree) for degree in (1, 2, 3)]
@@ -183,10 +195,13 @@ class _Signal:
         return min(options, key=lambda option: option.cost)
 
 
-def learn_corrections(records: list[Record]) -> tuple[Running, list[Correction | None]]:
+def learn_corrections(
+    records: list[Record], usual: tuple[float, ...] | None
+) -> tuple[Running, list[Correction | None]]:
     signals = [_Signal(records, row) for row in range(len(records[0].signals))]
     tried = [
-        (running, [signal.best(running) for signal in signals]) for running in forms_of(records)
+        (running, [signal.best(running) for signal in signals])
+        for running in _forms(records, usual)
     ]
     running, fits = min(tried, key=lambda pair: sum(fit.cost for fit in pair[1]))
     return running, [fit.correction for fit in fits]

@@ -1,5 +1,6 @@
 """Which signals can say anything about wear, and the scale on which each scatters evenly."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from monitor.signals.fusion import Mix
 from monitor.wear.base import Array
 
 _MOST_FUSED = 24
+# A signal that repeats a value less often than this can be told to be stuck.
+_RESTLESS = 0.2
 _SAME = 0.9995
 # A signal moves with wear if its change over a life is this many times what its scatter explains.
 _LEAST_MOVE = 1.5
@@ -21,6 +24,26 @@ class Screened(NamedTuple):
     dropped: dict[int, str]
     # Of all the signals, and only as far as it turns them into standard units.
     mix: Mix
+
+
+def without_stuck_runs(records: list[Record], names: list[str], notes: list[str]) -> list[Record]:
+    """A run of one value is a stuck sensor if chance, as the other runs show it, cannot explain it."""
+    table = np.hstack([record.signals for record in records])
+    for name, values in zip(names, table, strict=True):
+        read = np.flatnonzero(~np.isnan(values))
+        runs = np.diff(np.flatnonzero(np.diff(values[read], prepend=np.nan, append=np.nan)))
+        repeating = (np.count_nonzero(runs > 1) + 1) / (len(runs) + 1)
+        if repeating < _RESTLESS:
+            longest = max(1 - np.log(100 * len(runs)) / np.log(repeating), 3)
+            stuck = np.repeat(runs > longest, runs)
+            # Where many lives rest so, as at zero before any wear, it is the signal's way.
+            if 0 < np.count_nonzero(runs > longest) <= max(0.2 * len(records), 2):
+                values[read[stuck]] = np.nan
+                notes.append(
+                    f"Readings of {name} left out as those of a stuck sensor: {stuck.sum()}."
+                )
+    parts = np.split(table, np.cumsum([len(record.life.ages) for record in records])[:-1], axis=1)
+    return [replace(record, signals=part) for record, part in zip(records, parts, strict=True)]
 
 
 def screen(records: list[Record], names: list[str], rows: list[int]) -> Screened:

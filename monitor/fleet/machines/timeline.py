@@ -31,7 +31,7 @@ class MachineTimeline(Timeline):
             list(asset_type.signals.values()),
             asset_type.corrections(),
         )
-        ways = [asset_type.ways_to_fail().get(name) for name in self.signals]
+        ways = list(map(asset_type.ways_to_fail().get, self.signals))
         self.signs = [way.sign if way else 1.0 for way in ways]
         self.limits = [
             way.sign * way.threshold if way and way.threshold is not None else inf for way in ways

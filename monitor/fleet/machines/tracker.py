@@ -218,7 +218,16 @@ class MachineTracker:
         before = self.use(machines)
         use = self._run(before, age, loads)
         levels = self.corrections.levels(values, conditions)
-        levels = np.where(new & self.corrections.applies.reshape(-1, 1), np.nan, levels)
+        unused = new & self.corrections.applies.reshape(-1, 1)
+        for row, tracker in self.trackers:
+            past = (
+                unused[row]
+                & (tracker.sign * levels[row] >= tracker.limit)
+                & (tracker.sign * values[row] >= tracker.limit)
+            )
+            for column in np.flatnonzero(past).tolist():
+                _over_threshold(inspections[column].point, self.names[row], values[row, column])
+        levels = np.where(unused, np.nan, levels)
         sensors, levels, suspect = self.sensors(machines).read(self.limits, age, values, levels)
 
         unread: Array = (
@@ -243,13 +252,22 @@ class MachineTracker:
 
         parts = [list(machine.parts) for machine in machines]
         for way, (row, _) in enumerate(self.trackers):
-            self._follow(way, inspections, parts, use.clocks[way], levels[row], values[row])
+            # A fall that was not believed is not confirmed by the very same value again.
+            held = np.array([own[way].held is not None and own[way].surprised < 0 for own in parts])
+            dead = held & sensors.stuck(self.limits, 0.0)[row] & ~np.isnan(values[row])
+            for column in np.flatnonzero(dead).tolist():
+                _doubt(inspections[column].point, self.names[row], values[row, column])
+            usable = np.where(dead, np.nan, levels[row])
+            self._follow(way, inspections, parts, use.clocks[way], usable, values[row])
         fused = None
         if self.fused:
             fused, span = stack([m.fused for m in machines]), use.clocks[-1] - before.clocks[-1]
-            fused = self.fused.update(
-                self.fused.join_family(fused, loads), span, levels[self.fused_rows]
+            unknown_age = np.array([each.point.state.age_assumed for each in inspections])
+            fused, own = (
+                self.fused.advance(self.fused.join_family(fused, loads), span),
+                levels[self.fused_rows],
             )
+            fused = self.fused.update(self.fused.head_start(fused, own, unknown_age), own)
         return _packed(use, np.array(sensors), parts, fused)
 
     def _follow(
@@ -299,6 +317,13 @@ def _doubt(point: DecisionPoint, name: str, value: float) -> None:
     point.flags += ["suspect"] * ("suspect" not in point.flags)
     point.suspects += (name,)
     point.doubt = point.doubt or f"The reading {value:g} of {name} is implausible, and is not used."
+
+
+def _over_threshold(point: DecisionPoint, name: str, value: float) -> None:
+    point.flags += ["over_threshold"] * ("over_threshold" not in point.flags)
+    point.doubt = (
+        f"The reading {value:g} of {name} is past its threshold, in conditions that are new."
+    )
 
 
 def _packed(
