@@ -10,8 +10,8 @@ import numpy as np
 
 from benchmarks.timing import in_turns, report, seconds
 from monitor.fitting.fit import fit_type
-from monitor.fitting.lives import Life
 from monitor.fitting.options import FitOptions
+from monitor.fitting.past.lives import Life
 from monitor.wear import elementwise
 from tests.policy.test_cost_rate import GYRO
 from tests.support import fleet, reading

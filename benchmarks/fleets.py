@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import monitor
-from monitor.fitting.lives import lives_of
+from monitor.fitting.past.lives import lives_of
 from monitor.planning.backtest import Backtest
 from tests.histories import messages_of
 from tests.support import kind

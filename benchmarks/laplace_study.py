@@ -9,8 +9,8 @@ import numpy as np
 from monitor.fitting.estimate import Form
 from monitor.fitting.estimators.filtered import FilteredFit
 from monitor.fitting.estimators.laplace import fit_laplace
-from monitor.fitting.history import History
-from monitor.fitting.lives import Life
+from monitor.fitting.past.history import History
+from monitor.fitting.past.lives import Life
 
 
 def estimates(job):

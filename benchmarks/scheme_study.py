@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.fitting.estimate import Form
 from monitor.fitting.estimators.filtered import FilteredFit
-from monitor.fitting.history import History
+from monitor.fitting.past.history import History
 from tests.histories import leroy_life
 
 SCHEMES = ("both", "before", "after", "neither")

@@ -127,8 +127,9 @@ def fit(
     >>> round(found.type["model"]["rate"], 1)
     1.0
     """
-    from monitor.fitting.fit import cut_into_lives, fit_type
+    from monitor.fitting.fit import fit_type
     from monitor.fitting.options import FitOptions
+    from monitor.fitting.past.lives import cut_into_lives
     from monitor.inputs.files.options import listed
 
     asked_for = FitOptions(model, trend, effect, noise, pooled, criterion)  # type: ignore[arg-type]

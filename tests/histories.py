@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.fitting.lives import Life
+from monitor.fitting.past.lives import Life
 from tests.support import event, reading
 
 

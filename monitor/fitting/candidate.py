@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.fitting import scoring
 from monitor.fitting.estimate import Fitted, Form
-from monitor.fitting.history import History
 from monitor.fitting.options import Criterion
-from monitor.fitting.scoring import Cases, Forecasts
+from monitor.fitting.past.history import History
+from monitor.fitting.trials import scoring
+from monitor.fitting.trials.scoring import Cases, Forecasts
 from monitor.wear.base import Array
 from monitor.wear.calibration import Calibration
 

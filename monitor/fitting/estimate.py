@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from monitor.fitting.history import History
+from monitor.fitting.past.history import History
 from monitor.wear.calibration import Calibration
 from monitor.wear.harm import HarmfulProcess
 from monitor.wear.maintenance import Maintenance

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from monitor.fitting.history import History
-from monitor.fitting.runs import Steps
+from monitor.fitting.past.history import History
+from monitor.fitting.trials.runs import Steps
 from monitor.wear.base import TINY, Array
 from monitor.wear.hazard import Hazard, HazardSettings
 from monitor.wear.process import Process

@@ -6,18 +6,17 @@ from typing import Any
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.fitting.calibration import UNSEEN
 from monitor.fitting.candidate import Candidate
 from monitor.fitting.estimate import HARMFUL, Fitted, Form
 from monitor.fitting.failures import learn_hazard
-from monitor.fitting.faults import without_faults
-from monitor.fitting.history import History, study
-from monitor.fitting.lives import Life
-from monitor.fitting.lives import cut_into_lives as cut_into_lives
 from monitor.fitting.options import FitOptions
-from monitor.fitting.runs import Steps
-from monitor.fitting.schemes import schemes
+from monitor.fitting.past.faults import without_faults
+from monitor.fitting.past.history import History, study
+from monitor.fitting.past.lives import Life
+from monitor.fitting.past.schemes import schemes
 from monitor.fitting.selection import Progress, Selection
+from monitor.fitting.trials.calibration import UNSEEN
+from monitor.fitting.trials.runs import Steps
 from monitor.fitting.verdict import Verdict, judge
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import LARGEST

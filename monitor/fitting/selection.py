@@ -7,17 +7,17 @@ from typing import TypeVar
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.fitting import calibration, scoring
 from monitor.fitting.candidate import TIE, Candidate, best_of, is_needless
 from monitor.fitting.estimate import HARMFUL, Fitted, Form
 from monitor.fitting.estimators import life_curve
 from monitor.fitting.estimators.exact import estimate
 from monitor.fitting.estimators.filtered import FilteredFit
-from monitor.fitting.history import History
 from monitor.fitting.options import TRENDS, FitOptions
-from monitor.fitting.runs import Steps
-from monitor.fitting.schemes import why_unknown
-from monitor.fitting.scoring import Cases, Forecasts
+from monitor.fitting.past.history import History
+from monitor.fitting.past.schemes import why_unknown
+from monitor.fitting.trials import calibration, scoring
+from monitor.fitting.trials.runs import Steps
+from monitor.fitting.trials.scoring import Cases, Forecasts
 
 Item = TypeVar("Item")
 # Wraps a list of jobs, to show how far they have got.

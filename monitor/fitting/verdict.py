@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from monitor.fitting.candidate import Candidate
-from monitor.fitting.history import History
+from monitor.fitting.past.history import History
 from monitor.fleet.asset_type import AssetType
 
 Grade = Literal["good", "with care", "too weak"]

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.fitting.faults import without_faults
+from monitor.fitting.past.faults import without_faults
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.wear_keys import WearKeys

@@ -12,8 +12,8 @@ from itertools import product
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.fitting.increments import Increments, fit_pooled, log_likelihood
-from monitor.fitting.scoring import PAC_LEVEL, PAC_TOLERANCE
+from monitor.fitting.past.increments import Increments, fit_pooled, log_likelihood
+from monitor.fitting.trials.scoring import PAC_LEVEL, PAC_TOLERANCE
 from monitor.fleet.asset_type import AssetType
 from monitor.planning.closed_loop import plan_interval
 from monitor.planning.population import Population, new_level, typical_life

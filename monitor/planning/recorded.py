@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.fitting.lives import Life, lives_of
 from monitor.fitting.machines.records import Record
+from monitor.fitting.past.lives import Life, lives_of
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Reading
 from monitor.planning.closed_loop import Bill

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from monitor.fitting.calibration import UNSEEN
 from monitor.fitting.candidate import Candidate
 from monitor.fitting.fit import Fit
-from monitor.fitting.history import History
-from monitor.fitting.scoring import CHANCES, PUBLISHED
+from monitor.fitting.past.history import History
+from monitor.fitting.trials.calibration import UNSEEN
+from monitor.fitting.trials.scoring import CHANCES, PUBLISHED
 from monitor.fitting.verdict import Verdict
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.reasons import figure, units

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from monitor.fleet.decision import Decision
-from monitor.inputs.files.tables import as_text
+from monitor.inputs.values.cells import as_text
 from monitor.inputs.values.times import iso
 from monitor.store.reader import Reader
 

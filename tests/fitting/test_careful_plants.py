@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from pytest import approx
 
 import monitor
-from monitor.fitting.lives import Life
+from monitor.fitting.past.lives import Life
 from monitor.planning.simulation import simulate
 from tests.histories import messages_of
 from tests.plants import PLANTS, history, obeying, operate

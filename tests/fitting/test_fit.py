@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import monitor
-from monitor.fitting.lives import Life
+from monitor.fitting.past.lives import Life
 from monitor.planning.backtest import Backtest
 from monitor.planning.simulation import simulate
 from tests.histories import knee_lives, messages_of

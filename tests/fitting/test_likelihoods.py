@@ -7,9 +7,9 @@ from scipy import stats
 
 import monitor
 from monitor.fitting.estimators.laplace import Laplace
-from monitor.fitting.history import History
-from monitor.fitting.lives import Life
-from monitor.fitting.runs import Steps
+from monitor.fitting.past.history import History
+from monitor.fitting.past.lives import Life
+from monitor.fitting.trials.runs import Steps
 from monitor.wear.maintenance import Ard1, RateEffect
 from monitor.wear.models.wiener import Wiener
 from monitor.wear.process import End, Process

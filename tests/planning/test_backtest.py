@@ -8,7 +8,7 @@ from pytest import approx
 from scipy.stats import norm
 
 import monitor
-from monitor.fitting.lives import Life, lives_of
+from monitor.fitting.past.lives import Life, lives_of
 from monitor.planning import baselines
 from monitor.planning.backtest import ALARM, HINDSIGHT, RECORDED, Backtest
 from monitor.planning.findings import Findings

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from pytest import approx
 
-from monitor.fitting.lives import lives_of
+from monitor.fitting.past.lives import lives_of
 from tests.plants import PLANTS, Habit, history, operate
 
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.fitting import increments
 from monitor.fitting.estimate import HARMFUL, Fitted, Form
 from monitor.fitting.estimators.filtered import FilteredFit
 from monitor.fitting.estimators.harmful import Visits, fit_harmful
 from monitor.fitting.estimators.laplace import fit_laplace
 from monitor.fitting.estimators.search import covariance
 from monitor.fitting.estimators.trended import TrendSpace
-from monitor.fitting.history import History
+from monitor.fitting.past import increments
+from monitor.fitting.past.history import History
 from monitor.wear.base import Array
 from monitor.wear.models import MODELS
 from monitor.wear.models.trend_model import TrendModel

@@ -14,9 +14,9 @@ from monitor.fitting.estimators.level_driven import LevelSpace
 from monitor.fitting.estimators.search import Peak, climb, freed, without_some
 from monitor.fitting.estimators.space import Space
 from monitor.fitting.estimators.trended import TrendSpace
-from monitor.fitting.history import History
-from monitor.fitting.runs import Steps
-from monitor.fitting.schemes import schemes
+from monitor.fitting.past.history import History
+from monitor.fitting.past.schemes import schemes
+from monitor.fitting.trials.runs import Steps
 from monitor.wear.base import Array
 from monitor.wear.harm import HarmfulProcess
 from monitor.wear.process import Process

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from monitor.fitting.estimate import HARMFUL, Fitted, Form
 from monitor.fitting.estimators.search import covariance
 from monitor.fitting.estimators.trended import TrendSpace
-from monitor.fitting.history import History
+from monitor.fitting.past.history import History
 from monitor.wear.base import Array
 from monitor.wear.maintenance import ArdInf
 from monitor.wear.models.monotone import Monotone

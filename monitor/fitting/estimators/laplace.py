@@ -8,8 +8,8 @@ import numpy as np
 from monitor.fitting.estimate import Fitted
 from monitor.fitting.estimators.search import climb_total, covariance
 from monitor.fitting.estimators.trended import TrendSpace
-from monitor.fitting.history import History
-from monitor.fitting.lives import Life
+from monitor.fitting.past.history import History
+from monitor.fitting.past.lives import Life
 from monitor.wear.base import Array
 from monitor.wear.maintenance import RateEffect
 from monitor.wear.models.wiener import Wiener

@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.fitting.estimate import Form
 from monitor.fitting.estimators.space import Keys, Parameter, Space, positive, spread
-from monitor.fitting.history import History
+from monitor.fitting.past.history import History
 from monitor.wear.base import Array
 from monitor.wear.model import Model
 from monitor.wear.models.level_driven import LevelDriven

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from monitor.fitting.estimate import Fitted, Form
-from monitor.fitting.history import History
-from monitor.fitting.lives import Life
-from monitor.fitting.runs import Steps
-from monitor.fitting.scoring import Cases, Forecasts, losses
+from monitor.fitting.past.history import History
+from monitor.fitting.past.lives import Life
+from monitor.fitting.trials.runs import Steps
+from monitor.fitting.trials.scoring import Cases, Forecasts, losses
 from monitor.wear.base import Array
 from monitor.wear.maintenance import Maintenance, RateEffect
 from monitor.wear.models.life_curve import Curves, LifeCurve

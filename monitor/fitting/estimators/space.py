@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.fitting.estimate import HARMFUL, Fitted, Form
-from monitor.fitting.history import History
+from monitor.fitting.past.history import History
 from monitor.wear.base import Array
 from monitor.wear.maintenance import EFFECTS, Maintenance
 from monitor.wear.model import Model

@@ -4,8 +4,8 @@ import numpy as np
 
 from monitor.fitting.estimate import Form
 from monitor.fitting.estimators.space import Keys, Space, positive, spread
-from monitor.fitting.history import History
-from monitor.fitting.increments import Increments, bend_range, fit_wiener, parameters
+from monitor.fitting.past.history import History
+from monitor.fitting.past.increments import Increments, bend_range, fit_wiener, parameters
 from monitor.wear.base import Array
 from monitor.wear.model import Model
 from monitor.wear.models import MODELS

@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.fitting.faults import without_faults
 from monitor.fitting.fit import Fit, fit_type, rounded, with_given
-from monitor.fitting.history import History, level_at_failure
 from monitor.fitting.machines import fused, virtual_age
 from monitor.fitting.machines.duty import learn_duty, loads_of
 from monitor.fitting.machines.findings import describe, judge_machine
@@ -18,6 +16,8 @@ from monitor.fitting.machines.records import Record, names_in, records_of
 from monitor.fitting.machines.running import learn_corrections
 from monitor.fitting.machines.screening import Screened, screen, without_stuck_runs
 from monitor.fitting.options import FitOptions
+from monitor.fitting.past.faults import without_faults
+from monitor.fitting.past.history import History, level_at_failure
 from monitor.fleet.asset_type import MOST_SIGNALS
 from monitor.fleet.messages import Event, Reading
 from monitor.fleet.wear_keys import WearKeys

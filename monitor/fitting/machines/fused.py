@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from monitor.fitting import calibration, scoring
 from monitor.fitting.machines.curves import Path, Recipe, family_loads, learn, scatter, stride_of
 from monitor.fitting.machines.screening import Screened
-from monitor.fitting.scoring import CHANCES, MOMENTS, Cases, Forecasts
+from monitor.fitting.trials import calibration, scoring
+from monitor.fitting.trials.scoring import CHANCES, MOMENTS, Cases, Forecasts
 from monitor.signals.fused_wear import FusedWear
 from monitor.signals.fusion import Fusion, Trust
 from monitor.wear.base import Array

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.fitting.lives import Life, cut_into_lives
+from monitor.fitting.past.lives import Life, cut_into_lives
 from monitor.fleet.messages import Event, Reading
 from monitor.wear.base import Array
 

@@ -22,9 +22,7 @@ from monitor.inputs.files.reading_notes import FAULT_CODES, ReadingNotes
 from monitor.inputs.files.spelling import Spelling
 from monitor.inputs.files.wording import Wording
 from monitor.inputs.values import numbers, times, words
-from monitor.inputs.values.cells import as_text, from_text, limit_of, narrow
-
-__all__ = ["Row", "Table", "as_text"]
+from monitor.inputs.values.cells import from_text, limit_of, narrow
 
 # A logger's own marks, such as WinCC's $RT_OFF$.
 _MARK = re.compile(r"\$\w+\$")

@@ -6,8 +6,8 @@ import numpy as np
 from msgspec import structs
 
 from monitor.errors import InputError
-from monitor.fitting.faults import without_faults
 from monitor.fitting.machines.records import Record, records_of
+from monitor.fitting.past.faults import without_faults
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Reading
 

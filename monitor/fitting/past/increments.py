@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
-from monitor.fitting.lives import Life
+from monitor.fitting.past.lives import Life
 from monitor.wear.base import TINY, Array
 from monitor.wear.models.monotone import Monotone
 from monitor.wear.models.proportional import ProportionalWiener

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.fitting.history import History
-from monitor.fitting.lives import Life
-from monitor.fitting.runs import Steps
+from monitor.fitting.past.history import History
+from monitor.fitting.past.lives import Life
+from monitor.fitting.trials.runs import Steps
 from monitor.wear.base import Array
 from monitor.wear.calibration import Calibration
 from monitor.wear.process import Process

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.fitting.increments import Increments, fit_wiener
-from monitor.fitting.lives import FEWEST_WHOLE, Life
+from monitor.fitting.past.increments import Increments, fit_wiener
+from monitor.fitting.past.lives import FEWEST_WHOLE, Life
 from monitor.wear.base import Array
 from monitor.wear.process import End
 

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from monitor.fitting.history import History
+from monitor.fitting.past.history import History
 
 _NAMES = {
     (True, True): "both",

@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.fitting.lives import Life
+from monitor.fitting.past.lives import Life
 from monitor.wear.base import Array
 
 # A wild value is this many times the history's own levels away from them.

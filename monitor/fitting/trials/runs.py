@@ -6,7 +6,7 @@ from heapq import heapreplace
 
 import numpy as np
 
-from monitor.fitting.history import History
+from monitor.fitting.past.history import History
 from monitor.wear.base import Array
 from monitor.wear.process import Process
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import bdtrc, ndtr
 
-from monitor.fitting.history import History
-from monitor.fitting.runs import Steps
-from monitor.fitting.scoring import PUBLISHED, Cases, Forecasts
+from monitor.fitting.past.history import History
+from monitor.fitting.trials.runs import Steps
+from monitor.fitting.trials.scoring import PUBLISHED, Cases, Forecasts
 from monitor.wear.base import Array
 from monitor.wear.calibration import Calibration
 from monitor.wear.process import Process

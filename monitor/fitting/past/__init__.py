@@ -1,0 +1,1 @@
+"""A plant's history as lives, and what it says before any model is fitted."""
