@@ -47,7 +47,8 @@ def judge(
     process, zero = asset_type.process(), np.zeros(1)
     new = process.remaining_life(process.start(zero + history.baseline, zero), zero)
     low, median, high = new.quantiles(np.array([0.05, 0.5, 0.95]))[0].tolist()
-    events = sum(life.failure is not None for life in history.lives)
+    failed = np.array([life.failure is not None for life in history.lives])
+    events = int(failed.sum())
     unseen = max(process.limit - history.seen, 0.0) / (process.limit - history.baseline)
     tested, scores = int(chosen.cases.scored.sum()), chosen.scores()
     cover = scores["cover"]
@@ -70,7 +71,8 @@ def judge(
         (low, median, high),
         len(history.lives),
         events,
-        sum(x.failure is None and history.crossing(x) is not None for x in history.lives),
+        int(np.count_nonzero(~failed & (history.tops >= history.limit)))
+        * asset_type.level_can_fail,
         history.sign * history.seen,
         unseen,
         cover,

@@ -37,6 +37,7 @@ def cost_curves(costs: Costs, life: RemainingLife, age: Numbers, spent: Numbers)
 
 def by_cost_rate(costs: Costs, now: Situation, interval: Array, max_risk: float | None) -> Advice:
     renewal, breakdown = costs.renewal, costs.breakdown
+    some_have_no_pm = len(now.maintainable) < now.count
 
     def best(
         age: Numbers, spent: Numbers, ahead: Numbers, life: RemainingLife
@@ -53,21 +54,17 @@ def by_cost_rate(costs: Costs, now: Situation, interval: Array, max_risk: float 
         when, rate = life.lowest(cost_curves(costs, life, age, spent), end)
         last, rate = at_end <= rate * (1 + 1e-9), minimum(rate, at_end)
         length = age + where(last, end, when)
-        risk, uptime = life.within(notice)
-        saving = spent + renewal + breakdown * risk - rate * (age + uptime)
+        saving = length
+        if some_have_no_pm:
+            risk, uptime = life.within(notice)
+            saving = spent + renewal + breakdown * risk - rate * (age + uptime)
         return where(last, where(bound, end, np.inf), when), rate, bound & last, length, saving
 
     branches = by_asset(best, now.age, now.spent, interval[now.owner], now.life_as_costed)
     without, with_pm = branches[:, : now.count], now.with_pm(branches)
     maintain = with_pm[1] < without[1]
-    when, _, ground, length, saving = np.where(maintain, with_pm, without)
-    gained = np.abs(with_pm[1] - without[1]) * length
-    return Advice(
-        maintain,
-        when,
-        interval,
-        with_pm[1],
-        without[1],
-        ground,
-        np.where(gained >= 0, gained, saving),
-    )
+    chosen = np.where(maintain, with_pm, without)
+    saving = abs(with_pm[1] - without[1]) * chosen[3]
+    if some_have_no_pm:
+        saving = np.where(saving >= 0, saving, chosen[4])
+    return Advice(maintain, chosen[0], interval, with_pm[1], without[1], chosen[2], saving)

@@ -119,9 +119,12 @@ def _worth(terms: Terms, now: Situation, interval: Array) -> tuple[Array, Array,
     scales = (_rung(span, 4) if terms.baseline is None else span, step, typical)
     multiples = _multiples(terms)
     rate, worth = np.empty(len(owner)), np.empty((len(owner), len(multiples)))
-    keys = list(zip(*(scale.tolist() for scale in scales), strict=True))
-    for key in dict.fromkeys(keys):
-        rows = np.array([other == key for other in keys])
+    keys, left = np.array(scales), np.ones(len(owner), bool)
+    while left.any():
+        first = left.argmax()
+        rows, key = (keys == keys[:, first, None]).all(axis=0), keys[:, first].tolist()
+        rows[first] = True
+        left &= ~rows
         table, stretch = _table(terms, *key), key[0] / span[rows]
         rate[rows] = table.rate
         worth[rows] = table.look_up(

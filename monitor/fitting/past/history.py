@@ -64,6 +64,12 @@ class History:
         return sum(int(np.count_nonzero(life.pms)) for life in self.lives)
 
     @cached_property
+    def tops(self) -> Array:
+        """Each life's highest reading."""
+        firsts = np.cumsum([0, *(len(life.ages) for life in self.lives[:-1])])
+        return np.fmax.reduceat(np.concatenate([life.values for life in self.lives]), firsts)
+
+    @cached_property
     def increments(self) -> Increments:
         return Increments.of(self.lives, None if self.baseline_sd else self.baseline)
 
@@ -135,9 +141,10 @@ def study(
             f"New units start at or past the threshold of {threshold:g}. Check --threshold."
         )
     history = History(lives, sign, limit, new, interval, limit_sd, new_sd, [], is_threshold)
-    tops = [limit if history.end_of(life) else life.readings[1].max() for life in lives]
+    worn_out = [life.failure is not None and history.end_of(life) is not None for life in lives]
+    tops = np.sort(np.where(worn_out, limit, history.tops))
     several = int(np.clip(round(0.05 * len(lives)), min(2, len(lives)), 5))
-    return replace(history, furthest=max(float(sorted(tops)[-several]), new + 0.05 * history.span))
+    return replace(history, furthest=max(float(tops[-several]), new + 0.05 * history.span))
 
 
 def _without_copies(life: Life) -> Life:
