@@ -92,10 +92,7 @@ def is_needless(form: Form, tried: list[Candidate]) -> bool:
         gain = min((c.fitted.aic for c in straight), default=np.inf) - min(
             c.fitted.aic for c in tried
         )
-        # An onset shows in the plain level-driven fit as a pace that drifts.
-        best = min(tried, key=lambda candidate: candidate.fitted.aic).fitted
-        steady = not best.form.has_trend and "pace_drift" not in best.point
-        return steady or bool(gain < 2 * _SMALL_GAIN * tried[0].readings)
+        return bool(gain < 2 * _SMALL_GAIN * tried[0].readings)
     aic = {c.fitted.form.trend: c.fitted.aic for c in tried if c.fitted.form.model == "wiener"}
     no_bend = aic.keys() >= {"linear", "power"} and aic["linear"] < aic["power"] + 4
     return no_bend and form.trend != "linear"

@@ -22,12 +22,15 @@ from tests.support import (
 )
 
 
-def test_wear_with_a_knee_gets_a_life_curve_whose_intervals_hold():
+@pytest.mark.parametrize(
+    ("asked", "chosen"), [(None, "level-driven"), ("life-curve", "life-curve")]
+)
+def test_wear_with_a_knee_at_one_level_gets_a_model_whose_intervals_hold(asked, chosen):
     random = np.random.default_rng(0)
     past = knee_lives(random, 30)
     past[:6] = [life.only(slice(12)) for life in past[:6]]
-    found = monitor.fit(messages_of(past), 40)
-    assert found.type["model"]["kind"] == "life-curve"
+    found = monitor.fit(messages_of(past), 40, model=asked)
+    assert found.type["model"]["kind"] == chosen
     fresh = knee_lives(random, 300)
     halves = [life.only(slice(len(life.ages) * 3 // 5)) for life in fresh]
     last = {d.asset: d for d in monitor.Fleet(found).process(messages_of(halves))}.values()
