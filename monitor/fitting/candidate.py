@@ -16,7 +16,7 @@ from monitor.wear.calibration import Calibration
 TIE = 1.03
 # A gain in log-likelihood of this much a reading comes from skewed steps alone.
 _SMALL_GAIN = 0.015
-_LOSS_WEIGHTS = np.array([0.1, 1.5])
+_LOSS_WEIGHTS = np.array([0.1, 0.6])
 
 
 @dataclass(eq=False)
