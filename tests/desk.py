@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from monitor.config.file import validated
-from monitor.config.settings import Storage
+from monitor.config.sections.store import Storage
 from monitor.daemon.pipeline import Pipeline
 from monitor.fleet.asset import AssetState
 from monitor.fleet.engine import Engine

@@ -10,7 +10,8 @@ import typer
 from monitor.cli.options import ConfigPath
 from monitor.cli.output import printable, remark
 from monitor.config.file import load_config
-from monitor.config.settings import Config, without_password
+from monitor.config.sections.keys import without_password
+from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Reading

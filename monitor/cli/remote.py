@@ -4,7 +4,8 @@ import json
 from http.client import HTTPConnection, HTTPException
 from typing import Any
 
-from monitor.config.settings import Web, host_and_port
+from monitor.config.sections.keys import host_and_port
+from monitor.config.sections.web import Web
 from monitor.errors import Failure, InputError
 
 

@@ -17,7 +17,7 @@ from nats.aio.client import Client
 from nats.js import api
 from nats.js.errors import NotFoundError
 
-from monitor.config.settings import Cluster
+from monitor.config.sections.cluster import Cluster
 from monitor.errors import InputError, Unavailable
 from monitor.health import Health
 

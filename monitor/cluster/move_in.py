@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from monitor.cluster import log
 from monitor.cluster.jetstream import JetStream, parcel
-from monitor.config.settings import Cluster
+from monitor.config.sections.cluster import Cluster
 from monitor.errors import Failure, InputError
 from monitor.health import Health
 from monitor.journal.changes import Changes, Output, summary_of

@@ -3,7 +3,7 @@
 import logging
 import socket
 
-from monitor.config.settings import host_and_port
+from monitor.config.sections.keys import host_and_port
 from monitor.errors import Failure
 from monitor.inputs.payloads.native import MAX_PAYLOAD
 

@@ -17,7 +17,8 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from monitor.config.settings import MQTT_PORTS, Mqtt, without_password
+from monitor.config.sections.keys import without_password
+from monitor.config.sections.mqtt import MQTT_PORTS, Mqtt
 from monitor.errors import InputError
 from monitor.health import Health
 from monitor.mqtt.bulk_socket import BulkSocket, Incoming

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 
 import msgspec
 
-from monitor.config.settings import Mqtt, without_password
+from monitor.config.sections.keys import without_password
+from monitor.config.sections.mqtt import Mqtt
 from monitor.errors import Failure
 from monitor.fleet.messages import Event, Reading
 from monitor.inputs.payloads import topics

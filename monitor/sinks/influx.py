@@ -4,7 +4,7 @@ import base64
 import threading
 from contextlib import closing
 
-from monitor.config.settings import Influx
+from monitor.config.sections.influx import Influx
 from monitor.health import Health
 from monitor.journal.rows import CONDENSED
 from monitor.sinks import line_protocol

@@ -3,7 +3,7 @@
 from collections import deque
 from functools import lru_cache
 
-from monitor.config.settings import HomeAssistant
+from monitor.config.sections.mqtt import HomeAssistant
 from monitor.inputs.payloads import topics
 from monitor.mqtt.link import Link
 from monitor.sinks.home_assistant import Discovery, Types

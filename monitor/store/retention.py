@@ -3,7 +3,7 @@
 import time
 from itertools import pairwise
 
-from monitor.config.settings import Storage
+from monitor.config.sections.store import Storage
 from monitor.fleet.decision import Decision
 from monitor.fleet.messages import micros
 from monitor.journal.rows import DAY

@@ -8,7 +8,8 @@ from urllib.parse import urlsplit
 from fastapi import Request, Response
 from fastapi.responses import JSONResponse
 
-from monitor.config.settings import Web, is_loopback
+from monitor.config.sections.keys import is_loopback
+from monitor.config.sections.web import Web
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",

@@ -6,7 +6,7 @@ import socket
 import threading
 from typing import Self
 
-from monitor.config.settings import host_and_port
+from monitor.config.sections.keys import host_and_port
 from monitor.errors import Failure
 from monitor.web.host import Host
 

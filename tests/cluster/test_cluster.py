@@ -13,7 +13,7 @@ import nats
 
 from monitor.cluster import log as change_log
 from monitor.cluster.jetstream import JetStream
-from monitor.config.settings import Cluster
+from monitor.config.sections.cluster import Cluster
 from monitor.health import Health
 from monitor.journal.changes import Changes
 from tests.servers import LEASE, Client, Mosquitto, Process, http, program

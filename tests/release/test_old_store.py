@@ -10,7 +10,7 @@ from contextlib import closing
 import monitor
 from monitor import api
 from monitor.cluster.jetstream import JetStream, parcel
-from monitor.config.settings import Cluster
+from monitor.config.sections.cluster import Cluster
 from monitor.health import Health
 from monitor.store.store import Store
 from tests.desk import essence

@@ -1,0 +1,1 @@
+"""The sections of the configuration outside `types` and `sources`, one file each."""
