@@ -13,6 +13,7 @@ from contextlib import ExitStack, suppress
 from monitor.config.settings import Config
 from monitor.daemon import systemd
 from monitor.daemon.arrivals import Arrivals
+from monitor.daemon.errands import Errands, T
 from monitor.daemon.importing import Importer
 from monitor.daemon.pipeline import Decider, Pipeline
 from monitor.daemon.requests import Requests
@@ -44,7 +45,7 @@ class Daemon:
         self.health = Health()
         self.cursors: list[Cursor] = []
         self.beat = time.monotonic()
-        self._requests = Requests()
+        self._requests, self._errands = Requests(), Errands()
         self._waker, self._bell = socket.socketpair()
         self._waker.setblocking(False)
         self._bell.setblocking(False)
@@ -84,6 +85,12 @@ class Daemon:
     def submit(self, delivery: Delivery) -> Future[Outcome]:
         """For other threads. The future is done once the delivery is on disk."""
         answer = self._requests.submit(delivery)
+        self.wake()
+        return answer
+
+    def call(self, errand: Callable[[Store], T]) -> Future[T]:
+        """For other threads. It runs between two steps, so it has to be short."""
+        answer = self._errands.submit(errand)
         self.wake()
         return answer
 
@@ -133,12 +140,13 @@ class Daemon:
             self.beat = now
             systemd.notify("WATCHDOG=1")
         blocked = now < self._retry_at
-        work = self._arrivals or self._requests or self._busy
+        work = self._arrivals or self._requests or self._errands or self._busy
         self._poll(0.0 if work and not blocked else 0.25)
         try:
             with database.errors_named(self.store.path):
                 if blocked:
                     self._requests.refuse()
+                    self._errands.refuse()
                 else:
                     self._work()
                 self._send()
@@ -173,6 +181,7 @@ class Daemon:
             # The broker forgets a message once it is acknowledged, so the commit comes first.
             self._arrivals.acknowledge()
             self._note(outcomes)
+        self._errands.run(self.store)
         self._importer.step()
         if self._sweeper.take():
             self._sweep()
@@ -243,6 +252,7 @@ class Daemon:
     def _finish(self) -> None:
         deadline = time.monotonic() + 2
         self._requests.refuse()
+        self._errands.refuse()
         while not all(sink.is_idle() for sink in self.sinks) and time.monotonic() < deadline:
             self._poll(0.02)
             self._send()

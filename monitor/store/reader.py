@@ -44,20 +44,20 @@ class Reader:
     def __init__(
         self, sql: sqlite3.Connection, lost: Callable[[str], None] = lambda asset: None
     ) -> None:
-        self._sql, self._packer, self._lost = sql, Packer(sql), lost
+        self.sql, self._packer, self._lost = sql, Packer(sql), lost
 
     def end_of(self, feed: outbox.Feed) -> int:
-        return outbox.end_of(self._sql, feed)
+        return outbox.end_of(self.sql, feed)
 
     def latest_time(self) -> int:
         """Of the last row to arrive, or 0."""
-        row = self._sql.execute("SELECT time FROM journal ORDER BY id DESC LIMIT 1").fetchone()
+        row = self.sql.execute("SELECT time FROM journal ORDER BY id DESC LIMIT 1").fetchone()
         return int(row[0]) if row else 0
 
     def counts(self) -> dict[str, int]:
         sums = [f"total(rank = {rank})" for rank in range(len(ACTIONS))]
         sums += ["total(status = 'due')", "total(status = 'stale')"]
-        row = self._sql.execute(f"SELECT count(*), {', '.join(sums)} FROM overview").fetchone()
+        row = self.sql.execute(f"SELECT count(*), {', '.join(sums)} FROM overview").fetchone()
         return dict(zip(("all", *ACTIONS, "due", "stale"), map(int, row), strict=True))
 
     def assets(
@@ -78,7 +78,7 @@ class Reader:
         }
         values = [value for value in tests.values() if value is not None]
         where = " AND ".join(test for test, value in tests.items() if value is not None) or "1"
-        count = self._sql.execute(f"SELECT count(*) FROM overview WHERE {where}", values)
+        count = self.sql.execute(f"SELECT count(*) FROM overview WHERE {where}", values)
         page = f"{where} ORDER BY rank, slack, asset LIMIT ? OFFSET ?"
         return count.fetchone()[0], self._statuses(page, *values, limit, offset)
 
@@ -96,7 +96,7 @@ class Reader:
 
     def _statuses(self, where: str, *values: object) -> list[AssetStatus]:
         found, query = [], f"SELECT asset, status FROM overview WHERE {where}"
-        for asset, status in self._sql.execute(query, values).fetchall():
+        for asset, status in self.sql.execute(query, values).fetchall():
             if latest := self.decisions(asset, 1):
                 found.append(AssetStatus(asset, status, latest[0]))
             else:
@@ -106,7 +106,7 @@ class Reader:
     def decisions(self, asset: str, limit: int, offset: int = 0) -> list[Decision]:
         """The newest first."""
         query = f"SELECT body FROM decisions WHERE {_OF_ASSET} ORDER BY id DESC LIMIT ? OFFSET ?"
-        bodies = self._sql.execute(query, (asset, limit, offset)).fetchall()
+        bodies = self.sql.execute(query, (asset, limit, offset)).fetchall()
         return list(filter(None, (self._unpack(asset, body) for (body,) in bodies)))
 
     def journal(self, asset: str, limit: int, most_values: int = 2**62) -> list[JournalRow]:
@@ -116,7 +116,7 @@ class Reader:
             "AND kind != 'withdraw' ORDER BY time DESC, id DESC LIMIT ?"
         )
         rows = []
-        with closing(self._sql.execute(query, (asset, limit))) as stored:
+        with closing(self.sql.execute(query, (asset, limit))) as stored:
             for row in map(row_of, stored):
                 rows += [] if row.withdrawn else [row]
                 most_values -= len(row.values) if row.values else 1
@@ -126,14 +126,14 @@ class Reader:
 
     def record(self, asset: str) -> Record | None:
         query = "SELECT record FROM assets WHERE asset = ?"
-        return unseal(self._sql.execute(query, (asset,)).fetchone()[0], RECORD)
+        return unseal(self.sql.execute(query, (asset,)).fetchone()[0], RECORD)
 
     def outbox_after(self, place: int) -> list[tuple[int, outbox.Entry]]:
-        return outbox.after(self._sql, place)
+        return outbox.after(self.sql, place)
 
     def journal_after(self, place: int, count: int) -> list[tuple[int, JournalRow]]:
         query = f"SELECT id, {ROW} FROM journal WHERE id > ? ORDER BY id LIMIT ?"
-        return [(row[0], row_of(row[1:])) for row in self._sql.execute(query, (place, count))]
+        return [(row[0], row_of(row[1:])) for row in self.sql.execute(query, (place, count))]
 
     def decisions_after(self, place: int, count: int) -> list[tuple[int, int, Decision | None]]:
         """Each with its place and serial number. None stands for one that is not to be sent."""
@@ -141,7 +141,7 @@ class Reader:
             "SELECT d.id, serial, quiet, a.asset, body FROM decisions d "
             "JOIN assets a ON a.id = d.asset WHERE d.id > ? ORDER BY d.id LIMIT ?"
         )
-        rows = self._sql.execute(query, (place, count)).fetchall()
+        rows = self.sql.execute(query, (place, count)).fetchall()
         return [
             (at, serial, None if quiet else self._unpack(asset, body))
             for at, serial, quiet, asset, body in rows
@@ -149,14 +149,14 @@ class Reader:
 
     def rows_of(self, asset: str, count: int) -> Iterator[list[JournalRow]]:
         """All that the journal has of an asset, that many at a time."""
-        rows = self._sql.execute(f"SELECT {ROW} FROM journal WHERE asset = ? ORDER BY id", (asset,))
+        rows = self.sql.execute(f"SELECT {ROW} FROM journal WHERE asset = ? ORDER BY id", (asset,))
         while some := rows.fetchmany(count):
             yield list(map(row_of, some))
 
     def decisions_of(self, asset: str, count: int) -> Iterator[list[tuple[int, Decision]]]:
         """All of an asset's decisions with their serial numbers, that many at a time."""
         query = f"SELECT serial, body FROM decisions WHERE {_OF_ASSET} ORDER BY id"
-        rows = self._sql.execute(query, (asset,))
+        rows = self.sql.execute(query, (asset,))
         while some := rows.fetchmany(count):
             yield [(serial, d) for serial, body in some if (d := self._unpack(asset, body))]
 

@@ -8,9 +8,9 @@ from fastapi.responses import JSONResponse
 
 from monitor.config import schemas
 from monitor.store.database import Damaged
-from monitor.web import api, pages, probes
 from monitor.web.guard import guard
 from monitor.web.host import Host
+from monitor.web.routes import api, pages, probes
 
 
 def create_app(host: Host) -> FastAPI:

@@ -1,14 +1,20 @@
 """What the web server needs of the daemon."""
 
+import time
+from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from monitor.config.settings import Config
 from monitor.health import Health
 from monitor.journal.delivery import Delivery, Outcome
 from monitor.store import reader
+from monitor.store.store import Store
 from monitor.store.tables.outbox import Cursor
+
+_STUCK_SECONDS = 60.0
+T = TypeVar("T")
 
 
 class Host(Protocol):
@@ -19,8 +25,16 @@ class Host(Protocol):
 
     def submit(self, delivery: Delivery) -> Future[Outcome]: ...
 
+    def call(self, errand: Callable[[Store], T]) -> Future[T]: ...
+
     def decide_again(self, asset: str) -> None: ...
 
 
 def reading(host: Host) -> AbstractContextManager[reader.Reader]:
     return reader.reading(host.config.store.path, lost=host.decide_again)
+
+
+def faults(host: Host) -> dict[str, str | None]:
+    silent = time.monotonic() - host.beat
+    stuck = f"it has not turned for {silent:.0f} s" if silent > _STUCK_SECONDS else None
+    return host.health.faults() | {"engine": stuck}

@@ -1,6 +1,5 @@
 """For supervisors and Prometheus."""
 
-import time
 from collections.abc import Iterator
 
 from fastapi import APIRouter, Request, Response
@@ -11,15 +10,7 @@ from prometheus_client.registry import Collector
 
 from monitor.journal.changes import ACTIONS
 from monitor.web.guard import is_authorised
-from monitor.web.host import Host, reading
-
-_STUCK_SECONDS = 60.0
-
-
-def faults(host: Host) -> dict[str, str | None]:
-    silent = time.monotonic() - host.beat
-    stuck = f"it has not turned for {silent:.0f} s" if silent > _STUCK_SECONDS else None
-    return host.health.faults() | {"engine": stuck}
+from monitor.web.host import Host, faults, reading
 
 
 class _Metrics(Collector):

@@ -1,31 +1,24 @@
-"""The pages. They are drawn here, and a small script swaps in a newer drawing."""
+"""The pages of the fleet, of an asset and of the work."""
 
 import json
-import time
-from datetime import datetime
 from importlib.resources import files
 from typing import Annotated, Any, Literal
-from urllib.parse import quote, unquote, urlencode
+from urllib.parse import unquote, urlencode
 
 from fastapi import APIRouter, Query, Request, Response
-from fastapi.responses import HTMLResponse
-from jinja2 import Environment, PackageLoader
 
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Action
-from monitor.fleet.messages import from_micros
-from monitor.fleet.reasons import percent, units
 from monitor.journal.catalogue import holds_for
 from monitor.journal.changes import ACTIONS
 from monitor.journal.rows import CONDENSED, JournalRow
 from monitor.mqtt.link import address_of
 from monitor.reports.charts import Chart
-from monitor.reports.figures import number
 from monitor.store.reader import Reader, Status
 from monitor.web import figures, work
+from monitor.web.drawing import Drawing
 from monitor.web.guard import CALENDAR
 from monitor.web.host import Host, reading
-from monitor.web.probes import faults
 from monitor.web.traces import most_telling_first
 
 _PAGE = 50
@@ -34,20 +27,6 @@ _SPARK, _CHARTED, _LISTED = 30, 500, 12
 _SPARK_VALUES, _CHARTED_VALUES = 2000, 30_000
 _STATIC = {"app.css": "text/css", "app.js": "text/javascript", "icon.svg": "image/svg+xml"}
 Days = Annotated[int, Query(ge=1, le=3650)]
-
-
-def _environment() -> Environment:
-    pages = Environment(loader=PackageLoader("monitor.web"), autoescape=True, trim_blocks=True)
-    pages.filters |= {
-        "number": number,
-        "percent": percent,
-        "units": units,
-        "link": lambda asset: f"/assets/{quote(asset, safe='')}",
-        "moment": from_micros,
-        "thousands": "{:,}".format,
-        "seconds": lambda moment: datetime.isoformat(moment, timespec="seconds"),
-    }
-    return pages
 
 
 def _latest(
@@ -59,29 +38,7 @@ def _latest(
     return reader.journal(asset, max(inspections, min(values, most_values // 5)), values)
 
 
-class Pages:
-    def __init__(self, host: Host) -> None:
-        self.host, self.templates = host, _environment()
-
-    def draw(self, name: str, reader: Reader, status: int = 200, **shown: Any) -> Response:
-        trouble = {part: fault for part, fault in faults(self.host).items() if fault}
-        page = self.templates.get_template(name).render(
-            trouble=trouble, version=self.version(reader), **shown
-        )
-        return HTMLResponse(page, status)
-
-    def version(self, reader: Reader) -> str:
-        # The minute is in it, so that "in 3 hours" keeps up.
-        news = reader.end_of("outbox") + reader.end_of("decisions")
-        return f"{news}-{sum(map(bool, faults(self.host).values()))}-{time.time() // 60:.0f}"
-
-    def unchanged(self, request: Request, reader: Reader) -> Response | None:
-        return (
-            Response(status_code=204)
-            if request.headers.get("x-version") == self.version(reader)
-            else None
-        )
-
+class Pages(Drawing):
     def fleet(
         self,
         request: Request,

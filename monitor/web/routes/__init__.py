@@ -1,0 +1,1 @@
+"""One file for each subject, with its pages and its JSON."""
