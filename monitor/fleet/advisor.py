@@ -209,7 +209,7 @@ class Advisor:
             due,
             replace_in if replace_in < inf else None,
             next_in,
-            self._next_time(point, next_in),
+            self._time_after(point, next_in),
             Rul(found.p05, found.p50, found.p95),
             None if next_in is None else found.risk,
             CostRates(with_pm if with_pm < inf else None, without_pm if without_pm < inf else None),
@@ -236,15 +236,16 @@ class Advisor:
                 not maintain and (found.myopic_replace_in <= notice) != due
             ):
                 decision.reason += reasons.overruled(action, bool(found.myopic_maintain))
+        decision.replace_at = self._time_after(point, decision.replace_in)
         if flags:
             decision.reason = reasons.with_remarks(decision, point.doubt, found.harm)
         return decision
 
-    def _next_time(self, point: DecisionPoint, interval: float | None) -> datetime | None:
+    def _time_after(self, point: DecisionPoint, interval: float | None) -> datetime | None:
         state = point.state
         if interval is None or state.time is None:
             return None
-        if not self.usage:
+        if not (self.usage and interval):
             seconds = interval * self.scale
         elif state.use and state.use[2]:
             seconds = interval / state.use[2]

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from monitor.errors import InputError
+from monitor.fleet.refit_keys import Refit
 from monitor.fleet.wear_keys import Signal, WearKeys, by_default
 from monitor.policy.cost_rate import DEFAULT_MAX_RISK, CostRate
 from monitor.policy.costs import Costs
@@ -61,6 +62,7 @@ class AssetType(WearKeys):
     running: Running | None = None
     duty: Duty | None = None
     fusion: Fusion | None = None
+    refit: Refit = Field(default_factory=Refit)
     # Marks of some lives that `fit` learnt from, so that `backtest` can recognise them.
     fitted_on: tuple[str, ...] = ()
 

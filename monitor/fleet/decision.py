@@ -74,6 +74,7 @@ class Decision(Struct, gc=False):
     saving: float | None = None
     cause: str | None = None
     signals: dict[str, SignalLevel] = {}
+    replace_at: datetime | None = None
 
     def to_json(self) -> str:
         """The decision as the daemon publishes it.

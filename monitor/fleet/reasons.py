@@ -10,6 +10,7 @@ LEARNING = "Still learning how this asset wears. A forecast needs a few more rea
 
 _REPAIR = "Repair or replace it, then report that."
 _REMARKS = {
+    "over_threshold": " The latest reading is past the threshold: measure again to confirm it.",
     "onset": " Wear has set in after a long healthy stretch.",
     "misfit": " Recent readings do not fit the model: treat the forecast with care, and fit again.",
     "unreported_work": " The level has clearly improved: report the work, or check the sensor.",

@@ -187,7 +187,9 @@ class Timeline:
             )
             message = replace(message, time=from_unix(state.position))
         age = (state.position - state.origin) / self.scale
-        return DecisionPoint(place, message, state, "reading", age, ["suspect"], doubt=doubt)
+        assert isinstance(message, Reading)
+        wear = -inf if message.value is None else self.sign * message.value
+        return DecisionPoint(place, message, state, "reading", age, ["suspect"], wear, doubt=doubt)
 
     def _event(
         self, place: int, event: Event, state: AssetState, position: float, time: float | None

@@ -24,6 +24,7 @@ class Tracker:
         self.baseline = (
             None if asset_type.baseline is None else asset_type.sign * asset_type.baseline
         )
+        self.threshold = inf if asset_type.threshold is None else self.limit
         self.baseline_var = asset_type.baseline_sd**2
         self.level_can_fail = asset_type.level_can_fail
         self.stream = asset_type.readings == "stream"
@@ -64,6 +65,20 @@ class Tracker:
             self._shifts(shifts)
         if steps:
             self._steps(steps)
+        threshold = self.threshold
+        for point in points:
+            if (point.wear >= threshold or point.state.held) and self._awaits_proof(point):
+                point.flags.append("over_threshold")
+
+    def _awaits_proof(self, point: DecisionPoint) -> bool:
+        """Whether the latest possible reading is past the threshold, and nothing bears it out."""
+        state = point.state
+        if state.failed:
+            return False
+        if point.trigger == "reading" and self.threshold <= point.wear <= self.highest:
+            # The filter may take such a reading in, and still put the level short of it.
+            return bool(point.doubt) or (state.level or 0.0) < self.threshold
+        return state.held is not None and state.held[1] >= self.threshold
 
     def _sets_the_level(self, point: DecisionPoint) -> bool:
         """For a life's first reading, or the one that takes the place of a suspect first."""

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
 from pydantic_core import to_json
 
@@ -10,6 +11,7 @@ from monitor.fleet.asset_type import AssetType, Matcher
 from monitor.fleet.timeline import Timeline
 from monitor.journal.blinks import Blinks
 from monitor.journal.record import BEGINNING, Cause, Record, Revision
+from monitor.policy.costs import STOP_KEYS
 
 # Stored fingerprints were taken with the keys in this order.
 _FIRST_KEYS = (
@@ -17,11 +19,18 @@ _FIRST_KEYS = (
     *("unit", "readings", "inspect_every", "visit_window", "model", "maintenance", "costs"),
     *("policy", "schedule", "calibration"),
 )
+_NO_PART_OF_A_STATE: dict[str, Any] = {
+    **dict.fromkeys(("assets", "fitted_on", "refit", "level_unit"), True),
+    "costs": STOP_KEYS,
+    "signals": {"__all__": {"level_unit"}},
+}
 
 
 def fingerprint(name: str, asset_type: AssetType) -> str:
     """Of what was set, so that a release with a new key does not count as a change."""
-    keys = asset_type.model_dump(exclude={"assets", "fitted_on"}, exclude_defaults=True)
+    keys = asset_type.model_dump(exclude=_NO_PART_OF_A_STATE, exclude_defaults=True)
+    if not keys.get("costs"):
+        keys.pop("costs", None)
     ordered = {key: keys[key] for key in (*_FIRST_KEYS, *sorted(keys)) if key in keys}
     # A model's kind is a default too, so it is named beside the rest.
     ways = [(way.model.kind, way.model.STATE_VERSION) for way in asset_type.ways_to_fail().values()]

@@ -11,24 +11,32 @@ def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+# Of the first, the second, ... PM of a life. The last price holds for all later ones.
+Prices = Annotated[
+    tuple[NonNegative, ...],
+    Field(min_length=1),
+    BeforeValidator(_as_list, json_schema_input_type=float | list[float]),
+]
+# Only the plan of the stops reads these. No decision does.
+STOP_KEYS = frozenset({"replacement_in_stop", "pm_in_stop", "replacement_hours", "pm_hours"})
+
+
 class Costs(Spec):
     inspection: NonNegative = 0.0
-    pm: (
-        Annotated[
-            tuple[NonNegative, ...],
-            Field(min_length=1),
-            BeforeValidator(_as_list, json_schema_input_type=float | list[float]),
-        ]
-        | None
-    ) = None
+    pm: Prices | None = None
     replacement: NonNegative | None = None
     failure_extra: NonNegative | None = None
     downtime: NonNegative = 0.0
     lead_time: NonNegative = 0.0
+    replacement_in_stop: NonNegative | None = None
+    pm_in_stop: Prices | None = None
+    replacement_hours: NonNegative = 0.0
+    pm_hours: NonNegative = 0.0
 
     @model_validator(mode="after")
     def _prices_are_whole(self) -> Self:
-        if self.model_fields_set - {"lead_time"} and not self.replacement:
+        priced = self.model_fields_set - {"lead_time", "replacement_hours", "pm_hours"}
+        if priced and not self.replacement:
             raise ValueError("costs need `replacement`, above 0. Add it, or remove the costs")
         if self.replacement and self.failure_extra is None and not self.downtime:
             raise ValueError(
@@ -49,9 +57,12 @@ class Costs(Spec):
         """What a failure adds to a replacement. The asset stands still while the crew is called."""
         return (self.failure_extra or 0.0) + self.downtime * self.lead_time
 
-    def next_pm(self, done: int) -> float:
-        """The last price of the list holds for all later PMs."""
-        prices = self.pm or (0.0,)
+    @property
+    def renewal_in_stop(self) -> float:
+        return self.renewal if self.replacement_in_stop is None else self.replacement_in_stop
+
+    def next_pm(self, done: int, in_stop: bool = False) -> float:
+        prices = (in_stop and self.pm_in_stop) or self.pm or (0.0,)
         return prices[done if done < len(prices) else -1]
 
     def spent(self, inspections: int, pms: int) -> float:

@@ -104,6 +104,19 @@ class MachineTracker:
                 state.awaits_shift = any(part.awaits_shift for part in parts)
                 state.new_level = parts[0].new_level if len(self.duties) == len(parts) == 1 else 0.0
                 state.level, state.belief_age = 0.0, point.age
+                self._settle_excess(point, parts)
+
+    def _settle_excess(self, point: DecisionPoint, parts: tuple[AssetState, ...]) -> None:
+        """A reading past a threshold stays unconfirmed while only other signals are read."""
+        flagged = "over_threshold" in point.flags
+        if point.state.failed:
+            if flagged:
+                point.flags.remove("over_threshold")
+        elif not flagged and any(
+            part.held and part.held[1] >= tracker.threshold
+            for part, (_, tracker) in zip(parts, self.trackers, strict=True)
+        ):
+            point.flags.append("over_threshold")
 
     def views(self, points: list[DecisionPoint]) -> list[Machine]:
         """Each machine with what is pending taken in."""
@@ -306,9 +319,7 @@ class MachineTracker:
         for column, found in zip(read, own, strict=True):
             if found.flags:
                 point = inspections[column].point
-                point.flags += [
-                    flag for flag in found.flags if flag not in (*point.flags, "suspect")
-                ]
+                point.flags += [flag for flag in found.flags if flag not in point.flags]
                 if found.doubt:
                     _doubt(point, self.names[row], values[column])
 
