@@ -8,6 +8,7 @@ from monitor.cli.output import printable
 from monitor.cli.remote import ask
 from monitor.config.file import load_config
 from monitor.errors import InputError
+from monitor.fleet.messages import Event
 from monitor.inputs.values.words import known_event
 
 
@@ -26,14 +27,19 @@ def event(
     signal: Annotated[
         str | None, typer.Option(help="With withdraw: take back only this value of the reading.")
     ] = None,
+    note: Annotated[str | None, typer.Option(help="What was found or done, in words.")] = None,
+    by: Annotated[str | None, typer.Option(help="Who did the work.")] = None,
+    cost: Annotated[float | None, typer.Option(help="What it cost.")] = None,
     config: ConfigPath = None,
 ) -> None:
     """Tell a running daemon what was done, or what happened.
 
-    Example: monitor event pump-7 pm
+    Example: monitor event pump-7 pm --note "Greased both bearings" --cost 350
     """
     if signal is not None and known_event(what) != "withdraw":
         raise InputError("--signal goes with withdraw. Any other event is of the whole asset.")
+    # The daemon would cut what is too long. A person can be asked to put it right.
+    Event(asset=asset, event="pm", note=note, by=by, cost=cost)
     web, path = load_config(config).web, f"/api/v1/assets/{quote(asset, safe='')}"
     try:
         ask(web, path)
@@ -41,11 +47,8 @@ def event(
         # A typing slip must not make a new asset. One that is new starts with its replacement.
         if what != "replacement":
             raise
-    outcome = ask(
-        web,
-        "/api/v1/events",
-        {"asset": asset, "event": what, "time": time, "clock": clock, "id": id, "signal": signal},
-    )
+    sent = {"asset": asset, "event": what, "time": time, "clock": clock, "id": id, "signal": signal}
+    outcome = ask(web, "/api/v1/events", sent | {"note": note, "by": by, "cost": cost})
     print("Recorded." if outcome["accepted"] else "That was recorded already.")
     try:
         print(printable(ask(web, path)["decision"]["reason"]))

@@ -15,6 +15,7 @@ EVENTS: tuple[EventName, ...] = get_args(EventName)
 
 # The filter squares its inputs, and multiplies the squares.
 LARGEST = 1e30
+MAX_NOTE, MAX_BY = 2000, 200
 YEAR_2001 = 978_307_200
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 
@@ -89,6 +90,8 @@ class Reading(Message, kw_only=True, gc=False):
 class Event(Message, kw_only=True, gc=False):
     """What was really done, or happened: `pm`, `replacement`, `failure`, `withdraw` or `retire`.
 
+    It may carry a `note`, who it was done `by`, and its `cost`.
+
     >>> fleet = monitor.Fleet(monitor.load_config("monitor.toml"))
     >>> fleet.process([monitor.Event(asset="pump-1", event="replacement", clock=120)])[-1].age
     0.0
@@ -97,6 +100,10 @@ class Event(Message, kw_only=True, gc=False):
     event: EventName
     # For `withdraw`: take back only this value of the reading.
     signal: str | None = None
+    # For people: what was found, who did the work, and what it cost. No decision rests on them.
+    note: str | None = None
+    by: str | None = None
+    cost: float | None = None
 
     def __post_init__(self) -> None:
         Message.__post_init__(self)
@@ -107,6 +114,11 @@ class Event(Message, kw_only=True, gc=False):
                 f"A {self.event} is of the whole asset, and only `withdraw` names a `signal`. "
                 "Leave that out."
             )
+        self.note, self.by = _text(self.note, "note", MAX_NOTE), _text(self.by, "by", MAX_BY)
+        if self.cost is not None:
+            self.cost = finite(self.cost, "cost")
+            if self.cost < 0:
+                raise InputError(f"The cost is {self.cost:g}. Give what was paid: 0 or more.")
 
 
 class Condensed(Reading, kw_only=True, gc=False):
@@ -122,6 +134,17 @@ def finite(number: object, name: str) -> float:
     if isinstance(number, Real) and not isinstance(number, bool) and abs(number) < LARGEST:  # type: ignore[operator]
         return float(number)
     raise InputError(f"The {name} must be a finite number below {LARGEST:g}, not {number!r:.60}.")
+
+
+def _text(text: object, name: str, most: int) -> str | None:
+    if text is None:
+        return None
+    if not isinstance(text, str):
+        raise InputError(f"The `{name}` must be text, not {text!r:.60}.")
+    if len(text) > most:
+        raise InputError(f"The `{name}` is over {most:,} characters long. Shorten it.")
+    # Half of a surrogate pair could be neither stored nor sent.
+    return text.encode(errors="replace").decode().strip() or None
 
 
 def _utc(time: object) -> datetime:

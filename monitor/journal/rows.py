@@ -38,6 +38,10 @@ class JournalRow(Struct, array_like=True, gc=False):
     suspects: tuple[str, ...] = ()
     # The names whose values were withdrawn. In a withdrawal, the one that it names.
     taken_back: tuple[str, ...] = ()
+    # What an event's sender added for people.
+    note: str | None = None
+    by: str | None = None
+    cost: float | None = None
 
     @property
     def is_event(self) -> bool:
@@ -62,7 +66,10 @@ class JournalRow(Struct, array_like=True, gc=False):
     def message(self, clock: float | None) -> Message:
         asset, time = self.asset, from_micros(self.time)
         if self.is_event:
-            return Event(asset=asset, event=self.kind, time=time, clock=clock, id=self.ident)  # type: ignore[arg-type]
+            return Event(
+                asset=asset, event=self.kind, time=time, clock=clock, id=self.ident,  # type: ignore[arg-type]
+                note=self.note, by=self.by, cost=self.cost,
+            )  # fmt: skip
         value, values = self.value, self.values and self.standing
         if self.kind in CONDENSED:
             lasting = self.kind == "lasting"

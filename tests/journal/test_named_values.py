@@ -9,7 +9,7 @@ import monitor
 from monitor.store.history import stored_history
 from tests.desk import Desk, essence
 from tests.named_values import MACHINE, values, with_signals
-from tests.support import event, fleet, hour, reading
+from tests.support import COSTS, event, fleet, hour, reading
 
 LIFE = [values(c, time=hour(c), vibration=c, heat=50 + c, speed=1500) for c in range(4, 32, 4)]
 
@@ -79,7 +79,7 @@ def test_a_streams_inspections_stand_in_for_its_expired_readings(desk):
     before = desk.send(*stream)[-1]
     desk.retain()
     assert desk.store.sql.execute("SELECT count(*) FROM journal WHERE raw").fetchone()[0] < 30
-    desk.configure(**MACHINE, readings="stream", level_unit="changed")
+    desk.configure(**MACHINE, readings="stream", costs=COSTS | {"downtime": 1})
     assert essence(desk.send()[-1]) == essence(before)
 
 

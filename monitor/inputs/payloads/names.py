@@ -24,7 +24,7 @@ class Unused(NamedTuple):
     def __str__(self) -> str:
         start = f"The key {self.key!r:.100} in {self.kind}s of the type {self.names.type!r} is not used."
         if self.kind == "event":
-            return f"{start} An event has `event`, `time`, `clock` and `id`."
+            return f"{start} An event has `event`, `time`, `clock`, `id`, `note`, `by` and `cost`."
         if self.key == "signal" and not self.names.known:
             return (
                 f"{start} Every `value` counts as the same signal. If it tells several apart, "

@@ -11,7 +11,7 @@ import msgspec
 
 from monitor.errors import InputError
 from monitor.fleet.asset_type import MOST_SIGNALS
-from monitor.fleet.messages import Event, Reading, finite, from_unix
+from monitor.fleet.messages import LARGEST, MAX_BY, MAX_NOTE, Event, Reading, finite, from_unix
 from monitor.inputs.payloads.names import Unused, Vocabulary
 from monitor.inputs.values import numbers, times, words
 from monitor.inputs.values.numbers import Decimal
@@ -23,9 +23,11 @@ MAX_NAME = 1000
 _TIME_KEYS = ("timestamp", "ts", "datetime", "date", "Time")
 _KEYS = {
     "reading": frozenset(["asset", "time", "clock", "id", "value"]),
-    "event": frozenset(["asset", "time", "clock", "id", "event"]),
+    "event": frozenset(["asset", "time", "clock", "id", "event", "note", "by", "cost"]),
 }
 _STRINGS = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
+# With three decimals, the point may be one that marks thousands.
+_AMOUNT = re.compile(r"[0-9]{1,20}(\.[0-9]{1,2})?")
 _BRACKETS = re.compile(r"[][{}]")
 _decode_json = msgspec.json.Decoder().decode
 
@@ -148,7 +150,8 @@ def _message(
         if not plain and (names := vocabulary.of_any(asset)):
             others = [k for k in _others(kind, fields) if k != "signal" or named is None]
             into.note([Unused(names, kind, other) for other in others])
-        return Event(asset=asset, event=event, time=time, clock=clock, id=identity, signal=named)
+        more: dict[str, Any] = _remarks(fields) | {"signal": named}
+        return Event(asset=asset, event=event, time=time, clock=clock, id=identity, **more)
     if plain:
         value, values = to_number(fields[key], "value"), None
     else:
@@ -156,6 +159,34 @@ def _message(
         if value is None and values is None:
             return None
     return Reading(asset=asset, value=value, values=values, time=time, clock=clock, id=identity)
+
+
+def _remarks(fields: dict[str, Any]) -> dict[str, Any]:
+    """An event's `note`, `by` and `cost`. Whatever their shape, the work that it reports counts.
+
+    Long text is cut, and a cost that is no plain amount is kept in the note, as it was written.
+    """
+    note, cost = _as_text(fields.get("note")), fields.get("cost", "")
+    written, amount = _as_text(cost), None
+    if (type(cost) in (int, float) and 0 <= cost < LARGEST) or _AMOUNT.fullmatch(written):
+        amount = float(written)
+    elif written:
+        note = f"Cost: {_cut(written, MAX_BY)}. {note}"
+    return {
+        "note": _cut(note, MAX_NOTE),
+        "by": _cut(_as_text(fields.get("by")), MAX_BY),
+        "cost": amount,
+    }
+
+
+def _as_text(raw: Any) -> str:
+    if raw is None:
+        return ""
+    return raw.strip() if isinstance(raw, str) else json.dumps(raw, ensure_ascii=False)
+
+
+def _cut(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most - 1]}…"
 
 
 def _lacks(key: str) -> InputError:

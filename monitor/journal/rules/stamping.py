@@ -45,10 +45,13 @@ def row_of(
             dated = stated
         else:
             time = stated
-    return JournalRow(
+    row = JournalRow(
         message.asset, record.seq + 1, kind, raw, time, message.time is not None, message.clock,
         value, message.id, record.type, False, False, dated, values, (), taken_back,
     )  # fmt: skip
+    if isinstance(message, Event):
+        row.note, row.by, row.cost = message.note, message.by, message.cost
+    return row
 
 
 def _is_misdated(kind: str, record: Record, delivery: Delivery) -> bool:

@@ -5,28 +5,40 @@ import zlib
 from typing import Any, TypeVar
 
 import msgspec
+from msgspec.structs import astuple
 
+from monitor.fleet.messages import EVENTS
 from monitor.journal.record import Checkpoint, Record
 from monitor.journal.rows import JournalRow
 
 log = logging.getLogger("monitor")
 
 T = TypeVar("T")
-# The last three fields share one column, which is null for a type with no signals.
-ROW = ", ".join([*JournalRow.__struct_fields__[:-3], "named"])
+
+
+class _Named(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
+    """The last fields of a row share one column, which is null where they are all empty."""
+
+    values: dict[str, float] | None
+    suspects: tuple[str, ...]
+    taken_back: tuple[str, ...]
+    note: str | None = None
+    by: str | None = None
+    cost: float | None = None
+
+
+ROW = ", ".join([*JournalRow.__struct_fields__[: -len(_Named.__struct_fields__)], "named"])
 # For `values_of`. The driver is slow to bind None and bool, so numbers stand in for them.
 ROW_VALUES = "(?, ?, ?, ?, ?, ?, ?, ?, nullif(?, 0), ?, ?, ?, nullif(?, 0), nullif(?, 0))"
 IS_CONDENSED = "kind IN ('condensed', 'lasting')"
 RECORD, CHECKPOINT = msgspec.msgpack.Decoder(Record), msgspec.msgpack.Decoder(Checkpoint)
 _encode = msgspec.msgpack.Encoder().encode
-_decode_named = msgspec.msgpack.Decoder(
-    tuple[dict[str, float] | None, tuple[str, ...], tuple[str, ...]]
-).decode
+_decode_named = msgspec.msgpack.Decoder(_Named).decode
 
 
 def named_of(row: JournalRow) -> bytes | int:
-    if row.values or row.suspects or row.taken_back:
-        return _encode((row.values, row.suspects, row.taken_back))
+    if row.values or row.suspects or row.taken_back or row.note or row.by or row.cost is not None:
+        return _encode(_Named(row.values, row.suspects, row.taken_back, row.note, row.by, row.cost))
     return 0
 
 
@@ -42,10 +54,13 @@ def row_of(values: Any) -> JournalRow:
     row = JournalRow(*values)
     if values[-1] is not None:
         try:
-            row.values, row.suspects, row.taken_back = _decode_named(values[-1])
+            row = JournalRow(*values[:-1], *astuple(_decode_named(values[-1])))
         except (ValueError, TypeError):
-            log.warning("A stored reading of %.200r is damaged, and is left out.", row.asset)
-            row.kind, row.values, row.withdrawn = "withdraw", None, True
+            row.values = None
+            # Work that was done still counts without its note.
+            if row.kind not in EVENTS:
+                log.warning("A stored reading of %.200r is damaged, and is left out.", row.asset)
+                row.kind, row.withdrawn = "withdraw", True
     row.raw, row.stated = bool(row.raw), bool(row.stated)
     row.withdrawn, row.suspect = bool(row.withdrawn), bool(row.suspect)
     return row
