@@ -31,6 +31,7 @@ _UNACKNOWLEDGED = 1500
 _LONGEST_WAIT = 3.0
 _REFUSED, _UNSUPPORTED_PROTOCOL = 128, 132
 _DEFAULT_WINDOW = 20
+_MOST_RECEIVED = 20_000
 
 
 class _SessionClient(paho.Client):
@@ -105,8 +106,13 @@ class Link:
             tls_context(settings)
         health.set("broker", f"not connected to {self.where} yet", quiet=True)
 
+    @property
+    def is_reading(self) -> bool:
+        return len(self.received) < _MOST_RECEIVED
+
     def poll(self, timeout: float, waker: socket.socket, read: bool = True) -> None:
         """Sends what is queued, waits for news up to `timeout`, and takes it in."""
+        read = read and self.is_reading
         self._connect()
         self.flush()
         client, bulk = self.client, self._socket
