@@ -11,6 +11,7 @@ import typer
 from monitor.cli import (
     backtest,
     backup,
+    case,
     check,
     cluster,
     event,
@@ -46,6 +47,7 @@ _COMMANDS = (
     simulate.simulate,
     status.status,
     event.event,
+    case.case,
     import_.import_,
     backup.backup,
     schema.schema,

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, aclosing
 
+import msgspec
 from msgspec.structs import replace
 
 from monitor.cluster import log
@@ -23,6 +24,7 @@ from monitor.journal.changes import Changes
 from monitor.journal.delivery import Delivery, Outcome, Outcomes, pack
 from monitor.journal.rules.stamping import screen
 from monitor.store.store import Store
+from monitor.work.cases.marks import Mark
 
 _READ_AHEAD = 8
 
@@ -57,6 +59,16 @@ class Forwarder:
 
     def decide_again(self, asset: str) -> None:
         """Only a worker decides, so the asset is missing here until its next decision."""
+
+    def mark(self, marks: list[Mark]) -> None:
+        """They go through the log, so that they outlive this store, and every bridge has them."""
+        by_asset: dict[str, list[bytes]] = {}
+        for mark in marks:
+            by_asset.setdefault(mark.asset, []).append(msgspec.msgpack.encode(mark))
+        self.jet.call(self.jet.send([(a, parcel("marks", own)) for a, own in by_asset.items()]))
+
+    def sweep(self, now: float) -> None:
+        self.store.mark_overdue(now)
 
     def _forward(self, deliveries: list[Delivery]) -> Outcomes:
         """Returns once JetStream has them. What only the journal can refuse is reported later."""

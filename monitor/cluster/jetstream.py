@@ -169,7 +169,7 @@ class JetStream:
 
 
 def parcel(kind: str, parts: list[bytes]) -> bytes:
-    """An input: `deliveries` from a bridge, or changes from a single daemon's store.
+    """An input: `deliveries` or `marks` from a bridge, or changes from a single daemon's store.
 
     Those are `moved/N`, where N is their format, and is left out for the first.
     """

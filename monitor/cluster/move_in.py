@@ -1,4 +1,4 @@
-"""Moves a single daemon's assets into a cluster, with their journal, state and decisions."""
+"""Moves a single daemon's assets into a cluster, with their journal, state, decisions and cases."""
 
 import time
 from collections.abc import Iterator
@@ -57,6 +57,9 @@ def _parts(store: Store, asset: str, plant: str) -> Iterator[Changes]:
                     for serial, decision in some
                 ]
             )
+    cases = [*store.cases.ended_of(asset)[::-1], *store.cases.live_of([asset]).get(asset, ())]
+    for case in cases:
+        yield Changes(cases=[replace(case, plant=plant)])
     for number, packed in store.past.backlog(asset):
         yield Changes(backlog=[(asset, number, packed)])
     yield Changes(records={asset: record}, horizons={asset: max(store.past.horizon(asset), 0)})

@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
+import msgspec
 from nats.aio.msg import Msg
 from nats.js.errors import NotFoundError
 
@@ -12,12 +14,15 @@ from monitor.cluster.jetstream import JetStream, opened
 from monitor.config.settings import Config
 from monitor.daemon import systemd
 from monitor.daemon.pipeline import Pipeline
+from monitor.errors import InputError
 from monitor.journal.changes import Changes
 from monitor.journal.delivery import Delivery, unpack
 from monitor.store.retention import Retention
 from monitor.store.store import Store
+from monitor.work.cases.marks import Mark
 
 _NO_SUCH_MESSAGE = 10037
+_SWEEP_SECONDS = 0.5
 
 
 class Partition:
@@ -29,6 +34,7 @@ class Partition:
         # None whenever another worker may have written since.
         self.pipeline: Pipeline | None = None
         self._last_entry = self._taken = self._delivery = 0
+        self._next_sweep = 0.0
 
     def take(self, messages: list[Msg]) -> None:
         """Decides on these inputs, and on any before them that no worker has committed."""
@@ -36,13 +42,18 @@ class Partition:
         self.pipeline, deliveries = None, list[Delivery]()
         for place, packed in self._in_order(messages):
             kind, parts = opened(packed)
-            if kind.startswith("moved"):
-                pipeline.step(deliveries)
-                self._taken, deliveries = place, []
-                self._move_in(log.decode(parts[0], int(kind.partition("/")[2] or 1)))
-            else:
+            if kind == "deliveries":
                 self._taken = place
                 deliveries += map(unpack, parts)
+                continue
+            pipeline.step(deliveries)
+            self._taken, deliveries = place, []
+            if kind == "marks":
+                # The bridge has checked them, and tells the person if the case has ended since.
+                with suppress(InputError):
+                    pipeline.mark([msgspec.msgpack.decode(part, type=Mark) for part in parts])
+            else:
+                self._move_in(log.decode(parts[0], int(kind.partition("/")[2] or 1)))
         pipeline.step(deliveries)
         self.pipeline = pipeline
 
@@ -50,6 +61,9 @@ class Partition:
         if pipeline := self.pipeline:
             self.pipeline = None
             pipeline.step([])
+            if time.monotonic() > self._next_sweep:
+                pipeline.sweep(time.time())
+                self._next_sweep = time.monotonic() + _SWEEP_SECONDS
             self._retention.step(round(time.time() * 1e6), [])
             self.pipeline = pipeline
 
@@ -108,6 +122,7 @@ class Partition:
             {row.asset for row in changes.rows}
             | {output.asset for output in changes.outputs}
             | {asset for asset, _, _ in changes.backlog}
+            | {case.asset for case in changes.cases}
             | set(changes.records)
         )
         known = self.store.past.record(asset)

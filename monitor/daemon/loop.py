@@ -31,6 +31,7 @@ from monitor.store.retention import Retention
 from monitor.store.store import Store
 from monitor.store.tables.outbox import Cursor
 from monitor.web.server import WebServer
+from monitor.work.cases.marks import Mark
 
 log = logging.getLogger("monitor")
 
@@ -93,6 +94,10 @@ class Daemon:
         answer = self._errands.submit(errand)
         self.wake()
         return answer
+
+    def mark(self, marks: list[Mark]) -> Future[None]:
+        """For other threads."""
+        return self.call(lambda _: self.decider.mark(marks))
 
     def decide_again(self, asset: str) -> None:
         """For other threads, which have found its latest decision damaged."""
@@ -215,7 +220,7 @@ class Daemon:
         if self._crash:
             raise Failure(f"{self._crash} Nothing that was acknowledged is lost. Start again.")
         with self.store.transaction():
-            self.store.mark_overdue(self.clock.now())
+            self.decider.sweep(self.clock.now())
             if not (self._arrivals or self._busy):
                 self.store.use_idle_time()
             self._retention.step(self._now(), self.cursors)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from monitor.config.settings import Config
+from monitor.daemon.cases import CaseKeeper
 from monitor.daemon.newcomers import Newcomers
 from monitor.daemon.rejections import Rejections
 from monitor.fleet.engine import Engine
@@ -11,6 +12,7 @@ from monitor.journal.changes import Changes
 from monitor.journal.delivery import Delivery, Outcomes
 from monitor.journal.journal import Journal
 from monitor.store.store import Store
+from monitor.work.cases.marks import Mark
 
 
 class Decider(Protocol):
@@ -28,6 +30,12 @@ class Decider(Protocol):
     def decide_again(self, asset: str) -> None:
         """Its latest decision was lost."""
 
+    def mark(self, marks: list[Mark]) -> None:
+        """Returns once what people have said of these cases is safe. Raises InputError."""
+
+    def sweep(self, now: float) -> None:
+        """Does what the passing of time calls for."""
+
 
 class Pipeline:
     def __init__(
@@ -40,6 +48,7 @@ class Pipeline:
     def configure(self, config: Config) -> None:
         self._engine = Engine(config.types, arranged=True)
         self._journal = Journal(config.types, self.store.past, config.store.max_assets)
+        self._cases = CaseKeeper(self.store, config.types)
 
     @property
     def busy(self) -> bool:
@@ -52,8 +61,10 @@ class Pipeline:
         try:
             batch = journal.place(deliveries)
             points, states = engine.follow(batch.messages, batch.states)
-            decisions = engine.decide(journal.keep(batch, points, states))
+            points = journal.keep(batch, points, states)
+            decisions = engine.decide(points)
             journal.announce(batch, decisions)
+            self._cases.follow(batch, points, decisions)
             batch.changes.outputs += self._rejections.reports(batch.outcomes)
             batch.changes.outputs += self._rejections.remarks(
                 self._newcomers.remarks(batch.changes)
@@ -68,3 +79,11 @@ class Pipeline:
     def decide_again(self, asset: str) -> None:
         if changes := self._journal.decide_again(asset):
             self._commit(changes)
+
+    def mark(self, marks: list[Mark]) -> None:
+        self._commit(self._cases.mark(marks))
+
+    def sweep(self, now: float) -> None:
+        if changes := self._cases.sweep(now):
+            self._commit(changes)
+        self.store.mark_overdue(now)

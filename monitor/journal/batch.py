@@ -25,6 +25,8 @@ class Batch:
         self.messages: list[Message] = []
         self.placed: list[Placed[JournalRow]] = []
         self.states: dict[str, AssetState] = {}
+        # The assets whose decision comes from an import or a new configuration.
+        self.not_live: set[str] = set()
 
     def peek(self, asset: str) -> Record | None:
         return self.changes.records.get(asset) or self.past.record(asset)

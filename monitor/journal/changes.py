@@ -8,9 +8,10 @@ from msgspec import Struct
 from monitor.fleet.decision import Decision
 from monitor.journal.record import Checkpoint, Record
 from monitor.journal.rows import JournalRow, Key
+from monitor.work.cases.case import Case, News
 
 ACTIONS = ("failed", "replace", "maintain", "none")
-OutputKind = Literal["decision", "quiet", "status", "rejected", "clear"]
+OutputKind = Literal["decision", "quiet", "status", "rejected", "clear", "case"]
 _encode_json = msgspec.json.Encoder().encode
 
 
@@ -57,6 +58,8 @@ class Changes(Struct, omit_defaults=True):
     outputs: list[Output] = []
     # Packed messages that wait their turn, by asset and number. None takes an entry out.
     backlog: list[tuple[str, int, bytes | None]] = []
+    cases: list[Case] = []
+    news: list[News] = []
     memos: dict[str, bytes] = {}
 
     def __bool__(self) -> bool:

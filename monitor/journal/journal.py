@@ -72,6 +72,8 @@ class Journal:
         for rebuild in self._sliced:
             if rebuild.is_through:
                 news += filter(None, [rebuild.finish(batch)])
+                if not rebuild.revision.live:
+                    batch.not_live.add(rebuild.asset)
                 if records[rebuild.asset].revision is None:
                     del running[rebuild.asset]
         return news

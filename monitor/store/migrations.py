@@ -114,6 +114,13 @@ CREATE TABLE decisions (
 CREATE INDEX decisions_of_asset ON decisions (asset);
 CREATE TABLE patterns (id INTEGER PRIMARY KEY, hash INTEGER NOT NULL, body BLOB NOT NULL);
 CREATE INDEX patterns_by_hash ON patterns (hash);
+CREATE TABLE cases (
+    id TEXT PRIMARY KEY, asset TEXT NOT NULL, work TEXT NOT NULL, live INTEGER NOT NULL,
+    missed_at REAL, body BLOB NOT NULL
+);
+CREATE INDEX cases_of_asset ON cases (live, asset);
+CREATE INDEX cases_by_plan ON cases (missed_at) WHERE missed_at IS NOT NULL;
+CREATE TABLE news (id INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL);
 ALTER TABLE overview ADD announced INTEGER NOT NULL DEFAULT 1;
 UPDATE overview SET status = 'ok', announced = 0 WHERE status = '';
 INSERT INTO sqlite_sequence SELECT 'decisions', seq FROM sqlite_sequence WHERE name = 'outbox';

@@ -14,6 +14,7 @@ from monitor.journal.record import Record
 from monitor.journal.rows import JournalRow
 from monitor.store import database
 from monitor.store.tables import outbox
+from monitor.store.tables.cases import Cases
 from monitor.store.tables.codec import RECORD, ROW, row_of, unseal
 from monitor.store.tables.packing import Packer
 
@@ -45,6 +46,7 @@ class Reader:
         self, sql: sqlite3.Connection, lost: Callable[[str], None] = lambda asset: None
     ) -> None:
         self.sql, self._packer, self._lost = sql, Packer(sql), lost
+        self.cases = Cases(sql)
 
     def end_of(self, feed: outbox.Feed) -> int:
         return outbox.end_of(self.sql, feed)

@@ -58,8 +58,19 @@ CREATE TABLE overview (
 ) WITHOUT ROWID;
 CREATE INDEX overview_by_mark ON overview (mark) WHERE mark IS NOT NULL;
 
+-- Advised work, and what people have said of it. A case is `live` until it has ended.
+CREATE TABLE cases (
+    id TEXT PRIMARY KEY, asset TEXT NOT NULL, work TEXT NOT NULL, live INTEGER NOT NULL,
+    missed_at REAL, body BLOB NOT NULL
+);
+CREATE INDEX cases_of_asset ON cases (live, asset);
+CREATE INDEX cases_by_plan ON cases (missed_at) WHERE missed_at IS NOT NULL;
+
 -- What has yet to be sent. A row holds a run of entries, and its id numbers the last of them.
 CREATE TABLE outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL);
+
+-- The outbox of the notices. It stands apart, so that a dead receiver keeps nothing else.
+CREATE TABLE news (id INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL);
 
 -- Parts of an import, which another process leaves for the daemon.
 CREATE TABLE inbox (id INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL);

@@ -11,6 +11,7 @@ from monitor.store import database, migrations
 from monitor.store.past import StoredPast
 from monitor.store.reader import Reader
 from monitor.store.tables import bulk, meters, outbox
+from monitor.store.tables.cases import Cases
 from monitor.store.tables.codec import IS_CONDENSED, ROW, ROW_VALUES, named_of, seal, values_of
 from monitor.store.tables.outbox import Cursor, Entry, Feed
 from monitor.store.tables.overview import Overview
@@ -40,6 +41,7 @@ class Store:
             self._lock.close()
             raise
         self.past, self.reader = StoredPast(self.sql, path, self.transaction), Reader(self.sql)
+        self.cases = Cases(self.sql)
         self._overview, self._packer = Overview(self.sql), Packer(self.sql)
         if replica:
             outbox.drop(self.sql, outbox.end_of(self.sql, "outbox"))
@@ -88,6 +90,10 @@ class Store:
                 sql.execute("DELETE FROM backlog WHERE asset = ? AND number = ?", (asset, number))
                 if body is not None:
                     sql.execute("INSERT INTO backlog VALUES (?, ?, ?)", (asset, number, body))
+            if changes.cases:
+                self.cases.keep(changes.cases)
+            if changes.news and not self._replica:
+                self.cases.post(changes.news)
             if changes.memos:
                 sql.executemany("REPLACE INTO memos VALUES (?, ?)", changes.memos.items())
 
@@ -184,3 +190,4 @@ class Store:
             with self.transaction() as sql:
                 self.commit(Changes(memos=moved))
                 outbox.drop(sql, min(places[c.name] for c in cursors if c.feed == "outbox"))
+                self.cases.drop_news(outbox.slowest(cursors, "news"))

@@ -12,6 +12,7 @@ from monitor.journal.delivery import Delivery, Outcome
 from monitor.store import reader
 from monitor.store.store import Store
 from monitor.store.tables.outbox import Cursor
+from monitor.work.cases.marks import Mark
 
 _STUCK_SECONDS = 60.0
 T = TypeVar("T")
@@ -26,6 +27,8 @@ class Host(Protocol):
     def submit(self, delivery: Delivery) -> Future[Outcome]: ...
 
     def call(self, errand: Callable[[Store], T]) -> Future[T]: ...
+
+    def mark(self, marks: list[Mark]) -> Future[None]: ...
 
     def decide_again(self, asset: str) -> None: ...
 

@@ -8,12 +8,21 @@ from monitor.journal.record import BEGINNING
 from monitor.journal.rows import CONDENSED
 
 
+class NoCases:
+    def live_of(self, assets):
+        return {}
+
+    def last_ended(self, asset, work):
+        return None
+
+
 class MemoryStore:
     def __init__(self):
         self.past, self.rows_read = self, 0
         self.records, self.memos = {}, {}
         self.rows, self.checkpoints = defaultdict(list), defaultdict(dict)
         self.parts = defaultdict(dict)
+        self.cases = NoCases()
 
     def commit(self, changes):
         for asset, seq, _ in changes.withdrawn:

@@ -161,4 +161,8 @@ def test_an_imported_asset_falls_due_on_the_pages_alone(desk):
     assert desk.store.reader.asset("a").status == "stale"
     assert desk.store.reader.outbox_after(0) == []
     desk.send(reading(None, 11))
-    assert [entry[0] for _, entry in desk.store.reader.outbox_after(0)] == ["decision", "status"]
+    assert [entry[0] for _, entry in desk.store.reader.outbox_after(0)] == [
+        "decision",
+        "status",
+        "case",
+    ]

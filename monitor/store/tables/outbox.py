@@ -10,7 +10,7 @@ import msgspec
 log = logging.getLogger("monitor")
 
 # The tables that a sink can follow.
-Feed = Literal["outbox", "journal", "decisions"]
+Feed = Literal["outbox", "journal", "decisions", "news"]
 # The kind, the asset, the plant and the payload.
 Entry = tuple[str, str, str, bytes]
 _ENTRIES_A_ROW, _ROWS_READ = 250, 8

@@ -9,7 +9,7 @@ from monitor.journal.changes import Output
 from monitor.store.tables import bulk
 from monitor.store.tables.outbox import Entry
 
-_MARKS_PER_SWEEP = 5000
+MARKS_PER_SWEEP = 2000
 _UPSERT = "REPLACE INTO overview VALUES {}"
 
 
@@ -52,7 +52,7 @@ class Overview:
             "SELECT asset, status, expected, stale, plant, announced FROM overview "
             "WHERE mark <= ? LIMIT ?"
         )
-        overdue, entries = self._sql.execute(query, (now, _MARKS_PER_SWEEP)).fetchall(), []
+        overdue, entries = self._sql.execute(query, (now, MARKS_PER_SWEEP)).fetchall(), []
         for asset, status, expected, stale, plant, announced in overdue:
             after, mark = ("stale", None) if status == "due" else ("due", stale)
             self._sql.execute(

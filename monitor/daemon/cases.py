@@ -1,0 +1,115 @@
+"""The cases' part in a step, and what time and people do to them between steps."""
+
+import time
+from collections.abc import Mapping
+from datetime import UTC, datetime
+
+import msgspec
+
+from monitor.fleet.asset_type import AssetType
+from monitor.fleet.decision import Decision
+from monitor.fleet.decision_point import DecisionPoint
+from monitor.journal.batch import Batch
+from monitor.journal.changes import Changes, Output, summary_of
+from monitor.store.store import Store
+from monitor.work.cases.casework import Advice, Casework
+from monitor.work.cases.marks import Mark
+
+_PLANS_A_SWEEP, _LOOKED_AT_A_SWEEP = 1000, 1000
+_ROUND_SECONDS = 600.0
+# An asset that fell stale this long before the last sweep did so in a past that came in late.
+_OLD_NEWS_SECONDS = 60.0
+
+
+class CaseKeeper:
+    """Like the journal, it only reads the store. The caller commits what it returns."""
+
+    def __init__(self, store: Store, types: Mapping[str, AssetType]) -> None:
+        self._store, self._types = store, types
+        self._began, self._swept = time.time(), 0.0
+        self._looked_at, self._next_round = "", 0.0
+
+    def follow(self, batch: Batch, points: list[DecisionPoint], decisions: list[Decision]) -> None:
+        changes = batch.changes
+        gone = [output.asset for output in changes.outputs if output.kind == "clear"]
+        if not (decisions or gone):
+            return
+        now = datetime.now(UTC)
+        work = Casework(self._store.cases, {*gone, *(d.asset for d in decisions)}, now)
+        for asset in gone:
+            work.drop(asset)
+        for point, decision in zip(points, decisions, strict=True):
+            if work.concerns(decision):
+                record, costs = changes.records[decision.asset], self._types[decision.type].costs
+                # An imported round of inspections is news. An asset's whole past is not.
+                is_news = decision.asset not in batch.not_live or (
+                    record.serial > 1 and _is_current(decision, now)
+                )
+                work.follow(
+                    Advice(decision, point.state, costs, record.announced, is_news, record.plant)
+                )
+        _enter(work, changes)
+
+    def mark(self, marks: list[Mark]) -> Changes:
+        """Raises InputError."""
+        work = Casework(self._store.cases, {mark.asset for mark in marks}, datetime.now(UTC))
+        for mark in marks:
+            work.mark(mark, self._latest(mark.asset, is_news=False) if mark.work else None)
+        return _enter(work, Changes())
+
+    def sweep(self, now: float) -> Changes:
+        """Before the overview marks assets as stale, so that a crash between the two loses nothing."""
+        filed = self._store.cases
+        self._swept = self._swept or self._store.reader.latest_time() / 1e6 or now
+        silent = dict(filed.going_stale(now))
+        missed, lacking = filed.assets_with_missed_plans(now, _PLANS_A_SWEEP), self._lacking()
+        work = Casework(filed, {*silent, *missed, *lacking}, datetime.fromtimestamp(now, UTC))
+        for asset in missed:
+            work.miss_plans(asset)
+        for asset, is_stale in lacking.items():
+            if advice := self._latest(asset, is_news=False):
+                work.follow(advice)
+                if is_stale:
+                    work.fall_silent(advice)
+        for asset, since in silent.items():
+            if advice := self._latest(asset, since > self._swept - _OLD_NEWS_SECONDS):
+                # What was only imported, and fell silent before this start, is its past too.
+                advice.is_news &= advice.published or since > self._began
+                work.fall_silent(advice)
+        if not filed.is_any_overdue(now):
+            self._swept = now
+        return _enter(work, Changes())
+
+    def _lacking(self) -> dict[str, bool]:
+        """Goes round the fleet for advice with no case, as a store of an older format has it."""
+        if time.monotonic() < self._next_round:
+            return {}
+        found, self._looked_at = self._store.cases.lacking_after(
+            self._looked_at, _LOOKED_AT_A_SWEEP
+        )
+        if not self._looked_at:
+            self._next_round = time.monotonic() + _ROUND_SECONDS
+        return found
+
+    def _latest(self, asset: str, is_news: bool) -> Advice | None:
+        known, record = self._store.reader.asset(asset), self._store.past.record(asset)
+        if not (known and record and record.state and known.decision.type in self._types):
+            return None
+        costs = self._types[known.decision.type].costs
+        return Advice(known.decision, record.state, costs, record.announced, is_news, record.plant)
+
+
+def _is_current(decision: Decision, now: datetime) -> bool:
+    stale = summary_of(decision, False).stale
+    return stale is not None and stale > now.timestamp()
+
+
+def _enter(work: Casework, changes: Changes) -> Changes:
+    changes.cases += work.changed.values()
+    changes.news += work.news
+    for case, in_front in work.headlines():
+        body = msgspec.json.encode(case.shown())
+        changes.outputs.append(Output("case", case.asset, body, plant=case.plant))
+        if in_front is None:
+            changes.outputs.append(Output("case", case.asset, b"", plant=case.plant))
+    return changes

@@ -1,0 +1,91 @@
+"""What is kept of a case, and what is shown of it."""
+
+from datetime import date, datetime
+from typing import Any, Literal, get_args
+
+from msgspec import Struct
+
+# The most urgent first. A reading to confirm may be a failure.
+Work = Literal["failed", "check", "replace", "maintain", "stale"]
+State = Literal["open", "seen", "planned", "dismissed", "done", "lapsed"]
+Why = Literal["new", "worse", "missed"]
+WORKS: tuple[Work, ...] = get_args(Work)
+
+_SHOWN = (
+    *("id", "asset", "type", "work", "state", "due", "risk", "cost", "planned_for", "order"),
+    *("notes", "reason", "opened", "ended"),
+)
+
+
+class Note(Struct, frozen=True, gc=False):
+    """Who did what, and what they wrote. What the daemon did by itself is by `monitor`."""
+
+    time: datetime
+    by: str | None
+    did: str
+    note: str | None = None
+
+
+class Standing(Struct, array_like=True, frozen=True, gc=False):
+    """Where the asset stood at a decision."""
+
+    time: datetime
+    life: int
+    pms: int
+    inspections: int
+    age: float
+    risk: float | None
+    median_life: float | None
+
+    @property
+    def work_done(self) -> tuple[int, int]:
+        return self.life, self.pms
+
+
+class Case(Struct, omit_defaults=True, gc=False):
+    """`risk` is the chance of failure before the next inspection, and `cost` the job's price."""
+
+    id: str
+    asset: str
+    type: str
+    work: Work
+    state: State
+    opened: datetime
+    # At the latest decision, and at the latest that called for this work.
+    latest: Standing
+    advised: Standing
+    reason: str = ""
+    due: datetime | None = None
+    cost: float | None = None
+    planned_for: date | None = None
+    order: str | None = None
+    notes: tuple[Note, ...] = ()
+    ended: datetime | None = None
+    # As people last knew it, from a notice or because they marked it. None if nobody has.
+    known: Standing | None = None
+    # The state to which it returns if its advice does. None if it is over for good.
+    resumes: State | None = None
+    # The Unix time at which its plan counts as missed.
+    missed_at: float | None = None
+    published: bool = False
+    plant: str = ""
+
+    @property
+    def risk(self) -> float | None:
+        return self.latest.risk
+
+    def shown(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in _SHOWN}
+
+    def urgency(self) -> tuple[bool, int, float, datetime, str]:
+        """Sorts the most urgent first."""
+        rank, due = WORKS.index(self.work), self.due or self.opened
+        return self.state == "dismissed", rank, -(self.risk or 0.0), due, self.asset
+
+
+class News(Struct, gc=False):
+    """A case that people are to hear of: a new one, or a quiet one that speaks again."""
+
+    time: datetime
+    case: Case
+    why: Why

@@ -1,0 +1,237 @@
+"""Opens, updates and ends cases, for one step of the daemon."""
+
+import hashlib
+from collections.abc import Collection, Iterator
+from datetime import datetime
+from typing import Protocol
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from monitor.errors import InputError
+from monitor.fleet.asset import AssetState
+from monitor.fleet.decision import Decision
+from monitor.policy.costs import Costs
+from monitor.work.cases import rules
+from monitor.work.cases.case import WORKS, Case, News, Note, Standing, State, Why, Work
+from monitor.work.cases.marks import Mark, marked
+
+_SILENT = "Its inspection is long overdue. Inspect it, check its sensor, or retire it."
+_ITSELF = "monitor"
+
+
+class Filed(Protocol):
+    """The cases of earlier steps."""
+
+    def live_of(self, assets: Collection[str]) -> dict[str, list[Case]]: ...
+
+    def last_ended(self, asset: str, work: Work) -> Case | None: ...
+
+    def named(self, case_id: str) -> Case | None: ...
+
+
+class Advice(Struct, gc=False):
+    """A decision, and what the cases need to know beside it."""
+
+    decision: Decision
+    state: AssetState
+    costs: Costs
+    # The broker has heard of the decision, and people are to hear of what it opens.
+    published: bool
+    is_news: bool
+    plant: str = ""
+
+    def standing(self) -> Standing:
+        made, state = self.decision, self.state
+        assert made.time is not None
+        return Standing(
+            made.time, state.life, state.pms, state.inspections, made.age, made.risk, made.rul.p50
+        )
+
+
+class Casework:
+    """For the given assets. It changes nothing that is filed: the caller commits `changed`."""
+
+    def __init__(self, filed: Filed, assets: Collection[str], now: datetime) -> None:
+        self._filed, self._now = filed, now
+        self._before = filed.live_of(assets)
+        self._live = {asset: list(cases) for asset, cases in self._before.items()}
+        self._ended: dict[tuple[str, Work], Case] = {}
+        self.changed: dict[str, Case] = {}
+        self.news: list[News] = []
+
+    def concerns(self, decision: Decision) -> bool:
+        return decision.asset in self._live or bool(rules.called_for(decision))
+
+    def follow(self, advice: Advice) -> None:
+        decision, now = advice.decision, advice.standing()
+        works = rules.called_for(decision)
+        for case in self._editable(decision.asset):
+            case.latest, case.type = now, decision.type
+            if ending := self._ending(case, advice, case.work in works):
+                self._end(case, ending)
+            else:
+                self._update(case, advice, case.work in works)
+        for work in works:
+            has = {case.work for case in self._live.get(decision.asset, ())}
+            # A PM waits behind a replacement, so advice that wavers between the two is one case.
+            if work not in has and not (work == "maintain" and "replace" in has):
+                self._update(self._resumed(work, advice) or self._open(work, advice), advice, True)
+
+    def fall_silent(self, advice: Advice) -> None:
+        """The asset has become stale since this decision. If that is old news, any case will do."""
+        has = {case.work for case in self._live.get(advice.decision.asset, ())}
+        if has & {"stale", "failed"} or (has and not advice.is_news):
+            return
+        case = self._open("stale", advice)
+        case.reason, case.due = _SILENT, advice.decision.next_inspection_at
+        if advice.is_news:
+            self._speak(case, "new")
+
+    def miss_plans(self, asset: str) -> None:
+        for case in self._editable(asset):
+            if case.missed_at and case.missed_at <= self._now.timestamp():
+                self._reopen(case, "as its planned day has passed with no work reported")
+                self._speak(case, "missed")
+
+    def drop(self, asset: str) -> None:
+        """It has left the fleet. Should it return, its lives are counted afresh."""
+        for case in self._editable(asset):
+            self._end(case, "lapsed")
+        for work in WORKS:
+            if (last := self._last_ended(asset, work)) and last.resumes:
+                self._ended[asset, work] = self.changed[last.id] = replace(last, resumes=None)
+
+    def mark(self, mark: Mark, advice: Advice | None) -> None:
+        """`advice` is the asset's latest, for a job that has no case yet. Raises InputError."""
+        live = self._live.setdefault(mark.asset, [])
+        case = next((c for c in live if c.id == mark.id or c.work == mark.work), None)
+        if case is None and mark.id:
+            case = self._filed.named(mark.id)
+        if case is not None:
+            new = marked(case, mark)
+        elif mark.work and advice:
+            case = self._open(mark.work, advice)
+            case.reason = advice.decision.reason
+            case.due = advice.decision.replace_at if mark.work == "replace" else None
+            # It is still to be seen whether the plan comes in time for the advice.
+            new = replace(marked(case, mark), known=None)
+        else:
+            raise InputError(f"{mark.asset!r} has no such case. Check the asset's name.")
+        self.changed[new.id], new.published = new, True
+        live[:] = [new if other is case else other for other in live]
+
+    def headlines(self) -> Iterator[tuple[Case, Case | None]]:
+        """For each asset whose most urgent case has changed: that case, and the one now in front."""
+        for asset, latest in {case.asset: case for case in self.changed.values()}.items():
+            was = min(self._before.get(asset, ()), key=Case.urgency, default=None)
+            now = min(self._live.get(asset, ()), key=Case.urgency, default=None)
+            if now and now.published and not (was and _reads_alike(was, now)):
+                yield now, now
+            elif not now and (last := self.changed[was.id] if was else latest).published:
+                yield last, None
+
+    def _ending(self, case: Case, advice: Advice, called_for: bool) -> State | None:
+        decision, now, advised = advice.decision, case.latest, case.advised
+        if case.work == "stale":
+            return "done" if now.time > advised.time or decision.action == "failed" else None
+        if now.work_done > advised.work_done:
+            # Work that is reported late, and lies far back, may leave the advice as it was.
+            renewed = decision.trigger == "replacement" and "revised" not in decision.flags
+            still_planned = case.work == "replace" and case.state == "planned"
+            if renewed or not (called_for or (still_planned and now.life == advised.life)):
+                return "done"
+        if called_for or not rules.has_lapsed(case, decision, advice.costs):
+            return None
+        return "lapsed"
+
+    def _update(self, case: Case, advice: Advice, called_for: bool) -> None:
+        decision = advice.decision
+        case.published |= advice.published
+        if case.work == "stale":
+            return
+        if called_for:
+            case.advised = case.latest
+        elif case.latest.work_done != case.advised.work_done:
+            case.advised = replace(case.advised, life=case.latest.life, pms=case.latest.pms)
+        case.reason = decision.reason
+        if called_for or case.work == "replace":
+            case.due = rules.due_of(case, decision)
+        case.cost = rules.price_of(case.work, case.latest.pms, advice.costs)
+        if not advice.is_news:
+            return
+        if case.known is None:
+            if called_for and self._is_planned_in_time(case):
+                case.known = case.latest
+            elif called_for and case.state == "planned":
+                self._reopen(case, "as the work is now advised before its planned day")
+                self._speak(case, "worse")
+            elif called_for:
+                self._speak(case, "new")
+        elif case.state in ("planned", "dismissed") and case.work != "failed":
+            if rules.is_clearly_worse(case.latest, case.known):
+                self._reopen(case, "as things have got clearly worse")
+                self._speak(case, "worse")
+
+    def _is_planned_in_time(self, case: Case) -> bool:
+        day, due = case.planned_for, case.due
+        return case.state == "planned" and not (day and due and day > due.date())
+
+    def _open(self, work: Work, advice: Advice) -> Case:
+        decision, now = advice.decision, advice.standing()
+        name = hashlib.sha256(f"{work} {self._now} {decision.id}".encode()).hexdigest()[:16]
+        case = Case(name, decision.asset, decision.type, work, "open", self._now, now, now)
+        case.cost = rules.price_of(work, now.pms, advice.costs)
+        case.published, case.plant = advice.published, advice.plant
+        return self._enter(case)
+
+    def _resumed(self, work: Work, advice: Advice) -> Case | None:
+        last, now = self._last_ended(advice.decision.asset, work), advice.standing()
+        if last is None or not rules.returns(last, now):
+            return None
+        case = self._enter(replace(last, state=last.resumes, ended=None, resumes=None, latest=now))
+        if last.state == "done":
+            case.notes += (Note(self._now, _ITSELF, "took it up again, as its work was withdrawn"),)
+        if case.state == "open" and case.known and rules.is_clearly_worse(now, case.known):
+            case.known = None
+        return case
+
+    def _enter(self, case: Case) -> Case:
+        self._live.setdefault(case.asset, []).append(case)
+        self.changed[case.id] = case
+        return case
+
+    def _end(self, case: Case, state: State) -> None:
+        # A second failure is news, however soon it follows one that was withdrawn.
+        final = case.work == "stale" or (case.work, state) == ("failed", "lapsed")
+        case.resumes, case.state, case.ended = None if final else case.state, state, self._now
+        self._live[case.asset] = [other for other in self._live[case.asset] if other is not case]
+        self._ended[case.asset, case.work] = case
+
+    def _reopen(self, case: Case, why: str) -> None:
+        case.state, case.missed_at = "open", None
+        case.notes += (Note(self._now, _ITSELF, f"opened it again, {why}"),)
+
+    def _speak(self, case: Case, why: Why) -> None:
+        case.known = case.latest
+        self.news.append(News(self._now, replace(case), why))
+
+    def _editable(self, asset: str) -> list[Case]:
+        if asset not in self._live:
+            return []
+        live = self._live[asset] = [self.changed.get(c.id) or replace(c) for c in self._live[asset]]
+        self.changed |= {case.id: case for case in live}
+        return list(live)
+
+    def _last_ended(self, asset: str, work: Work) -> Case | None:
+        return self._ended.get((asset, work)) or self._filed.last_ended(asset, work)
+
+
+def _reads_alike(was: Case, now: Case) -> bool:
+    """The retained case is not sent again for each small move of its figures."""
+
+    def gist(case: Case) -> tuple[object, ...]:
+        figures = (case.due and case.due.date(), round(case.risk or 0.0, 2), case.cost)
+        return case.id, case.state, case.published, len(case.notes), *figures
+
+    return gist(was) == gist(now)

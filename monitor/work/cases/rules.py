@@ -1,0 +1,82 @@
+"""When advice calls for work, when it has gone, and when things have got clearly worse."""
+
+from datetime import datetime
+
+from monitor.fleet.decision import Decision
+from monitor.policy.costs import Costs
+from monitor.work.cases.case import Case, Standing, Work
+
+# So many inspections in a row without the advice end a case. Within the second count of the
+# last advice, it comes back as the same case, and as no news.
+_CALM, _RETURNS_WITHIN = 3, 12
+# A replacement that is due within so many times the notice it needs is still near.
+_NEAR = 2.0
+_WORSE_RISK, _LEAST_WORSE_RISK = 0.2, 0.05
+
+
+def called_for(decision: Decision) -> list[Work]:
+    works: list[Work] = [] if decision.action == "none" else [decision.action]
+    if "over_threshold" in decision.flags and decision.action != "failed":
+        works.append("check")
+    return works
+
+
+def has_lapsed(case: Case, decision: Decision, costs: Costs) -> bool:
+    """For a decision that does not call for the case's work, with no work done since."""
+    if case.work in ("failed", "check") or decision.action == "failed":
+        return True
+    if case.state == "planned":
+        return False
+    if case.work == "maintain" and decision.action == "replace":
+        return True
+    now, advised = case.latest, case.advised
+    if "revised" in decision.flags and now.time < advised.time:
+        return True  # What called for it was withdrawn.
+    if case.work == "replace" and decision.replace_in is not None:
+        notice = (decision.next_inspection_in or 0.0) + costs.lead_time
+        if decision.replace_in <= _NEAR * notice:
+            return False
+    revised = "revised" in decision.flags and now.time == advised.time
+    return revised or (
+        now.inspections - advised.inspections >= _CALM and "suspect" not in decision.flags
+    )
+
+
+def returns(ended: Case, now: Standing) -> bool:
+    """Whether advice that has come back is that of this case. So it is if its work was withdrawn."""
+    advised = ended.advised
+    recent = abs(now.inspections - advised.inspections) <= _RETURNS_WITHIN
+    return ended.resumes is not None and recent and now.work_done == advised.work_done
+
+
+def is_clearly_worse(now: Standing, known: Standing) -> bool:
+    """The risk is far up, or half of the life that was left has gone unforeseen."""
+    if now.risk is not None and known.risk is not None:
+        step = max(min(_WORSE_RISK, (1 - known.risk) / 2), _LEAST_WORSE_RISK)
+        if now.risk - known.risk >= step:
+            return True
+    if now.median_life is None or known.median_life is None or now.life != known.life:
+        return False
+    return now.age + now.median_life < known.age + known.median_life / 2
+
+
+def due_of(case: Case, decision: Decision) -> datetime | None:
+    """Work that is overdue keeps the day on which it fell due."""
+    made = case.latest.time
+    if case.work == "check":
+        return decision.next_inspection_at or made
+    if case.work != "replace":
+        return case.due or made
+    at_once = decision.replace_in is not None and decision.replace_in <= 1e-3 * (
+        decision.next_inspection_in or 0.0
+    )
+    return min(case.due or made, made) if at_once else decision.replace_at
+
+
+def price_of(work: Work, pms_done: int, costs: Costs) -> float | None:
+    if not costs.known:
+        return None
+    if work == "maintain":
+        return costs.next_pm(pms_done) if costs.pm else None
+    prices = {"replace": costs.renewal, "failed": costs.renewal + costs.breakdown}
+    return prices.get(work, costs.inspection)
