@@ -121,6 +121,8 @@ CREATE TABLE cases (
 CREATE INDEX cases_of_asset ON cases (live, asset);
 CREATE INDEX cases_by_plan ON cases (missed_at) WHERE missed_at IS NOT NULL;
 CREATE TABLE news (id INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL);
+CREATE TABLE refits (id INTEGER PRIMARY KEY AUTOINCREMENT, type TEXT NOT NULL, body BLOB NOT NULL);
+CREATE INDEX journal_renewals ON journal (type) WHERE kind = 'replacement' AND seq > 1;
 ALTER TABLE overview ADD announced INTEGER NOT NULL DEFAULT 1;
 UPDATE overview SET status = 'ok', announced = 0 WHERE status = '';
 INSERT INTO sqlite_sequence SELECT 'decisions', seq FROM sqlite_sequence WHERE name = 'outbox';

@@ -66,6 +66,10 @@ CREATE TABLE cases (
 CREATE INDEX cases_of_asset ON cases (live, asset);
 CREATE INDEX cases_by_plan ON cases (missed_at) WHERE missed_at IS NOT NULL;
 
+-- Each refit of a type, and each change of its model. The index counts the lives that have ended.
+CREATE TABLE refits (id INTEGER PRIMARY KEY AUTOINCREMENT, type TEXT NOT NULL, body BLOB NOT NULL);
+CREATE INDEX journal_renewals ON journal (type) WHERE kind = 'replacement' AND seq > 1;
+
 -- What has yet to be sent. A row holds a run of entries, and its id numbers the last of them.
 CREATE TABLE outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL);
 
