@@ -123,6 +123,21 @@ CREATE INDEX cases_by_plan ON cases (missed_at) WHERE missed_at IS NOT NULL;
 CREATE TABLE news (id INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL);
 CREATE TABLE refits (id INTEGER PRIMARY KEY AUTOINCREMENT, type TEXT NOT NULL, body BLOB NOT NULL);
 CREATE INDEX journal_renewals ON journal (type) WHERE kind = 'replacement' AND seq > 1;
+CREATE TABLE record_assets (asset TEXT NOT NULL UNIQUE, body BLOB NOT NULL);
+CREATE TABLE record_lives (
+    asset TEXT NOT NULL, number INTEGER NOT NULL, body BLOB NOT NULL, UNIQUE (asset, number)
+);
+CREATE TABLE record_failures (
+    asset TEXT NOT NULL, life INTEGER NOT NULL, type TEXT NOT NULL, time INTEGER NOT NULL,
+    advice TEXT, notice REAL
+);
+CREATE INDEX record_failures_of_asset ON record_failures (asset, life);
+CREATE INDEX record_failures_by_time ON record_failures (type, time);
+CREATE TABLE record_sums (
+    type TEXT NOT NULL, model INTEGER NOT NULL, name TEXT NOT NULL, lives INTEGER NOT NULL,
+    x REAL NOT NULL, y REAL NOT NULL, xx REAL NOT NULL, xy REAL NOT NULL, yy REAL NOT NULL,
+    PRIMARY KEY (type, model, name)
+) WITHOUT ROWID;
 ALTER TABLE overview ADD announced INTEGER NOT NULL DEFAULT 1;
 UPDATE overview SET status = 'ok', announced = 0 WHERE status = '';
 INSERT INTO sqlite_sequence SELECT 'decisions', seq FROM sqlite_sequence WHERE name = 'outbox';
