@@ -1,6 +1,5 @@
 """The daemon's loop. One thread reads the broker, decides, writes the store and publishes."""
 
-import json
 import logging
 import signal
 import socket
@@ -12,7 +11,7 @@ from contextlib import ExitStack, suppress
 
 from monitor.config.settings import Config
 from monitor.daemon import systemd
-from monitor.daemon.arrivals import Arrivals
+from monitor.daemon.broker import Broker
 from monitor.daemon.errands import Errands, T
 from monitor.daemon.importing import Importer
 from monitor.daemon.pipeline import Decider, Pipeline
@@ -20,11 +19,7 @@ from monitor.daemon.requests import Requests
 from monitor.daemon.timers import SteadyClock, Sweeper
 from monitor.errors import Failure, InputError, Unavailable
 from monitor.health import Health
-from monitor.journal.changes import Changes
 from monitor.journal.delivery import Delivery, Outcome, Outcomes
-from monitor.mqtt.embedded import EmbeddedBroker
-from monitor.mqtt.link import Link
-from monitor.mqtt.router import Router
 from monitor.sinks.configured import open_sinks
 from monitor.store import database
 from monitor.store.retention import Retention
@@ -35,7 +30,6 @@ from monitor.work.cases.marks import Mark
 
 log = logging.getLogger("monitor")
 
-_MOST_RECEIVED = 20_000
 _RETRY_SECONDS = 1.0
 _SEND_SECONDS = 0.1
 
@@ -110,19 +104,15 @@ class Daemon:
         stack.callback(store.close)
         database.verify_in_background(store.path, self.health.damaged)
         self.clock = SteadyClock(store.reader.latest_time() / 1e6)
-        router = Router(config, store.past.memo)
-        self.link = Link(config.mqtt, router.filters(), self.health, self.wake)
-        self.link.stale_filters = json.loads(store.past.memo("filters") or "[]")
-        self._arrivals = Arrivals(self.link, router, self.health)
+        broker = self._broker = Broker(config, store, self.health, self.wake)
+        stack.callback(broker.stop)
+        self.link, self._arrivals, self.broker_state = broker.link, broker.arrivals, broker.state
+        self._parts["embedded broker"] = broker.is_alive
         self.decider, self._busy = self._decider(stack), True
         self._importer, self._retention = (
             Importer(store, self._requests),
             Retention(store, config.store),
         )
-        if config.mqtt.url is None:
-            broker = EmbeddedBroker(config.mqtt.listen)
-            stack.callback(broker.stop)
-            self._parts["embedded broker"] = broker.is_alive
         self.sinks = open_sinks(config, store, self.link, self.health, lambda: self.config.types)
         self.cursors = [cursor for sink in self.sinks for cursor in sink.cursors]
         self._parts |= {sink.title: sink.is_alive for sink in self.sinks}
@@ -165,12 +155,8 @@ class Daemon:
         if self._reloading:
             self._reconfigure()
 
-    @property
-    def _is_reading(self) -> bool:
-        return len(self.link.received) < _MOST_RECEIVED
-
     def _poll(self, timeout: float) -> None:
-        self.link.poll(timeout, self._waker, read=self._is_reading)
+        self.link.poll(timeout, self._waker)
         with suppress(BlockingIOError):
             self._waker.recv(4096)
 
@@ -208,7 +194,7 @@ class Daemon:
         """Catches up on the outbox before the next batch, unless the other side is slow."""
         deadline = time.monotonic() + _SEND_SECONDS
         while sum(sink.send() for sink in self.sinks) and time.monotonic() < deadline:
-            if not self._is_reading:
+            if not self.link.is_reading:
                 break  # No confirmation can come.
             self._poll(0.01)
         self.link.flush()
@@ -225,10 +211,7 @@ class Daemon:
                 self.store.use_idle_time()
             self._retention.step(self._now(), self.cursors)
             self.store.save_cursors(self.cursors)
-            # A persistent session keeps its topics, so those that were dropped must be known.
-            filters = json.dumps(self.link.filters).encode()
-            if self.link.online and self.store.past.memo("filters") != filters:
-                self.store.commit(Changes(memos={"filters": filters}))
+            self._broker.remember()
 
     def _reconfigure(self) -> None:
         self._reloading = False
@@ -243,9 +226,7 @@ class Daemon:
         ):
             log.warning("Changes outside `types` and `sources` take effect at the next start.")
         self.config = self.config.model_copy(update={"types": new.types, "sources": new.sources})
-        router = self._arrivals.router = Router(self.config, self.store.past.memo)
-        if router.filters() != self.link.filters:
-            self.link.subscribe(router.filters())
+        self._broker.configure(self.config)
         self.decider.configure(self.config)
         self._busy = True
         log.info("Read the configuration again.")

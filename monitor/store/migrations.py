@@ -138,6 +138,10 @@ CREATE TABLE record_sums (
     x REAL NOT NULL, y REAL NOT NULL, xx REAL NOT NULL, xy REAL NOT NULL, yy REAL NOT NULL,
     PRIMARY KEY (type, model, name)
 ) WITHOUT ROWID;
+CREATE TABLE refused (
+    id INTEGER PRIMARY KEY, kind TEXT NOT NULL, topic TEXT NOT NULL, body BLOB NOT NULL
+);
+CREATE INDEX refused_by_topic ON refused (kind, topic);
 ALTER TABLE overview ADD announced INTEGER NOT NULL DEFAULT 1;
 UPDATE overview SET status = 'ok', announced = 0 WHERE status = '';
 INSERT INTO sqlite_sequence SELECT 'decisions', seq FROM sqlite_sequence WHERE name = 'outbox';
@@ -174,6 +178,8 @@ def _to_format_2(sql: sqlite3.Connection, progress: Progress) -> None:
     while entries := unsent.fetchmany(_ROWS):
         outbox.post(sql, entries)
     sql.execute("DELETE FROM memos WHERE key IN ('cursor/mqtt', 'types')")
+    # The broker keeps this store's session under what was then the default id.
+    sql.execute("REPLACE INTO memos VALUES ('client_id', ?)", (b"monitor",))
     sql.execute("DROP TABLE old_assets")
     sql.execute("DROP TABLE old_outbox")
 

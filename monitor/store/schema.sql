@@ -94,5 +94,11 @@ CREATE TABLE outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL);
 -- The outbox of the notices. It stands apart, so that a dead receiver keeps nothing else.
 CREATE TABLE news (id INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL);
 
+-- What the broker has refused, until it takes it. A topic is without its prefix.
+CREATE TABLE refused (
+    id INTEGER PRIMARY KEY, kind TEXT NOT NULL, topic TEXT NOT NULL, body BLOB NOT NULL
+);
+CREATE INDEX refused_by_topic ON refused (kind, topic);
+
 -- Parts of an import, which another process leaves for the daemon.
 CREATE TABLE inbox (id INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL);

@@ -10,7 +10,7 @@ from monitor.config import schemas
 from monitor.store.database import Damaged
 from monitor.web.guard import guard
 from monitor.web.host import Host
-from monitor.web.routes import api, cases, pages, probes
+from monitor.web.routes import api, broker, cases, pages, probes
 
 
 def create_app(host: Host) -> FastAPI:
@@ -27,6 +27,7 @@ def create_app(host: Host) -> FastAPI:
 
     for part in (cases, api, probes, pages):
         app.include_router(part.routes(host))
+    app.include_router(broker.routes(lambda: host.broker_state))
     described: dict[str, Any] = app.openapi()
     components = described.setdefault("components", {})
     components.setdefault("schemas", {}).update(schemas.components())

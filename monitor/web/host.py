@@ -9,6 +9,7 @@ from typing import Protocol, TypeVar
 from monitor.config.settings import Config
 from monitor.health import Health
 from monitor.journal.delivery import Delivery, Outcome
+from monitor.mqtt.state import BrokerState
 from monitor.store import reader
 from monitor.store.store import Store
 from monitor.store.tables.outbox import Cursor
@@ -21,6 +22,7 @@ T = TypeVar("T")
 class Host(Protocol):
     config: Config
     health: Health
+    broker_state: BrokerState
     cursors: list[Cursor]
     beat: float
 

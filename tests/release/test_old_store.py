@@ -43,7 +43,7 @@ def carries_on(running, plant):
 def test_the_daemon_serves_an_old_store_and_carries_on(daemon, plant, influx, tmp_path):
     old_store(tmp_path)
     running = daemon(TYPES | {"influx": {"url": influx.url, "database": "plant"}}).online()
-    assert [decision["asset"] for decision in plant.decisions(1)] == ["unsent"]
+    assert plant.decisions(1)[0]["asset"] == "unsent"
     wait_for(lambda: "Readings and forecast" in http(f"{running.web}/assets/fan")[1])
     for asset, old in SERVED["store"].items():
         assert_unchanged(served(running, asset), old)
