@@ -7,7 +7,8 @@ from math import inf, isfinite, nan
 import numpy as np
 from msgspec import Struct
 
-from monitor.fleet import reasons
+from monitor.fleet import checks, reasons
+from monitor.fleet.asset import TRIAL_SECONDS
 from monitor.fleet.asset_type import SECONDS, AssetType
 from monitor.fleet.decision import Action, CostRates, Decision, Rate, Rul
 from monitor.fleet.decision_point import DecisionPoint, stack
@@ -43,22 +44,24 @@ class _Figures(Struct, gc=False):
     ground: float
     saving: float
     usual_interval: float
-    myopic_maintain: bool
-    myopic_replace_in: float
     learning: bool
     harm: float
 
 
 class Advisor:
-    def __init__(self, name: str, asset_type: AssetType) -> None:
+    def __init__(self, name: str, asset_type: AssetType, currency: str = "") -> None:
         self.name, self.asset_type, self.terms = name, asset_type, asset_type.terms()
         self.process, self.costs, self.rule = (
             self.terms.process,
             asset_type.costs,
             asset_type.policy,
         )
+        self.wording = reasons.Wording(asset_type, currency)
         self.usage = asset_type.clock == "usage"
         self.scale = 1.0 if self.usage else SECONDS[asset_type.unit]
+        # An inspection whose date rests on what was learnt is never late within seconds.
+        learnt = self.usage or (asset_type.inspect_every is None and asset_type.unit != "s")
+        self.patience = TRIAL_SECONDS * learnt
         self.sign, self.unit = asset_type.sign, asset_type.unit
         effect = self.process.effect
         weighed = effect is not None and (
@@ -146,7 +149,7 @@ class Advisor:
             advice.interval = advice.interval.copy()
             advice.interval[doubted] *= _RECHECK_SHARE
         learning, harm = self.process.learning(belief), self.process.harm(belief)
-        myopic, zeros = advice.myopic or advice, [0.0] * now.count
+        zeros = [0.0] * now.count
         columns = (
             *estimate,
             advice.maintain,
@@ -157,8 +160,6 @@ class Advisor:
             advice.ground,
             advice.saving,
             now.usual_interval,
-            myopic.maintain,
-            myopic.replace_in,
         )
         figures = map(
             _Figures,
@@ -209,7 +210,7 @@ class Advisor:
             due,
             replace_in if replace_in < inf else None,
             next_in,
-            self._time_after(point, next_in),
+            self._time_after(point, next_in, self.patience),
             Rul(found.p05, found.p50, found.p95),
             None if next_in is None else found.risk,
             CostRates(with_pm if with_pm < inf else None, without_pm if without_pm < inf else None),
@@ -224,34 +225,38 @@ class Advisor:
             decision.rate, decision.wear_rate = Rate(None, None), None
         if state.failed:
             _without_forecast(decision, "failed", 0.0, 1.0)
-            decision.reason = reasons.failed(decision, self.asset_type)
+            decision.reason = self.wording.failed(decision)
         elif learning:
             _without_forecast(decision, "none", None, None)
-            decision.reason = reasons.LEARNING
+            if "over_threshold" not in flags and self._is_near_threshold(point):
+                flags.append("near_threshold")
+            decision.reason = self.wording.learning(decision)
         else:
             if self.extrapolated:
                 flags.append("extrapolated")
-            decision.reason = reasons.advice(decision, found.ground, self.asset_type)
-            if found.myopic_maintain != maintain or (
-                not maintain and (found.myopic_replace_in <= notice) != due
-            ):
-                decision.reason += reasons.overruled(action, bool(found.myopic_maintain))
+            decision.reason = self.wording.advice(decision, found.ground)
         decision.replace_at = self._time_after(point, decision.replace_in)
         if flags:
             decision.reason = reasons.with_remarks(decision, point.doubt, found.harm)
         return decision
 
-    def _time_after(self, point: DecisionPoint, interval: float | None) -> datetime | None:
+    def _is_near_threshold(self, point: DecisionPoint) -> bool:
+        return checks.is_near_threshold(point.state, self.asset_type)
+
+    def _time_after(
+        self, point: DecisionPoint, span: float | None, least: float = 0.0
+    ) -> datetime | None:
+        """On the calendar, and at least so many seconds on."""
         state = point.state
-        if interval is None or state.time is None:
+        if span is None or state.time is None:
             return None
-        if not (self.usage and interval):
-            seconds = interval * self.scale
+        if not (self.usage and span):
+            seconds = span * self.scale
         elif state.use and state.use[2]:
-            seconds = interval / state.use[2]
+            seconds = span / state.use[2]
         else:
             return None
-        at = state.time + seconds
+        at = state.time + (seconds if seconds > least else least)
         return datetime.fromtimestamp(at, UTC) if at < _LATEST_TIME else None
 
 

@@ -6,6 +6,10 @@ from monitor.fleet.stream import Window
 
 _GAPS_KEPT = 5
 _VISIT_SHARE = 1 / 20
+# Readings that follow each other quicker than this are most often someone's trial.
+TRIAL_SECONDS = 60.0
+# What is left of the earlier use's weight at each reading, so that about seven of them count.
+_USE_KEPT = 0.85
 
 
 class Pending(Struct, array_like=True, gc=False):
@@ -85,6 +89,10 @@ class AssetState(Struct, array_like=True, gc=False):
     streams: Streams | None = None
     failure_reported: bool = False
 
+    # The seconds that the estimate in `use` rests on, and the trial-quick readings in a row.
+    use_span: float = 0.0
+    quick: int = 0
+
     def usual_gap(self) -> float | None:
         return sorted(self.gaps)[len(self.gaps) // 2] if self.gaps else None
 
@@ -100,24 +108,28 @@ class AssetState(Struct, array_like=True, gc=False):
         self.visit_at, self.visit_paid, self.visit_events = age, False, ()
         return False
 
-    def pay_for_visit(self, age: float) -> None:
+    def pay_for_visit(self, age: float, trial_gap: float) -> None:
+        """A gap under `trial_gap` is no routine until there has been a run of them."""
         if self.visit_paid:
             return
         self.visit_paid = True
         self.inspections += age > 0 and "replacement" not in self.visit_events
         if self.inspected_at is not None and age > self.inspected_at and self.held is None:
-            self.gaps = (*self.gaps[1 - _GAPS_KEPT :], age - self.inspected_at)
+            gap = age - self.inspected_at
+            self.quick = min(self.quick + 1, _GAPS_KEPT) if gap < trial_gap else 0
+            if self.quick in (0, _GAPS_KEPT):
+                self.gaps = (*self.gaps[1 - _GAPS_KEPT :], gap)
         self.inspected_at = age
 
     def note_use(self, time: float, meter: float) -> None:
         if self.use is None or meter < self.use[1]:
             self.use = (time, meter, self.use[2] if self.use else 0.0)
-        elif time - self.use[0] >= 1.0:
+        elif time - self.use[0] >= TRIAL_SECONDS and meter > self.use[1]:
+            # All the use over all the time, so that an idle day counts as one day and no more.
             then, before, usual = self.use
-            # Weighted by use, so that a standstill or a burst does not swamp the estimate.
-            latest = (meter - before) / (time - then)
-            if latest > 0:
-                self.use = (time, meter, 1 / (0.7 / usual + 0.3 / latest) if usual else latest)
+            kept = _USE_KEPT * self.use_span
+            self.use_span = kept + time - then
+            self.use = (time, meter, (kept * usual + meter - before) / self.use_span)
 
     def renew(self, position: float, time: float | None) -> None:
         """Starts the next life. What is known of the asset's routine carries over."""
@@ -134,6 +146,8 @@ class AssetState(Struct, array_like=True, gc=False):
             new_level=self.new_level,
             inspected_at=0.0,
             conditions=self.conditions,
+            use_span=self.use_span,
+            quick=self.quick,
         )
         for name in self.__struct_fields__:
             setattr(self, name, getattr(fresh, name))

@@ -3,6 +3,7 @@
 from math import copysign, sqrt
 
 from monitor.fleet.asset import AssetState
+from monitor.fleet.asset_type import AssetType
 
 # Page's (1954) cumulative sums of the innovations: too high, too low, too wide.
 _SLACK, _ALARM, _LARGEST_STEP = 0.6, 8.0, 4.0
@@ -13,7 +14,7 @@ _BAND_MEMORY = 500
 _BAND_SDS = 4.0
 _RUN = 6
 # As a share of the way from new to failed.
-_RECOVERY = 0.2
+_RECOVERY = _NEAR = 0.2
 
 
 def misfits(state: AssetState, surprise: float) -> bool:
@@ -36,18 +37,30 @@ def has_one_reading(state: AssetState) -> bool:
     return not state.pms and not state.failed and state.band[:1] == (1,)
 
 
+def is_near_threshold(state: AssetState, asset_type: AssetType) -> bool:
+    """With no `baseline`, the way to the threshold is taken to be at least half its size."""
+    if asset_type.threshold is None or state.level is None or not state.measured:
+        return False
+    limit = asset_type.sign * asset_type.threshold
+    way = limit - (state.new_level or 0.0)
+    if asset_type.baseline is None:
+        way = max(way, abs(limit) / 2)
+    return limit - state.level <= _NEAR * way
+
+
 def note_worst(state: AssetState) -> None:
     """A failed asset's band is only the worst level since it failed."""
     if state.level is not None:
         state.band = (max(state.level, *state.band) if len(state.band) == 1 else state.level,)
 
 
-def has_recovered(state: AssetState, limit: float) -> bool:
+def has_recovered(state: AssetState, wear: float, limit: float) -> bool:
+    """Whether a failed asset reads clearly better than it was."""
     note_worst(state)
     if state.level is None:
         return False
     [worst], new = state.band, state.new_level or 0.0
-    return state.level < min(worst, limit) - _RECOVERY * max(worst - new, abs(limit - new))
+    return wear < min(worst, limit) - _RECOVERY * max(worst - new, abs(limit - new))
 
 
 def watch_for_onset(state: AssetState, wear: float, limit: float) -> None:

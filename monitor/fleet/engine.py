@@ -38,7 +38,8 @@ class Fleet:
     """
 
     def __init__(self, config: HasTypes) -> None:
-        self._engine = Engine(config.types)
+        site = getattr(config, "site", None)
+        self._engine = Engine(config.types, currency=site.currency if site else "")
         self._states: dict[str, AssetState] = {}
 
     def process(self, messages: Iterable[Reading | Event]) -> list[Decision]:
@@ -54,15 +55,16 @@ class Fleet:
 
 
 class TypeEngine:
-    def __init__(self, name: str, asset_type: AssetType, arranged: bool) -> None:
+    def __init__(self, name: str, asset_type: AssetType, arranged: bool, currency: str) -> None:
         self.tracker: Tracker | MachineTracker
         if asset_type.signals:
             self.timeline: Timeline = MachineTimeline(name, asset_type, arranged)
-            machines = MachineAdvisor(name, asset_type)
+            machines = MachineAdvisor(name, asset_type, currency)
             self.advisor: Advisor = machines
             self.tracker = machines.tracker
         else:
-            self.timeline, self.advisor = Timeline(asset_type, arranged), Advisor(name, asset_type)
+            self.timeline = Timeline(asset_type, arranged)
+            self.advisor = Advisor(name, asset_type, currency)
             self.tracker = Tracker(asset_type, asset_type.process())
         self.paced_by_decisions = (
             asset_type.readings == "stream" and asset_type.schedule.rule != "periodic"
@@ -92,10 +94,13 @@ class TypeEngine:
 class Engine:
     """Holds no state of its own, so that the daemon can keep the states in its store."""
 
-    def __init__(self, types: Mapping[str, AssetType], arranged: bool = False) -> None:
+    def __init__(
+        self, types: Mapping[str, AssetType], arranged: bool = False, currency: str = ""
+    ) -> None:
         self.type_of = Matcher(types)
         self.types = {
-            name: TypeEngine(name, asset_type, arranged) for name, asset_type in types.items()
+            name: TypeEngine(name, asset_type, arranged, currency)
+            for name, asset_type in types.items()
         }
 
     def process(self, messages: Iterable[Message], states: dict[str, AssetState]) -> list[Decision]:

@@ -1,16 +1,16 @@
 """A decision in the words of the shop floor."""
 
-from monitor.fleet.asset_type import AssetType
-from monitor.fleet.decision import Action, Decision
-from monitor.fleet.wear_keys import Signal
+from monitor.fleet.asset_type import SECONDS, AssetType
+from monitor.fleet.decision import Decision
+from monitor.fleet.wear_keys import Signal, WearKeys
 from monitor.policy.cost_rate import DEFAULT_MAX_RISK
 from monitor.policy.situation import Ground
 
-LEARNING = "Still learning how this asset wears. A forecast needs a few more readings."
-
-_REPAIR = "Repair or replace it, then report that."
+_LEARNING = "Still learning how this asset wears. A forecast needs a few more readings."
+_OVER = "A reading is past the threshold, and not confirmed yet: measure again now."
+_REPAIR = 'Replace it and report a "replacement", or repair it and report a "pm".'
 _REMARKS = {
-    "over_threshold": " The latest reading is past the threshold: measure again to confirm it.",
+    "near_threshold": " It is close to its threshold already, so measure again soon.",
     "onset": " Wear has set in after a long healthy stretch.",
     "misfit": " Recent readings do not fit the model: treat the forecast with care, and fit again.",
     "unreported_work": " The level has clearly improved: report the work, or check the sensor.",
@@ -25,6 +25,16 @@ _REMARKS = {
 _SEVERAL = {word: f"{word}s" for word in ("cycle", "hour", "day", "week", "month", "year", "mile")}
 _SEVERAL |= {word: f"{word}s" for word in ("start", "stroke", "run", "part", "flight", "cut")}
 _ONE = {several: one for one, several in _SEVERAL.items()}
+# Each unit of time serves for spans up to so many seconds, and is so many seconds long.
+_DAY = SECONDS["d"]
+_UNITS_OF_TIME = (
+    (90.0, 1.0, "s"),
+    (3600.0, 60.0, "min"),
+    (2 * _DAY, 3600.0, "h"),
+    (100 * _DAY, _DAY, "day"),
+    (730 * _DAY, 30.4375 * _DAY, "month"),
+    (36525 * _DAY, 365.25 * _DAY, "year"),
+)
 
 
 def units(unit: str) -> str:
@@ -37,103 +47,139 @@ def figure(number: float) -> str:
     return f"{round(number):,}" if 10 <= number < 1e9 else f"{number:.2g}"
 
 
-def money(number: float) -> str:
-    return f"{round(number):,}" if 1000 <= number < 1e12 else f"{number:.4g}"
+def span(number: float, unit: str, usage: bool = False) -> str:
+    """A duration in the unit that a person would choose: 0.052 d is "1.2 h", 23543 h "2.7 years".
+
+    With `usage` it is read off a meter, whose running hours are never turned into days or years.
+    """
+    if own := SECONDS.get(unit):
+        seconds = number * own
+        if 0 < seconds < 1:
+            return "under 1 s"
+        if seconds and not (usage and number >= 1):
+            for most, length, name in _UNITS_OF_TIME:
+                if seconds < most:
+                    number, unit = seconds / length, name
+                    break
+            else:
+                return "over 100 years"
+    text = "under 0.01" if 0 < number < 0.01 else figure(number)
+    return f"{text} {_ONE.get(unit, unit) if text == '1' else units(unit)}"
+
+
+def money(number: float, currency: str = "") -> str:
+    """Fine enough to tell two cost rates apart. Three decimals could be taken for thousands."""
+    if 1000 <= number < 1e12:
+        text = f"{round(number):,}"
+    else:
+        text = f"{number:.2f}" if 1 <= number < 10 else f"{number:.4g}"
+    return f"{text} {currency}" if currency else text
+
+
+def amount(number: float, currency: str = "") -> str:
+    """A sum of money that is expected, and so has no cents unless it is small."""
+    return money(round(number, 0 if number >= 10 else 2 if number >= 0.1 else 4), currency)
 
 
 def percent(chance: float) -> str:
     return "under 0.1 %" if chance < 0.001 else f"{100 * chance:.{1 if chance < 0.1 else 0}f} %"
 
 
-def failed(decision: Decision, asset_type: AssetType) -> str:
-    cause = "a failure was reported"
-    if decision.trigger != "failure" and asset_type.level_can_fail:
-        past = (
-            asset_type.sign * (decision.level or 0.0) >= asset_type.sign * asset_type.failure_level
-        )
-        cause = (
-            f"it has reached the threshold of {asset_type.failure_level:g}"
-            if past
-            else "it failed earlier"
-        )
-    return f"Failed: {cause}. {_REPAIR}"
+def measure(level: float, level_unit: str | None, digits: int = 4) -> str:
+    return f"{level:.{digits}g} {level_unit}" if level_unit else f"{level:.{digits}g}"
 
 
-def advice(decision: Decision, ground: float, asset_type: AssetType) -> str:
-    unit, action, when = (
-        _ONE.get(decision.unit, decision.unit),
-        decision.action,
-        decision.replace_in,
-    )
-    if ground == Ground.LEVEL:
-        return _by_level(decision)
-    if when is None:
-        plan = "run it to failure"
-    else:
-        soon = when < 1e-3 * (decision.next_inspection_in or 0.0)
-        plan = "replace now" if soon else f"replace in {figure(when)} {units(unit)}"
-        if decision.replace_due:
-            waits = when > (decision.next_inspection_in or 0.0)
-            plan += ", so order the work now" if waits else ", before the next inspection"
-    with_pm, without_pm = decision.cost_rate.with_pm, decision.cost_rate.without_pm
-    if action == "maintain":
-        text = f"Maintain now, then {plan}"
-    else:
-        text = f"R{plan[1:]}" if action == "replace" else f"No work is due. As it stands, {plan}"
-    if ground == Ground.RISK:
-        limit = percent(asset_type.policy.max_risk or DEFAULT_MAX_RISK)
-        return f"{text}: by then the chance of failure reaches the limit of {limit}."
-    if ground == Ground.LOOK_AHEAD:
-        return f"{text}: {_saved(decision)}."
-    assert without_pm is not None
-    if with_pm is None:
-        return f"{text}, at a cost of {money(without_pm)} per {unit}."
-    if action == "maintain":
-        return (
-            f"{text}: {money(with_pm)} per {unit}, against {money(without_pm)} without maintenance."
-        )
-    return f"{text}: {money(without_pm)} per {unit}, against {money(with_pm)} with maintenance."
+def _threshold(keys: WearKeys) -> str:
+    return measure(keys.threshold or 0.0, keys.level_unit, 6)
 
 
-def _saved(decision: Decision) -> str:
-    if decision.saving is None:
-        return "the other choice would pass the limit on the chance of failure"
-    saving = money(decision.saving)
-    if decision.action == "maintain":
-        return f"over the rest of its life, that saves {saving} against no PM now"
-    if decision.cost_rate.with_pm is not None:
-        return f"that saves {saving} against a PM now"
-    if decision.action == "replace":
-        return f"that saves {saving} against waiting for the next inspection"
-    return f"waiting saves {saving} against a replacement before the next inspection"
+class Wording:
+    """The reasons of one type's decisions."""
 
+    def __init__(self, asset_type: AssetType, currency: str = "") -> None:
+        self.asset_type, self.currency = asset_type, currency
+        self.unit, self.usage = asset_type.unit, asset_type.clock == "usage"
+        self.per = "day" if self.unit == "d" else _ONE.get(self.unit, self.unit)
 
-def _by_level(decision: Decision) -> str:
-    level = f"the level is {decision.level:.4g}"
-    if decision.action == "maintain":
-        return f"Maintain now: {level}, at or past the level for a PM."
-    if decision.action == "replace":
-        return f"Replace now: {level}, at or past the level for a replacement."
-    return f"No work is due: {level}."
+    def failed(self, decision: Decision) -> str:
+        kind, cause = self.asset_type, "a failure was reported"
+        if decision.trigger != "failure" and kind.level_can_fail:
+            past = kind.sign * (decision.level or 0.0) >= kind.sign * kind.failure_level
+            reached = f"it has reached the threshold of {_threshold(kind)}"
+            cause = reached if past else "it failed earlier"
+        return f"Failed: {cause}. {_REPAIR}"
 
+    def learning(self, decision: Decision) -> str:
+        kind = self.asset_type
+        if "near_threshold" not in decision.flags or kind.signals:
+            return _LEARNING
+        level = measure(decision.level or 0.0, kind.level_unit)
+        return f"The level is {level}, against a threshold of {_threshold(kind)}. {_LEARNING}"
 
-def overruled(action: Action, myopic_maintains: bool) -> str:
-    """Why the look-ahead rule differs from the cost rates that it publishes."""
-    if action == "maintain":
-        other = "skip this PM"
-    else:
-        other = (
-            "maintain now" if myopic_maintains else "wait" if action == "replace" else "replace it"
-        )
-    return f" The cost rates alone would {other}, as they count no later inspection or PM."
+    def advice(self, decision: Decision, ground: float) -> str:
+        action, when = decision.action, decision.replace_in
+        if ground == Ground.LEVEL:
+            return self._by_level(decision)
+        if when is None:
+            plan = "run it to failure"
+        else:
+            soon = when < 1e-3 * (decision.next_inspection_in or 0.0)
+            plan = "replace now" if soon else f"replace in {span(when, self.unit, self.usage)}"
+            if decision.replace_due:
+                waits = when > (decision.next_inspection_in or 0.0)
+                plan += ", so order the work now" if waits else ", before the next inspection"
+        if action == "maintain":
+            text = f"Maintain now, then {plan}"
+        elif action == "replace":
+            text = f"R{plan[1:]}"
+        else:
+            text = f"No work is due. As it stands, {plan}"
+        if ground == Ground.RISK:
+            limit = percent(self.asset_type.policy.max_risk or DEFAULT_MAX_RISK)
+            return f"{text}: by then the chance of failure reaches the limit of {limit}."
+        if ground == Ground.LOOK_AHEAD:
+            return f"{text}: {self._saved(decision)}."
+        return text + self._rates(decision)
+
+    def _rates(self, decision: Decision) -> str:
+        own, other, way = decision.cost_rate.without_pm, decision.cost_rate.with_pm, "with"
+        if decision.action == "maintain":
+            own, other, way = other, own, "without"
+        rate = f"{money(own or 0.0, self.currency)} per {self.per}"
+        if other is None:
+            return f", at a cost of {rate}."
+        return f": {rate}, against {money(other, self.currency)} {way} maintenance."
+
+    def _saved(self, decision: Decision) -> str:
+        if decision.saving is None:
+            return "the other choice would pass the limit on the chance of failure"
+        saving = amount(decision.saving, self.currency)
+        if decision.action == "maintain":
+            return f"over the rest of its life, that saves {saving} against no PM now"
+        if decision.cost_rate.with_pm is not None:
+            return f"that saves {saving} against a PM now"
+        if decision.action == "replace":
+            return f"that saves {saving} against waiting for the next inspection"
+        return f"waiting saves {saving} against a replacement before the next inspection"
+
+    def _by_level(self, decision: Decision) -> str:
+        level = f"the level is {measure(decision.level or 0.0, self.asset_type.level_unit)}"
+        if decision.action == "maintain":
+            return f"Maintain now: {level}, at or past the level for a PM."
+        if decision.action == "replace":
+            return f"Replace now: {level}, at or past the level for a replacement."
+        return f"No work is due: {level}."
 
 
 def with_remarks(decision: Decision, doubt: str, harm: float) -> str:
-    text = decision.reason
+    text, over = decision.reason, "over_threshold" in decision.flags
     if doubt:
-        text = f"{doubt} Inspect again soon. On the earlier readings: {text[0].lower()}{text[1:]}"
+        cure = "" if over else " Inspect again soon."
+        text = f"{doubt}{cure} On the earlier readings: {text[0].lower()}{text[1:]}"
+    if over:
+        text = f"{_OVER} {text}"
     for flag in decision.flags:
-        if flag == "harmful_pm":
+        if flag == "harmful_pm" and decision.action != "failed":
             text += f" The last PM probably did harm (chance {percent(harm)}): check the work."
         elif flag != "extrapolated" or decision.action != "none":
             text += _REMARKS.get(flag, "")
@@ -144,13 +190,14 @@ def with_cause(
     decision: Decision, signal: Signal, past: bool, quiet: tuple[str, ...], said: int
 ) -> str:
     """For a machine. The first `said` of the decision's flags have had their remarks."""
-    name, unit = decision.cause, f" {signal.level_unit}" if signal.level_unit else ""
-    text = decision.reason
+    name, text = decision.cause, decision.reason
     if past:
-        text = f"Failed: {name} has reached its threshold of {signal.threshold:g}{unit}. {_REPAIR}"
+        text = f"Failed: {name} has reached its threshold of {_threshold(signal)}. {_REPAIR}"
     elif decision.rul.p50:
-        level = "" if decision.level is None else f", at {decision.level:.4g}{unit}"
-        limit = "" if signal.threshold is None else f" against a threshold of {signal.threshold:g}"
+        level = (
+            "" if decision.level is None else f", at {measure(decision.level, signal.level_unit)}"
+        )
+        limit = "" if signal.threshold is None else f" against a threshold of {_threshold(signal)}"
         text += f" What most shortens its life is {name}{level}{limit}."
     if quiet:
         more = f" and {len(quiet) - 3} more" * (len(quiet) > 3)

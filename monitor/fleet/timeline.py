@@ -5,7 +5,7 @@ from math import inf
 from msgspec.structs import replace
 
 from monitor.errors import InputError, OutOfOrder
-from monitor.fleet.asset import AssetState
+from monitor.fleet.asset import TRIAL_SECONDS, AssetState
 from monitor.fleet.asset_type import SECONDS, AssetType
 from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.messages import Condensed, Event, Message, Reading, from_unix
@@ -20,6 +20,8 @@ class Timeline:
         self.arranged, self.signals = arranged, list(asset_type.signals)
         self.usage = asset_type.clock == "usage"
         self.scale = 1.0 if self.usage else SECONDS[asset_type.unit]
+        any_gap_counts = self.usage or asset_type.unit == "s"
+        self.trial_gap = 0.0 if any_gap_counts else TRIAL_SECONDS * (1 - 1e-6) / self.scale
         self.stream = asset_type.readings == "stream"
         self.every, self.visit_window = asset_type.inspect_every, asset_type.visit_window
         self.sign = asset_type.sign
@@ -121,7 +123,7 @@ class Timeline:
             if time is not None:
                 state.note_use(time, position)
         revisit = state.join_visit(age, visit_length)
-        state.pay_for_visit(age)
+        state.pay_for_visit(age, self.trial_gap)
         if self.stream:
             state.window, state.due = None, self.next_due(age, self.every or 0.0)
         lasting = type(message) is Condensed and message.lasting

@@ -7,6 +7,7 @@ import numpy as np
 from monitor.fleet import checks
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision_point import DecisionPoint, stack, unstack
+from monitor.fleet.reasons import measure
 from monitor.wear.base import Array
 from monitor.wear.process import Process
 
@@ -19,7 +20,7 @@ _GOES_ON = 4.0
 
 class Tracker:
     def __init__(self, asset_type: AssetType, process: Process) -> None:
-        self.process = process
+        self.process, self.level_unit = process, asset_type.level_unit
         self.sign, self.limit = asset_type.sign, process.limit
         self.baseline = (
             None if asset_type.baseline is None else asset_type.sign * asset_type.baseline
@@ -102,7 +103,7 @@ class Tracker:
             return False
         why = "is impossible" if self.absurd_fall < inf else "is outside `valid_range`"
         point.flags.append("suspect")
-        point.doubt = f"The reading {self.sign * point.wear:g} {why}: check the sensor."
+        point.doubt = f"The reading {self._as_read(point)} {why}: check the sensor."
         return True
 
     def _pass_over(self, points: list[DecisionPoint]) -> None:
@@ -256,8 +257,10 @@ class Tracker:
     def _hold(self, point: DecisionPoint, side: int) -> None:
         point.state.held, point.state.surprised = (point.age, point.wear), side
         point.flags.append("suspect")
+        if point.state.failed:
+            self._note_recovery(point)
         point.doubt = (
-            f"The reading {self.sign * point.wear:g} is implausible, "
+            f"The reading {self._as_read(point)} is implausible, "
             "and is not used unless the next one confirms it."
         )
 
@@ -306,8 +309,17 @@ class Tracker:
         state.measured, state.awaits_shift = True, False
         if not state.failed:
             checks.watch_for_onset(state, point.wear, self.limit)
-        elif checks.has_recovered(state, self.limit) and "unreported_work" not in point.flags:
+        else:
+            self._note_recovery(point)
+
+    def _note_recovery(self, point: DecisionPoint) -> None:
+        """By the reading, since a filter would take many of them to follow a repair."""
+        recovered = checks.has_recovered(point.state, point.wear, self.limit)
+        if recovered and "unreported_work" not in point.flags:
             point.flags.append("unreported_work")
+
+    def _as_read(self, point: DecisionPoint) -> str:
+        return measure(self.sign * point.wear, self.level_unit, 6)
 
     def _is_past(self, level: float | None) -> bool:
         return self.level_can_fail and level is not None and level >= self.limit

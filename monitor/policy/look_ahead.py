@@ -87,7 +87,6 @@ class LookAhead(Rule):
             myopic.without_pm,
             np.where(known, ground, myopic.ground),
             np.where(known, np.where(gained >= 0, gained, saving), myopic.saving),
-            myopic,
         )
 
 

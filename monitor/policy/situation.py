@@ -64,5 +64,3 @@ class Advice:
     ground: Array
     # In money: against the other branch where a PM is weighed, else replacing against waiting.
     saving: Array
-    # What the cost-rate rule would have said, for a rule that may overrule it.
-    myopic: "Advice | None" = None

@@ -1,6 +1,6 @@
 import pytest
 
-from monitor.fleet.reasons import money
+from monitor.fleet.reasons import amount, money
 from monitor.planning.closed_loop import ClosedLoop
 from tests.policy.test_cost_rate import GYRO
 from tests.support import COSTS, fleet, kind, reading
@@ -82,14 +82,15 @@ def test_the_cost_schedule_saves_inspections_at_no_higher_cost():
     )
 
 
-def test_it_publishes_the_papers_cost_rates_and_says_why_it_differs():
+def test_it_publishes_the_papers_cost_rates_and_gives_its_own_reason():
     gyro = {"model": GYRO, "threshold": 0.6, "inspect_every": 2.5, "maintenance": None}
     [ahead], [myopic] = (fleet(**gyro, **rule).process([reading(5, 0.18)]) for rule in (AHEAD, {}))
     assert (myopic.action, ahead.action) == (
         "replace",
         "none",
     ) and ahead.cost_rate == myopic.cost_rate
-    assert "cost rates alone would replace" in ahead.reason and not ahead.replace_due
+    assert "waiting saves" in ahead.reason and "cost rate" not in ahead.reason
+    assert not ahead.replace_due
 
 
 @pytest.mark.parametrize("rule", ["cost-rate", "look-ahead"])
@@ -104,7 +105,7 @@ def test_a_reason_quotes_the_figures_that_decided(rule):
         rates = decision.cost_rate
         assert decision.saving >= 0
         if rule == "look-ahead":
-            assert f"saves {money(decision.saving)} " in decision.reason
+            assert f"saves {amount(decision.saving)} " in decision.reason
             assert " per h" not in decision.reason
         elif rates.with_pm is not None:
             assert (decision.action == "maintain") == (rates.with_pm < rates.without_pm)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.fleet import reasons
+from monitor.fleet import checks, reasons
 from monitor.fleet.advisor import Advisor
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision, Rate, SignalLevel
@@ -17,8 +17,8 @@ from monitor.wear.process import Process
 class MachineAdvisor(Advisor):
     process: Competing
 
-    def __init__(self, name: str, asset_type: AssetType) -> None:
-        super().__init__(name, asset_type)
+    def __init__(self, name: str, asset_type: AssetType, currency: str = "") -> None:
+        super().__init__(name, asset_type, currency)
         self.tracker = MachineTracker(asset_type, self.process)
         self.ways, self.signals = list(asset_type.ways_to_fail().values()), asset_type.signals
         self.thresholds = [signal.threshold for signal in self.signals.values()]
@@ -57,6 +57,10 @@ class MachineAdvisor(Advisor):
                 tracker.fused.caught_up(tracker.fused.advance(belief, late[-1])),
             ]
         return np.concatenate(rows)
+
+    def _is_near_threshold(self, point: DecisionPoint) -> bool:
+        parts = point.machine.parts if point.machine else ()
+        return any(map(checks.is_near_threshold, parts, self.ways))
 
     def _explain(
         self, points: list[DecisionPoint], decisions: list[Decision], now: Situation
