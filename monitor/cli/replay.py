@@ -14,9 +14,10 @@ def replay(files: History, config: ConfigPath = None, json: Json = False, **read
     """
     from monitor.planning import replay as engine
 
-    types = load_config(config).types
+    settings = load_config(config)
+    types = settings.types
     history = api.history_of(files, engine.clock_of(types), reading, types, with_suspect=True)
-    decisions = engine.replay(history, types)
+    decisions = engine.replay(history, types, settings.site.currency)
     if json:
         for decision in decisions:
             print(decision.to_json())

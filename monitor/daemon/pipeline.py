@@ -46,7 +46,7 @@ class Pipeline:
         self.configure(config)
 
     def configure(self, config: Config) -> None:
-        self._engine = Engine(config.types, arranged=True)
+        self._engine = Engine(config.types, arranged=True, currency=config.site.currency)
         self._journal = Journal(config.types, self.store.past, config.store.max_assets)
         self._cases = CaseKeeper(self.store, config.types)
 

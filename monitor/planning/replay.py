@@ -18,8 +18,10 @@ def clock_of(types: Mapping[str, AssetType]) -> ClockOf:
     return lambda asset: types[type_of(asset)].clock == "usage"
 
 
-def replay(messages: Iterable[Message], types: Mapping[str, AssetType]) -> Iterator[Decision]:
-    engine, remaining = Engine(types, arranged=True), iter(messages)
+def replay(
+    messages: Iterable[Message], types: Mapping[str, AssetType], currency: str = ""
+) -> Iterator[Decision]:
+    engine, remaining = Engine(types, arranged=True, currency=currency), iter(messages)
     states: dict[str, AssetState] = {}
     while batch := list(islice(remaining, _BATCH)):
         yield from engine.process(batch, states)

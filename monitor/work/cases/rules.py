@@ -12,11 +12,16 @@ _CALM, _RETURNS_WITHIN = 3, 12
 # A replacement that is due within so many times the notice it needs is still near.
 _NEAR = 2.0
 _WORSE_RISK, _LEAST_WORSE_RISK = 0.2, 0.05
+_TO_CONFIRM = frozenset({"over_threshold", "near_threshold"})
 
 
 def called_for(decision: Decision) -> list[Work]:
     works: list[Work] = [] if decision.action == "none" else [decision.action]
-    if "over_threshold" in decision.flags and decision.action != "failed":
+    if (
+        decision.flags
+        and not _TO_CONFIRM.isdisjoint(decision.flags)
+        and decision.action != "failed"
+    ):
         works.append("check")
     return works
 
