@@ -15,6 +15,7 @@ from monitor.fleet.decision_point import DecisionPoint, stack
 from monitor.policy.situation import Situation
 from monitor.wear.base import Array
 from monitor.wear.elementwise import Numbers, by_asset, where
+from monitor.wear.process import Process
 from monitor.wear.rul.life import RemainingLife
 
 SCHEMA = 1
@@ -138,6 +139,14 @@ class Advisor:
         if not all(point.state.belief for point in points):
             blank = self.asset_type.process().start(np.zeros(1), np.zeros(1)).tobytes()
         return stack([point.view or point.state.belief or blank for point in points])
+
+    def belief_ahead(self, points: list[DecisionPoint]) -> Array:
+        """At each point's age, with no reading since its state's last."""
+        belief, process = self.belief(points), self.process
+        assert isinstance(process, Process)
+        then = np.array([point.state.belief_age for point in points])
+        span = np.array([point.age for point in points]) - then
+        return np.where(span > 0, process.advance(belief, then, np.maximum(span, 0.0)), belief)
 
     def _decide(self, points: list[DecisionPoint]) -> list[Decision]:
         belief = self.belief(points)

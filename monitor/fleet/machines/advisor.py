@@ -58,6 +58,9 @@ class MachineAdvisor(Advisor):
             ]
         return np.concatenate(rows)
 
+    def belief_ahead(self, points: list[DecisionPoint]) -> Array:
+        return self.belief(points)
+
     def _is_near_threshold(self, point: DecisionPoint) -> bool:
         parts = point.machine.parts if point.machine else ()
         return any(map(checks.is_near_threshold, parts, self.ways))

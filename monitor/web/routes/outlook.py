@@ -1,0 +1,54 @@
+"""Whether an asset can wait until a date."""
+
+import re
+from datetime import UTC, datetime
+
+from fastapi import APIRouter, HTTPException, Response
+
+from monitor.errors import InputError
+from monitor.inputs.values.typed import moment_typed
+from monitor.journal.catalogue import holds_for
+from monitor.store.reader import AssetStatus, Reader
+from monitor.web.answers import TEXT, answers, as_json, found, object_of
+from monitor.web.host import Host, reading
+from monitor.work.outlook import Outlook, outlook
+from monitor.work.prospects import Latest
+
+_FIGURE = {"type": ["number", "null"]}
+_OUTLOOK = answers(object_of(risk=_FIGURE, extra_cost=_FIGURE, until=TEXT, reason=TEXT))
+# The plus of a zone that was not percent-encoded arrives as a space.
+_LOST_PLUS = re.compile(r"(T\d\d:[\d:.]+) (?=\d\d:?\d\d$)")
+_REBUILDING = "Its forecast is being worked out again. Ask again in a moment."
+
+
+def routes(host: Host) -> APIRouter:
+    router = APIRouter(prefix="/api/v1")
+
+    @router.get("/assets/{asset:path}/outlook", responses=_OUTLOOK)
+    def can_it_wait(asset: str, until: str = "") -> Response:
+        """The chance of failure by `until` with no work done, and what waiting until then costs.
+
+        `until` is a date, which means the start of that day, or an ISO 8601 time.
+        """
+        with reading(host) as reader:
+            try:
+                return as_json(outlook_of(host, reader, found(reader, asset), until))
+            except InputError as error:
+                raise HTTPException(400, str(error)) from None
+
+    return router
+
+
+def outlook_of(host: Host, reader: Reader, known: AssetStatus, until: str) -> Outlook:
+    """Raises InputError if `until` is no date."""
+    config, decision = host.config, known.decision
+    if not until.strip():
+        raise InputError("Say how long it would wait, like until=2027-03-14.")
+    moment = moment_typed(_LOST_PLUS.sub(r"\1+", until[:100]), config.site.zone)
+    asset_type, record = config.types.get(decision.type), reader.record(known.asset)
+    if not (
+        asset_type and record and record.state and holds_for(record, decision.type, asset_type)
+    ):
+        return Outlook(None, None, moment, _REBUILDING)
+    latest = Latest(decision, record.state)
+    return outlook(asset_type, latest, moment, datetime.now(UTC), config.site.currency)

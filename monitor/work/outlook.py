@@ -1,0 +1,115 @@
+"""Can it wait? The chance of failure by a date, and what waiting until then costs."""
+
+from datetime import datetime
+
+import numpy as np
+from msgspec import Struct
+
+from monitor.fleet.asset_type import AssetType
+from monitor.fleet.reasons import amount, percent, span
+from monitor.work.prospects import Latest, Prospects, pace_of
+
+_DAY = 86400.0
+_LEARNING = "There is no forecast yet: that needs a few more readings."
+_NO_USE = (
+    "It wears by its meter, and how much it is used in a day is not known yet. "
+    "That needs two readings, at different times and meter values."
+)
+_UNCONFIRMED = " A reading past the threshold is not confirmed yet. If it is true, it cannot wait."
+
+
+class Outlook(Struct):
+    """A figure that cannot be given is None, and `reason` says why."""
+
+    risk: float | None
+    extra_cost: float | None
+    until: datetime
+    reason: str
+
+
+def outlook(
+    asset_type: AssetType, latest: Latest, until: datetime, now: datetime, currency: str = ""
+) -> Outlook:
+    """Both figures count from the latest decision, as its `rul` and `risk` do."""
+    decision, pace = latest.decision, pace_of(asset_type, latest.state)
+    if decision.action == "failed":
+        return _of_failed(asset_type, pace, until, now, currency)
+    assert decision.time is not None
+    caveat = _UNCONFIRMED * ("over_threshold" in decision.flags)
+    if until <= decision.time:
+        said = "That time has passed, and the asset was still running after it."
+        return Outlook(0.0, 0.0 if asset_type.costs.known else None, until, said + caveat)
+    if decision.rul.p50 is None or pace is None:
+        why = _LEARNING if decision.rul.p50 is None else _NO_USE
+        return Outlook(None, None, until, why + caveat)
+
+    ahead = Prospects(asset_type, [latest])
+    wait = ahead.span_until(until)
+    risk, extra = ahead.risk(wait).item(), None
+    said = f"With no work done, the chance of failure by {_day(until)} is {_chance(risk)}."
+    if asset_type.costs.known:
+        weigh = _against_pm if decision.action == "maintain" else _against_replacement
+        extra, words = weigh(ahead, latest, wait.item(), currency)
+        said += words
+    if (limit := asset_type.policy.max_risk) and risk > limit:
+        said += f" The chance is above this type's limit of {percent(limit)}."
+    if asset_type.clock == "usage":
+        said += f" This goes by its recent use, {span(pace * _DAY, decision.unit, True)} a day."
+    if (old := (now - decision.time).total_seconds()) > 2 * _DAY:
+        said += f" It counts from the latest decision, {span(old, 's')} ago."
+    return Outlook(risk, extra, until, said + caveat)
+
+
+def _against_replacement(
+    ahead: Prospects, latest: Latest, wait: float, currency: str
+) -> tuple[float, str]:
+    advised, costs = latest.decision.replace_in, ahead.costs
+    if advised is None:
+        advised = ahead.best_replacement(ahead.rate).item()
+    advised = max(advised, costs.lead_time)
+    if wait <= advised:
+        return 0.0, " No work is advised before then, so waiting costs nothing extra."
+    risk, running = np.diff(ahead.life.within(np.array([[advised], [wait]])), axis=1).ravel()
+    failures, use = float(costs.breakdown * risk), float(ahead.rate.item() * running)
+    if failures <= use:
+        return 0.0, " The longer use makes up for that, so waiting costs nothing extra."
+    return failures - use, (
+        f" Waiting is expected to cost {amount(failures - use, currency)} more than following the"
+        f" advice: {amount(failures, currency)} for the added chance of failure,"
+        f" less {amount(use, currency)} for the longer use."
+    )
+
+
+def _against_pm(ahead: Prospects, latest: Latest, wait: float, currency: str) -> tuple[float, str]:
+    """Whoever waits may then do the PM, or replace the asset if that has become cheaper."""
+    rate, price = ahead.rate_with_pm, ahead.pm_price()
+    now, then = np.zeros(1), np.array([wait])
+    at_once = ahead.cost_of_work(now, price + ahead.cost_after_pm(now, rate), rate)
+    cheaper = np.minimum(price + ahead.cost_after_pm(then, rate), ahead.costs.renewal)
+    extra = (ahead.cost_of_work(then, cheaper, rate) - at_once).item()
+    if extra <= 0:
+        return 0.0, " The PM would do as much good then as now, so waiting costs nothing extra."
+    return extra, (
+        f" Waiting is expected to cost {amount(extra, currency)} more than a PM now,"
+        " for that chance and for the life that the PM can no longer save."
+    )
+
+
+def _of_failed(
+    asset_type: AssetType, pace: float | None, until: datetime, now: datetime, currency: str
+) -> Outlook:
+    said, downtime = "It has failed already.", asset_type.costs.downtime
+    if not (downtime and pace):
+        return Outlook(1.0, None, until, f"{said} What its standstill costs is not known.")
+    extra = downtime * pace * max((until - now).total_seconds(), 0.0)
+    said += f" Its standstill from now until {_day(until)} costs {amount(extra, currency)}."
+    return Outlook(1.0, extra, until, said)
+
+
+def _chance(risk: float) -> str:
+    return "over 99 %" if risk > 0.99 else percent(risk)
+
+
+def _day(moment: datetime) -> str:
+    of_day = f", {moment:%H:%M}" if moment.hour or moment.minute else ""
+    return f"{moment.day} {moment:%b %Y}{of_day}"
