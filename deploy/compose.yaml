@@ -35,6 +35,10 @@ services:
       INFLUXDB_DB: monitor
       INFLUXDB_HTTP_AUTH_ENABLED: "true"
       INFLUXDB_REPORTING_DISABLED: "true"
+      # By default it refuses the points of any asset after the 100,000th. This index is on disk.
+      INFLUXDB_DATA_MAX_VALUES_PER_TAG: "0"
+      INFLUXDB_DATA_MAX_SERIES_PER_DATABASE: "0"
+      INFLUXDB_DATA_INDEX_VERSION: tsi1
       INFLUXDB_ADMIN_USER: admin
       INFLUXDB_ADMIN_PASSWORD: ${INFLUX_ADMIN_PASSWORD:?run ./make-secrets}
       INFLUXDB_WRITE_USER: monitor

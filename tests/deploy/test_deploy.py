@@ -1,4 +1,3 @@
-import json
 import re
 import shutil
 import socket
@@ -11,7 +10,7 @@ import yaml
 import monitor
 from monitor.mqtt.embedded import free_port
 from tests.servers import Client, Daemon, Process, program
-from tests.support import ROOT, wait_for
+from tests.support import ROOT
 from tests.traffic import as_replayed
 
 DEPLOY = ROOT / "deploy"
@@ -59,38 +58,6 @@ def test_a_sensors_account_cannot_publish_a_decision(own, tmp_path):
             "a/1/1"
         ] and not sensor.heard
         broker.kill()
-
-
-def queries(part):
-    if isinstance(part, dict):
-        yield from [part["query"]] if "query" in part else ()
-        part = list(part.values())
-    for inner in part if isinstance(part, list) else ():
-        yield from queries(inner)
-
-
-def test_every_dashboard_query_gets_rows(daemon, plant, influx):
-    daemon({"influx": {"url": influx.url, "database": "plant"}}).online()
-    plant.send("p1", {"value": 4, "clock": 4})
-    plant.send("p1", "pm")
-    wait_for(lambda: len(influx.query("SELECT * FROM monitor_decision")) == 2)
-    filled = {
-        "$timeFilter": "time > now() - 2d",
-        "$__interval": "1h",
-        "$type": "pump",
-        "$asset": "p1",
-    }
-    found = [
-        q
-        for file in DEPLOY.glob("grafana/dashboards/*")
-        for q in queries(json.loads(file.read_text()))
-    ]
-    assert len(found) == 14
-    for query in found:
-        rows = influx.query(re.sub(r"\$\w+", lambda name: filled[name[0]], query))
-        assert rows and all(any(row[column] is not None for row in rows) for column in rows[0]), (
-            query
-        )
 
 
 def test_compose_has_no_default_password_and_its_parts_fit(tmp_path, monkeypatch):

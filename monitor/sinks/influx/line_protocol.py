@@ -15,20 +15,21 @@ from monitor.journal.rows import JournalRow
 
 # Times are whole microseconds, which leaves three digits to keep an asset's points apart.
 _OFFSETS = 1000
+_OF_AN_ASSET = ("type", "action", "reason", "risk", "rul", "unit")
 # The protocol cannot escape these in a tag or a field's key, so they are percent-encoded.
 _UNWRITABLE = re.compile(r"[\x00-\x1f]|\\(?=[,= ]|$)")
 _TAG_ESCAPES = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ "})
 _TEXT_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": " ", "\r": " "})
 
 
-def journal_point(row: JournalRow) -> str:
+def journal_point(row: JournalRow, withdrawn: bool = False) -> str:
     what: dict[str, Any] = {"value": row.value, "values": row.values}
     if row.is_event:
         what = {"event": row.kind, "signal": next(iter(row.taken_back), None)}
     return _line(
         "monitor_event" if row.is_event else "monitor_reading",
         {"asset": row.asset, "type": row.type},
-        what | {"clock": row.clock, "id": row.ident},
+        what | {"clock": row.clock, "id": row.ident, "withdrawn": withdrawn or None},
         row.time * 1000 + row.seq % _OFFSETS,
     )
 
@@ -39,6 +40,16 @@ def decision_point(made: Decision, serial: int) -> str:
     time = micros(datetime.fromisoformat(decision.pop("time")))
     decision["flags"] = ",".join(decision["flags"])
     return _line("monitor_decision", tags, decision, time * 1000 + serial % _OFFSETS)
+
+
+def asset_point(asset: str, latest: Decision | None, now: int) -> str:
+    """The type is a field here, so that an asset has one series even if its type changes."""
+    fields: dict[str, Any] = {"action": "retired", "reason": "It is no longer in the fleet."}
+    if latest:
+        decision = msgspec.to_builtins(latest)
+        fields = {key: decision[key] for key in _OF_AN_ASSET}
+        fields |= {"flags": ",".join(latest.flags), "as_of": decision["time"]}
+    return _line("monitor_asset", {"asset": asset}, fields, now)
 
 
 def _line(measurement: str, tags: dict[str, str], fields: dict[str, Any], time: int) -> str:

@@ -1,0 +1,53 @@
+from datetime import tzinfo
+from typing import Annotated
+
+import typer
+
+from monitor.cli.options import ConfigPath
+from monitor.cli.output import printable
+from monitor.config.file import load_config
+from monitor.errors import Failure, InputError
+from monitor.fleet.messages import micros
+from monitor.inputs.payloads.native import to_time
+
+_EVER = 2**62
+
+
+def resend(
+    since: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Default: from the beginning.")
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Only what lies before it. Default: all.")
+    ] = None,
+    config: ConfigPath = None,
+) -> None:
+    """Send the stored history to InfluxDB again, also while the daemon runs.
+
+    Example: monitor resend --since 2026-03-01 --until 2026-04-01
+    """
+    from monitor.sinks.influx import resend as sending
+
+    settings = load_config(config)
+    if settings.influx is None:
+        raise InputError("The configuration has no [influx] section. Add one, with its `url`.")
+    zone = settings.site.zone
+    span = range(_time("--since", since, zone, -_EVER), _time("--until", until, zone, _EVER))
+    if not span:
+        raise InputError("--until must lie after --since. A date alone means the start of its day.")
+    resent = sending.resend(settings.influx, settings.store.path, span)
+    print(f"Sent {resent.points:,} readings, events and decisions to {settings.influx.url}.")
+    if resent.refused:
+        raise Failure(printable(f"At least {resent.refused:,} were left out. {resent.why}"))
+
+
+def _time(flag: str, text: str | None, zone: tzinfo, default: int) -> int:
+    if text is None:
+        return default
+    try:
+        time = to_time(text)
+    except InputError:
+        raise InputError(
+            f"{flag} {text!r:.60} is no clear time. Write it like 2026-03-10 or 2026-03-10T08:15."
+        ) from None
+    return micros(time if time.tzinfo else time.replace(tzinfo=zone))
