@@ -20,6 +20,7 @@ from monitor.cli import (
     plan,
     read,
     replay,
+    resend,
     run,
     schema,
     simulate,
@@ -50,6 +51,7 @@ _COMMANDS = (
     case.case,
     import_.import_,
     backup.backup,
+    resend.resend,
     schema.schema,
     cluster.cluster,
 )

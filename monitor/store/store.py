@@ -103,7 +103,10 @@ class Store:
             at = "" if time is None else f"AND raw IN (0, 1) AND time = {time:d}"
             sql.execute(f"{withdraw} {at} AND seq = ? AND NOT {IS_CONDENSED}", (asset, seq))
         for asset in changes.retired:
-            sql.execute(f"{withdraw} AND NOT withdrawn", (asset,))
+            # Told apart from a withdrawal, since these did happen.
+            sql.execute(
+                "UPDATE journal SET withdrawn = 2 WHERE asset = ? AND NOT withdrawn", (asset,)
+            )
             sql.execute("UPDATE assets SET horizon = 0 WHERE asset = ?", (asset,))
             sql.execute("DELETE FROM checkpoints WHERE asset = ?", (asset,))
         for asset, number, key in changes.rewound:
