@@ -84,10 +84,23 @@ class Reader:
         page = f"{where} ORDER BY rank, slack, asset LIMIT ? OFFSET ?"
         return count.fetchone()[0], self._statuses(page, *values, limit, offset)
 
-    def with_work(self, until: float, limit: int) -> list[AssetStatus]:
-        """Those with an action, then those whose inspection falls before `until`."""
-        where = "rank < 3 OR expected < ? ORDER BY rank, expected LIMIT ?"
-        return self._statuses(where, until, limit)
+    def with_work(self, until: float) -> Iterator[Decision]:
+        """The latest of each asset with an action, a case, or an inspection before `until`."""
+        query = (
+            "SELECT o.asset, (SELECT body FROM decisions WHERE asset = a.id ORDER BY id DESC LIMIT 1) "
+            "FROM overview o JOIN assets a USING (asset) WHERE rank < 3 OR expected < ? "
+            "OR o.asset IN (SELECT asset FROM cases WHERE live = 1)"
+        )
+        for asset, body in self.sql.execute(query, (until,)).fetchall():
+            if body and (decision := self._unpack(asset, body)):
+                yield decision
+            else:
+                self._lost(asset)
+
+    def size_of_cases(self) -> int:
+        """Of those that have not ended. Every mark adds a note, and so changes it."""
+        query = "SELECT total(length(body)) FROM cases WHERE live = 1"
+        return int(self.sql.execute(query).fetchone()[0])
 
     def announced_after(self, asset: str, count: int) -> list[AssetStatus]:
         """The next by name, of those that the broker has heard of."""

@@ -1,54 +1,83 @@
 """Pages are drawn on the server, and a small script swaps in a newer drawing."""
 
+import hashlib
 import time
-from datetime import datetime
+from collections.abc import Callable
+from datetime import date
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import urlencode
 
 from fastapi import Request, Response
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader
+from markupsafe import Markup
 
 from monitor.fleet.messages import from_micros
-from monitor.fleet.reasons import percent, units
+from monitor.fleet.reasons import percent, span, units
 from monitor.reports.figures import number
+from monitor.reports.today import Today, page_of
 from monitor.store.reader import Reader
 from monitor.web.host import Host, faults
 
 
-def _environment() -> Environment:
+def _environment(host: Host) -> Environment:
+    def dates(words: Callable[[Today, Any], str]) -> Callable[[date], Markup]:
+        return lambda when: Markup('<time datetime="{}">{}</time>').format(
+            when.isoformat(), words(Today(host.config.site), when)
+        )
+
     pages = Environment(loader=PackageLoader("monitor.web"), autoescape=True, trim_blocks=True)
     pages.filters |= {
         "number": number,
-        "percent": percent,
+        "percent": lambda chance: "-" if chance is None else percent(chance),
         "units": units,
-        "link": lambda asset: f"/assets/{quote(asset, safe='')}",
+        "span": span,
+        "money": lambda sum_: Today(host.config.site).money(sum_),
+        "link": page_of,
+        # Any text as an element's id.
+        "key": lambda text: hashlib.sha256(text.encode()).hexdigest()[:16],
         "moment": from_micros,
         "thousands": "{:,}".format,
-        "seconds": lambda moment: datetime.isoformat(moment, timespec="seconds"),
+        # "14 Dec", "14 Dec, 09:30", "9 days ago", "14 Dec, 9 days ago", "14 Dec, 9 days overdue"
+        "day": dates(Today.day),
+        "time": dates(Today.time),
+        "distance": dates(Today.distance),
+        "when": dates(Today.when),
+        "deadline": dates(Today.deadline),
     }
     return pages
 
 
+def addresses(path: str, **wanted: object) -> Callable[..., str]:
+    """Makes the address of a page as it is asked for now, but for some changes."""
+
+    def address(path: str = path, **changes: object) -> str:
+        query = urlencode({key: value for key, value in (wanted | changes).items() if value})
+        return f"{path}?{query}" if query else path
+
+    return address
+
+
 class Drawing:
     def __init__(self, host: Host) -> None:
-        self.host, self.templates = host, _environment()
+        self.host, self.templates = host, _environment(host)
 
     def draw(self, name: str, reader: Reader, status: int = 200, **shown: Any) -> Response:
-        trouble = {part: fault for part, fault in faults(self.host).items() if fault}
-        page = self.templates.get_template(name).render(
-            trouble=trouble, version=self.version(reader), **shown
-        )
-        return HTMLResponse(page, status)
+        config = self.host.config
+        always = {
+            "trouble": {part: fault for part, fault in faults(self.host).items() if fault},
+            "version": self.version(reader),
+            "config": config,
+            "today": Today(config.site),
+        }
+        return HTMLResponse(self.templates.get_template(name).render(always | shown), status)
 
     def version(self, reader: Reader) -> str:
-        # The minute is in it, so that "in 3 hours" keeps up.
         news = reader.end_of("outbox") + reader.end_of("decisions")
-        return f"{news}-{sum(map(bool, faults(self.host).values()))}-{time.time() // 60:.0f}"
+        troubles = sum(map(bool, faults(self.host).values()))
+        # The minute is in it, so that "in 3 h" keeps up.
+        return f"{news}-{reader.size_of_cases()}-{troubles}-{time.time() // 60:.0f}"
 
     def unchanged(self, request: Request, reader: Reader) -> Response | None:
-        return (
-            Response(status_code=204)
-            if request.headers.get("x-version") == self.version(reader)
-            else None
-        )
+        asked = request.headers.get("x-version")
+        return Response(status_code=204) if asked and asked == self.version(reader) else None

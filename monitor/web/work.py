@@ -12,7 +12,6 @@ from monitor.inputs.values.cells import as_text
 from monitor.inputs.values.times import iso
 from monitor.store.reader import Reader
 
-MOST_JOBS = 2000
 _WORK = {"failed": "Repair or replace", "maintain": "Maintain", "replace": "Replace"}
 _LINE_BYTES = 73
 _CENTURY = 3.2e9
@@ -29,8 +28,7 @@ class Job:
 def coming_work(reader: Reader, days: int) -> list[Job]:
     """Work first, then inspections, each by date."""
     until, jobs = datetime.now(UTC) + timedelta(days), []
-    for known in reader.with_work(until.timestamp(), MOST_JOBS):
-        decision = known.decision
+    for decision in reader.with_work(until.timestamp()):
         made, look = decision.time or until, decision.next_inspection_at
         renewal = _replacement_date(decision)
         if decision.action != "none":

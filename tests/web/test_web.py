@@ -65,7 +65,7 @@ def test_a_planner_finds_an_asset_records_a_pm_and_sees_the_decision_change(daem
     page.get_by_role("button", name="Withdraw PM").click()
     expect(page.locator("#decision")).to_contain_text("revised")
     page.get_by_label("Value").fill("12.5")
-    page.locator("form[action$=readings] [name=clock]").fill("12")
+    page.locator("form[data-post$=readings] [name=clock]").fill("12")
     page.get_by_role("button", name="Record reading").click()
     expect(page.locator("#journal")).to_contain_text("Reading 12.5")
     assert page.evaluate("window.stayed")
@@ -97,7 +97,7 @@ def test_a_machines_page_draws_its_signals_and_takes_a_reading_of_some(daemon, p
     expect(first.locator("figcaption")).to_have_text("x/decisions")
     page.get_by_label("heat (°C)").fill("66.5")
     page.get_by_role("spinbutton", name=ODD_NAMES[0]).fill("16.5")
-    page.locator("form[action$=readings] [name=clock]").fill("16")
+    page.locator("form[data-post$=readings] [name=clock]").fill("16")
     page.get_by_role("button", name="Record reading").click()
     expect(page.locator("#journal")).to_contain_text(f"heat 66.5 {ODD_NAMES[0]} 16.5")
 

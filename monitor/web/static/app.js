@@ -1,21 +1,18 @@
-"use strict";
+// What every page has: parts that keep themselves fresh, and forms and buttons that post JSON.
+//
+// An element with an id and `data-live` follows the server's drawing of it.
+// A form or a button with `data-post="PATH"` posts the JSON in its `data-body`, if any. A form adds
+// its fields that are filled in, and the `data-body` of the button that sent it. `data-confirm`
+// asks first, and `data-done` is said afterwards: in the form's <output>, or at the foot of the page.
 
 const POLL_MS = 2000;
-const STEPS = [["day", 86400], ["hour", 3600], ["minute", 60], ["second", 1]];
-const relative = new Intl.RelativeTimeFormat("en", { numeric: "auto" });
-const absolute = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
+// A page that is slow to draw is asked for less often, so that it leaves the daemon its time.
+const REST_PER_DRAWING = 10;
+const SAID_MS = 6000;
+const NO_ANSWER = "The daemon did not answer. Try again.";
 let newest = 0;
-
-function showLocalTimes(root) {
-  for (const time of root.querySelectorAll("time")) {
-    const date = new Date(time.dateTime);
-    const seconds = (date - Date.now()) / 1000;
-    const [unit, size] = STEPS.find(([, size]) => Math.abs(seconds) >= 1.5 * size) ?? STEPS.at(-1);
-    const near = "relative" in time.dataset && Math.abs(seconds) < 60 * 86400;
-    time.title = absolute.format(date);
-    time.textContent = near ? relative.format(Math.round(seconds / size), unit) : time.title;
-  }
-}
+let busy = false;
+let saidTimer;
 
 function showLink(up) {
   const link = document.getElementById("link");
@@ -23,81 +20,161 @@ function showLink(up) {
   link.classList.toggle("lost", !up);
 }
 
-// Forms are outside the live parts, so what is being typed is never lost.
-function swap(fresh) {
-  showLocalTimes(fresh);
-  for (const part of document.querySelectorAll("[data-live]")) {
-    const update = fresh.getElementById(part.id);
-    if (!update || update.innerHTML === part.innerHTML) continue;
-    const focused = part.contains(document.activeElement) ? document.activeElement : null;
-    part.replaceChildren(...update.childNodes);
-    if (!focused) continue;
-    const same = (other) => other.id === focused.id && other.href === focused.href;
-    [...part.querySelectorAll("a, button")].find(same)?.focus({ preventScroll: true });
+// Changes only what differs, so that what is typed, ticked or unfolded stays as it is.
+function mend(old, fresh, typing) {
+  if (old.nodeType !== Node.ELEMENT_NODE) {
+    if (old.nodeValue !== fresh.nodeValue) old.nodeValue = fresh.nodeValue;
+    return;
   }
-  document.body.dataset.version = fresh.body.dataset.version;
+  if (old.localName === "output" || old.isEqualNode(fresh)) return;
+  for (const name of new Set([...old.getAttributeNames(), ...fresh.getAttributeNames()])) {
+    if (name === "open" || old.getAttribute(name) === fresh.getAttribute(name)) continue;
+    if (fresh.hasAttribute(name)) old.setAttribute(name, fresh.getAttribute(name));
+    else old.removeAttribute(name);
+  }
+  const spare = [...old.childNodes];
+  const wanted = [...fresh.childNodes].map((node) => {
+    const place = spare.findIndex((own) => own.nodeName === node.nodeName && own.id === node.id);
+    if (place < 0) return node;
+    const [own] = spare.splice(place, 1);
+    mend(own, node, typing);
+    return own;
+  });
+  for (const node of spare) if (!node.contains(typing)) node.remove();
+  // The rest move around the node in use: to move that one would close its date picker.
+  const fixed = wanted.findIndex((node) => node.contains(document.activeElement));
+  if (fixed >= 0) wanted[fixed].before(...wanted.slice(0, fixed).filter((node) => follows(node, wanted[fixed])));
+  wanted.forEach((node, place) => {
+    const next = place ? wanted[place - 1].nextSibling : old.firstChild;
+    if (node !== next && place !== fixed) old.insertBefore(node, next);
+  });
 }
 
-async function refresh(force) {
+function follows(node, other) {
+  return node.parentNode !== other.parentNode || other.compareDocumentPosition(node) & Node.DOCUMENT_POSITION_FOLLOWING;
+}
+
+export async function refresh(force) {
   const mine = ++newest;
   try {
     const headers = force ? {} : { "X-Version": document.body.dataset.version };
     const answer = await fetch(location.origin + location.pathname + location.search, { headers });
     const text = await answer.text();
-    showLink(answer.ok);
-    if (mine !== newest) return;
-    if (answer.status === 200) swap(new DOMParser().parseFromString(text, "text/html"));
-    else showLocalTimes(document);
+    showLink(answer.ok || answer.status === 404);
+    if (mine !== newest || answer.status !== 200) return;
+    const fresh = new DOMParser().parseFromString(text, "text/html");
+    const typing = !force && document.activeElement.matches("input, textarea") ? document.activeElement : null;
+    for (const part of document.querySelectorAll("[data-live]")) {
+      const update = fresh.getElementById(part.id);
+      if (update) mend(part, update, typing);
+    }
+    document.body.dataset.version = fresh.body.dataset.version;
+    document.dispatchEvent(new Event("refreshed"));
   } catch {
     showLink(false);
   }
 }
 
 async function poll() {
-  if (!document.hidden) await refresh(false);
-  setTimeout(poll, POLL_MS);
+  const began = performance.now();
+  if (!document.hidden && !busy) await refresh(false);
+  setTimeout(poll, Math.min(Math.max(POLL_MS, REST_PER_DRAWING * (performance.now() - began)), 60000));
 }
 
 // Returns what went wrong, or nothing.
-async function send(path, fields) {
-  const asset = decodeURIComponent(document.getElementById("asset").dataset.asset);
+export async function post(path, body) {
   try {
-    const body = JSON.stringify({ ...fields, asset });
     const headers = { "Content-Type": "application/json" };
-    const outcome = await (await fetch(location.origin + path, { method: "POST", headers, body })).json();
-    await refresh(true);
-    if (outcome.accepted) return "";
-    return outcome.duplicates ? "That is already recorded." : (outcome.errors?.join(" ") ?? outcome.detail);
+    const answer = await fetch(location.origin + path, { method: "POST", headers, body: JSON.stringify(body) });
+    const outcome = await answer.json();
+    if (answer.ok) return outcome?.duplicates && !outcome.accepted ? "That is already recorded." : "";
+    return outcome.errors?.join(" ") ?? outcome.detail[0]?.msg ?? outcome.detail;
   } catch {
-    return "The daemon did not answer. Try again.";
+    return NO_ANSWER;
   }
 }
 
-for (const form of document.querySelectorAll("form.entry")) {
-  form.addEventListener("submit", async (event) => {
-    event.preventDefault();
-    if (form.ariaBusy) return;
-    form.ariaBusy = "true";
-    const fields = Object.fromEntries([...new FormData(form)].filter(([, value]) => value !== ""));
-    for (const name of ["value", "clock"]) if (name in fields) fields[name] = Number(fields[name]);
-    if (fields.time) fields.time = new Date(fields.time).toISOString();
-    const inputs = [...form.querySelectorAll("[data-signal]")];
-    const values = inputs.filter((input) => input.value !== "").map((input) => [decodeURIComponent(input.dataset.signal), Number(input.value)]);
-    if (values.length) fields.values = Object.fromEntries(values);
-    const fault = inputs.length && !values.length ? "Give at least one value." : await send(form.getAttribute("action"), fields);
-    if (!fault) form.reset();
-    const output = form.querySelector("output");
-    output.className = fault ? "bad" : "good";
-    output.textContent = fault || "✓ Recorded.";
-    form.ariaBusy = null;
-  });
+function say(output, fault, done) {
+  const said = document.getElementById("said");
+  const place = output?.checkVisibility() ? output : said;
+  place.className = fault ? "bad" : "good";
+  place.textContent = fault || `✓ ${done}`;
+  clearTimeout(saidTimer);
+  saidTimer = setTimeout(() => said.replaceChildren(), SAID_MS * (fault ? 3 : 1));
 }
 
-document.addEventListener("click", async ({ target }) => {
-  const id = target.dataset?.withdraw;
-  if (!id || !confirm(`${target.ariaLabel}? The decision is worked out again without it.`)) return;
-  const fault = await send("/api/v1/events", { event: "withdraw", id });
-  if (fault) alert(fault);
+// No button works until the page shows the effect, or the next click might hit the wrong row.
+// `work` returns what went wrong, or nothing.
+export async function act(work, done, output) {
+  if (busy) return;
+  busy = true;
+  newest++;
+  const focused = document.activeElement;
+  const buttons = [...document.querySelectorAll("main button:enabled")];
+  for (const button of buttons) button.disabled = true;
+  document.body.ariaBusy = "true";
+  output?.replaceChildren("Sending…");
+  const fault = await work().catch(() => NO_ANSWER);
+  await refresh(true);
+  for (const button of buttons) button.disabled = false;
+  if (document.activeElement === document.body) focused.focus({ preventScroll: true });
+  document.body.ariaBusy = null;
+  busy = false;
+  say(output, fault, done);
+}
+
+// A time is typed in the site's zone, which need not be the browser's.
+function atTheSite(typed) {
+  const clock = new Intl.DateTimeFormat("sv", { timeZone: document.body.dataset.zone, dateStyle: "short", timeStyle: "medium" });
+  const offset = (time) => Date.parse(`${clock.format(time).replace(" ", "T")}Z`) - time;
+  const wall = Date.parse(`${typed}Z`);
+  return new Date(wall - offset(wall - offset(wall))).toISOString();
+}
+
+// A field with `data-key` goes into an object, under that key. One that was emptied is sent empty.
+function fieldsOf(form) {
+  const fields = {};
+  for (const field of form.querySelectorAll("input[name], select[name], textarea[name]")) {
+    const { name, type, value, dataset } = field;
+    if ((value === "" && !field.defaultValue) || (["checkbox", "radio"].includes(type) && !field.checked)) continue;
+    const read = type === "number" ? Number(value) : type === "datetime-local" ? atTheSite(value) : value;
+    fields[name] = "key" in dataset ? { ...fields[name], [JSON.parse(dataset.key)]: read } : read;
+  }
+  return fields;
+}
+
+const bodyOf = (element) => JSON.parse(element?.dataset.body ?? "{}");
+const agreed = ({ dataset }) => !dataset.confirm || confirm(dataset.confirm);
+
+// People give their name once in each browser.
+function fillInName() {
+  for (const field of document.querySelectorAll("input[name=by]")) field.defaultValue = localStorage.getItem("by") ?? "";
+}
+
+document.addEventListener("submit", (event) => {
+  const { target: form, submitter } = event;
+  if (!form.dataset.post) return;
+  event.preventDefault();
+  if (busy || !agreed(form)) return;
+  const send = async () => {
+    const body = { ...bodyOf(form), ...fieldsOf(form), ...bodyOf(submitter) };
+    if ("by" in body) localStorage.setItem("by", body.by);
+    const fault = await post(form.dataset.post, body);
+    if (!fault) {
+      form.reset();
+      form.closest("details")?.removeAttribute("open");
+    }
+    return fault;
+  };
+  act(send, form.dataset.done ?? "Recorded.", form.querySelector("output:not([data-own])"));
+});
+
+document.addEventListener("click", ({ target }) => {
+  const button = target.closest("button[data-post]");
+  if (!button || busy || !agreed(button)) return;
+  const body = bodyOf(button);
+  if ("by" in body) body.by = localStorage.getItem("by");
+  act(() => post(button.dataset.post, body), button.dataset.done ?? "Done.");
 });
 
 document.getElementById("search")?.addEventListener("input", ({ currentTarget }) => {
@@ -107,5 +184,6 @@ document.getElementById("search")?.addEventListener("input", ({ currentTarget })
   refresh(true);
 });
 
-showLocalTimes(document);
+document.addEventListener("refreshed", fillInName);
+fillInName();
 setTimeout(poll, POLL_MS);
