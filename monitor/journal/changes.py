@@ -83,8 +83,8 @@ def summary_of(decision: Decision, announced: bool) -> Summary:
         due, stale = expected + interval / 20, expected + interval
     life, interval_in_units = decision.rul.p05, decision.next_inspection_in
     slack = 1e300 if life is None else life / (interval_in_units or 1.0)
-    if "suspect" in decision.flags:
-        # It may be a sensor's fault, or a failure. Either way, someone should look.
-        slack = -1.0
+    if decision.risk is not None and decision.risk >= 0.001:
+        # Under 1, while a life that outlasts the interval leaves more.
+        slack = 1.0 - decision.risk
     rank, flags = ACTIONS.index(decision.action), ",".join(decision.flags)
     return Summary(decision.type, rank, slack, flags, expected, due, stale, announced)
