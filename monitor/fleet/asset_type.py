@@ -37,12 +37,15 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+Globs = Annotated[
+    tuple[str, ...],
+    Field(min_length=1),
+    BeforeValidator(_listed, json_schema_input_type=str | list[str]),
+]
+
+
 class AssetType(WearKeys):
-    assets: Annotated[
-        tuple[str, ...],
-        Field(min_length=1),
-        BeforeValidator(_listed, json_schema_input_type=str | list[str]),
-    ]
+    assets: Globs
     clock: Literal["calendar", "usage"] = "calendar"
     unit: Annotated[str, Field(min_length=1)] = "h"
     readings: Literal["inspections", "stream"] = "inspections"

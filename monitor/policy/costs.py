@@ -61,6 +61,12 @@ class Costs(Spec):
     def renewal_in_stop(self) -> float:
         return self.renewal if self.replacement_in_stop is None else self.replacement_in_stop
 
+    @property
+    def is_lower_in_stop(self) -> bool:
+        counts = range(max(len(self.pm or ()), len(self.pm_in_stop or ())))
+        cheaper_pm = any(self.next_pm(done, in_stop=True) < self.next_pm(done) for done in counts)
+        return cheaper_pm or self.renewal_in_stop < self.renewal
+
     def next_pm(self, done: int, in_stop: bool = False) -> float:
         prices = (in_stop and self.pm_in_stop) or self.pm or (0.0,)
         return prices[done if done < len(prices) else -1]

@@ -1,0 +1,1 @@
+"""Which work goes into which planned stop."""
