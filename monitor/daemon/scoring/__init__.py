@@ -1,0 +1,1 @@
+"""Keeps the track record up to date, in the gaps between decisions."""

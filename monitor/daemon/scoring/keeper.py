@@ -1,0 +1,189 @@
+"""Finds the assets that have news, and has them reviewed in slices too short to delay a decision."""
+
+import logging
+import queue
+import time
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Future
+from typing import NamedTuple
+
+from monitor.daemon.scoring.review import LATEST, Review
+from monitor.errors import InputError
+from monitor.fleet.asset_type import AssetType, Matcher
+from monitor.fleet.meter import EARLIEST
+from monitor.store.database import Unwritable
+from monitor.store.store import Store
+from monitor.store.tables import record
+from monitor.store.tables.outbox import Cursor
+from monitor.work.record.yardstick import Yardstick, mark_of_bills, mark_of_model
+
+log = logging.getLogger("monitor")
+
+# It works once the messages pause for so long, or the record is that old, or somebody asks.
+_PAUSE_SECONDS, _OLDEST_SECONDS = 2.0, 60.0
+# A slice is this long, or this share of the time since the last one in a daemon that is flat out.
+_SLICE_SECONDS, _SHARE, _LONGEST_SLICE = 0.001, 0.1, 0.05
+# Whoever asks waits for all the events, but only this long for the readings.
+_WAIT_FOR_READINGS = 0.5
+_ROWS_A_SCAN = 500
+
+
+class _News(NamedTuple):
+    """The earliest time that has changed, and the places of both feeds before the first change."""
+
+    since: int
+    places: tuple[int, int]
+
+
+class Scorekeeper:
+    """Old decisions are not thinned before its `cursor` has passed them."""
+
+    def __init__(self, store: Store, types: Mapping[str, AssetType]) -> None:
+        self._store = store
+        self._sources, self._ledger = record.Sources(store.sql), record.Ledger(store.sql)
+        self._books = record.bookkeeping(store.sql)
+        self.cursor = Cursor("record", "decisions", self._books.decisions)
+        self._asked: queue.SimpleQueue[Future[bool]] = queue.SimpleQueue()
+        self._waiting: list[tuple[float, Future[bool]]] = []
+        self._ends, self._retry_at = (0, 0), 0.0
+        self._moved = self._rested = self._sliced = time.monotonic()
+        self.configure(types)
+
+    def configure(self, types: Mapping[str, AssetType]) -> None:
+        """Before the first decision that these types make."""
+        books, bills = self._books, mark_of_bills(types)
+        following = self._store.reader.end_of("decisions") + 1
+        self._yardsticks, self._type_of = {}, Matcher(types)
+        for name, asset_type in types.items():
+            mark = mark_of_model(asset_type)
+            known, first = books.models.get(name, (mark, 1))
+            books.models[name] = (mark, first if known == mark else following)
+            self._yardsticks[name] = Yardstick(name, asset_type, books.models[name][1])
+        if bills != books.bills:
+            books.bills, books.journal = bills, 0
+        self._start_over()
+        if self._waiting:
+            self._goal = self._look(time.monotonic())
+
+    def _start_over(self) -> None:
+        """Forgets the work in hand. An asset that is reviewed twice counts once."""
+        self._scanned = self._goal = (self._books.journal, self._books.decisions)
+        self._news: dict[str, _News] = {}
+        self._urgent: dict[str, None] = {}
+        self._job: Iterator[None] | None = None
+        self._unsaved = True
+        self._looked = 0.0
+
+    def ask(self) -> Future[bool]:
+        """For any thread. It is done once the events so far are scored: True if all else is too."""
+        answer: Future[bool] = Future()
+        self._asked.put(answer)
+        return answer
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._job or self._news) or self._scanned != self._goal
+
+    def step(self) -> None:
+        """Called in every turn of the loop."""
+        now = time.monotonic()
+        if now < self._retry_at:
+            return
+        if not self._asked.empty():
+            while not self._asked.empty():
+                self._waiting.append((now + _WAIT_FOR_READINGS, self._asked.get()))
+            self._goal = self._look(now)
+        elif not self.busy and now - self._looked > _PAUSE_SECONDS / 4:
+            ends = self._look(now)
+            if now - self._moved > _PAUSE_SECONDS or now - self._rested > _OLDEST_SECONDS:
+                self._goal, self._sliced = ends, now
+        if self.busy or self._unsaved:
+            length = min(max(_SHARE * (now - self._sliced), _SLICE_SECONDS), _LONGEST_SLICE)
+            self._slice(now + length)
+            self._sliced = self._rested = time.monotonic()
+        if self._waiting and not (self._urgent or self._scanned != self._goal):
+            while self._waiting and (not self.busy or now > self._waiting[0][0]):
+                self._waiting.pop(0)[1].set_result(not self.busy)
+
+    def _look(self, now: float) -> tuple[int, int]:
+        reader, self._looked = self._store.reader, now
+        ends = (reader.end_of("journal"), reader.end_of("decisions"))
+        if ends != self._ends:
+            self._ends, self._moved = ends, now
+        return ends
+
+    def _slice(self, deadline: float) -> None:
+        books = self._books
+        try:
+            with self._ledger.unsynced(), self._store.transaction():
+                self._work(deadline)
+                oldest = next(iter(self._news.values()), None)
+                places = oldest.places if oldest else self._scanned
+                if self._job is None:
+                    books = record.Bookkeeping(*places, books.bills, books.models)
+                self._ledger.close(books)
+        except Unwritable:
+            # The daemon reports that as soon as it has something of its own to write.
+            self._start_over()
+            self._retry_at = time.monotonic() + _PAUSE_SECONDS
+            while self._waiting:
+                self._waiting.pop()[1].set_result(False)
+        else:
+            self._books, self._unsaved, self.cursor.place = books, False, books.decisions
+
+    def _work(self, deadline: float) -> None:
+        while self.busy:
+            try:
+                if self._job is None:
+                    scanning = self._scanned != self._goal
+                    self._job = self._scan() if scanning else self._review()
+                if next(self._job, True):
+                    self._job = None
+            except record.Unreadable:
+                log.warning("The track record is damaged. It is made again from what is stored.")
+                self._ledger.erase()
+                self._books.journal = self._books.decisions = 0
+                self._start_over()
+                self._goal = self._ends
+            if time.monotonic() > deadline:
+                return
+
+    def _scan(self) -> Iterator[None]:
+        """An asset is urgent if it has an event and a published decision, or a correction."""
+        goal, places, events = self._goal, self._scanned, set()
+        for first in range(places[0], goal[0], _ROWS_A_SCAN):
+            found = self._sources.with_messages(first, min(first + _ROWS_A_SCAN, goal[0]))
+            for asset, since, has_event, corrects in found:
+                self._note(asset, EARLIEST if corrects else since, places)
+                if corrects:
+                    self._urgent[asset] = None
+                elif has_event:
+                    events.add(asset)
+            yield
+        for first in range(places[1], goal[1], _ROWS_A_SCAN):
+            last = min(first + _ROWS_A_SCAN, goal[1])
+            for asset, published in self._sources.with_decisions(first, last):
+                self._note(asset, LATEST, places)
+                if published and asset in events:
+                    self._urgent[asset] = None
+            yield
+        self._scanned = goal
+
+    def _note(self, asset: str, since: int, places: tuple[int, int]) -> None:
+        known = self._news.get(asset)
+        if known is None or since < known.since:
+            self._news[asset] = _News(since, known.places if known else places)
+
+    def _review(self) -> Iterator[None]:
+        asset = next(iter(self._urgent or self._news))
+        try:
+            by = self._yardsticks[self._type_of(asset)]
+            review = Review(asset, by, self._scanned, self._sources, self._ledger)
+            yield from review.run(self._news[asset].since)
+        except InputError:
+            pass  # No type takes it now. Once one does, all the lives are gone through again.
+        except (ArithmeticError, ValueError, TypeError, LookupError) as error:
+            # Absurd numbers in one asset must not stop the decisions.
+            log.warning("The track record leaves out the latest of %.200r: %r", asset, error)
+        del self._news[asset]
+        self._urgent.pop(asset, None)

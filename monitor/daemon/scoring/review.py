@@ -1,0 +1,203 @@
+"""Brings one asset's part of the record up to date, a little at a time.
+
+Forecasts are taken once, as they were published. What happened is read again from a bookmark
+before the earliest change, and the forecasts are then handed out to the lives as they now stand.
+"""
+
+from collections.abc import Generator, Iterator
+from operator import attrgetter
+
+import msgspec
+
+from monitor.fleet.decision import Decision
+from monitor.fleet.messages import micros
+from monitor.fleet.order import Placed, arrange_after
+from monitor.journal.rows import JournalRow
+from monitor.store.tables.record import Ledger, Sources
+from monitor.work.record.forecasts import Forecast
+from monitor.work.record.lives import Life, Walk, hand_out
+from monitor.work.record.progress import Bookmark, Scored, Spot
+from monitor.work.record.readings import Steps
+from monitor.work.record.scores import score
+from monitor.work.record.sums import Score
+from monitor.work.record.yardstick import Yardstick
+
+LATEST = 2**62
+_DECISIONS_A_PAGE, _MESSAGES_A_PAGE = 40, 100
+# Besides the newest bookmark, one is kept at least this many messages back, for late ones.
+_FURTHER_BACK = 100
+_encode, _decode = msgspec.msgpack.encode, msgspec.msgpack.Decoder(Bookmark).decode
+
+
+class Review:
+    """It goes up to the places `ends` of the journal and the decisions."""
+
+    def __init__(
+        self, asset: str, by: Yardstick, ends: tuple[int, int], sources: Sources, ledger: Ledger
+    ) -> None:
+        self._asset, self._by, self._ends = asset, by, ends
+        self._sources, self._ledger = sources, ledger
+        self._progress = ledger.progress(asset)
+        self._known_seq = self._progress.seq
+        self._forecasts: list[Forecast] = []
+        # The readings past the threshold that have had a decision of their own.
+        self._judged: set[Spot] = set()
+        self._crossings: set[Spot] = set()
+        self._changes: list[tuple[str, list[Score], int]] = []
+
+    def run(self, since: int) -> Iterator[None]:
+        """`since` is the earliest time that has changed. It yields wherever it can be paused."""
+        progress, ledger = self._progress, self._ledger
+        since = min(since, LATEST if progress.unsettled is None else progress.unsettled)
+        progress.unsettled = since if self._sources.is_behind(self._asset) else None
+        self._count_steps(-1)
+        yield from self._hear()
+        self._count_steps(1)
+        self._crossings = set(progress.crossings)
+        first, lives = yield from self._walk(since)
+        before = ledger.lives(self._asset, first)
+        kept = [f for old in before for stretch in old.life.stretches for f in stretch.forecasts]
+        hand_out(sorted(kept, key=attrgetter("place")) + self._forecasts, lives)
+        scored = []
+        for life in lives:
+            scores, failures = score(life, progress.began, self._by)
+            scored.append((Scored(life, self._by.name, scores), failures))
+            self._changes.append((self._by.name, scores, 1))
+            yield
+        for change in self._changes + [(old.type, old.scores, -1) for old in before]:
+            ledger.add(*change)
+        ledger.keep(self._asset, progress, first, scored)
+
+    def _count_steps(self, sign: int) -> None:
+        name, model = self._progress.steps_of
+        self._changes.append((name, self._progress.steps.scores(model), sign))
+
+    def _hear(self) -> Iterator[None]:
+        progress = self._progress
+        while page := self._sources.published(
+            self._asset, progress.place, self._ends[1], _DECISIONS_A_PAGE
+        ):
+            progress.place = page[-1][0]
+            heard = [(place, d) for place, d in page if d and d.time]
+            values = self._values([decision for _, decision in heard])
+            for place, decision in heard:
+                last, forecast = progress.last, progress.hear(place, decision, self._by)
+                spot = (forecast.time, forecast.position)
+                if decision.action != "failed":
+                    self._forecasts.append(forecast)
+                if "revised" not in decision.flags:
+                    self._judged.add(spot)
+                if place >= self._by.model:
+                    renewed = decision.trigger == "replacement" or not last
+                    self._step(decision, values.get(spot), renewed)
+            if len(page) < _DECISIONS_A_PAGE:
+                return
+            yield
+
+    def _values(self, decisions: list[Decision]) -> dict[Spot, float]:
+        times = [micros(d.time) for d in decisions if d.time and not d.signals]
+        if not times:
+            return {}
+        rows, usage = self._sources.values(self._asset, min(times), max(times)), self._by.usage
+        return {(time, (clock or 0.0) if usage else time / 1e6): v for time, clock, v in rows}
+
+    def _step(self, decision: Decision, value: float | None, renewed: bool) -> None:
+        progress, by = self._progress, self._by
+        start = progress.steps.start
+        if (
+            renewed
+            or progress.steps_of != (by.name, by.model)
+            or (start and decision.age < start.age)
+        ):
+            self._count_steps(1)
+            progress.steps, progress.steps_of = Steps(), (by.name, by.model)
+        progress.steps.take(decision, value, by)
+
+    def _walk(self, since: int) -> Generator[None, None, tuple[int, list[Life]]]:
+        """The lives from the latest bookmark that will do, and the number of the first."""
+        marks = [mark for mark in self._progress.bookmarks if mark.cut[0] < since]
+        while marks:
+            start = _decode(_encode(marks[-1]))
+            first = start.walk.number
+            if (lives := (yield from self._go_on(start, LATEST, marks))) is not None:
+                return first, lives
+            marks.pop()
+        lives, after = list[Life](), 0
+        for retirement in [*self._sources.retirements(self._asset, self._ends[0]), None]:
+            until, size, more = retirement.seq if retirement else LATEST, _MESSAGES_A_PAGE, None
+            while more is None:
+                start = Bookmark(Walk(len(lives)), retired=after)
+                more = yield from self._go_on(start, until, [], size)
+                size *= 8
+            if retirement and more:
+                start.walk.retire(retirement.time)
+            lives, after = lives + more, until
+        return 0, lives
+
+    def _go_on(
+        self, at: Bookmark, until: int, marks: list[Bookmark], size: int = _MESSAGES_A_PAGE
+    ) -> Generator[None, None, list[Life] | None]:
+        """None if a message turns out to belong before a bookmark."""
+        walk, marks, seqs = at.walk, marks.copy(), (at.retired, until)
+        lives: list[Life] = []
+        while True:
+            rows = self._sources.messages(self._asset, at.cut, seqs, self._ends[0], size)
+            order = arrange_after(at.meter, filter(self._counts, rows), self._by.usage)
+            if order is None:
+                return None
+            settled = max((n for n, placed in enumerate(order, 1) if placed.cut), default=0)
+            if settled:
+                self._take(walk, order[:settled], lives)
+                last = order[settled - 1]
+                at.cut, at.meter = last.cut or at.cut, last.meter
+                at.messages += settled
+                _bookmark(marks, _decode(_encode(at)))
+            if len(rows) < size:
+                self._take(walk, order[settled:], lives)
+                self._progress.bookmarks = marks
+                return [*lives, walk.life] if walk.life else lives
+            size *= 1 if settled else 2
+            yield
+
+    def _take(self, walk: Walk, order: list[Placed[JournalRow]], lives: list[Life]) -> None:
+        for placed in order:
+            row = placed.stamp
+            self._progress.seq = max(self._progress.seq, row.seq)
+            past = not row.is_event and self._shows_failure(row, walk)
+            clock = placed.clock
+            if row.clock is None:
+                clock = self._progress.meters.get(row.time, clock)
+            if ended := walk.take(row, clock, past, self._by):
+                lives.append(ended)
+
+    def _shows_failure(self, row: JournalRow, walk: Walk) -> bool:
+        """As it was published. A reading that had no decision of its own is taken as it reads."""
+        by, began = self._by, self._progress.began
+        spot = (row.time, (row.clock or 0.0) if by.usage else row.time / 1e6)
+        if spot in self._crossings:
+            return True
+        values = row.standing
+        if row.suspects:
+            values = {name: value for name, value in values.items() if name not in row.suspects}
+        if not by.reads_past(row.value, values):
+            return False
+        if began is None or row.time < began or row.kind == "lasting" or walk.is_down:
+            return True
+        if row.seq > self._known_seq and spot not in self._judged:
+            self._crossings.add(spot)
+            self._progress.crossings.append(spot)
+        return spot in self._crossings
+
+    def _counts(self, row: JournalRow) -> bool:
+        if row.is_event:
+            return row.kind != "withdraw"
+        signals = self._by.asset_type.signals
+        measures = row.value is not None or any(name in signals for name in row.standing)
+        return measures and (row.clock is not None or not self._by.usage)
+
+
+def _bookmark(marks: list[Bookmark], new: Bookmark) -> None:
+    """Keeps the newest, and two that are spaced out behind it."""
+    if len(marks) > 1 and marks[-1].messages - marks[-2].messages < _FURTHER_BACK:
+        marks.pop()
+    marks[:] = [*marks[-2:], new]

@@ -1,0 +1,1 @@
+"""The track record: how the published forecasts came out."""

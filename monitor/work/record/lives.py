@@ -1,0 +1,209 @@
+"""What really happened: an asset's lives, each cut into stretches by the work and the failures."""
+
+from bisect import bisect_left
+from collections.abc import Iterable
+from itertools import accumulate
+from typing import Literal, Protocol
+
+from msgspec import Struct
+
+from monitor.fleet.meter import starts_again
+from monitor.work.record.forecasts import Forecast, thinned
+from monitor.work.record.yardstick import Yardstick
+
+_VISIT_SHARE = 1 / 20
+
+
+class Message(Protocol):
+    time: int
+    kind: str
+    cost: float | None
+    suspect: bool
+
+    @property
+    def is_event(self) -> bool: ...
+
+
+class End(Struct, array_like=True, gc=False):
+    """`level` is a failure that a reading has shown, at some time since the reading before."""
+
+    kind: Literal["pm", "replacement", "failure", "level", "retire"]
+    time: int
+    position: float
+
+    @property
+    def is_failure(self) -> bool:
+        return self.kind in ("failure", "level")
+
+
+class Stretch(Struct, array_like=True, gc=False):
+    """A forecast is of the asset as it stands, so it holds up to the end of its stretch."""
+
+    # The asset stands failed. Otherwise it is known to have worked up to `sound`.
+    down: bool
+    sound: float
+    end: End | None = None
+    forecasts: list[Forecast] = []
+
+
+class Life(Struct, array_like=True, gc=False):
+    origin: float
+    known_origin: bool
+    stretches: list[Stretch]
+    # Of its inspections and its work, and of its failures beyond the replacement.
+    spent: float = 0.0
+
+    @property
+    def end(self) -> End | None:
+        """A failed asset's life is over, unless a PM mends it. A retired one's never ended."""
+        *earlier, last = self.stretches
+        if last.down:
+            return next(s.end for s in reversed(earlier) if not s.down)
+        return last.end if last.end and last.end.kind == "replacement" else None
+
+
+class Walk(Struct, array_like=True, gc=False):
+    """Goes through an asset's messages in their order. `number` is that of the life in hand."""
+
+    number: int = 0
+    life: Life | None = None
+    position: float = 0.0
+    pms: int = 0
+    visit: float | None = None
+    gap: float = 0.0
+    # No reading has come in this life, so its meter may yet start again.
+    unread: bool = True
+    # The last reading was past the threshold.
+    past: bool = False
+    # What was assumed for the present failure, until an event states its cost.
+    assumed: float = 0.0
+
+    @property
+    def is_down(self) -> bool:
+        return self.life is not None and self.life.stretches[-1].down
+
+    def take(self, message: Message, clock: float | None, past: bool, by: Yardstick) -> Life | None:
+        """`past` is for a reading that shows a failure. Returns the life that a replacement ends."""
+        position = (self.position if clock is None else clock) if by.usage else message.time / 1e6
+        if message.kind == "replacement":
+            return self._renew(message, position, clock is not None or not by.usage, by)
+        if self.life is None:
+            self._begin(0.0 if by.usage else position, known=by.usage and clock == 0)
+        assert self.life is not None
+        if by.usage and self.unread and position < self.position and not message.is_event:
+            self.life.origin = 0.0 if starts_again(position, self.position) else position
+            self.position = self.life.stretches[-1].sound = position
+        self.position = max(self.position, position)
+        if not message.is_event:
+            self._read(message, past, by)
+        elif message.kind == "failure":
+            self._fail("failure", message, by)
+        else:
+            self.life.spent += _price(message, by.costs.next_pm(self.pms))
+            self.pms += 1
+            self._cut("pm", message.time, down=self.past and self.is_down)
+        return None
+
+    def retire(self, time: int) -> None:
+        if self.life is not None:
+            self.life.stretches[-1].end = End("retire", time, self.position)
+
+    def _begin(self, origin: float, known: bool) -> None:
+        self.life, self.position = Life(origin, known, [Stretch(False, origin)]), origin
+        self.pms, self.visit, self.unread, self.past = 0, origin if known else None, True, False
+
+    def _renew(self, message: Message, position: float, known: bool, by: Yardstick) -> Life | None:
+        if ended := self.life:
+            ended.stretches[-1].end = End("replacement", message.time, max(self.position, position))
+            ended.spent += _price(message, by.costs.renewal)
+            self.number += 1
+        self._begin(position, known)
+        return ended
+
+    def _read(self, message: Message, past: bool, by: Yardstick) -> None:
+        assert self.life is not None
+        self._pay_for_visit(by)
+        if message.suspect:
+            return
+        stretches, self.unread, self.past = self.life.stretches, False, past
+        if past:
+            self._fail("level", message, by)
+        elif not stretches[-1].down:
+            stretches[-1].sound = self.position
+        elif (work := stretches[-2].end) and work.kind == "pm":
+            stretches[-1].down, stretches[-1].sound = False, self.position
+
+    def _pay_for_visit(self, by: Yardstick) -> None:
+        assert self.life is not None
+        window, every = by.asset_type.visit_window, by.asset_type.inspect_every
+        usual = every * by.scale if every else self.gap
+        length = _VISIT_SHARE * usual if window is None else window * by.scale
+        if self.visit is None or self.position - self.visit > length:
+            self.life.spent += by.costs.inspection * (self.position > self.life.origin)
+            self.gap = self.gap if self.visit is None else self.position - self.visit
+            self.visit = self.position
+
+    def _fail(self, kind: Literal["failure", "level"], message: Message, by: Yardstick) -> None:
+        """An event after the level, or a second event, reports the same failure."""
+        assert self.life is not None
+        if not self.is_down:
+            self.assumed = by.costs.breakdown
+            self.life.spent += self.assumed
+            self._cut(kind, message.time, down=True)
+        if message.cost is not None:
+            self.life.spent += message.cost - self.assumed
+            self.assumed = 0.0
+
+    def _cut(self, kind: Literal["pm", "failure", "level"], time: int, down: bool) -> None:
+        assert self.life is not None
+        self.life.stretches[-1].end = End(kind, time, self.position)
+        self.life.stretches.append(Stretch(down, self.position))
+
+
+def _price(message: Message, usual: float) -> float:
+    return usual if message.cost is None else message.cost
+
+
+def hand_out(forecasts: Iterable[Forecast], lives: list[Life]) -> None:
+    """Gives each to the stretch in which it was made, as far as is known now.
+
+    They come in the order of their publication, which settles ties in time and meter.
+    """
+    stretches = [stretch for life in lives for stretch in life.stretches]
+    ends = [stretch.end for stretch in stretches if stretch.end]
+    times = list(accumulate((end.time for end in ends), max))
+    index, last = 0, None
+    for forecast in forecasts:
+        if last and (forecast.time < last.time or _went_back(forecast, last)):
+            index = 0
+        index, last = max(index, bisect_left(times, forecast.time)), forecast
+        while index < len(ends):
+            end = ends[index]
+            if end.kind == forecast.trigger and end.time == forecast.time:
+                index += 1
+                break
+            follows = forecast.trigger != "reading" and _is_own_end(forecast, ends, index)
+            if not follows and forecast.time <= end.time and forecast.position <= end.position:
+                break
+            index += 1
+        if index < len(stretches):
+            stretches[index].forecasts.append(forecast)
+    for stretch in stretches:
+        stretch.forecasts = thinned(stretch.forecasts)
+
+
+def _went_back(forecast: Forecast, last: Forecast) -> bool:
+    """After a withdrawal. A meter that a replacement has reset does not count."""
+    return forecast.position < last.position and "replacement" not in (
+        forecast.trigger,
+        last.trigger,
+    )
+
+
+def _is_own_end(forecast: Forecast, ends: list[End], index: int) -> bool:
+    """Whether the event that called for it comes later at the same time, as after a failure."""
+    while index < len(ends) and ends[index].time == forecast.time:
+        if ends[index].kind == forecast.trigger:
+            return True
+        index += 1
+    return False

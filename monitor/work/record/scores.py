@@ -1,0 +1,185 @@
+"""What one life adds to the record.
+
+A life that was ended in time has no failure to score, and leaving it out would keep only the
+early failures. Nor is it censored at random, since it was ended for being worn. So what the last
+forecast knew stands in for the rest. For a right model that has no bias, whatever ended the life.
+"""
+
+from collections.abc import Iterator
+from math import inf, log
+from typing import NamedTuple
+
+from monitor.work.record.forecasts import Forecast
+from monitor.work.record.lives import Life, Stretch
+from monitor.work.record.sums import ANY_MODEL, Score
+from monitor.work.record.yardstick import Yardstick
+
+# The share of lives that should end between the 5 and the 95 % quantile.
+NOMINAL = 0.9
+_HALVINGS = 20
+
+
+class Failure(NamedTuple):
+    """`advice` stood when it came, and had stood for `notice`, where that is known."""
+
+    time: int
+    advice: str | None
+    notice: float | None
+
+
+class Outcome:
+    """What is known of the age at which the asset would have failed, with no further work."""
+
+    def __init__(self, life: Life, stretch: Stretch) -> None:
+        self._origin, end = life.origin, stretch.end
+        # An event shows that the asset got so far. A reading past the threshold does not.
+        seen = end.position if end and end.kind not in ("level", "retire") else stretch.sound
+        self.low = seen - life.origin
+        self.high = end.position - life.origin if end and end.is_failure else inf
+        self.made = [f for f in stretch.forecasts if self._precedes(f, stretch)]
+        self.forecasts = [forecast for forecast in self.made if forecast.life]
+        if self.forecasts:
+            self._last = self.forecasts[-1]
+            self._reached, self._beyond = self._lasts(self.low), self._lasts(self.high)
+
+    def age(self, forecast: Forecast) -> float:
+        """A replacement may still have the meter of the life before."""
+        return 0.0 if forecast.trigger == "replacement" else forecast.position - self._origin
+
+    def _precedes(self, forecast: Forecast, stretch: Stretch) -> bool:
+        """What is said at the very time of a failure has not foreseen it."""
+        age, end = self.age(forecast), stretch.end
+        with_failure = end and age >= self.high and forecast.time >= end.time
+        return not with_failure and (0 <= age <= self.low or end is None)
+
+    def _lasts(self, age: float) -> float:
+        return self._last.chance_after(age - self.age(self._last))
+
+    def chance_before(self, age: float) -> float:
+        if not self.low < age < self.high:
+            return float(age >= self.high)
+        if (mass := self._reached - self._beyond) < 1e-12:
+            # The last forecast gave this no chance, so the end is at the bound nearer to it.
+            return float(self._reached < 0.5)
+        return (self._reached - self._lasts(age)) / mass
+
+    def median(self) -> float:
+        assert self._last.life is not None
+        low = self.low
+        high = min(self.high, max(low, self.age(self._last)) + self._last.life[2])
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.chance_before(middle) < 0.5 else (low, middle)
+        return high
+
+    def known(self, forecast: Forecast) -> float:
+        """The share of its doubt that is gone. So no forecast is scored by itself."""
+        assert forecast.life is not None and self._last.life is not None
+        if self.high < inf:
+            return 1.0
+        then, now = forecast.life[2] - forecast.life[0], self._last.life[2] - self._last.life[0]
+        return 1.0 - self._reached * (min(now / then, 1.0) ** 2 if then else 1.0)
+
+    def held(self, forecast: Forecast) -> tuple[float, float]:
+        """How far its interval is known to have held, and how far it is known at all."""
+        assert forecast.life is not None
+        age, known = self.age(forecast), self.known(forecast)
+        inside = self.chance_before(age + forecast.life[2]) - self.chance_before(
+            age + forecast.life[0]
+        )
+        return inside - NOMINAL * (1 - known), known
+
+
+def score(life: Life, began: int | None, by: Yardstick) -> tuple[list[Score], list[Failure]]:
+    """`began` is the time of the asset's first published decision. What lies before is history."""
+    sums: dict[tuple[int, str], tuple[float, float]] = {}
+    failures, first = [], True
+    found = list(_bill(life, began, by))
+    for stretch in life.stretches:
+        end = stretch.end
+        if stretch.down or began is None or (end and end.time < began):
+            continue
+        outcome = Outcome(life, stretch)
+        found += _advice(stretch, outcome)
+        if end and end.is_failure:
+            failures.append(_failure(end.time, outcome))
+        found += _cover(outcome, by.model)
+        if own := next((f for f in outcome.forecasts if f.place >= by.model), None):
+            found += _length(outcome, own, by.model)
+            if first:
+                found += _quantiles(outcome, own, by.model)
+            first = False
+    for failure in failures:
+        found.append((ANY_MODEL, "warned", failure.advice is not None, 1))
+        if failure.notice is not None:
+            found.append((ANY_MODEL, "notice", failure.notice, 1))
+    for model, name, x, y in found:
+        before = sums.get((model, name), (0.0, 0.0))
+        sums[model, name] = (before[0] + x, before[1] + y)
+    return [(*key, x, y) for key, (x, y) in sums.items() if x or y], failures
+
+
+def _bill(life: Life, began: int | None, by: Yardstick) -> Iterator[Score]:
+    """A whole life counts for the period in which it ended."""
+    if (end := life.end) is None:
+        return
+    period = "history" if began is None or end.time < began else "since"
+    failures = sum(s.end is not None and s.end.is_failure for s in life.stretches)
+    yield ANY_MODEL, f"{period}/failures", failures, 1
+    last = life.stretches[-1].end
+    owed = 0.0 if last and last.kind == "replacement" else by.costs.renewal
+    name = f"{period}/cost" if life.known_origin else f"{period}/cost, origin assumed"
+    yield ANY_MODEL, name, life.spent + owed, (end.position - life.origin) / by.scale
+
+
+def _failure(time: int, outcome: Outcome) -> Failure:
+    if not outcome.made or not (last := outcome.made[-1]).advice:
+        return Failure(time, None, None)
+    if last.since is None:
+        return Failure(time, last.advice, None)
+    notice = outcome.high - outcome.age(last) + last.position - last.since
+    return Failure(time, last.advice, min(notice, outcome.high - outcome.age(outcome.made[0])))
+
+
+def _advice(stretch: Stretch, outcome: Outcome) -> Iterator[Score]:
+    yield ANY_MODEL, "advice/ignored", sum(f.ignored for f in stretch.forecasts), 0
+    end, last = stretch.end, outcome.made[-1] if outcome.made else None
+    if last is None or (end and end.kind == "retire"):
+        return
+    overdue = last.due is not None and (end.position if end else stretch.sound) > last.due
+    if not last.advice:
+        fate = "unadvised" if end and not end.is_failure else None
+    elif end is None:
+        fate = "ignored" if overdue else None
+    elif end.is_failure:
+        fate = "ignored" if overdue else "overtaken"
+    elif end.kind == "replacement" or last.advice == "maintain":
+        fate = "late" if overdue else "followed"
+    else:
+        fate = "ignored"
+    if fate:
+        yield ANY_MODEL, f"advice/{fate}", 1, 0
+
+
+def _cover(outcome: Outcome, model: int) -> Iterator[Score]:
+    for forecast in outcome.forecasts:
+        held, known = outcome.held(forecast)
+        for of in (ANY_MODEL, model) if forecast.place >= model else (ANY_MODEL,):
+            yield of, "cover", forecast.weight * held, forecast.weight * known
+
+
+def _length(outcome: Outcome, first: Forecast, model: int) -> Iterator[Score]:
+    """The log of how long it lasted over how long it was first given."""
+    assert first.life is not None
+    lasted = outcome.median() - outcome.age(first)
+    if lasted > 0 and (known := outcome.known(first)) > 0.01:
+        yield model, "length", log(lasted / first.life[1]), known
+
+
+def _quantiles(outcome: Outcome, first: Forecast, model: int) -> Iterator[Score]:
+    """Only what was seen, so ending a life early can lower these counts and never raise them."""
+    assert first.life is not None
+    low, median, high = (outcome.age(first) + span for span in first.life)
+    yield model, "failed before p05", outcome.high < low, 1
+    yield model, "outlasted p50", outcome.low > median, 1
+    yield model, "outlasted p95", outcome.low > high, 1

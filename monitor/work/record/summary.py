@@ -1,0 +1,235 @@
+"""A type's record, from its sums. The attributes are the JSON keys."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from math import exp, hypot, log
+from typing import Literal
+
+from msgspec import Struct
+from scipy.special import bdtrc, stdtrit
+
+from monitor.fleet.asset_type import AssetType
+from monitor.fleet.messages import from_micros
+from monitor.work.record.scores import NOMINAL, Failure
+from monitor.work.record.sums import Sums
+from monitor.work.record.yardstick import scale_of
+
+ENOUGH_LIVES = 10
+_FEWEST_TO_ACCUSE = 5
+# The record is read again and again, and has several checks, so each must be very sure.
+_SURE = 0.999
+# No model is exact. One is accused only if it is off by more than this factor, or this much cover.
+_TOLERATED, _TOLERATED_COVER = 1.2, 0.15
+Interval = tuple[float, float]
+Verdict = Literal["too_early", "holds", "too_hopeful", "too_cautious", "too_narrow"]
+
+
+class Ratio(Struct):
+    """Of what happened to what was forecast, with its 95 % interval."""
+
+    ratio: float | None
+    interval: Interval | None
+
+
+class Checks(Struct):
+    """Of the model in use, on the `lives` that it has forecast, ended or not."""
+
+    verdict: Verdict
+    lives: int
+    readings: int
+    readings_worse: int
+    wear: Ratio
+    life: Ratio
+    failed_before_p05: int
+    outlasted_p50: int
+    outlasted_p95: int
+
+
+class Advice(Struct):
+    """`overtaken` by a failure before it was due. `unadvised` is work that nobody was told to do."""
+
+    followed: int
+    late: int
+    ignored: int
+    overtaken: int
+    unadvised: int
+
+
+class CostRate(Struct):
+    """Over the lives that ended in a period. Those `left_out` have no known beginning."""
+
+    lives: int
+    failures: int
+    left_out: int
+    running: float
+    cost: float | None
+    rate: float | None
+    interval: Interval | None
+
+
+class Costs(Struct):
+    """`saving` is a share of the history's rate."""
+
+    since: CostRate
+    history: CostRate
+    saving: float | None
+    saving_interval: Interval | None
+
+
+class FailureSeen(Struct):
+    asset: str
+    time: datetime
+    warned: bool
+    advice: str | None
+    notice: float | None
+
+
+class TrackRecord(Struct):
+    type: str
+    unit: str
+    lives: int
+    failures: int
+    warned: int
+    cover: float | None
+    cover_interval: Interval | None
+    too_early: bool
+    unannounced: int
+    mean_notice: float | None
+    advice: Advice
+    model: Checks
+    costs: Costs
+    latest_failures: list[FailureSeen]
+
+
+class Figures(dict[str, Sums]):
+    def __missing__(self, name: str) -> Sums:
+        return Sums()
+
+
+def summarise(
+    name: str,
+    asset_type: AssetType,
+    overall: Mapping[str, Sums],
+    of_model: Mapping[str, Sums],
+    latest: list[tuple[str, Failure]],
+) -> TrackRecord:
+    sums, scale = Figures(overall), scale_of(asset_type)
+    lives, warned, notice = sums["since/failures"].lives, sums["warned"], sums["notice"].ratio
+    cover = sums["cover"] if lives else Sums()
+    return TrackRecord(
+        type=name,
+        unit=asset_type.unit,
+        lives=lives,
+        failures=round(warned.y),
+        warned=warned.total,
+        cover=None if cover.ratio is None else _share(cover.ratio),
+        cover_interval=_cover_interval(cover, 0.95),
+        too_early=lives < ENOUGH_LIVES,
+        unannounced=round(warned.y) - warned.total,
+        mean_notice=None if notice is None else notice / scale,
+        advice=Advice(*(sums[f"advice/{fate}"].total for fate in Advice.__struct_fields__)),
+        model=_checks(Figures(of_model)),
+        costs=_costs(sums, asset_type),
+        latest_failures=[
+            FailureSeen(
+                asset, from_micros(f.time), bool(f.advice), f.advice, f.notice and f.notice / scale
+            )
+            for asset, f in latest
+        ],
+    )
+
+
+def _share(value: float) -> float:
+    return min(max(round(value, 9), 0.0), 1.0)
+
+
+def _cover_interval(cover: Sums, level: float) -> Interval | None:
+    """A few lives that all held show no scatter, although the next one may miss."""
+    ends = cover.interval(level, unseen=cover.y / max(cover.lives, 1))
+    return ends and (_share(ends[0]), _share(ends[1]))
+
+
+def _checks(sums: Figures) -> Checks:
+    wear, length = sums["wear"], sums["length"]
+    ends = length.interval()
+    return Checks(
+        verdict=_verdict(sums),
+        lives=sums["outlasted p50"].lives,
+        readings=round(sums["worse"].y),
+        readings_worse=sums["worse"].total,
+        wear=Ratio(wear.ratio, wear.interval()),
+        life=Ratio(
+            None if length.ratio is None else _factor(length.ratio),
+            ends and (_factor(ends[0]), _factor(ends[1])),
+        ),
+        failed_before_p05=sums["failed before p05"].total,
+        outlasted_p50=sums["outlasted p50"].total,
+        outlasted_p95=sums["outlasted p95"].total,
+    )
+
+
+def _factor(logarithm: float) -> float:
+    return exp(min(logarithm, 20.0))
+
+
+def _verdict(sums: Figures) -> Verdict:
+    """A model that puts lives too long is named first, since that is the dangerous way."""
+    wear = _side(sums["wear"], 1 / _TOLERATED, 1.0, _TOLERATED)
+    length = _side(sums["length"], -log(_TOLERATED), 0.0, log(_TOLERATED))
+    early, late = _too_many(sums["failed before p05"]), _too_many(sums["outlasted p95"])
+    shift = (sums["length"].ratio or 0.0) / log(_TOLERATED)
+    if wear > 0 or length < 0 or (early and shift < -1):
+        return "too_hopeful"
+    if wear < 0 or length > 0 or (late and shift > 1):
+        return "too_cautious"
+    if early or late or _side(sums["cover"], NOMINAL - _TOLERATED_COVER, NOMINAL, 2.0) < 0:
+        return "too_narrow"
+    return "holds" if sums["length"].y >= ENOUGH_LIVES else "too_early"
+
+
+def _side(sums: Sums, least: float, right: float, most: float) -> int:
+    """1 or -1 for a ratio that is surely not right, and also beyond what is tolerated."""
+    ratio, ends = sums.ratio, sums.interval(_SURE)
+    if ratio is None or ends is None or sums.lives < _FEWEST_TO_ACCUSE:
+        return 0
+    return (ratio > most and ends[0] > right) - (ratio < least and ends[1] < right)
+
+
+def _too_many(beyond: Sums) -> bool:
+    """Whether surely more lives lay beyond a quantile than its 5 %, and by more than is tolerated."""
+    tail = (1 - NOMINAL) / 2
+    if beyond.lives < _FEWEST_TO_ACCUSE or beyond.total <= (tail + _TOLERATED_COVER) * beyond.lives:
+        return False
+    return bool(bdtrc(beyond.total - 1, beyond.lives, tail) < 1 - _SURE)
+
+
+def _costs(sums: Figures, asset_type: AssetType) -> Costs:
+    (since, ours), (history, theirs) = (_period(sums, p, asset_type) for p in ("since", "history"))
+    if since.rate is None or not history.rate:
+        return Costs(since, history, None, None)
+    share, unseen = since.rate / history.rate, asset_type.costs.breakdown
+    errors, ends = (ours.error(unseen), theirs.error(unseen)), None
+    if errors[0] is not None and errors[1] is not None:
+        reach = float(stdtrit(min(ours.lives, theirs.lives) - 1, 0.975))
+        reach *= hypot(errors[0], share * errors[1]) / history.rate
+        ends = (1 - share - reach, min(1 - share + reach, 1.0))
+    return Costs(since, history, 1 - share, ends)
+
+
+def _period(sums: Figures, period: str, asset_type: AssetType) -> tuple[CostRate, Sums]:
+    """A life that was met halfway has all its replacement's cost and half its length."""
+    bill, ended = sums[f"{period}/cost"], sums[f"{period}/failures"]
+    if bill.lives < ENOUGH_LIVES:
+        bill = bill.plus(sums[f"{period}/cost, origin assumed"])
+    priced = asset_type.costs.known
+    # Failures are dear and rare, so the interval allows for one that these lives did not have.
+    ends = bill.interval(unseen=asset_type.costs.breakdown) if priced else None
+    return CostRate(
+        lives=bill.lives,
+        failures=ended.total,
+        left_out=ended.lives - bill.lives,
+        running=bill.y if bill.lives else 0.0,
+        cost=(bill.x if bill.lives else 0.0) if priced else None,
+        rate=bill.ratio if priced else None,
+        interval=ends and (max(ends[0], 0.0), ends[1]),
+    ), bill
