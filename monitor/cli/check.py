@@ -2,7 +2,7 @@ import os
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import msgspec
 import typer
@@ -12,10 +12,13 @@ from monitor.cli.output import printable, remark
 from monitor.config.file import load_config
 from monitor.config.sections.keys import without_password
 from monitor.config.settings import Config
-from monitor.errors import InputError
+from monitor.errors import Failure, InputError, Unavailable
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Reading
 from monitor.fleet.reasons import percent
+
+if TYPE_CHECKING:
+    from monitor.sinks.notices.receiver import Receiver
 
 _OWN_TOPIC = "the daemon itself publishes there"
 
@@ -25,6 +28,9 @@ def check(
     topic: Annotated[str | None, typer.Option(help="The topic of a message to try.")] = None,
     payload: Annotated[str | None, typer.Option(help="Its payload.")] = None,
     payload_file: Annotated[Path | None, typer.Option(help="A file with a binary payload.")] = None,
+    notify: Annotated[
+        bool, typer.Option("--notify", help="Send each receiver a trial notice.")
+    ] = False,
 ) -> None:
     """Check the configuration, and show what a message gives.
 
@@ -42,6 +48,32 @@ def check(
             topic,
             payload_file.read_bytes() if payload_file else os.fsencode(payload or ""),
         )
+    if notify:
+        _send_trials(settings)
+
+
+def _receivers(config: Config) -> list["Receiver"]:
+    if not config.notify:
+        return []
+    from monitor.sinks.notices.receiver import Receiver
+
+    return [Receiver(number, settings) for number, settings in enumerate(config.notify, 1)]
+
+
+def _send_trials(config: Config) -> None:
+    if not config.notify:
+        raise InputError('There is nobody to notify. Add [[notify]], with url = "mailtos://…".')
+    from monitor.sinks.notices.wording import Wording
+
+    failures = []
+    for receiver in _receivers(config):
+        try:
+            receiver.send(Wording(config, receiver.room).trial(receiver.settings))
+            print(f"{receiver.name}: {receiver.service} has taken the trial notice.")
+        except Unavailable as error:
+            failures.append(f"{receiver.name}: {error}")
+    if failures:
+        raise Failure("\n".join(failures))
 
 
 def _describe(config: Config) -> None:
@@ -50,10 +82,15 @@ def _describe(config: Config) -> None:
     mqtt = config.mqtt
     if mqtt.ca or mqtt.cert:
         tls_context(mqtt)
+    receivers = _receivers(config)
     print("The configuration is OK.")
     print(f"broker    {without_password(mqtt.url) if mqtt.url else f'embedded, on {mqtt.listen}'}")
     print(f"store     {config.store.path}")
     print(f"influx    {config.influx.url if config.influx else 'none'}")
+    for receiver in receivers:
+        settings = receiver.settings
+        told = [*settings.on, *([f"a digest at {settings.digest}"] if settings.digest else [])]
+        print(f"notify    {receiver.service} ({', '.join(settings.assets)}): {', '.join(told)}")
     for name, asset_type in config.types.items():
         rule = (
             asset_type.policy.rule

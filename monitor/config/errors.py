@@ -13,7 +13,7 @@ from monitor.config.settings import Config
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.wear_keys import Signal
 
-_SECRET = ("password", "token", "url")
+_SECRET = ("password", "token", "url", "notify")
 _TAGS = ("kind", "effect", "rule")
 # How alike two keys are that differ by a slip of the finger.
 _SLIP = 0.85
@@ -49,6 +49,8 @@ def _line(problem: ErrorDetails) -> str:
         return f"{where}: {str(context['error']).rstrip('.')}."
     if kind in ("model_type", "model_attributes_type", "dict_type"):
         return f"{where}: it should be a section, written as [{where}]."
+    if kind == "tuple_type" and isinstance(problem["input"], dict):
+        return f"{where}: there may be several, so write it as [[{where}]]."
     wanted = problem["msg"].replace("Input", "it").replace("valid tuple", "list")
     given = "" if last in _SECRET else f", not {problem['input']!r:.60}"
     quotes = kind in ("float_type", "int_type") and isinstance(problem["input"], str)

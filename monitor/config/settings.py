@@ -9,6 +9,7 @@ from pydantic import (
 from monitor.config.sections.cluster import Cluster
 from monitor.config.sections.influx import Influx
 from monitor.config.sections.mqtt import HomeAssistant, Mqtt
+from monitor.config.sections.notify import Notify
 from monitor.config.sections.site import Site
 from monitor.config.sections.store import Storage
 from monitor.config.sections.web import Web
@@ -26,6 +27,7 @@ class Config(Spec):
     web: Web = Field(default_factory=Web)
     home_assistant: HomeAssistant | None = None
     cluster: Cluster | None = None
+    notify: tuple[Notify, ...] = ()
     sources: tuple[Source, ...] = ()
     types: Annotated[dict[str, AssetType], Field(min_length=1)]
 

@@ -113,7 +113,9 @@ class Daemon:
             Importer(store, self._requests),
             Retention(store, config.store),
         )
-        self.sinks = open_sinks(config, store, self.link, self.health, lambda: self.config.types)
+        self.sinks = open_sinks(
+            config, store, self.link, self.health, lambda: self.config.types, self.wake
+        )
         self.cursors = [cursor for sink in self.sinks for cursor in sink.cursors]
         self._parts |= {sink.title: sink.is_alive for sink in self.sinks}
         if config.web.enabled and (web := WebServer.open(self)):
@@ -222,10 +224,14 @@ class Daemon:
             return
         if any(
             getattr(new, key) != getattr(self.config, key)
-            for key in ("mqtt", "store", "influx", "web")
+            for key in ("mqtt", "store", "influx", "web", "notify")
         ):
-            log.warning("Changes outside `types` and `sources` take effect at the next start.")
-        self.config = self.config.model_copy(update={"types": new.types, "sources": new.sources})
+            log.warning(
+                "Changes to [mqtt], [store], [influx], [web] and [[notify]] take effect at the next start."
+            )
+        self.config = self.config.model_copy(
+            update={"types": new.types, "sources": new.sources, "site": new.site, "stops": new.stops}
+        )
         self._broker.configure(self.config)
         self.decider.configure(self.config)
         self._busy = True

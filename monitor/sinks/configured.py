@@ -1,5 +1,7 @@
 """The list of sinks."""
 
+from collections.abc import Callable
+
 from monitor.config.settings import Config
 from monitor.health import Health
 from monitor.mqtt.link import Link
@@ -11,11 +13,15 @@ from monitor.store.store import Store
 
 
 def open_sinks(
-    config: Config, store: Store, link: Link, health: Health, types: Types
+    config: Config, store: Store, link: Link, health: Health, types: Types, wake: Callable[[], None]
 ) -> list[Sink]:
     """`types` gives those in force, which a reload changes."""
     plant = config.cluster.plant if config.cluster else ""
     sinks: list[Sink] = [MqttSink(store, link, config.home_assistant, types, plant)]
     if config.influx:
         sinks.append(InfluxSink(config.influx, store, health))
+    if config.notify:
+        from monitor.sinks.notices.sink import open_notices
+
+        sinks += open_notices(config, store, health, wake)
     return sinks

@@ -1,0 +1,162 @@
+"""What a notice says: what to do, by when, why, and where to look."""
+
+import re
+import socket
+from collections import Counter
+from collections.abc import Mapping
+
+from monitor.config.sections.keys import host_and_port
+from monitor.config.sections.notify import Notify
+from monitor.config.settings import Config
+from monitor.fleet.reasons import percent
+from monitor.reports.today import Today, page_of
+from monitor.sinks.notices.receiver import Notice, Tone
+from monitor.work import jobs
+from monitor.work.cases.case import WORKS, Case, News, Work
+
+_DIGEST_DAYS, _TOLD_IN_FULL, _NAME_LENGTH = 14, 5, 120
+# Of the room in a message, this much is kept for its first and last lines.
+_FRAME, _MOST_ROOM = 500, 30_000
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
+_COUNTED: dict[Work, str] = {
+    "failed": "failed",
+    "check": "to check",
+    "replace": "to replace",
+    "maintain": "to maintain",
+    "stale": "silent",
+}
+_AGAIN = {
+    "new": "",
+    "worse": "Things have got clearly worse since this case was marked, so it is open again. ",
+    "missed": "Its planned day has passed with no work reported, so it is open again. ",
+}
+
+
+class Wording:
+    """`room` is how many characters the service takes in a message."""
+
+    def __init__(self, config: Config, room: int) -> None:
+        self._config, self._room = config, min(room, _MOST_ROOM) - _FRAME
+        self._address = config.site.url
+        if self._address is None and config.web.enabled:
+            host, port = host_and_port(config.web.listen)
+            name = socket.gethostname() if host in ("0.0.0.0", "::") else host
+            self._address = f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}"
+
+    def news(self, pairs: list[tuple[News, Case]]) -> Notice:
+        """Each piece of news comes with its case as it stands now."""
+        today = Today(self._config.site)
+        pairs = sorted(pairs, key=lambda pair: pair[0].case.urgency())
+        first = pairs[0][0].case
+        tone: Tone = "failure" if first.work == "failed" else "warning"
+        if len(pairs) == 1:
+            return self._notice(_headline(first, today), [self._in_full(*pairs[0], today)], tone)
+        counts = Counter(news.case.work for news, _ in pairs)
+        title = ", ".join(f"{counts[work]:,} {_COUNTED[work]}" for work in WORKS if counts[work])
+        told = [self._in_full(*pair, today) + "\n" for pair in pairs[:_TOLD_IN_FULL]]
+        if len(pairs) > _TOLD_IN_FULL or len("".join(told)) > self._room:
+            told = [
+                _headline(n.case, today) + _risk(n.case.work, n.case.risk) + _since(now)
+                for n, now in pairs
+            ]
+        return self._notice(title, [*self._fitted(told), self._link("/work")], tone)
+
+    def digest(self, source: jobs.Source, settings: Notify) -> Notice:
+        today = Today(self._config.site)
+        coming = jobs.coming_work(source, self._config.types, today, _DIGEST_DAYS)
+        own = [job for job in coming if settings.covers(job.asset)]
+        work = [job for job in own if job.kind != "inspect" and job.state != "dismissed"]
+        cases, costs = sum(job.case is not None for job in work), [j.cost for j in work if j.cost]
+        summary = (
+            f"Cases that are not ended: {cases:,}. Coming in the next {_DIGEST_DAYS} days: "
+            f"replacements {len(work) - cases:,}, inspections {sum(j.kind == 'inspect' for j in own):,}."
+        )
+        summary += f" The jobs below cost {today.money(sum(costs))}." * bool(costs)
+        lines = [summary, "", *self._fitted([_job_line(job, today) for job in work])]
+        title = f"Maintenance digest of {today.day(today.now)}"
+        return self._notice(title, [*lines, self._link("/work")], "info")
+
+    def troubles(self, faults: Mapping[str, str | None]) -> Notice:
+        lines = [f"{part}: {fault or 'working again.'}" for part, fault in faults.items()]
+        if failing := [part for part, fault in faults.items() if fault]:
+            title = f"monitor has trouble: {', '.join(failing)}"
+            return self._notice(title, [*lines, self._link("/")], "failure")
+        return self._notice(f"monitor works again: {', '.join(faults)}", lines, "success")
+
+    def trial(self, settings: Notify) -> Notice:
+        lines = ["This is a trial. Notices from monitor will reach you here."]
+        if settings.on:
+            lines.append(f"They tell of: {', '.join(settings.on)}.")
+        if settings.digest:
+            lines.append(f"A digest comes at {settings.digest}.")
+        return self._notice("A trial notice", [*lines, self._link("/")], "info")
+
+    def _in_full(self, news: News, now: Case, today: Today) -> str:
+        case = news.case
+        why = today.dated(case.reason, case.due) if case.work == "replace" else case.reason
+        if case.work in ("maintain", "check"):
+            why = f"As of {today.time(case.latest.time)}: {why}"
+        facts = []
+        if case.work in ("replace", "maintain") and case.risk is not None:
+            facts.append(f"Risk before the next inspection: {percent(case.risk)}.")
+        if case.cost:
+            facts.append(f"The job costs {today.money(case.cost)}.")
+        if case.order:
+            facts.append(f"Its order is {_plain(case.order)}.")
+        lines = [
+            f"{_headline(case, today)}{_since(now)}",
+            _AGAIN[news.why] + _plain(why, None),
+            " ".join(facts),
+            self._link(f"{page_of(case.asset)}#cases").strip(),
+        ]
+        return "\n".join(filter(None, lines))
+
+    def _fitted(self, lines: list[str]) -> list[str]:
+        """As many as there is room for, and a count of the rest."""
+        room = self._room
+        for count, line in enumerate(lines):
+            if (room := room - len(line) - 1) < 0:
+                return [*lines[:count], f"The work list has {len(lines) - count:,} more."]
+        return lines
+
+    def _link(self, path: str) -> str:
+        return f"\n{self._address}{path}" if self._address else ""
+
+    def _notice(self, title: str, lines: list[str], tone: Tone) -> Notice:
+        site = _plain(self._config.site.name)
+        return Notice(f"{site}: {title}" if site else title, "\n".join(lines).strip(), tone)
+
+
+def _plain(text: str, length: int | None = _NAME_LENGTH) -> str:
+    """On one line, so that it cannot pass for a header or for another asset's news."""
+    text = _CONTROL.sub(" ", text)
+    return text if length is None or len(text) <= length else f"{text[: length - 1]}…"
+
+
+def _headline(case: Case, today: Today) -> str:
+    due = case.due or case.latest.time
+    what = {
+        "failed": f"Failed on {today.time(due)}",
+        "check": "Check a reading now",
+        "replace": f"Replace by {today.deadline(due)}" if case.due else "Replace soon",
+        "maintain": f"Maintain now, advised on {today.day(due)}",
+        "stale": f"Silent, with an inspection due on {today.deadline(due)}",
+    }
+    return f"{_plain(case.asset)}: {what[case.work]}"
+
+
+def _risk(work: str, risk: float | None) -> str:
+    return f", risk {percent(risk)}" if risk is not None and work in ("replace", "maintain") else ""
+
+
+def _since(now: Case) -> str:
+    return "." if now.state == "open" else f". Since then, this case is {now.state}."
+
+
+def _job_line(job: jobs.Job, today: Today) -> str:
+    when = (
+        f"planned for {today.when(job.planned_for)}"
+        if job.planned_for
+        else f"due {today.deadline(job.when)}"
+    )
+    return f"{_plain(job.asset)}: {job.title}, {when}{_risk(job.kind, job.risk)}."
