@@ -11,6 +11,7 @@ from monitor.config.sections.influx import Influx
 from monitor.config.sections.mqtt import HomeAssistant, Mqtt
 from monitor.config.sections.notify import Notify
 from monitor.config.sections.site import Site
+from monitor.config.sections.stops import Stops, stop_warnings
 from monitor.config.sections.store import Storage
 from monitor.config.sections.web import Web
 from monitor.fleet.asset_type import AssetType
@@ -29,6 +30,7 @@ class Config(Spec):
     cluster: Cluster | None = None
     notify: tuple[Notify, ...] = ()
     sources: tuple[Source, ...] = ()
+    stops: Stops = ()
     types: Annotated[dict[str, AssetType], Field(min_length=1)]
 
     def warnings(self) -> list[str]:
@@ -51,4 +53,4 @@ class Config(Spec):
                 for name in source.values
                 if name not in known
             ]
-        return found
+        return found + stop_warnings(self.stops, self.types)
