@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from monitor.config.file import load_config
-from monitor.errors import InputError
+from monitor.config.settings import Config
+from monitor.errors import Failure, InputError
 from monitor.fleet.asset_type import AssetType, Matcher
 from monitor.fleet.messages import Event, Reading
 
@@ -158,23 +159,46 @@ def fit(
 
         asked_names = history.conditions if history else listed(options.get("conditions"))
         conditions = asked_names or list(kept.conditions if kept else ())
-        return fit_machine(
+        result = fit_machine(
             messages, given, asked_for, name, progress, conditions=conditions, usage=usage
         )
-    if isinstance(given.get("threshold"), dict) or given.pop("signals", None) is not None:
+    elif isinstance(given.get("threshold"), dict) or given.pop("signals", None) is not None:
         raise InputError(
             "The signals have names, but the readings have none. "
             "Pass --signals with their columns, or a bare --threshold for a single value."
         )
-    lives, clock, notes = cut_into_lives(messages, given.get("unit"), usage)
-    result = fit_type(lives, given | clock, asked_for, name, progress)
-    result.warnings.extend(notes)
+    else:
+        lives, clock, notes = cut_into_lives(messages, given.get("unit"), usage)
+        result = fit_type(lives, given | clock, asked_for, name, progress)
+        result.warnings.extend(notes)
+    if config is not None:
+        from monitor.refitting.challenge import compare_fit
+
+        for _ in progress([0], "Testing it against the model in use"):
+            compare_fit(result, load_in_force(config).types[name], messages, asked_for)
     return result
+
+
+def load_in_force(path: Source | None) -> Config:
+    """The configuration with the learnt models that its store has in force, which are logged."""
+    from monitor.refitting.view import why_in_force
+    from monitor.store.models import in_force, stored_ledgers
+
+    config = load_config(path)
+    try:
+        ledgers = stored_ledgers(config)
+    except (Failure, InputError, OSError) as error:
+        log.warning("Warning: any learnt model in the store is left out. %s", error)
+        return config
+    for name, ledger in ledgers.items():
+        if ledger.accepted:
+            log.warning("types.%s: %s", name, why_in_force(ledger))
+    return in_force(config, ledgers)
 
 
 def _kept(config: Source, name: str) -> tuple[str, dict[str, Any], bool | None]:
     """The type's name, the keys of it that a fit keeps, and whether it is on a usage clock."""
-    from monitor.fitting.fit import settled_keys
+    from monitor.fitting.kept import kept_keys
 
     types = load_config(config).types
     if name == "default" and name not in types and len(types) == 1:
@@ -184,24 +208,14 @@ def _kept(config: Source, name: str) -> tuple[str, dict[str, Any], bool | None]:
             f"{config} has no type {name!r}. Pass --type with one of: {', '.join(types)}."
         )
     asset_type = types[name]
-    keys = settled_keys(asset_type) | {"assets", "policy"}
-    if asset_type.readings == "stream":
-        keys.add("inspect_every")
-    kept = asset_type.model_dump(mode="json", include=keys, exclude_unset=True, exclude_none=True)
+    kept = kept_keys(asset_type)
+    # The history says which clock it is on, and how often it was read.
+    for key in ("clock", *["inspect_every"] * (asset_type.readings != "stream")):
+        kept.pop(key, None)
     if len(kept.get("costs", {}).get("pm", ())) == 1:
         [kept["costs"]["pm"]] = kept["costs"]["pm"]
     if "policy" in kept and "rule" not in _written(config, name):
         del kept["policy"]["rule"]
-    if asset_type.signals:
-        kept["signals"] = {
-            signal: keys.model_dump(
-                mode="json",
-                include={"level_unit", "valid_range"}
-                | (set() if keys.threshold_sd else {"threshold"}),
-                exclude_none=True,
-            )
-            for signal, keys in asset_type.signals.items()
-        }
     priced = asset_type.costs.known and asset_type.clock == "calendar"
     return (
         name,

@@ -54,7 +54,7 @@ def fit(
     config: Annotated[
         Path | None,
         typer.Option(
-            "--config", "-c", metavar="FILE", help="Keep the type's costs and policy from here."
+            "--config", "-c", metavar="FILE", help="Keep this type's settings, and compare with it."
         ),
     ] = None,
     output: Annotated[

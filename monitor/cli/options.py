@@ -1,7 +1,9 @@
 """Arguments that several commands share."""
 
+import getpass
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
@@ -96,6 +98,13 @@ def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
     with_flags.__signature__ = inspect.Signature(own + flags)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {p.name: p.annotation for p in own + flags}
     return with_flags
+
+
+def login() -> str | None:
+    """For `--by`."""
+    with suppress(KeyError, OSError):
+        return getpass.getuser()
+    return None
 
 
 def chosen_type(config: Config, name: str | None) -> tuple[str, AssetType]:

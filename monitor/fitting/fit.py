@@ -13,6 +13,7 @@ from monitor.fitting.options import FitOptions
 from monitor.fitting.past.faults import without_faults
 from monitor.fitting.past.history import History, study
 from monitor.fitting.past.lives import Life
+from monitor.fitting.past.marks import marks_of
 from monitor.fitting.past.schemes import schemes
 from monitor.fitting.selection import Progress, Selection
 from monitor.fitting.trials.calibration import UNSEEN
@@ -23,7 +24,6 @@ from monitor.fleet.messages import LARGEST
 from monitor.wear.calibration import Calibration
 
 _FEW_UNITS = 10
-_MARKS = 8
 _MOST_STEPS = 1000
 
 
@@ -45,6 +45,8 @@ class Fit:
     # For a type with signals: what was found of each, and the fit of each that is a way to fail.
     signals: list[dict[str, Any]] = field(default_factory=list)
     ways: dict[str, "Fit"] = field(repr=False, default_factory=dict)
+    # With a configuration: this model against the one in use, as in `/api/v1/models`.
+    comparison: dict[str, Any] | None = None
 
     @property
     def types(self) -> dict[str, AssetType]:
@@ -56,14 +58,8 @@ class Fit:
         return {key: getattr(self, key) for key in keys} | {
             "verdict": verdict,
             "signals": self.signals,
+            "comparison": self.comparison,
         }
-
-
-def settled_keys(asset_type: AssetType) -> set[str]:
-    """The keys of a type that go into a new fit as `given`. A threshold with a spread was learnt."""
-    keys = {"costs", "schedule", "maintenance", "readings", "visit_window", "unit", "valid_range"}
-    keys |= {"hazard", "level_unit", "conditions", "running"}
-    return keys | ({"threshold"} if asset_type.level_can_fail else set())
 
 
 def fit_type(
@@ -77,7 +73,7 @@ def fit_type(
     for key in ("threshold", "baseline"):
         if not abs(given.get(key, 0.0)) < LARGEST:
             raise InputError(f"--{key} must be a finite number.")
-    marks, faults = sorted(life.mark() for life in lives)[:_MARKS], list[str]()
+    marks, faults = marks_of(lives), list[str]()
     if not options.pooled:
         lives, faults = without_faults(lives, given.get("threshold"), given.get("valid_range"))
     history = study(lives, given.get("threshold"), given.get("baseline"), whole=options.pooled)

@@ -1,38 +1,25 @@
 """A type fitted again to some of a history's lives. The choice of model is made again too."""
 
-from typing import Any
-
 import numpy as np
 
-from monitor.fitting.fit import fit_type, settled_keys
+from monitor.fitting.fit import Fit, fit_type
+from monitor.fitting.kept import kept_keys
 from monitor.fitting.machines.fit import fit_machine
 from monitor.fitting.machines.records import Record, names_in
 from monitor.fitting.options import FitOptions
+from monitor.fitting.past.marks import marks_of
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Reading
 from monitor.planning.population import new_level
 from monitor.planning.recorded import messages_of
+from monitor.policy.rules import AnyRule
 from monitor.policy.threshold import Threshold
 
 
-def refitted(asset_type: AssetType, records: list[Record]) -> AssetType:
-    kept = settled_keys(asset_type) | {"clock", "inspect_every"}
-    given = asset_type.model_dump(include=kept, exclude_unset=True, exclude_none=True)
-    if asset_type.signals:
-        return _machine(asset_type, records, given)
-    given["policy"] = asset_type.policy.model_dump(exclude_none=True)
-    return fit_type([record.life for record in records], given, FitOptions()).types["default"]
-
-
-def _machine(asset_type: AssetType, records: list[Record], given: dict[str, Any]) -> AssetType:
-    # A threshold with a spread was learnt, and is learnt again.
-    given["signals"] = {
-        name: signal.model_dump(
-            include={"valid_range"} | (set() if signal.threshold_sd else {"threshold"}),
-            exclude_none=True,
-        )
-        for name, signal in asset_type.signals.items()
-    }
+def refit(asset_type: AssetType, records: list[Record], options: FitOptions) -> Fit:
+    given = kept_keys(asset_type) | {"policy": asset_type.policy.model_dump(exclude_none=True)}
+    if not asset_type.signals:
+        return fit_type([record.life for record in records], given, options)
     messages: list[Reading | Event] = []
     for number, record in enumerate(records):
         asset, life = str(number), record.life
@@ -45,18 +32,25 @@ def _machine(asset_type: AssetType, records: list[Record], given: dict[str, Any]
             messages.append(Event(asset=asset, event="replacement", clock=life.last_age))
     read = names_in(messages)
     conditions = [name for name in asset_type.conditions if name in read]
-    fit = fit_machine(messages, given, FitOptions(), conditions=conditions, usage=True)
-    fitted, policy = fit.types["default"], asset_type.policy
-    if isinstance(policy, Threshold) and policy.replace_level is not None:
-        level = _same_level(policy.replace_level, asset_type, fitted)
-        policy = policy.model_copy(update={"replace_level": level})
-    return fitted.model_copy(update={"policy": policy})
+    # Its levels may be on another scale than the policy's.
+    del given["policy"]
+    fit = fit_machine(messages, given, options, conditions=conditions, usage=True)
+    fit.type["fitted_on"] = marks_of([record.marked for record in records])
+    return fit
 
 
-def _same_level(level: float, old: AssetType, new: AssetType) -> float:
-    """A fit may find other ways to fail, and so another scale."""
-    alike = old.ways_to_fail().keys() == new.ways_to_fail().keys()
+def refitted(asset_type: AssetType, records: list[Record]) -> AssetType:
+    fitted = refit(asset_type, records, FitOptions()).types["default"]
+    return fitted.model_copy(update={"policy": same_policy(asset_type, fitted)})
+
+
+def same_policy(old: AssetType, new: AssetType) -> AnyRule:
+    """A fit may find other ways for a machine to fail, and so another scale of its level."""
+    policy, alike = old.policy, old.ways_to_fail().keys() == new.ways_to_fail().keys()
+    if not isinstance(policy, Threshold) or policy.replace_level is None:
+        return policy
     if alike and not (old.fusion or new.fusion):
-        return level
+        return policy
     before, after = ((new_level(one), one.sign * one.failure_level) for one in (old, new))
-    return new.sign * float(np.interp(old.sign * level, before, after))
+    level = new.sign * float(np.interp(old.sign * policy.replace_level, before, after))
+    return policy.model_copy(update={"replace_level": level})

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from monitor.fitting.candidate import Candidate
@@ -14,8 +15,10 @@ from monitor.fitting.verdict import Verdict
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.reasons import figure, units
 from monitor.planning.population import Population
+from monitor.refitting.comparison import Comparison
 from monitor.reports import machine
 from monitor.reports.charts import Chart
+from monitor.reports.comparison import comparison_report
 from monitor.reports.figures import number, share
 from monitor.reports.report import Report, Table, as_toml
 
@@ -40,7 +43,12 @@ _EFFECTS = {
 
 
 def fit_report(fit: Fit, charts: bool) -> Report:
-    return _machine_report(fit, charts) if fit.signals else _signal_report(fit, charts)
+    report = _machine_report(fit, charts) if fit.signals else _signal_report(fit, charts)
+    if fit.comparison is not None:
+        compared = comparison_report(msgspec.convert(fit.comparison, Comparison))
+        report.summary += compared.summary
+        report.tables[:0] = compared.tables
+    return report
 
 
 def _signal_report(fit: Fit, charts: bool) -> Report:

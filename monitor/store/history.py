@@ -2,7 +2,8 @@
 
 import logging
 import sqlite3
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from itertools import groupby
 from pathlib import Path
@@ -17,33 +18,76 @@ from monitor.store.tables.codec import ROW, row_of
 log = logging.getLogger("monitor")
 
 
+_COUNTS = "raw = 0 AND NOT withdrawn AND kind != 'withdraw'"
+# A refit's memory is bounded by these.
+_MOST_VALUES, _MOST_ASSETS, _LEAST_ROWS_EACH = 300_000, 3000, 3000
+
+
 def stored_history(path: Path, usage: ClockOf, with_suspect: bool) -> Iterator[Reading | Event]:
     """A stream is given as its inspections. What was withdrawn or retired is left out."""
-    query = f"SELECT {ROW} FROM journal WHERE raw = 0 AND NOT withdrawn AND kind != 'withdraw' ORDER BY asset"
-    left_out = 0
+    query, left_out = f"SELECT {ROW} FROM journal WHERE {_COUNTS} ORDER BY asset", 0
     with ExitStack() as stack:
         stack.enter_context(database.errors_named(path))
         for asset, found in groupby(_open(path, stack).execute(query), key=lambda row: row[0]):
-            rows, metered = [row for row in map(row_of, found) if not row.withdrawn], usage(asset)
-            if metered is None:
-                metered = all(row.clock is not None for row in rows if not row.is_event)
-            order = arrange(rows, metered)
-            wrong = {} if with_suspect else unconfirmed(placed.stamp for placed in order)
-            left_out += sum(map(len, wrong.values()))
-            for placed in order:
-                row = placed.stamp
-                if names := wrong.get(row.key):
-                    row.taken_back += tuple(names)
-                    if not row.standing:
-                        continue
-                message = row.message(placed.clock if metered else None)
-                assert isinstance(message, Reading | Event)
-                yield message
+            messages, suspect = _messages(found, usage(asset), with_suspect)
+            left_out += suspect
+            yield from messages
     if left_out:
         log.warning(
             "%s: left out %d suspect reading%s that no later one confirmed.",
             *(path.name, left_out, "s" * (left_out > 1)),
         )
+
+
+def sample_of_type(path: Path, name: str, usage: bool) -> list[Reading | Event]:
+    """The history of a type. Of a large fleet, the latest of some assets, the same ones each time.
+
+    Each asset is read by itself, so that a slow reader does not keep the store's log growing.
+    """
+    query = f"SELECT {ROW} FROM journal WHERE asset = ? AND {_COUNTS} ORDER BY time DESC LIMIT ?"
+    sample: list[Reading | Event] = []
+    with database.errors_named(path), closing(database.open_to_read(path)) as sql:
+        assets = [
+            row[0] for row in sql.execute("SELECT asset FROM overview WHERE type = ?", [name])
+        ]
+        assets.sort(key=lambda asset: zlib.crc32(asset.encode()))
+        most, values = max(_MOST_VALUES // (len(assets) or 1), _LEAST_ROWS_EACH), 0
+        for asset in assets[:_MOST_ASSETS]:
+            rows = sql.execute(query, (asset, most)).fetchall()
+            messages, _ = _messages(rows[::-1], usage, with_suspect=False)
+            sample += _from_a_new_life(messages) if len(rows) == most else messages
+            values += sum(len(m.values or "1") for m in messages if isinstance(m, Reading))
+            if values > _MOST_VALUES:
+                break
+    return sample
+
+
+def _from_a_new_life(messages: list[Reading | Event]) -> list[Reading | Event]:
+    starts = (
+        n for n, m in enumerate(messages) if isinstance(m, Event) and m.event == "replacement"
+    )
+    return messages[next(starts, 0) :]
+
+
+def _messages(
+    stored: Iterable[object], metered: bool | None, with_suspect: bool
+) -> tuple[list[Reading | Event], int]:
+    """One asset's rows in order, and how many suspect readings were left out."""
+    rows, messages = [row for row in map(row_of, stored) if not row.withdrawn], []
+    if metered is None:
+        metered = all(row.clock is not None for row in rows if not row.is_event)
+    order = arrange(rows, metered)
+    wrong = {} if with_suspect else unconfirmed(placed.stamp for placed in order)
+    for placed in order:
+        row = placed.stamp
+        if names := wrong.get(row.key):
+            row.taken_back += tuple(names)
+            if not row.standing:
+                continue
+        message = row.message(placed.clock if metered else None)
+        assert isinstance(message, Reading | Event)
+        messages.append(message)
+    return messages, sum(map(len, wrong.values()))
 
 
 def _open(path: Path, stack: ExitStack) -> sqlite3.Connection:

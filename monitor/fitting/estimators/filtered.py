@@ -158,9 +158,9 @@ class FilteredFit:
     def _free_parameters(self) -> float:
         """A parameter that a prior holds counts for less than one."""
         peak = self.peak
-        held = peak.information - peak.slopes @ peak.slopes.T
         if self.space.form.has_trend:
             return len(peak.point)
+        held = peak.information - peak.slopes @ peak.slopes.T
         return len(peak.point) - float(np.trace(peak.covariance @ held))
 
     def refits(self, folds: list[Array]) -> Iterator[Fitted]:

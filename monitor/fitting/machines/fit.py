@@ -18,6 +18,7 @@ from monitor.fitting.machines.screening import Screened, screen, without_stuck_r
 from monitor.fitting.options import FitOptions
 from monitor.fitting.past.faults import without_faults
 from monitor.fitting.past.history import History, level_at_failure
+from monitor.fitting.past.marks import marks_of
 from monitor.fleet.asset_type import MOST_SIGNALS
 from monitor.fleet.messages import Event, Reading
 from monitor.fleet.wear_keys import WearKeys
@@ -61,12 +62,13 @@ def fit_machine(
     records, clock, notes = records_of(
         messages, signals, list(conditions), given.get("unit"), usage
     )
+    marks = marks_of([record.marked for record in records])
     records = without_stuck_runs(records, signals, notes)
     fitting = _Fitting(records, signals, own, options, progress)
     table = fitting.table(list(conditions), usual)
     history = replace(fitting.history(), notes=notes + fitting.notes)
     table["inspect_every"] = rounded(history.interval)
-    table["fitted_on"] = sorted(record.mark() for record in records)[:8]
+    table["fitted_on"] = marks
     table = with_given({"assets": ["*"]} | table, given | clock, history)
     if "replacement" in table.get("costs", {}) and "pm" not in table["costs"]:
         for keys in table["signals"].values():
@@ -265,8 +267,9 @@ class _Fitting:
         given = {
             key: value
             for key, value in self.keys[name].items()
-            if key in ("threshold", "baseline", "valid_range")
+            if key in ("threshold", "baseline", "valid_range", "maintenance")
         }
+        self.keys[name].pop("maintenance", None)
         try:
             found = fit_type(
                 lives,

@@ -26,10 +26,15 @@ class Record:
     def read(self) -> Array:
         return np.flatnonzero(~self.life.pms)
 
-    def mark(self) -> str:
+    @property
+    def marked(self) -> Life:
+        """With values by which it can be recognised."""
         return replace(
             self.life, values=np.where(self.life.pms, np.nan, np.nansum(self.signals, axis=0))
-        ).mark()
+        )
+
+    def mark(self) -> str:
+        return self.marked.mark()
 
     def of_signal(self, signal: int) -> Life:
         values = self.signals[signal]

@@ -17,6 +17,8 @@ from monitor.wear.base import Array
 
 # So many whole lives show how long one can be, and how it starts.
 FEWEST_WHOLE = 3
+# A life is recognised by this many of its first readings.
+MARKED = 4
 _WEEK_IN_HOURS = 168
 
 
@@ -34,6 +36,8 @@ class Life:
     age_assumed: bool = False
     # The age at that replacement, where it is known.
     replaced_at: float | None = None
+    # Of its first row and its last, as Unix times, where the history has dates.
+    dates: tuple[float, float] | None = None
 
     @property
     def last_age(self) -> float:
@@ -57,7 +61,7 @@ class Life:
 
     def mark(self) -> str:
         """Recognises this life under any name, and after it has grown longer."""
-        return hashlib.sha256(self.readings[1][:4].tobytes()).hexdigest()[:8]
+        return hashlib.sha256(self.readings[1][:MARKED].tobytes()).hexdigest()[:8]
 
     def only(self, rows: Array | slice) -> "Life":
         return replace(self, ages=self.ages[rows], values=self.values[rows])
@@ -111,6 +115,7 @@ def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[
     failures: dict[tuple[str, int], float] = {}
     replaced: dict[tuple[str, int], float | None] = {}
     assumed: dict[tuple[str, int], bool] = {}
+    dates: dict[tuple[str, int], tuple[float, float]] = {}
     for message in messages:
         asset = message.asset
         state = states.get(asset) or states.setdefault(asset, AssetState(""))
@@ -133,6 +138,9 @@ def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[
             ages, values = rows.get(key) or rows.setdefault(key, ([], []))
             ages.append(point.age)
             values.append(point.wear if isinstance(message, Reading) else np.nan)
+            if message.time is not None:
+                now = message.time.timestamp()
+                dates[key] = dates.get(key, (now,))[0], now
     lives = [
         Life(
             key[0],
@@ -142,6 +150,7 @@ def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[
             key in replaced,
             assumed[key],
             replaced.get(key),
+            dates.get(key),
         )
         for key, (a, v) in rows.items()
     ]

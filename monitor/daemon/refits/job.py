@@ -1,0 +1,47 @@
+"""A refit's own process. It reads the store, writes nothing to it, and prints one line."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+import warnings
+from pathlib import Path
+
+import msgspec
+
+_MOST_SECONDS = 6 * 3600
+
+
+def main() -> None:
+    line = sys.stdin.buffer.readline()
+    threading.Thread(target=_end_with_the_daemon, daemon=True).start()
+    signal.alarm(_MOST_SECONDS)
+    logging.disable()
+    warnings.simplefilter("ignore")
+    sys.stdout.buffer.write(b"\n" + msgspec.json.encode(_outcome(line), enc_hook=float))
+
+
+def _end_with_the_daemon() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
+def _outcome(line: bytes) -> object:
+    from monitor.daemon.refits.process import Job
+    from monitor.errors import InputError
+    from monitor.fleet.asset_type import AssetType
+    from monitor.refitting.challenge import Challenge
+    from monitor.store.history import sample_of_type
+
+    job = msgspec.json.decode(line, type=Job)
+    written, in_use = map(AssetType.model_validate, (job.written, job.in_use))
+    messages = sample_of_type(Path(job.store), job.type, in_use.clock == "usage")
+    try:
+        return Challenge(written, in_use, messages).run(untested_too=job.asked)
+    except InputError as error:
+        return str(error)
+
+
+if __name__ == "__main__":
+    main()

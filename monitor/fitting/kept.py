@@ -1,0 +1,42 @@
+"""Which keys of a type a fit learns, and which it is given."""
+
+from typing import Any
+
+from monitor.fleet.asset_type import AssetType
+from monitor.fleet.wear_keys import WearKeys
+
+# Every other key of a type is the user's alone.
+LEARNT = frozenset(
+    {"threshold", "threshold_sd", "baseline", "baseline_sd", "direction", "model", "hazard"}
+    | {"maintenance", "calibration", "signals", "running", "duty", "fusion", "fitted_on"}
+)
+OWN_OF_A_SIGNAL = frozenset({"level_unit", "valid_range"})
+# These stand where the history says nothing of them.
+_UNLESS_LEARNT = frozenset({"maintenance", "hazard", "running"})
+
+
+def as_table(asset_type: AssetType) -> dict[str, Any]:
+    return asset_type.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+
+
+def kept_keys(asset_type: AssetType) -> dict[str, Any]:
+    """What goes into a new fit as `given`."""
+    table = as_table(asset_type)
+    kept = _only(table, (table.keys() - LEARNT) | _UNLESS_LEARNT | _set_threshold(asset_type))
+    if asset_type.signals:
+        kept["signals"] = {
+            name: _only(
+                table["signals"][name], {"maintenance", *OWN_OF_A_SIGNAL, *_set_threshold(signal)}
+            )
+            for name, signal in asset_type.signals.items()
+        }
+    return kept
+
+
+def _set_threshold(keys: WearKeys) -> set[str]:
+    """A threshold with a spread was learnt, and is learnt again."""
+    return set() if keys.threshold_sd else {"threshold"}
+
+
+def _only(table: dict[str, Any], keys: set[str]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if key in keys}

@@ -1,0 +1,77 @@
+"""What a person can see of a model: its typical life, and the advice that it gives."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from monitor.errors import InputError
+from monitor.fleet.asset_type import AssetType
+from monitor.fleet.decision import Decision
+from monitor.fleet.engine import Engine
+from monitor.fleet.messages import Event, Message, Reading
+from monitor.planning.population import new_level
+from monitor.refitting.comparison import Advice, ChangedAdvice, Portrait
+
+_URGENCY = ("failed", "replace", "maintain", "none")
+_ASSETS_AT_ONCE = 200
+
+
+def portrait(asset_type: AssetType) -> Portrait:
+    if asset_type.signals:
+        kinds = [f"{way.model.kind} for {name}" for name, way in asset_type.ways_to_fail().items()]
+        kinds += ["a fusion of signals"] * (asset_type.fusion is not None)
+    else:
+        kinds = [asset_type.model.kind]
+    model = ", ".join(kinds) + ", with a hazard" * (asset_type.hazard is not None)
+    return Portrait(model, asset_type.unit, _new_life(asset_type), _pm(asset_type))
+
+
+def _new_life(asset_type: AssetType) -> tuple[float, float, float] | None:
+    life = asset_type.machine().new_life if asset_type.signals else None
+    if not asset_type.signals and asset_type.model.kind != "adaptive":
+        with suppress(InputError):
+            process, zero = asset_type.process(), np.zeros(1)
+            life = process.remaining_life(process.start(zero + new_level(asset_type), zero), zero)
+    if life is None:
+        return None
+    low, median, high = life.quantiles(np.array([0.05, 0.5, 0.95]))[0].tolist()
+    return (low, median, high) if np.isfinite(high) else None
+
+
+def _pm(asset_type: AssetType) -> str:
+    effect = asset_type.effect
+    if effect is None:
+        return "is never advised"
+    rho = getattr(effect, "rho", None)
+    does = [] if rho is None else [f"removes {100 * rho:.0f} % of the wear"]
+    does += [f"multiplies the wear rate by {effect.factor:.2f}"] * effect.changes_rate
+    return " and ".join(does)
+
+
+def changed_advice(
+    old: AssetType, new: AssetType, messages: list[Reading | Event]
+) -> tuple[int, list[ChangedAdvice]]:
+    """How many assets are running, and those whose action differs, the most urgent first."""
+    lives: dict[str, list[Message]] = {}
+    for message in messages:
+        if isinstance(message, Event) and message.event in ("replacement", "retire"):
+            lives[message.asset] = []
+        if not (isinstance(message, Event) and message.event in ("retire", "withdraw")):
+            lives.setdefault(message.asset, []).append(message)
+    running, changes = 0, []
+    for before, after in zip(*(_latest(one, [*lives.values()]) for one in (old, new)), strict=True):
+        running += not before.action == after.action == "failed"
+        if before.action != after.action:
+            advice = (Advice(one.action, one.rul.p50) for one in (before, after))
+            changes.append(ChangedAdvice(before.asset, *advice))
+    changes.sort(key=lambda change: (_URGENCY.index(change.new.action), change.new.life_left or 0))
+    return running, changes
+
+
+def _latest(asset_type: AssetType, lives: list[list[Message]]) -> list[Decision]:
+    engine, decisions = Engine({"any": asset_type.model_copy(update={"assets": ("*",)})}, True), []
+    for first in range(0, len(lives), _ASSETS_AT_ONCE):
+        messages = [message for life in lives[first : first + _ASSETS_AT_ONCE] for message in life]
+        latest = {point.message.asset: point for point in engine.follow(messages, {})[0]}
+        decisions += engine.decide([latest[asset] for asset in sorted(latest)])
+    return decisions

@@ -1,0 +1,25 @@
+"""The learnt models in a store, for whatever does not hold that store open."""
+
+from contextlib import closing
+
+from monitor.config.settings import Config
+from monitor.refitting.ledger import Ledger
+from monitor.store import database
+from monitor.store.tables import refits
+
+
+def stored_ledgers(config: Config) -> dict[str, Ledger]:
+    """Of each type. Empty if there is no store yet, or it is from before models were kept."""
+    path = config.store.path
+    if not path.exists():
+        return {}
+    with database.errors_named(path), closing(database.open_to_read(path)) as sql:
+        if database.format_of(sql) < database.FORMAT:
+            return {}
+        return refits.ledgers(sql, config.types, config.cluster is not None)
+
+
+def in_force(config: Config, ledgers: dict[str, Ledger]) -> Config:
+    """The configuration that the daemon decides by."""
+    learnt = {name: ledger.in_use for name, ledger in ledgers.items()}
+    return config.model_copy(update={"types": config.types | learnt})
