@@ -230,7 +230,12 @@ class Daemon:
                 "Changes to [mqtt], [store], [influx], [web] and [[notify]] take effect at the next start."
             )
         self.config = self.config.model_copy(
-            update={"types": new.types, "sources": new.sources, "site": new.site, "stops": new.stops}
+            update={
+                "types": new.types,
+                "sources": new.sources,
+                "site": new.site,
+                "stops": new.stops,
+            }
         )
         self._broker.configure(self.config)
         self.decider.configure(self.config)
