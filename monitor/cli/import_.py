@@ -5,6 +5,8 @@ from monitor.cli.options import ConfigPath, History, reads_a_file
 from monitor.config.file import load_config
 from monitor.errors import InputError
 
+_SHOWN = 5
+
 
 @reads_a_file
 def import_(files: History, config: ConfigPath = None, **reading: Any) -> None:
@@ -28,4 +30,7 @@ def import_(files: History, config: ConfigPath = None, **reading: Any) -> None:
     )
     print(f"Imported {outcome.accepted} readings and events. {known}")
     if outcome.errors:
-        raise InputError("\n".join([f"{len(outcome.errors)} were refused:", *outcome.errors[:5]]))
+        reasons = list(dict.fromkeys(outcome.errors))
+        more = [f"And {len(reasons) - _SHOWN:,} more reasons."] * (len(reasons) > _SHOWN)
+        told = [f"{len(outcome.errors)} were refused:", *reasons[:_SHOWN], *more]
+        raise InputError("\n".join(told))

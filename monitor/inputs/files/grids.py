@@ -7,13 +7,16 @@ import re
 import zlib
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from gzip import BadGzipFile
 from itertools import islice, repeat
 from pathlib import Path
 from typing import Any
 
 from monitor.errors import InputError
-from monitor.inputs.files.records import is_comment, records
+from monitor.fleet.asset_type import MOST_SIGNALS
+from monitor.inputs.files import limits
+from monitor.inputs.files.records import Record, is_comment, records
 from monitor.inputs.files.sheets import Workbook, text_of
 from monitor.inputs.files.text import find_encoding, open_bytes
 
@@ -58,18 +61,31 @@ class Grid:
                 f"The file is not UTF-8, and was read as {self.encoding}. "
                 "If names look wrong, pass --encoding."
             )
-        lines = list(islice((line for line in self._lines() if line.strip(_INVISIBLE)), 200))
-        first = next((line for line in lines if not is_comment(line)), "")
+        starts = (part for part in self._parts(limits.MOST_IN_A_LINE) if part.strip(_INVISIBLE))
+        first = next((start for start in islice(starts, 200) if not is_comment(start)), "")
         if re.match(r'\s*(\[\s*(\{|$)|\{\s*("|$))', first):
             return self._json
-        self.delimiter = _delimiter(lines)
+        lines = (line for line in self._lines(limits.MOST_IN_A_LINE) if line.strip(_INVISIBLE))
+        self.delimiter = _delimiter(list(islice(lines, 200)))
         return self._separated
 
-    def _lines(self) -> Iterator[str]:
+    def _lines(self, longest: int) -> Iterator[str]:
+        for number, line in enumerate(self._parts(longest), 1):
+            if len(line) >= longest:
+                raise InputError(
+                    f"{self.path}, line {number}: it has {longest:,} characters or more. "
+                    "Export the file again, with one row a line."
+                )
+            yield line
+
+    def _parts(self, longest: int) -> Iterator[str]:
+        """The lines, with a longer one in several parts."""
         try:
             with io.TextIOWrapper(open_bytes(self.path), self.encoding, newline="") as file:
-                for line in file:
-                    yield line.lstrip("\ufeff").replace("\0", "")
+                for line in iter(partial(file.readline, longest), ""):
+                    # A logger that loses power may leave any number of zeros.
+                    cut = len(line) == longest and line[-1] != "\0"
+                    yield line if cut else line.lstrip("\ufeff").replace("\0", "")
         except UnicodeError:
             raise InputError(
                 f"{self.path} is not {self.encoding} throughout. Pass --encoding, or save it as UTF-8."
@@ -81,7 +97,9 @@ class Grid:
         return InputError(f"{self.path} is a damaged or cut-off gzip file. Copy or pack it again.")
 
     def _separated(self) -> Iterator[Cells]:
-        reader = csv.reader(self._lines(), delimiter=self.delimiter, skipinitialspace=True)
+        reader = csv.reader(
+            self._lines(limits.MOST_IN_A_LINE), delimiter=self.delimiter, skipinitialspace=True
+        )
         start = 1
         try:
             for cells in reader:
@@ -96,12 +114,29 @@ class Grid:
             raise InputError(f"{self.path}, line {start}: {error}. Check its quotes.") from None
 
     def _json(self) -> Iterator[Cells]:
-        if not self._keys:
-            for _, record in records(self.path, self._lines(), self.sheet):
-                self._keys |= dict.fromkeys(record)
-        yield 0, list(self._keys)
-        for number, record in records(self.path, self._lines(), self.sheet):
-            yield number, [text_of(record.get(key)) for key in self._keys]
+        self._keys = self._keys or self._find_keys()
+        yield 0, limits.check_cells(self.path, 1, list(self._keys))
+        for number, record in self._records():
+            cells = [text_of(record[key]) if key in record else "" for key in self._keys]
+            yield number, limits.check_cells(self.path, number, cells)
+
+    def _records(self) -> Iterator[tuple[int, Record]]:
+        return records(self.path, self._lines(limits.MOST_BYTES), self.sheet)
+
+    def _find_keys(self) -> dict[str, None]:
+        """Each becomes a column of every row, so keys that rows do not share must stay few."""
+        keys: dict[str, None] = {}
+        widest = 0
+        for number, record in self._records():
+            keys |= dict.fromkeys(record)
+            widest = max(widest, len(record))
+            if len(keys) > widest + 2 * MOST_SIGNALS:
+                raise InputError(
+                    f"{self.path}, line {number}: the rows so far have {len(keys):,} different keys, "
+                    f"over the limit of {2 * MOST_SIGNALS:,} beyond those of one row. "
+                    "Give all rows the same keys, like asset, time and value."
+                )
+        return keys
 
 
 def _swallowed_rows(cells: list[str], delimiter: str) -> bool:

@@ -12,6 +12,7 @@ from monitor.inputs.files.sequence.joining import joined
 from monitor.inputs.files.sequence.merging import ClockOf, Merger, Part, Said
 from monitor.inputs.files.sequence.plausibility import with_warnings
 from monitor.inputs.files.tables import Row, Table
+from monitor.inputs.payloads.native import to_name
 from monitor.inputs.values.words import COLUMNS
 
 __all__ = ["ClockOf", "History"]
@@ -124,7 +125,9 @@ def _converted(table: Table, usage: ClockOf, bare: bool = False) -> Iterator[Sai
             row.value, row.values = 0.0, None
         try:
             if row.asset not in clocks:
-                clocks[row.asset] = usage(row.asset)
+                clocks[row.asset] = usage(to_name(row.asset, "asset"))
+            if row.id:
+                to_name(row.id, "id")
             if row.clock is None:
                 if dated is not None and dated != (row.time is not None):
                     raise InputError("the times mix dates and plain numbers. Write all alike.")

@@ -2,10 +2,13 @@
 
 import json
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from monitor.errors import InputError
+from monitor.inputs.files.limits import MOST_BYTES
+from monitor.inputs.payloads.native import MAX_NESTING
 from monitor.inputs.values.words import COLUMNS, plain
 
 Record = dict[str, Any]
@@ -39,12 +42,37 @@ def _documents(path: Path, lines: Iterable[str]) -> Iterator[tuple[int, Any]]:
                 if index:
                     raise
                 # One document may fill the whole file.
-                document = json.loads(line + "".join(rest for _, rest in kept))
+                document = json.loads(_whole(path, line, (rest for _, rest in kept)))
+        except InputError:
+            raise
         except (ValueError, RecursionError) as error:
             raise InputError(
                 f"{path}, line {number}: not JSON ({error}). Write one whole object a line."
             ) from None
+        if not index or line.count("{") + line.count("[") > MAX_NESTING:
+            _check_nesting(path, number, document)
         yield number, document
+
+
+def _whole(path: Path, first: str, rest: Iterable[str]) -> str:
+    text = bytearray()
+    for line in chain([first], rest):
+        text += line.encode()
+        if len(text) > MOST_BYTES:
+            raise InputError(
+                f"{path} is one JSON document of over {MOST_BYTES // 10**6} MB. "
+                "Write one object a line, and it may have any size."
+            )
+    return text.decode()
+
+
+def _check_nesting(path: Path, line: int, document: Any) -> None:
+    level = [document] if isinstance(document, dict | list) else []
+    for _ in range(MAX_NESTING):
+        inner = (item.values() if isinstance(item, dict) else item for item in level)
+        level = [item for item in chain.from_iterable(inner) if isinstance(item, dict | list)]
+    if level:
+        raise InputError(f"{path}, line {line}: it is nested over {MAX_NESTING} deep. Flatten it.")
 
 
 def _unwrapped(path: Path, record: Record, key: str | None) -> Iterator[Record]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from monitor.errors import InputError
+from monitor.inputs.files import limits
 from monitor.inputs.files.text import open_bytes
 from monitor.inputs.values.cells import kind_of
 from monitor.inputs.values.numbers import could_be_either
@@ -25,14 +26,17 @@ class Workbook:
 
         with open_bytes(self.path) as file:
             try:
+                limits.check_workbook(self.path, file)
                 book = load_workbook(file, read_only=True, data_only=True)
-                filled = [s for s in book.worksheets if any(map(any, _rows(s)))]
+                if filled := [s for s in book.worksheets if any(map(any, _rows(s)))]:
+                    for line, cells in enumerate(_rows(self._chosen(filled)), 1):
+                        yield line, limits.check_cells(self.path, line, cells)
+            except InputError:
+                raise
             except Exception as error:  # openpyxl raises whatever its parsers do.
                 raise InputError(
                     f"{self.path} is no xlsx workbook ({error}). Save it again."
                 ) from None
-            if filled:
-                yield from enumerate(_rows(self._chosen(filled)), 1)
 
     def _chosen(self, filled: list[Any]) -> Any:
         chosen = [sheet for sheet in filled if self.sheet in (None, sheet.title)]
@@ -55,7 +59,10 @@ def text_of(cell: object) -> str:
 
 def _rows(sheet: Any) -> Iterator[list[str]]:
     sheet.reset_dimensions()
-    return ([text_of(cell) for cell in row] for row in sheet.iter_rows(values_only=True))
+    for count, row in enumerate(sheet.iter_rows(values_only=True)):
+        if count == limits.ROWS_OF_A_SHEET:
+            raise ValueError(f"a sheet has over {limits.ROWS_OF_A_SHEET:,} rows")
+        yield [text_of(cell) for cell in row]
 
 
 def _is_table(sheet: Any) -> bool:

@@ -237,7 +237,7 @@ class Table:
             else ()
         )
         cause = "a bad quality mark" if bad else ""
-        identity = None if columns.id is None else cells[columns.id] or None
+        identity = None if columns.id is None else from_text(cells[columns.id]) or None
         rows: list[Row] = []
         for column in columns.values or [-1]:
             asset = self._asset(cells, column)

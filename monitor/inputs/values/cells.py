@@ -7,6 +7,9 @@ from monitor.inputs.values.numbers import is_missing, split_number
 from monitor.inputs.values.times import parse_date
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# CSV's own quotes take care of tabs and line ends.
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
+_SPELT_CONTROL = re.compile(r"\\x([0189][0-9a-f]|7f)")
 _TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?", re.IGNORECASE)
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000: 0x20}
 _LIMIT = re.compile(r"(?:[<>]=?|[≤≥≦≧])\s*")
@@ -16,12 +19,16 @@ _UNDETECTED = re.compile(
 
 
 def as_text(name: str) -> str:
-    """A name for a CSV cell, such that no spreadsheet takes it for a formula."""
-    return f"'{name}" if name.startswith(_FORMULA_STARTS) else name
+    """A name for a CSV cell, such that it is no formula to a spreadsheet and steers no terminal."""
+    spelt = _CONTROL.sub(lambda found: f"\\x{ord(found[0]):02x}", name)
+    return f"'{spelt}" if spelt != name or name.startswith(_FORMULA_STARTS) else name
 
 
 def from_text(cell: str) -> str:
-    return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
+    if cell[:1] != "'":
+        return cell
+    name = _SPELT_CONTROL.sub(lambda found: chr(int(found[1], 16)), cell[1:])
+    return name if as_text(name) == cell else cell
 
 
 def narrow(cell: str) -> str:
