@@ -8,16 +8,14 @@ from importlib.resources import files
 from pathlib import Path
 
 from monitor.errors import Failure, InputError
+from monitor.store.lock import InUse as InUse
+from monitor.store.lock import lock as lock
 
 FORMAT = 2
 _APPLICATION = int.from_bytes(b"mntr")
 _HEADER = b"SQLite format 3\0"
 # Checking reads the whole file. A larger one is checked once the daemon is at work.
 _CHECKED_AT_START = 32_000_000
-
-
-class InUse(Failure):
-    pass
 
 
 class Damaged(Failure):
@@ -59,23 +57,6 @@ def is_store(path: Path) -> bool:
             return file.read(len(_HEADER)) == _HEADER
     except OSError:
         return False
-
-
-def lock(path: Path) -> sqlite3.Connection:
-    """Held until it is closed, or the process ends in any way."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        holder = sqlite3.connect(f"{path.resolve()}.lock", timeout=0.3, isolation_level=None)
-        holder.execute("PRAGMA journal_mode = OFF")
-        holder.execute("BEGIN EXCLUSIVE")
-    except (OSError, sqlite3.Error) as error:
-        if "locked" in str(error):
-            raise InUse(
-                f"The store {path} is in use by another monitor process. "
-                "Stop that one, or give this one its own `store.path`."
-            ) from None
-        raise InputError(f"Cannot write to {path} ({error}). Check `store.path`.") from None
-    return holder
 
 
 def open_to_write(path: Path, durable: bool) -> sqlite3.Connection:
