@@ -3,10 +3,12 @@
 import base64
 import hmac
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from urllib.parse import urlsplit
 
 from fastapi import Request, Response
 from fastapi.responses import JSONResponse
+from starlette.requests import ClientDisconnect
 
 from monitor.config.sections.keys import is_loopback
 from monitor.config.sections.web import Web
@@ -45,7 +47,17 @@ def _hostname(address: str) -> str:
         return ""
 
 
-def _refusal(request: Request, settings: Web) -> Response | None:
+def _origin(url: str) -> str:
+    """As a browser writes it."""
+    parts = urlsplit(url)
+    address = parts.netloc.lower().removesuffix(":443" if parts.scheme == "https" else ":80")
+    with suppress(UnicodeError):
+        name, colon, port = address.partition(":")
+        address = name.encode("idna").decode() + colon + port
+    return f"{parts.scheme}://{address}"
+
+
+def _refusal(request: Request, settings: Web, proxy: str | None) -> Response | None:
     host, origin = request.headers.get("host", ""), request.headers.get("origin")
     # A hostile name that points at loopback would otherwise count as this site.
     if not settings.token and not is_loopback(_hostname(host)):
@@ -54,10 +66,13 @@ def _refusal(request: Request, settings: Web) -> Response | None:
         )
     foreign = request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
     follows_a_link = request.method == "GET" and request.headers.get("sec-fetch-mode") == "navigate"
-    if (origin is not None and origin.partition("://")[2] != host) or (
-        foreign and not follows_a_link
-    ):
-        return JSONResponse({"detail": "Requests from another site's page are refused."}, 403)
+    own = origin is None or origin == proxy or origin.partition("://")[2] == host
+    if not own or (foreign and not follows_a_link):
+        detail = (
+            "Requests from another site's page are refused. "
+            "Behind a reverse proxy, set `site.url` to its address, and set `web.token`."
+        )
+        return JSONResponse({"detail": detail}, 403)
     if request.scope["path"] != "/healthz" and not is_authorised(request, settings):
         detail = (
             "Send the token as `Authorization: Bearer …`, or as the password with any user name."
@@ -66,11 +81,17 @@ def _refusal(request: Request, settings: Web) -> Response | None:
     return None
 
 
-def guard(settings: Web) -> Callable[..., Awaitable[Response]]:
+def guard(settings: Web, site_url: str | None = None) -> Callable[..., Awaitable[Response]]:
+    # A proxy may put its own `Host` in a request. It opens the page to others, so it needs a token.
+    proxy = _origin(site_url) if site_url and settings.token else None
+
     async def check(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
         # Routed as sent, so that an encoded slash stays inside an asset's name.
         request.scope["path"] = request.scope["raw_path"].decode(errors="replace")
-        response = _refusal(request, settings) or await answer(request)
+        try:
+            response = _refusal(request, settings, proxy) or await answer(request)
+        except ClientDisconnect:
+            response = Response(status_code=408)
         response.headers.update(_HEADERS)
         return response
 

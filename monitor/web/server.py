@@ -51,12 +51,14 @@ class WebServer(threading.Thread):
     def _serve(self) -> None:
         import uvicorn
 
+        from monitor.web import connections
         from monitor.web.app import create_app
 
         leave = self._leave
 
         class Server(uvicorn.Server):
             async def on_tick(self, counter: int) -> bool:
+                connections.end_idle(self.server_state.connections)
                 return await super().on_tick(counter) or leave.is_set()
 
         # No access log: a calendar's address holds the token.
@@ -69,7 +71,10 @@ class WebServer(threading.Thread):
             ws="none",
             proxy_headers=False,
             server_header=False,
-            limit_concurrency=200,
+            http=connections.Connection,
+            # Those that are accepted at one go must not use up the process's open files.
+            backlog=128,
+            limit_concurrency=2 * connections.MOST_CONNECTIONS,
             timeout_graceful_shutdown=1,
         )
         Server(options).run([self._listener])

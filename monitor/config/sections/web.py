@@ -1,6 +1,7 @@
 """The web server."""
 
 from typing import Self
+from urllib.parse import urlsplit
 
 from pydantic import (
     SecretStr,
@@ -9,6 +10,8 @@ from pydantic import (
 
 from monitor.config.sections.keys import Address, host_and_port, is_loopback
 from monitor.wear.base import Spec
+
+_SHORTEST_TOKEN = 16
 
 
 class Web(Spec):
@@ -24,3 +27,14 @@ class Web(Spec):
                 "Set one (MONITOR_WEB__TOKEN), or listen on 127.0.0.1"
             )
         return self
+
+    def warnings(self, site_url: str | None) -> list[str]:
+        """A site's address beyond this machine means that a proxy leads here."""
+        hosts = [host_and_port(self.listen)[0], urlsplit(site_url or "").hostname or "localhost"]
+        short = self.token and len(self.token) < _SHORTEST_TOKEN
+        if self.enabled and short and not all(map(is_loopback, hosts)):
+            return [
+                "web.token: it is short enough to be guessed, and other machines can reach the page. "
+                f"Use {_SHORTEST_TOKEN} random characters or more, as from `openssl rand -hex 16`."
+            ]
+        return []

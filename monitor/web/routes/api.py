@@ -29,7 +29,7 @@ from monitor.web.answers import (
 )
 from monitor.web.host import Host, reading
 
-_WARNINGS = 20
+_WARNINGS, _ERRORS, _CHARACTERS = 20, 100, 1500
 
 
 _STATUS = object_of(
@@ -101,5 +101,13 @@ async def _take(host: Host, what: str, request: Request) -> Response:
         decoded.messages, round(time.time() * 1e6), errors=errors, unused=decoded.unused
     )
     outcome = await awaited(lambda: host.submit(delivery))
-    told = asdict(outcome) | ({"warnings": warnings} if warnings else {})
-    return as_json(told, 400 if outcome.errors else 200)
+    told = asdict(outcome) | {"errors": _first(outcome.errors)}
+    return as_json(
+        told | ({"warnings": warnings} if warnings else {}), 400 if outcome.errors else 200
+    )
+
+
+def _first(errors: list[str]) -> list[str]:
+    more = len(errors) - _ERRORS
+    first = [error[:_CHARACTERS] for error in errors[:_ERRORS]]
+    return [*first, f"And {more:,} more were refused."] if more > 0 else first
