@@ -1,6 +1,7 @@
 """Cases through the daemon's step, on a real store."""
 
 import json
+import random
 import time
 from datetime import UTC, date, datetime, timedelta
 
@@ -11,7 +12,7 @@ from monitor.errors import InputError
 from monitor.store import backup
 from monitor.work.cases.marks import Mark, missed_at
 from tests.desk import Desk
-from tests.support import event, hour, reading
+from tests.support import PUMP, event, hour, reading
 
 WEARING = [(clock, clock) for clock in range(0, 33, 4)]
 
@@ -235,3 +236,41 @@ def test_an_ended_case_takes_a_note_but_no_state(desk):
     with pytest.raises(InputError, match="done already"):
         desk.pipeline.mark([Mark("a", hour(35), case.id, state="seen")])
     assert desk.cases() == []
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_after_any_traffic_the_cases_and_the_retained_one_agree_with_the_advice(tmp_path, seed):
+    desk, chance = Planner(tmp_path, maintenance=PUMP["maintenance"]), random.Random(seed)
+    clock, level, sent = 0, 0.0, []
+    for number in range(150):
+        batch, live = [], desk.store.cases.live()
+        for part in range(chance.choice([1, 1, 3])):
+            clock += 4
+            level += chance.gauss(4, 3)
+            at = clock - chance.choice([0] * 9 + [min(clock, 6)])
+            named = {"id": f"{number}.{part}", "time": hour(at)}
+            kind = chance.choices(
+                ["reading", "pm", "replacement", "failure", "withdraw", "retire"],
+                [30, 2, 2, 1, 3, 0.3],
+            )[0]
+            if kind == "withdraw" and sent:
+                batch.append(monitor.Event(asset="a", event=kind, id=sent.pop()))
+            elif kind in ("reading", "withdraw"):
+                batch.append(reading(at, level * chance.choice([1] * 15 + [10]), **named))
+            else:
+                batch.append(event(at, kind, **named))
+            level *= kind not in ("replacement", "retire")
+            sent += [named["id"]] * (kind != "withdraw")
+        if live and chance.random() < 0.3:
+            desk.mark(chance.choice(["seen", "planned", "dismissed"]))
+        desk.send(*batch)
+        known, live = desk.store.reader.asset("a"), desk.store.cases.live()
+        action, works = known.decision.action if known else "none", [case.work for case in live]
+        assert len(set(works)) == len(works) and ("failed" in works) == (action == "failed")
+        assert action in (*works, "none") or (action == "maintain" and "replace" in works)
+        assert known or not live
+        bodies = [output.body for output in desk.outputs if output.kind == "case"]
+        retained = json.loads(bodies[-1]) if bodies and bodies[-1] else None
+        assert (retained and (retained["id"], retained["state"])) == (
+            (live[0].id, live[0].state) if live else None
+        )
