@@ -44,6 +44,7 @@ class Config(Spec):
             takes_all = takes_all or (name if "*" in asset_type.assets else None)
         if self.mqtt.url and "listen" in self.mqtt.model_fields_set:
             found.append("mqtt.listen: with `url`, no embedded broker runs. Remove one of them.")
+        found += self.web.warnings(self.site.url)
         known = {name for kind in self.types.values() for name in (*kind.signals, *kind.conditions)}
         for place, source in enumerate(self.sources, 1):
             found += [f"sources[{place}]: {warning}" for warning in source.warnings()]

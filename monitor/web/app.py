@@ -18,7 +18,7 @@ def create_app(host: Host) -> FastAPI:
     app = FastAPI(
         title="monitor", version=version("condition-monitor"), docs_url=None, redoc_url=None
     )
-    app.middleware("http")(guard(host.config.web))
+    app.middleware("http")(guard(host.config.web, host.config.site.url))
 
     @app.exception_handler(Damaged)
     def damaged(request: Request, error: Damaged) -> Response:
