@@ -72,7 +72,7 @@ class Placer:
             if duplicates.repeats_last_event(row, record.state, timeline):
                 return Verdict.DUPLICATE
         if not record.active:
-            self._check_room()
+            self._check_room(row.asset)
         return self._file(row, message, timeline, record, delivery)
 
     def _file(
@@ -196,9 +196,9 @@ class Placer:
         earlier = [other for other in named if other.seq <= record.seq_before_list]
         return duplicates.is_duplicate(row, earlier, record, delivery.past)
 
-    def _check_room(self) -> None:
+    def _check_room(self, asset: str) -> None:
         if not self.past.has_fewer_assets_than(self.max_assets - self._joined):
             raise InputError(
-                f"The store has its limit of {self.max_assets:,} assets. "
+                f"The store has its limit of {self.max_assets:,} assets, and no room for {asset!r}. "
                 "Retire some, or raise `store.max_assets`."
             )

@@ -66,7 +66,7 @@ def row_of(values: Any) -> JournalRow:
     return row
 
 
-def seal(cached: Record | Checkpoint) -> bytes:
+def seal(cached: msgspec.Struct) -> bytes:
     """With a checksum, since one changed byte of a state would most often pass for a number."""
     body = _encode(cached)
     return zlib.crc32(body).to_bytes(4) + body

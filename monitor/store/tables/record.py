@@ -184,12 +184,12 @@ class Ledger:
         sql = self._sql
         sql.execute(
             "INSERT INTO record_assets VALUES (?, ?) ON CONFLICT DO UPDATE SET body = excluded.body",
-            (asset, seal(progress)),  # type: ignore[arg-type]
+            (asset, seal(progress)),
         )
         sql.execute("DELETE FROM record_lives WHERE asset = ? AND number >= ?", (asset, first))
         sql.execute("DELETE FROM record_failures WHERE asset = ? AND life >= ?", (asset, first))
         for number, (scored, failures) in enumerate(lives, first):
-            sql.execute("INSERT INTO record_lives VALUES (?, ?, ?)", (asset, number, seal(scored)))  # type: ignore[arg-type]
+            sql.execute("INSERT INTO record_lives VALUES (?, ?, ?)", (asset, number, seal(scored)))
             for failure in failures:
                 values = (asset, number, scored.type, *failure)
                 sql.execute("INSERT INTO record_failures VALUES (?, ?, ?, ?, ?, ?)", values)
