@@ -15,7 +15,6 @@ from monitor.cli.options import (
     chosen_type,
     reads_a_file,
 )
-from monitor.config.file import load_config
 from monitor.errors import InputError
 
 
@@ -47,7 +46,7 @@ def backtest(
 
     for file in files:
         results.check_writable(file, report)
-    settings = load_config(config)
+    settings = api.load_in_force(config)
     messages, type_of = (
         list(api.history_of(files, clock_of(settings.types), reading, settings.types)),
         Matcher(settings.types),

@@ -1,11 +1,9 @@
-import getpass
-from contextlib import suppress
 from typing import Annotated, Any
 from urllib.parse import quote, urlencode
 
 import typer
 
-from monitor.cli.options import ConfigPath
+from monitor.cli.options import ConfigPath, login
 from monitor.cli.output import printable
 from monitor.cli.remote import ask
 from monitor.config.file import load_config
@@ -53,7 +51,7 @@ def case(
     cases = [each for each in cases if work in (None, each["work"])]
     if what is not None:
         said = {"state": _STATES[what], "planned_for": date, "order": order, "note": note}
-        said["by"] = by or _login()
+        said["by"] = by or login()
         if cases:
             cases = [ask(web, f"/api/v1/cases/{cases[0]['id']}", said)]
         elif what == "plan" and work in ("replace", "maintain"):
@@ -66,12 +64,6 @@ def case(
         print("\n".join(map(printable, _lines(each))))
     if not cases:
         print("It has no case.")
-
-
-def _login() -> str | None:
-    with suppress(KeyError, OSError):
-        return getpass.getuser()
-    return None
 
 
 def _lines(case: dict[str, Any]) -> list[str]:

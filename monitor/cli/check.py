@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import msgspec
 import typer
 
+from monitor import api
 from monitor.cli.options import ConfigPath
 from monitor.cli.output import printable, remark
-from monitor.config.file import load_config
 from monitor.config.sections.keys import without_password
 from monitor.config.settings import Config
 from monitor.errors import Failure, InputError, Unavailable
@@ -36,7 +36,7 @@ def check(
 
     Example: monitor check --topic monitor/pump-1/reading --payload 0.31
     """
-    settings = load_config(config)
+    settings = api.load_in_force(config)
     remark(f"Warning: {warning}" for warning in settings.warnings())
     if topic is None and payload is None and payload_file is None:
         _describe(settings)

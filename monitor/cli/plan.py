@@ -3,9 +3,9 @@ from typing import Annotated, Literal
 
 import typer
 
+from monitor import api
 from monitor.cli import results
 from monitor.cli.options import ConfigPath, Json, Report, Seed, TypeName, chosen_type
-from monitor.config.file import load_config
 
 
 def plan(
@@ -33,7 +33,7 @@ def plan(
     from monitor.reports.plan import plan_report, study_report
 
     results.check_writable(config, report)
-    name, asset_type = chosen_type(load_config(config), type)
+    name, asset_type = chosen_type(api.load_in_force(config), type)
     if goal == "model-selection":
         study = model_selection.study(
             asset_type, runs or 100, criterion, seed, progress=results.progress

@@ -3,7 +3,6 @@ from typing import Any
 from monitor import api
 from monitor.cli.options import ConfigPath, History, Json, reads_a_file
 from monitor.cli.output import DECISION_COLUMNS, decision_row, print_table
-from monitor.config.file import load_config
 
 
 @reads_a_file
@@ -14,7 +13,7 @@ def replay(files: History, config: ConfigPath = None, json: Json = False, **read
     """
     from monitor.planning import replay as engine
 
-    settings = load_config(config)
+    settings = api.load_in_force(config)
     types = settings.types
     history = api.history_of(files, engine.clock_of(types), reading, types, with_suspect=True)
     decisions = engine.replay(history, types, settings.site.currency)

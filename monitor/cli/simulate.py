@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
+from monitor import api
 from monitor.cli import results
 from monitor.cli.options import ConfigPath, Seed, TypeName, chosen_type
 from monitor.cli.output import remark
-from monitor.config.file import load_config
 from monitor.fleet.asset_type import SECONDS
 
 
@@ -47,7 +47,7 @@ def simulate(
     from monitor.planning import simulation
 
     results.check_writable(config, output)
-    settings = load_config(config)
+    settings = api.load_in_force(config)
     name, asset_type = chosen_type(settings, type)
     messages, start = (
         simulation.simulate(name, asset_type, lives, seed, pm_every, obey),

@@ -16,7 +16,9 @@ from monitor.fleet.messages import Event, Reading
 from monitor.journal.delivery import Delivery, Outcome, pack, unpack
 from monitor.store import inbox
 from monitor.store.database import InUse, errors_named
+from monitor.store.models import in_force
 from monitor.store.store import Store
+from monitor.store.tables import refits
 
 _MESSAGES_A_PART = 5000
 
@@ -60,6 +62,7 @@ def _enter(config: Config, parts: Iterator[Delivery]) -> Iterator[Outcome]:
             raise Failure(
                 "In a cluster, an import goes through the bridge. Start it, and import again."
             )
+        config = in_force(config, refits.ledgers(store.sql, config.types, cluster=False))
         pipeline, ticket = Pipeline(store, config), time.time_ns() // 1000
         for part in parts:
             part.ticket, outcomes = ticket, []

@@ -15,7 +15,10 @@ from monitor.daemon.broker import Broker
 from monitor.daemon.errands import Errands, T
 from monitor.daemon.importing import Importer
 from monitor.daemon.pipeline import Decider, Pipeline
+from monitor.daemon.refits.keeper import Keeper, Types
+from monitor.daemon.refits.refitter import Refitter
 from monitor.daemon.requests import Requests
+from monitor.daemon.scoring.keeper import Scorekeeper
 from monitor.daemon.timers import SteadyClock, Sweeper
 from monitor.errors import Failure, InputError, Unavailable
 from monitor.health import Health
@@ -32,6 +35,7 @@ log = logging.getLogger("monitor")
 
 _RETRY_SECONDS = 1.0
 _SEND_SECONDS = 0.1
+_SET_AT_START = ("mqtt", "store", "influx", "web", "notify", "home_assistant", "cluster")
 
 
 class Daemon:
@@ -93,6 +97,12 @@ class Daemon:
         """For other threads."""
         return self.call(lambda _: self.decider.mark(marks))
 
+    def score(self) -> Future[bool]:
+        """For other threads. Brings the track record up to date."""
+        answer = self._scorekeeper.ask()
+        self.wake()
+        return answer
+
     def decide_again(self, asset: str) -> None:
         """For other threads, which have found its latest decision damaged."""
         self._undecided.add(asset)
@@ -104,6 +114,10 @@ class Daemon:
         stack.callback(store.close)
         database.verify_in_background(store.path, self.health.damaged)
         self.clock = SteadyClock(store.reader.latest_time() / 1e6)
+        self._models = Keeper(config, store, self._use)
+        config = self.config = config.model_copy(update={"types": self._models.load(config.types)})
+        self.refits = Refitter(self._models, store.path, self.health, self.call)
+        stack.callback(self.refits.stop)
         broker = self._broker = Broker(config, store, self.health, self.wake)
         stack.callback(broker.stop)
         self.link, self._arrivals, self.broker_state = broker.link, broker.arrivals, broker.state
@@ -117,6 +131,8 @@ class Daemon:
             config, store, self.link, self.health, lambda: self.config.types, self.wake
         )
         self.cursors = [cursor for sink in self.sinks for cursor in sink.cursors]
+        self._scorekeeper = Scorekeeper(store, self.config.types)
+        self.cursors.append(self._scorekeeper.cursor)
         self._parts |= {sink.title: sink.is_alive for sink in self.sinks}
         if config.web.enabled and (web := WebServer.open(self)):
             stack.callback(web.stop)
@@ -138,7 +154,7 @@ class Daemon:
             systemd.notify("WATCHDOG=1")
         blocked = now < self._retry_at
         work = self._arrivals or self._requests or self._errands or self._busy
-        self._poll(0.0 if work and not blocked else 0.25)
+        self._poll(0.0 if (work or self._scorekeeper.busy) and not blocked else 0.25)
         try:
             with database.errors_named(self.store.path):
                 if blocked:
@@ -147,6 +163,8 @@ class Daemon:
                 else:
                     self._work()
                 self._send()
+                if not blocked:
+                    self._scorekeeper.step()
         except database.Unwritable as error:
             self._retry_at = time.monotonic() + _RETRY_SECONDS
             self.health.set(
@@ -217,30 +235,28 @@ class Daemon:
 
     def _reconfigure(self) -> None:
         self._reloading = False
+        if self._reload is None:
+            return
         try:
-            new = self._reload() if self._reload else self.config
+            new = self._reload()
         except InputError as error:
             log.error("The old configuration stays in force.\n%s", error)
             return
-        if any(
-            getattr(new, key) != getattr(self.config, key)
-            for key in ("mqtt", "store", "influx", "web", "notify")
-        ):
-            log.warning(
-                "Changes to [mqtt], [store], [influx], [web] and [[notify]] take effect at the next start."
-            )
-        self.config = self.config.model_copy(
-            update={
-                "types": new.types,
-                "sources": new.sources,
-                "site": new.site,
-                "stops": new.stops,
-            }
-        )
+        if later := [
+            key for key in _SET_AT_START if getattr(new, key) != getattr(self.config, key)
+        ]:
+            log.warning("The changes to %s take effect at the next start.", " and ".join(later))
+        reread = {key: getattr(new, key) for key in ("sources", "site", "stops")}
+        self.config = self.config.model_copy(update=reread)
+        self._use(self._models.load(new.types))
+        log.info("Read the configuration again.")
+
+    def _use(self, types: Types) -> None:
+        self.config = self.config.model_copy(update={"types": types})
         self._broker.configure(self.config)
         self.decider.configure(self.config)
+        self._scorekeeper.configure(self.config.types)
         self._busy = True
-        log.info("Read the configuration again.")
 
     def _thread_died(self, death: threading.ExceptHookArgs) -> None:
         name = death.thread.name if death.thread else "unknown"

@@ -10,7 +10,7 @@ from monitor.config import schemas
 from monitor.store.database import Damaged
 from monitor.web.guard import guard
 from monitor.web.host import Host
-from monitor.web.routes import api, broker, cases, outlook, pages, probes
+from monitor.web.routes import api, broker, cases, models, outlook, pages, probes, record
 
 
 def create_app(host: Host) -> FastAPI:
@@ -25,7 +25,8 @@ def create_app(host: Host) -> FastAPI:
         host.health.damaged(str(error))
         return JSONResponse({"detail": str(error)}, 503)
 
-    for part in (cases, outlook, api, probes, pages):
+    # The outlook comes before the assets, whose names may hold a slash.
+    for part in (models, cases, outlook, record, api, probes, pages):
         app.include_router(part.routes(host))
     app.include_router(broker.routes(lambda: host.broker_state))
     described: dict[str, Any] = app.openapi()

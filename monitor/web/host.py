@@ -10,6 +10,7 @@ from monitor.config.settings import Config
 from monitor.health import Health
 from monitor.journal.delivery import Delivery, Outcome
 from monitor.mqtt.state import BrokerState
+from monitor.refitting.view import Refits
 from monitor.store import reader
 from monitor.store.store import Store
 from monitor.store.tables.outbox import Cursor
@@ -26,11 +27,16 @@ class Host(Protocol):
     cursors: list[Cursor]
     beat: float
 
+    @property
+    def refits(self) -> Refits: ...
+
     def submit(self, delivery: Delivery) -> Future[Outcome]: ...
 
     def call(self, errand: Callable[[Store], T]) -> Future[T]: ...
 
     def mark(self, marks: list[Mark]) -> Future[None]: ...
+
+    def score(self) -> Future[bool]: ...
 
     def decide_again(self, asset: str) -> None: ...
 

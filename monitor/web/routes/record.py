@@ -1,0 +1,49 @@
+"""The track record, as a page and as JSON."""
+
+from concurrent.futures import wait
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+
+from monitor.reports.figures import share
+from monitor.store.tables.record import track_records
+from monitor.web.answers import COUNT, TEXT, answers, as_json, list_of, object_of
+from monitor.web.drawing import Drawing
+from monitor.web.host import Host, reading
+from monitor.web.record import Sheet
+
+Failures = Annotated[int, Query(ge=0, le=1000)]
+_LISTED = 12
+_PATIENCE = 5.0
+_RECORD = object_of(
+    type=TEXT, lives=COUNT, failures=COUNT, warned=COUNT, cover={"type": ["number", "null"]}
+)
+
+
+def routes(host: Host) -> APIRouter:
+    router, drawing = APIRouter(), Drawing(host)
+    drawing.templates.filters["share"] = share
+
+    def caught_up() -> bool:
+        """A daemon that cannot score now still shows what it has."""
+        done, _ = wait([host.score()], _PATIENCE)
+        return any(answer.result() for answer in done)
+
+    @router.get("/api/v1/record", responses=answers(list_of(_RECORD)))
+    def record(failures: Failures = _LISTED) -> Response:
+        """How the published forecasts came out, for each type, with so many of its `failures`."""
+        caught_up()
+        with reading(host) as reader:
+            return as_json(track_records(reader.sql, host.config.types, failures))
+
+    @router.get("/record", include_in_schema=False)
+    def page(failures: Failures = _LISTED) -> Response:
+        complete, config = caught_up(), host.config
+        with reading(host) as reader:
+            sheets = [
+                Sheet(record, config.types[record.type], config.site.currency)
+                for record in track_records(reader.sql, config.types, failures)
+            ]
+            return drawing.draw("record.html", reader, sheets=sheets, complete=complete)
+
+    return router
