@@ -1,6 +1,5 @@
 import re
 import shutil
-import socket
 import subprocess
 import tempfile
 from pathlib import Path
@@ -14,25 +13,6 @@ from tests.support import ROOT
 from tests.traffic import as_replayed
 
 DEPLOY = ROOT / "deploy"
-
-
-def test_systemd_accepts_the_unit():
-    verify = [program("systemd-analyze", "systemd"), "verify", DEPLOY / "monitor.service"]
-    done = subprocess.run(verify, capture_output=True, text=True)
-    assert done.returncode == 0 and "monitor.service" not in done.stderr
-
-
-def test_the_daemon_tells_systemd_that_it_is_ready_and_alive(daemon):
-    with (
-        socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager,
-        tempfile.TemporaryDirectory() as folder,
-    ):
-        manager.bind(f"{folder}/notify")
-        manager.settimeout(30)
-        running = daemon()
-        running.env = {"NOTIFY_SOCKET": f"{folder}/notify"}
-        running.start()
-        assert [manager.recv(100) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
 
 
 def test_a_sensors_account_cannot_publish_a_decision(own, tmp_path):

@@ -1,5 +1,6 @@
 """For supervisors and Prometheus."""
 
+import shutil
 from collections.abc import Iterator
 
 from fastapi import APIRouter, Request, Response
@@ -70,6 +71,8 @@ class _Metrics(Collector):
             for key, value in values.items():
                 metric.add_metric([key], value)
             yield metric
+        free = shutil.disk_usage(host.config.store.path).free
+        yield GaugeMetricFamily("monitor_store_free_bytes", "Free space on the store's disk.", free)
 
 
 def routes(host: Host) -> APIRouter:
