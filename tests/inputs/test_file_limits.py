@@ -126,3 +126,11 @@ def test_read_prints_no_escape_character_and_its_output_reads_back_the_same(tmp_
     assert (done.stdout + done.stderr).replace("\n", "").isprintable()
     again = list(monitor.read(written(tmp_path, "a.csv", done.stdout)))
     assert again == list(monitor.read(first)) and [m.asset for m in again] == names
+
+
+def test_an_import_names_the_assets_that_find_no_room(tmp_path):
+    rows = "".join(f"pump-{unit},{n},{n},\n" for unit in range(1, 9) for n in range(1, 8))
+    config = write_config(tmp_path, {"store": {"max_assets": 1}})
+    told = command("import", written(tmp_path, "a.csv", HEADER + rows), "-c", config, status=2)
+    assert "49 were refused" in told.stderr and "And 2 more reasons." in told.stderr
+    assert all(told.stderr.count(f"'pump-{unit}'") == 1 for unit in range(2, 7))
