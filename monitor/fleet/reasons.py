@@ -78,6 +78,8 @@ def money(number: float, currency: str = "") -> str:
 
 def amount(number: float, currency: str = "") -> str:
     """A sum of money that is expected, and so has no cents unless it is small."""
+    if number < 0:
+        return f"-{amount(-number, currency)}"
     return money(round(number, 0 if number >= 10 else 2 if number >= 0.1 else 4), currency)
 
 

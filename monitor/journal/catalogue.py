@@ -40,14 +40,22 @@ def fingerprint(name: str, asset_type: AssetType) -> str:
     return hashlib.sha256(repr((name, *rules, settings, effect)).encode()).hexdigest()[:12]
 
 
+def make_of(name: str, asset_type: AssetType) -> tuple[str, int]:
+    """What a record notes of the type that made its state."""
+    return fingerprint(name, asset_type), asset_type.model.STATE_VERSION
+
+
 def holds_for(record: Record, name: str, asset_type: AssetType) -> bool:
     """Whether the stored state is one that this type made."""
-    made = (fingerprint(name, asset_type), asset_type.model.STATE_VERSION)
+    return is_made_by(record, make_of(name, asset_type))
+
+
+def is_made_by(record: Record, make: tuple[str, int]) -> bool:
     from_scratch = record.revision is not None and record.revision.since == BEGINNING
     return (
         bool(record.state)
         and not from_scratch
-        and made == (record.fingerprint, record.state_version)
+        and make == (record.fingerprint, record.state_version)
     )
 
 
@@ -56,9 +64,7 @@ class Catalogue:
         self.type_of = lru_cache(maxsize=20_000)(Matcher(types).__call__)
         self.timelines = {name: Timeline(t, arranged=True) for name, t in types.items()}
         self.blinks = {name: Blinks(t) for name, t in types.items()}
-        self._makes = {
-            name: (fingerprint(name, t), t.model.STATE_VERSION) for name, t in types.items()
-        }
+        self._makes = {name: make_of(name, t) for name, t in types.items()}
         globs = [(self._makes[name], t.assets) for name, t in types.items()]
         # Changes whenever any asset's state may have become outdated.
         self.edition = hashlib.sha256(repr(globs).encode()).digest()

@@ -1,6 +1,6 @@
 """The planned shutdowns, in which work is cheaper."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time, tzinfo
 from fnmatch import fnmatchcase
@@ -70,6 +70,12 @@ def _named_apart(stops: tuple[Stop, ...]) -> tuple[Stop, ...]:
 
 
 Stops = Annotated[tuple[Stop, ...], AfterValidator(_named_apart)]
+
+
+def coming(stops: Iterable[Stop], now: datetime, zone: tzinfo) -> list[Stop]:
+    """Those that are not over, the next first."""
+    today = now.astimezone(zone).date()
+    return sorted((s for s in stops if s.days(zone)[1] >= today), key=lambda s: s.begins(zone))
 
 
 def stop_warnings(stops: Sequence[Stop], types: Mapping[str, AssetType]) -> list[str]:

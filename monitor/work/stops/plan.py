@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import date, datetime, tzinfo
-from typing import NamedTuple
+from datetime import date, datetime
+from typing import Literal, NamedTuple
 
 import numpy as np
 from msgspec import Struct
 
 from monitor.config.sections.site import Site
-from monitor.config.sections.stops import Stop
+from monitor.config.sections.stops import Stop, coming
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.reasons import amount, percent, span
 from monitor.work.cases.case import Case
@@ -31,7 +31,7 @@ class Job(Struct, gc=False):
     """`risk` is the chance of failure before the stop, and `cost` the job's price in it."""
 
     asset: str
-    work: str
+    work: Literal["replace", "maintain"]
     hours: float
     cost: float | None
     saving: float | None
@@ -60,12 +60,6 @@ class Plan(NamedTuple):
     unweighed: int
 
 
-def coming(stops: Iterable[Stop], now: datetime, zone: tzinfo) -> list[Stop]:
-    """Those that are not over, the next first."""
-    today = now.astimezone(zone).date()
-    return sorted((s for s in stops if s.days(zone)[1] >= today), key=lambda s: s.begins(zone))
-
-
 def plan(
     stops: Sequence[Stop],
     types: Mapping[str, AssetType],
@@ -78,6 +72,7 @@ def plan(
     """`cases` are those that have not ended, and `before` the choices of the last plan."""
     stops = coming(stops, now, site.zone)
     assets = [each for each in assets if any(s.takes(each.decision.asset) for s in stops)]
+    assets.sort(key=lambda each: each.decision.asset)
     if not stops:
         return Plan([], {}, 0)
     table = _Table(stops, types, assets, now, site)

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from monitor.wear.base import Array
 from monitor.work.prospects import Prospects
 
-WORKS = ("replace", "maintain")
+WORKS: tuple[Literal["replace", "maintain"], ...] = ("replace", "maintain")
 # When a PM outside the stops is tried, as shares of the time until the best replacement.
 _PM_TIMES = (0.0, 0.3, 0.6, 0.9)
 # An asset is not kept for a stop that it is more likely to miss than to reach.

@@ -1,0 +1,195 @@
+"""The plan of the stops, against brute force, closed forms and a simulated plant."""
+
+from datetime import date, timedelta
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import monitor
+from monitor.config.file import validated
+from monitor.fleet.engine import Engine
+from monitor.work.cases.case import Case
+from monitor.work.prospects import Latest, Prospects
+from monitor.work.stops.choice import choose
+from monitor.work.stops.plan import plan
+from monitor.work.stops.savings import savings
+from tests.support import START, event, pump, reading
+
+COSTS = {"replacement": 4000, "failure_extra": 12000, "replacement_in_stop": 2500}
+COSTS |= {"replacement_hours": 6}
+PUMPS = {
+    "clock": "calendar",
+    "unit": "d",
+    "threshold": 100,
+    "model": {"kind": "wiener", "rate": 1, "sigma": 0.7},
+    "maintenance": None,
+    "costs": COSTS,
+}
+WITH_PM = {
+    "costs": COSTS | {"pm": 700, "pm_in_stop": 200, "pm_hours": 2},
+    "maintenance": {"effect": "ard1", "rho": 0.4, "max": 1},
+}
+
+
+def day(number):
+    return START + timedelta(number)
+
+
+def stop(number, **keys):
+    return {"name": f"Day {number}", "start": day(number).date()} | keys
+
+
+def case(asset, work, state, on=None):
+    planned_for = None if on is None else day(on).date()
+    return Case("", asset, "pump", work, state, START, None, None, planned_for=planned_for)
+
+
+class Plant:
+    """Each asset is named for its level, which it has reached in as many days."""
+
+    def __init__(self, levels, *stops, **changes):
+        table = {"types": {"pump": pump(**PUMPS | changes)}, "stops": list(stops)}
+        self.config, self.states, self.decisions = validated(table, Path("x")), {}, {}
+        self.engine = Engine(self.config.types)
+        for level in levels:
+            self.tell(*(reading(None, n, str(level), time=day(n - level)) for n in (0, level)))
+
+    def tell(self, *messages):
+        self.decisions |= {d.asset: d for d in self.engine.process(messages, self.states)}
+
+    @property
+    def assets(self):
+        return [Latest(self.decisions[name], state) for name, state in self.states.items()]
+
+    def plan(self, cases=(), before=None, now=START):
+        config = self.config
+        return plan(config.stops, config.types, self.assets, cases, before or {}, now, config.site)
+
+
+def names(jobs):
+    return sorted(job.asset for job in jobs)
+
+
+def brute_force(gain, hours, room):
+    best, options = 0.0, [None, *product(range(len(room)), range(2))]
+    for choice in product(options, repeat=len(gain)):
+        used, total = [0.0] * len(room), 0.0
+        for asset, job in enumerate(choice):
+            if job:
+                used[job[0]] += hours[asset][job[1]]
+                total += gain[asset][job[0]][job[1]]
+        if total > best and all(taken <= most for taken, most in zip(used, room, strict=True)):
+            best = total
+    return best
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_choice_equals_brute_force(seed):
+    random = np.random.default_rng(seed)
+    gain, hours = random.normal(50, 100, (5, 2, 2)), random.integers(0, 8, (5, 2)).astype(float)
+    room = random.choice([0, 4, 7, 10, 15, np.inf], 2)
+    chosen = choose(gain, hours, room)
+    assert gain[chosen].sum() == approx(brute_force(gain.tolist(), hours.tolist(), room), rel=1e-4)
+    assert chosen.sum(axis=(1, 2)).max() <= 1
+    assert ((chosen * hours[:, None]).sum(axis=(0, 2)) <= room).all()
+
+
+@pytest.mark.parametrize("room", [(6, 6), (8, 14), (4, 30)])
+def test_the_plan_equals_brute_force(room):
+    plant = Plant(
+        [20, 35, 50, 62, 70, 75], stop(10, hours=room[0]), stop(35, hours=room[1]), **WITH_PM
+    )
+    found = savings(Prospects(plant.config.types["pump"], plant.assets), [day(10), day(35)], START)
+    gain = np.where(found.unsafe[..., None], 0.0, found.saving).tolist()
+    best = brute_force(gain, [[6, 2]] * 6, room)
+    assert best > 0 and sum(each.saving for each in plant.plan().stops) == approx(best, rel=1e-4)
+
+
+def test_a_sure_life_saves_the_lower_price_less_the_days_thrown_away():
+    """A life of 100 days costs 40 a day, and this one has 30 days left at the stop."""
+    [listed] = (
+        Plant([50], stop(20), model={"kind": "wiener", "rate": 1, "sigma": 0.01}).plan().stops
+    )
+    assert listed.saving == approx(1500 - 30 * 40, abs=25)
+    assert "30 days early" in listed.jobs[0].reason and listed.jobs[0].cost == 2500
+
+
+def test_each_asset_goes_to_the_last_stop_that_it_safely_reaches():
+    first, second = Plant([35, 65, 95], stop(50), stop(20)).plan().stops
+    assert (first.name, names(first.jobs), names(second.jobs)) == ("Day 20", ["65"], ["35"])
+    assert (names(first.cannot_wait), second.cannot_wait) == (["95"], [])
+
+
+def test_due_work_waits_a_little_for_the_lower_price():
+    due = Plant([88]).decisions["88"].replace_in
+    near, far = (Plant([88], stop(int(due) + late)).plan().stops[0] for late in (2, 5))
+    assert names(near.jobs) == ["88"] and "late" in near.jobs[0].reason
+    assert names(far.cannot_wait) == ["88"] and "would cost" in far.cannot_wait[0].reason
+    careful = Plant([88], stop(int(due) + 2), policy={"max_risk": 0.002}).plan().stops[0]
+    assert names(careful.cannot_wait) == ["88"] and careful.jobs == []
+
+
+def test_what_finds_no_hours_has_just_missed_the_cut():
+    [listed] = Plant([5, 58, 62, 66], stop(20, hours=13)).plan().stops
+    assert (names(listed.jobs), names(listed.missed), listed.booked) == (["62", "66"], ["58"], 12)
+    assert listed.missed[0].reason.startswith("The crew has no hours left")
+
+
+def test_what_a_person_has_planned_stays_and_takes_its_hours():
+    plant = Plant([5, 58, 62, 66], stop(20, hours=13, end=day(22).date()))
+    cases = [case("5", "replace", "planned", 21), case("66", "replace", "planned", 3)]
+    [listed] = plant.plan(cases).stops
+    assert {job.asset: job.planned for job in listed.jobs} == {"5": True, "62": False}
+    crowded = plant.plan([case(n, "replace", "planned", 20) for n in ("5", "58", "62")]).stops[0]
+    assert (names(crowded.jobs), crowded.booked) == (["5", "58", "62"], 18)
+    assert names(plant.plan([case("66", "replace", "dismissed")]).stops[0].jobs) == ["58", "62"]
+
+
+def test_a_small_change_leaves_the_list_alone_and_a_large_one_does_not():
+    plant = Plant([59, 60], stop(20, hours=6))
+    before = plant.plan().choices
+    plant.tell(reading(None, 62.5, "59", time=day(1)))
+    assert names(plant.plan(now=day(1)).stops[0].jobs) == ["59"]
+    assert plant.plan(before=before, now=day(1)).choices == before
+    plant.tell(event(None, "replacement", "60", time=day(1)))
+    assert names(plant.plan(before=before, now=day(1)).stops[0].jobs) == ["59"]
+
+
+def test_a_stop_takes_only_its_own_assets_and_is_listed_until_it_is_over():
+    plant = Plant([60, 70], stop(10, assets="6*", end=day(11).date()))
+    assert [names(s.jobs) for s in plant.plan(now=day(11.5)).stops] == [["60"]]
+    assert plant.plan(now=day(12)).stops == []
+
+
+def test_assets_that_cannot_be_weighed_are_counted_and_a_failed_one_cannot_wait():
+    for changes in ({"costs": None}, {"model": None}):
+        plant = Plant([60, 70], stop(10), **changes)
+        plant.tell(event(None, "failure", "70", time=START))
+        made = plant.plan()
+        assert (made.unweighed, made.stops[0].jobs) == (1, [])
+        assert names(made.stops[0].cannot_wait) == ["70"]
+    assert Plant([], stop(10)).plan().stops[0].saving == 0
+
+
+def test_with_no_lower_price_nothing_is_put_in_a_stop_and_check_says_why():
+    plant = Plant(range(40, 95), stop(10), costs={"replacement": 4000, "failure_extra": 12000})
+    assert plant.plan().stops[0].jobs == []
+    assert "`replacement_in_stop`" in plant.config.warnings()[0]
+
+
+@pytest.mark.parametrize(
+    "stops, said",
+    [
+        ([{"name": "A", "start": 2027}], "like 2027-03-14"),
+        ([{"name": "A", "start": "14.3.2027"}], "like 2027-03-14"),
+        ([stop(5, end=date(2020, 1, 1))], "`end` is before `start`"),
+        ([stop(5), stop(5)], "two stops are named"),
+        ([stop(5, hour=3)], r"stops\[1\].hour: unknown key. Did you mean `hours`"),
+    ],
+)
+def test_a_wrong_stop_is_refused_with_the_cure(stops, said):
+    with pytest.raises(monitor.InputError, match=said):
+        Plant([], *stops)
