@@ -10,6 +10,7 @@ from monitor.fitting.options import FitOptions
 from monitor.fitting.past.marks import marks_of
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Reading
+from monitor.fleet.wear_keys import WearKeys
 from monitor.planning.population import new_level
 from monitor.planning.recorded import messages_of
 from monitor.policy.rules import AnyRule
@@ -34,7 +35,16 @@ def refit(asset_type: AssetType, records: list[Record], options: FitOptions) -> 
     conditions = [name for name in asset_type.conditions if name in read]
     # Its levels may be on another scale than the policy's.
     del given["policy"]
-    fit = fit_machine(messages, given, options, conditions=conditions, usage=True)
+    fit = fit_machine(messages, given, options, conditions=conditions, usage=True, partly=True)
+    # A limit that no life came near, such as a temperature's, is watched as it was before.
+    for name, way in asset_type.ways_to_fail().items():
+        if way.level_can_fail and name in read and name not in fit.ways:
+            fit.type["signals"][name] |= way.model_dump(
+                mode="json",
+                include=set(WearKeys.model_fields),
+                exclude_unset=True,
+                exclude_none=True,
+            )
     fit.type["fitted_on"] = marks_of([record.marked for record in records])
     return fit
 

@@ -6,11 +6,10 @@ by a challenger that was fitted without it, so neither side is judged on what it
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import msgspec
 import numpy as np
-from scipy.special import stdtr
 
 from monitor.errors import InputError
 from monitor.fitting.fit import Fit
@@ -24,38 +23,14 @@ from monitor.planning.machines.history import without_slips
 from monitor.planning.recorded import RecordedLives, as_records, lives_for, watched_in
 from monitor.planning.refit import refit, same_policy
 from monitor.refitting import hindsight
-from monitor.refitting.comparison import FEWEST_TESTED, Challenger, Comparison, Verdict
+from monitor.refitting.comparison import FEWEST_TESTED, Challenger, Comparison
+from monitor.refitting.judging import Score, change_point, evenly, judge
 from monitor.refitting.learnt import Table, learnt_part, type_with
 from monitor.refitting.portraits import changed_advice, portrait
 from monitor.wear.base import Array
 
-# The chance that so good a showing is luck, and the share by which the error must be lower.
-_CLEAR, _PROBABLE, _LEAST_GAIN = 0.025, 0.15, 0.05
-# The latest lives differ from those before at this many standard deviations.
-_CHANGED, _FEWEST_MOMENTS = 3.0, 3
+_FEWEST_MOMENTS = 3
 _MOST_TRIED, _MOST_LISTED = 400, 100
-
-
-@dataclass
-class Score:
-    """`luck` is the chance of so good a showing by a challenger that is only as good."""
-
-    tested: int
-    failures: int = 0
-    won: int = 0
-    old: float | None = None
-    new: float | None = None
-    luck: float = 0.5
-    remark: str = ""
-
-    @property
-    def verdict(self) -> Verdict:
-        if self.old is None or self.new is None:
-            return "untested"
-        if self.new > (1 - _LEAST_GAIN) * self.old or self.luck > _PROBABLE:
-            lost = self.luck > 1 - _CLEAR and self.old < (1 - _LEAST_GAIN) * self.new
-            return "worse" if lost else "no better"
-        return "clearly better" if self.luck < _CLEAR else "probably better"
 
 
 class Challenge:
@@ -107,7 +82,6 @@ class Challenge:
         count = len(self.recorded)
         if len(fresh := self._fresh(0)) < FEWEST_TESTED:
             return Score(
-                len(fresh),
                 remark=f"A test takes {FEWEST_TESTED} lives that the model in use has not learnt "
                 f"from, and the history has {len(fresh) or 'none'}.",
             )
@@ -124,7 +98,7 @@ class Challenge:
                 with suppress(InputError):
                     first, halves = later, self._halves(later)
         except InputError as error:
-            return Score(0, remark=f"A test needs a fit to part of the {count} lives. {error}")
+            return Score(remark=f"A test needs a fit to part of the {count} lives. {error}")
         self._first = first
         return self._score(halves)
 
@@ -135,18 +109,18 @@ class Challenge:
             how = "is too weak to plan on" if weak else "calls for care"
             remarks.append(f"Its fit {how}: {', and '.join(fit.verdict.reservations)}.")
             verdict = "probably better" if weak and verdict == "clearly better" else verdict
-        before, after = portrait(self.in_use), portrait(new)
-        before.error, after.error = score.old, score.new
         running, changes = changed_advice(self.in_use, new, self.messages)
         return Comparison(
             verdict=verdict,
-            old=before,
-            new=after,
+            old=portrait(self.in_use),
+            new=portrait(new),
             lives=len(self.recorded) - self._first,
             left_out=self._first,
             tested=score.tested,
             failures=score.failures,
             won=score.won,
+            chance_errors=score.chance_errors,
+            reading_errors=score.reading_errors,
             remarks=remarks,
             assets=running,
             changed=len(changes),
@@ -156,7 +130,7 @@ class Challenge:
     def _fresh(self, first: int) -> Array:
         """The lives from this one on with a forecast that the model in use has not learnt from."""
         pairs = zip(self._trials[first:], self._unlearnt[first:], strict=True)
-        return first + np.flatnonzero([len(trial.since(age).rows) for trial, age in pairs])
+        return first + np.flatnonzero([len(trial.since(age)) for trial, age in pairs])
 
     def _fit(self, rows: Array) -> Fit:
         return refit(self.in_use, [self.recorded.records[row] for row in rows], self.options)
@@ -183,34 +157,29 @@ class Challenge:
         return halves
 
     def _score(self, halves: list[tuple[Array, AssetType]]) -> Score:
-        found = []
+        old, new = [], []
         for rows, challenger in halves:
             trials = [self._trials[row].since(self._unlearnt[row]) for row in rows]
-            foretold = (hindsight.foretell(one, trials) for one in (self.in_use, challenger))
-            found.append([*hindsight.errors(*foretold), self.recorded.failed[rows]])
-        table = np.hstack(found)
-        old, new, counts, failed = table[:, table[2] > 0]
-        if len(counts) < FEWEST_TESTED:
-            return Score(len(counts), remark="Too few lives have run far enough for a test.")
-        gains = old - new
-        lead = gains.mean() / (gains.std(ddof=1) / len(gains) ** 0.5 + 1e-300)
-        return Score(
-            len(gains),
-            int(failed.sum()),
-            int((gains > 0).sum()),
-            100 * float(np.sqrt(old.sum() / counts.sum())),
-            100 * float(np.sqrt(new.sum() / counts.sum())),
-            luck=float(stdtr(len(gains) - 1, -lead)),
-        )
+            old += hindsight.foretell(self.in_use, trials)
+            new += hindsight.foretell(challenger, trials)
+        learnt = halves[0][1]
+        ways = learnt.ways_to_fail() if learnt.signals else {"": learnt}
+        spans = {name: way.failure_level - (way.baseline or 0.0) for name, way in ways.items()}
+        rows = np.concatenate([rows for rows, _ in halves])
+        return judge(hindsight.match(old, new, spans), self.recorded.failed[rows])
 
     def _last_change(self, asset_type: AssetType, first: int) -> int:
-        """The first life since lives began to end sooner, or later, than this type foretells."""
+        """The first life since lives began to wear faster, or slower, than this type foretells."""
         rows = np.arange(first, len(self.recorded))
-        rows = _some(rows[[len(self._trials[row].rows) >= _FEWEST_MOMENTS for row in rows]])
+        rows = _some(rows[[len(self._trials[row]) >= _FEWEST_MOMENTS for row in rows]])
+        # An adaptive model expects nothing of a new life.
+        if not rows.size or portrait(asset_type).life is None:
+            return first
         foretold = hindsight.foretell(asset_type, [self._trials[row] for row in rows])
-        misses = np.array([np.nansum(at_last - then) for then, at_last in foretold])
-        while cut := change_point(misses):
-            rows, misses, first = rows[cut:], misses[cut:], int(rows[cut])
+        haste = evenly(np.array([life.haste() for life in foretold]).T)
+        ended = self.recorded.failed | self.recorded.replaced
+        while cut := change_point(haste, ended[rows]):
+            rows, haste, first = rows[cut:], haste[cut:], int(rows[cut])
         return first
 
 
@@ -234,17 +203,6 @@ def _watches(asset_type: AssetType) -> object:
     parts: Mapping[str, WearKeys] = asset_type.signals or {"": asset_type}
     limits = {name: None if keys.threshold_sd else keys.threshold for name, keys in parts.items()}
     return asset_type.clock, limits
-
-
-def change_point(series: Array) -> int:
-    """Where the series clearly moves to another level, by ranks (Pettitt, 1979). Else 0."""
-    count = len(series)
-    cuts = np.arange(FEWEST_TESTED // 2, count - FEWEST_TESTED + 1)
-    if not cuts.size:
-        return 0
-    ranks = (series[:, None] > series).sum(axis=1) - (series[:, None] < series).sum(axis=1)
-    scores = np.abs(np.cumsum(ranks)[cuts - 1]) / np.sqrt(cuts * (count - cuts) * (count + 1) / 3)
-    return int(cuts[scores.argmax()]) if scores.max() > _CHANGED else 0
 
 
 def _some(rows: Array) -> Array:

@@ -24,8 +24,8 @@ ADVICE: dict[Action, str] = {
     "failed": "Failed",
 }
 ERROR_NOTE = (
-    "The forecast error is how far a forecast chance of failure lay from what is known now, "
-    "in percentage points."
+    "The errors are typical ones: of a chance in percentage points, and of a reading as a share "
+    "of the way from new to failed."
 )
 
 
@@ -36,15 +36,13 @@ class Portrait(Struct):
     unit: str
     life: tuple[float, float, float] | None
     pm: str
-    error: float | None = None
 
     def cells(self) -> list[str]:
         typical = spread = "not known in advance"
         if self.life:
             low, median, high = map(figure, self.life)
             typical, spread = f"{median} {units(self.unit)}", f"{low} to {high} {units(self.unit)}"
-        error = "-" if self.error is None else f"{self.error:.1f}"
-        return [self.model, typical, spread, self.pm, error]
+        return [self.model, typical, spread, self.pm]
 
 
 class Advice(Struct):
@@ -74,6 +72,9 @@ class Comparison(Struct, kw_only=True):
     tested: int = 0
     failures: int = 0
     won: int = 0
+    # In per cent, of the old model and of the new.
+    chance_errors: tuple[float, float] | None = None
+    reading_errors: tuple[float, float] | None = None
     remarks: list[str] = []
     # Of so many running assets, so many would get other advice. The most urgent are listed.
     assets: int = 0
@@ -83,6 +84,11 @@ class Comparison(Struct, kw_only=True):
     @property
     def is_better(self) -> bool:
         return self.verdict in ("clearly better", "probably better")
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether `auto` accepts it."""
+        return self.verdict == "clearly better"
 
     def sentences(self) -> list[str]:
         said = [_HEADLINES[self.verdict]]
@@ -100,8 +106,13 @@ class Comparison(Struct, kw_only=True):
         return said + self.remarks
 
     def rows(self) -> list[list[str]]:
-        names = ["Model", "Typical life with no PM", "Nine in ten last", "A PM", "Forecast error"]
-        return [list(row) for row in zip(names, self.old.cells(), self.new.cells(), strict=True)]
+        names = ["Model", "Typical life with no PM", "Nine in ten last", "A PM"]
+        rows = [list(row) for row in zip(names, self.old.cells(), self.new.cells(), strict=True)]
+        errors = {
+            "Error in the chance of failure": self.chance_errors,
+            "Error in a later reading": self.reading_errors,
+        }
+        return rows + [[name, *map("{:.1f} %".format, e)] for name, e in errors.items() if e]
 
     def advice_sentence(self) -> str:
         if not self.assets:

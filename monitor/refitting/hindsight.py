@@ -1,11 +1,13 @@
 """Scores two types' forecasts of the same lives against what is known of them by now.
 
-At moments through a life, a type gives the chance of failure within several horizons. The error is
-Brier's (1950) score. Most lives are replaced or maintained before they fail, so their end is not
-seen. It is then taken from the two types' forecasts at the last reading, in equal parts. Those know
-how far the asset really got, and favour neither type: what both merely guess at cancels out.
+At moments through a life, a type foretells two things. One is a later reading, which is scored by
+the density that it was given. The other is the chance of failure within several horizons, which
+gets Brier's (1950) score. Most lives are replaced or maintained before they fail, so their end is
+not seen. It is then taken from the two types' forecasts at the last reading, in equal parts. Those
+know how far the asset really got, and what both merely guess at cancels out.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,13 +18,19 @@ from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.engine import Engine
 from monitor.fleet.messages import Event, Message
+from monitor.planning.machines.history import corrected
 from monitor.planning.recorded import RecordedLives, messages_of
+from monitor.signals.competing import Competing
 from monitor.wear.base import Array
+from monitor.wear.process import Process, Prognosis
 
 # In a usual life.
 _MOMENTS, _MOST_READINGS = 16, 200
-_HORIZONS, _FURTHEST = 10, 1.5
-_LIVES_AT_ONCE = 100
+# As shares of a usual life: how far ahead the later reading is, and the furthest horizon.
+_LATER, _FURTHEST = 0.1, 1.5
+_HORIZONS, _LIVES_AT_ONCE = 10, 100
+# No one reading counts for more than this, in log density or in standard deviations.
+_MOST_SAY = 4.0
 
 
 @dataclass(frozen=True)
@@ -31,24 +39,46 @@ class Trial:
 
     record: Record
     horizons: Array
-    # For each forecast: its row, the last row read before the next PM or the end, the age at
-    # that PM or end, and whether it is a failure.
+    # For each moment: its row, that of the later reading, and the last before the next PM or the end.
     rows: Array
-    last_rows: Array
+    # The age at that PM or end, and whether it is a failure.
     until: Array
     failed: Array
 
+    def __len__(self) -> int:
+        return len(self.until)
+
     def since(self, age: float) -> "Trial":
-        kept = self.record.life.ages[self.rows] >= age
-        parts = (self.rows, self.last_rows, self.until, self.failed)
-        return Trial(self.record, self.horizons, *(part[kept] for part in parts))
+        kept = self.record.life.ages[self.rows[0]] >= age
+        return replace(
+            self, rows=self.rows[:, kept], until=self.until[kept], failed=self.failed[kept]
+        )
 
 
 class Foretold(NamedTuple):
-    """Chances of failure, by horizon and moment: as foretold then, and as known at last."""
+    """Of one life, with a column for each moment. NaN where the type is still learning."""
 
+    # Chances of failure by horizon: as foretold then, and as known at last.
     then: Array
     at_last: Array
+    # For each signal that is a way to fail: the later reading's log density, and how far above
+    # the forecast it lay, in standard deviations and in the reading's unit.
+    readings: dict[str, Array]
+
+    def haste(self) -> tuple[float, float]:
+        """How much sooner than foretold the life ended, and how much faster its levels rose."""
+        surprises = [np.clip(found[1], -_MOST_SAY, _MOST_SAY) for found in self.readings.values()]
+        return float(np.nansum(self.at_last - self.then)), float(np.nansum(surprises))
+
+
+class Match(NamedTuple):
+    """An old type against a new one. Each has a value for each life, or a row of them for each type."""
+
+    chance_errors: Array
+    chances: Array
+    reading_errors: Array
+    readings: Array
+    log_density_gain: Array
 
 
 def trials_of(recorded: RecordedLives) -> list[Trial]:
@@ -60,14 +90,17 @@ def trials_of(recorded: RecordedLives) -> list[Trial]:
     horizons, trials = np.geomspace(gap, _FURTHEST * usual, _HORIZONS), []
     for whole, end, failed in zip(recorded.records, recorded.end, recorded.failed, strict=True):
         record = _thinned(whole, end, failed, usual / _MOST_READINGS)
-        ages, pms, read = record.life.ages, record.life.pms, record.read
-        stretch = np.cumsum(pms)[read]
-        new = np.diff(ages[read] // (usual / _MOMENTS), prepend=-1) + np.diff(stretch, prepend=0)
-        rows, own = read[new > 0], stretch[new > 0]
-        last_rows = read[np.searchsorted(stretch, own, "right") - 1]
-        until, fails = np.append(ages[pms], end)[own], failed & (own == pms.sum())
-        kept = until > ages[rows]
-        trials.append(Trial(record, horizons, *(x[kept] for x in (rows, last_rows, until, fails))))
+        pms, read = record.life.pms, record.read
+        ages, stretch = record.life.ages[read], np.cumsum(pms)[read]
+        until = np.append(record.life.ages[pms], end)[stretch]
+        new = np.diff(ages // (usual / _MOMENTS), prepend=-1) + np.diff(stretch, prepend=0) > 0
+        now = np.flatnonzero(new & (until > ages))
+        last = np.searchsorted(stretch, stretch[now], "right") - 1
+        later = np.minimum(np.searchsorted(ages, ages[now] + _LATER * usual), last)
+        fails = failed & (stretch[now] == pms.sum())
+        trials.append(
+            Trial(record, horizons, read[np.array([now, later, last])], until[now], fails)
+        )
     return trials
 
 
@@ -77,16 +110,11 @@ def _thinned(record: Record, end: float, failed: bool, step: float) -> Record:
     if len(life.ages) > 2 * _MOST_READINGS:
         near_pm = np.convolve(life.pms, np.ones(3), "same") > 0
         kept &= near_pm | (np.diff(life.ages // step, append=np.inf) > 0)
-    return replace(
-        record,
-        life=life.only(kept),
-        signals=record.signals[:, kept],
-        conditions=record.conditions[:, kept],
-    )
+    return Record(life.only(kept), record.signals[:, kept], record.conditions[:, kept])
 
 
 def foretell(asset_type: AssetType, trials: list[Trial]) -> list[Foretold]:
-    """By the daemon's own engine, so any kind of type can be tried. NaN while it is learning."""
+    """By the daemon's own engine, so that any kind of type can be tried."""
     changes = {"assets": ("*",), "clock": "usage", "readings": "inspections"}
     engine = Engine({"tried": asset_type.model_copy(update=changes)}, arranged=True)
     with np.errstate(all="ignore"):
@@ -97,57 +125,102 @@ def foretell(asset_type: AssetType, trials: list[Trial]) -> list[Foretold]:
         ]
 
 
-def _foretell(engine: Engine, trials: list[Trial]) -> list[Foretold]:
+def _foretell(engine: Engine, trials: list[Trial]) -> Iterator[Foretold]:
     advisor = engine.types["tried"].advisor
-    points = _points(engine, advisor.asset_type, trials)
-    belief, ages = advisor.belief(points), np.array([point.age for point in points])
-    life, learning = advisor.process.remaining_life(belief, ages), advisor.process.learning(belief)
-    blank = np.where(False if learning is None else learning, np.nan, 0 * ages)
-    found, first = [], 0
-    for trial in trials:
-        count = len(trial.rows)
-        then, last = slice(first, first + count), slice(first + count, first + 2 * count)
-        first += 2 * count
-        reach = ages[then] + trial.horizons[:, None]
-        # It is known to have run from its last reading up to the PM or the end.
-        by_end, by_then = (
-            life[last].chance_within(np.maximum(age - ages[last], 0.0))
-            for age in (trial.until, reach)
-        )
-        guess = (by_then - by_end) / np.maximum(1 - by_end, 1e-9) + blank[last]
-        guess = np.where(trial.failed | (by_end > 1 - 1e-9), 1.0, guess)
-        found.append(
-            Foretold(
-                life[then].chance_within(reach - ages[then]) + blank[then],
-                np.where(reach < trial.until, 0.0, guess),
-            )
-        )
-    return found
+    asset_type, process = advisor.asset_type, advisor.process
+    moments = _points(engine, asset_type, trials)
+    beliefs = [advisor.belief(points) for points in moments]
+    ages = np.array([[point.age for point in points] for points in moments])
+    until, failed = np.hstack([(trial.until, trial.failed) for trial in trials])
+    reach = ages[0] + trials[0].horizons[:, None]
+
+    def chance_by(moment: int, age: Array) -> Array:
+        life = process.remaining_life(beliefs[moment], ages[moment])
+        chance = life.chance_within(np.maximum(age - ages[moment], 0.0))
+        return np.asarray(chance + _blank(process, beliefs[moment]))
+
+    # It is known to have run from its last reading up to the PM or the end.
+    by_end, *by_then = chance_by(2, np.vstack([until, reach]))
+    guess = np.where((failed > 0) | (by_end > 1 - 1e-9), 1.0, (by_then - by_end) / (1 - by_end))
+    then, at_last = chance_by(0, reach), np.where(reach < until, 0.0, guess)
+    readings = dict(_later_readings(asset_type, process, trials, beliefs, ages))
+    for part in np.split(np.arange(len(until)), np.cumsum([len(trial) for trial in trials[:-1]])):
+        own = {name: found[:, part] for name, found in readings.items()}
+        yield Foretold(then[:, part], at_last[:, part], own)
 
 
-def _points(engine: Engine, asset_type: AssetType, trials: list[Trial]) -> list[DecisionPoint]:
-    """For each trial, the engine's state at each of its `rows`, and then at its `last_rows`."""
+def _blank(process: Prognosis, belief: Array) -> Array | float:
+    learning = process.learning(belief)
+    return 0.0 if learning is None else np.where(learning, np.nan, 0.0)
+
+
+def _points(
+    engine: Engine, asset_type: AssetType, trials: list[Trial]
+) -> list[list[DecisionPoint]]:
+    """The engine's state at each of the trials' `rows`."""
     messages: list[Message] = []
     wanted: list[Array] = []
     for number, trial in enumerate(trials):
         if not trial.record.life.age_assumed:
             messages.append(Event(asset=str(number), event="replacement", clock=0.0))
-        wanted.append(len(messages) + np.append(trial.rows, trial.last_rows))
+        wanted.append(len(messages) + trial.rows)
         messages += messages_of(str(number), trial.record, asset_type)
     points, _ = engine.follow(messages, {})
-    places = np.searchsorted([point.place for point in points], np.concatenate(wanted), "right")
-    return [points[place - 1] for place in places]
+    places = np.searchsorted([point.place for point in points], np.hstack(wanted), "right") - 1
+    return [[points[place] for place in row] for row in places]
 
 
-def errors(one: list[Foretold], other: list[Foretold]) -> Array:
-    """A column for each life: the two types' sums of squared errors, and how many were summed."""
-    found = []
-    for pair in zip(one, other, strict=True):
-        then, at_last = np.array(pair).swapaxes(0, 1)
-        # A type that is still learning advises nothing. That counts only if a life ends so.
-        silent = np.isnan(then).all(axis=(1, 2), keepdims=True) & (at_last == 1).all(axis=0).any()
-        known = np.where(np.isnan(at_last), at_last[::-1], at_last).mean(axis=0)
-        squares = (np.where(silent, 0.0, then) - known) ** 2
-        scored = ~np.isnan(squares).any(axis=0)
-        found.append([*squares[:, scored].sum(axis=1), scored.sum()])
-    return np.array(found).T
+def _later_readings(
+    asset_type: AssetType,
+    process: Prognosis,
+    trials: list[Trial],
+    beliefs: list[Array],
+    ages: Array,
+) -> Iterator[tuple[str, Array]]:
+    read = Record(
+        trials[0].record.life,
+        np.hstack([trial.record.signals[:, trial.rows[1]] for trial in trials]),
+        np.hstack([trial.record.conditions[:, trial.rows[1]] for trial in trials]),
+    )
+    levels = corrected(read, asset_type).signals
+    # A correction for the conditions stretches the scale, and types may differ in theirs.
+    stretch = corrected(replace(read, signals=read.signals + 1), asset_type).signals - levels
+    ways, states = {"": asset_type}, [(process, beliefs[0], ages[0], ages[1])]
+    if isinstance(process, Competing):
+        ways, pairs = asset_type.ways_to_fail(), zip(*map(process.parts, beliefs[:2]), strict=True)
+        states = [(wear, now.belief, now.clock, later.clock) for (wear, now), (_, later) in pairs]
+    for (name, way), (wear, belief, now, later) in zip(ways.items(), states, strict=False):
+        assert isinstance(wear, Process)
+        row = list(asset_type.signals or ways).index(name)
+        scored = (later > now) & ~np.isnan(levels[row])
+        update, density = wear.score(belief, now, later - now, way.sign * levels[row])
+        density = np.nan_to_num(density, nan=-1e9, neginf=-1e9) + np.log(stretch[row])
+        found = np.array([density, update.surprise(), update.innovation / stretch[row]])
+        yield name, np.where(scored, found + _blank(wear, belief), np.nan)
+
+
+def match(old: list[Foretold], new: list[Foretold], spans: dict[str, float]) -> Match:
+    """Errors are sums of squares. That of a reading is in shares of its signal's span."""
+    lives = [(*_chances(*pair), *_readings(*pair, spans)) for pair in zip(old, new, strict=True)]
+    return Match(*(np.array(column).T for column in zip(*lives, strict=True)))
+
+
+def _chances(old: Foretold, new: Foretold) -> tuple[Array, int]:
+    then, at_last = np.array([old.then, new.then]), np.array([old.at_last, new.at_last])
+    # A type that is still learning advises nothing. That counts only if a life fails so.
+    silent = np.isnan(then).all(axis=(1, 2), keepdims=True) & (at_last == 1).all(axis=0).any()
+    known = np.where(np.isnan(at_last), at_last[::-1], at_last).mean(axis=0)
+    squares = (np.where(silent, 0.0, then) - known) ** 2
+    scored = ~np.isnan(squares).any(axis=0)
+    return squares[:, scored].sum(axis=1), int(scored.sum())
+
+
+def _readings(old: Foretold, new: Foretold, spans: dict[str, float]) -> tuple[Array, int, float]:
+    squares, count, gain = np.zeros(2), 0, 0.0
+    for name in old.readings.keys() & new.readings.keys() & spans.keys():
+        pair = np.array([old.readings[name], new.readings[name]])
+        density, _, error = pair[..., ~np.isnan(pair).any(axis=(0, 1))].swapaxes(0, 1)
+        squares += ((error / spans[name]) ** 2).sum(axis=1)
+        count += error.shape[1]
+        gain += np.clip(density[1] - density[0], -_MOST_SAY, _MOST_SAY).sum()
+    return squares, count, gain

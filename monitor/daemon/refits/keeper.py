@@ -40,8 +40,7 @@ class Keeper:
             number = refits.add(sql, name, refit)
             after = refits.ledgers(sql, {name: ledger.written}, self._cluster)[name]
             found = refit.challenger.comparison if refit.challenger else None
-            clear = found is not None and found.verdict == "clearly better"
-            if found and clear and after.accepts_by_itself and after.offered:
+            if found and found.is_clear and after.accepts_by_itself and after.offered:
                 why = " ".join([f"It was fitted because {refit.reason}.", *found.sentences()[:2]])
                 refits.add(sql, name, Change(refit.time, "accepted", number, _BY_ITSELF, why))
         log.info(

@@ -44,8 +44,12 @@ def fit_machine(
     progress: fused.Progress = lambda jobs, label: jobs,
     conditions: Sequence[str] = (),
     usage: bool | None = None,
+    partly: bool = False,
 ) -> Fit:
-    """As `fit_type`. The threshold in `given` may be a table by signal."""
+    """As `fit_type`. The threshold in `given` may be a table by signal.
+
+    With `partly`, a signal with a threshold that cannot be fitted is left without a model.
+    """
     given, names = dict(given), names_in(messages)
     if absent := [condition for condition in conditions if condition not in names]:
         raise InputError(f"The history has no values of {absent[0]!r}. Check --conditions.")
@@ -65,7 +69,7 @@ def fit_machine(
     marks = marks_of([record.marked for record in records])
     records = without_stuck_runs(records, signals, notes)
     fitting = _Fitting(records, signals, own, options, progress)
-    table = fitting.table(list(conditions), usual)
+    table = fitting.table(list(conditions), usual, partly)
     history = replace(fitting.history(), notes=notes + fitting.notes)
     table["inspect_every"] = rounded(history.interval)
     table["fitted_on"] = marks
@@ -120,7 +124,7 @@ class _Fitting:
         self.dropped: dict[str, str] = {}
         self.chosen: fused.Chosen | None = None
 
-    def table(self, conditions: list[str], usual: tuple[float, ...] | None) -> Keys:
+    def table(self, conditions: list[str], usual: tuple[float, ...] | None, partly: bool) -> Keys:
         table: Keys = {}
         if conditions:
             table = {"conditions": conditions, "running": self._correct(usual)}
@@ -130,15 +134,24 @@ class _Fitting:
         causes = self._causes(limited, _SURELY_ITS_OWN)
         if limited and not self._foretold(self._failing([c is None for c in causes]), free):
             causes = self._causes(limited, _ITS_OWN)
+        obstacles = []
         for row in limited:
-            self._fit_way(row, self._failing([cause == row for cause in causes]))
+            try:
+                self._fit_way(row, self._failing([cause == row for cause in causes]))
+            except InputError as error:
+                if not partly:
+                    raise
+                obstacles.append(error)
+        fitted = len(self.ways)
         rest = self._failing([cause is None for cause in causes])
         unexplained = sum(record.life.failure is not None for record in rest)
         screened = screen(rest, self.names, free)
         self.dropped = {self.names[row]: why for row, why in screened.dropped.items()}
         if not limited or (screened.kept and unexplained >= _FEWEST_UNEXPLAINED):
             table |= self._fit_rest(rest, screened, needed=not limited)
-        if unexplained and len(self.ways) == len(limited) and self.chosen is None:
+        if obstacles and not (self.ways or self.chosen):
+            raise obstacles[0]
+        if unexplained and len(self.ways) == fitted and self.chosen is None:
             running = sum(record.life.last_age for record in rest)
             table["hazard"] = {"unannounced": rounded(unexplained / running)}
         for row in free:

@@ -1,5 +1,6 @@
 """A plant of tests/plants.py that runs on through the years, obeys monitor, and refits as it goes."""
 
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from types import SimpleNamespace
@@ -7,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 
 import monitor
+from monitor.errors import InputError
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.engine import Engine
 from monitor.refitting.challenge import Challenge
@@ -29,7 +31,7 @@ def faster(plant, times):
 class Works:
     """All the machines are read in one round. One that is replaced starts again at the next.
 
-    `refits` holds the lives ended, the type in use and the outcome of each refit.
+    `refits` holds the type in use before each refit, and after it.
     """
 
     def __init__(self, plant, machines, seed):
@@ -45,25 +47,27 @@ class Works:
         self._renew(np.ones(machines, bool), self.age)
 
     def obey(self, asset_type):
-        self.in_use, self.engine, self.states = asset_type, Engine({"plant": asset_type}), {}
+        self.in_use, self.engine = asset_type, Engine({"plant": asset_type})
         self.states = self.engine.follow(self.messages, {})[1]
 
-    def run(self, lives, refitting=True):
+    def run(self, lives):
         """Until that many more have ended."""
         until = self.ended + lives
         while self.ended < until:
             self._round()
             now = Tally(len(self.names), self.ended, 0, self.misfits)
-            if refitting and reason_to_refit(now, self.tally):
+            if reason_to_refit(now, self.tally):
                 self.tally = now
                 self._refit()
         return self
 
     def _refit(self):
-        outcome = Challenge(self.written, self.in_use, self.messages).run()
-        self.refits.append((self.ended, self.in_use, outcome))
-        if outcome.comparison.verdict == "clearly better":
-            self.obey(type_with(self.written, outcome.learnt))
+        before = self.in_use
+        with suppress(InputError):
+            challenger = Challenge(self.written, before, self.messages).run()
+            if challenger.comparison.is_clear:
+                self.obey(type_with(self.written, challenger.learnt))
+        self.refits.append((before, self.in_use))
 
     def _tell(self, kind, which, days, **columns):
         rows, days = np.flatnonzero(which), np.broadcast_to(days, which.shape)

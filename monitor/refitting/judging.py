@@ -1,0 +1,97 @@
+"""Whether a challenger is better, and whether the latest lives differ from those before."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr
+
+from monitor.refitting.comparison import FEWEST_TESTED, Verdict
+from monitor.refitting.hindsight import Match
+from monitor.wear.base import TINY, Array
+
+# The chance that so good a showing is luck.
+_CLEAR, _PROBABLE = 0.025, 0.15
+# A gain must be worth a change: this share of the error, or this much log density a reading.
+_LEAST_GAIN = 0.03
+# In standard deviations, and in lives that have ended on each side.
+_CHANGED, _FEWEST_ON_A_SIDE = 3.0, 6
+
+
+@dataclass
+class Score:
+    """The errors are in per cent, of the old model and of the new."""
+
+    verdict: Verdict = "untested"
+    tested: int = 0
+    failures: int = 0
+    won: int = 0
+    chance_errors: tuple[float, float] | None = None
+    reading_errors: tuple[float, float] | None = None
+    remark: str = ""
+
+
+def judge(match: Match, failed: Array) -> Score:
+    """A paired t test over the lives, in which the two kinds of forecast have an equal say."""
+    tested = match.chances + match.readings > 0
+    if tested.sum() < FEWEST_TESTED:
+        return Score(remark="Too few lives have run far enough for a test.")
+    old, new = match.chance_errors
+    parts = np.array([old - new, match.log_density_gain])[:, tested]
+    gains = evenly(parts)
+    luck = _luck(gains)
+    sizes = (
+        0.5 * np.log((old.sum() + TINY) / (new.sum() + TINY)),
+        parts[1].sum() / max(match.readings.sum(), 1),
+    )
+    verdict: Verdict = "no better"
+    if luck < _PROBABLE and max(sizes) > _LEAST_GAIN:
+        # A clear winner does not buy one kind of forecast with the other.
+        clear = luck < _CLEAR and max(map(_luck, parts)) < 1 - _PROBABLE
+        verdict = "clearly better" if clear else "probably better"
+    elif luck > 1 - _CLEAR and min(sizes) < -_LEAST_GAIN:
+        verdict = "worse"
+    return Score(
+        verdict,
+        len(gains),
+        int(failed[tested].sum()),
+        int((gains > 0).sum()),
+        _typical(match.chance_errors, match.chances),
+        _typical(match.reading_errors, match.readings),
+    )
+
+
+def evenly(rows: Array) -> Array:
+    """The sum of the rows, each on a scale of its own."""
+    return np.asarray((rows / (np.sqrt((rows**2).mean(axis=1, keepdims=True)) + TINY)).sum(axis=0))
+
+
+def _luck(gains: Array) -> float:
+    error = gains.std(ddof=1) / len(gains) ** 0.5
+    return float(stdtr(len(gains) - 1, -gains.mean() / (error + 1e-100)))
+
+
+def _typical(squares: Array, counts: Array) -> tuple[float, float] | None:
+    old, new = (100 * np.sqrt(squares.sum(axis=1) / max(counts.sum(), 1))).tolist()
+    return (old, new) if counts.any() else None
+
+
+def change_point(series: Array, ended: Array) -> int:
+    """Where a series over the lives clearly moves to another level. Else 0.
+
+    It must show among all the lives, as the latest to have ended are the fast ones. It must show
+    among the ended ones too, as a running life has not met what a model gets wrong late in life.
+    """
+    cuts, before = np.arange(1, len(series)), np.cumsum(ended)[:-1]
+    allowed = np.minimum(before, ended.sum() - before) >= _FEWEST_ON_A_SIDE
+    if not allowed.any():
+        return 0
+    cuts, before = cuts[allowed], before[allowed]
+    every, whole = _rank_scores(series, cuts), _rank_scores(series[ended], before)
+    scores = np.minimum(np.abs(every), np.abs(whole)) * (every * whole > 0)
+    return int(cuts[scores.argmax()]) if scores.max() > _CHANGED else 0
+
+
+def _rank_scores(series: Array, cuts: Array) -> Array:
+    """Mann and Whitney's statistic at each cut, in standard deviations (Pettitt, 1979)."""
+    count, sums = len(series), np.cumsum(np.sign(series[:, None] - series).sum(axis=1))
+    return np.asarray(sums[cuts - 1] / np.sqrt(cuts * (count - cuts) * (count + 1) / 3))
