@@ -1,8 +1,11 @@
 """Takes the broker's messages a batch at a time, and holds each until it is safe."""
 
-from monitor.health import Health
+import re
+
+from monitor.inputs.payloads import topics
 from monitor.journal.delivery import Delivery
 from monitor.mqtt.bulk_socket import Incoming
+from monitor.mqtt.channel import Channel
 from monitor.mqtt.link import Link
 from monitor.mqtt.router import Router
 
@@ -11,39 +14,72 @@ _PAYLOADS, _BYTES, _MESSAGES = 1000, 1_000_000, 5000
 
 
 class Arrivals:
-    def __init__(self, link: Link, router: Router, health: Health) -> None:
-        self._link, self.router, self._health = link, router, health
+    def __init__(self, link: Link, router: Router) -> None:
+        self._link, self._state = link, link.state
         self._held: list[Incoming] = []
         self._deliveries: list[Delivery] = []
-        self._connection = 0
+        self._channel: Channel | None = None
+        self._ever_subscribed = set(link.subscriptions.former)
+        self.route_by(router)
 
     def __bool__(self) -> bool:
-        return bool(self._held or self._link.received)
+        return bool(self._held) or self._link.has_received
+
+    def route_by(self, router: Router) -> None:
+        self._router, before = router, self._state.delivered
+        self._state.delivered = {topic: before.get(topic, False) for topic in router.wanted()}
+        self._ever_subscribed.update(router.filters())
+        self._subscribed = topics.pattern_of(self._ever_subscribed)
+        self._silent = self._pattern_of_the_silent()
 
     def batch(self, now: int) -> list[Delivery]:
         """The same again, until it is acknowledged."""
         if self._held:
             return self._deliveries
-        received, size, count = self._link.received, 0, 0
-        self._connection = self._link.connection
-        while received and len(self._held) < _PAYLOADS and size < _BYTES and count < _MESSAGES:
-            self._held.append(received.popleft())
-            topic, payload, retained, _ = self._held[-1]
-            decoded = self.router.decode(topic, payload, retained)
-            size, count = size + len(payload), count + len(decoded.messages)
-            if decoded.skipped:
-                self._health.counts["skipped"] += len(decoded.skipped)
-            delivery = Delivery(
-                decoded.messages, now, topic, payload, decoded.errors, decoded.memos
-            )
-            delivery.unused = decoded.unused
+        link, size, count = self._link, 0, 0
+        self._channel = link.channel
+        while (
+            link.has_received
+            and len(self._held) < _PAYLOADS
+            and size < _BYTES
+            and count < _MESSAGES
+        ):
+            self._held.append(message := link.take())
+            delivery = self._delivery_of(message, now)
+            size, count = size + len(message.payload), count + len(delivery.messages)
             self._deliveries.append(delivery)
         return self._deliveries
 
     def acknowledge(self) -> None:
         if not self._held:
             return
-        self._link.acknowledge(self._held, self._connection)
+        if (channel := self._link.channel) and channel is self._channel:
+            channel.acknowledge(self._held)
+        if channel and self._link.online:
+            for topic, command in self._router.take_commands():
+                channel.publish(topic, command, retain=False, qos=0)
         # At once, so that the broker sends the next batch while this one is published.
         self._link.flush()
         self._held, self._deliveries = [], []
+
+    def _delivery_of(self, message: Incoming, now: int) -> Delivery:
+        topic, payload, size, retained, redelivered, _ = message
+        decoded = self._router.decode(topic, payload, retained, redelivered, size)
+        if self._silent.fullmatch(topic):
+            self._note_delivery(topic)
+        if decoded.skipped:
+            self._state.health.counts["skipped"] += len(decoded.skipped)
+            if not self._subscribed.fullmatch(topic):
+                self._link.session.has_strangers = True
+        delivery = Delivery(decoded.messages, now, topic, payload, decoded.errors, decoded.memos)
+        delivery.unused = decoded.unused
+        return delivery
+
+    def _note_delivery(self, topic: str) -> None:
+        for wanted in self._state.delivered:
+            if topics.pattern_of([wanted]).fullmatch(topic):
+                self._state.delivered[wanted] = True
+        self._silent = self._pattern_of_the_silent()
+
+    def _pattern_of_the_silent(self) -> re.Pattern[str]:
+        return topics.pattern_of(topic for topic, came in self._state.delivered.items() if not came)

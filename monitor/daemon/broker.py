@@ -1,4 +1,4 @@
-"""The daemon's side of MQTT, put together."""
+"""The daemon's side of MQTT, put together, and what the store remembers of it."""
 
 import json
 from collections.abc import Callable
@@ -10,7 +10,9 @@ from monitor.journal.changes import Changes
 from monitor.mqtt.embedded import EmbeddedBroker
 from monitor.mqtt.link import Link
 from monitor.mqtt.router import Router
+from monitor.mqtt.session import Session, new_client_id
 from monitor.mqtt.state import BrokerState
+from monitor.mqtt.subscriptions import Subscriptions
 from monitor.store.store import Store
 
 
@@ -18,23 +20,37 @@ class Broker:
     def __init__(
         self, config: Config, store: Store, health: Health, wake: Callable[[], None]
     ) -> None:
-        self._store, self.state = store, BrokerState(health)
-        router = Router(config, store.past.memo)
-        self.link = Link(config.mqtt, router.filters(), health, wake)
-        self.link.stale_filters = json.loads(store.past.memo("filters") or "[]")
-        self.arrivals = Arrivals(self.link, router, health)
+        self._store, self._settings, self.state = store, config.mqtt, BrokerState(health)
+        router, former = Router(config, store.past.memo), self._recall("filters")
+        session = Session(
+            config.mqtt.client_id or self._own_id(),
+            chosen=config.mqtt.client_id is not None,
+            # The embedded broker is known to forget.
+            expected=bool(former and config.mqtt.url),
+            state=self.state,
+        )
+        subscriptions = Subscriptions(router.filters(), former, self.state)
+        self.link = Link(config.mqtt, session, subscriptions, self.state, wake)
+        self.state.delivered = dict.fromkeys(self._recall("delivered"), True)
+        self.arrivals = Arrivals(self.link, router)
         self._embedded = None if config.mqtt.url else EmbeddedBroker(config.mqtt.listen)
 
     def configure(self, config: Config) -> None:
-        router = self.arrivals.router = Router(config, self._store.past.memo)
-        if router.filters() != self.link.filters:
+        router = Router(config, self._store.past.memo)
+        self.arrivals.route_by(router)
+        if router.filters() != self.link.subscriptions.filters:
             self.link.subscribe(router.filters())
 
     def remember(self) -> None:
-        """A persistent session keeps its topics, so those that were dropped must be known."""
-        filters = json.dumps(self.link.filters).encode()
-        if self.link.online and self._store.past.memo("filters") != filters:
-            self._store.commit(Changes(memos={"filters": filters}))
+        delivered = [topic for topic, came in self.state.delivered.items() if came]
+        memos = {"delivered": json.dumps(delivered).encode()}
+        if self._settings.client_id is None:
+            memos["client_id"] = self.link.session.client_id.encode()
+        if self.link.online:
+            held = self.link.subscriptions.filters + self.link.subscriptions.former
+            memos["filters"] = json.dumps(held).encode()
+        if news := {key: new for key, new in memos.items() if self._store.past.memo(key) != new}:
+            self._store.commit(Changes(memos=news))
 
     def is_alive(self) -> bool:
         return self._embedded is None or self._embedded.is_alive()
@@ -42,3 +58,13 @@ class Broker:
     def stop(self) -> None:
         if self._embedded:
             self._embedded.stop()
+
+    def _own_id(self) -> str:
+        """It is in the store, so that a backup, restored on any machine, resumes the session."""
+        if not (own := self._store.past.memo("client_id")):
+            own = new_client_id().encode()
+            self._store.commit(Changes(memos={"client_id": own}))
+        return own.decode()
+
+    def _recall(self, key: str) -> list[str]:
+        return list(json.loads(self._store.past.memo(key) or "[]"))

@@ -8,20 +8,30 @@ import ssl
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from monitor.inputs.payloads.native import MAX_PAYLOAD
+
 _PUBLISH, _PUBACK = 3, 4
-_READ = 1 << 18
+_READ, _READS = 1 << 18, 64
+# Of a packet, with room for its topic and properties. Of a longer one, only the start is passed on.
+_LONGEST_KEPT, _QUOTED = MAX_PAYLOAD + (1 << 17), 1000
 # paho numbers its few subscriptions from 1.
 _FIRST_ID, _LAST_ID = 0x8000, 0xFFFF
 _NOT_NOW = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
 class Incoming(NamedTuple):
-    """`receipt` is the packet that acknowledges it, and is empty at QoS 0."""
-
     topic: str
     payload: bytes
+    # Of the whole payload, which may have been cut short.
+    size: int
     retained: bool
-    receipt: bytes
+    redelivered: bool
+    # The id by which it is acknowledged, and 0 at QoS 0.
+    receipt: int
+
+
+# The id of something that was published, and the broker's reason code.
+Answer = tuple[int, int]
 
 
 class BulkSocket:
@@ -29,7 +39,7 @@ class BulkSocket:
         self.sock, self._has_properties = sock, version == "5"
         self.for_paho, self.closed = bytearray(), False
         self._unread, self._queued, self._sending = bytearray(), list[bytes](), b""
-        self._id = _FIRST_ID
+        self._id, self._unanswerable, self._passed_over = _FIRST_ID, list[int](), 0
 
     def fileno(self) -> int:
         return int(self.sock.fileno())
@@ -59,20 +69,27 @@ class BulkSocket:
 
     @property
     def has_unread(self) -> bool:
-        """TLS holds decrypted bytes that select() cannot see."""
-        return self.closed or (hasattr(self.sock, "pending") and bool(self.sock.pending()))
+        """Whether there is news that select() cannot see."""
+        written = bool(self._unanswerable) and not self.has_unsent
+        return self.closed or written or has_decrypted(self.sock)
 
-    def publish(self, topic: str, payload: bytes, retain: bool) -> int:
-        """At QoS 1. Returns the id that the broker will confirm."""
+    def publish(self, topic: str, payload: bytes, qos: int, retain: bool) -> int:
+        """Returns the id by which it will be confirmed: at QoS 0, as soon as it is written."""
         self._id = self._id + 1 if self._id < _LAST_ID else _FIRST_ID
         name = topic.encode()
-        head = len(name).to_bytes(2) + name + self._id.to_bytes(2) + b"\0" * self._has_properties
-        size, start = len(head) + len(payload), [_PUBLISH << 4 | 2 | retain]
+        head = len(name).to_bytes(2) + name + self._id.to_bytes(2) * qos
+        head += b"\0" * self._has_properties
+        size, start = len(head) + len(payload), [_PUBLISH << 4 | qos << 1 | retain]
         while size > 127:
             start.append(size & 127 | 128)
             size >>= 7
         self._queued += (bytes([*start, size]), head, payload)
+        if not qos:
+            self._unanswerable.append(self._id)
         return self._id
+
+    def acknowledge(self, messages: list[Incoming]) -> None:
+        self.send(b"".join(b"\x40\x02" + m.receipt.to_bytes(2) for m in messages if m.receipt))
 
     def flush(self) -> None:
         try:
@@ -89,42 +106,62 @@ class BulkSocket:
         except OSError:
             self.closed = True
 
-    def read(self) -> tuple[list[Incoming], list[tuple[int, int]]]:
-        """The messages that have come, and the confirmations, each with its reason code."""
+    def read(self) -> tuple[list[Incoming], list[Answer]]:
+        messages: list[Incoming] = []
+        answers: list[Answer] = []
+        if not self.has_unsent:
+            answers, self._unanswerable = [(mid, 0) for mid in self._unanswerable], []
         try:
-            for _ in range(64):
+            for _ in range(_READS):
                 data = self.sock.recv(_READ)
-                self._unread += data
-                self.closed = self.closed or not data
                 if not data:
+                    self.closed = True
                     break
+                self._unread += data
+                self._split(messages, answers)
         except _NOT_NOW:
             pass
         except OSError:
             self.closed = True
-        messages, confirmations, data, start = [], [], self._unread, 0
-        while (body := _after_length(data, start + 1)) and body[1] <= len(data):
+        return messages, answers
+
+    def _split(self, messages: list[Incoming], answers: list[Answer]) -> None:
+        data, start = self._unread, 0
+        while body := _after_length(data, start + 1):
             (at, end), first = body, data[start]
+            end -= self._passed_over
+            if end > len(data):
+                # What is too large to be used is counted and not kept.
+                if first >> 4 == _PUBLISH and len(data) > at + _LONGEST_KEPT:
+                    self._passed_over += len(data) - at - _LONGEST_KEPT
+                    del data[at + _LONGEST_KEPT :]
+                break
             if first >> 4 == _PUBLISH:
                 messages.append(self._message(first, bytes(data[at:end])))
+                self._passed_over = 0
             elif first >> 4 == _PUBACK:
-                confirmations.append(
-                    (int.from_bytes(data[at : at + 2]), data[at + 2] if end > at + 2 else 0)
-                )
+                code = data[at + 2] if end > at + 2 else 0
+                answers.append((int.from_bytes(data[at : at + 2]), code))
             else:
                 self.for_paho += data[start:end]
             start = end
         del data[:start]
-        return messages, confirmations
 
     def _message(self, first: int, body: bytes) -> Incoming:
-        at, receipt = 2 + int.from_bytes(body[:2]), b""
+        at, receipt = 2 + int.from_bytes(body[:2]), 0
         topic = body[2:at].decode(errors="replace")
         if first & 6:
-            receipt, at = b"\x40\x02" + body[at : at + 2], at + 2
+            receipt, at = int.from_bytes(body[at : at + 2]), at + 2
         if self._has_properties:
             at = (_after_length(body, at) or (0, at))[1]
-        return Incoming(topic, body[at:], bool(first & 1), receipt)
+        size = len(body) + self._passed_over - at
+        payload = body[at : at + _QUOTED] if self._passed_over else body[at:]
+        return Incoming(topic, payload, size, bool(first & 1), bool(first & 8), receipt)
+
+
+def has_decrypted(sock: Any) -> bool:
+    """TLS may hold bytes that it has already taken from the network."""
+    return hasattr(sock, "pending") and bool(sock.pending())
 
 
 def _after_length(data: bytes | bytearray, at: int) -> tuple[int, int] | None:

@@ -8,12 +8,15 @@ from functools import lru_cache
 from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.inputs.payloads import native, topics
+from monitor.inputs.payloads.formats import Record
 from monitor.inputs.payloads.mapping import Mapping
 from monitor.inputs.payloads.names import Vocabulary
 from monitor.inputs.payloads.native import Decoded
-from monitor.inputs.payloads.sparkplug import Sparkplug
+from monitor.inputs.payloads.sparkplug.nodes import Nodes
+from monitor.inputs.payloads.sparkplug.payload import NAMESPACE, rebirth_request
 
-_PUBLISHED = re.compile(r"/([^/]*/(decision|status)|status|rejected)")
+_PUBLISHED = re.compile(r"/([^/]*/(decision|status|case)|status|rejected)")
+_SECONDS_BETWEEN_REBIRTHS = 30.0
 
 
 class Router:
@@ -26,27 +29,48 @@ class Router:
         # Only then, since a broker's rules may not let the daemon read the further topics.
         self._by_signal = any(asset_type.signals for asset_type in config.types.values())
         self._mappings = [Mapping(source, self._vocabulary) for source in config.sources]
-        self._sparkplug = Sparkplug(recall)
+        self._nodes = Nodes(recall)
+        self._node_filters = [topic for s in config.sources for topic in s.node_filters]
+        self._of_nodes = topics.pattern_of(self._node_filters)
+        self._may_ask = topics.pattern_of(
+            topic for s in config.sources if s.rebirth for topic in s.node_filters
+        )
+        self._asked: dict[str, float] = {}
+
+    def wanted(self) -> list[str]:
+        """The filters as the user knows them, some of which may overlap."""
+        own = ["reading", "event"] + ["reading/+"] * self._by_signal
+        of_sources = [mapping.source.filter for mapping in self._mappings]
+        return [f"{self.prefix}/+/{last}" for last in own] + of_sources + self._node_filters
 
     def filters(self) -> list[str]:
-        # The embedded broker keeps messages in order only within one subscription.
+        wanted = self.wanted()
         if self._embedded:
-            own = ["+/#" if self._by_signal else "+"]
-        else:
-            own = ["reading", "event"] + ["reading/+"] * self._by_signal
-        wanted = [f"{self.prefix}/+/{last}" for last in own] + [
-            m.source.filter for m in self._mappings
-        ]
+            # It keeps messages in order only within one subscription.
+            wanted.append(f"{self.prefix}/+/{'+/#' if self._by_signal else '+'}")
+            wanted += [
+                "/".join([*topic.split("/")[:4], "#"])
+                for topic in self._node_filters
+                if "#" not in topic
+            ]
         return topics.without_overlap(wanted)
 
-    def decode(self, topic: str, payload: bytes, retained: bool = False) -> Decoded:
+    def decode(
+        self,
+        topic: str,
+        payload: bytes,
+        retained: bool = False,
+        redelivered: bool = False,
+        size: int = 0,
+    ) -> Decoded:
+        """`size` is the whole payload's, if it has been cut short."""
         try:
             asset, kind, signal = _own_topic(self.prefix, topic, self._by_signal)
-            decoded = (
-                native.decode(kind, asset, payload, self._vocabulary, signal)
-                if kind
-                else self._foreign(topic, payload)
-            )
+            if kind:
+                _check_whole(payload, size)
+                decoded = native.decode(kind, asset, payload, self._vocabulary, signal)
+            else:
+                decoded = self._foreign(topic, payload, retained, redelivered, size)
         except InputError as error:
             return Decoded(errors=[str(error)])
         if retained:
@@ -57,35 +81,66 @@ class Router:
             decoded.messages = known
         return decoded
 
-    def _foreign(self, topic: str, payload: bytes) -> Decoded:
+    def take_commands(self) -> list[tuple[str, bytes]]:
+        """The topics and payloads that ask Sparkplug nodes for their births."""
+        if not self._nodes.in_doubt:
+            return []
+        now, doubted = time.monotonic(), self._nodes.in_doubt
+        self._asked = {
+            topic: at for topic, at in self._asked.items() if now - at < _SECONDS_BETWEEN_REBIRTHS
+        }
+        due = [
+            topic
+            for topic in (f"{NAMESPACE}/{group}/NCMD/{node}" for group, node in sorted(doubted))
+            if self._may_ask.fullmatch(topic) and topic not in self._asked
+        ]
+        self._asked |= dict.fromkeys(due, now)
+        doubted.clear()
+        return [(topic, rebirth_request(time.time())) for topic in due]
+
+    def _foreign(
+        self, topic: str, payload: bytes, retained: bool, redelivered: bool, size: int
+    ) -> Decoded:
         decoded, now = Decoded(), time.time()
         if _PUBLISHED.fullmatch(topic.removeprefix(self.prefix)) and topic.startswith(self.prefix):
             return decoded
         matches = [
             (m, found) for m in self._mappings if (found := m.source.pattern.fullmatch(topic))
         ]
+        conditions = [m.source.when or "" for m, _ in matches if m.source.is_sparkplug]
         if not matches:
             decoded.skipped.append(
                 f"no source takes this topic, and it is not {self.prefix}/<asset>/reading or /event"
             )
-        native.check_size(payload if matches else b"")
-        records = None
+        records: list[Record] = []
+        try:
+            if matches or self._of_nodes.fullmatch(topic):
+                _check_whole(payload, size)
+                native.check_size(payload)
+            if conditions or self._of_nodes.fullmatch(topic):
+                records = self._nodes.records(
+                    topic, payload, conditions or None, decoded, retained, redelivered
+                )
+        except InputError as error:
+            decoded.errors.append(str(error))
+            return decoded
         for mapping, found in matches:
-            if mapping.source.is_sparkplug and records is None:
-                decoded.memos = {}
-                remembers = any("metrics" in (m.source.when or "") for m, _ in matches)
-                records = self._sparkplug.records(topic, payload, decoded.memos, remembers)
             named = "/".join(filter(None, found.groups()))
             try:
                 mapping.apply(
-                    named,
-                    records if mapping.source.is_sparkplug and records is not None else payload,
-                    now,
-                    decoded,
+                    named, records if mapping.source.is_sparkplug else payload, now, decoded
                 )
             except InputError as error:
                 decoded.errors.append(str(error))
         return decoded
+
+
+def _check_whole(payload: bytes, size: int) -> None:
+    if size > len(payload):
+        raise InputError(
+            f"The payload is too large: {size:,} bytes were passed over, as the limit is "
+            f"{native.MAX_PAYLOAD:,}. Send it in parts."
+        )
 
 
 @lru_cache(maxsize=4096)

@@ -11,7 +11,7 @@ from monitor.config.sections.mqtt import Mqtt
 from monitor.errors import Failure
 from monitor.fleet.messages import Event, Reading
 from monitor.inputs.payloads import topics
-from monitor.mqtt.link import address_of, make_client, url_of
+from monitor.mqtt.client import address_of, make_client, url_of
 
 _PATIENCE = 10.0
 
@@ -26,7 +26,7 @@ def as_published(prefix: str, message: Reading | Event) -> tuple[str, bytes]:
 
 
 def send(settings: Mqtt, messages: Iterable[Reading | Event], per_second: float) -> None:
-    client_id = f"{settings.client_id}-sender-{os.getpid()}"
+    client_id = f"{settings.client_id or 'monitor'}-sender-{os.getpid()}"
     client = make_client(settings, client_id, settings.protocol or "3.1.1", persistent=False)
     try:
         client.connect(*address_of(settings))

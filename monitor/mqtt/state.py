@@ -21,12 +21,12 @@ class BrokerState:
         self._remarks: dict[str, str] = {}
 
     def fault(self, subject: str, text: str | None, quiet: bool = False) -> None:
-        """None ends it."""
+        """No text ends it."""
         if _changes(self._faults, subject, text, quiet):
             self.health.set("broker", " ".join(self._faults.values()) or None, quiet=True)
 
     def remark(self, subject: str, text: str | None) -> None:
-        """None ends it."""
+        """No text ends it."""
         _changes(self._remarks, subject, text, False)
 
     def remarks(self) -> list[str]:
@@ -42,9 +42,9 @@ class BrokerState:
 
 def _changes(texts: dict[str, str], subject: str, text: str | None, quiet: bool) -> bool:
     """Logs a change only, so that a long outage does not fill the log."""
-    if text == texts.get(subject):
+    if (text or None) == texts.get(subject):
         return False
-    if text is None:
+    if not text:
         del texts[subject]
     else:
         texts[subject] = text

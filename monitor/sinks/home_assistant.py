@@ -19,13 +19,9 @@ class Discovery:
     """`types` gives those in force, and `last_signals` the names in an asset's stored decision."""
 
     def __init__(
-        self,
-        prefix: str,
-        own_prefix: str,
-        types: Types,
-        last_signals: Callable[[str], Iterable[str]],
+        self, own_prefix: str, types: Types, last_signals: Callable[[str], Iterable[str]]
     ) -> None:
-        self.prefix, self.own_prefix = prefix, own_prefix
+        self.own_prefix = own_prefix
         self._types, self._last_signals = types, last_signals
         # For each asset, the types by which it was described, and its signals then.
         self._known: dict[str, tuple[object, tuple[str, ...]]] = {}
@@ -33,7 +29,7 @@ class Discovery:
     def messages(
         self, asset: str, body: bytes, kind: str, again: bool = False
     ) -> list[tuple[str, bytes]]:
-        """The retained topics and payloads that an outbox entry calls for."""
+        """The topics, under Home Assistant's prefix, and payloads that an outbox entry calls for."""
         types, (described_by, signals) = self._types(), self._known.get(asset, (None, ()))
         if kind != "clear" and (kind != "decision" or (described_by is types and not again)):
             return []
@@ -41,7 +37,7 @@ class Discovery:
 
         def topic(name: str) -> str:
             platform = "button" if name == "pm_done" else "sensor"
-            return f"{self.prefix}/{platform}/{device}/{name}/config"
+            return f"{platform}/{device}/{name}/config"
 
         if kind == "clear":
             self._known.pop(asset, None)

@@ -33,7 +33,8 @@ class Mqtt(Spec):
     url: Annotated[str | None, Field(repr=False)] = None
     listen: Address = "127.0.0.1:1883"
     prefix: Prefix = "monitor"
-    client_id: Annotated[str, Field(min_length=1)] = "monitor"
+    # Left out, it is the store's own.
+    client_id: Annotated[str | None, Field(min_length=1)] = None
     username: str | None = None
     password: SecretStr | None = None
     password_file: File | None = None

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from monitor.fleet.asset_type import MOST_SIGNALS
 from monitor.inputs.payloads import topics
 from monitor.inputs.payloads.formats import HEX_FORMAT
-from monitor.inputs.payloads.sparkplug import NAMESPACE
+from monitor.inputs.payloads.sparkplug.payload import NAMESPACE
 from monitor.inputs.values.times import zone_named
 from monitor.wear.base import Number, Spec
 
@@ -69,6 +69,8 @@ class Source(Spec):
     offset: Number = 0.0
     byte: Annotated[int, Field(ge=0)] = 0
     shift: Annotated[int, Field(ge=0, lt=64)] = 0
+    # Whether a Sparkplug node may be asked to publish its births again.
+    rebirth: bool = False
 
     @field_validator("topic")
     @classmethod
@@ -113,6 +115,7 @@ class Source(Spec):
         gives_values = bool(self.value or self.values or not self.event)
         needs = [
             (("byte", "shift"), (self.format or "").startswith("hex"), "a hex `format`"),
+            (("rebirth",), self.is_sparkplug, "a Sparkplug `topic`"),
             (("timezone",), self.time is not None, "`time`"),
             (("scale", "offset", "signal"), gives_values, "`value` or `values`"),
         ]
@@ -138,6 +141,14 @@ class Source(Spec):
     @property
     def filter(self) -> str:
         return _filter("/".join(self._levels))
+
+    @property
+    def node_filters(self) -> list[str]:
+        """A Sparkplug node numbers its messages across its devices, so all of them are needed."""
+        levels = self.filter.split("/")
+        if not self.is_sparkplug or len(levels) < 4 or levels[3:] in (["#"], [levels[3], "#"]):
+            return [self.filter] * self.is_sparkplug
+        return ["/".join([*levels[:4], "+"]), "/".join(levels[:4])]
 
     @cached_property
     def pattern(self) -> re.Pattern[str]:

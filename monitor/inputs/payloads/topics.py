@@ -1,6 +1,7 @@
 """Asset names in MQTT topics."""
 
 import re
+from collections.abc import Iterable
 from itertools import zip_longest
 from urllib.parse import quote, unquote
 
@@ -21,6 +22,16 @@ def decode(level: str) -> str:
         return unquote(level, errors="strict")
     except UnicodeDecodeError:
         raise InputError(f"{level!r:.60} is not percent-encoded UTF-8. Write a % as %25.") from None
+
+
+def pattern_of(filters: Iterable[str]) -> re.Pattern[str]:
+    """Matches, in full, the topics that any of the filters takes."""
+    wildcards = {"+": "[^/]*", "#": ".*"}
+    each = (
+        "/".join(wildcards.get(level) or re.escape(level) for level in one.split("/"))
+        for one in filters
+    )
+    return re.compile("|".join(each).replace("/.*", "(?:/.*)?") or "(?!)", re.DOTALL)
 
 
 def without_overlap(filters: list[str]) -> list[str]:

@@ -1,0 +1,1 @@
+"""Sparkplug B: its payloads, and what must be remembered from one to the next."""

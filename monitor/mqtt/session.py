@@ -1,0 +1,62 @@
+"""Whose session it is, and whether the broker still has it."""
+
+import secrets
+from datetime import UTC, datetime
+
+from monitor.mqtt.state import BrokerState
+
+# Connections in a row that the broker has ended young.
+_SUSPICIOUS, _CERTAIN = 4, 5
+_TAKEN_OVER = 0x8E
+
+
+def new_client_id() -> str:
+    """Even with a probe's ending, it is within the 23 characters that every broker takes."""
+    return f"monitor-{secrets.token_hex(6)}"
+
+
+class Session:
+    """An id that the user has `chosen` is never changed. `expected`: the broker should know it."""
+
+    def __init__(self, client_id: str, chosen: bool, expected: bool, state: BrokerState) -> None:
+        self._chosen, self._expected, self._state = chosen, expected, state
+        self.client_id = state.client_id = client_id
+        self.hang_ups = 0
+        # A message has come that only another client can have subscribed to.
+        self.has_strangers = False
+
+    def resumed(self, present: bool) -> None:
+        if self._expected and not present:
+            self._state.remark(
+                "session",
+                f"At {datetime.now(UTC):%Y-%m-%d %H:%M} UTC the broker had no session for "
+                f"{self.client_id!r}, so readings sent while the daemon was away are lost. "
+                "Turn on the broker's persistence, and check how long it keeps a session.",
+            )
+        self._expected = True
+
+    def is_undisputed(self) -> None:
+        """A connection has lasted, or there is another reason why the last ones did not."""
+        self.hang_ups, self.has_strangers = 0, False
+        self._state.fault("takeover", None)
+
+    def ended(self, code: int, young: bool) -> None:
+        self.hang_ups = self.hang_ups + 1 if young else 0
+        told = code == _TAKEN_OVER
+        if not told and self.hang_ups < _SUSPICIOUS:
+            return
+        self._state.fault(
+            "takeover",
+            f"Another client {'has taken' if told else 'seems to take'} over the session "
+            f"{self.client_id!r}, and gets some of its readings. "
+            "Give each daemon a different mqtt.client_id.",
+        )
+        # A bad network looks the same, and to leave a session is to lose its queue. So, on proof.
+        if not self._chosen and self.hang_ups >= _CERTAIN and (told or self.has_strangers):
+            old, self.client_id = self.client_id, new_client_id()
+            self._state.client_id, self._expected, self.hang_ups = self.client_id, False, 0
+            self._state.remark(
+                "takeover",
+                f"Another client took over the session {old!r}, and some readings may have gone "
+                f"to it. The default mqtt.client_id of this store is now {self.client_id!r}.",
+            )

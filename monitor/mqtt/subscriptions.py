@@ -1,0 +1,64 @@
+"""What the session is subscribed to, and what the broker has made of that."""
+
+from typing import Any
+
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from monitor.mqtt.channel import REFUSED, Channel
+from monitor.mqtt.state import BrokerState
+
+# AWS IoT Core takes no more in one packet.
+_AT_ONCE = 8
+
+
+class Subscriptions:
+    """A session keeps its topics, so `former` has those that it may still hold."""
+
+    def __init__(self, filters: list[str], former: list[str], state: BrokerState) -> None:
+        self.filters, self.former, self._state = filters, former, state
+        self._asked: dict[int | None, list[str]] = {}
+        self._granted: dict[str, int] = {}
+
+    @property
+    def are_answered(self) -> bool:
+        return not self._asked and self._granted.keys() >= set(self.filters)
+
+    def change(self, filters: list[str]) -> None:
+        self.former, self.filters = list(dict.fromkeys(self.former + self.filters)), filters
+
+    def ask(self, channel: Channel) -> None:
+        self._asked, self._granted = {}, {}
+        for some in _in_parts([old for old in self.former if old not in self.filters]):
+            channel.client.unsubscribe(some)
+        self._subscribe(channel, self.filters)
+
+    def ask_again(self, channel: Channel) -> None:
+        """For those that were refused."""
+        self._subscribe(channel, [f for f, code in self._granted.items() if code >= REFUSED])
+
+    def _subscribe(self, channel: Channel, filters: list[str]) -> None:
+        how: Any = SubscribeOptions(qos=1, retainHandling=1) if channel.version == "5" else 1
+        for some in _in_parts(filters):
+            self._asked[channel.client.subscribe([(topic, how) for topic in some])[1]] = some
+
+    def note(self, mid: int, codes: list[Any]) -> None:
+        self._granted.update(zip(self._asked.pop(mid, []), (c.value for c in codes), strict=False))
+        if not self.are_answered:
+            return
+        self.former = []
+        refused = ", ".join(topic for topic, code in self._granted.items() if code >= REFUSED)
+        lowered = ", ".join(topic for topic, code in self._granted.items() if code == 0)
+        self._state.fault(
+            "subscribing",
+            refused and f"The broker does not let us read {refused}. Check its access rules (ACL).",
+        )
+        self._state.remark(
+            "subscribing",
+            lowered
+            and f"The broker grants only QoS 0 on {lowered}, so what is sent there while the "
+            "daemon is away or busy may be lost. Allow QoS 1 at the broker.",
+        )
+
+
+def _in_parts(filters: list[str]) -> list[list[str]]:
+    return [filters[start : start + _AT_ONCE] for start in range(0, len(filters), _AT_ONCE)]

@@ -1,0 +1,188 @@
+"""Sets aside what the broker refuses, and offers it again, so that other topics flow on."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import islice
+
+from monitor.mqtt.channel import REFUSED
+from monitor.mqtt.state import BrokerState
+from monitor.sinks.mqtt.feed import DISCOVERY, Outgoing
+from monitor.store.store import Store
+from monitor.store.tables import refused
+from monitor.store.tables.refused import Key
+
+# Beside MQTT's own codes: an earlier one on its topic still waits; the broker hangs up on it.
+TOO_LARGE, BEHIND, FATAL = 0x95, 0x100, 0x101
+_WHY = {
+    0x87: "it is not authorized. Allow the topic in its access rules (ACL)",
+    0x90: "it does not take such a topic. Shorten the asset's name",
+    0x97: "a quota is used up",
+    TOO_LARGE: "a message is over its maximum packet size. Raise that limit",
+    FATAL: "it hangs up on a message. Check its limits of size, and its access rules (ACL)",
+}
+# For each topic. The other kinds tell a state, so only the latest matters.
+_KEPT = {"decision": 1000, "rejected": 1000}
+_TOPICS_A_ROUND, _ROWS_A_TOPIC = 100, 10
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 10.0
+_FIRST_BAN, _LONGEST_BAN = 10.0, 3600.0
+
+
+@dataclass
+class _Lane:
+    """The waiting topics of one kind, which take turns. Access rules often go by the kind."""
+
+    topics: dict[str, None] = field(default_factory=dict)
+    code: int = 0
+    next_try: float = 0.0
+    pause: float = _FIRST_PAUSE
+
+
+@dataclass
+class _Ban:
+    size: int
+    seconds: float
+    until: float
+
+
+class Refusals:
+    """`prefixes` has each kind's."""
+
+    def __init__(self, store: Store, state: BrokerState, prefixes: dict[str, str]) -> None:
+        self._store, self._state, self._prefixes = store, state, prefixes
+        self._bans: dict[Key, _Ban] = {}
+        # Of the round under way: how many are unsettled, and the topics that were refused again.
+        self._offered, self._failed = 0, set[Key]()
+        self._load()
+        if DISCOVERY in self._lanes and DISCOVERY not in prefixes:
+            with store.transaction() as sql:
+                refused.drop_kind(sql, DISCOVERY)
+            del self._lanes[DISCOVERY]
+
+    def _load(self) -> None:
+        self._lanes: dict[str, _Lane] = defaultdict(_Lane)
+        for kind, topic in refused.keys(self._store.sql):
+            self._lanes[kind].topics[topic] = None
+
+    def objection(self, message: Outgoing) -> int | None:
+        """Why it is not to be sent now."""
+        if self._bans and len(message.body) > self._longest((message.kind, message.topic)):
+            return FATAL
+        return BEHIND if self._lanes and not message.row and self._holds(message) else None
+
+    def ban(self, message: Outgoing) -> None:
+        """Each try costs the connection, so nothing as long is tried on its topic for a while."""
+        key = _banned_as((message.kind, message.topic))
+        earlier = self._bans.get(key)
+        seconds = min(2 * earlier.seconds, _LONGEST_BAN) if earlier else _FIRST_BAN
+        size = len(message.body) if key[1] else 0
+        self._bans[key] = _Ban(size, seconds, time.monotonic() + seconds)
+
+    def hurry(self) -> None:
+        for lane in self._lanes.values():
+            lane.next_try = 0.0
+
+    def due(self, room: Callable[[str, str], int]) -> list[Outgoing]:
+        """The next round. `room` is the longest body that the broker takes on a kind's topic."""
+        if self._offered or not self._lanes:
+            return []
+        found, now = [], time.monotonic()
+        for kind, lane in self._lanes.items():
+            if now < lane.next_try:
+                continue
+            lane.next_try, lane.pause = now + lane.pause, min(2 * lane.pause, _LONGEST_PAUSE)
+            for topic in list(islice(lane.topics, _TOPICS_A_ROUND)):
+                lane.topics[topic] = lane.topics.pop(topic)
+                longest = min(room(kind, topic), self._longest((kind, topic)))
+                rows = refused.first(self._store.sql, (kind, topic), longest, _ROWS_A_TOPIC)
+                found += [Outgoing(kind, topic, body, row=row) for row, body in rows]
+                if not rows and not lane.code:
+                    lane.code = TOO_LARGE
+                    self._tell(kind)
+        self._offered, self._failed = len(found), set()
+        return found
+
+    def settle(self, answered: list[Outgoing]) -> None:
+        """Once this returns, each is either with the broker or in the store."""
+        if not self._lanes and all((message.answer or 0) < REFUSED for message in answered):
+            return
+        if not any((m.answer or 0) >= REFUSED or m.row or self._holds(m) for m in answered):
+            return
+        try:
+            with self._store.transaction():
+                given_up = [m for m in answered if (self._retried if m.row else self._sent)(m)]
+        except BaseException:
+            self._load()
+            raise
+        self._offered -= sum(bool(message.row) for message in answered)
+        for message in given_up:
+            self._state.health.refuse(
+                "broker",
+                f"An older message for {self._prefixes[message.kind]}/{message.topic:.200} is "
+                "given up, as the broker did not take it. The store keeps every decision.",
+            )
+        for kind, lane in list(self._lanes.items()):
+            self._tell(kind)
+            if not lane.topics:
+                del self._lanes[kind]
+
+    def _sent(self, message: Outgoing) -> bool:
+        """True if an older one had to be given up."""
+        code, kind = message.answer or 0, message.kind
+        # One that was taken past an older one is sent again after it, so that it is retained.
+        if code < REFUSED and not self._holds(message):
+            return False
+        lane = self._lanes[kind]
+        if not lane.topics:
+            lane.next_try = time.monotonic() + _FIRST_PAUSE
+        lane.topics[message.topic] = None
+        if code >= REFUSED and code != BEHIND:
+            lane.code = code
+            self._state.health.counts["broker_refused"] += 1
+        key = (kind, message.topic)
+        return refused.add(self._store.sql, key, message.body, _KEPT.get(kind, 1)) > 0 and (
+            kind in _KEPT
+        )
+
+    def _retried(self, message: Outgoing) -> bool:
+        """True if it has overtaken one that is too large."""
+        code, sql = message.answer or 0, self._store.sql
+        key, lane = (message.kind, message.topic), self._lanes[message.kind]
+        if code >= REFUSED:
+            lane.code = code
+            lane.next_try = max(lane.next_try, time.monotonic() + _FIRST_PAUSE)
+            self._failed.add(key)
+        if key in self._failed:
+            return False
+        dropped = refused.drop(sql, key, message.row)
+        if not refused.has(sql, key):
+            lane.topics.pop(message.topic, None)
+        lane.pause = _FIRST_PAUSE
+        failing = any(kind == message.kind for kind, _ in self._failed)
+        lane.next_try = time.monotonic() + _FIRST_PAUSE * failing
+        return dropped > 1
+
+    def _holds(self, message: Outgoing) -> bool:
+        return message.kind in self._lanes and message.topic in self._lanes[message.kind].topics
+
+    def _longest(self, key: Key) -> int:
+        ban = self._bans.get(_banned_as(key))
+        return ban.size - 1 if ban and time.monotonic() < ban.until else 1 << 30
+
+    def _tell(self, kind: str) -> None:
+        lane, text = self._lanes[kind], None
+        if lane.topics and lane.code:
+            where = {DISCOVERY: "#", "rejected": kind}.get(kind, f"+/{kind}")
+            why = _WHY.get(lane.code, f"reason code {lane.code}. See its log")
+            text = (
+                f"The broker refuses messages on {self._prefixes[kind]}/{where}: {why}. "
+                "They wait in the store until it takes them, and other topics go on."
+            )
+        # Access rules from before there were cases must not make an upgrade look like a failure.
+        (self._state.remark if kind == "case" else self._state.fault)(f"refused {kind}", text)
+
+
+def _banned_as(key: Key) -> Key:
+    """What is not a decision is banned for all assets, lest each cost a connection."""
+    return (key[0], "") if key[0] in ("case", DISCOVERY) else key

@@ -1,0 +1,143 @@
+"""Publishes in order, and moves its cursor only past what the broker has answered."""
+
+from collections import deque
+from contextlib import suppress
+from itertools import takewhile
+
+from monitor.config.sections.mqtt import HomeAssistant
+from monitor.journal.changes import Changes
+from monitor.mqtt.channel import Channel
+from monitor.mqtt.link import Link
+from monitor.sinks.home_assistant import Discovery, Types
+from monitor.sinks.mqtt.feed import DISCOVERY, Feed, Outgoing
+from monitor.sinks.mqtt.refusals import TOO_LARGE, Refusals
+from monitor.store.database import Unwritable
+from monitor.store.store import Store
+
+_MOST_UNSETTLED = 1000
+# What a packet needs at most beside its topic and its body.
+_HEADER = 10
+
+
+class MqttSink:
+    title = "MQTT publisher"
+
+    def __init__(
+        self,
+        store: Store,
+        link: Link,
+        discovery: HomeAssistant | None,
+        types: Types,
+        plant: str = "",
+    ) -> None:
+        self._store, self._link, prefix = store, link, link.settings.prefix
+        self._cursor = store.cursor("mqtt", "outbox")
+        self.cursors = [self._cursor]
+        self._prefixes = dict.fromkeys(("decision", "status", "case", "rejected"), prefix)
+        describer = None
+        if discovery and discovery.enabled:
+            self._prefixes[DISCOVERY] = discovery.prefix
+            describer = Discovery(prefix, types, self._last_signals)
+        self._feed = Feed(store, self._cursor.place, describer, plant)
+        self._refusals = Refusals(store, link.state, self._prefixes)
+        self._channel: Channel | None = None
+        # A message is ready, then unsettled. While it waits for its answer, it is also in `_sent`.
+        self._ready, self._unsettled = deque[Outgoing](), deque[Outgoing]()
+        self._sent: dict[int, Outgoing] = {}
+        # How many are sent one at a time, to find one that the broker hangs up on.
+        self._singly = 0
+        self._suspect: Outgoing | None = None
+        self._is_first_connection = True
+        self._putting_back = bool(store.past.memo("putting back"))
+
+    def is_alive(self) -> bool:
+        return True
+
+    def close(self) -> None:
+        """The link is the daemon's, which also reads from it."""
+
+    def is_idle(self) -> bool:
+        return not self._link.online or not (self._ready or self._unsettled)
+
+    def send(self) -> bool:
+        link = self._link
+        if self._channel:
+            self._settle(self._channel)
+            if self._channel is not link.channel:
+                self._take_back()
+        if not (link.online and (channel := link.channel)):
+            return False
+        if self._channel is None:
+            self._begin(channel)
+        self._ready += self._refusals.due(lambda kind, topic: self._room(channel, kind, topic))
+        self._publish(channel)
+        if not (self._ready or self._unsettled):
+            self._cursor.place = self._feed.place
+            if self._putting_back and not self._feed.is_going_round:
+                self._note_putting_back(False)
+        return bool(self._ready) or (bool(self._unsettled) and not self._sent)
+
+    def _begin(self, channel: Channel) -> None:
+        link, first = self._link, self._is_first_connection
+        self._channel, self._is_first_connection = channel, False
+        # Over 3.1.1 a refusal looks like success, so a restart is the way to have all sent again.
+        unsure = first and (self._putting_back or channel.version != "5")
+        if link.has_forgotten or unsure:
+            link.has_forgotten = False
+            self._feed.put_back()
+            self._note_putting_back(True)
+        self._refusals.hurry()
+
+    def _note_putting_back(self, under_way: bool) -> None:
+        """For the next start, when the broker will say that it knows the session."""
+        self._putting_back = under_way
+        with suppress(Unwritable):
+            self._store.commit(Changes(memos={"putting back": b"1" * under_way}))
+
+    def _publish(self, channel: Channel) -> None:
+        ready, window = self._ready, 1 if self._singly else channel.terms.window
+        while len(self._sent) < window and len(self._unsettled) < _MOST_UNSETTLED:
+            if not ready:
+                ready += self._feed.more()
+                if not ready:
+                    return
+            self._unsettled.append(message := ready.popleft())
+            kind, body = message.kind, message.body
+            if len(body) > self._room(channel, kind, message.topic):
+                message.answer = TOO_LARGE
+            elif objection := self._refusals.objection(message):
+                message.answer = objection
+            else:
+                topic = f"{self._prefixes[kind]}/{message.topic}"
+                self._sent[channel.publish(topic, body, kind != "rejected")] = message
+
+    def _room(self, channel: Channel, kind: str, topic: str) -> int:
+        whole = f"{self._prefixes[kind]}/{topic}"
+        return channel.terms.largest_packet - _HEADER - len(whole.encode())
+
+    def _settle(self, channel: Channel) -> None:
+        for mid, code in channel.answers:
+            if message := self._sent.pop(mid, None):
+                message.answer, self._singly = code, max(self._singly - 1, 0)
+        channel.answers.clear()
+        answered = list(takewhile(lambda message: message.answer is not None, self._unsettled))
+        self._refusals.settle(answered)
+        for _ in answered:
+            self._cursor.place = max(self._cursor.place, self._unsettled.popleft().place)
+
+    def _take_back(self) -> None:
+        """The connection is lost. Some brokers end it in place of refusing a message."""
+        session, unanswered = self._link.session, list(self._sent.values())
+        if session.hang_ups and unanswered:
+            if len(unanswered) == 1 and unanswered[0] is self._suspect:
+                self._refusals.ban(unanswered[0])
+                session.is_undisputed()
+            self._suspect = unanswered[0] if len(unanswered) == 1 else None
+            self._singly = len(unanswered)
+        for message in self._unsettled:
+            message.answer = None
+        self._ready.extendleft(reversed(self._unsettled))
+        self._channel, self._unsettled, self._sent = None, deque(), {}
+
+    def _last_signals(self, asset: str) -> list[str]:
+        return [name for last in self._store.reader.decisions(asset, 1) for name in last.signals]

@@ -1,0 +1,21 @@
+"""What the broker should be retaining, a page at a time."""
+
+import sqlite3
+from collections.abc import Iterator
+
+from monitor.store.tables.outbox import Entry
+from monitor.store.tables.overview import _status
+
+_PAGE = 200
+
+
+def statuses(sql: sqlite3.Connection) -> Iterator[list[Entry]]:
+    """Of the assets that the broker has heard of."""
+    query = (
+        "SELECT asset, status, CASE WHEN status != 'ok' THEN expected END, plant FROM overview "
+        "WHERE asset > ? AND announced ORDER BY asset LIMIT ?"
+    )
+    last = ""
+    while rows := sql.execute(query, (last, _PAGE)).fetchall():
+        last = rows[-1][0]
+        yield [_status(*row) for row in rows]
