@@ -3,13 +3,16 @@
 import re
 import sys
 from collections.abc import Iterable, Sequence
+from datetime import date, datetime
 from itertools import chain, islice
+from typing import Any
 
 from rich.cells import cell_len
 
 from monitor.fleet.decision import Decision
 from monitor.fleet.reasons import percent, units
 from monitor.reports.figures import number
+from monitor.reports.today import Today
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 DECISION_COLUMNS = (
@@ -66,3 +69,23 @@ def decision_row(decision: Decision) -> list[str]:
         ",".join(decision.flags),
         decision.reason,
     ]
+
+
+def case_state(case: dict[str, Any], today: Today) -> str:
+    """Of a case as the API gives it."""
+    day = case["state"] == "planned" and case["planned_for"]
+    state = f"planned for {today.day(date.fromisoformat(day))}" if day else case["state"]
+    return f"{state}, order {case['order']}" if case["order"] else state
+
+
+def case_lines(case: dict[str, Any], today: Today) -> list[str]:
+    lines = [f"{case['asset']}: {case['work']}, {case_state(case, today)}."]
+    if case["due"]:
+        lines[0] += f" Due {today.deadline(datetime.fromisoformat(case['due']))}."
+    if case["cost"]:
+        lines[0] += f" It costs {today.money(case['cost'])}."
+    for note in case["notes"]:
+        when, text = today.time(datetime.fromisoformat(note["time"])), note["note"]
+        did = f"{note['did']}: {text}" if text else f"{note['did']}."
+        lines.append(f"  {when}  {note['by'] or 'Someone'} {did}")
+    return list(map(printable, lines))

@@ -1,49 +1,106 @@
-from typing import Annotated
-from urllib.parse import quote
+from typing import Annotated, Any
+from urllib.parse import quote, urlencode
 
 import msgspec
 import typer
 
 from monitor.cli.options import ConfigPath, Json
-from monitor.cli.output import DECISION_COLUMNS, decision_row, print_table, remark
+from monitor.cli.output import case_lines, case_state, print_table, printable, remark
 from monitor.cli.remote import ask
 from monitor.config.file import load_config
+from monitor.config.settings import Config
+from monitor.errors import InputError
 from monitor.fleet.decision import Decision
 from monitor.reports.figures import number
+from monitor.reports.today import Today
+from monitor.work.verdicts import WORDS, verdict
+
+_COLUMNS = (
+    *("asset", "status", "action", "case", "level", "life left (5-95 %)"),
+    *("next inspection", "risk", "flags", "reason"),
+)
 
 
 def status(
     asset: Annotated[str | None, typer.Argument(help="Default: the most urgent assets.")] = None,
+    until: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="Can the asset wait until then? Like 2027-03-14."),
+    ] = None,
     config: ConfigPath = None,
     json: Json = False,
 ) -> None:
-    """Ask a running daemon how the fleet stands, or one asset.
+    """Ask a running daemon how the fleet stands, or one asset, and whether that can wait.
 
-    Example: monitor status pump-7
+    Example: monitor status pump-7 --until 2027-03-14
     """
-    web = load_config(config).web
-    answer = ask(web, "/api/v1/assets" + ("" if asset is None else f"/{quote(asset, safe='')}"))
-    health = ask(web, "/healthz")
+    if until is not None and asset is None:
+        raise InputError("--until is asked of one asset: monitor status ASSET --until DATE")
+    settings = load_config(config)
+    web, path = settings.web, "/api/v1/assets"
+    if asset is None:
+        answer = ask(web, path)
+    else:
+        path += f"/{quote(asset, safe='')}"
+        answer = ask(web, path)
+        answer["cases"] = ask(web, f"/api/v1/cases?{urlencode({'asset': asset})}")
+    if until is not None:
+        answer |= ask(web, f"{path}/outlook?{urlencode({'until': until})}")
     remark(
         f"Warning: {part}: {fault}"
-        for part, fault in health.items()
+        for part, fault in ask(web, "/healthz").items()
         if fault != "ok" and part != "status"
     )
     if json:
         print(msgspec.json.encode(answer).decode())
-        return
-    listed = answer.get("assets", [answer])
-    rows = [[s["status"], *decision_row(msgspec.convert(s["decision"], Decision))] for s in listed]
-    print_table(["status", *DECISION_COLUMNS], rows)
-    if asset is None:
-        remark([f"{len(rows)} of {answer['total']} assets."])
-    elif signals := answer["decision"].get("signals"):
+    elif asset is None:
+        _print_fleet(answer, ask(web, "/api/v1/cases"), settings)
+    else:
+        _print_asset(answer, settings)
+
+
+def _print_fleet(answer: dict[str, Any], cases: list[dict[str, Any]], config: Config) -> None:
+    most_urgent = {case["asset"]: case for case in reversed(cases)}
+    rows = [_facts(known, most_urgent.get(known["asset"]), config) for known in answer["assets"]]
+    print_table(_COLUMNS, rows)
+    remark([f"{len(rows)} of {answer['total']} assets. Cases that have not ended: {len(cases)}."])
+
+
+def _print_asset(answer: dict[str, Any], config: Config) -> None:
+    facts = zip(_COLUMNS, _facts(answer, None, config), strict=True)
+    header, *rows = [(name, fact) for name, fact in facts if fact]
+    print_table(header, rows)
+    for case in answer["cases"]:
+        print("", *case_lines(case, Today(config.site)), sep="\n")
+    if signals := answer["decision"].get("signals"):
         cause, columns = answer["decision"]["cause"], ("value", "level", "threshold")
         print()
         print_table(
-            ["signal", *columns, ""],
+            ["signal", "last read", "estimated level", "threshold", ""],
             [
                 [name, *(number(signals[name][key]) for key in columns), "cause" * (name == cause)]
                 for name in sorted(signals, key=lambda name: name != cause)
             ],
         )
+    if "until" in answer:
+        print(f"\nCan it wait? {printable(answer['reason'])}")
+
+
+def _facts(known: dict[str, Any], case: dict[str, Any] | None, config: Config) -> list[str]:
+    decision, today = msgspec.convert(known["decision"], Decision), Today(config.site)
+    asset_type, look = config.types.get(decision.type), decision.next_inspection_at
+    keys = asset_type and asset_type.signals.get(decision.cause or "", asset_type)
+    unit = keys.level_unit if keys and decision.level is not None else None
+    life, spread = today.life(decision)
+    return [
+        decision.asset,
+        known["status"],
+        WORDS[verdict(decision, known["status"], asset_type)].lower(),
+        case_state(case, today) if case else "",
+        f"{number(decision.level)} {unit or ''}".strip(),
+        f"{life} ({spread})" if spread else life,
+        today.deadline(look) if look and decision.action != "failed" else "-",
+        today.risk(decision),
+        ",".join(decision.flags),
+        today.reason(decision),
+    ]

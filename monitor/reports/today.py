@@ -7,8 +7,9 @@ from urllib.parse import quote
 
 from monitor.config.sections.site import Site
 from monitor.fleet.decision import Decision
-from monitor.fleet.reasons import amount, span
+from monitor.fleet.reasons import amount, percent, span
 
+OVERDUE = "overdue"
 # Within these, a moment is now, is told in hours and minutes, and needs no year.
 _NOW, _HOURS, _SAME_YEAR = timedelta(seconds=60), timedelta(hours=12), timedelta(days=150)
 _CENTURY = 3.2e9
@@ -76,9 +77,43 @@ class Today:
         """Like "14 Dec, 9 days ago"."""
         return f"{self.day(when)}, {self.distance(when)}"
 
+    def lateness(self, when: date) -> str:
+        """Like "9 days overdue" or "in 5 days". What has just fallen due is not overdue."""
+        just = isinstance(when, datetime) and self.now - _HOURS < when < self.now
+        return "now" if just else self.distance(when, OVERDUE)
+
     def deadline(self, when: date) -> str:
-        """Like "14 Dec, 9 days overdue" or "28 Dec, in 5 days"."""
-        return f"{self.day(when)}, {self.distance(when, 'overdue')}"
+        """Like "14 Dec, 9 days overdue"."""
+        return f"{self.day(when)}, {self.lateness(when)}"
+
+    def life(self, decision: Decision) -> tuple[str, str]:
+        """The median of the life that is left now, and its range from 5 to 95 %, if it has one."""
+        rul = decision.rul
+        if not rul.p50:
+            return "none" if decision.action == "failed" else "not known yet", ""
+        lengths = (rul.p05, rul.p50, rul.p95)
+        early, middle, late = (time_after(decision, length) for length in lengths)
+        if not (early and middle):
+            low, median, high = (
+                "no end" if length is None else span(length, decision.unit, True)
+                for length in lengths
+            )
+            return median, f"{low} to {high}, from its last reading"
+        left = (middle - self.now).total_seconds()
+        words = span(left, "s") if left > 0 else f"ran out {self.distance(middle)}"
+        return words, f"{self.day(early)} to {self.day(late) if late else 'no end'}"
+
+    def risk(self, decision: Decision) -> str:
+        """The chance of failure before the next inspection.
+
+        It is more than was stated once that is overdue, or if a reading past the threshold is true.
+        """
+        if decision.risk is None:
+            return "-"
+        doubted = self._is_outdated(decision) or "over_threshold" in decision.flags
+        if doubted and decision.risk < 0.995:
+            return "unknown" if decision.risk < 0.001 else f"{percent(decision.risk)} or more"
+        return percent(decision.risk)
 
     def money(self, sum_: float | None) -> str:
         return "-" if sum_ is None else amount(sum_, self.site.currency)
@@ -100,8 +135,11 @@ class Today:
     def reason(self, decision: Decision) -> str:
         """A decision's reason as it holds now. "No work" holds only until the next inspection."""
         text = self.dated(decision.reason, replacement_date(decision))
-        made, look = decision.time, decision.next_inspection_at
-        if made and look and self.date_of(look) < self.date_of(self.now):
-            then = f"was due when it was last seen, on {self.day(made)}"
+        if decision.time and self._is_outdated(decision):
+            then = f"was due when it was last seen, on {self.day(decision.time)}"
             return _NO_WORK.sub(lambda found: then + ". As it stood" * bool(found[1]), text, 1)
         return text
+
+    def _is_outdated(self, decision: Decision) -> bool:
+        look = decision.next_inspection_at
+        return look is not None and self.now - look > _HOURS

@@ -8,12 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from monitor.fleet.decision import Action, Decision
-from monitor.journal.changes import ACTIONS
+from monitor.fleet.decision import Decision
 from monitor.journal.record import Record
 from monitor.journal.rows import JournalRow
 from monitor.store import database
-from monitor.store.tables import outbox
+from monitor.store.tables import listing, outbox
 from monitor.store.tables.cases import Cases
 from monitor.store.tables.codec import RECORD, ROW, row_of, unseal
 from monitor.store.tables.packing import Packer
@@ -57,32 +56,25 @@ class Reader:
         return int(row[0]) if row else 0
 
     def counts(self) -> dict[str, int]:
-        sums = [f"total(rank = {rank})" for rank in range(len(ACTIONS))]
-        sums += ["total(status = 'due')", "total(status = 'stale')"]
-        row = self.sql.execute(f"SELECT count(*), {', '.join(sums)} FROM overview").fetchone()
-        return dict(zip(("all", *ACTIONS, "due", "stale"), map(int, row), strict=True))
+        return listing.counts(self.sql)
 
     def assets(
         self,
         text: str,
-        action: Action | None,
+        action: listing.Group | None,
         status: Status | None,
         type_name: str | None,
         limit: int,
         offset: int,
     ) -> tuple[int, list[AssetStatus]]:
         """How many match, and one page of them, the most urgent first."""
-        tests = {
-            "instr(lower(asset), lower(?))": text or None,
-            "rank = ?": None if action is None else ACTIONS.index(action),
-            "status = ?": status,
-            "type = ?": type_name or None,
-        }
-        values = [value for value in tests.values() if value is not None]
-        where = " AND ".join(test for test, value in tests.items() if value is not None) or "1"
-        count = self.sql.execute(f"SELECT count(*) FROM overview WHERE {where}", values)
-        page = f"{where} ORDER BY rank, slack, asset LIMIT ? OFFSET ?"
-        return count.fetchone()[0], self._statuses(page, *values, limit, offset)
+        wanted = listing.Wanted(text, (action, status), type_name)
+        total, names = listing.page(self.sql, wanted, limit, offset)
+        return total, list(filter(None, map(self.asset, names)))
+
+    def names(self, text: str, group: listing.Group | None, type_name: str | None) -> list[str]:
+        """Of all that match."""
+        return listing.page(self.sql, listing.Wanted(text, (group,), type_name), 2**62, 0)[1]
 
     def with_work(self, until: float) -> Iterator[Decision]:
         """The latest of each asset with an action, a case, or an inspection before `until`."""

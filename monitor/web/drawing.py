@@ -15,16 +15,24 @@ from markupsafe import Markup
 from monitor.fleet.messages import from_micros
 from monitor.fleet.reasons import percent, span, units
 from monitor.reports.figures import number
-from monitor.reports.today import Today, page_of
+from monitor.reports.today import OVERDUE, Today, page_of
 from monitor.store.reader import Reader
 from monitor.web.host import Host, faults
+from monitor.work.jobs import TITLES
+from monitor.work.verdicts import WORDS, verdict
+
+# The rows of a list that one page holds.
+PAGE = 50
 
 
 def _environment(host: Host) -> Environment:
     def dates(words: Callable[[Today, Any], str]) -> Callable[[date], Markup]:
-        return lambda when: Markup('<time datetime="{}">{}</time>').format(
-            when.isoformat(), words(Today(host.config.site), when)
-        )
+        def element(when: date) -> Markup:
+            text = words(Today(host.config.site), when)
+            late = Markup(' class="late"') if text.endswith(OVERDUE) else ""
+            return Markup('<time datetime="{}"{}>{}</time>').format(when.isoformat(), late, text)
+
+        return element
 
     pages = Environment(loader=PackageLoader("monitor.web"), autoescape=True, trim_blocks=True)
     pages.filters |= {
@@ -38,14 +46,21 @@ def _environment(host: Host) -> Environment:
         "key": lambda text: hashlib.sha256(text.encode()).hexdigest()[:16],
         "moment": from_micros,
         "thousands": "{:,}".format,
-        # "14 Dec", "14 Dec, 09:30", "9 days ago", "14 Dec, 9 days ago", "14 Dec, 9 days overdue"
         "day": dates(Today.day),
         "time": dates(Today.time),
         "distance": dates(Today.distance),
+        "lateness": dates(Today.lateness),
         "when": dates(Today.when),
         "deadline": dates(Today.deadline),
     }
+    pages.globals |= {"zip": zip, "titles": TITLES, "verdicts": WORDS, "verdict_of": verdict}
     return pages
+
+
+def paging(page: int, total: int) -> tuple[int, int]:
+    """The page to show and their number. A list may have shrunk since its page was asked for."""
+    pages = max(-(-total // PAGE), 1)
+    return min(page, pages), pages
 
 
 def addresses(path: str, **wanted: object) -> Callable[..., str]:

@@ -1,7 +1,7 @@
 """The charts of an asset's page, and the small ones in the fleet's table."""
 
 from bisect import bisect_left
-from datetime import UTC, datetime
+from datetime import datetime
 from itertools import groupby, takewhile
 from typing import NamedTuple
 
@@ -11,16 +11,17 @@ from monitor.fleet.advisor import Advisor
 from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import SECONDS, AssetType
 from monitor.fleet.decision import Decision
-from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.machines.advisor import MachineAdvisor
-from monitor.fleet.messages import Event, Message, Reading
+from monitor.fleet.messages import Event, Reading
 from monitor.fleet.order import arrange
+from monitor.fleet.reasons import money, units
 from monitor.journal.rows import JournalRow
 from monitor.policy.cost_rate import HORIZON, cost_curves
 from monitor.reports.charts import Chart
-from monitor.reports.figures import number
+from monitor.reports.today import Today
 from monitor.wear.base import Array
-from monitor.web.traces import Trace, most_telling_first, traces
+from monitor.wear.process import Process
+from monitor.web.traces import Trace, latest_point, most_telling_first, silent_signals, traces
 
 _NINE_IN_TEN = 1.645
 _SIGNALS_CHARTED, _SPARK_POINTS = 5, 50
@@ -84,7 +85,10 @@ def sparkline(rows: list[JournalRow], asset_type: AssetType | None, decision: De
 class _Axis:
     """The messages of this life and the one before, each with its position."""
 
-    def __init__(self, asset_type: AssetType, decision: Decision, rows: list[JournalRow]) -> None:
+    def __init__(
+        self, asset_type: AssetType, decision: Decision, today: Today, rows: list[JournalRow]
+    ) -> None:
+        self.zone = today.site.zone
         self.usage, self.unit = asset_type.clock == "usage", asset_type.unit
         self.scale = 1.0 if self.usage else SECONDS[self.unit]
         messages = [placed.stamp.message(placed.clock) for placed in arrange(rows, self.usage)]
@@ -93,6 +97,7 @@ class _Axis:
         ]
         self.messages = messages[renewals[-2] if len(renewals) > 1 else 0 :]
         self.positions = self._positions(decision.clock)
+        self.today = None if self.usage else today.now.timestamp() / self.scale
 
     def _positions(self, now: float) -> list[float]:
         """Counted back from now, so that a meter that was reset still gives one axis."""
@@ -109,7 +114,7 @@ class _Axis:
     def chart(self, title: str, level_unit: str | None, threshold: float | None) -> Chart:
         """With the threshold and the events."""
         chart = Chart(
-            title, f"meter ({self.unit})" if self.usage else "date (UTC)", level_unit or "level"
+            title, f"meter ({self.unit})" if self.usage else "date", level_unit or "level"
         )
         if threshold is not None:
             chart.rule("y", threshold, "limit", "threshold")
@@ -125,25 +130,81 @@ class _Axis:
         for _, life in groupby(points, lambda point: bisect_left(renewals, point[0])):
             chart.add("line", "faint", life)
 
-    def label(self, chart: Chart, span: float) -> None:
-        if self.usage:
+    def label(self, chart: Chart, first: float, last: float) -> None:
+        """A calendar gets its dates, and a line at today if that is in view."""
+        if self.today is None:
             return
-        days = span * self.scale / 86400
+        if first < self.today < last:
+            chart.rule("x", self.today, "faint", "today")
+        days = (last - first) * self.scale / 86400
         layout = next((layout for most, layout in _DATES if days < most), "%b %Y")
-        chart.x_label = lambda x: datetime.fromtimestamp(min(x * self.scale, 2e11), UTC).strftime(
-            layout
-        )
+        chart.x_label = lambda x: datetime.fromtimestamp(
+            min(x * self.scale, 2e11), self.zone
+        ).strftime(layout)
+
+
+class _Band(NamedTuple):
+    """The level that is forecast, with its range from 5 to 95 %."""
+
+    positions: Array
+    low: Array
+    mean: Array
+    high: Array
+
+    def draw(self, chart: Chart, levels: list[float], sign: float) -> None:
+        """The chart is held to the given levels, so that the band does not flatten them."""
+        least, most = min(levels), max(levels)
+        room, margin = 3 * (most - least), 0.08 * (most - least)
+        low, mean, high = np.clip(self[1:], least - room, most + room)
+        chart.band(self.positions, low, high, "forecast, 5 to 95 %")
+        chart.add("line", "model", zip(self.positions, mean, strict=True))
+        chart.y_range = (least - margin * (sign < 0), most + margin * (sign > 0))
+
+
+def _spans_ahead(decision: Decision) -> Array:
+    """Over which the level is forecast. There are none if the life is not."""
+    rul = decision.rul
+    if rul.p05 is None or not (rul.p50 and rul.p95):
+        return np.zeros(0)
+    near = 4 * decision.age + 20 * (decision.next_inspection_in or rul.p50)
+    return np.linspace(0, min(1.1 * rul.p95, 2 * rul.p50, near), 40)
+
+
+def _band(
+    wear: Process, sign: float, belief: Array, age: float, steps: Array, positions: Array
+) -> _Band:
+    """`steps` are on the clock by which it wears, from the `age` of the belief."""
+    forecast = wear.update(np.tile(belief, len(steps)), age + 0 * steps, steps, 0 * steps)
+    mean, spread = -sign * forecast.innovation, _NINE_IN_TEN * np.sqrt(forecast.variance)
+    return _Band(positions, mean - spread, mean, mean + spread)
+
+
+def _machine_bands(
+    asset_type: AssetType, state: AssetState, decision: Decision
+) -> dict[str, _Band]:
+    """Of each signal that is a way to fail, if it is run as it has been lately."""
+    spans, bands = _spans_ahead(decision), {}
+    advisor = MachineAdvisor(decision.type, asset_type)
+    parts = advisor.process.parts(advisor.belief(latest_point(state, decision)))
+    for (name, way), (wear, part) in zip(asset_type.ways_to_fail().items(), parts, strict=False):
+        if len(spans) and part.ready.item() and isinstance(wear, Process):
+            steps, positions = spans * part.speed, decision.clock + spans
+            bands[name] = _band(wear, way.sign, part.belief, part.clock.item(), steps, positions)
+    return bands
 
 
 def signal_figures(
     asset_type: AssetType,
     state: AssetState,
     decision: Decision,
+    today: Today,
     rows: list[JournalRow],
     chosen: str,
 ) -> tuple[list[Chart], dict[str, Spark]]:
     """Charts of the chosen signal and the most telling ones, and a small drawing of every one."""
-    axis, names = _Axis(asset_type, decision, rows), most_telling_first(asset_type, decision)
+    axis, names = _Axis(asset_type, decision, today, rows), most_telling_first(asset_type, decision)
+    bands = _machine_bands(asset_type, state, decision)
+    silent = silent_signals(asset_type, state, decision)
     visit = state.visit_length(asset_type.visit_window, asset_type.inspect_every)
     found, charts = traces(asset_type, names, axis.messages, axis.positions, visit), []
     charted = [name for name in dict.fromkeys([chosen, *names]) if name in found]
@@ -159,17 +220,26 @@ def signal_figures(
         axis.join(chart, levels)
         corrected = "reading" if trace.corrected is None else "corrected for the conditions"
         chart.add("dots", "data", levels, corrected)
-        axis.label(chart, decision.clock - trace.positions[0])
+        if band := bands.get(name):
+            ends = [band.mean[0], *([] if signal.threshold is None else [signal.threshold])]
+            shown = [*trace.raw, *trace.levels, *ends]
+            band.draw(chart, shown, asset_type.ways_to_fail()[name].sign)
+        if name in silent:
+            chart.note = f"Its sensor is {silent[name]}, so its present level is not measured."
+        axis.label(chart, trace.positions[0], band.positions[-1] if band else decision.clock)
         charts.append(chart)
     limits = {name: asset_type.signals[name].threshold for name in names}
     return charts, {name: _spark(found[name], limits[name], limits[name], True) for name in names}
 
 
 def level_chart(
-    asset_type: AssetType, state: AssetState, decision: Decision, rows: list[JournalRow]
+    asset_type: AssetType,
+    state: AssetState,
+    decision: Decision,
+    today: Today,
+    rows: list[JournalRow],
 ) -> Chart:
-    advisor, now = Advisor(decision.type, asset_type), decision.clock
-    axis = _Axis(asset_type, decision, rows)
+    axis = _Axis(asset_type, decision, today, rows)
     chart = axis.chart("Readings and forecast", asset_type.level_unit, asset_type.threshold)
     readings = [
         (position, m.value)
@@ -178,58 +248,37 @@ def level_chart(
     ]
     axis.join(chart, readings)
     chart.add("dots", "data", readings, "reading")
-    levels = [
-        asset_type.failure_level,
-        decision.level or asset_type.failure_level,
-        *(value for _, value in readings),
-    ]
-    rul, ahead = decision.rul, 0.0
-    if rul.p05 is not None and rul.p50 and rul.p95:
-        ahead = min(
-            1.1 * rul.p95,
-            2 * rul.p50,
-            4 * decision.age + 20 * (decision.next_inspection_in or rul.p50),
-        )
-        spans = np.linspace(0, ahead, 40)
-        belief = np.tile(np.frombuffer(state.belief)[:, None], len(spans))
-        since = decision.age - state.belief_age
-        forecast = advisor.asset_type.process().update(
-            belief, state.belief_age + 0 * spans, since + spans, 0 * spans
-        )
-        mean, spread = (
-            -asset_type.sign * forecast.innovation,
-            _NINE_IN_TEN * np.sqrt(forecast.variance),
-        )
-        room = 3 * np.ptp(levels)
-        low, mean, high = np.clip(
-            [mean - spread, mean, mean + spread], min(levels) - room, max(levels) + room
-        )
-        chart.band(now + spans, low, high, "forecast, 5 to 95 %")
-        chart.add("line", "model", zip(now + spans, mean, strict=True))
-    margin = 0.08 * float(np.ptp(levels))
-    chart.y_range = (
-        min(levels) - margin * (asset_type.sign < 0),
-        max(levels) + margin * (asset_type.sign > 0),
-    )
+    spans = _spans_ahead(decision)
+    if len(spans):
+        belief, age = np.frombuffer(state.belief)[:, None], state.belief_age
+        steps, positions = decision.age - age + spans, decision.clock + spans
+        band = _band(asset_type.process(), asset_type.sign, belief, age, steps, positions)
+        limit = asset_type.failure_level
+        levels = [limit, decision.level or limit, *(value for _, value in readings)]
+        band.draw(chart, levels, asset_type.sign)
     if readings:
-        axis.label(chart, now + ahead - readings[0][0])
+        axis.label(chart, readings[0][0], decision.clock + spans.max(initial=0.0))
     return chart
 
 
-def cost_chart(asset_type: AssetType, state: AssetState, decision: Decision) -> Chart | None:
-    unit, costs = decision.unit, asset_type.costs
+def cost_chart(
+    asset_type: AssetType, state: AssetState, decision: Decision, today: Today
+) -> Chart | None:
+    unit, costs = "day" if decision.unit == "d" else decision.unit, asset_type.costs
     if not costs.known or not decision.rul.p50:
         return None
     advisor = (MachineAdvisor if asset_type.signals else Advisor)(decision.type, asset_type)
-    points = [
-        DecisionPoint(0, Message(asset=decision.asset), state, decision.trigger, decision.age, [])
-    ]
+    points = latest_point(state, decision)
     now = advisor.situation(points, advisor.belief(points), np.zeros(1))
     life = now.life_as_costed
     curves, times = cost_curves(costs, life, now.age, now.spent), life.times
     ends = life.quantile(HORIZON)
     whens, rates = life.lowest(curves, ends)
-    chart = Chart("Cost rate, by when it is replaced", f"replace in ({unit})", f"cost per {unit}")
+    chart = Chart(
+        "Cost rate, by when it is replaced",
+        f"{units(unit)} after its last reading",
+        f"{today.site.currency or 'cost'} per {unit}",
+    )
     minima = []
     for branch, (role, name) in enumerate(
         [("model", "without PM"), ("other", "with a PM now")][: len(curves)]
@@ -245,7 +294,7 @@ def cost_chart(asset_type: AssetType, state: AssetState, decision: Decision) -> 
             "line",
             role,
             [(0, start), *flat, *zip(times[branch, kept], curves[branch, kept], strict=True)],
-            f"{name}: lowest {number(rates[branch])}",
+            f"{name}: lowest {money(rates[branch], today.site.currency)}",
         )
         chart.add("dots", role, minima[-1:])
     least = min(rate for _, rate in minima)

@@ -5,9 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
+from monitor.fleet.decision_point import DecisionPoint
+from monitor.fleet.machines.tracker import MachineTracker
 from monitor.fleet.messages import Message, Reading
+from monitor.fleet.reasons import span
 from monitor.signals.conditions import Corrections
 from monitor.wear.base import Array
 
@@ -31,6 +35,32 @@ def most_telling_first(asset_type: AssetType, decision: Decision) -> list[str]:
         return name != decision.cause, not signal.can_fail, -signal.weight
 
     return sorted(asset_type.signals, key=rank)
+
+
+def latest_point(state: AssetState, decision: Decision) -> list[DecisionPoint]:
+    """The asset as the engine takes it: in a batch, at its latest decision."""
+    message = Message(asset=decision.asset)
+    return [DecisionPoint(0, message, state, decision.trigger, decision.age, [])]
+
+
+def silent_signals(
+    asset_type: AssetType, state: AssetState | None, decision: Decision
+) -> dict[str, str]:
+    """Those whose level no longer rests on readings, each with what is wrong with its sensor."""
+    if not (state and asset_type.signals):
+        return {}
+    tracker = MachineTracker(asset_type, asset_type.machine())
+    sensors = tracker.sensors(tracker.views(latest_point(state, decision)))
+    missing, stuck = sensors.missing(np.array([decision.age])), sensors.stuck(tracker.limits)
+    found = {}
+    for row, name in enumerate(tracker.names):
+        since = decision.age - sensors.seen_at[row, 0]
+        if missing[row, 0]:
+            length = since > 0 and span(since, decision.unit, asset_type.clock == "usage")
+            found[name] = f"silent for {length}" if length else "silent"
+        elif stuck[row, 0]:
+            found[name] = "stuck"
+    return found
 
 
 def traces(

@@ -23,6 +23,8 @@ TITLES: dict[Kind, str] = {
     "coming": "Plan to replace",
     "inspect": "Inspect",
 }
+# As maintenance systems count, from 1 for an emergency.
+PRIORITIES: dict[Kind, int] = dict(zip(TITLES, (1, 1, 2, 3, 3, 4, 4), strict=True))
 _RANKS = {kind: rank for rank, kind in enumerate(TITLES)}
 # From this chance of failure before the next inspection, it counts for more than the kind of work.
 HIGH_RISK = 0.05

@@ -1,32 +1,37 @@
-"""The pages of the fleet, of an asset and of the work."""
+"""The pages of the fleet and of an asset."""
 
 import json
 from importlib.resources import files
 from typing import Annotated, Any, Literal
-from urllib.parse import unquote, urlencode
+from urllib.parse import unquote
 
 from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import PlainTextResponse
 
+from monitor.errors import InputError
+from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType
-from monitor.fleet.decision import Action
 from monitor.journal.catalogue import holds_for
-from monitor.journal.changes import ACTIONS
 from monitor.journal.rows import CONDENSED, JournalRow
 from monitor.mqtt.link import address_of
 from monitor.reports.charts import Chart
-from monitor.store.reader import Reader, Status
-from monitor.web import figures, work
-from monitor.web.drawing import Drawing
-from monitor.web.guard import CALENDAR
+from monitor.reports.today import Today
+from monitor.store.reader import AssetStatus, Reader
+from monitor.store.tables.listing import Group
+from monitor.web import figures
+from monitor.web.answers import as_json
+from monitor.web.drawing import PAGE, Drawing, addresses, paging
 from monitor.web.host import Host, reading
-from monitor.web.traces import most_telling_first
+from monitor.web.routes import work
+from monitor.web.routes.outlook import outlook_of
+from monitor.web.traces import most_telling_first, silent_signals
+from monitor.work.cases.case import Case
 
-_PAGE = 50
 _SPARK, _CHARTED, _LISTED = 30, 500, 12
 # The most values that are read for a small drawing, and for the charts.
 _SPARK_VALUES, _CHARTED_VALUES = 2000, 30_000
-_STATIC = {"app.css": "text/css", "app.js": "text/javascript", "icon.svg": "image/svg+xml"}
-Days = Annotated[int, Query(ge=1, le=3650)]
+_MEDIA = {"css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+Show = Group | Literal[""]
 
 
 def _latest(
@@ -38,49 +43,62 @@ def _latest(
     return reader.journal(asset, max(inspections, min(values, most_values // 5)), values)
 
 
+def _state(reader: Reader, known: AssetStatus, asset_type: AssetType) -> AssetState | None:
+    """After a change of type, the state is of no use until it has been worked out again."""
+    record = reader.record(known.asset)
+    return record.state if record and holds_for(record, known.decision.type, asset_type) else None
+
+
 class Pages(Drawing):
     def fleet(
         self,
         request: Request,
         q: str = "",
-        show: Action | Status | Literal[""] = "",
+        show: Show = "",
         type: str = "",
         page: Annotated[int, Query(ge=1, le=10**6)] = 1,
     ) -> Response:
-        config = self.host.config
-        action: Any = show if show in ACTIONS else None
-        status: Any = None if action else show or None
-
-        def address(**changes: object) -> str:
-            wanted = {"q": q, "show": show, "type": type} | changes
-            return "/?" + urlencode({key: value for key, value in wanted.items() if value})
-
         with reading(self.host) as reader:
             if same := self.unchanged(request, reader):
                 return same
-            total, listed = reader.assets(
-                q.strip(), action, status, type, _PAGE, (page - 1) * _PAGE
-            )
-            rows = []
-            for known in listed:
-                asset_type = config.types.get(known.decision.type)
-                latest = _latest(reader, known.asset, asset_type, _SPARK, _SPARK_VALUES)
-                rows.append((known, figures.sparkline(latest, asset_type, known.decision)))
+            wanted = (q, show or None, None, type)
+            total, listed = reader.assets(*wanted, PAGE, (page - 1) * PAGE)
+            shown, pages = paging(page, total)
+            if shown < page:
+                total, listed = reader.assets(*wanted, PAGE, (shown - 1) * PAGE)
+            cases = reader.cases.live_of([known.asset for known in listed])
             return self.draw(
                 "fleet.html",
                 reader,
                 counts=reader.counts(),
-                rows=rows,
+                rows=[self._row(reader, known, cases.get(known.asset, [])) for known in listed],
                 total=total,
-                page=page,
-                pages=max(-(-total // _PAGE), 1),
+                page=shown,
+                pages=pages,
                 q=q,
                 show=show,
                 type=type,
-                types=config.types,
-                address=address,
+                address=addresses("/", q=q, show=show, type=type),
                 example=self._example(),
             )
+
+    def names(self, q: str = "", show: Show = "", type: str = "") -> Response:
+        """Of all the assets that the fleet's page lists under these filters."""
+        with reading(self.host) as reader:
+            return as_json(reader.names(q, show or None, type))
+
+    def _row(
+        self, reader: Reader, known: AssetStatus, cases: list[Case]
+    ) -> tuple[AssetStatus, Case | None, figures.Spark, bool]:
+        """With its most urgent case, its small drawing, and whether its level is only estimated."""
+        decision, estimated = known.decision, False
+        asset_type = self.host.config.types.get(decision.type)
+        if asset_type and "signal_missing" in decision.flags:
+            state = _state(reader, known, asset_type)
+            estimated = decision.cause in silent_signals(asset_type, state, decision)
+        latest = _latest(reader, known.asset, asset_type, _SPARK, _SPARK_VALUES)
+        spark = figures.sparkline(latest, asset_type, decision)
+        return known, min(cases, key=Case.urgency, default=None), spark, estimated
 
     def _example(self) -> dict[str, Any]:
         config = self.host.config
@@ -107,23 +125,22 @@ class Pages(Drawing):
             "web": config.web.listen,
         }
 
-    def asset(self, request: Request, asset: str, signal: str = "") -> Response:
-        name = unquote(asset)
+    def asset(self, request: Request, asset: str, name: str = "", signal: str = "") -> Response:
+        name, config = unquote(asset) or name, self.host.config
         with reading(self.host) as reader:
             if same := self.unchanged(request, reader):
                 return same
             known = reader.asset(name)
             if known is None:
                 return self.draw("missing.html", reader, 404, asset=name)
-            decision, record = known.decision, reader.record(name)
-            asset_type = self.host.config.types.get(decision.type)
+            decision = known.decision
+            asset_type = config.types.get(decision.type)
+            state = _state(reader, known, asset_type) if asset_type else None
             rows = _latest(reader, name, asset_type, _CHARTED, _CHARTED_VALUES)
             charts: list[Chart | None] = []
             sparks: dict[str, figures.Spark] = {}
-            # After a change of type, the state is of no use until it has been worked out again.
-            if asset_type and rows and record and holds_for(record, decision.type, asset_type):
-                assert record.state is not None
-                drawn = (asset_type, record.state, decision)
+            if asset_type and rows and state:
+                drawn = (asset_type, state, decision, Today(config.site))
                 if asset_type.signals:
                     of_signals, sparks = figures.signal_figures(*drawn, rows, signal)
                     charts += of_signals
@@ -136,58 +153,51 @@ class Pages(Drawing):
                 known=known,
                 decision=decision,
                 asset_type=asset_type,
+                live=sorted(reader.cases.live_of([name]).get(name, []), key=Case.urgency),
+                ended=reader.cases.ended_of(name, _LISTED + 1),
+                listed=_LISTED,
                 charts=filter(None, charts),
                 sparks=sparks,
                 names=most_telling_first(asset_type, decision) if asset_type else [],
+                silent=silent_signals(asset_type, state, decision) if asset_type else {},
                 rows=rows[:_LISTED],
                 condensed=CONDENSED,
                 past=reader.decisions(name, _LISTED),
             )
 
-    def work(self, request: Request, days: Days = 30) -> Response:
+    def wait(self, name: str, until: str) -> Response:
+        """Whether it can wait, in words for the date picker."""
         with reading(self.host) as reader:
-            return self.unchanged(request, reader) or self.draw(
-                "work.html",
-                reader,
-                jobs=work.coming_work(reader, days),
-                days=days,
-                shown=4 * _PAGE,
-            )
+            try:
+                known = reader.asset(name)
+                said = (
+                    outlook_of(self.host, reader, known, until).reason
+                    if known
+                    else "It is retired."
+                )
+            except InputError as error:
+                said = str(error)
+        return PlainTextResponse(said)
 
 
 def routes(host: Host) -> APIRouter:
     router, pages = APIRouter(), Pages(host)
     for path, page in (
         ("/", pages.fleet),
+        ("/names", pages.names),
         ("/assets/{asset:path}", pages.asset),
-        ("/work", pages.work),
+        ("/wait", pages.wait),
     ):
         router.add_api_route(path, page, include_in_schema=False)
-
-    @router.get("/work.csv", response_class=Response)
-    def work_list(days: Days = 30) -> Response:
-        """The coming work, for a spreadsheet."""
-        with reading(host) as reader:
-            return Response(work.as_csv(work.coming_work(reader, days)), media_type="text/csv")
-
-    @router.get(CALENDAR, response_class=Response)
-    def work_calendar(days: Days = 30) -> Response:
-        """The coming work, for a calendar."""
-        with reading(host) as reader:
-            return Response(
-                work.as_calendar(work.coming_work(reader, days)), media_type="text/calendar"
-            )
+    router.include_router(work.routes(host))
+    own = {file.name: file for file in files("monitor.web").joinpath("static").iterdir()}
 
     @router.get("/static/{name}", include_in_schema=False)
     def static(name: str) -> Response:
-        if name not in _STATIC:
+        if name not in own:
             return Response(status_code=404)
-        shared = (
-            files("monitor.reports").joinpath("templates/base.css").read_bytes()
-            if name == "app.css"
-            else b""
-        )
-        own = files("monitor.web").joinpath(f"static/{name}").read_bytes()
-        return Response(shared + own, media_type=_STATIC[name])
+        base = files("monitor.reports").joinpath("templates/base.css")
+        body = (base.read_bytes() if name == "app.css" else b"") + own[name].read_bytes()
+        return Response(body, media_type=_MEDIA.get(name.rpartition(".")[2]))
 
     return router

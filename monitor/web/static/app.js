@@ -61,6 +61,7 @@ export async function refresh(force) {
     const answer = await fetch(location.origin + location.pathname + location.search, { headers });
     const text = await answer.text();
     showLink(answer.ok || answer.status === 404);
+    if (answer.status === 404 && !document.getElementById("missing")) location.reload();
     if (mine !== newest || answer.status !== 200) return;
     const fresh = new DOMParser().parseFromString(text, "text/html");
     const typing = !force && document.activeElement.matches("input, textarea") ? document.activeElement : null;

@@ -1,0 +1,29 @@
+// Retires many assets at once: those that are ticked, or all that match the filters.
+
+import { act, post } from "./app.js";
+
+const NAMED = 5;
+const AT_A_TIME = 200;
+
+async function retire(names) {
+  if (!names.length) return "Tick the assets to retire first.";
+  const more = names.length > NAMED ? ` and ${(names.length - NAMED).toLocaleString("en")} more` : "";
+  const count = names.length === 1 ? "1 asset" : `${names.length.toLocaleString("en")} assets`;
+  if (!confirm(`Retire ${count}?\n\n${names.slice(0, NAMED).join(", ")}${more}\n\nThey leave the fleet, and their cases end.`)) {
+    return "Nothing was retired.";
+  }
+  for (let start = 0; start < names.length; start += AT_A_TIME) {
+    const events = names.slice(start, start + AT_A_TIME).map((asset) => ({ asset, event: "retire" }));
+    const fault = await post("/api/v1/events", events);
+    if (fault) return `Not all were retired: ${fault}`;
+  }
+  return "";
+}
+
+const ticked = async () => [...document.querySelectorAll(".pick:checked")].map((box) => JSON.parse(box.value));
+const matching = async () => (await fetch(`${location.origin}/names${location.search}`)).json();
+
+document.addEventListener("click", ({ target }) => {
+  const chosen = { "retire-ticked": ticked, "retire-matching": matching }[target.id];
+  if (chosen) act(async () => retire(await chosen()), "Retired.");
+});
