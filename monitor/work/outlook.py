@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.reasons import amount, percent, span
+from monitor.policy.cost_rate import cost_curves
 from monitor.work.prospects import Latest, Prospects, pace_of
 
 _DAY = 86400.0
@@ -64,13 +65,14 @@ def _against_replacement(
     ahead: Prospects, latest: Latest, wait: float, currency: str
 ) -> tuple[float, str]:
     advised, costs = latest.decision.replace_in, ahead.costs
+    rate = _cost_rate(ahead, latest)
     if advised is None:
-        advised = ahead.best_replacement(ahead.rate).item()
+        advised = ahead.best(ahead.life, rate).span.item()
     advised = max(advised, costs.lead_time)
     if wait <= advised:
         return 0.0, " No work is advised before then, so waiting costs nothing extra."
     risk, running = np.diff(ahead.life.within(np.array([[advised], [wait]])), axis=1).ravel()
-    failures, use = float(costs.breakdown * risk), float(ahead.rate.item() * running)
+    failures, use = float(costs.breakdown * risk), float(rate * running)
     if failures <= use:
         return 0.0, " The longer use makes up for that, so waiting costs nothing extra."
     return failures - use, (
@@ -82,17 +84,29 @@ def _against_replacement(
 
 def _against_pm(ahead: Prospects, latest: Latest, wait: float, currency: str) -> tuple[float, str]:
     """Whoever waits may then do the PM, or replace the asset if that has become cheaper."""
-    rate, price = ahead.rate_with_pm, ahead.pm_price()
-    now, then = np.zeros(1), np.array([wait])
-    at_once = ahead.cost_of_work(now, price + ahead.cost_after_pm(now, rate), rate)
-    cheaper = np.minimum(price + ahead.cost_after_pm(then, rate), ahead.costs.renewal)
-    extra = (ahead.cost_of_work(then, cheaper, rate) - at_once).item()
+    rate, then = _cost_rate(ahead, latest), np.array([wait])
+    at_once, later = (
+        ahead.pm_price() + ahead.best(ahead.life_after_pm(delay), rate).cost
+        for delay in (np.zeros(1), then)
+    )
+    waiting = ahead.cost(ahead.life, then, np.minimum(later, ahead.costs.renewal), rate)
+    extra = (waiting - at_once).item()
     if extra <= 0:
         return 0.0, " The PM would do as much good then as now, so waiting costs nothing extra."
     return extra, (
         f" Waiting is expected to cost {amount(extra, currency)} more than a PM now,"
         " for that chance and for the life that the PM can no longer save."
     )
+
+
+def _cost_rate(ahead: Prospects, latest: Latest) -> float:
+    """That of the advised branch. The threshold rule publishes none, so it is worked out."""
+    decision, state = latest
+    rates = decision.cost_rate
+    if rate := rates.with_pm if decision.action == "maintain" else rates.without_pm:
+        return rate
+    spent = ahead.costs.spent(state.inspections, state.pms)
+    return float(cost_curves(ahead.costs, ahead.life, decision.age, spent).min())
 
 
 def _of_failed(

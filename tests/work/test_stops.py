@@ -118,7 +118,7 @@ def test_a_sure_life_saves_the_lower_price_less_the_days_thrown_away():
 
 
 def test_each_asset_goes_to_the_last_stop_that_it_safely_reaches():
-    first, second = Plant([35, 65, 95], stop(50), stop(20)).plan().stops
+    first, second = Plant([2, 35, 65, 95], stop(50), stop(20)).plan().stops
     assert (first.name, names(first.jobs), names(second.jobs)) == ("Day 20", ["65"], ["35"])
     assert (names(first.cannot_wait), second.cannot_wait) == (["95"], [])
 

@@ -17,9 +17,9 @@ from monitor.work.prospects import Latest, Prospects, pace_of
 from monitor.work.stops.choice import choose
 from monitor.work.stops.savings import WORKS, Savings, savings
 
-# A change to the last plan must save this share of the job's usual price. A job that would lose
-# less than the second share has just missed the cut.
-_WORTH_A_CHANGE, _NEARLY_PAYS = 0.05, 0.1
+# As shares of what a stop takes off a job's price: a change to the last plan must save the first,
+# a job that would lose less than the second has just missed the cut, and the third is rounding.
+_WORTH_A_CHANGE, _NEARLY_PAYS, _ROUNDING = 0.1, 0.25, 1e-3
 _MISSED_SHOWN = 10
 _NO_JOB = -1
 
@@ -101,13 +101,15 @@ class _Table:
         self.takes = np.array([[s.takes(n) for s in stops] for n in self.names], bool)
         self.takes = self.takes.reshape(shape[:2])
         self.failed = np.array([decision.action == "failed" for decision, _ in assets], bool)
-        self.hours, self.usual_price = np.zeros((2, len(assets), len(WORKS)))
+        self.hours, self.price, self.discount = np.zeros((3, len(assets), len(WORKS)))
         for row, (costs, (_, state)) in enumerate(zip(self.costs, assets, strict=True)):
             self.hours[row] = costs.replacement_hours, costs.pm_hours
-            self.usual_price[row] = costs.renewal, costs.next_pm(state.pms)
+            self.price[row] = costs.renewal_in_stop, costs.next_pm(state.pms, in_stop=True)
+            self.discount[row] = (costs.renewal, costs.next_pm(state.pms)) - self.price[row]
         self.found = self._weigh(types, now, shape)
         self.weighed = ~np.isnan(self.found.risk[:, 0])
         self.allowed = (self.takes & ~self.found.unsafe)[..., None] & ~np.isnan(self.found.saving)
+        self.allowed &= self.discount[:, None] > 0
         self.planned, self.chosen = np.zeros((2, *shape), bool)
         # A person has said when its work is done, or that the advised work is not to be.
         self.settled = np.zeros(len(assets), bool)
@@ -150,11 +152,10 @@ class _Table:
         change = np.zeros(self.chosen.shape)
         for row, name in enumerate(self.names):
             if name in before:
-                change[row] = _WORTH_A_CHANGE * self.usual_price[row]
+                change[row] = _WORTH_A_CHANGE * self.discount[row]
                 if (last := before[name]) and last[0] in columns:
                     change[row, columns[last[0]], WORKS.index(last[1])] = 0.0
-        # Less than a thousandth of the price is the tables' rounding.
-        pays = self.found.saving > 1e-3 * self.usual_price[:, None]
+        pays = self.found.saving > _ROUNDING * self.discount[:, None]
         gain = np.where(self.allowed & pays, self.found.saving - change, 0.0)
         crew = np.array([np.inf if stop.hours is None else stop.hours for stop in self.stops])
         room = np.maximum(crew - (self.planned * self.hours[:, None]).sum(axis=(0, 2)), 0.0)
@@ -185,7 +186,7 @@ class _Table:
     def _missed(self, column: int) -> list[Job]:
         """Of the assets with no job, those that come nearest to earning one in this stop."""
         saving = np.where(self.allowed[:, column], self.found.saving[:, column], -np.inf)
-        near = (saving > -_NEARLY_PAYS * self.usual_price) & (self.found.on_price[:, column] > 0)
+        near = saving > -_NEARLY_PAYS * self.discount
         saving = np.where(near, saving, -np.inf)
         rows = np.flatnonzero(near.any(axis=1) & ~self.chosen.any(axis=(1, 2)))
         jobs = []
@@ -236,22 +237,22 @@ class _Table:
         return f"{said} {self._why_not(row, column, work)}"
 
     def _job(self, row: int, column: int, work: int) -> Job:
-        costs, found, (_, state) = self.costs[row], self.found, self.assets[row]
-        price = costs.next_pm(state.pms, in_stop=True) if work else costs.renewal_in_stop
-        saving, risk = found.saving[row, column, work], found.risk[row, column]
+        saving, risk = self.found.saving[row, column, work], self.found.risk[row, column]
         return Job(
             self.names[row],
             WORKS[work],
             self.hours[row, work].item(),
-            price if costs.known else None,
+            self.price[row, work].item() if self.costs[row].known else None,
             None if np.isnan(saving) else saving.item(),
             1.0 if self.failed[row] else None if np.isnan(risk) else risk.item(),
             bool(self.planned[row, column, work]),
-            "It cannot be costed." if np.isnan(saving) else self._account(row, column, work),
+            self._account(row, column, work),
         )
 
     def _account(self, row: int, column: int, work: int) -> str:
         on_price, late = self.found.on_price[row, column, work], self.found.late[row, column]
+        if np.isnan(self.found.saving[row, column, work]):
+            return "It has failed." if self.failed[row] else "Its saving cannot be worked out."
         lost = max(on_price - self.found.saving[row, column, work], 0.0)
         timing = f"Replacing it {span(abs(late), 's')} {'late' if late > 0 else 'early'}"
         return (

@@ -1,12 +1,17 @@
 """What each job would save in each stop, against that asset's best work outside the stops."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from monitor.errors import InputError
+from monitor.planning.population import typical_life
+from monitor.policy.cost_rate import HORIZON
 from monitor.wear.base import Array
+from monitor.wear.rul.life import RemainingLife
 from monitor.work.prospects import Prospects
 
 WORKS: tuple[Literal["replace", "maintain"], ...] = ("replace", "maintain")
@@ -14,6 +19,10 @@ WORKS: tuple[Literal["replace", "maintain"], ...] = ("replace", "maintain")
 _PM_TIMES = (0.0, 0.3, 0.6, 0.9)
 # An asset is not kept for a stop that it is more likely to miss than to reach.
 _MOST_RISK = 0.5
+# Life beyond so many times the median is not counted on, as a vague forecast has no end.
+_LONGEST = 3.0
+# The cost rate and the best time of work depend on each other, and settle in a few rounds.
+_ROUNDS = 4
 
 
 class Savings(NamedTuple):
@@ -30,42 +39,91 @@ class Savings(NamedTuple):
     late: Array
 
 
+class _Watched(NamedTuple):
+    """The rest of a life that is inspected, and replaced outside the stops once it is due."""
+
+    cost: Array
+    # Its mean length if it ran to failure, and by how much the replacement comes before that.
+    length: Array
+    margin: Array
+    # What the margin and the risk that remains cost, against a replacement at the last moment.
+    loss: Array
+    # Whether inspections will still narrow its forecast.
+    narrows: Array
+
+
 def savings(ahead: Prospects, starts: Sequence[datetime], now: datetime) -> Savings:
-    costs, gone = ahead.costs, ahead.span_until(now)
-    # An asset's successors are ordinary ones, so its time is priced at the type's mean rate.
-    rate, with_pm = ahead.rate, ahead.may_have_pm.any()
-    if with_pm:
-        rate = np.where(ahead.may_have_pm, np.minimum(rate, ahead.rate_with_pm), rate)
-    rate = np.full_like(rate, rate.mean())
+    costs, life, gone = ahead.costs, ahead.life, ahead.span_until(now)
+    rate, soonest = _rate_of_successors(ahead), gone + costs.lead_time
+    watched, best = _watched(ahead, life, rate, soonest), ahead.best(life, rate, soonest).span
+    pm, pm_in_stop = ahead.pm_price(), ahead.pm_price(in_stop=True)
 
-    def with_a_pm(span: Array, price: Array) -> Array:
-        if not with_pm:
+    def with_pm(span: Array, price: Array) -> Array:
+        if not ahead.may_have_pm.any():
             return np.full_like(span, np.nan)
-        cost = ahead.cost_of_work(span, price + ahead.cost_after_pm(span, rate), rate)
-        return np.where(ahead.may_have_pm, cost, np.nan)
-
-    best = np.maximum(ahead.best_replacement(rate), gone + costs.lead_time)
-    outside, pm, pm_in_stop = (
-        ahead.cost_of_work(best, costs.renewal, rate),
-        ahead.pm_price(),
-        ahead.pm_price(in_stop=True),
-    )
-    for share in _PM_TIMES:
-        outside = np.fmin(outside, with_a_pm(gone + share * (best - gone), pm))
+        rest = _watched(ahead, ahead.life_after_pm(span), rate).cost
+        return np.where(ahead.may_have_pm, ahead.cost(life, span, price + rest, rate), np.nan)
 
     spans = np.array([np.maximum(ahead.span_until(start), gone) for start in starts])
     risk, running = ahead.risk(spans), np.maximum(1 - ahead.risk(gone), 1e-3)
     lower = np.array([0 * pm + costs.renewal - costs.renewal_in_stop, pm - pm_in_stop])
     on_price = (1 - risk)[:, None] * lower
-    replaced = ahead.cost_of_work(spans, costs.renewal_in_stop, rate)
-    maintained = np.array([with_a_pm(span, pm_in_stop) for span in spans])
-    # The same PM at its usual price is one more of the choices outside the stops.
-    outside = np.fmin(outside, np.fmin.reduce(maintained + on_price[:, 1]))
+    maintained = np.array([with_pm(span, pm_in_stop) for span in spans])
+    # An asset is kept for the stop come what may, or else only while it is not due.
+    kept = ahead.cost(life, spans, costs.renewal_in_stop, rate)
+    due, until_due = life.within(spans + watched.margin)
+    thrown_away = (1 - due) * watched.margin + np.maximum(watched.length - until_due, 0.0)
+    unless_due = watched.cost - (1 - due) * (lower[0] + watched.loss) + rate * thrown_away
+    replaced = np.where(watched.narrows & (due < _MOST_RISK), np.minimum(kept, unless_due), kept)
+
+    pms_outside = [with_pm(gone + share * (best - gone), pm) for share in _PM_TIMES]
+    outside = np.fmin.reduce([watched.cost, *pms_outside, *(maintained + on_price[:, 1])])
     saving = outside - np.stack([replaced, maintained], axis=1)
     return Savings(
         np.moveaxis(saving / running, -1, 0),
         np.moveaxis(on_price / running, -1, 0),
         risk.T,
-        (risk > (ahead.max_risk or _MOST_RISK)).T,
-        ((spans - best) / ahead.pace).T,
+        (risk > (ahead.asset_type.policy.max_risk or _MOST_RISK)).T,
+        ((spans - np.maximum(best, life.quantile(0.5) - watched.margin)) / ahead.pace).T,
     )
+
+
+def _watched(
+    ahead: Prospects, life: RemainingLife, rate: float, soonest: Array | float = 0.0
+) -> _Watched:
+    """A date that is fixed today needs a wide margin. The real one is set at the last inspection.
+
+    A forecast's spread grows with the root of how far it looks ahead. So margin and loss shrink by
+    the share k, where k squared is the interval plus the shrunken margin, over the median life.
+    No inspection foretells a hazard's failures, so with one they stay as they are.
+    """
+    blind, median = ahead.best(life, rate, soonest), life.quantile(0.5)
+    length = life.uptime_within(np.minimum(life.quantile(HORIZON), _LONGEST * median))
+    margin = np.maximum(median - blind.span, 0.0)
+    loss = np.maximum(blind.cost - ahead.costs.renewal + rate * length, 0.0)
+    intervals = np.array([decision.next_inspection_in or np.inf for decision, _ in ahead.assets])
+    notice = np.inf if ahead.has_hazard else intervals + ahead.costs.lead_time
+    share = np.minimum((margin + np.sqrt(margin**2 + 4 * notice * median)) / (2 * median), 1.0)
+    return _Watched(
+        blind.cost - (1 - share) * loss, length, share * margin, share * loss, share < 1
+    )
+
+
+def _rate_of_successors(ahead: Prospects) -> float:
+    """The cost rate of the type's middling life. Inspections go on in any life, and are left out."""
+    costs, median = ahead.costs, ahead.life.quantile(0.5)
+    age, paid = ahead.age, np.array([costs.spent(0, state.pms) for _, state in ahead.assets])
+    # An asset that was first seen worn would make its type look short-lived.
+    with suppress(InputError):
+        assumed = [state.age_assumed for _, state in ahead.assets]
+        age = np.where(assumed, np.maximum(age, typical_life(ahead.asset_type) - median), age)
+    branches = [(ahead.life, paid)]
+    if ahead.may_have_pm.any():
+        price = np.where(ahead.may_have_pm, ahead.pm_price(), np.inf)
+        branches.append((ahead.life_after_pm(0 * age), paid + price))
+    rate = float(np.median(costs.renewal / (age + median)))
+    for _ in range(_ROUNDS):
+        rests = [(_watched(ahead, life, rate), spent) for life, spent in branches]
+        rates = [(spent + r.cost + rate * r.length) / (age + r.length) for r, spent in rests]
+        rate = float(np.median(np.min(rates, axis=0)))
+    return rate
