@@ -11,7 +11,7 @@ import sqlite3
 import struct
 import zlib
 from binascii import hexlify, unhexlify
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from math import isnan, nan
 from typing import Any
@@ -93,6 +93,13 @@ class Packer:
         except (ValueError, TypeError, AttributeError, LookupError, OverflowError, struct.error):
             return None
 
+    def loosen(self, packed: bytes) -> bytes:
+        """With its patterns written out, for another store. Raises ValueError or TypeError."""
+        return _with_patterns(packed, self._pattern)
+
+    def tighten(self, loose: bytes) -> bytes:
+        return _with_patterns(loose, self._id)
+
     def _cut(self, keys: bytes) -> tuple[int, bytes]:
         """The id of the pattern, and the numbers. Most often, a known pattern fits."""
         for number, cutter, fixed in self._layouts.get(len(keys), ()):
@@ -126,6 +133,12 @@ class Packer:
             query = "SELECT body FROM patterns WHERE id = ?"
             self._patterns[number] = self._sql.execute(query, (int(number),)).fetchone()[0]
         return self._patterns[number]
+
+
+def _with_patterns(packed: bytes, swap: Callable[[Any], object]) -> bytes:
+    layout, binary, of_id, of_reason, halves, checksum, *rest = _decode(packed)
+    signals = (swap(rest[0]), rest[1]) if rest else ()
+    return _encode((swap(layout), binary, swap(of_id), swap(of_reason), halves, checksum, *signals))
 
 
 def _split(signals: dict[str, SignalLevel]) -> tuple[bytes, bytes]:
