@@ -74,6 +74,13 @@ class Feed:
                         found += self._again("decision", asset, decision)
                         found += self._again("status", asset, status)
             yield found
+        for page in retained.cases(store.sql) if put_back else ():
+            yield [
+                message
+                for kind, asset, plant, body in page
+                if self._is_ours(plant)
+                for message in self._again(kind, asset, body)
+            ]
 
     def _again(self, kind: str, asset: str, body: bytes) -> list[Outgoing]:
         return [] if (kind, asset) in self._fresh else _published(kind, asset, body, 0)

@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterator
 
+from monitor.store.tables.cases import most_urgent_after
 from monitor.store.tables.outbox import Entry
 from monitor.store.tables.overview import _status
 
@@ -19,3 +20,11 @@ def statuses(sql: sqlite3.Connection) -> Iterator[list[Entry]]:
     while rows := sql.execute(query, (last, _PAGE)).fetchall():
         last = rows[-1][0]
         yield [_status(*row) for row in rows]
+
+
+def cases(sql: sqlite3.Connection) -> Iterator[list[Entry]]:
+    """Each asset's most urgent."""
+    last, query = "", "SELECT coalesce((SELECT plant FROM overview WHERE asset = ?), '')"
+    while page := most_urgent_after(sql, last, _PAGE):
+        last = page[-1][0]
+        yield [("case", a, sql.execute(query, (a,)).fetchone()[0], body) for a, body in page]
