@@ -1,33 +1,21 @@
-"""100,000 messages through 50 kills of the daemon and restarts of the broker."""
+"""100,000 messages through 200 faults of the daemon, the broker and InfluxDB.
+
+tests/soak.py says what counts as acknowledged. An argument gives another seed.
+"""
 
 import random
+import sys
+import tempfile
 import time
+from pathlib import Path
 
-from benchmarks.wire import Rig
-from tests.support import wait_for
-from tests.traffic import assert_nothing_lost_or_different, replayed, traffic
+from tests.soak import FAULTS, Soak
 
 if __name__ == "__main__":
-    messages, chance, began = traffic(100_000, assets=500), random.Random(0), time.monotonic()
-    with Rig() as rig:
-        daemon, plant = rig.start().tested, rig.plant
-        for fault in range(50):
-            for asset, body in messages[2000 * fault : 2000 * (fault + 1)]:
-                sent = plant.send(asset, body)
-            wait_for(sent.is_published)
-            time.sleep(chance.uniform(0, 0.1))
-            if fault % 5 == 4:
-                logins = daemon.logins()
-                rig.broker.stop()
-                rig.broker.start()
-                wait_for(
-                    lambda before=logins: daemon.logins() > before and plant.paho.is_connected()
-                )
-            else:
-                daemon.kill()
-                daemon.online()
-        assert_nothing_lost_or_different(plant, replayed(messages, daemon.config))
-        repeats = len(plant.on("/decision")) - len(messages)
-    print(
-        f"No decision was lost or different. {repeats:,} came twice. {time.monotonic() - began:.0f} s."
-    )
+    seed, began = int(sys.argv[1]) if sys.argv[1:] else 0, time.monotonic()
+    faults = random.Random(seed).sample(FAULTS, 200, counts=[200 // len(FAULTS)] * len(FAULTS))
+    with tempfile.TemporaryDirectory() as folder, Soak() as soak:
+        counts = soak.run(Path(folder), faults, messages_each=500, assets=500, seed=seed)
+    for what, count in counts.items():
+        print(f"{count:9,}  {what}")
+    print(f"Nothing that was acknowledged was lost or changed. {time.monotonic() - began:.0f} s.")

@@ -1,0 +1,239 @@
+"""A plant's traffic through every kind of fault, and the proof that nothing was lost.
+
+A reading or event is acknowledged once the daemon has answered it. The broker's answer to the
+sensor is only the broker's promise, and one that forgets breaks it. So the plant then sends again
+exactly those that the daemon had not answered, and no others.
+
+A decision is delivered once the broker has taken it, and a point once the real InfluxDB has it.
+A case counts once it was listed, and a mark once its request was answered with 200.
+"""
+
+import json
+import random
+import signal
+import threading
+import time
+from collections import Counter
+from contextlib import ExitStack, suppress
+from datetime import datetime
+from http.client import HTTPException
+from itertools import count
+
+from tests.influx_front import BAD_REQUEST, LOGIN_PAGE, Front, too_many
+from tests.servers import Client, Daemon, InfluxDB, Mosquitto, http
+from tests.support import wait_for
+from tests.tap import Tap
+from tests.traffic import as_replayed, replayed, traffic
+
+ANSWERS = {"influx 400": BAD_REQUEST, "influx 429": too_many(1), "influx 200": LOGIN_PAGE}
+FAULTS = ("acl", "kill", "broker restarts", *ANSWERS, "broker forgets", "both forget and die")
+ALLOWING = "topic readwrite #\n"
+REFUSING = "topic read #\ntopic write monitor/+/reading\ntopic write monitor/+/event\n"
+PATIENCE = 120
+
+
+class Soak(ExitStack):
+    def run(self, folder, faults, messages_each, assets, seed=0):
+        """An ACL or an answer of InfluxDB's lasts through the next fault or two."""
+        self.chance, self.counts = random.Random(seed), Counter(faults)
+        messages = traffic(len(faults) * messages_each, assets)
+        self._start(folder)
+        lasting = {}
+        for turn, fault in enumerate(faults):
+            if fault == "acl" or fault in ANSWERS:
+                lasting[fault.split()[0]] = turn + self.chance.randint(1, 2)
+            self._strike(fault, messages[turn * messages_each :][:messages_each])
+            self._mend(part for part, last in lasting.items() if last == turn)
+        self._mend(lasting)
+        self._stop_marking()
+        expected = replayed(messages, self.daemon.config)
+        self._check_decisions(expected)
+        self._check_points(messages, expected)
+        self._check_cases()
+        self._check_retained(assets)
+        # With no traffic after it, all that the broker has comes from the store.
+        self._strike("broker forgets", [])
+        self._check_retained(assets)
+        wait_for(lambda: http(f"{self.daemon.web}/healthz")[0] == 200, PATIENCE)
+        assert "Traceback" not in self.daemon.log.read_text()
+        return self.counts + Counter(
+            {"refused by the ACL": len(self.tap.refused), "writes not taken": self.front.answered}
+        )
+
+    def _own(self, thing):
+        self.callback(thing.kill)
+        return thing
+
+    def _start(self, folder):
+        self.acl = folder / "acl"
+        self.acl.write_text(ALLOWING)
+        settings = f"allow_anonymous true\nacl_file {self.acl}"
+        self.broker = self._own(Mosquitto(folder / "broker", settings)).start()
+        self.influx = self._own(InfluxDB(folder / "influx")).start()
+        self.tap, self.front = self._own(Tap(self.broker.port)), self._own(Front(self.influx))
+        sections = {"influx": {"url": self.front.url, "database": "plant"}}
+        self.daemon = self._own(Daemon(folder, self.tap.url, sections)).online()
+        self.plant = self._own(Client(self.broker.port))
+        self.unanswered, self.cases, self.marks = [], set(), {}
+        self._done, self._planner = threading.Event(), threading.Thread(target=self._mark)
+        self._planner.start()
+        self.callback(self._stop_marking)
+
+    def _strike(self, fault, messages):
+        refused, answered = len(self.tap.refused), self.front.answered
+        if fault == "acl":
+            self._set_acl(REFUSING)
+        elif fault in ANSWERS:
+            self.front.answer = lambda lines: ANSWERS[fault]
+        self._send([_on_the_wire(*message) for message in messages])
+        time.sleep(self.chance.uniform(0, 0.1))
+        if fault == "acl":
+            wait_for(lambda: len(self.tap.refused) > refused, PATIENCE)
+        elif fault in ANSWERS:
+            wait_for(lambda: self.front.answered > answered, PATIENCE)
+        elif fault == "kill":
+            self.daemon.kill()
+            self.daemon.online()
+        else:
+            self._restart_broker(forgets=fault != "broker restarts", kills="die" in fault)
+
+    def _mend(self, parts):
+        for part in parts:
+            if part == "acl":
+                self._set_acl(ALLOWING)
+            else:
+                self.front.answer = lambda lines: None
+
+    def _set_acl(self, rules):
+        self.acl.write_text(rules)
+        reloads = self.broker.log.read_text().count("Reloading config")
+        self.broker.process.send_signal(signal.SIGHUP)
+        wait_for(lambda: self.broker.log.read_text().count("Reloading config") > reloads)
+
+    def _send(self, messages):
+        self.unanswered = self._still_unanswered() + messages
+        sent = [self.plant.publish(*message) for message in messages]
+        wait_for(lambda: all(one.is_published() for one in sent), PATIENCE)
+
+    def _still_unanswered(self):
+        return [message for message in self.unanswered if message not in self.tap.taken_by_daemon]
+
+    def _restart_broker(self, forgets, kills):
+        if forgets:
+            self.broker.kill()
+            (self.broker.folder / "mosquitto.db").unlink(missing_ok=True)
+        else:
+            self.broker.stop()
+        wait_for(lambda: not self.plant.paho.is_connected())
+        logins = self.daemon.logins()
+        self.broker.start()
+        wait_for(lambda: self.daemon.logins() > logins and self.plant.paho.is_connected(), PATIENCE)
+        if kills:
+            # It has a new session, and may not yet have put back what the broker lacks.
+            self.daemon.kill()
+            self.daemon.online()
+        if forgets:
+            forgotten, self.unanswered = self._still_unanswered(), []
+            self.counts["forgotten by the broker, and sent again"] += len(forgotten)
+            self._send(forgotten)
+
+    def _mark(self):
+        """A planner, who works on through every fault."""
+        chance, url = random.Random(1), f"{self.daemon.web}/api/v1/cases"
+        for number in count():
+            if self._done.wait(0.1):
+                return
+            with suppress(OSError, HTTPException):
+                status, listed = http(f"{url}?limit=20")
+                if status == 200 and (cases := [case["id"] for case in json.loads(listed)]):
+                    self.cases.update(cases)
+                    said = {"note": f"note {number}", "order": f"WO-{number}"}
+                    said |= chance.choice([{}, {"state": "seen"}, {"state": "planned"}])
+                    case = chance.choice(cases)
+                    if http(f"{url}/{case}", json.dumps(said).encode())[0] == 200:
+                        self.marks.setdefault(case, []).append(said["note"])
+
+    def _stop_marking(self):
+        self._done.set()
+        self._planner.join()
+
+    def _get(self, path):
+        status, body = http(f"{self.daemon.web}/api/v1/{path}")
+        assert status == 200, (path, body)
+        return json.loads(body)
+
+    def _check_decisions(self, expected):
+        wait_for(lambda: not self._still_unanswered(), PATIENCE)
+        missing, ids, read = set(expected), set(), 0
+
+        def all_taken():
+            nonlocal read
+            news = self.tap.taken_by_broker[read:]
+            read += len(news)
+            for decision in (json.loads(body) for to, body in news if to.endswith("/decision")):
+                replay = as_replayed(decision)
+                assert replay == expected[replay["id"]]
+                missing.discard(replay["id"])
+                ids.add(decision["id"])
+            return not missing
+
+        wait_for(all_taken, PATIENCE)
+        assert len(ids) == len(expected)
+        self.counts["decisions"] = len(ids)
+
+    def _check_points(self, messages, expected):
+        query, total = self.influx.query, "SELECT count(action) FROM monitor_decision"
+        wait_for(lambda: sum(row["count"] for row in query(total)) >= len(expected), PATIENCE)
+        decisions = query("SELECT id, action, risk FROM monitor_decision")
+        assert sorted((as_replayed(r)["id"], r["action"], r["risk"]) for r in decisions) == sorted(
+            (d["id"], d["action"], d["risk"]) for d in expected.values()
+        )
+        rows = query("SELECT * FROM monitor_reading") + query("SELECT * FROM monitor_event")
+        assert Counter(_essence(row["asset"], row) for row in rows) == Counter(
+            _essence(*message) for message in messages
+        )
+        self.counts["points"] = len(rows) + len(decisions)
+
+    def _check_cases(self):
+        for case in self.cases:
+            notes = [note["note"] for note in self._get(f"cases/{case}")["notes"]]
+            marks = self.marks.get(case, [])
+            assert [note for note in notes if note in marks] == marks
+            self.counts["marks"] += len(marks)
+        self.counts["cases"] = len(self.cases)
+
+    def _check_retained(self, assets):
+        """A newcomer is told each asset's latest decision, its status and its most urgent case."""
+        fleet = self._get("assets?limit=1000")["assets"]
+        assert len(fleet) == assets
+        right = {f"monitor/{known['asset']}/decision": known["decision"]["id"] for known in fleet}
+        heard = {}
+
+        def is_right():
+            for known in self._get("assets?limit=1000")["assets"]:
+                right[f"monitor/{known['asset']}/status"] = known["status"]
+            cases = {f"monitor/{c['asset']}/case": c["id"] for c in self._get("cases")[::-1]}
+            told = {topic: json.loads(body) for topic, body in heard.copy().items() if body}
+            found = {topic: body.get("id") or body["status"] for topic, body in told.items()}
+            self.wrong = set(found.items()) ^ set((right | cases).items())
+            return not self.wrong or time.sleep(0.2)
+
+        newcomer = Client(self.broker.port, f"newcomer-{time.monotonic_ns()}", prefix="none")
+        try:
+            newcomer.paho.on_message = lambda _client, _, m: heard.update({m.topic: m.payload})
+            newcomer.paho.subscribe([(f"monitor/+/{e}", 1) for e in ("decision", "status", "case")])
+            with suppress(AssertionError):
+                wait_for(is_right, PATIENCE)
+            assert not self.wrong, sorted(self.wrong)[:10]
+        finally:
+            newcomer.kill()
+
+
+def _on_the_wire(asset, body):
+    topic = f"monitor/{asset}/{'event' if 'event' in body else 'reading'}"
+    return topic, json.dumps(body).encode()
+
+
+def _essence(asset, told):
+    time = datetime.fromisoformat(told["time"])
+    return asset, time, told["clock"], told.get("value"), told.get("event")
