@@ -13,7 +13,7 @@ from monitor.config.file import read_toml, validated
 from monitor.errors import InputError
 
 _HEADING = "# Written by `monitor fit`.\n"
-_BY_HAND = {"costs", "policy", "schedule", "valid_range"}
+_BY_HAND = {"costs", "policy", "refit", "schedule", "valid_range"}
 _MODELS = (
     "wiener, proportional-wiener, gamma, inverse-gaussian, level-driven, life-curve or adaptive."
 )

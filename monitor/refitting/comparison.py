@@ -17,12 +17,13 @@ _HEADLINES: dict[Verdict, str] = {
     "worse": "The new model is worse than the one in use.",
     "untested": "The new model could not be tested against the one in use.",
 }
-ADVICE: dict[Action, str] = {
+_ADVICE: dict[Action, str] = {
     "none": "No work",
     "maintain": "Maintain",
     "replace": "Replace",
     "failed": "Failed",
 }
+NO_PM = "is never advised"
 ERROR_NOTE = (
     "The errors are typical ones: of a chance in percentage points, and of a reading as a share "
     "of the way from new to failed."
@@ -52,7 +53,7 @@ class Advice(Struct):
 
     def words(self, unit: str) -> str:
         left = f", {figure(self.life_left)} {units(unit)} left" if self.life_left else ""
-        return ADVICE[self.action] + left
+        return _ADVICE[self.action] + left
 
 
 class ChangedAdvice(Struct):
@@ -108,6 +109,8 @@ class Comparison(Struct, kw_only=True):
     def rows(self) -> list[list[str]]:
         names = ["Model", "Typical life with no PM", "Nine in ten last", "A PM"]
         rows = [list(row) for row in zip(names, self.old.cells(), self.new.cells(), strict=True)]
+        if self.old.pm == self.new.pm == NO_PM:
+            rows.pop()
         errors = {
             "Error in the chance of failure": self.chance_errors,
             "Error in a later reading": self.reading_errors,

@@ -220,7 +220,7 @@ def _readings(old: Foretold, new: Foretold, spans: dict[str, float]) -> tuple[Ar
     for name in old.readings.keys() & new.readings.keys() & spans.keys():
         pair = np.array([old.readings[name], new.readings[name]])
         density, _, error = pair[..., ~np.isnan(pair).any(axis=(0, 1))].swapaxes(0, 1)
-        squares += ((error / spans[name]) ** 2).sum(axis=1)
+        squares += np.minimum((error / spans[name]) ** 2, 1.0).sum(axis=1)
         count += error.shape[1]
         gain += np.clip(density[1] - density[0], -_MOST_SAY, _MOST_SAY).sum()
     return squares, count, gain

@@ -10,7 +10,7 @@ from monitor.fleet.decision import Decision
 from monitor.fleet.engine import Engine
 from monitor.fleet.messages import Event, Message, Reading
 from monitor.planning.population import new_level
-from monitor.refitting.comparison import Advice, ChangedAdvice, Portrait
+from monitor.refitting.comparison import NO_PM, Advice, ChangedAdvice, Portrait
 
 _URGENCY = ("failed", "replace", "maintain", "none")
 _ASSETS_AT_ONCE = 200
@@ -41,7 +41,7 @@ def _new_life(asset_type: AssetType) -> tuple[float, float, float] | None:
 def _pm(asset_type: AssetType) -> str:
     effect = asset_type.effect
     if effect is None:
-        return "is never advised"
+        return NO_PM
     rho = getattr(effect, "rho", None)
     does = [] if rho is None else [f"removes {100 * rho:.0f} % of the wear"]
     does += [f"multiplies the wear rate by {effect.factor:.2f}"] * effect.changes_rate

@@ -5,8 +5,9 @@ from monitor.reports.report import Report, Table
 
 
 def comparison_report(found: Comparison) -> Report:
+    note = "" if found.verdict == "untested" else ERROR_NOTE
     tables = [
-        Table("Old against new", ["", "old model", "new model"], found.rows(), ERROR_NOTE),
+        Table("Old against new", ["", "old model", "new model"], found.rows(), note),
         Table(
             "Advice that would change", ["asset", "old advice", "new advice"], found.advice_rows()
         ),

@@ -39,9 +39,10 @@ def stored_history(path: Path, usage: ClockOf, with_suspect: bool) -> Iterator[R
         )
 
 
-def sample_of_type(path: Path, name: str, usage: bool) -> list[Reading | Event]:
-    """The history of a type. Of a large fleet, the latest of some assets, the same ones each time.
+def sample_of_type(path: Path, name: str, usage: bool) -> tuple[list[Reading | Event], int]:
+    """The history of a type, and how many assets it leaves out.
 
+    Of a large fleet it is the latest of some assets, the same ones each time.
     Each asset is read by itself, so that a slow reader does not keep the store's log growing.
     """
     query = f"SELECT {ROW} FROM journal WHERE asset = ? AND {_COUNTS} ORDER BY time DESC LIMIT ?"
@@ -52,14 +53,14 @@ def sample_of_type(path: Path, name: str, usage: bool) -> list[Reading | Event]:
         ]
         assets.sort(key=lambda asset: zlib.crc32(asset.encode()))
         most, values = max(_MOST_VALUES // (len(assets) or 1), _LEAST_ROWS_EACH), 0
-        for asset in assets[:_MOST_ASSETS]:
+        for read, asset in enumerate(assets):
+            if read == _MOST_ASSETS or values > _MOST_VALUES:
+                return sample, len(assets) - read
             rows = sql.execute(query, (asset, most)).fetchall()
             messages, _ = _messages(rows[::-1], usage, with_suspect=False)
             sample += _from_a_new_life(messages) if len(rows) == most else messages
             values += sum(len(m.values or "1") for m in messages if isinstance(m, Reading))
-            if values > _MOST_VALUES:
-                break
-    return sample
+    return sample, 0
 
 
 def _from_a_new_life(messages: list[Reading | Event]) -> list[Reading | Event]:

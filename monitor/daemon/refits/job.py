@@ -36,11 +36,15 @@ def _outcome(line: bytes) -> object:
 
     job = msgspec.json.decode(line, type=Job)
     written, in_use = map(AssetType.model_validate, (job.written, job.in_use))
-    messages = sample_of_type(Path(job.store), job.type, in_use.clock == "usage")
+    messages, unread = sample_of_type(Path(job.store), job.type, in_use.clock == "usage")
     try:
-        return Challenge(written, in_use, messages).run(untested_too=job.asked)
+        found = Challenge(written, in_use, messages).run(untested_too=job.asked)
     except InputError as error:
         return str(error)
+    if unread:
+        said = f"The fleet is large, so this rests on a sample. It leaves out {unread:,} assets."
+        found.comparison.remarks.append(said)
+    return found
 
 
 if __name__ == "__main__":

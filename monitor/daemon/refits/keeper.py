@@ -56,7 +56,7 @@ class Keeper:
         number = self.ledgers[name].chosen(did, number)
         with self._store.transaction() as sql:
             refits.add(sql, name, Change(datetime.now(UTC), did, number, by, why))
-        log.info("Model %d of the type %s was %s by %r.", number, name, did, by)
+        log.info("Model %d of the type %s was %s by %s.", number, name, did, by)
         self._follow()
 
     def _follow(self) -> None:

@@ -88,7 +88,7 @@ class Refitter:
         return [name for name, ledger in self.ledgers.items() if ledger.is_proposing]
 
     def ask(self, name: str, by: str) -> None:
-        self._asked[name] = f"{by!r} asked for it"
+        self._asked[name] = f"{by} asked for it"
         self._bell.set()
 
     def change(self, name: str, did: Did, number: int | None, by: str, why: str) -> Future[None]:
@@ -162,8 +162,9 @@ class Refitter:
                 f"The refit of the type {name} did not finish: {str(error).rstrip('.')}. "
                 f"Nothing has changed, and it is tried again in {wait / 60:.0f} min."
             )
-            retry_at = time.monotonic() + wait
-            self._setbacks[name] = _Setback(text, wait, retry_at, reason if asked else None)
+            # What a person asked for is tried once more, and then only if the type is due.
+            retry_at, again = time.monotonic() + wait, asked and not earlier
+            self._setbacks[name] = _Setback(text, wait, retry_at, reason if again else None)
         self._fitting, now = None, time.monotonic()
         self._rested_at = now + _REST_FROM_FITTING * (now - began)
         self._due_since.pop(name, None)

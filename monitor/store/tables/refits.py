@@ -2,9 +2,7 @@
 
 import logging
 import sqlite3
-import zlib
 from collections.abc import Mapping
-from contextlib import suppress
 
 import msgspec
 
@@ -12,6 +10,7 @@ from monitor.fleet.asset_type import AssetType
 from monitor.journal.changes import ACTIONS
 from monitor.refitting.ledger import Entry, Ledger
 from monitor.refitting.trigger import Tally
+from monitor.store.tables.codec import seal, unseal
 
 log = logging.getLogger("monitor")
 
@@ -30,22 +29,17 @@ def ledgers(
 ) -> dict[str, Ledger]:
     entries: dict[str, list[tuple[int, Entry]]] = {name: [] for name in types}
     for number, name, body in sql.execute("SELECT id, type, body FROM refits ORDER BY id"):
-        if name in types and (entry := _entry(name, body)):
+        if name not in types:
+            continue
+        if entry := unseal(body, _DECODER):
             entries[name].append((number, entry))
+        else:
+            log.warning("A stored refit of the type %s is damaged, and is left out.", name)
     return {name: Ledger(types[name], entries[name], cluster) for name in types}
 
 
-def _entry(name: str, body: object) -> Entry | None:
-    if isinstance(body, bytes) and zlib.crc32(body[4:]).to_bytes(4) == body[:4]:
-        with suppress(msgspec.DecodeError):
-            return _DECODER.decode(body[4:])
-    log.warning("A stored refit of the type %s is damaged, and is left out.", name)
-    return None
-
-
 def add(sql: sqlite3.Connection, name: str, entry: Entry) -> int:
-    body = msgspec.msgpack.encode(entry)
-    values = (name, zlib.crc32(body).to_bytes(4) + body)
+    values = (name, seal(entry))
     return sql.execute("INSERT INTO refits (type, body) VALUES (?, ?)", values).lastrowid or 0
 
 

@@ -66,7 +66,7 @@ def routes(host: Host) -> APIRouter:
     async def order(name: str, request: Request) -> Response:
         """Asks for a fit, accepts or declines a new model, or undoes the last acceptance."""
         known, said = _known(host, name), _decoded(await body_of(request))
-        by, note = (said.by or "").strip() or "someone who gave no name", (said.note or "").strip()
+        by, note = _one_line(said.by) or "someone who gave no name", _one_line(said.note)
         if said.action == "fit":
             host.refits.ask(known, by)
         else:
@@ -95,6 +95,11 @@ def _known(host: Host, encoded: str) -> str:
     if name not in types:
         raise HTTPException(404, f"There is no type {name!r:.200}. Use one of: {', '.join(types)}.")
     return name
+
+
+def _one_line(text: str | None) -> str:
+    """It goes into the log too."""
+    return "".join(letter if letter.isprintable() else " " for letter in text or "").strip()
 
 
 def _decoded(body: bytes) -> Order:
