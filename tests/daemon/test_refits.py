@@ -9,10 +9,12 @@ import pytest
 
 from monitor.config.file import load_config
 from monitor.daemon.importing import import_history
+from monitor.daemon.refits.process import FitProcess, Job
+from monitor.errors import Failure
 from monitor.store.reader import reading as read_store
 from tests.refitting.lives import lives, running
 from tests.servers import http
-from tests.support import COSTS, command, hour, reading, wait_for
+from tests.support import COSTS, command, hour, pump, reading, wait_for
 
 # The plant's lives wear at twice the rate that its configuration says.
 HISTORY = lives([2.0] * 12) + running("young", 2.0, 4)
@@ -65,6 +67,8 @@ def test_a_proposal_is_accepted_outlives_a_restore_and_yields_to_an_edit(daemon,
     assert http(f"{ours.web}/healthz")[0] == 200
     assert "The new model is clearly better" in http(f"{ours.web}/models")[1]
     assert order(ours, action="accept", id=proposal["id"] + 1)[0] == 400
+    assert order(ours, action="approve")[0] == order(ours, action="undo")[0] == 400
+    assert http(f"{ours.web}/api/v1/models/fan")[0] == 404
 
     said = command(*terminal, "accept", "--by", "Ana", "--note", "new <oil>").stdout
     assert re.search(r"accepted +Ana +new <oil>", said)
@@ -122,3 +126,8 @@ def test_a_killed_refit_changes_nothing_and_none_outlives_the_daemon(daemon):
     [change] = wait_for(lambda: model(ours)["changes"], FITTING)
     assert change["did"] == "accepted" and "auto" in change["by"] and "clearly" in change["why"]
     wait_for(lambda: is_learnt(ours))
+
+
+def test_a_refit_that_crashes_says_why(tmp_path):
+    with pytest.raises(Failure, match=r"crashed .*There is no store"):
+        FitProcess(Job(str(tmp_path / "gone.db"), "pump", pump(), pump(), False)).result()
