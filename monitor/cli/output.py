@@ -50,7 +50,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         print("  ".join(cells).rstrip())
 
 
-def life_left(decision: Decision) -> str:
+def _life_left(decision: Decision) -> str:
     low, middle, high = (
         number(q, 3) for q in (decision.rul.p05, decision.rul.p50, decision.rul.p95)
     )
@@ -64,7 +64,7 @@ def decision_row(decision: Decision) -> list[str]:
         decision.trigger,
         number(decision.level),
         decision.action,
-        life_left(decision),
+        _life_left(decision),
         "-" if decision.risk is None else percent(decision.risk).replace("under ", "<"),
         ",".join(decision.flags),
         decision.reason,

@@ -64,6 +64,11 @@ def _print_fleet(answer: dict[str, Any], cases: list[dict[str, Any]], config: Co
     rows = [_facts(known, most_urgent.get(known["asset"]), config) for known in answer["assets"]]
     print_table(_COLUMNS, rows)
     remark([f"{len(rows)} of {answer['total']} assets. Cases that have not ended: {len(cases)}."])
+    remark(
+        f"A better model of the type {model['type']} is proposed. See `monitor refit`."
+        for model in ask(config.web, "/api/v1/models")
+        if model["refit"] and model["refit"]["state"] == "proposed"
+    )
 
 
 def _print_asset(answer: dict[str, Any], config: Config) -> None:

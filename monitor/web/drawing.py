@@ -81,6 +81,7 @@ class Drawing:
         config = self.host.config
         always = {
             "trouble": {part: fault for part, fault in faults(self.host).items() if fault},
+            "proposals": self.host.refits.proposals(),
             "version": self.version(reader),
             "config": config,
             "today": Today(config.site),
@@ -90,8 +91,9 @@ class Drawing:
     def version(self, reader: Reader) -> str:
         news = reader.end_of("outbox") + reader.end_of("decisions")
         troubles = sum(map(bool, faults(self.host).values()))
+        waiting = len(self.host.refits.proposals())
         # The minute is in it, so that "in 3 h" keeps up.
-        return f"{news}-{reader.size_of_cases()}-{troubles}-{time.time() // 60:.0f}"
+        return f"{news}-{reader.size_of_cases()}-{troubles}-{waiting}-{time.time() // 60:.0f}"
 
     def unchanged(self, request: Request, reader: Reader) -> Response | None:
         asked = request.headers.get("x-version")

@@ -7,7 +7,17 @@ from monitor.fleet.decision import Decision
 from monitor.work.jobs import HIGH_RISK
 
 Verdict = Literal[
-    "failed", "check", "replace", "maintain", "stale", "near", "sensor", "due", "learning", "none"
+    "failed",
+    "check",
+    "replace",
+    "maintain",
+    "stale",
+    "near",
+    "risky",
+    "sensor",
+    "due",
+    "learning",
+    "none",
 ]
 WORDS: dict[Verdict, str] = {
     "failed": "Failed",
@@ -16,6 +26,7 @@ WORDS: dict[Verdict, str] = {
     "maintain": "Maintain",
     "stale": "Gone quiet",
     "near": "Near its limit",
+    "risky": "At risk",
     "sensor": "Check sensor",
     "due": "Inspection due",
     "learning": "Learning",
@@ -34,6 +45,7 @@ def verdict(decision: Decision, status: str, asset_type: AssetType | None) -> Ve
         "maintain": action == "maintain",
         "stale": status == "stale",
         "near": _is_near_its_limit(decision, asset_type),
+        "risky": (decision.risk or 0.0) >= HIGH_RISK,
         "sensor": "signal_missing" in flags,
         "due": status == "due",
         "learning": "learning" in flags,
@@ -42,7 +54,7 @@ def verdict(decision: Decision, status: str, asset_type: AssetType | None) -> Ve
 
 
 def _is_near_its_limit(decision: Decision, asset_type: AssetType | None) -> bool:
-    if "near_threshold" in decision.flags or (decision.risk or 0.0) >= HIGH_RISK:
+    if "near_threshold" in decision.flags:
         return True
     keys = asset_type and asset_type.signals.get(decision.cause or "", asset_type)
     if keys is None or keys.threshold is None or decision.level is None:

@@ -6,49 +6,65 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.output import life_left, printable, remark
+from monitor.cli.output import printable, remark
 from monitor.fleet.decision import Decision
 from monitor.reports.figures import number
+from monitor.reports.today import Today
 
-_HEAD_START_ROUNDS = 23
-_ROUNDS_ONCE = 14
-_SECONDS_A_ROUND = 6.0
+_READINGS_ONCE, _REMIND_EVERY = 10, 20
+_SECONDS_A_READING = 4.0
 _COLOURS = {"failed": "bright_red", "replace": "yellow", "maintain": "cyan", "none": None}
 
 
 def demo(
     once: Annotated[bool, typer.Option("--once", help="Run quickly, then end.")] = False,
+    port: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=65535,
+            help="Of its pages. Default: as in MONITOR_WEB__LISTEN, or else 8750 if that is free.",
+        ),
+    ] = None,
 ) -> None:
     """See it work: an embedded broker, real gyros and simulated equipment.
 
-    Example: monitor demo --once
+    Example: monitor demo --port 8080
     """
     from monitor.cli.demo.plant import Plant
     from monitor.cli.demo.session import session
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), session() as running:
-        plant = Plant(running.config.types)
-        where = [f"Broker: mqtt://{running.config.mqtt.listen}, topic monitor/+/decision"]
-        where.append(f"Open http://{running.config.web.listen}/ to see the fleet.")
-        print(*where, sep="\n", flush=True)
-        print("Time is sped up: each asset is inspected every few seconds.", flush=True)
-        for turn in range(_HEAD_START_ROUNDS):
-            _show(running.send(plant.visits(running.latest, turn)), only_work=not once)
-        for turn in range(_ROUNDS_ONCE) if once else count():
-            if not once and turn % 3 == 0:
-                remark(["", *where, "Ctrl-C ends the demo.", ""])
-            for visit in plant.visits(running.latest):
-                _show(running.send([visit]))
-                time.sleep(0 if once else _SECONDS_A_ROUND / len(running.latest))
-
-
-def _show(decisions: list[Decision], only_work: bool = False) -> None:
-    for decision in decisions:
-        if only_work and decision.action == "none":
-            continue
-        action = typer.style(f"{decision.action:<8}", fg=_COLOURS[decision.action])
-        typer.echo(
-            f"{printable(decision.asset):<10} {decision.trigger:<11} level {number(decision.level):<7} "
-            f"life {life_left(decision):<28} {action} {decision.reason}"
+    with suppress(KeyboardInterrupt), session(port) as running:
+        config, plant = running.config, Plant(running.config)
+        where = [f"Broker: mqtt://{config.mqtt.listen}, topic monitor/+/decision"]
+        where.append(f"Open http://{config.web.listen}/ to see the fleet.")
+        print(
+            *where,
+            "The plant's past comes first, with the work that was done.",
+            sep="\n",
+            flush=True,
         )
+        for messages in plant.past():
+            *earlier, last = running.send(messages)
+            for decision in earlier:
+                if decision.time and (decision.action != "none" or decision.trigger != "reading"):
+                    _show(decision, Today(config.site, decision.time))
+            _show(last, Today(config.site))
+        running.plan_a_job()
+        print("Today's round of inspections begins. The open cases are left to you.", flush=True)
+        for turn in range(_READINGS_ONCE) if once else count():
+            if not once and turn % _REMIND_EVERY == 0:
+                remark(["", *where, "Ctrl-C ends the demo.", ""])
+            time.sleep(0 if once else _SECONDS_A_READING)
+            for decision in running.send(plant.next_reading(running.latest)):
+                _show(decision, Today(config.site))
+
+
+def _show(decision: Decision, today: Today) -> None:
+    action = typer.style(f"{decision.action:<8}", fg=_COLOURS[decision.action])
+    day = today.date_of(decision.time or today.now)
+    typer.echo(
+        f"{day} {printable(decision.asset):<12} {decision.trigger:<11} "
+        f"level {number(decision.level):<7} {action} {today.reason(decision)}"
+    )

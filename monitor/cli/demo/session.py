@@ -1,9 +1,11 @@
-"""Runs the real daemon, and talks to it through the broker alone, as a plant would."""
+"""Runs the real daemon, and sends it readings and events through the broker, as a plant would."""
 
+import os
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from tempfile import TemporaryDirectory
@@ -11,7 +13,7 @@ from tempfile import TemporaryDirectory
 import msgspec
 from paho.mqtt.client import MQTTMessage
 
-from monitor.cli.demo.plant import HERE, Visit
+from monitor.cli.demo.plant import HERE, Message
 from monitor.config.file import read_toml, validated
 from monitor.config.settings import Config
 from monitor.daemon.loop import Daemon
@@ -20,13 +22,16 @@ from monitor.fleet.decision import Decision
 from monitor.mqtt.embedded import free_port
 from monitor.mqtt.link import address_of, make_client
 from monitor.mqtt.sender import as_published
+from monitor.work.cases.marks import Mark
 
 _PATIENCE = 60.0
+# In how many weeks each begins, and the crew's hours.
+_STOPS = {"Short stop": (4, 24), "Yearly stop": (17, 120)}
 
 
 class Session:
-    def __init__(self, config: Config) -> None:
-        self.config = config
+    def __init__(self, config: Config, daemon: Daemon) -> None:
+        self.config, self._daemon = config, daemon
         self.latest: dict[str, Decision] = {}
         self._decisions: SimpleQueue[Decision] = SimpleQueue()
         self._client = make_client(config.mqtt, "demo-plant", "3.1.1", persistent=False)
@@ -38,9 +43,8 @@ class Session:
         self._client.loop_start()
         subscribed.wait(_PATIENCE)
 
-    def send(self, visits: Iterable[Visit]) -> list[Decision]:
-        """Publishes the visits, and returns the decisions as the broker delivers them."""
-        messages = [message for visit in visits for message in visit]
+    def send(self, messages: list[Message]) -> list[Decision]:
+        """Publishes them, and returns the decisions as the broker delivers them."""
         for message in messages:
             self._client.publish(*as_published("monitor", message), qos=1)
         decisions: list[Decision] = []
@@ -53,6 +57,22 @@ class Session:
             raise Failure("No decision came back from the broker.")
         return decisions
 
+    def plan_a_job(self) -> None:
+        """The replacement that can wait longest gets a day and an order number."""
+        due = [
+            (d.replace_at, d.asset)
+            for d in self.latest.values()
+            if d.action == "replace" and d.replace_at
+        ]
+        if due:
+            (by, asset), now = max(due), datetime.now(UTC)
+            day = max(by, now).astimezone(self.config.site.zone).date()
+            plan = Mark(
+                asset, now, work="replace", state="planned", planned_for=day, order="WO-1042",
+                note="The spare is in the store.", by="The planner",
+            )  # fmt: skip
+            self._daemon.mark([plan]).result(_PATIENCE)
+
     def close(self) -> None:
         self._client.disconnect()
         self._client.loop_stop()
@@ -60,21 +80,36 @@ class Session:
     def _on_message(self, _client: object, _data: object, message: MQTTMessage) -> None:
         if message.payload:
             self._decisions.put(msgspec.json.decode(message.payload, type=Decision))
+        else:
+            self.latest.pop(message.topic.split("/")[1], None)
+
+
+def _configured(folder: Path, port: int | None) -> Config:
+    """Of the environment it takes only where to listen: the rest may name a real broker or store."""
+    table, given = read_toml(HERE / "types.toml"), os.environ.get
+    table["mqtt"] = {"listen": given("MONITOR_MQTT__LISTEN") or f"127.0.0.1:{free_port(1883)}"}
+    listen = None if port else given("MONITOR_WEB__LISTEN")
+    table["web"] = {
+        "listen": listen or f"127.0.0.1:{port or free_port(8750)}",
+        "token": given("MONITOR_WEB__TOKEN") or None,
+    }
+    table["stops"] = [
+        {"name": name, "start": date.today() + timedelta(weeks=weeks), "hours": hours}
+        for name, (weeks, hours) in _STOPS.items()
+    ]
+    return validated(table, folder / "monitor.toml")
 
 
 @contextmanager
-def session() -> Iterator[Session]:
+def session(port: int | None) -> Iterator[Session]:
     with TemporaryDirectory(prefix="monitor-demo-") as folder:
-        table = read_toml(HERE / "types.toml")
-        table["mqtt"] = {"listen": f"127.0.0.1:{free_port(1883)}"}
-        table["web"] = {"listen": f"127.0.0.1:{free_port(8750)}"}
-        config = validated(table, Path(folder, "monitor.toml"))
+        config = _configured(Path(folder), port)
         daemon = Daemon(config)
         thread = threading.Thread(target=daemon.run, name="daemon", daemon=True)
         thread.start()
         try:
             _wait_for(lambda: daemon.health.faults().get("broker", "") is None, thread)
-            running = Session(config)
+            running = Session(config, daemon)
             try:
                 yield running
             finally:
