@@ -51,6 +51,7 @@ def status(
         for part, fault in ask(web, "/healthz").items()
         if fault != "ok" and part != "status"
     )
+    remark(ask(web, "/api/v1/broker")["remarks"])
     if json:
         print(msgspec.json.encode(answer).decode())
     elif asset is None:

@@ -94,21 +94,14 @@ class Reader:
         query = "SELECT total(length(body)) FROM cases WHERE live = 1"
         return int(self.sql.execute(query).fetchone()[0])
 
-    def announced_after(self, asset: str, count: int) -> list[AssetStatus]:
-        """The next by name, of those that the broker has heard of."""
-        return self._statuses("asset > ? AND announced ORDER BY asset LIMIT ?", asset, count)
-
     def asset(self, name: str) -> AssetStatus | None:
-        return next(iter(self._statuses("asset = ?", name)), None)
-
-    def _statuses(self, where: str, *values: object) -> list[AssetStatus]:
-        found, query = [], f"SELECT asset, status FROM overview WHERE {where}"
-        for asset, status in self.sql.execute(query, values).fetchall():
-            if latest := self.decisions(asset, 1):
-                found.append(AssetStatus(asset, status, latest[0]))
-            else:
-                self._lost(asset)
-        return found
+        row = self.sql.execute("SELECT status FROM overview WHERE asset = ?", (name,)).fetchone()
+        if row is None:
+            return None
+        if latest := self.decisions(name, 1):
+            return AssetStatus(name, row[0], latest[0])
+        self._lost(name)
+        return None
 
     def decisions(self, asset: str, limit: int, offset: int = 0) -> list[Decision]:
         """The newest first."""

@@ -109,6 +109,9 @@ class _Axis:
         for place in np.flatnonzero(steps < 0):
             renewed = getattr(self.messages[place], "event", None) == "replacement"
             steps[place] = clocks[place + 1] if renewed else 0.0
+        # A reading that comes with a replacement belongs to the new life.
+        renewals = [getattr(m, "event", None) == "replacement" for m in self.messages[:-1]]
+        steps = np.maximum(steps, 1e-9 * abs(now) * np.array(renewals))
         return [float(x) for x in now - np.append(np.cumsum(steps[::-1])[::-1], 0.0)]
 
     def chart(self, title: str, level_unit: str | None, threshold: float | None) -> Chart:

@@ -19,8 +19,8 @@ from monitor.config.settings import Config
 from monitor.daemon.loop import Daemon
 from monitor.errors import Failure
 from monitor.fleet.decision import Decision
+from monitor.mqtt.client import address_of, make_client
 from monitor.mqtt.embedded import free_port
-from monitor.mqtt.link import address_of, make_client
 from monitor.mqtt.sender import as_published
 from monitor.work.cases.marks import Mark
 

@@ -37,7 +37,7 @@ class Overview:
                 )  # fmt: skip
                 if kind == "decision" and asset not in self._ok:
                     if not self._is_known_to_be_ok(asset):
-                        entries.append(_status(asset, "ok", None, plant))
+                        entries.append(status_entry(asset, "ok", None, plant))
                     self._ok.add(asset)
             elif kind == "clear":
                 latest.pop(asset, None)
@@ -60,7 +60,7 @@ class Overview:
             )
             self._ok.discard(asset)
             if announced:
-                entries.append(_status(asset, after, expected, plant))
+                entries.append(status_entry(asset, after, expected, plant))
         return entries
 
     def _is_known_to_be_ok(self, asset: str) -> bool:
@@ -68,7 +68,7 @@ class Overview:
         return self._sql.execute(query, (asset,)).fetchone() is not None
 
 
-def _status(asset: str, status: str, expected: float | None, plant: str) -> Entry:
+def status_entry(asset: str, status: str, expected: float | None, plant: str) -> Entry:
     at = None if expected is None else datetime.fromtimestamp(expected, UTC)
     body = {"status": status, "asset": asset, "expected_at": at}
     return "status", asset, plant, msgspec.json.encode(body)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from monitor.store.tables.cases import most_urgent_after
 from monitor.store.tables.outbox import Entry
-from monitor.store.tables.overview import _status
+from monitor.store.tables.overview import status_entry
 
 _PAGE = 200
 
@@ -19,7 +19,7 @@ def statuses(sql: sqlite3.Connection) -> Iterator[list[Entry]]:
     last = ""
     while rows := sql.execute(query, (last, _PAGE)).fetchall():
         last = rows[-1][0]
-        yield [_status(*row) for row in rows]
+        yield [status_entry(*row) for row in rows]
 
 
 def cases(sql: sqlite3.Connection) -> Iterator[list[Entry]]:

@@ -13,7 +13,7 @@ from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType
 from monitor.journal.catalogue import holds_for
 from monitor.journal.rows import CONDENSED, JournalRow
-from monitor.mqtt.link import address_of
+from monitor.mqtt.client import address_of
 from monitor.reports.charts import Chart
 from monitor.reports.today import Today
 from monitor.store.reader import AssetStatus, Reader
