@@ -124,9 +124,8 @@ class Casework:
     def headlines(self) -> Iterator[tuple[Case, Case | None]]:
         """For each asset whose most urgent case has changed: that case, and the one now in front."""
         for asset, latest in {case.asset: case for case in self.changed.values()}.items():
-            was = min(self._before.get(asset, ()), key=Case.urgency, default=None)
-            now = min(self._live.get(asset, ()), key=Case.urgency, default=None)
-            if now and now.published and not (was and _reads_alike(was, now)):
+            was, now = _in_front(self._before.get(asset)), _in_front(self._live.get(asset))
+            if now and now.published and not (was and _gist(was) == _gist(now)):
                 yield now, now
             elif not now and (last := self.changed[was.id] if was else latest).published:
                 yield last, None
@@ -227,11 +226,13 @@ class Casework:
         return self._ended.get((asset, work)) or self._filed.last_ended(asset, work)
 
 
-def _reads_alike(was: Case, now: Case) -> bool:
+def _in_front(cases: list[Case] | None) -> Case | None:
+    if not cases:
+        return None
+    return cases[0] if len(cases) == 1 else min(cases, key=Case.urgency)
+
+
+def _gist(case: Case) -> tuple[object, ...]:
     """The retained case is not sent again for each small move of its figures."""
-
-    def gist(case: Case) -> tuple[object, ...]:
-        figures = (case.due and case.due.date(), round(case.risk or 0.0, 2), case.cost)
-        return case.id, case.state, case.published, len(case.notes), *figures
-
-    return gist(was) == gist(now)
+    day, percent = case.due and case.due.date(), int(100 * (case.latest.risk or 0.0))
+    return case.id, case.state, case.published, len(case.notes), day, percent, case.cost
