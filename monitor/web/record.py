@@ -102,7 +102,7 @@ class Sheet:
         total = float(f"{abs(history.rate - since.rate) * since.running:.2g}")
         return (
             f"{said} ({share(low)} to {share(high)}). Over these {since.lives:,} lives, that is "
-            f"about {amount(total, self.currency)} {'saved' if costs.saving > 0 else 'lost'}."
+            f"about {amount(total, self.currency)} {way} than at the old rate."
         )
 
     @staticmethod

@@ -23,8 +23,8 @@ log = logging.getLogger("monitor")
 _PAUSE_SECONDS, _OLDEST_SECONDS = 2.0, 60.0
 # A slice is this long, or this share of the time since the last one in a daemon that is flat out.
 _SLICE_SECONDS, _SHARE, _LONGEST_SLICE = 0.001, 0.1, 0.05
-# Whoever asks waits for all the events, but only this long for the readings.
-_WAIT_FOR_READINGS = 0.5
+# Whoever asks waits for all the events, but for the readings only this long, and of few assets.
+_WAIT_FOR_READINGS, _FEW_ASSETS = 1.0, 500
 _ROWS_A_SCAN = 500
 
 
@@ -102,7 +102,8 @@ class Scorekeeper:
             self._slice(now + length)
             self._sliced = self._rested = time.monotonic()
         if self._waiting and not (self._urgent or self._scanned != self._goal):
-            while self._waiting and (not self.busy or now > self._waiting[0][0]):
+            in_reach = self.busy and len(self._news) <= _FEW_ASSETS
+            while self._waiting and (not in_reach or now > self._waiting[0][0]):
                 self._waiting.pop(0)[1].set_result(not self.busy)
 
     def _look(self, now: float) -> tuple[int, int]:
@@ -149,23 +150,18 @@ class Scorekeeper:
                 return
 
     def _scan(self) -> Iterator[None]:
-        """An asset is urgent if it has an event and a published decision, or a correction."""
-        goal, places, events = self._goal, self._scanned, set()
+        """An asset is urgent if it has an event or a correction."""
+        goal, places = self._goal, self._scanned
         for first in range(places[0], goal[0], _ROWS_A_SCAN):
             found = self._sources.with_messages(first, min(first + _ROWS_A_SCAN, goal[0]))
             for asset, since, has_event, corrects in found:
                 self._note(asset, EARLIEST if corrects else since, places)
-                if corrects:
+                if corrects or has_event:
                     self._urgent[asset] = None
-                elif has_event:
-                    events.add(asset)
             yield
         for first in range(places[1], goal[1], _ROWS_A_SCAN):
-            last = min(first + _ROWS_A_SCAN, goal[1])
-            for asset, published in self._sources.with_decisions(first, last):
+            for asset in self._sources.with_decisions(first, min(first + _ROWS_A_SCAN, goal[1])):
                 self._note(asset, LATEST, places)
-                if published and asset in events:
-                    self._urgent[asset] = None
             yield
         self._scanned = goal
 

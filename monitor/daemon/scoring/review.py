@@ -12,6 +12,7 @@ import msgspec
 from monitor.fleet.decision import Decision
 from monitor.fleet.messages import micros
 from monitor.fleet.order import Placed, arrange_after
+from monitor.journal.record import BEGINNING
 from monitor.journal.rows import JournalRow
 from monitor.store.tables.record import Ledger, Sources
 from monitor.work.record.forecasts import Forecast
@@ -125,6 +126,7 @@ class Review:
         lives, after = list[Life](), 0
         for retirement in [*self._sources.retirements(self._asset, self._ends[0]), None]:
             until, size, more = retirement.seq if retirement else LATEST, _MESSAGES_A_PAGE, None
+            lives = self._not_given_again(lives, (after, until))
             while more is None:
                 start = Bookmark(Walk(len(lives)), retired=after)
                 more = yield from self._go_on(start, until, [], size)
@@ -133,6 +135,14 @@ class Review:
                 start.walk.retire(retirement.time)
             lives, after = lives + more, until
         return 0, lives
+
+    def _not_given_again(self, retired: list[Life], seqs: tuple[int, int]) -> list[Life]:
+        """An asset is also retired to import its history afresh, which must not count twice."""
+        again = retired and self._sources.messages(self._asset, BEGINNING, seqs, self._ends[0], 1)
+        if not again:
+            return retired
+        first, began = again[0].time, self._progress.began or LATEST
+        return [life for life in retired if not (life.end and first < life.end.time < began)]
 
     def _go_on(
         self, at: Bookmark, until: int, marks: list[Bookmark], size: int = _MESSAGES_A_PAGE
@@ -181,12 +191,12 @@ class Review:
             values = {name: value for name, value in values.items() if name not in row.suspects}
         if not by.reads_past(row.value, values):
             return False
-        if began is None or row.time < began or row.kind == "lasting" or walk.is_down:
+        if began is None or row.time < began or row.kind == "lasting":
             return True
         if row.seq > self._known_seq and spot not in self._judged:
             self._crossings.add(spot)
             self._progress.crossings.append(spot)
-        return spot in self._crossings
+        return spot in self._crossings or walk.is_down
 
     def _counts(self, row: JournalRow) -> bool:
         if row.is_event:

@@ -93,13 +93,12 @@ class Sources:
             (after, last),
         ).fetchall()
 
-    def with_decisions(self, after: int, last: int) -> list[tuple[str, int]]:
-        """Each asset, and whether one was published."""
-        return self._sql.execute(
-            "SELECT a.asset, NOT min(quiet) FROM decisions d NOT INDEXED CROSS JOIN assets a "
-            "ON a.id = d.asset WHERE d.id > ? AND d.id <= ? GROUP BY d.asset",
-            (after, last),
-        ).fetchall()
+    def with_decisions(self, after: int, last: int) -> list[str]:
+        query = (
+            "SELECT asset FROM assets WHERE id IN "
+            "(SELECT asset FROM decisions NOT INDEXED WHERE id > ? AND id <= ?)"
+        )
+        return [asset for (asset,) in self._sql.execute(query, (after, last))]
 
     def published(
         self, asset: str, after: int, last: int, most: int

@@ -16,7 +16,9 @@ from monitor.work.record.yardstick import Yardstick
 
 # The share of lives that should end between the 5 and the 95 % quantile.
 NOMINAL = 0.9
-_HALVINGS = 20
+_HALVINGS = 16
+# So that a sudden failure of a new asset does not outweigh many other lives.
+_MOST_FACTOR = 4.0
 
 
 class Failure(NamedTuple):
@@ -169,11 +171,13 @@ def _cover(outcome: Outcome, model: int) -> Iterator[Score]:
 
 
 def _length(outcome: Outcome, first: Forecast, model: int) -> Iterator[Score]:
-    """The log of how long it lasted over how long it was first given."""
+    """Whether it lasted longer than its first median, and the log of the factor."""
     assert first.life is not None
-    lasted = outcome.median() - outcome.age(first)
-    if lasted > 0 and (known := outcome.known(first)) > 0.01:
-        yield model, "length", log(lasted / first.life[1]), known
+    age, given = outcome.age(first), first.life[1]
+    if (known := outcome.known(first)) > 0.01:
+        yield model, "longer", 0.5 - outcome.chance_before(age + given), known
+        factor = min(max((outcome.median() - age) / given, 1 / _MOST_FACTOR), _MOST_FACTOR)
+        yield model, "length", log(factor), known
 
 
 def _quantiles(outcome: Outcome, first: Forecast, model: int) -> Iterator[Score]:

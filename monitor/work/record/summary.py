@@ -175,12 +175,13 @@ def _factor(logarithm: float) -> float:
 def _verdict(sums: Figures) -> Verdict:
     """A model that puts lives too long is named first, since that is the dangerous way."""
     wear = _side(sums["wear"], 1 / _TOLERATED, 1.0, _TOLERATED)
-    length = _side(sums["length"], -log(_TOLERATED), 0.0, log(_TOLERATED))
+    # The sign test holds for any shape of the forecast, and the factor says whether it matters.
+    longer = _side(sums["longer"], 0.0, 0.0, 0.0)
     early, late = _too_many(sums["failed before p05"]), _too_many(sums["outlasted p95"])
     shift = (sums["length"].ratio or 0.0) / log(_TOLERATED)
-    if wear > 0 or length < 0 or (early and shift < -1):
+    if wear > 0 or (shift < -1 and (longer < 0 or early)):
         return "too_hopeful"
-    if wear < 0 or length > 0 or (late and shift > 1):
+    if wear < 0 or (shift > 1 and (longer > 0 or late)):
         return "too_cautious"
     if early or late or _side(sums["cover"], NOMINAL - _TOLERATED_COVER, NOMINAL, 2.0) < 0:
         return "too_narrow"
