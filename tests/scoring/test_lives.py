@@ -8,17 +8,9 @@ from pytest import approx
 
 import monitor
 from monitor.store.tables.record import Ledger
-from tests.scoring.plant import ScoredDesk
 from tests.support import event, hour, reading
 
 CALENDAR = {"clock": "calendar", "unit": "h"}
-
-
-@pytest.fixture
-def desk(tmp_path):
-    opened = ScoredDesk(tmp_path)
-    yield opened
-    opened.close()
 
 
 def wear(last, asset="a", origin=0):

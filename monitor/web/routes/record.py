@@ -13,7 +13,7 @@ from monitor.web.host import Host, reading
 from monitor.web.record import Sheet
 
 Failures = Annotated[int, Query(ge=0, le=1000)]
-_LISTED = 12
+_LISTED = 8
 _PATIENCE = 5.0
 _RECORD = object_of(
     type=TEXT, lives=COUNT, failures=COUNT, warned=COUNT, cover={"type": ["number", "null"]}

@@ -34,6 +34,7 @@ class Forecast(Struct, array_like=True, gc=False):
     # How many forecasts it stands for, and how often advice went overdue and away among them.
     weight: int = 1
     ignored: int = 0
+    revised: bool = False
 
     def chance_after(self, span: float) -> float:
         """Of lasting that long. Each side of the median is taken as lognormal."""
@@ -58,6 +59,7 @@ def forecast_of(
     if decision.action in ("maintain", "replace"):
         new.advice = decision.action
     revised, goes_on = "revised" in decision.flags, decision.trigger == "reading"
+    new.revised = revised
     if before and goes_on and before.advice == new.advice:
         new.since, new.due = before.since, before.due
     elif before and goes_on and not revised and decision.action != "failed":

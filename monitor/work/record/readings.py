@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.wear.models.trend_model import TrendModel
 from monitor.work.record.sums import Score
@@ -50,9 +51,8 @@ class Steps(Struct, array_like=True, gc=False):
         else:
             # Only the speed is published, and it changes on the way. That it is taken at both
             # ends makes a wrong model look a little better, and a right one no worse.
-            same = (decision.cause or "") == start.signal and decision.wear_rate is not None
-            end = (decision.wear_rate or 0.0) if same else start.speed
-            expected = way.sign * (start.speed + end) / 2 * span
+            end = _speed(decision, way) if (decision.cause or "") == start.signal else None
+            expected = (start.speed + (start.speed if end is None else end)) / 2 * span
         seen = way.sign * (level - start.level)
         whole = abs(way.failure_level - (way.baseline or 0.0)) or 1.0
         if not abs(seen) + abs(expected) < _ABSURD * whole:
@@ -73,6 +73,11 @@ def _start(decision: Decision, by: Yardstick) -> Start | None:
     signal, level, rate = decision.cause or "", decision.level, decision.rate.mean
     if decision.trigger != "reading" or decision.action == "failed" or signal not in by.ways:
         return None
-    if level is None or rate is None or decision.wear_rate is None:
+    if level is None or rate is None:
         return None
-    return Start(signal, decision.age, level, rate, decision.wear_rate)
+    return Start(signal, decision.age, level, rate, _speed(decision, by.ways[signal]) or 0.0)
+
+
+def _speed(decision: Decision, way: AssetType) -> float | None:
+    """The first release published no `wear_rate`, but `rate` is that for a model with no trend."""
+    return decision.rate.mean if decision.wear_rate is None else way.sign * decision.wear_rate

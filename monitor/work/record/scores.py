@@ -39,7 +39,10 @@ class Outcome:
         self.low = seen - life.origin
         self.high = end.position - life.origin if end and end.is_failure else inf
         self.made = [f for f in stretch.forecasts if self._precedes(f, stretch)]
-        self.forecasts = [forecast for forecast in self.made if forecast.life]
+        self.forecasts = [f for f in self.made if f.life and self.age(f) <= self.low]
+        # A revised forecast has hindsight on those before it, so it does not judge them.
+        while self.forecasts and self.forecasts[-1].revised and self.high == inf:
+            self.forecasts.pop()
         if self.forecasts:
             self._last = self.forecasts[-1]
             self._reached, self._beyond = self._lasts(self.low), self._lasts(self.high)
