@@ -68,5 +68,6 @@ def backtest(
         test,
         test.run(folds or 0, results.progress) + test.simulate(seed),
         notes + test.warnings(folds or 0),
+        settings.site.currency,
     )
     results.show(backtest_report(findings), report, backtest_json(findings) if json else None)

@@ -33,7 +33,8 @@ def plan(
     from monitor.reports.plan import plan_report, study_report
 
     results.check_writable(config, report)
-    name, asset_type = chosen_type(api.load_in_force(config), type)
+    settings = api.load_in_force(config)
+    name, asset_type = chosen_type(settings, type)
     if goal == "model-selection":
         study = model_selection.study(
             asset_type, runs or 100, criterion, seed, progress=results.progress
@@ -44,7 +45,7 @@ def plan(
         by_level = min(plans[1:], key=lambda plan: ("threshold" not in plan.name, plan.cost_rate))
         curves = search.Search(asset_type, seed).sensitivity(by_level) if report else {}
         found, advised = (
-            plan_report(name, asset_type, plans, curves),
+            plan_report(name, asset_type, plans, curves, settings.site.currency),
             search.worth_changing_to(plans),
         )
         summary = {"plans": list(map(asdict, plans)), "recommended": advised and advised.name}

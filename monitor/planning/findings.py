@@ -20,6 +20,7 @@ class Findings:
     test: Backtest
     outcomes: list[Outcome]
     warnings: list[str]
+    currency: str = ""
 
     @property
     def unit(self) -> str:

@@ -84,7 +84,8 @@ def _table(found: Findings) -> Table:
         ]
         for o in found.outcomes
     ]
-    costs = [f"cost per {found.unit}", f"cost {per_period(found)}"]
+    cost = found.currency or "cost"
+    costs = [f"{cost} per {found.unit}", f"{cost} {per_period(found)}"]
     header = ["policy", "basis", *costs, "failures", "life used", "monitor saves"]
     note = _HOW_REPLAYED + _HOW_FLATTERED * any(o.flattered for o in found.outcomes)
     note += _HOW_SIMULATED * any(o.basis == "simulated" for o in found.outcomes)

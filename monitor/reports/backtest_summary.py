@@ -11,7 +11,7 @@ from monitor.reports.figures import number, share
 
 def summary(found: Findings) -> list[str]:
     lines = [_verdict(found), _unproven(found), _others(found), _basis(found)]
-    return [*filter(None, lines), costs_assumed(found.test.asset_type)]
+    return [*filter(None, lines), costs_assumed(found.test.asset_type, found.currency)]
 
 
 def _verdict(found: Findings) -> str:
@@ -51,11 +51,18 @@ def _against(found: Findings, other: Outcome) -> str:
         return f"cannot be compared with {what}, which cost nothing"
     if not any(other.saving):
         return f"shows no clear saving against {what}: the two cost the same"
+    if not _is_clear(other) and other.saving[0] < 0:
+        loss, worst, best = (-part for part in other.saving)
+        said = f"would have cost about {_percent(loss)} more than {what}"
+        if other.lives == 1:
+            return f"{said}, although one life proves little"
+        least = f"{_percent(-best)} less" if best < 0 else "the same"
+        return f"{said}, although that may be chance: it lies between {least} and {_percent(worst)} more"
     if not _is_clear(other):
         return f"shows no clear saving against {what}: {with_interval(other.saving)}"
     saving, *ends = map(abs, other.saving)
     size = f"about {with_interval((saving, min(ends), max(ends)))}"
-    amount = f"or {money(abs(sums[0]))} {per_period(found)}"
+    amount = f"or {money(abs(sums[0]))} {found.currency}".rstrip() + f" {per_period(found)}"
     if sums[1] > 0:
         return f"would have saved {size}, {amount}, against {what}"
     return f"would have cost {size}, {amount}, more than {what}"
@@ -111,9 +118,12 @@ def per_period(found: Findings) -> str:
 
 
 def with_interval(saving: tuple[float, float, float]) -> str:
-    """An end that is clear of zero is not rounded to it."""
-    parts = (f"{100 * part:.1g} %" if 1e-6 < abs(part) < 0.01 else share(part) for part in saving)
-    return "{} ({} to {})".format(*parts)
+    return "{} ({} to {})".format(*map(_percent, saving))
+
+
+def _percent(part: float) -> str:
+    """What is clear of zero is not rounded to it."""
+    return f"{100 * part:.1g} %" if 1e-6 < abs(part) < 0.01 else share(part)
 
 
 def money(amount: float, digits: int = 2) -> str:

@@ -20,8 +20,9 @@ def plan_report(
     asset_type: AssetType,
     plans: list[Plan],
     curves: dict[str, list[tuple[float, float]]],
+    currency: str = "",
 ) -> Report:
-    advised, per_unit = worth_changing_to(plans), f"cost per {asset_type.unit}"
+    advised, per_unit = worth_changing_to(plans), f"{currency or 'cost'} per {asset_type.unit}"
     verdict = "recommended" if advised else "keep"
     rows = [
         [
@@ -58,7 +59,7 @@ def plan_report(
         compared.add("dots", role, [(plan.inspections, plan.cost_rate) for plan in some], label)
     return Report(
         titled("Maintenance plan", name),
-        [_verdict(plans, advised, asset_type.unit), costs_assumed(asset_type)],
+        [_verdict(plans, advised, asset_type.unit), costs_assumed(asset_type, currency)],
         [Table("Plans", header, rows, note)],
         [_NO_DOWNTIME] * any(plan.flattered for plan in plans),
         [compared, chart],

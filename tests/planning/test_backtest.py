@@ -154,12 +154,17 @@ def test_the_opening_is_against_the_cheapest_alternative_and_owns_up_to_a_loss()
     assert f"{round(extra, -3):,.0f} per 1,000 h" in report.summary[0]
 
 
-def test_an_interval_that_includes_zero_is_no_clear_saving():
+def test_a_loss_that_may_be_chance_is_still_called_a_loss():
     lives = noisy_lives(30, 0)
     edge = min(life.values[-2] for life in lives)
     outcomes, report = reported(lives, by_level(edge + 0.01))
-    _, low, high = outcomes[ALARM].saving
-    assert low < 0 < high and "no clear saving" in report.summary[0]
+    saving, low, high = outcomes[ALARM].saving
+    assert low < saving < 0 < high and "saving" not in report.summary[0]
+    assert f"cost about {-100 * saving:.0f} % more" in report.summary[0]
+    assert (
+        f"chance: it lies between {100 * high:.0f} % less and {-100 * low:.0f} % more"
+        in report.summary[0]
+    )
 
 
 def test_a_history_with_no_failure_says_how_much_life_was_thrown_away():
