@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.timing import in_turns, report, seconds
 from tests.scoring.plant import ScoredDesk, run
-from tests.servers import Daemon, free_port, http
+from tests.servers import Daemon, Mosquitto, http
 
 PLANTS = 100
 ACCUSED = ("too_hopeful", "too_cautious", "too_narrow")
@@ -38,28 +38,36 @@ def scored(stack, assets, rounds):
     one, began = stack.enter_context(desk()), time.process_time()
     decisions = len(run(one, assets, rounds, 1, replace_at=35))
     decided = time.process_time()
-    one.record()
-    took = time.process_time() - decided
+    answer, slices = one.keeper.ask(), []
+    while not answer.done() or one.keeper.busy:
+        start = time.process_time()
+        one.keeper.step()
+        slices.append(time.process_time() - start)
+    took = sum(slices)
     print(f"Scoring {decisions:,} decisions of {assets:,} assets: {took:.1f} s,", end=" ")
-    print(f"or {took / (decided - began):.0%} of making them.")
+    print(f"or {took / (decided - began):.0%} of making them,", end=" ")
+    print(f"in slices of up to {np.quantile(slices, 0.99) * 1e3:.1f} ms (99 %).")
     one.close()
     return one.path.parent
 
 
 def page(stack, folder):
-    listen = {"mqtt": {"listen": f"127.0.0.1:{free_port()}"}}
-    daemon = Daemon(folder, None, listen, maintenance=None).online()
+    broker = Mosquitto(folder / "broker").start()
+    stack.callback(broker.kill)
+    daemon = Daemon(folder, broker.url, maintenance=None).online()
     stack.callback(daemon.kill)
     return lambda: seconds(lambda: http(f"{daemon.web}/record"))
 
 
-if __name__ == "__main__":
-    print("| what | measured | ratio | goal | holds |")
+def accuracy():
     report("a right model accused, run to failure", *verdicts(1, PLANTS), most=0.05)
     report("a right model accused, careful", *verdicts(1, PLANTS, replace_at=25), most=0.05)
     for rate in (0.5, 2 / 3, 1.5, 2):
         found = verdicts(rate, PLANTS // 4, replace_at=18)
         report(f"wear at {rate:.2g} times the model's exposed, careful", *found, least=0.9)
+
+
+def speed():
     with ExitStack() as stack:
         # One reading a week.
         sizes = {"year": (100, 52), "decade": (100, 520), "large": (10_000, 12)}
@@ -68,3 +76,9 @@ if __name__ == "__main__":
     for what, name in (("after ten years", "decade"), ("with 10,000 assets", "large")):
         figure = f"{took[name] * 1e3:.1f} ms"
         report(f"the page {what}, over the first year", figure, took[name] / took["year"], most=1.3)
+
+
+if __name__ == "__main__":
+    print("| what | measured | ratio | goal | holds |")
+    accuracy()
+    speed()

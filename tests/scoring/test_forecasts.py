@@ -20,8 +20,8 @@ from tests.wear.test_every_model import MODELS
 def test_the_cover_agrees_with_the_truth(desk, plant):
     held = run(desk, assets=40, rounds=40, seed=1, **plant)
     record = desk.record()
-    assert record.cover == approx(np.mean(held), abs=0.04) and not record.too_early
-    assert record.cover_interval[1] - record.cover_interval[0] < 0.15
+    low, high = record.cover_interval
+    assert low < np.mean(held) < high < low + 0.15 and not record.too_early
     assert (record.model.verdict == "holds") == (np.mean(held) > 0.85)
 
 

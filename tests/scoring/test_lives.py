@@ -134,6 +134,15 @@ def test_an_import_gives_the_cost_of_the_history_and_no_score(desk):
     assert desk.record().costs.since.rate == approx((9 * 20 + 12_000) / 38)
 
 
+def test_a_history_with_no_dates_stays_history_when_it_is_imported_late(desk):
+    desk.send(reading(50, 8))
+    desk.now = hour(3000)
+    old = [reading(clock, clock) for clock in range(0, 41, 4)]
+    desk.send([*old, event(42, "replacement")], past=True)
+    desk.send(event(53, "failure"))
+    assert desk.counts() == (1, 1, 0) and desk.record().costs.history.failures == 1
+
+
 def test_a_history_that_is_imported_again_after_a_retirement_counts_once(desk):
     old = [*wear(24), at(25, "replacement"), *wear(8, origin=25)]
     desk.send(old, past=True)

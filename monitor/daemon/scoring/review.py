@@ -61,7 +61,7 @@ class Review:
         hand_out(sorted(kept, key=attrgetter("place")) + self._forecasts, lives)
         scored = []
         for life in lives:
-            scores, failures = score(life, progress.began, self._by)
+            scores, failures = score(life, self._by)
             scored.append((Scored(life, self._by.name, scores), failures))
             self._changes.append((self._by.name, scores, 1))
             yield
@@ -123,17 +123,17 @@ class Review:
             if (lives := (yield from self._go_on(start, LATEST, marks))) is not None:
                 return first, lives
             marks.pop()
-        lives, after = list[Life](), 0
+        lives, after, live = list[Life](), 0, False
         for retirement in [*self._sources.retirements(self._asset, self._ends[0]), None]:
             until, size, more = retirement.seq if retirement else LATEST, _MESSAGES_A_PAGE, None
             lives = self._not_given_again(lives, (after, until))
             while more is None:
-                start = Bookmark(Walk(len(lives)), retired=after)
+                start = Bookmark(Walk(len(lives), live), retired=after)
                 more = yield from self._go_on(start, until, [], size)
                 size *= 8
             if retirement and more:
                 start.walk.retire(retirement.time)
-            lives, after = lives + more, until
+            lives, after, live = lives + more, until, start.walk.live
         return 0, lives
 
     def _not_given_again(self, retired: list[Life], seqs: tuple[int, int]) -> list[Life]:
@@ -141,8 +141,8 @@ class Review:
         again = retired and self._sources.messages(self._asset, BEGINNING, seqs, self._ends[0], 1)
         if not again:
             return retired
-        first, began = again[0].time, self._progress.began or LATEST
-        return [life for life in retired if not (life.end and first < life.end.time < began)]
+        ends = ((life, life.end) for life in retired)
+        return [life for life, end in ends if not end or end.live or end.time <= again[0].time]
 
     def _go_on(
         self, at: Bookmark, until: int, marks: list[Bookmark], size: int = _MESSAGES_A_PAGE
@@ -173,6 +173,8 @@ class Review:
         for placed in order:
             row = placed.stamp
             self._progress.seq = max(self._progress.seq, row.seq)
+            meter = placed.clock if self._by.usage and not row.stated else None
+            walk.live = self._progress.is_live(row.time, meter, walk.live)
             past = not row.is_event and self._shows_failure(row, walk)
             clock = placed.clock
             if row.clock is None:
@@ -182,7 +184,7 @@ class Review:
 
     def _shows_failure(self, row: JournalRow, walk: Walk) -> bool:
         """As it was published. A reading that had no decision of its own is taken as it reads."""
-        by, began = self._by, self._progress.began
+        by = self._by
         spot = (row.time, (row.clock or 0.0) if by.usage else row.time / 1e6)
         if spot in self._crossings:
             return True
@@ -191,7 +193,7 @@ class Review:
             values = {name: value for name, value in values.items() if name not in row.suspects}
         if not by.reads_past(row.value, values):
             return False
-        if began is None or row.time < began or row.kind == "lasting":
+        if not walk.live or row.kind == "lasting":
             return True
         if row.seq > self._known_seq and spot not in self._judged:
             self._crossings.add(spot)

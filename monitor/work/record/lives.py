@@ -30,6 +30,8 @@ class End(Struct, array_like=True, gc=False):
     kind: Literal["pm", "replacement", "failure", "level", "retire"]
     time: int
     position: float
+    # It came since the asset's first published decision. What came before is history.
+    live: bool
 
     @property
     def is_failure(self) -> bool:
@@ -66,6 +68,8 @@ class Walk(Struct, array_like=True, gc=False):
     """Goes through an asset's messages in their order. `number` is that of the life in hand."""
 
     number: int = 0
+    # Whether the message in hand came since the first published decision.
+    live: bool = False
     life: Life | None = None
     position: float = 0.0
     pms: int = 0
@@ -106,7 +110,7 @@ class Walk(Struct, array_like=True, gc=False):
 
     def retire(self, time: int) -> None:
         if self.life is not None:
-            self.life.stretches[-1].end = End("retire", time, self.position)
+            self.life.stretches[-1].end = End("retire", time, self.position, self.live)
 
     def _begin(self, origin: float, known: bool) -> None:
         self.life, self.position = Life(origin, known, [Stretch(False, origin)]), origin
@@ -114,7 +118,8 @@ class Walk(Struct, array_like=True, gc=False):
 
     def _renew(self, message: Message, position: float, known: bool, by: Yardstick) -> Life | None:
         if ended := self.life:
-            ended.stretches[-1].end = End("replacement", message.time, max(self.position, position))
+            last = max(self.position, position)
+            ended.stretches[-1].end = End("replacement", message.time, last, self.live)
             ended.spent += _price(message, by.costs.renewal)
             self.number += 1
         self._begin(position, known)
@@ -156,7 +161,7 @@ class Walk(Struct, array_like=True, gc=False):
 
     def _cut(self, kind: Literal["pm", "failure", "level"], time: int, down: bool) -> None:
         assert self.life is not None
-        self.life.stretches[-1].end = End(kind, time, self.position)
+        self.life.stretches[-1].end = End(kind, time, self.position, self.live)
         self.life.stretches.append(Stretch(down, self.position))
 
 

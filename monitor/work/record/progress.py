@@ -36,8 +36,8 @@ class Progress(Struct, array_like=True, gc=False):
     # The place of its last decision, and the number of its last message.
     place: int = 0
     seq: int = 0
-    # The time of its first published decision, and the last forecast.
-    began: int | None = None
+    # Where its first published decision stands, and the last forecast.
+    began: Spot | None = None
     last: Forecast | None = None
     # The readings that have first shown a failure since then, and whether the last one was past.
     crossings: list[Spot] = []
@@ -51,10 +51,16 @@ class Progress(Struct, array_like=True, gc=False):
     steps: Steps = field(default_factory=Steps)
     steps_of: tuple[str, int] = ("", 0)
 
+    def is_live(self, time: int, meter: float | None, after_live: bool) -> bool:
+        """`meter` is for a message with no date, which may be of a history that was imported later."""
+        if self.began is None or time < self.began[0]:
+            return False
+        return after_live or meter is None or meter >= self.began[1]
+
     def hear(self, place: int, decision: Decision, by: Yardstick) -> Forecast:
         forecast = self.last = forecast_of(place, decision, self.last, by)
         if self.began is None:
-            self.began = forecast.time
+            self.began = (forecast.time + forecast.revised, forecast.position)
         if decision.trigger != "reading":
             self.past = False
             if by.usage and by.asset_type.readings == "stream":

@@ -95,14 +95,13 @@ class Outcome:
         return inside - NOMINAL * (1 - known), known
 
 
-def score(life: Life, began: int | None, by: Yardstick) -> tuple[list[Score], list[Failure]]:
-    """`began` is the time of the asset's first published decision. What lies before is history."""
+def score(life: Life, by: Yardstick) -> tuple[list[Score], list[Failure]]:
     sums: dict[tuple[int, str], tuple[float, float]] = {}
     failures, first = [], True
-    found = list(_bill(life, began, by))
+    found = list(_bill(life, by))
     for stretch in life.stretches:
         end = stretch.end
-        if stretch.down or began is None or (end and end.time < began):
+        if stretch.down or (end and not end.live):
             continue
         outcome = Outcome(life, stretch)
         found += _advice(stretch, outcome)
@@ -124,11 +123,11 @@ def score(life: Life, began: int | None, by: Yardstick) -> tuple[list[Score], li
     return [(*key, x, y) for key, (x, y) in sums.items() if x or y], failures
 
 
-def _bill(life: Life, began: int | None, by: Yardstick) -> Iterator[Score]:
+def _bill(life: Life, by: Yardstick) -> Iterator[Score]:
     """A whole life counts for the period in which it ended."""
     if (end := life.end) is None:
         return
-    period = "history" if began is None or end.time < began else "since"
+    period = "since" if end.live else "history"
     failures = sum(s.end is not None and s.end.is_failure for s in life.stretches)
     yield ANY_MODEL, f"{period}/failures", failures, 1
     last = life.stretches[-1].end
