@@ -19,23 +19,25 @@ def as_table(asset_type: AssetType) -> dict[str, Any]:
     return asset_type.model_dump(mode="json", exclude_unset=True, exclude_none=True)
 
 
-def kept_keys(asset_type: AssetType) -> dict[str, Any]:
-    """What goes into a new fit as `given`."""
+def kept_keys(asset_type: AssetType, spreads: bool = False) -> dict[str, Any]:
+    """What goes into a new fit as `given`.
+
+    A threshold with a spread is taken for a learnt one, and is kept only with `spreads`.
+    """
+
+    def limit(keys: WearKeys) -> set[str]:
+        if not keys.threshold_sd:
+            return {"threshold"}
+        return {"threshold", "threshold_sd"} if spreads else set()
+
     table = as_table(asset_type)
-    kept = _only(table, (table.keys() - LEARNT) | _UNLESS_LEARNT | _set_threshold(asset_type))
+    kept = _only(table, (table.keys() - LEARNT) | _UNLESS_LEARNT | limit(asset_type))
     if asset_type.signals:
         kept["signals"] = {
-            name: _only(
-                table["signals"][name], {"maintenance", *OWN_OF_A_SIGNAL, *_set_threshold(signal)}
-            )
+            name: _only(table["signals"][name], {"maintenance", *OWN_OF_A_SIGNAL, *limit(signal)})
             for name, signal in asset_type.signals.items()
         }
     return kept
-
-
-def _set_threshold(keys: WearKeys) -> set[str]:
-    """A threshold with a spread was learnt, and is learnt again."""
-    return set() if keys.threshold_sd else {"threshold"}
 
 
 def _only(table: dict[str, Any], keys: set[str]) -> dict[str, Any]:

@@ -17,9 +17,13 @@ from monitor.policy.rules import AnyRule
 from monitor.policy.threshold import Threshold
 
 
-def refit(asset_type: AssetType, records: list[Record], options: FitOptions) -> Fit:
-    given = kept_keys(asset_type) | {"policy": asset_type.policy.model_dump(exclude_none=True)}
+def refit(
+    asset_type: AssetType, records: list[Record], options: FitOptions, spreads: bool = False
+) -> Fit:
+    """With `spreads`, a threshold that has a spread is kept too."""
+    given = kept_keys(asset_type, spreads)
     if not asset_type.signals:
+        given["policy"] = asset_type.policy.model_dump(exclude_none=True)
         return fit_type([record.life for record in records], given, options)
     messages: list[Reading | Event] = []
     for number, record in enumerate(records):
@@ -34,11 +38,11 @@ def refit(asset_type: AssetType, records: list[Record], options: FitOptions) -> 
     read = names_in(messages)
     conditions = [name for name in asset_type.conditions if name in read]
     # Its levels may be on another scale than the policy's.
-    del given["policy"]
+    given.pop("policy", None)
     fit = fit_machine(messages, given, options, conditions=conditions, usage=True, partly=True)
     # A limit that no life came near, such as a temperature's, is watched as it was before.
     for name, way in asset_type.ways_to_fail().items():
-        if way.level_can_fail and name in read and name not in fit.ways:
+        if "threshold" in given["signals"][name] and name in read and name not in fit.ways:
             fit.type["signals"][name] |= way.model_dump(
                 mode="json",
                 include=set(WearKeys.model_fields),

@@ -29,8 +29,9 @@ from monitor.refitting.learnt import Table, learnt_part, type_with
 from monitor.refitting.portraits import changed_advice, portrait
 from monitor.wear.base import Array
 
-_FEWEST_MOMENTS = 3
+_FEWEST_MOMENTS, _FEWEST_FAILURES = 3, 5
 _MOST_TRIED, _MOST_LISTED = 400, 100
+_ANY_MODEL = FitOptions()
 
 
 class Challenge:
@@ -44,7 +45,7 @@ class Challenge:
         written: AssetType,
         in_use: AssetType,
         messages: list[Reading | Event],
-        options: FitOptions = FitOptions(),  # noqa: B008
+        options: FitOptions = _ANY_MODEL,
     ) -> None:
         self.written, self.in_use, self.messages, self.options = written, in_use, messages, options
         records = as_records(lives_for(messages, in_use)[0])
@@ -133,7 +134,11 @@ class Challenge:
         return first + np.flatnonzero([len(trial.since(age)) for trial, age in pairs])
 
     def _fit(self, rows: Array) -> Fit:
-        return refit(self.in_use, [self.recorded.records[row] for row in rows], self.options)
+        records = [self.recorded.records[row] for row in rows]
+        # A threshold with a spread stands if the user wrote it, or few failures could tell better.
+        failures = sum(record.life.failure is not None for record in records)
+        spreads = not self.written.fitted_on or failures < _FEWEST_FAILURES
+        return refit(self.in_use, records, self.options, spreads)
 
     def _laid_over(self, learnt: Table) -> AssetType:
         challenger = type_with(self.written, learnt)

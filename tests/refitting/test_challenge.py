@@ -44,11 +44,12 @@ def test_forecasts_of_a_replaced_life_are_those_of_the_closed_form():
 
 
 def test_a_threshold_alone_gives_way_to_a_fleet_model_although_no_life_failed():
-    written = kind(**BARE, policy={"max_risk": 0.02})
+    written = kind(**BARE, threshold_sd=1, policy={"max_risk": 0.02})
     new, found = challenger(written, lives([1.0] * 14, stop=34) + running("old", 1.5, 24))
     assert found.is_clear and (found.failures, found.left_out) == (0, 0)
     assert new.model.rate == approx(1, rel=0.1)
-    assert (new.threshold, new.costs, new.policy) == (40, written.costs, written.policy)
+    assert (new.threshold, new.threshold_sd) == (40, 1)
+    assert (new.costs, new.policy) == (written.costs, written.policy)
 
 
 def test_a_true_model_is_not_displaced_and_a_challenger_with_a_wrong_noise_is_worse():
