@@ -37,7 +37,9 @@ class Arrivals:
         if self._held:
             return self._deliveries
         link, size, count = self._link, 0, 0
-        self._channel = link.channel
+        if self._channel is not link.channel:
+            self._channel = link.channel
+            self._router.note_outage()
         while (
             link.has_received
             and len(self._held) < _PAYLOADS

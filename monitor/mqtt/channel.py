@@ -127,8 +127,13 @@ class BulkChannel(Channel):
         messages, answers = self._socket.read()
         self.messages += messages
         self.answers += answers
-        while self._socket.for_paho or self._socket.closed:
-            if self.client.loop_read():
+        while (left := len(self._socket.for_paho)) or self._socket.closed:
+            ended = self.client.socket() is None
+            if not ended:
+                ended = bool(self.client.loop_read())
+                if left and len(self._socket.for_paho) == left:
+                    raise TypeError("paho reads its socket in another way")
+            if ended:
                 return False
         return True
 

@@ -120,6 +120,7 @@ class Link:
         if hasattr(socket, "TCP_QUICKACK"):
             # A broker that uses Nagle's algorithm would wait 40 ms for our delayed ACK.
             channel.set_option(socket.TCP_QUICKACK)
+        status_mid = self._status_mid
         try:
             if not channel.read():
                 self._lose(0, "it hung up")
@@ -127,8 +128,8 @@ class Link:
             self._unhook(error)
         messages, channel.messages = channel.messages, []
         self._keep(messages)
-        if self._status_mid is not None:
-            self._note_status(dict(channel.answers).get(self._status_mid))
+        if status_mid is not None:
+            self._note_status(dict(channel.answers).get(status_mid))
 
     def _keep(self, messages: list[Incoming]) -> None:
         if self.channel is None:
@@ -203,7 +204,9 @@ class Link:
         if self.channel and not self.online and self.subscriptions.are_answered:
             self.online, self.state.protocol = True, self.channel.version
             self._last_asked = time.monotonic()
-            self._status_mid = self.channel.publish(self._status_topic, b"online", True)
+            # Not at once if it was refused, as that may cost this connection too.
+            if not self._status_refused:
+                self._status_mid = self.channel.publish(self._status_topic, b"online", True)
             self.state.fault("link", None)
             log.info(
                 "Online at %s as %s, over MQTT %s.",

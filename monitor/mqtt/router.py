@@ -81,6 +81,9 @@ class Router:
             decoded.messages = known
         return decoded
 
+    def note_outage(self) -> None:
+        self._nodes.heard.clear()
+
     def take_commands(self) -> list[tuple[str, bytes]]:
         """The topics and payloads that ask Sparkplug nodes for their births."""
         if not self._nodes.in_doubt:

@@ -6,6 +6,7 @@ from functools import lru_cache
 from msgspec import Struct
 
 from monitor.inputs.payloads import topics
+from monitor.mqtt.channel import REFUSED
 from monitor.sinks.home_assistant import Discovery
 from monitor.store.store import Store
 from monitor.store.tables import retained
@@ -27,6 +28,14 @@ class Outgoing(Struct, gc=False):
     row: int = 0
     # The reason code, once there is one.
     answer: int | None = None
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.kind, self.topic
+
+    @property
+    def is_refused(self) -> bool:
+        return (self.answer or 0) >= REFUSED
 
 
 class Feed:

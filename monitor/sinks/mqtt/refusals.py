@@ -22,6 +22,8 @@ _WHY = {
     TOO_LARGE: "a message is over its maximum packet size. Raise that limit",
     FATAL: "it hangs up on a message. Check its limits of size, and its access rules (ACL)",
 }
+# The kinds that access rules may well leave out.
+EXTRAS = ("case", DISCOVERY)
 # For each topic. The other kinds tell a state, so only the latest matters.
 _KEPT = {"decision": 1000, "rejected": 1000}
 _TOPICS_A_ROUND, _ROWS_A_TOPIC = 100, 10
@@ -38,9 +40,14 @@ class _Lane:
     next_try: float = 0.0
     pause: float = _FIRST_PAUSE
 
+    def put_last(self, topic: str, code: int) -> None:
+        self.topics.pop(topic, None)
+        self.topics[topic], self.code = None, code
+
 
 @dataclass
 class _Ban:
+    code: int
     size: int
     seconds: float
     until: float
@@ -67,21 +74,21 @@ class Refusals:
 
     def objection(self, message: Outgoing) -> int | None:
         """Why it is not to be sent now."""
-        if self._bans and len(message.body) > self._longest((message.kind, message.topic)):
-            return FATAL
+        if self._bans and len(message.body) > self._longest(message.key):
+            return self._bans[_banned_as(message.key)].code
         return BEHIND if self._lanes and not message.row and self._holds(message) else None
 
-    def ban(self, message: Outgoing) -> None:
+    def ban(self, message: Outgoing, code: int) -> None:
         """Each try costs the connection, so nothing as long is tried on its topic for a while."""
-        key = _banned_as((message.kind, message.topic))
+        key = _banned_as(message.key)
         earlier = self._bans.get(key)
         seconds = min(2 * earlier.seconds, _LONGEST_BAN) if earlier else _FIRST_BAN
         size = len(message.body) if key[1] else 0
-        self._bans[key] = _Ban(size, seconds, time.monotonic() + seconds)
+        self._bans[key] = _Ban(code, size, seconds, time.monotonic() + seconds)
 
-    def hurry(self) -> None:
-        for lane in self._lanes.values():
-            lane.next_try = 0.0
+    def end_round(self) -> None:
+        """What is left of it will not be settled."""
+        self._offered = 0
 
     def due(self, room: Callable[[str, str], int]) -> list[Outgoing]:
         """The next round. `room` is the longest body that the broker takes on a kind's topic."""
@@ -93,21 +100,18 @@ class Refusals:
                 continue
             lane.next_try, lane.pause = now + lane.pause, min(2 * lane.pause, _LONGEST_PAUSE)
             for topic in list(islice(lane.topics, _TOPICS_A_ROUND)):
-                lane.topics[topic] = lane.topics.pop(topic)
                 longest = min(room(kind, topic), self._longest((kind, topic)))
                 rows = refused.first(self._store.sql, (kind, topic), longest, _ROWS_A_TOPIC)
                 found += [Outgoing(kind, topic, body, row=row) for row, body in rows]
-                if not rows and not lane.code:
-                    lane.code = TOO_LARGE
-                    self._tell(kind)
+                if not rows:
+                    lane.put_last(topic, lane.code or TOO_LARGE)
+            self._tell(kind)
         self._offered, self._failed = len(found), set()
         return found
 
     def settle(self, answered: list[Outgoing]) -> None:
         """Once this returns, each is either with the broker or in the store."""
-        if not self._lanes and all((message.answer or 0) < REFUSED for message in answered):
-            return
-        if not any((m.answer or 0) >= REFUSED or m.row or self._holds(m) for m in answered):
+        if not any(m.is_refused or m.row or self._holds(m) for m in answered):
             return
         try:
             with self._store.transaction():
@@ -140,17 +144,15 @@ class Refusals:
         if code >= REFUSED and code != BEHIND:
             lane.code = code
             self._state.health.counts["broker_refused"] += 1
-        key = (kind, message.topic)
-        return refused.add(self._store.sql, key, message.body, _KEPT.get(kind, 1)) > 0 and (
-            kind in _KEPT
-        )
+        dropped = refused.add(self._store.sql, message.key, message.body, _KEPT.get(kind, 1))
+        return dropped > 0 and kind in _KEPT
 
     def _retried(self, message: Outgoing) -> bool:
         """True if it has overtaken one that is too large."""
         code, sql = message.answer or 0, self._store.sql
-        key, lane = (message.kind, message.topic), self._lanes[message.kind]
+        key, lane = message.key, self._lanes[message.kind]
         if code >= REFUSED:
-            lane.code = code
+            lane.put_last(message.topic, code)
             lane.next_try = max(lane.next_try, time.monotonic() + _FIRST_PAUSE)
             self._failed.add(key)
         if key in self._failed:
@@ -184,5 +186,5 @@ class Refusals:
 
 
 def _banned_as(key: Key) -> Key:
-    """What is not a decision is banned for all assets, lest each cost a connection."""
-    return (key[0], "") if key[0] in ("case", DISCOVERY) else key
+    """An extra is banned for all assets, lest each cost a connection."""
+    return (key[0], "") if key[0] in EXTRAS else key

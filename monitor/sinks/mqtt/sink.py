@@ -9,8 +9,9 @@ from monitor.journal.changes import Changes
 from monitor.mqtt.channel import Channel
 from monitor.mqtt.link import Link
 from monitor.sinks.home_assistant import Discovery, Types
+from monitor.sinks.mqtt.blame import Blame
 from monitor.sinks.mqtt.feed import DISCOVERY, Feed, Outgoing
-from monitor.sinks.mqtt.refusals import TOO_LARGE, Refusals
+from monitor.sinks.mqtt.refusals import EXTRAS, FATAL, TOO_LARGE, Refusals
 from monitor.store.database import Unwritable
 from monitor.store.store import Store
 
@@ -44,9 +45,7 @@ class MqttSink:
         # A message is ready, then unsettled. While it waits for its answer, it is also in `_sent`.
         self._ready, self._unsettled = deque[Outgoing](), deque[Outgoing]()
         self._sent: dict[int, Outgoing] = {}
-        # How many are sent one at a time, to find one that the broker hangs up on.
-        self._singly = 0
-        self._suspect: Outgoing | None = None
+        self._blame = Blame()
         self._is_first_connection = True
         self._putting_back = bool(store.past.memo("putting back"))
 
@@ -86,7 +85,6 @@ class MqttSink:
             link.has_forgotten = False
             self._feed.put_back()
             self._note_putting_back(True)
-        self._refusals.hurry()
 
     def _note_putting_back(self, under_way: bool) -> None:
         """For the next start, when the broker will say that it knows the session."""
@@ -95,7 +93,7 @@ class MqttSink:
             self._store.commit(Changes(memos={"putting back": b"1" * under_way}))
 
     def _publish(self, channel: Channel) -> None:
-        ready, window = self._ready, 1 if self._singly else channel.terms.window
+        ready, window = self._ready, 1 if self._blame.singly else channel.terms.window
         while len(self._sent) < window and len(self._unsettled) < _MOST_UNSETTLED:
             if not ready:
                 ready += self._feed.more()
@@ -118,7 +116,8 @@ class MqttSink:
     def _settle(self, channel: Channel) -> None:
         for mid, code in channel.answers:
             if message := self._sent.pop(mid, None):
-                message.answer, self._singly = code, max(self._singly - 1, 0)
+                message.answer = code
+                self._blame.note_answer(message)
         channel.answers.clear()
         answered = list(takewhile(lambda message: message.answer is not None, self._unsettled))
         self._refusals.settle(answered)
@@ -126,17 +125,17 @@ class MqttSink:
             self._cursor.place = max(self._cursor.place, self._unsettled.popleft().place)
 
     def _take_back(self) -> None:
-        """The connection is lost. Some brokers end it in place of refusing a message."""
-        session, unanswered = self._link.session, list(self._sent.values())
-        if session.hang_ups and unanswered:
-            if len(unanswered) == 1 and unanswered[0] is self._suspect:
-                self._refusals.ban(unanswered[0])
-                session.is_undisputed()
-            self._suspect = unanswered[0] if len(unanswered) == 1 else None
-            self._singly = len(unanswered)
+        """The connection is lost, and what it left unsettled goes first on the next."""
+        if blamed := self._blame.of_loss(list(self._sent.values()), self._link.session.hang_ups):
+            self._link.session.is_undisputed()
+            if not blamed.is_refused:
+                self._refusals.ban(blamed, FATAL)
+            elif blamed.kind in EXTRAS:
+                self._refusals.ban(blamed, blamed.answer or FATAL)
         for message in self._unsettled:
             message.answer = None
-        self._ready.extendleft(reversed(self._unsettled))
+        self._ready = deque(m for m in (*self._unsettled, *self._ready) if not m.row)
+        self._refusals.end_round()
         self._channel, self._unsettled, self._sent = None, deque(), {}
 
     def _last_signals(self, asset: str) -> list[str]:

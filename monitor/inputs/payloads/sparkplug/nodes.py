@@ -56,6 +56,8 @@ class Nodes:
         self._states: dict[str, Any] = {}
         # The groups and nodes whose births are needed again.
         self.in_doubt: set[tuple[str, str]] = set()
+        # Those that have been heard since the daemon was last away.
+        self.heard: set[tuple[str, str]] = set()
 
     def records(
         self,
@@ -76,6 +78,13 @@ class Nodes:
         message, memos = parse(payload), dict[str, bytes]()
         into.memos = memos
         node = self._state(node_key := f"sparkplug node/{group}/{name}", _Node)
+        if (group, name) not in self.heard and not retained:
+            self.heard.add((group, name))
+            # Across an outage the count may fit by chance, so it is worth asking.
+            if kind not in ("NBIRTH", "NDEATH"):
+                self.in_doubt.add((group, name))
+        if kind == "NBIRTH":
+            self.in_doubt.discard((group, name))
         if retained:
             # A copy that the broker has kept. A birth's names are the latest, but the count is not.
             node.seq = None if kind.endswith("BIRTH") else node.seq
@@ -119,7 +128,7 @@ class Nodes:
     def _state(self, key: str, kind: type[State]) -> State:
         if key not in self._states:
             if len(self._states) > _KEPT:
-                self._states.clear()
+                self._states, self.heard = {}, set()
             self._states[key] = _recalled(self._recall(key), kind)
         state: State = self._states[key]
         return state

@@ -1,0 +1,32 @@
+"""Finds the message over which a broker has hung up.
+
+Some hang up in place of an answer. Others answer first, which over MQTT 3.1.1 looks like success.
+"""
+
+from monitor.sinks.mqtt.feed import Outgoing
+from monitor.sinks.mqtt.refusals import EXTRAS
+
+
+class Blame:
+    def __init__(self) -> None:
+        # How many more are to be sent one at a time.
+        self.singly = 0
+        self._answered: Outgoing | None = None
+        # Of the connection before: the kind last answered, and what alone was left unanswered.
+        self._kind: str | None = None
+        self._alone: tuple[str, bytes] | None = None
+
+    def note_answer(self, message: Outgoing) -> None:
+        self._answered, self.singly = message, max(self.singly - 1, 0)
+
+    def of_loss(self, unanswered: list[Outgoing], hang_ups: int) -> Outgoing | None:
+        """`hang_ups` counts the connections in a row that have ended young."""
+        last, self._answered = self._answered, None
+        kind_before, self._kind = self._kind, last.kind if last else None
+        if last and (last.is_refused or (last.kind in EXTRAS and last.kind == kind_before)):
+            return last
+        if not (hang_ups and unanswered):
+            return None
+        alone_before, self.singly = self._alone, len(unanswered)
+        self._alone = (unanswered[0].topic, unanswered[0].body) if self.singly == 1 else None
+        return unanswered[0] if self._alone and self._alone == alone_before else None
