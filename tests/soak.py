@@ -10,6 +10,7 @@ A case counts once it was listed, and a mark once its request was answered with 
 
 import json
 import random
+import re
 import signal
 import threading
 import time
@@ -27,8 +28,9 @@ from tests.traffic import as_replayed, replayed, traffic
 
 ANSWERS = {"influx 400": BAD_REQUEST, "influx 429": too_many(1), "influx 200": LOGIN_PAGE}
 FAULTS = ("acl", "kill", "broker restarts", *ANSWERS, "broker forgets", "both forget and die")
-ALLOWING = "topic readwrite #\n"
-REFUSING = "topic read #\ntopic write monitor/+/reading\ntopic write monitor/+/event\n"
+# The daemon has a name: with an ACL, a restarted mosquitto queues nothing for a client without one.
+REFUSING = "topic readwrite #\nuser monitor\ntopic read #\n"
+ALLOWING = f"{REFUSING}topic write #\n"
 PATIENCE = 120
 
 
@@ -68,10 +70,13 @@ class Soak(ExitStack):
         self.acl = folder / "acl"
         self.acl.write_text(ALLOWING)
         settings = f"allow_anonymous true\nacl_file {self.acl}"
-        self.broker = self._own(Mosquitto(folder / "broker", settings)).start()
+        self.broker = self._own(Mosquitto(folder / "broker", settings))
+        self._limit_queue(True)
+        self.broker.start()
         self.influx = self._own(InfluxDB(folder / "influx")).start()
         self.tap, self.front = self._own(Tap(self.broker.port)), self._own(Front(self.influx))
         sections = {"influx": {"url": self.front.url, "database": "plant"}}
+        sections["mqtt"] = {"username": "monitor"}
         self.daemon = self._own(Daemon(folder, self.tap.url, sections)).online()
         self.plant = self._own(Client(self.broker.port))
         self.unanswered, self.cases, self.marks = [], set(), {}
@@ -110,6 +115,11 @@ class Soak(ExitStack):
         self.broker.process.send_signal(signal.SIGHUP)
         wait_for(lambda: self.broker.log.read_text().count("Reloading config") > reloads)
 
+    def _limit_queue(self, limited):
+        """With no limit, mosquitto 2.0.11 also hangs up on each message that it refuses."""
+        file, line = self.broker.folder / "mosquitto.conf", f"max_queued_messages {10**6 * limited}"
+        file.write_text(re.sub(r"max_queued_messages \d+", line, file.read_text()))
+
     def _send(self, messages):
         self.unanswered = self._still_unanswered() + messages
         sent = [self.plant.publish(*message) for message in messages]
@@ -122,12 +132,13 @@ class Soak(ExitStack):
         if forgets:
             self.broker.kill()
             (self.broker.folder / "mosquitto.db").unlink(missing_ok=True)
+            self._limit_queue(self.chance.random() < 0.5)
         else:
             self.broker.stop()
         wait_for(lambda: not self.plant.paho.is_connected())
-        logins = self.daemon.logins()
+        ended = time.monotonic()
         self.broker.start()
-        wait_for(lambda: self.daemon.logins() > logins and self.plant.paho.is_connected(), PATIENCE)
+        wait_for(lambda: self.tap.online_since > ended and self.plant.paho.is_connected(), PATIENCE)
         if kills:
             # It has a new session, and may not yet have put back what the broker lacks.
             self.daemon.kill()
@@ -172,7 +183,7 @@ class Soak(ExitStack):
             read += len(news)
             for decision in (json.loads(body) for to, body in news if to.endswith("/decision")):
                 replay = as_replayed(decision)
-                assert replay == expected[replay["id"]]
+                assert replay == expected[replay["id"]], (replay, expected[replay["id"]])
                 missing.discard(replay["id"])
                 ids.add(decision["id"])
             return not missing

@@ -2,9 +2,10 @@
 
 import socket
 import threading
+import time
 from contextlib import suppress
 
-CONNECT, PUBLISH, PUBACK, REFUSED = 1, 3, 4, 0x80
+CONNECT, PUBLISH, PUBACK, SUBACK, REFUSED = 1, 3, 4, 9, 0x80
 
 
 class Tap:
@@ -13,6 +14,8 @@ class Tap:
         self.url = f"mqtt://127.0.0.1:{self._listener.getsockname()[1]}"
         # Each has pairs of topic and payload.
         self.taken_by_daemon, self.taken_by_broker, self.refused = set(), [], []
+        # When the latest connection began on which the daemon has subscribed.
+        self.online_since = 0.0
         threading.Thread(target=self._accept, args=(port,), daemon=True).start()
 
     def kill(self):
@@ -28,7 +31,7 @@ class Tap:
                 except OSError:
                     daemon.close()
                     continue
-                shared = {"version": 5}
+                shared = {"began": time.monotonic()}
                 for ends in ((daemon, broker, "daemon"), (broker, daemon, "broker")):
                     ends[0].setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                     threading.Thread(target=self._carry, args=(*ends, shared), daemon=True).start()
@@ -51,6 +54,8 @@ class Tap:
         kind, length = first >> 4, int.from_bytes(body[:2])
         if kind == CONNECT:
             shared["version"] = body[2 + length]
+        elif kind == SUBACK:
+            self.online_since = max(self.online_since, shared["began"])
         elif kind == PUBLISH and first & 0b110:
             number = int.from_bytes(body[2 + length : 4 + length])
             start = sum(_number(body, 4 + length)) if shared["version"] == 5 else 4 + length
