@@ -9,11 +9,11 @@ from urllib.parse import quote
 
 import jsonschema
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.named_values import with_signals
-from tests.servers import http, program
+from tests.servers import http
 from tests.support import COSTS, ROOT, command, wait_for
 
 ODD_NAMES = ["<script>alert(1)</script>", "=1+1", "a/b", "泵 7", "x/decisions", 'q"\n;%41']
@@ -26,22 +26,6 @@ def post(running, kind, body, headers=None):
 
 def get(running, path):
     return json.loads(http(running.web + path)[1])
-
-
-@pytest.fixture
-def page():
-    with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        page = playwright.chromium.launch(
-            executable_path=program("chromium"), args=quiet
-        ).new_page()
-        trouble = []
-        page.on("console", lambda message: trouble.append(message.text))
-        page.on("pageerror", lambda error: trouble.append(error))
-        page.on("request", lambda r: r.url.startswith("http://127.0.0.1:") or trouble.append(r.url))
-        expect.set_options(timeout=20_000)
-        yield page
-        assert not trouble
 
 
 def test_a_planner_finds_an_asset_records_a_pm_and_sees_the_decision_change(daemon, plant, page):
@@ -91,6 +75,7 @@ def test_a_machines_page_draws_its_signals_and_takes_a_reading_of_some(daemon, p
         for dots in ("path.dots.faint", "path.dots.data")
     )
     assert raw[1] < raw[2] == corrected[2] < corrected[1] < corrected[0] == raw[0]
+    expect(first.locator("path.band")).to_have_count(1)
     expect(page.locator("#signals .spark")).to_have_count(2 + len(odd))
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     page.get_by_role("link", name="x/decisions").click()
@@ -100,6 +85,10 @@ def test_a_machines_page_draws_its_signals_and_takes_a_reading_of_some(daemon, p
     page.locator("form[data-post$=readings] [name=clock]").fill("16")
     page.get_by_role("button", name="Record reading").click()
     expect(page.locator("#journal")).to_contain_text(f"heat 66.5 {ODD_NAMES[0]} 16.5")
+    without_vibration = [{"asset": "a", "clock": c, "heat": 50 + c} for c in (20, 24, 28)]
+    post(running, "readings", without_vibration)
+    vibration = page.locator("#signals tr", has_text="vibration")
+    expect(vibration).to_contain_text(re.compile(r"12 mm/s\s+silent for 16 h.*estimated", re.S))
 
 
 def test_no_page_is_wider_than_a_phone(daemon, page):

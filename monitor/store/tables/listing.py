@@ -8,25 +8,28 @@ from monitor.work.jobs import HIGH_RISK
 from monitor.work.search import SEPARATORS, folded
 
 Group = Literal["failed", "check", "replace", "maintain", "none", "ok", "due", "stale"]
-_DOUBTED = "(flags GLOB '*_threshold*' OR flags GLOB '*suspect*')"
+_DOUBTED = "flags != '' AND (instr(flags, '_threshold') OR instr(flags, 'suspect'))"
 _GROUPS = {action: f"rank = {rank}" for rank, action in enumerate(ACTIONS)} | {
-    "check": f"rank > 0 AND flags NOT IN ('', 'age_assumed') AND {_DOUBTED}",
+    "check": f"{_DOUBTED} AND rank > 0",
     **{status: f"status = '{status}'" for status in ("ok", "due", "stale")},
 }
 # Under 1, `slack` is the chance of lasting until the next inspection.
 _URGENCY = f"""CASE
     WHEN rank = 0 THEN 0
-    WHEN flags NOT IN ('', 'age_assumed') AND instr(flags, 'over_threshold') THEN 1
+    WHEN flags != '' AND instr(flags, '_threshold') THEN 1
     WHEN slack <= {1 - HIGH_RISK} THEN 2
     WHEN rank < 3 THEN 2 + rank
-    WHEN flags NOT IN ('', 'age_assumed') AND {_DOUBTED} THEN 5
+    WHEN {_DOUBTED} THEN 5
     WHEN status = 'stale' THEN 6
     ELSE 7 END, slack, asset"""
 # As `folded`, but for case. A function of Python's would wait for the deciding thread at each row.
 _BARE = "replace(asset, 'ß', 'ss')"
 for _separator in f"{SEPARATORS}\N{EN DASH}\N{NO-BREAK SPACE}":
     _BARE = f"replace({_BARE}, '{_separator}', '')"
-_ALSO = {"i": "İı", "σ": "ς", "μ": "\N{MICRO SIGN}"}
+# Quick tests settle most rows first, since a name is slow to strip.
+_MATCHES = f"(instr(lower(asset), :lower) OR (asset LIKE :outline AND {_BARE} GLOB :part))"
+_IS_NAMED = f"asset = :text OR (substr(asset, -1) GLOB :ending AND {_BARE} GLOB :name)"
+_ALSO = {"i": "İı", "s": "ß", "σ": "ς", "μ": "\N{MICRO SIGN}"}
 _LONGEST_NAME = 1000
 
 
@@ -50,13 +53,12 @@ def page(sql: sqlite3.Connection, wanted: Wanted, limit: int, offset: int) -> tu
     tests = [_GROUPS[group] for group in wanted.groups if group]
     tests += ["type = :type"] * bool(wanted.type)
     text, order = wanted.text.strip()[: _LONGEST_NAME + 1], _URGENCY
-    values = {"type": wanted.type, "text": text, "limit": limit, "offset": offset}
+    values = {"type": wanted.type, "limit": limit, "offset": offset}
     if text:
-        values["name"] = _any_case(folded(text))
-        values["part"] = f"*{values['name']}*"
-        tests.append(f"(instr(asset, :text) OR {_BARE} GLOB :part)")
-        order = f"asset != :text, NOT {_BARE} GLOB :name, {order}"
-    matching = f"FROM overview WHERE {' AND '.join(tests) or 1}"
+        values |= _patterns(text)
+        tests.append(_MATCHES)
+        order = f"CASE WHEN {_IS_NAMED} THEN asset != :text ELSE 2 END, {order}"
+    matching = f"FROM overview WHERE {' AND '.join(tests)}" if tests else "FROM overview"
     query = f"SELECT asset {matching} ORDER BY {order} LIMIT :limit OFFSET :offset"
     names = [name for (name,) in sql.execute(query, values)]
     if not offset and len(names) < limit:
@@ -64,12 +66,23 @@ def page(sql: sqlite3.Connection, wanted: Wanted, limit: int, offset: int) -> tu
     return sql.execute(f"SELECT count(*) {matching}", values).fetchone()[0], names
 
 
-def _any_case(text: str) -> str:
-    """A pattern for GLOB, which knows all of Unicode and none of its cases."""
+def _patterns(text: str) -> dict[str, str]:
+    name = folded(text)
+    letters = list(map(_any_case, name))
+    # LIKE knows the cases of ASCII only, and an s or an i may stand for another letter.
+    plain = [c for c in name if c.isascii() and c.isalnum() and c not in "si"]
+    return {
+        "text": text,
+        "lower": text.lower(),
+        "outline": "%".join(["", *plain, ""]),
+        "name": "".join(letters),
+        "part": "".join(["*", *letters, "*"]),
+        "ending": letters[-1],
+    }
 
-    def one(letter: str) -> str:
-        upper = letter.upper() if len(letter.upper()) == 1 else letter
-        plain = upper == letter and letter not in "*?["
-        return letter if plain else f"[{letter}{upper}{_ALSO.get(letter, '')}]"
 
-    return "".join(map(one, text))
+def _any_case(letter: str) -> str:
+    """For GLOB, which knows all of Unicode and none of its cases."""
+    upper = letter.upper() if len(letter.upper()) == 1 else letter
+    plain = upper == letter and letter not in "*?["
+    return letter if plain else f"[{letter}{upper}{_ALSO.get(letter, '')}]"

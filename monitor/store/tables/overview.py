@@ -10,6 +10,8 @@ from monitor.store.tables import bulk
 from monitor.store.tables.outbox import Entry
 
 MARKS_PER_SWEEP = 2000
+# Most assets have only these. They are left out, so that a search for any other is quick.
+_ROUTINE_FLAGS = frozenset({"age_assumed", "extrapolated", "age_assumed,extrapolated"})
 _UPSERT = "REPLACE INTO overview VALUES {}"
 
 
@@ -31,8 +33,9 @@ class Overview:
             if kind != "quiet":
                 entries.append((kind, asset, plant, output.body))
             if new is not None:
+                flags = "" if new.flags in _ROUTINE_FLAGS else new.flags
                 latest[asset] = (
-                    asset, new.type, new.rank, new.slack, new.flags, new.expected, new.due,
+                    asset, new.type, new.rank, new.slack, flags, new.expected, new.due,
                     new.stale, plant, +(new.announced or kind == "decision"),
                 )  # fmt: skip
                 if kind == "decision" and asset not in self._ok:

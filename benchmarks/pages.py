@@ -1,0 +1,86 @@
+"""The pages, as the fleet and the years grow. Times are CPU seconds of the daemon."""
+
+import os
+import tempfile
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from benchmarks.timing import report
+from tests.desk import Desk
+from tests.servers import Daemon, free_port, http
+from tests.support import event, reading
+
+KEYS = {"clock": "calendar", "unit": "d", "maintenance": None}
+
+
+def fleet_of(count):
+    """One in forty is worn."""
+    now = datetime.now(UTC)
+    for start in range(0, count, 1000):
+        names = range(start, min(start + 1000, count))
+        yield [reading(None, n % 40, f"pump-{n}", time=now) for n in names]
+
+
+def past_of(days):
+    """Each life of 40 days opens a case and ends it."""
+    began = datetime.now(UTC) - timedelta(days / 10)
+    for life in range(0, days, 40):
+        times = [began + timedelta((life + day) / 10) for day in range(40)]
+        rows = [reading(None, day, "pump-1", time=time) for day, time in enumerate(times)]
+        yield [event(None, "replacement", "pump-1", time=times[0]), *rows]
+
+
+def seconds_of(batches, paths, **keys):
+    with tempfile.TemporaryDirectory() as folder:
+        desk = Desk(folder, **KEYS | keys)
+        desk.now = datetime.now(UTC) + timedelta(hours=1)
+        for batch in batches:
+            desk.send(batch, past=True)
+        desk.close()
+        listen = {"mqtt": {"listen": f"127.0.0.1:{free_port()}"}}
+        running = Daemon(Path(folder), None, listen, **KEYS | keys).online()
+        try:
+            return {
+                path: min(_spent(running, path) for _ in range(3 if path.endswith(".ics") else 15))
+                for path in paths
+            }
+        finally:
+            running.kill()
+
+
+def _spent(running, path):
+    def used():
+        tasks = Path(f"/proc/{running.process.pid}/task")
+        return sum(int((tasks / t / "schedstat").read_text().split()[0]) for t in os.listdir(tasks))
+
+    before = used()
+    assert http(running.web + path)[0] == 200
+    return (used() - before) / 1e9
+
+
+if __name__ == "__main__":
+    lists, whole = ["/", "/?q=pump-17"], ["/work", "/work.csv", "/work.ics"]
+    small, large = seconds_of(fleet_of(1000), lists + whole), seconds_of(fleet_of(100_000), lists)
+    for path, seconds in large.items():
+        report(
+            f"{path}, 100,000 assets against 1,000",
+            f"{seconds:.2f} s",
+            seconds / small[path],
+            most=20,
+        )
+    for path, seconds in seconds_of(fleet_of(10_000), whole).items():
+        report(
+            f"{path}, 10,000 assets against 1,000",
+            f"{seconds:.2f} s",
+            seconds / small[path],
+            most=12,
+        )
+    paths, quick = ["/", "/assets/pump-1", "/work"], {"unit": "h", "inspect_every": 2.4}
+    young, old = (seconds_of(past_of(days), paths, **quick) for days in (1000, 20_000))
+    for path, seconds in old.items():
+        report(
+            f"{path}, 20,000 readings against 1,000",
+            f"{seconds:.3f} s",
+            seconds / young[path],
+            most=1.5,
+        )
