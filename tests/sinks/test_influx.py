@@ -12,11 +12,12 @@ def test_readings_events_and_decisions_reach_influxdb_1(daemon, plant, influx):
     plant.send(
         "a", [{"value": 0, "clock": 4, "time": TIME}, {"value": 0.5, "clock": 4, "time": TIME}]
     )
-    plant.send("a", {"event": "pm", "clock": 4, "time": TIME})
+    told = {"event": "pm", "note": 'a 2" seal, C:\\', "by": "Shift B", "cost": 120}
+    plant.send("a", told | {"clock": 4, "time": TIME})
     sent = plant.decisions(3)[-1]
     wait_for(lambda: len(influx.query("SELECT * FROM monitor_decision")) == 3)
     assert [row["value"] for row in influx.query("SELECT * FROM monitor_reading")] == [0, 0.5]
-    assert influx.query("SELECT * FROM monitor_event")[0]["event"] == "pm"
+    assert influx.query("SELECT * FROM monitor_event")[0].items() >= told.items()
     point = influx.query("SELECT * FROM monitor_decision")[-1]
     assert (point["trigger"], point["rul_p50"], point["flags"]) == (
         "pm",

@@ -26,6 +26,7 @@ def journal_point(row: JournalRow, withdrawn: bool = False) -> str:
     what: dict[str, Any] = {"value": row.value, "values": row.values}
     if row.is_event:
         what = {"event": row.kind, "signal": next(iter(row.taken_back), None)}
+        what |= {"note": row.note, "by": row.by, "cost": row.cost}
     return _line(
         "monitor_event" if row.is_event else "monitor_reading",
         {"asset": row.asset, "type": row.type},
