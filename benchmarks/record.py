@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import in_turns, report, seconds
+from monitor.store.tables.outbox import Cursor
 from tests.scoring.plant import ScoredDesk, run
 from tests.servers import Daemon, Mosquitto, http
 
@@ -47,6 +48,7 @@ def scored(stack, assets, rounds):
     print(f"Scoring {decisions:,} decisions of {assets:,} assets: {took:.1f} s,", end=" ")
     print(f"or {took / (decided - began):.0%} of making them,", end=" ")
     print(f"in slices of up to {np.quantile(slices, 0.99) * 1e3:.1f} ms (99 %).")
+    one.store.save_cursors([Cursor("mqtt", "outbox", one.store.reader.end_of("outbox"))])
     one.close()
     return one.path.parent
 

@@ -176,6 +176,13 @@ def test_a_forecast_holds_only_up_to_the_next_pm(desk):
     assert desk.record().cover > 0.9 and desk.record().model.outlasted_p95 == 0
 
 
+def test_the_readings_on_both_sides_of_work_may_share_its_time(desk):
+    desk.configure(maintenance={"effect": "ard-inf", "rho": 0.5})
+    later = [reading(20 + age, 10 + age, time=hour(20 + age)) for age in range(0, 33, 4)]
+    desk.send(*wear(20), at(20, "pm"), *later, at(52, "replacement"), reading(52, 0, time=hour(52)))
+    assert desk.counts() == (1, 1, 1) and desk.record().model.wear.ratio == approx(1)
+
+
 def test_a_meter_that_is_reset_and_a_list_with_one_time_are_placed(desk):
     for life in range(3):
         ages = range(4 * bool(life), 37, 4)

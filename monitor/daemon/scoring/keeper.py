@@ -3,6 +3,7 @@
 import logging
 import queue
 import time
+from collections import OrderedDict
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future
 from typing import NamedTuple
@@ -68,8 +69,9 @@ class Scorekeeper:
     def _start_over(self) -> None:
         """Forgets the work in hand. An asset that is reviewed twice counts once."""
         self._scanned = self._goal = (self._books.journal, self._books.decisions)
-        self._news: dict[str, _News] = {}
-        self._urgent: dict[str, None] = {}
+        # Both are queues. A plain dict would be slow to find its first key among the deleted.
+        self._news: OrderedDict[str, _News] = OrderedDict()
+        self._urgent: OrderedDict[str, None] = OrderedDict()
         self._job: Iterator[None] | None = None
         self._unsaved = True
         self._looked = 0.0
@@ -89,6 +91,8 @@ class Scorekeeper:
         now = time.monotonic()
         if now < self._retry_at:
             return
+        if not self.busy:
+            self._sliced = now
         if not self._asked.empty():
             while not self._asked.empty():
                 self._waiting.append((now + _WAIT_FOR_READINGS, self._asked.get()))
@@ -96,7 +100,7 @@ class Scorekeeper:
         elif not self.busy and now - self._looked > _PAUSE_SECONDS / 4:
             ends = self._look(now)
             if now - self._moved > _PAUSE_SECONDS or now - self._rested > _OLDEST_SECONDS:
-                self._goal, self._sliced = ends, now
+                self._goal = ends
         if self.busy or self._unsaved:
             length = min(max(_SHARE * (now - self._sliced), _SLICE_SECONDS), _LONGEST_SLICE)
             self._slice(now + length)

@@ -90,19 +90,22 @@ class Review:
                     self._judged.add(spot)
                 if place >= self._by.model:
                     renewed = decision.trigger == "replacement" or not last
-                    self._step(decision, values.get(spot), renewed)
+                    self._step(decision, values.get(spot, []), renewed)
             if len(page) < _DECISIONS_A_PAGE:
                 return
             yield
 
-    def _values(self, decisions: list[Decision]) -> dict[Spot, float]:
-        times = [micros(d.time) for d in decisions if d.time and not d.signals]
-        if not times:
-            return {}
-        rows, usage = self._sources.values(self._asset, min(times), max(times)), self._by.usage
-        return {(time, (clock or 0.0) if usage else time / 1e6): v for time, clock, v in rows}
+    def _values(self, decisions: list[Decision]) -> dict[Spot, list[float]]:
+        found: dict[Spot, list[float]] = {}
+        if times := [micros(d.time) for d in decisions if d.time and not d.signals]:
+            for time, clock, value in self._sources.values(self._asset, min(times), max(times)):
+                found.setdefault(self._spot(time, clock), []).append(value)
+        return found
 
-    def _step(self, decision: Decision, value: float | None, renewed: bool) -> None:
+    def _spot(self, time: int, clock: float | None) -> Spot:
+        return time, (clock or 0.0) if self._by.usage else time / 1e6
+
+    def _step(self, decision: Decision, values: list[float], renewed: bool) -> None:
         progress, by = self._progress, self._by
         start = progress.steps.start
         if (
@@ -112,6 +115,8 @@ class Review:
         ):
             self._count_steps(1)
             progress.steps, progress.steps_of = Steps(), (by.name, by.model)
+        # The readings before and after a PM may have the same time and meter.
+        value = min(values, key=lambda value: abs(value - (decision.level or 0.0)), default=None)
         progress.steps.take(decision, value, by)
 
     def _walk(self, since: int) -> Generator[None, None, tuple[int, list[Life]]]:
@@ -184,9 +189,8 @@ class Review:
 
     def _shows_failure(self, row: JournalRow, walk: Walk) -> bool:
         """As it was published. A reading that had no decision of its own is taken as it reads."""
-        by = self._by
-        spot = (row.time, (row.clock or 0.0) if by.usage else row.time / 1e6)
-        if spot in self._crossings:
+        by, spot = self._by, self._spot(row.time, row.clock)
+        if spot in self._crossings and spot != walk.worked:
             return True
         values = row.standing
         if row.suspects:

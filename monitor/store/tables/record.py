@@ -1,16 +1,17 @@
 """The track record's tables, and what it reads of the journal and the decisions."""
 
 import sqlite3
+import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import msgspec
 
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.journal.rows import JournalRow, Key
-from monitor.store.tables.codec import ROW, row_of, seal, unseal
+from monitor.store.tables.codec import ROW, row_of
 from monitor.store.tables.packing import Packer
 from monitor.work.record.progress import Progress, Scored
 from monitor.work.record.scores import Failure
@@ -22,6 +23,7 @@ _PROGRESS, _SCORED = msgspec.msgpack.Decoder(Progress), msgspec.msgpack.Decoder(
 _TABLES = ("record_assets", "record_lives", "record_failures", "record_sums")
 # Adding and taking out a larger number would leave nothing of the others in its sums.
 _ABSURD = 1e13
+_WINDOW_BITS = 11
 _CORRECTS = "kind IN ('withdraw', 'retire')"
 _ADD = (
     "INSERT INTO record_sums VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET "
@@ -183,12 +185,14 @@ class Ledger:
         sql = self._sql
         sql.execute(
             "INSERT INTO record_assets VALUES (?, ?) ON CONFLICT DO UPDATE SET body = excluded.body",
-            (asset, seal(progress)),
+            (asset, _packed(progress)),
         )
         sql.execute("DELETE FROM record_lives WHERE asset = ? AND number >= ?", (asset, first))
         sql.execute("DELETE FROM record_failures WHERE asset = ? AND life >= ?", (asset, first))
         for number, (scored, failures) in enumerate(lives, first):
-            sql.execute("INSERT INTO record_lives VALUES (?, ?, ?)", (asset, number, seal(scored)))
+            sql.execute(
+                "INSERT INTO record_lives VALUES (?, ?, ?)", (asset, number, _packed(scored))
+            )
             for failure in failures:
                 values = (asset, number, scored.type, *failure)
                 sql.execute("INSERT INTO record_failures VALUES (?, ?, ?, ?, ?, ?)", values)
@@ -203,7 +207,13 @@ class Ledger:
             self._sql.execute(f"DELETE FROM {table}")
 
 
-def _opened(sealed: Any, decoder: msgspec.msgpack.Decoder[T]) -> T:
-    if (found := unseal(sealed, decoder)) is None:
-        raise Unreadable
-    return found
+def _packed(row: Progress | Scored) -> bytes:
+    """Compressed to about half, which also gives it a checksum."""
+    return zlib.compress(msgspec.msgpack.encode(row), 1, _WINDOW_BITS)
+
+
+def _opened(packed: bytes, decoder: msgspec.msgpack.Decoder[T]) -> T:
+    try:
+        return decoder.decode(zlib.decompress(packed))
+    except (zlib.error, ValueError, TypeError):
+        raise Unreadable from None

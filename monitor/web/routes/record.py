@@ -6,6 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 
 from monitor.reports.figures import share
+from monitor.store.reader import Reader
 from monitor.store.tables.record import track_records
 from monitor.web.answers import COUNT, TEXT, answers, as_json, list_of, object_of
 from monitor.web.drawing import Drawing
@@ -20,8 +21,14 @@ _RECORD = object_of(
 )
 
 
+class _Drawing(Drawing):
+    def version(self, reader: Reader) -> str:
+        """It has none: to tell whether it has changed would cost more than to draw it."""
+        return ""
+
+
 def routes(host: Host) -> APIRouter:
-    router, drawing = APIRouter(), Drawing(host)
+    router, drawing = APIRouter(), _Drawing(host)
     drawing.templates.filters["share"] = share
 
     def caught_up() -> bool:

@@ -1,6 +1,6 @@
 """What was published, in the few numbers that are scored."""
 
-from math import erfc, inf, log
+from math import erfc, frexp, inf, ldexp, log
 
 from msgspec import Struct
 
@@ -55,7 +55,8 @@ def forecast_of(
     new = Forecast(place, micros(decision.time), position, decision.trigger, None)
     if low := decision.rul.p05:
         median = decision.rul.p50 or _FAR * low
-        new.life = (low * scale, median * scale, (decision.rul.p95 or _FAR * median) * scale)
+        high = decision.rul.p95 or _FAR * median
+        new.life = (_short(low * scale), _short(median * scale), _short(high * scale))
     if decision.action in ("maintain", "replace"):
         new.advice = decision.action
     revised, goes_on = "revised" in decision.flags, decision.trigger == "reading"
@@ -70,6 +71,12 @@ def forecast_of(
             grace = _INSPECTIONS_OF_GRACE * interval + yardstick.costs.lead_time
             new.due = position + grace * scale
     return new
+
+
+def _short(number: float) -> float:
+    """To about six digits, so that it takes less room."""
+    digits, power = frexp(number)
+    return ldexp(round(digits * 2**21), power - 21)
 
 
 def thinned(forecasts: list[Forecast]) -> list[Forecast]:

@@ -73,6 +73,8 @@ class Walk(Struct, array_like=True, gc=False):
     life: Life | None = None
     position: float = 0.0
     pms: int = 0
+    # The time and position of the last work, which the readings on both sides of it may share.
+    worked: tuple[int, float] | None = None
     visit: float | None = None
     gap: float = 0.0
     # No reading has come in this life, so its meter may yet start again.
@@ -89,6 +91,8 @@ class Walk(Struct, array_like=True, gc=False):
     def take(self, message: Message, clock: float | None, past: bool, by: Yardstick) -> Life | None:
         """`past` is for a reading that shows a failure. Returns the life that a replacement ends."""
         position = (self.position if clock is None else clock) if by.usage else message.time / 1e6
+        if message.kind in ("pm", "replacement"):
+            self.worked = (message.time, position)
         if message.kind == "replacement":
             return self._renew(message, position, clock is not None or not by.usage, by)
         if self.life is None:
