@@ -39,8 +39,9 @@ def scored(stack, assets, rounds):
     one, began = stack.enter_context(desk()), time.process_time()
     decisions = len(run(one, assets, rounds, 1, replace_at=35))
     decided = time.process_time()
-    answer, slices = one.keeper.ask(), []
-    while not answer.done() or one.keeper.busy:
+    slices = []
+    while not slices or one.keeper.busy:
+        one.keeper.ask()
         start = time.process_time()
         one.keeper.step()
         slices.append(time.process_time() - start)

@@ -6,6 +6,7 @@ import time
 from collections import OrderedDict
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future
+from math import inf
 from typing import NamedTuple
 
 from monitor.daemon.scoring.review import LATEST, Review
@@ -24,8 +25,10 @@ log = logging.getLogger("monitor")
 _PAUSE_SECONDS, _OLDEST_SECONDS = 2.0, 60.0
 # A slice is this long, or this share of the time since the last one in a daemon that is flat out.
 _SLICE_SECONDS, _SHARE, _LONGEST_SLICE = 0.001, 0.1, 0.05
-# Whoever asks waits for all the events, but for the readings only this long, and of few assets.
-_WAIT_FOR_READINGS, _FEW_ASSETS = 1.0, 500
+# It leaves the processor to the pages between slices, except for a while after it was asked.
+_REST_SECONDS, _WANTED_SECONDS = 0.004, 5.0
+# Whoever asks waits for the events, and a little for the readings, unless many assets have some.
+_WAIT_FOR_READINGS, _MOST_WITH_EVENTS, _MOST_WITH_READINGS = 1.0, 3000, 1000
 _ROWS_A_SCAN = 500
 
 
@@ -46,8 +49,8 @@ class Scorekeeper:
         self.cursor = Cursor("record", "decisions", self._books.decisions)
         self._asked: queue.SimpleQueue[Future[bool]] = queue.SimpleQueue()
         self._waiting: list[tuple[float, Future[bool]]] = []
-        self._ends, self._retry_at = (0, 0), 0.0
-        self._moved = self._rested = self._sliced = time.monotonic()
+        self._ends, self._next, self._wanted = (0, 0), 0.0, 0.0
+        self._moved = self._worked = self._sliced = time.monotonic()
         self.configure(types)
 
     def configure(self, types: Mapping[str, AssetType]) -> None:
@@ -86,29 +89,41 @@ class Scorekeeper:
     def busy(self) -> bool:
         return bool(self._job or self._news) or self._scanned != self._goal
 
+    def rest(self, longest: float) -> float:
+        """How long the loop may wait before the next step."""
+        return min(max(self._next - time.monotonic(), 0.0), longest) if self.busy else longest
+
     def step(self) -> None:
         """Called in every turn of the loop."""
         now = time.monotonic()
-        if now < self._retry_at:
-            return
         if not self.busy:
             self._sliced = now
         if not self._asked.empty():
             while not self._asked.empty():
                 self._waiting.append((now + _WAIT_FOR_READINGS, self._asked.get()))
-            self._goal = self._look(now)
+            self._goal, self._next, self._wanted = self._look(now), now, now + _WANTED_SECONDS
         elif not self.busy and now - self._looked > _PAUSE_SECONDS / 4:
             ends = self._look(now)
-            if now - self._moved > _PAUSE_SECONDS or now - self._rested > _OLDEST_SECONDS:
+            if now - self._moved > _PAUSE_SECONDS or now - self._worked > _OLDEST_SECONDS:
                 self._goal = ends
-        if self.busy or self._unsaved:
+        if (self.busy or self._unsaved) and now >= self._next:
             length = min(max(_SHARE * (now - self._sliced), _SLICE_SECONDS), _LONGEST_SLICE)
-            self._slice(now + length)
-            self._sliced = self._rested = time.monotonic()
-        if self._waiting and not (self._urgent or self._scanned != self._goal):
-            in_reach = self.busy and len(self._news) <= _FEW_ASSETS
-            while self._waiting and (not in_reach or now > self._waiting[0][0]):
-                self._waiting.pop(0)[1].set_result(not self.busy)
+            written = self._slice(now + length)
+            self._sliced = self._worked = time.monotonic()
+            rest = _REST_SECONDS * (now > self._wanted) if written else _PAUSE_SECONDS
+            self._next = self._sliced + rest
+            if not written:
+                self._answer(inf, complete=False)
+        if self._scanned == self._goal:
+            most = _MOST_WITH_EVENTS if self._urgent else _MOST_WITH_READINGS
+            if not self.busy or len(self._urgent or self._news) > most:
+                self._answer(inf, complete=not self.busy)
+            elif not self._urgent:
+                self._answer(now, complete=False)
+
+    def _answer(self, due: float, complete: bool) -> None:
+        while self._waiting and self._waiting[0][0] < due:
+            self._waiting.pop(0)[1].set_result(complete)
 
     def _look(self, now: float) -> tuple[int, int]:
         reader, self._looked = self._store.reader, now
@@ -117,7 +132,8 @@ class Scorekeeper:
             self._ends, self._moved = ends, now
         return ends
 
-    def _slice(self, deadline: float) -> None:
+    def _slice(self, deadline: float) -> bool:
+        """False if the store cannot be written, which the daemon's own next write will report."""
         books = self._books
         try:
             with self._ledger.unsynced(), self._store.transaction():
@@ -128,13 +144,10 @@ class Scorekeeper:
                     books = record.Bookkeeping(*places, books.bills, books.models)
                 self._ledger.close(books)
         except Unwritable:
-            # The daemon reports that as soon as it has something of its own to write.
             self._start_over()
-            self._retry_at = time.monotonic() + _PAUSE_SECONDS
-            while self._waiting:
-                self._waiting.pop()[1].set_result(False)
-        else:
-            self._books, self._unsaved, self.cursor.place = books, False, books.decisions
+            return False
+        self._books, self._unsaved, self.cursor.place = books, False, books.decisions
+        return True
 
     def _work(self, deadline: float) -> None:
         while self.busy:
@@ -154,7 +167,7 @@ class Scorekeeper:
                 return
 
     def _scan(self) -> Iterator[None]:
-        """An asset is urgent if it has an event or a correction."""
+        """An asset is urgent if it has an event or a correction, and the latest goes first."""
         goal, places = self._goal, self._scanned
         for first in range(places[0], goal[0], _ROWS_A_SCAN):
             found = self._sources.with_messages(first, min(first + _ROWS_A_SCAN, goal[0]))
@@ -162,6 +175,7 @@ class Scorekeeper:
                 self._note(asset, EARLIEST if corrects else since, places)
                 if corrects or has_event:
                     self._urgent[asset] = None
+                    self._urgent.move_to_end(asset)
             yield
         for first in range(places[1], goal[1], _ROWS_A_SCAN):
             for asset in self._sources.with_decisions(first, min(first + _ROWS_A_SCAN, goal[1])):
@@ -175,7 +189,7 @@ class Scorekeeper:
             self._news[asset] = _News(since, known.places if known else places)
 
     def _review(self) -> Iterator[None]:
-        asset = next(iter(self._urgent or self._news))
+        asset = next(reversed(self._urgent) if self._urgent else iter(self._news))
         try:
             by = self._yardsticks[self._type_of(asset)]
             review = Review(asset, by, self._scanned, self._sources, self._ledger)
