@@ -3,9 +3,11 @@
 import re
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
+from math import isclose
 from urllib.parse import quote
 
 from monitor.config.sections.site import Site
+from monitor.fleet.asset_type import SECONDS
 from monitor.fleet.decision import Decision
 from monitor.fleet.reasons import amount, percent, span
 
@@ -32,9 +34,15 @@ def time_after(decision: Decision, length: float | None) -> datetime | None:
     The next inspection has both a date and a span, so it gives the pace of a usage meter too.
     """
     made, look, gap = decision.time, decision.next_inspection_at, decision.next_inspection_in
-    if not (made and look and gap) or length is None:
+    if made is None or length is None:
         return None
-    return made + timedelta(seconds=min((look - made).total_seconds() * length / gap, _CENTURY))
+    pace = SECONDS.get(decision.unit, 0.0)
+    if look and gap:
+        pace = (look - made).total_seconds() / gap
+    elif not isclose(decision.clock * pace, made.timestamp(), rel_tol=1e-3):
+        # Only a calendar's clock stands at the time since 1970.
+        return None
+    return made + timedelta(seconds=min(pace * length, _CENTURY))
 
 
 def replacement_date(decision: Decision) -> datetime | None:

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from monitor.cli.main import app
+from tests.servers import free_port
 from tests.support import GYROS, ROOT, command, json_lines, write_config
 
 GYRO_TYPE = ROOT / "config/gyro.toml"
@@ -52,6 +53,7 @@ def test_the_demo_runs_from_a_built_wheel_outside_the_checkout(tmp_path):
     subprocess.run(
         [*pip, "install", "--no-deps", "--target", installed, *tmp_path.glob("*.whl")], check=True
     )
-    shown = command("demo", "--once", cwd=installed, timeout=120).stdout
-    for words in ("gyro-5", "Maintain now", "replacement", "Failed"):
+    port = free_port()
+    shown = command("demo", "--once", "--port", port, cwd=installed, timeout=120).stdout
+    for words in (f":{port}/", "gyro-5", "Maintain now", "Replace by ", "replacement", "Failed"):
         assert words in shown

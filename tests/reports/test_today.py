@@ -70,6 +70,13 @@ def test_a_meter_with_no_known_use_gives_no_date():
     assert TODAY.life(decision)[1].endswith("from its last reading")
 
 
+def test_a_calendar_gives_dates_before_the_interval_is_known():
+    keys = DAILY | {"inspect_every": None}
+    [decision] = fleet(**keys).process([reading(None, 4, time=NOW - timedelta(10))])
+    assert decision.next_inspection_at is None
+    assert TODAY.life(decision)[0] == f"{decision.rul.p50 - 10:.0f} days"
+
+
 def test_only_a_current_forecast_with_room_to_spare_is_no_work():
     unfitted = {"model": None, "inspect_every": None}
     slow = {"model": {"kind": "wiener", "rate": 0.01, "sigma": 0.01}}

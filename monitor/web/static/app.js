@@ -9,7 +9,7 @@ const POLL_MS = 2000;
 // A page that is slow to draw is asked for less often, so that it leaves the daemon its time.
 const REST_PER_DRAWING = 10;
 const SAID_MS = 6000;
-const NO_ANSWER = "The daemon did not answer. Try again.";
+export const NO_ANSWER = "The daemon did not answer. Try again.";
 let newest = 0;
 let busy = false;
 let saidTimer;
@@ -54,7 +54,7 @@ function follows(node, other) {
   return node.parentNode !== other.parentNode || other.compareDocumentPosition(node) & Node.DOCUMENT_POSITION_FOLLOWING;
 }
 
-export async function refresh(force) {
+async function refresh(force) {
   const mine = ++newest;
   try {
     const headers = force ? {} : { "X-Version": document.body.dataset.version };
@@ -95,9 +95,12 @@ export async function post(path, body) {
   }
 }
 
+export const inView = (element) => element?.isConnected && !element.closest("details:not([open])");
+
 function say(output, fault, done) {
   const said = document.getElementById("said");
-  const place = output?.checkVisibility() ? output : said;
+  output?.replaceChildren();
+  const place = inView(output) ? output : said;
   place.className = fault ? "bad" : "good";
   place.textContent = fault || `✓ ${done}`;
   clearTimeout(saidTimer);
@@ -186,5 +189,5 @@ document.getElementById("search")?.addEventListener("input", ({ currentTarget })
 });
 
 document.addEventListener("refreshed", fillInName);
-fillInName();
 setTimeout(poll, POLL_MS);
+fillInName();
