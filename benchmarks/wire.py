@@ -30,11 +30,17 @@ client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 client.subscribe("monitor/+/reading", 1)
 client.loop_forever()
 """
+UNHOOKED = """
+from monitor.cli.main import main
+from monitor.mqtt.channel import HookedClient
+del HookedClient._create_socket
+main()
+"""
 STREAM = {"readings": "stream", "inspect_every": 1000}
 
 
 class Rig(ExitStack):
-    def start(self, bare=None, **keys):
+    def start(self, bare=None, hooked=True, **keys):
         folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         self.broker = self.own(
             Mosquitto(folder / "broker", "allow_anonymous true\nmax_inflight_messages 500")
@@ -42,6 +48,8 @@ class Rig(ExitStack):
         self.tested = self.own(Daemon(folder, self.broker.url, **keys))
         if bare:
             self.tested.words = [sys.executable, "-c", BARE, str(self.broker.port), bare]
+        elif not hooked:
+            self.tested.words[1:3] = ["-c", UNHOOKED]
         self.tested.online()
         self.plant = self.own(Client(self.broker.port))
         self.plant.paho.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -151,3 +159,6 @@ if __name__ == "__main__":
         most=1,
     )
     size()
+    # At 0.8 or more, the hook into paho's private parts would not be worth having.
+    public = rate(hooked=False) / rate("echo")
+    print(f"Through paho's public interface alone, inspections are {public:.2f} of a bare echo.")

@@ -16,6 +16,7 @@ class EmbeddedBroker:
 
         host, port = host_and_port(listen)
         host = {"localhost": "127.0.0.1", "::1": "[::1]"}.get(host, host)
+        # No listener for MQTT 5: a message from it with properties breaks each 3.1.1 subscriber.
         try:
             # Above our own limit, so that an oversized message arrives and can be reported.
             self._broker = Broker(port, host, max_payload_size=16 * MAX_PAYLOAD).start()
@@ -26,7 +27,8 @@ class EmbeddedBroker:
             ) from None
         log.info(
             "Started an embedded broker on %s, for trials: MQTT 3.1.1, loopback only, and its "
-            "queue is in memory. For a plant, set mqtt.url.",
+            "queue is in memory. It hangs up on a client that is set to MQTT 5 or 3.1. "
+            "For a plant, set mqtt.url.",
             listen,
         )
 

@@ -1,5 +1,6 @@
 """The version of MQTT, oversized payloads, and a paho that has changed."""
 
+import logging
 import socket
 import tracemalloc
 
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 
 from monitor.mqtt.bulk_socket import BulkSocket
 from monitor.mqtt.channel import BulkChannel, HookedClient
+from monitor.mqtt.embedded import free_port
 from tests.mqtt.rig import CONNECT, Relay, packet
 from tests.support import wait_for
 
@@ -63,6 +65,18 @@ def test_an_oversized_payload_is_reported_once_and_never_held(broker, plant, run
     box.online()
     plant.send("a", {"value": 1, "clock": 1})
     assert plant.decisions(1) and len(plant.on("/rejected")) == 1
+
+
+def test_the_embedded_broker_says_which_clients_it_hangs_up_on(running, caplog):
+    caplog.set_level(logging.INFO, "monitor")
+    port = free_port()
+    running(None, mqtt={"listen": f"127.0.0.1:{port}"}).online()
+    accepted = []
+    for start in (b"\0\6MQIsdp\3\2\0\x30", b"\0\4MQTT\4\2\0\x30", b"\0\4MQTT\5\2\0\x30\0"):
+        with socket.create_connection(("127.0.0.1", port), 30) as client:
+            client.sendall(packet(0x10, start + b"\0\1x"))
+            accepted.append(client.recv(4) == b"\x20\2\0\0")
+    assert accepted == [False, True, False] and "set to MQTT 5 or 3.1" in caplog.text
 
 
 class Chunks:
