@@ -38,8 +38,9 @@ def seconds_of(batches, paths, **keys):
             desk.send(batch, past=True)
         desk.close()
         listen = {"mqtt": {"listen": f"127.0.0.1:{free_port()}"}}
-        running = Daemon(Path(folder), None, listen, **KEYS | keys).online()
+        running = Daemon(Path(folder), None, listen, **KEYS | keys)
         try:
+            running.online()
             return {
                 path: min(_spent(running, path) for _ in range(3 if path.endswith(".ics") else 15))
                 for path in paths
