@@ -154,7 +154,7 @@ class Daemon:
             systemd.notify("WATCHDOG=1")
         blocked = now < self._retry_at
         work = self._arrivals or self._requests or self._errands or self._busy
-        self._poll(0.0 if (work or self._scorekeeper.busy) and not blocked else 0.25)
+        self._poll(0.25 if blocked else 0.0 if work else self._scorekeeper.rest(0.25))
         try:
             with database.errors_named(self.store.path):
                 if blocked:
