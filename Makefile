@@ -41,4 +41,5 @@ bench: .venv/developing .peers/installed
 	$(BIN)/python -m benchmarks.wire
 	$(BIN)/python -m benchmarks.journal
 	$(BIN)/python -m benchmarks.files
+	$(BIN)/python -m benchmarks.pages
 	$(BIN)/python -m benchmarks.cluster

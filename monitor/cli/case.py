@@ -1,13 +1,15 @@
+from datetime import datetime
 from typing import Annotated, Any
 from urllib.parse import quote, urlencode
 
 import typer
 
 from monitor.cli.options import ConfigPath, login
-from monitor.cli.output import printable
+from monitor.cli.output import case_lines, printable
 from monitor.cli.remote import ask
 from monitor.config.file import load_config
 from monitor.errors import InputError
+from monitor.reports.today import Today
 
 _STATES = {"seen": "seen", "plan": "planned", "dismiss": "dismissed", "open": "open", "note": None}
 
@@ -45,7 +47,8 @@ def case(
         )
     if what is None and (note or order):
         what = "note"
-    web = load_config(config).web
+    settings = load_config(config)
+    web, today = settings.web, Today(settings.site)
     ask(web, f"/api/v1/assets/{quote(asset, safe='')}")
     cases = ask(web, f"/api/v1/cases?{urlencode({'asset': asset})}")
     cases = [each for each in cases if work in (None, each["work"])]
@@ -61,18 +64,12 @@ def case(
             which = f"{work} " if work else ""
             raise InputError(f"{asset!r} has no {which}case.{ahead * (what == 'plan')}")
     for each in cases:
-        print("\n".join(map(printable, _lines(each))))
+        headline, *notes = case_lines(each, today)
+        print(headline, f"  {_reason(each, today)}", *notes, sep="\n")
     if not cases:
         print("It has no case.")
 
 
-def _lines(case: dict[str, Any]) -> list[str]:
-    state = case["state"] + (
-        f" for {case['planned_for']}" if case["state"] == "planned" and case["planned_for"] else ""
-    )
-    order = f", order {case['order']}" if case["order"] else ""
-    lines = [f"{case['asset']}: {case['work']}, {state}{order}.", f"  {case['reason']}"]
-    for note in case["notes"]:
-        text = f": {note['note']}" if note["note"] else "."
-        lines.append(f"  {note['time'][:10]} {note['by'] or 'Someone'} {note['did']}{text}")
-    return lines
+def _reason(case: dict[str, Any], today: Today) -> str:
+    by = datetime.fromisoformat(case["due"]) if case["work"] == "replace" and case["due"] else None
+    return printable(today.dated(case["reason"], by))

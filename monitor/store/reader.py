@@ -89,11 +89,6 @@ class Reader:
             else:
                 self._lost(asset)
 
-    def size_of_cases(self) -> int:
-        """Of those that have not ended. Every mark adds a note, and so changes it."""
-        query = "SELECT total(length(body)) FROM cases WHERE live = 1"
-        return int(self.sql.execute(query).fetchone()[0])
-
     def asset(self, name: str) -> AssetStatus | None:
         row = self.sql.execute("SELECT status FROM overview WHERE asset = ?", (name,)).fetchone()
         if row is None:

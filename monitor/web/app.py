@@ -10,7 +10,18 @@ from monitor.config import schemas
 from monitor.store.database import Damaged
 from monitor.web.guard import guard
 from monitor.web.host import Host
-from monitor.web.routes import api, broker, cases, models, outlook, pages, probes, record, stops
+from monitor.web.routes import (
+    api,
+    broker,
+    cases,
+    models,
+    outlook,
+    pages,
+    probes,
+    record,
+    stops,
+    work,
+)
 
 
 def create_app(host: Host) -> FastAPI:
@@ -26,7 +37,7 @@ def create_app(host: Host) -> FastAPI:
         return JSONResponse({"detail": str(error)}, 503)
 
     # The outlook comes before the assets, whose names may hold a slash.
-    for part in (models, cases, outlook, record, stops, api, probes, pages):
+    for part in (models, cases, outlook, record, stops, api, probes, pages, work):
         app.include_router(part.routes(host))
     app.include_router(broker.routes(lambda: host.broker_state))
     described: dict[str, Any] = app.openapi()

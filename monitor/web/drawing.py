@@ -93,7 +93,7 @@ class Drawing:
         troubles = sum(map(bool, faults(self.host).values()))
         waiting = len(self.host.refits.proposals())
         # The minute is in it, so that "in 3 h" keeps up.
-        return f"{news}-{reader.size_of_cases()}-{troubles}-{waiting}-{time.time() // 60:.0f}"
+        return f"{news}-{reader.cases.version()}-{troubles}-{waiting}-{time.time() // 60:.0f}"
 
     def unchanged(self, request: Request, reader: Reader) -> Response | None:
         asked = request.headers.get("x-version")

@@ -70,7 +70,7 @@ def test_a_case_is_marked_from_http_and_the_terminal_and_outlives_a_kill(daemon,
 
     assert "dismissed it: Loose cable." in case("odd", "dismiss", "--note", "Loose cable.").stdout
     assert "--work replace" in case("fresh", "plan", DAY, status=2).stderr
-    assert f"planned for {DAY}" in case("fresh", "plan", DAY, "--work", "replace").stdout
+    assert f"planned it for {DAY}" in case("fresh", "plan", DAY, "--work", "replace").stdout
     assert "no asset" in case("typo", "seen", status=2).stderr
 
     running.kill()

@@ -21,7 +21,14 @@ class Cases:
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
 
+    def version(self) -> str:
+        """It differs whenever a case has changed."""
+        row = self._sql.execute("SELECT hex(value) FROM memos WHERE key = 'cases'").fetchone()
+        return str(row[0]) if row else ""
+
     def keep(self, cases: list[Case]) -> None:
+        if cases:
+            self._sql.execute("REPLACE INTO memos VALUES ('cases', randomblob(8))")
         bulk.insert(
             self._sql,
             "INSERT OR FAIL INTO cases VALUES {} ON CONFLICT (id) DO UPDATE SET "

@@ -22,7 +22,6 @@ from monitor.web import figures
 from monitor.web.answers import as_json
 from monitor.web.drawing import PAGE, Drawing, addresses, paging
 from monitor.web.host import Host, reading
-from monitor.web.routes import work
 from monitor.web.routes.outlook import outlook_of
 from monitor.web.traces import most_telling_first, silent_signals
 from monitor.work.cases.case import Case
@@ -189,7 +188,6 @@ def routes(host: Host) -> APIRouter:
         ("/wait", pages.wait),
     ):
         router.add_api_route(path, page, include_in_schema=False)
-    router.include_router(work.routes(host))
     own = {file.name: file for file in files("monitor.web").joinpath("static").iterdir()}
 
     @router.get("/static/{name}", include_in_schema=False)
