@@ -240,6 +240,14 @@ def test_the_record_outlives_the_thinned_decisions(desk):
     assert record.model.readings == before.model.readings
 
 
+def test_a_store_that_cannot_be_written_only_delays_the_record(desk):
+    desk.send(*wear(36), at(38, "failure"))
+    desk.store.sql.execute("PRAGMA query_only = ON")
+    assert desk.counts() == (0, 0, 0)
+    desk.store.sql.execute("PRAGMA query_only = OFF")
+    assert desk.counts() == (1, 1, 1)
+
+
 def test_a_damaged_record_is_made_again(desk):
     desk.send(*wear(36), at(38, "failure"), *wear(40, "b"))
     desk.record()

@@ -13,7 +13,7 @@ from monitor.daemon.scoring.review import LATEST, Review
 from monitor.errors import InputError
 from monitor.fleet.asset_type import AssetType, Matcher
 from monitor.fleet.meter import EARLIEST
-from monitor.store.database import Unwritable
+from monitor.store.database import Damaged, Unwritable
 from monitor.store.store import Store
 from monitor.store.tables import record
 from monitor.store.tables.outbox import Cursor
@@ -133,17 +133,15 @@ class Scorekeeper:
         return ends
 
     def _slice(self, deadline: float) -> bool:
-        """False if the store cannot be written, which the daemon's own next write will report."""
-        books = self._books
+        """False if the store is full or damaged. The daemon's own writes and checks report that."""
         try:
             with self._ledger.unsynced(), self._store.transaction():
                 self._work(deadline)
                 oldest = next(iter(self._news.values()), None)
                 places = oldest.places if oldest else self._scanned
-                if self._job is None:
-                    books = record.Bookkeeping(*places, books.bills, books.models)
+                books = record.Bookkeeping(*places, self._books.bills, self._books.models)
                 self._ledger.close(books)
-        except Unwritable:
+        except (Unwritable, Damaged):
             self._start_over()
             return False
         self._books, self._unsaved, self.cursor.place = books, False, books.decisions

@@ -4,6 +4,7 @@ from concurrent.futures import wait
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
+from msgspec.structs import replace
 
 from monitor.reports.figures import share
 from monitor.store.reader import Reader
@@ -39,9 +40,10 @@ def routes(host: Host) -> APIRouter:
     @router.get("/api/v1/record", responses=answers(list_of(_RECORD)))
     def record(failures: Failures = _LISTED) -> Response:
         """How the published forecasts came out, for each type, with so many of its `failures`."""
-        caught_up()
+        complete = caught_up()
         with reading(host) as reader:
-            return as_json(track_records(reader.sql, host.config.types, failures))
+            found = track_records(reader.sql, host.config.types, failures)
+        return as_json([replace(one, complete=complete) for one in found])
 
     @router.get("/record", include_in_schema=False)
     def page(failures: Failures = _LISTED) -> Response:

@@ -99,6 +99,8 @@ class TrackRecord(Struct):
     model: Checks
     costs: Costs
     latest_failures: list[FailureSeen]
+    # False while some messages have yet to be scored.
+    complete: bool = True
 
 
 class Figures(dict[str, Sums]):
