@@ -1,4 +1,4 @@
-"""Drops old stream readings and thins old decisions, a few assets at a time."""
+"""Drops old stream readings, and thins old decisions and lives, a few assets at a time."""
 
 import time
 from itertools import pairwise
@@ -6,14 +6,16 @@ from itertools import pairwise
 from monitor.config.sections.store import Storage
 from monitor.fleet.decision import Decision
 from monitor.fleet.messages import micros
+from monitor.fleet.meter import EARLIEST
 from monitor.journal.rows import DAY
+from monitor.store.old_lives import OldLives
 from monitor.store.store import Store
 from monitor.store.tables.codec import IS_CONDENSED
 from monitor.store.tables.outbox import Cursor, slowest
 from monitor.store.tables.packing import Packer
 
 _ASSETS_A_STEP, _READINGS_A_STEP, _DECISIONS_A_STEP = 200, 10_000, 2000
-_STEP_SECONDS, _ROUND_SECONDS = 0.1, 600.0
+_STEP_SECONDS, _ROUND = 0.1, 600_000_000
 # While a sink is down, stream readings wait for it this much longer.
 _GRACE = 30 * DAY
 
@@ -22,28 +24,35 @@ class Retention:
     def __init__(self, store: Store, settings: Storage) -> None:
         self._store, self._sql, self._packer = store, store.sql, Packer(store.sql)
         self._keep_streams = round(settings.keep_stream_days * DAY)
-        days = settings.keep_decision_days
-        self._keep_decisions = None if days is None else round(days * DAY)
-        self._place, self._next = 0, 0.0
+        self._keep_decisions, self._keep_lives = (
+            None if days is None else round(days * DAY)
+            for days in (settings.keep_decision_days, settings.keep_life_days)
+        )
+        self._lives = OldLives(store.sql, self._packer)
+        spans = (_ROUND, self._keep_streams, self._keep_decisions, self._keep_lives)
+        self._pause = min(span for span in spans if span is not None)
+        self._place, self._ended = 0, EARLIEST
 
     def step(self, now: int, cursors: list[Cursor]) -> None:
         """`now` is in Unix microseconds. Nothing goes that a sink has yet to send."""
-        if time.monotonic() < self._next:
+        if abs(now - self._ended) < self._pause:
             return
         deadline = time.monotonic() + _STEP_SECONDS
+        sent = slowest(cursors, "journal"), slowest(cursors, "decisions")
         with self._store.transaction():
             assets = self._store.past.assets_after(self._place, _ASSETS_A_STEP)
             for place, asset in assets:
                 done = False
                 while not done:
-                    done = self._expire(asset, now, slowest(cursors, "journal"))
-                    done &= self._thin(place, asset, now, slowest(cursors, "decisions"))
+                    done = self._expire(asset, now, sent[0])
+                    done &= self._thin(place, asset, now, sent[1])
+                    if self._keep_lives is not None:
+                        done &= self._lives.thin(asset, now - self._keep_lives, *sent)
                     self._place = place if done else self._place
                     if time.monotonic() > deadline:
                         return
-        if not assets:
-            shortest = min(self._keep_streams, self._keep_decisions or self._keep_streams)
-            self._place, self._next = 0, time.monotonic() + min(_ROUND_SECONDS, shortest / 1e6)
+        if len(assets) < _ASSETS_A_STEP:
+            self._place, self._ended = 0, now
 
     def _expire(self, asset: str, now: int, sent: int) -> bool:
         """Whether that was all."""

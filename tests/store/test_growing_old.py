@@ -11,11 +11,12 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from monitor.fleet.messages import micros
+from monitor.inputs.values.times import iso
 from monitor.store.backup import back_up
 from monitor.store.store import Store
 from monitor.store.tables.outbox import Cursor
 from monitor.store.tables.packing import Packer
-from tests.desk import Desk
+from tests.desk import Desk, essence
 from tests.support import COSTS, START, event, fleet, hour, reading
 
 
@@ -122,6 +123,57 @@ def test_the_room_of_thinned_decisions_is_used_again(desk, tmp_path):
 
     with closing(Desk(tmp_path / "for ever")) as other:
         assert growth(other) - growth(desk, keep_decision_days=1) > 500 * 150
+
+
+@pytest.mark.parametrize("keys", [{}, {"readings": "stream"}, {"clock": "calendar", "unit": "h"}])
+@pytest.mark.parametrize("resets", [False, True])
+def test_thinned_lives_keep_their_events_and_cases_and_rebuild_to_the_same_present(
+    tmp_path, keys, resets
+):
+    def at(life, age):
+        return {"clock": age + (0 if resets else 50 * life), "time": hour(50 * life + age)}
+
+    with (
+        closing(Desk(tmp_path / "1", **keys)) as desk,
+        closing(Desk(tmp_path / "2", **keys)) as whole,
+    ):
+        for one in (desk, whole):
+            for life in range(4):
+                one.send(event(name="replacement", **at(life, 0)))
+                one.send([reading(value=n, **at(life, n)) for n in range(1, 38)])
+        # The first two lives ended over a day ago.
+        desk.now, cases = hour(150 + 23), desk.store.cases.ended_of("a")
+        every, rows = stored(desk), desk.store.reader.journal("a", -1)
+        down = [Cursor("down", feed, 0) for feed in ("journal", "decisions")]
+        desk.retain(down, keep_life_days=1, keep_stream_days=1)
+        assert (stored(desk), desk.store.reader.journal("a", -1)) == (every, rows)
+        for _ in range(2):
+            desk.retain(keep_life_days=1, keep_stream_days=1)
+
+        assert stored(desk) == [d for d in every if d["time"] >= iso(hour(100))]
+        kept = [row for row in rows if row.is_event or row.time > micros(hour(100))]
+        for life in (0, 1):
+            own = [
+                r for r in rows if micros(hour(50 * life)) < r.time < micros(hour(50 * life + 50))
+            ]
+            kept += [own[0], own[-1]]
+        assert desk.store.reader.journal("a", -1) == sorted(kept, key=lambda row: -row.time)
+        assert desk.store.cases.ended_of("a") == cases != []
+        for one in (desk, whole):
+            one.configure(**keys, threshold=45)
+            one.send()
+        assert essence(stored(desk)[-1]) == essence(stored(whole)[-1]) != essence(every[-1])
+        assert desk.state().life == whole.state().life == 4
+
+
+def test_readings_since_a_replacement_that_was_reported_late_are_not_thinned(desk):
+    desk.now = hour(50)
+    desk.send([reading(n, n % 20, time=hour(n)) for n in range(1, 30)])
+    desk.send(event(19.5, "replacement"))
+    desk.now = hour(500)
+    desk.retain(keep_life_days=1)
+    clocks = [row.clock for row in desk.store.reader.journal("a", -1)]
+    assert sorted(clocks) == [1, 19, 19.5, *range(20, 30)]
 
 
 def test_a_retired_streams_readings_expire(desk, tmp_path):

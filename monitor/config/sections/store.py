@@ -15,4 +15,5 @@ class Storage(Spec):
     path: Annotated[Place, Field(validate_default=True)] = Path("monitor.db")
     keep_stream_days: Annotated[float, Field(gt=0)] = 7.0
     keep_decision_days: Annotated[float, Field(gt=0)] | None = None
+    keep_life_days: Annotated[float, Field(gt=0)] | None = None
     max_assets: Annotated[int, Field(gt=0)] = 1_000_000
