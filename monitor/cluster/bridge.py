@@ -5,14 +5,17 @@ So MQTT, InfluxDB, the due marks and the pages work just as on one box.
 
 import asyncio
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, aclosing
+from itertools import groupby
+from typing import NamedTuple
 
 import msgspec
 from msgspec.structs import replace
 
-from monitor.cluster import log
-from monitor.cluster.jetstream import TROUBLE, JetStream, parcel
+from monitor.cluster import copying
+from monitor.cluster.jetstream import TROUBLE, JetStream
+from monitor.cluster.parcels import TOO_LARGE, fitting, parcel
 from monitor.config.settings import Config
 from monitor.daemon.loop import Daemon
 from monitor.daemon.pipeline import Decider
@@ -29,6 +32,16 @@ from monitor.work.cases.marks import Mark
 _READ_AHEAD = 8
 
 
+class _Posted(NamedTuple):
+    """A message, and where it came from."""
+
+    message: Reading | Event
+    delivery: Delivery
+    outcome: Outcome
+    # That delivery has an earlier message of the same asset.
+    continued: bool
+
+
 class Bridge(Daemon):
     def _decider(self, stack: ExitStack) -> Decider:
         assert self.config.cluster is not None
@@ -43,7 +56,7 @@ class Forwarder:
     ) -> None:
         self.store, self.jet, self._wake = store, jet, wake
         self._rejections, self._following = Rejections(), False
-        self._read: deque[list[log.Commit]] = deque()
+        self._read: deque[copying.Item] = deque()
         self.configure(config)
 
     def configure(self, config: Config) -> None:
@@ -65,44 +78,37 @@ class Forwarder:
         by_asset: dict[str, list[bytes]] = {}
         for mark in marks:
             by_asset.setdefault(mark.asset, []).append(msgspec.msgpack.encode(mark))
-        self.jet.call(self.jet.send([(a, parcel("marks", own)) for a, own in by_asset.items()]))
+
+        def refuse(_: bytes) -> None:
+            raise InputError(f"The note {TOO_LARGE}")
+
+        parcels = {
+            asset: [*fitting(own, lambda some: parcel("marks", [*some]), self.jet.room, refuse)]
+            for asset, own in by_asset.items()
+        }
+        self.jet.call(self.jet.send(parcels))
 
     def sweep(self, now: float) -> None:
         self.store.mark_overdue(now)
 
     def _forward(self, deliveries: list[Delivery]) -> Outcomes:
         """Returns once JetStream has them. What only the journal can refuse is reported later."""
-        plant, local = self.jet.settings.plant, Changes()
-        by_asset: dict[str, list[bytes]] = {}
+        local, by_asset = Changes(), dict[str, list[_Posted]]()
         outcomes = [Outcome(errors=list(delivery.errors)) for delivery in deliveries]
         for delivery, outcome in zip(deliveries, outcomes, strict=True):
             local.memos |= delivery.memos or {}
-            own: dict[str, list[Reading | Event]] = {}
             for message in delivery.messages:
                 try:
                     screen(self._catalogue, message, delivery)
-                    own.setdefault(message.asset, []).append(message)
-                    outcome.accepted += 1
                 except InputError as error:
                     outcome.errors.append(str(error))
-            for asset, messages in own.items():
-                part = replace(
-                    delivery,
-                    messages=messages,
-                    errors=[],
-                    memos=None,
-                    plant=plant,
-                    ticket=0,
-                    topic=delivery.topic or "http",
-                )
-                by_asset.setdefault(asset, []).append(pack(part))
-        parcels = [(asset, parcel("deliveries", parts)) for asset, parts in by_asset.items()]
-        for asset, packed in parcels:
-            if len(packed) > self.jet.client.max_payload - 1000:
-                parcels = [other for other in parcels if other[0] != asset]
-                outcomes[0].errors.append(
-                    f"The rows of {asset!r} are over the NATS server's `max_payload`. Raise it."
-                )
+                    continue
+                own = by_asset.setdefault(message.asset, [])
+                continued = bool(own) and own[-1].delivery is delivery
+                own.append(_Posted(message, delivery, outcome, continued))
+                outcome.accepted += 1
+        room = self.jet.room
+        parcels = {a: [*fitting(own, self._wrap, room, _refuse)] for a, own in by_asset.items()}
         self.jet.call(self.jet.send(parcels))
         forwarded = list(zip(deliveries, outcomes, strict=True))
         local.outputs = self._rejections.reports(forwarded)
@@ -110,27 +116,46 @@ class Forwarder:
             self.store.commit(local)
         return forwarded
 
+    def _wrap(self, posted: Sequence[_Posted]) -> bytes:
+        parts = []
+        for _, group in groupby(posted, lambda one: id(one.delivery)):
+            first, *_ = own = list(group)
+            part = replace(
+                first.delivery,
+                messages=[one.message for one in own],
+                errors=[],
+                memos=None,
+                plant=self.jet.settings.plant,
+                ticket=0,
+                topic=first.delivery.topic or "http",
+                continued=first.continued,
+            )
+            parts.append(pack(part))
+        return parcel("deliveries", parts)
+
     def _follow_log(self) -> None:
         self.jet.check()
         if self.jet.identity and not self._following:
-            log.claim(self.store, self.jet.identity)
-            self.jet.tasks.append(self.jet.start(self._follow(self.store.place("log"))))
+            copying.claim(self.store, self.jet)
+            self.jet.tasks.append(self.jet.start(self._follow(copying.Feed(self.jet, self.store))))
             self._following = True
         if self._read:
-            log.apply(self.store, self._read[0])
+            copying.apply(self.store, self.jet, self._read[0])
             self._read.popleft()
 
-    async def _follow(self, place: int) -> None:
+    async def _follow(self, feed: copying.Feed) -> None:
         while True:
             try:
-                async with aclosing(
-                    log.follow(self.jet, self.jet.log_subject("*"), place, True)
-                ) as entries:
-                    async for commits in entries:
-                        self._read.append(commits)
-                        place = commits[-1].resume
+                async with aclosing(feed.items()) as items:
+                    async for item in items:
+                        self._read.append(item)
                         self._wake()
                         while len(self._read) > _READ_AHEAD:
                             await asyncio.sleep(0.01)
             except TROUBLE:
                 await asyncio.sleep(0.3)
+
+
+def _refuse(posted: _Posted) -> None:
+    posted.outcome.accepted -= 1
+    posted.outcome.errors.append(f"A message of {posted.message.asset!r:.200} {TOO_LARGE}")

@@ -1,22 +1,22 @@
-"""The connection to NATS, and the two streams. The client's event loop has a thread of its own."""
+"""The connection to NATS, and its streams. The client's event loop has a thread of its own."""
 
 import asyncio
 import hashlib
 import ssl
 import threading
 import time
-import zlib
 from collections.abc import Coroutine
 from contextlib import suppress
+from itertools import zip_longest
 from typing import Any, TypeVar
 from uuid import uuid4
 
-import msgspec
 import nats.errors
 from nats.aio.client import Client
 from nats.js import api
 from nats.js.errors import NotFoundError
 
+from monitor.cluster.parcels import parcel as parcel
 from monitor.config.sections.cluster import Cluster
 from monitor.errors import InputError, Unavailable
 from monitor.health import Health
@@ -24,8 +24,11 @@ from monitor.health import Health
 Result = TypeVar("Result")
 TROUBLE = (nats.errors.Error, TimeoutError, OSError)
 GROUP = "workers"
+# The first that pins a consumer to one worker.
+LEAST_VERSION = (2, 11)
 _IN_FLIGHT = 1000
-_WRONG_LAST_SEQUENCE = 10071
+_HEADER_BYTES = 300
+NO_SUCH_MESSAGE, _WRONG_LAST_SEQUENCE = 10037, 10071
 _PATIENCE, _STARTING = 3.0, 10.0
 
 
@@ -33,6 +36,9 @@ class JetStream:
     def __init__(self, settings: Cluster, health: Health) -> None:
         self.settings, self.health = settings, health
         self.inputs, self.log = f"{settings.name}-inputs", f"{settings.name}-log"
+        self.snapshots = f"{settings.name}-snapshots"
+        # The log's last entry when this process first reached it.
+        self.log_end = 0
         # Tells this cluster's log from any other, once the streams are known to be there.
         self.identity: bytes | None = None
         self.client = Client()
@@ -75,20 +81,27 @@ class JetStream:
         with suppress(Exception):
             self.start(leave()).result(2)
 
-    async def send(self, parcels: list[tuple[str, bytes]]) -> None:
-        """One parcel for each asset, so that their order among themselves does not matter."""
-        sends = [
-            self.js.publish(
-                f"{self.settings.name}.in.{hashlib.sha256(asset.encode()).hexdigest()[:16]}",
-                parcel,
-                # The server drops a second copy from a retry.
-                headers={"Nats-Msg-Id": hashlib.sha256(parcel).hexdigest()},
-            )
-            for asset, parcel in parcels
-        ]
-        for result in await asyncio.gather(*sends, return_exceptions=True):
-            if isinstance(result, BaseException):
-                raise result
+    @property
+    def room(self) -> int:
+        """The most bytes in a message's body."""
+        return self.client.max_payload - _HEADER_BYTES
+
+    async def send(self, parcels: dict[str, list[bytes]]) -> None:
+        """By asset. One that fails is never overtaken by a later one of its asset."""
+        for turn in zip_longest(*parcels.values()):
+            sends = [
+                self.js.publish(
+                    f"{self.settings.name}.in.{hashlib.sha256(asset.encode()).hexdigest()[:16]}",
+                    parcel,
+                    # The server drops a second copy from a retry.
+                    headers={"Nats-Msg-Id": hashlib.sha256(parcel).hexdigest()},
+                )
+                for asset, parcel in zip(parcels, turn, strict=True)
+                if parcel
+            ]
+            for result in await asyncio.gather(*sends, return_exceptions=True):
+                if isinstance(result, BaseException):
+                    raise result
 
     def input_subject(self, partition: int) -> str:
         return f"{self.settings.name}.part.{partition}"
@@ -100,7 +113,7 @@ class JetStream:
         settings = self.settings
 
         async def trouble(error: Exception | None = None) -> None:
-            if not self.client.is_connected:
+            if not (self.client.is_connected or self.client.is_closed):
                 self.health.set(
                     "cluster", "cannot reach NATS, or log in. Check [cluster]. Trying again."
                 )
@@ -124,6 +137,7 @@ class JetStream:
         began = time.monotonic()
         while self.identity is None:
             try:
+                self._check_version()
                 await self._declare()
                 self.health.set("cluster", None)
             except TROUBLE as error:
@@ -131,6 +145,16 @@ class JetStream:
                 if time.monotonic() - began > _STARTING:
                     self.health.set("cluster", f"JetStream is not ready: {error}. Trying again.")
                 await asyncio.sleep(0.5)
+
+    def _check_version(self) -> None:
+        found, url = self.client.connected_server_version, self.client.connected_url
+        if url and (found.major, found.minor) < LEAST_VERSION:
+            least = ".".join(map(str, LEAST_VERSION))
+            raise InputError(
+                f"The NATS server at {url.netloc} is version {found.major}.{found.minor}."
+                f"{found.patch}, and a cluster needs {least} or later. Install a current release "
+                "from https://nats.io/download/ on every node."
+            )
 
     async def _declare(self) -> None:
         name, count = self.settings.name, self.settings.partitions
@@ -141,6 +165,9 @@ class JetStream:
             subject_transform=spread,
             retention=api.RetentionPolicy.WORK_QUEUE,
         )
+        if inputs.config.subject_transform is None and not inputs.state.last_seq:
+            # A server that was too old has made the stream, and left this out.
+            inputs = await self.js.update_stream(inputs.config, subject_transform=spread)
         if inputs.config.subject_transform != spread:
             raise InputError("cluster.partitions differs from the running cluster's. Set it back.")
         for partition in range(count):
@@ -154,9 +181,11 @@ class JetStream:
                 priority_policy=api.PriorityPolicy.PINNED,
                 priority_timeout=self.settings.lease,
             )
+        await self._stream(self.snapshots, subjects=[f"{name}.snapshot.>"], max_msgs_per_subject=1)
         log = await self._stream(
             self.log, subjects=[self.log_subject("*")], description=uuid4().hex
         )
+        self.log_end = log.state.last_seq
         self.identity = str(log.config.description).encode()
 
     async def _stream(self, name: str, **config: Any) -> api.StreamInfo:
@@ -166,15 +195,3 @@ class JetStream:
             return await self.js.add_stream(
                 name=name, num_replicas=self.settings.replicas, **config
             )
-
-
-def parcel(kind: str, parts: list[bytes]) -> bytes:
-    """An input: `deliveries` or `marks` from a bridge, or changes from a single daemon's store.
-
-    Those are `moved/N`, where N is their format, and is left out for the first.
-    """
-    return zlib.compress(msgspec.msgpack.encode((kind, parts)), 1)
-
-
-def opened(packed: bytes) -> tuple[str, list[bytes]]:
-    return msgspec.msgpack.decode(zlib.decompress(packed), type=tuple[str, list[bytes]])

@@ -1,4 +1,4 @@
-"""The log of changes: appending with compare-and-set, and keeping a store as its copy."""
+"""The log of changes: appending with compare-and-set, and reading."""
 
 import zlib
 from collections.abc import AsyncGenerator
@@ -10,55 +10,81 @@ from nats.errors import Error
 from nats.js import api
 
 from monitor.cluster.jetstream import TROUBLE, JetStream
-from monitor.errors import Failure, InputError
+from monitor.errors import Failure
 from monitor.journal import format_1
 from monitor.journal.changes import Changes
-from monitor.store.store import Store
 
 # Entries are never rewritten. Each names its format, and an older one is converted as it is read.
 FORMAT = 2
+EXPECTED = "Nats-Expected-Last-Subject-Sequence"
 _PART_BYTES = 500_000
+# What the server stores beside each body.
+_OVERHEAD = 150
 _FETCH = 50
 _decode = msgspec.msgpack.Decoder(Changes).decode
 
 
-class Commit(NamedTuple):
-    """`resume` is a place in the log from which reading can go on with no commit cut in two."""
+class Entry(NamedTuple):
+    """Only the entry that ends a commit has a `body`, which is that of the whole commit."""
 
     subject: str
     place: int
+    # A place in the log from which reading can go on with no commit cut in two.
     resume: int
-    changes: Changes | None
+    # The place of its partition's commit before, by which a reader finds that it has missed some.
+    follows: int
+    written_in: int
+    body: bytes | None
+
+    @property
+    def size(self) -> int:
+        return len(self.body or b"") + _OVERHEAD
+
+    def changes(self) -> Changes:
+        assert self.body is not None
+        return decode(zlib.decompress(self.body), self.written_in)
 
 
-def decode(packed: bytes, written_in: int) -> Changes:
+def check_format(written_in: int) -> None:
     if written_in > FORMAT:
         raise Failure(
             f"The cluster's log has format {written_in}, and this release reads up to {FORMAT}. "
             "Install the newer release here too."
         )
+
+
+def decode(packed: bytes, written_in: int) -> Changes:
+    check_format(written_in)
     return format_1.changes_of(packed) if written_in == 1 else _decode(packed)
 
 
-async def append(jet: JetStream, subject: str, changes: Changes, after: int) -> int:
+def compressed(content: object) -> bytes:
+    return zlib.compress(msgspec.msgpack.encode(content), 1)
+
+
+def in_parts(jet: JetStream, body: bytes) -> list[bytes]:
+    size = min(_PART_BYTES, jet.room)
+    return [body[start : start + size] for start in range(0, len(body), size)]
+
+
+async def append(jet: JetStream, subject: str, changes: Changes, after: int, follows: int) -> Entry:
     """Fails unless `after` is the subject's last entry, so a worker that was cut off cannot write."""
-    body = zlib.compress(msgspec.msgpack.encode(changes), 1)
-    starts = range(0, len(body), _PART_BYTES)
-    for number, start in enumerate(starts, 1):
+    body = compressed(changes)
+    parts = in_parts(jet, body)
+    for number, part in enumerate(parts, 1):
         headers = {
-            "Nats-Expected-Last-Subject-Sequence": str(after),
-            "Part": f"{number}/{len(starts)}",
+            EXPECTED: str(after),
+            "Part": f"{number}/{len(parts)}",
             "Format": str(FORMAT),
+            "Follows": str(follows),
         }
-        after = (
-            await jet.js.publish(subject, body[start : start + _PART_BYTES], headers=headers)
-        ).seq
-    return after
+        after = (await jet.js.publish(subject, part, headers=headers)).seq
+    return Entry(subject, after, after, follows, FORMAT, body)
 
 
 async def follow(
     jet: JetStream, subject: str, after: int, for_ever: bool
-) -> AsyncGenerator[list[Commit], None]:
+) -> AsyncGenerator[list[Entry], None]:
     """Raises on any gap or silence of the server, and the caller starts again from its own place."""
     config = api.ConsumerConfig(
         deliver_policy=api.DeliverPolicy.BY_START_SEQUENCE,
@@ -71,7 +97,7 @@ async def follow(
     )
     made = await jet.js.add_consumer(jet.log, config)
     reader = await jet.js.pull_subscribe_bind(made.name, jet.log)
-    unfinished: dict[str, tuple[int, list[bytes]]] = {}
+    unfinished: dict[str, tuple[int, int, list[bytes]]] = {}
     left, count = made.num_pending, 0
     try:
         while left or for_ever:
@@ -84,7 +110,7 @@ async def follow(
                 if (await reader.consumer_info()).delivered.consumer_seq != count:  # type: ignore[union-attr]
                     raise Error("the log's reader missed an entry")
                 continue
-            commits = []
+            entries = []
             for message in messages:
                 count, place, left = (
                     count + 1,
@@ -95,42 +121,23 @@ async def follow(
                     raise Error("the log's reader missed an entry")
                 headers = message.headers or {}
                 number, parts = map(int, headers["Part"].split("/"))
+                follows = int(headers.get("Follows", 0))
                 # A first part replaces what a worker left unfinished when it died.
                 if number == 1:
-                    unfinished[message.subject] = (place - 1, [])
-                pieces = unfinished.get(message.subject, (0, []))[1]
+                    unfinished[message.subject] = (place - 1, follows, [])
+                _, begun_after, pieces = unfinished.get(message.subject, (0, 0, []))
                 pieces.append(message.data)
-                whole = len(pieces) == parts
+                whole = len(pieces) == parts and begun_after == follows
                 if number == parts:
                     unfinished.pop(message.subject, None)
-                resume = min([place, *(start for start, _ in unfinished.values())])
-                written_in = int(headers.get("Format", 1))
-                changes = decode(zlib.decompress(b"".join(pieces)), written_in) if whole else None
-                commits.append(Commit(message.subject, place, resume, changes))
-            yield commits
+                resume = min([place, *(start for start, _, _ in unfinished.values())])
+                written_in, body = (
+                    int(headers.get("Format", 1)),
+                    b"".join(pieces) if whole else None,
+                )
+                entries.append(Entry(message.subject, place, resume, follows, written_in, body))
+            yield entries
     finally:
         with suppress(*TROUBLE):
             await reader.unsubscribe()
             await jet.js.delete_consumer(jet.log, made.name)
-
-
-def claim(store: Store, identity: bytes) -> None:
-    """Makes sure that a store is a copy of this log, and of nothing else."""
-    known = store.past.memo("cluster")
-    if known is None and not store.past.assets_after(0, 1):
-        store.commit(Changes(memos={"cluster": identity}))
-    elif known != identity:
-        raise InputError(
-            f"{store.path} is no copy of this cluster's log. Give this process a new `store.path`. "
-            "A single daemon's store is brought in by `monitor cluster move-in`."
-        )
-
-
-def apply(store: Store, commits: list[Commit]) -> None:
-    with store.transaction():
-        for commit in commits:
-            name = f"cursor/{commit.subject}"
-            if commit.changes is not None and commit.place > store.place(commit.subject):
-                commit.changes.memos[name] = b"%d" % commit.place
-                store.commit(commit.changes)
-        store.commit(Changes(memos={"cursor/log": b"%d" % commits[-1].resume}))

@@ -1,15 +1,17 @@
 """Moves a single daemon's assets into a cluster, with their journal, state, decisions and cases."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import msgspec
 from msgspec.structs import replace
 
 from monitor.cluster import log
-from monitor.cluster.jetstream import JetStream, parcel
+from monitor.cluster.jetstream import JetStream
+from monitor.cluster.parcels import TOO_LARGE, fitting, parcel
 from monitor.config.sections.cluster import Cluster
 from monitor.errors import Failure, InputError
 from monitor.health import Health
@@ -33,33 +35,39 @@ def move_in(path: Path, settings: Cluster) -> int:
                 raise Failure("The cluster does not answer. Check `cluster.servers`.")
             time.sleep(0.05)
         known = [asset for _, asset in store.past.assets_after(0, -1)]
-        assets, kind = dict.fromkeys([*known, *store.past.waiting()]), f"moved/{log.FORMAT}"
+        assets = dict.fromkeys([*known, *store.past.waiting()])
         for asset in assets:
-            for changes in _parts(store, asset, settings.plant):
-                jet.call(jet.send([(asset, parcel(kind, [msgspec.msgpack.encode(changes)]))]))
+            for packed in _parcels(store, asset, settings.plant, jet.room):
+                jet.call(jet.send({asset: [packed]}))
     return len(assets)
 
 
-def _parts(store: Store, asset: str, plant: str) -> Iterator[Changes]:
+def _parcels(store: Store, asset: str, plant: str, room: int) -> Iterator[bytes]:
     """The record comes last, so a move that was cut short is simply made again."""
+
+    def refuse(_: object) -> None:
+        raise Failure(f"Something that is stored of {asset!r:.200} {TOO_LARGE}")
+
+    def of(items: Sequence[Any], made: Callable[[list[Any]], Changes]) -> Iterator[bytes]:
+        def wrap(some: Sequence[Any]) -> bytes:
+            return parcel(f"moved/{log.FORMAT}", [msgspec.msgpack.encode(made([*some]))])
+
+        return fitting(items, wrap, room, refuse) if items else iter(())
+
     # Its checkpoints stay behind, and its first late message makes them again.
     record = replace(store.past.record(asset) or Record(), plant=plant, checkpoint=0)
-    leftovers = [asset]
+    yield from of([asset], lambda leftovers: Changes(retired=leftovers))
     for rows in store.reader.rows_of(asset, _ROWS_A_PARCEL):
-        yield Changes(retired=leftovers, rows=rows)
-        leftovers = []
-    for some in store.reader.decisions_of(asset, _ROWS_A_PARCEL) if record.active else ():
-        if some:
-            summary = summary_of(some[-1][1], record.announced)
-            yield Changes(
-                outputs=[
-                    Output("quiet", asset, decision.to_json().encode(), serial, summary, plant)
-                    for serial, decision in some
-                ]
-            )
+        yield from of(rows, lambda some: Changes(rows=some))
+    for decisions in store.reader.decisions_of(asset, _ROWS_A_PARCEL) if record.active else ():
+        outputs = [
+            Output("quiet", asset, d.to_json().encode(), n, summary_of(d, record.announced), plant)
+            for n, d in decisions
+        ]
+        yield from of(outputs, lambda some: Changes(outputs=some))
     cases = [*store.cases.ended_of(asset)[::-1], *store.cases.live_of([asset]).get(asset, ())]
-    for case in cases:
-        yield Changes(cases=[replace(case, plant=plant)])
+    yield from of([replace(case, plant=plant) for case in cases], lambda some: Changes(cases=some))
     for number, packed in store.past.backlog(asset):
-        yield Changes(backlog=[(asset, number, packed)])
-    yield Changes(records={asset: record}, horizons={asset: max(store.past.horizon(asset), 0)})
+        yield from of([(asset, number, packed)], lambda some: Changes(backlog=some))
+    horizons = {asset: max(store.past.horizon(asset), 0)}
+    yield from of([(asset, record)], lambda some: Changes(records=dict(some), horizons=horizons))

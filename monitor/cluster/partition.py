@@ -1,6 +1,6 @@
 """One partition in a worker: its copy of the log, and the deciding on its inputs."""
 
-import time
+import logging
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -9,19 +9,23 @@ import msgspec
 from nats.aio.msg import Msg
 from nats.js.errors import NotFoundError
 
-from monitor.cluster import log
-from monitor.cluster.jetstream import JetStream, opened
+from monitor.cluster import copying, log
+from monitor.cluster.jetstream import NO_SUCH_MESSAGE, JetStream
+from monitor.cluster.parcels import opened
+from monitor.cluster.snapshots import Compactor
 from monitor.config.settings import Config
 from monitor.daemon import systemd
 from monitor.daemon.pipeline import Pipeline
 from monitor.errors import InputError
 from monitor.journal.changes import Changes
 from monitor.journal.delivery import Delivery, unpack
+from monitor.store.database import Damaged
 from monitor.store.retention import Retention
 from monitor.store.store import Store
 from monitor.work.cases.marks import Mark
 
-_NO_SUCH_MESSAGE = 10037
+logger = logging.getLogger("monitor")
+
 _SWEEP_SECONDS = 0.5
 
 
@@ -29,12 +33,36 @@ class Partition:
     def __init__(self, number: int, folder: Path, config: Config, jet: JetStream) -> None:
         self.number, self.config, self.jet = number, config, jet
         self.subject = jet.log_subject(number)
-        self.store = Store(folder / f"{number}.db", True, systemd.still_starting)
-        self._retention = Retention(self.store, config.store)
+        self._open(folder / f"{number}.db")
         # None whenever another worker may have written since.
         self.pipeline: Pipeline | None = None
         self._last_entry = self._taken = self._delivery = 0
-        self._next_sweep = 0.0
+        self._swept = 0.0
+
+    def _open(self, path: Path) -> None:
+        self.store = Store(path, True, systemd.still_starting)
+        self._retention = Retention(self.store, self.config.store)
+        self._compactor = Compactor(self.jet, self.number, self.store)
+
+    def close(self) -> None:
+        self.release()
+        self.store.close()
+
+    def _empty(self) -> None:
+        self.close()
+        for ending in ("-wal", "-shm", ""):
+            Path(f"{self.store.path}{ending}").unlink(missing_ok=True)
+        self._open(self.store.path)
+        copying.claim(self.store, self.jet)
+
+    @property
+    def busy(self) -> bool:
+        return self.pipeline is not None and (self.pipeline.busy or self._compactor.busy)
+
+    def release(self) -> None:
+        """Another worker holds it."""
+        self.pipeline = None
+        self._compactor.abandon()
 
     def take(self, messages: list[Msg]) -> None:
         """Decides on these inputs, and on any before them that no worker has committed."""
@@ -57,15 +85,20 @@ class Partition:
         pipeline.step(deliveries)
         self.pipeline = pipeline
 
-    def step(self) -> None:
+    def step(self, now: float) -> None:
         if pipeline := self.pipeline:
             self.pipeline = None
             pipeline.step([])
-            if time.monotonic() > self._next_sweep:
-                pipeline.sweep(time.time())
-                self._next_sweep = time.monotonic() + _SWEEP_SECONDS
-            self._retention.step(round(time.time() * 1e6), [])
-            self.pipeline = pipeline
+            if abs(now - self._swept) > _SWEEP_SECONDS:
+                pipeline.sweep(now)
+                self._swept = now
+            self._retention.step(round(now * 1e6), [])
+            try:
+                self._compactor.step(now, lambda: self._commit(Changes()))
+                self.pipeline = pipeline
+            except Damaged:
+                logger.error("%s is damaged. It is copied from the cluster anew.", self.store.path)
+                self._empty()
 
     def _in_order(self, messages: list[Msg]) -> Iterator[tuple[int, bytes]]:
         for message in messages:
@@ -89,32 +122,37 @@ class Partition:
         try:
             found = await self.jet.js.get_msg(self.jet.inputs, place + 1, subject, next=True)
         except NotFoundError as error:
-            if error.err_code != _NO_SUCH_MESSAGE:
+            if error.err_code != NO_SUCH_MESSAGE:
                 raise
             return None
         return found.seq or 0, found.data or b""
 
     def _catch_up(self) -> Pipeline:
-        assert self.jet.identity is not None
-        log.claim(self.store, self.jet.identity)
-        self._last_entry = self.store.place(self.subject)
-        entries = log.follow(self.jet, self.subject, self._last_entry, for_ever=False)
+        copying.claim(self.store, self.jet)
+        items, last = copying.Feed(self.jet, self.store, self.number).items(), 0
 
-        async def more() -> list[log.Commit] | None:
-            return await anext(entries, None)
+        async def more() -> copying.Item | None:
+            return await anext(items, None)
 
-        while commits := self.jet.call(more()):
-            log.apply(self.store, commits)
-            self._last_entry = commits[-1].place
+        while item := self.jet.call(more()):
+            systemd.notify("WATCHDOG=1")
+            if not isinstance(item, copying.Piece):
+                last = item[-1].place
+            elif item.is_first:
+                self._empty()
+            copying.apply(self.store, self.jet, item)
+        self._last_entry = max(last, self.store.place(self.subject))
         self._taken, self._delivery = self.store.place("input"), 0
         return Pipeline(self.store, self.config, self._commit)
 
     def _commit(self, changes: Changes) -> None:
         changes.memos["cursor/input"] = b"%d" % self._taken
-        place = self._last_entry = self.jet.call(
-            log.append(self.jet, self.subject, changes, self._last_entry)
+        follows = self.store.place(self.subject)
+        entry = self.jet.call(
+            log.append(self.jet, self.subject, changes, self._last_entry, follows)
         )
-        log.apply(self.store, [log.Commit(self.subject, place, place, changes)])
+        self._last_entry = entry.place
+        copying.commit(self.store, entry, changes)
 
     def _move_in(self, changes: Changes) -> None:
         """An asset that the cluster knows already is left as it is."""
@@ -123,7 +161,7 @@ class Partition:
             | {output.asset for output in changes.outputs}
             | {asset for asset, _, _ in changes.backlog}
             | {case.asset for case in changes.cases}
-            | set(changes.records)
+            | {*changes.records, *changes.retired}
         )
         known = self.store.past.record(asset)
         if known is None or not known.seq:

@@ -24,7 +24,9 @@ def node_commands(folder: Path, count: int = 3) -> dict[str, list[str]]:
     )
     if server is None:
         raise Failure(
-            "There is no nats-server. In the project's folder, run: pip install '.[cluster]'"
+            "There is no nats-server. Put the makers' release on the PATH "
+            "(https://nats.io/download/). Or, for a trial only, run in the project's folder: "
+            "pip install '.[trial]'"
         )
     ports: set[int] = set()
     while len(ports) < 2 * count:

@@ -54,11 +54,11 @@ class Worker:
                 if self._reloading:
                     self._reconfigure(partitions)
             for partition in partitions:
-                partition.store.close()
+                partition.close()
 
     def _turn(self, partitions: list[Partition]) -> None:
         waiting: dict[int, list[Msg]] = {}
-        busy = any(p.pipeline and p.pipeline.busy and p.number in self._held for p in partitions)
+        busy = any(p.busy and p.number in self._held for p in partitions)
         with suppress(queue.Empty):
             while True:
                 number, messages = self._inputs.get(timeout=0 if waiting or busy else 0.2)
@@ -73,7 +73,9 @@ class Worker:
                     partition.take(waiting[number])
                     self.jet.start(_acknowledge(waiting[number]))
                 if number in self._held:
-                    partition.step()
+                    partition.step(time.time())
+                else:
+                    partition.release()
             except Unavailable:
                 if number in waiting:
                     self.jet.start(_hand_back(waiting[number]))

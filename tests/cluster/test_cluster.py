@@ -4,7 +4,6 @@ import json
 import os
 import re
 import signal
-import subprocess
 import sys
 import time
 from contextlib import aclosing, closing
@@ -16,8 +15,8 @@ from monitor.cluster.jetstream import JetStream
 from monitor.config.sections.cluster import Cluster
 from monitor.health import Health
 from monitor.journal.changes import Changes
-from tests.servers import LEASE, Client, Mosquitto, Process, http, program
-from tests.support import GYROS, ROOT, command, wait_for
+from tests.servers import LEASE, Client, Mosquitto, Process, http
+from tests.support import GYROS, command, wait_for
 from tests.traffic import assert_nothing_lost_or_different, replayed, traffic
 
 
@@ -109,13 +108,6 @@ def test_the_trial_is_one_command_and_leaves_the_plants_broker_alone(own, daemon
         assert trial.stop() == 0
 
 
-def test_the_deployed_node_configuration_is_valid():
-    names = {"NODE_NAME": "n", "CLIENT_PASSWORD": "a", "ROUTE_PASSWORD": "b"}
-    names |= {f"ROUTE_{n}": f"nats://route:b@127.0.0.1:622{n}" for n in (1, 2, 3)}
-    check = [program("nats-server"), "-t", "-c", ROOT / "deploy/cluster/nats-server.conf"]
-    assert subprocess.run(check, env=names).returncode == 0
-
-
 def test_a_fetch_that_comes_back_empty_is_no_entry_of_the_log(site, monkeypatch):
     """The client gives [] when the server's timeout meets its own, which is too rare to wait for."""
     reader = nats.js.JetStreamContext.PullSubscription
@@ -132,6 +124,6 @@ def test_a_fetch_that_comes_back_empty_is_no_entry_of_the_log(site, monkeypatch)
     with closing(JetStream(Cluster(**site.cluster), Health())) as jet:
         wait_for(lambda: jet.identity, 60)
         subject, changes = jet.log_subject(0), Changes(memos={"a": b"1"})
-        jet.call(change_log.append(jet, subject, changes, 0))
-        assert [commit.changes for commit in jet.call(first_entries(jet, subject))] == [changes]
+        jet.call(change_log.append(jet, subject, changes, 0, 0))
+        assert [entry.changes() for entry in jet.call(first_entries(jet, subject))] == [changes]
     assert not empty

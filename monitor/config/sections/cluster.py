@@ -35,6 +35,7 @@ class Cluster(Spec):
     partitions: Annotated[int, Field(ge=1, le=256)] = 12
     replicas: Annotated[int, Field(ge=1, le=5)] = 3
     lease: Annotated[float, Field(ge=1)] = 10.0
+    keep_log_hours: Annotated[float, Field(gt=0)] = 24.0
     username: str | None = None
     password: SecretStr | None = None
     ca: File | None = None
