@@ -9,7 +9,8 @@ from contextlib import closing
 
 import monitor
 from monitor import api
-from monitor.cluster.jetstream import JetStream, parcel
+from monitor.cluster.jetstream import JetStream
+from monitor.cluster.parcels import parcel
 from monitor.config.sections.cluster import Cluster
 from monitor.health import Health
 from monitor.store.store import Store
