@@ -117,8 +117,8 @@ class _Table:
     def _weigh(
         self, types: Mapping[str, AssetType], now: datetime, shape: tuple[int, int, int]
     ) -> Savings:
-        by_work, by_stop = np.full((2, *shape), np.nan), np.full((2, *shape[:2]), np.nan)
-        whole = Savings(by_work[0], by_work[1], by_stop[0], np.zeros(shape[:2], bool), by_stop[1])
+        risk, late, pm_delay = np.full((3, *shape[:2]), np.nan)
+        whole = Savings(np.full(shape, np.nan), risk, np.zeros(shape[:2], bool), late, pm_delay)
         rows_of = defaultdict(list)
         for row, (decision, state) in enumerate(self.assets):
             kind = types[decision.type]
@@ -214,6 +214,9 @@ class _Table:
             due = decision.time if at_once else decision.replace_at
             if due is None or self.chosen[row].any():
                 continue
+            if decision.action == "maintain" and self.found.pm_delay[row, column] <= 0:
+                # Its PM does as much good later.
+                continue
             earlier = np.flatnonzero(self.takes[row, :column])
             if due > self.starts[column] or (len(earlier) and due <= self.starts[earlier[-1]]):
                 continue
@@ -228,6 +231,8 @@ class _Table:
         day = due and due.astimezone(self.site.zone)
         said = f"Replace it by {day.day} {day:%b %Y}." if day else "Maintain it now."
         saving, risk = self.found.saving[row, column, work], self.found.risk[row, column]
+        if work:
+            saving = self.discount[row, work] - self.found.pm_delay[row, column]
         if np.isnan(saving):
             return said
         if self.found.unsafe[row, column]:
@@ -250,15 +255,19 @@ class _Table:
         )
 
     def _account(self, row: int, column: int, work: int) -> str:
-        on_price, late = self.found.on_price[row, column, work], self.found.late[row, column]
-        if np.isnan(self.found.saving[row, column, work]):
+        saving, late = self.found.saving[row, column, work], self.found.late[row, column]
+        if np.isnan(saving):
             return "It has failed." if self.failed[row] else "Its saving cannot be worked out."
-        lost = max(on_price - self.found.saving[row, column, work], 0.0)
-        timing = f"Replacing it {span(abs(late), 's')} {'late' if late > 0 else 'early'}"
-        return (
-            f"The stop's price saves {self._money(on_price)}. "
-            f"{'A PM at that time' if work else timing} costs {self._money(lost)} against the best plan."
-        )
+        discount = self.discount[row, work]
+        said = f"It is {self._money(discount) if discount > 0 else 'no'} cheaper in the stop."
+        if (lost := discount - saving) <= _ROUNDING * self.price[row, work]:
+            return said
+        if work:
+            return f"{said} Not doing the best work at the best time costs {self._money(lost)}."
+        if np.isnan(late):
+            return f"{said} Forgoing a PM, which would add to its life, costs {self._money(lost)}."
+        timing = f"{span(abs(late), 's')} {'late' if late > 0 else 'early'}"
+        return f"{said} Replacing it {timing} costs {self._money(lost)}."
 
     def _money(self, number: float) -> str:
         return amount(float(number), self.site.currency)

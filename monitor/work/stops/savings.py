@@ -28,15 +28,15 @@ _ROUNDS = 4
 class Savings(NamedTuple):
     """Each has a row for each asset. The money counts on the asset's still running now."""
 
-    # By stop and work: the saving, which is NaN for work that it cannot have, and the part of
-    # that which is the lower price. The rest is what it costs to work early or late.
+    # By stop and work. It is NaN for work that the asset cannot have.
     saving: Array
-    on_price: Array
-    # By stop: the chance of failure before it, and whether that is too high to be waited out.
+    # These are by stop. The chance of failure before it, and whether that is too high to wait out.
     risk: Array
     unsafe: Array
-    # By stop: the seconds by which it comes after the best replacement outside the stops.
+    # The seconds by which it comes after the best replacement outside the stops, or NaN if a PM
+    # is the best there. Then what a PM costs more at its time than now, at the usual price.
     late: Array
+    pm_delay: Array
 
 
 class _Watched(NamedTuple):
@@ -66,25 +66,26 @@ def savings(ahead: Prospects, starts: Sequence[datetime], now: datetime) -> Savi
 
     spans = np.array([np.maximum(ahead.span_until(start), gone) for start in starts])
     risk, running = ahead.risk(spans), np.maximum(1 - ahead.risk(gone), 1e-3)
-    lower = np.array([0 * pm + costs.renewal - costs.renewal_in_stop, pm - pm_in_stop])
-    on_price = (1 - risk)[:, None] * lower
     maintained = np.array([with_pm(span, pm_in_stop) for span in spans])
     # An asset is kept for the stop come what may, or else only while it is not due.
     kept = ahead.cost(life, spans, costs.renewal_in_stop, rate)
     due, until_due = life.within(spans + watched.margin)
     thrown_away = (1 - due) * watched.margin + np.maximum(watched.length - until_due, 0.0)
-    unless_due = watched.cost - (1 - due) * (lower[0] + watched.loss) + rate * thrown_away
+    discount = costs.renewal - costs.renewal_in_stop
+    unless_due = watched.cost - (1 - due) * (discount + watched.loss) + rate * thrown_away
     replaced = np.where(watched.narrows & (due < _MOST_RISK), np.minimum(kept, unless_due), kept)
 
     pms_outside = [with_pm(gone + share * (best - gone), pm) for share in _PM_TIMES]
-    outside = np.fmin.reduce([watched.cost, *pms_outside, *(maintained + on_price[:, 1])])
+    at_usual_price = maintained + (1 - risk) * (pm - pm_in_stop)
+    outside = np.fmin.reduce([watched.cost, *pms_outside, *at_usual_price])
+    late = (spans - np.maximum(best, life.quantile(0.5) - watched.margin)) / ahead.pace
     saving = outside - np.stack([replaced, maintained], axis=1)
     return Savings(
         np.moveaxis(saving / running, -1, 0),
-        np.moveaxis(on_price / running, -1, 0),
         risk.T,
         (risk > (ahead.asset_type.policy.max_risk or _MOST_RISK)).T,
-        ((spans - np.maximum(best, life.quantile(0.5) - watched.margin)) / ahead.pace).T,
+        np.where(outside < watched.cost, np.nan, late).T,
+        ((at_usual_price - pms_outside[0]) / running).T,
     )
 
 
