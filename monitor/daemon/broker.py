@@ -10,7 +10,7 @@ from monitor.journal.changes import Changes
 from monitor.mqtt.embedded import EmbeddedBroker
 from monitor.mqtt.link import Link
 from monitor.mqtt.router import Router
-from monitor.mqtt.session import Session, new_client_id
+from monitor.mqtt.session import Session, first_client_id
 from monitor.mqtt.state import BrokerState
 from monitor.mqtt.subscriptions import Subscriptions
 from monitor.store.store import Store
@@ -62,7 +62,7 @@ class Broker:
     def _own_id(self) -> str:
         """It is in the store, so that a backup, restored on any machine, resumes the session."""
         if not (own := self._store.past.memo("client_id")):
-            own = new_client_id().encode()
+            own = first_client_id(self._store.path, self._settings.prefix).encode()
             self._store.commit(Changes(memos={"client_id": own}))
         return own.decode()
 

@@ -117,7 +117,7 @@ class BulkChannel(Channel):
 
     @property
     def has_unsent(self) -> bool:
-        return self._socket.has_unsent
+        return self._socket.has_unsent and not self._socket.closed
 
     @property
     def has_unread(self) -> bool:

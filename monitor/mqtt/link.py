@@ -207,7 +207,7 @@ class Link:
             # Not at once if it was refused, as that may cost this connection too.
             if not self._status_refused:
                 self._status_mid = self.channel.publish(self._status_topic, b"online", True)
-            self.state.fault("link", None)
+            self.state.fault("link", None, quiet=True)
             log.info(
                 "Online at %s as %s, over MQTT %s.",
                 self.where,

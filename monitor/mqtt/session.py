@@ -1,7 +1,10 @@
 """Whose session it is, and whether the broker still has it."""
 
-import secrets
+import hashlib
+import socket
+import uuid
 from datetime import UTC, datetime
+from pathlib import Path
 
 from monitor.mqtt.state import BrokerState
 
@@ -10,9 +13,15 @@ _SUSPICIOUS, _CERTAIN = 4, 5
 _TAKEN_OVER = 0x8E
 
 
-def new_client_id() -> str:
+def first_client_id(store: Path, prefix: str) -> str:
+    """No other daemon's, and the same for a store that is begun again in a lost one's place."""
+    place = (uuid.getnode(), socket.gethostname(), store.resolve(), store.parent.stat().st_ino)
+    return _client_id(hashlib.sha256(repr((place, prefix)).encode()).hexdigest())
+
+
+def _client_id(digits: str) -> str:
     """Even with a probe's ending, it is within the 23 characters that every broker takes."""
-    return f"monitor-{secrets.token_hex(6)}"
+    return f"monitor-{digits[:12]}"
 
 
 class Session:
@@ -47,13 +56,15 @@ class Session:
             return
         self._state.fault(
             "takeover",
-            f"Another client {'has taken' if told else 'seems to take'} over the session "
-            f"{self.client_id!r}, and gets some of its readings. "
-            "Give each daemon a different mqtt.client_id.",
+            f"Another client {'has taken' if told else 'may be taking'} over the session "
+            f"{self.client_id!r}, and with it some readings. Give each daemon a different "
+            "mqtt.client_id."
+            + " If they have, see the broker's log for why it hangs up."
+            * (not told),
         )
         # A bad network looks the same, and to leave a session is to lose its queue. So, on proof.
         if not self._chosen and self.hang_ups >= _CERTAIN and (told or self.has_strangers):
-            old, self.client_id = self.client_id, new_client_id()
+            old, self.client_id = self.client_id, _client_id(uuid.uuid4().hex)
             self._state.client_id, self._expected, self.hang_ups = self.client_id, False, 0
             self._state.remark(
                 "takeover",

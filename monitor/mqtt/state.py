@@ -46,6 +46,8 @@ def _changes(texts: dict[str, str], subject: str, text: str | None, quiet: bool)
         return False
     if not text:
         del texts[subject]
+        if not quiet:
+            log.info("broker: the trouble (%s) is over.", subject)
     else:
         texts[subject] = text
         if not quiet:

@@ -42,6 +42,15 @@ def test_a_backup_that_is_restored_elsewhere_resumes_the_session(broker, plant, 
     assert len(plant.decisions(1)) == 1
 
 
+def test_a_store_that_is_begun_again_gets_what_was_queued(broker, plant, running, tmp_path):
+    box = running(broker.url).online()
+    box.kill()
+    (tmp_path / "box/monitor.db").unlink()
+    plant.send("a", {"value": 1, "clock": 1}).wait_for_publish()
+    box.online()
+    assert len(plant.decisions(1)) == 1
+
+
 def test_two_daemons_that_are_given_one_id_say_so_and_keep_it(broker, running, caplog):
     boxes = [running(broker.url, name, mqtt={"client_id": "same"}).start() for name in "ab"]
     wait_for(lambda: all("mqtt.client_id" in box.fault() for box in boxes))
@@ -73,7 +82,7 @@ def test_of_two_old_stores_with_one_id_one_moves_to_its_own(own, broker, running
 def test_a_takeover_that_the_broker_names_shows_at_once(own, broker, running):
     def take_over(kind, body, answer):
         if kind == SUBACK and not told:
-            told.append(answer(packet(0xE0, b"\x8e\0")))
+            told.append(answer(packet(0xE0, b"\x8e\x07\x1f\0\x04gone")))
             raise OSError
         return body
 
@@ -106,10 +115,12 @@ def test_what_a_broker_has_forgotten_is_put_back_and_the_loss_is_told(own, runni
     wait_for(lambda: plant.on("broken/status") and not box.backlog())
     before = retained(broker.port, 5)
     assert "monitor/broken/case" in before and "no session" not in box.remarks()
-    broker.kill()
-    broker.start()
-    assert retained(broker.port, 5) == before
+    for _ in range(2):
+        broker.kill()
+        broker.start()
+        assert retained(broker.port, 5) == before
     assert "no session" in box.remarks() and not box.fault()
+    assert not box.daemon.health.counts["broker_refused"]
 
 
 def test_a_broker_that_remembers_is_told_nothing_twice(broker, plant, running):

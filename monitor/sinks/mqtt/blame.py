@@ -3,8 +3,13 @@
 Some hang up in place of an answer. Others answer first, which over MQTT 3.1.1 looks like success.
 """
 
+import time
+
 from monitor.sinks.mqtt.feed import Outgoing
 from monitor.sinks.mqtt.refusals import EXTRAS
+
+# A hang-up that comes later than this after an answer has nothing to do with it.
+_AT_ONCE = 2.0
 
 
 class Blame:
@@ -12,18 +17,21 @@ class Blame:
         # How many more are to be sent one at a time.
         self.singly = 0
         self._answered: Outgoing | None = None
-        # Of the connection before: the kind last answered, and what alone was left unanswered.
+        self._answered_at = 0.0
+        # Of the connection before: the extra last answered, and what alone was left unanswered.
         self._kind: str | None = None
         self._alone: tuple[str, bytes] | None = None
 
     def note_answer(self, message: Outgoing) -> None:
         self._answered, self.singly = message, max(self.singly - 1, 0)
+        self._answered_at = time.monotonic()
 
-    def of_loss(self, unanswered: list[Outgoing], hang_ups: int) -> Outgoing | None:
+    def of_loss(self, unanswered: list[Outgoing], hang_ups: int, version: str) -> Outgoing | None:
         """`hang_ups` counts the connections in a row that have ended young."""
-        last, self._answered = self._answered, None
-        kind_before, self._kind = self._kind, last.kind if last else None
-        if last and (last.is_refused or (last.kind in EXTRAS and last.kind == kind_before)):
+        last = self._answered if time.monotonic() - self._answered_at < _AT_ONCE else None
+        kind_before, self._answered = self._kind, None
+        self._kind = last.kind if last and last.kind in EXTRAS and version != "5" else None
+        if last and (last.is_refused or last.kind == kind_before == self._kind):
             return last
         if not (hang_ups and unanswered):
             return None

@@ -81,8 +81,9 @@ class Refusals:
     def ban(self, message: Outgoing, code: int) -> None:
         """Each try costs the connection, so nothing as long is tried on its topic for a while."""
         key = _banned_as(message.key)
-        earlier = self._bans.get(key)
-        seconds = min(2 * earlier.seconds, _LONGEST_BAN) if earlier else _FIRST_BAN
+        earlier, seconds = self._bans.get(key), _FIRST_BAN
+        if earlier and time.monotonic() < earlier.until + 3 * _LONGEST_PAUSE:
+            seconds = min(2 * earlier.seconds, _LONGEST_BAN)
         size = len(message.body) if key[1] else 0
         self._bans[key] = _Ban(code, size, seconds, time.monotonic() + seconds)
 

@@ -63,7 +63,7 @@ class MqttSink:
         if self._channel:
             self._settle(self._channel)
             if self._channel is not link.channel:
-                self._take_back()
+                self._take_back(self._channel)
         if not (link.online and (channel := link.channel)):
             return False
         if self._channel is None:
@@ -124,10 +124,11 @@ class MqttSink:
         for _ in answered:
             self._cursor.place = max(self._cursor.place, self._unsettled.popleft().place)
 
-    def _take_back(self) -> None:
+    def _take_back(self, lost: Channel) -> None:
         """The connection is lost, and what it left unsettled goes first on the next."""
-        if blamed := self._blame.of_loss(list(self._sent.values()), self._link.session.hang_ups):
-            self._link.session.is_undisputed()
+        session, unanswered = self._link.session, list(self._sent.values())
+        if blamed := self._blame.of_loss(unanswered, session.hang_ups, lost.version):
+            session.is_undisputed()
             if not blamed.is_refused:
                 self._refusals.ban(blamed, FATAL)
             elif blamed.kind in EXTRAS:
