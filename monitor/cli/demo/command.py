@@ -46,11 +46,12 @@ def demo(
             flush=True,
         )
         for messages in plant.past():
-            *earlier, last = running.send(messages)
-            for decision in earlier:
-                if decision.time and (decision.action != "none" or decision.trigger != "reading"):
+            decisions = running.send(messages)
+            for decision in decisions:
+                if decision is decisions[-1]:
+                    _show(decision, Today(config.site))
+                elif decision.time and (decision.action, decision.trigger) != ("none", "reading"):
                     _show(decision, Today(config.site, decision.time))
-            _show(last, Today(config.site))
         running.plan_a_job()
         print("Today's round of inspections begins. The open cases are left to you.", flush=True)
         for turn in range(_READINGS_ONCE) if once else count():

@@ -4,6 +4,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
@@ -30,9 +31,10 @@ _STOPS = {"Short stop": (4, 24), "Yearly stop": (17, 120)}
 
 
 class Session:
-    def __init__(self, config: Config, daemon: Daemon) -> None:
-        self.config, self._daemon = config, daemon
-        self.latest: dict[str, Decision] = {}
+    def __init__(self, config: Config, daemon: Daemon, run: Future[None]) -> None:
+        self.config, self._daemon, self._run = config, daemon, run
+        self._latest: dict[str, Decision] = {}
+        self._heard = False
         self._decisions: SimpleQueue[Decision] = SimpleQueue()
         self._client = make_client(config.mqtt, "demo-plant", "3.1.1", persistent=False)
         subscribed = threading.Event()
@@ -43,17 +45,24 @@ class Session:
         self._client.loop_start()
         subscribed.wait(_PATIENCE)
 
+    @property
+    def latest(self) -> dict[str, Decision]:
+        """A copy, since the client's thread goes on writing."""
+        return self._latest.copy()
+
     def send(self, messages: list[Message]) -> list[Decision]:
         """Publishes them, and returns the decisions as the broker delivers them."""
+        if self._run.done():
+            raise Failure(f"The demo's daemon has stopped: {self._run.exception()}")
         for message in messages:
             self._client.publish(*as_published("monitor", message), qos=1)
         decisions: list[Decision] = []
         # The user may send messages too, so an answer can be missing or one too many.
         with suppress(Empty):
             while len(decisions) < len(messages) or not self._decisions.empty():
-                decisions.append(self._decisions.get(timeout=5 if self.latest else _PATIENCE))
-                self.latest[decisions[-1].asset] = decisions[-1]
-        if not self.latest:
+                decisions.append(self._decisions.get(timeout=5 if self._heard else _PATIENCE))
+                self._heard = True
+        if not self._heard:
             raise Failure("No decision came back from the broker.")
         return decisions
 
@@ -79,9 +88,11 @@ class Session:
 
     def _on_message(self, _client: object, _data: object, message: MQTTMessage) -> None:
         if message.payload:
-            self._decisions.put(msgspec.json.decode(message.payload, type=Decision))
+            decision = msgspec.json.decode(message.payload, type=Decision)
+            self._latest[decision.asset] = decision
+            self._decisions.put(decision)
         else:
-            self.latest.pop(message.topic.split("/")[1], None)
+            self._latest.pop(message.topic.split("/")[1], None)
 
 
 def _configured(folder: Path, port: int | None) -> Config:
@@ -105,23 +116,24 @@ def session(port: int | None) -> Iterator[Session]:
     with TemporaryDirectory(prefix="monitor-demo-") as folder:
         config = _configured(Path(folder), port)
         daemon = Daemon(config)
-        thread = threading.Thread(target=daemon.run, name="daemon", daemon=True)
-        thread.start()
+        thread = ThreadPoolExecutor(1, "daemon")
+        run = thread.submit(daemon.run)
         try:
-            _wait_for(lambda: daemon.health.faults().get("broker", "") is None, thread)
-            running = Session(config, daemon)
+            _wait_for(lambda: daemon.health.faults().get("broker", "") is None, run)
+            running = Session(config, daemon, run)
             try:
                 yield running
             finally:
                 running.close()
         finally:
             daemon.stop()
-            thread.join(10)
+            thread.shutdown()
 
 
-def _wait_for(ready: Callable[[], bool], thread: threading.Thread) -> None:
+def _wait_for(ready: Callable[[], bool], run: Future[None]) -> None:
     deadline = time.monotonic() + _PATIENCE
     while not ready():
-        if not thread.is_alive() or time.monotonic() > deadline:
-            raise Failure("The demo's daemon did not start.")
+        if run.done() or time.monotonic() > deadline:
+            fault = str((run.done() and run.exception()) or "The demo's daemon did not start.")
+            raise Failure(fault.replace("Set `web.listen`", "Choose another with --port"))
         time.sleep(0.02)
