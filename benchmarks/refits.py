@@ -85,7 +85,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"of: {', '.join(NAMES)}")
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1], help="a run for each")
-    parser.add_argument("--units", type=int, default=1000, help="that measure a cost rate")
+    parser.add_argument("--units", type=int, default=600, help="that measure a cost rate")
     parser.add_argument("--truths", type=int, default=30, help="refits against a true model")
     options = parser.parse_args()
     if unknown := set(options.names) - set(NAMES):

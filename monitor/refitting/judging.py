@@ -66,8 +66,11 @@ def evenly(rows: Array) -> Array:
 
 
 def _luck(gains: Array) -> float:
-    error = gains.std(ddof=1) / len(gains) ** 0.5
-    return float(stdtr(len(gains) - 1, -gains.mean() / (error + 1e-100)))
+    """A few lives that go wrong make most of a difference, so skew is allowed for (Hall, 1992)."""
+    count, spread = len(gains), gains.std(ddof=1) + 1e-100
+    mean, skew = gains.mean() / spread, np.mean(((gains - gains.mean()) / spread) ** 3)
+    lead = mean + skew * mean**2 / 3 + skew**2 * mean**3 / 27 + skew / (6 * count)
+    return float(stdtr(count - 1, -lead * count**0.5))
 
 
 def _typical(squares: Array, counts: Array) -> tuple[float, float] | None:

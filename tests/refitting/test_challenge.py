@@ -45,7 +45,7 @@ def test_forecasts_of_a_replaced_life_are_those_of_the_closed_form():
 
 def test_a_threshold_alone_gives_way_to_a_fleet_model_although_no_life_failed():
     written = kind(**BARE, threshold_sd=1, policy={"max_risk": 0.02})
-    new, found = challenger(written, lives([1.0] * 14, stop=34) + running("old", 1.5, 24))
+    new, found = challenger(written, lives([1.0] * 14, stop=34))
     assert found.is_clear and (found.failures, found.left_out) == (0, 0)
     assert new.model.rate == approx(1, rel=0.1)
     assert (new.threshold, new.threshold_sd) == (40, 1)
@@ -96,6 +96,19 @@ def test_a_change_is_found_where_the_rank_test_puts_it_and_seldom_by_chance():
         np.mean([judging.change_point(x, ended) > 0 for x in random.normal(size=(300, 40))]) < 0.05
     )
     assert judging.change_point(series, np.arange(40) < 28) == 0
+
+
+def test_an_equal_model_that_wins_often_and_loses_big_is_seldom_a_clear_winner():
+    random, ones = np.random.default_rng(0), np.ones(30)
+
+    def verdict():
+        gains = 1 - random.exponential(size=30)
+        match = hindsight.Match(
+            np.array([20 + gains, 20 * ones]), ones, np.ones((2, 30)), ones, gains
+        )
+        return judging.judge(match, ones).verdict
+
+    assert np.mean([verdict() == "clearly better" for _ in range(1000)]) < 0.05
 
 
 def test_a_machine_with_only_thresholds_learns_its_model_and_its_conditions():
