@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import msgspec
 from msgspec.structs import replace
@@ -50,7 +51,9 @@ def _parcels(store: Store, asset: str, plant: str, room: int) -> Iterator[bytes]
 
     def of(items: Sequence[Any], made: Callable[[list[Any]], Changes]) -> Iterator[bytes]:
         def wrap(some: Sequence[Any]) -> bytes:
-            return parcel(f"moved/{log.FORMAT}", [msgspec.msgpack.encode(made([*some]))])
+            # The second part keeps the server from taking it for a copy of an earlier move's.
+            parts = [msgspec.msgpack.encode(made([*some])), uuid4().bytes]
+            return parcel(f"moved/{log.FORMAT}", parts)
 
         return fitting(items, wrap, room, refuse) if items else iter(())
 

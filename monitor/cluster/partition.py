@@ -165,4 +165,7 @@ class Partition:
         )
         known = self.store.past.record(asset)
         if known is None or not known.seq:
+            # A move that was cut short has left some of its decisions.
+            last = self.store.past.last_serial(asset)
+            changes.outputs = [output for output in changes.outputs if output.serial > last]
             self._commit(changes)

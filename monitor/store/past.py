@@ -115,6 +115,14 @@ class StoredPast:
         where = "raw = ? AND time >= ? AND (time, seq) > (?, ?) AND NOT withdrawn"
         return self._rows(f"{where} ORDER BY time, seq LIMIT ?", asset, raw, key[0], *key, count)
 
+    def last_serial(self, asset: str) -> int:
+        """Of its latest stored decision, which is ahead of its record while it is being copied."""
+        query = (
+            "SELECT serial FROM decisions WHERE asset = (SELECT id FROM assets WHERE asset = ?) "
+            "ORDER BY id DESC LIMIT 1"
+        )
+        return self._one(query, asset) or 0
+
     def horizon(self, asset: str) -> int:
         horizon = self._one("SELECT nullif(horizon, 0) FROM assets WHERE asset = ?", asset)
         return horizon or BEGINNING[0]

@@ -11,7 +11,7 @@ import pytest
 
 from monitor.cluster import trial
 from monitor.cluster.bridge import Forwarder
-from monitor.cluster.move_in import move_in
+from monitor.cluster.move_in import _parcels, move_in
 from monitor.config.sections.cluster import Cluster
 from monitor.errors import Failure, InputError
 from monitor.fleet.messages import micros
@@ -72,16 +72,19 @@ def test_a_long_list_is_split_and_a_message_that_cannot_fit_is_refused_to_its_se
             assert parcels > 4 and len(worker.store.reader.journal("b", -1)) == 1
 
 
-def test_a_store_is_moved_in_through_parcels_that_fit(small, tmp_path):
+def test_a_store_is_moved_in_through_parcels_that_fit_even_at_the_second_try(small, tmp_path):
     with closing(Desk(tmp_path / "single")) as desk:
         decisions = desk.send([reading(n, n, time=hour(n)) for n in range(1, 38)])
         cases = desk.store.cases.live()
+    with closing(small.node.connect()) as jet, closing(Store(desk.path)) as store:
+        jet.call(jet.send({"a": [*_parcels(store, "a", "plant", jet.room)][:-1]}))
     assert move_in(desk.path, Cluster(**small.cluster)) == 1
     with closing(small.node.connect()) as jet:
         worker, parcels = worked_off(jet, tmp_path / "worker", desk.config)
         with closing(worker):
             moved = worker.store.reader.decisions("a", -1)[::-1]
             assert list(map(essence, moved)) == list(map(essence, decisions)) and parcels > 10
+            assert len(worker.store.reader.journal("a", -1)) == 37
             assert [case.id for case in worker.store.cases.live()] == [c.id for c in cases] != []
 
 

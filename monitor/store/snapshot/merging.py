@@ -70,12 +70,8 @@ def _update(store: Store, row: JournalRow) -> bool:
 
 def _add_decisions(store: Store, part: Part, known: Record) -> None:
     store.commit(Changes(records={part.asset: known}))
-    number, last = store.sql.execute(
-        "SELECT id, (SELECT serial FROM decisions WHERE asset = a.id ORDER BY id DESC LIMIT 1) "
-        "FROM assets a WHERE asset = ?",
-        (part.asset,),
-    ).fetchone()
-    last, tighten = max(last or 0, known.serial), Packer(store.sql).tighten
+    [number] = store.sql.execute("SELECT id FROM assets WHERE asset = ?", (part.asset,)).fetchone()
+    last, tighten = max(store.past.last_serial(part.asset), known.serial), Packer(store.sql).tighten
     bulk.insert(
         store.sql,
         "INSERT OR FAIL INTO decisions (asset, serial, quiet, body) VALUES {}",
