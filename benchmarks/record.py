@@ -57,7 +57,7 @@ def scored(stack, assets, rounds):
 def page(stack, folder):
     broker = Mosquitto(folder / "broker").start()
     stack.callback(broker.kill)
-    daemon = Daemon(folder, broker.url, maintenance=None).online()
+    daemon = Daemon(folder, broker.url, maintenance=None, refit={"rule": "never"}).online()
     stack.callback(daemon.kill)
     return lambda: seconds(lambda: http(f"{daemon.web}/record"))
 
@@ -75,7 +75,9 @@ def speed():
         # One reading a week.
         sizes = {"year": (100, 52), "decade": (100, 520), "large": (10_000, 12)}
         pages = {name: page(stack, scored(stack, *size)) for name, size in sizes.items()}
-        took = in_turns(pages, 5)
+        # A daemon that has just started is busy with its overdue assets.
+        time.sleep(20)
+        took = in_turns(pages, 20)
     for what, name in (("after ten years", "decade"), ("with 10,000 assets", "large")):
         figure = f"{took[name] * 1e3:.1f} ms"
         report(f"the page {what}, over the first year", figure, took[name] / took["year"], most=1.3)

@@ -16,7 +16,6 @@ from nats.aio.client import Client
 from nats.js import api
 from nats.js.errors import NotFoundError
 
-from monitor.cluster.parcels import parcel as parcel
 from monitor.config.sections.cluster import Cluster
 from monitor.errors import InputError, Unavailable
 from monitor.health import Health

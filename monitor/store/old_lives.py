@@ -16,7 +16,9 @@ from monitor.store.tables.codec import ROW, row_of
 from monitor.store.tables.packing import Packer
 
 _ROWS_A_STEP, _DECISIONS_A_STEP = 5000, 2000
-_ENDS_A_LIFE = "(kind = 'retire' OR kind = 'replacement' AND NOT withdrawn)"
+# What a retirement has set aside did happen, unlike what a withdrawal has taken back.
+_TAKEN_BACK = "withdrawn = 1 AND kind != 'retire'"
+_ENDS_A_LIFE = f"kind IN ('replacement', 'retire') AND NOT ({_TAKEN_BACK})"
 
 
 class OldLives:
@@ -49,19 +51,21 @@ class OldLives:
         # A replacement that states no time may be reported late, and then goes by its meter.
         reach = end.clock if end.kind == "replacement" and not end.stated and end.clock else inf
         query = (
-            f"SELECT id, {ROW} FROM journal WHERE asset = ? AND raw = 0 AND time < ? ORDER BY time"
+            f"SELECT id, {_ENDS_A_LIFE}, {_TAKEN_BACK}, {ROW} FROM journal "
+            "WHERE asset = ? AND raw = 0 AND time < ? ORDER BY time"
         )
-        count, last = 0, 0
+        count = last = 0
         with closing(self._sql.execute(query, (end.asset, end.time))) as stored:
-            for at, row in ((values[0], row_of(values[1:])) for values in stored):
-                if row.is_event:
-                    count *= row.kind != "replacement" or row.withdrawn
-                elif at > sent or (row.clock or 0.0) >= reach:
+            for at, ends_a_life, taken_back, *values in stored:
+                row = row_of(values)
+                if ends_a_life:
+                    count = 0
+                elif row.is_event or at > sent or (row.clock or 0.0) >= reach:
                     continue
-                elif row.withdrawn:
+                elif taken_back:
                     yield at
                 # A stream's inspections past the horizon would be made again from its readings.
-                elif row.kind not in CONDENSED or row.time <= horizon:
+                elif row.kind not in CONDENSED or row.withdrawn or row.time <= horizon:
                     if count > 1:
                         yield last
                     count, last = count + 1, at

@@ -34,7 +34,7 @@ def states(running):
 
 
 def test_cases_live_behind_a_bridge_and_outlast_its_absence_and_its_store(
-    own, tmp_path, daemon, broker, plant
+    own, tmp_path, daemon, broker, plant, influx
 ):
     single = daemon(**DAILY).online()
     plant.send("moved", worn())
@@ -45,7 +45,9 @@ def test_cases_live_behind_a_bridge_and_outlast_its_absence_and_its_store(
     site, hook = SmallSite(own, tmp_path), own(Webhook()).start()
     notify = {"notify": [{"url": hook.url}]}
     worker = site.join(changes=DAILY, role="worker", keep_log_hours=1e-4)
-    bridge = site.join(broker.url, notify, DAILY)
+    bridge = site.join(
+        broker.url, notify | {"influx": {"url": influx.url, "database": "plant"}}, DAILY
+    )
     command("cluster", "move-in", single.folder / "monitor.db", "-c", worker.config)
     wait_for(lambda: get(bridge, "cases") == [moved])
 
@@ -85,6 +87,8 @@ def test_cases_live_behind_a_bridge_and_outlast_its_absence_and_its_store(
     assert "the notices of 1 open" in said["reason"] and said["reason"] in bridge.log.read_text()
     assert [d for d in plant.decisions()[heard:] if d["asset"] == "away"] == [latest]
     assert len(get(bridge, "assets/away/decisions")) == len(worn())
+    points = "SELECT action FROM monitor_decision WHERE asset = 'away'"
+    wait_for(lambda: len(influx.query(points)) == len(worn()))
     assert states(bridge) == {"moved": "seen", "planned": "planned", "away": "open"}
     # Notices go out in order, so any second copy would come before this one.
     plant.send("last", worn())

@@ -176,6 +176,14 @@ def test_readings_since_a_replacement_that_was_reported_late_are_not_thinned(des
     assert sorted(clocks) == [1, 19, 19.5, *range(20, 30)]
 
 
+def test_a_retirement_ends_a_life_too(desk):
+    lives(desk, 0, 2)
+    desk.send(event(None, "retire", time=hour(100)))
+    desk.retain(keep_life_days=1)
+    [rows] = desk.store.reader.rows_of("a", 99)
+    assert [row.clock for row in rows] == [0, 1, 39, 50, 51, 89, None] and len(stored(desk)) == 1
+
+
 def test_a_retired_streams_readings_expire(desk, tmp_path):
     desk.configure(clock="calendar", unit="s", readings="stream", inspect_every=600)
     began = desk.now - timedelta(10)
