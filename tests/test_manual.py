@@ -1,0 +1,168 @@
+"""The README's commands run as they are written, and the manual's links and keys are whole."""
+
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.receivers import Mailbox
+from tests.servers import Process, free_port, http, program
+from tests.support import ROOT, command, wait_for
+
+README = (ROOT / "README.md").read_text()
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TODAY = datetime.now(UTC).replace(microsecond=0)
+
+
+def section(title):
+    return README.split(f"\n## {title}\n")[1].split("\n## ")[0]
+
+
+def inspections(random, assets, rounds):
+    """Fortnightly rounds up to yesterday, in a plant that replaces at a level of 6."""
+    for asset in range(1, assets + 1):
+        level, rate = random.uniform(2, 5), 0.2
+        for back in range(rounds, -1, -1):
+            time = f"{TODAY - timedelta(days=1 + 14 * back):%FT%TZ}"
+            level += rate + random.normal(0, 0.04)
+            yield asset, time, level + random.normal(0, 0.03)
+            if level > 6:
+                yield asset, time, None
+                level, rate = 2.0, random.normal(0.2, 0.02)
+                yield asset, time, level
+
+
+class Reader:
+    """Follows a section in an empty folder. Only its addresses and its date are changed."""
+
+    def __init__(self, own, folder, broker):
+        self.own, self.folder, self.broker, self.daemon = own, folder, broker, None
+        self.mailbox, self.web = own(Mailbox()).start(), f"127.0.0.1:{free_port()}"
+        self.env = {
+            "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+            "MONITOR_WEB__LISTEN": self.web,
+            "MONITOR_MQTT__URL": broker.url,
+        }
+        self.printed = {}
+
+    def follow(self, text):
+        text = text.replace("relay.example:25", f"127.0.0.1:{self.mailbox.port}")
+        text = text.replace("2027-03-14", f"{TODAY + timedelta(days=45):%F}")
+        for block in re.finditer(r"```(sh|toml)\n(.*?)```", text, re.DOTALL):
+            if block[1] == "toml":
+                name = re.findall(r"`(\w+\.toml)`", text[: block.start()])[-1]
+                with (self.folder / name).open("a") as file:
+                    file.write(f"\n{block[2]}")
+            else:
+                for line in block[2].splitlines():
+                    self.run(shlex.split(line, comments=True))
+
+    def run(self, words):
+        if words[0] != "monitor":
+            words = [program(words[0], "mosquitto-clients"), "-p", self.broker.port, *words[1:]]
+        if words[1] == "run":
+            self.daemon = self.own(Process(self.folder, words))
+            self.daemon.env = self.env
+            self.daemon.start()
+            wait_for(lambda: "Online at" in self.daemon.log.read_text())
+            return
+        words, env = list(map(str, words)), os.environ | self.env
+        done = subprocess.run(words, capture_output=True, text=True, env=env, timeout=300)
+        assert done.returncode == 0, f"{words}\n{done.stdout}{done.stderr}"
+        self.printed[words[1] if words[0] == "monitor" else Path(words[0]).name] = done.stdout
+
+    def get(self, route, data=None):
+        status, body = http(f"http://{self.web}{route}", data, {"Content-Type": "application/json"})
+        return json.loads(body) if status == 200 else None
+
+
+@pytest.fixture
+def reader(own, tmp_path, broker, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Reader(own, tmp_path, broker)
+
+
+def test_the_readme_leads_from_a_csv_to_a_notice_a_planned_stop_and_the_record(reader):
+    rows = [
+        f"pump-{asset},{time},{'' if level is None else round(level, 2)},"
+        + "replacement" * (level is None)
+        for asset, time, level in inspections(np.random.default_rng(1), assets=16, rounds=50)
+    ]
+    Path("history.csv").write_text("\n".join(["asset,time,value,event", *rows]))
+    setting_up, working = section("From a CSV to a running plant").split("\n### 4.")
+
+    reader.follow(setting_up)
+    wait_for(lambda: len(reader.mailbox.got) >= 2)
+    reader.follow(working)
+
+    assert json.loads(reader.printed["mosquitto_sub"])["asset"] == "pump-1"
+    trial, (subject, body) = reader.mailbox.got
+    assert "pump-1" not in trial[0] and "pump-1" in subject
+    assert f"http://{reader.web}/assets/pump-1" in body
+    [done] = reader.get("/api/v1/cases?asset=pump-1&state=done")
+    assert "Asked stores for a spare" in [note["note"] for note in done["notes"]]
+    jobs = reader.get("/api/v1/stops/plan", b'{"stop": "Spring"}')["jobs"]
+    planned = reader.get("/api/v1/cases?state=planned")
+    assert jobs and {job["asset"] for job in jobs} == {case["asset"] for case in planned}
+    [record] = reader.get("/api/v1/record")
+    assert record["lives"] == 1 and record["costs"]["history"]["rate"] > 0
+    for route in re.findall(r"<http://127\.0\.0\.1:8750(.*?)>", README):
+        assert http(f"http://{reader.web}{route}")[0] == 200
+
+
+def test_the_readme_starts_with_no_history(reader):
+    reader.follow(section("With no history"))
+
+    known = wait_for(lambda: reader.get("/api/v1/assets/fan-1"))
+    assert "learning" in known["decision"]["flags"]
+
+
+def test_the_readme_follows_a_machine_with_several_sensors(reader):
+    random, rows = np.random.default_rng(2), ["asset,time,vibration,current,speed,event"]
+    for asset, time, level in inspections(random, assets=6, rounds=40):
+        speed = random.uniform(1300, 1500)
+        values = f"{1.7 * level * speed / 1400:.2f},{40 + level:.1f},{speed:.0f}" if level else ",,"
+        rows.append(f"c-{asset},{time},{values}," + "replacement" * (level is None))
+    Path("wide.csv").write_text("\n".join(rows))
+
+    reader.follow(section("A machine with several sensors"))
+
+    known = wait_for(lambda: reader.get("/api/v1/assets/c-1"))
+    assert known["decision"]["signals"]["vibration"]["value"] == 2.9
+
+
+def test_every_other_command_of_the_readme_is_a_target_of_make():
+    targets = re.findall(r"(?:^|`)make (\w+)", README, re.MULTILINE)
+    assert {"demo", "test", "install"} <= set(targets)
+    for target in targets:
+        subprocess.run([program("make"), "-n", target], cwd=ROOT, check=True, capture_output=True)
+
+
+def anchors(page):
+    prose = re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
+    titles = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_each_link_leads_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_the_manual_names_every_key_of_the_configuration():
+    parts = json.loads(command("schema", "config").stdout)["$defs"]
+    # The manual marks these as a whole as not for editing.
+    learnt = {"Running", "Correction", "Duty", "Fusion", "Family", "Mix", "Trust"}
+    keys = {key for name in parts.keys() - learnt for key in parts[name].get("properties", ())}
+    quoted = re.findall(r"`([\w.]+)`", "".join(page.read_text() for page in PAGES))
+    assert keys - {name.rpartition(".")[2] for name in quoted} == set()
