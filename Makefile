@@ -42,4 +42,6 @@ bench: .venv/developing .peers/installed
 	$(BIN)/python -m benchmarks.journal
 	$(BIN)/python -m benchmarks.files
 	$(BIN)/python -m benchmarks.pages
+	$(BIN)/python -m benchmarks.record
 	$(BIN)/python -m benchmarks.cluster
+	$(BIN)/python -m benchmarks.years

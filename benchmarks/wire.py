@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import report, resident_kb, seconds
+from tests.receivers import Webhook
 from tests.servers import Client, Daemon, Mosquitto, http
 from tests.support import wait_for
 
@@ -40,12 +41,13 @@ STREAM = {"readings": "stream", "inspect_every": 1000}
 
 
 class Rig(ExitStack):
-    def start(self, bare=None, hooked=True, **keys):
+    def start(self, bare=None, hooked=True, notify=False, **keys):
         folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         self.broker = self.own(
             Mosquitto(folder / "broker", "allow_anonymous true\nmax_inflight_messages 500")
         ).start()
-        self.tested = self.own(Daemon(folder, self.broker.url, **keys))
+        sections = {"notify": [{"url": self.own(Webhook()).start().url}]} if notify else {}
+        self.tested = self.own(Daemon(folder, self.broker.url, sections, **keys))
         if bare:
             self.tested.words = [sys.executable, "-c", BARE, str(self.broker.port), bare]
         elif not hooked:
@@ -88,9 +90,9 @@ def rate(bare=None, **keys):
         return 40_000 / (time.perf_counter() - began)
 
 
-def latency(bare=None):
+def latency(bare=None, **keys):
     with Rig() as rig:
-        rig.start(bare).fill(100, 1)
+        rig.start(bare, **keys).fill(100, 1)
         rig.drained()
         sent, waits = {}, []
         rig.plant.paho.on_message = lambda _c, _d, m: (
@@ -105,6 +107,18 @@ def latency(bare=None):
             )
             time.sleep(0.005)
         return float(np.quantile(waits, 0.99))
+
+
+def cost_of_notices():
+    """The medians of runs in turns, as one run differs from the next by more than notices cost."""
+    for what, measure in (
+        ("time for an inspection", lambda **keys: 1 / rate(**keys)),
+        ("time for a stream reading", lambda **keys: 1 / rate(**STREAM, **keys)),
+        ("99th percentile", latency),
+    ):
+        plain, told = np.median([(measure(), measure(notify=True)) for _ in range(5)], axis=0)
+        both = f"{told * 1e6:,.0f} and {plain * 1e6:,.0f} µs"
+        report(f"{what} with a receiver of notices, over none", both, told / plain, most=1.1)
 
 
 def disk_sync():
@@ -158,6 +172,7 @@ if __name__ == "__main__":
         ours / allowed,
         most=1,
     )
+    cost_of_notices()
     size()
     # At 0.8 or more, the hook into paho's private parts would not be worth having.
     public = rate(hooked=False) / rate("echo")

@@ -11,7 +11,7 @@ from statistics import median
 from typing import NamedTuple
 
 from monitor.fleet.messages import EVENTS
-from monitor.fleet.meter import Stamp
+from monitor.fleet.meter import EARLIEST, Stamp
 
 _DAY = 86_400_000_000
 _LEAST_FALL, _EVENT_REACH = 365 * _DAY, 30 * _DAY
@@ -25,11 +25,14 @@ class Fall(NamedTuple):
     after: dict[int, int]
     # Further readings cannot change that.
     settled: bool
+    # The time of the last reading that the judgement rests on.
+    reach: int
 
 
 def fallen_back(by_time: Sequence[Stamp]) -> Fall:
     readings, settled = [stamp for stamp in by_time if stamp.kind not in EVENTS], True
     events = [stamp.time for stamp in by_time if stamp.kind in EVENTS]
+    reach = EARLIEST
     for split in range(len(readings) - 1, 0, -1):
         fall = readings[split].time - readings[split - 1].time
         if fall < _LEAST_FALL:
@@ -41,13 +44,17 @@ def fallen_back(by_time: Sequence[Stamp]) -> Fall:
         )
         if vouched or last_to_come < min(stamp.seq for stamp in present):
             continue
-        followed = last_to_come < max(stamp.seq for stamp in present)
-        settled = settled and followed and len(present) >= _READINGS_FOR_A_GAP
+        follower = min((stamp.seq for stamp in present if stamp.seq > last_to_come), default=0)
+        settled = settled and bool(follower) and len(present) >= _READINGS_FOR_A_GAP
+        witnesses = (
+            s for n, s in enumerate(present) if n < _READINGS_FOR_A_GAP or s.seq <= follower
+        )
+        reach = max(reach, *(stamp.time for stamp in witnesses))
         gaps = [b.time - a.time for a, b in pairwise(present[:_READINGS_FOR_A_GAP])]
         if any(gaps) and fall > _USUAL_GAPS * median(filter(None, gaps)):
             if after := _places(old, present, fall):
-                return Fall(after, settled)
-    return Fall({}, settled)
+                return Fall(after, settled, reach)
+    return Fall({}, settled, reach)
 
 
 def _places(old: list[Stamp], present: list[Stamp], fall: int) -> dict[int, int]:
@@ -63,7 +70,9 @@ def _places(old: list[Stamp], present: list[Stamp], fall: int) -> dict[int, int]
         span, before = max(times) - min(times), runs[index - 1][-1] if index else present[0]
         if 0 < index < len(runs) - 1:
             following = runs[index + 1][0]
-            in_order = ranks[following.seq] == ranks[before.seq] + 1
+            # A reading that fills the gap afterwards says nothing of how these arrived.
+            gap = range(ranks[before.seq] + 1, ranks[following.seq])
+            in_order = gap.start <= gap.stop and all(present[n].seq > following.seq for n in gap)
             fits = in_order and span <= following.time - before.time
         else:
             fits = span < _DAY or (len(times) < _CONFIRMING and _USUAL_GAPS * span < fall)

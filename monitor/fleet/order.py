@@ -41,7 +41,9 @@ def arrange_after(start: Meter, stamps: Iterable[S], usage: bool) -> list[Placed
     """The order of all that follows a cut. None if one of them belongs before it."""
     by_time = sorted(stamps, key=attrgetter("time", "seq"))
     if not usage:
-        return _by_date(by_time, fallen_back(by_time) if start == Meter() else Fall({}, True))
+        fall = fallen_back(by_time)
+        # What lies before the cut may have fallen back with them, or may vouch for them.
+        return None if fall.after and start != Meter() else _by_date(by_time, fall)
     walk = _walk(start.trail, by_time)
     if walk is None:
         return None
@@ -92,7 +94,7 @@ def _by_date(by_time: list[S], fall: Fall) -> list[Placed[S]]:
     placed = []
     for stamp in (s for s in by_time if s.seq not in fall.after):
         meter = Meter(stamp.time, unplaced=not fall.settled)
-        cut = (stamp.time, stamp.seq) if fall.settled and not following else None
+        cut = (stamp.time, stamp.seq) if fall.settled and stamp.time > fall.reach else None
         placed.append(Placed(stamp, stamp.clock, cut, meter))
         placed += [Placed(s, s.clock, None, meter) for s in following.pop(stamp.seq, ())]
     return placed

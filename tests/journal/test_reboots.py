@@ -7,6 +7,7 @@ import pytest
 
 import monitor
 from monitor.fleet.slips import Slips
+from monitor.journal import journal
 from monitor.planning.replay import replay
 from tests.desk import NOW, Desk, essence
 from tests.named_values import MACHINE, values
@@ -45,6 +46,34 @@ def test_a_clock_that_falls_back_years_leaves_the_forecast_unharmed(tmp_path, st
     replayed = list(replay(monitor.read(tmp_path / "a.csv"), config(**CALENDAR).types))
     assert forecast(replayed[-1]) == clean
     assert sum("suspect" in decision.flags for decision in replayed) == count
+
+
+def test_a_late_reading_beside_a_fallen_one_does_not_make_it_real():
+    messages, _ = with_fallen_clock(4, 1)
+    desk = Desk(**CALENDAR)
+    desk.send(*messages)
+    last = desk.send(WEEKS[4])[-1]
+    assert forecast(last) == forecast(fleet(**CALENDAR).process(WEEKS)[-1])
+    assert desk.state() == desk.rebuilt()
+
+
+def test_a_second_fall_is_judged_together_with_a_first_that_lies_before_a_checkpoint(monkeypatch):
+    monkeypatch.setattr(journal, "_DECISIONS_A_CHECKPOINT", 1)
+    first, second = (reading(None, 10, time=EPOCH + timedelta(minutes=n)) for n in (0, 5))
+    desk = Desk(**CALENDAR)
+    for message in (first, *WEEKS[:3], second, *WEEKS[3:]):
+        last = desk.send(message)[-1]
+    assert last["age"] == 7 * 19 and desk.state() == desk.rebuilt()
+
+
+def test_a_fall_is_judged_again_when_a_reading_that_hid_it_is_withdrawn(monkeypatch):
+    monkeypatch.setattr(journal, "_DECISIONS_A_CHECKPOINT", 1)
+    fallen, late = reading(None, 20, time=EPOCH), WEEKS[9]
+    desk = Desk(**CALENDAR)
+    for message in (*WEEKS[:9], *WEEKS[10:12], fallen, late, *WEEKS[12:]):
+        desk.send(message)
+    last = desk.send(event(None, "withdraw", time=late.time))[-1]
+    assert last["age"] == 7 * 19 and desk.state() == desk.rebuilt()
 
 
 @pytest.mark.parametrize("count", [1, 5])
