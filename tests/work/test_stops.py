@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from pytest import approx
 
 import monitor
@@ -16,7 +17,7 @@ from monitor.work.cases.case import Case
 from monitor.work.prospects import Latest, Prospects
 from monitor.work.stops.choice import choose
 from monitor.work.stops.plan import plan
-from monitor.work.stops.savings import savings
+from monitor.work.stops.savings import rate_of_successors, savings
 from tests.support import START, event, pump, reading
 
 COSTS = {"replacement": 4000, "failure_extra": 12000, "replacement_in_stop": 2500}
@@ -103,7 +104,8 @@ def test_the_plan_equals_brute_force(room):
     plant = Plant(
         [20, 35, 50, 62, 70, 75], stop(10, hours=room[0]), stop(35, hours=room[1]), **WITH_PM
     )
-    found = savings(Prospects(plant.config.types["pump"], plant.assets), [day(10), day(35)], START)
+    ahead = Prospects(plant.config.types["pump"], plant.assets)
+    found = savings(ahead, rate_of_successors(ahead), [day(10), day(35)], START)
     gain = np.where(found.unsafe[..., None], 0.0, found.saving).tolist()
     best = brute_force(gain, [[6, 2]] * 6, room)
     assert best > 0 and sum(each.saving for each in plant.plan().stops) == approx(best, rel=1e-4)
@@ -137,6 +139,22 @@ def test_what_finds_no_hours_has_just_missed_the_cut():
     [listed] = Plant([5, 58, 62, 66], stop(20, hours=13)).plan().stops
     assert (names(listed.jobs), names(listed.missed), listed.booked) == (["62", "66"], ["58"], 12)
     assert listed.missed[0].reason.startswith("The crew has no hours left")
+
+
+def test_a_job_warns_of_a_reading_that_its_forecast_leaves_out():
+    plant = Plant([60], stop(20))
+    plant.tell(reading(None, 120, "60", time=day(1)))
+    assert "Check it first" in plant.plan().stops[0].jobs[0].reason
+
+
+def test_a_large_fleet_is_weighed_as_a_small_one_is():
+    alike = Plant([60], stop(20))
+    for number in range(800):
+        alike.states[f"copy {number}"] = alike.states["60"]
+        alike.decisions[f"copy {number}"] = replace(alike.decisions["60"], asset=f"copy {number}")
+    assert alike.plan().stops[0].saving == approx(
+        801 * Plant([60], stop(20)).plan().stops[0].saving
+    )
 
 
 def test_what_a_person_has_planned_stays_and_takes_its_hours():
@@ -182,9 +200,9 @@ def test_with_no_lower_price_nothing_is_put_in_a_stop_and_check_says_why():
 
 
 def test_a_simulated_plant_pays_less_than_under_any_habit():
-    quarterly = simulated.PLANTS["PMs"]
+    plant = simulated.PLANTS["PMs"]
     paid = {
-        policy: simulated.Plant(*quarterly, 40, seed=0).run(policy, 78, uncounted=0).mean()
+        policy: simulated.Plant(*plant, 40, seed=0).run(policy, 78, uncounted=0).mean()
         for policy in (*simulated.HABITS, "plan")
     }
     assert paid.pop("plan") < 0.95 * min(paid.values())

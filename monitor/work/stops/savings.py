@@ -52,9 +52,9 @@ class _Watched(NamedTuple):
     narrows: Array
 
 
-def savings(ahead: Prospects, starts: Sequence[datetime], now: datetime) -> Savings:
+def savings(ahead: Prospects, rate: float, starts: Sequence[datetime], now: datetime) -> Savings:
     costs, life, gone = ahead.costs, ahead.life, ahead.span_until(now)
-    rate, soonest = _rate_of_successors(ahead), gone + costs.lead_time
+    soonest = gone + costs.lead_time
     watched, best = _watched(ahead, life, rate, soonest), ahead.best(life, rate, soonest).span
     pm, pm_in_stop = ahead.pm_price(), ahead.pm_price(in_stop=True)
 
@@ -110,7 +110,7 @@ def _watched(
     )
 
 
-def _rate_of_successors(ahead: Prospects) -> float:
+def rate_of_successors(ahead: Prospects) -> float:
     """The cost rate of the type's middling life. Inspections go on in any life, and are left out."""
     costs, median = ahead.costs, ahead.life.quantile(0.5)
     age, paid = ahead.age, np.array([costs.spent(0, state.pms) for _, state in ahead.assets])

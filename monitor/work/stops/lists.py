@@ -1,0 +1,168 @@
+"""A stop's list: its jobs, what just missed the cut, and what cannot wait for it."""
+
+from datetime import date, datetime
+from typing import Literal
+
+import numpy as np
+from msgspec import Struct
+
+from monitor.fleet.reasons import amount, percent, span
+from monitor.work.stops.savings import WORKS
+from monitor.work.stops.table import ROUNDING, Table
+
+# A job that would lose less than this share of what the stop takes off its price is a near miss.
+_NEARLY_PAYS = 0.25
+_MISSED_SHOWN = 10
+_UNCONFIRMED = " Check it first: a reading past the threshold is not confirmed yet."
+
+
+class Job(Struct, gc=False):
+    """`risk` is the chance of failure before the stop, and `cost` the job's price in it."""
+
+    asset: str
+    work: Literal["replace", "maintain"]
+    hours: float
+    cost: float | None
+    saving: float | None
+    risk: float | None
+    planned: bool
+    reason: str
+
+
+class StopList(Struct):
+    """`hours` are the crew's, and `booked` those that the jobs take."""
+
+    name: str
+    start: date | datetime
+    hours: float | None
+    booked: float
+    saving: float
+    jobs: list[Job]
+    missed: list[Job]
+    cannot_wait: list[Job]
+
+
+class Lists:
+    def __init__(self, table: Table) -> None:
+        self.table = table
+
+    def listed(self, column: int) -> StopList:
+        stop, chosen = self.table.stops[column], np.argwhere(self.table.chosen[:, column]).tolist()
+        jobs = [self._job(row, column, work) for row, work in chosen]
+        jobs.sort(key=lambda job: (-(job.saving or 0.0), job.asset))
+        booked, saving = sum(j.hours for j in jobs), sum(j.saving or 0.0 for j in jobs)
+        return StopList(
+            stop.name,
+            stop.start,
+            stop.hours,
+            float(booked),
+            float(saving),
+            jobs,
+            self._missed(column),
+            self._cannot_wait(column),
+        )
+
+    def _missed(self, column: int) -> list[Job]:
+        """Of the assets with no job, those that come nearest to earning one in this stop."""
+        saving = np.where(
+            self.table.allowed[:, column], self.table.found.saving[:, column], -np.inf
+        )
+        near = saving > -_NEARLY_PAYS * self.table.discount
+        saving = np.where(near, saving, -np.inf)
+        rows = np.flatnonzero(near.any(axis=1) & ~self.table.chosen.any(axis=(1, 2)))
+        jobs = []
+        for row in sorted(rows.tolist(), key=lambda row: -saving[row].max())[:_MISSED_SHOWN]:
+            job = self._job(row, column, work := int(saving[row].argmax()))
+            job.reason = f"{self._why_not(row, column, work)} {job.reason}"
+            jobs.append(job)
+        return jobs
+
+    def _why_not(self, row: int, column: int, work: int) -> str:
+        crew = self.table.stops[column].hours
+        if self.table.found.saving[row, column, work] <= 0:
+            return "It does not quite pay."
+        booked = (self.table.chosen[:, column] * self.table.hours).sum()
+        if crew is not None and booked + self.table.hours[row, work] > crew:
+            return "The crew has no hours left for it."
+        return "It saves too little to change the list for."
+
+    def _cannot_wait(self, column: int) -> list[Job]:
+        """Those with no job whose advised work comes before this stop, and after their last."""
+        jobs = []
+        for row in np.flatnonzero(self.table.takes[:, column] & ~self.table.settled).tolist():
+            decision = self.table.assets[row].decision
+            at_once = decision.action in ("failed", "maintain")
+            due = decision.time if at_once else decision.replace_at
+            if due is None or self.table.chosen[row].any():
+                continue
+            if decision.action == "maintain" and self.table.found.pm_delay[row, column] <= 0:
+                # Its PM does as much good later.
+                continue
+            earlier = np.flatnonzero(self.table.takes[row, :column])
+            if due > self.table.starts[column] or (
+                len(earlier) and due <= self.table.starts[earlier[-1]]
+            ):
+                continue
+            job = self._job(row, column, work := int(decision.action == "maintain"))
+            job.reason = self._why_sooner(row, column, work, None if at_once else due)
+            jobs.append(job)
+        return sorted(jobs, key=lambda job: (-(job.risk or 0.0), job.saving or 0.0, job.asset))
+
+    def _why_sooner(self, row: int, column: int, work: int, due: datetime | None) -> str:
+        if self.table.failed[row]:
+            return "It has failed."
+        day = due and due.astimezone(self.table.site.zone)
+        said = f"Replace it by {day.day} {day:%b %Y}." if day else "Maintain it now."
+        saving, risk = (
+            self.table.found.saving[row, column, work],
+            self.table.found.risk[row, column],
+        )
+        if work:
+            saving = self.table.discount[row, work] - self.table.found.pm_delay[row, column]
+        if np.isnan(saving):
+            return said
+        if self.table.found.unsafe[row, column]:
+            return f"{said} The chance that it fails before the stop is {percent(risk)}."
+        if saving < 0:
+            return f"{said} Waiting for the stop would cost {self._money(-saving)} more."
+        return f"{said} {self._why_not(row, column, work)}"
+
+    def _job(self, row: int, column: int, work: int) -> Job:
+        saving, risk = (
+            self.table.found.saving[row, column, work],
+            self.table.found.risk[row, column],
+        )
+        unconfirmed = "over_threshold" in self.table.assets[row].decision.flags
+        return Job(
+            self.table.names[row],
+            WORKS[work],
+            self.table.hours[row, work].item(),
+            self.table.price[row, work].item() if self.table.costs[row].known else None,
+            None if np.isnan(saving) else saving.item(),
+            1.0 if self.table.failed[row] else None if np.isnan(risk) else risk.item(),
+            bool(self.table.planned[row, column, work]),
+            self._account(row, column, work) + _UNCONFIRMED * unconfirmed,
+        )
+
+    def _account(self, row: int, column: int, work: int) -> str:
+        saving, late = (
+            self.table.found.saving[row, column, work],
+            self.table.found.late[row, column],
+        )
+        if np.isnan(saving):
+            return (
+                "It has failed." if self.table.failed[row] else "Its saving cannot be worked out."
+            )
+        discount = self.table.discount[row, work]
+        said = f"It is {self._money(discount) if discount > 0 else 'no'} cheaper in the stop."
+        if (lost := discount - saving) <= ROUNDING * self.table.price[row, work]:
+            return said
+        if work:
+            return f"{said} Not doing the best work at the best time costs {self._money(lost)}."
+        if np.isnan(late):
+            return f"{said} Forgoing a PM, which would add to its life, costs {self._money(lost)}."
+        timing = f"{span(abs(late), 's')} {'late' if late > 0 else 'early'}"
+        return f"{said} Replacing it {timing} costs {self._money(lost)}."
+
+    def _money(self, number: float) -> str:
+        return amount(float(number), self.table.site.currency)

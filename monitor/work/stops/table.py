@@ -1,0 +1,114 @@
+"""Every job that could go into a stop, what people have settled, and the choice among the rest."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+
+import numpy as np
+
+from monitor.config.sections.site import Site
+from monitor.config.sections.stops import Stop
+from monitor.fleet.asset_type import AssetType
+from monitor.work.cases.case import Case
+from monitor.work.prospects import Latest, Prospects, pace_of
+from monitor.work.stops.choice import choose
+from monitor.work.stops.savings import WORKS, Savings, rate_of_successors, savings
+
+# As shares of what a stop takes off a job's price: a change to the last plan must save the first,
+# and less than the second is rounding.
+_WORTH_A_CHANGE, ROUNDING = 0.1, 1e-3
+# Forecasts are made for so many assets at a time, which bounds the memory.
+_CHUNK = 350
+
+# For each asset that a plan has weighed: the name of its stop and its work, or None.
+Choices = dict[str, tuple[str, str] | None]
+
+
+class Table:
+    """Its arrays are by asset, and then by stop and by work as far as they differ with those."""
+
+    def __init__(
+        self,
+        stops: list[Stop],
+        types: Mapping[str, AssetType],
+        assets: list[Latest],
+        now: datetime,
+        site: Site,
+    ) -> None:
+        self.stops, self.assets, self.site = stops, assets, site
+        self.names = [decision.asset for decision, _ in assets]
+        self.starts = [stop.begins(site.zone) for stop in stops]
+        self.costs = [types[decision.type].costs for decision, _ in assets]
+        shape = (len(assets), len(stops), len(WORKS))
+        self.takes = np.array([[s.takes(n) for s in stops] for n in self.names], bool)
+        self.takes = self.takes.reshape(shape[:2])
+        self.failed = np.array([decision.action == "failed" for decision, _ in assets], bool)
+        self.hours, self.price, self.discount = np.zeros((3, len(assets), len(WORKS)))
+        for row, (costs, (_, state)) in enumerate(zip(self.costs, assets, strict=True)):
+            self.hours[row] = costs.replacement_hours, costs.pm_hours
+            self.price[row] = costs.renewal_in_stop, costs.next_pm(state.pms, in_stop=True)
+            self.discount[row] = (costs.renewal, costs.next_pm(state.pms)) - self.price[row]
+        self.found = self._weigh(types, now, shape)
+        self.weighed = ~np.isnan(self.found.risk[:, 0])
+        self.allowed = (self.takes & ~self.found.unsafe)[..., None] & ~np.isnan(self.found.saving)
+        self.allowed &= self.discount[:, None] > 0
+        self.planned, self.chosen = np.zeros((2, *shape), bool)
+        # A person has said when its work is done, or that the advised work is not to be.
+        self.settled = np.zeros(len(assets), bool)
+
+    def _weigh(
+        self, types: Mapping[str, AssetType], now: datetime, shape: tuple[int, int, int]
+    ) -> Savings:
+        risk, late, pm_delay = np.full((3, *shape[:2]), np.nan)
+        whole = Savings(np.full(shape, np.nan), risk, np.zeros(shape[:2], bool), late, pm_delay)
+        rows_of = defaultdict(list)
+        for row, (decision, state) in enumerate(self.assets):
+            kind = types[decision.type]
+            if kind.costs.known and decision.rul.p50 and decision.time and pace_of(kind, state):
+                rows_of[decision.type].append(row)
+        for name, rows in rows_of.items():
+            # Each chunk is an even sample of its type, so the first can give the rate for all.
+            count, rate = -(-len(rows) // _CHUNK), None
+            for chunk in (rows[start::count] for start in range(count)):
+                ahead = Prospects(types[name], [self.assets[row] for row in chunk])
+                rate = rate or rate_of_successors(ahead)
+                for into, part in zip(whole, savings(ahead, rate, self.starts, now), strict=True):
+                    into[chunk] = part
+        return whole
+
+    def heed(self, cases: Iterable[Case]) -> None:
+        """Work that is planned for a day of a stop is in that stop. Any other plan stands too."""
+        rows = {name: row for row, name in enumerate(self.names)}
+        days = [stop.days(self.site.zone) for stop in self.stops]
+        for case in cases:
+            work, day = "replace" if case.work == "failed" else case.work, case.planned_for
+            if (row := rows.get(case.asset)) is None or work not in WORKS:
+                continue
+            if case.state == "dismissed":
+                self.allowed[row, :, WORKS.index(work)] = False
+                self.settled[row] |= case.work == self.assets[row].decision.action
+            elif case.state == "planned":
+                self.allowed[row], self.settled[row] = False, True
+                within = [day is not None and first <= day <= last for first, last in days]
+                for column in np.flatnonzero(self.takes[row] & within)[:1]:
+                    self.planned[row, column, WORKS.index(work)] = True
+
+    def fill(self, before: Choices) -> None:
+        columns = {stop.name: column for column, stop in enumerate(self.stops)}
+        change = np.zeros(self.chosen.shape)
+        for row, name in enumerate(self.names):
+            if name in before:
+                change[row] = _WORTH_A_CHANGE * self.discount[row]
+                if (last := before[name]) and last[0] in columns:
+                    change[row, columns[last[0]], WORKS.index(last[1])] = 0.0
+        pays = self.found.saving > ROUNDING * self.discount[:, None]
+        gain = np.where(self.allowed & pays, self.found.saving - change, 0.0)
+        crew = np.array([np.inf if stop.hours is None else stop.hours for stop in self.stops])
+        room = np.maximum(crew - (self.planned * self.hours[:, None]).sum(axis=(0, 2)), 0.0)
+        self.chosen = self.planned | choose(gain, self.hours, room + 1e-9)
+
+    def choices(self) -> Choices:
+        found: Choices = {self.names[row]: None for row in np.flatnonzero(self.weighed)}
+        for row, column, work in np.argwhere(self.chosen):
+            found[self.names[row]] = self.stops[column].name, WORKS[work]
+        return found
