@@ -16,6 +16,13 @@ from monitor.wear.rul.life import RemainingLife, mix
 # Three-point Gauss-Hermite rule for a standard normal variable.
 NORMAL_NODES = np.array([-(3**0.5), 0.0, 3**0.5])
 NORMAL_WEIGHTS = np.array([1 / 6, 2 / 3, 1 / 6])
+# A lognormal pace is four normal parts, which lie apart by this share of its variance. The nodes
+# have a variance of 1, and are placed so that the mixture's chances are within 0.02 of the law's.
+_PART_NODES, _PART_WEIGHTS = (
+    np.array([-1.896, -0.593, 0.593, 1.896]),
+    np.array([0.1, 0.4, 0.4, 0.1]),
+)
+_APART = 0.78
 
 
 class End(NamedTuple):
@@ -173,9 +180,9 @@ class Process:
             return life(belief)
         parts = [
             self.model.change(belief, lambda state, node=node: _lognormal_part(state, node))  # type: ignore[misc]
-            for node in NORMAL_NODES
+            for node in _PART_NODES
         ]
-        return mix([life(part) for part in parts], [np.full_like(age, w) for w in NORMAL_WEIGHTS])
+        return mix([life(part) for part in parts], [np.full_like(age, w) for w in _PART_WEIGHTS])
 
     @cached_property
     def _skewed(self) -> bool:
@@ -191,10 +198,10 @@ def _positive_pace(state: Gaussian) -> Gaussian:
 
 
 def _lognormal_part(state: Gaussian, node: float) -> Gaussian:
-    """One of three normal beliefs whose mixture has the mean and variance of a lognormal pace."""
+    """One of the normal beliefs whose mixture has the mean and variance of a lognormal pace."""
     pace = _positive_pace(state).pace
     log_var = np.log1p(state.pace_var / (pace * pace))
-    mean = pace * np.exp(node * np.sqrt(0.75 * log_var) - 0.375 * log_var)
-    variance = mean * mean * np.expm1(0.25 * log_var)
+    mean = pace * np.exp(node * np.sqrt(_APART * log_var) - 0.5 * _APART * log_var)
+    variance = mean * mean * np.expm1((1 - _APART) * log_var)
     shrink = np.sqrt(variance / (state.pace_var + 1e-300))
     return state._replace(pace=mean, pace_var=variance, level_pace=state.level_pace * shrink)

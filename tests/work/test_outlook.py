@@ -10,8 +10,11 @@ from scipy.stats import invgauss
 from monitor.fleet.engine import Engine
 from monitor.work.outlook import outlook
 from monitor.work.prospects import Latest
+from tests.chances import error
 from tests.machines import PRESSURE, VIBRATION, readings
 from tests.support import COSTS, event, hour, kind, reading
+from tests.wear.test_every_model import MODELS
+from tests.wear.test_every_model import keys as keys_of
 
 KNOWN = {"model": {"kind": "wiener", "rate": 1, "sigma": 1}, "clock": "calendar"}
 PLAIN = KNOWN | {"maintenance": None}
@@ -33,6 +36,13 @@ def asked(messages, **keys):
 
 def passage(gap, rate=1.0):
     return invgauss(mu=1 / (gap * rate), scale=gap**2)
+
+
+@pytest.mark.parametrize("model", [name for name in MODELS if name != "adaptive"])
+def test_the_chance_comes_true_in_a_simulation(model):
+    # The life curve discounts odd readings, which a simulation lacks. figures.md gives that miss.
+    most = 0.035 if model == "life-curve" else 0.02
+    assert abs(error(kind(**keys_of(model, "rate"), costs=None), 10_000, visits=4)) < most
 
 
 @pytest.mark.parametrize("level", [5, 30, 38])

@@ -28,6 +28,8 @@ _LEAST_PACE = 0.05
 # The onsets that a forecast tries, as the edges of slices of the hazard that is still to come.
 _FINE = np.array([0, 0.015, 0.05, 0.13, 0.28, 0.5, 0.8, 1.2, 1.8, 2.6, 3.8, 6.0])
 _COARSE = np.array([0, 0.06, 0.25, 0.6, 1.2, 2.2, 5.0])
+# For a hazard, which tries several paths after each onset.
+_FEWEST = np.array([0, 0.15, 0.6, 1.5, 5.0])
 
 
 class LevelDriven(Bank):
@@ -207,11 +209,12 @@ class LevelDriven(Bank):
             added = np.abs(scale.jitter(limit, speed) - scale.jitter(level, own))
             per_progress = (added + TINY) / (np.abs(end - futures.progress) + TINY * own * own)
             futures.roughness[:] += self.sigma**2 * per_progress / futures.pace
-        return futures.passage(end, limit_var / (speed * speed))
+        # Wear in jumps is skewed: its median lies a third of `roughness` short of its mean.
+        return futures.passage(end + self.roughness / 3, limit_var / (speed * speed))
 
     def paths(self, belief: Array, age: Array, times: Array) -> tuple[Array, Array]:
-        futures = self._futures(belief, age, _COARSE)
-        counts = [self.PATHS] + [3] * (len(futures.chance) - 1)
+        futures = self._futures(belief, age, _FEWEST)
+        counts = [self.PATHS] + [5] * (len(futures.chance) - 1)
         rows = np.repeat(np.arange(len(counts)), counts)
         scores, chances = np.concatenate([normal_slices(count) for count in counts], axis=1)
         wear, _ = self.scale.arrive(futures.quantiles(times, rows, scores))

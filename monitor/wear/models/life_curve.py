@@ -5,7 +5,7 @@ the height of the curve, and the readings weigh the guesses.
 """
 
 from functools import lru_cache
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.random import Generator
@@ -75,7 +75,6 @@ class Curves:
 
 class LifeCurve(Bank):
     kind: Literal["life-curve"] = "life-curve"
-    PATHS: ClassVar[int] = 11
     curves: Annotated[tuple[tuple[Number, ...], ...], Field(min_length=1)]
     lives: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=200)]
     weights: tuple[Positive, ...] | None = None
@@ -177,6 +176,15 @@ class LifeCurve(Bank):
 
     def chances(self, belief: Array) -> Array:
         return weights(self._tables()[2] + self._own(belief)[0])
+
+    def paths(self, belief: Array, age: Array, times: Array) -> tuple[Array, Array]:
+        """Those of each guess, as the guesses together are far from one normal law."""
+        count = times.shape[1]
+        ahead = self._predict(belief.repeat(count, axis=1), age.repeat(count), times.ravel())
+        level, sd = (part.reshape(-1, *times.shape) for part in (ahead.level, ahead.level_var))
+        sd = np.sqrt(np.abs(sd))
+        wear = np.stack([level - sd, level + sd], axis=1).reshape(-1, *times.shape)
+        return wear, self.chances(belief).repeat(2, axis=0) / 2
 
     def estimate(self, belief: Array, age: Array) -> Estimate:
         curve, lives, prior = self._tables()

@@ -72,10 +72,13 @@ class Monotone(TrendModel):
             gap / self.dispersion + 1e-100, np.maximum(mean / self.dispersion, 1e-9)
         )
 
-    def _third_moment(self, pace: Array, pace_var: Array, gain: Array) -> Array:
-        """Of the wear ahead. The pace is taken to follow the same law, which keeps it positive."""
+    def _third_moment(
+        self, pace: Array, pace_var: Array, gain: Array, skewed: Array | float = 1.0
+    ) -> Array:
+        """Of the wear ahead. A `skewed` pace follows the same law, which keeps it positive."""
         spread = gain * gain * pace_var
-        own = self.SKEW * (self.dispersion**2 * pace * gain + spread * gain * pace_var / pace)
+        of_pace = spread * gain * (skewed * pace_var / pace)
+        own = self.SKEW * (self.dispersion**2 * pace * gain + of_pace)
         return np.asarray(own + 3 * self.dispersion * spread)
 
     def update(self, belief: Array, age: Array, span: Array, wear: Array) -> Update:
@@ -106,13 +109,15 @@ class Monotone(TrendModel):
         age, gap, gap_var, pace, pace_var, level_pace = np.array([age, *start])[..., None]
         pace = np.maximum(pace, 0.8 * np.sqrt(pace_var))
         trend = self.curve
-        worn = trend.wear(age)
+        worn, spread = trend.wear(age), np.sqrt(pace_var) / pace
+        # A pace that is well clear of zero is all but normal.
+        skewed = np.minimum(2 * spread, 1.0)
 
         def crossed(times: Array) -> Array:
             gain = np.maximum(trend.wear(age + times) - worn, 1e-100)
             variance = gap_var + gain * (2 * level_pace + gain * pace_var + self.dispersion * pace)
             variance = np.maximum(variance, 1e-100)
-            scale = self._third_moment(pace, pace_var, gain) / (self.SKEW * variance)
+            scale = self._third_moment(pace, pace_var, gain, skewed) / (self.SKEW * variance)
             scale = np.maximum(scale, 1e-3 * np.sqrt(variance))
             shape = variance / (scale * scale)
             return self.exceeds(np.maximum(shape + (gap - pace * gain) / scale, 1e-100), shape)
@@ -123,7 +128,6 @@ class Monotone(TrendModel):
             early = gap - fast * gain > 5 * sd + 8 * self.SKEW * self.dispersion
             return early, slow * gain - gap > 4 * np.sqrt(gap_var + self.dispersion * slow * gain)
 
-        spread = np.sqrt(pace_var) / pace
         fast, slow = (
             pace * (1 + spread * (4.5 + 6 * spread)),
             pace * np.exp(-spread * (3.5 + 3 * spread)),

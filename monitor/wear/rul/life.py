@@ -151,6 +151,9 @@ def from_crossing(times: Array, crossed: Array) -> RemainingLife:
 def mix(lives: list[RemainingLife], weights: list[Array]) -> RemainingLife:
     """The life of an asset that has each of these lives with the given chance."""
     times = np.sort(np.concatenate([life.times for life in lives], axis=1), axis=1)
+    # As many times as two of them have are enough for any number.
+    count = 2 * times.shape[1] // max(len(lives), 2)
+    times = times[:, np.linspace(0, times.shape[1] - 1, count).round().astype(int)]
     cdf = np.zeros_like(times)
     for life, weight in zip(lives, weights, strict=True):
         cdf += (weight * life.chance_within(times.T)).T

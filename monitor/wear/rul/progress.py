@@ -104,7 +104,11 @@ class Futures(NamedTuple):
     def quantiles(self, times: Array, rows: Array, scores: Array) -> Array:
         """The progress at each time, in these futures and so many standard deviations up."""
         made = self._made(times)
-        spread = (self.spread + self.jump)[..., None] + self.drift * made / 3
+        # Only the share that is made after the onset has the doubt of the jump in pace.
+        after_onset = self.pace[..., None] * (times - self.wait[..., None])
+        late = np.maximum(after_onset, 0.0) / (made + TINY)
+        spread = self.spread[..., None] + late * late * self.jump[..., None] + self.drift * made / 3
+        made = made * np.sqrt(1 + self.spread)[..., None]
         variance = np.abs(
             self.progress_var[..., None] + made * (self.roughness[..., None] + made * spread)
         )
@@ -112,4 +116,7 @@ class Futures(NamedTuple):
         base = made + np.sqrt(self.progress_var)[..., None] * 5 + 1e-100
         growing = np.sqrt(np.log1p(variance / (base * base)))
         start = self.progress[..., None] + made - base
-        return np.asarray(start[rows] + base[rows] * np.exp(scores[:, None, None] * growing[rows]))
+        median = base * np.exp(-0.5 * growing * growing)
+        return np.asarray(
+            start[rows] + median[rows] * np.exp(scores[:, None, None] * growing[rows])
+        )
