@@ -1,7 +1,7 @@
 import numpy as np
 from pytest import approx
 
-from tests.support import fleet, reading
+from tests.support import event, fleet, reading
 
 ADAPTIVE = {
     "model": None,
@@ -73,3 +73,9 @@ def test_misfit_marks_a_model_that_no_longer_fits_and_spares_one_that_does():
         < flagged(watch(np.cumsum(steps + 2 * (np.arange(400) >= 300)), **keys), "misfit")[0]
         < 312
     )
+
+
+def test_work_before_the_first_reading_of_a_falling_level_overflows_nothing():
+    falling = fleet(model=None, baseline=None, threshold=0.8, direction="down")
+    decisions = falling.process([event(0, "replacement", f"cell-{n}") for n in range(10)])
+    assert [decision.rul.p50 for decision in decisions] == [None] * 10

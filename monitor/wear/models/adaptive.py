@@ -136,7 +136,7 @@ class Adaptive(Bank):
             ahead = rate_var + bend * gap / (3 * (np.maximum(rate, 0.0) + np.sqrt(ahead)) + TINY)
 
         # Time is counted in usual gaps and wear in gaps to the threshold, to stay near 1.
-        gap = gap + 1e-100
+        gap = gap + np.maximum(level - limit, 0.0) + 1e-100
         unit, square = gap / usual, gap * gap
         one = kalman.new(
             (level - limit) / gap, doubt * level_var / square, rate / unit, ahead / unit**2
