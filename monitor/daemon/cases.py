@@ -54,7 +54,7 @@ class CaseKeeper:
         """Raises InputError."""
         work = Casework(self._store.cases, {mark.asset for mark in marks}, datetime.now(UTC))
         for mark in marks:
-            work.mark(mark, self._latest(mark.asset, is_news=False) if mark.work else None)
+            work.mark(mark, self._latest(mark.asset, is_news=False))
         return _enter(work, Changes())
 
     def sweep(self, now: float) -> Changes:

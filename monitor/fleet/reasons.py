@@ -42,6 +42,11 @@ def units(unit: str) -> str:
     return _SEVERAL.get(unit, unit)
 
 
+def per(unit: str) -> str:
+    """What follows a rate."""
+    return f"per {'day' if unit == 'd' else _ONE.get(unit, unit)}"
+
+
 def figure(number: float) -> str:
     """A duration, to the precision that anyone would plan by."""
     return f"{round(number):,}" if 10 <= number < 1e9 else f"{number:.2g}"
@@ -101,7 +106,7 @@ class Wording:
     def __init__(self, asset_type: AssetType, currency: str = "") -> None:
         self.asset_type, self.currency = asset_type, currency
         self.unit, self.usage = asset_type.unit, asset_type.clock == "usage"
-        self.per = "day" if self.unit == "d" else _ONE.get(self.unit, self.unit)
+        self.per = per(self.unit)
 
     def failed(self, decision: Decision) -> str:
         kind, cause = self.asset_type, "a failure was reported"
@@ -147,7 +152,7 @@ class Wording:
         own, other, way = decision.cost_rate.without_pm, decision.cost_rate.with_pm, "with"
         if decision.action == "maintain":
             own, other, way = other, own, "without"
-        rate = f"{money(own or 0.0, self.currency)} per {self.per}"
+        rate = f"{money(own or 0.0, self.currency)} {self.per}"
         if other is None:
             return f", at a cost of {rate}."
         return f": {rate}, against {money(other, self.currency)} {way} maintenance."

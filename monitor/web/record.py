@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
-from monitor.fleet.asset_type import AssetType
-from monitor.fleet.reasons import amount, money, span
+from monitor.fleet.asset_type import SECONDS, AssetType
+from monitor.fleet.reasons import amount, figure, money, per, span
 from monitor.reports.assumptions import costs_assumed
 from monitor.reports.figures import share
 from monitor.work.record.summary import ENOUGH_LIVES, CostRate, Ratio, TrackRecord
 
 # The style of a verdict's badge, its words, and what to make of it.
+_YEAR = 365.25 * SECONDS["d"]
 _VERDICTS = {
     "too_early": (
         "inspect",
@@ -60,8 +61,14 @@ class Sheet:
     def span(self, length: float) -> str:
         return span(length, self.record.unit, self.asset_type.clock == "usage")
 
+    def running(self, length: float) -> str:
+        """That of all the assets together, which may be centuries."""
+        if self.asset_type.clock == "usage" or length * SECONDS[self.record.unit] < 2 * _YEAR:
+            return self.span(length)
+        return f"{figure(length * SECONDS[self.record.unit] / _YEAR)} years"
+
     def rate(self, rate: float) -> str:
-        return f"{money(rate, self.currency)} per {self.record.unit}"
+        return f"{money(rate, self.currency)} {per(self.record.unit)}"
 
     def rates(self, ends: tuple[float, float]) -> str:
         return f"{money(ends[0])} to {money(ends[1])}"

@@ -58,6 +58,14 @@ def test_a_list_outlasts_a_restart_and_one_request_plans_it(daemon):
     }
     assert listed(web)[1] == dict.fromkeys(jobs, True)
 
+    def price_on(planned_for):
+        body = json.dumps({"planned_for": str(planned_for)}).encode()
+        return json.loads(http(f"{web}/api/v1/cases/{cases[0]['id']}", body)[1])["cost"]
+
+    usual, lower = (PUMPS["costs"][key] for key in ("replacement", "replacement_in_stop"))
+    assert {case["cost"] for case in cases} == {lower}
+    assert [price_on(day - timedelta(1)), price_on(day)] == [usual, lower]
+
 
 def test_a_plant_with_no_stops_is_told_how_to_name_one(daemon):
     web = daemon().online().web

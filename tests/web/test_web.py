@@ -94,8 +94,9 @@ def test_a_machines_page_draws_its_signals_and_takes_a_reading_of_some(daemon, p
 def test_no_page_is_wider_than_a_phone(daemon, page):
     running = daemon(clock="calendar", costs=COSTS | {"pm": 10}).online()
     post(running, "readings", [{"asset": name, "value": 9} for name in ("long" * 30, "a/b")])
+    post(running, "events", [{"asset": "a/b", "event": "replacement", "cost": 12_345_678}])
     page.set_viewport_size({"width": 360, "height": 700})
-    for path in ("/", "/assets/a%2Fb", "/work"):
+    for path in ("/", "/assets/a%2Fb", "/work", "/record", "/stops", "/models"):
         page.goto(running.web + path)
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
 

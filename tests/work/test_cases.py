@@ -142,6 +142,8 @@ def test_a_job_planned_ahead_of_its_advice_stays_until_it_is_done(desk):
 def test_a_reading_to_confirm_is_a_case_until_the_next_one(desk):
     desk.read(*WEARING[:3], (12, 90))
     assert desk.cases() == [("check", "open")]
+    [case] = desk.store.cases.live()
+    assert case.due == case.latest.time
     desk.read((13, 13))
     assert (desk.cases(), desk.ended()) == ([], [("check", "lapsed")])
     desk.read((16, 90), (17, 91))

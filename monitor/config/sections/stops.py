@@ -58,6 +58,10 @@ class Stop(Spec):
         """The first and the last."""
         return _day(self.start, zone), _day(self.end or self.start, zone)
 
+    def covers(self, day: date, zone: tzinfo) -> bool:
+        first, last = self.days(zone)
+        return first <= day <= last
+
     def takes(self, asset: str) -> bool:
         return any(fnmatchcase(asset, glob) for glob in self.assets)
 

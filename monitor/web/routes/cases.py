@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from datetime import UTC, date, datetime, tzinfo
+from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
@@ -10,6 +10,7 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from msgspec import Meta, Struct
 
+from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.inputs.values.typed import moment_typed
 from monitor.web.answers import (
@@ -96,7 +97,7 @@ def routes(host: Host) -> APIRouter:
         case = await run_in_threadpool(_named, host, id)
         try:
             said = _decoded(await body_of(request), Said)
-            wanted = _mark_of(said, case.asset, host.config.site.zone, id=id)
+            wanted = _mark_of(said, case.asset, host.config, id=id)
             marked(case, wanted)
         except InputError as error:
             raise HTTPException(400, str(error)) from None
@@ -110,7 +111,7 @@ def routes(host: Host) -> APIRouter:
             job.state = job.state or "planned"
             if job.state != "planned":
                 raise InputError("A job can only be planned here. Mark its case by its id.")
-            wanted = _mark_of(job, job.asset, host.config.site.zone, work=job.work)
+            wanted = _mark_of(job, job.asset, host.config, work=job.work)
         except InputError as error:
             raise HTTPException(400, str(error)) from None
         await run_in_threadpool(_check_known, host, job.asset)
@@ -169,7 +170,7 @@ def _decoded(body: bytes, kind: type[S]) -> S:
         ) from None
 
 
-def _mark_of(said: Said, asset: str, zone: tzinfo, **names: Any) -> Mark:
+def _mark_of(said: Said, asset: str, config: Config, **names: Any) -> Mark:
     if said.state in ("done", "lapsed"):
         raise InputError(
             "A case ends when its work is reported, or its advice goes. "
@@ -177,6 +178,7 @@ def _mark_of(said: Said, asset: str, zone: tzinfo, **names: Any) -> Mark:
         )
     state: MarkedState | None = said.state
     day: date | None = None
+    zone = config.site.zone
     if said.planned_for:
         day = moment_typed(said.planned_for, zone).astimezone(zone).date()
         if (state := state or "planned") != "planned":
@@ -194,6 +196,7 @@ def _mark_of(said: Said, asset: str, zone: tzinfo, **names: Any) -> Mark:
         state=state,
         planned_for=day,
         missed_at=late,
+        in_stop=any(day and stop.takes(asset) and stop.covers(day, zone) for stop in config.stops),
         order=order,
         note=note,
         by=by,

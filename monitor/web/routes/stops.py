@@ -156,6 +156,7 @@ def _marks(host: Host, planner: Planner, order: Order) -> list[Mark]:
             state="planned",
             planned_for=max(first, now.astimezone(zone).date()),
             missed_at=missed_at(last, zone),
+            in_stop=True,
             note=f"In the stop {name}.",
             by=(order.by or "").strip() or None,
         )

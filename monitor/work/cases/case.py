@@ -69,6 +69,8 @@ class Case(Struct, omit_defaults=True, gc=False):
     missed_at: float | None = None
     published: bool = False
     plant: str = ""
+    # Whether its planned day is one of a stop, where work has other prices.
+    in_stop: bool = False
 
     @property
     def risk(self) -> float | None:

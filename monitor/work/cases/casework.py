@@ -103,7 +103,7 @@ class Casework:
                 self._ended[asset, work] = self.changed[last.id] = replace(last, resumes=None)
 
     def mark(self, mark: Mark, advice: Advice | None) -> None:
-        """`advice` is the asset's latest, for a job that has no case yet. Raises InputError."""
+        """`advice` is the asset's latest, for the price and for a job with no case yet. Raises InputError."""
         live = self._live.setdefault(mark.asset, [])
         case = next((c for c in live if c.id == mark.id or c.work == mark.work), None)
         if case is None and mark.id:
@@ -118,6 +118,8 @@ class Casework:
             new = replace(marked(case, mark), known=None)
         else:
             raise InputError(f"{mark.asset!r} has no such case. Check the asset's name.")
+        if advice and not new.ended:
+            new.cost = _price(new, advice)
         self.changed[new.id], new.published = new, True
         live[:] = [new if other is case else other for other in live]
 
@@ -156,7 +158,7 @@ class Casework:
         case.reason = decision.reason
         if called_for or case.work == "replace":
             case.due = rules.due_of(case, decision)
-        case.cost = rules.price_of(case.work, case.latest.pms, advice.costs)
+        case.cost = _price(case, advice)
         if not advice.is_news:
             return
         if case.known is None:
@@ -180,7 +182,7 @@ class Casework:
         decision, now = advice.decision, advice.standing()
         name = hashlib.sha256(f"{work} {self._now} {decision.id}".encode()).hexdigest()[:16]
         case = Case(name, decision.asset, decision.type, work, "open", self._now, now, now)
-        case.cost = rules.price_of(work, now.pms, advice.costs)
+        case.cost = _price(case, advice)
         case.published, case.plant = advice.published, advice.plant
         return self._enter(case)
 
@@ -224,6 +226,11 @@ class Casework:
 
     def _last_ended(self, asset: str, work: Work) -> Case | None:
         return self._ended.get((asset, work)) or self._filed.last_ended(asset, work)
+
+
+def _price(case: Case, advice: Advice) -> float | None:
+    in_stop = case.in_stop and case.state == "planned"
+    return rules.price_of(case.work, case.latest.pms, advice.costs, in_stop)
 
 
 def _in_front(cases: list[Case] | None) -> Case | None:

@@ -32,6 +32,7 @@ class Mark(Struct, frozen=True, omit_defaults=True):
     order: str | None = None
     note: str | None = None
     by: str | None = None
+    in_stop: bool = False
 
 
 def missed_at(day: date, zone: tzinfo) -> float:
@@ -48,11 +49,12 @@ def marked(case: Case, mark: Mark) -> Case:
     if mark.state:
         case.state, case.known = mark.state, case.latest
         if mark.state != "planned":
-            case.planned_for = case.missed_at = None
+            case.planned_for, case.missed_at, case.in_stop = None, None, False
         elif mark.planned_for:
             # A plan for a day gone by is a record, and nothing to be reminded of.
             ahead = (mark.missed_at or 0.0) > mark.time.timestamp()
             case.planned_for, case.missed_at = mark.planned_for, mark.missed_at if ahead else None
+            case.in_stop = mark.in_stop
         day = f" for {case.planned_for}" if case.planned_for else ""
         did.append(_DID.get(mark.state, f"planned it{day}"))
     if mark.order is not None and (mark.order or None) != case.order:

@@ -69,7 +69,7 @@ def due_of(case: Case, decision: Decision) -> datetime | None:
     """Work that is overdue keeps the day on which it fell due."""
     made = case.latest.time
     if case.work == "check":
-        return decision.next_inspection_at or made
+        return made if "over_threshold" in decision.flags else decision.next_inspection_at or made
     if case.work != "replace":
         return case.due or made
     at_once = decision.replace_in is not None and decision.replace_in <= 1e-3 * (
@@ -78,10 +78,11 @@ def due_of(case: Case, decision: Decision) -> datetime | None:
     return min(case.due or made, made) if at_once else decision.replace_at
 
 
-def price_of(work: Work, pms_done: int, costs: Costs) -> float | None:
+def price_of(work: Work, pms_done: int, costs: Costs, in_stop: bool = False) -> float | None:
     if not costs.known:
         return None
     if work == "maintain":
-        return costs.next_pm(pms_done) if costs.pm else None
-    prices = {"replace": costs.renewal, "failed": costs.renewal + costs.breakdown}
+        return costs.next_pm(pms_done, in_stop) if costs.pm else None
+    renewal = costs.renewal_in_stop if in_stop else costs.renewal
+    prices = {"replace": renewal, "failed": renewal + costs.breakdown}
     return prices.get(work, costs.inspection)

@@ -79,7 +79,6 @@ class Table:
     def heed(self, cases: Iterable[Case]) -> None:
         """Work that is planned for a day of a stop is in that stop. Any other plan stands too."""
         rows = {name: row for row, name in enumerate(self.names)}
-        days = [stop.days(self.site.zone) for stop in self.stops]
         for case in cases:
             work, day = "replace" if case.work == "failed" else case.work, case.planned_for
             if (row := rows.get(case.asset)) is None or work not in WORKS:
@@ -89,7 +88,7 @@ class Table:
                 self.settled[row] |= case.work == self.assets[row].decision.action
             elif case.state == "planned":
                 self.allowed[row], self.settled[row] = False, True
-                within = [day is not None and first <= day <= last for first, last in days]
+                within = [bool(day and stop.covers(day, self.site.zone)) for stop in self.stops]
                 for column in np.flatnonzero(self.takes[row] & within)[:1]:
                     self.planned[row, column, WORKS.index(work)] = True
 
