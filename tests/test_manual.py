@@ -65,6 +65,10 @@ class Reader:
                     self.run(shlex.split(line, comments=True))
 
     def run(self, words):
+        if ">" in words:
+            self.run(words[:-2])
+            (self.folder / words[-1]).write_text(self.printed[words[1]])
+            return
         if words[0] != "monitor":
             words = [program(words[0], "mosquitto-clients"), "-p", self.broker.port, *words[1:]]
         if words[1] == "run":

@@ -18,9 +18,12 @@ def event(
         str, typer.Argument(metavar="EVENT", help="pm, replacement, failure, withdraw or retire.")
     ],
     time: Annotated[
-        str | None, typer.Option(help="When, like 2026-03-10T08:15:00Z. Default: now.")
+        str | None,
+        typer.Option(help="When, like 2026-03-10T08:15:00Z. Default: now, or as --clock says."),
     ] = None,
-    clock: Annotated[float | None, typer.Option(help="The usage meter then.")] = None,
+    clock: Annotated[
+        float | None, typer.Option(help="The usage meter then. If it was reset, give --time too.")
+    ] = None,
     id: Annotated[
         str | None, typer.Option(help="The message's id, or that of the one to withdraw.")
     ] = None,

@@ -67,7 +67,7 @@ class Pipeline:
             self._cases.follow(batch, points, decisions)
             batch.changes.outputs += self._rejections.reports(batch.outcomes)
             batch.changes.outputs += self._rejections.remarks(
-                self._newcomers.remarks(batch.changes)
+                batch.remarks + self._newcomers.remarks(batch.changes)
             )
             if batch.changes:
                 self._commit(batch.changes)

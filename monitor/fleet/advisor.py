@@ -158,6 +158,9 @@ class Advisor:
             advice.interval = advice.interval.copy()
             advice.interval[doubted] *= _RECHECK_SHARE
         learning, harm = self.process.learning(belief), self.process.harm(belief)
+        if learning is not None:
+            # However many readings one visit has, they show no rate.
+            learning = learning | np.array([not point.state.inspections for point in points])
         zeros = [0.0] * now.count
         columns = (
             *estimate,

@@ -1,5 +1,7 @@
 """All that the engine remembers of one asset. Its size is bounded."""
 
+from math import inf
+
 from msgspec import Struct
 
 from monitor.fleet.stream import Window
@@ -10,6 +12,7 @@ _VISIT_SHARE = 1 / 20
 TRIAL_SECONDS = 60.0
 # What is left of the earlier use's weight at each reading, so that about seven of them count.
 _USE_KEPT = 0.85
+_INSTANT = 1e-6
 
 
 class Pending(Struct, array_like=True, gc=False):
@@ -122,7 +125,12 @@ class AssetState(Struct, array_like=True, gc=False):
         self.inspected_at = age
 
     def note_use(self, time: float, meter: float) -> None:
-        if self.use is None or meter < self.use[1]:
+        if self.use and not self.use_span and 0 < time - self.use[0] < 1 and meter != self.use[1]:
+            # An undated past has come in one go, and its times say nothing of the asset's use.
+            self.use = (time, inf, 0.0)
+        elif self.use and self.use[1] == inf:
+            self.use, self.use_span = (time, meter, 0.0), _INSTANT
+        elif self.use is None or meter < self.use[1]:
             self.use = (time, meter, self.use[2] if self.use else 0.0)
         elif time - self.use[0] >= TRIAL_SECONDS and meter > self.use[1]:
             # All the use over all the time, so that an idle day counts as one day and no more.

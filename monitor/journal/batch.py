@@ -19,6 +19,8 @@ class Batch:
     def __init__(self, past: Past) -> None:
         self.past, self.changes = past, Changes()
         self.outcomes: Outcomes = []
+        # What people should know of messages that were used all the same.
+        self.remarks: list[str] = []
         # The rows that each asset gains.
         self.added: dict[str, list[JournalRow]] = {}
         # For the engine: messages in order, the row behind each, and the states to start from.

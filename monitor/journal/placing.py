@@ -118,6 +118,13 @@ class Placer:
                 "The reading is older than the stream readings that are kept, so it cannot be "
                 "placed. Raise `store.keep_stream_days` if readings come this late."
             )
+        after_renewal = record.meter.renewal is not None and not (row.stated or row.is_event)
+        if late and after_renewal and not delivery.past:
+            batch.remarks.append(
+                f"The meter {row.clock:g} of {asset!r} is lower than at its last replacement, so "
+                "the reading was put in the life before. If the meter was reset, withdraw the "
+                "reading, and send it again with a `time`."
+            )
         cause = Cause.LATE_STREAM_READING if row.raw and not delivery.past else Cause.CHANGE
         # After a replacement, the meter that later messages are judged by may be another.
         is_open = delivery.past or (late and row.kind != "replacement")

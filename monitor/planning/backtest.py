@@ -119,7 +119,7 @@ class Backtest:
             )
         elif failures < _FEW_FAILURES:
             found.append(
-                f"Only {failures} of the lives ended in failure. One failure more or less "
+                f"The failures in the history are few: {failures}. One failure more or less "
                 "would change these figures by more than the intervals show."
             )
         return found

@@ -83,8 +83,8 @@ class Challenge:
         count = len(self.recorded)
         if len(fresh := self._fresh(0)) < FEWEST_TESTED:
             return Score(
-                remark=f"A test takes {FEWEST_TESTED} lives that the model in use has not learnt "
-                f"from, and the history has {len(fresh) or 'none'}.",
+                remark=f"A new model is tested on at least {FEWEST_TESTED} lives that the model in "
+                f"use has not learnt from. So far the history has {len(fresh) or 'none'}.",
             )
         first = self._last_change(self.in_use, 0) if drop_old else 0
         try:

@@ -28,7 +28,7 @@ class RefitView(Struct):
             "proposed": f"Model {self.id} is proposed",
             "not proposed": f"Model {self.id} is not proposed",
             "outdated": f"Model {self.id} no longer applies, as the type has changed since",
-            "no model": "The last fit gave no model",
+            "no model": "The last try found no other model to offer",
         }.get(self.state, f"Model {self.id} was {self.state}")
 
 

@@ -58,11 +58,11 @@ class Today:
     def date_of(self, when: date) -> date:
         return when.astimezone(self.site.zone).date() if isinstance(when, datetime) else when
 
-    def day(self, when: date) -> str:
+    def day(self, when: date, with_year: bool = False) -> str:
         """Like "14 Dec", with the year unless it is near."""
         day = self.date_of(when)
         near = abs(day - self.date_of(self.now)) < _SAME_YEAR
-        return f"{day.day} {day:%b}" if near else f"{day.day} {day:%b %Y}"
+        return f"{day.day} {day:%b}" if near and not with_year else f"{day.day} {day:%b %Y}"
 
     def time(self, when: datetime) -> str:
         """Like "14 Dec, 09:30"."""
@@ -109,7 +109,8 @@ class Today:
             return median, f"{low} to {high}, from its last reading"
         left = (middle - self.now).total_seconds()
         words = span(left, "s") if left > 0 else f"ran out {self.distance(middle)}"
-        return words, f"{self.day(early)} to {self.day(late) if late else 'no end'}"
+        far = late is not None and late - self.now >= _SAME_YEAR and late.year != early.year
+        return words, f"{self.day(early, far)} to {self.day(late) if late else 'no end'}"
 
     def risk(self, decision: Decision) -> str:
         """The chance of failure before the next inspection.

@@ -65,7 +65,7 @@ class Sheet:
         """That of all the assets together, which may be centuries."""
         if self.asset_type.clock == "usage" or length * SECONDS[self.record.unit] < 2 * _YEAR:
             return self.span(length)
-        return f"{figure(length * SECONDS[self.record.unit] / _YEAR)} years"
+        return f"{figure(length * SECONDS[self.record.unit] / _YEAR)} asset-years"
 
     def rate(self, rate: float) -> str:
         return f"{money(rate, self.currency)} {per(self.record.unit)}"

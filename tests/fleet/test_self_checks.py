@@ -79,3 +79,9 @@ def test_work_before_the_first_reading_of_a_falling_level_overflows_nothing():
     falling = fleet(model=None, baseline=None, threshold=0.8, direction="down")
     decisions = falling.process([event(0, "replacement", f"cell-{n}") for n in range(10)])
     assert [decision.rul.p50 for decision in decisions] == [None] * 10
+
+
+def test_the_readings_of_one_visit_give_no_forecast_however_many_they_are():
+    quick = [reading(n / 10_000, 29 + n) for n in range(8)]
+    decisions = fleet(**ADAPTIVE).process(quick)
+    assert len(flagged(decisions, "learning")) == 8 and decisions[-1].action == "none"

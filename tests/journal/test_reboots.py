@@ -158,3 +158,38 @@ def test_a_new_asset_that_is_one_slip_from_a_known_one_is_pointed_out_once():
     assert len(desk.send(reading(8, 8, "pump-5O"), reading(9, 9, "pump-5O"))) == 2
     [report] = [json.loads(output.body) for output in desk.outputs if output.kind == "rejected"]
     assert "'pump-5O' is nearly that of 'pump-50'" in report["reason"]
+
+
+def told(desk):
+    return [json.loads(o.body)["reason"] for o in desk.outputs if o.kind == "rejected"]
+
+
+def test_an_untimed_reading_that_may_follow_a_reset_is_pointed_out_and_the_cure_works():
+    desk = Desk(**UNFITTED)
+    desk.send(*HOURS, reading(150, 8), event(None, "replacement"))
+    assert told(desk) == []
+    desk.send(reading(120, 9))
+    [remark] = told(desk)
+    assert "120" in remark and "life before" in remark
+    desk.now += timedelta(hours=1)
+    last = desk.send(event(120, "withdraw"), reading(120, 9, time=desk.now))[-1]
+    assert (last["life"], last["age"], last["level"]) == (2, 120, 9)
+
+
+def test_stored_assets_that_no_type_takes_are_pointed_out():
+    desk = Desk()
+    desk.send(reading(4, 4))
+    desk.configure(assets=["fan-*"])
+    desk.send()
+    [remark] = told(desk)
+    assert "No type takes 1" in remark and "'a'" in remark
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_the_times_of_an_undated_import_are_not_taken_for_use(count):
+    desk = Desk(**UNFITTED)
+    desk.send([reading(1000 * n, n) for n in range(count)], past=True)
+    for hours, clock in ((0.1, 2200), (24, 2208)):
+        desk.now += timedelta(hours=hours)
+        desk.send(reading(clock, 3))
+    assert desk.state().use[2] * 86_400 == pytest.approx(8)

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -85,6 +86,12 @@ def test_without_dates_a_fit_recognises_its_lives_by_their_order():
         np.isinf(unlearnt_from(every, marks_of(every[:30]))).tolist() == [True] * 30 + [False] * 20
     )
     assert not unlearnt_from(every[30:], marks_of(every[:30])).any()
+    # A store gives them the times of their import, and later lives those of their arrival.
+    stored = [
+        replace(life, dates=(1e9 + n * (1e-6 if n < 30 else 86_400), 2e9))
+        for n, life in enumerate(every)
+    ]
+    assert unlearnt_from(stored, marks_of(every[:30])).tolist() == [np.inf] * 30 + [0] * 20
 
 
 def test_a_change_is_found_where_the_rank_test_puts_it_and_seldom_by_chance():

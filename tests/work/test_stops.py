@@ -117,7 +117,7 @@ def test_a_sure_life_saves_the_lower_price_less_the_days_thrown_away():
         Plant([50], stop(20), model={"kind": "wiener", "rate": 1, "sigma": 0.01}).plan().stops
     )
     assert listed.saving == approx(1500 - 30 * 40, abs=25)
-    assert "30 days early" in listed.jobs[0].reason and listed.jobs[0].cost == 2500
+    assert "30 days before" in listed.jobs[0].reason and listed.jobs[0].cost == 2500
 
 
 def test_each_asset_goes_to_the_last_stop_that_it_safely_reaches():

@@ -11,6 +11,8 @@ from monitor.fitting.past.lives import MARKED, Life
 from monitor.wear.base import Array
 
 _MARKS, _UNTIL = 8, "until "
+# Undated rows get the time of their import, which takes about this long at most.
+_IMPORT_SECONDS = 60.0
 
 
 def marks_of(lives: Sequence[Life]) -> list[str]:
@@ -38,6 +40,9 @@ def unlearnt_from(lives: Sequence[Life], fitted_on: Sequence[str]) -> Array:
     if not known.any():
         return np.zeros(len(lives))
     until = first[known].max()
+    if _dated(lives) and not any(mark.startswith(_UNTIL) for mark in fitted_on):
+        # Nothing tells how much of a life it has seen, so only later lives are surely new to it.
+        return np.where(first > until + _IMPORT_SECONDS, 0.0, np.inf)
     for mark in fitted_on if _dated(lives) else ():
         with suppress(ValueError):
             if mark.startswith(_UNTIL):

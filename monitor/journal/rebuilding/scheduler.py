@@ -1,7 +1,6 @@
 """Chooses which pasts to go through in a step, and finds the assets whose type has changed."""
 
 from collections.abc import Container
-from contextlib import suppress
 
 from monitor.errors import InputError
 from monitor.journal.batch import Batch
@@ -73,11 +72,20 @@ class Scheduler:
             self._checked = None
             return
         assets = self._past.assets_after(after, _ASSETS_CHECKED)
+        untyped = []
         for _, asset in assets:
-            with suppress(InputError):
-                record = batch.peek(asset)
+            record = batch.peek(asset)
+            try:
                 if record and record.active and not self._catalogue.is_current(asset, record):
                     self._catalogue.assign(asset, batch.edit(asset))
+            except InputError:
+                untyped.append(asset)
+        if untyped:
+            batch.remarks.append(
+                f"No type takes {len(untyped)} of the stored assets, such as {untyped[0]!r}, so "
+                "their advice stands still. Add a type for them, retire them, or give this "
+                "configuration a `store.path` of its own."
+            )
         # Until the end, no edition holds for every asset: not even the old one, should it return.
         if not after or not assets:
             batch.changes.memos["types"] = b"" if assets else self._catalogue.edition

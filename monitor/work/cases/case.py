@@ -71,6 +71,8 @@ class Case(Struct, omit_defaults=True, gc=False):
     plant: str = ""
     # Whether its planned day is one of a stop, where work has other prices.
     in_stop: bool = False
+    # Whether a person opened it, before any advice did.
+    planned_ahead: bool = False
 
     @property
     def risk(self) -> float | None:

@@ -112,7 +112,7 @@ class Casework:
             new = marked(case, mark)
         elif mark.work and advice:
             case = self._open(mark.work, advice)
-            case.reason = advice.decision.reason
+            case.reason, case.planned_ahead = advice.decision.reason, True
             case.due = advice.decision.replace_at if mark.work == "replace" else None
             # It is still to be seen whether the plan comes in time for the advice.
             new = replace(marked(case, mark), known=None)

@@ -160,9 +160,12 @@ class Lists:
         if work:
             return f"{said} Not doing the best work at the best time costs {self._money(lost)}."
         if np.isnan(late):
-            return f"{said} Forgoing a PM, which would add to its life, costs {self._money(lost)}."
-        timing = f"{span(abs(late), 's')} {'late' if late > 0 else 'early'}"
-        return f"{said} Replacing it {timing} costs {self._money(lost)}."
+            return (
+                f"{said} A PM could lengthen its life, and doing without costs {self._money(lost)}."
+            )
+        timing = f"{span(abs(late), 's')} {'after' if late > 0 else 'before'}"
+        said += f" That is about {timing} inspections would call for it"
+        return f"{said}, which costs {self._money(lost)}."
 
     def _money(self, number: float) -> str:
         return amount(float(number), self.table.site.currency)
