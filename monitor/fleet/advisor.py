@@ -158,8 +158,8 @@ class Advisor:
             advice.interval = advice.interval.copy()
             advice.interval[doubted] *= _RECHECK_SHARE
         learning, harm = self.process.learning(belief), self.process.harm(belief)
-        if learning is not None:
-            # However many readings one visit has, they show no rate.
+        if learning is not None and not self.asset_type.signals:
+            # However many readings one visit has, they show no rate. A machine's count as one.
             learning = learning | np.array([not point.state.inspections for point in points])
         zeros = [0.0] * now.count
         columns = (

@@ -86,6 +86,7 @@ def test_bad_messages_are_reported_and_stop_nothing(daemon, plant):
         plant.send(asset, payload)
     plant.send("a", {"value": 5, "clock": 4})
     assert len(plant.decisions(1)) == 1
+    wait_for(lambda: len(plant.on("/rejected")) >= len(bad))
     for cause, report in zip(bad, plant.on("/rejected"), strict=True):
         assert cause in report["reason"] and len(report["payload"]) <= 200
 

@@ -129,7 +129,7 @@ def test_each_asset_goes_to_the_last_stop_that_it_safely_reaches():
 def test_due_work_waits_a_little_for_the_lower_price():
     due = Plant([88]).decisions["88"].replace_in
     near, far = (Plant([88], stop(int(due) + late)).plan().stops[0] for late in (2, 5))
-    assert names(near.jobs) == ["88"] and "late" in near.jobs[0].reason
+    assert names(near.jobs) == ["88"] and "h after" in near.jobs[0].reason
     assert names(far.cannot_wait) == ["88"] and "would cost" in far.cannot_wait[0].reason
     careful = Plant([88], stop(int(due) + 2), policy={"max_risk": 0.002}).plan().stops[0]
     assert names(careful.cannot_wait) == ["88"] and careful.jobs == []
