@@ -10,11 +10,12 @@ import sys
 import tempfile
 import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.timing import report, resident_kb, seconds
+from benchmarks.timing import in_turns, report, resident_kb, seconds
 from tests.receivers import Webhook
 from tests.servers import Client, Daemon, Mosquitto, http
 from tests.support import wait_for
@@ -110,13 +111,13 @@ def latency(bare=None, **keys):
 
 
 def cost_of_notices():
-    """The medians of runs in turns, as one run differs from the next by more than notices cost."""
     for what, measure in (
         ("time for an inspection", lambda **keys: 1 / rate(**keys)),
         ("time for a stream reading", lambda **keys: 1 / rate(**STREAM, **keys)),
         ("99th percentile", latency),
     ):
-        plain, told = np.median([(measure(), measure(notify=True)) for _ in range(5)], axis=0)
+        timings = {notify: partial(measure, notify=notify) for notify in (False, True)}
+        plain, told = in_turns(timings, 7).values()
         both = f"{told * 1e6:,.0f} and {plain * 1e6:,.0f} µs"
         report(f"{what} with a receiver of notices, over none", both, told / plain, most=1.1)
 
