@@ -1,8 +1,9 @@
-"""A plant of 100 assets after one year and after ten, with retention on.
+"""A plant of 100 assets after one year, three and ten, with retention on.
 
-Both end today. Each is decided on by a cluster's worker, and a single daemon's store is given the
-same changes. The two are then measured in turns, by processor time. A number after the command
-takes the place of ten.
+A life lasts over a year, so after one there is little to thin. The third shows what levels off.
+All end today. Each is decided on by a cluster's worker, and a single daemon's store is given the
+same changes. They are then measured in turns, by processor time. A number after the command takes
+the place of ten.
 """
 
 import json
@@ -186,16 +187,18 @@ class Plant:
 
 
 def compare(plants, what, measure, unit, scale, turns=7):
-    young, old = in_turns({p: lambda p=p: measure(p) for p in plants}, turns).values()
-    report(what, f"{young * scale:.3g} and {old * scale:.3g} {unit}", old / young, most=MOST)
+    young, grown, old = in_turns({p: lambda p=p: measure(p) for p in plants}, turns).values()
+    figures = ", ".join(f"{figure * scale:.3g}" for figure in (young, grown, old))
+    report(what, f"{figures} {unit} | {old / grown:.2f}", old / young, most=MOST)
 
 
 if __name__ == "__main__":
     years = float(sys.argv[1]) if sys.argv[1:] else 10
     with tempfile.TemporaryDirectory() as name, Rig() as rig:
         broker = rig.own(Mosquitto(Path(name, "broker"))).start()
-        plants = [Plant(rig, Path(name, f), broker, n) for f, n in (("young", 1), ("old", years))]
-        print(f"| What | After 1 year and after {years:g} | Ratio | Goal | Holds |")
+        ages = {"young": 1, "grown": 3, "old": years}
+        plants = [Plant(rig, Path(name, folder), broker, age) for folder, age in ages.items()]
+        print(f"| What | After 1, 3 and {years:g} years | Over 3 | Over 1 | Goal | Holds |")
         compare(plants, "A start", Plant.start, "s", 1, turns=3)
         for page, path in PAGES.items():
             compare(plants, f"The {page} page", lambda p, at=path: p.each([(at,)] * 5), "ms", 1e3)
