@@ -127,9 +127,7 @@ class Daemon:
             Importer(store, self._requests),
             Retention(store, config.store),
         )
-        self.sinks = open_sinks(
-            config, store, self.link, self.health, lambda: self.config.types, self.wake
-        )
+        self.sinks = open_sinks(lambda: self.config, store, self.link, self.health, self.wake)
         self.cursors = [cursor for sink in self.sinks for cursor in sink.cursors]
         self._scorekeeper = Scorekeeper(store, self.config.types)
         self.cursors.append(self._scorekeeper.cursor)

@@ -10,8 +10,8 @@ _GAPS_KEPT = 5
 _VISIT_SHARE = 1 / 20
 # Readings that follow each other quicker than this are most often someone's trial.
 TRIAL_SECONDS = 60.0
-# What is left of the earlier use's weight at each reading, so that about seven of them count.
-_USE_KEPT = 0.85
+# Recent use is that of about seven readings, or of two weeks if they come quicker.
+_USE_KEPT, _USE_SECONDS = 0.85, 14 * 86400.0
 _INSTANT = 1e-6
 
 
@@ -95,6 +95,8 @@ class AssetState(Struct, array_like=True, gc=False):
     # The seconds that the estimate in `use` rests on, and the trial-quick readings in a row.
     use_span: float = 0.0
     quick: int = 0
+    # The time of the latest PM or replacement.
+    worked_at: float | None = None
 
     def usual_gap(self) -> float | None:
         return sorted(self.gaps)[len(self.gaps) // 2] if self.gaps else None
@@ -132,10 +134,10 @@ class AssetState(Struct, array_like=True, gc=False):
             self.use, self.use_span = (time, meter, 0.0), _INSTANT
         elif self.use is None or meter < self.use[1]:
             self.use = (time, meter, self.use[2] if self.use else 0.0)
-        elif time - self.use[0] >= TRIAL_SECONDS and meter > self.use[1]:
+        elif time - self.use[0] >= TRIAL_SECONDS:
             # All the use over all the time, so that an idle day counts as one day and no more.
             then, before, usual = self.use
-            kept = _USE_KEPT * self.use_span
+            kept = max(_USE_KEPT, 1 - (time - then) / _USE_SECONDS) * self.use_span
             self.use_span = kept + time - then
             self.use = (time, meter, (kept * usual + meter - before) / self.use_span)
 

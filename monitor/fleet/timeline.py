@@ -201,6 +201,8 @@ class Timeline:
             unknown = self.usage and event.clock is None and state.decisions == 0
             state.renew(position, time)
             state.age_assumed = unknown
+        if event.event != "failure":
+            state.worked_at = time
         age = (position - state.origin) / self.scale
         length = self.visit_length(state)
         state.join_visit(age, length)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from monitor.config.settings import Config
 from monitor.health import Health
 from monitor.mqtt.link import Link
-from monitor.sinks.home_assistant import Types
 from monitor.sinks.influx import InfluxSink
 from monitor.sinks.mqtt import MqttSink
 from monitor.sinks.sink import Sink
@@ -13,15 +12,22 @@ from monitor.store.store import Store
 
 
 def open_sinks(
-    config: Config, store: Store, link: Link, health: Health, types: Types, wake: Callable[[], None]
+    in_force: Callable[[], Config],
+    store: Store,
+    link: Link,
+    health: Health,
+    wake: Callable[[], None],
 ) -> list[Sink]:
-    """`types` gives those in force, which a reload changes."""
+    """A reload changes the types and the site that are `in_force`."""
+    config = in_force()
     plant = config.cluster.plant if config.cluster else ""
-    sinks: list[Sink] = [MqttSink(store, link, config.home_assistant, types, plant)]
+    sinks: list[Sink] = [
+        MqttSink(store, link, config.home_assistant, lambda: in_force().types, plant)
+    ]
     if config.influx:
         sinks.append(InfluxSink(config.influx, store, health))
     if config.notify:
         from monitor.sinks.notices.sink import open_notices
 
-        sinks += open_notices(config, store, health, wake)
+        sinks += open_notices(in_force, store, health, wake)
     return sinks

@@ -40,6 +40,10 @@ def copy(
         with closing(sqlite3.connect(draft)) as made:
             made.set_progress_handler(tick, 1_000_000)
             database.verify(made, store)
+            if made.execute("PRAGMA user_version").fetchone() == (database.FORMAT,):
+                # A daemon that starts from it has to correct what the broker retains.
+                with made:
+                    made.execute("REPLACE INTO memos VALUES ('restored', x'31')")
         with draft.open("rb+") as written:
             os.fsync(written.fileno())
         draft.replace(target)

@@ -28,6 +28,22 @@ def test_on_a_usage_clock_the_date_goes_by_recent_use():
     assert fleet().process([event(4, "failure", time=hour(1))])[0].replace_at == hour(1)
 
 
+def hours_a_day(readings):
+    last = fleet().process(reading(meter, meter / 40, time=hour(at)) for at, meter in readings)[-1]
+    return last.next_inspection_in / ((last.next_inspection_at - last.time) / timedelta(1))
+
+
+@pytest.mark.parametrize("into_the_shift", [1, 16])
+def test_recent_use_is_the_same_at_any_time_of_a_shift(into_the_shift):
+    halves = [(day, half) for day in range(31) for half in range(17)][: 30 * 17 + into_the_shift]
+    used = hours_a_day((24 * day + half / 2, 8 * day + half / 2) for day, half in halves)
+    assert used == approx(8, rel=0.05)
+
+
+def test_a_meter_that_stands_still_is_no_longer_in_use():
+    assert hours_a_day((240 * n, 100 * min(n, 8)) for n in range(29)) < 0.5
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("then, action", [(13, "none"), (46, "failed")])
 def test_a_jump_past_the_threshold_is_flagged_until_the_next_reading(sign, then, action):

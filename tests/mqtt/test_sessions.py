@@ -42,6 +42,26 @@ def test_a_backup_that_is_restored_elsewhere_resumes_the_session(broker, plant, 
     assert len(plant.decisions(1)) == 1
 
 
+def test_after_a_restore_the_broker_retains_the_cases_of_the_store(broker, plant, daemon, tmp_path):
+    running = daemon().online()
+    plant.send("a", {"event": "failure", "clock": 5})
+    plant.send("b", {"value": 1, "clock": 1})
+    plant.decisions(2)
+    command("backup", tmp_path / "copy.db", "-c", running.config)
+    plant.send("a", {"event": "replacement", "clock": 6})
+    plant.send("b", {"event": "failure", "clock": 2})
+    plant.decisions(4)
+    running.stop()
+
+    def with_a_case():
+        return [t for t, body in retained(broker.port, 5).items() if body and t.endswith("/case")]
+
+    assert with_a_case() == ["monitor/b/case"]
+    shutil.copy(tmp_path / "copy.db", tmp_path / "monitor.db")
+    running.online()
+    wait_for(lambda: with_a_case() == ["monitor/a/case"])
+
+
 def test_a_store_that_is_begun_again_gets_what_was_queued(broker, plant, running, tmp_path):
     box = running(broker.url).online()
     box.kill()

@@ -1,6 +1,7 @@
 """Notices from a real daemon, through mosquitto, to a local mail server and a local webhook."""
 
 import json
+import signal
 import subprocess
 import sys
 import time
@@ -103,6 +104,19 @@ def test_a_name_stays_text_in_the_subject_the_headers_and_the_body(own, daemon):
     assert sent["Bcc"] is None and "<b>Füller</b>" in sent["Subject"]
     page = sent.get_body(("html",)).get_content()
     assert "&lt;b&gt;Füller" in page and "<b>" not in page and "@everyone" not in page
+
+
+def test_a_name_is_not_decoded_in_a_subject_and_a_reload_changes_the_site(own, daemon):
+    mail = own(Mailbox()).start()
+    running, name = daemon({"notify": [{"url": mail.url}]}).online(), "=?utf-8?q?pump-7?="
+    running.sections["site"] = {"name": "South works", "url": "https://south.example"}
+    running.configure()
+    running.process.send_signal(signal.SIGHUP)
+    wait_for(lambda: "Read the configuration again" in running.log.read_text())
+    body = json.dumps({"asset": name, "event": "failure", "clock": 5}).encode()
+    assert http(f"{running.web}/api/v1/events", body)[0] == 200
+    [(subject, text)] = wait_for(lambda: mail.got)
+    assert subject.startswith(f"South works: {name}") and "https://south.example/assets/" in text
 
 
 def test_a_digest_that_fell_due_during_downtime_comes_once_even_to_a_mended_url(

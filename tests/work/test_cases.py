@@ -3,7 +3,7 @@
 import json
 import random
 import time
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, timezone
 
 import pytest
 
@@ -12,6 +12,7 @@ from monitor.errors import InputError
 from monitor.store import backup
 from monitor.work.cases.marks import Mark, missed_at
 from tests.desk import Desk
+from tests.machines import PRESSURE, VIBRATION
 from tests.support import PUMP, event, hour, reading
 
 WEARING = [(clock, clock) for clock in range(0, 33, 4)]
@@ -37,9 +38,9 @@ class Planner(Desk):
     def news(self):
         return [(n.case.work, n.why) for _, n in self.store.cases.news_after(0, 1000)]
 
-    def mark(self, state=None, day=None, **said):
+    def mark(self, state=None, day=None, zone=UTC, **said):
         named = {} if "work" in said else {"id": self.store.cases.live()[0].id}
-        late = day and missed_at(day, UTC)
+        late = day and missed_at(day, zone)
         now = datetime.now(UTC)
         self.pipeline.mark(
             [Mark("a", now, **named, state=state, planned_for=day, missed_at=late, **said)]
@@ -149,6 +150,94 @@ def test_a_reading_to_confirm_is_a_case_until_the_next_one(desk):
     desk.read((16, 90), (17, 91))
     assert desk.cases() == [("failed", "open")]
     assert desk.news() == [("check", "new"), ("failed", "new")]
+
+
+def test_an_old_dismissal_hides_no_new_reading_past_the_threshold(desk):
+    desk.read(*WEARING[:2], (6, 90))
+    desk.mark("dismissed")
+    desk.read(*WEARING[2:7], (26, 90))
+    assert (desk.cases(), desk.news()) == ([("check", "open")], [("check", "new")] * 2)
+
+
+def test_a_dismissed_check_speaks_when_the_limit_is_passed(tmp_path):
+    desk = Planner(tmp_path, model=None, baseline=None, direction="up")
+    desk.read((0, 38))
+    desk.mark("dismissed")
+    desk.read((4, 90))
+    assert (desk.cases(), desk.news()[1:]) == ([("check", "open")], [("check", "worse")])
+
+
+def test_a_dismissed_check_of_one_signal_hides_no_other(tmp_path):
+    lone = dict.fromkeys(("threshold", "baseline", "model"))
+    desk = Planner(tmp_path, **lone, signals={"vibration": VIBRATION, "pressure": PRESSURE})
+
+    def read(clock, **values):
+        desk.send(monitor.Reading(asset="a", clock=clock, time=hour(clock), values=values))
+
+    read(4, vibration=4, pressure=9.4)
+    read(8, vibration=90, pressure=8.7)
+    desk.mark("dismissed")
+    read(12, pressure=0.5)
+    assert (desk.cases(), desk.news()[1:]) == ([("check", "open")], [("check", "worse")])
+
+
+def test_a_replacement_planned_ahead_hides_no_pm(tmp_path):
+    desk = Planner(
+        tmp_path, policy={"rule": "threshold", "pm_level": 10}, maintenance={"factor": 0.7}
+    )
+    desk.read(*WEARING[:2])
+    desk.mark("planned", soon(200), work="replace")
+    desk.read(*WEARING[2:4])
+    assert sorted(desk.cases()) == [("maintain", "open"), ("replace", "planned")]
+    assert desk.news() == [("maintain", "new")]
+
+
+@pytest.mark.parametrize(("work", "report"), [("replace", "replacement"), ("maintain", "pm")])
+def test_only_work_since_the_plan_ends_it_and_a_withdrawal_brings_it_back(desk, work, report):
+    desk.read((0, 0), (4, 0), (8, 4), (12, 8))
+    desk.mark("planned", soon(9), work=work, order="WO-17")
+    desk.report(3, report)
+    assert desk.cases() == [(work, "planned")]
+    for mistake in (report, "failure"):
+        desk.report(13, mistake, id=mistake)
+        assert (work, "planned") not in desk.cases()
+        desk.send(monitor.Event(asset="a", event="withdraw", id=mistake))
+        [case] = desk.store.cases.live()
+        assert (case.work, case.state, case.order) == (work, "planned", "WO-17")
+
+
+@pytest.mark.parametrize(("days", "news"), [(0, []), (30, [("replace", "worse")])])
+def test_a_plan_made_ahead_speaks_if_things_get_worse_and_it_comes_too_late(tmp_path, days, news):
+    model = {"kind": "wiener", "rate": 0.1, "rate_sd": 0.2, "sigma": 0.3}
+    desk = Planner(tmp_path, model=model, clock="calendar", unit="d")
+    desk.now = now = datetime.now(UTC)
+    desk.send(*(reading(None, n, time=now - timedelta(20 - 5 * n)) for n in (0, 1)))
+    desk.mark("planned", soon(days + 1) + timedelta(days), work="replace")
+    sent = desk.send(*(reading(None, 3 * n, time=now - timedelta(20 - 5 * n)) for n in (2, 3, 4)))
+    assert {decision["action"] for decision in sent} == {"none"} and desk.news() == news
+
+
+@pytest.mark.parametrize("hours", [-11, 13])
+@pytest.mark.parametrize("late", [0, 1])
+def test_whether_a_plan_is_in_time_goes_by_the_day_at_the_site(tmp_path, hours, late):
+    zone, start = timezone(timedelta(hours=hours)), datetime.now(UTC).replace(hour=0, minute=0)
+    for shift in (3, 15):
+        desk, twin = (Planner(tmp_path / f"{name}{shift}") for name in "ab")
+        desk.now = twin.now = start + timedelta(5)
+        rows = [reading(c, v, time=start + timedelta(hours=24 + shift + c)) for c, v in WEARING]
+        due = datetime.fromisoformat(twin.send(*rows)[-1]["replace_at"]).astimezone(zone).date()
+        desk.send(*rows[:-1])
+        desk.mark("planned", due + timedelta(late), zone, work="replace")
+        desk.send(rows[-1])
+        assert desk.news() == [("replace", "worse")] * late
+
+
+@pytest.mark.parametrize("past", [False, True])
+def test_a_change_to_an_imported_past_is_no_news(desk, past):
+    desk.now = now = datetime.now(UTC)
+    desk.send([reading(c, v, time=now - timedelta(hours=33 - c)) for c, v in WEARING], past=True)
+    desk.send(reading(6, 6, time=now - timedelta(hours=27)), past=past)
+    assert (desk.cases(), desk.news()) == ([("replace", "open")], [])
 
 
 def test_a_case_keeps_its_plan_through_a_restart_a_late_reading_and_a_backup(desk, tmp_path):

@@ -42,7 +42,7 @@ class Feed:
     def __init__(self, store: Store, place: int, discovery: Discovery | None, plant: str) -> None:
         self._store, self._discovery, self._plant = store, discovery, plant
         self.place = place
-        self._round = self._through_the_fleet(put_back=False) if discovery else None
+        self._round = self._through_the_fleet(False, False) if discovery else None
         # What the outbox has given during a round need not be put back.
         self._fresh: set[tuple[str, str]] = set()
 
@@ -50,8 +50,9 @@ class Feed:
     def is_going_round(self) -> bool:
         return self._round is not None
 
-    def put_back(self) -> None:
-        self._round, self._fresh = self._through_the_fleet(put_back=True), set()
+    def put_back(self, forgotten: bool, restored: bool) -> None:
+        """After a restore, the broker has cases that the store knows nothing of."""
+        self._round, self._fresh = self._through_the_fleet(forgotten, restored), set()
 
     def more(self) -> list[Outgoing]:
         """Empty only if there is no more."""
@@ -71,7 +72,7 @@ class Feed:
             found = page or []
         return found
 
-    def _through_the_fleet(self, put_back: bool) -> Iterator[list[Outgoing]]:
+    def _through_the_fleet(self, forgotten: bool, restored: bool) -> Iterator[list[Outgoing]]:
         store = self._store
         for page in retained.statuses(store.sql):
             found = []
@@ -79,11 +80,13 @@ class Feed:
                 for latest in store.reader.decisions(asset, 1) if self._is_ours(plant) else ():
                     decision = latest.to_json().encode()
                     found += self._configs(asset, decision, "decision", again=True)
-                    if put_back:
+                    if restored and not store.reader.cases.live_of([asset]):
+                        found += self._again("case", asset, b"")
+                    if forgotten:
                         found += self._again("decision", asset, decision)
                         found += self._again("status", asset, status)
             yield found
-        for page in retained.cases(store.sql) if put_back else ():
+        for page in retained.cases(store.sql) if forgotten or restored else ():
             yield [
                 message
                 for kind, asset, plant, body in page

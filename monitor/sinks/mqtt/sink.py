@@ -48,6 +48,7 @@ class MqttSink:
         self._blame = Blame()
         self._is_first_connection = True
         self._putting_back = bool(store.past.memo("putting back"))
+        self._restored = bool(store.past.memo("restored"))
 
     def is_alive(self) -> bool:
         return True
@@ -72,7 +73,8 @@ class MqttSink:
         self._publish(channel)
         if not (self._ready or self._unsettled):
             self._cursor.place = self._feed.place
-            if self._putting_back and not self._feed.is_going_round:
+            if (self._putting_back or self._restored) and not self._feed.is_going_round:
+                self._restored = False
                 self._note_putting_back(False)
         return bool(self._ready) or (bool(self._unsettled) and not self._sent)
 
@@ -81,16 +83,17 @@ class MqttSink:
         self._channel, self._is_first_connection = channel, False
         # Over 3.1.1 a refusal looks like success, so a restart is the way to have all sent again.
         unsure = first and (self._putting_back or channel.version != "5")
-        if link.has_forgotten or unsure:
-            link.has_forgotten = False
-            self._feed.put_back()
-            self._note_putting_back(True)
+        forgotten, link.has_forgotten = link.has_forgotten or unsure, False
+        if forgotten or (first and self._restored):
+            self._feed.put_back(forgotten, self._restored)
+            self._note_putting_back(forgotten)
 
     def _note_putting_back(self, under_way: bool) -> None:
         """For the next start, when the broker will say that it knows the session."""
         self._putting_back = under_way
         with suppress(Unwritable):
-            self._store.commit(Changes(memos={"putting back": b"1" * under_way}))
+            memos = {"putting back": b"1" * under_way, "restored": b"1" * self._restored}
+            self._store.commit(Changes(memos=memos))
 
     def _publish(self, channel: Channel) -> None:
         ready, window = self._ready, 1 if self._blame.singly else channel.terms.window

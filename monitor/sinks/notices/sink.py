@@ -37,11 +37,11 @@ class Progress(Struct):
 
 
 def open_notices(
-    config: Config, store: Store, health: Health, wake: Callable[[], None]
+    in_force: Callable[[], Config], store: Store, health: Health, wake: Callable[[], None]
 ) -> list["NoticeSink"]:
     """A receiver whose URL has changed takes over what waited for the old one."""
     receivers: dict[str, Receiver] = {}
-    for number, settings in enumerate(config.notify, 1):
+    for number, settings in enumerate(in_force().notify, 1):
         receiver = Receiver(number, settings)
         key = f"notify-{receiver.digest_of_url}"
         receivers[key + "+" * sum(other.startswith(key) for other in receivers)] = receiver
@@ -57,7 +57,7 @@ def open_notices(
         own = progress[key] = before.get(was, Progress(now))
         own.digest = (own.digest or now) if receiver.settings.digest else None
         cursor = Cursor(key, "news", store.place(was))
-        sinks.append(NoticeSink(receiver, cursor, progress, config, store, health, wake))
+        sinks.append(NoticeSink(receiver, cursor, progress, in_force, store, health, wake))
     for sink in sinks:
         sink.start()
     return sinks
@@ -71,7 +71,7 @@ class NoticeSink:
         receiver: Receiver,
         cursor: Cursor,
         progress: dict[str, Progress],
-        config: Config,
+        in_force: Callable[[], Config],
         store: Store,
         health: Health,
         wake: Callable[[], None],
@@ -80,12 +80,16 @@ class NoticeSink:
         self._receiver, self._cursor, self._read = receiver, cursor, cursor.place
         self._of_all, self._progress = progress, progress[cursor.name]
         self._store, self._health, self._wake = store, health, wake
-        self._plant, self._zone = config.cluster.plant if config.cluster else "", config.site.zone
-        self._wording = Wording(config, receiver.room)
+        cluster, self._in_force = in_force().cluster, in_force
+        self._plant = cluster.plant if cluster else ""
         self._gathering, self._troubles = Gathering(), Troubles()
         self._stopping, self._unsaved = threading.Event(), True
         self._thread = threading.Thread(target=self._run, name=receiver.name, daemon=True)
         health.set(receiver.name, None)
+
+    @property
+    def _wording(self) -> Wording:
+        return Wording(self._in_force(), self._receiver.room)
 
     def start(self) -> None:
         self.send()
@@ -175,7 +179,7 @@ class NoticeSink:
         return ours and recent and case.work in settings.on and settings.covers(case.asset)
 
     def _tell_digest(self, reader: Reader) -> None:
-        due = self._receiver.settings.last_digest_time(datetime.now(self._zone))
+        due = self._receiver.settings.last_digest_time(datetime.now(self._in_force().site.zone))
         if due and due.timestamp() > (self._progress.digest or 0.0):
             self._receiver.send(self._wording.digest(reader, self._receiver.settings))
             self._progress.digest = due.timestamp()

@@ -124,7 +124,9 @@ class Wording:
 
     def _notice(self, title: str, lines: list[str], tone: Tone) -> Notice:
         site = _plain(self._config.site.name)
-        return Notice(f"{site}: {title}" if site else title, "\n".join(lines).strip(), tone)
+        title = f"{site}: {title}" if site else title
+        # A mail reader would decode "=?...?=". This unseen letter has the whole subject encoded.
+        return Notice(title + "\u2060" * ("=?" in title), "\n".join(lines).strip(), tone)
 
 
 def _plain(text: str, length: int | None = _NAME_LENGTH) -> str:

@@ -36,6 +36,9 @@ class Standing(Struct, array_like=True, frozen=True, gc=False):
     age: float
     risk: float | None
     median_life: float | None
+    # The signals with an unconfirmed reading past the threshold. A lone one has no name.
+    over: tuple[str, ...] = ()
+    worked_at: float | None = None
 
     @property
     def work_done(self) -> tuple[int, int]:
@@ -71,8 +74,9 @@ class Case(Struct, omit_defaults=True, gc=False):
     plant: str = ""
     # Whether its planned day is one of a stop, where work has other prices.
     in_stop: bool = False
-    # Whether a person opened it, before any advice did.
+    # Whether a person opened it, and whether no advice has called for it since.
     planned_ahead: bool = False
+    awaits_advice: bool = False
 
     @property
     def risk(self) -> float | None:

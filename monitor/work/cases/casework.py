@@ -14,7 +14,7 @@ from monitor.fleet.decision import Decision
 from monitor.policy.costs import Costs
 from monitor.work.cases import rules
 from monitor.work.cases.case import WORKS, Case, News, Note, Standing, State, Why, Work
-from monitor.work.cases.marks import Mark, marked
+from monitor.work.cases.marks import Mark, is_planned_by, marked
 
 _SILENT = "Its inspection is long overdue. Inspect it, check its sensor, or retire it."
 _ITSELF = "monitor"
@@ -45,8 +45,13 @@ class Advice(Struct, gc=False):
         made, state = self.decision, self.state
         assert made.time is not None
         return Standing(
-            made.time, state.life, state.pms, state.inspections, made.age, made.risk, made.rul.p50
-        )
+            made.time, state.life, state.pms, state.inspections, made.age, made.risk, made.rul.p50,
+            rules.over_threshold(made), state.worked_at,
+        )  # fmt: skip
+
+    def has_work_after(self, then: Standing) -> bool:
+        latest = self.state.worked_at
+        return latest != then.worked_at and (latest or 0.0) >= then.time.timestamp()
 
 
 class Casework:
@@ -61,21 +66,29 @@ class Casework:
         self.news: list[News] = []
 
     def concerns(self, decision: Decision) -> bool:
-        return decision.asset in self._live or bool(rules.called_for(decision))
+        revised = "revised" in decision.flags
+        return revised or decision.asset in self._live or bool(rules.called_for(decision))
 
     def follow(self, advice: Advice) -> None:
         decision, now = advice.decision, advice.standing()
-        works = rules.called_for(decision)
+        works, revised = rules.called_for(decision), "revised" in decision.flags
         for case in self._editable(decision.asset):
+            # A change to the past does not make news of what the past has opened.
+            is_fresh = now.time > case.latest.time or (advice.published and not revised)
             case.latest, case.type = now, decision.type
             if ending := self._ending(case, advice, case.work in works):
                 self._end(case, ending)
             else:
-                self._update(case, advice, case.work in works)
+                self._update(case, advice, case.work in works, is_fresh or case.known is not None)
+        if revised and decision.action != "failed":
+            self._take_up_plans(advice, works)
         for work in works:
-            has = {case.work for case in self._live.get(decision.asset, ())}
+            live = self._live.get(decision.asset, ())
             # A PM waits behind a replacement, so advice that wavers between the two is one case.
-            if work not in has and not (work == "maintain" and "replace" in has):
+            waits = work == "maintain" and any(
+                case.work == "replace" and not case.awaits_advice for case in live
+            )
+            if not waits and all(case.work != work for case in live):
                 self._update(self._resumed(work, advice) or self._open(work, advice), advice, True)
 
     def fall_silent(self, advice: Advice) -> None:
@@ -114,8 +127,7 @@ class Casework:
             case = self._open(mark.work, advice)
             case.reason, case.planned_ahead = advice.decision.reason, True
             case.due = advice.decision.replace_at if mark.work == "replace" else None
-            # It is still to be seen whether the plan comes in time for the advice.
-            new = replace(marked(case, mark), known=None)
+            new = replace(marked(case, mark), awaits_advice=True)
         else:
             raise InputError(f"{mark.asset!r} has no such case. Check the asset's name.")
         if advice and not new.ended:
@@ -136,7 +148,8 @@ class Casework:
         decision, now, advised = advice.decision, case.latest, case.advised
         if case.work == "stale":
             return "done" if now.time > advised.time or decision.action == "failed" else None
-        if now.work_done > advised.work_done:
+        is_old_work = case.awaits_advice and not advice.has_work_after(advised)
+        if now.work_done > advised.work_done and not is_old_work:
             # Work that is reported late, and lies far back, may leave the advice as it was.
             renewed = decision.trigger == "replacement" and "revised" not in decision.flags
             still_planned = case.work == "replace" and case.state == "planned"
@@ -146,7 +159,20 @@ class Casework:
             return None
         return "lapsed"
 
-    def _update(self, case: Case, advice: Advice, called_for: bool) -> None:
+    def _take_up_plans(self, advice: Advice, advised: list[Work]) -> None:
+        """Those that a withdrawn report has ended, and that no advice would bring back."""
+        asset = advice.decision.asset
+        for work in ("replace", "maintain"):
+            if work in advised or any(case.work == work for case in self._live.get(asset, ())):
+                continue
+            last = self._last_ended(asset, work)
+            is_undone = (
+                last and last.resumes == "planned" and not advice.has_work_after(last.advised)
+            )
+            if is_undone and (case := self._resumed(work, advice)):
+                self._update(case, advice, False)
+
+    def _update(self, case: Case, advice: Advice, called_for: bool, may_speak: bool = True) -> None:
         decision = advice.decision
         case.published |= advice.published
         if case.work == "stale":
@@ -158,25 +184,34 @@ class Casework:
         case.reason = decision.reason
         if called_for or case.work == "replace":
             case.due = rules.due_of(case, decision)
+        if advice.is_news and may_speak:
+            self._tell(case, called_for)
         case.cost = _price(case, advice)
-        if not advice.is_news:
-            return
-        if case.known is None:
-            if called_for and self._is_planned_in_time(case):
-                case.known = case.latest
-            elif called_for and case.state == "planned":
+
+    def _tell(self, case: Case, called_for: bool) -> None:
+        now, known, is_quiet = case.latest, case.known, case.state in ("planned", "dismissed")
+        if case.awaits_advice and called_for:
+            case.awaits_advice, known = False, None
+        in_time = is_planned_by(case, case.due)
+        if known is None and called_for:
+            if in_time:
+                case.known = now
+            elif case.state == "planned":
                 self._reopen(case, "as the work is now advised before its planned day")
                 self._speak(case, "worse")
-            elif called_for:
+            else:
+                if is_quiet and case.known:
+                    self._reopen(case, "as the work is now advised")
                 self._speak(case, "new")
-        elif case.state in ("planned", "dismissed") and case.work != "failed":
-            if rules.is_clearly_worse(case.latest, case.known):
-                self._reopen(case, "as things have got clearly worse")
-                self._speak(case, "worse")
-
-    def _is_planned_in_time(self, case: Case) -> bool:
-        day, due = case.planned_for, case.due
-        return case.state == "planned" and not (day and due and day > due.date())
+        elif known is None or case.work == "failed" or (case.awaits_advice and in_time):
+            return
+        elif case.work == "check" and not set(now.over) <= set(known.over):
+            if is_quiet:
+                self._reopen(case, "as another reading is past its threshold")
+            self._speak(case, "worse" if is_quiet else "new")
+        elif is_quiet and rules.is_clearly_worse(now, known):
+            self._reopen(case, "as things have got clearly worse")
+            self._speak(case, "worse")
 
     def _open(self, work: Work, advice: Advice) -> Case:
         decision, now = advice.decision, advice.standing()

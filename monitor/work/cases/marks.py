@@ -39,6 +39,13 @@ def missed_at(day: date, zone: tzinfo) -> float:
     return (datetime.combine(day, time(), zone) + timedelta(_DAYS_TO_REPORT)).timestamp()
 
 
+def is_planned_by(case: Case, due: datetime | None) -> bool:
+    """Whether its day has begun by then, at the site."""
+    if case.state != "planned" or not (case.missed_at and due):
+        return case.state == "planned"
+    return case.missed_at - timedelta(_DAYS_TO_REPORT).total_seconds() <= due.timestamp()
+
+
 def marked(case: Case, mark: Mark) -> Case:
     """Raises InputError if the mark does not suit the case."""
     if case.ended and mark.state:

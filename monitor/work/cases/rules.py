@@ -26,6 +26,18 @@ def called_for(decision: Decision) -> list[Work]:
     return works
 
 
+def over_threshold(decision: Decision) -> tuple[str, ...]:
+    if "over_threshold" not in decision.flags:
+        return ()
+    return tuple(
+        name
+        for name, signal in decision.signals.items()
+        if signal.value is not None and signal.threshold is not None
+        if signal.level is None
+        or (signal.value - signal.threshold) * (signal.level - signal.threshold) <= 0
+    ) or ("",)
+
+
 def has_lapsed(case: Case, decision: Decision, costs: Costs) -> bool:
     """For a decision that does not call for the case's work, with no work done since."""
     if case.work in ("failed", "check") or decision.action == "failed":
@@ -50,7 +62,10 @@ def has_lapsed(case: Case, decision: Decision, costs: Costs) -> bool:
 def returns(ended: Case, now: Standing) -> bool:
     """Whether advice that has come back is that of this case. So it is if its work was withdrawn."""
     advised = ended.advised
-    recent = abs(now.inspections - advised.inspections) <= _RETURNS_WITHIN
+    # A reading past the threshold has nothing to do with one long before.
+    within = _CALM if ended.work == "check" else _RETURNS_WITHIN
+    is_planned = ended.resumes == "planned" and ended.work != "check"
+    recent = is_planned or abs(now.inspections - advised.inspections) <= within
     return ended.resumes is not None and recent and now.work_done == advised.work_done
 
 
