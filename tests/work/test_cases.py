@@ -217,6 +217,18 @@ def test_a_plan_made_ahead_speaks_if_things_get_worse_and_it_comes_too_late(tmp_
     assert {decision["action"] for decision in sent} == {"none"} and desk.news() == news
 
 
+def test_a_plan_made_ahead_speaks_once_the_failure_is_expected_before_it(tmp_path):
+    model = {"kind": "wiener", "rate": 0.5, "sigma": 1}
+    desk = Planner(tmp_path, model=model, clock="calendar", unit="d")
+    desk.now = now = datetime.now(UTC)
+    desk.send(reading(None, 0, time=now - timedelta(20)))
+    desk.mark("planned", soon(50), work="replace")
+    desk.send(reading(None, 7, time=now - timedelta(10)))
+    assert desk.news() == []
+    desk.send(reading(None, 17, time=now))
+    assert (desk.cases(), desk.news()) == ([("replace", "open")], [("replace", "worse")])
+
+
 @pytest.mark.parametrize("hours", [-11, 13])
 @pytest.mark.parametrize("late", [0, 1])
 def test_whether_a_plan_is_in_time_goes_by_the_day_at_the_site(tmp_path, hours, late):

@@ -39,6 +39,8 @@ class Standing(Struct, array_like=True, frozen=True, gc=False):
     # The signals with an unconfirmed reading past the threshold. A lone one has no name.
     over: tuple[str, ...] = ()
     worked_at: float | None = None
+    # The end of its median life, on the calendar.
+    fails_at: datetime | None = None
 
     @property
     def work_done(self) -> tuple[int, int]:

@@ -12,6 +12,7 @@ from monitor.errors import InputError
 from monitor.fleet.asset import AssetState
 from monitor.fleet.decision import Decision
 from monitor.policy.costs import Costs
+from monitor.reports.today import time_after
 from monitor.work.cases import rules
 from monitor.work.cases.case import WORKS, Case, News, Note, Standing, State, Why, Work
 from monitor.work.cases.marks import Mark, is_planned_by, marked
@@ -46,7 +47,7 @@ class Advice(Struct, gc=False):
         assert made.time is not None
         return Standing(
             made.time, state.life, state.pms, state.inspections, made.age, made.risk, made.rul.p50,
-            rules.over_threshold(made), state.worked_at,
+            rules.over_threshold(made), state.worked_at, time_after(made, made.rul.p50),
         )  # fmt: skip
 
     def has_work_after(self, then: Standing) -> bool:
@@ -209,7 +210,7 @@ class Casework:
             if is_quiet:
                 self._reopen(case, "as another reading is past its threshold")
             self._speak(case, "worse" if is_quiet else "new")
-        elif is_quiet and rules.is_clearly_worse(now, known):
+        elif is_quiet and (rules.is_clearly_worse(now, known) or _is_overtaken(case, known)):
             self._reopen(case, "as things have got clearly worse")
             self._speak(case, "worse")
 
@@ -261,6 +262,12 @@ class Casework:
 
     def _last_ended(self, asset: str, work: Work) -> Case | None:
         return self._ended.get((asset, work)) or self._filed.last_ended(asset, work)
+
+
+def _is_overtaken(case: Case, known: Standing) -> bool:
+    """Whether the failure is now expected before a day that was planned ahead."""
+    was_in_time = case.awaits_advice and is_planned_by(case, known.fails_at)
+    return was_in_time and not is_planned_by(case, case.latest.fails_at)
 
 
 def _price(case: Case, advice: Advice) -> float | None:
