@@ -107,7 +107,7 @@ class Plant:
     def live(self, rounds):
         store = self.worker.single
         retention = Retention(store, self.config.store)
-        scorekeeper = Scorekeeper(store, self.config.types)
+        scorekeeper = Scorekeeper(store, self.config)
         for left in reversed(range(rounds)):
             self.decide()
             if left % ROUNDS_A_CHORE == 0:

@@ -129,7 +129,7 @@ class Daemon:
         )
         self.sinks = open_sinks(lambda: self.config, store, self.link, self.health, self.wake)
         self.cursors = [cursor for sink in self.sinks for cursor in sink.cursors]
-        self._scorekeeper = Scorekeeper(store, self.config.types)
+        self._scorekeeper = Scorekeeper(store, self.config)
         self.cursors.append(self._scorekeeper.cursor)
         self._parts |= {sink.title: sink.is_alive for sink in self.sinks}
         if config.web.enabled and (web := WebServer.open(self)):
@@ -253,7 +253,7 @@ class Daemon:
         self.config = self.config.model_copy(update={"types": types})
         self._broker.configure(self.config)
         self.decider.configure(self.config)
-        self._scorekeeper.configure(self.config.types)
+        self._scorekeeper.configure(self.config)
         self._busy = True
 
     def _thread_died(self, death: threading.ExceptHookArgs) -> None:

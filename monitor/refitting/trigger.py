@@ -21,7 +21,7 @@ class Tally(Struct, frozen=True):
 
     def ended_since(self, before: "Tally") -> int:
         """Failed assets that are retired must not count against the lives that end later."""
-        return self.replaced - before.replaced + max(self.failed - before.failed, 0)
+        return max(self.replaced - before.replaced, 0) + max(self.failed - before.failed, 0)
 
 
 def lives_needed(now: Tally, before: Tally) -> int:

@@ -82,6 +82,17 @@ def upgrade(sql: sqlite3.Connection, progress: Progress) -> None:
     sql.set_progress_handler(None, 0)
 
 
+# Format 1 marks all of a retired asset's rows as withdrawn. Those that no withdrawal names did happen.
+_SET_ASIDE_THE_RETIRED = """
+WITH ends AS MATERIALIZED (SELECT asset, max(seq) AS seq FROM journal WHERE kind = 'retire' GROUP BY asset),
+named AS MATERIALIZED (SELECT * FROM journal WHERE kind = 'withdraw')
+UPDATE journal SET withdrawn = 2 FROM ends
+WHERE journal.asset = ends.asset AND journal.seq < ends.seq AND kind != 'retire' AND NOT EXISTS (
+    SELECT 1 FROM named w WHERE w.asset = journal.asset AND w.seq > journal.seq
+    AND CASE WHEN w.ident NOT NULL THEN w.ident IN (journal.ident, '#' || journal.seq)
+    ELSE (NOT w.stated OR w.time = journal.time) AND (w.clock IS NULL OR w.clock = journal.clock) END
+)
+"""
 _TABLES_OF_FORMAT_2 = """
 ALTER TABLE journal ADD suspect INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE journal ADD dated INTEGER;
@@ -155,6 +166,7 @@ def _to_format_2(sql: sqlite3.Connection, progress: Progress) -> None:
     progress("indexing the journal")
     for statement in _TABLES_OF_FORMAT_2.split(";\n"):
         sql.execute(statement)
+    sql.execute(_SET_ASIDE_THE_RETIRED)
     meters.catch_up(sql)
     progress("converting the states")
     for asset, horizon, packed in sql.execute("SELECT * FROM old_assets ORDER BY rowid"):

@@ -11,6 +11,7 @@ from itertools import islice, pairwise
 from math import inf
 
 from monitor.fleet.messages import micros
+from monitor.fleet.meter import EARLIEST
 from monitor.journal.rows import CONDENSED, JournalRow
 from monitor.store.tables.codec import ROW, row_of
 from monitor.store.tables.packing import Packer
@@ -19,6 +20,12 @@ _ROWS_A_STEP, _DECISIONS_A_STEP = 5000, 2000
 # What a retirement has set aside did happen, unlike what a withdrawal has taken back.
 _TAKEN_BACK = "withdrawn = 1 AND kind != 'retire'"
 _ENDS_A_LIFE = f"kind IN ('replacement', 'retire') AND NOT ({_TAKEN_BACK})"
+
+
+def thinned_until(sql: sqlite3.Connection) -> int:
+    """A life that ended by this time may lack most of its readings."""
+    found = sql.execute("SELECT value FROM memos WHERE key = 'thinned'").fetchone()
+    return int(found[0]) if found else EARLIEST
 
 
 class OldLives:
@@ -39,6 +46,8 @@ class OldLives:
         with closing(self._spare_readings(end, horizon, rows_sent)) as spare:
             readings = [(at,) for at in islice(spare, _ROWS_A_STEP)]
         decisions = self._old_decisions(number, end, decisions_sent)
+        if readings and end.time > thinned_until(self._sql):
+            self._sql.execute("REPLACE INTO memos VALUES ('thinned', ?)", (b"%d" % end.time,))
         self._sql.executemany("DELETE FROM journal WHERE id = ?", readings)
         self._sql.executemany("DELETE FROM decisions WHERE id = ?", decisions)
         self._sql.execute("DELETE FROM checkpoints WHERE asset = ? AND time < ?", (asset, end.time))

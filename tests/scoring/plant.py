@@ -18,13 +18,13 @@ class ScoredDesk(Desk):
     def configure(self, sections=None, **keys):
         super().configure(sections, **{"maintenance": None} | keys)
         if self.keeper:
-            self.keeper.configure(self.config.types)
+            self.keeper.configure(self.config)
         else:
-            self.keeper = Scorekeeper(self.store, self.config.types)
+            self.keeper = Scorekeeper(self.store, self.config)
 
     def restart(self):
         super().restart()
-        self.keeper = Scorekeeper(self.store, self.config.types)
+        self.keeper = Scorekeeper(self.store, self.config)
 
     def record(self, failures=100):
         answer = self.keeper.ask()

@@ -288,3 +288,23 @@ def test_scoring_by_and_by_equals_scoring_at_the_end(desk, seed):
     assert often.cover == approx(once.cover)
     assert often.costs.since.rate == approx(once.costs.since.rate)
     assert often.model.wear.ratio == approx(once.model.wear.ratio)
+
+
+def test_work_in_a_stop_has_its_price_and_is_not_unadvised(desk):
+    stops = [{"name": "Spring", "start": hour(13).date(), "assets": ["a"]}]
+    prices = {"pm": 300, "pm_in_stop": 100, "replacement": 2000, "replacement_in_stop": 900}
+    desk.configure({"stops": stops}, costs=prices | {"failure_extra": 1})
+    for asset in "ab":
+        desk.send(*wear(8, asset), at(9, "pm", asset), at(13, "replacement", asset))
+    record = desk.record()
+    assert (record.costs.since.cost, record.advice.unadvised) == (1000 + 2300, 2)
+
+
+def test_a_thinned_life_keeps_its_failure_through_a_new_price_and_a_withdrawal(desk):
+    desk.send(*wear(48), at(49, "replacement"), *wear(8, origin=49))
+    assert desk.counts() == (1, 1, 1)
+    desk.retain(keep_life_days=1)
+    assert len(desk.store.reader.journal("a", -1)) == 5
+    desk.configure(costs={"replacement": 2001, "failure_extra": 10000})
+    desk.send(at(57, "withdraw"))
+    assert desk.counts() == (1, 1, 1)

@@ -221,3 +221,37 @@ def test_a_simulated_plant_pays_less_than_under_any_habit():
 def test_a_wrong_stop_is_refused_with_the_cure(stops, said):
     with pytest.raises(monitor.InputError, match=said):
         Plant([], *stops)
+
+
+def test_work_done_in_a_running_stop_keeps_its_hours_and_a_failure_is_listed():
+    plant = Plant([70, 75, 80, 85], stop(0, end=day(3).date(), hours=12))
+    done = names(plant.plan().stops[0].jobs)
+    plant.tell(*(event(None, "replacement", asset, time=day(1)) for asset in done))
+    plant.tell(event(None, "failure", "70", time=day(1)))
+    [listed] = plant.plan(now=day(1.5)).stops
+    assert (len(done), listed.jobs, listed.booked) == (2, [], 12)
+    assert "70" in names(listed.cannot_wait)
+
+
+def test_a_replacement_joins_no_stop_within_its_lead_time_but_stays_in_one():
+    plant = Plant([55], stop(20), costs=COSTS | {"lead_time": 10})
+    early = plant.plan()
+    assert names(early.stops[0].jobs) == ["55"] and plant.plan(now=day(15)).stops[0].jobs == []
+    assert names(plant.plan(before=early.choices, now=day(15)).stops[0].jobs) == ["55"]
+
+
+def test_a_fixed_level_for_the_replacement_is_kept():
+    [listed] = Plant([72], stop(10), policy={"rule": "threshold", "replace_level": 70}).plan().stops
+    assert (listed.jobs, names(listed.cannot_wait)) == ([], ["72"])
+
+
+def test_an_asset_that_has_surely_failed_unseen_has_no_saving():
+    plant = Plant([70], stop(62))
+    [listed] = plant.plan([case("70", "replace", "planned", on=62)], now=day(60)).stops
+    assert (listed.saving, listed.jobs[0].saving) == (0, None)
+
+
+def test_a_decision_of_the_first_release_has_its_date_worked_out():
+    plant = Plant([95], stop(20))
+    plant.decisions["95"].replace_at = None
+    assert names(plant.plan().stops[0].cannot_wait) == ["95"]

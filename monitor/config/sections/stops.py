@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time, tzinfo
 from fnmatch import fnmatchcase
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -74,6 +74,16 @@ def _named_apart(stops: tuple[Stop, ...]) -> tuple[Stop, ...]:
 
 
 Stops = Annotated[tuple[Stop, ...], AfterValidator(_named_apart)]
+
+
+class StopDays(NamedTuple):
+    stops: Stops
+    zone: tzinfo
+
+    def has(self, asset: str, when: date) -> bool:
+        """Whether that falls on a day of one of the asset's stops."""
+        day = _day(when, self.zone)
+        return any(stop.covers(day, self.zone) and stop.takes(asset) for stop in self.stops)
 
 
 def coming(stops: Iterable[Stop], now: datetime, zone: tzinfo) -> list[Stop]:

@@ -4,16 +4,19 @@ import logging
 import queue
 import time
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from concurrent.futures import Future
 from math import inf
 from typing import NamedTuple
 
+from monitor.config.sections.stops import StopDays
+from monitor.config.settings import Config
 from monitor.daemon.scoring.review import LATEST, Review
 from monitor.errors import InputError
-from monitor.fleet.asset_type import AssetType, Matcher
+from monitor.fleet.asset_type import Matcher
 from monitor.fleet.meter import EARLIEST
 from monitor.store.database import Damaged, Unwritable
+from monitor.store.old_lives import thinned_until
 from monitor.store.store import Store
 from monitor.store.tables import record
 from monitor.store.tables.outbox import Cursor
@@ -42,7 +45,7 @@ class _News(NamedTuple):
 class Scorekeeper:
     """Old decisions are not thinned before its `cursor` has passed them."""
 
-    def __init__(self, store: Store, types: Mapping[str, AssetType]) -> None:
+    def __init__(self, store: Store, config: Config) -> None:
         self._store = store
         self._sources, self._ledger = record.Sources(store.sql), record.Ledger(store.sql)
         self._books = record.bookkeeping(store.sql)
@@ -51,18 +54,19 @@ class Scorekeeper:
         self._waiting: list[tuple[float, Future[bool]]] = []
         self._ends, self._next, self._wanted = (0, 0), 0.0, 0.0
         self._moved = self._worked = self._sliced = time.monotonic()
-        self.configure(types)
+        self.configure(config)
 
-    def configure(self, types: Mapping[str, AssetType]) -> None:
+    def configure(self, config: Config) -> None:
         """Before the first decision that these types make."""
-        books, bills = self._books, mark_of_bills(types)
+        types, stops = config.types, StopDays(config.stops, config.site.zone)
+        books, bills = self._books, mark_of_bills(types, stops)
         following = self._store.reader.end_of("decisions") + 1
         self._yardsticks, self._type_of = {}, Matcher(types)
         for name, asset_type in types.items():
             mark = mark_of_model(asset_type)
             known, first = books.models.get(name, (mark, 1))
             books.models[name] = (mark, first if known == mark else following)
-            self._yardsticks[name] = Yardstick(name, asset_type, books.models[name][1])
+            self._yardsticks[name] = Yardstick(name, asset_type, books.models[name][1], stops)
         if bills != books.bills:
             books.bills, books.journal = bills, 0
         self._start_over()
@@ -191,7 +195,7 @@ class Scorekeeper:
         try:
             by = self._yardsticks[self._type_of(asset)]
             review = Review(asset, by, self._scanned, self._sources, self._ledger)
-            yield from review.run(self._news[asset].since)
+            yield from review.run(self._news[asset].since, thinned_until(self._store.sql))
         except InputError:
             pass  # No type takes it now. Once one does, all the lives are gone through again.
         except (ArithmeticError, ValueError, TypeError, LookupError) as error:

@@ -46,8 +46,11 @@ class Review:
         self._crossings: set[Spot] = set()
         self._changes: list[tuple[str, list[Score], int]] = []
 
-    def run(self, since: int) -> Iterator[None]:
-        """`since` is the earliest time that has changed. It yields wherever it can be paused."""
+    def run(self, since: int, thinned: int) -> Iterator[None]:
+        """`since` is the earliest time that has changed. It yields wherever it can be paused.
+
+        A life that ended by the time `thinned` stays as it was, as its readings no longer tell.
+        """
         progress, ledger = self._progress, self._ledger
         since = min(since, LATEST if progress.unsettled is None else progress.unsettled)
         progress.unsettled = since if self._sources.is_behind(self._asset) else None
@@ -59,8 +62,9 @@ class Review:
         before = ledger.lives(self._asset, first)
         kept = [f for old in before for stretch in old.life.stretches for f in stretch.forecasts]
         hand_out(sorted(kept, key=attrgetter("place")) + self._forecasts, lives)
+        whole = {_closed(old.life): old.life for old in before if _closed(old.life) <= thinned}
         scored = []
-        for life in lives:
+        for life in (whole.get(_closed(walked), walked) for walked in lives):
             scores, failures = score(life, self._by)
             scored.append((Scored(life, self._by.name, scores), failures))
             self._changes.append((self._by.name, scores, 1))
@@ -210,6 +214,11 @@ class Review:
         signals = self._by.asset_type.signals
         measures = row.value is not None or any(name in signals for name in row.standing)
         return measures and (row.clock is not None or not self._by.usage)
+
+
+def _closed(life: Life) -> int:
+    """The time of its replacement or retirement."""
+    return end.time if (end := life.stretches[-1].end) else LATEST
 
 
 def _bookmark(marks: list[Bookmark], new: Bookmark) -> None:

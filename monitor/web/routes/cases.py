@@ -10,6 +10,7 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from msgspec import Meta, Struct
 
+from monitor.config.sections.stops import StopDays
 from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.inputs.values.typed import moment_typed
@@ -196,7 +197,7 @@ def _mark_of(said: Said, asset: str, config: Config, **names: Any) -> Mark:
         state=state,
         planned_for=day,
         missed_at=late,
-        in_stop=any(day and stop.takes(asset) and stop.covers(day, zone) for stop in config.stops),
+        in_stop=bool(day and StopDays(config.stops, zone).has(asset, day)),
         order=order,
         note=note,
         by=by,

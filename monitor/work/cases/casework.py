@@ -12,7 +12,7 @@ from monitor.errors import InputError
 from monitor.fleet.asset import AssetState
 from monitor.fleet.decision import Decision
 from monitor.policy.costs import Costs
-from monitor.reports.today import time_after
+from monitor.reports.today import replacement_date, time_after
 from monitor.work.cases import rules
 from monitor.work.cases.case import WORKS, Case, News, Note, Standing, State, Why, Work
 from monitor.work.cases.marks import Mark, is_planned_by, marked
@@ -127,7 +127,7 @@ class Casework:
         elif mark.work and advice:
             case = self._open(mark.work, advice)
             case.reason, case.planned_ahead = advice.decision.reason, True
-            case.due = advice.decision.replace_at if mark.work == "replace" else None
+            case.due = replacement_date(advice.decision) if mark.work == "replace" else None
             new = replace(marked(case, mark), awaits_advice=True)
         else:
             raise InputError(f"{mark.asset!r} has no such case. Check the asset's name.")

@@ -4,6 +4,7 @@ from datetime import datetime
 
 from monitor.fleet.decision import Decision
 from monitor.policy.costs import Costs
+from monitor.reports.today import replacement_date
 from monitor.work.cases.case import Case, Standing, Work
 
 # So many inspections in a row without the advice end a case. Within the second count of the
@@ -90,7 +91,7 @@ def due_of(case: Case, decision: Decision) -> datetime | None:
     at_once = decision.replace_in is not None and decision.replace_in <= 1e-3 * (
         decision.next_inspection_in or 0.0
     )
-    return min(case.due or made, made) if at_once else decision.replace_at
+    return min(case.due or made, made) if at_once else replacement_date(decision)
 
 
 def price_of(work: Work, pms_done: int, costs: Costs, in_stop: bool = False) -> float | None:

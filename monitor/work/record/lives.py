@@ -7,6 +7,7 @@ from typing import Literal, Protocol
 
 from msgspec import Struct
 
+from monitor.fleet.messages import from_micros
 from monitor.fleet.meter import starts_again
 from monitor.work.record.forecasts import Forecast, thinned
 from monitor.work.record.yardstick import Yardstick
@@ -15,6 +16,7 @@ _VISIT_SHARE = 1 / 20
 
 
 class Message(Protocol):
+    asset: str
     time: int
     kind: str
     cost: float | None
@@ -32,6 +34,8 @@ class End(Struct, array_like=True, gc=False):
     position: float
     # It came since the asset's first published decision. What came before is history.
     live: bool
+    # It is work that was done during a planned stop.
+    in_stop: bool = False
 
     @property
     def is_failure(self) -> bool:
@@ -107,9 +111,10 @@ class Walk(Struct, array_like=True, gc=False):
         elif message.kind == "failure":
             self._fail("failure", message, by)
         else:
-            self.life.spent += _price(message, by.costs.next_pm(self.pms))
+            in_stop = by.stops.has(message.asset, from_micros(message.time))
+            self.life.spent += _price(message, by.costs.next_pm(self.pms, in_stop))
             self.pms += 1
-            self._cut("pm", message.time, down=self.past and self.is_down)
+            self._cut("pm", message.time, self.past and self.is_down, in_stop)
         return None
 
     def retire(self, time: int) -> None:
@@ -123,8 +128,11 @@ class Walk(Struct, array_like=True, gc=False):
     def _renew(self, message: Message, position: float, known: bool, by: Yardstick) -> Life | None:
         if ended := self.life:
             last = max(self.position, position)
-            ended.stretches[-1].end = End("replacement", message.time, last, self.live)
-            ended.spent += _price(message, by.costs.renewal)
+            in_stop = by.stops.has(message.asset, from_micros(message.time))
+            ended.stretches[-1].end = End("replacement", message.time, last, self.live, in_stop)
+            ended.spent += _price(
+                message, by.costs.renewal_in_stop if in_stop else by.costs.renewal
+            )
             self.number += 1
         self._begin(position, known)
         return ended
@@ -163,9 +171,11 @@ class Walk(Struct, array_like=True, gc=False):
             self.life.spent += message.cost - self.assumed
             self.assumed = 0.0
 
-    def _cut(self, kind: Literal["pm", "failure", "level"], time: int, down: bool) -> None:
+    def _cut(
+        self, kind: Literal["pm", "failure", "level"], time: int, down: bool, in_stop: bool = False
+    ) -> None:
         assert self.life is not None
-        self.life.stretches[-1].end = End(kind, time, self.position, self.live)
+        self.life.stretches[-1].end = End(kind, time, self.position, self.live, in_stop)
         self.life.stretches.append(Stretch(down, self.position))
 
 

@@ -152,7 +152,8 @@ def _advice(stretch: Stretch, outcome: Outcome) -> Iterator[Score]:
         return
     overdue = last.due is not None and (end.position if end else stretch.sound) > last.due
     if not last.advice:
-        fate = "unadvised" if end and not end.is_failure else None
+        # A stop's list brings work forward on purpose.
+        fate = "unadvised" if end and not (end.is_failure or end.in_stop) else None
     elif end is None:
         fate = "ignored" if overdue else None
     elif end.is_failure:

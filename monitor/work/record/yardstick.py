@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from typing import Any
 
+from monitor.config.sections.stops import StopDays
 from monitor.fleet.asset_type import SECONDS, AssetType
 from monitor.fleet.decision import Decision
 
@@ -20,8 +21,8 @@ class Yardstick:
     The type's present model has made the decisions from the place `model` on.
     """
 
-    def __init__(self, name: str, asset_type: AssetType, model: int) -> None:
-        self.name, self.asset_type, self.model = name, asset_type, model
+    def __init__(self, name: str, asset_type: AssetType, model: int, stops: StopDays) -> None:
+        self.name, self.asset_type, self.model, self.stops = name, asset_type, model, stops
         self.usage, self.costs = asset_type.clock == "usage", asset_type.costs
         self.scale = scale_of(asset_type)
         # By the signal's name. A type with no signals has one way to fail, and no name for it.
@@ -79,7 +80,7 @@ def mark_of_model(asset_type: AssetType) -> str:
     return _digest((asset_type.model.kind, asset_type.policy.rul, keys, signals))
 
 
-def mark_of_bills(types: Mapping[str, AssetType]) -> str:
+def mark_of_bills(types: Mapping[str, AssetType], stops: StopDays) -> str:
     """It changes when lives that are already scored would be cut or priced otherwise."""
     return _digest(
         [
@@ -90,6 +91,7 @@ def mark_of_bills(types: Mapping[str, AssetType]) -> str:
             )
             for name, kind in types.items()
         ]
+        + [(stop.days(stops.zone), stop.assets, str(stops.zone)) for stop in stops.stops]
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from monitor.fleet.reasons import amount, percent, span
+from monitor.reports.today import replacement_date
 from monitor.work.stops.savings import WORKS
 from monitor.work.stops.table import ROUNDING, Table
 
@@ -30,7 +31,7 @@ class Job(Struct, gc=False):
 
 
 class StopList(Struct):
-    """`hours` are the crew's, and `booked` those that the jobs take."""
+    """`hours` are the crew's, and `booked` those of the jobs and of the work done in it so far."""
 
     name: str
     start: date | datetime
@@ -50,7 +51,7 @@ class Lists:
         stop, chosen = self.table.stops[column], np.argwhere(self.table.chosen[:, column]).tolist()
         jobs = [self._job(row, column, work) for row, work in chosen]
         jobs.sort(key=lambda job: (-(job.saving or 0.0), job.asset))
-        booked, saving = sum(j.hours for j in jobs), sum(j.saving or 0.0 for j in jobs)
+        booked, saving = self.table.booked(column), sum(job.saving or 0.0 for job in jobs)
         return StopList(
             stop.name,
             stop.start,
@@ -81,8 +82,7 @@ class Lists:
         crew = self.table.stops[column].hours
         if self.table.found.saving[row, column, work] <= 0:
             return "It does not quite pay."
-        booked = (self.table.chosen[:, column] * self.table.hours).sum()
-        if crew is not None and booked + self.table.hours[row, work] > crew:
+        if crew is not None and self.table.booked(column) + self.table.hours[row, work] > crew:
             return "The crew has no hours left for it."
         return "It saves too little to change the list for."
 
@@ -92,7 +92,7 @@ class Lists:
         for row in np.flatnonzero(self.table.takes[:, column] & ~self.table.settled).tolist():
             decision = self.table.assets[row].decision
             at_once = decision.action in ("failed", "maintain")
-            due = decision.time if at_once else decision.replace_at
+            due = decision.time if at_once else replacement_date(decision)
             if due is None or self.table.chosen[row].any():
                 continue
             if decision.action == "maintain" and self.table.found.pm_delay[row, column] <= 0:

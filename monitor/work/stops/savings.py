@@ -18,7 +18,7 @@ WORKS: tuple[Literal["replace", "maintain"], ...] = ("replace", "maintain")
 # When a PM outside the stops is tried, as shares of the time until the best replacement.
 _PM_TIMES = (0.0, 0.3, 0.6, 0.9)
 # An asset is not kept for a stop that it is more likely to miss than to reach.
-_MOST_RISK = 0.5
+_MOST_RISK, _LEAST_RUNNING = 0.5, 0.1
 # Life beyond so many times the median is not counted on, as a vague forecast has no end.
 _LONGEST = 3.0
 # The cost rate and the best time of work depend on each other, and settle in a few rounds.
@@ -65,7 +65,9 @@ def savings(ahead: Prospects, rate: float, starts: Sequence[datetime], now: date
         return np.where(ahead.may_have_pm, ahead.cost(life, span, price + rest, rate), np.nan)
 
     spans = np.array([np.maximum(ahead.span_until(start), gone) for start in starts])
-    risk, running = ahead.risk(spans), np.maximum(1 - ahead.risk(gone), 1e-3)
+    risk, running = ahead.risk(spans), 1 - ahead.risk(gone)
+    # If it has all but surely failed since its last reading, no figure is worth anything.
+    running = np.where(running < _LEAST_RUNNING, np.nan, running)
     maintained = np.array([with_pm(span, pm_in_stop) for span in spans])
     # An asset is kept for the stop come what may, or else only while it is not due.
     kept = ahead.cost(life, spans, costs.renewal_in_stop, rate)

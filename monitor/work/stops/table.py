@@ -8,7 +8,10 @@ import numpy as np
 
 from monitor.config.sections.site import Site
 from monitor.config.sections.stops import Stop
+from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType
+from monitor.fleet.messages import from_unix
+from monitor.reports.today import replacement_date
 from monitor.work.cases.case import Case
 from monitor.work.prospects import Latest, Prospects, pace_of
 from monitor.work.stops.choice import choose
@@ -37,7 +40,7 @@ class Table:
     ) -> None:
         self.stops, self.assets, self.site = stops, assets, site
         self.names = [decision.asset for decision, _ in assets]
-        self.starts = [stop.begins(site.zone) for stop in stops]
+        self.starts = [max(stop.begins(site.zone), now) for stop in stops]
         self.costs = [types[decision.type].costs for decision, _ in assets]
         shape = (len(assets), len(stops), len(WORKS))
         self.takes = np.array([[s.takes(n) for s in stops] for n in self.names], bool)
@@ -52,9 +55,35 @@ class Table:
         self.weighed = ~np.isnan(self.found.risk[:, 0])
         self.allowed = (self.takes & ~self.found.unsafe)[..., None] & ~np.isnan(self.found.saving)
         self.allowed &= self.discount[:, None] > 0
+        self.spent, self.too_soon = np.zeros(len(stops)), np.zeros(shape, bool)
+        for row, (decision, state) in enumerate(assets):
+            self._count_work_done(row, state)
+            self._keep_to_the_type(row, types[decision.type], now)
         self.planned, self.chosen = np.zeros((2, *shape), bool)
         # A person has said when its work is done, or that the advised work is not to be.
         self.settled = np.zeros(len(assets), bool)
+
+    def _count_work_done(self, row: int, state: AssetState) -> None:
+        """In a stop that is under way."""
+        if state.worked_at is not None:
+            day = from_unix(state.worked_at).astimezone(self.site.zone).date()
+            for column in np.flatnonzero(self.takes[row]):
+                if self.stops[column].covers(day, self.site.zone):
+                    self.spent[column] += self.hours[row, int(state.worked_at != state.began)]
+                    return
+
+    def _keep_to_the_type(self, row: int, kind: AssetType, now: datetime) -> None:
+        """A replacement needs its notice, and a fixed level for it is no matter of cost."""
+        decision, state = self.assets[row]
+        pace, due = pace_of(kind, state), replacement_date(decision)
+        for column, start in enumerate(self.starts):
+            ahead = (start - now).total_seconds() * (pace or 0.0)
+            self.too_soon[row, column, WORKS.index("replace")] = ahead < kind.costs.lead_time
+            if kind.policy.rule == "threshold" and due and max(due, now) < start:
+                self.allowed[row, column] = False
+
+    def booked(self, column: int) -> float:
+        return float(self.spent[column] + (self.chosen[:, column] * self.hours).sum())
 
     def _weigh(
         self, types: Mapping[str, AssetType], now: datetime, shape: tuple[int, int, int]
@@ -99,11 +128,15 @@ class Table:
             if name in before:
                 change[row] = _WORTH_A_CHANGE * self.discount[row]
                 if (last := before[name]) and last[0] in columns:
-                    change[row, columns[last[0]], WORKS.index(last[1])] = 0.0
+                    job = row, columns[last[0]], WORKS.index(last[1])
+                    # It has had its notice.
+                    change[job], self.too_soon[job] = 0.0, False
+        self.allowed &= ~self.too_soon
         pays = self.found.saving > ROUNDING * self.discount[:, None]
         gain = np.where(self.allowed & pays, self.found.saving - change, 0.0)
         crew = np.array([np.inf if stop.hours is None else stop.hours for stop in self.stops])
-        room = np.maximum(crew - (self.planned * self.hours[:, None]).sum(axis=(0, 2)), 0.0)
+        taken = self.spent + (self.planned * self.hours[:, None]).sum(axis=(0, 2))
+        room = np.maximum(crew - taken, 0.0)
         self.chosen = self.planned | choose(gain, self.hours, room + 1e-9)
 
     def choices(self) -> Choices:
