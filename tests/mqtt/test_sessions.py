@@ -43,7 +43,7 @@ def test_a_backup_that_is_restored_elsewhere_resumes_the_session(broker, plant, 
 
 
 def test_after_a_restore_the_broker_retains_the_cases_of_the_store(broker, plant, daemon, tmp_path):
-    running = daemon().online()
+    running = daemon(maintenance=None).online()
     plant.send("a", {"event": "failure", "clock": 5})
     plant.send("b", {"value": 1, "clock": 1})
     plant.decisions(2)
