@@ -84,14 +84,17 @@ def upgrade(sql: sqlite3.Connection, progress: Progress) -> None:
 
 # Format 1 marks all of a retired asset's rows as withdrawn. Those that no withdrawal names did happen.
 _SET_ASIDE_THE_RETIRED = """
-WITH ends AS MATERIALIZED (SELECT asset, max(seq) AS seq FROM journal WHERE kind = 'retire' GROUP BY asset),
-named AS MATERIALIZED (SELECT * FROM journal WHERE kind = 'withdraw')
+CREATE TEMP TABLE ends AS SELECT asset, max(seq) AS seq FROM journal WHERE kind = 'retire' GROUP BY asset;
+CREATE TEMP TABLE named AS SELECT * FROM journal WHERE kind = 'withdraw';
+CREATE INDEX temp.named_by_asset ON named (asset);
 UPDATE journal SET withdrawn = 2 FROM ends
 WHERE journal.asset = ends.asset AND journal.seq < ends.seq AND kind != 'retire' AND NOT EXISTS (
     SELECT 1 FROM named w WHERE w.asset = journal.asset AND w.seq > journal.seq
     AND CASE WHEN w.ident NOT NULL THEN w.ident IN (journal.ident, '#' || journal.seq)
     ELSE (NOT w.stated OR w.time = journal.time) AND (w.clock IS NULL OR w.clock = journal.clock) END
-)
+);
+DROP TABLE temp.ends;
+DROP TABLE temp.named
 """
 _TABLES_OF_FORMAT_2 = """
 ALTER TABLE journal ADD suspect INTEGER NOT NULL DEFAULT 0;
@@ -164,9 +167,8 @@ CREATE TABLE outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL)
 def _to_format_2(sql: sqlite3.Connection, progress: Progress) -> None:
     """Decisions leave the outbox for a table of their own, and states gain a checksum."""
     progress("indexing the journal")
-    for statement in _TABLES_OF_FORMAT_2.split(";\n"):
+    for statement in (*_TABLES_OF_FORMAT_2.split(";\n"), *_SET_ASIDE_THE_RETIRED.split(";\n")):
         sql.execute(statement)
-    sql.execute(_SET_ASIDE_THE_RETIRED)
     meters.catch_up(sql)
     progress("converting the states")
     for asset, horizon, packed in sql.execute("SELECT * FROM old_assets ORDER BY rowid"):

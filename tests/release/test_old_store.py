@@ -13,6 +13,7 @@ from monitor.cluster.jetstream import JetStream
 from monitor.cluster.parcels import parcel
 from monitor.config.sections.cluster import Cluster
 from monitor.health import Health
+from monitor.store.snapshot.parts import SET_ASIDE
 from monitor.store.store import Store
 from tests.desk import essence
 from tests.release.old import SERVED, TYPES, assert_unchanged, old_store, unzipped
@@ -53,6 +54,23 @@ def test_the_daemon_serves_an_old_store_and_carries_on(daemon, plant, influx, tm
     wait_for(lambda: len(influx.query("SELECT action FROM monitor_decision")) == 23)
     assert "packing the decisions, 22 of 22" in running.log.read_text()
     assert not plant.on("imported/status")
+
+
+def test_a_retired_assets_rows_are_set_aside_unless_they_were_withdrawn(tmp_path):
+    path = old_store(tmp_path)
+    rows = [("reading", 1, 4, None), ("reading", 2, 8, None), ("reading", 3, 12, "typo")]
+    rows += [("withdraw", 2, None, None), ("withdraw", 9, None, "typo"), ("retire", 10, None, None)]
+    with closing(sqlite3.connect(path)) as sql, sql:
+        sql.executemany(
+            "INSERT INTO journal (asset, seq, kind, raw, time, stated, clock, ident, type, withdrawn) "
+            "VALUES ('old', ?, ?, 0, ?, 1, ?, ?, 'pump', 1)",
+            [(seq, *row) for seq, row in enumerate(rows, 1)],
+        )
+    with closing(Store(path)) as store:
+        query = (
+            "SELECT withdrawn FROM journal WHERE asset = 'old' AND kind != 'withdraw' ORDER BY seq"
+        )
+        assert [mark for (mark,) in store.sql.execute(query)] == [SET_ASIDE, 1, 1, 1]
 
 
 def layout(sql):
