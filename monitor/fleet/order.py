@@ -15,7 +15,7 @@ from monitor.fleet.meter import Meter, Stamp, Trail
 
 S = TypeVar("S", bound=Stamp)
 # Messages that arrive this close together were sent in a burst, and their times say nothing.
-_BURST = 60_000_000
+BURST = 60_000_000
 
 
 class Placed(Struct, Generic[S], gc=False):
@@ -135,7 +135,7 @@ def _end_of_burst(by_time: list[S], index: int) -> int:
     renewal = by_time[index]
     while index + 1 < len(by_time):
         other = by_time[index + 1]
-        if other.stated or other.seq > renewal.seq or other.time > renewal.time + _BURST:
+        if other.stated or other.seq > renewal.seq or other.time > renewal.time + BURST:
             break
         index += 1
     return index
@@ -159,6 +159,6 @@ def _clocks(start: Meter, ordered: list[S]) -> list[float | None]:
 
 def _between(before: tuple[float, int, bool], time: int, after: tuple[float, int, bool]) -> float:
     (start, began, stated), (end, ended, also_stated) = before, after
-    if end <= start or ended - began <= (0 if stated and also_stated else _BURST):
+    if end <= start or ended - began <= (0 if stated and also_stated else BURST):
         return start
     return start + min(max((time - began) / (ended - began), 0.0), 1.0) * (end - start)

@@ -8,7 +8,7 @@ from monitor.errors import InputError
 from monitor.fleet import order
 from monitor.fleet.asset import AssetState
 from monitor.fleet.messages import EVENTS, Event, Reading, from_micros
-from monitor.fleet.meter import BLINK
+from monitor.fleet.meter import BLINK, Meter, starts_again
 from monitor.fleet.timeline import Timeline
 from monitor.journal import blinks
 from monitor.journal.batch import Batch
@@ -118,8 +118,7 @@ class Placer:
                 "The reading is older than the stream readings that are kept, so it cannot be "
                 "placed. Raise `store.keep_stream_days` if readings come this late."
             )
-        after_renewal = record.meter.renewal is not None and not (row.stated or row.is_event)
-        if late and after_renewal and not delivery.past:
+        if late and not delivery.past and _may_follow_a_reset(row, record.meter):
             batch.remarks.append(
                 f"The meter {row.clock:g} of {asset!r} is lower than at its last replacement, so "
                 "the reading was put in the life before. If the meter was reset, withdraw the "
@@ -209,3 +208,12 @@ class Placer:
                 f"The store has its limit of {self.max_assets:,} assets, and no room for {asset!r}. "
                 "Retire some, or raise `store.max_assets`."
             )
+
+
+def _may_follow_a_reset(row: JournalRow, meter: Meter) -> bool:
+    """For a reading that is taken as late, although none has come since the last replacement."""
+    if meter.renewal is None or row.stated or row.is_event or row.clock is None:
+        return False
+    return starts_again(row.clock, meter.top) and (
+        meter.unplaced or row.time - meter.time > order.BURST
+    )

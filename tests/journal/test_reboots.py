@@ -166,7 +166,7 @@ def told(desk):
 
 def test_an_untimed_reading_that_may_follow_a_reset_is_pointed_out_and_the_cure_works():
     desk = Desk(**UNFITTED)
-    desk.send(*HOURS, reading(150, 8), event(None, "replacement"))
+    desk.send(*HOURS, reading(150, 8), event(None, "replacement"), reading(1850, 28))
     assert told(desk) == []
     desk.send(reading(120, 9))
     [remark] = told(desk)
