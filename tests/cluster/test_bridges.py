@@ -57,7 +57,7 @@ def test_cases_live_behind_a_bridge_and_outlast_its_absence_and_its_store(
     wait_for(lambda: states(bridge) == {"moved": "seen", "ended": "open", "planned": "open"})
     wait_for(lambda: all(asset in str(hook.got) for asset in ("ended", "planned")))
     ids = {case["asset"]: case["id"] for case in get(bridge, "cases")}
-    plan = {"planned_for": "2099-01-01", "order": "WO-17", "by": "Ada"}
+    plan = {"planned_for": "2099-01-01", "order": "WO-17", "by": "Stores"}
     planned = post(bridge, f"cases/{ids['planned']}", plan)
     assert (planned["state"], planned["order"]) == ("planned", "WO-17")
     plant.send("ended", {"event": "replacement"})

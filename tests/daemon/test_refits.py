@@ -70,8 +70,8 @@ def test_a_proposal_is_accepted_outlives_a_restore_and_yields_to_an_edit(daemon,
     assert order(ours, action="approve")[0] == order(ours, action="undo")[0] == 400
     assert http(f"{ours.web}/api/v1/models/fan")[0] == 404
 
-    said = command(*terminal, "accept", "--by", "Ana", "--note", "new <oil>").stdout
-    assert re.search(r"accepted +Ana +new <oil>", said)
+    said = command(*terminal, "accept", "--by", "Planning", "--note", "new <oil>").stdout
+    assert re.search(r"accepted +Planning +new <oil>", said)
     wait_for(lambda: is_learnt(ours))
     assert "new &lt;oil&gt;" in http(f"{ours.web}/models")[1]
     exported = tomllib.loads(http(f"{ours.web}/api/v1/models/pump/toml")[1])["types"]["pump"]

@@ -48,7 +48,7 @@ class Plant:
         return self.ledger.latest
 
     def do(self, did, number=None):
-        self.keeper.change("pump", did, number, "Ana", "")
+        self.keeper.change("pump", did, number, "Planning", "")
 
 
 def test_auto_accepts_only_a_clear_winner_and_asks_after_an_undo(tmp_path):
