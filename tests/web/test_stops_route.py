@@ -70,3 +70,16 @@ def test_a_list_outlasts_a_restart_and_one_request_plans_it(daemon):
 def test_a_plant_with_no_stops_is_told_how_to_name_one(daemon):
     web = daemon().online().web
     assert http(f"{web}/api/v1/stops") == (200, "[]") and "[[stops]]" in http(f"{web}/stops")[1]
+
+
+def test_a_job_in_a_long_stop_is_in_time_if_the_stop_begins_before_it_is_due(daemon):
+    day = datetime.now(UTC).date() + timedelta(2)
+    stops = [{"name": NAME, "start": day, "end": day + timedelta(20)}]
+    web = daemon({"stops": stops}, **PUMPS | {"inspect_every": 14}).online().web
+    send(web, {"a": 70})
+    assert http(f"{web}/api/v1/stops/plan", json.dumps({"stop": NAME}).encode())[0] == 200
+    for level in (73, 76, 79, 82):
+        http(f"{web}/api/v1/readings", json.dumps({"asset": "a", "value": level}).encode())
+    assert json.loads(http(f"{web}/api/v1/assets/a")[1])["decision"]["action"] == "replace"
+    [case] = json.loads(http(f"{web}/api/v1/cases")[1])
+    assert (case["state"], case["planned_for"]) == ("planned", day.isoformat())

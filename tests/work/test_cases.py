@@ -10,7 +10,7 @@ import pytest
 import monitor
 from monitor.errors import InputError
 from monitor.store import backup
-from monitor.work.cases.marks import Mark, missed_at
+from monitor.work.cases.marks import Mark, missed_at, start_of
 from tests.desk import Desk
 from tests.machines import PRESSURE, VIBRATION
 from tests.support import PUMP, event, hour, reading
@@ -41,6 +41,7 @@ class Planner(Desk):
     def mark(self, state=None, day=None, zone=UTC, **said):
         named = {} if "work" in said else {"id": self.store.cases.live()[0].id}
         late = day and missed_at(day, zone)
+        said["planned_at"] = day and start_of(day, zone)
         now = datetime.now(UTC)
         self.pipeline.mark(
             [Mark("a", now, **named, state=state, planned_for=day, missed_at=late, **said)]

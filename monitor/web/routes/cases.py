@@ -26,7 +26,7 @@ from monitor.web.answers import (
 )
 from monitor.web.host import Host, reading
 from monitor.work.cases.case import WORKS, Case, State, Work
-from monitor.work.cases.marks import Mark, MarkedState, marked, missed_at
+from monitor.work.cases.marks import Mark, MarkedState, marked, missed_at, start_of
 
 _PATIENCE, _LOOK_AGAIN = 20.0, 0.05
 _Short = Annotated[str, Meta(max_length=200)]
@@ -196,6 +196,7 @@ def _mark_of(said: Said, asset: str, config: Config, **names: Any) -> Mark:
         **names,
         state=state,
         planned_for=day,
+        planned_at=start_of(day, zone) if day else None,
         missed_at=late,
         in_stop=bool(day and StopDays(config.stops, zone).has(asset, day)),
         order=order,

@@ -23,7 +23,7 @@ from monitor.web.answers import TEXT, answers, as_json, body_of, list_of, object
 from monitor.web.drawing import Drawing
 from monitor.web.host import Host, reading
 from monitor.web.routes.cases import apply
-from monitor.work.cases.marks import Mark, missed_at
+from monitor.work.cases.marks import Mark, missed_at, start_of
 from monitor.work.prospects import Latest
 
 if TYPE_CHECKING:
@@ -148,13 +148,15 @@ def _marks(host: Host, planner: Planner, order: Order) -> list[Mark]:
         )
     zone = config.site.zone
     first, last = stop.days(zone)
+    day = max(first, now.astimezone(zone).date())
     return [
         Mark(
             job.asset,
             now,
             work=job.work,
             state="planned",
-            planned_for=max(first, now.astimezone(zone).date()),
+            planned_for=day,
+            planned_at=start_of(day, zone),
             missed_at=missed_at(last, zone),
             in_stop=True,
             note=f"In the stop {name}.",

@@ -70,7 +70,8 @@ class Case(Struct, omit_defaults=True, gc=False):
     known: Standing | None = None
     # The state to which it returns if its advice does. None if it is over for good.
     resumes: State | None = None
-    # The Unix time at which its plan counts as missed.
+    # The Unix times at which its planned day begins, and at which the plan counts as missed.
+    planned_at: float | None = None
     missed_at: float | None = None
     published: bool = False
     plant: str = ""

@@ -33,17 +33,21 @@ class Mark(Struct, frozen=True, omit_defaults=True):
     note: str | None = None
     by: str | None = None
     in_stop: bool = False
+    planned_at: float | None = None
+
+
+def start_of(day: date, zone: tzinfo) -> float:
+    return datetime.combine(day, time(), zone).timestamp()
 
 
 def missed_at(day: date, zone: tzinfo) -> float:
-    return (datetime.combine(day, time(), zone) + timedelta(_DAYS_TO_REPORT)).timestamp()
+    return start_of(day + timedelta(_DAYS_TO_REPORT), zone)
 
 
 def is_planned_by(case: Case, due: datetime | None) -> bool:
     """Whether its day has begun by then, at the site."""
-    if case.state != "planned" or not (case.missed_at and due):
-        return case.state == "planned"
-    return case.missed_at - timedelta(_DAYS_TO_REPORT).total_seconds() <= due.timestamp()
+    is_late = case.planned_at and due and case.planned_at > due.timestamp()
+    return case.state == "planned" and not is_late
 
 
 def marked(case: Case, mark: Mark) -> Case:
@@ -56,12 +60,13 @@ def marked(case: Case, mark: Mark) -> Case:
     if mark.state:
         case.state, case.known = mark.state, case.latest
         if mark.state != "planned":
-            case.planned_for, case.missed_at, case.in_stop = None, None, False
+            case.planned_for = case.planned_at = case.missed_at = None
+            case.in_stop = False
         elif mark.planned_for:
             # A plan for a day gone by is a record, and nothing to be reminded of.
             ahead = (mark.missed_at or 0.0) > mark.time.timestamp()
             case.planned_for, case.missed_at = mark.planned_for, mark.missed_at if ahead else None
-            case.in_stop = mark.in_stop
+            case.planned_at, case.in_stop = mark.planned_at if ahead else None, mark.in_stop
         day = f" for {case.planned_for}" if case.planned_for else ""
         did.append(_DID.get(mark.state, f"planned it{day}"))
     if mark.order is not None and (mark.order or None) != case.order:
