@@ -131,6 +131,7 @@ class AssetState(Struct, array_like=True, gc=False):
             # An undated past has come in one go, and its times say nothing of the asset's use.
             self.use = (time, inf, 0.0)
         elif self.use and self.use[1] == inf:
+            # Use counts from here. With a span, however short, no later list is taken for a past.
             self.use, self.use_span = (time, meter, 0.0), _INSTANT
         elif self.use is None or meter < self.use[1]:
             self.use = (time, meter, self.use[2] if self.use else 0.0)

@@ -40,7 +40,7 @@ def copy(
         with closing(sqlite3.connect(draft)) as made:
             made.set_progress_handler(tick, 1_000_000)
             database.verify(made, store)
-            if made.execute("PRAGMA user_version").fetchone() == (database.FORMAT,):
+            if database.format_of(made) == database.FORMAT:
                 # A daemon that starts from it has to correct what the broker retains.
                 with made:
                     made.execute("REPLACE INTO memos VALUES ('restored', x'31')")

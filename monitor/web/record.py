@@ -8,8 +8,8 @@ from monitor.reports.assumptions import costs_assumed
 from monitor.reports.figures import share
 from monitor.work.record.summary import ENOUGH_LIVES, CostRate, Ratio, TrackRecord
 
-# The style of a verdict's badge, its words, and what to make of it.
 _YEAR = 365.25 * SECONDS["d"]
+# The style of a verdict's badge, its words, and what to make of it.
 _VERDICTS = {
     "too_early": (
         "inspect",

@@ -40,13 +40,14 @@ def unlearnt_from(lives: Sequence[Life], fitted_on: Sequence[str]) -> Array:
     if not known.any():
         return np.zeros(len(lives))
     until = first[known].max()
-    if _dated(lives) and not any(mark.startswith(_UNTIL) for mark in fitted_on):
+    dated = _dated(lives)
+    ends = [mark.removeprefix(_UNTIL) for mark in fitted_on if mark.startswith(_UNTIL)]
+    if dated and not ends:
         # Nothing tells how much of a life it has seen, so only later lives are surely new to it.
         return np.where(first > until + _IMPORT_SECONDS, 0.0, np.inf)
-    for mark in fitted_on if _dated(lives) else ():
+    for end in ends if dated else ():
         with suppress(ValueError):
-            if mark.startswith(_UNTIL):
-                until = max(until, datetime.fromisoformat(mark.removeprefix(_UNTIL)).timestamp())
+            until = max(until, datetime.fromisoformat(end).timestamp())
     ages = np.array([life.ages[[0, -1]] for life in lives]).T
     between = ages[0] + (ages[1] - ages[0]) * (until - first) / np.maximum(last - first, 1e-9)
     return np.where(first > until, 0.0, np.where(last > until, between, np.inf))

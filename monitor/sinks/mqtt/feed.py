@@ -42,7 +42,9 @@ class Feed:
     def __init__(self, store: Store, place: int, discovery: Discovery | None, plant: str) -> None:
         self._store, self._discovery, self._plant = store, discovery, plant
         self.place = place
-        self._round = self._through_the_fleet(False, False) if discovery else None
+        self._round = (
+            self._through_the_fleet(forgotten=False, restored=False) if discovery else None
+        )
         # What the outbox has given during a round need not be put back.
         self._fresh: set[tuple[str, str]] = set()
 

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from monitor.fleet.reasons import amount, percent, span
-from monitor.reports.today import replacement_date
+from monitor.reports.today import Today, replacement_date
 from monitor.work.stops.savings import WORKS
 from monitor.work.stops.table import ROUNDING, Table
 
@@ -56,7 +56,7 @@ class Lists:
             stop.name,
             stop.start,
             stop.hours,
-            float(booked),
+            booked,
             float(saving),
             jobs,
             self._missed(column),
@@ -111,8 +111,8 @@ class Lists:
     def _why_sooner(self, row: int, column: int, work: int, due: datetime | None) -> str:
         if self.table.failed[row]:
             return "It has failed."
-        day = due and due.astimezone(self.table.site.zone)
-        said = f"Replace it by {day.day} {day:%b %Y}." if day else "Maintain it now."
+        day = due and Today(self.table.site).day(due, with_year=True)
+        said = f"Replace it by {day}." if day else "Maintain it now."
         saving, risk = (
             self.table.found.saving[row, column, work],
             self.table.found.risk[row, column],
