@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 from types import SimpleNamespace
 
 import msgspec
@@ -9,11 +10,50 @@ import typer
 
 import monitor
 from monitor.cli.main import app
+from tests.servers import http
 from tests.support import GYROS, config
+
+_ASKED = (
+    *("/api/v1/assets", "/api/v1/assets/a", "/api/v1/assets/a/decisions", "/api/v1/cases"),
+    *("/api/v1/assets/wall-open/outlook?until=2090-01-01", "/api/v1/stops", "/api/v1/record"),
+    *("/api/v1/models", "/api/v1/broker", "/healthz"),
+)
+_PAGES = ("/", "/assets/a", "/assets/machine", "/work", "/work.ics", "/stops", "/record", "/models")
 
 
 def surface(create_app):
     return sorted({*_python(), *_commands(), *_http(create_app)})
+
+
+def answered(web, heard):
+    """The keys, columns and metrics that a daemon on the store of format 2 gives.
+
+    `heard` are the topics and payloads that it has published.
+    """
+    found = set()
+    for path in _ASKED:
+        found.update(_paths(f"answer {path} ", json.loads(http(web + path)[1])))
+    columns = http(f"{web}/work.csv")[1].lstrip("\ufeff").splitlines()[0].split(",")
+    found.update(f"column {place} {name}" for place, name in enumerate(columns))
+    metrics = re.findall(r"^(monitor_\w+)(?:{(\w+)=)?", http(f"{web}/metrics")[1], re.MULTILINE)
+    found.update(f"metric {name} {label}".strip() for name, label in metrics)
+    found.update(f"page {path}" for path in _PAGES if http(web + path)[0] == 200)
+    for topic, payload in list(heard):
+        name = "topic " + re.sub("/.*/", "/+/", topic)
+        found.add(name)
+        if payload.startswith(b"{"):
+            found.update(_paths(f"{name} ", json.loads(payload)))
+    return sorted(found)
+
+
+def _paths(path, value):
+    if isinstance(value, list):
+        for inner in value:
+            yield from _paths(path, inner)
+    elif isinstance(value, dict):
+        for key, inner in value.items():
+            yield path + key
+            yield from _paths(f"{path}{key}.", inner)
 
 
 def _python():
@@ -51,6 +91,9 @@ def _http(create_app):
         for method, route in methods.items():
             yield f"route {method} {path}"
             yield from (f"route {method} {path} {p['name']}" for p in route.get("parameters", ()))
+            body = route.get("requestBody", {}).get("content", {}).get("application/json", {})
+            taken = _keys("", body.get("schema", {}), described["components"]["schemas"])
+            yield from (f"route {method} {path} takes {key}" for key in taken)
     for name in ("Decision", "Reading", "Event"):
         schemas = described["components"]["schemas"]
         yield from _keys(f"message {name} ", schemas[name], schemas)

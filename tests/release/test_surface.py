@@ -14,7 +14,9 @@ from tests.support import event, reading
 
 
 def test_no_name_flag_route_key_or_field_has_gone():
-    released = set((FILES / "surface.txt").read_text().splitlines())
+    released = {
+        line for file in FILES.rglob("surface.txt") for line in file.read_text().splitlines()
+    }
     assert released - set(surface(create_app)) == set()
 
 
