@@ -15,7 +15,7 @@ from monitor.journal import format_1
 from monitor.journal.changes import Changes
 
 # Entries are never rewritten. Each names its format, and an older one is converted as it is read.
-FORMAT = 2
+FORMAT = 3
 EXPECTED = "Nats-Expected-Last-Subject-Sequence"
 _PART_BYTES = 500_000
 # What the server stores beside each body.

@@ -18,7 +18,7 @@ def back_up(store: Path, target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     try:
         with closing(database.open_to_read(store)) as source:
-            copy(source, store, target)
+            copy(source, store, target, is_backup=True)
     except sqlite3.Error as error:
         if database.is_damage(error):
             raise database.damaged(store, error) from None
@@ -26,7 +26,11 @@ def back_up(store: Path, target: Path) -> None:
 
 
 def copy(
-    source: sqlite3.Connection, store: Path, target: Path, tick: Callable[[], None] = lambda: None
+    source: sqlite3.Connection,
+    store: Path,
+    target: Path,
+    tick: Callable[[], None] = lambda: None,
+    is_backup: bool = False,
 ) -> None:
     """An older file at the target is replaced only once the new one is whole and checked."""
     draft = target.with_name(f".{target.name}.new")
@@ -40,7 +44,7 @@ def copy(
         with closing(sqlite3.connect(draft)) as made:
             made.set_progress_handler(tick, 1_000_000)
             database.verify(made, store)
-            if database.format_of(made) == database.FORMAT:
+            if is_backup:
                 # A daemon that starts from it has to correct what the broker retains.
                 with made:
                     made.execute("REPLACE INTO memos VALUES ('restored', x'31')")

@@ -11,7 +11,7 @@ from monitor.errors import Failure, InputError
 from monitor.store.lock import InUse as InUse
 from monitor.store.lock import lock as lock
 
-FORMAT = 2
+FORMAT = 3
 _APPLICATION = int.from_bytes(b"mntr")
 _HEADER = b"SQLite format 3\0"
 # Checking reads the whole file. A larger one is checked once the daemon is at work.

@@ -228,5 +228,15 @@ def _mark_suspect(sql: sqlite3.Connection, asset: str, decision: dict[str, str])
         )
 
 
+# Each statement as schema.sql has it.
+_TABLES_OF_FORMAT_3: tuple[str, ...] = ()
+
+
+def _to_format_3(sql: sqlite3.Connection, progress: Progress) -> None:
+    progress("adding to the tables")
+    for statement in _TABLES_OF_FORMAT_3:
+        sql.execute(statement)
+
+
 # From each format to the next.
-_STEPS = {1: _to_format_2}
+_STEPS = {1: _to_format_2, 2: _to_format_3}

@@ -7,6 +7,8 @@ from monitor.refitting.ledger import Ledger
 from monitor.store import database
 from monitor.store.tables import refits
 
+_FIRST_WITH_MODELS = 2
+
 
 def stored_ledgers(config: Config) -> dict[str, Ledger]:
     """Of each type. Empty if there is no store yet, or it is from before models were kept."""
@@ -14,7 +16,7 @@ def stored_ledgers(config: Config) -> dict[str, Ledger]:
     if not path.exists():
         return {}
     with database.errors_named(path), closing(database.open_to_read(path)) as sql:
-        if database.format_of(sql) < database.FORMAT:
+        if database.format_of(sql) < _FIRST_WITH_MODELS:
             return {}
         return refits.ledgers(sql, config.types, config.cluster is not None)
 

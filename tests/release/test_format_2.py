@@ -10,6 +10,7 @@ import pytest
 
 import monitor
 from monitor.cluster.parcels import parcel
+from monitor.store.models import stored_ledgers
 from monitor.store.store import Store
 from tests.cluster.rig import SmallSite
 from tests.receivers import Webhook
@@ -17,7 +18,7 @@ from tests.release.old import FILES, unzipped
 from tests.release.surface import answered
 from tests.release.test_old_store import layout, served
 from tests.servers import http
-from tests.support import event, hour, reading, wait_for
+from tests.support import event, hour, reading, wait_for, write_config
 
 FOLDER = FILES / "format-2"
 SECTIONS = tomllib.loads((FOLDER / "monitor.toml").read_text())
@@ -112,6 +113,13 @@ def test_the_migrated_store_has_all_its_rows_and_the_tables_of_a_new_one(tmp_pat
     with closing(Store(path)) as old, closing(Store(tmp_path / "new.db")) as new:
         assert layout(old.sql) == layout(new.sql)
         assert sizes(old.sql) == before and all(before)
+
+
+def test_a_store_that_is_not_migrated_yet_gives_its_history_and_its_accepted_model(tmp_path):
+    path, config = old_store(tmp_path), monitor.load_config(write_config(tmp_path, SECTIONS))
+    assert [m.value for m in monitor.read(path) if m.asset == "back"] == [4]
+    assert stored_ledgers(config)["learnt"].in_force
+    assert path.read_bytes() == unzipped("format-2/monitor.db")
 
 
 async def restore(jet, saved):
