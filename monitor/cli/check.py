@@ -141,7 +141,7 @@ def _try(config: Config, topic: str, payload: bytes) -> None:
             print(_shown(message, screen(catalogue, message, delivery)))
         except InputError as error:
             errors.append(str(error))
-    remark(printable(f"Warning: {unused}") for unused in decoded.unused)
+    remark(printable(f"Warning: {key}") for key in decoded.unused if key.kind != "topic")
     if errors:
         raise InputError("\n".join(f"Rejected: {printable(error)}" for error in errors))
     if not decoded.messages:

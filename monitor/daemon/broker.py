@@ -21,7 +21,7 @@ class Broker:
         self, config: Config, store: Store, health: Health, wake: Callable[[], None]
     ) -> None:
         self._store, self._settings, self.state = store, config.mqtt, BrokerState(health)
-        router, former = Router(config, store.past.memo), self._recall("filters")
+        router, former = self._router(config), self._recall("filters")
         session = Session(
             config.mqtt.client_id or self._own_id(),
             chosen=config.mqtt.client_id is not None,
@@ -29,14 +29,14 @@ class Broker:
             expected=bool(former and config.mqtt.url),
             state=self.state,
         )
-        subscriptions = Subscriptions(router.filters(), former, self.state)
+        subscriptions = Subscriptions(router.filters(), former, self.state, router.optional)
         self.link = Link(config.mqtt, session, subscriptions, self.state, wake)
         self.state.delivered = dict.fromkeys(self._recall("delivered"), True)
         self.arrivals = Arrivals(self.link, router)
         self._embedded = None if config.mqtt.url else EmbeddedBroker(config.mqtt.listen)
 
     def configure(self, config: Config) -> None:
-        router = Router(config, self._store.past.memo)
+        router = self._router(config)
         self.arrivals.route_by(router)
         if router.filters() != self.link.subscriptions.filters:
             self.link.subscribe(router.filters())
@@ -52,12 +52,12 @@ class Broker:
         if news := {key: new for key, new in memos.items() if self._store.past.memo(key) != new}:
             self._store.commit(Changes(memos=news))
 
-    def is_alive(self) -> bool:
-        return self._embedded is None or self._embedded.is_alive()
-
     def stop(self) -> None:
         if self._embedded:
             self._embedded.stop()
+
+    def _router(self, config: Config) -> Router:
+        return Router(config, self._store.past.memo, self.state.want_discovery)
 
     def _own_id(self) -> str:
         """It is in the store, so that a backup, restored on any machine, resumes the session."""

@@ -121,7 +121,6 @@ class Daemon:
         broker = self._broker = Broker(config, store, self.health, self.wake)
         stack.callback(broker.stop)
         self.link, self._arrivals, self.broker_state = broker.link, broker.arrivals, broker.state
-        self._parts["embedded broker"] = broker.is_alive
         self.decider, self._busy = self._decider(stack), True
         self._importer, self._retention = (
             Importer(store, self._requests),

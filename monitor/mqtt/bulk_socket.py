@@ -79,11 +79,8 @@ class BulkSocket:
         name = topic.encode()
         head = len(name).to_bytes(2) + name + self._id.to_bytes(2) * qos
         head += b"\0" * self._has_properties
-        size, start = len(head) + len(payload), [_PUBLISH << 4 | qos << 1 | retain]
-        while size > 127:
-            start.append(size & 127 | 128)
-            size >>= 7
-        self._queued += (bytes([*start, size]), head, payload)
+        start = fixed_header(_PUBLISH << 4 | qos << 1 | retain, len(head) + len(payload))
+        self._queued += (start, head, payload)
         if not qos:
             self._unanswerable.append(self._id)
         return self._id
@@ -127,7 +124,7 @@ class BulkSocket:
 
     def _split(self, messages: list[Incoming], answers: list[Answer]) -> None:
         data, start = self._unread, 0
-        while body := _after_length(data, start + 1):
+        while body := after_length(data, start + 1):
             (at, end), first = body, data[start]
             end -= self._passed_over
             if end > len(data):
@@ -153,7 +150,7 @@ class BulkSocket:
         if first & 6:
             receipt, at = int.from_bytes(body[at : at + 2]), at + 2
         if self._has_properties:
-            at = (_after_length(body, at) or (0, at))[1]
+            at = (after_length(body, at) or (0, at))[1]
         size = len(body) + self._passed_over - at
         payload = body[at : at + _QUOTED] if self._passed_over else body[at:]
         return Incoming(topic, payload, size, bool(first & 1), bool(first & 8), receipt)
@@ -164,7 +161,16 @@ def has_decrypted(sock: Any) -> bool:
     return hasattr(sock, "pending") and bool(sock.pending())
 
 
-def _after_length(data: bytes | bytearray, at: int) -> tuple[int, int] | None:
+def fixed_header(first: int, size: int) -> bytes:
+    """The start of a packet: its first byte, and the size of the rest."""
+    start = [first]
+    while size > 127:
+        start.append(size & 127 | 128)
+        size >>= 7
+    return bytes([*start, size])
+
+
+def after_length(data: bytes | bytearray, at: int) -> tuple[int, int] | None:
     """The start and end of what the variable-length number at this place measures."""
     length = shift = 0
     while at < len(data) and shift < 28:

@@ -10,7 +10,7 @@ from monitor.errors import InputError
 from monitor.inputs.payloads import native, topics
 from monitor.inputs.payloads.formats import Record
 from monitor.inputs.payloads.mapping import Mapping
-from monitor.inputs.payloads.names import Vocabulary
+from monitor.inputs.payloads.names import Names, Unused, Vocabulary
 from monitor.inputs.payloads.native import Decoded
 from monitor.inputs.payloads.sparkplug.nodes import Nodes
 from monitor.inputs.payloads.sparkplug.payload import NAMESPACE, rebirth_request
@@ -19,12 +19,29 @@ _PUBLISHED = re.compile(r"/([^/]*/(decision|status|case)|status|rejected)")
 _SECONDS_BETWEEN_REBIRTHS = 30.0
 
 
+class _Stray(Unused):
+    """A topic that nothing takes. Like an unused key, it is reported once."""
+
+    def __str__(self) -> str:
+        return (
+            f"A message on {self.key!r:.200} is not used, as no source takes that topic, and it is "
+            "no asset's reading or event. If it was sent with dots, the broker has made slashes "
+            "of them, as RabbitMQ does. In an asset's name, write a dot as %2E."
+        )
+
+
 class Router:
+    """`announce` is called when Home Assistant has started, and asks for its devices."""
+
     def __init__(
-        self, config: Config, recall: Callable[[str], bytes | None] = lambda key: None
+        self,
+        config: Config,
+        recall: Callable[[str], bytes | None] = lambda key: None,
+        announce: Callable[[], None] = lambda: None,
     ) -> None:
+        assistant, self._announce = config.home_assistant, announce
+        self.optional = [f"{assistant.prefix}/status"] if assistant and assistant.enabled else []
         self.prefix = config.mqtt.prefix
-        self._embedded = config.mqtt.url is None
         self._vocabulary = Vocabulary(config.types)
         # Only then, since a broker's rules may not let the daemon read the further topics.
         self._by_signal = any(asset_type.signals for asset_type in config.types.values())
@@ -44,16 +61,7 @@ class Router:
         return [f"{self.prefix}/+/{last}" for last in own] + of_sources + self._node_filters
 
     def filters(self) -> list[str]:
-        wanted = self.wanted()
-        if self._embedded:
-            # It keeps messages in order only within one subscription.
-            wanted.append(f"{self.prefix}/+/{'+/#' if self._by_signal else '+'}")
-            wanted += [
-                "/".join([*topic.split("/")[:4], "#"])
-                for topic in self._node_filters
-                if "#" not in topic
-            ]
-        return topics.without_overlap(wanted)
+        return topics.without_overlap(self.wanted() + self.optional)
 
     def decode(
         self,
@@ -115,6 +123,11 @@ class Router:
             decoded.skipped.append(
                 f"no source takes this topic, and it is not {self.prefix}/<asset>/reading or /event"
             )
+        if topic in self.optional:
+            if payload == b"online" and not retained:
+                self._announce()
+        elif not (matches or self._of_nodes.fullmatch(topic)):
+            decoded.unused.append(_Stray(Names("", frozenset()), "topic", topic))
         records: list[Record] = []
         try:
             if matches or self._of_nodes.fullmatch(topic):

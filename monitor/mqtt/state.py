@@ -17,8 +17,13 @@ class BrokerState:
         self.protocol: str | None = None
         # Each topic filter, and whether a message has ever come on it.
         self.delivered: dict[str, bool] = {}
+        # Home Assistant has started. Whoever announces the devices again resets this.
+        self.discovery_wanted = False
         self._faults: dict[str, str] = {}
         self._remarks: dict[str, str] = {}
+
+    def want_discovery(self) -> None:
+        self.discovery_wanted = True
 
     def fault(self, subject: str, text: str | None, quiet: bool = False) -> None:
         """No text ends it."""

@@ -12,10 +12,15 @@ _AT_ONCE = 8
 
 
 class Subscriptions:
-    """A session keeps its topics, so `former` has those that it may still hold."""
+    """A session keeps its topics, so `former` has those that it may still hold.
 
-    def __init__(self, filters: list[str], former: list[str], state: BrokerState) -> None:
-        self.filters, self.former, self._state = filters, former, state
+    It is no fault if the broker refuses one that is `optional`.
+    """
+
+    def __init__(
+        self, filters: list[str], former: list[str], state: BrokerState, optional: list[str]
+    ) -> None:
+        self.filters, self.former, self._state, self._optional = filters, former, state, optional
         self._asked: dict[int | None, list[str]] = {}
         self._granted: dict[str, int] = {}
 
@@ -46,8 +51,9 @@ class Subscriptions:
         if not self.are_answered:
             return
         self.former = []
-        refused = ", ".join(topic for topic, code in self._granted.items() if code >= REFUSED)
-        lowered = ", ".join(topic for topic, code in self._granted.items() if code == 0)
+        needed = {f: code for f, code in self._granted.items() if f not in self._optional}
+        refused = ", ".join(topic for topic, code in needed.items() if code >= REFUSED)
+        lowered = ", ".join(topic for topic, code in needed.items() if code == 0)
         self._state.fault(
             "subscribing",
             refused and f"The broker does not let us read {refused}. Check its access rules (ACL).",

@@ -67,7 +67,7 @@ def test_an_oversized_payload_is_reported_once_and_never_held(broker, plant, run
     assert plant.decisions(1) and len(plant.on("/rejected")) == 1
 
 
-def test_the_embedded_broker_says_which_clients_it_hangs_up_on(running, caplog):
+def test_the_embedded_broker_says_which_clients_it_refuses(running, caplog):
     caplog.set_level(logging.INFO, "monitor")
     port = free_port()
     running(None, mqtt={"listen": f"127.0.0.1:{port}"}).online()

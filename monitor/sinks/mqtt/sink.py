@@ -69,6 +69,9 @@ class MqttSink:
             return False
         if self._channel is None:
             self._begin(channel)
+        if link.state.discovery_wanted and not self._feed.is_going_round:
+            link.state.discovery_wanted = False
+            self._feed.put_back(forgotten=False, restored=False)
         self._ready += self._refusals.due(lambda kind, topic: self._room(channel, kind, topic))
         self._publish(channel)
         if not (self._ready or self._unsettled):
