@@ -131,6 +131,7 @@ def fit(
     from monitor.fitting.fit import fit_type
     from monitor.fitting.options import FitOptions
     from monitor.fitting.past.lives import cut_into_lives
+    from monitor.fitting.past.mending import mended, notes_on
     from monitor.inputs.files.options import listed
 
     asked_for = FitOptions(model, trend, effect, noise, pooled, criterion)  # type: ignore[arg-type]
@@ -154,11 +155,14 @@ def fit(
     if taken and taken != names:
         log.warning("Fitting the %d of %d assets that the type takes.", len(taken), len(names))
         messages = [message for message in messages if message.asset in taken]
-    if any(isinstance(message, Reading) and message.values for message in messages):
+    asked_names = history.conditions if history else listed(options.get("conditions"))
+    conditions = asked_names or list(kept.conditions if kept else ())
+    named = any(isinstance(message, Reading) and message.values for message in messages)
+    recorded = messages
+    messages, mends = (messages, []) if pooled else mended(messages, given, conditions)
+    if named:
         from monitor.fitting.machines.fit import fit_machine
 
-        asked_names = history.conditions if history else listed(options.get("conditions"))
-        conditions = asked_names or list(kept.conditions if kept else ())
         result = fit_machine(
             messages, given, asked_for, name, progress, conditions=conditions, usage=usage
         )
@@ -171,11 +175,12 @@ def fit(
         lives, clock, notes = cut_into_lives(messages, given.get("unit"), usage)
         result = fit_type(lives, given | clock, asked_for, name, progress)
         result.warnings.extend(notes)
+    result.mended, result.warnings[:0] = mends, notes_on(mends)
     if config is not None:
         from monitor.refitting.challenge import compare_fit
 
         for _ in progress([0], "Testing it against the model in use"):
-            compare_fit(result, load_in_force(config).types[name], messages, asked_for)
+            compare_fit(result, load_in_force(config).types[name], recorded, asked_for)
     return result
 
 

@@ -54,6 +54,8 @@ def _life_left(decision: Decision) -> str:
     low, middle, high = (
         number(q, 3) for q in (decision.rul.p05, decision.rul.p50, decision.rul.p95)
     )
+    if "no_wear" in decision.flags:
+        return "no sign of wear"
     return f"{middle} {units(decision.unit)} ({low} to {high})" if decision.rul.p50 else "-"
 
 

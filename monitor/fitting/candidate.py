@@ -16,6 +16,8 @@ from monitor.wear.calibration import Calibration
 TIE = 1.03
 # A gain in log-likelihood of this much a reading comes from skewed steps alone.
 _SMALL_GAIN = 0.015
+# A time that is this far from the usual life is out of keeping. A life that got so far has worn.
+_RARELY, _WORN = 3.0, 0.25
 _LOSS_WEIGHTS = np.array([0.1, 0.6])
 
 
@@ -59,11 +61,26 @@ def best_of(rivals: list[Candidate], criterion: Criterion, history: History) -> 
         sign = -1 if criterion == "pac" else 1
         scores = [rival.scores()[criterion] for rival in rivals]
         return rivals[np.argmin([np.inf if x is None else sign * x for x in scores])]
+    rivals = [r for r in rivals if not _belies(r.fitted, history)] or rivals
     curves = [rival for rival in rivals if rival.fitted.form.model == "life-curve"]
     others = [rival for rival in rivals if rival not in curves]
     chosen = _by_likelihood_too(others, history) if others else curves[0]
     # The life curve has many numbers and no honest likelihood, so it must be clearly better.
     return curves[0] if curves and TIE * curves[0].loss < chosen.loss else chosen
+
+
+def _belies(fitted: Fitted, history: History) -> bool:
+    """Whether the model follows the readings step by step, and yet misses how the lives went."""
+    lasts = float(np.median([life.ages[-1] for life in history.lives]))
+    worn = np.median(history.tops) - history.baseline > _WORN * history.span
+    # An onset that few lives reach, though they wear, only stands in for some odd readings.
+    if worn and fitted.point.get("onset_age", 0.0) > _RARELY * lasts:
+        return True
+    if history.pm_count or not history.is_threshold:
+        return False
+    process, zero = fitted.process(history), np.zeros(1)
+    life = process.wear_life(process.start(zero + history.baseline, zero), zero)
+    return bool(_RARELY * life.quantile(0.5)[0] < lasts)
 
 
 def _by_likelihood_too(rivals: list[Candidate], history: History) -> Candidate:

@@ -14,7 +14,9 @@ from monitor.fitting.past.faults import without_faults
 from monitor.fitting.past.history import History, study
 from monitor.fitting.past.lives import Life
 from monitor.fitting.past.marks import marks_of
+from monitor.fitting.past.mending import Mend
 from monitor.fitting.past.schemes import schemes
+from monitor.fitting.priors import shrink_factor
 from monitor.fitting.selection import Progress, Selection
 from monitor.fitting.trials.calibration import UNSEEN
 from monitor.fitting.trials.runs import Steps
@@ -25,6 +27,8 @@ from monitor.wear.calibration import Calibration
 
 _FEW_UNITS = 10
 _MOST_STEPS = 1000
+# What a life that stopped short of the end is worth, beside one that showed it.
+_CUT_SHORT = 0.2
 
 
 @dataclass
@@ -47,10 +51,17 @@ class Fit:
     ways: dict[str, "Fit"] = field(repr=False, default_factory=dict)
     # With a configuration: this model against the one in use, as in `/api/v1/models`.
     comparison: dict[str, Any] | None = None
+    # The readings that were left out of the history, and the replacements that were put in.
+    mended: list[Mend] = field(repr=False, default_factory=list)
 
     @property
     def types(self) -> dict[str, AssetType]:
         return {self.name: AssetType.model_validate(self.type)}
+
+    def settle(self, verdict: Verdict) -> None:
+        """The file carries the verdict too, so that the pages can show it."""
+        self.verdict = verdict
+        self.type["verdict"] = {"grade": verdict.grade, "reservations": verdict.reservations}
 
     def summary(self) -> dict[str, Any]:
         keys = ("type", "log_likelihood", "candidates", "standard_errors", "pm", "warnings")
@@ -59,6 +70,7 @@ class Fit:
             "verdict": verdict,
             "signals": self.signals,
             "comparison": self.comparison,
+            "mended": [asdict(mend) for mend in self.mended],
         }
 
 
@@ -94,6 +106,8 @@ def fit_type(
     selection = Selection(history, options, progress)
     with np.errstate(all="ignore"):
         chosen, fitted = selection.choose()
+    if not options.pooled:
+        shrink_factor(fitted, history.pm_count)
     table["model"] = rounded(fitted.model.model_dump(exclude_none=True, exclude_unset=True))
     table["model"] = {"kind": fitted.form.model} | table["model"]
     if fitted.effect is not None:
@@ -120,7 +134,14 @@ def fit_type(
     found = Fit(
         name, table, fitted.log_likelihood, candidates, errors, history.notes, pm, history, chosen
     )
-    found.verdict = judge(table, history, chosen, learnt is None or learnt.follows_level)
+    verdict = judge(table, history, chosen, learnt is None or learnt.follows_level)
+    if verdict.grade == "too weak" and "lives" in table.get("calibration", {}):
+        table["calibration"]["lives"] = 0.0
+        found.warnings.append(
+            "This fit serves only an asset's first few readings. The adaptive model then takes "
+            "over, as with no history, so the type is safe to run."
+        )
+    found.settle(verdict)
     return found
 
 
@@ -146,6 +167,10 @@ def _calibration(
     end = history.limit if history.is_threshold else history.sign * hazard["level"]
     if end - history.seen > UNSEEN * (end - history.baseline):
         keys["seen_level"] = rounded(history.sign * history.seen)
+    if history.is_threshold:
+        near = history.tops >= end - UNSEEN * history.span
+        ended = [history.end_of(life) is not None for life in history.lives]
+        keys["lives"] = rounded(float(np.where(near | ended, 1.0, _CUT_SHORT).sum()), 3)
     return keys
 
 

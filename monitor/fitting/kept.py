@@ -8,9 +8,9 @@ from monitor.fleet.wear_keys import WearKeys
 # Every other key of a type is the user's alone.
 LEARNT = frozenset(
     {"threshold", "threshold_sd", "baseline", "baseline_sd", "direction", "model", "hazard"}
-    | {"maintenance", "calibration", "signals", "running", "duty", "fusion", "fitted_on"}
+    | {"maintenance", "calibration", "signals", "running", "duty", "fusion", "fitted_on", "verdict"}
 )
-OWN_OF_A_SIGNAL = frozenset({"level_unit", "valid_range"})
+OWN_OF_A_SIGNAL = frozenset({"level_unit", "valid_range", "stopped_below"})
 # These stand where the history says nothing of them.
 _UNLESS_LEARNT = frozenset({"maintenance", "hazard", "running"})
 

@@ -1,15 +1,15 @@
 """Whether a fit is good enough to plan on, and the few figures that say why."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from monitor.fitting.candidate import Candidate
 from monitor.fitting.past.history import History
 from monitor.fleet.asset_type import AssetType
+from monitor.fleet.wear_keys import Grade
 
-Grade = Literal["good", "with care", "too weak"]
 # Whether it calls for care, whether it rules out planning, and why.
 Finding = tuple[bool, bool, str]
 

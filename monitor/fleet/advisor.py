@@ -9,9 +9,10 @@ from msgspec import Struct
 
 from monitor.fleet import checks, reasons
 from monitor.fleet.asset import TRIAL_SECONDS
-from monitor.fleet.asset_type import SECONDS, AssetType
-from monitor.fleet.decision import Action, CostRates, Decision, Rate, Rul
+from monitor.fleet.asset_type import SECONDS, YEAR, AssetType
+from monitor.fleet.decision import Action, CostRates, Decision, IfTrue, Rate, Rul
 from monitor.fleet.decision_point import DecisionPoint, stack
+from monitor.policy.early_life import in_early_life
 from monitor.policy.situation import Situation
 from monitor.wear.base import Array
 from monitor.wear.elementwise import Numbers, by_asset, where
@@ -47,6 +48,8 @@ class _Figures(Struct, gc=False):
     usual_interval: float
     learning: bool
     harm: float
+    # For an asset with no sign of wear: the chance of failure within a year. Else NaN.
+    quiet_risk: float
 
 
 class Advisor:
@@ -153,10 +156,14 @@ class Advisor:
         estimate = self.process.estimate(belief, np.array([point.age for point in points]))
         now = self.situation(points, belief, estimate.level)
         advice = self.rule.advise(self.terms, now)
-        doubted = [index for index, point in enumerate(points) if point.doubt]
-        if doubted:
-            advice.interval = advice.interval.copy()
-            advice.interval[doubted] *= _RECHECK_SHARE
+        quiet = None if self.rule.rule == "threshold" else self.process.shows_no_wear(belief)
+        if quiet is not None or self.terms.margin:
+            advice = in_early_life(self.rule, self.terms, now, advice, quiet is not None)
+        next_in = advice.interval
+        if doubted := [i for i, point in enumerate(points) if point.doubt or point.if_true]:
+            next_in, advice.replace_in = next_in.copy(), advice.replace_in.copy()
+            for row in doubted:
+                self._ask_again(points[row], row, next_in, advice.replace_in)
         learning, harm = self.process.learning(belief), self.process.harm(belief)
         if learning is not None and not self.asset_type.signals:
             # However many readings one visit has, they show no rate. A machine's count as one.
@@ -166,7 +173,7 @@ class Advisor:
             *estimate,
             advice.maintain,
             advice.replace_in,
-            advice.interval,
+            next_in,
             advice.with_pm,
             advice.without_pm,
             advice.ground,
@@ -175,14 +182,44 @@ class Advisor:
         )
         figures = map(
             _Figures,
-            *by_asset(_forecast, advice.interval, now.life_without_pm).tolist(),
+            *by_asset(_forecast, next_in, now.life_without_pm).tolist(),
             *[column.tolist() for column in columns],
             zeros if learning is None else learning.tolist(),
             zeros if harm is None else harm.tolist(),
+            self._quiet_risks(points, quiet, now),
         )
         decisions = list(map(self._write, points, figures))
         self._explain(points, decisions, now)
         return decisions
+
+    def _ask_again(self, point: DecisionPoint, row: int, next_in: Array, replace_in: Array) -> None:
+        """Brings the next inspection forward. A replacement that was due stays due."""
+        lead, usual = self.costs.lead_time, next_in[row]
+        next_in[row] = self._repeat_in(point, usual)
+        if next_in[row] + lead < replace_in[row] <= usual + lead:
+            if point.if_true is None:
+                next_in[row] = replace_in[row] - lead
+            replace_in[row] = next_in[row] + lead
+
+    def _repeat_in(self, point: DecisionPoint, interval: float) -> float:
+        """A doubted reading is repeated soon, and within a day if it would call for work."""
+        trial = point.if_true
+        if trial and (trial.action != "none" or "near_threshold" in trial.flags):
+            day = (self.asset_type.pace(point.state) or 0.0) * SECONDS["d"]
+            soon = _RECHECK_SHARE * interval
+            return (soon if soon < day else day) if day else _RECHECK_SHARE * soon
+        return (
+            _RECHECK_SHARE * interval if point.doubt and "stopped" not in point.flags else interval
+        )
+
+    def _quiet_risks(
+        self, points: list[DecisionPoint], quiet: Array | None, now: Situation
+    ) -> list[float]:
+        if quiet is None or not quiet.any():
+            return [nan] * now.count
+        years = YEAR * np.array([self.asset_type.pace(point.state) or 0.0 for point in points])
+        risks = by_asset(lambda year, life: (life.chance_within(year),), years, now.life_without_pm)
+        return list(np.where(quiet, risks[0] * (years > 0), nan).tolist())
 
     def _explain(
         self, points: list[DecisionPoint], decisions: list[Decision], now: Situation
@@ -195,15 +232,15 @@ class Advisor:
         unread, interval, replace_in = state.level is None, found.interval, found.replace_in
         learning = found.learning or unread
         if learning or state.failed:
-            interval = found.usual_interval * (_RECHECK_SHARE if point.doubt else 1.0)
+            interval = self._repeat_in(point, found.usual_interval)
         next_in = interval if isfinite(interval) else None
+        notice = (next_in or 0.0) + self.costs.lead_time
         if state.age_assumed:
             flags.append("age_assumed")
         if state.onset:
             flags.append("onset")
         if found.harm > 0.5 and not state.awaits_shift:
             flags.append("harmful_pm")
-        notice = (next_in or 0.0) + self.costs.lead_time
         due, maintain, saving = replace_in <= notice, found.maintain, found.saving
         action: Action = "maintain" if maintain else "replace" if due else "none"
         with_pm, without_pm = found.with_pm, found.without_pm
@@ -243,13 +280,23 @@ class Advisor:
             if "over_threshold" not in flags and self._is_near_threshold(point):
                 flags.append("near_threshold")
             decision.reason = self.wording.learning(decision)
+        elif found.quiet_risk >= 0:
+            flags.append("no_wear")
+            decision.action, decision.replace_due, decision.replace_in = "none", False, None
+            decision.cost_rate, decision.saving = CostRates(None, None), None
+            if "over_threshold" not in flags and self._is_near_threshold(point):
+                flags.append("near_threshold")
+            decision.reason = self.wording.no_wear(found.quiet_risk)
         else:
             if self.extrapolated:
                 flags.append("extrapolated")
             decision.reason = self.wording.advice(decision, found.ground)
         decision.replace_at = self._time_after(point, decision.replace_in)
-        if flags:
-            decision.reason = reasons.with_remarks(decision, point.doubt, found.harm)
+        if trial := point.if_true:
+            decision.if_true = IfTrue(trial.action, trial.replace_in, trial.rul, trial.risk)
+        if flags or trial:
+            would = self.wording.if_true(trial) if trial else ""
+            decision.reason = reasons.with_remarks(decision, point.doubt, would, found.harm)
         return decision
 
     def _is_near_threshold(self, point: DecisionPoint) -> bool:

@@ -44,6 +44,16 @@ class Streams(Struct, array_like=True, gc=False):
     count: int
 
 
+class Fallback(Struct, array_like=True, frozen=True, gc=False):
+    """The state before a steep rise that was believed. A reading under `below` restores it."""
+
+    belief: bytes
+    belief_age: float
+    level: float | None
+    band: tuple[float, ...]
+    below: float
+
+
 class AssetState(Struct, array_like=True, gc=False):
     """A position is the usage meter, or Unix seconds on a calendar clock. Levels are wear."""
 
@@ -98,6 +108,10 @@ class AssetState(Struct, array_like=True, gc=False):
     # The time of the latest PM or replacement.
     worked_at: float | None = None
 
+    fallback: Fallback | None = None
+    # The beliefs that the last life ended with, one for each way to fail, until this life has its own.
+    inherited: tuple[bytes, ...] = ()
+
     def usual_gap(self) -> float | None:
         return sorted(self.gaps)[len(self.gaps) // 2] if self.gaps else None
 
@@ -144,6 +158,8 @@ class AssetState(Struct, array_like=True, gc=False):
 
     def renew(self, position: float, time: float | None) -> None:
         """Starts the next life. What is known of the asset's routine carries over."""
+        parts = self.machine.parts if self.machine else (self,)
+        beliefs = (part.inherited[0] if part.inherited else part.belief for part in parts)
         fresh = AssetState(
             self.type,
             life=self.life + (self.decisions > 0),
@@ -159,6 +175,7 @@ class AssetState(Struct, array_like=True, gc=False):
             conditions=self.conditions,
             use_span=self.use_span,
             quick=self.quick,
+            inherited=self.inherited or tuple(beliefs),
         )
         for name in self.__struct_fields__:
             setattr(self, name, getattr(fresh, name))

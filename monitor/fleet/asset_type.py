@@ -9,25 +9,30 @@ import numpy as np
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from monitor.errors import InputError
+from monitor.fleet.asset import AssetState
 from monitor.fleet.refit_keys import Refit
-from monitor.fleet.wear_keys import Signal, WearKeys, by_default
+from monitor.fleet.wear_keys import FitVerdict, Signal, WearKeys, by_default
 from monitor.policy.cost_rate import DEFAULT_MAX_RISK, CostRate
 from monitor.policy.costs import Costs
-from monitor.policy.rule import Terms
+from monitor.policy.rule import Terms, margin_for
 from monitor.policy.rules import AnyRule
 from monitor.policy.schedule import Periodic, Schedule
 from monitor.signals.competing import Competing, Way
 from monitor.signals.conditions import Corrections, Duty, Running
 from monitor.signals.fused_wear import FusedWear
 from monitor.signals.fusion import Fusion
-from monitor.wear.base import Array, NonNegative, Positive
+from monitor.wear.base import Array, NonNegative, Number, Positive
 from monitor.wear.harm import HarmfulProcess
 from monitor.wear.maintenance import Maintenance, RateEffect
 from monitor.wear.models.adaptive import Adaptive
 from monitor.wear.process import End, Process
+from monitor.wear.unseen import BackedProcess
 
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+YEAR = 365.25 * SECONDS["d"]
 MOST_SIGNALS = 500
+# Until a fit knows better, this is the median life that is left to an asset with no sign of wear.
+_QUIET_LIFE = 2 * YEAR
 # A message has these keys beside its values.
 _RESERVED = {"asset", "time", "clock", "id", "event", "values"}
 _OF_A_WAY_TO_FAIL = {"threshold_sd", "baseline_sd", "model", "maintenance", "hazard", "calibration"}
@@ -46,6 +51,8 @@ Globs = Annotated[
 
 class AssetType(WearKeys):
     assets: Globs
+    # A table gives the level for each of the conditions or signals that it names.
+    stopped_below: Number | dict[str, Number] | None = None  # type: ignore[assignment]
     clock: Literal["calendar", "usage"] = "calendar"
     unit: Annotated[str, Field(min_length=1)] = "h"
     readings: Literal["inspections", "stream"] = "inspections"
@@ -68,6 +75,7 @@ class AssetType(WearKeys):
     refit: Refit = Field(default_factory=Refit)
     # Marks of some lives that `fit` learnt from, so that `backtest` can recognise them.
     fitted_on: tuple[str, ...] = ()
+    verdict: FitVerdict | None = None
 
     def _check_signals(self) -> None:
         names = [*self.signals, *self.conditions]
@@ -112,7 +120,7 @@ class AssetType(WearKeys):
         for name, signal in self.signals.items():
             if signal.can_fail:
                 keys = {key: getattr(self, key) for key in shared}
-                own = signal.model_fields_set & WearKeys.model_fields.keys()
+                own = signal.model_fields_set & WearKeys.model_fields.keys() - {"stopped_below"}
                 keys |= {key: getattr(signal, key) for key in own}
                 if signal.baseline is not None and signal.direction is None:
                     keys.pop("direction", None)
@@ -159,6 +167,14 @@ class AssetType(WearKeys):
         effects = (self.maintenance, *(signal.maintenance for signal in self.signals.values()))
         return next(filter(None, effects), None)
 
+    def standstill_levels(self) -> dict[str, float]:
+        """For each signal and condition that has one. A lone signal's name is empty."""
+        stated = self.stopped_below
+        if not isinstance(stated, dict):
+            stated = {} if stated is None else dict.fromkeys(self.signals or [""], stated)
+        own = {name: signal.stopped_below for name, signal in self.signals.items()}
+        return stated | {name: level for name, level in own.items() if level is not None}
+
     def corrections(self) -> Corrections:
         return Corrections(self.running, [signal.correction for signal in self.signals.values()])
 
@@ -182,6 +198,11 @@ class AssetType(WearKeys):
                 f"a new asset (`baseline` {self.baseline:g}) is already at or past the `{key}` "
                 f"({self.failure_level:g}). Check both, and `direction`"
             )
+        if isinstance(self.stopped_below, float) and self.stopped_below >= self.failure_level:
+            raise ValueError(
+                "`stopped_below` is not under the level of a failure, so a worn asset would pass "
+                "for a stopped one. Lower it"
+            )
         if self.model.direction not in (None, self.sign):
             raise ValueError(
                 "`model.levels` run from new to worn. Reverse them, and `model.speeds`"
@@ -199,6 +220,12 @@ class AssetType(WearKeys):
             self._check_signals()
         else:
             self._check_levels()
+        if isinstance(self.stopped_below, dict):
+            if unknown := set(self.stopped_below) - {*self.signals, *self.conditions}:
+                raise ValueError(
+                    f"`stopped_below` names {min(unknown)!r}, which is not among the `conditions` "
+                    "or `signals`. Add it there, or give a plain number"
+                )
         if self.clock == "calendar" and self.unit not in SECONDS:
             raise ValueError(
                 f"on a calendar clock `unit` is s, min, h or d, not {self.unit!r}. "
@@ -267,6 +294,12 @@ class AssetType(WearKeys):
         size = max(abs(self.baseline), abs(end), abs(end - self.baseline))
         return 10.0 * (size + self.baseline_sd)
 
+    def pace(self, state: AssetState) -> float | None:
+        """How far the asset's clock runs in a second. None while a meter's use is not known."""
+        if self.clock == "calendar":
+            return 1 / SECONDS[self.unit]
+        return (state.use and state.use[2]) or None
+
     def is_possible(self, value: float) -> bool:
         fall = self.sign * ((self.baseline or 0.0) - value)
         return self.is_valid(value) and fall <= self.absurd_fall
@@ -274,25 +307,40 @@ class AssetType(WearKeys):
     def process(self) -> Process:
         harmful = self.maintenance is not None and self.maintenance.harm_chance > 0
         hazard = None if self.hazard is None else self.hazard.as_wear(self.sign)
-        return (HarmfulProcess if harmful else Process)(
+        model, life = (
             self.model,
-            self.maintenance,
-            End(
-                self.sign * self.failure_level,
-                self.threshold_sd,
-                hazard,
-                self.threshold is not None,
-            ),
-            self.calibration,
-            plug_in=self.policy.rul == "plug-in",
+            _QUIET_LIFE / SECONDS[self.unit] if self.clock == "calendar" else None,
         )
+        if isinstance(model, Adaptive) and model.life is None:
+            model = model.model_copy(update={"life": life})
+        limit, plug_in = self.sign * self.failure_level, self.policy.rul == "plug-in"
+        end = End(limit, self.threshold_sd, hazard, self.threshold is not None)
+        parts, seen = (model, self.maintenance, end, self.calibration), self.calibration.seen_level
+        if harmful:
+            return HarmfulProcess(*parts, plug_in)
+        if self.calibration.lives == 0:
+            return BackedProcess(*parts, plug_in, Adaptive(life=life), -np.inf)
+        if seen is not None and self.calibration.lives:
+            return BackedProcess(*parts, plug_in, Adaptive(life=life), self.sign * seen)
+        return Process(*parts, plug_in)
 
     def terms(self) -> Terms:
         baseline = None if self.baseline is None else self.sign * self.baseline
         process = self.machine() if self.signals else self.process()
         if self.signals:
             baseline = self._lone_way.terms().baseline if self._lone_way else 0.0
-        return Terms(process, self.costs, self.schedule, self.sign, baseline, self.inspect_every)
+        ways = self.ways_to_fail().values() if self.signals else [self]
+        seen = [way._lives_seen for way in ways if way.threshold is not None]
+        margin = max((margin_for(self.costs, n) for n in seen if n is not None), default=0.0)
+        every = self.inspect_every
+        return Terms(process, self.costs, self.schedule, self.sign, baseline, every, margin)
+
+    @property
+    def _lives_seen(self) -> float | None:
+        """None for a model that was written by hand, which is taken at its word."""
+        lives = 0.0 if self.model.ADAPTS else self.calibration.lives
+        # Lives whose readings often outran the model vouch for less.
+        return lives and lives / self.calibration.scatter
 
     def _idle_keys(self) -> Iterator[tuple[str, str]]:
         """Each with the cause and the cure."""

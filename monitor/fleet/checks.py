@@ -32,9 +32,9 @@ def _held(total: float) -> float:
     return 0.0 if total < 0 else total if total < 1.5 * _ALARM else 1.5 * _ALARM
 
 
-def has_one_reading(state: AssetState) -> bool:
-    """Of those that were used in this life."""
-    return not state.pms and not state.failed and state.band[:1] == (1,)
+def has_readings(state: AssetState, count: int) -> bool:
+    """Whether just so many were used in this life, and nothing else has happened in it."""
+    return not state.pms and not state.failed and state.band[:1] == (count,)
 
 
 def is_near_threshold(state: AssetState, asset_type: AssetType) -> bool:

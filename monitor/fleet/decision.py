@@ -40,6 +40,15 @@ class SignalLevel(Struct, gc=False):
     threshold: float | None
 
 
+class IfTrue(Struct, gc=False):
+    """What would follow if a doubted reading toward failure were borne out."""
+
+    action: Action
+    replace_in: float | None
+    rul: Rul
+    risk: float | None
+
+
 class Decision(Struct, gc=False):
     """What to do about one asset. Durations and rates are in `unit`.
 
@@ -75,6 +84,7 @@ class Decision(Struct, gc=False):
     cause: str | None = None
     signals: dict[str, SignalLevel] = {}
     replace_at: datetime | None = None
+    if_true: IfTrue | None = None
 
     def to_json(self) -> str:
         """The decision as the daemon publishes it.

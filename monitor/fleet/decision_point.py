@@ -4,7 +4,7 @@ import numpy as np
 from msgspec import Struct
 
 from monitor.fleet.asset import AssetState, Machine
-from monitor.fleet.decision import Trigger
+from monitor.fleet.decision import Decision, Trigger
 from monitor.fleet.messages import Message
 from monitor.wear.base import Array
 
@@ -30,6 +30,8 @@ class DecisionPoint(Struct, gc=False):
     machine: Machine | None = None
     suspects: tuple[str, ...] = ()
     quiet: tuple[str, ...] = ()
+    # The decision that would be made if a doubted rise were true.
+    if_true: Decision | None = None
 
 
 def stack(beliefs: list[bytes]) -> Array:

@@ -80,14 +80,22 @@ class TypeEngine:
         for point in points:
             point.state = replace(point.state)
 
+    def decide(self, points: list[DecisionPoint]) -> list[Decision]:
+        if trials := self.tracker.if_true(points):
+            for place, decision in zip(
+                trials, self.advisor.decide([*trials.values()]), strict=True
+            ):
+                points[place].if_true = decision
+        return self.advisor.decide(points)
+
     def _set_due(self, points: list[DecisionPoint]) -> None:
         inspections = [point for point in points if point.trigger == "reading"]
         if not self.paced_by_decisions:
-            inspections = [point for point in inspections if point.doubt]
+            inspections = [point for point in inspections if "suspect" in point.flags]
         trials = [replace(point) for point in inspections]
         for trial in trials:
             trial.flags = []
-        for point, decision in zip(inspections, self.advisor.decide(trials), strict=True):
+        for point, decision in zip(inspections, self.decide(trials), strict=True):
             point.state.due = Timeline.next_due(point.age, decision.next_inspection_in or 0.0)
 
 
@@ -148,8 +156,8 @@ class Engine:
         for point in points:
             by_type[point.state.type].append(point)
         if len(by_type) == 1:
-            return self.types[points[0].state.type].advisor.decide(points)
-        decided = {name: iter(self.types[name].advisor.decide(of)) for name, of in by_type.items()}
+            return self.types[points[0].state.type].decide(points)
+        decided = {name: iter(self.types[name].decide(of)) for name, of in by_type.items()}
         return [next(decided[point.state.type]) for point in points]
 
 

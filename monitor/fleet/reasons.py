@@ -123,6 +123,23 @@ class Wording:
         level = measure(decision.level or 0.0, kind.level_unit)
         return f"The level is {level}, against a threshold of {_threshold(kind)}. {_LEARNING}"
 
+    def no_wear(self, risk: float) -> str:
+        """`risk` is for a year, and 0 where the use in a year is not known."""
+        text = "No sign of wear, so no work is due and no date is given."
+        return text + f" The chance of trouble within a year is {percent(risk)}." * (risk > 0)
+
+    def if_true(self, trial: Decision) -> str:
+        if trial.action == "failed":
+            return "If it is true, the asset has failed."
+        if trial.rul.p50 is None or "no_wear" in trial.flags:
+            near = "near_threshold" in trial.flags
+            return f"If it is true, {'the threshold is near' if near else 'no work is due yet'}."
+        left = span(trial.rul.p50, self.unit, self.usage)
+        work = {"replace": "a replacement is", "maintain": "a PM is"}.get(
+            trial.action, "no work is"
+        )
+        return f"If it is true, about {left} of life would be left, and {work} due."
+
     def advice(self, decision: Decision, ground: float) -> str:
         action, when = decision.action, decision.replace_in
         if ground == Ground.LEVEL:
@@ -144,6 +161,10 @@ class Wording:
         if ground == Ground.RISK:
             limit = percent(self.asset_type.policy.max_risk or DEFAULT_MAX_RISK)
             return f"{text}: by then the chance of failure reaches the limit of {limit}."
+        if ground == Ground.MARGIN:
+            return (
+                f"{text}: too few lives have been seen to trust the forecast any closer to the end."
+            )
         if ground == Ground.LOOK_AHEAD:
             return f"{text}: {self._saved(decision)}."
         return text + self._rates(decision)
@@ -178,13 +199,17 @@ class Wording:
         return f"No work is due: {level}."
 
 
-def with_remarks(decision: Decision, doubt: str, harm: float) -> str:
+def with_remarks(decision: Decision, doubt: str, if_true: str, harm: float) -> str:
     text, over = decision.reason, "over_threshold" in decision.flags
+    stopped = "stopped" in decision.flags and "suspect" not in decision.flags
+    urgent = decision.if_true is not None and decision.if_true.action != "none"
+    cure = "Measure again now." if urgent else "Inspect again soon."
+    waiting = "An earlier reading is not confirmed yet." * bool(if_true and (stopped or not doubt))
+    said = [_OVER * over, doubt, waiting * (not over), if_true]
+    said.append(cure * bool(not over and (if_true or (doubt and not stopped))))
     if doubt:
-        cure = "" if over else " Inspect again soon."
-        text = f"{doubt}{cure} On the earlier readings: {text[0].lower()}{text[1:]}"
-    if over:
-        text = f"{_OVER} {text}"
+        text = f"On the earlier readings: {text[0].lower()}{text[1:]}"
+    text = " ".join([*filter(None, said), text])
     for flag in decision.flags:
         if flag == "harmful_pm" and decision.action != "failed":
             text += f" The last PM probably did harm (chance {percent(harm)}): check the work."
@@ -200,7 +225,7 @@ def with_cause(
     name, text = decision.cause, decision.reason
     if past:
         text = f"Failed: {name} has reached its threshold of {_threshold(signal)}. {_REPAIR}"
-    elif decision.rul.p50:
+    elif decision.rul.p50 and "no_wear" not in decision.flags:
         level = (
             "" if decision.level is None else f", at {measure(decision.level, signal.level_unit)}"
         )

@@ -26,7 +26,8 @@ class Timeline:
         self.every, self.visit_window = asset_type.inspect_every, asset_type.visit_window
         self.sign = asset_type.sign
         self.limit = inf if asset_type.threshold is None else asset_type.sign * asset_type.threshold
-        self.is_valid = asset_type.is_valid if asset_type.valid_range else None
+        self.lowest, self.highest = asset_type.valid_range or (-inf, inf)
+        self.lowest = max(self.lowest, asset_type.standstill_levels().get("", -inf))
 
     def takes(self, value: float | None) -> bool:
         """Whether the type can use a reading with this bare value, or with none."""
@@ -216,8 +217,8 @@ class Timeline:
         self, value: float, state: AssetState, age: float, time: float
     ) -> tuple[float | None, bool]:
         """The value of an inspection, if one is due, and whether it has stayed past the threshold."""
-        if self.is_valid and not self.is_valid(value):
-            # It shows, as suspect, only where no good reading has come to close the window.
+        if not self.lowest <= value <= self.highest:
+            # It shows, as suspect or stopped, only where no good reading has come to close the window.
             early = age < state.due + ((self.every or 0.0) if state.window else 0.0)
             return None if early else value, False
         wear = self.sign * value

@@ -3,19 +3,24 @@
 from math import inf
 
 import numpy as np
+from msgspec.structs import replace
 
 from monitor.fleet import checks
-from monitor.fleet.asset_type import AssetType
+from monitor.fleet.asset import AssetState, Fallback
+from monitor.fleet.asset_type import SECONDS, YEAR, AssetType
 from monitor.fleet.decision_point import DecisionPoint, stack, unstack
 from monitor.fleet.reasons import measure
 from monitor.wear.base import Array
 from monitor.wear.process import Process
+from monitor.wear.screens import Standstill
 
-_IMPLAUSIBLE = 6.0
+# In standard deviations of the forecast of a reading.
+_IMPLAUSIBLE, _SURPRISING = 6.0, 3.0
 # However sure the model is, a step under this share of the way to the threshold is plausible.
-_LEAST_JUMP, _LEAST_JUMP_IN_VISIT, _LEAST_JUMP_LEARNING = 0.03, 0.1, 0.25
+_LEAST_JUMP, _STEEP, _LEAST_JUMP_LEARNING = 0.03, 0.1, 0.25
 # A first step that is under this many times the second was wear, however fast.
 _GOES_ON = 4.0
+_STANDSTILL = Standstill()
 
 
 class Tracker:
@@ -32,6 +37,9 @@ class Tracker:
         low, high = sorted(self.sign * end for end in asset_type.valid_range or (-inf, inf))
         self.absurd_fall = asset_type.absurd_fall
         self.lowest, self.highest = max(low, (self.baseline or 0.0) - self.absurd_fall), high
+        self.stopped_below = asset_type.standstill_levels().get("")
+        self.year = YEAR / SECONDS[asset_type.unit] if asset_type.unit in SECONDS else inf
+        self.adapts = process.model.ADAPTS
 
     def track(self, points: list[DecisionPoint]) -> None:
         new, events, faulty, shifts, steps = [], [], [], [], []
@@ -43,7 +51,10 @@ class Tracker:
                 events.append(point)
             elif not self.lowest <= point.wear <= self.highest and self._refuse(point):
                 faulty.append(point)
-            elif not state.measured and self._sets_the_level(point):
+            elif self.stands_still(point.state, point.wear):
+                mark_stopped(point)
+                faulty.append(point)
+            elif not self._keeps_its_start(point) and self._sets_the_level(point):
                 if self._is_lone_excess(point):
                     self._hold(point, 1)
                     faulty.append(point)
@@ -70,6 +81,49 @@ class Tracker:
         for point in points:
             if (point.wear >= threshold or point.state.held) and self._awaits_proof(point):
                 point.flags.append("over_threshold")
+
+    def if_true(self, points: list[DecisionPoint]) -> dict[int, DecisionPoint]:
+        """By their places: the points that doubt a rise, as they would be had a repeat confirmed it."""
+        trials = {
+            place: DecisionPoint(
+                0, point.message, replace(state), "reading", point.age, [], held[1]
+            )
+            for place, point in enumerate(points)
+            if (held := (state := point.state).held) and state.surprised > 0 and not state.failed
+        }
+        self.track(list(trials.values()))
+        return trials
+
+    def stands_still(self, state: AssetState, wear: float) -> bool:
+        if self.stopped_below is not None:
+            return self.sign * wear < self.stopped_below
+        if self.sign < 0 or wear > _STANDSTILL.share * self.limit:
+            return False
+        if self.baseline is not None:
+            running = self.baseline - 2 * self.baseline_var**0.5
+        elif state.measured and not (state.awaits_shift or checks.has_readings(state, 1)):
+            running = state.new_level or 0.0
+        else:
+            return False
+        if state.level is not None:
+            running = min(running, state.level)
+        return _STANDSTILL.shows(wear, running, self.limit)
+
+    def _keeps_its_start(self, point: DecisionPoint) -> bool:
+        """Whether the life has readings to go on from. It first takes back those that this one belies."""
+        state = point.state
+        if (before := state.fallback) is not None:
+            state.fallback = None
+            if point.wear < before.below:
+                state.belief, state.belief_age = before.belief, before.belief_age
+                state.level, state.failed, state.band = before.level, False, before.band
+        if self.baseline is None and self.sign > 0 and checks.has_readings(state, 2):
+            first, level = state.new_level or 0.0, state.level or 0.0
+            stays = _GOES_ON * abs(point.wear - level) < level - first
+            if stays and _STANDSTILL.shows(first, level, self.limit):
+                point.flags.append("false_start")
+                state.measured, state.band = False, ()
+        return state.measured
 
     def _awaits_proof(self, point: DecisionPoint) -> bool:
         """Whether the latest possible reading is past the threshold, and nothing bears it out."""
@@ -132,6 +186,10 @@ class Tracker:
         belief = self.process.anchor(belief, anchors)
         for point, packed in zip(points, unstack(belief), strict=True):
             point.state.belief = packed
+            if (before := point.state.inherited) and before[0]:
+                point.state.belief = self.process.model.inherit(
+                    stack([packed]), stack([before[0]])
+                ).tobytes()
             # PMs that were reported before the first reading of this life still count.
             for _ in range(point.state.pms):
                 point.state.belief = self.process.maintain(stack([point.state.belief])).tobytes()
@@ -143,6 +201,7 @@ class Tracker:
             self._keep(pms, self.process.maintain(stack([m.state.belief for m in pms])))
         for point in points:
             state = point.state
+            state.fallback = None
             if point.trigger != "pm":
                 state.failed, state.awaits_shift = point.trigger == "failure", False
                 if state.failed:
@@ -181,7 +240,8 @@ class Tracker:
         levels = self.process.level(update.belief)[0].tolist()
         learning = self.process.learning(belief)
         unsure = [False] * len(points) if learning is None else learning.tolist()
-        doubted, jumps, mended, only_grows = [], [], [], self.process.model.only_grows
+        doubted, believed, jumps, mended = [], [], [], []
+        only_grows = self.process.model.only_grows
         for point, packed, level, surprise, innovation, new in zip(
             points,
             unstack(update.belief),
@@ -204,13 +264,24 @@ class Tracker:
                 if only_grows and state.level is not None:
                     if point.wear <= state.level and not point.revisit:
                         point.flags.append("no_growth")
+                if judge and surprise > _SURPRISING and self._is_jump(point, innovation, _STEEP):
+                    if self._knows_little(point, new):
+                        believed.append(point)
+                    below = point.wear - innovation / 2
+                    state.fallback = Fallback(
+                        state.belief, state.belief_age, state.level, state.band, below
+                    )
                 state.belief, state.belief_age, state.level = packed, point.age, level
                 state.held, state.surprised = None, side
-                if not new and checks.misfits(state, surprise):
+                if not self.adapts and checks.misfits(state, surprise):
                     point.flags.append("misfit")
                 self._accept(point)
         if doubted:
             self._pass_over(doubted)
+        if believed and self.adapts:
+            # As if it had been repeated, or it would half pass for a wild reading.
+            wear = np.array([point.wear for point in believed])
+            self._keep(believed, self.process.update(*_since(believed), wear).belief)
         if mended:
             self._shifts(mended)
         if jumps:
@@ -221,17 +292,22 @@ class Tracker:
     ) -> int:
         """1 or -1 for an implausibly high or low reading, and 0 for any other."""
         state = point.state
-        if learning and checks.has_one_reading(state):
+        if learning and checks.has_readings(state, 1):
             # The third reading sides with whichever of the first two is nearer.
             first = state.level or 0.0
             step = state.held[1] - first if state.held else innovation
             if self._belies_the_first(point, step) and (point.wear - first) / step > 0.5:
                 return 1 if step > 0 else -1
-        if abs(surprise) <= _IMPLAUSIBLE and not (learning and not state.measured):
+        past = point.wear >= self.threshold
+        if innovation > 0 and not past and self._knows_little(point, learning):
+            return 0
+        # A failure is never taken back, so a steep rise to one needs a second reading.
+        most = _SURPRISING if past and self._is_jump(point, innovation, _STEEP) else _IMPLAUSIBLE
+        if -_IMPLAUSIBLE <= surprise <= most and not (learning and not state.measured):
             return 0
         if not state.measured and (state.age_assumed or abs(surprise) <= _IMPLAUSIBLE):
             return int(innovation > 0 and self._is_lone_excess(point))
-        least = _LEAST_JUMP_IN_VISIT if point.revisit else _LEAST_JUMP
+        least = _STEEP if point.revisit else _LEAST_JUMP
         if not self._is_jump(point, innovation, _LEAST_JUMP_LEARNING if learning else least):
             return 0
         side = 1 if surprise > 0 else -1
@@ -239,16 +315,18 @@ class Tracker:
             state.held, state.surprised = (point.age, point.wear), side
         return side
 
+    def _knows_little(self, point: DecisionPoint, learning: bool) -> bool:
+        """With few readings, or years between them, there is no ground to doubt a rise."""
+        return learning or point.age - point.state.belief_age > self.year
+
     def _belies_the_first(self, point: DecisionPoint, step: float) -> bool:
         """Whether a life's only reading so far looks like a power-on value beside this one."""
         first = point.state.level or 0.0
-        if not checks.has_one_reading(point.state):
+        if not checks.has_readings(point.state, 1):
             return False
-        if step < 0:
-            large = -step > _LEAST_JUMP_IN_VISIT * abs(first)
-        else:
-            # Wear does rise, so only 0 or a code such as -127 is in doubt.
-            large = self.baseline is None and first * point.wear <= 0
+        # Wear does rise, so before a rise only 0 or a code such as -127 is in doubt.
+        coded = self.baseline is None and first * point.wear <= 0
+        large = -step > _STEEP * abs(first) if step < 0 else coded
         return large and self._is_jump(point, step, _LEAST_JUMP_LEARNING)
 
     def _is_jump(self, point: DecisionPoint, step: float, share: float) -> bool:
@@ -266,7 +344,9 @@ class Tracker:
 
     def _confirm(self, points: list[DecisionPoint]) -> None:
         """The held reading was a jump in level. The rate is learnt from the step since."""
-        jumps, restarts, fast = [], [], []
+        jumps: list[DecisionPoint] = []
+        fast: list[DecisionPoint] = []
+        restarts = []
         for point in points:
             state = point.state
             assert state.held is not None
@@ -278,7 +358,7 @@ class Tracker:
             if not self._belies_the_first(held, step):
                 if state.surprised < 0 and not state.awaits_shift:
                     point.flags.append("unreported_work")
-                jumps.append(held)
+                (fast if self.adapts and state.surprised > 0 else jumps).append(held)
             elif 0 < step < _GOES_ON * (point.wear - wear):
                 fast.append(held)
             else:
@@ -307,6 +387,9 @@ class Tracker:
         # The first reading after a PM shows where it really left the level.
         state.failed = past or (state.failed and not state.awaits_shift)
         state.measured, state.awaits_shift = True, False
+        if state.inherited and state.band and state.band[0] > 1:
+            # From the third reading on, the life is not started afresh.
+            state.inherited = ()
         if not state.failed:
             checks.watch_for_onset(state, point.wear, self.limit)
         else:
@@ -323,6 +406,11 @@ class Tracker:
 
     def _is_past(self, level: float | None) -> bool:
         return self.level_can_fail and level is not None and level >= self.limit
+
+
+def mark_stopped(point: DecisionPoint) -> None:
+    point.flags += ["stopped"] * ("stopped" not in point.flags)
+    point.doubt = point.doubt or "It stood still, so this reading is not used."
 
 
 def _since(points: list[DecisionPoint]) -> tuple[Array, Array, Array]:

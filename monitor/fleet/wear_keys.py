@@ -26,6 +26,7 @@ class WearKeys(Spec):
     baseline_sd: NonNegative = 0.0
     direction: Literal["up", "down"] | None = None
     valid_range: tuple[Number, Number] | None = None
+    stopped_below: Number | None = None
     level_unit: str | None = None
     model: Annotated[AnyModel, Field(discriminator="kind"), by_default("kind", "adaptive")] = Field(
         default_factory=Adaptive
@@ -63,3 +64,13 @@ class Signal(WearKeys):
     def is_dropped(self) -> bool:
         """Whether a fit found that it tells nothing."""
         return "weight" in self.model_fields_set and not self.weight and not self.can_fail
+
+
+Grade = Literal["good", "with care", "too weak"]
+
+
+class FitVerdict(Spec):
+    """What `fit` said of the type that it wrote."""
+
+    grade: Grade
+    reservations: tuple[str, ...] = ()

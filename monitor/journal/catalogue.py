@@ -20,7 +20,7 @@ _FIRST_KEYS = (
     *("policy", "schedule", "calibration"),
 )
 _NO_PART_OF_A_STATE: dict[str, Any] = {
-    **dict.fromkeys(("assets", "fitted_on", "refit", "level_unit"), True),
+    **dict.fromkeys(("assets", "fitted_on", "verdict", "refit", "level_unit"), True),
     "costs": STOP_KEYS,
     "signals": {"__all__": {"level_unit"}},
 }

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.errors import InputError
+from monitor.fitting.kept import as_table
 from monitor.fitting.machines.records import Record
 from monitor.fitting.past.lives import Life, lives_of
+from monitor.fitting.past.mending import mended, notes_on
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Reading
 from monitor.planning.closed_loop import Bill
@@ -47,9 +49,13 @@ def watched_in(asset_type: AssetType) -> list[Watched]:
 
 def lives_for(messages: list[Reading | Event], asset_type: AssetType) -> tuple[Lives, list[str]]:
     """A history of this type cut into lives, and notes on what was left out or assumed."""
-    if asset_type.signals:
-        return machine_lives(messages, asset_type)
-    return lives_of(messages, asset_type.clock == "usage", asset_type.unit)
+    messages, mends = mended(messages, as_table(asset_type), asset_type.conditions)
+    lives, notes = (
+        machine_lives(messages, asset_type)
+        if asset_type.signals
+        else lives_of(messages, asset_type.clock == "usage", asset_type.unit)
+    )
+    return lives, notes_on(mends) + notes
 
 
 def as_records(lives: Lives) -> list[Record]:

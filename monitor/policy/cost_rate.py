@@ -21,7 +21,7 @@ class CostRate(Rule):
     def advise(self, terms: Terms, now: Situation) -> Advice:
         interval = terms.schedule.interval(now, terms.process.limit)
         if terms.costs.known:
-            return by_cost_rate(terms.costs, now, interval, self.max_risk)
+            return by_cost_rate(self, terms, now, interval)
         safe = now.life_without_pm.quantile(self.max_risk or DEFAULT_MAX_RISK)
         unknown = np.full(now.count, np.nan)
         ground = np.full(now.count, Ground.RISK)
@@ -35,21 +35,24 @@ def cost_curves(costs: Costs, life: RemainingLife, age: Numbers, spent: Numbers)
     )
 
 
-def by_cost_rate(costs: Costs, now: Situation, interval: Array, max_risk: float | None) -> Advice:
+def by_cost_rate(rule: Rule, terms: Terms, now: Situation, interval: Array) -> Advice:
+    costs, limited = terms.costs, rule.max_risk is not None or terms.margin > 0
     renewal, breakdown = costs.renewal, costs.breakdown
     some_have_no_pm = len(now.maintainable) < now.count
 
     def best(
-        age: Numbers, spent: Numbers, ahead: Numbers, life: RemainingLife
+        age: Numbers, pms: Numbers, spent: Numbers, ahead: Numbers, life: RemainingLife
     ) -> tuple[Numbers, ...]:
-        """For one branch: when to replace, the cost rate, whether the risk limit set that, and
+        """For one branch: when to replace, the cost rate, the ground for that, and
         the length of that life. Then what it saves against a replacement at the next inspection."""
         end, end_chance, bound = life.quantile(HORIZON), HORIZON, False
+        ground = Ground.COST
         notice = where(ahead > 0, ahead, 0.0) + costs.lead_time
-        if max_risk is not None:
-            safe = life.quantile(max_risk)
+        if limited:
+            safe, ground = rule.latest(terms, life, age / (1 + pms))
             bound = safe < notice
-            end, end_chance = where(bound, safe, end), where(bound, max_risk, HORIZON)
+            end = where(bound, safe, end)
+            end_chance = where(bound, life.chance_within(end), HORIZON)
         at_end = (spent + renewal + breakdown * end_chance) / (age + life.uptime_within(end))
         when, rate = life.lowest(cost_curves(costs, life, age, spent), end)
         last, rate = at_end <= rate * (1 + 1e-9), minimum(rate, at_end)
@@ -58,9 +61,10 @@ def by_cost_rate(costs: Costs, now: Situation, interval: Array, max_risk: float 
         if some_have_no_pm:
             risk, uptime = life.within(notice)
             saving = spent + renewal + breakdown * risk - rate * (age + uptime)
-        return where(last, where(bound, end, np.inf), when), rate, bound & last, length, saving
+        when = where(last, where(bound, end, np.inf), when)
+        return when, rate, (bound & last) * ground, length, saving
 
-    branches = by_asset(best, now.age, now.spent, interval[now.owner], now.life_as_costed)
+    branches = by_asset(best, now.age, now.pms, now.spent, interval[now.owner], now.life_as_costed)
     without, with_pm = branches[:, : now.count], now.with_pm(branches)
     maintain = with_pm[1] < without[1]
     chosen = np.where(maintain, with_pm, without)

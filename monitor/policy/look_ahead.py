@@ -33,7 +33,7 @@ class LookAhead(Rule):
     def advise(self, terms: Terms, now: Situation) -> Advice:
         costs, life, owner = terms.costs, now.life, now.owner
         interval = terms.schedule.interval(now, terms.process.limit)
-        myopic = by_cost_rate(costs, now, interval, self.max_risk)
+        myopic = by_cost_rate(self, terms, now, interval)
         known = np.isfinite(interval)
         if not known.any():
             return myopic
@@ -44,8 +44,8 @@ class LookAhead(Rule):
         go_on = costs.breakdown * failure - rate * uptime - (1 - failure) * worth.T
         end = spans[-1] + costs.lead_time
         capped, branch = np.zeros(len(owner), bool), np.arange(len(owner))
-        if self.max_risk is not None:
-            safe = life.quantile(self.max_risk)
+        safe, bound = self.latest(terms, life, now.age / (1 + now.pms))
+        if self.max_risk is not None or terms.margin:
             go_on[spans + costs.lead_time > safe] = np.inf
             capped, end = np.isinf(go_on[0]), np.minimum(end, safe)
         go_on, span = go_on.min(axis=0), spans[go_on.argmin(axis=0), branch]
@@ -71,7 +71,7 @@ class LookAhead(Rule):
         planned = np.where(
             costs.breakdown > 0, np.maximum(planned, 1.5 * span + costs.lead_time), np.inf
         )
-        ground = np.where(capped & (when >= end), Ground.RISK, Ground.LOOK_AHEAD)
+        ground = np.where(capped & (when >= end), bound, Ground.LOOK_AHEAD)
         branches = np.array(
             [value, np.where(stops, when, planned), span, ground, np.abs(stop - go_on)]
         )
@@ -95,7 +95,8 @@ def _worth(terms: Terms, now: Situation, interval: Array) -> tuple[Array, Array,
     process, owner, belief = terms.process, now.owner, now.belief
     new = now.new_level[owner] if terms.baseline is None else np.full(len(owner), terms.baseline)
     span, (level, anchor) = (
-        np.maximum(process.limit - new, 1e-100),
+        # An asset may be unread yet, or past its limit from the first.
+        np.where(new < process.limit, process.limit - new, abs(process.limit) or 1.0),
         process.level_and_anchor(belief),
     )
     step = _interval_scale(terms, now, interval)[owner]
@@ -116,6 +117,9 @@ def _worth(terms: Terms, now: Situation, interval: Array) -> tuple[Array, Array,
 
     # Assets share a table where their scales agree within a step of these ladders.
     scales = (_rung(span, 4) if terms.baseline is None else span, step, typical)
+    if known is None and process.end.hazard is None:
+        # The wear that stands in is the same at any size.
+        scales = (0 * span + (abs(process.limit) or 1.0), step, typical)
     multiples = _multiples(terms)
     rate, worth = np.empty(len(owner)), np.empty((len(owner), len(multiples)))
     keys, left = np.array(scales), np.ones(len(owner), bool)

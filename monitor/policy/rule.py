@@ -2,13 +2,19 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
+from math import inf, log
 from typing import Any, ClassVar, Literal
 
 from monitor.policy.costs import Costs
 from monitor.policy.schedule import Schedule
-from monitor.policy.situation import Advice, Situation
+from monitor.policy.situation import Advice, Ground, Situation
 from monitor.wear.base import Chance, Spec
+from monitor.wear.elementwise import Numbers, maximum, minimum, where
 from monitor.wear.process import Prognosis
+from monitor.wear.rul.life import RemainingLife
+
+# Such an early end falls short by this share of a life, on average. The priors count as a few lives.
+_SHORTFALL, _PRIOR_LIVES = 0.03, 3.0
 
 
 @dataclass
@@ -21,10 +27,22 @@ class Terms:
     sign: float
     baseline: float | None
     inspect_every: float | None
+    # The share of a life by which a replacement must come before the median end. See `margin_for`.
+    margin: float = 0.0
     plans: dict[Any, Any] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"plans": {}}
+
+
+def margin_for(costs: Costs, lives: float) -> float:
+    """What a model that rests on so many lives cannot vouch for, as a share of a life.
+
+    By Laplace's rule of succession, the next life may end before the model's median by more than
+    any that was seen. The margin is where that chance costs as much as the life that is given up.
+    """
+    odds = costs.breakdown / (_SHORTFALL * (costs.renewal or inf) * (lives + _PRIOR_LIVES))
+    return _SHORTFALL * log(max(odds, 1.0))
 
 
 class Rule(Spec):
@@ -36,6 +54,18 @@ class Rule(Spec):
 
     @abstractmethod
     def advise(self, terms: Terms, now: Situation) -> Advice: ...
+
+    def latest(self, terms: Terms, life: RemainingLife, age: Numbers) -> tuple[Numbers, Numbers]:
+        """How long a life may be let run, whatever the costs say, and on what `Ground`.
+
+        `age` is the mean time between its PMs so far, or with none its whole age.
+        """
+        safe = inf if self.max_risk is None else life.quantile(self.max_risk)
+        if not terms.margin:
+            return safe, Ground.RISK
+        median = life.quantile(0.5)
+        trusted = maximum(median - terms.margin * (age + median), 1e-6 * median)
+        return minimum(trusted, safe), where(trusted < safe, Ground.MARGIN, Ground.RISK)
 
     def check(self, terms: Terms) -> None:
         """Raises ValueError if the rule cannot work on these terms."""

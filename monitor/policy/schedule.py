@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from monitor.policy.situation import Situation
-from monitor.wear.base import Array, Chance, Positive, Spec
+from monitor.wear.base import TINY, Array, Chance, Positive, Spec
 from monitor.wear.elementwise import clip
 
 # Nguyen's concave rule depends on the unit of the level. Their threshold is 80.
@@ -45,7 +45,7 @@ class ByLevel(Bounded):
     bend: Annotated[Positive, Field(le=1)] | None = None
 
     def interval(self, now: Situation, limit: float) -> Array:
-        worn = (now.level - now.new_level) / np.maximum(limit - now.new_level, 1e-300)
+        worn = (now.level - now.new_level) / np.maximum(limit - now.new_level, TINY)
         return self.at(worn, now.usual_interval)
 
     def at(self, worn: Array, usual: Array) -> Array:

@@ -50,6 +50,7 @@ class Ground(IntEnum):
     RISK = 1
     LEVEL = 2
     LOOK_AHEAD = 3
+    MARGIN = 4
 
 
 @dataclass(slots=True)

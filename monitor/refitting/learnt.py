@@ -13,7 +13,7 @@ from monitor.fleet.asset_type import AssetType
 
 Table = dict[str, Any]
 # A model means nothing once one of these has changed.
-_BASIS = (LEARNT - {"fitted_on"}) | {"clock", "unit", "readings", "conditions"}
+_BASIS = (LEARNT - {"fitted_on", "verdict"}) | {"clock", "unit", "readings", "conditions"}
 
 
 def learnt_part(fitted: Table) -> Table:

@@ -99,6 +99,8 @@ class Today:
         rul = decision.rul
         if not rul.p50:
             return "none" if decision.action == "failed" else "not known yet", ""
+        if "no_wear" in decision.flags:
+            return "no sign of wear", ""
         lengths = (rul.p05, rul.p50, rul.p95)
         early, middle, late = (time_after(decision, length) for length in lengths)
         if not (early and middle):
@@ -115,11 +117,12 @@ class Today:
     def risk(self, decision: Decision) -> str:
         """The chance of failure before the next inspection.
 
-        It is more than was stated once that is overdue, or if a reading past the threshold is true.
+        It is more than was stated once that is overdue, or if a doubted reading is true.
         """
         if decision.risk is None:
             return "-"
-        doubted = self._is_outdated(decision) or "over_threshold" in decision.flags
+        unconfirmed = decision.if_true is not None or "over_threshold" in decision.flags
+        doubted = unconfirmed or self._is_outdated(decision)
         if doubted and decision.risk < 0.995:
             return "unknown" if decision.risk < 0.001 else f"{percent(decision.risk)} or more"
         return percent(decision.risk)

@@ -130,6 +130,15 @@ class Competing:
     def learning(self, belief: Array) -> Array:
         return np.asarray(~np.any([part.ready for _, part in self.parts(belief)], axis=0))
 
+    def shows_no_wear(self, belief: Array) -> Array | None:
+        quiet = np.ones(belief.shape[1], bool)
+        for wear, part in self.parts(belief):
+            own = wear.shows_no_wear(part.belief) if isinstance(wear, Process) else None
+            if own is None:
+                return None
+            quiet &= own | (part.ready == 0)
+        return quiet
+
     def harm(self, belief: Array) -> Array | None:
         found = [w.harm(part.belief) for w, part in self.parts(belief) if isinstance(w, Process)]
         chances = [chance for chance in found if chance is not None]

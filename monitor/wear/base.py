@@ -18,7 +18,8 @@ NonNegative = Annotated[Number, Field(ge=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Chance = Annotated[Number, Field(gt=0, lt=1)]
 
-TINY = 1e-300
+# Keeps a divisor off zero, and yet leaves the quotient finite.
+TINY = 1e-150
 
 
 class Spec(BaseModel):

@@ -22,6 +22,9 @@ class Calibration(Spec):
     # The share of a life that is spent beyond it, and the doubt about that time, as a share too.
     unseen_share: Share = 0.0
     unseen_doubt: NonNegative = 0.0
+    # The lives that vouch for the end of a life. One that stopped short counts as a part.
+    # With 0, the adaptive model forecasts as soon as it can.
+    lives: NonNegative | None = None
 
     def widen(self, life: RemainingLife, age: Array) -> RemainingLife:
         """Stretches the distribution on each side of its median, on a logarithmic scale."""

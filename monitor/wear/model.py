@@ -111,6 +111,8 @@ class Model(Spec):
     PATHS: ClassVar[int] = 7
     # Whether its forecast takes the pace for lognormal by itself.
     SKEWS_PACE: ClassVar[bool] = False
+    # Whether it follows any course of the level, a sudden rise too, and so never misfits.
+    ADAPTS: ClassVar[bool] = False
 
     noise: NonNegative = 0.0
 
@@ -181,6 +183,18 @@ class Model(Spec):
     def level(self, belief: Array) -> tuple[Array, Array]:
         """Its mean and variance."""
         return belief[kalman.LEVEL], belief[kalman.LEVEL_VAR]
+
+    def anchor(self, belief: Array) -> Array:
+        """The level from which the wear that a PM removes is counted."""
+        return np.asarray(Gaussian(*belief[: kalman.FIELDS * self.filters : self.filters]).anchor)
+
+    def inherit(self, belief: Array, before: Array) -> Array:
+        """A new life's belief, with what still holds of the one that the last life ended with."""
+        return belief
+
+    def shows_no_wear(self, belief: Array) -> Array | None:
+        """Which assets have no trend that a date could rest on. None if that never happens."""
+        return None
 
     def outline(self, new: float, limit: float) -> Outline | None:
         """None for a model that has no law of steps. Its forecasts must then stand in."""

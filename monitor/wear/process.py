@@ -5,10 +5,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from monitor.wear.base import Array
+from monitor.wear.base import TINY, Array
 from monitor.wear.calibration import Calibration
 from monitor.wear.hazard import Hazard
-from monitor.wear.kalman import FIELDS, Gaussian
+from monitor.wear.kalman import Gaussian
 from monitor.wear.maintenance import Maintenance
 from monitor.wear.model import Estimate, Model, Outline, Update
 from monitor.wear.rul.life import RemainingLife, mix
@@ -54,6 +54,8 @@ class Prognosis(Protocol):
     def estimate(self, belief: Array, age: Array) -> Estimate: ...
 
     def learning(self, belief: Array) -> Array | None: ...
+
+    def shows_no_wear(self, belief: Array) -> Array | None: ...
 
     def harm(self, belief: Array) -> Array | None: ...
 
@@ -124,8 +126,8 @@ class Process:
         return self.model.level(self.typical(belief))
 
     def level_and_anchor(self, belief: Array) -> tuple[Array, Array]:
-        belief, filters = self.typical(belief), self.model.filters
-        return self.model.level(belief)[0], Gaussian(*belief[: FIELDS * filters : filters]).anchor
+        belief = self.typical(belief)
+        return self.model.level(belief)[0], self.model.anchor(belief)
 
     def pace(self, belief: Array, age: Array) -> tuple[Array, Array] | None:
         return self.model.pace(self.typical(belief), age, self.limit)
@@ -139,14 +141,19 @@ class Process:
     def as_costed(self) -> "Process":
         if self.effect is None or not self.effect.factor_var or self.plug_in:
             return self
-        exact = self.effect.model_copy(update={"factor_var": 0.0})
-        return type(self)(self.model, exact, self.end, self.calibration)
+        return self._with(self.effect.model_copy(update={"factor_var": 0.0}))
+
+    def _with(self, effect: Maintenance) -> "Process":
+        return type(self)(self.model, effect, self.end, self.calibration)
 
     def wear_life(self, belief: Array, age: Array) -> RemainingLife:
         return self.passage(belief, age, self.limit, 0.0)
 
     def learning(self, belief: Array) -> Array | None:
         return self.model.learning(belief)
+
+    def shows_no_wear(self, belief: Array) -> Array | None:
+        return self.model.shows_no_wear(belief)
 
     def harm(self, belief: Array) -> Array | None:
         """The chance that the last PM did harm. None where PMs never do."""
@@ -203,5 +210,5 @@ def _lognormal_part(state: Gaussian, node: float) -> Gaussian:
     log_var = np.log1p(state.pace_var / (pace * pace))
     mean = pace * np.exp(node * np.sqrt(_APART * log_var) - 0.5 * _APART * log_var)
     variance = mean * mean * np.expm1((1 - _APART) * log_var)
-    shrink = np.sqrt(variance / (state.pace_var + 1e-300))
+    shrink = np.sqrt(variance / (state.pace_var + TINY))
     return state._replace(pace=mean, pace_var=variance, level_pace=state.level_pace * shrink)

@@ -167,7 +167,7 @@ class _Band(NamedTuple):
 def _spans_ahead(decision: Decision) -> Array:
     """Over which the level is forecast. There are none if the life is not."""
     rul = decision.rul
-    if rul.p05 is None or not (rul.p50 and rul.p95):
+    if rul.p05 is None or not (rul.p50 and rul.p95) or "no_wear" in decision.flags:
         return np.zeros(0)
     near = 4 * decision.age + 20 * (decision.next_inspection_in or rul.p50)
     return np.linspace(0, min(1.1 * rul.p95, 2 * rul.p50, near), 40)
@@ -268,7 +268,7 @@ def cost_chart(
     asset_type: AssetType, state: AssetState, decision: Decision, today: Today
 ) -> Chart | None:
     unit, costs = "day" if decision.unit == "d" else decision.unit, asset_type.costs
-    if not costs.known or not decision.rul.p50:
+    if not costs.known or not decision.rul.p50 or "no_wear" in decision.flags:
         return None
     advisor = (MachineAdvisor if asset_type.signals else Advisor)(decision.type, asset_type)
     points = latest_point(state, decision)

@@ -8,7 +8,7 @@ from msgspec import Struct
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.reasons import amount, percent, span
 from monitor.policy.cost_rate import cost_curves
-from monitor.work.prospects import Latest, Prospects, pace_of
+from monitor.work.prospects import Latest, Prospects
 
 _DAY = 86400.0
 _LEARNING = "There is no forecast yet: that needs a few more readings."
@@ -17,6 +17,7 @@ _NO_USE = (
     "That needs two readings, at different times and meter values."
 )
 _UNCONFIRMED = " A reading past the threshold is not confirmed yet. If it is true, it cannot wait."
+_DOUBTED = " A reading toward failure is not confirmed yet, and is left out. Measure again first."
 
 
 class Outlook(Struct):
@@ -32,11 +33,12 @@ def outlook(
     asset_type: AssetType, latest: Latest, until: datetime, now: datetime, currency: str = ""
 ) -> Outlook:
     """Both figures count from the latest decision, as its `rul` and `risk` do."""
-    decision, pace = latest.decision, pace_of(asset_type, latest.state)
+    decision, pace = latest.decision, asset_type.pace(latest.state)
     if decision.action == "failed":
         return _of_failed(asset_type, pace, until, now, currency)
     assert decision.time is not None
     caveat = _UNCONFIRMED * ("over_threshold" in decision.flags)
+    caveat = caveat or _DOUBTED * (decision.if_true is not None)
     if until <= decision.time:
         said = "That time has passed, and the asset was still running after it."
         return Outlook(0.0, 0.0 if asset_type.costs.known else None, until, said + caveat)
@@ -48,7 +50,10 @@ def outlook(
     wait = ahead.span_until(until)
     risk, extra = ahead.risk(wait).item(), None
     said = f"With no work done, the chance of failure by {_day(until)} is {_chance(risk)}."
-    if asset_type.costs.known:
+    if "no_wear" in decision.flags:
+        extra = 0.0 if asset_type.costs.known else None
+        said += " It shows no sign of wear, so no work is advised."
+    elif asset_type.costs.known:
         weigh = _against_pm if decision.action == "maintain" else _against_replacement
         extra, words = weigh(ahead, latest, wait.item(), currency)
         said += words

@@ -13,7 +13,7 @@ import numpy as np
 
 from monitor.fleet.advisor import Advisor
 from monitor.fleet.asset import AssetState
-from monitor.fleet.asset_type import SECONDS, AssetType
+from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.machines.advisor import MachineAdvisor
@@ -35,13 +35,6 @@ class Replacement(NamedTuple):
     cost: Array
 
 
-def pace_of(asset_type: AssetType, state: AssetState) -> float | None:
-    """How far the asset's clock runs in a second. None while a meter's use is not known."""
-    if asset_type.clock == "calendar":
-        return 1 / SECONDS[asset_type.unit]
-    return (state.use and state.use[2]) or None
-
-
 class Prospects:
     """For assets that have a forecast and a pace. Spans count from each one's latest decision."""
 
@@ -49,7 +42,7 @@ class Prospects:
         self.asset_type, self.costs, self.assets = asset_type, asset_type.costs, assets
         self._advisor = (MachineAdvisor if asset_type.signals else Advisor)("", asset_type)
         self._made = np.array([d.time.timestamp() if d.time else np.nan for d, _ in assets])
-        self.pace = np.array([pace_of(asset_type, state) for _, state in assets], float)
+        self.pace = np.array([asset_type.pace(state) for _, state in assets], float)
         self.age = np.array([decision.age for decision, _ in assets])
         self.life = self._advisor.process.remaining_life(self._belief(self.age), self.age)
         self.may_have_pm = np.array([state.pms < self._advisor.most_pms for _, state in assets])

@@ -17,6 +17,7 @@ Verdict = Literal[
     "sensor",
     "due",
     "learning",
+    "no-wear",
     "none",
 ]
 WORDS: dict[Verdict, str] = {
@@ -30,6 +31,7 @@ WORDS: dict[Verdict, str] = {
     "sensor": "Check sensor",
     "due": "Inspection due",
     "learning": "Learning",
+    "no-wear": "No sign of wear",
     "none": "No work",
 }
 _LAST_SHARE = 0.2
@@ -40,7 +42,8 @@ def verdict(decision: Decision, status: str, asset_type: AssetType | None) -> Ve
     flags, action = decision.flags, decision.action
     tests: dict[Verdict, bool] = {
         "failed": action == "failed",
-        "check": "over_threshold" in flags or (action == "none" and "suspect" in flags),
+        "check": "over_threshold" in flags
+        or (action == "none" and ("suspect" in flags or decision.if_true is not None)),
         "replace": action == "replace",
         "maintain": action == "maintain",
         "stale": status == "stale",
@@ -49,6 +52,7 @@ def verdict(decision: Decision, status: str, asset_type: AssetType | None) -> Ve
         "sensor": "signal_missing" in flags,
         "due": status == "due",
         "learning": "learning" in flags,
+        "no-wear": "no_wear" in flags,
     }
     return next((word for word, holds in tests.items() if holds), "none")
 

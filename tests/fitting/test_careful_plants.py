@@ -96,7 +96,7 @@ def test_a_tenfold_slip_in_one_reading_hardly_moves_the_forecast(clean, row, sli
     messages, expected = list(clean[0]), clean[1]
     messages[row] = replace(messages[row], value=messages[row].value * slip)
     found = monitor.fit(messages, 45)
-    assert len(messages) > 500 and "Left out 1 of" in found.warnings[0]
+    assert len(messages) > 500 and (len(found.mended) == 1 or "Left out 1 of" in found.warnings[0])
     for decision, life in zip(forecasts(found), expected, strict=True):
         rul = decision.rul
         assert (rul.p05, rul.p50, rul.p95) == approx((life.p05, life.p50, life.p95), rel=0.05)

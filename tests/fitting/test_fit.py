@@ -110,7 +110,8 @@ def test_what_is_missing_is_said(values, threshold, told):
 
 def test_one_life_gives_a_wide_forecast_and_a_warning():
     found = monitor.fit([m for m in monitor.read(GYROS) if m.asset == "gyro-3"], 0.6)
-    assert "Few units" in found.warnings[-1] and found.type["calibration"]["late"] >= 2
+    assert "Few units" in found.warnings[-2] and found.type["calibration"]["late"] >= 2
+    assert "adaptive model then takes over" in found.warnings[-1]
 
 
 def test_the_output_runs_as_it_is_and_the_report_stands_alone(tmp_path):
@@ -147,8 +148,8 @@ def test_a_sensors_faults_are_left_out_of_a_fit_and_named():
     clean.sort(key=lambda message: message.asset)
     expected, found = (monitor.fit(m, 40, model="wiener", trend="linear") for m in (clean, spoilt))
     assert found.type["model"] == expected.type["model"]
-    assert "Left out 5 of" in found.warnings[0] and f"-9999 of {asset!r}" in found.warnings[0]
-    assert not any("Left out" in warning for warning in expected.warnings)
+    assert len(found.mended) == 5 and f"-9999 of {asset!r}" in found.warnings[0]
+    assert not expected.mended and not any("Left out" in note for note in expected.warnings)
 
 
 def test_writing_over_a_configuration_loses_nothing(tmp_path):

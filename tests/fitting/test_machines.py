@@ -138,7 +138,7 @@ def test_a_dead_sensor_and_a_standstill_do_not_move_a_fit():
         message.values["vibration"] = 0.0
     spoilt[100].values.update(speed=0.0, vibration=0.1)
     clean, found = (monitor.fit(m, {"vibration": 35}, **options) for m in (pumps(True), spoilt))
-    assert found.type["running"]["low"][0] > 690 and "stuck sensor: 15" in found.warnings[0]
+    assert found.type["running"]["low"][0] > 690 and "stood still: 16" in found.warnings[0]
     assert found.verdict.life == approx(clean.verdict.life, rel=0.05)
 
 

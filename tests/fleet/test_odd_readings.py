@@ -149,8 +149,7 @@ def test_an_asset_that_is_past_its_threshold_from_the_start_fails_once_that_is_c
 
 def test_fast_wear_from_zero_is_no_false_start():
     decisions = fleet(**UNFITTED).process(hourly(0, 11, 22))
-    known = fleet(**UNFITTED, threshold=400).process(hourly(0, 11, 22))
-    assert decisions[-1].flags == known[-1].flags and decisions[-1].level == approx(22, abs=0.1)
+    assert "false_start" not in decisions[-1].flags and decisions[-1].level == approx(22, abs=0.1)
 
 
 @pytest.mark.parametrize("keys", [{}, {"maintenance": None}, {"maintenance": None, "model": None}])

@@ -42,7 +42,7 @@ def test_money_has_the_sites_currency_and_cannot_be_taken_for_thousands():
 
 
 def test_fortnightly_rounds_are_not_answered_in_hours():
-    rounds = [reading(None, 2 + n / 10 + n % 2 / 50, time=hour(336 * n)) for n in range(8)]
+    rounds = [reading(None, 2 + n / 20 + n % 2 / 200, time=hour(336 * n)) for n in range(8)]
     assert " months" in fleet(**FAN).process(rounds)[-1].reason
 
 

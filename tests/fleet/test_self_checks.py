@@ -54,7 +54,7 @@ def test_the_adaptive_intervals_hold_on_wear_that_it_was_never_told_of():
 
 
 def test_a_constant_level_gives_no_alarm():
-    assert {(d.action, *d.flags) for d in watch([3] * 60, **ADAPTIVE)[4:]} == {("none",)}
+    assert {(d.action, *d.flags) for d in watch([3] * 60, **ADAPTIVE)[4:]} == {("none", "no_wear")}
 
 
 def test_onset_marks_wear_after_a_healthy_stretch_and_not_steady_wear():

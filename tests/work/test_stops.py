@@ -185,7 +185,7 @@ def test_a_stop_takes_only_its_own_assets_and_is_listed_until_it_is_over():
 
 def test_assets_that_cannot_be_weighed_are_counted_and_a_failed_one_cannot_wait():
     for changes in ({"costs": None}, {"model": None}):
-        plant = Plant([60, 70], stop(10), **changes)
+        plant = Plant([20, 70], stop(10), **changes)
         plant.tell(event(None, "failure", "70", time=START))
         made = plant.plan()
         assert (made.unweighed, made.stops[0].jobs) == (1, [])

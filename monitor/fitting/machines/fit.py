@@ -79,7 +79,8 @@ def fit_machine(
             keys.pop("maintenance", None)
     found = Fit(name, table, None, [], {}, history.notes, None, history, ways=fitting.ways)
     found.signals, found.candidates = describe(table, fitting.dropped, fitting.ways, fitting.chosen)
-    found.verdict = judge_machine(found, fitting.chosen)
+    if verdict := judge_machine(found, fitting.chosen):
+        found.settle(verdict)
     return found
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from monitor.errors import InputError
 from monitor.fitting.past.lives import Life
 from monitor.wear.base import Array
+from monitor.wear.screens import Wild
 
 # A wild value is this many times the history's own levels away from them.
 _WILD = 10.0
@@ -38,6 +39,10 @@ def without_faults(
         if valid_range is not None:
             faulty[-1] |= (life.values < valid_range[0]) | (life.values > valid_range[1])
     rows = np.concatenate(faulty)
+    if threshold is not None:
+        read = ~rows & ~np.concatenate([life.pms for life in lives])
+        rows[read] = _wild([life.only(~bad) for life, bad in zip(lives, faulty, strict=True)], way)
+        faulty = np.split(rows, np.cumsum([len(life.ages) for life in lives])[:-1])
     rows[~rows] = _slips([life.only(~bad) for life, bad in zip(lives, faulty, strict=True)], way)
     faulty = np.split(rows, np.cumsum([len(life.ages) for life in lives])[:-1])
     pairs = list(zip(lives, faulty, strict=True))
@@ -57,6 +62,16 @@ def without_faults(
         f"Left out {len(faults)} of {len(values)} readings as slips or faults of a sensor: {shown}"
     )
     return kept, [note + (", …" if len(faults) > _SHOWN else ".")]
+
+
+def _wild(lives: list[Life], way: float) -> Array:
+    """For all readings. Where wild ones are many, they would pass for the usual large steps."""
+    stretches = [
+        part[~np.isnan(part)]
+        for life in lives
+        for part in np.split(life.values, np.flatnonzero(life.pms))
+    ]
+    return np.concatenate(Wild().find(stretches, way))
 
 
 def _comes_back(wild: Array, pms: Array) -> Array:

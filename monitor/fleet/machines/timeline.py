@@ -24,6 +24,11 @@ _SECONDS_APART = 60.0
 class MachineTimeline(Timeline):
     def __init__(self, name: str, asset_type: AssetType, arranged: bool) -> None:
         super().__init__(asset_type, arranged)
+        stated, every = (
+            asset_type.standstill_levels(),
+            [*asset_type.signals, *asset_type.conditions],
+        )
+        self.stopped_below = np.array([stated.get(name, -np.inf) for name in every])
         self.name, self.running = name, asset_type.running
         self.names = [*asset_type.signals, *asset_type.conditions]
         self.rows = {name: row for row, name in enumerate(self.names)}
@@ -112,12 +117,14 @@ class MachineTimeline(Timeline):
         windows, column = list(streams.windows), conditions[:, None]
         new = self.running is not None and bool(self.running.is_new(column)[0])
         levels = self.corrections.levels(values[:, None], column)[:, 0].tolist()
-        for row in np.flatnonzero(~np.isnan(values) & ~(new & self.corrections.applies)).tolist():
+        stopped = (np.concatenate([values, conditions]) < self.stopped_below).any()
+        usable = ~(np.isnan(values) | (new & self.corrections.applies) | stopped)
+        for row in np.flatnonzero(usable).tolist():
             if self.settings[row].is_valid(values[row]):
                 wear, window = self.signs[row] * levels[row], windows[row] or Window()
                 windows[row] = window.add(age, wear, time, self.every or 0.0, self.limits[row])
         streams = replace(streams, windows=tuple(windows))
-        if not new:
+        if not (new or stopped):
             # The mean of two regimes is no regime.
             share = 1.0 if self.running and self.running.regimes else 1 / (streams.count + 1)
             mean = np.frombuffer(streams.conditions)

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from monitor.fleet.asset import AssetState, Machine, Pending
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision_point import DecisionPoint, stack, unstack
-from monitor.fleet.tracker import Tracker
+from monitor.fleet.tracker import Tracker, mark_stopped
 from monitor.signals.competing import Competing
 from monitor.signals.conditions import recent_share
 from monitor.signals.fused_wear import FusedWear
@@ -54,7 +54,9 @@ class MachineTracker:
         self.fused = last if isinstance(last, FusedWear) else None
         fused = self.fused.fusion.mix.signals if self.fused else ()
         self.fused_rows = [self.names.index(name) for name in fused]
-        self.duties = asset_type.duties()
+        self.duties, stated = asset_type.duties(), asset_type.standstill_levels()
+        every = [*self.names, *asset_type.conditions]
+        self.stopped_below = np.array([[stated.get(name, -np.inf)] for name in every])
         self.heeded = np.array([[not signal.is_dropped] for signal in signals])
         ranges = np.array([signal.valid_range or (-np.inf, np.inf) for signal in signals]).T
         steps = [np.inf if s.can_fail else s.largest_step or np.inf for s in signals]
@@ -129,9 +131,30 @@ class MachineTracker:
                 point.machine = machine
         return [point.machine or self.blank for point in points]
 
+    def if_true(self, points: list[DecisionPoint]) -> dict[int, DecisionPoint]:
+        """By their places: the points that doubt a rise, as they would be had a repeat confirmed it."""
+        trials = {}
+        for place, (point, machine) in enumerate(zip(points, self.views(points), strict=True)):
+            if point.state.failed or not any(part.held for part in machine.parts):
+                continue
+            parts = list(machine.parts)
+            for way, (_, tracker) in enumerate(self.trackers):
+                if held := parts[way].held:
+                    own = DecisionPoint(0, point.message, parts[way], "reading", held[0], [])
+                    parts[way] = tracker.if_true([own]).get(0, own).state
+            if tuple(parts) != machine.parts:
+                state = replace(point.state, failed=any(part.failed for part in parts))
+                trials[place] = DecisionPoint(0, point.message, state, "reading", point.age, [])
+                trials[place].machine = replace(machine, parts=tuple(parts))
+        return trials
+
     def _begin(self, points: list[DecisionPoint]) -> None:
         parts = [
-            [AssetState("", age_assumed=p.state.age_assumed) for _ in self.trackers] for p in points
+            [
+                AssetState("", age_assumed=s.age_assumed, inherited=s.inherited[way : way + 1])
+                for way in range(len(self.trackers))
+            ]
+            for s in (point.state for point in points)
         ]
         for way, (_, tracker) in enumerate(self.trackers if points else ()):
             own = zip(points, parts, strict=True)
@@ -140,6 +163,7 @@ class MachineTracker:
             )
         for point, states in zip(points, parts, strict=True):
             point.state.machine = replace(self.blank, parts=tuple(states))
+            point.state.inherited = ()
 
     def _ends_the_visit(self, point: DecisionPoint) -> bool:
         pending = point.state.machine and point.state.machine.pending
@@ -228,10 +252,14 @@ class MachineTracker:
         loads = np.zeros_like(conditions)
         if self.running:
             new, loads = self.running.is_new(conditions), self.running.loads(conditions)
+        stopped = self._stopped(machines, values, conditions, new)
+        for column in np.flatnonzero(stopped).tolist():
+            mark_stopped(inspections[column].point)
         before = self.use(machines)
+        new, loads = np.asarray(new & ~stopped), np.where(stopped, before.loads, loads)
         use = self._run(before, age, loads)
-        levels = self.corrections.levels(values, conditions)
-        unused = new & self.corrections.applies.reshape(-1, 1)
+        levels = np.where(stopped, np.nan, self.corrections.levels(values, conditions))
+        unused: Array = new & self.corrections.applies.reshape(-1, 1)
         for row, tracker in self.trackers:
             past = (
                 unused[row]
@@ -283,6 +311,19 @@ class MachineTracker:
             fused = self.fused.update(self.fused.head_start(fused, own, unknown_age), own)
         return _packed(use, np.array(sensors), parts, fused)
 
+    def _stopped(
+        self, machines: list[Machine], values: Array, conditions: Array, new: Array
+    ) -> Array:
+        """By `stopped_below`, or by a signal near zero that no known conditions explain."""
+        below = np.concatenate([values, conditions]) < self.stopped_below
+        stopped = np.array(below.any(axis=0))
+        for column in np.flatnonzero(new).tolist():
+            stopped[column] |= any(
+                tracker.stands_still(part, tracker.sign * values[row, column])
+                for part, (row, tracker) in zip(machines[column].parts, self.trackers, strict=True)
+            )
+        return stopped
+
     def _follow(
         self,
         way: int,
@@ -320,7 +361,10 @@ class MachineTracker:
             if found.flags:
                 point = inspections[column].point
                 point.flags += [flag for flag in found.flags if flag not in point.flags]
-                if found.doubt:
+                if "stopped" in found.flags:
+                    name = self.names[row]
+                    point.doubt = point.doubt or f"It stood still, so {name} is not used."
+                elif found.doubt:
                     _doubt(point, self.names[row], values[column])
 
 

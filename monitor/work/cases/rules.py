@@ -18,11 +18,8 @@ _TO_CONFIRM = frozenset({"over_threshold", "near_threshold"})
 
 def called_for(decision: Decision) -> list[Work]:
     works: list[Work] = [] if decision.action == "none" else [decision.action]
-    if (
-        decision.flags
-        and not _TO_CONFIRM.isdisjoint(decision.flags)
-        and decision.action != "failed"
-    ):
+    doubted = decision.if_true is not None or not _TO_CONFIRM.isdisjoint(decision.flags)
+    if doubted and decision.action != "failed":
         works.append("check")
     return works
 

@@ -35,7 +35,7 @@ class Steps(Struct, array_like=True, gc=False):
 
     def take(self, decision: Decision, value: float | None, by: Yardstick) -> None:
         """`value` is the reading itself. A machine's level stands in, as it is corrected."""
-        if "suspect" in decision.flags:
+        if "suspect" in decision.flags or "stopped" in decision.flags:
             return
         start = self.start
         if start and decision.trigger == "reading" and _BREAKS.isdisjoint(decision.flags):

@@ -39,4 +39,5 @@ def plan(
     table.heed(cases)
     table.fill(before)
     lists = list(map(Lists(table).listed, range(len(stops))))
-    return Plan(lists, table.choices(), int((~table.weighed & ~table.failed).sum()))
+    wears = ["no_wear" not in each.decision.flags for each in assets]
+    return Plan(lists, table.choices(), int((~table.weighed & ~table.failed & wears).sum()))

@@ -13,7 +13,7 @@ from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import from_unix
 from monitor.reports.today import replacement_date
 from monitor.work.cases.case import Case
-from monitor.work.prospects import Latest, Prospects, pace_of
+from monitor.work.prospects import Latest, Prospects
 from monitor.work.stops.choice import choose
 from monitor.work.stops.savings import WORKS, Savings, rate_of_successors, savings
 
@@ -75,7 +75,7 @@ class Table:
     def _keep_to_the_type(self, row: int, kind: AssetType, now: datetime) -> None:
         """A replacement needs its notice, and a fixed level for it is no matter of cost."""
         decision, state = self.assets[row]
-        pace, due = pace_of(kind, state), replacement_date(decision)
+        pace, due = kind.pace(state), replacement_date(decision)
         for column, start in enumerate(self.starts):
             ahead = (start - now).total_seconds() * (pace or 0.0)
             self.too_soon[row, column, WORKS.index("replace")] = ahead < kind.costs.lead_time
@@ -93,7 +93,8 @@ class Table:
         rows_of = defaultdict(list)
         for row, (decision, state) in enumerate(self.assets):
             kind = types[decision.type]
-            if kind.costs.known and decision.rul.p50 and decision.time and pace_of(kind, state):
+            wears = decision.rul.p50 and "no_wear" not in decision.flags
+            if kind.costs.known and wears and decision.time and kind.pace(state):
                 rows_of[decision.type].append(row)
         for name, rows in rows_of.items():
             # Each chunk is an even sample of its type, so the first can give the rate for all.

@@ -1,0 +1,287 @@
+"""Mends an untidy history before it is cut into lives, and lists what was done.
+
+Standstills and wild readings are taken out, and replacements that nobody wrote down are put in.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, Literal
+
+import numpy as np
+from msgspec import structs
+
+from monitor.fleet.messages import Event, Reading
+from monitor.wear.base import Array
+from monitor.wear.screens import Renewal, Scatter, Standstill, Wild
+
+Kind = Literal["replacement", "standstill", "wild"]
+
+_SHOWN, _FEWEST_NEW = 3, 3
+# After a failure, readings within this share of the way are those of a new asset.
+_AS_NEW = 0.25
+# A fall says nothing if a condition changed with it by this share of its range.
+_SAME_RUNNING = 0.15
+_NOTES: dict[Kind, str] = {
+    "replacement": "Replacements that were not recorded, where the level fell back to that of a "
+    "new asset: {count}, such as {shown}. Each begins a new life here. If one was a PM, add its row.",
+    "standstill": "Readings left out because the asset stood still: {count}, such as {shown}.",
+    "wild": "Readings left out as wild, since the next ones did not bear them out: {count}, "
+    "such as {shown}.",
+}
+
+
+@dataclass(frozen=True)
+class Mend:
+    """At this reading. For a replacement it is the first of the new life."""
+
+    kind: Kind
+    asset: str
+    time: str | None
+    clock: float | None
+    signal: str | None
+    value: float | None
+
+    @property
+    def when(self) -> str:
+        return self.time or ("" if self.clock is None else f"{self.clock:g}")
+
+
+def notes_on(mends: Sequence[Mend]) -> list[str]:
+    notes = []
+    for kind, text in _NOTES.items():
+        if own := [mend for mend in mends if mend.kind == kind]:
+            shown = ", ".join(
+                f"{mend.value:g} of {mend.asset!r} at {mend.when}" for mend in own[:_SHOWN]
+            )
+            notes.append(text.format(count=len(own), shown=shown))
+    return notes
+
+
+def mended(
+    messages: list[Reading | Event], keys: Mapping[str, Any], conditions: Sequence[str] = ()
+) -> tuple[list[Reading | Event], list[Mend]]:
+    """`keys` are those of the type, as far as they are known. `threshold` may be a table by signal."""
+    history = _Mending(messages, keys, conditions)
+    history.leave_out_standstills()
+    for name in history.signals:
+        history.follow_wear(name)
+    return history.result()
+
+
+class _Mending:
+    """Each signal is an array with a place for each message. A lone signal's name is empty."""
+
+    def __init__(
+        self, messages: list[Reading | Event], keys: Mapping[str, Any], conditions: Sequence[str]
+    ) -> None:
+        self.messages, self.keys = messages, keys
+        self.values: dict[str, Array] = defaultdict(lambda: np.full(len(messages), np.nan))
+        by_asset: dict[str, list[int]] = defaultdict(list)
+        stretches = defaultdict(list)
+        work: dict[str, int] = defaultdict(int)
+        # For each message: the one before it of its asset, and the event that came last.
+        self.previous, self.after = np.full(len(messages), -1), [""] * len(messages)
+        for row, message in enumerate(messages):
+            if rows := by_asset[message.asset]:
+                self.previous[row], self.after[row] = rows[-1], self.after[rows[-1]]
+            rows.append(row)
+            if isinstance(message, Event):
+                self.after[row] = message.event
+                work[message.asset] += message.event != "failure"
+                continue
+            stretches[message.asset, work[message.asset]].append(row)
+            if message.value is not None:
+                self.values[""][row] = message.value
+            for name, value in (message.values or {}).items():
+                self.values[name][row] = value
+        self.assets = [np.array(rows) for rows in by_asset.values()]
+        self.stretches = [np.array(rows) for rows in stretches.values()]
+        self.failed = {
+            int(self.previous[row])
+            for row, message in enumerate(messages)
+            if isinstance(message, Event) and message.event == "failure"
+        }
+        self.conditions = {n: self._held(self.values[n]) for n in conditions if n in self.values}
+        self.signals = [name for name in self.values if name not in self.conditions]
+        self.found: dict[tuple[int, str], Kind] = {}
+        self.renewed: dict[int, str] = {}
+
+    def _held(self, values: Array) -> Array:
+        """A condition holds until its next value."""
+        held = values.copy()
+        for rows in self.assets:
+            latest = np.maximum.accumulate(~np.isnan(values[rows]) * np.arange(len(rows)))
+            held[rows] = values[rows[latest]]
+        return held
+
+    def _key(self, key: str, name: str) -> Any:
+        own, shared = self.keys.get("signals", {}).get(name, {}).get(key), self.keys.get(key)
+        if isinstance(shared, Mapping):
+            return shared.get(name, own)
+        if key == "threshold" and len(self.signals) > 1:
+            return own
+        return shared if own is None or (key == "threshold" and shared is not None) else own
+
+    def _read(self, name: str, groups: list[Array]) -> list[Array]:
+        """The rows of each group that have a value which is possible, and not left out yet."""
+        values, valid = self.values[name], self._key("valid_range", name) or (-np.inf, np.inf)
+        known = (values >= valid[0]) & (values <= valid[1])
+        return [own for rows in groups if (own := rows[known[rows]]).size]
+
+    def _leave_out(self, kind: Kind, name: str, rows: Array | list[int]) -> None:
+        self.found |= {(int(row), name): kind for row in rows}
+        self.values[name][rows] = np.nan
+
+    def leave_out_standstills(self) -> None:
+        still = {name: self._still(name, self.values[name]) for name in self.signals}
+        if self.conditions:
+            idle = [(name, self._still(name, held)) for name, held in self.conditions.items()]
+            # A condition may well be zero in running, so a signal must show the standstill too.
+            shown = np.any(list(still.values()), axis=0)
+            stopped = np.zeros(len(self.messages), bool)
+            for name, rows in idle:
+                stated = self._stated(name) is not None
+                if stated or 2 * np.count_nonzero(rows & shown) > np.count_nonzero(
+                    rows & self._any_read()
+                ):
+                    stopped |= rows
+            still = {
+                name: stopped | (rows & (self._stated(name) is not None or self._steady(rows)))
+                for name, rows in still.items()
+            }
+            for name in self.conditions:
+                self.values[name][stopped] = np.nan
+        for name, rows in still.items():
+            self._leave_out("standstill", name, np.flatnonzero(rows & ~np.isnan(self.values[name])))
+
+    def _any_read(self) -> Array:
+        return np.asarray(~np.isnan([self.values[name] for name in self.signals]).all(axis=0))
+
+    def _steady(self, rows: Array) -> bool:
+        """Whether these rows were read in the usual conditions, which then cannot explain them."""
+        return bool(rows.any()) and all(
+            abs(np.nanmedian(held[rows]) - np.nanmedian(held))
+            <= _SAME_RUNNING * (np.nanmax(held) - np.nanmin(held))
+            for held in self.conditions.values()
+            if not np.isnan(held[rows]).all()
+        )
+
+    def _stated(self, name: str) -> float | None:
+        if name in self.conditions and not isinstance(self.keys.get("stopped_below"), Mapping):
+            return None
+        level: float | None = self._key("stopped_below", name)
+        return level
+
+    def _still(self, name: str, values: Array) -> Array:
+        if (stated := self._stated(name)) is not None:
+            return np.asarray(values < stated)
+        found, detector = np.zeros(len(values), bool), Standstill()
+        groups = [own for rows in self.stretches if (own := rows[~np.isnan(values[rows])]).size]
+        if (level := detector.level([values[rows] for rows in groups])) is not None:
+            for rows in groups:
+                found[rows] = detector.find(values[rows], level)
+        return found
+
+    def _course(self, name: str) -> tuple[float, float, float] | None:
+        """The sign that turns the signal into wear, the wear when new, and the way to failure."""
+        values, stretches = self.values[name], self._read(name, self.stretches)
+        limit = self._key("threshold", name)
+        if limit is None and len(self.signals) == 1:
+            ends = [values[row] for row in self.failed if row >= 0 and not np.isnan(values[row])]
+            limit = float(np.median(ends)) if len(ends) > 1 else None
+        if limit is None or not stretches or not np.isfinite(limit):
+            return None
+        firsts = np.array([values[rows[0]] for rows in stretches])
+        sign = 1.0 if limit > np.median(firsts) else -1.0
+        begun = sign * firsts[[self.after[rows[0]] == "replacement" for rows in stretches]]
+        if len(begun) >= _FEWEST_NEW:
+            new = float(np.quantile(begun, 0.7))
+        else:
+            lowest = np.quantile(sign * values[np.concatenate(stretches)], 0.1)
+            new = float(min(lowest, np.median(sign * firsts)))
+        return (sign, new, sign * limit - new) if sign * limit > new else None
+
+    def follow_wear(self, name: str) -> None:
+        """Finds the wild readings and the replacements that this signal shows."""
+        if (course := self._course(name)) is None:
+            return
+        sign, new, way = course
+        wear, stretches = sign * self.values[name], self._read(name, self.stretches)
+        wild = Wild().find([wear[rows] for rows in stretches], way)
+        odd = np.concatenate([rows[own] for rows, own in zip(stretches, wild, strict=True)])
+        stretches = [rows[~own] for rows, own in zip(stretches, wild, strict=True)]
+        scatter, lives = Scatter([wear[rows] for rows in stretches]), []
+        for rows in stretches:
+            falls = Renewal().find(wear[rows], scatter, new, way)
+            starts = {row for row in falls if self._runs_alike(rows[row - 1], rows[row])}
+            starts |= self._after_failures(rows, wear[rows] < new + _AS_NEW * way, starts)
+            self.renewed |= {int(rows[row]): name for row in starts}
+            lives += np.split(rows, sorted(starts))
+        # A change of load is no wild reading. Those are found once the readings are corrected.
+        if self.conditions or not odd.size:
+            return
+        ends = [(rows, *Wild().at_ends(wear[rows], scatter, way)) for rows in lives]
+        firsts = [rows[0] for rows, opening, _ in ends if opening]
+        lasts = [rows[-count:] for rows, _, count in ends if count and rows[-1] not in self.failed]
+        # Where many more lives end with a jump than wild readings explain, that is how they end.
+        expected = len(lives) * odd.size / sum(map(len, stretches))
+        by_chance = len(lasts) <= expected + 3 * expected**0.5
+        self._leave_out("wild", name, [*odd, *firsts, *chain(*lasts * by_chance)])
+        # What is left of several wild readings in a row would pass for a sudden way to fail.
+        lives = [rows for rows in self._read(name, lives) if rows[-1] not in self.failed]
+        rest = [own for r in lives if (own := r[Wild().beyond_a_break(wear[r], scatter, way)]).size]
+        if len(rest) <= expected + 3 * expected**0.5:
+            self._leave_out("wild", name, list(chain(*rest)))
+
+    def _after_failures(self, rows: Array, as_new: Array, known: set[int]) -> set[int]:
+        """An asset that failed, and then reads as new, was replaced."""
+        failed = np.array([self.after[row] == "failure" for row in rows])
+        first = int(failed.argmax())
+        fresh = first > 0 and len(rows) > first + 1 and as_new[first : first + 2].all()
+        return {first} if fresh and not known & {first - 1, first + 1} else set()
+
+    def _runs_alike(self, before: int, after: int) -> bool:
+        return not any(
+            abs(held[after] - held[before]) > _SAME_RUNNING * (np.nanmax(held) - np.nanmin(held))
+            for held in self.conditions.values()
+            if not np.isnan(held[after])
+        )
+
+    def result(self) -> tuple[list[Reading | Event], list[Mend]]:
+        messages: list[Reading | Event] = []
+        mends: list[Mend] = []
+        touched = {row for row, _ in self.found}
+        for row, message in enumerate(self.messages):
+            if row in self.renewed:
+                messages.append(_replacement(self.messages[self.previous[row]], message))
+                mends.append(_mend("replacement", message, self.renewed[row]))
+            if row not in touched:
+                messages.append(message)
+                continue
+            assert isinstance(message, Reading)
+            gone = [name for name in self.signals if (row, name) in self.found]
+            mends.append(_mend(self.found[row, gone[0]], message, gone[0]))
+            left = {n: v for n in self.values if not np.isnan(v := float(self.values[n][row]))}
+            if left:
+                value = left.pop("", None)
+                messages.append(structs.replace(message, value=value, values=left or None))
+        return messages, mends
+
+
+def _replacement(before: Reading | Event, after: Reading | Event) -> Event:
+    """Half-way between two messages. A meter that fell is the new part's own."""
+    time, clock = after.time, after.clock
+    if time and before.time:
+        time -= max(time - before.time, time - time) / 2
+    if clock is not None and before.clock is not None:
+        clock = min(clock, (clock + before.clock) / 2)
+    return Event(asset=after.asset, event="replacement", time=time, clock=clock)
+
+
+def _mend(kind: Kind, reading: Reading | Event, name: str) -> Mend:
+    assert isinstance(reading, Reading)
+    time = f"{reading.time:%Y-%m-%dT%H:%M:%SZ}" if reading.time else None
+    value = (reading.values or {}).get(name, reading.value)
+    return Mend(kind, reading.asset, time, reading.clock, name or None, value)
