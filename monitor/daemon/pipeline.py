@@ -5,6 +5,7 @@ from typing import Protocol
 
 from monitor.config.settings import Config
 from monitor.daemon.cases import CaseKeeper
+from monitor.daemon.isolation import Isolated
 from monitor.daemon.newcomers import Newcomers
 from monitor.daemon.rejections import Rejections
 from monitor.fleet.engine import Engine
@@ -55,19 +56,18 @@ class Pipeline:
         return self._journal.busy
 
     def step(self, deliveries: list[Delivery]) -> Outcomes:
-        journal, engine = self._journal, self._engine
+        journal, engine = self._journal, Isolated(self._engine)
         if not deliveries and not journal.busy:
             return []
         try:
             batch = journal.place(deliveries)
             points, states = engine.follow(batch.messages, batch.states)
-            points = journal.keep(batch, points, states)
-            decisions = engine.decide(points)
+            points, decisions = engine.decide(journal.keep(batch, points, states))
             journal.announce(batch, decisions)
             self._cases.follow(batch, points, decisions)
             batch.changes.outputs += self._rejections.reports(batch.outcomes)
             batch.changes.outputs += self._rejections.remarks(
-                batch.remarks + self._newcomers.remarks(batch.changes)
+                [*engine.faults.values(), *batch.remarks, *self._newcomers.remarks(batch.changes)]
             )
             if batch.changes:
                 self._commit(batch.changes)
