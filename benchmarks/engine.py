@@ -118,6 +118,31 @@ def decisions(peer):
     report("look-ahead's cost, over cost-rate's", cost["look-ahead"], ahead, most=3)
 
 
+def no_history():
+    """On assets that are well past their first readings, and wear."""
+
+    def per_reading(batch, model):
+        watched = fleet(**model, maintenance=None, threshold=100)
+        random, names = np.random.default_rng(0), [f"u{n}" for n in range(batch)]
+        rounds = iter(
+            [
+                [reading(age, age + random.normal(0, 0.5), name) for name in names]
+                for age in range(70)
+            ]
+        )
+        for _ in range(40):
+            watched.process(next(rounds))
+        return seconds(lambda: watched.process(next(rounds)), 25) / batch
+
+    for batch in (1, 1000):
+        models = {"adaptive": {"model": None}, "wiener": {}}
+        took = in_turns(
+            {name: partial(per_reading, batch, keys) for name, keys in models.items()}, turns=5
+        )
+        what = f"no history, in batches of {batch}, over Wiener"
+        report(what, f"{took['adaptive'] * 1e6:.0f} µs", took["adaptive"] / took["wiener"], most=3)
+
+
 def plain_floats():
     """A lone asset takes a twin path in plain floats, which must earn its keep."""
 
@@ -160,6 +185,7 @@ if __name__ == "__main__":
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.argv[1], "-m", "benchmarks.peers"], **pipes) as peers:
         decisions(partial(peer_seconds, peers))
+        no_history()
         plain_floats()
         growth()
         fits(partial(peer_seconds, peers))

@@ -127,6 +127,23 @@ def test_the_readme_starts_with_no_history(reader):
     known = wait_for(lambda: reader.get("/api/v1/assets/fan-1"))
     assert "learning" in known["decision"]["flags"]
 
+    # A bearing that is quiet for a year, and then runs away. It passes 7.1 after reading 36.
+    errors, told_at = np.random.default_rng(0).normal(0, 0.08, 37), None
+    for number, error in enumerate(errors):
+        level = 1.8 * np.exp(max(number - 26, 0) * 14 / 110 + error)
+        time = TODAY - timedelta(days=14 * (36 - number))
+        body = {"asset": "fan-2", "value": level, "time": f"{time:%FT%TZ}"}
+        reader.get("/api/v1/readings", json.dumps(body).encode())
+        if reader.get("/api/v1/assets/fan-2")["decision"]["action"] != "none":
+            told_at = told_at or number
+    assert 30 <= told_at <= 35
+    wait_for(
+        lambda: any(
+            re.search(r"(?i)replace.*fan-2|fan-2.*replace", " ".join(mail))
+            for mail in reader.mailbox.got
+        )
+    )
+
 
 def test_the_readme_follows_a_machine_with_several_sensors(reader):
     random, rows = np.random.default_rng(2), ["asset,time,vibration,current,speed,event"]
