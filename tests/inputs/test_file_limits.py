@@ -134,3 +134,13 @@ def test_an_import_names_the_assets_that_find_no_room(tmp_path):
     told = command("import", written(tmp_path, "a.csv", HEADER + rows), "-c", config, status=2)
     assert "49 were refused" in told.stderr and "And 2 more reasons." in told.stderr
     assert all(told.stderr.count(f"'pump-{unit}'") == 1 for unit in range(2, 7))
+
+
+def test_a_document_of_empty_objects_and_a_very_wide_table_are_refused_at_once(tmp_path):
+    packed = tmp_path / "empty.json.gz"
+    packed.write_bytes(gzip.compress(b"[\n" + (b"{}," * 1000 + b"\n") * 6000 + b"{}]", 1))
+    with pytest.raises(monitor.InputError, match=r"10,000,000 values"):
+        list(monitor.read(packed))
+    wide = ",".join(f"c{n}" for n in range(100_000)) + "\n" + "1," * 99_999 + "1\n"
+    with pytest.raises(monitor.InputError, match="100,000 columns, over the limit of 16,384"):
+        list(monitor.read(written(tmp_path, "wide.csv", wide)))

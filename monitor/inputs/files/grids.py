@@ -66,7 +66,9 @@ class Grid:
         if re.match(r'\s*(\[\s*(\{|$)|\{\s*("|$))', first):
             return self._json
         lines = (line for line in self._lines(limits.MOST_IN_A_LINE) if line.strip(_INVISIBLE))
-        self.delimiter = _delimiter(list(islice(lines, 200)))
+        top = list(islice(lines, 200))
+        self.delimiter = _delimiter(top)
+        limits.check_width(self.path, max((line.count(self.delimiter) for line in top), default=0))
         return self._separated
 
     def _lines(self, longest: int) -> Iterator[str]:

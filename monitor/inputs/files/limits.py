@@ -9,7 +9,8 @@ from monitor.errors import InputError
 # A workbook or a JSON document is taken in whole. Other files are read a line at a time.
 MOST_BYTES = 250_000_000
 MOST_IN_A_LINE, MOST_IN_A_CELL = 1_000_000, 131_072
-ROWS_OF_A_SHEET = 1_048_576
+MOST_IN_A_DOCUMENT = 10_000_000
+ROWS_OF_A_SHEET, COLUMNS_OF_A_SHEET = 1_048_576, 16_384
 # Real sheets pack to between a fifth and a thirtieth.
 _MOST_PACKING, _ANY_PACKING_UP_TO = 100, 10_000_000
 
@@ -36,3 +37,11 @@ def check_cells(path: Path, line: int, cells: list[str]) -> list[str]:
             f"{path}, line {line}: a cell is over {MOST_IN_A_CELL:,} characters long. Shorten it."
         )
     return cells
+
+
+def check_width(path: Path, separators: int) -> None:
+    if separators >= COLUMNS_OF_A_SHEET:
+        raise InputError(
+            f"{path} has {separators + 1:,} columns, over the limit of {COLUMNS_OF_A_SHEET:,}. "
+            "Export fewer, or a row for each reading."
+        )

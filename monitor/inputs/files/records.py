@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from monitor.errors import InputError
-from monitor.inputs.files.limits import MOST_BYTES
+from monitor.inputs.files.limits import MOST_BYTES, MOST_IN_A_DOCUMENT
 from monitor.inputs.payloads.native import MAX_NESTING
 from monitor.inputs.values.words import COLUMNS, plain
 
@@ -37,12 +37,12 @@ def _documents(path: Path, lines: Iterable[str]) -> Iterator[tuple[int, Any]]:
     for index, (number, line) in enumerate(kept):
         try:
             try:
-                document = json.loads(line)
-            except ValueError:
+                document = _parsed(path, line)
+            except json.JSONDecodeError:
                 if index:
                     raise
                 # One document may fill the whole file.
-                document = json.loads(_whole(path, line, (rest for _, rest in kept)))
+                document = _parsed(path, _whole(path, line, (rest for _, rest in kept)))
         except InputError:
             raise
         except (ValueError, RecursionError) as error:
@@ -52,6 +52,16 @@ def _documents(path: Path, lines: Iterable[str]) -> Iterator[tuple[int, Any]]:
         if not index or line.count("{") + line.count("[") > MAX_NESTING:
             _check_nesting(path, number, document)
         yield number, document
+
+
+def _parsed(path: Path, text: str) -> Any:
+    """Two characters of text may take a hundred bytes once they are read."""
+    if len(text) > MOST_IN_A_DOCUMENT and sum(map(text.count, "{[,")) > MOST_IN_A_DOCUMENT:
+        raise InputError(
+            f"{path} is one JSON document of over {MOST_IN_A_DOCUMENT:,} values. "
+            "Write one object a line, and it may have any size."
+        )
+    return json.loads(text)
 
 
 def _whole(path: Path, first: str, rest: Iterable[str]) -> str:
