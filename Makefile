@@ -1,7 +1,7 @@
 PYTHON ?= $(shell command -v python3.11 || echo python3)
 BIN := .venv/bin
 
-.PHONY: install demo test lint format bench
+.PHONY: install demo demo-lowest demo-newest test lint format bench
 
 install: .venv/installed
 
@@ -16,6 +16,23 @@ install: .venv/installed
 
 demo: .venv/installed
 	$(BIN)/monitor demo
+
+# Each in an environment of its own: every library at its lowest declared version, and the
+# newest Python, which NEWEST names.
+NEWEST ?= python3.15
+define try_demo
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(1) .trial
+	$(BIN)/uv pip install --quiet --python .trial --resolution $(2) .
+	.trial/bin/monitor --help >/dev/null
+	.trial/bin/monitor demo --once
+endef
+
+demo-lowest: .venv/installed
+	$(call try_demo,$(PYTHON),lowest-direct)
+
+demo-newest: .venv/installed
+	$(call try_demo,$(NEWEST),highest)
 
 test: .venv/developing
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3

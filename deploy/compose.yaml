@@ -29,7 +29,7 @@ services:
     ports: ["1883:1883"]
 
   influxdb:
-    image: influxdb:1.8
+    image: influxdb:1.11
     restart: unless-stopped
     environment:
       INFLUXDB_DB: monitor
