@@ -8,7 +8,7 @@ from pathlib import Path
 from benchmarks.timing import report
 from tests.desk import Desk
 from tests.servers import Daemon, free_port, http
-from tests.support import event, reading
+from tests.support import COSTS, event, reading
 
 KEYS = {"clock": "calendar", "unit": "d", "maintenance": None}
 
@@ -30,23 +30,32 @@ def past_of(days):
         yield [event(None, "replacement", "pump-1", time=times[0]), *rows]
 
 
-def seconds_of(batches, paths, **keys):
+def seconds_of(batches, paths, sections=None, tries=15, **keys):
     with tempfile.TemporaryDirectory() as folder:
         desk = Desk(folder, **KEYS | keys)
         desk.now = datetime.now(UTC) + timedelta(hours=1)
         for batch in batches:
             desk.send(batch, past=True)
         desk.close()
-        listen = {"mqtt": {"listen": f"127.0.0.1:{free_port()}"}}
+        listen = {"mqtt": {"listen": f"127.0.0.1:{free_port()}"}} | (sections or {})
         running = Daemon(Path(folder), None, listen, **KEYS | keys)
         try:
             running.online()
             return {
-                path: min(_spent(running, path) for _ in range(3 if path.endswith(".ics") else 15))
+                path: min(
+                    _spent(running, path) for _ in range(3 if path.endswith(".ics") else tries)
+                )
                 for path in paths
             }
         finally:
             running.kill()
+
+
+def first_plan(count):
+    """Later visitors share it."""
+    stop = {"name": "Spring", "start": datetime.now(UTC).date() + timedelta(10), "hours": count}
+    costs = COSTS | {"replacement_in_stop": 1000, "replacement_hours": 6}
+    return seconds_of(fleet_of(count), ["/stops"], {"stops": [stop]}, 1, costs=costs)["/stops"]
 
 
 def _spent(running, path):
@@ -76,6 +85,13 @@ if __name__ == "__main__":
             seconds / small[path],
             most=12,
         )
+    seconds = first_plan(10_000)
+    report(
+        "/stops, 10,000 assets against 1,000",
+        f"{seconds:.2f} s",
+        seconds / first_plan(1000),
+        most=12,
+    )
     paths, quick = ["/", "/assets/pump-1", "/work"], {"unit": "h", "inspect_every": 2.4}
     young, old = (seconds_of(past_of(days), paths, **quick) for days in (1000, 20_000))
     for path, seconds in old.items():

@@ -1,9 +1,12 @@
 import os
+from datetime import UTC, datetime
 
 import pytest
+import time_machine
 from hypothesis import settings
 
 from tests.servers import Client, Daemon, InfluxDB, Mosquitto, Site
+from tests.works import Works
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -50,3 +53,18 @@ def plant(own, broker):
 def daemon(own, broker, tmp_path):
     """Makes a daemon on the broker, with these sections and changes to the type."""
     return lambda sections=None, **changes: own(Daemon(tmp_path, broker.url, sections, **changes))
+
+
+@pytest.fixture
+def works(broker, tmp_path):
+    """Makes a plant whose days can pass. It is noon there."""
+    noon = datetime.now(UTC).replace(hour=12, minute=0)
+    with time_machine.travel(noon.timestamp()) as clock:
+        made = []
+        yield (
+            lambda *more, **keys: (
+                made.append(Works(tmp_path, broker, clock, *more, **keys)) or made[-1]
+            )
+        )
+        for each in made:
+            each.kill()

@@ -4,6 +4,8 @@ import email
 import email.policy
 import json
 import threading
+import time
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from aiosmtpd.controller import Controller
@@ -18,23 +20,39 @@ class Webhook:
 
     def __init__(self):
         self.port, self.got, self.status, self._server = free_port(), [], 200, None
+        # It answers after so many seconds, with these headers, and refuses more bytes than this.
+        self.delay, self.headers, self.room, self.tries, self.bodies = 0, {}, 10**9, 0, []
         self.url = f"json://user:{SECRET}@127.0.0.1:{self.port}/hooks/{SECRET}"
 
-    def start(self):
+    def start(self, tls=None):
         hook = self
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
                 sent = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-                self.send_response(status := hook.status)
-                self.end_headers()
+                told, hook.tries = (sent.get("title"), sent.get("message", "")), hook.tries + 1
+                status = hook.status if len(told[1].encode()) <= hook.room else 413
                 if status == 200:
-                    hook.got.append((sent["title"], sent["message"]))
+                    hook.bodies.append(sent)
+                    hook.got.append(told)
+                time.sleep(hook.delay)
+                with suppress(OSError):
+                    self.send_response(status)
+                    for header in hook.headers.items():
+                        self.send_header(*header)
+                    self.end_headers()
+
+            def do_GET(self):
+                """The login page that a redirect leads to."""
+                self.send_response(200)
+                self.end_headers()
 
             def log_message(self, *_):
                 pass
 
         self._server = ThreadingHTTPServer(("127.0.0.1", self.port), Handler)
+        if tls:
+            self._server.socket = tls.wrap_socket(self._server.socket, server_side=True)
         threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True).start()
         return self
 
@@ -52,6 +70,12 @@ class Mailbox:
         self.url = (
             f"mailto://127.0.0.1:{self.port}?from=monitor@plant.example&to=crew@plant.example"
         )
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address.startswith("gone@"):
+            return "550 No such user"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
 
     async def handle_DATA(self, server, session, envelope):
         mail = email.message_from_bytes(envelope.content, policy=email.policy.default)

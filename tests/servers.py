@@ -19,7 +19,7 @@ import pytest
 
 from monitor.cluster.trial import node_commands
 from monitor.mqtt.embedded import free_port
-from tests.support import wait_for, write_config
+from tests.support import ROOT, wait_for, write_config
 
 LEASE = 1.5
 
@@ -124,6 +124,15 @@ class Daemon(Process):
 
     def configure(self, **changes):
         self.config = write_config(self.folder, self.sections, **changes)
+
+    def set_clock(self, seconds):
+        """Its system clock is so far off from now on. Call this once before its first start."""
+        file = self.folder / "clock"
+        (self.folder / "clock.new").write_text(str(seconds))
+        (self.folder / "clock.new").replace(file)
+        if self.words[1] == "-m":
+            self.words[1:3] = [str(ROOT / "tests/wrong_clock.py"), str(file)]
+        return self
 
     def logins(self):
         return self.log.read_text().count("Online at") if self.log.exists() else 0

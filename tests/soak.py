@@ -21,30 +21,42 @@ from http.client import HTTPException
 from itertools import count
 
 from tests.influx_front import BAD_REQUEST, LOGIN_PAGE, Front, too_many
+from tests.receivers import Mailbox, Webhook
 from tests.servers import Client, Daemon, InfluxDB, Mosquitto, http
 from tests.support import wait_for
 from tests.tap import Tap
 from tests.traffic import as_replayed, replayed, traffic
 
 ANSWERS = {"influx 400": BAD_REQUEST, "influx 429": too_many(1), "influx 200": LOGIN_PAGE}
+# What a webhook does: its status, its headers, and the seconds that it takes.
+HOOKS = {
+    "hook is slow": (200, {}, 5),
+    "hook refuses": (500, {}, 0),
+    "hook redirects": (302, {"Location": "/login"}, 0),
+    "hook throttles": (429, {"Retry-After": "2"}, 0),
+}
+CLOCKS = {"clock jumps ahead": 400 * 86400, "clock falls back": -7200}
 FAULTS = ("acl", "kill", "broker restarts", *ANSWERS, "broker forgets", "both forget and die")
+FAULTS += (*HOOKS, *CLOCKS)
 # The daemon has a name: with an ACL, a restarted mosquitto queues nothing for a client without one.
 REFUSING = "topic readwrite #\nuser monitor\ntopic read #\n"
 ALLOWING = f"{REFUSING}topic write #\n"
 PATIENCE = 120
+_NO_SPARE = "WHERE asset !~ /^spare-/"
 
 
 class Soak(ExitStack):
     def run(self, folder, faults, messages_each, assets, seed=0):
-        """An ACL or an answer of InfluxDB's lasts through the next fault or two."""
+        """An ACL, a server's answer or a wrong clock lasts through the next fault or two."""
         self.chance, self.counts = random.Random(seed), Counter(faults)
         messages = traffic(len(faults) * messages_each, assets)
         self._start(folder)
         lasting = {}
         for turn, fault in enumerate(faults):
-            if fault == "acl" or fault in ANSWERS:
+            if fault == "acl" or fault in ANSWERS | HOOKS | CLOCKS:
                 lasting[fault.split()[0]] = turn + self.chance.randint(1, 2)
             self._strike(fault, messages[turn * messages_each :][:messages_each])
+            self._fail_an_asset(turn)
             self._mend(part for part, last in lasting.items() if last == turn)
         self._mend(lasting)
         self._stop_marking()
@@ -52,11 +64,12 @@ class Soak(ExitStack):
         self._check_decisions(expected)
         self._check_points(messages, expected)
         self._check_cases()
+        self._check_notices(len(faults))
         self._check_retained(assets)
         # With no traffic after it, all that the broker has comes from the store.
         self._strike("broker forgets", [])
         self._check_retained(assets)
-        wait_for(lambda: http(f"{self.daemon.web}/healthz")[0] == 200, PATIENCE)
+        wait_for(self._has_only_lasting_faults, PATIENCE)
         assert "Traceback" not in self.daemon.log.read_text()
         return self.counts + Counter(
             {"refused by the ACL": len(self.tap.refused), "writes not taken": self.front.answered}
@@ -77,7 +90,10 @@ class Soak(ExitStack):
         self.tap, self.front = self._own(Tap(self.broker.port)), self._own(Front(self.influx))
         sections = {"influx": {"url": self.front.url, "database": "plant"}}
         sections["mqtt"] = {"username": "monitor"}
-        self.daemon = self._own(Daemon(folder, self.tap.url, sections)).online()
+        self.hook, self.mail = self._own(Webhook()).start(), self._own(Mailbox()).start()
+        urls = (self.hook.url, f"{self.mail.url},gone@plant.example")
+        sections["notify"] = [{"url": url, "on": "failed", "assets": "spare-*"} for url in urls]
+        self.daemon = self._own(Daemon(folder, self.tap.url, sections)).set_clock(0).online()
         self.plant = self._own(Client(self.broker.port))
         self.unanswered, self.cases, self.marks = [], set(), {}
         self._done, self._planner = threading.Event(), threading.Thread(target=self._mark)
@@ -90,22 +106,31 @@ class Soak(ExitStack):
             self._set_acl(REFUSING)
         elif fault in ANSWERS:
             self.front.answer = lambda lines: ANSWERS[fault]
+        elif fault in HOOKS:
+            self.hook.status, self.hook.headers, self.hook.delay = HOOKS[fault]
         self._send([_on_the_wire(*message) for message in messages])
         time.sleep(self.chance.uniform(0, 0.1))
         if fault == "acl":
             wait_for(lambda: len(self.tap.refused) > refused, PATIENCE)
         elif fault in ANSWERS:
             wait_for(lambda: self.front.answered > answered, PATIENCE)
+        elif fault in CLOCKS:
+            self.daemon.set_clock(CLOCKS[fault])
+            time.sleep(0.6)
         elif fault == "kill":
             self.daemon.kill()
             self.daemon.online()
-        else:
+        elif fault not in HOOKS:
             self._restart_broker(forgets=fault != "broker restarts", kills="die" in fault)
 
     def _mend(self, parts):
         for part in parts:
             if part == "acl":
                 self._set_acl(ALLOWING)
+            elif part == "hook":
+                self.hook.status, self.hook.headers, self.hook.delay = 200, {}, 0
+            elif part == "clock":
+                self.daemon.set_clock(0)
             else:
                 self.front.answer = lambda lines: None
 
@@ -148,6 +173,31 @@ class Soak(ExitStack):
             self.counts["forgotten by the broker, and sent again"] += len(forgotten)
             self._send(forgotten)
 
+    def _fail_an_asset(self, turn):
+        """Over HTTP, and outside the plant's traffic."""
+        report = {"asset": f"spare-{turn}", "event": "failure", "clock": 1, "id": "1"}
+        assert http(f"{self.daemon.web}/api/v1/events", json.dumps(report).encode())[0] == 200
+
+    def _check_notices(self, failures):
+        def told(receiver):
+            named = (set(re.findall(r"spare-\d+", body)) for _, body in list(receiver.got))
+            return Counter(name for names in named for name in names)
+
+        for receiver in (self.hook, self.mail):
+            wait_for(lambda receiver=receiver: len(told(receiver)) == failures, 3 * PATIENCE)
+            assert max(told(receiver).values()) <= 2
+            self.counts["failures told"] += failures
+            self.counts["failures told twice"] += told(receiver).total() - failures
+
+    def _has_only_lasting_faults(self):
+        """The dead address stays dead, and a jump of the clock is shown for a minute."""
+        health = json.loads(http(f"{self.daemon.web}/healthz")[1])
+        return {part for part, said in health.items() if said != "ok"} <= {
+            "status",
+            "notify[2]",
+            "clock",
+        }
+
     def _mark(self):
         """A planner, who works on through every fault."""
         chance, url = random.Random(1), f"{self.daemon.web}/api/v1/cases"
@@ -181,7 +231,7 @@ class Soak(ExitStack):
             nonlocal read
             news = self.tap.taken_by_broker[read:]
             read += len(news)
-            for decision in (json.loads(body) for to, body in news if to.endswith("/decision")):
+            for decision in (json.loads(body) for to, body in news if _is_of_the_traffic(to)):
                 replay = as_replayed(decision)
                 assert replay == expected[replay["id"]], (replay, expected[replay["id"]])
                 missing.discard(replay["id"])
@@ -193,13 +243,15 @@ class Soak(ExitStack):
         self.counts["decisions"] = len(ids)
 
     def _check_points(self, messages, expected):
-        query, total = self.influx.query, "SELECT count(action) FROM monitor_decision"
+        query, total = self.influx.query, f"SELECT count(action) FROM monitor_decision {_NO_SPARE}"
         wait_for(lambda: sum(row["count"] for row in query(total)) >= len(expected), PATIENCE)
-        decisions = query("SELECT id, action, risk FROM monitor_decision")
+        decisions = query(f"SELECT id, action, risk FROM monitor_decision {_NO_SPARE}")
         assert sorted((as_replayed(r)["id"], r["action"], r["risk"]) for r in decisions) == sorted(
             (d["id"], d["action"], d["risk"]) for d in expected.values()
         )
-        rows = query("SELECT * FROM monitor_reading") + query("SELECT * FROM monitor_event")
+        rows = query("SELECT * FROM monitor_reading") + query(
+            f"SELECT * FROM monitor_event {_NO_SPARE}"
+        )
         assert Counter(_essence(row["asset"], row) for row in rows) == Counter(
             _essence(*message) for message in messages
         )
@@ -216,7 +268,7 @@ class Soak(ExitStack):
     def _check_retained(self, assets):
         """A newcomer is told each asset's latest decision, its status and its most urgent case."""
         fleet = self._get("assets?limit=1000")["assets"]
-        assert len(fleet) == assets
+        assert sum(not known["asset"].startswith("spare-") for known in fleet) == assets
         right = {f"monitor/{known['asset']}/decision": known["decision"]["id"] for known in fleet}
         heard = {}
 
@@ -238,6 +290,10 @@ class Soak(ExitStack):
             assert not self.wrong, sorted(self.wrong)[:10]
         finally:
             newcomer.kill()
+
+
+def _is_of_the_traffic(topic):
+    return topic.endswith("/decision") and "/spare-" not in topic
 
 
 def _on_the_wire(asset, body):

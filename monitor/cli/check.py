@@ -55,23 +55,25 @@ def check(
 def _receivers(config: Config) -> list["Receiver"]:
     if not config.notify:
         return []
-    from monitor.sinks.notices.receiver import Receiver
+    from monitor.sinks.notices.receiver import receivers_of
 
-    return [Receiver(number, settings) for number, settings in enumerate(config.notify, 1)]
+    return [one for pair in enumerate(config.notify, 1) for one in receivers_of(*pair)]
 
 
 def _send_trials(config: Config) -> None:
     if not config.notify:
         raise InputError('There is nobody to notify. Add [[notify]], with url = "mailtos://…".')
+    from monitor.sinks.notices.answers import WAITS
     from monitor.sinks.notices.wording import Wording
 
     failures = []
     for receiver in _receivers(config):
+        whom = f" for {receiver.who}" * bool(receiver.who)
         try:
             receiver.send(Wording(config, receiver.room).trial(receiver.settings))
-            print(f"{receiver.name}: {receiver.service} has taken the trial notice.")
+            print(f"{receiver.name}: {receiver.service} has taken the trial notice{whom}.")
         except Unavailable as error:
-            failures.append(f"{receiver.name}: {error}")
+            failures.append(f"{receiver.name}: {str(error).removesuffix(WAITS)}".strip())
     if failures:
         raise Failure("\n".join(failures))
 
@@ -87,7 +89,7 @@ def _describe(config: Config) -> None:
     print(f"broker    {without_password(mqtt.url) if mqtt.url else f'embedded, on {mqtt.listen}'}")
     print(f"store     {config.store.path}")
     print(f"influx    {config.influx.url if config.influx else 'none'}")
-    for receiver in receivers:
+    for receiver in {one.name: one for one in receivers}.values():
         settings = receiver.settings
         told = [*settings.on, *([f"a digest at {settings.digest}"] if settings.digest else [])]
         print(f"notify    {receiver.service} ({', '.join(settings.assets)}): {', '.join(told)}")

@@ -38,4 +38,5 @@ def cluster(
             "Pass --config with that of the plant's bridge."
         )
     else:
-        print(f"Sent {move_in(store, settings.cluster)} assets. Those already there are kept.")
+        count = move_in(store, settings.cluster, settings.types)
+        print(f"Sent {count} assets. Those already there are kept.")

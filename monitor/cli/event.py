@@ -15,7 +15,10 @@ from monitor.inputs.values.words import known_event
 def event(
     asset: str,
     what: Annotated[
-        str, typer.Argument(metavar="EVENT", help="pm, replacement, failure, withdraw or retire.")
+        str,
+        typer.Argument(
+            metavar="EVENT", help="pm, replacement, failure, withdraw, retire or restore."
+        ),
     ],
     time: Annotated[
         str | None,
@@ -48,7 +51,7 @@ def event(
         ask(web, path)
     except InputError:
         # A typing slip must not make a new asset. One that is new starts with its replacement.
-        if what != "replacement":
+        if what not in ("replacement", "restore"):
             raise
     sent = {"asset": asset, "event": what, "time": time, "clock": clock, "id": id, "signal": signal}
     outcome = ask(web, "/api/v1/events", sent | {"note": note, "by": by, "cost": cost})

@@ -93,7 +93,10 @@ def _print_asset(answer: dict[str, Any], config: Config) -> None:
 
 
 def _facts(known: dict[str, Any], case: dict[str, Any] | None, config: Config) -> list[str]:
-    decision, today = msgspec.convert(known["decision"], Decision), Today(config.site)
+    decision, today = (
+        msgspec.convert(known["decision"] | known["now"], Decision),
+        Today(config.site),
+    )
     asset_type, look = config.types.get(decision.type), decision.next_inspection_at
     keys = asset_type and asset_type.signals.get(decision.cause or "", asset_type)
     unit = keys.level_unit if keys and decision.level is not None else None

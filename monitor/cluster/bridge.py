@@ -15,10 +15,12 @@ from msgspec.structs import replace
 
 from monitor.cluster import copying
 from monitor.cluster.jetstream import TROUBLE, JetStream
+from monitor.cluster.models import MovedIn
 from monitor.cluster.parcels import TOO_LARGE, fitting, parcel
 from monitor.config.settings import Config
 from monitor.daemon.loop import Daemon
 from monitor.daemon.pipeline import Decider
+from monitor.daemon.refits.keeper import Types
 from monitor.daemon.rejections import Rejections
 from monitor.errors import InputError
 from monitor.fleet.messages import Event, Reading
@@ -47,7 +49,16 @@ class Bridge(Daemon):
         assert self.config.cluster is not None
         jet = JetStream(self.config.cluster, self.health)
         stack.callback(jet.close)
+        self._moved_in = MovedIn(jet)
         return Forwarder(self.store, self.config, jet, self.wake)
+
+    def _use(self, types: Types) -> None:
+        super()._use(self._moved_in.over(types))
+
+    def _sweep(self) -> None:
+        if self._moved_in.have_changed:
+            self._use({name: ledger.in_use for name, ledger in self._models.ledgers.items()})
+        super()._sweep()
 
 
 class Forwarder:
@@ -60,7 +71,7 @@ class Forwarder:
         self.configure(config)
 
     def configure(self, config: Config) -> None:
-        self._catalogue = Catalogue(config.types)
+        self._catalogue, self._types = Catalogue(config.types), config.types
 
     @property
     def busy(self) -> bool:
@@ -89,7 +100,7 @@ class Forwarder:
         self.jet.call(self.jet.send(parcels))
 
     def sweep(self, now: float) -> None:
-        self.store.mark_overdue(now)
+        self.store.mark_overdue(now, self._types)
 
     def _forward(self, deliveries: list[Delivery]) -> Outcomes:
         """Returns once JetStream has them. What only the journal can refuse is reported later."""

@@ -14,7 +14,7 @@ from uuid import uuid4
 import nats.errors
 from nats.aio.client import Client
 from nats.js import api
-from nats.js.errors import NotFoundError
+from nats.js.errors import APIError, NotFoundError
 
 from monitor.config.sections.cluster import Cluster
 from monitor.errors import InputError, Unavailable
@@ -188,9 +188,17 @@ class JetStream:
         self.identity = str(log.config.description).encode()
 
     async def _stream(self, name: str, **config: Any) -> api.StreamInfo:
+        wanted = self.settings.replicas
         try:
-            return await self.js.stream_info(name)
+            found = await self.js.stream_info(name)
         except NotFoundError:
-            return await self.js.add_stream(
-                name=name, num_replicas=self.settings.replicas, **config
-            )
+            return await self.js.add_stream(name=name, num_replicas=wanted, **config)
+        if (has := found.config.num_replicas or 1) >= wanted:
+            return found
+        try:
+            return await self.js.update_stream(found.config, num_replicas=wanted)
+        except APIError as error:
+            raise InputError(
+                f"cluster.replicas is {wanted}, but the stream {name} has {has}, and NATS cannot "
+                f"raise that: {error.description}. Start {wanted} servers, or set it back."
+            ) from None

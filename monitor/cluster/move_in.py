@@ -1,7 +1,10 @@
-"""Moves a single daemon's assets into a cluster, with their journal, state, decisions and cases."""
+"""Moves a single daemon's assets into a cluster, with their journal, state, decisions and cases.
+
+The learnt models that are in force move too.
+"""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -10,21 +13,23 @@ from uuid import uuid4
 import msgspec
 from msgspec.structs import replace
 
-from monitor.cluster import log
+from monitor.cluster import log, models
 from monitor.cluster.jetstream import JetStream
 from monitor.cluster.parcels import TOO_LARGE, fitting, parcel
 from monitor.config.sections.cluster import Cluster
 from monitor.errors import Failure, InputError
+from monitor.fleet.asset_type import AssetType
 from monitor.health import Health
 from monitor.journal.changes import Changes, Output, summary_of
 from monitor.journal.record import Record
 from monitor.store.store import Store
+from monitor.store.tables import refits
 
 _ROWS_A_PARCEL = 2000
 _PATIENCE = 30.0
 
 
-def move_in(path: Path, settings: Cluster) -> int:
+def move_in(path: Path, settings: Cluster, types: Mapping[str, AssetType]) -> int:
     """Returns the number of assets sent. The store's lock makes sure that its daemon has stopped."""
     if not path.exists():
         raise InputError(f"There is no store at {path}. Check the path.")
@@ -35,6 +40,15 @@ def move_in(path: Path, settings: Cluster) -> int:
             if time.monotonic() > deadline:
                 raise Failure("The cluster does not answer. Check `cluster.servers`.")
             time.sleep(0.05)
+        ledgers = refits.ledgers(store.sql, types, False).items()
+        if learnt := {
+            name: (ledger.refits[number].basis, ledger.models[number].learnt)
+            for name, ledger in ledgers
+            if (number := ledger.in_force)
+        }:
+            jet.call(models.add(jet, learnt))
+            # The workers are to have them first, or they would rebuild each asset twice.
+            time.sleep(2 * models.LOOK_SECONDS)
         known = [asset for _, asset in store.past.assets_after(0, -1)]
         assets = dict.fromkeys([*known, *store.past.waiting()])
         for asset in assets:

@@ -13,6 +13,7 @@ from pathlib import Path
 from nats.aio.msg import Msg
 
 from monitor.cluster.jetstream import GROUP, TROUBLE, JetStream
+from monitor.cluster.models import MovedIn
 from monitor.cluster.partition import Partition
 from monitor.config.settings import Config
 from monitor.daemon import systemd
@@ -37,7 +38,8 @@ class Worker:
     def handle_signals(self) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: setattr(self, "_stopping", True))
-        signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_reloading", True))
+        if hasattr(signal, "SIGHUP"):
+            signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_reloading", True))
 
     def run(self) -> None:
         folder = Path(f"{self.config.store.path}.partitions")
@@ -45,6 +47,7 @@ class Worker:
             partitions = [
                 Partition(n, folder, self.config, self.jet) for n in range(self.settings.partitions)
             ]
+            self._models = MovedIn(self.jet)
             self.jet.tasks.append(self.jet.start(self._ask()))
             systemd.notify("READY=1")
             while not self._stopping:
@@ -63,6 +66,8 @@ class Worker:
             while True:
                 number, messages = self._inputs.get(timeout=0 if waiting or busy else 0.2)
                 waiting.setdefault(number, []).extend(messages)
+        if self._models.have_changed:
+            self._use(partitions)
         for number, partition in enumerate(partitions):
             # A partition that has just been taken over may be owed work, with no new input.
             if number in self._held and partition.pipeline is None:
@@ -83,15 +88,19 @@ class Worker:
     def _reconfigure(self, partitions: list[Partition]) -> None:
         self._reloading = False
         try:
-            config = self.config.model_copy(update={"types": self._reload().types})
+            self.config = self.config.model_copy(update={"types": self._reload().types})
         except InputError as error:
             log.error("The old configuration stays in force.\n%s", error)
             return
+        self._use(partitions)
+
+    def _use(self, partitions: list[Partition]) -> None:
+        config = self.config.model_copy(update={"types": self._models.over(self.config.types)})
         for partition in partitions:
             partition.config, partition.pipeline = config, None
 
     async def _ask(self) -> None:
-        while self.jet.identity is None:
+        while not self._models.is_known:
             await asyncio.sleep(0.05)
         log.info("Online at the cluster %s, as a worker.", self.settings.name)
         await asyncio.gather(self._share(), *map(self._pull, range(self.settings.partitions)))

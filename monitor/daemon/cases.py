@@ -3,20 +3,25 @@
 import time
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from functools import partial
 
 import msgspec
 
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.decision_point import DecisionPoint
+from monitor.fleet.messages import Event, micros
 from monitor.journal.batch import Batch
 from monitor.journal.changes import Changes, Output, summary_of
 from monitor.store.store import Store
-from monitor.work.cases.casework import Advice, Casework
+from monitor.work.cases.advice import Advice
+from monitor.work.cases.casework import Casework
 from monitor.work.cases.marks import Mark
+from monitor.work.present import falls_due, present
 
 _PLANS_A_SWEEP, _LOOKED_AT_A_SWEEP = 1000, 1000
 _ROUND_SECONDS = 600.0
+_AT_ONE_TIME = 50
 # An asset that fell stale this long before the last sweep did so in a past that came in late.
 _OLD_NEWS_SECONDS = 60.0
 
@@ -34,7 +39,7 @@ class CaseKeeper:
         gone = [output.asset for output in changes.outputs if output.kind == "clear"]
         if not (decisions or gone):
             return
-        now = datetime.now(UTC)
+        now, report = datetime.now(UTC), partial(self._report, batch)
         work = Casework(self._store.cases, {*gone, *(d.asset for d in decisions)}, now)
         for asset in gone:
             work.drop(asset)
@@ -45,16 +50,28 @@ class CaseKeeper:
                 is_news = decision.asset not in batch.not_live or (
                     record.serial > 1 and _is_current(decision, now)
                 )
+                # Time that has passed since is for the sweep, or a past would open a case a reading.
+                then = present(decision, self._types, decision.time or now)
                 work.follow(
-                    Advice(decision, point.state, costs, record.announced, is_news, record.plant)
+                    Advice(
+                        then, point.state, costs, record.announced, is_news, record.plant, report
+                    )
                 )
         _enter(work, changes)
 
+    def _report(self, batch: Batch, asset: str, time: datetime) -> Event | None:
+        at = micros(time)
+        stored = self._store.past.rows_after(asset, False, (at - 1, 0), _AT_ONE_TIME)
+        rows = [r for r in (*stored, *batch.added.get(asset, ())) if abs(r.time - at) <= 1]
+        work = [row.message(row.clock) for row in rows if row.kind in ("pm", "replacement")]
+        return work[-1] if work and isinstance(work[-1], Event) else None
+
     def mark(self, marks: list[Mark]) -> Changes:
         """Raises InputError."""
-        work = Casework(self._store.cases, {mark.asset for mark in marks}, datetime.now(UTC))
+        now = datetime.now(UTC)
+        work = Casework(self._store.cases, {mark.asset for mark in marks}, now)
         for mark in marks:
-            work.mark(mark, self._latest(mark.asset, is_news=False))
+            work.mark(mark, self._latest(mark.asset, is_news=False, now=now))
         return _enter(work, Changes())
 
     def sweep(self, now: float) -> Changes:
@@ -63,9 +80,10 @@ class CaseKeeper:
         self._swept = self._swept or self._store.reader.latest_time() / 1e6 or now
         silent = dict(filed.going_stale(now))
         missed, lacking = filed.assets_with_missed_plans(now, _PLANS_A_SWEEP), self._lacking()
-        work = Casework(filed, {*silent, *missed, *lacking}, datetime.fromtimestamp(now, UTC))
+        moment, overdue = datetime.fromtimestamp(now, UTC), filed.to_review(now)
+        work = Casework(filed, {*silent, *missed, *lacking, *overdue}, moment)
         for asset in missed:
-            work.miss_plans(asset)
+            work.miss_plans(asset, self._latest(asset, is_news=False))
         for asset, is_stale in lacking.items():
             if advice := self._latest(asset, is_news=False):
                 work.follow(advice)
@@ -76,6 +94,9 @@ class CaseKeeper:
                 # What was only imported, and fell silent before this start, is its past too.
                 advice.is_news &= advice.published or since > self._began
                 work.fall_silent(advice)
+        for asset in dict.fromkeys([*overdue, *silent, *lacking]):
+            if advice := self._latest(asset, is_news=False, now=moment):
+                work.pass_time(advice)
         if not filed.is_any_overdue(now):
             self._swept = now
         return _enter(work, Changes())
@@ -91,12 +112,20 @@ class CaseKeeper:
             self._next_round = time.monotonic() + _ROUND_SECONDS
         return found
 
-    def _latest(self, asset: str, is_news: bool) -> Advice | None:
+    def _latest(self, asset: str, is_news: bool, now: datetime | None = None) -> Advice | None:
+        """With `now`, time has passed, and it is news if it has just made a replacement due."""
         known, record = self._store.reader.asset(asset), self._store.past.record(asset)
         if not (known and record and record.state and known.decision.type in self._types):
             return None
-        costs = self._types[known.decision.type].costs
-        return Advice(known.decision, record.state, costs, record.announced, is_news, record.plant)
+        made, costs = known.decision, self._types[known.decision.type].costs
+        if now and (due := falls_due(made, self._types)):
+            recent = due > self._swept - _OLD_NEWS_SECONDS or _is_current(made, now)
+            is_news = recent and (record.announced or due > self._began)
+        then = present(made, self._types, now or made.time or datetime.now(UTC))
+        unread = then.action != made.action
+        return Advice(
+            then, record.state, costs, record.announced, is_news, record.plant, unread=unread
+        )
 
 
 def _is_current(decision: Decision, now: datetime) -> bool:

@@ -8,10 +8,12 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
+from datetime import UTC, datetime
 
 from monitor.config.settings import Config
 from monitor.daemon import systemd
 from monitor.daemon.broker import Broker
+from monitor.daemon.clock import ClockWatch, SteadyClock, Sweeper
 from monitor.daemon.errands import Errands, T
 from monitor.daemon.importing import Importer
 from monitor.daemon.pipeline import Decider, Pipeline
@@ -19,7 +21,6 @@ from monitor.daemon.refits.keeper import Keeper, Types
 from monitor.daemon.refits.refitter import Refitter
 from monitor.daemon.requests import Requests
 from monitor.daemon.scoring.keeper import Scorekeeper
-from monitor.daemon.timers import SteadyClock, Sweeper
 from monitor.errors import Failure, InputError, Unavailable
 from monitor.health import Health
 from monitor.journal.delivery import Delivery, Outcome, Outcomes
@@ -28,13 +29,16 @@ from monitor.store import database
 from monitor.store.retention import Retention
 from monitor.store.store import Store
 from monitor.store.tables.outbox import Cursor
+from monitor.timetable import Timetable
 from monitor.web.server import WebServer
 from monitor.work.cases.marks import Mark
+from monitor.work.stops.following import marks_to_follow
 
 log = logging.getLogger("monitor")
 
 _RETRY_SECONDS = 1.0
 _SEND_SECONDS = 0.1
+_FOLLOW_SECONDS = 600.0
 _SET_AT_START = ("mqtt", "store", "influx", "web", "notify", "home_assistant", "cluster")
 
 
@@ -52,7 +56,7 @@ class Daemon:
         self._crash: str | None = None
         self._parts: dict[str, Callable[[], bool]] = {}
         self._undecided: set[str] = set()
-        self._retry_at = 0.0
+        self._retry_at = self._follow_at = 0.0
 
     def run(self) -> None:
         with ExitStack() as stack:
@@ -114,9 +118,12 @@ class Daemon:
         stack.callback(store.close)
         database.verify_in_background(store.path, self.health.damaged)
         self.clock = SteadyClock(store.reader.latest_time() / 1e6)
+        self._watch = ClockWatch(store, self.health, may_redate=config.cluster is None)
+        self._timetable = Timetable()
+        stack.callback(self._timetable.stop)
         self._models = Keeper(config, store, self._use)
         config = self.config = config.model_copy(update={"types": self._models.load(config.types)})
-        self.refits = Refitter(self._models, store.path, self.health, self.call)
+        self.refits = Refitter(self._models, store.path, self.health, self.call, self._timetable)
         stack.callback(self.refits.stop)
         broker = self._broker = Broker(config, store, self.health, self.wake)
         stack.callback(broker.stop)
@@ -126,7 +133,9 @@ class Daemon:
             Importer(store, self._requests),
             Retention(store, config.store),
         )
-        self.sinks = open_sinks(lambda: self.config, store, self.link, self.health, self.wake)
+        self.sinks = open_sinks(
+            lambda: self.config, store, self.link, self.health, self.wake, self._timetable
+        )
         self.cursors = [cursor for sink in self.sinks for cursor in sink.cursors]
         self._scorekeeper = Scorekeeper(store, self.config)
         self.cursors.append(self._scorekeeper.cursor)
@@ -134,8 +143,7 @@ class Daemon:
         if config.web.enabled and (web := WebServer.open(self)):
             stack.callback(web.stop)
             self._parts["web server"] = web.is_alive
-        self._sweeper = Sweeper(self.wake)
-        stack.callback(self._sweeper.stop)
+        self._sweeper = Sweeper(self._timetable, self.wake)
 
     def _decider(self, stack: ExitStack) -> Decider:
         if self.store.past.memo("cluster"):
@@ -222,13 +230,28 @@ class Daemon:
                 self._crash = self._crash or f"The {name} has died."
         if self._crash:
             raise Failure(f"{self._crash} Nothing that was acknowledged is lost. Start again.")
+        self._follow_stops()
         with self.store.transaction():
+            trusted = self._watch.trusted(self.clock.now())
             self.decider.sweep(self.clock.now())
             if not (self._arrivals or self._busy):
                 self.store.use_idle_time()
-            self._retention.step(self._now(), self.cursors)
+            self._retention.step(round(trusted * 1e6), self.cursors)
             self.store.save_cursors(self.cursors)
             self._broker.remember()
+
+    def _follow_stops(self) -> None:
+        """At a start and a reload. It is done again now and then, as a bridge's store may lag."""
+        config, cases = self.config, self.store.cases
+        if time.monotonic() < self._follow_at:
+            return
+        plant = config.cluster.plant if config.cluster else ""
+        ours = (case for case in cases.live() if not plant or case.plant in ("", plant))
+        marks = list(marks_to_follow(ours, config.stops, config.site.zone, datetime.now(UTC)))
+        with suppress(Unavailable):
+            if marks:
+                self.decider.mark(marks)
+            self._follow_at = time.monotonic() + _FOLLOW_SECONDS
 
     def _reconfigure(self) -> None:
         self._reloading = False
@@ -246,6 +269,8 @@ class Daemon:
         reread = {key: getattr(new, key) for key in ("sources", "site", "stops")}
         self.config = self.config.model_copy(update=reread)
         self._use(self._models.load(new.types))
+        self._follow_at = 0.0
+        self._timetable.start_afresh()
         log.info("Read the configuration again.")
 
     def _use(self, types: Types) -> None:

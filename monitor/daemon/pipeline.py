@@ -47,6 +47,7 @@ class Pipeline:
         self.configure(config)
 
     def configure(self, config: Config) -> None:
+        self._types = config.types
         self._engine = Engine(config.types, arranged=True, currency=config.site.currency)
         self._journal = Journal(config.types, self.store.past, config.store.max_assets)
         self._cases = CaseKeeper(self.store, config.types)
@@ -86,4 +87,4 @@ class Pipeline:
     def sweep(self, now: float) -> None:
         if changes := self._cases.sweep(now):
             self._commit(changes)
-        self.store.mark_overdue(now)
+        self.store.mark_overdue(now, self._types)

@@ -132,7 +132,7 @@ class Engine:
             by_type: dict[str, list[DecisionPoint]] = defaultdict(list)
             for place, message in batch:
                 asset = message.asset
-                if type(message) is Event and message.event in ("retire", "withdraw"):
+                if type(message) is Event and message.event in ("retire", "withdraw", "restore"):
                     _refuse_withdrawal(message)
                     states[asset] = None
                     continue
@@ -176,8 +176,9 @@ def _rounds(messages: Iterable[Message]) -> list[list[tuple[int, Message]]]:
 
 
 def _refuse_withdrawal(event: Event) -> None:
-    if event.event == "withdraw":
+    if event.event != "retire":
+        what = "withdraw a message of" if event.event == "withdraw" else "restore"
         raise OutOfOrder(
-            f"A Fleet keeps no history, so it cannot withdraw a message of {event.asset!r}. "
+            f"A Fleet keeps no history, so it cannot {what} {event.asset!r}. "
             "Hand a new Fleet that life again, without the message."
         )

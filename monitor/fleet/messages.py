@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from monitor.errors import InputError
 
-EventName = Literal["pm", "replacement", "failure", "withdraw", "retire"]
+EventName = Literal["pm", "replacement", "failure", "withdraw", "retire", "restore"]
 EVENTS: tuple[EventName, ...] = get_args(EventName)
 
 # The filter squares its inputs, and multiplies the squares.
@@ -88,7 +88,7 @@ class Reading(Message, kw_only=True, gc=False):
 
 
 class Event(Message, kw_only=True, gc=False):
-    """What was really done, or happened: `pm`, `replacement`, `failure`, `withdraw` or `retire`.
+    """What was really done, or happened: `pm`, `replacement`, `failure`, `withdraw`, `retire` or `restore`.
 
     It may carry a `note`, who it was done `by`, and its `cost`.
 

@@ -46,6 +46,8 @@ class Changes(Struct, omit_defaults=True):
     # Each names a row by its asset, seq and time. The first log format gave no time.
     withdrawn: list[tuple[str, int, int | None]] = []
     retired: list[str] = []
+    # Each names the retirement that is undone, by its asset and seq.
+    restored: list[tuple[str, int]] = []
     # Checkpoints after this number, and condensed inspections after this key, are made again.
     rewound: list[tuple[str, int, Key]] = []
     rows: list[JournalRow] = []
@@ -86,5 +88,6 @@ def summary_of(decision: Decision, announced: bool) -> Summary:
     if decision.risk is not None and decision.risk >= 0.001:
         # Under 1, while a life that outlasts the interval leaves more.
         slack = 1.0 - decision.risk
-    rank, flags = ACTIONS.index(decision.action), ",".join(decision.flags)
+    flags = ",".join(decision.flags + ["unconfirmed"] * (decision.if_true is not None))
+    rank = ACTIONS.index(decision.action)
     return Summary(decision.type, rank, slack, flags, expected, due, stale, announced)

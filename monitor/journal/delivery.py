@@ -29,6 +29,11 @@ class Delivery(Struct, gc=False):
     # Reported where the delivery arrives, and so never packed.
     unused: list[Unused] | None = None
 
+    @property
+    def is_request(self) -> bool:
+        """Whether it came over HTTP, here or at a bridge."""
+        return not self.past and (self.ticket > 0 or self.topic == "http")
+
 
 class Outcome(Struct, gc=False):
     accepted: int = 0

@@ -26,6 +26,9 @@ class Past(Protocol):
     def numbered(self, asset: str, seq: int) -> JournalRow | None:
         """The message with that seq."""
 
+    def retirement(self, asset: str) -> int | None:
+        """The seq of its last that stands."""
+
     def rows_after(self, asset: str, raw: bool, key: Key, count: int) -> list[JournalRow]:
         """The next rows that are not withdrawn, by key."""
 

@@ -14,10 +14,12 @@ from monitor.journal import blinks
 from monitor.journal.batch import Batch
 from monitor.journal.catalogue import Catalogue
 from monitor.journal.delivery import Delivery
-from monitor.journal.record import Cause, Record, Revision
+from monitor.journal.record import BEGINNING, Cause, Record, Revision
 from monitor.journal.rows import JournalRow
 from monitor.journal.rules import duplicates
 from monitor.journal.rules.stamping import row_of
+
+_WORK = ("pm", "replacement", "failure")
 
 
 class Verdict(Enum):
@@ -49,6 +51,8 @@ class Placer:
             self.catalogue.assign(asset, record)
             if record.revision and not record.revision.open:
                 return Verdict.WAITS
+            if isinstance(message, Event) and message.event == "restore":
+                return self._restore(row_of(message, None, record, delivery), record, delivery)
             return self._judge(message, record, delivery)
         finally:
             if not record.seq:
@@ -73,6 +77,11 @@ class Placer:
                 return Verdict.DUPLICATE
         if not record.active:
             self._check_room(row.asset)
+            if record.seq and not delivery.past and self.past.retirement(row.asset):
+                self.batch.remarks.append(
+                    f"{row.asset!r} was retired, and this message starts it afresh. "
+                    "To bring its past back, send the event `restore`."
+                )
         return self._file(row, message, timeline, record, delivery)
 
     def _file(
@@ -170,6 +179,23 @@ class Placer:
         self._joined -= 1
         return Verdict.FILED
 
+    def _restore(self, row: JournalRow, record: Record, delivery: Delivery) -> Verdict:
+        if self._is_busy(row.asset, record):
+            return Verdict.WAITS
+        if self._is_duplicate(row, self._named(row, record), record, delivery):
+            return Verdict.DUPLICATE
+        if (retirement := self.past.retirement(row.asset)) is None:
+            if record.active and duplicates.is_bare(row):
+                return Verdict.DUPLICATE
+            raise InputError(f"There is no retired asset {row.asset!r} to restore. Check its name.")
+        if not record.active:
+            self._check_room(row.asset)
+        row.withdrawn = True
+        self._enter(row, record, delivery)
+        self.batch.changes.restored.append((row.asset, retirement))
+        record.revise(Revision(BEGINNING, Cause.CHANGE, not delivery.past, open=False))
+        return Verdict.FILED
+
     def _enter(self, row: JournalRow, record: Record, delivery: Delivery) -> None:
         self.batch.add(row)
         self._joined += not record.active
@@ -200,6 +226,9 @@ class Placer:
         self, row: JournalRow, named: list[JournalRow], record: Record, delivery: Delivery
     ) -> bool:
         earlier = [other for other in named if other.seq <= record.seq_before_list]
+        if delivery.is_request and row.ident is None and row.kind in ("reading", *_WORK):
+            # No broker has sent it twice, so what was withdrawn is being entered again.
+            earlier = [other for other in earlier if not other.withdrawn]
         return duplicates.is_duplicate(row, earlier, record, delivery.past)
 
     def _check_room(self, asset: str) -> None:

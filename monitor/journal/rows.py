@@ -7,6 +7,8 @@ from monitor.fleet.messages import Condensed, Event, Message, Reading, from_micr
 DAY = 86_400_000_000
 # A stream's inspection, made when it was due or because the level stayed past the threshold.
 CONDENSED = ("condensed", "lasting")
+# The kind that a retirement is given once the asset is restored.
+UNDONE = "undone"
 # A row's time and seq, by which an asset's rows are sorted.
 Key = tuple[int, int]
 

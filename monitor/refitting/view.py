@@ -128,6 +128,8 @@ def _waits_for(ledger: Ledger, now: Tally) -> str:
         then += f" {BEHIND_A_BRIDGE}"
     elif ledger.written.refit.rule == "auto":
         then += " None is accepted without asking, since the last change was undone."
+    if ended >= needed:
+        return f"{ended:,} lives have ended, so a fit is due. It waits for its turn. {then}"
     return (
         f"It is fitted again once {needed:,} lives have ended{' since the last fit' * bool(ledger.latest)} "
         f"({ended:,} so far), or sooner if many assets are flagged misfit. {then}"

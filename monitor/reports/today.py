@@ -115,17 +115,10 @@ class Today:
         return words, f"{self.day(early, far)} to {self.day(late) if late else 'no end'}"
 
     def risk(self, decision: Decision) -> str:
-        """The chance of failure before the next inspection.
-
-        It is more than was stated once that is overdue, or if a doubted reading is true.
-        """
+        """Of a decision as it stands now."""
         if decision.risk is None:
-            return "-"
-        unconfirmed = decision.if_true is not None or "over_threshold" in decision.flags
-        doubted = unconfirmed or self._is_outdated(decision)
-        if doubted and decision.risk < 0.995:
-            return "unknown" if decision.risk < 0.001 else f"{percent(decision.risk)} or more"
-        return percent(decision.risk)
+            return "unknown" if "over_threshold" in decision.flags else "-"
+        return percent(decision.risk) + " if the reading is true" * (decision.if_true is not None)
 
     def money(self, sum_: float | None) -> str:
         return "-" if sum_ is None else amount(sum_, self.site.currency)

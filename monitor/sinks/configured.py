@@ -9,6 +9,7 @@ from monitor.sinks.influx import InfluxSink
 from monitor.sinks.mqtt import MqttSink
 from monitor.sinks.sink import Sink
 from monitor.store.store import Store
+from monitor.timetable import Timetable
 
 
 def open_sinks(
@@ -17,6 +18,7 @@ def open_sinks(
     link: Link,
     health: Health,
     wake: Callable[[], None],
+    timetable: Timetable,
 ) -> list[Sink]:
     """A reload changes the types and the site that are `in_force`."""
     config = in_force()
@@ -29,5 +31,5 @@ def open_sinks(
     if config.notify:
         from monitor.sinks.notices.sink import open_notices
 
-        sinks += open_notices(in_force, store, health, wake)
+        sinks += open_notices(in_force, store, health, wake, timetable)
     return sinks

@@ -12,6 +12,8 @@ from monitor.store.lock import InUse as InUse
 from monitor.store.lock import lock as lock
 
 FORMAT = 3
+# The first with UPDATE FROM.
+_OLDEST_SQLITE = (3, 33)
 _APPLICATION = int.from_bytes(b"mntr")
 _HEADER = b"SQLite format 3\0"
 # Checking reads the whole file. A larger one is checked once the daemon is at work.
@@ -60,6 +62,11 @@ def is_store(path: Path) -> bool:
 
 
 def open_to_write(path: Path, durable: bool) -> sqlite3.Connection:
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        raise Failure(
+            f"This Python has SQLite {sqlite3.sqlite_version}, and the store needs "
+            f"{'.'.join(map(str, _OLDEST_SQLITE))} or later. Use a newer system, or conda's Python."
+        )
     log = Path(f"{path}-wal")
     if log.exists() and log.stat().st_size and not (path.exists() and path.stat().st_size > 1):
         raise damaged(path, "it is empty, but its log is not")

@@ -4,9 +4,11 @@ A copy is kept first. Each step is one transaction, so a kill leaves the format 
 """
 
 import logging
+import shutil
 import sqlite3
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -23,6 +25,8 @@ from monitor.store.tables.packing import Packer
 log = logging.getLogger("monitor")
 
 _ROWS, _REPORT_SECONDS = 2000, 5.0
+# From each format, in sizes of the store: the copy, and all that one step rewrites and adds.
+_ROOM = {1: 2.5, 2: 1.3}
 
 
 class Progress:
@@ -52,24 +56,34 @@ def migrate(sql: sqlite3.Connection, path: Path, still_working: Callable[[], Non
     if found == database.FORMAT:
         return
     copy, progress = path.with_name(f"{path.name}.format-{found}"), Progress(still_working)
+    needed = _ROOM[found] * path.stat().st_size
+    room = f"It needs {needed / 1e6:,.1f} MB free beside it, so make room and start again."
+    if shutil.disk_usage(path.parent).free + (copy.stat().st_size if copy.exists() else 0) < needed:
+        sql.close()
+        raise Failure(f"Cannot migrate {path}: the disk is too full. Nothing has changed. {room}")
     try:
         progress(f"keeping a copy of format {found} as {copy}")
         backup.copy(sql, path, copy, progress.tick)
         upgrade(sql, progress)
-        progress("giving back the freed space")
-        sql.set_progress_handler(progress.tick, 1_000_000)
-        sql.execute("VACUUM")
-        sql.set_progress_handler(None, 0)
         sql.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        if found == 1:
+            _give_back_space(sql, progress)
     except sqlite3.Error as error:
         sql.close()
         if database.is_damage(error):
             raise database.damaged(path, error) from None
-        raise Failure(
-            f"Cannot migrate {path}: {error}. Nothing is lost. It needs free space of twice "
-            "its size, so make room and start again."
-        ) from None
+        raise Failure(f"Cannot migrate {path}: {error}. Nothing is lost. {room}") from None
     log.info("The store has format %d. Delete %s once all is well.", database.FORMAT, copy.name)
+
+
+def _give_back_space(sql: sqlite3.Connection, progress: Progress) -> None:
+    """With no room for that, the store uses the freed space up by itself."""
+    progress("giving back the freed space")
+    sql.set_progress_handler(progress.tick, 1_000_000)
+    with suppress(sqlite3.OperationalError):
+        sql.execute("VACUUM")
+    sql.set_progress_handler(None, 0)
+    sql.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
 
 def upgrade(sql: sqlite3.Connection, progress: Progress) -> None:
@@ -229,7 +243,13 @@ def _mark_suspect(sql: sqlite3.Connection, asset: str, decision: dict[str, str])
 
 
 # Each statement as schema.sql has it.
-_TABLES_OF_FORMAT_3: tuple[str, ...] = ()
+_TABLES_OF_FORMAT_3 = (
+    "ALTER TABLE overview ADD review REAL",
+    "UPDATE overview SET review = expected",
+    "CREATE INDEX overview_by_review ON overview (review) WHERE review IS NOT NULL",
+    "CREATE INDEX journal_retirements ON journal (asset) WHERE kind = 'retire'",
+    "CREATE INDEX journal_work ON journal (time) WHERE kind IN ('pm', 'replacement')",
+)
 
 
 def _to_format_3(sql: sqlite3.Connection, progress: Progress) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 from monitor.journal.changes import Changes
 from monitor.journal.record import BEGINNING, Cause, Checkpoint, Record, Revision
 from monitor.journal.rows import JournalRow, Key
-from monitor.store.tables import meters
+from monitor.store.tables import meters, retirements
 from monitor.store.tables.codec import CHECKPOINT, IS_CONDENSED, RECORD, ROW, row_of, unseal
 
 log = logging.getLogger("monitor")
@@ -110,6 +110,9 @@ class StoredPast:
         newest_first = f"raw = ? AND seq = ? AND NOT {IS_CONDENSED} ORDER BY time DESC LIMIT 1"
         found = (row for raw in (0, 1) for row in self._rows(newest_first, asset, raw, seq))
         return next(found, None)
+
+    def retirement(self, asset: str) -> int | None:
+        return retirements.latest(self._sql, asset)
 
     def rows_after(self, asset: str, raw: bool, key: Key, count: int) -> list[JournalRow]:
         where = "raw = ? AND time >= ? AND (time, seq) > (?, ?) AND NOT withdrawn"

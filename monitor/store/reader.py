@@ -5,10 +5,12 @@ import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Literal
 
 from monitor.fleet.decision import Decision
+from monitor.fleet.messages import Event
 from monitor.journal.record import Record
 from monitor.journal.rows import JournalRow
 from monitor.store import database
@@ -16,11 +18,13 @@ from monitor.store.tables import listing, outbox
 from monitor.store.tables.cases import Cases
 from monitor.store.tables.codec import RECORD, ROW, row_of, unseal
 from monitor.store.tables.packing import Packer
+from monitor.work.present import Types, present
 
 log = logging.getLogger("monitor")
 
 Status = Literal["ok", "due", "stale"]
 _OF_ASSET = "asset = (SELECT id FROM assets WHERE asset = ?)"
+_ENTERED = "kind NOT IN ('withdraw', 'retire', 'restore', 'undone')"
 
 
 @dataclass
@@ -29,12 +33,14 @@ class AssetStatus:
     status: str
     decision: Decision
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self, types: Types) -> dict[str, Any]:
+        now = present(self.decision, types, datetime.now(UTC))
         return {
             "asset": self.asset,
             "type": self.decision.type,
             "status": self.status,
             "decision": self.decision,
+            "now": {"action": now.action, "risk": now.risk, "reason": now.reason},
         }
 
 
@@ -59,22 +65,24 @@ class Reader:
         return listing.counts(self.sql)
 
     def assets(
-        self,
-        text: str,
-        action: listing.Group | None,
-        status: Status | None,
-        type_name: str | None,
-        limit: int,
-        offset: int,
+        self, wanted: listing.Wanted, limit: int, offset: int
     ) -> tuple[int, list[AssetStatus]]:
         """How many match, and one page of them, the most urgent first."""
-        wanted = listing.Wanted(text, (action, status), type_name)
         total, names = listing.page(self.sql, wanted, limit, offset)
         return total, list(filter(None, map(self.asset, names)))
 
-    def names(self, text: str, group: listing.Group | None, type_name: str | None) -> list[str]:
+    def names(self, wanted: listing.Wanted) -> list[str]:
         """Of all that match."""
-        return listing.page(self.sql, listing.Wanted(text, (group,), type_name), 2**62, 0)[1]
+        return listing.page(self.sql, wanted, 2**62, 0)[1]
+
+    def work_between(self, start: float, end: float) -> list[tuple[str, Event]]:
+        """The PMs and replacements between those Unix times, each with its type, the retired too."""
+        query = (
+            f"SELECT {ROW} FROM journal WHERE kind IN ('pm', 'replacement') "
+            "AND time >= ? AND time < ? AND withdrawn != 1 ORDER BY time"
+        )
+        rows = map(row_of, self.sql.execute(query, (round(start * 1e6), round(end * 1e6))))
+        return [(r.type, m) for r in rows if isinstance(m := r.message(r.clock), Event)]
 
     def with_work(self, until: float) -> Iterator[Decision]:
         """The latest of each asset with an action, a case, or an inspection before `until`."""
@@ -118,6 +126,19 @@ class Reader:
                 if most_values <= 0:
                     break
         return rows
+
+    def entries(self, asset: str, limit: int, offset: int) -> list[JournalRow]:
+        """What people may want to correct or enter again, the newest first.
+
+        The last few to arrive lead the first page, as one with a mistyped date would else be far down.
+        """
+        rows = f"SELECT {ROW} FROM journal WHERE asset = ? AND raw = 0 AND withdrawn < 2 AND {_ENTERED}"
+        page = f"{rows} ORDER BY time DESC, id DESC LIMIT ? OFFSET ?"
+        found = list(map(row_of, self.sql.execute(page, (asset, limit, offset))))
+        if not offset and len(found) == limit and (record := self.record(asset)):
+            late = f"{rows} AND seq > ? AND time < ? ORDER BY seq DESC"
+            found[:0] = map(row_of, self.sql.execute(late, (asset, record.seq - 3, found[-1].time)))
+        return found
 
     def record(self, asset: str) -> Record | None:
         query = "SELECT record FROM assets WHERE asset = ?"

@@ -18,6 +18,8 @@ _ASSETS_A_STEP, _READINGS_A_STEP, _DECISIONS_A_STEP = 200, 10_000, 2000
 _STEP_SECONDS, _ROUND = 0.1, 600_000_000
 # While a sink is down, stream readings wait for it this much longer.
 _GRACE = 30 * DAY
+# Only a decision with more signals than this is worth dropping, and it has more bytes than that.
+_FEW_SIGNALS, _LONG_DECISION, _VISIT_SECONDS = 4, 200, 60
 
 
 class Retention:
@@ -32,13 +34,15 @@ class Retention:
         spans = (_ROUND, self._keep_streams, self._keep_decisions, self._keep_lives)
         self._pause = min(span for span in spans if span is not None)
         self._place, self._ended = 0, EARLIEST
+        self._finished = store.reader.end_of("decisions")
 
     def step(self, now: int, cursors: list[Cursor]) -> None:
         """`now` is in Unix microseconds. Nothing goes that a sink has yet to send."""
+        sent = slowest(cursors, "journal"), slowest(cursors, "decisions")
+        self._drop_unfinished(sent[1])
         if abs(now - self._ended) < self._pause:
             return
         deadline = time.monotonic() + _STEP_SECONDS
-        sent = slowest(cursors, "journal"), slowest(cursors, "decisions")
         with self._store.transaction():
             assets = self._store.past.assets_after(self._place, _ASSETS_A_STEP)
             for place, asset in assets:
@@ -54,13 +58,37 @@ class Retention:
         if len(assets) < _ASSETS_A_STEP:
             self._place, self._ended = 0, now
 
+    def _drop_unfinished(self, sent: int) -> None:
+        """With a topic for each of many signals, each value has a decision that lists them all.
+
+        Once sent, one that the same visit's next has overtaken is dropped, unless their actions differ.
+        """
+        end = min(sent, self._store.reader.end_of("decisions"))
+        if end <= self._finished:
+            return
+        rows = self._sql.execute(
+            "SELECT d.id, a.asset, d.body, e.id, e.body FROM decisions d JOIN assets a ON a.id = d.asset "
+            "JOIN decisions e ON e.id = (SELECT max(id) FROM decisions WHERE asset = d.asset AND id < d.id) "
+            "WHERE d.id > ? AND d.id <= ? AND length(d.body) > ? ORDER BY d.id LIMIT ?",
+            (self._finished, end, _LONG_DECISION, _DECISIONS_A_STEP),
+        ).fetchall()
+        self._finished = rows[-1][0] if len(rows) == _DECISIONS_A_STEP else end
+        overtaken = [
+            (before,)
+            for _, asset, body, before, earlier in rows
+            if _overtakes(self._packer.unpack(asset, body), self._packer.unpack(asset, earlier))
+        ]
+        if overtaken:
+            with self._store.transaction() as sql:
+                sql.executemany("DELETE FROM decisions WHERE id = ?", overtaken)
+
     def _expire(self, asset: str, now: int, sent: int) -> bool:
         """Whether that was all."""
         query = "SELECT 1 FROM journal WHERE asset = ? AND raw = 1 LIMIT 1"
         record = self._sql.execute(query, (asset,)).fetchone() and self._store.past.record(asset)
         if not record or record.revision:
             return True
-        before = (record.top_time if record.active else now) - self._keep_streams
+        before = (min(record.top_time, now) if record.active else now) - self._keep_streams
         dropped = self._drop_readings(asset, before - _GRACE, slowest([], "journal"))
         return max(dropped, self._drop_readings(asset, before, sent)) < _READINGS_A_STEP
 
@@ -116,3 +144,17 @@ def _ends_life(decision: Decision, following: Decision) -> bool:
     """An id ends with the number of the life, and then the decision's within it."""
     life, next_life = (d.id.rsplit("/", 2)[1] for d in (decision, following))
     return life != next_life or following.age < decision.age
+
+
+def _overtakes(later: Decision | None, earlier: Decision | None) -> bool:
+    if (
+        not (later and earlier and later.time and earlier.time)
+        or len(later.signals) <= _FEW_SIGNALS
+    ):
+        return False
+    changed = [
+        s.value != getattr(earlier.signals.get(n), "value", None) for n, s in later.signals.items()
+    ]
+    alike = later.trigger == earlier.trigger == "reading" and later.action == earlier.action
+    soon = abs((later.time - earlier.time).total_seconds()) <= _VISIT_SECONDS
+    return alike and soon and sum(changed) <= 1 and "revised" not in later.flags

@@ -14,6 +14,8 @@ CREATE TABLE journal (
 CREATE INDEX journal_by_time ON journal (asset, raw, time);
 CREATE INDEX journal_by_ident ON journal (asset, ident) WHERE ident IS NOT NULL;
 CREATE INDEX journal_by_dated ON journal (asset, dated) WHERE dated IS NOT NULL;
+CREATE INDEX journal_retirements ON journal (asset) WHERE kind = 'retire';
+CREATE INDEX journal_work ON journal (time) WHERE kind IN ('pm', 'replacement');
 
 -- The journal's rows by their meter, up to the id in the memo `meters`.
 CREATE TABLE meters (
@@ -50,12 +52,14 @@ CREATE INDEX decisions_of_asset ON decisions (asset);
 CREATE TABLE patterns (id INTEGER PRIMARY KEY, hash INTEGER NOT NULL, body BLOB NOT NULL);
 CREATE INDEX patterns_by_hash ON patterns (hash);
 
--- One row for each asset in the fleet. At the time `mark`, its status moves on.
+-- One row for each asset in the fleet. At the time `mark`, its status moves on, and at the time
+-- `review`, its rank and slack.
 CREATE TABLE overview (
     asset TEXT PRIMARY KEY, type TEXT NOT NULL, rank INTEGER NOT NULL, slack REAL NOT NULL,
     flags TEXT NOT NULL, expected REAL, mark REAL, stale REAL, status TEXT NOT NULL,
-    plant TEXT NOT NULL, announced INTEGER NOT NULL DEFAULT 1
+    plant TEXT NOT NULL, announced INTEGER NOT NULL DEFAULT 1, review REAL
 ) WITHOUT ROWID;
+CREATE INDEX overview_by_review ON overview (review) WHERE review IS NOT NULL;
 CREATE INDEX overview_by_mark ON overview (mark) WHERE mark IS NOT NULL;
 
 -- Advised work, and what people have said of it. A case is `live` until it has ended.

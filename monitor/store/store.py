@@ -3,19 +3,23 @@
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
 
-from monitor.journal.changes import Changes, Output
-from monitor.journal.record import Record
+from msgspec.structs import replace
+
+from monitor.journal.changes import Changes, Output, summary_of
+from monitor.journal.record import BEGINNING, Cause, Record, Revision
 from monitor.store import database, migrations
 from monitor.store.past import StoredPast
 from monitor.store.reader import Reader
-from monitor.store.tables import bulk, meters, outbox
+from monitor.store.tables import bulk, dating, meters, outbox, retirements
 from monitor.store.tables.cases import Cases
 from monitor.store.tables.codec import IS_CONDENSED, ROW, ROW_VALUES, named_of, seal, values_of
 from monitor.store.tables.outbox import Cursor, Entry, Feed
-from monitor.store.tables.overview import Overview
+from monitor.store.tables.overview import Overview, to_review
 from monitor.store.tables.packing import Packer
+from monitor.work.present import Types, next_change, present
 
 _MOST_UNINDEXED, _UNINDEXED_WHEN_IDLE = 20_000, 1000
 
@@ -109,6 +113,8 @@ class Store:
             )
             sql.execute("UPDATE assets SET horizon = 0 WHERE asset = ?", (asset,))
             sql.execute("DELETE FROM checkpoints WHERE asset = ?", (asset,))
+        for asset, seq in changes.restored:
+            retirements.undo(sql, asset, seq)
         for asset, number, key in changes.rewound:
             sql.execute("DELETE FROM checkpoints WHERE asset = ? AND number > ?", (asset, number))
             sql.execute(
@@ -169,9 +175,28 @@ class Store:
         if entries and not self._replica:
             outbox.post(self.sql, entries)
 
-    def mark_overdue(self, now: float) -> None:
-        with self.transaction():
+    def mark_overdue(self, now: float, types: Types) -> None:
+        moment = datetime.fromtimestamp(now, UTC)
+        with self.transaction() as sql:
             self._post(self._overview.mark_overdue(now))
+            for asset in to_review(sql, now):
+                self._overview.review(asset, None, None)
+                for made in self.reader.decisions(asset, 1):
+                    summary = summary_of(present(made, types, moment), False)
+                    self._overview.review(asset, summary, next_change(made, types, moment))
+
+    def redate(self, now: float) -> int:
+        """Moves back what a clock that was ahead has dated. Returns the number of assets."""
+        at, changes = round(now * 1e6), Changes()
+        with self.transaction() as sql:
+            for asset in dating.move_back(sql, at):
+                if known := self.past.record(asset):
+                    meter = replace(known.meter, time=min(known.meter.time, at))
+                    record = changes.records[asset] = replace(known, meter=meter)
+                    if record.active:
+                        record.revise(Revision(BEGINNING, Cause.CHANGE, live=False, open=False))
+            self.commit(changes)
+        return len(changes.records)
 
     def use_idle_time(self) -> None:
         """Does now what a late message would otherwise wait for."""

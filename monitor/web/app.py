@@ -2,9 +2,12 @@
 
 from importlib.metadata import version
 from typing import Any
+from urllib.parse import urlencode
 
 from fastapi import FastAPI, Request, Response
-from fastapi.responses import JSONResponse
+from fastapi.exception_handlers import request_validation_exception_handler
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse, RedirectResponse
 
 from monitor.config import schemas
 from monitor.store.database import Damaged
@@ -23,6 +26,8 @@ from monitor.web.routes import (
     work,
 )
 
+_LISTS = ("/", "/work", "/stops", "/retired")
+
 
 def create_app(host: Host) -> FastAPI:
     # The framework's own documentation pages load their scripts from the internet.
@@ -35,6 +40,17 @@ def create_app(host: Host) -> FastAPI:
     def damaged(request: Request, error: Damaged) -> Response:
         host.health.damaged(str(error))
         return JSONResponse({"detail": str(error)}, 503)
+
+    @app.exception_handler(RequestValidationError)
+    async def mistyped(request: Request, error: RequestValidationError) -> Response:
+        """A page is shown without the part of its address that makes no sense."""
+        wrong = {fault["loc"][-1] for fault in error.errors()} & set(request.query_params)
+        if not wrong or (
+            request.url.path not in _LISTS and not request.url.path.startswith("/assets/")
+        ):
+            return await request_validation_exception_handler(request, error)
+        kept = [pair for pair in request.query_params.multi_items() if pair[0] not in wrong]
+        return RedirectResponse(f"{request.scope['raw_path'].decode()}?{urlencode(kept)}", 303)
 
     # The outlook comes before the assets, whose names may hold a slash.
     for part in (models, cases, outlook, record, stops, api, probes, pages, work):

@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 
-from monitor.fleet.reasons import percent
 from monitor.inputs.values.cells import as_text
 from monitor.inputs.values.times import iso
 from monitor.reports.today import Today, page_of
@@ -102,7 +101,7 @@ def as_calendar(jobs: Iterable[Job], today: Today, plant: str) -> bytes:
 def _described(job: Job, today: Today) -> str:
     parts = [job.reason(today)]
     if job.risk is not None:
-        parts.append(f"Risk before its next inspection: {percent(job.risk)}.")
+        parts.append(f"Risk before its next inspection: {today.risk(job.decision)}.")
     if job.cost:
         parts.append(f"Cost: {today.money(job.cost)}.")
     if job.case and job.case.order:

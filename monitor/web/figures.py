@@ -16,6 +16,7 @@ from monitor.fleet.messages import Event, Reading
 from monitor.fleet.order import arrange
 from monitor.fleet.reasons import money, units
 from monitor.journal.rows import JournalRow
+from monitor.journal.rules.suspects import unconfirmed
 from monitor.policy.cost_rate import HORIZON, cost_curves
 from monitor.reports.charts import Chart
 from monitor.reports.today import Today
@@ -74,7 +75,8 @@ def sparkline(rows: list[JournalRow], asset_type: AssetType | None, decision: De
         )
         [trace] = traces(asset_type, [name], messages, range(len(life)), len(life)).values()
         return _spark(trace, threshold, threshold, with_raw=False)
-    values = [row.value for row in life if row.value is not None]
+    wrong = unconfirmed(life)
+    values = [row.value for row in life if row.value is not None and row.key not in wrong]
     if asset_type is None:
         return _spark(Trace(np.arange(len(values)), np.array(values), None), None, None, False)
     values = list(filter(asset_type.is_possible, values))
@@ -91,12 +93,26 @@ class _Axis:
         self.zone = today.site.zone
         self.usage, self.unit = asset_type.clock == "usage", asset_type.unit
         self.scale = 1.0 if self.usage else SECONDS[self.unit]
-        messages = [placed.stamp.message(placed.clock) for placed in arrange(rows, self.usage)]
+        order = arrange(rows, self.usage)
+        messages = [placed.stamp.message(placed.clock) for placed in order]
+        wrong = unconfirmed(placed.stamp for placed in order)
         renewals = [
             i for i, m in enumerate(messages) if isinstance(m, Event) and m.event == "replacement"
         ]
-        self.messages = messages[renewals[-2] if len(renewals) > 1 else 0 :]
+        first = renewals[-2] if len(renewals) > 1 else 0
+        self.messages = messages[first:]
         self.positions = self._positions(decision.clock)
+        # For each signal, the readings that were not used. A bare value's name is empty.
+        self.unused: dict[str, list[tuple[float, float]]] = {}
+        for position, placed, message in zip(
+            self.positions, order[first:], self.messages, strict=False
+        ):
+            for name in wrong.get(placed.stamp.key, ()):
+                assert isinstance(message, Reading)
+                value = (message.values or {}).get(name, message.value) or 0.0
+                self.unused.setdefault(name, []).append((position, value))
+                message.value = None
+                message.values = {n: v for n, v in (message.values or {}).items() if n != name}
         self.today = None if self.usage else today.now.timestamp() / self.scale
 
     def _positions(self, now: float) -> list[float]:
@@ -132,6 +148,12 @@ class _Axis:
         renewals = [at for at, m in marks if getattr(m, "event", None) == "replacement"]
         for _, life in groupby(points, lambda point: bisect_left(renewals, point[0])):
             chart.add("line", "faint", life)
+
+    def mark_unused(self, chart: Chart, name: str, used: list[float]) -> None:
+        """One that is far off is drawn at the edge, so that it flattens nothing."""
+        low, high = chart.y_range or (min(used, default=0.0), max(used, default=0.0))
+        points = [(at, min(max(value, low), high)) for at, value in self.unused.get(name, ())]
+        chart.add("dots", "bad", points, "not used")
 
     def label(self, chart: Chart, first: float, last: float) -> None:
         """A calendar gets its dates, and a line at today if that is in view."""
@@ -227,6 +249,8 @@ def signal_figures(
             ends = [band.mean[0], *([] if signal.threshold is None else [signal.threshold])]
             shown = [*trace.raw, *trace.levels, *ends]
             band.draw(chart, shown, asset_type.ways_to_fail()[name].sign)
+        limit = [] if signal.threshold is None else [signal.threshold]
+        axis.mark_unused(chart, name, [*trace.raw, *limit])
         if name in silent:
             chart.note = f"Its sensor is {silent[name]}, so its present level is not measured."
         axis.label(chart, trace.positions[0], band.positions[-1] if band else decision.clock)
@@ -259,6 +283,7 @@ def level_chart(
         limit = asset_type.failure_level
         levels = [limit, decision.level or limit, *(value for _, value in readings)]
         band.draw(chart, levels, asset_type.sign)
+    axis.mark_unused(chart, "", [asset_type.failure_level, *(value for _, value in readings)])
     if readings:
         axis.label(chart, readings[0][0], decision.clock + spans.max(initial=0.0))
     return chart

@@ -19,8 +19,16 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-cache",
+    # Or the empty answer to a poll would stand in for the page when the browser goes back.
+    "Vary": "X-Version",
 }
 CALENDAR = "/work.ics"
+
+
+def calendar_key(settings: Web) -> str:
+    """For the calendar's address, which people pass on. It opens nothing else."""
+    token = settings.token.get_secret_value().encode() if settings.token else b""
+    return hmac.new(token, CALENDAR.encode(), "sha256").hexdigest()[:32] if token else ""
 
 
 def is_authorised(request: Request, settings: Web) -> bool:
@@ -37,6 +45,8 @@ def is_authorised(request: Request, settings: Web) -> bool:
     if not offered and request.scope["path"] == CALENDAR:
         # Most calendar programs can send nothing but an address.
         offered = request.query_params.get("token", "").encode()
+        if hmac.compare_digest(offered, calendar_key(settings).encode()):
+            return True
     return hmac.compare_digest(offered, settings.token.get_secret_value().encode())
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time
 from typing import Literal, Protocol
 
 from monitor.fleet.asset_type import AssetType
@@ -11,6 +11,7 @@ from monitor.policy.costs import Costs
 from monitor.reports.today import Today, replacement_date
 from monitor.work.cases import rules
 from monitor.work.cases.case import Case, Work
+from monitor.work.present import present
 
 # `coming` is a replacement that is not due yet. The most urgent first.
 Kind = Literal["failed", "check", "replace", "maintain", "stale", "coming", "inspect"]
@@ -66,7 +67,7 @@ class Job:
 
     @property
     def risk(self) -> float | None:
-        """The chance of failure before the next inspection."""
+        """The chance of failure before the next inspection, or by now if that is overdue."""
         return self.decision.risk
 
     @property
@@ -100,14 +101,15 @@ class Month:
 
 
 def coming_work(
-    source: Source, types: Mapping[str, AssetType], today: Today, days: int
+    source: Source, types: Mapping[str, AssetType], today: Today, until: datetime
 ) -> list[Job]:
-    """Every case, dismissed ones too, and what else falls in so many days. The most urgent first."""
-    until, jobs = today.now + timedelta(days), list[Job]()
+    """Every case, dismissed ones too, and what else falls before `until`. The most urgent first."""
+    jobs = list[Job]()
     cases: dict[str, list[Case]] = {}
     for case in source.cases.live():
         cases.setdefault(case.asset, []).append(case)
-    for decision in source.with_work(until.timestamp()):
+    for made in source.with_work(until.timestamp()):
+        decision = present(made, types, today.now)
         costs = types[decision.type].costs if decision.type in types else Costs()
         jobs += _jobs_of(decision, cases.get(decision.asset, []), costs, today, until)
     return sorted(jobs, key=Job.urgency)
@@ -127,8 +129,8 @@ def _jobs_of(
         if job.planned_for:
             job.when = datetime.combine(job.planned_for, _NOON, today.site.zone)
         yield job
-    # Advice from before there were cases has none until the daemon has gone round the fleet.
-    if decision.action != "none" and not cases:
+    # Advice that has just fallen due, or is from before there were cases, has none until a sweep.
+    if decision.action != "none" and works <= {"stale"}:
         due = renewal if decision.action == "replace" and renewal else made
         yield caseless(decision.action, decision.action, due)
     if decision.action == "none" and renewal and renewal < until and "replace" not in works:
@@ -143,8 +145,8 @@ def month_of(job: Job, today: Today) -> date:
     return today.date_of(max(job.when, today.now)).replace(day=1)
 
 
-def months(jobs: Iterable[Job], today: Today) -> list[Month]:
-    found: dict[date, Month] = {}
+def months(jobs: Iterable[Job], today: Today, chosen: date | None = None) -> list[Month]:
+    found = {chosen: Month(chosen)} if chosen else {}
     for job in jobs:
         first = month_of(job, today)
         month = found.setdefault(first, Month(first))

@@ -73,9 +73,14 @@ def _against_replacement(
     rate = _cost_rate(ahead, latest)
     if advised is None:
         advised = ahead.best(ahead.life, rate).span.item()
-    advised = max(advised, costs.lead_time)
     if wait <= advised:
         return 0.0, " No work is advised before then, so waiting costs nothing extra."
+    if wait <= (advised := max(advised, costs.lead_time)):
+        lead = span(costs.lead_time, latest.decision.unit, ahead.asset_type.clock == "usage")
+        return 0.0, (
+            f" It should be replaced before then, but with a lead time of {lead} it cannot be."
+            " Order the work now, and spare the asset until it is done."
+        )
     risk, running = np.diff(ahead.life.within(np.array([[advised], [wait]])), axis=1).ravel()
     failures, use = float(costs.breakdown * risk), float(rate * running)
     if failures <= use:

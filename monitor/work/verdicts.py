@@ -43,13 +43,14 @@ def verdict(decision: Decision, status: str, asset_type: AssetType | None) -> Ve
     tests: dict[Verdict, bool] = {
         "failed": action == "failed",
         "check": "over_threshold" in flags
-        or (action == "none" and ("suspect" in flags or decision.if_true is not None)),
+        or decision.if_true is not None
+        or (action == "none" and "suspect" in flags),
         "replace": action == "replace",
         "maintain": action == "maintain",
         "stale": status == "stale",
         "near": _is_near_its_limit(decision, asset_type),
         "risky": (decision.risk or 0.0) >= HIGH_RISK,
-        "sensor": "signal_missing" in flags,
+        "sensor": "signal_missing" in flags or "signal_stuck" in flags,
         "due": status == "due",
         "learning": "learning" in flags,
         "no-wear": "no_wear" in flags,

@@ -11,17 +11,20 @@ import pytest
 
 from monitor.cluster import trial
 from monitor.cluster.bridge import Forwarder
+from monitor.cluster.jetstream import JetStream
 from monitor.cluster.move_in import _parcels, move_in
 from monitor.config.sections.cluster import Cluster
-from monitor.errors import Failure, InputError
+from monitor.errors import Failure, InputError, Unavailable
 from monitor.fleet.messages import micros
+from monitor.health import Health
 from monitor.journal.delivery import Delivery
 from monitor.store.store import Store
 from monitor.work.cases.marks import Mark
 from tests.cluster.rig import SmallSite, taken_over
+from tests.daemon.test_refits import FITTING, is_learnt, model, order, with_history
 from tests.desk import NOW, Desk, essence
-from tests.servers import program
-from tests.support import ROOT, command, config, event, hour, reading, write_config
+from tests.servers import Site, http, program
+from tests.support import ROOT, command, config, event, hour, reading, wait_for, write_config
 
 NOISE = random.Random(1).randbytes(1000).hex()
 
@@ -78,7 +81,7 @@ def test_a_store_is_moved_in_through_parcels_that_fit_even_at_the_second_try(sma
         cases = desk.store.cases.live()
     with closing(small.node.connect()) as jet, closing(Store(desk.path)) as store:
         jet.call(jet.send({"a": [*_parcels(store, "a", "plant", jet.room)][:-1]}))
-    assert move_in(desk.path, Cluster(**small.cluster)) == 1
+    assert move_in(desk.path, Cluster(**small.cluster), desk.config.types) == 1
     with closing(small.node.connect()) as jet:
         worker, parcels = worked_off(jet, tmp_path / "worker", desk.config)
         with closing(worker):
@@ -86,6 +89,47 @@ def test_a_store_is_moved_in_through_parcels_that_fit_even_at_the_second_try(sma
             assert list(map(essence, moved)) == list(map(essence, decisions)) and parcels > 10
             assert len(worker.store.reader.journal("a", -1)) == 37
             assert [case.id for case in worker.store.cases.live()] == [c.id for c in cases] != []
+
+
+def test_an_accepted_model_moves_in(own, broker, daemon, tmp_path):
+    small = SmallSite(own, tmp_path)
+    single = with_history(daemon())
+    proposal = wait_for(lambda: model(single)["refit"], FITTING)
+    assert order(single, action="accept", id=proposal["id"])[0] == 200
+    wait_for(lambda: is_learnt(single))
+    single.stop()
+    small.join(role="worker")
+    member = small.join(broker.url)
+    move_in(single.folder / "monitor.db", Cluster(**small.cluster), config().types)
+    wait_for(lambda: http(f"{member.web}/api/v1/assets/young")[0] == 200)
+    after = {"asset": "young", "clock": 5, "value": 10, "time": hour(1900).isoformat()}
+    assert http(f"{member.web}/api/v1/readings", json.dumps(after).encode())[0] in (200, 202)
+
+    def latest():
+        return json.loads(http(f"{member.web}/api/v1/assets/young")[1])["decision"]
+
+    wait_for(lambda: latest()["age"] == 5)
+    assert latest()["rul"]["p50"] == pytest.approx(15, rel=0.15)
+
+
+def test_more_replicas_are_made_or_refused(own, tmp_path, small):
+    def replicas(cluster, count):
+        with closing(JetStream(Cluster(**cluster | {"replicas": count}), Health())) as jet:
+            wait_for(lambda: jet.check() or jet.identity, 60)
+
+            def ask():
+                with suppress(Unavailable):
+                    return {
+                        stream.config.num_replicas for stream in jet.call(jet.js.streams_info())
+                    }
+
+            return wait_for(ask, 60)
+
+    three = Site(own, tmp_path / "three").cluster
+    assert [replicas(three, count) for count in (1, 3)] == [{1}, {3}]
+    assert replicas(small.cluster, 1) == {1}
+    with pytest.raises(InputError, match=r"cluster\.replicas is 3"):
+        replicas(small.cluster, 3)
 
 
 def greet_as_2_9(listener):

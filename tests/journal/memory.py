@@ -71,6 +71,9 @@ class MemoryStore:
     def numbered(self, asset, seq):
         return next((r for r in self.rows[asset] if r.seq == seq and r.kind not in CONDENSED), None)
 
+    def retirement(self, asset):
+        return max((row.seq for row in self.rows[asset] if row.kind == "retire"), default=None)
+
     def rows_after(self, asset, raw, key, count):
         rows = [r for r in self.rows[asset] if r.raw == raw and r.key > key and not r.withdrawn]
         page = sorted(rows, key=lambda row: row.key)[:count]

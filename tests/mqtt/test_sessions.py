@@ -50,13 +50,14 @@ def test_after_a_restore_the_broker_retains_the_cases_of_the_store(broker, plant
     command("backup", tmp_path / "copy.db", "-c", running.config)
     plant.send("a", {"event": "replacement", "clock": 6})
     plant.send("b", {"event": "failure", "clock": 2})
-    plant.decisions(4)
+    plant.send("newer", {"event": "failure", "clock": 2})
+    plant.decisions(5)
     running.stop()
 
     def with_a_case():
         return [t for t, body in retained(broker.port, 5).items() if body and t.endswith("/case")]
 
-    assert with_a_case() == ["monitor/b/case"]
+    assert "monitor/b/case" in with_a_case() and len(with_a_case()) == 2
     shutil.copy(tmp_path / "copy.db", tmp_path / "monitor.db")
     running.online()
     wait_for(lambda: with_a_case() == ["monitor/a/case"])

@@ -11,6 +11,7 @@ from monitor.refitting.comparison import Challenger, Comparison, Portrait
 from monitor.refitting.learnt import basis_of
 from monitor.refitting.ledger import Refit
 from monitor.refitting.trigger import Tally, reason_to_refit
+from monitor.refitting.view import view_of
 from monitor.store.tables import refits
 from tests.desk import Desk
 from tests.support import COSTS, event, kind, pump, reading
@@ -166,3 +167,9 @@ def test_refits_are_few_and_none_is_for_a_handful_of_lives():
     assert [t.misfits for t in refits_in(flapping)] == [10, 21, 43]
     retired = [Tally(300, 0, 300), *(Tally(20, n) for n in range(11))]
     assert [t.ended for t in refits_in(retired)] == [300, 10]
+
+
+@pytest.mark.parametrize(("ended", "said"), [(4, "(4 so far)"), (15, "a fit is due")])
+def test_a_fit_that_is_due_is_said_to_wait(tmp_path, ended, said):
+    view = view_of("pump", Plant(tmp_path).ledger, Tally(8, ended), "idle", "")
+    assert said in repr(view)

@@ -6,6 +6,7 @@ import pytest
 
 from monitor.config.sections.site import Site
 from monitor.reports.today import Today, page_of
+from monitor.work.present import present
 from monitor.work.verdicts import verdict
 from tests.support import fleet, kind, reading
 
@@ -61,7 +62,8 @@ def test_no_work_is_not_said_of_today_on_an_old_reading():
     fresh, old = decided(8, 1), decided(8, 365)
     assert TODAY.reason(fresh).startswith("No work is due. As it stands, replace by ")
     assert TODAY.reason(old).startswith("No work was due when it was last seen, on 23 Dec 2025.")
-    assert (TODAY.risk(fresh), TODAY.risk(old)) == ("under 0.1 %", "unknown")
+    risks = [TODAY.risk(present(made, {}, NOW)) for made in (fresh, old)]
+    assert risks == ["under 0.1 %", "100 %"]
 
 
 def test_a_meter_with_no_known_use_gives_no_date():

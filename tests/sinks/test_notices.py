@@ -166,12 +166,12 @@ def test_a_trouble_is_told_once_it_has_lasted_and_its_end_once_it_has_stayed_awa
 
 def test_a_steady_trickle_of_news_is_gathered_too():
     gathering, sizes = Gathering(), []
-    news = type("News", (), {"case": type("Case", (), {"asset": "a"})})
+    news = type("News", (), {"case": type("Case", (), {"asset": "a", "work": "replace"})})
     for second in range(700):
         if second % 3 == 0 and second < 600:
             gathering.add(second, news, second)
         if ready := gathering.ready(second):
-            gathering.sent(len(ready), second)
+            gathering.sent(ready, second)
             sizes.append(len(ready))
     assert sum(sizes) + len(gathering.held) == 200 and len(sizes) <= 30
 

@@ -50,6 +50,8 @@ def unruly(desk, chance, hours):
                 message = event(back, "withdraw", asset, time=hour(back))
             elif draw < 0.15:
                 message = event(at, "retire", asset, time=hour(at))
+            elif draw < 0.17:
+                message = event(None, "restore", asset)
             elif at % 38 == 0:
                 message = event(at, "replacement", asset, time=hour(at), note="new seal")
             desk.step(message)
@@ -142,5 +144,5 @@ def test_a_snapshot_carries_every_kind_of_change():
     """A new one needs its place in store/snapshot/, or it is lost when the log is cut."""
     assert set(Changes.__struct_fields__) == {
         *("withdrawn", "retired", "rewound", "rows", "rejudged", "checkpoints", "records"),
-        *("horizons", "outputs", "backlog", "cases", "news", "memos"),
+        *("horizons", "outputs", "backlog", "cases", "news", "memos", "restored"),
     }

@@ -9,6 +9,7 @@ from icalendar import Calendar
 
 from monitor.config.sections.site import Site
 from monitor.reports.today import Today
+from monitor.store.tables.listing import Wanted, tiles
 from monitor.web import exports
 from monitor.work import jobs
 from monitor.work.cases.marks import Mark
@@ -38,11 +39,15 @@ def read(desk, levels):
 
 
 def listed(desk, text="", group=None):
-    return [known.asset for known in desk.store.reader.assets(text, group, None, None, 50, 0)[1]]
+    return [
+        known.asset for known in desk.store.reader.assets(Wanted(text, (), None, group), 50, 0)[1]
+    ]
 
 
 def work(desk, days=30):
-    return jobs.coming_work(desk.store.reader, desk.config.types, TODAY, days)
+    return jobs.coming_work(
+        desk.store.reader, desk.config.types, TODAY, TODAY.now + timedelta(days)
+    )
 
 
 def rows(text):
@@ -55,7 +60,10 @@ def test_failures_come_first_then_readings_to_check_then_the_highest_risk(desk):
     desk.send(reading(None, 90, "doubted"), event(None, "failure", "broken"))
     assert listed(desk) == ["broken", "doubted", "worst", "worse", "worn", "sound"]
     assert [job.asset for job in work(desk)][:5] == listed(desk)[:5]
-    assert listed(desk, group="check") == ["doubted"] and desk.store.reader.counts()["check"] == 1
+    assert (
+        listed(desk, group="check") == ["doubted"]
+        and tiles(desk.store.sql, Wanted("", (), None))["check"] == 1
+    )
 
 
 def test_a_pm_with_a_higher_risk_comes_before_a_replacement(desk):

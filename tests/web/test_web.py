@@ -81,7 +81,7 @@ def test_a_machines_page_draws_its_signals_and_takes_a_reading_of_some(daemon, p
     page.get_by_role("link", name="x/decisions").click()
     expect(first.locator("figcaption")).to_have_text("x/decisions")
     page.get_by_label("heat (°C)").fill("66.5")
-    page.get_by_role("spinbutton", name=ODD_NAMES[0]).fill("16.5")
+    page.get_by_role("textbox", name=ODD_NAMES[0]).fill("16.5")
     page.locator("form[data-post$=readings] [name=clock]").fill("16")
     page.get_by_role("button", name="Record reading").click()
     expect(page.locator("#journal")).to_contain_text(f"heat 66.5 {ODD_NAMES[0]} 16.5")

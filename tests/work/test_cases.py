@@ -289,7 +289,8 @@ def test_an_import_opens_cases_and_announces_none_until_a_live_reading_agrees(de
     desk.read(*WEARING[:2], asset="b", past=True)
     for _ in range(2):
         desk.pipeline.sweep(time.time())
-    assert desk.cases() == [("replace", "open"), ("stale", "open")]
+    # The replacement of "b" has fallen due since its last reading.
+    assert desk.cases() == [("replace", "open")] * 2
     assert (desk.news(), desk.retained()) == ([], [])
     desk.read((33, 33))
     assert desk.news() == [("replace", "new")]

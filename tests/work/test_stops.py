@@ -16,6 +16,7 @@ from monitor.fleet.engine import Engine
 from monitor.work.cases.case import Case
 from monitor.work.prospects import Latest, Prospects
 from monitor.work.stops.choice import choose
+from monitor.work.stops.ledger import ledger
 from monitor.work.stops.plan import plan
 from monitor.work.stops.savings import rate_of_successors, savings
 from tests.support import START, event, pump, reading
@@ -55,20 +56,23 @@ class Plant:
     def __init__(self, levels, *stops, **changes):
         table = {"types": {"pump": pump(**PUMPS | changes)}, "stops": list(stops)}
         self.config, self.states, self.decisions = validated(table, Path("x")), {}, {}
-        self.engine = Engine(self.config.types)
+        self.engine, self.reports = Engine(self.config.types), []
         for level in levels:
             self.tell(*(reading(None, n, str(level), time=day(n - level)) for n in (0, level)))
 
     def tell(self, *messages):
         self.decisions |= {d.asset: d for d in self.engine.process(messages, self.states)}
+        self.reports += [("pump", told) for told in messages if isinstance(told, monitor.Event)]
 
     @property
     def assets(self):
         return [Latest(self.decisions[name], state) for name, state in self.states.items()]
 
     def plan(self, cases=(), before=None, now=START):
-        config = self.config
-        return plan(config.stops, config.types, self.assets, cases, before or {}, now, config.site)
+        stops, types, site = self.config.stops, self.config.types, self.config.site
+        work = [(name, told) for name, told in self.reports if told.event != "failure"]
+        done = ledger(stops, types, work, lambda asset: [], site.zone)
+        return plan(stops, types, self.assets, cases, before or {}, now, site, done)
 
 
 def names(jobs):

@@ -36,6 +36,7 @@ def _schedule(text: str) -> tuple[int | None, time]:
 class Notify(Spec):
     url: SecretStr | None = None
     url_file: File | None = None
+    ca: File | None = None
     assets: Annotated[tuple[str, ...], Field(min_length=1), _ONE_OR_MORE] = ("*",)
     on: Annotated[tuple[Subject, ...], BeforeValidator(_listed)] = get_args(Subject)
     digest: str | None = None
@@ -80,3 +81,8 @@ class Notify(Spec):
             datetime.combine(d, of_day, now.tzinfo) for d in days if weekday in (None, d.weekday())
         )
         return next(at for at in times if at.timestamp() <= now.timestamp())
+
+    def next_digest_time(self, now: datetime) -> datetime:
+        last = self.last_digest_time(now)
+        assert last is not None and self.digest is not None
+        return last + timedelta(1 if _schedule(self.digest)[0] is None else 7)

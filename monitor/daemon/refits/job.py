@@ -2,7 +2,6 @@
 
 import logging
 import os
-import signal
 import sys
 import threading
 import warnings
@@ -16,7 +15,9 @@ _MOST_SECONDS = 6 * 3600
 def main() -> None:
     line = sys.stdin.buffer.readline()
     threading.Thread(target=_end_with_the_daemon, daemon=True).start()
-    signal.alarm(_MOST_SECONDS)
+    too_long = threading.Timer(_MOST_SECONDS, os._exit, [1])
+    too_long.daemon = True
+    too_long.start()
     logging.disable()
     warnings.simplefilter("ignore")
     sys.stdout.buffer.write(b"\n" + msgspec.json.encode(_outcome(line), enc_hook=float))

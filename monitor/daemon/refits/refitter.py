@@ -25,6 +25,7 @@ from monitor.refitting.view import Activity, TypeView, view_of
 from monitor.store.reader import reading
 from monitor.store.store import Store
 from monitor.store.tables import refits
+from monitor.timetable import Timetable
 
 log = logging.getLogger("monitor")
 
@@ -51,6 +52,7 @@ class Refitter:
         path: Path,
         health: Health,
         call: Callable[[Callable[[Store], Any]], Future[Any]],
+        timetable: Timetable,
     ) -> None:
         self._keeper, self._path, self._health, self._call = keeper, path, health, call
         self._tallies: dict[str, Tally] = {}
@@ -63,6 +65,7 @@ class Refitter:
         self._bell, self._stopping, self._rested_at = threading.Event(), False, 0.0
         self._thread = threading.Thread(target=self._watch, name="refits", daemon=True)
         self._thread.start()
+        timetable.every(_LOOK_SECONDS, self._bell.set)
 
     def stop(self) -> None:
         self._stopping = True
@@ -95,16 +98,18 @@ class Refitter:
         return self._call(lambda _: self._keeper.change(name, did, number, by, why))
 
     def _watch(self) -> None:
-        pause = _LOOK_SECONDS
+        look_at = 0.0
         while True:
             if not self._asked:
-                self._bell.wait(pause)
+                self._bell.wait()
             self._bell.clear()
             if self._stopping:
                 return
+            if time.monotonic() < look_at and not self._asked:
+                continue
             began, before = time.thread_time(), self._tallies
             self._look()
-            pause = max(_LOOK_SECONDS, _REST_FROM_LOOKING * (time.thread_time() - began))
+            look_at = time.monotonic() + _REST_FROM_LOOKING * (time.thread_time() - began)
             if due := self._next(before):
                 self._refit(*due)
             troubles = " ".join(setback.text for setback in self._setbacks.values())

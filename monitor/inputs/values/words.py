@@ -35,6 +35,7 @@ _EVENTS: dict[EventName, str] = {
     "failure": "failure fail failed breakdown broken broke ausfall",
     "withdraw": "withdraw withdrawn",
     "retire": "retire retired scrapped decommissioned",
+    "restore": "restore",
 }
 _EVENT_OF = {word: event for event, words in _EVENTS.items() for word in words.split()}
 _TOTALS = frozenset(

@@ -10,7 +10,7 @@ from monitor.errors import InputError
 from monitor.fleet.asset import AssetState
 from monitor.fleet.timeline import Timeline
 from monitor.journal.record import Record
-from monitor.journal.rows import CONDENSED, JournalRow
+from monitor.journal.rows import CONDENSED, UNDONE, JournalRow
 
 # With no interval to go by, two taps on a button this close are one event.
 _SAME_VISIT_SECONDS = 60.0
@@ -81,7 +81,13 @@ def withdrawn_by(row: JournalRow, named: list[JournalRow]) -> list[JournalRow]:
 def _says_the_same(row: JournalRow, other: JournalRow) -> bool:
     if not row.is_event:
         return (other.value, other.values) == (row.value, row.values)
-    return other.kind == row.kind and (row.kind != "withdraw" or row.taken_back == other.taken_back)
+    if row.kind == "withdraw":
+        return other.kind == row.kind and row.taken_back == other.taken_back
+    if row.kind == "retire":
+        return other.kind in (row.kind, UNDONE)
+    # A report that was withdrawn comes again with what was wrong in it put right.
+    mended = other.withdrawn and (row.note, row.by, row.cost) != (other.note, other.by, other.cost)
+    return other.kind == row.kind and not mended
 
 
 def _are_known(values: dict[str, float], named: list[JournalRow]) -> bool:

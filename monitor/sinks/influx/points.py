@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable, Iterator
 
-from monitor.journal.rows import CONDENSED, JournalRow
+from monitor.journal.rows import CONDENSED, UNDONE, JournalRow
 from monitor.journal.rules.duplicates import names
 from monitor.sinks.influx import line_protocol
 from monitor.store.reader import Reader
@@ -13,7 +13,9 @@ BATCH = 1000
 
 
 def of_messages(rows: Iterable[JournalRow]) -> list[str]:
-    return [line_protocol.journal_point(row) for row in rows if row.kind not in CONDENSED]
+    return [
+        line_protocol.journal_point(row) for row in rows if row.kind not in (*CONDENSED, UNDONE)
+    ]
 
 
 def of_withdrawn(reader: Reader, rows: Iterable[JournalRow]) -> Iterator[str]:

@@ -82,7 +82,9 @@ class InfluxSink:
         rows, busy = [row for _, row in placed], BATCH in (len(placed), len(decisions))
         lines = [*points.of_messages(rows), *points.of_withdrawn(reader, rows)]
         lines += [line_protocol.decision_point(d, serial) for _, serial, d in decisions if d]
-        self._changed.update(row.asset for row in rows if row.kind in ("withdraw", "retire"))
+        self._changed.update(
+            row.asset for row in rows if row.kind in ("withdraw", "retire", "restore")
+        )
         if decisions:
             self._changed.update(standing.decided(reader.sql, of_decisions.place, decisions[-1][0]))
         # While it catches up, an asset would only change again.

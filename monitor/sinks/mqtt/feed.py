@@ -9,7 +9,7 @@ from monitor.inputs.payloads import topics
 from monitor.mqtt.channel import REFUSED
 from monitor.sinks.home_assistant import Discovery
 from monitor.store.store import Store
-from monitor.store.tables import retained
+from monitor.store.tables import retained, standing
 
 # The kind of Home Assistant's messages, which have a prefix of their own.
 DISCOVERY = "config"
@@ -55,6 +55,13 @@ class Feed:
     def put_back(self, forgotten: bool, restored: bool) -> None:
         """After a restore, the broker has cases that the store knows nothing of."""
         self._round, self._fresh = self._through_the_fleet(forgotten, restored), set()
+
+    def clearing(self, assets: set[str]) -> list[Outgoing]:
+        """What is retained of those that are not in the fleet."""
+        unknown = sorted(a for a in assets if not standing.is_in_fleet(self._store.sql, a))
+        return [
+            out for a in unknown for kind in _OF_AN_ASSET for out in _published(kind, a, b"", 0)
+        ]
 
     def more(self) -> list[Outgoing]:
         """Empty only if there is no more."""

@@ -1,6 +1,7 @@
 """Publishes in order, and moves its cursor only past what the broker has answered."""
 
 from collections import deque
+from concurrent.futures import Future
 from contextlib import suppress
 from itertools import takewhile
 
@@ -12,6 +13,7 @@ from monitor.sinks.home_assistant import Discovery, Types
 from monitor.sinks.mqtt.blame import Blame
 from monitor.sinks.mqtt.feed import DISCOVERY, Feed, Outgoing
 from monitor.sinks.mqtt.refusals import EXTRAS, FATAL, TOO_LARGE, Refusals
+from monitor.sinks.mqtt.strangers import retained_assets
 from monitor.store.database import Unwritable
 from monitor.store.store import Store
 
@@ -48,6 +50,7 @@ class MqttSink:
         self._blame = Blame()
         self._is_first_connection = True
         self._putting_back = bool(store.past.memo("putting back"))
+        self._retained: Future[set[str]] | None = None
         self._restored = bool(store.past.memo("restored"))
 
     def is_alive(self) -> bool:
@@ -72,11 +75,15 @@ class MqttSink:
         if link.state.discovery_wanted and not self._feed.is_going_round:
             link.state.discovery_wanted = False
             self._feed.put_back(forgotten=False, restored=False)
+        if self._retained and self._retained.done():
+            self._ready += self._feed.clearing(self._retained.result())
+            self._retained = None
         self._ready += self._refusals.due(lambda kind, topic: self._room(channel, kind, topic))
         self._publish(channel)
         if not (self._ready or self._unsettled):
             self._cursor.place = self._feed.place
-            if (self._putting_back or self._restored) and not self._feed.is_going_round:
+            under_way = self._feed.is_going_round or self._retained
+            if (self._putting_back or self._restored) and not under_way:
                 self._restored = False
                 self._note_putting_back(False)
         return bool(self._ready) or (bool(self._unsettled) and not self._sent)
@@ -90,6 +97,8 @@ class MqttSink:
         if forgotten or (first and self._restored):
             self._feed.put_back(forgotten, self._restored)
             self._note_putting_back(forgotten)
+        if first and self._restored:
+            self._retained = retained_assets(link.settings, link.session.client_id, channel.version)
 
     def _note_putting_back(self, under_way: bool) -> None:
         """For the next start, when the broker will say that it knows the session."""

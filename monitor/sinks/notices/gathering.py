@@ -18,14 +18,22 @@ class Gathering:
     def __init__(self) -> None:
         self.held: list[tuple[int, News]] = []
         self._first = self._last = 0.0
+        self._failures_only = False
         self._sent: deque[float] = deque(maxlen=_FLOOD)
 
     def add(self, place: int, news: News, now: float) -> None:
         self._first, self._last = self._first if self.held else now, now
         self.held.append((place, news))
 
-    def ready(self, now: float) -> list[tuple[int, News]]:
-        """What the next message is to hold, if it is time for one."""
+    def ready(self, now: float, refused: bool = False) -> list[tuple[int, News]]:
+        """What the next message is to hold, if it is time for one.
+
+        Once a message is `refused`, every other try has the failures alone, lest the rest be the cause.
+        """
+        self._failures_only = refused and not self._failures_only
+        failures = [held for held in self.held if held[1].case.work == "failed"]
+        if self._failures_only and failures:
+            return failures
         waits = now - self._last < _PAUSE and now - self._first < _LONGEST
         sent = self._sent
         if len(sent) == _FLOOD and now - sent[0] < _FLOOD_SECONDS:
@@ -36,6 +44,7 @@ class Gathering:
         alone = len(self.held) <= _ONE_BY_ONE and len({n.case.asset for _, n in self.held}) == 1
         return self.held[:1] if alone else list(self.held)
 
-    def sent(self, count: int, now: float) -> None:
-        del self.held[:count]
+    def sent(self, ready: list[tuple[int, News]], now: float) -> None:
+        places = {place for place, _ in ready}
+        self.held = [held for held in self.held if held[0] not in places]
         self._sent.append(now)

@@ -1,20 +1,25 @@
-"""One Apprise URL. It holds secrets, so nothing that Apprise says of it is passed on."""
+"""One recipient of an Apprise URL. The URL holds secrets, so nothing that Apprise says is passed on."""
 
 import hashlib
 import logging
 import re
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import apprise
 
 from monitor.config.sections.notify import Notify
-from monitor.errors import InputError, Unavailable
+from monitor.errors import InputError
+from monitor.sinks.notices.answers import ESCAPE, Exchange, Refusal
 
 Tone = Literal["info", "success", "warning", "failure"]
-_PATIENCE = 60.0
+_READ_SECONDS = 30.0
+_PATIENCE = 3 * _READ_SECONDS
+_EXCEPTION = "Socket Exception"
 # A chat service would call on everybody for these.
 _MENTION = re.compile(r"(?<=<)@|@(?=everyone|here|channel|all\b)", re.IGNORECASE)
-_STATUS = re.compile(r"(?:error|status)[= ]([1-5]\d\d)\b", re.IGNORECASE)
+_MARKUP, _LINK = re.compile(r"[\\`*_\[\]<>]"), re.compile(r"https?://[^\s()<>\[\]]+")
+# The bytes that these really take, which is not what Apprise states.
+_ROOMS = {"NotifyNtfy": 3800, "NotifyWorkflows": 10_000}
 
 
 class Notice(NamedTuple):
@@ -24,44 +29,89 @@ class Notice(NamedTuple):
 
 
 class Receiver:
-    def __init__(self, number: int, settings: Notify) -> None:
-        self.name, self.settings = f"notify[{number}]", settings
-        logging.getLogger("apprise").propagate = False
-        # Its warnings quote the path of a request.
-        logging.getLogger("urllib3").setLevel(logging.ERROR)
-        url = settings.address()
-        self.digest_of_url = hashlib.sha256(url.encode()).hexdigest()[:8]
-        looks = apprise.AppriseAsset(app_id="monitor", app_desc="monitor", async_mode=False)
-        self._apprise = apprise.Apprise(asset=looks)
-        if not self._apprise.add(url) or len(self._apprise) != 1:
-            raise InputError(
-                f"{self.name}.url: Apprise does not understand it as one URL. Write it like "
-                "mailtos://user:password@mail.example?to=crew@plant.example, or json://host/path "
-                "for a webhook. Each further URL takes a [[notify]] of its own."
-            )
-        self.service = str(self._apprise[0].service_name)
-        self.room = int(self._apprise[0].body_maxlen)
+    """`room` is how many bytes a notice may have, with its title."""
+
+    def __init__(self, number: int, settings: Notify, service: Any, who: str = "") -> None:
+        self.name, self.settings, self.who = f"notify[{number}]", settings, who
+        self.key_of_url = f"notify-{_digest(settings.address())}"
+        self.key = (
+            self.key_of_url + f"-{_digest(repr(service.targets))}" if who else self.key_of_url
+        )
+        self.service = str(service.service_name)
+        self.room = _ROOMS.get(type(service).__name__) or int(service.body_maxlen)
+        self._is_markdown = service.notify_format == apprise.NotifyFormat.MARKDOWN
+        self._exchange = Exchange(str(settings.ca) if settings.ca else None)
+        service.send = self._exchange.watch(service.send)
+        self._apprise = apprise.Apprise(service)
 
     def send(self, notice: Notice) -> None:
-        """Raises Unavailable."""
+        """Raises Refusal."""
         title, body = (_MENTION.sub("@\N{ZERO WIDTH SPACE}", text) for text in notice[:2])
         result = self._apprise.notify(
-            body,
+            _as_markdown(body) if self._is_markdown else body,
             title,
             notice.tone,
-            body_format="text",
+            body_format="markdown" if self._is_markdown else "text",
             timeout=_PATIENCE,
-            log_level=logging.WARNING,
+            log_level=logging.DEBUG,
         )
         with result:
             if not result:
-                said = " ".join(entry.message for entry in result.logs())
-                raise Unavailable(f"{self.service} {_cause(said)}.")
+                faults = (e.message for e in result.logs() if e.message.startswith(_EXCEPTION))
+                found = self._exchange.refusal(" ".join(faults))
+                who = f", for {self.who}," * bool(self.who)
+                raise Refusal(f"{self.service}{who} {found}", found.kind, found.rest)
 
 
-def _cause(said: str) -> str:
-    if status := _STATUS.search(said):
-        return f"answered {status[1]}. Check the URL and its rights"
-    if re.search("connection|socket", said, re.IGNORECASE):
-        return "cannot be reached, or refuses the login. Check the URL and the network"
-    return "did not take the notice. Check the URL"
+def receivers_of(number: int, settings: Notify) -> list[Receiver]:
+    """One for each recipient, so that a dead one costs the others nothing."""
+    # Only its debugging lines hold a mail server's answer.
+    logging.getLogger("apprise").setLevel(logging.DEBUG)
+    logging.getLogger("apprise").propagate = False
+    # Its warnings quote the path of a request.
+    logging.getLogger("urllib3").setLevel(logging.ERROR)
+    whole = _service(number, settings)
+    targets, copied = getattr(whole, "targets", None), []
+    if is_mail := type(whole).__name__ == "NotifyEmail":
+        copied = [(whole.names.get(to, False), to) for to in sorted({*whole.cc, *whole.bcc})]
+    if not isinstance(targets, list) or len(targets + copied) < 2:
+        return [Receiver(number, settings, whole)]
+    found = {}
+    for place, target in enumerate(targets + copied, 1):
+        service, who = _service(number, settings), target[1] if is_mail else f"recipient {place}"
+        service.targets = [target]
+        if is_mail:
+            service.cc, service.bcc = set(), set()
+        found[who] = Receiver(number, settings, service, who)
+    return list(found.values())
+
+
+def _service(number: int, settings: Notify) -> Any:
+    looks = apprise.AppriseAsset(
+        app_id="monitor", app_desc="monitor", async_mode=False, http_redirects=False
+    )
+    services, url = apprise.Apprise(asset=looks), settings.address()
+    if not services.add(url) or len(services) != 1:
+        raise InputError(
+            f"notify[{number}].url: Apprise does not understand it as one URL. Write it like "
+            "mailtos://user:password@mail.example?to=crew@plant.example, or json://host/path "
+            f"for a webhook. {ESCAPE} Each further URL takes a [[notify]] of its own."
+        )
+    service = services[0]
+    if "rto=" not in url:
+        service.socket_read_timeout = _READ_SECONDS
+    return service
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:8]
+
+
+def _as_markdown(text: str) -> str:
+    """A line of its own for each, since a single break is no break. Only our own links are links."""
+    lines = [
+        f"[{line}]({line})" if _LINK.fullmatch(line) else _MARKUP.sub(r"\\\g<0>", line)
+        for line in text.splitlines()
+        if line
+    ]
+    return "\n\n".join(lines)

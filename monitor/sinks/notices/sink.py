@@ -1,32 +1,38 @@
-"""Sends one receiver its news, the daemon's troubles and its digest."""
+"""Sends one recipient its news, the daemon's troubles and its digest."""
 
 import threading
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import msgspec
 from msgspec import Struct
 
 from monitor.config.settings import Config
-from monitor.errors import Unavailable
 from monitor.health import Health
 from monitor.journal.changes import Changes
+from monitor.sinks.notices.answers import Refusal
 from monitor.sinks.notices.gathering import MOST_HELD, Gathering
-from monitor.sinks.notices.receiver import Receiver
+from monitor.sinks.notices.receiver import Notice, Receiver, receivers_of
 from monitor.sinks.notices.troubles import Troubles
 from monitor.sinks.notices.wording import Wording
 from monitor.store import database
 from monitor.store.reader import Reader
 from monitor.store.store import Store
 from monitor.store.tables.outbox import Cursor
+from monitor.timetable import Timetable
 from monitor.work.cases.case import News
 
 _MEMO = "receivers"
 _LOOK_SECONDS, _NEWS_A_LOOK = 0.25, 1000
 # The wait between two tries is this share of the outage so far, within these bounds.
 _SHARE_OF_OUTAGE, _SHORTEST_WAIT, _LONGEST_WAIT = 0.25, 1.0, 300.0
+# A notice that is refused for its content is halved, down to so many bytes.
+_LEAST_ROOM = 160
+# At a stop, the seconds for which all deliveries in hand are waited for.
+_SEES_THROUGH = 8.0
 
 
 class Progress(Struct):
@@ -36,62 +42,74 @@ class Progress(Struct):
     digest: float | None = None
 
 
+@dataclass
+class _Shared:
+    in_force: Callable[[], Config]
+    store: Store
+    health: Health
+    wake: Callable[[], None]
+    progress: dict[str, Progress] = field(default_factory=dict)
+    # For each [[notify]], the faults of its recipients.
+    faults: dict[str, dict[str, str | None]] = field(default_factory=dict)
+    stopping: threading.Event = field(default_factory=threading.Event)
+    gone_by: float = 0.0
+
+
 def open_notices(
-    in_force: Callable[[], Config], store: Store, health: Health, wake: Callable[[], None]
+    in_force: Callable[[], Config],
+    store: Store,
+    health: Health,
+    wake: Callable[[], None],
+    timetable: Timetable,
 ) -> list["NoticeSink"]:
     """A receiver whose URL has changed takes over what waited for the old one."""
     receivers: dict[str, Receiver] = {}
     for number, settings in enumerate(in_force().notify, 1):
-        receiver = Receiver(number, settings)
-        key = f"notify-{receiver.digest_of_url}"
-        receivers[key + "+" * sum(other.startswith(key) for other in receivers)] = receiver
+        for receiver in receivers_of(number, settings):
+            copies = sum(other.rstrip("+") == receiver.key for other in receivers)
+            receivers[receiver.key + "+" * copies] = receiver
     try:
         before = msgspec.json.decode(store.past.memo(_MEMO) or b"{}", type=dict[str, Progress])
     except msgspec.DecodeError:
         before = {}
     gone = sorted(before.keys() - receivers.keys(), key=store.place, reverse=True)
-    progress: dict[str, Progress] = {}
-    sinks, now = [], time.time()
+    shared, sinks, now = _Shared(in_force, store, health, wake), [], time.time()
     for key, receiver in receivers.items():
-        was = gone.pop() if key not in before and gone else key
-        own = progress[key] = before.get(was, Progress(now))
+        was = next((old for old in (key, receiver.key_of_url) if old in before), None)
+        was = was or (gone.pop() if gone else key)
+        own = shared.progress[key] = msgspec.structs.replace(before.get(was, Progress(now)))
         own.digest = (own.digest or now) if receiver.settings.digest else None
-        cursor = Cursor(key, "news", store.place(was))
-        sinks.append(NoticeSink(receiver, cursor, progress, in_force, store, health, wake))
+        shared.faults.setdefault(receiver.name, {})[key] = None
+        sinks.append(NoticeSink(receiver, Cursor(key, "news", store.place(was)), shared))
     for sink in sinks:
-        sink.start()
+        sink.start(timetable)
     return sinks
 
 
 class NoticeSink:
-    """It has a thread of its own, so a dead receiver delays nothing else."""
+    """It has a thread of its own, so a dead recipient delays nothing else."""
 
-    def __init__(
-        self,
-        receiver: Receiver,
-        cursor: Cursor,
-        progress: dict[str, Progress],
-        in_force: Callable[[], Config],
-        store: Store,
-        health: Health,
-        wake: Callable[[], None],
-    ) -> None:
-        self.title, self.cursors = f"sender of {receiver.name}", [cursor]
+    def __init__(self, receiver: Receiver, cursor: Cursor, shared: _Shared) -> None:
+        self.title, self.cursors = f"sender of {receiver.name} {receiver.who}".strip(), [cursor]
         self._receiver, self._cursor, self._read = receiver, cursor, cursor.place
-        self._of_all, self._progress = progress, progress[cursor.name]
-        self._store, self._health, self._wake = store, health, wake
-        cluster, self._in_force = in_force().cluster, in_force
+        self._shared, self._progress = shared, shared.progress[cursor.name]
+        cluster = shared.in_force().cluster
         self._plant = cluster.plant if cluster else ""
         self._gathering, self._troubles = Gathering(), Troubles()
-        self._stopping, self._unsaved = threading.Event(), True
+        self._unsaved = self._digest_is_due = True
+        # When the tries began to fail, and whether the last got no answer.
+        self._failing_since: float | None = None
+        self._unanswered = False
         self._thread = threading.Thread(target=self._run, name=receiver.name, daemon=True)
-        health.set(receiver.name, None)
+        shared.health.set(receiver.name, None)
 
-    @property
-    def _wording(self) -> Wording:
-        return Wording(self._in_force(), self._receiver.room)
-
-    def start(self) -> None:
+    def start(self, timetable: Timetable) -> None:
+        settings, in_force = self._receiver.settings, self._shared.in_force
+        if settings.digest:
+            timetable.add(
+                lambda: setattr(self, "_digest_is_due", True),
+                lambda now: settings.next_digest_time(now.astimezone(in_force().site.zone)),
+            )
         self.send()
         self._thread.start()
 
@@ -99,10 +117,10 @@ class NoticeSink:
         """Saves at once what has been sent, since a person would see a second copy."""
         if self._unsaved:
             self._unsaved = False
-            memos = {_MEMO: msgspec.json.encode(self._of_all)}
+            memos = {_MEMO: msgspec.json.encode(self._shared.progress)}
             memos[f"cursor/{self._cursor.name}"] = b"%d" % self._cursor.place
             try:
-                self._store.commit(Changes(memos=memos))
+                self._shared.store.commit(Changes(memos=memos))
             except database.Unwritable:
                 self._unsaved = True
         return False
@@ -114,41 +132,82 @@ class NoticeSink:
         return self._thread.is_alive()
 
     def close(self) -> None:
-        self._stopping.set()
-        self._thread.join(2)
+        """It sees a delivery through, which would else be made again after the next start."""
+        shared = self._shared
+        shared.stopping.set()
+        shared.gone_by = shared.gone_by or time.monotonic() + _SEES_THROUGH
+        self._thread.join(max(shared.gone_by - time.monotonic(), 0.1))
         self.send()
 
     def _run(self) -> None:
-        wait, failing_since = 0.0, None
-        with closing(database.open_to_read(self._store.path)) as sql:
+        wait = 0.0
+        with closing(database.open_to_read(self._shared.store.path)) as sql:
             reader = Reader(sql)
-            while not self._stopping.wait(wait):
+            while not self._shared.stopping.wait(wait):
                 try:
                     self._tell(reader)
-                    self._health.set(self._receiver.name, None)
-                    wait, failing_since = _LOOK_SECONDS, None
-                except Unavailable as error:
-                    self._health.set(self._receiver.name, f"{error} The notices wait in the store.")
-                    failing_since = failing_since or time.monotonic()
-                    share = _SHARE_OF_OUTAGE * (time.monotonic() - failing_since)
-                    wait = min(max(share, _SHORTEST_WAIT), _LONGEST_WAIT)
+                    wait = _LOOK_SECONDS
+                except Refusal as refusal:
+                    self._failing_since = self._failing_since or time.monotonic()
+                    share = _SHARE_OF_OUTAGE * (time.monotonic() - self._failing_since)
+                    wait = max(min(share, _LONGEST_WAIT), _SHORTEST_WAIT, refusal.rest)
 
     def _tell(self, reader: Reader) -> None:
-        if "daemon" in self._receiver.settings.on:
-            self._tell_troubles()
+        """The news goes first, so that nothing else can hold it up."""
+        self._heed_the_clock()
         try:
             # While the store cannot be written, it can still be read.
-            with suppress(database.Unwritable), database.errors_named(self._store.path):
+            with suppress(database.Unwritable), database.errors_named(self._shared.store.path):
                 self._tell_news(reader)
-                self._tell_digest(reader)
+                if self._digest_is_due and not self._gathering.held:
+                    self._tell_digest(reader)
         except database.Damaged as error:
-            self._health.damaged(str(error))
+            self._shared.health.damaged(str(error))
+        if "daemon" in self._receiver.settings.on and not self._gathering.held:
+            self._tell_troubles()
+
+    def _heed_the_clock(self) -> None:
+        """Times that lie ahead were taken from a clock that has since been put right."""
+        progress, now = self._progress, time.time()
+        if progress.since > now or (progress.digest or 0.0) > now:
+            progress.since = progress.since if progress.since <= now else 0.0
+            progress.digest = progress.digest and min(progress.digest, now)
+            self._save()
+
+    def _deliver(self, word: Callable[[Wording], Notice]) -> None:
+        """It is worded for each try. Raises Refusal if it is to be tried again later."""
+        room, fault = self._receiver.room, None
+        while True:
+            notice = word(Wording(self._shared.in_force(), room))
+            try:
+                self._receiver.send(notice)
+            except Refusal as refusal:
+                size = len(f"{notice.title}{notice.body}".encode())
+                if refusal.kind == "too large" and min(room, size) > _LEAST_ROOM:
+                    room = max(min(room, size) // 2, _LEAST_ROOM)
+                    continue
+                first_silence = refusal.kind == "unanswered" and not self._unanswered
+                if refusal.kind == "for now" or first_silence:
+                    self._unanswered |= first_silence
+                    self._report(str(refusal))
+                    raise
+                fault = f"{refusal} That notice is given up."
+            self._failing_since, self._unanswered = None, False
+            self._report(fault)
+            return
+
+    def _report(self, fault: str | None) -> None:
+        faults = self._shared.faults[self._receiver.name]
+        faults[self._cursor.name] = fault
+        self._shared.health.set(
+            self._receiver.name, " ".join(filter(None, faults.values())) or None
+        )
 
     def _tell_troubles(self) -> None:
-        faults = self._health.faults()
+        faults = self._shared.health.faults()
         del faults[self._receiver.name]
         if untold := self._troubles.untold(faults, time.monotonic()):
-            self._receiver.send(self._wording.troubles(untold))
+            self._deliver(lambda wording: wording.troubles(untold))
             self._troubles.told(untold)
 
     def _tell_news(self, reader: Reader) -> None:
@@ -159,15 +218,15 @@ class NoticeSink:
             for self._read, news in more:
                 if news and self._is_wanted(news):
                     gathering.add(self._read, news, time.monotonic())
-        if ready := gathering.ready(time.monotonic()):
+        if ready := gathering.ready(time.monotonic(), self._failing_since is not None):
             # A reading that is confirmed or refuted by now, or a silence that is over, needs nobody.
             pairs = [(news, reader.cases.named(news.case.id) or news.case) for _, news in ready]
             pairs = [
                 (n, now) for n, now in pairs if not (now.ended and now.work in ("check", "stale"))
             ]
             if pairs:
-                self._receiver.send(self._wording.news(pairs))
-            gathering.sent(len(ready), time.monotonic())
+                self._deliver(lambda wording: wording.news(pairs))
+            gathering.sent(ready, time.monotonic())
         self._cursor.place = gathering.held[0][0] - 1 if gathering.held else self._read
         if ready:
             self._save()
@@ -175,16 +234,19 @@ class NoticeSink:
     def _is_wanted(self, news: News) -> bool:
         case, settings = news.case, self._receiver.settings
         ours = not (self._plant and case.plant) or case.plant == self._plant
+        self._heed_the_clock()
         recent = news.time.timestamp() >= self._progress.since
         return ours and recent and case.work in settings.on and settings.covers(case.asset)
 
     def _tell_digest(self, reader: Reader) -> None:
-        due = self._receiver.settings.last_digest_time(datetime.now(self._in_force().site.zone))
+        settings = self._receiver.settings
+        due = settings.last_digest_time(datetime.now(self._shared.in_force().site.zone))
         if due and due.timestamp() > (self._progress.digest or 0.0):
-            self._receiver.send(self._wording.digest(reader, self._receiver.settings))
+            self._deliver(lambda wording: wording.digest(reader, settings))
             self._progress.digest = due.timestamp()
             self._save()
+        self._digest_is_due = False
 
     def _save(self) -> None:
         self._unsaved = True
-        self._wake()
+        self._shared.wake()

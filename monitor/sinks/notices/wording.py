@@ -4,6 +4,10 @@ import re
 import socket
 from collections import Counter
 from collections.abc import Mapping
+from datetime import timedelta
+from itertools import accumulate
+
+from msgspec.structs import replace
 
 from monitor.config.sections.keys import host_and_port
 from monitor.config.sections.notify import Notify
@@ -15,8 +19,7 @@ from monitor.work import jobs
 from monitor.work.cases.case import WORKS, Case, News, Work
 
 _DIGEST_DAYS, _TOLD_IN_FULL, _NAME_LENGTH = 14, 5, 120
-# Of the room in a message, this much is kept for its first and last lines.
-_FRAME, _MOST_ROOM = 500, 30_000
+_MOST_ROOM = 30_000
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
 _COUNTED: dict[Work, str] = {
     "failed": "failed",
@@ -28,15 +31,18 @@ _COUNTED: dict[Work, str] = {
 _AGAIN = {
     "new": "",
     "worse": "Things have got clearly worse since this case was marked, so it is open again. ",
+    "sooner": "The work is now advised before its planned day. The plan stands. ",
+    "moved": "Its stop has moved, and its planned day with it. ",
+    "cancelled": "Its stop is off, so it is open again. ",
     "missed": "Its planned day has passed with no work reported, so it is open again. ",
 }
 
 
 class Wording:
-    """`room` is how many characters the service takes in a message."""
+    """`room` is how many bytes the service takes in a message."""
 
     def __init__(self, config: Config, room: int) -> None:
-        self._config, self._room = config, min(room, _MOST_ROOM) - _FRAME
+        self._config, self._room = config, min(room, _MOST_ROOM)
         self._address = config.site.url
         if self._address is None and config.web.enabled:
             host, port = host_and_port(config.web.listen)
@@ -46,24 +52,26 @@ class Wording:
     def news(self, pairs: list[tuple[News, Case]]) -> Notice:
         """Each piece of news comes with its case as it stands now."""
         today = Today(self._config.site)
-        pairs = sorted(pairs, key=lambda pair: pair[0].case.urgency())
+        # Its figures are today's, unless it has ended meanwhile.
+        pairs = [(n if now.ended else replace(n, case=now), now) for n, now in pairs]
+        pairs.sort(key=lambda pair: pair[0].case.urgency())
         first = pairs[0][0].case
         tone: Tone = "failure" if first.work == "failed" else "warning"
         if len(pairs) == 1:
-            return self._notice(_headline(first, today), [self._in_full(*pairs[0], today)], tone)
+            lines = self._in_full(*pairs[0], today).splitlines()
+            return self._notice(_headline(first, today), lines, tone)
         counts = Counter(news.case.work for news, _ in pairs)
         title = ", ".join(f"{counts[work]:,} {_COUNTED[work]}" for work in WORKS if counts[work])
         told = [self._in_full(*pair, today) + "\n" for pair in pairs[:_TOLD_IN_FULL]]
-        if len(pairs) > _TOLD_IN_FULL or len("".join(told)) > self._room:
-            told = [
-                _headline(n.case, today) + _risk(n.case.work, n.case.risk) + _since(now)
-                for n, now in pairs
-            ]
-        return self._notice(title, [*self._fitted(told), self._link("/work")], tone)
+        if len(pairs) > _TOLD_IN_FULL or 2 * _size(*told) > self._room:
+            told = [_headline(n.case, today) + _risk(n.case) + _since(now) for n, now in pairs]
+        return self._notice(title, told, tone, "/work", counted=True)
 
     def digest(self, source: jobs.Source, settings: Notify) -> Notice:
         today = Today(self._config.site)
-        coming = jobs.coming_work(source, self._config.types, today, _DIGEST_DAYS)
+        coming = jobs.coming_work(
+            source, self._config.types, today, today.now + timedelta(_DIGEST_DAYS)
+        )
         own = [job for job in coming if settings.covers(job.asset)]
         work = [job for job in own if job.kind != "inspect" and job.state != "dismissed"]
         cases, costs = sum(job.case is not None for job in work), [j.cost for j in work if j.cost]
@@ -72,15 +80,15 @@ class Wording:
             f"replacements {len(work) - cases:,}, inspections {sum(j.kind == 'inspect' for j in own):,}."
         )
         summary += f" The jobs below cost {today.money(sum(costs))}." * bool(costs)
-        lines = [summary, "", *self._fitted([_job_line(job, today) for job in work])]
+        lines = [f"{summary}\n", *(_job_line(job, today) for job in work)]
         title = f"Maintenance digest of {today.day(today.now)}"
-        return self._notice(title, [*lines, self._link("/work")], "info")
+        return self._notice(title, lines, "info", "/work", counted=True)
 
     def troubles(self, faults: Mapping[str, str | None]) -> Notice:
         lines = [f"{part}: {fault or 'working again.'}" for part, fault in faults.items()]
         if failing := [part for part, fault in faults.items() if fault]:
             title = f"monitor has trouble: {', '.join(failing)}"
-            return self._notice(title, [*lines, self._link("/")], "failure")
+            return self._notice(title, lines, "failure", "/")
         return self._notice(f"monitor works again: {', '.join(faults)}", lines, "success")
 
     def trial(self, settings: Notify) -> Notice:
@@ -89,7 +97,7 @@ class Wording:
             lines.append(f"They tell of: {', '.join(settings.on)}.")
         if settings.digest:
             lines.append(f"A digest comes at {settings.digest}.")
-        return self._notice("A trial notice", [*lines, self._link("/")], "info")
+        return self._notice("A trial notice", lines, "info", "/")
 
     def _in_full(self, news: News, now: Case, today: Today) -> str:
         case = news.case
@@ -98,7 +106,7 @@ class Wording:
             why = f"As of {today.time(case.latest.time)}: {why}"
         facts = []
         if case.work in ("replace", "maintain") and case.risk is not None:
-            facts.append(f"Risk before the next inspection: {percent(case.risk)}.")
+            facts.append(f"Risk before the next inspection: {_chance(case)}.")
         if case.cost:
             facts.append(f"The job costs {today.money(case.cost)}.")
         if case.order:
@@ -111,22 +119,29 @@ class Wording:
         ]
         return "\n".join(filter(None, lines))
 
-    def _fitted(self, lines: list[str]) -> list[str]:
-        """As many as there is room for, and a count of the rest."""
-        room = self._room
-        for count, line in enumerate(lines):
-            if (room := room - len(line) - 1) < 0:
-                return [*lines[:count], f"The work list has {len(lines) - count:,} more."]
-        return lines
-
     def _link(self, path: str) -> str:
         return f"\n{self._address}{path}" if self._address else ""
 
-    def _notice(self, title: str, lines: list[str], tone: Tone) -> Notice:
+    def _notice(
+        self, title: str, lines: list[str], tone: Tone, path: str = "", counted: bool = False
+    ) -> Notice:
+        """As many lines as there is room for, and always the first. The rest may be `counted`."""
         site = _plain(self._config.site.name)
         title = f"{site}: {title}" if site else title
+        room, link = self._room - _size(title), self._link(path) if path else ""
+        link *= _size(lines[0], link) < room / 2
+        more = "The work list has {:,} more." * counted
+        left, count = room - _size(link, more, "0000"), len(lines)
+        if _size(*lines, link) > room:
+            count = max(sum(size <= left for size in accumulate(map(_size, lines))), 1)
+        kept = [*lines[:count], more.format(len(lines) - count) * (count < len(lines)), link]
+        body = "\n".join(filter(None, kept)).strip().encode()[: max(room, _NAME_LENGTH)]
         # A mail reader would decode "=?...?=". This unseen letter has the whole subject encoded.
-        return Notice(title + "\u2060" * ("=?" in title), "\n".join(lines).strip(), tone)
+        return Notice(title + "\u2060" * ("=?" in title), body.decode(errors="ignore"), tone)
+
+
+def _size(*lines: str) -> int:
+    return sum(len(line.encode()) + 1 for line in lines)
 
 
 def _plain(text: str, length: int | None = _NAME_LENGTH) -> str:
@@ -147,11 +162,18 @@ def _headline(case: Case, today: Today) -> str:
     return f"{_plain(case.asset)}: {what[case.work]}"
 
 
-def _risk(work: str, risk: float | None) -> str:
-    return f", risk {percent(risk)}" if risk is not None and work in ("replace", "maintain") else ""
+def _chance(case: Case) -> str:
+    return percent(case.risk or 0.0) + " if the reading is true" * case.latest.in_doubt
+
+
+def _risk(case: Case) -> str:
+    known = case.risk is not None and case.work in ("replace", "maintain")
+    return f", risk {_chance(case)}" * known
 
 
 def _since(now: Case) -> str:
+    if now.state == "planned" and now.planned_for:
+        return f". It is planned for {now.planned_for}."
     return "." if now.state == "open" else f". Since then, this case is {now.state}."
 
 
@@ -161,4 +183,7 @@ def _job_line(job: jobs.Job, today: Today) -> str:
         if job.planned_for
         else f"due {today.deadline(job.when)}"
     )
-    return f"{_plain(job.asset)}: {job.title}, {when}{_risk(job.kind, job.risk)}."
+    known = job.risk is not None and job.kind in ("replace", "maintain")
+    return (
+        f"{_plain(job.asset)}: {job.title}, {when}{f', risk {today.risk(job.decision)}' * known}."
+    )

@@ -56,13 +56,13 @@ def merge(store: Store, part: Part, plant: str, missed: Missed) -> None:
 def _update(store: Store, row: JournalRow) -> bool:
     """Whether the store has that row. If so, it is given the row's standing."""
     found = store.sql.execute(
-        "SELECT id, withdrawn, suspect, coalesce(named, 0) FROM journal WHERE asset = ? AND raw = ? "
+        "SELECT id, kind, withdrawn, suspect, coalesce(named, 0) FROM journal WHERE asset = ? AND raw = ? "
         f"AND time = ? AND seq = ? AND ({IS_CONDENSED}) = ? ORDER BY id DESC LIMIT 1",
         (row.asset, +row.raw, row.time, row.seq, +(row.kind in CONDENSED)),
     ).fetchone()
-    if found and found[1:] != (standing := (row.withdrawn, row.suspect, named_of(row))):
+    if found and found[1:] != (standing := (row.kind, row.withdrawn, row.suspect, named_of(row))):
         store.sql.execute(
-            "UPDATE journal SET withdrawn = ?, suspect = ?, named = nullif(?, 0) WHERE id = ?",
+            "UPDATE journal SET kind = ?, withdrawn = ?, suspect = ?, named = nullif(?, 0) WHERE id = ?",
             (*standing, found[0]),
         )
     return found is not None

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 import msgspec
 
 from monitor.store.tables import bulk
-from monitor.store.tables.overview import MARKS_PER_SWEEP
+from monitor.store.tables.overview import MARKS_PER_SWEEP, to_review
 from monitor.work.cases.case import Case, News, Work
 
 log = logging.getLogger("monitor")
@@ -80,9 +80,14 @@ class Cases:
         query = "SELECT asset, mark FROM overview WHERE mark <= ? AND status = 'due' LIMIT ?"
         return self._sql.execute(query, (now, MARKS_PER_SWEEP)).fetchall()
 
+    def to_review(self, now: float) -> list[str]:
+        """The assets whose figures the overview is about to move on."""
+        return to_review(self._sql, now)
+
     def is_any_overdue(self, now: float) -> bool:
         """Whether the overview has marks to catch up on."""
-        return bool(self._sql.execute("SELECT 1 FROM overview WHERE mark <= ?", (now,)).fetchone())
+        query = "SELECT 1 FROM overview WHERE mark <= :now OR review <= :now"
+        return bool(self._sql.execute(query, {"now": now}).fetchone())
 
     def lacking_after(self, asset: str, count: int) -> tuple[dict[str, bool], str]:
         """Of so many assets by name, those that lack a case, each with whether it is stale.

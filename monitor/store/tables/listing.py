@@ -7,21 +7,34 @@ from monitor.journal.changes import ACTIONS
 from monitor.work.jobs import HIGH_RISK
 from monitor.work.search import SEPARATORS, folded
 
-Group = Literal["failed", "check", "replace", "maintain", "none", "ok", "due", "stale"]
-_DOUBTED = "flags != '' AND (instr(flags, '_threshold') OR instr(flags, 'suspect'))"
+Group = Literal["failed", "replace", "maintain", "none", "ok", "due", "stale"]
+# Each asset is on one tile of the fleet's page at most.
+Tile = Literal["failed", "check", "replace", "maintain", "stale", "sensor", "due"]
 _GROUPS = {action: f"rank = {rank}" for rank, action in enumerate(ACTIONS)} | {
-    "check": f"{_DOUBTED} AND rank > 0",
-    **{status: f"status = '{status}'" for status in ("ok", "due", "stale")},
+    status: f"status = '{status}'" for status in ("ok", "due", "stale")
 }
+_TO_CONFIRM = "flags != '' AND (instr(flags, '_threshold') OR instr(flags, 'unconfirmed'))"
+_SUSPECT = "flags != '' AND instr(flags, 'suspect')"
+_DEAD_SENSOR = "flags != '' AND instr(flags, 'signal_')"
+_TILE = f"""CASE
+    WHEN rank = 0 THEN 'failed'
+    WHEN {_TO_CONFIRM} THEN 'check'
+    WHEN rank = 1 THEN 'replace'
+    WHEN rank = 2 THEN 'maintain'
+    WHEN {_SUSPECT} THEN 'check'
+    WHEN status = 'stale' THEN 'stale'
+    WHEN {_DEAD_SENSOR} THEN 'sensor'
+    ELSE status END"""
 # Under 1, `slack` is the chance of lasting until the next inspection.
 _URGENCY = f"""CASE
     WHEN rank = 0 THEN 0
-    WHEN flags != '' AND instr(flags, '_threshold') THEN 1
+    WHEN {_TO_CONFIRM} THEN 1
     WHEN slack <= {1 - HIGH_RISK} THEN 2
     WHEN rank < 3 THEN 2 + rank
-    WHEN {_DOUBTED} THEN 5
+    WHEN {_SUSPECT} THEN 5
     WHEN status = 'stale' THEN 6
-    ELSE 7 END, slack, asset"""
+    WHEN {_DEAD_SENSOR} THEN 7
+    ELSE 8 END, slack, asset"""
 # As `folded`, but for case. A function of Python's would wait for the deciding thread at each row.
 _BARE = "replace(asset, 'ß', 'ss')"
 for _separator in f"{SEPARATORS}\N{EN DASH}\N{NO-BREAK SPACE}":
@@ -39,6 +52,24 @@ class Wanted(NamedTuple):
     text: str
     groups: tuple[Group | None, ...]
     type: str | None
+    tile: Tile | None = None
+
+
+def tiles(sql: sqlite3.Connection, wanted: Wanted) -> dict[str, int]:
+    """How many of those that match are on each tile, and in all."""
+    matching, values = _matching(wanted)
+    found = dict(sql.execute(f"SELECT {_TILE} AS tile, count(*) {matching} GROUP BY tile", values))
+    return dict.fromkeys(get_args(Tile), 0) | found | {"all": sum(found.values())}
+
+
+def _matching(wanted: Wanted) -> tuple[str, dict[str, object]]:
+    tests = [_GROUPS[group] for group in wanted.groups if group]
+    tests += ["type = :type"] * bool(wanted.type) + [f"{_TILE} = :tile"] * bool(wanted.tile)
+    values: dict[str, object] = {"type": wanted.type, "tile": wanted.tile}
+    if text := wanted.text.strip()[: _LONGEST_NAME + 1]:
+        values |= _patterns(text)
+        tests.append(_MATCHES)
+    return f"FROM overview WHERE {' AND '.join(tests)}" if tests else "FROM overview", values
 
 
 def counts(sql: sqlite3.Connection) -> dict[str, int]:
@@ -50,15 +81,10 @@ def counts(sql: sqlite3.Connection) -> dict[str, int]:
 
 def page(sql: sqlite3.Connection, wanted: Wanted, limit: int, offset: int) -> tuple[int, list[str]]:
     """How many match, and some of their names: an exact match first, then the most urgent."""
-    tests = [_GROUPS[group] for group in wanted.groups if group]
-    tests += ["type = :type"] * bool(wanted.type)
-    text, order = wanted.text.strip()[: _LONGEST_NAME + 1], _URGENCY
-    values = {"type": wanted.type, "limit": limit, "offset": offset}
-    if text:
-        values |= _patterns(text)
-        tests.append(_MATCHES)
+    (matching, values), order = _matching(wanted), _URGENCY
+    values |= {"limit": limit, "offset": offset}
+    if "text" in values:
         order = f"CASE WHEN {_IS_NAMED} THEN asset != :text ELSE 2 END, {order}"
-    matching = f"FROM overview WHERE {' AND '.join(tests)}" if tests else "FROM overview"
     query = f"SELECT asset {matching} ORDER BY {order} LIMIT :limit OFFSET :offset"
     names = [name for (name,) in sql.execute(query, values)]
     if not offset and len(names) < limit:

@@ -5,11 +5,11 @@ from datetime import UTC, datetime
 
 import msgspec
 
-from monitor.journal.changes import Output
+from monitor.journal.changes import Output, Summary
 from monitor.store.tables import bulk
 from monitor.store.tables.outbox import Entry
 
-MARKS_PER_SWEEP = 2000
+MARKS_PER_SWEEP, _REVIEWS_PER_SWEEP = 2000, 300
 # Most assets have only these. They are left out, so that a search for any other is quick.
 _ROUTINE_FLAGS = frozenset({"age_assumed", "extrapolated", "age_assumed,extrapolated"})
 _UPSERT = "REPLACE INTO overview VALUES {}"
@@ -36,7 +36,7 @@ class Overview:
                 flags = "" if new.flags in _ROUTINE_FLAGS else new.flags
                 latest[asset] = (
                     asset, new.type, new.rank, new.slack, flags, new.expected, new.due,
-                    new.stale, plant, +(new.announced or kind == "decision"),
+                    new.stale, plant, +(new.announced or kind == "decision"), new.due,
                 )  # fmt: skip
                 if kind == "decision" and asset not in self._ok:
                     if not self._is_known_to_be_ok(asset):
@@ -46,7 +46,7 @@ class Overview:
                 latest.pop(asset, None)
                 self._ok.discard(asset)
                 self._sql.execute("DELETE FROM overview WHERE asset = ?", (asset,))
-        bulk.insert(self._sql, _UPSERT, "(?,?,?,?,?,?,?,?,'ok',?,?)", [*latest.values()])
+        bulk.insert(self._sql, _UPSERT, "(?,?,?,?,?,?,?,?,'ok',?,?,?)", [*latest.values()])
         return entries
 
     def mark_overdue(self, now: float) -> list[Entry]:
@@ -66,6 +66,14 @@ class Overview:
                 entries.append(status_entry(asset, after, expected, plant))
         return entries
 
+    def review(self, asset: str, now: Summary | None, again: float | None) -> None:
+        """Gives an overdue asset its place as of now."""
+        self._sql.execute(
+            "UPDATE overview SET rank = coalesce(?, rank), slack = coalesce(?, slack), review = ? "
+            "WHERE asset = ?",
+            (now and now.rank, now and now.slack, again, asset),
+        )
+
     def _is_known_to_be_ok(self, asset: str) -> bool:
         query = "SELECT 1 FROM overview WHERE asset = ? AND status = 'ok' AND announced"
         return self._sql.execute(query, (asset,)).fetchone() is not None
@@ -75,3 +83,8 @@ def status_entry(asset: str, status: str, expected: float | None, plant: str) ->
     at = None if expected is None else datetime.fromtimestamp(expected, UTC)
     body = {"status": status, "asset": asset, "expected_at": at}
     return "status", asset, plant, msgspec.json.encode(body)
+
+
+def to_review(sql: sqlite3.Connection, now: float) -> list[str]:
+    query = "SELECT asset FROM overview WHERE review <= ? LIMIT ?"
+    return [asset for (asset,) in sql.execute(query, (now, _REVIEWS_PER_SWEEP))]

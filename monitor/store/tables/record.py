@@ -24,7 +24,7 @@ _TABLES = ("record_assets", "record_lives", "record_failures", "record_sums")
 # Adding and taking out a larger number would leave nothing of the others in its sums.
 _ABSURD = 1e13
 _WINDOW_BITS = 11
-_CORRECTS = "kind IN ('withdraw', 'retire')"
+_CORRECTS = "kind IN ('withdraw', 'retire', 'restore')"
 _ADD = (
     "INSERT INTO record_sums VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET "
     + ", ".join(f"{name} = {name} + excluded.{name}" for name in Sums._fields)

@@ -37,7 +37,7 @@ def withdrawn(sql: sqlite3.Connection, asset: str) -> list[JournalRow]:
     """What withdrawals have taken back. What was set aside by a retirement did happen."""
     query = (
         f"SELECT {ROW} FROM journal WHERE asset = :a AND withdrawn = 1 AND NOT {IS_CONDENSED} "
-        "AND kind NOT IN ('withdraw', 'retire') AND seq < "
+        "AND kind NOT IN ('withdraw', 'retire', 'restore', 'undone') AND seq < "
         "(SELECT max(seq) FROM journal WHERE asset = :a AND raw = 0 AND kind = 'withdraw')"
     )
     return [row_of(row) for row in sql.execute(query, {"a": asset}).fetchall()]

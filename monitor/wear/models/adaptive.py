@@ -183,7 +183,9 @@ class Adaptive(Model):
         """The shared rows after a reading, and then how that reading was forecast."""
         own = _Asset(*rows)
         usual, miss, variance, density, level, score, information = sums
-        level, miss, variance = wear + level / density, miss / usual, variance / usual
+        # Rounding must not leave a reading that is taken as it is a hair off its value.
+        level = wear + where(abs(level) > 1e-9 * own.way * density, level / density, 0.0)
+        miss, variance = miss / usual, variance / usual
         # A gauge that repeats itself is coarse, and not exact.
         change = abs(wear - own.last)
         telling = (change > 0) / density

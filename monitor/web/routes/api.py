@@ -12,6 +12,7 @@ from monitor.inputs.payloads import native
 from monitor.inputs.payloads.names import Vocabulary
 from monitor.journal.delivery import Delivery
 from monitor.store.reader import Status
+from monitor.store.tables.listing import Wanted
 from monitor.web.answers import (
     COUNT,
     TEXT,
@@ -33,7 +34,11 @@ _WARNINGS, _ERRORS, _CHARACTERS = 20, 100, 1500
 
 
 _STATUS = object_of(
-    asset=TEXT, type=TEXT, status={"enum": ["ok", "due", "stale"]}, decision=ref("Decision")
+    asset=TEXT,
+    type=TEXT,
+    status={"enum": ["ok", "due", "stale"]},
+    decision=ref("Decision"),
+    now=object_of(action=TEXT, risk={"type": ["number", "null"]}, reason=TEXT),
 )
 _OUTCOME = answers(
     object_of(accepted=COUNT, duplicates=COUNT, errors=list_of(TEXT), warnings=list_of(TEXT))
@@ -58,8 +63,10 @@ def routes(host: Host) -> APIRouter:
     ) -> Response:
         """The assets, the most urgent first. `q` is part of a name."""
         with reading(host) as reader:
-            total, page = reader.assets(q, action, status, type, limit, offset)
-        return as_json({"total": total, "assets": [known.as_json() for known in page]})
+            total, page = reader.assets(Wanted(q, (action, status), type), limit, offset)
+        return as_json(
+            {"total": total, "assets": [known.as_json(host.config.types) for known in page]}
+        )
 
     @router.get("/assets/{asset:path}/decisions", responses=answers(list_of(ref("Decision"))))
     def decisions(asset: str, limit: Limit = 100, offset: Offset = 0) -> Response:
@@ -69,9 +76,9 @@ def routes(host: Host) -> APIRouter:
 
     @router.get("/assets/{asset:path}", responses=answers(_STATUS))
     def asset(asset: str) -> Response:
-        """An asset's status and latest decision."""
+        """An asset's status, its latest decision, and what that comes to `now`."""
         with reading(host) as reader:
-            return as_json(found(reader, asset).as_json())
+            return as_json(found(reader, asset).as_json(host.config.types))
 
     @router.post("/readings", responses=_OUTCOME, openapi_extra=takes("Reading"))
     async def readings(request: Request) -> Response:

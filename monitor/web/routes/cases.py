@@ -10,7 +10,6 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from msgspec import Meta, Struct
 
-from monitor.config.sections.stops import StopDays
 from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.inputs.values.typed import moment_typed
@@ -26,14 +25,15 @@ from monitor.web.answers import (
 )
 from monitor.web.host import Host, reading
 from monitor.work.cases.case import WORKS, Case, State, Work
-from monitor.work.cases.marks import Mark, MarkedState, marked, missed_at, start_of
+from monitor.work.cases.marks import Mark, MarkedState, marked
+from monitor.work.stops.following import plan_keys, stop_on
 
 _PATIENCE, _LOOK_AGAIN = 20.0, 0.05
 _Short = Annotated[str, Meta(max_length=200)]
 _Long = Annotated[str, Meta(max_length=2000)]
 _OR_NULL = {kind: {"type": [kind, "null"]} for kind in ("string", "number")}
 _CASE = object_of(
-    **dict.fromkeys(("id", "asset", "type", "state", "reason", "opened"), TEXT),
+    **dict.fromkeys(("id", "asset", "type", "state", "reason", "opened", "ending", "stop"), TEXT),
     **dict.fromkeys(("due", "planned_for", "order", "ended"), _OR_NULL["string"]),
     **dict.fromkeys(("risk", "cost"), _OR_NULL["number"]),
     work={"enum": list(WORKS)},
@@ -188,18 +188,7 @@ def _mark_of(said: Said, asset: str, config: Config, **names: Any) -> Mark:
     note, by = ((text or "").strip() or None for text in (said.note, said.by))
     if not (state or note) and order is None:
         raise InputError("That changes nothing. Give a state, a date, an order or a note.")
-    late = missed_at(day, zone) if day else None
-    now = datetime.now(UTC)
+    plan = plan_keys(day, stop_on(day, asset, config.stops, zone), zone) if day else {}
     return Mark(
-        asset,
-        now,
-        **names,
-        state=state,
-        planned_for=day,
-        planned_at=start_of(day, zone) if day else None,
-        missed_at=late,
-        in_stop=bool(day and StopDays(config.stops, zone).has(asset, day)),
-        order=order,
-        note=note,
-        by=by,
+        asset, datetime.now(UTC), **names, **plan, state=state, order=order, note=note, by=by
     )

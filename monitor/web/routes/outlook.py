@@ -1,7 +1,7 @@
 """Whether an asset can wait until a date."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, time, timedelta
 
 from fastapi import APIRouter, HTTPException, Response
 
@@ -28,7 +28,7 @@ def routes(host: Host) -> APIRouter:
     def can_it_wait(asset: str, until: str = "") -> Response:
         """The chance of failure by `until` with no work done, and what waiting until then costs.
 
-        `until` is a date, which means the start of that day, or an ISO 8601 time.
+        `until` is a date, which means the start of that day but the end of today, or an ISO 8601 time.
         """
         with reading(host) as reader:
             try:
@@ -45,10 +45,13 @@ def outlook_of(host: Host, reader: Reader, known: AssetStatus, until: str) -> Ou
     if not until.strip():
         raise InputError("Say how long it would wait, like until=2027-03-14.")
     moment = moment_typed(_LOST_PLUS.sub(r"\1+", until[:100]), config.site.zone)
+    zone, now = config.site.zone, datetime.now(UTC)
+    if moment == (midnight := datetime.combine(now.astimezone(zone).date(), time(), zone)):
+        moment = midnight + timedelta(hours=23, minutes=59)
     asset_type, record = config.types.get(decision.type), reader.record(known.asset)
     if not (
         asset_type and record and record.state and holds_for(record, decision.type, asset_type)
     ):
         return Outlook(None, None, moment, _REBUILDING)
     latest = Latest(decision, record.state)
-    return outlook(asset_type, latest, moment, datetime.now(UTC), config.site.currency)
+    return outlook(asset_type, latest, moment, now, config.site.currency)

@@ -1,36 +1,44 @@
 """The pages of the fleet and of an asset."""
 
 import json
+from datetime import UTC, datetime
 from importlib.resources import files
 from typing import Annotated, Any, Literal
 from urllib.parse import unquote
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import PlainTextResponse
+from pydantic import AwareDatetime
 
 from monitor.errors import InputError
 from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType
+from monitor.fleet.decision import Decision
 from monitor.journal.catalogue import holds_for
 from monitor.journal.rows import CONDENSED, JournalRow
 from monitor.mqtt.client import address_of
 from monitor.reports.charts import Chart
-from monitor.reports.today import Today
+from monitor.reports.today import Today, page_of
 from monitor.store.reader import AssetStatus, Reader
-from monitor.store.tables.listing import Group
+from monitor.store.tables import retirements
+from monitor.store.tables.listing import Tile, Wanted, tiles
 from monitor.web import figures
 from monitor.web.answers import as_json
 from monitor.web.drawing import PAGE, Drawing, addresses, paging
 from monitor.web.host import Host, reading
 from monitor.web.routes.outlook import outlook_of
 from monitor.web.traces import most_telling_first, silent_signals
+from monitor.work import entries
 from monitor.work.cases.case import Case
+from monitor.work.present import present
+from monitor.work.search import folded
 
 _SPARK, _CHARTED, _LISTED = 30, 500, 12
 # The most values that are read for a small drawing, and for the charts.
 _SPARK_VALUES, _CHARTED_VALUES = 2000, 30_000
 _MEDIA = {"css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
-Show = Group | Literal[""]
+Page = Annotated[int, Query(ge=1, le=10**6)]
+Show = Tile | Literal[""]
 
 
 def _latest(
@@ -55,21 +63,22 @@ class Pages(Drawing):
         q: str = "",
         show: Show = "",
         type: str = "",
-        page: Annotated[int, Query(ge=1, le=10**6)] = 1,
+        page: Page = 1,
     ) -> Response:
         with reading(self.host) as reader:
             if same := self.unchanged(request, reader):
                 return same
-            wanted = (q, show or None, None, type)
-            total, listed = reader.assets(*wanted, PAGE, (page - 1) * PAGE)
+            wanted = Wanted(q, (), type, show or None)
+            total, listed = reader.assets(wanted, PAGE, (page - 1) * PAGE)
             shown, pages = paging(page, total)
             if shown < page:
-                total, listed = reader.assets(*wanted, PAGE, (shown - 1) * PAGE)
+                total, listed = reader.assets(wanted, PAGE, (shown - 1) * PAGE)
             cases = reader.cases.live_of([known.asset for known in listed])
             return self.draw(
                 "fleet.html",
                 reader,
-                counts=reader.counts(),
+                counts=tiles(reader.sql, wanted._replace(tile=None)),
+                is_empty=not (total or reader.counts()["all"]),
                 rows=[self._row(reader, known, cases.get(known.asset, [])) for known in listed],
                 total=total,
                 page=shown,
@@ -84,20 +93,24 @@ class Pages(Drawing):
     def names(self, q: str = "", show: Show = "", type: str = "") -> Response:
         """Of all the assets that the fleet's page lists under these filters."""
         with reading(self.host) as reader:
-            return as_json(reader.names(q, show or None, type))
+            return as_json(reader.names(Wanted(q, (), type, show or None)))
 
     def _row(
         self, reader: Reader, known: AssetStatus, cases: list[Case]
     ) -> tuple[AssetStatus, Case | None, figures.Spark, bool]:
         """With its most urgent case, its small drawing, and whether its level is only estimated."""
-        decision, estimated = known.decision, False
+        decision, estimated = self._now(known), False
         asset_type = self.host.config.types.get(decision.type)
         if asset_type and "signal_missing" in decision.flags:
             state = _state(reader, known, asset_type)
             estimated = decision.cause in silent_signals(asset_type, state, decision)
         latest = _latest(reader, known.asset, asset_type, _SPARK, _SPARK_VALUES)
         spark = figures.sparkline(latest, asset_type, decision)
-        return known, min(cases, key=Case.urgency, default=None), spark, estimated
+        in_front = min(cases, key=Case.urgency, default=None)
+        return AssetStatus(known.asset, known.status, decision), in_front, spark, estimated
+
+    def _now(self, known: AssetStatus) -> Decision:
+        return present(known.decision, self.host.config.types, datetime.now(UTC))
 
     def _example(self) -> dict[str, Any]:
         config = self.host.config
@@ -124,18 +137,62 @@ class Pages(Drawing):
             "web": config.web.listen,
         }
 
-    def asset(self, request: Request, asset: str, name: str = "", signal: str = "") -> Response:
+    def retired(self, request: Request, q: str = "", page: Page = 1) -> Response:
+        with reading(self.host) as reader:
+            if same := self.unchanged(request, reader):
+                return same
+            rows = [row for row in retirements.listed(reader.sql) if folded(q) in folded(row[0])]
+            shown, pages = paging(page, len(rows))
+            return self.draw(
+                "retired.html",
+                reader,
+                rows=rows[(shown - 1) * PAGE : shown * PAGE],
+                total=len(rows),
+                page=shown,
+                pages=pages,
+                q=q,
+                address=addresses("/retired", q=q),
+            )
+
+    def doubts(
+        self,
+        name: str,
+        event: str = "",
+        clock: float | None = None,
+        time: AwareDatetime | None = None,
+    ) -> Response:
+        """Of an entry that is about to be made."""
+        today = Today(self.host.config.site)
+        with reading(self.host) as reader:
+            known = reader.asset(name)
+        if known is None:
+            return as_json(entries.Doubt(today.now))
+        kind = self.host.config.types.get(known.decision.type)
+        usage = kind is not None and kind.clock == "usage"
+        return as_json(entries.doubt(known.decision, usage, event, clock, time, today))
+
+    def asset(
+        self, request: Request, asset: str, name: str = "", signal: str = "", page: Page = 1
+    ) -> Response:
         name, config = unquote(asset) or name, self.host.config
         with reading(self.host) as reader:
             if same := self.unchanged(request, reader):
                 return same
             known = reader.asset(name)
             if known is None:
-                return self.draw("missing.html", reader, 404, asset=name)
+                return self.draw(
+                    "missing.html",
+                    reader,
+                    404,
+                    asset=name,
+                    retired=retirements.latest(reader.sql, name),
+                )
             decision = known.decision
             asset_type = config.types.get(decision.type)
             state = _state(reader, known, asset_type) if asset_type else None
             rows = _latest(reader, name, asset_type, _CHARTED, _CHARTED_VALUES)
+            size, skipped = (_LISTED, 0) if page == 1 else (PAGE, _LISTED + (page - 2) * PAGE)
+            entered = reader.entries(name, size, skipped)
             charts: list[Chart | None] = []
             sparks: dict[str, figures.Spark] = {}
             if asset_type and rows and state:
@@ -150,7 +207,7 @@ class Pages(Drawing):
                 "asset.html",
                 reader,
                 known=known,
-                decision=decision,
+                decision=self._now(known),
                 asset_type=asset_type,
                 live=sorted(reader.cases.live_of([name]).get(name, []), key=Case.urgency),
                 ended=reader.cases.ended_of(name, _LISTED + 1),
@@ -159,7 +216,10 @@ class Pages(Drawing):
                 sparks=sparks,
                 names=most_telling_first(asset_type, decision) if asset_type else [],
                 silent=silent_signals(asset_type, state, decision) if asset_type else {},
-                rows=rows[:_LISTED],
+                rows=entered,
+                page=page,
+                is_last_page=len(entered) < size,
+                address=addresses(page_of(name).partition("?")[0], name=name),
                 condensed=CONDENSED,
                 past=reader.decisions(name, _LISTED),
             )
@@ -186,6 +246,8 @@ def routes(host: Host) -> APIRouter:
         ("/names", pages.names),
         ("/assets/{asset:path}", pages.asset),
         ("/wait", pages.wait),
+        ("/doubts", pages.doubts),
+        ("/retired", pages.retired),
     ):
         router.add_api_route(path, page, include_in_schema=False)
     own = {file.name: file for file in files("monitor.web").joinpath("static").iterdir()}

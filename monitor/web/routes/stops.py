@@ -1,36 +1,45 @@
 """The coming stops and their lists, as a page and as JSON."""
 
+import hashlib
 import queue
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 
 import msgspec
-from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from msgspec.structs import replace
 
-from monitor.config.sections.stops import coming
+from monitor.config.sections.stops import Stop, coming
 from monitor.config.settings import Config
 from monitor.errors import Failure
 from monitor.fleet.decision import Rul
 from monitor.journal.catalogue import is_made_by, make_of
 from monitor.store.reader import Reader
+from monitor.store.tables import listing
 from monitor.store.tables.stops import keeping, last_choices
 from monitor.web.answers import TEXT, answers, as_json, body_of, list_of, object_of
-from monitor.web.drawing import Drawing
+from monitor.web.drawing import PAGE, Drawing, addresses
 from monitor.web.host import Host, reading
 from monitor.web.routes.cases import apply
 from monitor.work.cases.marks import Mark, missed_at, start_of
 from monitor.work.prospects import Latest
+from monitor.work.stops.following import plan_keys
+from monitor.work.stops.ledger import Done, ledger
 
 if TYPE_CHECKING:
+    from monitor.work.stops.lists import StopList
     from monitor.work.stops.plan import Plan
 
 # How long a page waits for its plan to be stored. It is shown all the same.
 _PATIENCE = 1.0
+# A plan that took over so many seconds stands for so many times as long.
+_SLOW, _STANDS = 2.0, 10.0
+_FINISHED_SHOWN = 3
 _NUMBER, _FIGURE = {"type": "number"}, {"type": ["number", "null"]}
 _JOBS = list_of(
     object_of(
@@ -49,6 +58,7 @@ _STOP = object_of(
     booked=_NUMBER,
     saving=_NUMBER,
     **dict.fromkeys(("jobs", "missed", "cannot_wait"), _JOBS),
+    done=list_of(object_of(asset=TEXT, work=TEXT, time=TEXT, hours=_NUMBER, cost=_FIGURE)),
 )
 
 
@@ -63,37 +73,81 @@ class Order(msgspec.Struct, forbid_unknown_fields=True):
     stop: str
     jobs: list[Wanted] | None = None
     by: Annotated[str, msgspec.Meta(max_length=200)] | None = None
+    edition: str | None = None
 
 
 class Planner:
-    """Plans on the thread that asks, one at a time, as each plan starts from the last."""
+    """Plans on the thread that asks, one at a time, as each plan starts from the last.
 
-    def __init__(self, host: Host) -> None:
-        self._host, self._lock = host, threading.Lock()
+    All visitors share a plan until something changes. One that was slow to make stands a while longer.
+    """
+
+    def __init__(self, host: Host, drawing: Drawing) -> None:
+        self._host, self._drawing, self._lock = host, drawing, threading.Lock()
+        self._made: _Made | None = None
 
     def plan(self) -> "Plan":
         # The solver is slow to load, and most plants never need it.
         from monitor.work.stops.plan import Plan, plan
 
         config, now = self._host.config, datetime.now(UTC)
-        if not coming(config.stops, now, config.site.zone):
+        if not (stops := coming(config.stops, now, config.site.zone)):
             return Plan([], {}, 0)
         edition = repr(config.stops)
         with self._lock:
+            began = time.monotonic()
             with reading(self._host) as reader:
+                version, marks = self._drawing.version(reader), reader.cases.version()
+                if (last := self._made) and last.config is config:
+                    if last.version == version or (last.marks == marks and began < last.until):
+                        return last.plan
                 before, cases = last_choices(reader.sql, edition), reader.cases.live()
-                assets = list(_latest(reader, config))
-            made = plan(config.stops, config.types, assets, cases, before, now, config.site)
+                assets, done = list(_latest(reader, config)), _done(reader, config, stops)
+            made = plan(config.stops, config.types, assets, cases, before, now, config.site, done)
             if made.choices != before:
                 changes = keeping(edition, made.choices)
                 with suppress(queue.Full, TimeoutError, Failure):
                     self._host.call(lambda store: store.commit(changes)).result(_PATIENCE)
+            took = time.monotonic() - began
+            self._made = _Made(
+                made, config, version, marks, began + _STANDS * took * (took > _SLOW)
+            )
         return made
+
+
+class _Made(NamedTuple):
+    plan: "Plan"
+    config: Config
+    version: str
+    marks: str
+    until: float
+
+
+def _done(reader: Reader, config: Config, wanted: list[Stop]) -> dict[str, list[Done]]:
+    zone, days = config.site.zone, [day for stop in wanted for day in stop.days(config.site.zone)]
+    reports = reader.work_between(start_of(min(days), zone), missed_at(max(days), zone))
+    stops = sorted(config.stops, key=lambda stop: stop.begins(zone))
+    return ledger(stops, config.types, reports, lambda a: reader.cases.ended_of(a, PAGE), zone)
+
+
+def _finished(reader: Reader, config: Config) -> list[tuple[Stop, list[Done]]]:
+    """The last few, the latest first."""
+    ahead = coming(config.stops, datetime.now(UTC), config.site.zone)
+    over = [stop for stop in config.stops if stop not in ahead]
+    over = sorted(over, key=lambda stop: stop.begins(config.site.zone))[::-1][:_FINISHED_SHOWN]
+    done = _done(reader, config, over) if over else {}
+    return [(stop, done[stop.name]) for stop in over]
+
+
+def _edition(listed: "StopList") -> str:
+    """Stands for all the jobs of a list that is too long to send back."""
+    jobs = sorted((job.asset, job.work) for job in listed.jobs)
+    return hashlib.sha256(repr(jobs).encode()).hexdigest()[:16]
 
 
 def _latest(reader: Reader, config: Config) -> Iterator[Latest]:
     makes = {name: make_of(name, kind) for name, kind in config.types.items()}
-    for known in reader.assets("", None, None, None, -1, 0)[1]:
+    for known in reader.assets(listing.Wanted("", (), None), -1, 0)[1]:
         record, make = reader.record(known.asset), makes.get(known.decision.type)
         if make and record and record.state:
             # While it is rebuilt for another model, its state is no ground for a forecast.
@@ -104,14 +158,27 @@ def _latest(reader: Reader, config: Config) -> Iterator[Latest]:
 
 
 def routes(host: Host) -> APIRouter:
-    router, planner, drawing = APIRouter(), Planner(host), Drawing(host)
+    router, drawing = APIRouter(), Drawing(host)
+    planner = Planner(host, drawing)
 
     @router.get("/stops", include_in_schema=False)
-    def page(request: Request) -> Response:
+    def page(
+        request: Request, stop: str = "", page: Annotated[int, Query(ge=1, le=10**6)] = 1
+    ) -> Response:
         with reading(host) as reader:
             if unchanged := drawing.unchanged(request, reader):
                 return unchanged
-            return drawing.draw("stops.html", reader, plan=planner.plan())
+            return drawing.draw(
+                "stops.html",
+                reader,
+                plan=planner.plan(),
+                finished=_finished(reader, host.config),
+                edition=_edition,
+                chosen=stop,
+                page=page,
+                size=PAGE,
+                address=addresses("/stops"),
+            )
 
     @router.get("/api/v1/stops", responses=answers(list_of(_STOP)))
     def stops() -> Response:
@@ -142,23 +209,21 @@ def _marks(host: Host, planner: Planner, order: Order) -> list[Mark]:
         raise HTTPException(404, f"No stop {name!r:.100} is to come. /api/v1/stops lists them.")
     jobs = {Wanted(job.asset, job.work): job for job in listed.jobs}
     wanted = list(dict.fromkeys(jobs if order.jobs is None else order.jobs))
+    if order.edition not in (None, _edition(listed)):
+        raise HTTPException(409, "The list has changed. Look at it again.")
     if gone := [job.asset for job in wanted if job not in jobs]:
         raise HTTPException(
             409, f"The list has changed: {gone[0]!r:.100} is not on it. Look at it again."
         )
     zone = config.site.zone
-    first, last = stop.days(zone)
-    day = max(first, now.astimezone(zone).date())
+    keys = plan_keys(max(stop.days(zone)[0], now.astimezone(zone).date()), stop, zone)
     return [
         Mark(
             job.asset,
             now,
             work=job.work,
             state="planned",
-            planned_for=day,
-            planned_at=start_of(day, zone),
-            missed_at=missed_at(last, zone),
-            in_stop=True,
+            **keys,
             note=f"In the stop {name}.",
             by=(order.by or "").strip() or None,
         )

@@ -1,5 +1,6 @@
 """The work list: its page, its CSV and its calendar, all under the same filters."""
 
+from datetime import date, datetime, time, timedelta
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
@@ -9,7 +10,7 @@ from monitor.reports.today import Today
 from monitor.store.reader import Reader
 from monitor.web import exports
 from monitor.web.drawing import PAGE, Drawing, addresses, paging
-from monitor.web.guard import CALENDAR
+from monitor.web.guard import CALENDAR, calendar_key
 from monitor.web.host import Host, reading
 from monitor.work import jobs
 from monitor.work.jobs import Job, Kind
@@ -24,7 +25,20 @@ class Filters(BaseModel):
     state: Literal["", "open", "seen", "planned", "dismissed"] = Field(
         "", description="That of its case. Default: all but the dismissed."
     )
-    month: str = Field("", pattern=r"^(\d{4}-\d\d)?$", description="Like 2027-03.")
+    month: str = Field("", pattern=r"^(2[01]\d\d-(0[1-9]|1[0-2]))?$", description="Like 2027-03.")
+
+    @property
+    def first(self) -> date | None:
+        """Of the chosen month."""
+        return date.fromisoformat(f"{self.month}-01") if self.month else None
+
+    def until(self, today: Today) -> datetime:
+        """A chosen month is shown whole."""
+        until = today.now + timedelta(self.days)
+        if self.first is None:
+            return until
+        following = (self.first + timedelta(31)).replace(day=1)
+        return max(until, datetime.combine(following, time(), today.site.zone))
 
     def matching(self, found: list[Job]) -> list[Job]:
         """By all but the state and the month. An exact name comes first."""
@@ -69,7 +83,9 @@ class WorkList(Drawing):
                 jobs=listed[(page - 1) * PAGE : page * PAGE],
                 total=len(listed),
                 left_out=0 if wanted.state else len(matching) - len(every_month),
-                months=jobs.months(every_month, today),
+                months=jobs.months(every_month, today, wanted.first),
+                last=today.date_of(wanted.until(today)),
+                key=calendar_key(self.host.config.web),
                 page=page,
                 pages=pages,
                 wanted=wanted,
@@ -93,7 +109,9 @@ class WorkList(Drawing):
         return wanted.in_month(wanted.in_state(matching), today), today, plant
 
     def _matching(self, reader: Reader, wanted: Filters, today: Today) -> list[Job]:
-        return wanted.matching(jobs.coming_work(reader, self.host.config.types, today, wanted.days))
+        return wanted.matching(
+            jobs.coming_work(reader, self.host.config.types, today, wanted.until(today))
+        )
 
 
 def routes(host: Host) -> APIRouter:

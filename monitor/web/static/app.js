@@ -58,7 +58,7 @@ async function refresh(force) {
   const mine = ++newest;
   try {
     const headers = force ? {} : { "X-Version": document.body.dataset.version };
-    const answer = await fetch(location.origin + location.pathname + location.search, { headers });
+    const answer = await fetch(location.origin + location.pathname + location.search, { headers, cache: "no-store" });
     const text = await answer.text();
     showLink(answer.ok || answer.status === 404);
     if (answer.status === 404 && !document.getElementById("missing")) location.reload();
@@ -82,14 +82,14 @@ async function poll() {
   setTimeout(poll, Math.min(Math.max(POLL_MS, REST_PER_DRAWING * (performance.now() - began)), 60000));
 }
 
-// Returns what went wrong, or nothing.
-export async function post(path, body) {
+// Returns what went wrong, or nothing. With `retried`, a copy is this very entry, and so no fault.
+export async function post(path, body, retried) {
   try {
     const headers = { "Content-Type": "application/json" };
     const answer = await fetch(location.origin + path, { method: "POST", headers, body: JSON.stringify(body) });
     const outcome = await answer.json();
-    if (answer.ok) return outcome?.duplicates && !outcome.accepted ? "That is already recorded." : "";
-    return outcome.errors?.join(" ") ?? outcome.detail[0]?.msg ?? outcome.detail;
+    if (answer.ok) return outcome?.duplicates && !outcome.accepted && !retried ? "That is already recorded." : "";
+    return (outcome.errors?.join(" ") ?? outcome.detail[0]?.msg ?? outcome.detail).replaceAll("`", "");
   } catch {
     return NO_ANSWER;
   }
@@ -101,14 +101,14 @@ function say(output, fault, done) {
   const said = document.getElementById("said");
   output?.replaceChildren();
   const place = inView(output) ? output : said;
-  place.className = fault ? "bad" : "good";
-  place.textContent = fault || `✓ ${done}`;
+  place.className = fault ? "bad" : done.warning ? "warn" : "good";
+  place.textContent = fault || done.warning || `✓ ${done}`;
   clearTimeout(saidTimer);
   saidTimer = setTimeout(() => said.replaceChildren(), SAID_MS * (fault ? 3 : 1));
 }
 
 // No button works until the page shows the effect, or the next click might hit the wrong row.
-// `work` returns what went wrong, or nothing.
+// `work` returns what went wrong, or nothing. `done` may be a function of the page as it is by then.
 export async function act(work, done, output) {
   if (busy) return;
   busy = true;
@@ -118,13 +118,13 @@ export async function act(work, done, output) {
   for (const button of buttons) button.disabled = true;
   document.body.ariaBusy = "true";
   output?.replaceChildren("Sending…");
-  const fault = await work().catch(() => NO_ANSWER);
+  const fault = await work().catch((error) => (error instanceof Mistyped ? error.message : NO_ANSWER));
   await refresh(true);
   for (const button of buttons) button.disabled = false;
   if (document.activeElement === document.body) focused.focus({ preventScroll: true });
   document.body.ariaBusy = null;
   busy = false;
-  say(output, fault, done);
+  say(output, fault, typeof done === "function" ? done() : done);
 }
 
 // A time is typed in the site's zone, which need not be the browser's.
@@ -135,13 +135,23 @@ function atTheSite(typed) {
   return new Date(wall - offset(wall - offset(wall))).toISOString();
 }
 
+class Mistyped extends Error {}
+
+// A decimal comma is read as a point, unless it may as well mark thousands.
+function numberOf(typed) {
+  const text = typed.replace(/\s/g, "");
+  if (/^-?[1-9]\d{0,2},\d{3}$/.test(text)) throw new Mistyped(`Write ${text} as ${text.replace(",", "")} or as ${text.replace(",", ".")}.`);
+  if (!/^[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?$/i.test(text)) throw new Mistyped(`"${typed}" is no number. Write it like 6.1.`);
+  return Number(text.replace(",", "."));
+}
+
 // A field with `data-key` goes into an object, under that key. One that was emptied is sent empty.
-function fieldsOf(form) {
+export function fieldsOf(form) {
   const fields = {};
   for (const field of form.querySelectorAll("input[name], select[name], textarea[name]")) {
     const { name, type, value, dataset } = field;
     if ((value === "" && !field.defaultValue) || (["checkbox", "radio"].includes(type) && !field.checked)) continue;
-    const read = type === "number" ? Number(value) : type === "datetime-local" ? atTheSite(value) : value;
+    const read = "number" in dataset ? numberOf(value) : type === "datetime-local" ? atTheSite(value) : value;
     fields[name] = "key" in dataset ? { ...fields[name], [JSON.parse(dataset.key)]: read } : read;
   }
   return fields;
@@ -157,7 +167,7 @@ function fillInName() {
 
 document.addEventListener("submit", (event) => {
   const { target: form, submitter } = event;
-  if (!form.dataset.post) return;
+  if (!form.dataset.post || "entry" in form.dataset) return;
   event.preventDefault();
   if (busy || !agreed(form)) return;
   const send = async () => {

@@ -8,12 +8,12 @@ from msgspec import Struct
 # The most urgent first. A reading to confirm may be a failure.
 Work = Literal["failed", "check", "replace", "maintain", "stale"]
 State = Literal["open", "seen", "planned", "dismissed", "done", "lapsed"]
-Why = Literal["new", "worse", "missed"]
+Why = Literal["new", "sooner", "worse", "missed", "moved", "cancelled"]
 WORKS: tuple[Work, ...] = get_args(Work)
 
 _SHOWN = (
     *("id", "asset", "type", "work", "state", "due", "risk", "cost", "planned_for", "order"),
-    *("notes", "reason", "opened", "ended"),
+    *("notes", "reason", "opened", "ended", "ending", "stop"),
 )
 
 
@@ -41,6 +41,13 @@ class Standing(Struct, array_like=True, frozen=True, gc=False):
     worked_at: float | None = None
     # The end of its median life, on the calendar.
     fails_at: datetime | None = None
+    # The same for the 5 and the 95 % quantile.
+    early_at: datetime | None = None
+    late_at: datetime | None = None
+    # A reading toward failure awaits its repeat.
+    in_doubt: bool = False
+    # Its replacement has fallen due by the passing of time alone.
+    unread: bool = False
 
     @property
     def work_done(self) -> tuple[int, int]:
@@ -80,6 +87,13 @@ class Case(Struct, omit_defaults=True, gc=False):
     # Whether a person opened it, and whether no advice has called for it since.
     planned_ahead: bool = False
     awaits_advice: bool = False
+    # The name of the stop that it is planned in. A case from before stops had jobs lacks it.
+    stop: str = ""
+    # The time of the decision on which it was opened, and of the work that ended it.
+    since: datetime | None = None
+    worked_at: datetime | None = None
+    # Why it ended, in a sentence.
+    ending: str = ""
 
     @property
     def risk(self) -> float | None:

@@ -3,22 +3,26 @@
 import hashlib
 from collections.abc import Collection, Iterator
 from datetime import datetime
+from math import inf
 from typing import Protocol
 
-from msgspec import Struct
 from msgspec.structs import replace
 
 from monitor.errors import InputError
-from monitor.fleet.asset import AssetState
 from monitor.fleet.decision import Decision
-from monitor.policy.costs import Costs
-from monitor.reports.today import replacement_date, time_after
+from monitor.fleet.reasons import amount
+from monitor.reports.today import replacement_date
 from monitor.work.cases import rules
-from monitor.work.cases.case import WORKS, Case, News, Note, Standing, State, Why, Work
-from monitor.work.cases.marks import Mark, is_planned_by, marked
+from monitor.work.cases.advice import Advice
+from monitor.work.cases.case import WORKS, Case, News, Note, State, Work
+from monitor.work.cases.marks import Mark, marked, set_day
+from monitor.work.cases.transitions import ITSELF, Turn, take
 
 _SILENT = "Its inspection is long overdue. Inspect it, check its sensor, or retire it."
-_ITSELF = "monitor"
+_REPORTED, _HEARD = "The work was reported.", "It was heard from again."
+_GONE, _FAILED = "It lapsed, as its advice went away.", "It ended, as the asset failed."
+_RETIRED = "It ended, as the asset left the fleet."
+_STOP_TURNS = {"moved": Turn.STOP_MOVED, "cancelled": Turn.STOP_CANCELLED}
 
 
 class Filed(Protocol):
@@ -29,30 +33,6 @@ class Filed(Protocol):
     def last_ended(self, asset: str, work: Work) -> Case | None: ...
 
     def named(self, case_id: str) -> Case | None: ...
-
-
-class Advice(Struct, gc=False):
-    """A decision, and what the cases need to know beside it."""
-
-    decision: Decision
-    state: AssetState
-    costs: Costs
-    # The broker has heard of the decision, and people are to hear of what it opens.
-    published: bool
-    is_news: bool
-    plant: str = ""
-
-    def standing(self) -> Standing:
-        made, state = self.decision, self.state
-        assert made.time is not None
-        return Standing(
-            made.time, state.life, state.pms, state.inspections, made.age, made.risk, made.rul.p50,
-            rules.over_threshold(made), state.worked_at, time_after(made, made.rul.p50),
-        )  # fmt: skip
-
-    def has_work_after(self, then: Standing) -> bool:
-        latest = self.state.worked_at
-        return latest != then.worked_at and (latest or 0.0) >= then.time.timestamp()
 
 
 class Casework:
@@ -73,24 +53,63 @@ class Casework:
     def follow(self, advice: Advice) -> None:
         decision, now = advice.decision, advice.standing()
         works, revised = rules.called_for(decision), "revised" in decision.flags
+        overtaken = []
         for case in self._editable(decision.asset):
             # A change to the past does not make news of what the past has opened.
             is_fresh = now.time > case.latest.time or (advice.published and not revised)
             case.latest, case.type = now, decision.type
-            if ending := self._ending(case, advice, case.work in works):
-                self._end(case, ending)
-            else:
+            ending = self._ending(case, advice, case.work in works)
+            if ending is None:
                 self._update(case, advice, case.work in works, is_fresh or case.known is not None)
-        if revised and decision.action != "failed":
-            self._take_up_plans(advice, works)
+            elif ending == "done":
+                self._finish(case, advice)
+            elif decision.action == "failed":
+                overtaken.append(replace(case))
+                self._end(case, "lapsed", _FAILED)
+            else:
+                self._end(case, "lapsed", _GONE)
+        if revised:
+            self._reconsider(advice, works)
         for work in works:
-            live = self._live.get(decision.asset, ())
-            # A PM waits behind a replacement, so advice that wavers between the two is one case.
-            waits = work == "maintain" and any(
-                case.work == "replace" and not case.awaits_advice for case in live
-            )
-            if not waits and all(case.work != work for case in live):
-                self._update(self._resumed(work, advice) or self._open(work, advice), advice, True)
+            self._call_for(work, advice, overtaken)
+
+    def pass_time(self, advice: Advice) -> None:
+        """The figures move on, and advice may fall due. That is no news to a case that has it."""
+        decision = advice.decision
+        for case in self._editable(decision.asset):
+            case.latest = advice.standing()
+            if case.work == "replace" == decision.action:
+                case.reason = decision.reason
+        if decision.action == "replace":
+            self._call_for("replace", advice, [])
+
+    def _call_for(self, work: Work, advice: Advice, overtaken: list[Case]) -> None:
+        """`overtaken` are the cases that a failure has just ended. It takes on their order."""
+        live = self._live.get(advice.decision.asset, ())
+        # A PM waits behind a replacement, so advice that wavers between the two is one case.
+        waits = work == "maintain" and any(
+            c.work == "replace" and not c.awaits_advice for c in live
+        )
+        if waits or any(case.work == work for case in live):
+            return
+        case = self._resumed(work, advice) or self._open(work, advice)
+        for old in overtaken:
+            case.order = case.order or old.order
+        self._update(case, advice, True)
+        for old in overtaken:
+            # The crew is on site, and has hours set aside for this very replacement.
+            if (
+                old.work == "replace"
+                and old.in_stop
+                and (old.planned_at or inf) <= self._now.timestamp()
+            ):
+                case.state, case.in_stop, case.stop = "planned", True, old.stop
+                case.planned_for, case.planned_at, case.missed_at = (
+                    old.planned_for,
+                    old.planned_at,
+                    old.missed_at,
+                )
+                case.cost = _price(case, advice)
 
     def fall_silent(self, advice: Advice) -> None:
         """The asset has become stale since this decision. If that is old news, any case will do."""
@@ -100,18 +119,18 @@ class Casework:
         case = self._open("stale", advice)
         case.reason, case.due = _SILENT, advice.decision.next_inspection_at
         if advice.is_news:
-            self._speak(case, "new")
+            self._turn(case, Turn.ADVISED)
 
-    def miss_plans(self, asset: str) -> None:
+    def miss_plans(self, asset: str, advice: Advice | None) -> None:
         for case in self._editable(asset):
             if case.missed_at and case.missed_at <= self._now.timestamp():
-                self._reopen(case, "as its planned day has passed with no work reported")
-                self._speak(case, "missed")
+                self._turn(case, Turn.MISSED)
+                case.cost = _price(case, advice) if advice else case.cost
 
     def drop(self, asset: str) -> None:
         """It has left the fleet. Should it return, its lives are counted afresh."""
         for case in self._editable(asset):
-            self._end(case, "lapsed")
+            self._end(case, "lapsed", _RETIRED)
         for work in WORKS:
             if (last := self._last_ended(asset, work)) and last.resumes:
                 self._ended[asset, work] = self.changed[last.id] = replace(last, resumes=None)
@@ -122,7 +141,11 @@ class Casework:
         case = next((c for c in live if c.id == mark.id or c.work == mark.work), None)
         if case is None and mark.id:
             case = self._filed.named(mark.id)
-        if case is not None:
+        if mark.follows:
+            if case is None or case.state != "planned":
+                return
+            new = self._with_its_stop(replace(case), mark)
+        elif case is not None:
             new = marked(case, mark)
         elif mark.work and advice:
             case = self._open(mark.work, advice)
@@ -135,6 +158,13 @@ class Casework:
             new.cost = _price(new, advice)
         self.changed[new.id], new.published = new, True
         live[:] = [new if other is case else other for other in live]
+
+    def _with_its_stop(self, case: Case, mark: Mark) -> Case:
+        is_new = case.planned_for != mark.planned_for
+        set_day(case, mark)
+        if is_new and mark.follows in _STOP_TURNS:
+            self._turn(case, _STOP_TURNS[mark.follows])
+        return case
 
     def headlines(self) -> Iterator[tuple[Case, Case | None]]:
         """For each asset whose most urgent case has changed: that case, and the one now in front."""
@@ -149,6 +179,8 @@ class Casework:
         decision, now, advised = advice.decision, case.latest, case.advised
         if case.work == "stale":
             return "done" if now.time > advised.time or decision.action == "failed" else None
+        if case.work in ("replace", "maintain") and advice.has_work_of(case):
+            return "done"
         is_old_work = case.awaits_advice and not advice.has_work_after(advised)
         if now.work_done > advised.work_done and not is_old_work:
             # Work that is reported late, and lies far back, may leave the advice as it was.
@@ -160,18 +192,38 @@ class Casework:
             return None
         return "lapsed"
 
-    def _take_up_plans(self, advice: Advice, advised: list[Work]) -> None:
-        """Those that a withdrawn report has ended, and that no advice would bring back."""
+    def _reconsider(self, advice: Advice, advised: list[Work]) -> None:
+        """A report that came late, or was withdrawn, changes how the last cases ended."""
         asset = advice.decision.asset
         for work in ("replace", "maintain"):
-            if work in advised or any(case.work == work for case in self._live.get(asset, ())):
-                continue
             last = self._last_ended(asset, work)
-            is_undone = (
-                last and last.resumes == "planned" and not advice.has_work_after(last.advised)
-            )
-            if is_undone and (case := self._resumed(work, advice)):
-                self._update(case, advice, False)
+            if last is None or last.resumes is None:
+                continue
+            if last.state == "lapsed" and last.ending != _FAILED and advice.has_work_of(last):
+                self._finish(replace(last), advice)
+                continue
+            busy = work in advised or any(c.work == work for c in self._live.get(asset, ()))
+            if busy or advice.decision.action == "failed" or advice.has_work_after(last.advised):
+                continue
+            # No advice would bring these back.
+            if last.resumes == "planned":
+                if case := self._resumed(work, advice):
+                    self._update(case, advice, False)
+            elif last.state == "done" and advice.standing().work_done == last.advised.work_done:
+                self._end(replace(last, worked_at=None), "lapsed", _GONE)
+
+    def _finish(self, case: Case, advice: Advice) -> None:
+        if case.work == "stale":
+            self._end(case, "done", _HEARD)
+            return
+        at = case.worked_at = advice.worked_at
+        report = advice.report(case.asset, at) if at else None
+        if at and report and (report.by or report.note or report.cost is not None):
+            did = f"reported the {'PM' if report.event == 'pm' else 'replacement'}"
+            if report.cost is not None:
+                did, case.cost = f"{did}, which cost {amount(report.cost)}", report.cost
+            case.notes += (Note(at, report.by, did, report.note),)
+        self._end(case, "done", _REPORTED)
 
     def _update(self, case: Case, advice: Advice, called_for: bool, may_speak: bool = True) -> None:
         decision = advice.decision
@@ -186,40 +238,25 @@ class Casework:
         if called_for or case.work == "replace":
             case.due = rules.due_of(case, decision)
         if advice.is_news and may_speak:
-            self._tell(case, called_for)
+            turn = rules.turn_of(case, called_for)
+            case.awaits_advice &= not called_for
+            case.cost = _price(case, advice)
+            if turn:
+                self._turn(case, turn)
         case.cost = _price(case, advice)
 
-    def _tell(self, case: Case, called_for: bool) -> None:
-        now, known, is_quiet = case.latest, case.known, case.state in ("planned", "dismissed")
-        if case.awaits_advice and called_for:
-            case.awaits_advice, known = False, None
-        in_time = is_planned_by(case, case.due)
-        if known is None and called_for:
-            if in_time:
-                case.known = now
-            elif case.state == "planned":
-                self._reopen(case, "as the work is now advised before its planned day")
-                self._speak(case, "worse")
-            else:
-                if is_quiet and case.known:
-                    self._reopen(case, "as the work is now advised")
-                self._speak(case, "new")
-        elif known is None or case.work == "failed" or (case.awaits_advice and in_time):
-            return
-        elif case.work == "check" and not set(now.over) <= set(known.over):
-            if is_quiet:
-                self._reopen(case, "as another reading is past its threshold")
-            self._speak(case, "worse" if is_quiet else "new")
-        elif is_quiet and (rules.is_clearly_worse(now, known) or _is_overtaken(case, known)):
-            self._reopen(case, "as things have got clearly worse")
-            self._speak(case, "worse")
+    def _turn(self, case: Case, turn: Turn) -> None:
+        if why := take(case, turn, self._now):
+            case.known = case.latest
+            self.news.append(News(self._now, replace(case), why))
+        case.known = case.known or case.latest
 
     def _open(self, work: Work, advice: Advice) -> Case:
         decision, now = advice.decision, advice.standing()
         name = hashlib.sha256(f"{work} {self._now} {decision.id}".encode()).hexdigest()[:16]
         case = Case(name, decision.asset, decision.type, work, "open", self._now, now, now)
         case.cost = _price(case, advice)
-        case.published, case.plant = advice.published, advice.plant
+        case.published, case.plant, case.since = advice.published, advice.plant, now.time
         return self._enter(case)
 
     def _resumed(self, work: Work, advice: Advice) -> Case | None:
@@ -227,8 +264,9 @@ class Casework:
         if last is None or not rules.returns(last, now):
             return None
         case = self._enter(replace(last, state=last.resumes, ended=None, resumes=None, latest=now))
+        case.ending, case.worked_at = "", None
         if last.state == "done":
-            case.notes += (Note(self._now, _ITSELF, "took it up again, as its work was withdrawn"),)
+            case.notes += (Note(self._now, ITSELF, "took it up again, as its work was withdrawn"),)
         if case.state == "open" and case.known and rules.is_clearly_worse(now, case.known):
             case.known = None
         return case
@@ -238,20 +276,14 @@ class Casework:
         self.changed[case.id] = case
         return case
 
-    def _end(self, case: Case, state: State) -> None:
-        # A second failure is news, however soon it follows one that was withdrawn.
-        final = case.work == "stale" or (case.work, state) == ("failed", "lapsed")
-        case.resumes, case.state, case.ended = None if final else case.state, state, self._now
-        self._live[case.asset] = [other for other in self._live[case.asset] if other is not case]
-        self._ended[case.asset, case.work] = case
-
-    def _reopen(self, case: Case, why: str) -> None:
-        case.state, case.missed_at = "open", None
-        case.notes += (Note(self._now, _ITSELF, f"opened it again, {why}"),)
-
-    def _speak(self, case: Case, why: Why) -> None:
-        case.known = case.latest
-        self.news.append(News(self._now, replace(case), why))
+    def _end(self, case: Case, state: State, why: str) -> None:
+        if case.ended is None:
+            # A second failure is news, however soon it follows one that was withdrawn.
+            final = case.work == "stale" or (case.work, state) == ("failed", "lapsed")
+            case.resumes, case.ended = None if final else case.state, self._now
+            self._live[case.asset] = [c for c in self._live[case.asset] if c is not case]
+        case.state, case.ending = state, why
+        self._ended[case.asset, case.work] = self.changed[case.id] = case
 
     def _editable(self, asset: str) -> list[Case]:
         if asset not in self._live:
@@ -262,12 +294,6 @@ class Casework:
 
     def _last_ended(self, asset: str, work: Work) -> Case | None:
         return self._ended.get((asset, work)) or self._filed.last_ended(asset, work)
-
-
-def _is_overtaken(case: Case, known: Standing) -> bool:
-    """Whether the failure is now expected before a day that was planned ahead."""
-    was_in_time = case.awaits_advice and is_planned_by(case, known.fails_at)
-    return was_in_time and not is_planned_by(case, case.latest.fails_at)
 
 
 def _price(case: Case, advice: Advice) -> float | None:
@@ -284,4 +310,4 @@ def _in_front(cases: list[Case] | None) -> Case | None:
 def _gist(case: Case) -> tuple[object, ...]:
     """The retained case is not sent again for each small move of its figures."""
     day, percent = case.due and case.due.date(), int(100 * (case.latest.risk or 0.0))
-    return case.id, case.state, case.published, len(case.notes), day, percent, case.cost
+    return case.id, case.state, case.published, len(case.notes), day, percent, case.cost, case.stop

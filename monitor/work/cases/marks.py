@@ -8,12 +8,19 @@ from msgspec.structs import replace
 
 from monitor.errors import InputError
 from monitor.work.cases.case import Case, Note
+from monitor.work.cases.transitions import Turn, take
 
 MarkedState = Literal["open", "seen", "planned", "dismissed"]
 MOST_NOTES = 500
 # The work may be done on its day and reported on the next.
 _DAYS_TO_REPORT = 2
 _DID = {"open": "opened it again", "seen": "saw it", "dismissed": "dismissed it"}
+_TURNS = {
+    "open": Turn.OPENED,
+    "seen": Turn.SEEN,
+    "planned": Turn.PLANNED,
+    "dismissed": Turn.DISMISSED,
+}
 
 
 class Mark(Struct, frozen=True, omit_defaults=True):
@@ -34,6 +41,9 @@ class Mark(Struct, frozen=True, omit_defaults=True):
     by: str | None = None
     in_stop: bool = False
     planned_at: float | None = None
+    stop: str = ""
+    # For a mark that the daemon makes: what has become of the case's stop.
+    follows: Literal["kept", "moved", "cancelled"] | None = None
 
 
 def start_of(day: date, zone: tzinfo) -> float:
@@ -44,10 +54,11 @@ def missed_at(day: date, zone: tzinfo) -> float:
     return start_of(day + timedelta(_DAYS_TO_REPORT), zone)
 
 
-def is_planned_by(case: Case, due: datetime | None) -> bool:
-    """Whether its day has begun by then, at the site."""
-    is_late = case.planned_at and due and case.planned_at > due.timestamp()
-    return case.state == "planned" and not is_late
+def set_day(case: Case, mark: Mark) -> None:
+    # A plan for a day gone by is a record, and nothing to be reminded of.
+    ahead = (mark.missed_at or 0.0) > mark.time.timestamp()
+    case.planned_for, case.in_stop, case.stop = mark.planned_for, mark.in_stop, mark.stop
+    case.planned_at, case.missed_at = (mark.planned_at, mark.missed_at) if ahead else (None, None)
 
 
 def marked(case: Case, mark: Mark) -> Case:
@@ -58,15 +69,11 @@ def marked(case: Case, mark: Mark) -> Case:
         raise InputError(f"The case has its limit of {MOST_NOTES} notes. Leave the note out.")
     case, did = replace(case), []
     if mark.state:
-        case.state, case.known = mark.state, case.latest
-        if mark.state != "planned":
-            case.planned_for = case.planned_at = case.missed_at = None
-            case.in_stop = False
-        elif mark.planned_for:
-            # A plan for a day gone by is a record, and nothing to be reminded of.
-            ahead = (mark.missed_at or 0.0) > mark.time.timestamp()
-            case.planned_for, case.missed_at = mark.planned_for, mark.missed_at if ahead else None
-            case.planned_at, case.in_stop = mark.planned_at if ahead else None, mark.in_stop
+        take(case, _TURNS[mark.state], mark.time)
+        if case.state == mark.state:
+            case.known = case.latest
+        if mark.planned_for and case.state == "planned":
+            set_day(case, mark)
         day = f" for {case.planned_for}" if case.planned_for else ""
         did.append(_DID.get(mark.state, f"planned it{day}"))
     if mark.order is not None and (mark.order or None) != case.order:

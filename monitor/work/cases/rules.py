@@ -6,6 +6,8 @@ from monitor.fleet.decision import Decision
 from monitor.policy.costs import Costs
 from monitor.reports.today import replacement_date
 from monitor.work.cases.case import Case, Standing, Work
+from monitor.work.cases.transitions import Turn
+from monitor.work.present import chance_within
 
 # So many inspections in a row without the advice end a case. Within the second count of the
 # last advice, it comes back as the same case, and as no news.
@@ -13,6 +15,8 @@ _CALM, _RETURNS_WITHIN = 3, 12
 # A replacement that is due within so many times the notice it needs is still near.
 _NEAR = 2.0
 _WORSE_RISK, _LEAST_WORSE_RISK = 0.2, 0.05
+# On trend, the expected end moves by less than this share of the life that was left.
+_ON_TREND = 0.1
 _TO_CONFIRM = frozenset({"over_threshold", "near_threshold"})
 
 
@@ -51,6 +55,8 @@ def has_lapsed(case: Case, decision: Decision, costs: Costs) -> bool:
         notice = (decision.next_inspection_in or 0.0) + costs.lead_time
         if decision.replace_in <= _NEAR * notice:
             return False
+    if advised.unread:
+        return not now.in_doubt
     revised = "revised" in decision.flags and now.time == advised.time
     return revised or (
         now.inspections - advised.inspections >= _CALM and "suspect" not in decision.flags
@@ -67,12 +73,53 @@ def returns(ended: Case, now: Standing) -> bool:
     return ended.resumes is not None and recent and now.work_done == advised.work_done
 
 
+def turn_of(case: Case, called_for: bool) -> Turn | None:
+    """What the latest decision means to people, beside what they last knew of the case."""
+    now, known = case.latest, case.known
+    if called_for and (known is None or case.awaits_advice):
+        if case.work == "failed" or case.planned_at is None:
+            return Turn.ADVISED
+        if _chance_by(case.planned_at, now) >= 0.5 and not now.in_doubt:
+            return Turn.LIKELY_TO_FAIL_FIRST
+        # A stop's list holds work back on purpose.
+        is_late = case.due and case.planned_at > case.due.timestamp() and not case.in_stop
+        return Turn.ADVISED_BEFORE_ITS_DAY if is_late else Turn.ADVISED
+    if known is None or case.work == "failed":
+        return None
+    if case.work == "check" and not set(now.over) <= set(known.over):
+        return Turn.ANOTHER_EXCESS
+    if now.in_doubt and case.work != "check":
+        return None
+    return Turn.WORSE if _has_worsened(case, known) else None
+
+
+def _has_worsened(case: Case, known: Standing) -> bool:
+    """A plan for a day is judged by the chance of failure before it, which trend does not raise."""
+    now, day = case.latest, case.planned_at
+    if day is None or not (now.fails_at and known.fails_at) or _chance_by(day, known) > 0.95:
+        return is_clearly_worse(now, known)
+    sooner = known.fails_at - now.fails_at > _ON_TREND * (known.fails_at - known.time)
+    return sooner and _has_risen(_chance_by(day, now), _chance_by(day, known))
+
+
+def _chance_by(moment: float, then: Standing) -> float:
+    if then.fails_at is None:
+        return 0.0
+    start, ends = then.time.timestamp(), (then.early_at, then.fails_at, then.late_at)
+    if None in ends:
+        return float(moment > then.fails_at.timestamp())
+    spans = [end.timestamp() - start for end in ends if end]
+    return chance_within(moment - start, list(zip(spans, (0.05, 0.5, 0.95), strict=True)))
+
+
+def _has_risen(risk: float, before: float) -> bool:
+    return risk - before >= max(min(_WORSE_RISK, (1 - before) / 2), _LEAST_WORSE_RISK)
+
+
 def is_clearly_worse(now: Standing, known: Standing) -> bool:
     """The risk is far up, or half of the life that was left has gone unforeseen."""
-    if now.risk is not None and known.risk is not None:
-        step = max(min(_WORSE_RISK, (1 - known.risk) / 2), _LEAST_WORSE_RISK)
-        if now.risk - known.risk >= step:
-            return True
+    if now.risk is not None and known.risk is not None and _has_risen(now.risk, known.risk):
+        return True
     if now.median_life is None or known.median_life is None or now.life != known.life:
         return False
     return now.age + now.median_life < known.age + known.median_life / 2

@@ -35,6 +35,8 @@ class Forecast(Struct, array_like=True, gc=False):
     weight: int = 1
     ignored: int = 0
     revised: bool = False
+    # The position by which it advises a replacement.
+    replace_by: float | None = None
 
     def chance_after(self, span: float) -> float:
         """Of lasting that long. Each side of the median is taken as lognormal."""
@@ -59,6 +61,8 @@ def forecast_of(
         new.life = (_short(low * scale), _short(median * scale), _short(high * scale))
     if decision.action in ("maintain", "replace"):
         new.advice = decision.action
+    if decision.action == "replace":
+        new.replace_by = position + (decision.replace_in or 0.0) * scale
     revised, goes_on = "revised" in decision.flags, decision.trigger == "reading"
     new.revised = revised
     if before and goes_on and before.advice == new.advice:

@@ -85,7 +85,7 @@ class Walk(Struct, array_like=True, gc=False):
     unread: bool = True
     # The last reading was past the threshold.
     past: bool = False
-    # What was assumed for the present failure, until an event states its cost.
+    # What the present failure is billed at: the usual, or what its last report stated.
     assumed: float = 0.0
 
     @property
@@ -105,6 +105,7 @@ class Walk(Struct, array_like=True, gc=False):
         if by.usage and self.unread and position < self.position and not message.is_event:
             self.life.origin = 0.0 if starts_again(position, self.position) else position
             self.position = self.life.stretches[-1].sound = position
+            self.visit = None
         self.position = max(self.position, position)
         if not message.is_event:
             self._read(message, past, by)
@@ -169,7 +170,7 @@ class Walk(Struct, array_like=True, gc=False):
             self._cut(kind, message.time, down=True)
         if message.cost is not None:
             self.life.spent += message.cost - self.assumed
-            self.assumed = 0.0
+            self.assumed = message.cost
 
     def _cut(
         self, kind: Literal["pm", "failure", "level"], time: int, down: bool, in_stop: bool = False

@@ -124,8 +124,13 @@ def score(life: Life, by: Yardstick) -> tuple[list[Score], list[Failure]]:
 
 
 def _bill(life: Life, by: Yardstick) -> Iterator[Score]:
-    """A whole life counts for the period in which it ended."""
+    """A whole life counts for the period in which it ended. One that goes on after a repaired
+    failure counts as far as it has got, or the costs would lack a failure that is counted."""
     if (end := life.end) is None:
+        if repaired := [s.end for s in life.stretches if s.end and s.end.is_failure]:
+            period, ran = "since" if repaired[-1].live else "history", life.stretches[-1].sound
+            yield ANY_MODEL, f"{period}/repaired", len(repaired), 1
+            yield ANY_MODEL, f"{period}/cost so far", life.spent, (ran - life.origin) / by.scale
         return
     period = "since" if end.live else "history"
     failures = sum(s.end is not None and s.end.is_failure for s in life.stretches)
@@ -157,7 +162,8 @@ def _advice(stretch: Stretch, outcome: Outcome) -> Iterator[Score]:
     elif end is None:
         fate = "ignored" if overdue else None
     elif end.is_failure:
-        fate = "ignored" if overdue else "overtaken"
+        was_due = last.replace_by is not None and end.position > last.replace_by
+        fate = "ignored" if overdue or was_due else "overtaken"
     elif end.kind == "replacement" or last.advice == "maintain":
         fate = "late" if overdue else "followed"
     else:

@@ -56,7 +56,10 @@ class Advice(Struct):
 
 
 class CostRate(Struct):
-    """Over the lives that ended in a period. Those `left_out` have no known beginning."""
+    """Over the lives that ended in a period, and those that go on after a repaired failure.
+
+    Those `left_out` have no known beginning.
+    """
 
     lives: int
     failures: int
@@ -224,13 +227,14 @@ def _period(sums: Figures, period: str, asset_type: AssetType) -> tuple[CostRate
     bill, ended = sums[f"{period}/cost"], sums[f"{period}/failures"]
     if bill.lives < ENOUGH_LIVES:
         bill = bill.plus(sums[f"{period}/cost, origin assumed"])
-    priced = asset_type.costs.known
+    priced, lives = asset_type.costs.known, bill.lives
+    bill = bill.plus(sums[f"{period}/cost so far"])
     # Failures are dear and rare, so the interval allows for one that these lives did not have.
     ends = bill.interval(unseen=asset_type.costs.breakdown) if priced else None
     return CostRate(
-        lives=bill.lives,
-        failures=ended.total,
-        left_out=ended.lives - bill.lives,
+        lives=lives,
+        failures=ended.total + sums[f"{period}/repaired"].total,
+        left_out=ended.lives - lives,
         running=bill.y if bill.lives else 0.0,
         cost=(bill.x if bill.lives else 0.0) if priced else None,
         rate=bill.ratio if priced else None,

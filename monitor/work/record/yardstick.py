@@ -13,6 +13,8 @@ _OF_WEAR = {
     *("model", "hazard", "maintenance", "calibration", "running", "duty", "fusion"),
 }
 _OF_A_BILL = {"assets", "clock", "unit", "inspect_every", "visit_window", "costs"}
+# Raise it when lives are billed otherwise. The stored ones are then gone through again.
+_WAY_OF_BILLING = 2
 
 
 class Yardstick:
@@ -92,6 +94,7 @@ def mark_of_bills(types: Mapping[str, AssetType], stops: StopDays) -> str:
             for name, kind in types.items()
         ]
         + [(stop.days(stops.zone), stop.assets, str(stops.zone)) for stop in stops.stops]
+        + [_WAY_OF_BILLING]
     )
 
 

@@ -9,6 +9,8 @@ from monitor.wear.base import Array
 # The search ends this close to the best that is possible, or else after so many branchings.
 # A count and not a time, so that a busy computer finds the same plan.
 _GAP, _MOST_NODES = 1e-4, 200
+# With more jobs, a search takes far longer than it is worth.
+_MOST_SEARCHED = 3000
 
 
 def choose(gain: Array, hours: Array, room: Array) -> Array:
@@ -31,8 +33,9 @@ def choose(gain: Array, hours: Array, room: Array) -> Array:
         LinearConstraint(coo_array((hours[jobs], (stop, each)), (len(room), count)), ub=room),
     ]
     problem = {"c": -gain[jobs] / gain[jobs].mean(), "constraints": limits, "bounds": Bounds(0, 1)}
-    found = milp(**problem, integrality=1, options={"mip_rel_gap": _GAP, "node_limit": _MOST_NODES})
-    # Should the search end with nothing, the whole jobs of the fractional plan do fit.
-    shares = milp(**problem).x if found.x is None else found.x
+    options = {"mip_rel_gap": _GAP, "node_limit": _MOST_NODES}
+    found = milp(**problem, integrality=1, options=options).x if count <= _MOST_SEARCHED else None
+    # The whole jobs of the fractional plan do fit, and lack about one job for each stop.
+    shares = milp(**problem).x if found is None else found
     chosen[jobs] = shares > 1 - 1e-5
     return chosen

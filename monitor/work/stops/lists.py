@@ -8,13 +8,14 @@ from msgspec import Struct
 
 from monitor.fleet.reasons import amount, percent, span
 from monitor.reports.today import Today, replacement_date
+from monitor.work.stops.ledger import Done
 from monitor.work.stops.savings import WORKS
 from monitor.work.stops.table import ROUNDING, Table
 
 # A job that would lose less than this share of what the stop takes off its price is a near miss.
 _NEARLY_PAYS = 0.25
 _MISSED_SHOWN = 10
-_UNCONFIRMED = " Check it first: a reading past the threshold is not confirmed yet."
+_UNCONFIRMED = " Check it first: a reading toward failure is not confirmed yet."
 
 
 class Job(Struct, gc=False):
@@ -41,17 +42,23 @@ class StopList(Struct):
     jobs: list[Job]
     missed: list[Job]
     cannot_wait: list[Job]
+    done: list[Done]
 
 
 class Lists:
     def __init__(self, table: Table) -> None:
         self.table = table
+        self._waiting = [self._cannot_wait(column) for column in range(len(table.stops))]
+        listed = {job.asset for jobs in self._waiting for job in jobs}
+        # An asset is on one list at most.
+        self._unlisted = np.array([name not in listed for name in table.names], bool)
+        self._unlisted &= ~table.chosen.any(axis=(1, 2))
 
     def listed(self, column: int) -> StopList:
         stop, chosen = self.table.stops[column], np.argwhere(self.table.chosen[:, column]).tolist()
         jobs = [self._job(row, column, work) for row, work in chosen]
         jobs.sort(key=lambda job: (-(job.saving or 0.0), job.asset))
-        booked, saving = self.table.booked(column), sum(job.saving or 0.0 for job in jobs)
+        booked, saving = self.table.booked[column].item(), sum(job.saving or 0.0 for job in jobs)
         return StopList(
             stop.name,
             stop.start,
@@ -60,17 +67,20 @@ class Lists:
             float(saving),
             jobs,
             self._missed(column),
-            self._cannot_wait(column),
+            self._waiting[column],
+            self.table.done[column],
         )
 
     def _missed(self, column: int) -> list[Job]:
         """Of the assets with no job, those that come nearest to earning one in this stop."""
-        saving = np.where(
-            self.table.allowed[:, column], self.table.found.saving[:, column], -np.inf
+        in_reach = self.table.allowed | (self.table.too_soon & self.table.takes[..., None])
+        every = np.where(
+            in_reach & ~np.isnan(self.table.found.saving), self.table.found.saving, -np.inf
         )
+        saving, is_best = every[:, column], every.max(axis=2).argmax(axis=1) == column
         near = saving > -_NEARLY_PAYS * self.table.discount
         saving = np.where(near, saving, -np.inf)
-        rows = np.flatnonzero(near.any(axis=1) & ~self.table.chosen.any(axis=(1, 2)))
+        rows = np.flatnonzero(near.any(axis=1) & self._unlisted & is_best & ~self.table.settled)
         jobs = []
         for row in sorted(rows.tolist(), key=lambda row: -saving[row].max())[:_MISSED_SHOWN]:
             job = self._job(row, column, work := int(saving[row].argmax()))
@@ -82,7 +92,11 @@ class Lists:
         crew = self.table.stops[column].hours
         if self.table.found.saving[row, column, work] <= 0:
             return "It does not quite pay."
-        if crew is not None and self.table.booked(column) + self.table.hours[row, work] > crew:
+        if self.table.too_soon[row, column, work]:
+            unit = self.table.assets[row].decision.unit
+            lead = span(self.table.costs[row].lead_time, unit, usage=True)
+            return f"The stop comes too soon for its lead time of {lead}."
+        if crew is not None and self.table.booked[column] + self.table.hours[row, work] > crew:
             return "The crew has no hours left for it."
         return "It saves too little to change the list for."
 
@@ -132,7 +146,8 @@ class Lists:
             self.table.found.saving[row, column, work],
             self.table.found.risk[row, column],
         )
-        unconfirmed = "over_threshold" in self.table.assets[row].decision.flags
+        decision = self.table.assets[row].decision
+        unconfirmed = "over_threshold" in decision.flags or decision.if_true is not None
         return Job(
             self.table.names[row],
             WORKS[work],

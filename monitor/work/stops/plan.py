@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
+from itertools import compress
 from typing import NamedTuple
 
 from monitor.config.sections.site import Site
@@ -9,6 +10,7 @@ from monitor.config.sections.stops import Stop, coming
 from monitor.fleet.asset_type import AssetType
 from monitor.work.cases.case import Case
 from monitor.work.prospects import Latest
+from monitor.work.stops.ledger import Done
 from monitor.work.stops.lists import Lists, StopList
 from monitor.work.stops.table import Choices, Table
 
@@ -28,6 +30,7 @@ def plan(
     before: Choices,
     now: datetime,
     site: Site,
+    done: Mapping[str, list[Done]] | None = None,
 ) -> Plan:
     """`cases` are those that have not ended, and `before` the choices of the last plan."""
     stops = coming(stops, now, site.zone)
@@ -35,9 +38,9 @@ def plan(
     assets.sort(key=lambda each: each.decision.asset)
     if not stops:
         return Plan([], {}, 0)
-    table = Table(stops, types, assets, now, site)
+    table = Table(stops, types, assets, done or {}, now, site)
     table.heed(cases)
     table.fill(before)
     lists = list(map(Lists(table).listed, range(len(stops))))
-    wears = ["no_wear" not in each.decision.flags for each in assets]
-    return Plan(lists, table.choices(), int((~table.weighed & ~table.failed & wears).sum()))
+    unweighed = compress(assets, ~table.weighed & ~table.failed)
+    return Plan(lists, table.choices(), sum("no_wear" not in a.decision.flags for a in unweighed))

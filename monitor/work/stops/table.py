@@ -8,13 +8,12 @@ import numpy as np
 
 from monitor.config.sections.site import Site
 from monitor.config.sections.stops import Stop
-from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType
-from monitor.fleet.messages import from_unix
 from monitor.reports.today import replacement_date
 from monitor.work.cases.case import Case
 from monitor.work.prospects import Latest, Prospects
 from monitor.work.stops.choice import choose
+from monitor.work.stops.ledger import Done
 from monitor.work.stops.savings import WORKS, Savings, rate_of_successors, savings
 
 # As shares of what a stop takes off a job's price: a change to the last plan must save the first,
@@ -35,6 +34,7 @@ class Table:
         stops: list[Stop],
         types: Mapping[str, AssetType],
         assets: list[Latest],
+        done: Mapping[str, list[Done]],
         now: datetime,
         site: Site,
     ) -> None:
@@ -51,26 +51,19 @@ class Table:
             self.hours[row] = costs.replacement_hours, costs.pm_hours
             self.price[row] = costs.renewal_in_stop, costs.next_pm(state.pms, in_stop=True)
             self.discount[row] = (costs.renewal, costs.next_pm(state.pms)) - self.price[row]
+        self.price[:, 0] += self.failed * [costs.breakdown for costs in self.costs]
         self.found = self._weigh(types, now, shape)
         self.weighed = ~np.isnan(self.found.risk[:, 0])
         self.allowed = (self.takes & ~self.found.unsafe)[..., None] & ~np.isnan(self.found.saving)
         self.allowed &= self.discount[:, None] > 0
-        self.spent, self.too_soon = np.zeros(len(stops)), np.zeros(shape, bool)
-        for row, (decision, state) in enumerate(assets):
-            self._count_work_done(row, state)
+        self.done = [done.get(stop.name, []) for stop in stops]
+        self.spent = np.array([sum(job.hours for job in jobs) for jobs in self.done], float)
+        self.too_soon, self.booked = np.zeros(shape, bool), self.spent
+        for row, (decision, _) in enumerate(assets):
             self._keep_to_the_type(row, types[decision.type], now)
         self.planned, self.chosen = np.zeros((2, *shape), bool)
         # A person has said when its work is done, or that the advised work is not to be.
         self.settled = np.zeros(len(assets), bool)
-
-    def _count_work_done(self, row: int, state: AssetState) -> None:
-        """In a stop that is under way."""
-        if state.worked_at is not None:
-            day = from_unix(state.worked_at).astimezone(self.site.zone).date()
-            for column in np.flatnonzero(self.takes[row]):
-                if self.stops[column].covers(day, self.site.zone):
-                    self.spent[column] += self.hours[row, int(state.worked_at != state.began)]
-                    return
 
     def _keep_to_the_type(self, row: int, kind: AssetType, now: datetime) -> None:
         """A replacement needs its notice, and a fixed level for it is no matter of cost."""
@@ -81,9 +74,6 @@ class Table:
             self.too_soon[row, column, WORKS.index("replace")] = ahead < kind.costs.lead_time
             if kind.policy.rule == "threshold" and due and max(due, now) < start:
                 self.allowed[row, column] = False
-
-    def booked(self, column: int) -> float:
-        return float(self.spent[column] + (self.chosen[:, column] * self.hours).sum())
 
     def _weigh(
         self, types: Mapping[str, AssetType], now: datetime, shape: tuple[int, int, int]
@@ -107,7 +97,7 @@ class Table:
         return whole
 
     def heed(self, cases: Iterable[Case]) -> None:
-        """Work that is planned for a day of a stop is in that stop. Any other plan stands too."""
+        """Work is in the stop that it was planned in, or for a day of. Any other plan stands too."""
         rows = {name: row for row, name in enumerate(self.names)}
         for case in cases:
             work, day = "replace" if case.work == "failed" else case.work, case.planned_for
@@ -118,7 +108,12 @@ class Table:
                 self.settled[row] |= case.work == self.assets[row].decision.action
             elif case.state == "planned":
                 self.allowed[row], self.settled[row] = False, True
-                within = [bool(day and stop.covers(day, self.site.zone)) for stop in self.stops]
+                within = [
+                    stop.name == case.stop
+                    if case.stop
+                    else bool(day and stop.covers(day, self.site.zone))
+                    for stop in self.stops
+                ]
                 for column in np.flatnonzero(self.takes[row] & within)[:1]:
                     self.planned[row, column, WORKS.index(work)] = True
 
@@ -139,6 +134,7 @@ class Table:
         taken = self.spent + (self.planned * self.hours[:, None]).sum(axis=(0, 2))
         room = np.maximum(crew - taken, 0.0)
         self.chosen = self.planned | choose(gain, self.hours, room + 1e-9)
+        self.booked = self.spent + (self.chosen * self.hours[:, None]).sum(axis=(0, 2))
 
     def choices(self) -> Choices:
         found: Choices = {self.names[row]: None for row in np.flatnonzero(self.weighed)}

@@ -1,0 +1,146 @@
+"""The daemon's time. On a box with no battery the system clock may jump, either way."""
+
+import logging
+import time
+from collections.abc import Callable
+
+import msgspec
+from msgspec import Struct
+
+from monitor.fleet.messages import YEAR_2001
+from monitor.health import Health
+from monitor.journal.changes import Changes
+from monitor.store.store import Store
+from monitor.store.tables import dating
+from monitor.timetable import Timetable
+
+log = logging.getLogger("monitor")
+
+_SWEEP_SECONDS, _STALLED_SECONDS = 0.5, 3.0
+_DAY, _STEP_SECONDS, _SAVE_SECONDS = 86400.0, 60.0, 600.0
+# A jump that no sensor's own time bears out is believed once it has stood for so long.
+_STANDS = 30 * _DAY
+_MEMO = "clock"
+
+
+class Sweeper:
+    """One job for the whole fleet. It only raises a flag, since one thread writes the store."""
+
+    def __init__(self, timetable: Timetable, wake: Callable[[], None]) -> None:
+        self._timetable, self._wake, self._due, self._last = (
+            timetable,
+            wake,
+            False,
+            time.monotonic(),
+        )
+        timetable.every(_SWEEP_SECONDS, self._ring)
+
+    def take(self) -> bool:
+        """Whether a sweep is due."""
+        if not self._due and time.monotonic() - self._last > _STALLED_SECONDS:
+            self._timetable.start_afresh()
+            self._due = True
+        due, self._due = self._due, False
+        if due:
+            self._last = time.monotonic()
+        return due
+
+    def _ring(self) -> None:
+        self._due = True
+        self._wake()
+
+
+class SteadyClock:
+    """Unix time that does not run backwards when the system clock is set back a little.
+
+    It then runs a tenth slow until the two agree. A step of over a day is a correction of a
+    wrong date, and is taken at once, unless it leads to before 2001: that is a dead battery.
+    """
+
+    def __init__(self, not_before: float = 0.0) -> None:
+        wall = time.time()
+        self._time, self._tick = wall if wall >= YEAR_2001 else not_before, time.monotonic()
+
+    def now(self) -> float:
+        wall, tick = time.time(), time.monotonic()
+        elapsed, self._tick = tick - self._tick, tick
+        if wall < YEAR_2001:
+            self._time = max(self._time + elapsed, YEAR_2001)
+        elif self._time - wall > _DAY:
+            self._time = wall
+        else:
+            self._time = max(wall, self._time + 0.9 * elapsed)
+        return self._time
+
+
+class _Known(Struct):
+    """It is at least `trusted`. The clock has shown `latest`, and been in doubt for so many seconds."""
+
+    trusted: float
+    latest: float
+    doubted: float = 0.0
+
+
+class ClockWatch:
+    """Notices when the clock jumps, and keeps the time that may be trusted to delete by."""
+
+    def __init__(self, store: Store, health: Health, may_redate: bool) -> None:
+        self._store, self._health, self._may_redate = store, health, may_redate
+        self._tick = time.monotonic()
+        self._offset, self._saved = time.time() - self._tick, 0.0
+        try:
+            self._known = msgspec.json.decode(store.past.memo(_MEMO) or b"", type=_Known)
+        except msgspec.DecodeError:
+            latest = store.reader.latest_time() / 1e6 or time.time()
+            self._known = _Known(min(latest, time.time()), latest)
+        else:
+            if abs(away := time.time() - self._known.latest) > _DAY or away < -_STEP_SECONDS:
+                log.warning("The clock is %s from where it last stood. If the daemon was not "
+                            "stopped for so long, check the machine's time.", _told(away))  # fmt: skip
+
+    def trusted(self, now: float) -> float:
+        """At each sweep, and within its transaction."""
+        known, tick = self._known, time.monotonic()
+        elapsed, step = tick - self._tick, time.time() - tick - self._offset
+        self._tick, self._offset = tick, self._offset + step
+        if abs(step) > _STEP_SECONDS:
+            fault = f"The system clock jumped {_told(step)}. Check the machine's time."
+            self._health.set("clock", None)
+            self._health.refuse("clock", fault)
+        known.trusted += elapsed
+        known.doubted = known.doubted + elapsed if abs(now - known.trusted) > _DAY else 0.0
+        if known.doubted and (stated := dating.latest_stated(self._store.sql, now)):
+            known.trusted = max(known.trusted, stated)
+        if not 0 < known.doubted < _STANDS:
+            known.trusted = now
+        was_ahead = known.latest > now + _DAY and now > known.trusted - _DAY
+        if was_ahead and self._may_redate and not self._store.past.assets_behind(1):
+            self._redate(now)
+        known.latest = max(known.latest, now)
+        if (
+            was_ahead
+            or abs(step) > _STEP_SECONDS
+            or not 0 <= tick - self._saved < _SAVE_SECONDS
+            or not self._saved
+        ):
+            self._store.commit(Changes(memos={_MEMO: msgspec.json.encode(known)}))
+            self._saved = tick
+        return min(known.trusted, now)
+
+    def _redate(self, now: float) -> None:
+        self._known.latest = now
+        if assets := self._store.redate(now):
+            log.warning(
+                "The clock was once far ahead. The messages that it dated are moved back to the "
+                "present, for %d assets.",
+                assets,
+            )
+
+
+def _told(seconds: float) -> str:
+    length = (
+        f"{abs(seconds) / _DAY:.0f} days"
+        if abs(seconds) > 2 * _DAY
+        else f"{abs(seconds) / 60:.0f} min"
+    )
+    return f"{length} {'forward' if seconds > 0 else 'back'}"
