@@ -16,6 +16,7 @@ from monitor.cluster.snapshots import Compactor
 from monitor.config.settings import Config
 from monitor.daemon import systemd
 from monitor.daemon.pipeline import Pipeline
+from monitor.daemon.solver import TableSolver
 from monitor.errors import InputError
 from monitor.journal.changes import Changes
 from monitor.journal.delivery import Delivery, unpack
@@ -30,8 +31,15 @@ _SWEEP_SECONDS = 0.5
 
 
 class Partition:
-    def __init__(self, number: int, folder: Path, config: Config, jet: JetStream) -> None:
-        self.number, self.config, self.jet = number, config, jet
+    def __init__(
+        self,
+        number: int,
+        folder: Path,
+        config: Config,
+        jet: JetStream,
+        solver: TableSolver | None = None,
+    ) -> None:
+        self.number, self.config, self.jet, self._solver = number, config, jet, solver
         self.subject = jet.log_subject(number)
         self._open(folder / f"{number}.db")
         # None whenever another worker may have written since.
@@ -143,7 +151,7 @@ class Partition:
             copying.apply(self.store, self.jet, item)
         self._last_entry = max(last, self.store.place(self.subject))
         self._taken, self._delivery = self.store.place("input"), 0
-        return Pipeline(self.store, self.config, self._commit)
+        return Pipeline(self.store, self.config, self._commit, self._solver)
 
     def _commit(self, changes: Changes) -> None:
         changes.memos["cursor/input"] = b"%d" % self._taken

@@ -17,6 +17,7 @@ from monitor.cluster.models import MovedIn
 from monitor.cluster.partition import Partition
 from monitor.config.settings import Config
 from monitor.daemon import systemd
+from monitor.daemon.solver import TableSolver
 from monitor.errors import InputError, Unavailable
 from monitor.health import Health
 
@@ -43,9 +44,11 @@ class Worker:
 
     def run(self) -> None:
         folder = Path(f"{self.config.store.path}.partitions")
+        solver = TableSolver(folder / "tables")
         with closing(JetStream(self.settings, Health())) as self.jet:
             partitions = [
-                Partition(n, folder, self.config, self.jet) for n in range(self.settings.partitions)
+                Partition(n, folder, self.config, self.jet, solver)
+                for n in range(self.settings.partitions)
             ]
             self._models = MovedIn(self.jet)
             self.jet.tasks.append(self.jet.start(self._ask()))

@@ -21,6 +21,7 @@ from monitor.daemon.refits.keeper import Keeper, Types
 from monitor.daemon.refits.refitter import Refitter
 from monitor.daemon.requests import Requests
 from monitor.daemon.scoring.keeper import Scorekeeper
+from monitor.daemon.solver import TableSolver
 from monitor.errors import Failure, InputError, Unavailable
 from monitor.health import Health
 from monitor.journal.delivery import Delivery, Outcome, Outcomes
@@ -150,7 +151,8 @@ class Daemon:
             raise InputError(
                 f"{self.store.path} is a cluster's copy. Set [cluster], or another `store.path`."
             )
-        return Pipeline(self.store, self.config)
+        tables = self.store.path.with_name(f"{self.store.path.stem}-tables")
+        return Pipeline(self.store, self.config, solver=TableSolver(tables))
 
     def _turn(self) -> None:
         now = time.monotonic()

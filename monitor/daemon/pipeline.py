@@ -1,6 +1,7 @@
 """The way of a batch. The daemon, an import and a cluster's worker all take this step."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Protocol
 
 from monitor.config.settings import Config
@@ -8,12 +9,16 @@ from monitor.daemon.cases import CaseKeeper
 from monitor.daemon.isolation import Isolated
 from monitor.daemon.newcomers import Newcomers
 from monitor.daemon.rejections import Rejections
+from monitor.daemon.solver import TableSolver, Unsolved
 from monitor.fleet.engine import Engine
 from monitor.journal.changes import Changes
 from monitor.journal.delivery import Delivery, Outcomes
 from monitor.journal.journal import Journal
 from monitor.store.store import Store
 from monitor.work.cases.marks import Mark
+
+# The seconds that a step leaves to a table that is being solved.
+_BRIEFLY, _IDLY = 0.002, 0.02
 
 
 class Decider(Protocol):
@@ -39,16 +44,23 @@ class Decider(Protocol):
 
 
 class Pipeline:
+    """With no `solver`, a step solves any look-ahead table that it needs, however long that takes."""
+
     def __init__(
-        self, store: Store, config: Config, commit: Callable[[Changes], None] | None = None
+        self,
+        store: Store,
+        config: Config,
+        commit: Callable[[Changes], None] | None = None,
+        solver: TableSolver | None = None,
     ) -> None:
-        self.store, self._commit = store, commit or store.commit
+        self.store, self._commit, self._solver = store, commit or store.commit, solver
         self._rejections, self._newcomers = Rejections(), Newcomers(store.past)
         self.configure(config)
 
     def configure(self, config: Config) -> None:
         self._types = config.types
         self._engine = Engine(config.types, arranged=True, currency=config.site.currency)
+        self._tables = self._engine.solve_with(self._solver.solve) if self._solver else {}
         self._journal = Journal(config.types, self.store.past, config.store.max_assets)
         self._cases = CaseKeeper(self.store, config.types)
 
@@ -57,11 +69,20 @@ class Pipeline:
         return self._journal.busy
 
     def step(self, deliveries: list[Delivery]) -> Outcomes:
+        """A type that lacks a table waits in the backlog, and the step is made again without it."""
+        while True:
+            paused = self._solver.waiting(self._tables) if self._solver else set()
+            if paused and self._solver:
+                self._solver.give_way(_BRIEFLY if deliveries else _IDLY)
+            with suppress(Unsolved):
+                return self._step(deliveries, paused)
+
+    def _step(self, deliveries: list[Delivery], paused: set[str]) -> Outcomes:
         journal, engine = self._journal, Isolated(self._engine)
         if not deliveries and not journal.busy:
             return []
         try:
-            batch = journal.place(deliveries)
+            batch = journal.place(deliveries, paused)
             points, states = engine.follow(batch.messages, batch.states)
             points, decisions = engine.decide(journal.keep(batch, points, states))
             journal.announce(batch, decisions)

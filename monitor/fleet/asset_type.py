@@ -1,8 +1,10 @@
 """Assets that share a threshold, a wear model, costs and a policy."""
 
+import hashlib
 import re
 from collections.abc import Iterator, Mapping
 from fnmatch import translate
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -13,10 +15,11 @@ from monitor.fleet.asset import AssetState
 from monitor.fleet.refit_keys import Refit
 from monitor.fleet.wear_keys import FitVerdict, Signal, WearKeys, by_default
 from monitor.policy.cost_rate import DEFAULT_MAX_RISK, CostRate
-from monitor.policy.costs import Costs
+from monitor.policy.costs import STOP_KEYS, Costs
 from monitor.policy.rule import Terms, margin_for
 from monitor.policy.rules import AnyRule
 from monitor.policy.schedule import Periodic, Schedule
+from monitor.policy.tables import tables_for
 from monitor.signals.competing import Competing, Way
 from monitor.signals.conditions import Corrections, Duty, Running
 from monitor.signals.fused_wear import FusedWear
@@ -36,6 +39,11 @@ _QUIET_LIFE = 2 * YEAR
 # A message has these keys beside its values.
 _RESERVED = {"asset", "time", "clock", "id", "event", "values"}
 _OF_A_WAY_TO_FAIL = {"threshold_sd", "baseline_sd", "model", "maintenance", "hazard", "calibration"}
+NO_PART_OF_A_DECISION: dict[str, Any] = {
+    **dict.fromkeys(("assets", "fitted_on", "verdict", "refit", "level_unit"), True),
+    "costs": STOP_KEYS,
+    "signals": {"__all__": {"level_unit"}},
+}
 
 
 def _listed(value: Any) -> Any:
@@ -294,6 +302,11 @@ class AssetType(WearKeys):
         size = max(abs(self.baseline), abs(end), abs(end - self.baseline))
         return 10.0 * (size + self.baseline_sd)
 
+    @property
+    def is_paced_by_decisions(self) -> bool:
+        """Whether each decision says when a stream's next inspection is made."""
+        return self.readings == "stream" and self.schedule.rule != "periodic"
+
     def pace(self, state: AssetState) -> float | None:
         """How far the asset's clock runs in a second. None while a meter's use is not known."""
         if self.clock == "calendar":
@@ -333,7 +346,13 @@ class AssetType(WearKeys):
         seen = [way._lives_seen for way in ways if way.threshold is not None]
         margin = max((margin_for(self.costs, n) for n in seen if n is not None), default=0.0)
         every = self.inspect_every
-        return Terms(process, self.costs, self.schedule, self.sign, baseline, every, margin)
+        tables = tables_for(self._digest() if self.policy.LOOKS_AHEAD else "")
+        return Terms(process, self.costs, self.schedule, self.sign, baseline, every, margin, tables)
+
+    def _digest(self) -> str:
+        """Of all that a decision rests on. A signal's key may say something just by being set."""
+        dump = partial(self.model_dump_json, exclude=NO_PART_OF_A_DECISION)
+        return hashlib.sha256((dump() + dump(exclude_unset=True)).encode()).hexdigest()
 
     @property
     def _lives_seen(self) -> float | None:

@@ -19,6 +19,7 @@ from monitor.fleet.machines.tracker import MachineTracker
 from monitor.fleet.messages import Event, Message, Reading
 from monitor.fleet.timeline import Timeline
 from monitor.fleet.tracker import Tracker
+from monitor.policy.tables import Solve, Tables
 
 
 class HasTypes(Protocol):
@@ -66,9 +67,7 @@ class TypeEngine:
             self.timeline = Timeline(asset_type, arranged)
             self.advisor = Advisor(name, asset_type, currency)
             self.tracker = Tracker(asset_type, asset_type.process())
-        self.paced_by_decisions = (
-            asset_type.readings == "stream" and asset_type.schedule.rule != "periodic"
-        )
+        self.paced_by_decisions = asset_type.is_paced_by_decisions
 
     def track(self, points: list[DecisionPoint]) -> None:
         """Updates the beliefs, then parts each point from the state that later messages change."""
@@ -110,6 +109,13 @@ class Engine:
             name: TypeEngine(name, asset_type, arranged, currency)
             for name, asset_type in types.items()
         }
+
+    def solve_with(self, solve: Solve) -> dict[str, Tables]:
+        """Has missing look-ahead tables fetched so. Returns the tables of each type that has any."""
+        advisors = {name: own.advisor for name, own in self.types.items()}
+        for advisor in advisors.values():
+            advisor.terms.solve = solve
+        return {name: a.terms.tables for name, a in advisors.items() if a.rule.LOOKS_AHEAD}
 
     def process(self, messages: Iterable[Message], states: dict[str, AssetState]) -> list[Decision]:
         """Updates `states`, once nothing can fail any more."""

@@ -3,15 +3,16 @@
 import hashlib
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
 
 from pydantic_core import to_json
 
-from monitor.fleet.asset_type import AssetType, Matcher
+from monitor.fleet.asset_type import NO_PART_OF_A_DECISION, AssetType, Matcher
 from monitor.fleet.timeline import Timeline
 from monitor.journal.blinks import Blinks
 from monitor.journal.record import BEGINNING, Cause, Record, Revision
-from monitor.policy.costs import STOP_KEYS
+from monitor.policy.cost_rate import CostRate
+from monitor.policy.costs import Costs
+from monitor.policy.schedule import Periodic
 
 # Stored fingerprints were taken with the keys in this order.
 _FIRST_KEYS = (
@@ -19,16 +20,11 @@ _FIRST_KEYS = (
     *("unit", "readings", "inspect_every", "visit_window", "model", "maintenance", "costs"),
     *("policy", "schedule", "calibration"),
 )
-_NO_PART_OF_A_STATE: dict[str, Any] = {
-    **dict.fromkeys(("assets", "fitted_on", "verdict", "refit", "level_unit"), True),
-    "costs": STOP_KEYS,
-    "signals": {"__all__": {"level_unit"}},
-}
 
 
 def fingerprint(name: str, asset_type: AssetType) -> str:
     """Of what was set, so that a release with a new key does not count as a change."""
-    keys = asset_type.model_dump(exclude=_NO_PART_OF_A_STATE, exclude_defaults=True)
+    keys = asset_type.model_dump(exclude=NO_PART_OF_A_DECISION, exclude_defaults=True)
     if not keys.get("costs"):
         keys.pop("costs", None)
     ordered = {key: keys[key] for key in (*_FIRST_KEYS, *sorted(keys)) if key in keys}
@@ -38,6 +34,14 @@ def fingerprint(name: str, asset_type: AssetType) -> str:
     rules = (asset_type.model.kind, asset_type.policy.rule, asset_type.schedule.rule)
     effect = asset_type.maintenance.effect if asset_type.maintenance else ""
     return hashlib.sha256(repr((name, *rules, settings, effect)).encode()).hexdigest()[:12]
+
+
+def state_fingerprint(name: str, asset_type: AssetType) -> str:
+    """Of the keys that shape an asset's state. Prices and rules only decide on it."""
+    if asset_type.is_paced_by_decisions:
+        return fingerprint(name, asset_type)
+    defaults = {"costs": Costs(), "policy": CostRate(), "schedule": Periodic()}
+    return fingerprint(name, asset_type.model_copy(update=defaults))
 
 
 def make_of(name: str, asset_type: AssetType) -> tuple[str, int]:
@@ -65,22 +69,28 @@ class Catalogue:
         self.timelines = {name: Timeline(t, arranged=True) for name, t in types.items()}
         self.blinks = {name: Blinks(t) for name, t in types.items()}
         self._makes = {name: make_of(name, t) for name, t in types.items()}
+        self._states = {name: state_fingerprint(name, t) for name, t in types.items()}
         globs = [(self._makes[name], t.assets) for name, t in types.items()]
         # Changes whenever any asset's state may have become outdated.
         self.edition = hashlib.sha256(repr(globs).encode()).digest()
 
     def is_current(self, asset: str, record: Record) -> bool:
-        return (record.fingerprint, record.state_version) == self._makes[self.type_of(asset)]
+        make = self._makes[self.type_of(asset)]
+        return (record.fingerprint, record.state_version) == make and bool(record.state_fingerprint)
 
     def assign(self, asset: str, record: Record) -> None:
-        """Gives the asset its type. If its state was made otherwise, it is owed a rebuild."""
+        """Gives the asset its type. If that has changed, it is owed a decision, or else a rebuild."""
         name = self.type_of(asset)
-        make = self._makes[name]
+        make, shaped_by = self._makes[name], record.state_fingerprint
+        record.state_fingerprint = self._states[name]
         if record.fingerprint == make[0] and record.state_version == make[1]:
             return
+        state_holds = (shaped_by, record.state_version) == (self._states[name], make[1])
         # A record that could not be read has no fingerprint.
         retyped = record.fingerprint not in ("", make[0])
         record.type, record.fingerprint, record.state_version = name, *make
-        if record.active:
+        if record.active and state_holds:
+            record.decide_again()
+        elif record.active:
             cause = Cause.CHANGE if retyped else Cause.LOST_STATE
             record.revise(Revision(BEGINNING, cause, live=False, open=False))

@@ -4,7 +4,7 @@ The backlog is committed with the step, so a long list is safe, and can be ackno
 """
 
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Callable
 
 from msgspec.structs import replace
 
@@ -22,8 +22,8 @@ _MESSAGES_A_PART = 250
 
 
 class Intake:
-    def __init__(self, placer: Placer, rebuilding: Container[str]) -> None:
-        self._placer, self._rebuilding = placer, rebuilding
+    def __init__(self, placer: Placer, waits: Callable[[str], bool]) -> None:
+        self._placer, self._waits = placer, waits
         self._batch, self._past = placer.batch, placer.past
         waiting = self._past.waiting()
         self._number = max(waiting.values(), default=0)
@@ -46,7 +46,7 @@ class Intake:
     def _take_backlog(self) -> None:
         left = _FOR_THE_BACKLOG
         share = min(max(left // len(self.waiting), _LEAST_SHARE), _FOR_AN_ASSET)
-        for asset in [asset for asset in self.waiting if asset not in self._rebuilding]:
+        for asset in [asset for asset in self.waiting if not self._waits(asset)]:
             del self.waiting[asset]
             for number, packed in self._past.backlog(asset):
                 part = _opened(asset, packed)
@@ -69,7 +69,7 @@ class Intake:
         for message in delivery.messages:
             asset = message.asset
             continued = delivery.continued or asset in begun
-            held = asset in waiting or asset in self._rebuilding
+            held = asset in waiting or self._waits(asset)
             if held or left <= 0 or spent[asset] >= share:
                 cost = None
             else:

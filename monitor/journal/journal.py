@@ -1,9 +1,11 @@
 """The journal's part in a step: before the engine, between its two halves, and after it."""
 
 import secrets
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from string import ascii_lowercase
 
+from monitor.errors import InputError
 from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
@@ -19,7 +21,7 @@ from monitor.journal.past import Past
 from monitor.journal.placing import Placer
 from monitor.journal.rebuilding.rebuild import Rebuild
 from monitor.journal.rebuilding.scheduler import Scheduler
-from monitor.journal.record import Cause, Checkpoint, Revision
+from monitor.journal.record import Checkpoint
 from monitor.journal.rows import CONDENSED, JournalRow
 
 _DECISIONS_A_CHECKPOINT = 16
@@ -44,12 +46,22 @@ class Journal:
         """Whether a step has work to do even with no new delivery."""
         return self._rebuilds.busy or self._past.is_anything_waiting()
 
-    def place(self, deliveries: list[Delivery]) -> Batch:
-        """Files each message, and lines up the new ones and a slice of each changed past."""
-        batch = Batch(self._past)
-        intake = Intake(Placer(batch, self.catalogue, self._max_assets), self._rebuilds.running)
+    def place(self, deliveries: list[Delivery], paused: Collection[str] = ()) -> Batch:
+        """Files each message, and lines up the new ones and a slice of each changed past.
+
+        The messages and rebuilds of the `paused` types wait.
+        """
+        batch, running = Batch(self._past), self._rebuilds.running
+
+        def is_paused(asset: str) -> bool:
+            with suppress(InputError):
+                return self.catalogue.type_of(asset) in paused
+            return False
+
+        waits = (lambda a: a in running or is_paused(a)) if paused else running.__contains__
+        intake = Intake(Placer(batch, self.catalogue, self._max_assets), waits)
         intake.take(deliveries)
-        self._sliced = self._rebuilds.advance(batch, intake.waiting)
+        self._sliced = self._rebuilds.advance(batch, intake.waiting, paused)
         return batch
 
     def keep(
@@ -90,8 +102,7 @@ class Journal:
         """Has the asset rebuilt from its last checkpoint, which ends in a revised decision."""
         batch = Batch(self._past)
         if (record := batch.peek(asset)) and record.active and not record.revision:
-            after_all = (record.top_time + 1, 0)
-            batch.edit(asset).revise(Revision(after_all, Cause.CHANGE, live=False, open=False))
+            batch.edit(asset).decide_again()
         return batch.changes
 
     def _keep_point(

@@ -68,9 +68,15 @@ class Record(Struct, array_like=True, gc=False):
     untimed: bool = False
     # The bridge that its messages come through, in a cluster.
     plant: str = ""
+    # Of those settings, the ones that shape `state`. Empty until format 3 has seen the asset.
+    state_fingerprint: str = ""
 
     def revise(self, revision: Revision) -> None:
         self.revision = revision.joined(self.revision)
+
+    def decide_again(self) -> None:
+        """Owes it a rebuild from its last checkpoint, which ends in a revised decision."""
+        self.revise(Revision((self.top_time + 1, 0), Cause.CHANGE, live=False, open=False))
 
 
 class Checkpoint(Struct, array_like=True, gc=False):

@@ -14,6 +14,7 @@ from monitor.policy.planner import Planner
 from monitor.policy.rule import Rule, Terms
 from monitor.policy.schedule import ByCost
 from monitor.policy.situation import Advice, Ground, Situation
+from monitor.policy.tables import MissingTable
 from monitor.policy.value_table import ValueTable
 from monitor.wear.base import Array
 from monitor.wear.model import Outline
@@ -22,7 +23,6 @@ from monitor.wear.process import NORMAL_NODES
 
 _MULTIPLES = np.array([1.0, 2, 3, 4, 6, 8, 12, 16])
 _QUARTILES = np.array([0.25, 0.5, 0.75])
-_PLANS_KEPT = 64
 _MOST_INSPECTIONS = 4096
 
 
@@ -177,16 +177,12 @@ def _multiples(terms: Terms) -> Array:
 
 
 def _table(terms: Terms, span: float, interval: float, life: float) -> ValueTable:
-    key, process = (span, interval, life), terms.process
-    if key not in terms.plans:
-        outline = process.outline(process.limit - span)
-        if outline is None:
-            spread, rate = min((process.fleet_life() or (0.0, 0.0))[1], 0.15), span / life
-            outline = Outline(
-                Wiener(rate=rate, rate_sd=rate * spread, sigma=0.1 * span / life**0.5)
-            )
-        if len(terms.plans) >= _PLANS_KEPT:
-            del terms.plans[next(iter(terms.plans))]
-        terms.plans[key] = Planner(outline, terms, span, interval, _multiples(terms)).solve()
-    table: ValueTable = terms.plans[key]
-    return table
+    scales, process = (span, interval, life), terms.process
+    if table := terms.tables.solved.get(scales):
+        return table
+    outline = process.outline(process.limit - span)
+    if outline is None:
+        spread, rate = min((process.fleet_life() or (0.0, 0.0))[1], 0.15), span / life
+        outline = Outline(Wiener(rate=rate, rate_sd=rate * spread, sigma=0.1 * span / life**0.5))
+    planner = Planner(outline, terms, span, interval, _multiples(terms))
+    return terms.solve(MissingTable(terms.tables, scales, planner.solve, planner.table_of))

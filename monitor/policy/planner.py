@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from monitor.policy.rule import Terms
+from monitor.policy.tables import Solution
 from monitor.policy.value_table import ValueTable, between
 from monitor.wear.base import Array
 from monitor.wear.elementwise import clip
@@ -117,7 +118,7 @@ class Planner:
         )
         return np.asarray(self.span - (self.span + depth) * np.linspace(1, 0, count) ** 1.25)
 
-    def solve(self) -> ValueTable:
+    def solve(self) -> Solution:
         costs = self.costs
         rate = (costs.renewal + costs.inspection * self.life / self.interval) / self.life
         shape = (
@@ -141,6 +142,9 @@ class Planner:
         if self.effect is not None and self.effect.changes_rate:
             slowed = [self._rate_changed(table) for table in worth.reshape(-1, *shape[2:])]
             worth = np.concatenate([worth, np.reshape(slowed, shape)], axis=2)
+        return rate, worth
+
+    def table_of(self, rate: float, worth: Array) -> ValueTable:
         return ValueTable(
             rate,
             self.step,

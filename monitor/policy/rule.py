@@ -1,13 +1,14 @@
 """What every decision rule shares."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import inf, log
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 from monitor.policy.costs import Costs
 from monitor.policy.schedule import Schedule
 from monitor.policy.situation import Advice, Ground, Situation
+from monitor.policy.tables import Solve, Tables, solve_now
 from monitor.wear.base import Chance, Spec
 from monitor.wear.elementwise import Numbers, maximum, minimum, where
 from monitor.wear.process import Prognosis
@@ -28,11 +29,9 @@ class Terms:
     baseline: float | None
     inspect_every: float | None
     # The share of a life by which a replacement must come before the median end. See `margin_for`.
-    margin: float = 0.0
-    plans: dict[Any, Any] = field(default_factory=dict)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"plans": {}}
+    margin: float
+    tables: Tables
+    solve: Solve = solve_now
 
 
 def margin_for(costs: Costs, lives: float) -> float:

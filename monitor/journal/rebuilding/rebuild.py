@@ -23,13 +23,13 @@ class Rebuild:
     def __init__(self, asset: str, record: Record, timeline: Timeline, past: Past) -> None:
         assert record.revision is not None
         self.asset, self.revision = asset, record.revision
-        self._type, self._timeline, self._past = record.type, timeline, past
+        self.type, self._timeline, self._past = record.type, timeline, past
         self._start_before(self.revision.since)
 
     def _start_before(self, key: Key) -> None:
         start = self._start = self._past.checkpoint_before(self.asset, key)
         self._cut = start.cut if start else BEGINNING
-        self.state = start.state if start else AssetState(self._type)
+        self.state = start.state if start else AssetState(self.type)
         # Where reading goes on, for inspections and events and for stream readings.
         self._unread = {False: self._cut, True: self._cut}
         self._rows: list[JournalRow] = []

@@ -25,14 +25,20 @@ class Scheduler:
     def busy(self) -> bool:
         return self._checked is not None or bool(self._past.assets_behind(1))
 
-    def advance(self, batch: Batch, waiting: Container[str]) -> list[Rebuild]:
+    def advance(
+        self, batch: Batch, waiting: Container[str], paused: Container[str]
+    ) -> list[Rebuild]:
         """Adds a slice of each rebuild to the batch. Returns those that gave one."""
         behind = self._past.assets_behind(2 * _AT_ONCE)
         if behind:
             self._load(batch, behind, waiting)
         elif self._checked is not None:
             self._check_types(batch, self._checked)
-        loaded = [rebuild for rebuild in self.running.values() if rebuild.is_loaded]
+        loaded = [
+            rebuild
+            for rebuild in self.running.values()
+            if rebuild.is_loaded and rebuild.type not in paused
+        ]
         for rebuild in loaded:
             rebuild.give_slice(batch, _ROWS_REPLAYED // len(loaded))
         return loaded
@@ -62,7 +68,7 @@ class Scheduler:
             self._catalogue.assign(asset, record)
         except InputError:
             # No type takes it now. Its past is kept, and gone through on the day when one does.
-            record.revision, record.fingerprint = None, "no type"
+            record.revision, record.fingerprint, record.state_fingerprint = None, "no type", ""
         if record.revision:
             timeline = self._catalogue.timelines[record.type]
             self.running[asset] = Rebuild(asset, record, timeline, self._past)
