@@ -57,6 +57,7 @@ bench: .venv/developing .peers/installed
 	$(BIN)/python -m benchmarks.engine .peers/bin/python
 	$(BIN)/python -m benchmarks.wire
 	$(BIN)/python -m benchmarks.journal
+	$(BIN)/python -m benchmarks.reloads
 	$(BIN)/python -m benchmarks.files
 	$(BIN)/python -m benchmarks.pages
 	$(BIN)/python -m benchmarks.record

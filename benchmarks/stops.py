@@ -25,7 +25,7 @@ from monitor.config.sections.stops import Stop
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.engine import Engine
 from monitor.planning.population import Population
-from monitor.work.prospects import Latest
+from monitor.work.cost_forecast import Latest
 from monitor.work.stops.plan import plan
 
 START, WEEK = datetime(2030, 1, 7, tzinfo=UTC), 7.0

@@ -9,7 +9,7 @@ import numpy as np
 from monitor import Event, Reading
 from monitor.fleet.engine import Engine
 from monitor.planning.machines.population import population_of
-from monitor.work.prospects import Latest, Prospects
+from monitor.work.cost_forecast import CostForecast, Latest
 
 CHANCES = np.array([0.05, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9, 0.95])
 _STEPS_A_VISIT, _LONGEST = 16, 80
@@ -39,6 +39,6 @@ def error(kind, count, visits, pm=False, truth=None, seed=0):
         rows = running_on(rows, 1 if visit < _LONGEST / 2 else 20) if len(rows) else rows
     assets = [Latest(made, states[made.asset]) for made in decisions if made.rul.p50]
     left = units.failed_at[[int(made.asset) for made, _ in assets]] - visits * every
-    drawn = Prospects(kind, assets).risk(np.minimum(left, 1e9))
+    drawn = CostForecast(kind, assets).risk(np.minimum(left, 1e9))
     errors = (drawn[:, None] <= CHANCES).mean(axis=0) - CHANCES
     return errors[np.abs(errors).argmax()]

@@ -183,7 +183,7 @@ def test_each_link_leads_somewhere(page):
 def test_the_manual_names_every_key_of_the_configuration():
     parts = json.loads(command("schema", "config").stdout)["$defs"]
     # The manual marks these as a whole as not for editing.
-    learnt = {"Running", "Correction", "Duty", "Fusion", "Family", "Mix", "Trust"}
+    learnt = {"OperatingEnvelope", "Correction", "Duty", "Fusion", "Family", "Mix", "Trust"}
     keys = {key for name in parts.keys() - learnt for key in parts[name].get("properties", ())}
     quoted = re.findall(r"`([\w.]+)`", "".join(page.read_text() for page in PAGES))
     assert keys - {name.rpartition(".")[2] for name in quoted} == set()

@@ -14,8 +14,8 @@ from monitor.fleet.messages import Event, micros
 from monitor.journal.batch import Batch
 from monitor.journal.changes import Changes, Output, summary_of
 from monitor.store.store import Store
-from monitor.work.cases.advice import Advice
 from monitor.work.cases.casework import Casework
+from monitor.work.cases.context import DecisionContext
 from monitor.work.cases.marks import Mark
 from monitor.work.present import falls_due, present
 
@@ -53,7 +53,7 @@ class CaseKeeper:
                 # Time that has passed since is for the sweep, or a past would open a case a reading.
                 then = present(decision, self._types, decision.time or now)
                 work.follow(
-                    Advice(
+                    DecisionContext(
                         then, point.state, costs, record.announced, is_news, record.plant, report
                     )
                 )
@@ -112,7 +112,9 @@ class CaseKeeper:
             self._next_round = time.monotonic() + _ROUND_SECONDS
         return found
 
-    def _latest(self, asset: str, is_news: bool, now: datetime | None = None) -> Advice | None:
+    def _latest(
+        self, asset: str, is_news: bool, now: datetime | None = None
+    ) -> DecisionContext | None:
         """With `now`, time has passed, and it is news if it has just made a replacement due."""
         known, record = self._store.reader.asset(asset), self._store.past.record(asset)
         if not (known and record and record.state and known.decision.type in self._types):
@@ -123,7 +125,7 @@ class CaseKeeper:
             is_news = recent and (record.announced or due > self._began)
         then = present(made, self._types, now or made.time or datetime.now(UTC))
         unread = then.action != made.action
-        return Advice(
+        return DecisionContext(
             then, record.state, costs, record.announced, is_news, record.plant, unread=unread
         )
 

@@ -14,10 +14,10 @@ from monitor.config.settings import Config
 from monitor.daemon import systemd
 from monitor.daemon.broker import Broker
 from monitor.daemon.clock import ClockWatch, SteadyClock, Sweeper
-from monitor.daemon.errands import Errands, T
+from monitor.daemon.commands import T, WriterCommands
 from monitor.daemon.importing import Importer
 from monitor.daemon.pipeline import Decider, Pipeline
-from monitor.daemon.refits.keeper import Keeper, Types
+from monitor.daemon.refits.keeper import ModelKeeper, Types
 from monitor.daemon.refits.refitter import Refitter
 from monitor.daemon.requests import Requests
 from monitor.daemon.scoring.keeper import Scorekeeper
@@ -49,7 +49,7 @@ class Daemon:
         self.health = Health()
         self.cursors: list[Cursor] = []
         self.beat = time.monotonic()
-        self._requests, self._errands = Requests(), Errands()
+        self._requests, self._commands = Requests(), WriterCommands()
         self._waker, self._bell = socket.socketpair()
         self._waker.setblocking(False)
         self._bell.setblocking(False)
@@ -92,9 +92,9 @@ class Daemon:
         self.wake()
         return answer
 
-    def call(self, errand: Callable[[Store], T]) -> Future[T]:
+    def call(self, command: Callable[[Store], T]) -> Future[T]:
         """For other threads. It runs between two steps, so it has to be short."""
-        answer = self._errands.submit(errand)
+        answer = self._commands.submit(command)
         self.wake()
         return answer
 
@@ -122,7 +122,7 @@ class Daemon:
         self._watch = ClockWatch(store, self.health, may_redate=config.cluster is None)
         self._timetable = Timetable()
         stack.callback(self._timetable.stop)
-        self._models = Keeper(config, store, self._use)
+        self._models = ModelKeeper(config, store, self._use)
         config = self.config = config.model_copy(update={"types": self._models.load(config.types)})
         self.refits = Refitter(self._models, store.path, self.health, self.call, self._timetable)
         stack.callback(self.refits.stop)
@@ -160,13 +160,13 @@ class Daemon:
             self.beat = now
             systemd.notify("WATCHDOG=1")
         blocked = now < self._retry_at
-        work = self._arrivals or self._requests or self._errands or self._busy
+        work = self._arrivals or self._requests or self._commands or self._busy
         self._poll(0.25 if blocked else 0.0 if work else self._scorekeeper.rest(0.25))
         try:
             with database.errors_named(self.store.path):
                 if blocked:
                     self._requests.refuse()
-                    self._errands.refuse()
+                    self._commands.refuse()
                 else:
                     self._work()
                 self._send()
@@ -199,7 +199,7 @@ class Daemon:
             # The broker forgets a message once it is acknowledged, so the commit comes first.
             self._arrivals.acknowledge()
             self._note(outcomes)
-        self._errands.run(self.store)
+        self._commands.run(self.store)
         self._importer.step()
         if self._sweeper.take():
             self._sweep()
@@ -289,7 +289,7 @@ class Daemon:
     def _finish(self) -> None:
         deadline = time.monotonic() + 2
         self._requests.refuse()
-        self._errands.refuse()
+        self._commands.refuse()
         while not all(sink.is_idle() for sink in self.sinks) and time.monotonic() < deadline:
             self._poll(0.02)
             self._send()

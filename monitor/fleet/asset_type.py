@@ -20,8 +20,8 @@ from monitor.policy.rule import Terms, margin_for
 from monitor.policy.rules import AnyRule
 from monitor.policy.schedule import Periodic, Schedule
 from monitor.policy.tables import tables_for
-from monitor.signals.competing import Competing, Way
-from monitor.signals.conditions import Corrections, Duty, Running
+from monitor.signals.competing import CompetingRisks, FailureMode
+from monitor.signals.conditions import Corrections, Duty, OperatingEnvelope
 from monitor.signals.fused_wear import FusedWear
 from monitor.signals.fusion import Fusion
 from monitor.wear.base import Array, NonNegative, Number, Positive
@@ -77,7 +77,7 @@ class AssetType(WearKeys):
         tuple[str, ...], BeforeValidator(_listed, json_schema_input_type=str | list[str])
     ] = ()
     signals: dict[str, Signal] = Field(default_factory=dict)
-    running: Running | None = None
+    running: OperatingEnvelope | None = None
     duty: Duty | None = None
     fusion: Fusion | None = None
     refit: Refit = Field(default_factory=Refit)
@@ -152,7 +152,7 @@ class AssetType(WearKeys):
         lone = self.fusion is None and sum(s.can_fail for s in self.signals.values()) == 1
         return next(iter(self.ways_to_fail().values())) if lone else None
 
-    def machine(self) -> Competing:
+    def machine(self) -> CompetingRisks:
         wears: list[tuple[Process | FusedWear, Array | None, int]] = []
         for way in self.ways_to_fail().values():
             process, level = way.process(), np.full(1, way.sign * (way.baseline or 0.0))
@@ -164,10 +164,10 @@ class AssetType(WearKeys):
             new = fused.usual_asset()
             wears.append((fused, new, len(new)))
         ways = [
-            Way(wear, duty.doubt if duty else 0.0, new, rows)
+            FailureMode(wear, duty.doubt if duty else 0.0, new, rows)
             for (wear, new, rows), duty in zip(wears, self.duties(), strict=True)
         ]
-        return Competing(ways, self.effect, self.hazard.as_wear(1.0) if self.hazard else None)
+        return CompetingRisks(ways, self.effect, self.hazard.as_wear(1.0) if self.hazard else None)
 
     @property
     def effect(self) -> Maintenance | None:

@@ -26,7 +26,7 @@ def _runs_on(row: JournalRow, meter: Meter) -> bool:
     return meter.last is not None and meter.last[0] <= (row.clock or 0.0) < meter.top
 
 
-class Blinks:
+class MeterDropouts:
     def __init__(self, asset_type: AssetType) -> None:
         self._ways = asset_type.ways_to_fail() if asset_type.signals else {"": asset_type}
 

@@ -8,7 +8,7 @@ from pydantic_core import to_json
 
 from monitor.fleet.asset_type import NO_PART_OF_A_DECISION, AssetType, Matcher
 from monitor.fleet.timeline import Timeline
-from monitor.journal.blinks import Blinks
+from monitor.journal.blinks import MeterDropouts
 from monitor.journal.record import BEGINNING, Cause, Record, Revision
 from monitor.policy.cost_rate import CostRate
 from monitor.policy.costs import Costs
@@ -67,7 +67,7 @@ class Catalogue:
     def __init__(self, types: Mapping[str, AssetType]) -> None:
         self.type_of = lru_cache(maxsize=20_000)(Matcher(types).__call__)
         self.timelines = {name: Timeline(t, arranged=True) for name, t in types.items()}
-        self.blinks = {name: Blinks(t) for name, t in types.items()}
+        self.blinks = {name: MeterDropouts(t) for name, t in types.items()}
         self._makes = {name: make_of(name, t) for name, t in types.items()}
         self._states = {name: state_fingerprint(name, t) for name, t in types.items()}
         globs = [(self._makes[name], t.assets) for name, t in types.items()]

@@ -15,7 +15,7 @@ from monitor.config.sections.mqtt import Mqtt
 from monitor.mqtt.bulk_socket import Incoming
 from monitor.mqtt.channel import FOR_EVER, REFUSED, Channel, Terms
 from monitor.mqtt.client import address_of, make_client, tls_context, url_of
-from monitor.mqtt.dialler import MISFIT, UNREACHABLE, Dialler
+from monitor.mqtt.connector import MISFIT, UNREACHABLE, Connector
 from monitor.mqtt.session import Session
 from monitor.mqtt.state import BrokerState
 from monitor.mqtt.subscriptions import Subscriptions
@@ -52,7 +52,7 @@ class Link:
         self._status_topic = f"{settings.prefix}/status"
         self._status_mid: int | None = None
         self._status_refused = False
-        self._dialler = Dialler(settings, self._status_topic)
+        self._connector = Connector(settings, self._status_topic)
         self._dialled: Channel | Exception | None = None
         self._dialling = False
         self._accepted_at: float | None = None
@@ -177,7 +177,7 @@ class Link:
 
     def _dial(self) -> None:
         try:
-            self._dialled = self._dialler.dial(self.session.client_id)
+            self._dialled = self._connector.dial(self.session.client_id)
         except UNREACHABLE as error:
             self._dialled = error
         self._wake()
@@ -186,13 +186,13 @@ class Link:
         if (channel := self.channel) is None:
             return
         if code.is_failure:
-            cure = self._dialler.refused(code.value)
+            cure = self._connector.refused(code.value)
             self._drop(f"{self.where} refused the connection: {code}. {cure}")
             return
         if channel.version == "5":
             channel.terms = Terms.of(told)
         self._accepted_at, self._wait = time.monotonic(), 0.0
-        self._dialler.accepted(channel.terms)
+        self._connector.accepted(channel.terms)
         self.has_forgotten |= not flags.session_present
         self.session.resumed(flags.session_present)
         for subject, remark in _remarks_on(channel.terms).items():
@@ -222,7 +222,7 @@ class Link:
         if self.channel is None:
             return
         if self._accepted_at is None:
-            self._dialler.hung_up()
+            self._connector.hung_up()
             self.session.is_undisputed()
             cure = "If that goes on, check mqtt.url and mqtt.protocol"
             self._drop(f"{self.where} hung up without an answer. {cure}")
@@ -231,7 +231,7 @@ class Link:
             self._drop(f"lost the connection to {self.where}: {why}")
 
     def _unhook(self, error: Exception) -> None:
-        if not self._dialler.unhook(repr(error)):
+        if not self._connector.unhook(repr(error)):
             raise error
         self._drop(f"connecting to {self.where} anew")
 

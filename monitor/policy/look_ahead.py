@@ -10,14 +10,14 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from monitor.policy.cost_rate import HORIZON, by_cost_rate
-from monitor.policy.planner import Planner
 from monitor.policy.rule import Rule, Terms
 from monitor.policy.schedule import ByCost
 from monitor.policy.situation import Advice, Ground, Situation
 from monitor.policy.tables import MissingTable
+from monitor.policy.value_iteration import ValueIteration
 from monitor.policy.value_table import ValueTable
 from monitor.wear.base import Array
-from monitor.wear.model import Outline
+from monitor.wear.model import SurrogateModel
 from monitor.wear.models.wiener import Wiener
 from monitor.wear.process import NORMAL_NODES
 
@@ -183,6 +183,8 @@ def _table(terms: Terms, span: float, interval: float, life: float) -> ValueTabl
     outline = process.outline(process.limit - span)
     if outline is None:
         spread, rate = min((process.fleet_life() or (0.0, 0.0))[1], 0.15), span / life
-        outline = Outline(Wiener(rate=rate, rate_sd=rate * spread, sigma=0.1 * span / life**0.5))
-    planner = Planner(outline, terms, span, interval, _multiples(terms))
+        outline = SurrogateModel(
+            Wiener(rate=rate, rate_sd=rate * spread, sigma=0.1 * span / life**0.5)
+        )
+    planner = ValueIteration(outline, terms, span, interval, _multiples(terms))
     return terms.solve(MissingTable(terms.tables, scales, planner.solve, planner.table_of))

@@ -26,7 +26,7 @@ from monitor.refitting import hindsight
 from monitor.refitting.comparison import FEWEST_TESTED, Challenger, Comparison
 from monitor.refitting.judging import Score, change_point, evenly, judge
 from monitor.refitting.learnt import Table, learnt_part, type_with
-from monitor.refitting.portraits import changed_advice, portrait
+from monitor.refitting.model_summary import changed_advice, summarise
 from monitor.wear.base import Array
 
 _FEWEST_MOMENTS, _FEWEST_FAILURES = 3, 5
@@ -113,8 +113,8 @@ class Challenge:
         running, changes = changed_advice(self.in_use, new, self.messages)
         return Comparison(
             verdict=verdict,
-            old=portrait(self.in_use),
-            new=portrait(new),
+            old=summarise(self.in_use),
+            new=summarise(new),
             lives=len(self.recorded) - self._first,
             left_out=self._first,
             tested=score.tested,
@@ -178,13 +178,13 @@ class Challenge:
         rows = np.arange(first, len(self.recorded))
         rows = _some(rows[[len(self._trials[row]) >= _FEWEST_MOMENTS for row in rows]])
         # An adaptive model expects nothing of a new life.
-        if not rows.size or portrait(asset_type).life is None:
+        if not rows.size or summarise(asset_type).life is None:
             return first
         foretold = hindsight.foretell(asset_type, [self._trials[row] for row in rows])
-        haste = evenly(np.array([life.haste() for life in foretold]).T)
+        residuals = evenly(np.array([life.residuals() for life in foretold]).T)
         ended = self.recorded.failed | self.recorded.replaced
-        while cut := change_point(haste, ended[rows]):
-            rows, haste, first = rows[cut:], haste[cut:], int(rows[cut])
+        while cut := change_point(residuals, ended[rows]):
+            rows, residuals, first = rows[cut:], residuals[cut:], int(rows[cut])
         return first
 
 

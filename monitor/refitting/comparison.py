@@ -30,7 +30,7 @@ ERROR_NOTE = (
 )
 
 
-class Portrait(Struct):
+class ModelSummary(Struct):
     """`life` holds the 5, 50 and 95 % quantiles for a new asset that gets no PM."""
 
     model: str
@@ -46,7 +46,9 @@ class Portrait(Struct):
         return [self.model, typical, spread, self.pm]
 
 
-class Advice(Struct):
+class ModelAdvice(Struct):
+    """What one model advises for an asset."""
+
     action: Action
     # The median remaining life, in the model's own unit.
     life_left: float | None
@@ -58,14 +60,14 @@ class Advice(Struct):
 
 class ChangedAdvice(Struct):
     asset: str
-    old: Advice
-    new: Advice
+    old: ModelAdvice
+    new: ModelAdvice
 
 
 class Comparison(Struct, kw_only=True):
     verdict: Verdict
-    old: Portrait
-    new: Portrait
+    old: ModelSummary
+    new: ModelSummary
     # The lives that the new model has learnt from, and the older ones that it has left out.
     lives: int
     left_out: int = 0

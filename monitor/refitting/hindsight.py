@@ -20,7 +20,7 @@ from monitor.fleet.engine import Engine
 from monitor.fleet.messages import Event, Message
 from monitor.planning.machines.history import corrected
 from monitor.planning.recorded import RecordedLives, messages_of
-from monitor.signals.competing import Competing
+from monitor.signals.competing import CompetingRisks
 from monitor.wear.base import Array
 from monitor.wear.process import Process, Prognosis
 
@@ -55,7 +55,7 @@ class Trial:
         )
 
 
-class Foretold(NamedTuple):
+class Forecast(NamedTuple):
     """Of one life, with a column for each moment. NaN where the type is still learning."""
 
     # Chances of failure by horizon: as foretold then, and as known at last.
@@ -65,7 +65,7 @@ class Foretold(NamedTuple):
     # the forecast it lay, in standard deviations and in the reading's unit.
     readings: dict[str, Array]
 
-    def haste(self) -> tuple[float, float]:
+    def residuals(self) -> tuple[float, float]:
         """How much sooner than foretold the life ended, and how much faster its levels rose."""
         surprises = [np.clip(found[1], -_MOST_SAY, _MOST_SAY) for found in self.readings.values()]
         return float(np.nansum(self.at_last - self.then)), float(np.nansum(surprises))
@@ -113,7 +113,7 @@ def _thinned(record: Record, end: float, failed: bool, step: float) -> Record:
     return Record(life.only(kept), record.signals[:, kept], record.conditions[:, kept])
 
 
-def foretell(asset_type: AssetType, trials: list[Trial]) -> list[Foretold]:
+def foretell(asset_type: AssetType, trials: list[Trial]) -> list[Forecast]:
     """By the daemon's own engine, so that any kind of type can be tried."""
     changes = {"assets": ("*",), "clock": "usage", "readings": "inspections"}
     engine = Engine({"tried": asset_type.model_copy(update=changes)}, arranged=True)
@@ -125,7 +125,7 @@ def foretell(asset_type: AssetType, trials: list[Trial]) -> list[Foretold]:
         ]
 
 
-def _foretell(engine: Engine, trials: list[Trial]) -> Iterator[Foretold]:
+def _foretell(engine: Engine, trials: list[Trial]) -> Iterator[Forecast]:
     advisor = engine.types["tried"].advisor
     asset_type, process = advisor.asset_type, advisor.process
     moments = _points(engine, asset_type, trials)
@@ -146,7 +146,7 @@ def _foretell(engine: Engine, trials: list[Trial]) -> Iterator[Foretold]:
     readings = dict(_later_readings(asset_type, process, trials, beliefs, ages))
     for part in np.split(np.arange(len(until)), np.cumsum([len(trial) for trial in trials[:-1]])):
         own = {name: found[:, part] for name, found in readings.items()}
-        yield Foretold(then[:, part], at_last[:, part], own)
+        yield Forecast(then[:, part], at_last[:, part], own)
 
 
 def _blank(process: Prognosis, belief: Array) -> Array | float:
@@ -186,7 +186,7 @@ def _later_readings(
     # A correction for the conditions stretches the scale, and types may differ in theirs.
     stretch = corrected(replace(read, signals=read.signals + 1), asset_type).signals - levels
     ways, states = {"": asset_type}, [(process, beliefs[0], ages[0], ages[1])]
-    if isinstance(process, Competing):
+    if isinstance(process, CompetingRisks):
         ways, pairs = asset_type.ways_to_fail(), zip(*map(process.parts, beliefs[:2]), strict=True)
         states = [(wear, now.belief, now.clock, later.clock) for (wear, now), (_, later) in pairs]
     for (name, way), (wear, belief, now, later) in zip(ways.items(), states, strict=False):
@@ -199,13 +199,13 @@ def _later_readings(
         yield name, np.where(scored, found + _blank(wear, belief), np.nan)
 
 
-def match(old: list[Foretold], new: list[Foretold], spans: dict[str, float]) -> Match:
+def match(old: list[Forecast], new: list[Forecast], spans: dict[str, float]) -> Match:
     """Errors are sums of squares. That of a reading is in shares of its signal's span."""
     lives = [(*_chances(*pair), *_readings(*pair, spans)) for pair in zip(old, new, strict=True)]
     return Match(*(np.array(column).T for column in zip(*lives, strict=True)))
 
 
-def _chances(old: Foretold, new: Foretold) -> tuple[Array, int]:
+def _chances(old: Forecast, new: Forecast) -> tuple[Array, int]:
     then, at_last = np.array([old.then, new.then]), np.array([old.at_last, new.at_last])
     # A type that is still learning advises nothing. That counts only if a life fails so.
     silent = np.isnan(then).all(axis=(1, 2), keepdims=True) & (at_last == 1).all(axis=0).any()
@@ -215,7 +215,7 @@ def _chances(old: Foretold, new: Foretold) -> tuple[Array, int]:
     return squares[:, scored].sum(axis=1), int(scored.sum())
 
 
-def _readings(old: Foretold, new: Foretold, spans: dict[str, float]) -> tuple[Array, int, float]:
+def _readings(old: Forecast, new: Forecast, spans: dict[str, float]) -> tuple[Array, int, float]:
     squares, count, gain = np.zeros(2), 0, 0.0
     for name in old.readings.keys() & new.readings.keys() & spans.keys():
         pair = np.array([old.readings[name], new.readings[name]])

@@ -16,7 +16,7 @@ from monitor.wear.base import Array
 from monitor.wear.calibration import Calibration
 from monitor.wear.hazard import Hazard
 from monitor.wear.maintenance import Maintenance
-from monitor.wear.model import Estimate, Outline
+from monitor.wear.model import Estimate, SurrogateModel
 from monitor.wear.process import End, Process
 from monitor.wear.rul.life import RemainingLife
 
@@ -25,7 +25,7 @@ _CHANCES = 1 / (1 + np.exp(-np.concatenate([np.linspace(-14, -4.5, 10), np.linsp
 _NEVER = 1e30
 
 
-class Way(NamedTuple):
+class FailureMode(NamedTuple):
     wear: Process | FusedWear
     duty_doubt: float
     # A new asset's belief. None where only its readings can tell.
@@ -52,10 +52,12 @@ class FirstFailure(RemainingLife):
         return FirstFailure(super().__getitem__(rows), self.way[rows])
 
 
-class Competing:
+class CompetingRisks:
     """Its level is the share of the way to failure. With one signal to fail by, it is that one's."""
 
-    def __init__(self, ways: list[Way], effect: Maintenance | None, hazard: Hazard | None) -> None:
+    def __init__(
+        self, ways: list[FailureMode], effect: Maintenance | None, hazard: Hazard | None
+    ) -> None:
         self.ways, self.effect, self.hazard = ways, effect, hazard
         first = ways[0].wear
         self._lone = first if len(ways) == 1 and isinstance(first, Process) else None
@@ -71,10 +73,10 @@ class Competing:
             start += HEADER + way.rows
             yield way.wear, _Part(clock, speed, ready, new, belief[start - way.rows : start])
 
-    def as_costed(self) -> "Competing":
+    def as_costed(self) -> "CompetingRisks":
         ways = [way._replace(wear=way.wear.as_costed()) for way in self.ways]
         same = all(new.wear is old.wear for new, old in zip(ways, self.ways, strict=True))
-        return self if same else Competing(ways, self.effect, self.hazard)
+        return self if same else CompetingRisks(ways, self.effect, self.hazard)
 
     def maintain(self, belief: Array) -> Array:
         after = [
@@ -148,7 +150,7 @@ class Competing:
         known = self._lone.pace(belief[HEADER:], belief[0]) if self._lone else None
         return None if known is None else (known[0] * belief[1], known[1] * belief[1] ** 2)
 
-    def outline(self, new: float) -> Outline | None:
+    def outline(self, new: float) -> SurrogateModel | None:
         return self._lone.outline(new) if self._lone else None
 
     @cached_property
@@ -159,7 +161,7 @@ class Competing:
             return None
         header = np.array([[0.0], [1.0], [1.0], [0.0]])
         belief = np.concatenate([rows for way in known for rows in (header, way.new)])
-        return Competing(known, None, self.hazard).remaining_life(belief, np.zeros(1))
+        return CompetingRisks(known, None, self.hazard).remaining_life(belief, np.zeros(1))
 
     def fleet_life(self) -> tuple[float, float] | None:
         if self.new_life is None:

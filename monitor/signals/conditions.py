@@ -17,7 +17,7 @@ _MOST_CROSSED = 4
 _LEAST_SCALE = 0.05
 
 
-class Running(Spec):
+class OperatingEnvelope(Spec):
     """The conditions that a fit saw. Levels are corrected to the `usual` ones."""
 
     low: tuple[Number, ...]
@@ -86,7 +86,9 @@ class Correction(Spec):
 class Corrections:
     """Those of all the signals of a type."""
 
-    def __init__(self, running: Running | None, corrections: list[Correction | None]) -> None:
+    def __init__(
+        self, running: OperatingEnvelope | None, corrections: list[Correction | None]
+    ) -> None:
         self.running = running
         count = len(running.terms(np.array(running.usual)[:, None])) if running else 0
         self.table = np.zeros((count, 2, len(corrections), 1))

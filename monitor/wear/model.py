@@ -85,7 +85,7 @@ class Steps(Protocol):
     def median_life(self, gap: float) -> float: ...
 
 
-class Outline(NamedTuple):
+class SurrogateModel(NamedTuple):
     """A model made simple enough to plan a whole life on."""
 
     steps: Steps
@@ -196,7 +196,7 @@ class Model(Spec):
         """Which assets have no trend that a date could rest on. None if that never happens."""
         return None
 
-    def outline(self, new: float, limit: float) -> Outline | None:
+    def outline(self, new: float, limit: float) -> SurrogateModel | None:
         """None for a model that has no law of steps. Its forecasts must then stand in."""
         return None
 

@@ -10,7 +10,7 @@ from monitor.wear.calibration import Calibration
 from monitor.wear.hazard import Hazard
 from monitor.wear.kalman import Gaussian
 from monitor.wear.maintenance import Maintenance
-from monitor.wear.model import Estimate, Model, Outline, Update
+from monitor.wear.model import Estimate, Model, SurrogateModel, Update
 from monitor.wear.rul.life import RemainingLife, mix
 
 # Three-point Gauss-Hermite rule for a standard normal variable.
@@ -68,7 +68,7 @@ class Prognosis(Protocol):
 
     def pace(self, belief: Array, age: Array) -> tuple[Array, Array] | None: ...
 
-    def outline(self, new: float) -> Outline | None: ...
+    def outline(self, new: float) -> SurrogateModel | None: ...
 
     def fleet_life(self) -> tuple[float, float] | None: ...
 
@@ -132,7 +132,7 @@ class Process:
     def pace(self, belief: Array, age: Array) -> tuple[Array, Array] | None:
         return self.model.pace(self.typical(belief), age, self.limit)
 
-    def outline(self, new: float) -> Outline | None:
+    def outline(self, new: float) -> SurrogateModel | None:
         return self.model.outline(new, self.limit)
 
     def fleet_life(self) -> tuple[float, float] | None:

@@ -10,7 +10,7 @@ import numpy as np
 from monitor.wear.base import Array
 from monitor.wear.calibration import Calibration
 from monitor.wear.maintenance import Maintenance
-from monitor.wear.model import Estimate, Model, Outline, Update
+from monitor.wear.model import Estimate, Model, SurrogateModel, Update
 from monitor.wear.models.adaptive import ROWS, Adaptive
 from monitor.wear.process import End, Process
 from monitor.wear.rul.life import RemainingLife, mix
@@ -96,7 +96,7 @@ class BackedProcess(Process):
     def pace(self, belief: Array, age: Array) -> tuple[Array, Array] | None:
         return super().pace(belief, age) if self.seen > -np.inf else None
 
-    def outline(self, new: float) -> Outline | None:
+    def outline(self, new: float) -> SurrogateModel | None:
         return super().outline(new) if self.seen > -np.inf else None
 
     def typical(self, belief: Array) -> Array:

@@ -8,7 +8,7 @@ from msgspec import Struct
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.reasons import amount, percent, span
 from monitor.policy.cost_rate import cost_curves
-from monitor.work.prospects import Latest, Prospects
+from monitor.work.cost_forecast import CostForecast, Latest
 
 _DAY = 86400.0
 _LEARNING = "There is no forecast yet: that needs a few more readings."
@@ -46,7 +46,7 @@ def outlook(
         why = _LEARNING if decision.rul.p50 is None else _NO_USE
         return Outlook(None, None, until, why + caveat)
 
-    ahead = Prospects(asset_type, [latest])
+    ahead = CostForecast(asset_type, [latest])
     wait = ahead.span_until(until)
     risk, extra = ahead.risk(wait).item(), None
     said = f"With no work done, the chance of failure by {_day(until)} is {_chance(risk)}."
@@ -67,7 +67,7 @@ def outlook(
 
 
 def _against_replacement(
-    ahead: Prospects, latest: Latest, wait: float, currency: str
+    ahead: CostForecast, latest: Latest, wait: float, currency: str
 ) -> tuple[float, str]:
     advised, costs = latest.decision.replace_in, ahead.costs
     rate = _cost_rate(ahead, latest)
@@ -92,7 +92,9 @@ def _against_replacement(
     )
 
 
-def _against_pm(ahead: Prospects, latest: Latest, wait: float, currency: str) -> tuple[float, str]:
+def _against_pm(
+    ahead: CostForecast, latest: Latest, wait: float, currency: str
+) -> tuple[float, str]:
     """Whoever waits may then do the PM, or replace the asset if that has become cheaper."""
     rate, then = _cost_rate(ahead, latest), np.array([wait])
     at_once, later = (
@@ -109,7 +111,7 @@ def _against_pm(ahead: Prospects, latest: Latest, wait: float, currency: str) ->
     )
 
 
-def _cost_rate(ahead: Prospects, latest: Latest) -> float:
+def _cost_rate(ahead: CostForecast, latest: Latest) -> float:
     """That of the advised branch. The threshold rule publishes none, so it is worked out."""
     decision, state = latest
     rates = decision.cost_rate

@@ -9,7 +9,7 @@ import pytest
 
 from monitor.config.file import load_config
 from monitor.daemon.importing import import_history
-from monitor.daemon.refits.process import FitProcess, Job
+from monitor.daemon.refits.process import FitJob, FitProcess
 from monitor.errors import Failure
 from monitor.store.reader import reading as read_store
 from tests.refitting.lives import lives, running
@@ -130,4 +130,4 @@ def test_a_killed_refit_changes_nothing_and_none_outlives_the_daemon(daemon):
 
 def test_a_refit_that_crashes_says_why(tmp_path):
     with pytest.raises(Failure, match=r"crashed .*There is no store"):
-        FitProcess(Job(str(tmp_path / "gone.db"), "pump", pump(), pump(), False)).result()
+        FitProcess(FitJob(str(tmp_path / "gone.db"), "pump", pump(), pump(), False)).result()

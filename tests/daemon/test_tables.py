@@ -9,7 +9,7 @@ import pytest
 from monitor.daemon.pipeline import Pipeline
 from monitor.daemon.solver import TableSolver
 from monitor.fleet.engine import Engine
-from monitor.policy.planner import Planner
+from monitor.policy.value_iteration import ValueIteration
 from tests.desk import Desk, essence
 from tests.support import COSTS, hour, kind, pump, reading
 
@@ -21,7 +21,7 @@ LIFE = [reading(clock, clock, time=hour(clock)) for clock in (4, 8, 12)]
 def solves(monkeypatch):
     """The thread of each solve. Any but the deciding one waits for `may_end`."""
     gc.collect()
-    solve = Planner.solve
+    solve = ValueIteration.solve
 
     class Solves(list):
         may_end = threading.Event()
@@ -32,7 +32,7 @@ def solves(monkeypatch):
         return solve(planner)
 
     threads = Solves()
-    monkeypatch.setattr(Planner, "solve", noted)
+    monkeypatch.setattr(ValueIteration, "solve", noted)
     return threads
 
 
@@ -85,7 +85,7 @@ def test_a_folder_that_cannot_be_written_costs_no_decision(tmp_path, solves):
 
 
 def test_a_table_that_cannot_be_solved_is_reported(tmp_path, monkeypatch):
-    monkeypatch.setattr(Planner, "solve", lambda _: 1 / 0)
+    monkeypatch.setattr(ValueIteration, "solve", lambda _: 1 / 0)
     with closing(started(tmp_path, 2005)) as desk:
         assert desk.send(LIFE[0]) == []
         assert any(b"ZeroDivisionError" in output.body for output in desk.outputs)

@@ -4,10 +4,10 @@ from pathlib import Path
 import pytest
 
 from monitor.config.file import validated
-from monitor.daemon.refits.keeper import Keeper
+from monitor.daemon.refits.keeper import ModelKeeper
 from monitor.errors import InputError
 from monitor.fitting.kept import as_table
-from monitor.refitting.comparison import Challenger, Comparison, Portrait
+from monitor.refitting.comparison import Challenger, Comparison, ModelSummary
 from monitor.refitting.learnt import basis_of
 from monitor.refitting.ledger import Refit
 from monitor.refitting.trigger import Tally, reason_to_refit
@@ -23,7 +23,7 @@ class Plant:
     def __init__(self, folder, sections=None, **keys):
         self.store = Desk(folder).store
         config = validated({"types": {"pump": pump(**keys)}} | (sections or {}), Path("x"))
-        self.keeper = Keeper(config, self.store, lambda types: setattr(self, "types", types))
+        self.keeper = ModelKeeper(config, self.store, lambda types: setattr(self, "types", types))
         self.edit(**keys)
 
     def edit(self, **keys):
@@ -40,7 +40,7 @@ class Plant:
     def refit(self, rate, verdict="clearly better", begun=None):
         learnt = {"threshold": 40.0, "baseline": 0.0, "maintenance": {"factor": 0.5, "max": 9}}
         learnt["model"] = {"kind": "wiener", "rate": rate, "sigma": 1.0}
-        seen, begun = Portrait("wiener", "h", None, ""), begun or self.ledger
+        seen, begun = ModelSummary("wiener", "h", None, ""), begun or self.ledger
         found = Challenger(learnt, Comparison(verdict=verdict, old=seen, new=seen, lives=10))
         basis = basis_of(begun.written)
         self.keeper.keep(

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import monitor
-from monitor.store.tables.record import Ledger
+from monitor.store.tables.record import RecordTables
 from tests.support import event, hour, reading
 
 CALENDAR = {"clock": "calendar", "unit": "h"}
@@ -279,7 +279,7 @@ def test_scoring_by_and_by_equals_scoring_at_the_end(desk, seed):
             desk.keeper.step()
             desk.restart()
     often = desk.record()
-    Ledger(desk.store.sql).erase()
+    RecordTables(desk.store.sql).erase()
     desk.store.sql.execute("DELETE FROM memos WHERE key = 'record'")
     desk.restart()
     once = desk.record()

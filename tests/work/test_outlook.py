@@ -8,8 +8,8 @@ from pytest import approx
 from scipy.stats import invgauss
 
 from monitor.fleet.engine import Engine
+from monitor.work.cost_forecast import Latest
 from monitor.work.outlook import outlook
-from monitor.work.prospects import Latest
 from tests.chances import error
 from tests.machines import PRESSURE, VIBRATION, readings
 from tests.support import COSTS, event, hour, kind, reading

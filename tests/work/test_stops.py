@@ -14,7 +14,7 @@ from benchmarks import stops as simulated
 from monitor.config.file import validated
 from monitor.fleet.engine import Engine
 from monitor.work.cases.case import Case
-from monitor.work.prospects import Latest, Prospects
+from monitor.work.cost_forecast import CostForecast, Latest
 from monitor.work.stops.choice import choose
 from monitor.work.stops.ledger import ledger
 from monitor.work.stops.plan import plan
@@ -108,7 +108,7 @@ def test_the_plan_equals_brute_force(room):
     plant = Plant(
         [20, 35, 50, 62, 70, 75], stop(10, hours=room[0]), stop(35, hours=room[1]), **WITH_PM
     )
-    ahead = Prospects(plant.config.types["pump"], plant.assets)
+    ahead = CostForecast(plant.config.types["pump"], plant.assets)
     found = savings(ahead, rate_of_successors(ahead), [day(10), day(35)], START)
     gain = np.where(found.unsafe[..., None], 0.0, found.saving).tolist()
     best = brute_force(gain, [[6, 2]] * 6, room)

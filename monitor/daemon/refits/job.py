@@ -29,13 +29,13 @@ def _end_with_the_daemon() -> None:
 
 
 def _outcome(line: bytes) -> object:
-    from monitor.daemon.refits.process import Job
+    from monitor.daemon.refits.process import FitJob
     from monitor.errors import InputError
     from monitor.fleet.asset_type import AssetType
     from monitor.refitting.challenge import Challenge
     from monitor.store.history import sample_of_type
 
-    job = msgspec.json.decode(line, type=Job)
+    job = msgspec.json.decode(line, type=FitJob)
     written, in_use = map(AssetType.model_validate, (job.written, job.in_use))
     messages, unread = sample_of_type(Path(job.store), job.type, in_use.clock == "usage")
     try:

@@ -18,7 +18,7 @@ Types = dict[str, AssetType]
 _BY_ITSELF = 'monitor, as `refit.rule` is "auto"'
 
 
-class Keeper:
+class ModelKeeper:
     """For the deciding thread, but any may read `ledgers`. `use` is given the types in force."""
 
     def __init__(self, config: Config, store: Store, use: Callable[[Types], None]) -> None:

@@ -15,7 +15,7 @@ from monitor.refitting.learnt import Table
 _NICENESS = 10
 
 
-class Job(Struct):
+class FitJob(Struct):
     store: str
     type: str
     written: Table
@@ -27,7 +27,7 @@ class Job(Struct):
 class FitProcess:
     """It ends when its standard input closes, and so with the daemon, however that ends."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: FitJob) -> None:
         self._job = job
         paths = os.pathsep.join(map(os.path.abspath, sys.path))
         self._process = subprocess.Popen(

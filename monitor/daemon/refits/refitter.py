@@ -13,8 +13,8 @@ from typing import Any
 
 import msgspec
 
-from monitor.daemon.refits.keeper import Keeper
-from monitor.daemon.refits.process import FitProcess, Job
+from monitor.daemon.refits.keeper import ModelKeeper
+from monitor.daemon.refits.process import FitJob, FitProcess
 from monitor.errors import Failure, InputError
 from monitor.fitting.kept import as_table
 from monitor.health import Health
@@ -44,11 +44,11 @@ class _Setback:
 
 
 class Refitter:
-    """`call` runs an errand on the deciding thread."""
+    """`call` runs a command on the deciding thread."""
 
     def __init__(
         self,
-        keeper: Keeper,
+        keeper: ModelKeeper,
         path: Path,
         health: Health,
         call: Callable[[Callable[[Store], Any]], Future[Any]],
@@ -177,7 +177,7 @@ class Refitter:
     def _fitted(self, name: str, ledger: Ledger, reason: str, asked: bool) -> Refit:
         tally, tables = self._tallies.get(name, Tally()), (ledger.written, ledger.in_use)
         written, in_use = map(as_table, tables)
-        process = self._process = FitProcess(Job(str(self._path), name, written, in_use, asked))
+        process = self._process = FitProcess(FitJob(str(self._path), name, written, in_use, asked))
         log.info("Fitting the type %s in process %d, because %s.", name, process.pid, reason)
         if self._stopping:
             process.kill()

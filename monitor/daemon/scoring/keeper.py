@@ -47,7 +47,7 @@ class Scorekeeper:
 
     def __init__(self, store: Store, config: Config) -> None:
         self._store = store
-        self._sources, self._ledger = record.Sources(store.sql), record.Ledger(store.sql)
+        self._sources, self._ledger = record.Sources(store.sql), record.RecordTables(store.sql)
         self._books = record.bookkeeping(store.sql)
         self.cursor = Cursor("record", "decisions", self._books.decisions)
         self._asked: queue.SimpleQueue[Future[bool]] = queue.SimpleQueue()

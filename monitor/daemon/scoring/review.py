@@ -14,7 +14,7 @@ from monitor.fleet.messages import micros
 from monitor.fleet.order import Placed, arrange_after
 from monitor.journal.record import BEGINNING
 from monitor.journal.rows import JournalRow
-from monitor.store.tables.record import Ledger, Sources
+from monitor.store.tables.record import RecordTables, Sources
 from monitor.work.record.forecasts import Forecast
 from monitor.work.record.lives import Life, Walk, hand_out
 from monitor.work.record.progress import Bookmark, Scored, Spot
@@ -34,7 +34,12 @@ class Review:
     """It goes up to the places `ends` of the journal and the decisions."""
 
     def __init__(
-        self, asset: str, by: Yardstick, ends: tuple[int, int], sources: Sources, ledger: Ledger
+        self,
+        asset: str,
+        by: Yardstick,
+        ends: tuple[int, int],
+        sources: Sources,
+        ledger: RecordTables,
     ) -> None:
         self._asset, self._by, self._ends = asset, by, ends
         self._sources, self._ledger = sources, ledger

@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.fitting.machines.records import Record
-from monitor.signals.conditions import Duty, Running, recent_share
+from monitor.signals.conditions import Duty, OperatingEnvelope, recent_share
 from monitor.wear.base import Array
 
 _FEWEST_LIVES = 6
@@ -11,7 +11,7 @@ _FEWEST_LIVES = 6
 _PROOF = 12.0
 
 
-def loads_of(record: Record, running: Running) -> tuple[Array, Array]:
+def loads_of(record: Record, running: OperatingEnvelope) -> tuple[Array, Array]:
     """Up to each row, as the engine takes them: the loads, and the recent loads."""
     loads = running.loads(record.conditions)
     recent, mean, count = np.zeros_like(loads), 0 * loads[:, 0], np.zeros(1)

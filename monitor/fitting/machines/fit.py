@@ -22,7 +22,7 @@ from monitor.fitting.past.marks import marks_of
 from monitor.fleet.asset_type import MOST_SIGNALS
 from monitor.fleet.messages import Event, Reading
 from monitor.fleet.wear_keys import WearKeys
-from monitor.signals.conditions import Corrections, Duty, Running
+from monitor.signals.conditions import Corrections, Duty, OperatingEnvelope
 from monitor.wear.base import Array
 
 Keys = dict[str, Any]
@@ -118,7 +118,7 @@ class _Fitting:
     ) -> None:
         self.recorded, self.records, self.names = records, records, names
         self.keys, self.options, self.progress = given, options, progress
-        self.running: Running | None = None
+        self.running: OperatingEnvelope | None = None
         self.loads: list[tuple[Array, Array]] = []
         self.notes: list[str] = []
         self.ways: dict[str, Fit] = {}

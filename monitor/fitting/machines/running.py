@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from monitor.fitting.machines.records import Record
-from monitor.signals.conditions import MARGIN, Correction, Running
+from monitor.signals.conditions import MARGIN, Correction, OperatingEnvelope
 from monitor.wear.base import Array
 
 _MOST_REGIMES, _TIGHT = 16, 0.25 * MARGIN
@@ -21,7 +21,7 @@ _YOUNG, _SMOOTHED, _ROUNDS = 3, 7, 4
 _PROOF = 2.0
 
 
-def _forms(records: list[Record], kept: tuple[float, ...] | None) -> list[Running]:
+def _forms(records: list[Record], kept: tuple[float, ...] | None) -> list[OperatingEnvelope]:
     """The ways to describe these conditions that are worth a try.
 
     Thresholds hold in the usual conditions, so those of an earlier fit are `kept`.
@@ -46,8 +46,10 @@ def _forms(records: list[Record], kept: tuple[float, ...] | None) -> list[Runnin
         regimes.sort(key=lambda regime: float(np.max(np.abs(np.subtract(regime, kept)) / span)))
         usual = kept
     if len(regimes) > 1:
-        return [Running(low=low, usual=regimes[0], high=high, regimes=tuple(regimes[1:]))]
-    return [Running(low=low, usual=usual, high=high, degree=degree) for degree in (1, 2, 3)]
+        return [OperatingEnvelope(low=low, usual=regimes[0], high=high, regimes=tuple(regimes[1:]))]
+    return [
+        OperatingEnvelope(low=low, usual=usual, high=high, degree=degree) for degree in (1, 2, 3)
+    ]
 
 
 def _regimes(conditions: Array) -> list[tuple[float, ...]]:
@@ -155,7 +157,7 @@ class _Signal:
             weight = 1 / (scatter * np.sqrt(1 + (off / scatter) ** 2 / 6))
         return found, float(np.sum(np.log(scatter) + 3.5 * np.log1p((off / scatter) ** 2 / 6)))
 
-    def best(self, running: Running) -> _Fitted:
+    def best(self, running: OperatingEnvelope) -> _Fitted:
         """No correction, one that adds to the level, or one that scales it too."""
         if len(self.first) < 10 or not np.ptp(self.values):
             return _Fitted(0.0, None)
@@ -197,7 +199,7 @@ class _Signal:
 
 def learn_corrections(
     records: list[Record], usual: tuple[float, ...] | None
-) -> tuple[Running, list[Correction | None]]:
+) -> tuple[OperatingEnvelope, list[Correction | None]]:
     signals = [_Signal(records, row) for row in range(len(records[0].signals))]
     tried = [
         (running, [signal.best(running) for signal in signals])

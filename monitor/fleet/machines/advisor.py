@@ -9,13 +9,13 @@ from monitor.fleet.decision import Decision, Rate, SignalLevel
 from monitor.fleet.decision_point import DecisionPoint, stack
 from monitor.fleet.machines.tracker import MachineTracker
 from monitor.policy.situation import Situation
-from monitor.signals.competing import Competing, FirstFailure
+from monitor.signals.competing import CompetingRisks, FirstFailure
 from monitor.wear.base import Array
 from monitor.wear.process import Process
 
 
 class MachineAdvisor(Advisor):
-    process: Competing
+    process: CompetingRisks
 
     def __init__(self, name: str, asset_type: AssetType, currency: str = "") -> None:
         super().__init__(name, asset_type, currency)

@@ -13,7 +13,7 @@ from monitor.fleet.asset import AssetState, Machine, Pending
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision_point import DecisionPoint, stack, unstack
 from monitor.fleet.tracker import Tracker, mark_stopped
-from monitor.signals.competing import Competing
+from monitor.signals.competing import CompetingRisks
 from monitor.signals.conditions import recent_share
 from monitor.signals.fused_wear import FusedWear
 from monitor.signals.sensors import Limits, Sensors
@@ -40,7 +40,7 @@ class _Inspection(NamedTuple):
 
 
 class MachineTracker:
-    def __init__(self, asset_type: AssetType, process: Competing) -> None:
+    def __init__(self, asset_type: AssetType, process: CompetingRisks) -> None:
         self.process, self.running = process, asset_type.running
         self.names, signals = list(asset_type.signals), asset_type.signals.values()
         self.conditions, self.corrections = len(asset_type.conditions), asset_type.corrections()

@@ -9,7 +9,7 @@ from monitor.config.sections.mqtt import Mqtt
 from monitor.errors import InputError
 from monitor.inputs.payloads import topics
 from monitor.mqtt.client import address_of, make_client
-from monitor.mqtt.dialler import UNREACHABLE
+from monitor.mqtt.connector import UNREACHABLE
 
 _QUIET_SECONDS = 2.0
 

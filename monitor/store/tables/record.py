@@ -143,7 +143,7 @@ class Sources:
         return list(map(row_of, self._sql.execute(query, values)))
 
 
-class Ledger:
+class RecordTables:
     """For the thread that writes the store. `close` ends each transaction's work."""
 
     def __init__(self, sql: sqlite3.Connection) -> None:

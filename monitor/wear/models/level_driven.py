@@ -16,7 +16,7 @@ from pydantic import Field, model_validator
 from monitor.wear import kalman
 from monitor.wear.base import TINY, Array, NonNegative, Number, Positive, total
 from monitor.wear.kalman import Gaussian
-from monitor.wear.model import Estimate, Outline, Units, Update, normal_slices
+from monitor.wear.model import Estimate, SurrogateModel, Units, Update, normal_slices
 from monitor.wear.models.bank import Bank, collapse
 from monitor.wear.models.proportional import ProportionalWiener
 from monitor.wear.onset import Onset
@@ -234,7 +234,7 @@ class LevelDriven(Bank):
         spread = futures.spread + futures.jump + futures.drift * gap / 3
         return collapse(futures.chance, even, even * even * spread)
 
-    def outline(self, new: float, limit: float) -> Outline:
+    def outline(self, new: float, limit: float) -> SurrogateModel:
         zero = np.zeros(1)
         mean, variance = self.pace(self.start(zero + new, zero, zero), zero, limit)
         way = float(np.ptp(self.scale.progress(np.array([new, limit]))))
@@ -244,7 +244,7 @@ class LevelDriven(Bank):
             dispersion=self.roughness + self.sigma**2 * (way / (limit - new)) ** 2 + 1e-4 * way,
         )
         fastest = (1 + 3 * np.hypot(self.pace_sd, self.onset_pace_sd)) * max(self.quiet, 1.0)
-        return Outline(even, self.scale, float(mean[0]), fastest / float(mean[0]))
+        return SurrogateModel(even, self.scale, float(mean[0]), fastest / float(mean[0]))
 
     def draw_units(self, random: Generator, count: int) -> Units:
         """A unit's scale is the age of its onset."""

@@ -11,7 +11,7 @@ from monitor.wear import kalman
 from monitor.wear.base import Array, NonNegative, Positive, positive_normal
 from monitor.wear.elementwise import Numbers, by_asset, sqrt
 from monitor.wear.kalman import FIELDS, LEVEL, PACE, PACE_VAR, Gaussian
-from monitor.wear.model import Estimate, Model, Outline, Units, Update
+from monitor.wear.model import Estimate, Model, SurrogateModel, Units, Update
 from monitor.wear.trends import Trend, TrendName, make_trend
 
 
@@ -99,8 +99,8 @@ class TrendModel(Model):
         state = self._predict(belief[..., None], age[:, None], times)
         return state.level, state.level_var
 
-    def outline(self, new: float, limit: float) -> Outline:
-        return Outline(self)
+    def outline(self, new: float, limit: float) -> SurrogateModel:
+        return SurrogateModel(self)
 
     def pace(self, belief: Array, age: Array, limit: float) -> tuple[Array, Array]:
         return belief[PACE], belief[PACE_VAR]

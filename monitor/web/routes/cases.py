@@ -49,7 +49,7 @@ class Said(Struct, forbid_unknown_fields=True):
     by: _Short | None = None
 
 
-class Job(Said, kw_only=True):
+class PlannedWork(Said, kw_only=True):
     asset: str
     work: Literal["replace", "maintain"]
 
@@ -104,11 +104,11 @@ def routes(host: Host) -> APIRouter:
             raise HTTPException(400, str(error)) from None
         return as_json((await apply(host, [wanted]))[0].shown())
 
-    @router.post("", responses=answers(_CASE), openapi_extra=_takes(Job))
+    @router.post("", responses=answers(_CASE), openapi_extra=_takes(PlannedWork))
     async def plan(request: Request) -> Response:
         """Plans a job on an asset, whether or not it is advised yet."""
         try:
-            job = _decoded(await body_of(request), Job)
+            job = _decoded(await body_of(request), PlannedWork)
             job.state = job.state or "planned"
             if job.state != "planned":
                 raise InputError("A job can only be planned here. Mark its case by its id.")

@@ -11,8 +11,8 @@ from monitor.journal.catalogue import holds_for
 from monitor.store.reader import AssetStatus, Reader
 from monitor.web.answers import TEXT, answers, as_json, found, object_of
 from monitor.web.host import Host, reading
+from monitor.work.cost_forecast import Latest
 from monitor.work.outlook import Outlook, outlook
-from monitor.work.prospects import Latest
 
 _FIGURE = {"type": ["number", "null"]}
 _OUTLOOK = answers(object_of(risk=_FIGURE, extra_cost=_FIGURE, until=TEXT, reason=TEXT))

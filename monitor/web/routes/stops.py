@@ -27,7 +27,7 @@ from monitor.web.drawing import PAGE, Drawing, addresses
 from monitor.web.host import Host, reading
 from monitor.web.routes.cases import apply
 from monitor.work.cases.marks import Mark, missed_at, start_of
-from monitor.work.prospects import Latest
+from monitor.work.cost_forecast import Latest
 from monitor.work.stops.following import plan_keys
 from monitor.work.stops.ledger import Done, ledger
 
@@ -76,7 +76,7 @@ class Order(msgspec.Struct, forbid_unknown_fields=True):
     edition: str | None = None
 
 
-class Planner:
+class StopPlanner:
     """Plans on the thread that asks, one at a time, as each plan starts from the last.
 
     All visitors share a plan until something changes. One that was slow to make stands a while longer.
@@ -159,7 +159,7 @@ def _latest(reader: Reader, config: Config) -> Iterator[Latest]:
 
 def routes(host: Host) -> APIRouter:
     router, drawing = APIRouter(), Drawing(host)
-    planner = Planner(host, drawing)
+    planner = StopPlanner(host, drawing)
 
     @router.get("/stops", include_in_schema=False)
     def page(
@@ -201,7 +201,7 @@ def routes(host: Host) -> APIRouter:
     return router
 
 
-def _marks(host: Host, planner: Planner, order: Order) -> list[Mark]:
+def _marks(host: Host, planner: StopPlanner, order: Order) -> list[Mark]:
     config, now, name = host.config, datetime.now(UTC), order.stop
     stop = next((s for s in coming(config.stops, now, config.site.zone) if s.name == name), None)
     listed = next((s for s in planner.plan().stops if s.name == name), None)

@@ -13,8 +13,8 @@ from monitor.fleet.decision import Decision
 from monitor.fleet.reasons import amount
 from monitor.reports.today import replacement_date
 from monitor.work.cases import rules
-from monitor.work.cases.advice import Advice
 from monitor.work.cases.case import WORKS, Case, News, Note, State, Work
+from monitor.work.cases.context import DecisionContext
 from monitor.work.cases.marks import Mark, marked, set_day
 from monitor.work.cases.transitions import ITSELF, Turn, take
 
@@ -50,7 +50,7 @@ class Casework:
         revised = "revised" in decision.flags
         return revised or decision.asset in self._live or bool(rules.called_for(decision))
 
-    def follow(self, advice: Advice) -> None:
+    def follow(self, advice: DecisionContext) -> None:
         decision, now = advice.decision, advice.standing()
         works, revised = rules.called_for(decision), "revised" in decision.flags
         overtaken = []
@@ -73,7 +73,7 @@ class Casework:
         for work in works:
             self._call_for(work, advice, overtaken)
 
-    def pass_time(self, advice: Advice) -> None:
+    def pass_time(self, advice: DecisionContext) -> None:
         """The figures move on, and advice may fall due. That is no news to a case that has it."""
         decision = advice.decision
         for case in self._editable(decision.asset):
@@ -83,7 +83,7 @@ class Casework:
         if decision.action == "replace":
             self._call_for("replace", advice, [])
 
-    def _call_for(self, work: Work, advice: Advice, overtaken: list[Case]) -> None:
+    def _call_for(self, work: Work, advice: DecisionContext, overtaken: list[Case]) -> None:
         """`overtaken` are the cases that a failure has just ended. It takes on their order."""
         live = self._live.get(advice.decision.asset, ())
         # A PM waits behind a replacement, so advice that wavers between the two is one case.
@@ -111,7 +111,7 @@ class Casework:
                 )
                 case.cost = _price(case, advice)
 
-    def fall_silent(self, advice: Advice) -> None:
+    def fall_silent(self, advice: DecisionContext) -> None:
         """The asset has become stale since this decision. If that is old news, any case will do."""
         has = {case.work for case in self._live.get(advice.decision.asset, ())}
         if has & {"stale", "failed"} or (has and not advice.is_news):
@@ -121,7 +121,7 @@ class Casework:
         if advice.is_news:
             self._turn(case, Turn.ADVISED)
 
-    def miss_plans(self, asset: str, advice: Advice | None) -> None:
+    def miss_plans(self, asset: str, advice: DecisionContext | None) -> None:
         for case in self._editable(asset):
             if case.missed_at and case.missed_at <= self._now.timestamp():
                 self._turn(case, Turn.MISSED)
@@ -135,7 +135,7 @@ class Casework:
             if (last := self._last_ended(asset, work)) and last.resumes:
                 self._ended[asset, work] = self.changed[last.id] = replace(last, resumes=None)
 
-    def mark(self, mark: Mark, advice: Advice | None) -> None:
+    def mark(self, mark: Mark, advice: DecisionContext | None) -> None:
         """`advice` is the asset's latest, for the price and for a job with no case yet. Raises InputError."""
         live = self._live.setdefault(mark.asset, [])
         case = next((c for c in live if c.id == mark.id or c.work == mark.work), None)
@@ -175,7 +175,7 @@ class Casework:
             elif not now and (last := self.changed[was.id] if was else latest).published:
                 yield last, None
 
-    def _ending(self, case: Case, advice: Advice, called_for: bool) -> State | None:
+    def _ending(self, case: Case, advice: DecisionContext, called_for: bool) -> State | None:
         decision, now, advised = advice.decision, case.latest, case.advised
         if case.work == "stale":
             return "done" if now.time > advised.time or decision.action == "failed" else None
@@ -192,7 +192,7 @@ class Casework:
             return None
         return "lapsed"
 
-    def _reconsider(self, advice: Advice, advised: list[Work]) -> None:
+    def _reconsider(self, advice: DecisionContext, advised: list[Work]) -> None:
         """A report that came late, or was withdrawn, changes how the last cases ended."""
         asset = advice.decision.asset
         for work in ("replace", "maintain"):
@@ -212,7 +212,7 @@ class Casework:
             elif last.state == "done" and advice.standing().work_done == last.advised.work_done:
                 self._end(replace(last, worked_at=None), "lapsed", _GONE)
 
-    def _finish(self, case: Case, advice: Advice) -> None:
+    def _finish(self, case: Case, advice: DecisionContext) -> None:
         if case.work == "stale":
             self._end(case, "done", _HEARD)
             return
@@ -225,7 +225,9 @@ class Casework:
             case.notes += (Note(at, report.by, did, report.note),)
         self._end(case, "done", _REPORTED)
 
-    def _update(self, case: Case, advice: Advice, called_for: bool, may_speak: bool = True) -> None:
+    def _update(
+        self, case: Case, advice: DecisionContext, called_for: bool, may_speak: bool = True
+    ) -> None:
         decision = advice.decision
         case.published |= advice.published
         if case.work == "stale":
@@ -251,7 +253,7 @@ class Casework:
             self.news.append(News(self._now, replace(case), why))
         case.known = case.known or case.latest
 
-    def _open(self, work: Work, advice: Advice) -> Case:
+    def _open(self, work: Work, advice: DecisionContext) -> Case:
         decision, now = advice.decision, advice.standing()
         name = hashlib.sha256(f"{work} {self._now} {decision.id}".encode()).hexdigest()[:16]
         case = Case(name, decision.asset, decision.type, work, "open", self._now, now, now)
@@ -259,7 +261,7 @@ class Casework:
         case.published, case.plant, case.since = advice.published, advice.plant, now.time
         return self._enter(case)
 
-    def _resumed(self, work: Work, advice: Advice) -> Case | None:
+    def _resumed(self, work: Work, advice: DecisionContext) -> Case | None:
         last, now = self._last_ended(advice.decision.asset, work), advice.standing()
         if last is None or not rules.returns(last, now):
             return None
@@ -296,7 +298,7 @@ class Casework:
         return self._ended.get((asset, work)) or self._filed.last_ended(asset, work)
 
 
-def _price(case: Case, advice: Advice) -> float | None:
+def _price(case: Case, advice: DecisionContext) -> float | None:
     in_stop = case.in_stop and case.state == "planned"
     return rules.price_of(case.work, case.latest.pms, advice.costs, in_stop)
 

@@ -45,7 +45,7 @@ class Checks(Struct):
     outlasted_p95: int
 
 
-class Advice(Struct):
+class AdviceCounts(Struct):
     """`overtaken` by a failure before it was due. `unadvised` is work that nobody was told to do."""
 
     followed: int
@@ -98,7 +98,7 @@ class TrackRecord(Struct):
     too_early: bool
     unannounced: int
     mean_notice: float | None
-    advice: Advice
+    advice: AdviceCounts
     model: Checks
     costs: Costs
     latest_failures: list[FailureSeen]
@@ -132,7 +132,9 @@ def summarise(
         too_early=lives < ENOUGH_LIVES,
         unannounced=round(warned.y) - warned.total,
         mean_notice=None if notice is None else notice / scale,
-        advice=Advice(*(sums[f"advice/{fate}"].total for fate in Advice.__struct_fields__)),
+        advice=AdviceCounts(
+            *(sums[f"advice/{fate}"].total for fate in AdviceCounts.__struct_fields__)
+        ),
         model=_checks(Figures(of_model)),
         costs=_costs(sums, asset_type),
         latest_failures=[

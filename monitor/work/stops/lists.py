@@ -10,7 +10,7 @@ from monitor.fleet.reasons import amount, percent, span
 from monitor.reports.today import Today, replacement_date
 from monitor.work.stops.ledger import Done
 from monitor.work.stops.savings import WORKS
-from monitor.work.stops.table import ROUNDING, Table
+from monitor.work.stops.table import ROUNDING, JobTable
 
 # A job that would lose less than this share of what the stop takes off its price is a near miss.
 _NEARLY_PAYS = 0.25
@@ -18,7 +18,7 @@ _MISSED_SHOWN = 10
 _UNCONFIRMED = " Check it first: a reading toward failure is not confirmed yet."
 
 
-class Job(Struct, gc=False):
+class StopJob(Struct, gc=False):
     """`risk` is the chance of failure before the stop, and `cost` the job's price in it."""
 
     asset: str
@@ -39,14 +39,14 @@ class StopList(Struct):
     hours: float | None
     booked: float
     saving: float
-    jobs: list[Job]
-    missed: list[Job]
-    cannot_wait: list[Job]
+    jobs: list[StopJob]
+    missed: list[StopJob]
+    cannot_wait: list[StopJob]
     done: list[Done]
 
 
 class Lists:
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: JobTable) -> None:
         self.table = table
         self._waiting = [self._cannot_wait(column) for column in range(len(table.stops))]
         listed = {job.asset for jobs in self._waiting for job in jobs}
@@ -71,7 +71,7 @@ class Lists:
             self.table.done[column],
         )
 
-    def _missed(self, column: int) -> list[Job]:
+    def _missed(self, column: int) -> list[StopJob]:
         """Of the assets with no job, those that come nearest to earning one in this stop."""
         in_reach = self.table.allowed | (self.table.too_soon & self.table.takes[..., None])
         every = np.where(
@@ -100,7 +100,7 @@ class Lists:
             return "The crew has no hours left for it."
         return "It saves too little to change the list for."
 
-    def _cannot_wait(self, column: int) -> list[Job]:
+    def _cannot_wait(self, column: int) -> list[StopJob]:
         """Those with no job whose advised work comes before this stop, and after their last."""
         jobs = []
         for row in np.flatnonzero(self.table.takes[:, column] & ~self.table.settled).tolist():
@@ -141,14 +141,14 @@ class Lists:
             return f"{said} Waiting for the stop would cost {self._money(-saving)} more."
         return f"{said} {self._why_not(row, column, work)}"
 
-    def _job(self, row: int, column: int, work: int) -> Job:
+    def _job(self, row: int, column: int, work: int) -> StopJob:
         saving, risk = (
             self.table.found.saving[row, column, work],
             self.table.found.risk[row, column],
         )
         decision = self.table.assets[row].decision
         unconfirmed = "over_threshold" in decision.flags or decision.if_true is not None
-        return Job(
+        return StopJob(
             self.table.names[row],
             WORKS[work],
             self.table.hours[row, work].item(),

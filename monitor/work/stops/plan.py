@@ -9,10 +9,10 @@ from monitor.config.sections.site import Site
 from monitor.config.sections.stops import Stop, coming
 from monitor.fleet.asset_type import AssetType
 from monitor.work.cases.case import Case
-from monitor.work.prospects import Latest
+from monitor.work.cost_forecast import Latest
 from monitor.work.stops.ledger import Done
 from monitor.work.stops.lists import Lists, StopList
-from monitor.work.stops.table import Choices, Table
+from monitor.work.stops.table import Choices, JobTable
 
 
 class Plan(NamedTuple):
@@ -38,7 +38,7 @@ def plan(
     assets.sort(key=lambda each: each.decision.asset)
     if not stops:
         return Plan([], {}, 0)
-    table = Table(stops, types, assets, done or {}, now, site)
+    table = JobTable(stops, types, assets, done or {}, now, site)
     table.heed(cases)
     table.fill(before)
     lists = list(map(Lists(table).listed, range(len(stops))))

@@ -12,7 +12,7 @@ from monitor.planning.population import typical_life
 from monitor.policy.cost_rate import HORIZON
 from monitor.wear.base import Array
 from monitor.wear.rul.life import RemainingLife
-from monitor.work.prospects import Prospects
+from monitor.work.cost_forecast import CostForecast
 
 WORKS: tuple[Literal["replace", "maintain"], ...] = ("replace", "maintain")
 # When a PM outside the stops is tried, as shares of the time until the best replacement.
@@ -52,7 +52,7 @@ class _Watched(NamedTuple):
     narrows: Array
 
 
-def savings(ahead: Prospects, rate: float, starts: Sequence[datetime], now: datetime) -> Savings:
+def savings(ahead: CostForecast, rate: float, starts: Sequence[datetime], now: datetime) -> Savings:
     costs, life, gone = ahead.costs, ahead.life, ahead.span_until(now)
     soonest = gone + costs.lead_time
     watched, best = _watched(ahead, life, rate, soonest), ahead.best(life, rate, soonest).span
@@ -92,7 +92,7 @@ def savings(ahead: Prospects, rate: float, starts: Sequence[datetime], now: date
 
 
 def _watched(
-    ahead: Prospects, life: RemainingLife, rate: float, soonest: Array | float = 0.0
+    ahead: CostForecast, life: RemainingLife, rate: float, soonest: Array | float = 0.0
 ) -> _Watched:
     """A date that is fixed today needs a wide margin. The real one is set at the last inspection.
 
@@ -112,7 +112,7 @@ def _watched(
     )
 
 
-def rate_of_successors(ahead: Prospects) -> float:
+def rate_of_successors(ahead: CostForecast) -> float:
     """The cost rate of the type's middling life. Inspections go on in any life, and are left out."""
     costs, median = ahead.costs, ahead.life.quantile(0.5)
     age, paid = ahead.age, np.array([costs.spent(0, state.pms) for _, state in ahead.assets])

@@ -11,7 +11,7 @@ from monitor.config.sections.stops import Stop
 from monitor.fleet.asset_type import AssetType
 from monitor.reports.today import replacement_date
 from monitor.work.cases.case import Case
-from monitor.work.prospects import Latest, Prospects
+from monitor.work.cost_forecast import CostForecast, Latest
 from monitor.work.stops.choice import choose
 from monitor.work.stops.ledger import Done
 from monitor.work.stops.savings import WORKS, Savings, rate_of_successors, savings
@@ -26,7 +26,7 @@ _CHUNK = 350
 Choices = dict[str, tuple[str, str] | None]
 
 
-class Table:
+class JobTable:
     """Its arrays are by asset, and then by stop and by work as far as they differ with those."""
 
     def __init__(
@@ -90,7 +90,7 @@ class Table:
             # Each chunk is an even sample of its type, so the first can give the rate for all.
             count, rate = -(-len(rows) // _CHUNK), None
             for chunk in (rows[start::count] for start in range(count)):
-                ahead = Prospects(types[name], [self.assets[row] for row in chunk])
+                ahead = CostForecast(types[name], [self.assets[row] for row in chunk])
                 rate = rate or rate_of_successors(ahead)
                 for into, part in zip(whole, savings(ahead, rate, self.starts, now), strict=True):
                     into[chunk] = part

@@ -16,7 +16,7 @@ from monitor.policy.tables import Solution
 from monitor.policy.value_table import ValueTable, between
 from monitor.wear.base import Array
 from monitor.wear.elementwise import clip
-from monitor.wear.model import Outline
+from monitor.wear.model import SurrogateModel
 from monitor.wear.process import NORMAL_NODES, NORMAL_WEIGHTS
 from monitor.wear.scale import Scale
 
@@ -43,11 +43,11 @@ class _Move:
     upper: Array
 
 
-class Planner:
+class ValueIteration:
     """Levels are on the outline's scale and counted from that of a new unit. They end at `span`."""
 
     def __init__(
-        self, outline: Outline, terms: Terms, wear: float, interval: float, multiples: Array
+        self, outline: SurrogateModel, terms: Terms, wear: float, interval: float, multiples: Array
     ) -> None:
         """`wear` is the way from new to the limit."""
         end, effect, costs = terms.process.end, terms.process.effect, terms.costs

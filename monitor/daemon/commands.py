@@ -13,25 +13,25 @@ _QUEUED = 1000
 _TRY_AGAIN = "Nothing can be stored now. Try again later."
 
 
-class Errands:
+class WriterCommands:
     def __init__(self) -> None:
         self._queue: queue.Queue[tuple[Callable[[Store], Any], Future[Any]]] = queue.Queue(_QUEUED)
 
     def __bool__(self) -> bool:
         return not self._queue.empty()
 
-    def submit(self, errand: Callable[[Store], T]) -> Future[T]:
+    def submit(self, command: Callable[[Store], T]) -> Future[T]:
         """For any thread. Raises queue.Full."""
         answer: Future[T] = Future()
-        self._queue.put_nowait((errand, answer))
+        self._queue.put_nowait((command, answer))
         return answer
 
     def run(self, store: Store) -> None:
         """An InputError is the asker's alone. Any other trouble is the daemon's too."""
         for _ in range(self._queue.qsize()):
-            errand, answer = self._queue.get_nowait()
+            command, answer = self._queue.get_nowait()
             try:
-                answer.set_result(errand(store))
+                answer.set_result(command(store))
             except InputError as error:
                 answer.set_exception(error)
             except BaseException:

@@ -35,7 +35,7 @@ class Replacement(NamedTuple):
     cost: Array
 
 
-class Prospects:
+class CostForecast:
     """For assets that have a forecast and a pace. Spans count from each one's latest decision."""
 
     def __init__(self, asset_type: AssetType, assets: Sequence[Latest]) -> None:

@@ -25,7 +25,7 @@ _PROBE_SECONDS = 3.0
 _UNSUPPORTED_PROTOCOL, _BAD_ID, _NO_RETAIN, _NO_QOS = 0x84, 0x85, 0x9A, 0x9B
 
 
-class Dialler:
+class Connector:
     """MQTT 3.1.1 hides refusals, so it is used only on proof, and only for one connection."""
 
     def __init__(self, settings: Mqtt, will_topic: str) -> None:

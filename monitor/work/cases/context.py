@@ -14,7 +14,7 @@ from monitor.work.cases import rules
 from monitor.work.cases.case import Case, Standing
 
 
-class Advice(Struct):
+class DecisionContext(Struct):
     """The decision is as `present` gives it."""
 
     decision: Decision

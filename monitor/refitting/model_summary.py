@@ -10,20 +10,20 @@ from monitor.fleet.decision import Decision
 from monitor.fleet.engine import Engine
 from monitor.fleet.messages import Event, Message, Reading
 from monitor.planning.population import new_level
-from monitor.refitting.comparison import NO_PM, Advice, ChangedAdvice, Portrait
+from monitor.refitting.comparison import NO_PM, ModelAdvice, ChangedAdvice, ModelSummary
 
 _URGENCY = ("failed", "replace", "maintain", "none")
 _ASSETS_AT_ONCE = 200
 
 
-def portrait(asset_type: AssetType) -> Portrait:
+def summarise(asset_type: AssetType) -> ModelSummary:
     if asset_type.signals:
         kinds = [f"{way.model.kind} for {name}" for name, way in asset_type.ways_to_fail().items()]
         kinds += ["a fusion of signals"] * (asset_type.fusion is not None)
     else:
         kinds = [asset_type.model.kind]
     model = ", ".join(kinds) + ", with a hazard" * (asset_type.hazard is not None)
-    return Portrait(model, asset_type.unit, _new_life(asset_type), _pm(asset_type))
+    return ModelSummary(model, asset_type.unit, _new_life(asset_type), _pm(asset_type))
 
 
 def _new_life(asset_type: AssetType) -> tuple[float, float, float] | None:
@@ -62,7 +62,7 @@ def changed_advice(
     for before, after in zip(*(_latest(one, [*lives.values()]) for one in (old, new)), strict=True):
         running += not before.action == after.action == "failed"
         if before.action != after.action:
-            advice = (Advice(one.action, one.rul.p50) for one in (before, after))
+            advice = (ModelAdvice(one.action, one.rul.p50) for one in (before, after))
             changes.append(ChangedAdvice(before.asset, *advice))
     changes.sort(key=lambda change: (_URGENCY.index(change.new.action), change.new.life_left or 0))
     return running, changes
