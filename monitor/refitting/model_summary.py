@@ -10,7 +10,7 @@ from monitor.fleet.decision import Decision
 from monitor.fleet.engine import Engine
 from monitor.fleet.messages import Event, Message, Reading
 from monitor.planning.population import new_level
-from monitor.refitting.comparison import NO_PM, ModelAdvice, ChangedAdvice, ModelSummary
+from monitor.refitting.comparison import NO_PM, ChangedAdvice, ModelAdvice, ModelSummary
 
 _URGENCY = ("failed", "replace", "maintain", "none")
 _ASSETS_AT_ONCE = 200

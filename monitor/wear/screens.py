@@ -21,10 +21,12 @@ class Scatter:
 
     NEAREST = 41
 
-    def __init__(self, stretches: Sequence[Array]) -> None:
-        long = [values for values in stretches if len(values) > 2]
-        levels = np.concatenate([smoothed(values)[1:-1] for values in long] or [np.zeros(0)])
-        bends = np.concatenate([np.diff(values, 2) for values in long] or [np.zeros(0)])
+    def __init__(self, stretches: Sequence[Array], apart: int = 1) -> None:
+        """With neighbours further `apart`, it also takes in how the wear itself wanders."""
+        long = [values for values in stretches if len(values) > 2 * apart]
+        levels = np.concatenate([smoothed(v)[apart:-apart] for v in long] or [np.zeros(0)])
+        steps = [values[apart:] - values[:-apart] for values in long]
+        bends = np.concatenate([step[apart:] - step[:-apart] for step in steps] or [np.zeros(0)])
         self._levels, self._sd = np.zeros(1), np.full(1, np.inf)
         if len(levels) >= _FEWEST_READINGS:
             order = np.argsort(levels, kind="stable")
@@ -172,8 +174,11 @@ class Renewal:
     # The level on each side is judged by this many readings.
     readings: int = 3
 
-    def find(self, wear: Array, scatter: Scatter, new: float, way: float) -> list[int]:
-        """The first reading of each new life. Wild readings must have been taken out."""
+    def find(self, wear: Array, scatters: Sequence[Scatter], new: float, way: float) -> list[int]:
+        """The first reading of each new life. Wild readings must have been taken out.
+
+        The fall is judged by the largest of the `scatters` that are known.
+        """
         found, start = [], 0
         for row in (np.flatnonzero(np.diff(wear) < -self.share * way) + 1).tolist():
             before, after = (
@@ -184,7 +189,8 @@ class Renewal:
             high = max(float(np.median(before)), float(before[-2:].mean()))
             low = min(float(np.median(after)), float(after[:2].mean()))
             fall, step = high - low, wear[row - 1] - wear[row]
-            least = self.deviations * float(scatter.at(low)) * (1 if len(after) > 1 else 1.5)
+            known = [sd for scatter in scatters if (sd := float(scatter.at(low))) < np.inf]
+            least = self.deviations * max(known, default=np.inf) * (1 if len(after) > 1 else 1.5)
             if (
                 len(before) > 1
                 and fall > max(least, self.share * way, self.removed * (high - new))

@@ -6,8 +6,9 @@ from pytest import approx
 
 import monitor
 from monitor.fitting.past.mending import mended
+from monitor.planning.simulation import simulate
 from tests import plants, untidy
-from tests.support import START, event, reading
+from tests.support import START, event, kind, reading
 
 SEAL, BATTERY = untidy.PLANTS["seal"], untidy.PLANTS["battery"]
 
@@ -16,6 +17,12 @@ SEAL, BATTERY = untidy.PLANTS["seal"], untidy.PLANTS["battery"]
 def test_a_tidy_history_is_left_as_it_is(name):
     plant = plants.PLANTS[name]
     assert mended(plants.history(plant), {"threshold": plant.threshold})[1] == []
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+def test_wear_that_wanders_down_is_no_replacement(seed):
+    slowed = simulate("pump", kind(maintenance={"factor": 0.5, "max": 3}), 40, seed=seed)
+    assert "replacement" not in [mend.kind for mend in mended(list(slowed), {"threshold": 40})[1]]
 
 
 def test_what_was_done_to_a_history_is_found_and_listed():

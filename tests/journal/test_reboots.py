@@ -173,7 +173,7 @@ def test_an_untimed_reading_that_may_follow_a_reset_is_pointed_out_and_the_cure_
     assert "120" in remark and "life before" in remark
     desk.now += timedelta(hours=1)
     last = desk.send(event(120, "withdraw"), reading(120, 9, time=desk.now))[-1]
-    assert (desk.state().life, last["age"], last["level"]) == (2, 120, pytest.approx(9))
+    assert (desk.state().life, last["age"], last["level"]) == (2, 120, 9)
 
 
 def test_stored_assets_that_no_type_takes_are_pointed_out():

@@ -200,7 +200,8 @@ class _Mending:
             new = float(np.quantile(begun, 0.7))
         else:
             lowest = np.quantile(sign * values[np.concatenate(stretches)], 0.1)
-            new = float(min(lowest, np.median(sign * firsts)))
+            openings = [values[rows[0]] for rows in self._read(name, self.assets)]
+            new = float(min(lowest, np.median(sign * firsts), np.median(sign * np.array(openings))))
         return (sign, new, sign * limit - new) if sign * limit > new else None
 
     def follow_wear(self, name: str) -> None:
@@ -213,8 +214,13 @@ class _Mending:
         odd = np.concatenate([rows[own] for rows, own in zip(stretches, wild, strict=True)])
         stretches = [rows[~own] for rows, own in zip(stretches, wild, strict=True)]
         scatter, lives = Scatter([wear[rows] for rows in stretches]), []
+        # Wear that wanders may fall by chance. How far is measured between the likely replacements.
+        likely = (
+            np.split(wear[r], Renewal().find(wear[r], [scatter], new, way)) for r in stretches
+        )
+        wander = Scatter(list(chain(*likely)), apart=2)
         for rows in stretches:
-            falls = Renewal().find(wear[rows], scatter, new, way)
+            falls = Renewal().find(wear[rows], (scatter, wander), new, way)
             starts = {row for row in falls if self._runs_alike(rows[row - 1], rows[row])}
             starts |= self._after_failures(rows, wear[rows] < new + _AS_NEW * way, starts)
             self.renewed |= {int(rows[row]): name for row in starts}

@@ -114,10 +114,10 @@ class Adaptive(Model):
         )
         state = how(state)
         fields = (state.level, state.pace, state.level_var, state.pace_var, state.level_pace)
-        now = total(chance * state.level)
+        now = _mean(chance, state.level)
         # Work that lowers the level is no swing of the level's own.
         own = own._replace(
-            anchor=total(chance * state.anchor),
+            anchor=_mean(chance, state.anchor),
             level=now,
             high=own.high + np.minimum(now - own.level, 0.0),
         )
@@ -140,7 +140,7 @@ class Adaptive(Model):
 
     def advance(self, belief: Array, age: Array, span: Array) -> Array:
         filters, own, _ = self._predict(belief, span)
-        own[_LEVEL] = total(filters[5] * filters[0])
+        own[_LEVEL] = _mean(filters[5], filters[0])
         # With no reading, nothing is learnt of the routine or of the speed.
         own[_GAP] = belief[_FILTER_ROWS + _GAP]
         own[_WATCHED] *= belief[_FILTER_ROWS + _WATCHED] > 0
@@ -465,3 +465,8 @@ def _own(belief: Array) -> _Asset:
 
 def _pack(filters: Array, own: Array) -> Array:
     return np.concatenate([filters.reshape(_FILTER_ROWS, -1), own])
+
+
+def _mean(chance: Array, values: Array) -> Array:
+    """Over the shapes. It is exact where they all agree, as after a reading that sets the level."""
+    return np.asarray(values[0] + total(chance * (values - values[0])))
