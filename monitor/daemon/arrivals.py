@@ -65,8 +65,10 @@ class Arrivals:
         self._held, self._deliveries = [], []
 
     def _delivery_of(self, message: Incoming, now: int) -> Delivery:
-        topic, payload, size, retained, redelivered, _ = message
-        decoded = self._router.decode(topic, payload, retained, redelivered, size)
+        topic, payload = message.topic, message.payload
+        decoded = self._router.decode(
+            topic, payload, message.retained, message.redelivered, message.size
+        )
         if self._silent.fullmatch(topic):
             self._note_delivery(topic)
         if decoded.skipped:

@@ -6,7 +6,9 @@ system calls and builds a table of properties for each packet, which costs more 
 
 import ssl
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
+
+from msgspec import Struct
 
 from monitor.inputs.payloads.native import MAX_PAYLOAD
 
@@ -19,7 +21,7 @@ _FIRST_ID, _LAST_ID = 0x8000, 0xFFFF
 _NOT_NOW = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
-class Incoming(NamedTuple):
+class Incoming(Struct, frozen=True, gc=False):
     topic: str
     payload: bytes
     # Of the whole payload, which may have been cut short.
@@ -172,6 +174,8 @@ def fixed_header(first: int, size: int) -> bytes:
 
 def after_length(data: bytes | bytearray, at: int) -> tuple[int, int] | None:
     """The start and end of what the variable-length number at this place measures."""
+    if at < len(data) and data[at] < 128:
+        return at + 1, at + 1 + data[at]
     length = shift = 0
     while at < len(data) and shift < 28:
         byte, at = data[at], at + 1

@@ -1,6 +1,7 @@
 """Dates, advice and money as people at the site read them: in its zone, and counted from now."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from math import isclose
@@ -29,20 +30,21 @@ def page_of(asset: str) -> str:
 
 
 def time_after(decision: Decision, length: float | None) -> datetime | None:
-    """When so much of the asset's own clock will have run since the decision.
+    """When so much of the asset's own clock will have run since the decision."""
+    return times_after(decision, (length,))[0]
 
-    The next inspection has both a date and a span, so it gives the pace of a usage meter too.
-    """
+
+def times_after(decision: Decision, lengths: Sequence[float | None]) -> Sequence[datetime | None]:
+    """The next inspection has both a date and a span, so it gives the pace of a usage meter too."""
     made, look, gap = decision.time, decision.next_inspection_at, decision.next_inspection_in
-    if made is None or length is None:
-        return None
-    pace = SECONDS.get(decision.unit, 0.0)
-    if look and gap:
+    if made and look and gap:
         pace = (look - made).total_seconds() / gap
-    elif not isclose(decision.clock * pace, made.timestamp(), rel_tol=1e-3):
+    else:
+        pace = SECONDS.get(decision.unit, 0.0)
         # Only a calendar's clock stands at the time since 1970.
-        return None
-    return made + timedelta(seconds=min(pace * length, _CENTURY))
+        if made is None or not isclose(decision.clock * pace, made.timestamp(), rel_tol=1e-3):
+            return [None] * len(lengths)
+    return [None if n is None else made + timedelta(0, min(pace * n, _CENTURY)) for n in lengths]
 
 
 def replacement_date(decision: Decision) -> datetime | None:
@@ -102,7 +104,7 @@ class Today:
         if "no_wear" in decision.flags:
             return "no sign of wear", ""
         lengths = (rul.p05, rul.p50, rul.p95)
-        early, middle, late = (time_after(decision, length) for length in lengths)
+        early, middle, late = times_after(decision, lengths)
         if not (early and middle):
             low, median, high = (
                 "no end" if length is None else span(length, decision.unit, True)

@@ -30,7 +30,8 @@ def present(decision: Decision, types: Types, now: datetime) -> Decision:
     overdue. It takes a doubted reading for true, and is None where that leaves it unknown."""
     if decision.action == "failed":
         return decision
-    step, steps = _lateness(decision, now.timestamp())
+    look = decision.next_inspection_at
+    step, steps = _lateness(decision, now.timestamp()) if look and now > look else (0.0, 0)
     if steps:
         decision = replace(decision, risk=_risk_after(decision, step * steps))
         due = falls_due(decision, types)

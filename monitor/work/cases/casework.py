@@ -85,13 +85,11 @@ class Casework:
 
     def _call_for(self, work: Work, advice: DecisionContext, overtaken: list[Case]) -> None:
         """`overtaken` are the cases that a failure has just ended. It takes on their order."""
-        live = self._live.get(advice.decision.asset, ())
-        # A PM waits behind a replacement, so advice that wavers between the two is one case.
-        waits = work == "maintain" and any(
-            c.work == "replace" and not c.awaits_advice for c in live
-        )
-        if waits or any(case.work == work for case in live):
-            return
+        for case in self._live.get(advice.decision.asset, ()):
+            # A PM waits behind a replacement, so advice that wavers between the two is one case.
+            waits = work == "maintain" and case.work == "replace" and not case.awaits_advice
+            if waits or case.work == work:
+                return
         case = self._resumed(work, advice) or self._open(work, advice)
         for old in overtaken:
             case.order = case.order or old.order
@@ -239,13 +237,13 @@ class Casework:
         case.reason = decision.reason
         if called_for or case.work == "replace":
             case.due = rules.due_of(case, decision)
+        case.cost = _price(case, advice)
         if advice.is_news and may_speak:
             turn = rules.turn_of(case, called_for)
             case.awaits_advice &= not called_for
-            case.cost = _price(case, advice)
             if turn:
                 self._turn(case, turn)
-        case.cost = _price(case, advice)
+                case.cost = _price(case, advice)
 
     def _turn(self, case: Case, turn: Turn) -> None:
         if why := take(case, turn, self._now):
@@ -290,9 +288,10 @@ class Casework:
     def _editable(self, asset: str) -> list[Case]:
         if asset not in self._live:
             return []
-        live = self._live[asset] = [self.changed.get(c.id) or replace(c) for c in self._live[asset]]
-        self.changed |= {case.id: case for case in live}
-        return list(live)
+        live, changed = self._live[asset], self.changed
+        for place, case in enumerate(live):
+            live[place] = changed[case.id] = changed.get(case.id) or replace(case)
+        return live.copy()
 
     def _last_ended(self, asset: str, work: Work) -> Case | None:
         return self._ended.get((asset, work)) or self._filed.last_ended(asset, work)

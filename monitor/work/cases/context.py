@@ -9,7 +9,7 @@ from monitor.fleet.asset import AssetState
 from monitor.fleet.decision import Decision
 from monitor.fleet.messages import Event
 from monitor.policy.costs import Costs
-from monitor.reports.today import time_after
+from monitor.reports.today import times_after
 from monitor.work.cases import rules
 from monitor.work.cases.case import Case, Standing
 
@@ -32,10 +32,11 @@ class DecisionContext(Struct):
     def standing(self) -> Standing:
         made, state, rul = self.decision, self.state, self.decision.rul
         assert made.time is not None
+        early, middle, late = times_after(made, (rul.p05, rul.p50, rul.p95))
         return Standing(
             made.time, state.life, state.pms, state.inspections, made.age, made.risk, rul.p50,
             rules.over_threshold(made), state.worked_at,
-            time_after(made, rul.p50), time_after(made, rul.p05), time_after(made, rul.p95),
+            middle, early, late,
             made.if_true is not None, self.unread,
         )  # fmt: skip
 
