@@ -1,7 +1,7 @@
 PYTHON ?= $(shell command -v python3.11 || echo python3)
 BIN := .venv/bin
 
-.PHONY: install demo demo-lowest demo-newest test lint format bench
+.PHONY: install demo demo-lowest demo-newest test test-quick lint format bench
 
 install: .venv/installed
 
@@ -36,6 +36,11 @@ demo-newest: .venv/installed
 
 test: .venv/developing
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3
+
+# Without the servers, and without the longest studies of the mathematics.
+STUDIES := tests/fitting tests/planning/test_machines.py tests/wear/test_every_model.py tests/fleet/test_any_type.py
+test-quick: .venv/developing
+	NO_SERVERS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 -q -rfE $(STUDIES:%=--ignore=%)
 
 lint: .venv/developing
 	$(BIN)/ruff check .

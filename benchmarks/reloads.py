@@ -56,6 +56,7 @@ if __name__ == "__main__":
         figure = f"{first:.1f} s, and another asset waits {wait:.2f} s at most"
         report(f"100 look-ahead types with {what} against one", figure, first / one, most=3)
         report("the same at the next start", f"{again:.1f} s", again / one_again, most=3)
-    (_, short), (imported, long) = repricing(50), repricing(1000)
+    # Both lie as far past their last checkpoint.
+    (_, short), (imported, long) = repricing(40), repricing(1000)
     figure = f"{long:.2f} s, against {imported:.1f} s for the import"
-    report("a new price, with 1,000 readings an asset against 50", figure, long / short, most=1.5)
+    report("a new price, with 1,000 readings an asset against 40", figure, long / short, most=1.5)

@@ -24,7 +24,13 @@ from tests.support import ROOT, wait_for, write_config
 LEASE = 1.5
 
 
+def need_servers():
+    if os.environ.get("NO_SERVERS"):
+        pytest.skip("it needs a server")
+
+
 def program(name, package=None):
+    need_servers()
     found = shutil.which(
         name, path=f"{os.environ['PATH']}:/usr/sbin:{os.path.dirname(sys.executable)}"
     )
@@ -53,6 +59,7 @@ class Process:
     env = None
 
     def __init__(self, folder, words):
+        need_servers()
         folder.mkdir(parents=True, exist_ok=True)
         self.folder, self.words = folder, [str(word) for word in words]
         self.log = folder / f"{type(self).__name__}.log"

@@ -54,13 +54,15 @@ def test_after_a_restore_the_broker_retains_the_cases_of_the_store(broker, plant
     plant.decisions(5)
     running.stop()
 
-    def with_a_case():
-        return [t for t, body in retained(broker.port, 5).items() if body and t.endswith("/case")]
+    def with_a_case(count):
+        held = retained(broker.port, count)
+        return sorted(topic for topic, body in held.items() if body and topic.endswith("/case"))
 
-    assert "monitor/b/case" in with_a_case() and len(with_a_case()) == 2
+    assert with_a_case(8) == ["monitor/b/case", "monitor/newer/case"]
     shutil.copy(tmp_path / "copy.db", tmp_path / "monitor.db")
     running.online()
-    wait_for(lambda: with_a_case() == ["monitor/a/case"])
+    wait_for(lambda: with_a_case(5) == ["monitor/a/case"])
+    assert not any("newer" in topic for topic in retained(broker.port, 5))
 
 
 def test_a_store_that_is_begun_again_gets_what_was_queued(broker, plant, running, tmp_path):
