@@ -255,7 +255,7 @@ class Tracker:
             side = self._side(point, surprise, innovation, new) if judge else state.surprised
             if judge and side < 0 and state.awaits_shift and point.wear < (state.level or 0.0):
                 mended.append(point)
-            elif judge and side and side != state.surprised and abs(state.surprised) < 2:
+            elif judge and side and self._needs_a_repeat(point, side):
                 self._hold(point, side * (2 if state.held else 1))
                 doubted.append(point)
             elif judge and side and state.held:
@@ -314,6 +314,12 @@ class Tracker:
         if point.lasting:
             state.held, state.surprised = (point.age, point.wear), side
         return side
+
+    def _needs_a_repeat(self, point: DecisionPoint, side: int) -> bool:
+        """A surprise that goes on from the last is believed, unless it alone would fail the asset."""
+        state = point.state
+        fails = point.wear >= self.threshold and not (state.held or state.failed)
+        return fails or (side != state.surprised and abs(state.surprised) < 2)
 
     def _knows_little(self, point: DecisionPoint, learning: bool) -> bool:
         """With few readings, or years between them, there is no ground to doubt a rise."""

@@ -173,3 +173,11 @@ def test_a_failed_asset_that_has_clearly_recovered_asks_for_the_work(levels, fla
 def test_a_failure_at_a_low_level_is_no_recovery():
     last = fleet().process([reading(8, 8), event(9, "failure"), reading(10, 10)])[-1]
     assert last.action == "failed" and "unreported_work" not in last.flags
+
+
+def test_a_slip_just_after_a_confirmed_jump_fails_no_asset():
+    steady = {"model": {"kind": "wiener", "rate": 1, "sigma": 0.1}, "maintenance": None}
+    levels = (4, 8, 26, 30, 340, 38)
+    *_, slip, after = fleet(**steady).process([reading(4 * n, v) for n, v in enumerate(levels, 1)])
+    assert slip.action != "failed" and "over_threshold" in slip.flags
+    assert after.action != "failed" and after.level == pytest.approx(38, abs=0.5)

@@ -259,7 +259,7 @@ class Crew:
             assert told() == right
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, 1, 2, 6])
 def test_the_pages_the_files_the_broker_the_stops_and_the_record_agree(own, broker, works, seed):
     listener, retained = own(Client(broker.port, prefix="none")), {}
     listener.paho.on_message = lambda _client, _, m: retained.update({m.topic: m.payload})
