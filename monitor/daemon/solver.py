@@ -10,7 +10,6 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-import monitor
 from monitor.policy.tables import MissingTable, Solution, Tables, solve_now
 from monitor.policy.value_table import ValueTable
 
@@ -84,7 +83,7 @@ def _read(path: Path) -> Solution | None:
 @cache
 def _edition() -> str:
     """Of the mathematics, so that no table outlives a change to it."""
-    package, digest = Path(monitor.__file__).parent, hashlib.sha256()
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
     for part in ("wear", "signals", "policy", "fleet"):
         for file in sorted((package / part).rglob("*.py")):
             digest.update(file.read_bytes())
