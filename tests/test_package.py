@@ -1,12 +1,14 @@
-"""What the package needs is declared."""
+"""What the package needs is declared, and is there on every system."""
 
 import ast
+import os
 import re
 import sys
 import tomllib
 from importlib.metadata import packages_distributions
 
-from tests.support import ROOT
+from tests.daemon.test_refits import FITTING, model, with_history
+from tests.support import ROOT, wait_for
 
 
 def plain(name):
@@ -27,3 +29,11 @@ def test_each_library_that_is_imported_is_declared():
     makers = packages_distributions()
     outside = imported - sys.stdlib_module_names - {"monitor"}
     assert {name for name in outside if not declared & {*map(plain, makers[name])}} == set()
+
+
+def test_the_daemon_and_its_refits_run_without_the_signals_that_windows_lacks(daemon, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("import signal\ndel signal.SIGHUP, signal.alarm\n")
+    running = daemon()
+    running.env = {"PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT)])}
+    with_history(running)
+    assert wait_for(lambda: model(running)["refit"], FITTING)["state"] == "proposed"
