@@ -54,6 +54,10 @@ def http(url, data=None, headers=None):
         return error.code, error.read().decode()
 
 
+def post(running, path, body):
+    assert http(f"{running.web}/api/v1/{path}", json.dumps(body).encode())[0] == 200
+
+
 class Process:
     port = process = None
     env = None

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable
+from math import inf
 
 import msgspec
 from msgspec import Struct
@@ -27,12 +28,8 @@ class Sweeper:
     """One job for the whole fleet. It only raises a flag, since one thread writes the store."""
 
     def __init__(self, timetable: Timetable, wake: Callable[[], None]) -> None:
-        self._timetable, self._wake, self._due, self._last = (
-            timetable,
-            wake,
-            False,
-            time.monotonic(),
-        )
+        self._timetable, self._wake = timetable, wake
+        self._due, self._last = False, time.monotonic()
         timetable.every(_SWEEP_SECONDS, self._ring)
 
     def take(self) -> bool:
@@ -87,7 +84,7 @@ class ClockWatch:
     def __init__(self, store: Store, health: Health, may_redate: bool) -> None:
         self._store, self._health, self._may_redate = store, health, may_redate
         self._tick = time.monotonic()
-        self._offset, self._saved = time.time() - self._tick, 0.0
+        self._offset, self._saved = time.time() - self._tick, -inf
         try:
             self._known = msgspec.json.decode(store.past.memo(_MEMO) or b"", type=_Known)
         except msgspec.DecodeError:
@@ -117,12 +114,7 @@ class ClockWatch:
         if was_ahead and self._may_redate and not self._store.past.assets_behind(1):
             self._redate(now)
         known.latest = max(known.latest, now)
-        if (
-            was_ahead
-            or abs(step) > _STEP_SECONDS
-            or not 0 <= tick - self._saved < _SAVE_SECONDS
-            or not self._saved
-        ):
+        if was_ahead or abs(step) > _STEP_SECONDS or tick - self._saved >= _SAVE_SECONDS:
             self._store.commit(Changes(memos={_MEMO: msgspec.json.encode(known)}))
             self._saved = tick
         return min(known.trusted, now)

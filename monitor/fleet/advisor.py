@@ -277,15 +277,13 @@ class Advisor:
             decision.reason = self.wording.failed(decision)
         elif learning:
             _without_forecast(decision, "none", None, None)
-            if "over_threshold" not in flags and self._is_near_threshold(point):
-                flags.append("near_threshold")
+            self._flag_if_near_threshold(point)
             decision.reason = self.wording.learning(decision)
         elif found.quiet_risk >= 0:
             flags.append("no_wear")
             decision.action, decision.replace_due, decision.replace_in = "none", False, None
             decision.cost_rate, decision.saving = CostRates(None, None), None
-            if "over_threshold" not in flags and self._is_near_threshold(point):
-                flags.append("near_threshold")
+            self._flag_if_near_threshold(point)
             decision.reason = self.wording.no_wear(found.quiet_risk)
         else:
             if self.extrapolated:
@@ -298,6 +296,10 @@ class Advisor:
             would = self.wording.if_true(trial) if trial else ""
             decision.reason = reasons.with_remarks(decision, point.doubt, would, found.harm)
         return decision
+
+    def _flag_if_near_threshold(self, point: DecisionPoint) -> None:
+        if "over_threshold" not in point.flags and self._is_near_threshold(point):
+            point.flags.append("near_threshold")
 
     def _is_near_threshold(self, point: DecisionPoint) -> bool:
         return checks.is_near_threshold(point.state, self.asset_type)

@@ -119,6 +119,7 @@ class Router:
             (m, found) for m in self._mappings if (found := m.source.pattern.fullmatch(topic))
         ]
         conditions = [m.source.when or "" for m, _ in matches if m.source.is_sparkplug]
+        of_node = self._of_nodes.fullmatch(topic)
         if not matches:
             decoded.skipped.append(
                 f"no source takes this topic, and it is not {self.prefix}/<asset>/reading or /event"
@@ -126,14 +127,14 @@ class Router:
         if topic in self.optional:
             if payload == b"online" and not retained:
                 self._announce()
-        elif not (matches or self._of_nodes.fullmatch(topic)):
+        elif not (matches or of_node):
             decoded.unused.append(_Stray(Names("", frozenset()), "topic", topic))
         records: list[Record] = []
         try:
-            if matches or self._of_nodes.fullmatch(topic):
+            if matches or of_node:
                 _check_whole(payload, size)
                 native.check_size(payload)
-            if conditions or self._of_nodes.fullmatch(topic):
+            if conditions or of_node:
                 records = self._nodes.records(
                     topic, payload, conditions or None, decoded, retained, redelivered
                 )

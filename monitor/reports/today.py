@@ -29,13 +29,11 @@ def page_of(asset: str) -> str:
     return f"/assets/{'?name=' * (asset in ('.', '..'))}{quote(asset, safe='')}"
 
 
-def time_after(decision: Decision, length: float | None) -> datetime | None:
-    """When so much of the asset's own clock will have run since the decision."""
-    return times_after(decision, (length,))[0]
-
-
 def times_after(decision: Decision, lengths: Sequence[float | None]) -> Sequence[datetime | None]:
-    """The next inspection has both a date and a span, so it gives the pace of a usage meter too."""
+    """When so much of the asset's own clock will have run since the decision.
+
+    The next inspection has both a date and a span, so it gives the pace of a usage meter too.
+    """
     made, look, gap = decision.time, decision.next_inspection_at, decision.next_inspection_in
     if made and look and gap:
         pace = (look - made).total_seconds() / gap
@@ -49,7 +47,7 @@ def times_after(decision: Decision, lengths: Sequence[float | None]) -> Sequence
 
 def replacement_date(decision: Decision) -> datetime | None:
     """Also of a decision that was stored before decisions had `replace_at`."""
-    return decision.replace_at or time_after(decision, decision.replace_in)
+    return decision.replace_at or times_after(decision, (decision.replace_in,))[0]
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from monitor.journal.rows import JournalRow
 from monitor.store import database
 from monitor.store.tables import listing, outbox
 from monitor.store.tables.cases import Cases
-from monitor.store.tables.codec import RECORD, ROW, row_of, unseal
+from monitor.store.tables.codec import IS_ENTRY, RECORD, ROW, row_of, unseal
 from monitor.store.tables.packing import Packer
 from monitor.work.present import Types, present
 
@@ -24,7 +24,6 @@ log = logging.getLogger("monitor")
 
 Status = Literal["ok", "due", "stale"]
 _OF_ASSET = "asset = (SELECT id FROM assets WHERE asset = ?)"
-_ENTERED = "kind NOT IN ('withdraw', 'retire', 'restore', 'undone')"
 
 
 @dataclass
@@ -132,7 +131,7 @@ class Reader:
 
         The last few to arrive lead the first page, as one with a mistyped date would else be far down.
         """
-        rows = f"SELECT {ROW} FROM journal WHERE asset = ? AND raw = 0 AND withdrawn < 2 AND {_ENTERED}"
+        rows = f"SELECT {ROW} FROM journal WHERE asset = ? AND raw = 0 AND withdrawn < 2 AND {IS_ENTRY}"
         page = f"{rows} ORDER BY time DESC, id DESC LIMIT ? OFFSET ?"
         found = list(map(row_of, self.sql.execute(page, (asset, limit, offset))))
         if not offset and len(found) == limit and (record := self.record(asset)):

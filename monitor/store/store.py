@@ -180,10 +180,11 @@ class Store:
         with self.transaction() as sql:
             self._post(self._overview.mark_overdue(now))
             for asset in to_review(sql, now):
-                self._overview.review(asset, None, None)
+                summary = again = None
                 for made in self.reader.decisions(asset, 1):
                     summary = summary_of(present(made, types, moment), False)
-                    self._overview.review(asset, summary, next_change(made, types, moment))
+                    again = next_change(made, types, moment)
+                self._overview.review(asset, summary, again)
 
     def redate(self, now: float) -> int:
         """Moves back what a clock that was ahead has dated. Returns the number of assets."""

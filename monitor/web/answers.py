@@ -16,6 +16,7 @@ from monitor.store.reader import AssetStatus, Reader
 from monitor.web.host import T
 
 Limit = Annotated[int, Query(ge=1, le=1000)]
+Page = Annotated[int, Query(ge=1, le=10**6)]
 Offset = Annotated[int, Query(ge=0, le=10**9)]
 _PATIENCE = 30.0
 TEXT, COUNT = {"type": "string"}, {"type": "integer"}

@@ -7,7 +7,7 @@ from monitor.web.record import Sheet
 from monitor.work.record.summary import summarise
 from monitor.work.record.sums import Sums, of_one
 from tests.release.old import TYPES, old_store
-from tests.servers import http
+from tests.servers import http, post
 from tests.support import kind, wait_for
 
 WORN = [{"clock": clock, "value": clock} for clock in range(0, 37, 4)]
@@ -19,10 +19,6 @@ def records(running):
 
 def counts(running):
     return [records(running)["pump"][key] for key in ("lives", "failures", "warned", "cover")]
-
-
-def post(running, what, body):
-    assert http(f"{running.web}/api/v1/{what}", json.dumps(body).encode())[0] == 200
 
 
 def test_an_event_shows_at_once_and_outlives_a_kill(daemon):

@@ -16,15 +16,11 @@ from monitor.sinks.notices.wording import Wording
 from monitor.store.store import Store
 from tests.desk import Desk
 from tests.receivers import Mailbox, Webhook
-from tests.servers import http, program
+from tests.servers import http, post, program
 from tests.sinks.test_notices import DAILY, caught_up, health
 from tests.support import event, hour, wait_for
 
 DAY = 86400
-
-
-def post(running, path, body):
-    assert http(f"{running.web}/api/v1/{path}", json.dumps(body).encode())[0] == 200
 
 
 def fail(running, *assets):

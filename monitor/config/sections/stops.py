@@ -76,14 +76,18 @@ def _named_apart(stops: tuple[Stop, ...]) -> tuple[Stop, ...]:
 Stops = Annotated[tuple[Stop, ...], AfterValidator(_named_apart)]
 
 
+def stop_on(day: date, asset: str, stops: Iterable[Stop], zone: tzinfo) -> Stop | None:
+    """The first of the asset's stops that covers that day."""
+    return next((s for s in stops if s.covers(day, zone) and s.takes(asset)), None)
+
+
 class StopDays(NamedTuple):
     stops: Stops
     zone: tzinfo
 
     def has(self, asset: str, when: date) -> bool:
         """Whether that falls on a day of one of the asset's stops."""
-        day = _day(when, self.zone)
-        return any(stop.covers(day, self.zone) and stop.takes(asset) for stop in self.stops)
+        return stop_on(_day(when, self.zone), asset, self.stops, self.zone) is not None
 
 
 def coming(stops: Iterable[Stop], now: datetime, zone: tzinfo) -> list[Stop]:

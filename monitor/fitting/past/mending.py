@@ -6,6 +6,7 @@ Standstills and wild readings are taken out, and replacements that nobody wrote 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from itertools import chain
 from typing import Any, Literal
 
@@ -104,6 +105,11 @@ class _Mending:
             if isinstance(message, Event) and message.event == "failure"
         }
         self.conditions = {n: self._held(self.values[n]) for n in conditions if n in self.values}
+        # For each condition, the largest change that is the same running still.
+        self.alike = {
+            name: _SAME_RUNNING * (np.nanmax(held) - np.nanmin(held))
+            for name, held in self.conditions.items()
+        }
         self.signals = [name for name in self.values if name not in self.conditions]
         self.found: dict[tuple[int, str], Kind] = {}
         self.renewed: dict[int, str] = {}
@@ -162,9 +168,8 @@ class _Mending:
     def _steady(self, rows: Array) -> bool:
         """Whether these rows were read in the usual conditions, which then cannot explain them."""
         return bool(rows.any()) and all(
-            abs(np.nanmedian(held[rows]) - np.nanmedian(held))
-            <= _SAME_RUNNING * (np.nanmax(held) - np.nanmin(held))
-            for held in self.conditions.values()
+            abs(np.nanmedian(held[rows]) - np.nanmedian(held)) <= self.alike[name]
+            for name, held in self.conditions.items()
             if not np.isnan(held[rows]).all()
         )
 
@@ -250,8 +255,8 @@ class _Mending:
 
     def _runs_alike(self, before: int, after: int) -> bool:
         return not any(
-            abs(held[after] - held[before]) > _SAME_RUNNING * (np.nanmax(held) - np.nanmin(held))
-            for held in self.conditions.values()
+            abs(held[after] - held[before]) > self.alike[name]
+            for name, held in self.conditions.items()
             if not np.isnan(held[after])
         )
 
@@ -280,7 +285,7 @@ def _replacement(before: Reading | Event, after: Reading | Event) -> Event:
     """Half-way between two messages. A meter that fell is the new part's own."""
     time, clock = after.time, after.clock
     if time and before.time:
-        time -= max(time - before.time, time - time) / 2
+        time -= max(time - before.time, timedelta()) / 2
     if clock is not None and before.clock is not None:
         clock = min(clock, (clock + before.clock) / 2)
     return Event(asset=after.asset, event="replacement", time=time, clock=clock)

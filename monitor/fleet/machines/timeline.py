@@ -24,13 +24,10 @@ _SECONDS_APART = 60.0
 class MachineTimeline(Timeline):
     def __init__(self, name: str, asset_type: AssetType, arranged: bool) -> None:
         super().__init__(asset_type, arranged)
-        stated, every = (
-            asset_type.standstill_levels(),
-            [*asset_type.signals, *asset_type.conditions],
-        )
-        self.stopped_below = np.array([stated.get(name, -np.inf) for name in every])
         self.name, self.running = name, asset_type.running
         self.names = [*asset_type.signals, *asset_type.conditions]
+        stated = asset_type.standstill_levels()
+        self.stopped_below = np.array([stated.get(name, -np.inf) for name in self.names])
         self.rows = {name: row for row, name in enumerate(self.names)}
         self.settings, self.corrections = (
             list(asset_type.signals.values()),

@@ -57,7 +57,7 @@ class Exchange:
         return watched
 
     def refusal(self, logged: str) -> Refusal:
-        """Nothing of `logged` is passed on, as it may hold secrets."""
+        """`logged` is what Apprise said of a socket's faults. It may hold secrets, and is not passed on."""
         if self.response is not None and self.error is None:
             return _of_status(self.response)
         if isinstance(self.error, requests.exceptions.ReadTimeout):
@@ -66,7 +66,7 @@ class Exchange:
             return Refusal(f"{_CA} {WAITS}")
         if found := _MAIL_CODE.search(logged):
             return _of_mail(int(found[2]), of_recipient=bool(found[1]))
-        if self.error or re.search("connection|socket", logged, re.IGNORECASE):
+        if self.error or logged:
             return Refusal(f"cannot be reached. Check the URL and the network. {WAITS}")
         return Refusal(f"did not take the notice. Check the URL. {WAITS}")
 

@@ -9,7 +9,7 @@ from msgspec.structs import astuple
 
 from monitor.fleet.messages import EVENTS
 from monitor.journal.record import Checkpoint, Record
-from monitor.journal.rows import JournalRow
+from monitor.journal.rows import UNDONE, JournalRow
 
 log = logging.getLogger("monitor")
 
@@ -31,6 +31,8 @@ ROW = ", ".join([*JournalRow.__struct_fields__[: -len(_Named.__struct_fields__)]
 # For `values_of`. The driver is slow to bind None and bool, so numbers stand in for them.
 ROW_VALUES = "(?, ?, ?, ?, ?, ?, ?, ?, nullif(?, 0), ?, ?, ?, nullif(?, 0), nullif(?, 0))"
 IS_CONDENSED = "kind IN ('condensed', 'lasting')"
+# A reading or a report of work, and no correction of those.
+IS_ENTRY = f"kind NOT IN ('withdraw', 'retire', 'restore', '{UNDONE}')"
 RECORD, CHECKPOINT = msgspec.msgpack.Decoder(Record), msgspec.msgpack.Decoder(Checkpoint)
 _encode = msgspec.msgpack.Encoder().encode
 _decode_named = msgspec.msgpack.Decoder(_Named).decode

@@ -3,7 +3,7 @@
 import sqlite3
 
 from monitor.journal.rows import JournalRow
-from monitor.store.tables.codec import IS_CONDENSED, ROW, row_of
+from monitor.store.tables.codec import IS_CONDENSED, IS_ENTRY, ROW, row_of
 
 
 def assets_after(sql: sqlite3.Connection, place: int, count: int) -> list[tuple[int, str]]:
@@ -37,7 +37,7 @@ def withdrawn(sql: sqlite3.Connection, asset: str) -> list[JournalRow]:
     """What withdrawals have taken back. What was set aside by a retirement did happen."""
     query = (
         f"SELECT {ROW} FROM journal WHERE asset = :a AND withdrawn = 1 AND NOT {IS_CONDENSED} "
-        "AND kind NOT IN ('withdraw', 'retire', 'restore', 'undone') AND seq < "
+        f"AND {IS_ENTRY} AND seq < "
         "(SELECT max(seq) FROM journal WHERE asset = :a AND raw = 0 AND kind = 'withdraw')"
     )
     return [row_of(row) for row in sql.execute(query, {"a": asset}).fetchall()]

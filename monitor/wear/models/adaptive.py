@@ -18,6 +18,7 @@ from monitor.wear.elementwise import Numbers, by_asset, exp, maximum, minimum, s
 from monitor.wear.elementwise import log as ln
 from monitor.wear.kalman import Gaussian
 from monitor.wear.model import Estimate, Model, Units, Update
+from monitor.wear.models.bank import collapse
 from monitor.wear.models.shapes import PRIORS, SHAPES, Shape
 from monitor.wear.rul.life import RemainingLife, from_crossing
 
@@ -196,9 +197,6 @@ class Adaptive(Model):
         error_var = own.error_var * exp(minimum(telling * score / weight, 2.0))
         least = maximum(_LEAST_ERROR * own.way, self.noise)
         high = maximum(own.high, level)
-        freedom = PRIORS.freedom
-        constant = lgamma((freedom + 1) / 2) - lgamma(freedom / 2) - 0.5 * log(freedom * pi)
-        constant -= 0.5 * (freedom + 1) * log(1 + 1 / freedom)
         learnt = own._replace(
             way=maximum(own.way, own.limit - level),
             readings=own.readings + 1.0,
@@ -213,7 +211,7 @@ class Adaptive(Model):
             repeats=own.repeats
             + (1.0 * (change == 0) - own.repeats) / minimum(own.readings + 1.0, 50.0),
         )
-        return (*learnt, miss, variance, miss / sqrt(variance), ln(density) + constant)
+        return (*learnt, miss, variance, miss / sqrt(variance), ln(density) + _LOG_SCALE)
 
     def _predict(self, belief: Array, span: Array) -> tuple[Array, Array, Array]:
         """The filters and the shared rows `span` later, and the variance of a reading's error."""
@@ -284,10 +282,10 @@ class Adaptive(Model):
 
     def estimate(self, belief: Array, age: Array) -> Estimate:
         _, speed, _, speed_var, _, chance = _filters(belief)
-        mean = total(chance * speed)
-        apart = speed - mean
-        variance = np.maximum(total(chance * (speed_var + apart * apart)), 0.0)
-        return Estimate(belief[_FILTER_ROWS + _LEVEL], mean, np.sqrt(variance), mean)
+        mean, variance = collapse(chance, speed, speed_var)
+        return Estimate(
+            belief[_FILTER_ROWS + _LEVEL], mean, np.sqrt(np.maximum(variance, 0.0)), mean
+        )
 
     def level(self, belief: Array) -> tuple[Array, Array]:
         level, _, level_var, _, _, chance = _filters(belief)
@@ -470,3 +468,12 @@ def _pack(filters: Array, own: Array) -> Array:
 def _mean(chance: Array, values: Array) -> Array:
     """Over the shapes. It is exact where they all agree, as after a reading that sets the level."""
     return np.asarray(values[0] + total(chance * (values - values[0])))
+
+
+def _log_scale(freedom: float) -> float:
+    """Of Student's density, as `update` leaves it out."""
+    constant = lgamma((freedom + 1) / 2) - lgamma(freedom / 2) - 0.5 * log(freedom * pi)
+    return constant - 0.5 * (freedom + 1) * log(1 + 1 / freedom)
+
+
+_LOG_SCALE = _log_scale(PRIORS.freedom)

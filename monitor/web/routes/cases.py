@@ -10,6 +10,7 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from msgspec import Meta, Struct
 
+from monitor.config.sections.stops import stop_on
 from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.inputs.values.typed import moment_typed
@@ -26,7 +27,7 @@ from monitor.web.answers import (
 from monitor.web.host import Host, reading
 from monitor.work.cases.case import WORKS, Case, State, Work
 from monitor.work.cases.marks import Mark, MarkedState, marked
-from monitor.work.stops.following import plan_keys, stop_on
+from monitor.work.stops.following import plan_keys
 
 _PATIENCE, _LOOK_AGAIN = 20.0, 0.05
 _Short = Annotated[str, Meta(max_length=200)]

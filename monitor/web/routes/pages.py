@@ -3,10 +3,10 @@
 import json
 from datetime import UTC, datetime
 from importlib.resources import files
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 from urllib.parse import unquote
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 from pydantic import AwareDatetime
 
@@ -23,7 +23,7 @@ from monitor.store.reader import AssetStatus, Reader
 from monitor.store.tables import retirements
 from monitor.store.tables.listing import Tile, Wanted, tiles
 from monitor.web import figures
-from monitor.web.answers import as_json
+from monitor.web.answers import Page, as_json
 from monitor.web.drawing import PAGE, Drawing, addresses, paging
 from monitor.web.host import Host, reading
 from monitor.web.routes.outlook import outlook_of
@@ -37,7 +37,6 @@ _SPARK, _CHARTED, _LISTED = 30, 500, 12
 # The most values that are read for a small drawing, and for the charts.
 _SPARK_VALUES, _CHARTED_VALUES = 2000, 30_000
 _MEDIA = {"css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
-Page = Annotated[int, Query(ge=1, le=10**6)]
 Show = Tile | Literal[""]
 
 

@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 
 import msgspec
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from msgspec.structs import replace
 
@@ -22,7 +22,7 @@ from monitor.journal.catalogue import is_made_by, make_of
 from monitor.store.reader import Reader
 from monitor.store.tables import listing
 from monitor.store.tables.stops import keeping, last_choices
-from monitor.web.answers import TEXT, answers, as_json, body_of, list_of, object_of
+from monitor.web.answers import TEXT, Page, answers, as_json, body_of, list_of, object_of
 from monitor.web.drawing import PAGE, Drawing, addresses
 from monitor.web.host import Host, reading
 from monitor.web.routes.cases import apply
@@ -162,9 +162,7 @@ def routes(host: Host) -> APIRouter:
     planner = StopPlanner(host, drawing)
 
     @router.get("/stops", include_in_schema=False)
-    def page(
-        request: Request, stop: str = "", page: Annotated[int, Query(ge=1, le=10**6)] = 1
-    ) -> Response:
+    def page(request: Request, stop: str = "", page: Page = 1) -> Response:
         with reading(host) as reader:
             if unchanged := drawing.unchanged(request, reader):
                 return unchanged

@@ -4,13 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime, tzinfo
 from typing import Any
 
-from monitor.config.sections.stops import Stop
+from monitor.config.sections.stops import Stop, stop_on
 from monitor.work.cases.case import Case
 from monitor.work.cases.marks import Mark, missed_at, start_of
-
-
-def stop_on(day: date, asset: str, stops: Sequence[Stop], zone: tzinfo) -> Stop | None:
-    return next((s for s in stops if s.covers(day, zone) and s.takes(asset)), None)
 
 
 def plan_keys(day: date, stop: Stop | None, zone: tzinfo) -> dict[str, Any]:
