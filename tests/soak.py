@@ -269,11 +269,13 @@ class Soak(ExitStack):
         """A newcomer is told each asset's latest decision, its status and its most urgent case."""
         fleet = self._get("assets?limit=1000")["assets"]
         assert sum(not known["asset"].startswith("spare-") for known in fleet) == assets
-        right = {f"monitor/{known['asset']}/decision": known["decision"]["id"] for known in fleet}
         heard = {}
 
         def is_right():
+            # Asked each time, since a clock that is set right revises the decisions that it dated.
+            right = {}
             for known in self._get("assets?limit=1000")["assets"]:
+                right[f"monitor/{known['asset']}/decision"] = known["decision"]["id"]
                 right[f"monitor/{known['asset']}/status"] = known["status"]
             cases = {f"monitor/{c['asset']}/case": c["id"] for c in self._get("cases")[::-1]}
             told = {topic: json.loads(body) for topic, body in heard.copy().items() if body}
