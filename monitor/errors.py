@@ -1,7 +1,18 @@
 """The errors that a user can cure. Each names the place, the cause and the cure."""
 
+from monitor.text.notes import Note
 
-class InputError(ValueError):
+
+class Curable(Exception):
+    """An error that is raised with a note, and reads as that note's sentence."""
+
+    @property
+    def note(self) -> Note | None:
+        """Its code and figures, for a reader that words it differently."""
+        return self.args[0] if self.args and isinstance(self.args[0], Note) else None
+
+
+class InputError(Curable, ValueError):
     """A configuration, file or message that cannot be used as it is.
 
     >>> monitor.Reading(asset="pump-1", value=2.9, clock=-1)
@@ -20,7 +31,7 @@ class OutOfOrder(InputError):
     """
 
 
-class Failure(RuntimeError):
+class Failure(Curable, RuntimeError):
     """Work cannot go on, through no fault of the input."""
 
 

@@ -15,7 +15,7 @@ from monitor.config.settings import Config
 from monitor.errors import Failure, InputError, Unavailable
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Reading
-from monitor.fleet.reasons import percent
+from monitor.text.figures import percent
 
 if TYPE_CHECKING:
     from monitor.sinks.notices.receiver import Receiver

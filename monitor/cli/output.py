@@ -10,9 +10,9 @@ from typing import Any
 from rich.cells import cell_len
 
 from monitor.fleet.decision import Decision
-from monitor.fleet.reasons import percent, units
 from monitor.reports.figures import number
 from monitor.reports.today import Today
+from monitor.text.figures import percent, units
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 DECISION_COLUMNS = (

@@ -9,7 +9,7 @@ from monitor import api
 from monitor.cli import results
 from monitor.cli.options import ConfigPath, Seed, TypeName, chosen_type
 from monitor.cli.output import remark
-from monitor.fleet.asset_type import SECONDS
+from monitor.units import SECONDS
 
 
 def simulate(

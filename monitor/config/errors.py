@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 
 from monitor.config.settings import Config
 from monitor.fleet.asset_type import AssetType
-from monitor.fleet.wear_keys import Signal
+from monitor.fleet.signal import Signal
 
 _SECRET = ("password", "token", "url", "notify")
 _TAGS = ("kind", "effect", "rule")

@@ -3,7 +3,7 @@
 from typing import Any
 
 from monitor.fleet.asset_type import AssetType
-from monitor.fleet.wear_keys import WearKeys
+from monitor.fleet.signal import WearKeys
 
 # Every other key of a type is the user's alone.
 LEARNT = frozenset(

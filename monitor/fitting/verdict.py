@@ -7,8 +7,7 @@ import numpy as np
 
 from monitor.fitting.candidate import Candidate
 from monitor.fitting.past.history import History
-from monitor.fleet.asset_type import AssetType
-from monitor.fleet.wear_keys import Grade
+from monitor.fleet.asset_type import AssetType, Grade
 
 # Whether it calls for care, whether it rules out planning, and why.
 Finding = tuple[bool, bool, str]

@@ -9,11 +9,12 @@ from msgspec import Struct
 
 from monitor.fleet import checks, reasons
 from monitor.fleet.asset import TRIAL_SECONDS
-from monitor.fleet.asset_type import SECONDS, YEAR, AssetType
+from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Action, CostRates, Decision, IfTrue, Rate, Rul
 from monitor.fleet.decision_point import DecisionPoint, stack
 from monitor.policy.early_life import in_early_life
 from monitor.policy.situation import Situation
+from monitor.units import SECONDS, YEAR
 from monitor.wear.base import Array
 from monitor.wear.elementwise import Numbers, by_asset, where
 from monitor.wear.process import Process

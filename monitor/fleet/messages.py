@@ -16,6 +16,7 @@ EVENTS: tuple[EventName, ...] = get_args(EventName)
 # The filter squares its inputs, and multiplies the squares.
 LARGEST = 1e30
 MAX_NOTE, MAX_BY = 2000, 200
+MOST_SIGNALS = 500
 YEAR_2001 = 978_307_200
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 

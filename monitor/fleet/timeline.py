@@ -6,11 +6,12 @@ from msgspec.structs import replace
 
 from monitor.errors import InputError, OutOfOrder
 from monitor.fleet.asset import TRIAL_SECONDS, AssetState
-from monitor.fleet.asset_type import SECONDS, AssetType
+from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.messages import Condensed, Event, Message, Reading, from_unix
 from monitor.fleet.meter import starts_again
 from monitor.fleet.stream import Window
+from monitor.units import SECONDS
 
 
 class Timeline:

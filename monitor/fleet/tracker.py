@@ -7,9 +7,10 @@ from msgspec.structs import replace
 
 from monitor.fleet import checks
 from monitor.fleet.asset import AssetState, Fallback
-from monitor.fleet.asset_type import SECONDS, YEAR, AssetType
+from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision_point import DecisionPoint, stack, unstack
-from monitor.fleet.reasons import measure
+from monitor.text.figures import measure
+from monitor.units import SECONDS, YEAR
 from monitor.wear.base import Array
 from monitor.wear.process import Process
 from monitor.wear.screens import Standstill

@@ -12,7 +12,7 @@ from monitor.errors import InputError
 from monitor.fitting.past.faults import without_faults
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
-from monitor.fleet.wear_keys import WearKeys
+from monitor.fleet.signal import WearKeys
 from monitor.planning import baselines
 from monitor.planning.closed_loop import ClosedLoop
 from monitor.planning.machines.history import without_slips

@@ -6,8 +6,9 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from monitor.fleet.asset_type import SECONDS, AssetType
+from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Message
+from monitor.units import SECONDS
 
 _YEAR = timedelta(days=365.25)
 

@@ -10,7 +10,7 @@ from monitor.fitting.options import FitOptions
 from monitor.fitting.past.marks import marks_of
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Reading
-from monitor.fleet.wear_keys import WearKeys
+from monitor.fleet.signal import WearKeys
 from monitor.planning.population import new_level
 from monitor.planning.recorded import messages_of
 from monitor.policy.rules import AnyRule

@@ -18,7 +18,7 @@ from monitor.fitting.past.faults import without_faults
 from monitor.fitting.past.marks import dates_of, marks_of, unlearnt_from
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Reading
-from monitor.fleet.wear_keys import WearKeys
+from monitor.fleet.signal import WearKeys
 from monitor.planning.machines.history import without_slips
 from monitor.planning.recorded import RecordedLives, as_records, lives_for, watched_in
 from monitor.planning.refit import refit, same_policy

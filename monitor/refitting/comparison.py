@@ -5,7 +5,7 @@ from typing import Any, Literal
 from msgspec import Struct
 
 from monitor.fleet.decision import Action
-from monitor.fleet.reasons import figure, units
+from monitor.text.figures import figure, units
 
 Verdict = Literal["clearly better", "probably better", "no better", "worse", "untested"]
 FEWEST_TESTED = 8

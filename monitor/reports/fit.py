@@ -13,7 +13,6 @@ from monitor.fitting.trials.calibration import UNSEEN
 from monitor.fitting.trials.scoring import CHANCES, PUBLISHED
 from monitor.fitting.verdict import Verdict
 from monitor.fleet.asset_type import AssetType
-from monitor.fleet.reasons import figure, units
 from monitor.planning.population import Population
 from monitor.refitting.comparison import Comparison
 from monitor.reports import machine
@@ -21,6 +20,7 @@ from monitor.reports.charts import Chart
 from monitor.reports.comparison import comparison_report
 from monitor.reports.figures import number, share
 from monitor.reports.report import Report, Table, as_toml
+from monitor.text.figures import figure, units
 
 _PATHS_SHOWN, _HARM_SHOWN = 60, 10
 _READ = {

@@ -8,9 +8,9 @@ from math import isclose
 from urllib.parse import quote
 
 from monitor.config.sections.site import Site
-from monitor.fleet.asset_type import SECONDS
 from monitor.fleet.decision import Decision
-from monitor.fleet.reasons import amount, percent, span
+from monitor.text.figures import amount, percent, span
+from monitor.units import SECONDS
 
 OVERDUE = "overdue"
 # Within these, a moment is now, is told in hours and minutes, and needs no year.

@@ -7,9 +7,10 @@ from typing import Any
 
 import msgspec
 
-from monitor.fleet.asset_type import SECONDS, AssetType
+from monitor.fleet.asset_type import AssetType
 from monitor.inputs.payloads import topics
 from monitor.journal.changes import ACTIONS
+from monitor.units import SECONDS
 
 Types = Callable[[], Mapping[str, AssetType]]
 _ENTITIES = ("action", "remaining_life", "next_inspection", "pm_done")

@@ -13,10 +13,10 @@ from jinja2 import Environment, PackageLoader
 from markupsafe import Markup
 
 from monitor.fleet.messages import from_micros
-from monitor.fleet.reasons import percent, span, units
 from monitor.reports.figures import number
 from monitor.reports.today import OVERDUE, Today, page_of
 from monitor.store.reader import Reader
+from monitor.text.figures import percent, span, units
 from monitor.web.host import Host, faults
 from monitor.work.jobs import TITLES
 from monitor.work.verdicts import WORDS, verdict

@@ -9,17 +9,18 @@ import numpy as np
 
 from monitor.fleet.advisor import Advisor
 from monitor.fleet.asset import AssetState
-from monitor.fleet.asset_type import SECONDS, AssetType
+from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.machines.advisor import MachineAdvisor
 from monitor.fleet.messages import Event, Reading
 from monitor.fleet.order import arrange
-from monitor.fleet.reasons import money, units
 from monitor.journal.rows import JournalRow
 from monitor.journal.rules.suspects import unconfirmed
 from monitor.policy.cost_rate import HORIZON, cost_curves
 from monitor.reports.charts import Chart
 from monitor.reports.today import Today
+from monitor.text.figures import money, units
+from monitor.units import SECONDS
 from monitor.wear.base import Array
 from monitor.wear.process import Process
 from monitor.web.traces import Trace, latest_point, most_telling_first, silent_signals, traces

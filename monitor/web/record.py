@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
-from monitor.fleet.asset_type import SECONDS, AssetType
-from monitor.fleet.reasons import amount, figure, money, per, span
+from monitor.fleet.asset_type import AssetType
 from monitor.reports.assumptions import costs_assumed
 from monitor.reports.figures import share
+from monitor.text.figures import amount, figure, money, per, span
+from monitor.units import SECONDS
 from monitor.work.record.summary import ENOUGH_LIVES, CostRate, Ratio, TrackRecord
 
 _YEAR = 365.25 * SECONDS["d"]

@@ -11,8 +11,8 @@ from monitor.fleet.decision import Decision
 from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.machines.tracker import MachineTracker
 from monitor.fleet.messages import Message, Reading
-from monitor.fleet.reasons import span
 from monitor.signals.conditions import Corrections
+from monitor.text.figures import span
 from monitor.wear.base import Array
 
 

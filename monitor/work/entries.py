@@ -4,9 +4,9 @@ from datetime import datetime, timedelta
 
 from msgspec import Struct
 
-from monitor.fleet.asset_type import SECONDS
 from monitor.fleet.decision import Decision
 from monitor.reports.today import Today
+from monitor.units import SECONDS
 
 _SKEW, _LONG_AGO, _INTERVALS_AGO = timedelta(minutes=5), timedelta(days=7), 3
 # A meter with a digit too many is so many times the last, and so many intervals on.

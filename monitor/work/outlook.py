@@ -6,8 +6,8 @@ import numpy as np
 from msgspec import Struct
 
 from monitor.fleet.asset_type import AssetType
-from monitor.fleet.reasons import amount, percent, span
 from monitor.policy.cost_rate import cost_curves
+from monitor.text.figures import amount, percent, span
 from monitor.work.cost_forecast import CostForecast, Latest
 
 _DAY = 86400.0

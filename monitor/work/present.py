@@ -14,8 +14,8 @@ from msgspec.structs import replace
 
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
-from monitor.fleet.reasons import span
 from monitor.reports.today import replacement_date
+from monitor.text.figures import span
 
 Types = Mapping[str, AssetType]
 

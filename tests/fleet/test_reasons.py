@@ -6,7 +6,7 @@ import pytest
 
 import monitor
 from monitor.config.file import validated
-from monitor.fleet.reasons import amount, span
+from monitor.text.figures import amount, span
 from tests.machines import machine, readings
 from tests.support import event, fleet, hour, pump, reading
 

@@ -1,7 +1,7 @@
 import pytest
 
-from monitor.fleet.reasons import amount, money
 from monitor.planning.closed_loop import ClosedLoop
+from monitor.text.figures import amount, money
 from tests.policy.test_cost_rate import GYRO
 from tests.support import COSTS, fleet, kind, reading
 

@@ -10,7 +10,7 @@ import pytest
 from icalendar import Calendar
 from pytest import approx
 
-from monitor.fleet.reasons import percent
+from monitor.text.figures import percent
 from tests.servers import Client
 from tests.support import wait_for
 from tests.works import COSTS, RATE, day, text_of

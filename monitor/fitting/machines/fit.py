@@ -19,9 +19,8 @@ from monitor.fitting.options import FitOptions
 from monitor.fitting.past.faults import without_faults
 from monitor.fitting.past.history import History, level_at_failure
 from monitor.fitting.past.marks import marks_of
-from monitor.fleet.asset_type import MOST_SIGNALS
-from monitor.fleet.messages import Event, Reading
-from monitor.fleet.wear_keys import WearKeys
+from monitor.fleet.messages import MOST_SIGNALS, Event, Reading
+from monitor.fleet.signal import WearKeys
 from monitor.signals.conditions import Corrections, Duty, OperatingEnvelope
 from monitor.wear.base import Array
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.fleet.asset import AssetState
-from monitor.fleet.asset_type import SECONDS, AssetType
+from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Message, Reading
 from monitor.fleet.timeline import Timeline
+from monitor.units import SECONDS
 from monitor.wear.base import Array
 
 # So many whole lives show how long one can be, and how it starts.

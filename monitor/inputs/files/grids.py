@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from monitor.errors import InputError
-from monitor.fleet.asset_type import MOST_SIGNALS
+from monitor.fleet.messages import MOST_SIGNALS
 from monitor.inputs.files import limits
 from monitor.inputs.files.records import Record, is_comment, records
 from monitor.inputs.files.sheets import Workbook, text_of

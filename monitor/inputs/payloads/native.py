@@ -10,8 +10,16 @@ from typing import Any
 import msgspec
 
 from monitor.errors import InputError
-from monitor.fleet.asset_type import MOST_SIGNALS
-from monitor.fleet.messages import LARGEST, MAX_BY, MAX_NOTE, Event, Reading, finite, from_unix
+from monitor.fleet.messages import (
+    LARGEST,
+    MAX_BY,
+    MAX_NOTE,
+    MOST_SIGNALS,
+    Event,
+    Reading,
+    finite,
+    from_unix,
+)
 from monitor.inputs.payloads.names import Unused, Vocabulary
 from monitor.inputs.values import numbers, times, words
 from monitor.inputs.values.numbers import Decimal

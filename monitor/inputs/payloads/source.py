@@ -9,7 +9,7 @@ from jmespath.exceptions import JMESPathError
 from jmespath.functions import Functions, signature
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from monitor.fleet.asset_type import MOST_SIGNALS
+from monitor.fleet.messages import MOST_SIGNALS
 from monitor.inputs.payloads import topics
 from monitor.inputs.payloads.formats import HEX_FORMAT
 from monitor.inputs.payloads.sparkplug.payload import NAMESPACE

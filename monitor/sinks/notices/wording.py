@@ -12,9 +12,9 @@ from msgspec.structs import replace
 from monitor.config.sections.keys import host_and_port
 from monitor.config.sections.notify import Notify
 from monitor.config.settings import Config
-from monitor.fleet.reasons import percent
 from monitor.reports.today import Today, page_of
 from monitor.sinks.notices.receiver import Notice, Tone
+from monitor.text.figures import percent
 from monitor.work import jobs
 from monitor.work.cases.case import WORKS, Case, News, Work
 

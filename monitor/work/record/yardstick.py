@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from monitor.config.sections.stops import StopDays
-from monitor.fleet.asset_type import SECONDS, AssetType
+from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
+from monitor.units import SECONDS
 
 _OF_WEAR = {
     *("threshold", "threshold_sd", "baseline", "baseline_sd", "direction", "clock", "unit"),

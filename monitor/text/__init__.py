@@ -1,0 +1,1 @@
+"""All wording. Other packages state a code and its figures, and this one makes the sentence."""
