@@ -38,7 +38,7 @@ test: .venv/developing
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3
 
 # Without the servers, and without the longest studies of the mathematics.
-STUDIES := tests/fitting tests/planning/test_machines.py tests/wear/test_every_model.py tests/fleet/test_any_type.py
+STUDIES := tests/fitting tests/evaluation/test_machines.py tests/wear/test_every_model.py tests/fleet/test_any_type.py
 test-quick: .venv/developing
 	NO_SERVERS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 -q -rfE $(STUDIES:%=--ignore=%)
 

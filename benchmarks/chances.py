@@ -6,7 +6,7 @@ tests/chances.py says how it is measured. Words after the command choose the cas
 import sys
 
 from tests.chances import error
-from tests.planning import test_machines as machines
+from tests.evaluation import test_machines as machines
 from tests.support import kind
 from tests.wear.test_every_model import EFFECTS, MODELS, keys
 from tests.wear.test_hazard import RISING

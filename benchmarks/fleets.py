@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 import monitor
+from monitor.evaluation.backtest import Backtest
 from monitor.fitting.past.lives import lives_of
-from monitor.planning.backtest import Backtest
 from tests.histories import messages_of
 from tests.support import kind
 

@@ -2,7 +2,7 @@
 
 import time
 
-from monitor.planning.model_selection import Schedule, study, usual_schedules
+from monitor.evaluation.model_selection import Schedule, study, usual_schedules
 from tests.support import kind
 
 # Their plans, with the OC1, OC2 and quality index that they report.

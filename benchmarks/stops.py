@@ -22,9 +22,9 @@ import numpy as np
 from monitor import Event, Reading
 from monitor.config.sections.site import Site
 from monitor.config.sections.stops import Stop
+from monitor.evaluation.population import Population
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.engine import Engine
-from monitor.planning.population import Population
 from monitor.work.cost_forecast import Latest
 from monitor.work.stops.plan import plan
 

@@ -7,8 +7,8 @@ so on. The error is the largest difference over nine chances, above zero where m
 import numpy as np
 
 from monitor import Event, Reading
+from monitor.evaluation.machines.population import population_of
 from monitor.fleet.engine import Engine
-from monitor.planning.machines.population import population_of
 from monitor.work.cost_forecast import CostForecast, Latest
 
 CHANCES = np.array([0.05, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9, 0.95])

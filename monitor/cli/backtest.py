@@ -36,12 +36,12 @@ def backtest(
 
     Example: monitor backtest history.csv --config monitor.toml --folds 4
     """
+    from monitor.evaluation.backtest import Backtest
+    from monitor.evaluation.findings import Findings
+    from monitor.evaluation.period import period_of
+    from monitor.evaluation.recorded import lives_for
+    from monitor.evaluation.replay import clock_of
     from monitor.fleet.asset_type import Matcher
-    from monitor.planning.backtest import Backtest
-    from monitor.planning.findings import Findings
-    from monitor.planning.period import period_of
-    from monitor.planning.recorded import lives_for
-    from monitor.planning.replay import clock_of
     from monitor.reports.backtest import backtest_json, backtest_report
 
     for file in files:

@@ -15,7 +15,7 @@ def import_(files: History, config: ConfigPath = None, **reading: Any) -> None:
     Example: monitor import history.csv --config monitor.toml
     """
     from monitor.daemon.importing import import_history
-    from monitor.planning.replay import clock_of
+    from monitor.evaluation.replay import clock_of
 
     settings = load_config(config)
     history = api.history_of(

@@ -29,7 +29,7 @@ def plan(
 
     Example: monitor plan --config monitor.toml --report plan.html
     """
-    from monitor.planning import model_selection, search
+    from monitor.evaluation import model_selection, search
     from monitor.reports.plan import plan_report, study_report
 
     results.check_writable(config, report)

@@ -11,7 +11,7 @@ def replay(files: History, config: ConfigPath = None, json: Json = False, **read
 
     Example: monitor replay readings.csv --config monitor.toml
     """
-    from monitor.planning import replay as engine
+    from monitor.evaluation import replay as engine
 
     settings = api.load_in_force(config)
     types = settings.types

@@ -42,9 +42,9 @@ def simulate(
 
     Example: monitor simulate --config monitor.toml --lives 30 --output lives.csv
     """
+    from monitor.evaluation import simulation
     from monitor.inputs.files.tidy import write_tidy
     from monitor.mqtt.sender import send
-    from monitor.planning import simulation
 
     results.check_writable(config, output)
     settings = api.load_in_force(config)

@@ -12,6 +12,9 @@ import msgspec
 import numpy as np
 
 from monitor.errors import InputError
+from monitor.evaluation.machines.history import without_slips
+from monitor.evaluation.recorded import RecordedLives, as_records, lives_for, watched_in
+from monitor.evaluation.refit import refit, same_policy
 from monitor.fitting.fit import Fit
 from monitor.fitting.options import FitOptions
 from monitor.fitting.past.faults import without_faults
@@ -19,9 +22,6 @@ from monitor.fitting.past.marks import dates_of, marks_of, unlearnt_from
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Reading
 from monitor.fleet.signal import WearKeys
-from monitor.planning.machines.history import without_slips
-from monitor.planning.recorded import RecordedLives, as_records, lives_for, watched_in
-from monitor.planning.refit import refit, same_policy
 from monitor.refitting import hindsight
 from monitor.refitting.comparison import FEWEST_TESTED, Challenger, Comparison
 from monitor.refitting.judging import Score, change_point, evenly, judge

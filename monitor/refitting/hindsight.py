@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.evaluation.machines.history import corrected
+from monitor.evaluation.recorded import RecordedLives, messages_of
 from monitor.fitting.machines.records import Record
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.engine import Engine
 from monitor.fleet.messages import Event, Message
-from monitor.planning.machines.history import corrected
-from monitor.planning.recorded import RecordedLives, messages_of
 from monitor.signals.competing import CompetingRisks
 from monitor.wear.base import Array
 from monitor.wear.process import Process, Prognosis

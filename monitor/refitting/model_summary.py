@@ -5,11 +5,11 @@ from contextlib import suppress
 import numpy as np
 
 from monitor.errors import InputError
+from monitor.evaluation.population import new_level
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.engine import Engine
 from monitor.fleet.messages import Event, Message, Reading
-from monitor.planning.population import new_level
 from monitor.refitting.comparison import NO_PM, ChangedAdvice, ModelAdvice, ModelSummary
 
 _URGENCY = ("failed", "replace", "maintain", "none")

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from monitor.planning.backtest import AGE, ALARM, MONITOR, RECORDED
-from monitor.planning.findings import Findings
-from monitor.planning.outcome import Outcome
+from monitor.evaluation.backtest import AGE, ALARM, MONITOR, RECORDED
+from monitor.evaluation.findings import Findings
+from monitor.evaluation.outcome import Outcome
 from monitor.reports.assumptions import titled
 from monitor.reports.backtest_summary import money, per_period, summary, with_interval
 from monitor.reports.charts import Chart

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from monitor.planning.backtest import AGE, ALARM, HINDSIGHT, RECORDED, TO_FAILURE
-from monitor.planning.findings import Findings
-from monitor.planning.outcome import Outcome
+from monitor.evaluation.backtest import AGE, ALARM, HINDSIGHT, RECORDED, TO_FAILURE
+from monitor.evaluation.findings import Findings
+from monitor.evaluation.outcome import Outcome
 from monitor.reports.assumptions import costs_assumed
 from monitor.reports.figures import number, share
 

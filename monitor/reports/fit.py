@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from monitor.evaluation.population import Population
 from monitor.fitting.candidate import Candidate
 from monitor.fitting.fit import Fit
 from monitor.fitting.past.history import History
@@ -13,7 +14,6 @@ from monitor.fitting.trials.calibration import UNSEEN
 from monitor.fitting.trials.scoring import CHANCES, PUBLISHED
 from monitor.fitting.verdict import Verdict
 from monitor.fleet.asset_type import AssetType
-from monitor.planning.population import Population
 from monitor.refitting.comparison import Comparison
 from monitor.reports import machine
 from monitor.reports.charts import Chart

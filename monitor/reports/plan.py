@@ -1,8 +1,8 @@
 """What `plan` found."""
 
+from monitor.evaluation.model_selection import Judged, Study
+from monitor.evaluation.search import Keys, Plan, noise, worth_changing_to
 from monitor.fleet.asset_type import AssetType
-from monitor.planning.model_selection import Judged, Study
-from monitor.planning.search import Keys, Plan, noise, worth_changing_to
 from monitor.reports.assumptions import costs_assumed, titled
 from monitor.reports.charts import Chart
 from monitor.reports.figures import number, share

@@ -8,8 +8,8 @@ from msgspec.structs import replace
 from pytest import approx
 
 import monitor
+from monitor.evaluation.simulation import simulate
 from monitor.fitting.past.lives import Life
-from monitor.planning.simulation import simulate
 from tests.histories import messages_of
 from tests.plants import PLANTS, history, obeying, operate
 from tests.support import GYROS, command, kind, reading

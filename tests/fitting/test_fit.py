@@ -5,9 +5,9 @@ import pytest
 from pytest import approx
 
 import monitor
+from monitor.evaluation.backtest import Backtest
+from monitor.evaluation.simulation import simulate
 from monitor.fitting.past.lives import Life
-from monitor.planning.backtest import Backtest
-from monitor.planning.simulation import simulate
 from tests.histories import knee_lives, messages_of
 from tests.support import (
     COSTS,

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 import monitor
+from monitor.evaluation.simulation import simulate
 from monitor.fitting.past.mending import mended
-from monitor.planning.simulation import simulate
 from tests import plants, untidy
 from tests.support import START, event, kind, reading
 

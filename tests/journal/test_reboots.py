@@ -6,9 +6,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 import monitor
+from monitor.evaluation.replay import replay
 from monitor.fleet.slips import Slips
 from monitor.journal import journal
-from monitor.planning.replay import replay
 from tests.desk import NOW, Desk, essence
 from tests.named_values import MACHINE, values
 from tests.support import config, event, fleet, reading

@@ -7,10 +7,10 @@ from pytest import approx
 from scipy.stats import invgauss, mannwhitneyu, norm
 
 from monitor.errors import InputError
+from monitor.evaluation.recorded import RecordedLives
 from monitor.fitting.options import FitOptions
 from monitor.fitting.past.lives import Life, lives_of
 from monitor.fitting.past.marks import marks_of, unlearnt_from
-from monitor.planning.recorded import RecordedLives
 from monitor.refitting import hindsight, judging
 from monitor.refitting.challenge import Challenge
 from monitor.refitting.learnt import type_with

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from monitor.planning.simulation import simulate
+from monitor.evaluation.simulation import simulate
 from monitor.work.record.forecasts import Forecast, thinned
 from monitor.work.record.sums import Sums, of_one
 from tests.scoring.plant import run

@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 import monitor
-from monitor.planning.population import Population
-from monitor.planning.simulation import simulate
+from monitor.evaluation.population import Population
+from monitor.evaluation.simulation import simulate
 from tests.support import event, fleet, kind, reading
 
 LIVES = np.geomspace(25, 60, 16).tolist()

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import monitor
-from monitor.planning.population import Population
+from monitor.evaluation.population import Population
 from tests.support import COSTS, event, fleet, kind, reading
 from tests.wear.test_every_model import MODELS, keys
 

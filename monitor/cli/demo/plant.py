@@ -10,11 +10,11 @@ from numpy.random import Generator
 
 from monitor import api
 from monitor.config.settings import Config
+from monitor.evaluation.machines.population import population_of
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.engine import Fleet
 from monitor.fleet.messages import Event, Reading
-from monitor.planning.machines.population import population_of
 
 HERE = Path(__file__).parent
 # How many there are of a type, and how far its clock runs in a day.

@@ -8,12 +8,12 @@ from pytest import approx
 from scipy.stats import norm
 
 import monitor
+from monitor.evaluation import baselines
+from monitor.evaluation.backtest import ALARM, HINDSIGHT, RECORDED, Backtest
+from monitor.evaluation.findings import Findings
+from monitor.evaluation.period import Period, period_of
+from monitor.evaluation.recorded import RecordedLives
 from monitor.fitting.past.lives import Life, lives_of
-from monitor.planning import baselines
-from monitor.planning.backtest import ALARM, HINDSIGHT, RECORDED, Backtest
-from monitor.planning.findings import Findings
-from monitor.planning.period import Period, period_of
-from monitor.planning.recorded import RecordedLives
 from monitor.reports.backtest import backtest_report
 from tests.support import START, command, event, hour, kind, reading, write_config
 

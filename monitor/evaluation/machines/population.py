@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.random import Generator
 
+from monitor.evaluation.machines.fused import FusedPopulation
+from monitor.evaluation.machines.operation import Operation
+from monitor.evaluation.population import STEPS, Population, Simulated
 from monitor.fleet.asset_type import AssetType
-from monitor.planning.machines.fused import FusedPopulation
-from monitor.planning.machines.operation import Operation
-from monitor.planning.population import STEPS, Population, Simulated
 from monitor.wear.base import TINY, Array
 
 

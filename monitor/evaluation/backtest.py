@@ -9,17 +9,17 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from monitor.errors import InputError
+from monitor.evaluation import baselines
+from monitor.evaluation.closed_loop import ClosedLoop
+from monitor.evaluation.machines.history import without_slips
+from monitor.evaluation.outcome import Outcome, replayed, simulated
+from monitor.evaluation.recorded import Lives, RecordedLives, as_records, messages_of, watched_in
+from monitor.evaluation.refit import refitted
+from monitor.evaluation.replay import replay
 from monitor.fitting.past.faults import without_faults
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.signal import WearKeys
-from monitor.planning import baselines
-from monitor.planning.closed_loop import ClosedLoop
-from monitor.planning.machines.history import without_slips
-from monitor.planning.outcome import Outcome, replayed, simulated
-from monitor.planning.recorded import Lives, RecordedLives, as_records, messages_of, watched_in
-from monitor.planning.refit import refitted
-from monitor.planning.replay import replay
 from monitor.wear.base import Array
 
 MONITOR, TO_FAILURE, RECORDED = "monitor", "run to failure", "as recorded"

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from monitor.evaluation.population import new_level
+from monitor.evaluation.recorded import messages_of
 from monitor.fitting.fit import Fit, fit_type
 from monitor.fitting.kept import kept_keys
 from monitor.fitting.machines.fit import fit_machine
@@ -11,8 +13,6 @@ from monitor.fitting.past.marks import marks_of
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Reading
 from monitor.fleet.signal import WearKeys
-from monitor.planning.population import new_level
-from monitor.planning.recorded import messages_of
 from monitor.policy.rules import AnyRule
 from monitor.policy.threshold import Threshold
 

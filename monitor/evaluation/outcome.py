@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.planning.closed_loop import Bill
-from monitor.planning.recorded import RecordedLives
+from monitor.evaluation.closed_loop import Bill
+from monitor.evaluation.recorded import RecordedLives
 from monitor.wear.base import Array
 
 _RESAMPLES = 1000

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from datetime import date
 
-from monitor.planning.backtest import Backtest
-from monitor.planning.outcome import Outcome
-from monitor.planning.period import Period
+from monitor.evaluation.backtest import Backtest
+from monitor.evaluation.outcome import Outcome
+from monitor.evaluation.period import Period
 
 
 @dataclass

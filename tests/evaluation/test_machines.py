@@ -8,18 +8,18 @@ from scipy.stats import invgauss, kstest
 
 import monitor
 from monitor.errors import InputError
+from monitor.evaluation.backtest import AGE, ALARM, HINDSIGHT, MONITOR, TO_FAILURE, Backtest
+from monitor.evaluation.closed_loop import ClosedLoop
+from monitor.evaluation.machines.population import population_of
+from monitor.evaluation.model_selection import study
+from monitor.evaluation.recorded import lives_for
+from monitor.evaluation.refit import refitted
+from monitor.evaluation.search import changed, find_plans, worth_changing_to
+from monitor.evaluation.simulation import simulate
 from monitor.fitting.machines.fit import fit_machine
 from monitor.fitting.options import FitOptions
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.engine import Engine
-from monitor.planning.backtest import AGE, ALARM, HINDSIGHT, MONITOR, TO_FAILURE, Backtest
-from monitor.planning.closed_loop import ClosedLoop
-from monitor.planning.machines.population import population_of
-from monitor.planning.model_selection import study
-from monitor.planning.recorded import lives_for
-from monitor.planning.refit import refitted
-from monitor.planning.search import changed, find_plans, worth_changing_to
-from monitor.planning.simulation import simulate
 from monitor.signals.fusion import KNOTS
 from tests.support import ROOT, command
 

@@ -6,10 +6,10 @@ import pytest
 from pytest import approx
 
 import monitor
-from monitor.planning import long_run
-from monitor.planning.closed_loop import ClosedLoop
-from monitor.planning.model_selection import Schedule, hausdorff, pareto_front, study
-from monitor.planning.search import Plan, Search, evaluate, worth_changing_to
+from monitor.evaluation import long_run
+from monitor.evaluation.closed_loop import ClosedLoop
+from monitor.evaluation.model_selection import Schedule, hausdorff, pareto_front, study
+from monitor.evaluation.search import Plan, Search, evaluate, worth_changing_to
 from tests.support import ROOT, command, kind, write_config
 
 CORSET = {

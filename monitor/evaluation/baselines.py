@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.planning.recorded import RecordedLives, Watched
+from monitor.evaluation.recorded import RecordedLives, Watched
 from monitor.wear.base import Array
 
 _SETTINGS = 300

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
+from monitor.evaluation.closed_loop import LONGEST_LIFE, Bill, plan_interval
+from monitor.evaluation.population import Population, new_level, typical_life
 from monitor.fleet.asset_type import AssetType
-from monitor.planning.closed_loop import LONGEST_LIFE, Bill, plan_interval
-from monitor.planning.population import Population, new_level, typical_life
 from monitor.policy.schedule import ByLevel, Periodic
 from monitor.policy.threshold import Threshold
 from monitor.wear.base import Array

@@ -12,11 +12,11 @@ from itertools import product
 import numpy as np
 
 from monitor.errors import InputError
+from monitor.evaluation.closed_loop import plan_interval
+from monitor.evaluation.population import Population, new_level, typical_life
 from monitor.fitting.past.increments import Increments, fit_pooled, log_likelihood
 from monitor.fitting.trials.scoring import PAC_LEVEL, PAC_TOLERANCE
 from monitor.fleet.asset_type import AssetType
-from monitor.planning.closed_loop import plan_interval
-from monitor.planning.population import Population, new_level, typical_life
 from monitor.policy.schedule import share_of_longest
 from monitor.wear.base import Array
 from monitor.wear.models.gamma import Gamma

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from monitor.planning.population import STEPS, Simulated
+from monitor.evaluation.population import STEPS, Simulated
 from monitor.signals.fused_wear import FusedWear
 from monitor.signals.fusion import Fusion
 from monitor.wear.base import TINY, Array

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.errors import InputError
+from monitor.evaluation.closed_loop import Bill
+from monitor.evaluation.machines.history import corrected, machine_lives
 from monitor.fitting.kept import as_table
 from monitor.fitting.machines.records import Record
 from monitor.fitting.past.lives import Life, lives_of
 from monitor.fitting.past.mending import mended, notes_on
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Reading
-from monitor.planning.closed_loop import Bill
-from monitor.planning.machines.history import corrected, machine_lives
 from monitor.wear.base import Array
 
 Lives = Sequence[Life] | Sequence[Record]

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from monitor.errors import InputError
+from monitor.evaluation import long_run
+from monitor.evaluation.closed_loop import ClosedLoop, plan_interval
+from monitor.evaluation.population import new_level, typical_life
 from monitor.fleet.asset_type import AssetType
-from monitor.planning import long_run
-from monitor.planning.closed_loop import ClosedLoop, plan_interval
-from monitor.planning.population import new_level, typical_life
 
 Keys = dict[str, Any]
 Progress = Callable[[list[str], str], Iterable[str]]

@@ -6,11 +6,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from monitor.errors import InputError
+from monitor.evaluation.closed_loop import LONGEST_LIFE, ClosedLoop, plan_interval
+from monitor.evaluation.machines.population import population_of
+from monitor.evaluation.population import typical_life
 from monitor.fleet.asset_type import AssetType, Matcher
 from monitor.fleet.messages import Event, EventName, Reading
-from monitor.planning.closed_loop import LONGEST_LIFE, ClosedLoop, plan_interval
-from monitor.planning.machines.population import population_of
-from monitor.planning.population import typical_life
 from monitor.units import SECONDS
 from monitor.wear.base import Array
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from monitor.evaluation.machines.population import population_of
+from monitor.evaluation.population import typical_life
 from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.engine import Engine
 from monitor.fleet.messages import Event, EventName, Message, Reading
-from monitor.planning.machines.population import population_of
-from monitor.planning.population import typical_life
 from monitor.wear.base import Array
 
 # A life that PMs keep going is cut off after this many typical ones.
