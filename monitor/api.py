@@ -130,7 +130,7 @@ def fit(
     """
     from monitor.fitting.fit import fit_type
     from monitor.fitting.options import FitOptions
-    from monitor.fitting.past.lives import cut_into_lives
+    from monitor.fitting.past.lives import clock_and_lives
     from monitor.fitting.past.mending import mended, notes_on
     from monitor.inputs.files.options import listed
 
@@ -172,9 +172,9 @@ def fit(
             "Pass --signals with their columns, or a bare --threshold for a single value."
         )
     else:
-        lives, clock, notes = cut_into_lives(messages, given.get("unit"), usage)
+        clock, lives, notes = clock_and_lives(messages, given.get("unit"), usage)
         result = fit_type(lives, given | clock, asked_for, name, progress)
-        result.warnings.extend(notes)
+        result.warnings.extend(map(str, notes))
     result.mended, result.warnings[:0] = mends, notes_on(mends)
     if config is not None:
         from monitor.refitting.challenge import compare_fit

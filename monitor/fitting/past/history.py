@@ -7,7 +7,8 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.fitting.past.increments import Increments, fit_wiener
-from monitor.fitting.past.lives import FEWEST_WHOLE, Life
+from monitor.fitting.past.lives import FEWEST_WHOLE, Life, gaps_of, usual_gap
+from monitor.fleet.asset import _VISIT_SHARE as VISIT_SHARE
 from monitor.wear.base import Array
 from monitor.wear.process import End
 
@@ -57,7 +58,7 @@ class History:
 
     @property
     def visit(self) -> float:
-        return self.interval / 20
+        return VISIT_SHARE * self.interval
 
     @cached_property
     def pm_count(self) -> int:
@@ -102,11 +103,10 @@ def study(
 ) -> History:
     """With `whole`, readings past the threshold are kept."""
     lives = [_without_copies(life) for life in lives]
-    gaps = np.diff(np.concatenate([life.readings[0] for life in lives]))
-    gaps[np.cumsum([len(life.readings[0]) for life in lives[:-1]], dtype=int) - 1] = 0
-    if (gaps > 0).sum() < _FEWEST_STEPS:
+    steps, interval = len(gaps_of(lives)), usual_gap(lives)
+    if steps < _FEWEST_STEPS:
         raise InputError(
-            f"Too little data: {(gaps > 0).sum()} steps from one reading to a later one, and a fit "
+            f"Too little data: {steps} steps from one reading to a later one, and a fit "
             f"needs at least {_FEWEST_STEPS}. Add history, or use the adaptive model, which needs none."
         )
     values = np.concatenate([life.readings[1] for life in lives])
@@ -122,7 +122,7 @@ def study(
     if threshold is None:
         threshold, limit_sd, is_threshold = _learn_threshold(lives, first)
     sign = 1.0 if threshold > first else -1.0
-    lives = lives if sign > 0 else [replace(life, values=-life.values) for life in lives]
+    lives = lives if sign > 0 else [replace(life, signals=-life.signals) for life in lives]
     limit, start = sign * threshold, sign * first
     furthest = float(np.max(sign * values))
     if limit == start or furthest - start < _LEAST_PROGRESS * (limit - start):
@@ -133,8 +133,6 @@ def study(
         )
     if not whole and is_threshold and not limit_sd:
         lives = [_until_failure(life, limit) for life in lives]
-    usual = float(np.median(gaps[gaps > 0]))
-    interval = float(np.median(gaps[gaps > usual / 20]))
     new, new_sd = (start, 0.0) if baseline is not None else _baseline(lives)
     if new >= limit:
         raise InputError(
@@ -219,10 +217,7 @@ def _baseline(lives: list[Life]) -> tuple[float, float]:
     ages, wear = firsts.T
     if (ages == 0).sum() >= len(ages) / 2:
         return float(wear[ages == 0].mean()), float(np.std(wear[ages == 0] - wear[ages == 0][0]))
-    steps = Increments.of(
-        [life.only(slice(life.first_pm)) if life.first_pm is not None else life for life in lives],
-        None,
-    )
+    steps = Increments.of([life.only(np.cumsum(life.pms) == 0) for life in lives], None)
     if len(steps.rise) < _FEWEST_STEPS:
         steps = Increments.of(lives, None)
     if len(steps.rise) < 2:

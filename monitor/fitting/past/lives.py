@@ -1,18 +1,24 @@
-"""A history, cut into lives."""
+"""A history, cut into lives and visits."""
 
 import hashlib
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import nan
 from typing import Any
 
 import numpy as np
+from msgspec import structs
 
 from monitor.errors import InputError
+from monitor.fleet.asset import _VISIT_SHARE as VISIT_SHARE
 from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Message, Reading
+from monitor.fleet.signal import BARE
 from monitor.fleet.timeline import Timeline
+from monitor.text.notes import Note, note
 from monitor.units import SECONDS
 from monitor.wear.base import Array
 
@@ -25,11 +31,16 @@ _WEEK_IN_HOURS = 168
 
 @dataclass(frozen=True)
 class Life:
-    """Its readings and PMs in order. A PM has NaN for its value."""
+    """One asset from new to its replacement, with a column for each reading and each PM.
+
+    `signals` and `conditions` have a row for each of their names, and NaN where it is not known.
+    Flat `signals` are taken for one signal, with NaN at each PM.
+    """
 
     asset: str
     ages: Array
-    values: Array
+    signals: Array
+    # The age at which a failure was reported.
     failure: float | None = None
     # Whether a replacement ended it. If not, and it has not failed, it is still running.
     replaced: bool = False
@@ -37,8 +48,29 @@ class Life:
     age_assumed: bool = False
     # The age at that replacement, where it is known.
     replaced_at: float | None = None
-    # Of its first row and its last, as Unix times, where the history has dates.
+    # Of its first column and its last, as Unix times, where the history has dates.
     dates: tuple[float, float] | None = None
+    # Whether each column is a PM.
+    pms: Array = field(default_factory=lambda: np.zeros(0, bool))
+    names: tuple[str, ...] = (BARE,)
+    conditions: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    condition_names: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.signals.ndim == 1:
+            vars(self).update(pms=np.isnan(self.signals), signals=self.signals[None])
+        if not self.condition_names:
+            vars(self).update(conditions=self.signals[:0])
+
+    @property
+    def values(self) -> Array:
+        """Of a life with one signal: its readings, and NaN at each PM."""
+        return np.asarray(self.signals[0])
+
+    @cached_property
+    def readings(self) -> tuple[Array, Array]:
+        """Of a life with one signal: the ages and the values, without the PMs."""
+        return self.ages[~self.pms], self.values[~self.pms]
 
     @property
     def last_age(self) -> float:
@@ -46,26 +78,46 @@ class Life:
         known = self.replaced_at if self.failure is None else self.failure
         return max(known or 0.0, float(self.ages[-1]))
 
-    @cached_property
-    def pms(self) -> Array:
-        return np.isnan(self.values)
+    @property
+    def has_ended(self) -> bool:
+        """Whether it failed or was replaced."""
+        return self.replaced or self.failure is not None
 
-    @cached_property
-    def first_pm(self) -> int | None:
-        return int(self.pms.argmax()) if np.count_nonzero(self.pms) else None
-
-    @cached_property
-    def readings(self) -> tuple[Array, Array]:
-        if self.first_pm is None:
-            return self.ages, self.values
-        return self.ages[~self.pms], self.values[~self.pms]
+    @property
+    def last_pm(self) -> int:
+        """Its column, or -1."""
+        return int(np.flatnonzero(self.pms).max(initial=-1))
 
     def mark(self) -> str:
         """Recognises this life under any name, and after it has grown longer."""
-        return hashlib.sha256(self.readings[1][:MARKED].tobytes()).hexdigest()[:8]
+        # Stored marks were made of a lone signal's own bytes, and -0.0 leaves those as they are.
+        sums = np.nansum(self.signals[:, ~self.pms][:, :MARKED], axis=0, initial=-0.0)
+        return hashlib.sha256(sums.tobytes()).hexdigest()[:8]
 
-    def only(self, rows: Array | slice) -> "Life":
-        return replace(self, ages=self.ages[rows], values=self.values[rows])
+    def only(self, columns: Array | slice) -> "Life":
+        """With just these columns."""
+        return replace(
+            self,
+            ages=self.ages[columns],
+            signals=self.signals[:, columns],
+            pms=self.pms[columns],
+            conditions=self.conditions[:, columns],
+        )
+
+    def of_signal(self, name: str) -> "Life":
+        """With one signal: the columns in which it was read, and the PMs."""
+        values = self.signals[self.names.index(name)]
+        alone = replace(self, signals=values[None], names=(name,))
+        return alone.only(self.pms | ~np.isnan(values))
+
+    def at_speed(self, speed: Array) -> "Life":
+        """With ages counted by wear's own clock, which ran at this speed up to each column."""
+        ages = np.cumsum(speed * np.diff(self.ages, prepend=0.0))
+        failure, replaced_at = (
+            None if age is None else float(ages[-1] + speed[-1] * (age - self.ages[-1]))
+            for age in (self.failure, self.replaced_at)
+        )
+        return replace(self, ages=ages, failure=failure, replaced_at=replaced_at)
 
     def thinned(self, most: int) -> "Life":
         """Evenly fewer readings, but every PM with the readings on either side of it."""
@@ -77,97 +129,124 @@ class Life:
         keep[np.unique(self.ages // step, return_index=True)[1]] = keep[-1] = True
         return self.only(keep)
 
-    def crossing(self, limit: float) -> tuple[int, float] | None:
-        """The first row at or past a rising limit, and the age at which it was reached."""
-        past = np.flatnonzero(self.values >= limit)
+    def crossing(self, limit: float, sign: float = 1.0) -> tuple[int, float] | None:
+        """The first column at which `sign` times its one signal reached a limit, and the age."""
+        wear = sign * self.values
+        past = np.flatnonzero(wear >= limit)
         if not past.size:
             return None
-        row = int(past[0])
-        if row == 0 or self.pms[row - 1]:
-            return row, float(self.ages[row])
-        pair = slice(row - 1, row + 1)
-        return row, float(np.interp(limit, self.values[pair], self.ages[pair]))
+        column = int(past[0])
+        if column == 0 or self.pms[column - 1]:
+            return column, float(self.ages[column])
+        pair = slice(column - 1, column + 1)
+        return column, float(np.interp(limit, wear[pair], self.ages[pair]))
 
 
-def cut_into_lives(
-    messages: list[Reading | Event], unit: str | None, usage: bool | None = None
-) -> tuple[list[Life], dict[str, Any], list[str]]:
-    """The lives, the keys for their clock, and notes on what was left out or assumed."""
-    usage = on_usage_clock(messages) or bool(usage)
-    if not usage and unit not in (None, *SECONDS):
-        raise InputError(f"The times are dates, so --unit is s, min, h or d, not {unit!r}.")
-    lives, notes = lives_of(messages, usage, unit or "h")
-    gaps = np.concatenate([np.diff(life.ages) for life in lives])
-    if not usage and unit is None and gaps.any() and np.median(gaps[gaps > 0]) >= _WEEK_IN_HOURS:
-        return cut_into_lives(messages, "d")
-    return lives, {"clock": "usage" if usage else "calendar", "unit": unit or "h"}, notes
+def signal_lives(lives: Iterable[Life], name: str) -> list[Life]:
+    """The lives in which this signal was read, each with that signal alone."""
+    return [own for life in lives if not (own := life.of_signal(name)).pms.all()]
 
 
-def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[Life], list[str]]:
-    """The lives that have a reading, and notes on what was left out or assumed.
+def gaps_of(lives: Iterable[Life]) -> Array:
+    """The times from each reading to a later one."""
+    gaps = np.concatenate([np.diff(life.ages[~life.pms]) for life in lives] or [np.zeros(0)])
+    return np.asarray(gaps[gaps > 0])
 
-    Ages are counted by the engine's own rules, so that the fitted type sees the same ones.
+
+def usual_gap(lives: Iterable[Life]) -> float:
+    """The median time from one visit to the next, or 0 if no life has two."""
+    gaps = gaps_of(lives)
+    return float(np.median(gaps[gaps > VISIT_SHARE * np.median(gaps)])) if gaps.size else 0.0
+
+
+def held(table: Array) -> Array:
+    """Along the last axis, each NaN takes the value before it, as a condition holds until its next."""
+    latest = np.maximum.accumulate(~np.isnan(table) * np.arange(table.shape[-1]), axis=-1)
+    return np.take_along_axis(table, latest, axis=-1)
+
+
+def cut_lives(
+    messages: Iterable[Message],
+    usage: bool,
+    unit: str,
+    signals: Sequence[str] = (BARE,),
+    conditions: Sequence[str] = (),
+) -> tuple[list[Life], list[Note]]:
+    """The lives that have a reading of these signals, and notes on what was left out or assumed.
+
+    Ages are counted by the engine's own rules, so that a fitted type sees the same ones.
+    Different signals that were read in one visit share a column.
     """
-    clock = {"clock": "usage" if usage else "calendar", "unit": unit}
-    kind = AssetType.model_validate({"assets": "*", "threshold": 1, "baseline": 0} | clock)
-    timeline, fallen = Timeline(kind, arranged=True), 0
-    states: dict[str, AssetState] = {}
-    rows: dict[tuple[str, int], tuple[list[float], list[float]]] = {}
-    failures: dict[tuple[str, int], float] = {}
-    replaced: dict[tuple[str, int], float | None] = {}
-    assumed: dict[tuple[str, int], bool] = {}
-    dates: dict[tuple[str, int], tuple[float, float]] = {}
+    cutter = _Cutter(usage, unit, tuple(signals), tuple(conditions))
     for message in messages:
-        asset = message.asset
-        state = states.get(asset) or states.setdefault(asset, AssetState(""))
-        if isinstance(message, Event) and message.event == "retire":
-            states[asset] = AssetState("", life=state.life + 1)
-            continue
-        if isinstance(message, Event) and message.event == "replacement" and state.decisions:
-            at = message.clock if usage or message.time is None else message.time.timestamp()
-            scale = 1.0 if usage else SECONDS[unit]
-            replaced[asset, state.life] = None if at is None else (at - state.origin) / scale
-        point = timeline.place(0, message, state)
+        cutter.take(message)
+    lives, notes = _within_reason(cutter.lives())
+    notes += [note("history.fell_back", count=cutter.fallen)] * bool(cutter.fallen)
+    return _by_visit(lives) if conditions or len(signals) > 1 else _read(lives), notes
+
+
+class _Cutter:
+    """Gathers each life's columns, and its other fields, by its asset and its number."""
+
+    def __init__(
+        self, usage: bool, unit: str, signals: tuple[str, ...], conditions: tuple[str, ...]
+    ) -> None:
+        clock = {"clock": "usage" if usage else "calendar", "unit": unit}
+        kind = AssetType.model_validate({"assets": "*", "threshold": 1, "baseline": 0} | clock)
+        self.timeline, self.fallen = Timeline(kind, arranged=True), 0
+        self.usage, self.scale = usage, 1.0 if usage else SECONDS[unit]
+        self.signals, self.conditions = signals, conditions
+        self.value_name = signals[0] if len(signals) == 1 else "value"
+        self.states: dict[str, AssetState] = defaultdict(lambda: AssetState(""))
+        self.columns: dict[tuple[str, int], list[list[float]]] = defaultdict(list)
+        self.fields: dict[tuple[str, int], dict[str, Any]] = defaultdict(dict)
+
+    def take(self, message: Message) -> None:
+        asset, state = message.asset, self.states[message.asset]
+        event = message.event if isinstance(message, Event) else None
+        if event == "retire":
+            self.states[asset] = AssetState("", life=state.life + 1)
+            return
+        time = None if message.time is None else message.time.timestamp()
+        if event == "replacement" and state.decisions:
+            at = message.clock if self.usage or time is None else time
+            age = None if at is None else (at - state.origin) / self.scale
+            self.fields[asset, state.life] |= {"replaced": True, "replaced_at": age}
+        named: dict[str, float] = {}
+        if isinstance(message, Reading):
+            named = {} if message.value is None else {self.value_name: message.value}
+            named |= message.values or {}
+            if message.value is None and self.value_name != BARE:
+                message = structs.replace(message, value=0.0, values=None)
+        point = self.timeline.place(0, message, state)
         assert point is not None
-        state.decisions, key = 1, (asset, state.life)
+        state.decisions, fields = 1, self.fields[asset, state.life]
         if point.doubt:
-            fallen += 1
-        elif point.trigger == "failure":
-            failures.setdefault(key, point.age)
-        elif point.trigger != "replacement" and point.age <= failures.get(key, np.inf):
-            state.measured, assumed[key] = True, state.age_assumed
-            ages, values = rows.get(key) or rows.setdefault(key, ([], []))
-            ages.append(point.age)
-            values.append(point.wear if isinstance(message, Reading) else np.nan)
-            if message.time is not None:
-                now = message.time.timestamp()
-                dates[key] = dates.get(key, (now,))[0], now
-    lives = [
-        Life(
-            key[0],
-            np.array(a),
-            np.array(v),
-            failures.get(key),
-            key in replaced,
-            assumed[key],
-            replaced.get(key),
-            dates.get(key),
-        )
-        for key, (a, v) in rows.items()
-    ]
-    lives, notes = _within_reason([life for life in lives if not life.pms.all()])
-    if fallen:
-        notes.append(f"{fallen} readings were left out: their meter or their date fell back.")
-    return lives, notes
+            self.fallen += 1
+        elif event == "failure":
+            fields.setdefault("failure", point.age)
+        elif event != "replacement" and point.age <= fields.get("failure", np.inf):
+            state.measured, fields["age_assumed"] = True, state.age_assumed
+            values = [named.get(name, nan) for name in self.signals + self.conditions]
+            self.columns[asset, state.life].append([point.age, event is not None, *values])
+            if time is not None:
+                fields["dates"] = fields.get("dates", (time,))[0], time
+
+    def lives(self) -> list[Life]:
+        names: dict[str, Any] = {"names": self.signals, "condition_names": self.conditions}
+        lives = []
+        for key, columns in self.columns.items():
+            table = np.array(columns, float).T.copy()
+            signals, conditions = np.split(table[2:], [len(self.signals)])
+            fields = self.fields[key] | names
+            fields.update(pms=table[1] > 0, conditions=conditions)
+            lives.append(Life(key[0], table[0], signals, **fields))
+        return [life for life in lives if not life.pms.all()]
 
 
-def _within_reason(lives: list[Life]) -> tuple[list[Life], list[str]]:
+def _within_reason(lives: list[Life]) -> tuple[list[Life], list[Note]]:
     """A meter is often older than the part: a truck's odometer is not the age of its brake pads."""
-    whole = [
-        life.ages[-1]
-        for life in lives
-        if not life.age_assumed and (life.replaced or life.failure is not None)
-    ]
+    whole = [life.ages[-1] for life in lives if life.has_ended and not life.age_assumed]
     known = len(whole) >= FEWEST_WHOLE
     longest = max(whole) if known else 2 * max((np.ptp(life.ages) for life in lives), default=0)
     too_old = [life.age_assumed and life.ages[0] > longest > 0 for life in lives]
@@ -177,26 +256,85 @@ def _within_reason(lives: list[Life]) -> tuple[list[Life], list[str]]:
     # Where most meters are too old, the rest are not to be trusted either.
     if 2 * sum(too_old) >= sum(life.age_assumed for life in lives):
         too_old = [life.age_assumed for life in lives]
-    note = (
-        f"{sum(too_old)} of the {len(lives)} lives begin part-way up the meter, such as {first.asset!r} at "
-        f"{first.ages[0]:g}. Their ages count from {'their first row' if known else 'meter 0'} here. "
-        "For true ages, add a `replacement` row with the meter at which each part was fitted."
-    )
-    if known:
-        lives = [
-            _from_first_row(life) if old else life for life, old in zip(lives, too_old, strict=True)
-        ]
-    return lives, [note]
+    origin = note("history.first_row" if known else "history.meter_zero")
+    example = {"asset": first.asset, "age": float(first.ages[0])}
+    counts = {"count": int(sum(too_old)), "lives": len(lives)}
+    lives = [_from_first(x) if old and known else x for x, old in zip(lives, too_old, strict=True)]
+    return lives, [note("history.old_meters", origin=origin, **counts, **example)]
 
 
-def _from_first_row(life: Life) -> Life:
+def _from_first(life: Life) -> Life:
     start = float(life.ages[0])
     failure, replaced_at = (age and age - start for age in (life.failure, life.replaced_at))
     return replace(life, ages=life.ages - start, failure=failure, replaced_at=replaced_at)
 
 
-def on_usage_clock(messages: list[Reading | Event]) -> bool:
+def _by_visit(lives: list[Life]) -> list[Life]:
+    """A visit's length follows from the gaps of the signal that is read most often."""
+    if not lives:
+        return []
+    counts = np.sum([(~np.isnan(life.signals)).sum(axis=1) for life in lives], axis=0)
+    visit = VISIT_SHARE * usual_gap(signal_lives(lives, lives[0].names[counts.argmax()]))
+    joined, latest = [], dict[str, Array]()
+    for life in (_joined(life, visit) for life in lives):
+        before = latest.get(life.asset, np.full(len(life.conditions), nan))
+        conditions = held(np.column_stack([before, life.conditions]))
+        latest[life.asset] = conditions[:, -1]
+        joined.append(replace(life, conditions=conditions[:, 1:]))
+    return _read(joined)
+
+
+def _joined(life: Life, visit: float) -> Life:
+    """A PM ends a visit's column, and so does a second reading of one signal."""
+    count, table = len(life.signals), np.vstack([life.signals, life.conditions])
+    kept, first = np.ones(len(life.ages), bool), 0
+    for column in (np.flatnonzero(np.diff(life.ages) <= visit) + 1).tolist():
+        first = column - 1 if kept[column - 1] else first
+        again = not np.isnan(table[:count, column] + table[:count, first]).all()
+        late = life.ages[column] - life.ages[first] > visit
+        if not (life.pms[column] or life.pms[first] or again or late):
+            np.copyto(table[:, first], table[:, column], where=~np.isnan(table[:, column]))
+            kept[column] = False
+    return replace(life, signals=table[:count], conditions=table[count:]).only(kept)
+
+
+def _read(lives: list[Life]) -> list[Life]:
+    """Without the columns, and the lives, in which no signal was read."""
+    lives = [life.only(life.pms | ~np.isnan(life.signals).all(axis=0)) for life in lives]
+    return [life for life in lives if not life.pms.all()]
+
+
+def clock_and_lives(
+    messages: list[Reading | Event],
+    unit: str | None,
+    usage: bool | None,
+    signals: Sequence[str] = (BARE,),
+    conditions: Sequence[str] = (),
+) -> tuple[dict[str, Any], list[Life], list[Note]]:
+    """As `cut_lives`, on the clock that the messages show. The type's keys for it come first."""
     readings = [message for message in messages if isinstance(message, Reading)]
     if not readings:
-        raise InputError("The history has no readings. A fit needs a `value` column with numbers.")
-    return all(reading.clock is not None for reading in readings)
+        raise InputError(note("history.no_readings"))
+    usage = bool(usage) or all(reading.clock is not None for reading in readings)
+    if not usage and unit not in (None, *SECONDS):
+        raise InputError(note("history.calendar_unit", unit=unit))
+    lives, notes = cut_lives(messages, usage, unit or "h", signals, conditions)
+    if not usage and unit is None and usual_gap(lives) >= _WEEK_IN_HOURS:
+        return clock_and_lives(messages, "d", usage, signals, conditions)
+    return {"clock": "usage" if usage else "calendar", "unit": unit or "h"}, lives, notes
+
+
+# TEMPORARY: use `cut_lives`.
+def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[Life], list[str]]:
+    lives, notes = cut_lives(messages, usage, unit)
+    return lives, [str(said) for said in notes]
+
+
+# TEMPORARY: lets `replace(life, values=...)` work. Use `signals=`, or the `sign` of `crossing`.
+def _init(self: Life, *args: Any, _plain: Any = Life.__init__, **keys: Any) -> None:
+    _plain(
+        self, *args, **{"signals" if key == "values" else key: keys[key] for key in sorted(keys)}
+    )
+
+
+Life.__init__ = _init  # type: ignore[method-assign]
