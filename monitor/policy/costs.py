@@ -12,7 +12,7 @@ def _as_list(value: Any) -> Any:
 
 
 # Of the first, the second, ... PM of a life. The last price holds for all later ones.
-Prices = Annotated[
+PmPrices = Annotated[
     tuple[NonNegative, ...],
     Field(min_length=1),
     BeforeValidator(_as_list, json_schema_input_type=float | list[float]),
@@ -23,13 +23,13 @@ STOP_KEYS = frozenset({"replacement_in_stop", "pm_in_stop", "replacement_hours",
 
 class Costs(Spec):
     inspection: NonNegative = 0.0
-    pm: Prices | None = None
+    pm: PmPrices | None = None
     replacement: NonNegative | None = None
     failure_extra: NonNegative | None = None
     downtime: NonNegative = 0.0
     lead_time: NonNegative = 0.0
     replacement_in_stop: NonNegative | None = None
-    pm_in_stop: Prices | None = None
+    pm_in_stop: PmPrices | None = None
     replacement_hours: NonNegative = 0.0
     pm_hours: NonNegative = 0.0
 

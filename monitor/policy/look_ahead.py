@@ -10,6 +10,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from monitor.policy.cost_rate import HORIZON, by_cost_rate
+from monitor.policy.prices import Prices
 from monitor.policy.rule import Rule, Terms
 from monitor.policy.schedule import ByCost
 from monitor.policy.situation import Advice, Ground, Situation
@@ -17,6 +18,7 @@ from monitor.policy.tables import MissingTable
 from monitor.policy.value_iteration import ValueIteration
 from monitor.policy.value_table import ValueTable
 from monitor.wear.base import Array
+from monitor.wear.elementwise import anywhere, column, take
 from monitor.wear.model import SurrogateModel
 from monitor.wear.models.wiener import Wiener
 from monitor.wear.process import NORMAL_NODES
@@ -31,45 +33,46 @@ class LookAhead(Rule):
     LOOKS_AHEAD: ClassVar[bool] = True
 
     def advise(self, terms: Terms, now: Situation) -> Advice:
-        costs, life, owner = terms.costs, now.life, now.owner
-        interval = terms.schedule.interval(now, terms.process.limit)
-        myopic = by_cost_rate(self, terms, now, interval)
+        terms.complete(now)
+        prices, life, owner = now.prices.take(now.owner), now.life, now.owner
+        interval = terms.schedule.interval(now)
+        myopic = by_cost_rate(self, now, interval)
         known = np.isfinite(interval)
         if not known.any():
             return myopic
         rate, multiples, worth = _worth(terms, now, np.where(known, interval, interval[known][0]))
 
-        spans = multiples[:, None] * np.where(known, interval, 1.0)[owner]
+        spans = multiples * np.where(known, interval, 1.0)[owner]
         failure, uptime = life.within(spans)
-        go_on = costs.breakdown * failure - rate * uptime - (1 - failure) * worth.T
-        end = spans[-1] + costs.lead_time
+        go_on = prices.breakdown * failure - rate * uptime - (1 - failure) * worth.T
+        end = spans[-1] + prices.lead_time
         capped, branch = np.zeros(len(owner), bool), np.arange(len(owner))
-        safe, bound = self.latest(terms, life, now.age / (1 + now.pms))
-        if self.max_risk is not None or terms.margin:
-            go_on[spans + costs.lead_time > safe] = np.inf
+        safe, bound = self.latest(life, now.age / (1 + now.pms), prices.margin)
+        if self.max_risk is not None or anywhere(prices.margin):
+            go_on[spans + prices.lead_time > safe] = np.inf
             capped, end = np.isinf(go_on[0]), np.minimum(end, safe)
         go_on, span = go_on.min(axis=0), spans[go_on.argmin(axis=0), branch]
 
         def stopped_at(time: Array) -> Array:
             failure, uptime = life.within(time)
-            return np.asarray(costs.breakdown * failure - rate * uptime)
+            return np.asarray(prices.breakdown * failure - rate * uptime)
 
-        curves = costs.breakdown * life.cdf - rate[:, None] * life.uptime
+        curves = column(prices.breakdown) * life.cdf - rate[:, None] * life.uptime
         when, stop = life.lowest(curves, end)
         at_end = stopped_at(end)
         when, stop = np.where(at_end <= stop, end, when), np.minimum(stop, at_end)
-        if costs.lead_time:
-            stop = np.where(when < costs.lead_time, stopped_at(0 * end + costs.lead_time), stop)
+        if anywhere(prices.lead_time):
+            stop = np.where(when < prices.lead_time, stopped_at(0 * end + prices.lead_time), stop)
         # Past the end of the forecast the asset has failed anyway, and there is nothing to order.
         stops = ((stop < go_on) & (life.chance_within(when) < HORIZON)) | capped
         value = np.where(stops, stop, go_on) + now.spent
 
-        covering = np.minimum((spans < when - costs.lead_time).sum(axis=0), len(multiples) - 1)
+        covering = np.minimum((spans < when - prices.lead_time).sum(axis=0), len(multiples) - 1)
         span = np.where(stops, spans[covering, branch], span)
         # An asset that goes on is replaced when it stops earning its keep, and after the next look.
         planned, _ = life.lowest(curves, life.quantile(HORIZON))
         planned = np.where(
-            costs.breakdown > 0, np.maximum(planned, 1.5 * span + costs.lead_time), np.inf
+            prices.breakdown > 0, np.maximum(planned, 1.5 * span + prices.lead_time), np.inf
         )
         ground = np.where(capped & (when >= end), bound, Ground.LOOK_AHEAD)
         branches = np.array(
@@ -93,10 +96,12 @@ class LookAhead(Rule):
 def _worth(terms: Terms, now: Situation, interval: Array) -> tuple[Array, Array, Array]:
     """For each branch: the price of time, the options' multiples, and each option's worth."""
     process, owner, belief = terms.process, now.owner, now.belief
-    new = now.new_level[owner] if terms.baseline is None else np.full(len(owner), terms.baseline)
+    zero, prices = np.zeros(len(owner)), now.prices.take(owner)
+    new = zero + take(now.new_level if now.baseline is None else now.baseline, owner)
+    limit = zero + take(now.limit, owner)
     span, (level, anchor) = (
         # An asset may be unread yet, or past its limit from the first.
-        np.where(new < process.limit, process.limit - new, abs(process.limit) or 1.0),
+        np.where(new < limit, limit - new, abs(limit) + (limit == 0)),
         process.level_and_anchor(belief),
     )
     step = _interval_scale(terms, now, interval)[owner]
@@ -104,7 +109,7 @@ def _worth(terms: Terms, now: Situation, interval: Array) -> tuple[Array, Array,
     slowed[now.count :] = process.effect is not None and process.effect.changes_rate
     known = process.pace(belief[:, owner] if slowed[-1] else belief, now.age)
     if known is None:
-        typical, pace = _even_pace(terms, now, belief, (process.limit - level) / span, step)
+        typical, pace = _even_pace(terms, now, belief, (limit - level) / span, step)
         pace = pace[:, owner] if slowed[-1] else pace
     else:
         mean = np.maximum(known[0], 0.5 * np.sqrt(known[1]) + 1e-12)
@@ -116,13 +121,15 @@ def _worth(terms: Terms, now: Situation, interval: Array) -> tuple[Array, Array,
         )
 
     # Assets share a table where their scales agree within a step of these ladders.
-    scales = (_rung(span, 4) if terms.baseline is None else span, step, typical)
+    scales = (_rung(span, 4) if now.baseline is None else span, step, typical)
     if known is None and process.end.hazard is None:
         # The wear that stands in is the same at any size.
-        scales = (0 * span + (abs(process.limit) or 1.0), step, typical)
-    multiples = _multiples(terms)
+        scales = (abs(limit) + (limit == 0), step, typical)
+    options = _options(terms, now)[owner]
+    multiples = _MULTIPLES[np.minimum(np.arange(options.max())[:, None], options - 1)]
     rate, worth = np.empty(len(owner)), np.empty((len(owner), len(multiples)))
-    keys, left = np.array(scales), np.ones(len(owner), bool)
+    own = [zero + figure for figure in (*prices[:4], *prices.pm)]
+    keys, left = np.array([*scales, limit, options, *own]), np.ones(len(owner), bool)
     while left.any():
         first = left.argmax()
         rows, key = (keys == keys[:, first, None]).all(axis=0), keys[:, first].tolist()
@@ -137,7 +144,7 @@ def _worth(terms: Terms, now: Situation, interval: Array) -> tuple[Array, Array,
             (anchor - new)[rows] * stretch,
             pace[:, rows],
             (level - new)[rows] * stretch,
-        )
+        ).take(range(len(multiples)), axis=1, mode="clip")
     return rate, multiples, worth
 
 
@@ -165,26 +172,29 @@ def _rung(values: Array, per_octave: int) -> Array:
 
 
 def _interval_scale(terms: Terms, now: Situation, interval: Array) -> Array:
-    steady = terms.inspect_every is not None and terms.schedule.rule == "periodic"
+    steady = now.inspect_every is not None and terms.schedule.rule == "periodic"
     return interval if steady or isinstance(terms.schedule, ByCost) else _rung(interval, 1)
 
 
-def _multiples(terms: Terms) -> Array:
+def _options(terms: Terms, now: Situation) -> Array:
+    """How many of the multiples of its interval each asset may choose from."""
     if not isinstance(terms.schedule, ByCost):
-        return _MULTIPLES[:1]
-    shortest, longest = terms.schedule.bounds(np.array([terms.inspect_every or np.nan]), 1.0, 16.0)
-    return np.asarray(_MULTIPLES[_MULTIPLES * shortest <= longest * (1 + 1e-9)])
+        return np.ones(now.count, int)
+    every = np.full(now.count, np.nan if now.inspect_every is None else now.inspect_every)
+    shortest, longest = terms.schedule.bounds(every, 1.0, 16.0)
+    return np.asarray((_MULTIPLES[:, None] * shortest <= longest * (1 + 1e-9)).sum(axis=0))
 
 
-def _table(terms: Terms, span: float, interval: float, life: float) -> ValueTable:
-    scales, process = (span, interval, life), terms.process
+def _table(terms: Terms, *scales: float) -> ValueTable:
+    process, (span, interval, life, limit, options, *own) = terms.process, scales
     if table := terms.tables.solved.get(scales):
         return table
-    outline = process.outline(process.limit - span)
+    outline = process.outline((limit - span, limit))
     if outline is None:
         spread, rate = min((process.fleet_life() or (0.0, 0.0))[1], 0.15), span / life
         outline = SurrogateModel(
             Wiener(rate=rate, rate_sd=rate * spread, sigma=0.1 * span / life**0.5)
         )
-    planner = ValueIteration(outline, terms, span, interval, _multiples(terms))
+    prices, multiples = Prices._make([*own[:4], 0.0, tuple(own[4:])]), _MULTIPLES[: int(options)]
+    planner = ValueIteration(outline, terms, prices, limit, span, interval, multiples)
     return terms.solve(MissingTable(terms.tables, scales, planner.solve, planner.table_of))

@@ -2,49 +2,54 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from math import inf, log
+from math import inf
 from typing import ClassVar, Literal
 
 from monitor.policy.costs import Costs
+from monitor.policy.prices import Prices
 from monitor.policy.schedule import Schedule
-from monitor.policy.situation import Advice, Ground, Situation
+from monitor.policy.situation import UNSTATED, Advice, Ground, Situation
 from monitor.policy.tables import Solve, Tables, solve_now
 from monitor.wear.base import Chance, Spec
-from monitor.wear.elementwise import Numbers, maximum, minimum, where
+from monitor.wear.elementwise import Numbers, anywhere, maximum, minimum, where
 from monitor.wear.process import Prognosis
 from monitor.wear.rul.life import RemainingLife
-
-# Such an early end falls short by this share of a life, on average. The priors count as a few lives.
-_SHORTFALL, _PRIOR_LIVES = 0.03, 3.0
 
 
 @dataclass
 class Terms:
-    """What a rule may know of a type. `sign` turns a level into wear."""
+    """What a rule may know of a type. An asset's own figures are in the `Situation`."""
 
     process: Prognosis
-    costs: Costs
+    costs: Costs  # TEMPORARY: only `complete` reads it.
     schedule: Schedule
+    # Turns a level into wear.
     sign: float
+    # The type's own, as wear.
     baseline: float | None
-    inspect_every: float | None
-    # The share of a life by which a replacement must come before the median end. See `margin_for`.
-    margin: float
+    inspect_every: float | None  # TEMPORARY: only `complete` reads it.
+    margin: float  # TEMPORARY: only `complete` reads it.
     tables: Tables
     solve: Solve = solve_now
 
+    def __post_init__(self) -> None:  # TEMPORARY
+        self._prices = Prices.of([self.costs], None)._replace(margin=self.margin)
 
-def margin_for(costs: Costs, lives: float) -> float:
-    """What a model that rests on so many lives cannot vouch for, as a share of a life.
+    def complete(self, now: Situation) -> None:  # TEMPORARY
+        """Gives the type's own figures to a situation that states no prices."""
+        if now.prices is UNSTATED:
+            now.prices, now.limit = self._prices, self.process.limit
+            now.baseline, now.inspect_every = self.baseline, self.inspect_every
 
-    By Laplace's rule of succession, the next life may end before the model's median by more than
-    any that was seen. The margin is where that chance costs as much as the life that is given up.
-    """
-    odds = costs.breakdown / (_SHORTFALL * (costs.renewal or inf) * (lives + _PRIOR_LIVES))
-    return _SHORTFALL * log(max(odds, 1.0))
+
+def margin_for(costs: Costs, lives: float) -> float:  # TEMPORARY: `Prices.of` gives the margin.
+    """The margin of these costs."""
+    return float(Prices.of([costs], lives).margin)
 
 
 class Rule(Spec):
+    """A way to choose between a PM, a replacement and waiting, for a batch of assets."""
+
     # Whether it plans on later readings, and so needs the doubt about what a PM achieves.
     LOOKS_AHEAD: ClassVar[bool] = False
 
@@ -52,18 +57,19 @@ class Rule(Spec):
     max_risk: Chance | None = None
 
     @abstractmethod
-    def advise(self, terms: Terms, now: Situation) -> Advice: ...
+    def advise(self, terms: Terms, now: Situation) -> Advice:
+        """What to do with each asset, and when to look again."""
 
-    def latest(self, terms: Terms, life: RemainingLife, age: Numbers) -> tuple[Numbers, Numbers]:
+    def latest(self, life: RemainingLife, age: Numbers, margin: Numbers) -> tuple[Numbers, Numbers]:
         """How long a life may be let run, whatever the costs say, and on what `Ground`.
 
         `age` is the mean time between its PMs so far, or with none its whole age.
         """
         safe = inf if self.max_risk is None else life.quantile(self.max_risk)
-        if not terms.margin:
+        if not anywhere(margin):
             return safe, Ground.RISK
         median = life.quantile(0.5)
-        trusted = maximum(median - terms.margin * (age + median), 1e-6 * median)
+        trusted = where(margin > 0, maximum(median - margin * (age + median), 1e-6 * median), inf)
         return minimum(trusted, safe), where(trusted < safe, Ground.MARGIN, Ground.RISK)
 
     def check(self, terms: Terms) -> None:

@@ -16,7 +16,7 @@ _PAPER_THRESHOLD = 80.0
 class Periodic(Spec):
     rule: Literal["periodic"] = "periodic"
 
-    def interval(self, now: Situation, limit: float) -> Array:
+    def interval(self, now: Situation) -> Array:
         return now.usual_interval
 
 
@@ -44,8 +44,8 @@ class ByLevel(Bounded):
     rule: Literal["linear", "concave", "convex"]
     bend: Annotated[Positive, Field(le=1)] | None = None
 
-    def interval(self, now: Situation, limit: float) -> Array:
-        worn = (now.level - now.new_level) / np.maximum(limit - now.new_level, TINY)
+    def interval(self, now: Situation) -> Array:
+        worn = (now.level - now.new_level) / np.maximum(now.limit - now.new_level, TINY)
         return self.at(worn, now.usual_interval)
 
     def at(self, worn: Array, usual: Array) -> Array:
@@ -71,7 +71,7 @@ class ByRisk(Bounded):
     rule: Literal["risk"] = "risk"
     max_risk: Chance = 0.01
 
-    def interval(self, now: Situation, limit: float) -> Array:
+    def interval(self, now: Situation) -> Array:
         # A hair inside the limit, so that rounding cannot show a risk above it.
         safe = now.life_without_pm.quantile(self.max_risk * (1 - 1e-6))
         return np.asarray(clip(safe, *self.bounds(now.usual_interval, 0.1, 10.0)))
@@ -82,7 +82,7 @@ class ByCost(Bounded):
 
     rule: Literal["cost"] = "cost"
 
-    def interval(self, now: Situation, limit: float) -> Array:
+    def interval(self, now: Situation) -> Array:
         return self.bounds(now.usual_interval, 1.0, 16.0)[0]
 
 

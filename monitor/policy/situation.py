@@ -5,8 +5,13 @@ from enum import IntEnum
 
 import numpy as np
 
+from monitor.policy.prices import Prices
 from monitor.wear.base import Array
+from monitor.wear.elementwise import Numbers
 from monitor.wear.rul.life import RemainingLife
+
+# TEMPORARY: with these prices, a rule takes all four of an asset's own figures from its type.
+UNSTATED = Prices(0.0, 0.0, 0.0, 0.0, 0.0, (0.0,))
 
 
 @dataclass(slots=True)
@@ -29,6 +34,12 @@ class Situation:
     level: Array
     new_level: Array
     usual_interval: Array
+    # These have an entry for each asset, or one number for all. The defaults are TEMPORARY.
+    prices: Prices = UNSTATED
+    # The level's limit and baseline, as wear. None where the assets have no such key.
+    limit: Numbers = None
+    baseline: Numbers | None = None
+    inspect_every: Numbers | None = None
 
     @property
     def life_without_pm(self) -> RemainingLife:

@@ -8,8 +8,8 @@ from weakref import WeakValueDictionary
 from monitor.policy.value_table import ValueTable
 from monitor.wear.base import Array
 
-# The way from new to the limit, the interval between inspections, and a typical life.
-Scales = tuple[float, float, float]
+# The way from new to the limit, the interval, a typical life, the limit, the options and the prices.
+Scales = tuple[float, ...]
 # The long-run cost rate, and what one more inspection is worth in each state.
 Solution = tuple[float, Array]
 

@@ -43,14 +43,16 @@ class Threshold(Rule):
 
     def advise(self, terms: Terms, now: Situation) -> Advice:
         pm_level, replace_level = self.levels(terms.sign)
-        interval = terms.schedule.interval(now, terms.process.limit)
+        terms.complete(now)
+        interval = terms.schedule.interval(now)
         worn_out, maintain = now.level >= replace_level, np.zeros(now.count, bool)
         maintain[now.maintainable] = (now.level >= pm_level)[now.maintainable]
         maintain &= ~worn_out
         replace_in, ground = np.where(worn_out, 0.0, np.inf), np.full(now.count, Ground.LEVEL)
         if self.max_risk is not None:
             safe = now.life_without_pm.quantile(self.max_risk)
-            bound = (safe < np.nan_to_num(interval) + terms.costs.lead_time) & ~maintain & ~worn_out
+            notice = np.nan_to_num(interval) + now.prices.lead_time
+            bound = (safe < notice) & ~maintain & ~worn_out
             replace_in, ground = (
                 np.where(bound, safe, replace_in),
                 np.where(bound, Ground.RISK, ground),

@@ -11,6 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from monitor.policy.prices import Prices
 from monitor.policy.rule import Terms
 from monitor.policy.tables import Solution
 from monitor.policy.value_table import ValueTable, between
@@ -47,10 +48,17 @@ class ValueIteration:
     """Levels are on the outline's scale and counted from that of a new unit. They end at `span`."""
 
     def __init__(
-        self, outline: SurrogateModel, terms: Terms, wear: float, interval: float, multiples: Array
+        self,
+        outline: SurrogateModel,
+        terms: Terms,
+        costs: Prices,
+        limit: float,
+        wear: float,
+        interval: float,
+        multiples: Array,
     ) -> None:
         """`wear` is the way from new to the limit."""
-        end, effect, costs = terms.process.end, terms.process.effect, terms.costs
+        end, effect = terms.process.end._replace(limit=limit), terms.process.effect
         self.outline, self.effect, self.costs, self.hazard = outline, effect, costs, end.hazard
         self.model = model = outline.steps
         self.new = end.limit - wear
@@ -65,7 +73,7 @@ class ValueIteration:
         most = 0 if effect is None else effect.max
         # Without a limit, the last count stands for all later ones. A high limit is cut short.
         self.unlimited = most is None
-        self.counts = min(len(costs.pm or (0,)) if most is None else most + 1, _MOST_PMS + 1)
+        self.counts = min(len(costs.pm) if most is None else most + 1, _MOST_PMS + 1)
         self.skipped = 0 if most is None else most + 1 - self.counts
         anchored = effect is not None and effect.ANCHORED
         self.anchors = np.linspace(0, span, 8) if anchored else np.zeros(1)
@@ -204,7 +212,7 @@ class ValueIteration:
         if self.effect is None:
             return keep
         after = np.concatenate([keep[1:], keep[-1:] if self.unlimited else keep[-1:] + 1e30])
-        prices = np.array([self.costs.next_pm(self.skipped + done) for done in range(self.counts)])
+        prices = np.take(self.costs.pm, self.skipped + np.arange(self.counts), mode="clip")
         if self.effect.changes_rate:
             after = self._rate_changed(after)
         if self.effect.outcomes():

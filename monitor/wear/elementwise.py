@@ -52,6 +52,11 @@ def column(values: Numbers) -> Numbers:
     return values[..., None] if type(values) is ndarray else values
 
 
+def take(values: Numbers, rows: Array | slice) -> Numbers:
+    """The values of these assets. One number for all stays as it is."""
+    return values[rows] if type(values) is ndarray else values
+
+
 def maximum(one: Numbers, other: Numbers) -> Numbers:
     if type(one) is ndarray or type(other) is ndarray:
         return np.maximum(one, other)

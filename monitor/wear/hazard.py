@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from monitor.wear.base import Array, NonNegative, Number, Positive, Spec, normal_cdf, total
+from monitor.wear.elementwise import Numbers
 from monitor.wear.rul.life import RemainingLife
 
 # The wear along a few possible futures, as path, asset and time, and each path's chance by asset.
@@ -75,7 +76,7 @@ class Hazard(NamedTuple):
         mean = _mean(self._exponent(start), self._exponent(end))
         return np.asarray(span * (self.unannounced + self.rate * mean))
 
-    def survival(self, paths: Paths | None, times: Array, limit: float | None = None) -> Array:
+    def survival(self, paths: Paths | None, times: Array, limit: Numbers = None) -> Array:
         """The chance of escaping it until each time, for an asset that is still short of `limit`.
 
         `times` has a row for each asset.
@@ -89,7 +90,7 @@ class Hazard(NamedTuple):
         weight = chance[..., None].astype(np.float32)
         if limit is not None:
             # Each path stands for its neighbours too, so it passes the limit by degrees.
-            top = np.float32(self._exponent(np.array(limit)))
+            top = self._exponent(np.array(limit))[..., None].astype(np.float32)
             apart = _BLUR * np.abs(exponent[0, :, 1:] - exponent[1, :, 1:]) + 1e-6
             weight = weight * normal_cdf((top - exponent[..., 1:]) / apart)
             exponent = np.minimum(exponent, top)
@@ -100,7 +101,7 @@ class Hazard(NamedTuple):
         return np.asarray(np.exp(-self.unannounced * times) * (1.0 - struck.astype(float)))
 
     def life(
-        self, paths: Paths | None, count: int, passage: RemainingLife | None, limit: float
+        self, paths: Paths | None, count: int, passage: RemainingLife | None, limit: Numbers
     ) -> RemainingLife:
         """The life that ends by this hazard or by the passage of `limit`, whichever is first."""
         if passage is None:

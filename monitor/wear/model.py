@@ -200,7 +200,7 @@ class Model(Spec):
         """None for a model that has no law of steps. Its forecasts must then stand in."""
         return None
 
-    def pace(self, belief: Array, age: Array, limit: float) -> tuple[Array, Array] | None:
+    def pace(self, belief: Array, age: Array, limit: Numbers) -> tuple[Array, Array] | None:
         """For a model with an outline: the mean and variance of each asset's pace."""
         return None
 

@@ -1,12 +1,14 @@
 """A wear model, its PM effect and what ends a life: the one protocol that the engine uses."""
 
+from copy import copy
 from functools import cached_property, partial
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from monitor.wear.base import TINY, Array
 from monitor.wear.calibration import Calibration
+from monitor.wear.elementwise import Numbers
 from monitor.wear.hazard import Hazard
 from monitor.wear.kalman import Gaussian
 from monitor.wear.maintenance import Maintenance
@@ -28,7 +30,7 @@ _APART = 0.78
 class End(NamedTuple):
     """What ends a life. Unless `limit` is a threshold, it is only where the hazard typically does."""
 
-    limit: float
+    limit: Numbers
     limit_sd: float = 0.0
     hazard: Hazard | None = None
     is_threshold: bool = True
@@ -68,12 +70,16 @@ class Prognosis(Protocol):
 
     def pace(self, belief: Array, age: Array) -> tuple[Array, Array] | None: ...
 
-    def outline(self, new: float) -> SurrogateModel | None: ...
+    # TEMPORARY: `ends` is a tuple[float, float], once signals/competing.py says so too.
+    def outline(self, ends: Numbers, /) -> SurrogateModel | None:
+        """The model to plan a life on, between these two: the wear when new, and the limit."""
 
     def fleet_life(self) -> tuple[float, float] | None: ...
 
 
 class Process:
+    limit: float  # TEMPORARY: it is `Numbers`, once fleet/tracker.py takes that.
+
     def __init__(
         self,
         model: Model,
@@ -85,6 +91,12 @@ class Process:
         self.model, self.effect, self.end, self.limit = model, effect, end, end.limit
         self.calibration = calibration or Calibration()
         self.plug_in = plug_in
+
+    def ending_at(self, limit: Numbers) -> Self:
+        """The same process with another limit, which may have an entry for each column of a belief."""
+        other = copy(self)
+        other.end, other.limit = self.end._replace(limit=limit), limit
+        return other
 
     def start(self, level: Array, level_var: Array) -> Array:
         return self.model.start(level, level_var, self.limit - level)
@@ -132,8 +144,8 @@ class Process:
     def pace(self, belief: Array, age: Array) -> tuple[Array, Array] | None:
         return self.model.pace(self.typical(belief), age, self.limit)
 
-    def outline(self, new: float) -> SurrogateModel | None:
-        return self.model.outline(new, self.limit)
+    def outline(self, ends: Numbers) -> SurrogateModel | None:
+        return self.model.outline(*ends)
 
     def fleet_life(self) -> tuple[float, float] | None:
         return self.model.fleet_life()

@@ -4,11 +4,13 @@ The belief holds the fitted model's own, and then the adaptive model's, on the s
 """
 
 from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 
 from monitor.wear.base import Array
 from monitor.wear.calibration import Calibration
+from monitor.wear.elementwise import Numbers
 from monitor.wear.maintenance import Maintenance
 from monitor.wear.model import Estimate, Model, SurrogateModel, Update
 from monitor.wear.models.adaptive import ROWS, Adaptive
@@ -35,6 +37,11 @@ class BackedProcess(Process):
         self.seen, self._adaptive = seen, adaptive
         self._fitted = Process(model, effect, end, calibration, plug_in)
         self._priors = Process(self._adaptive, effect, end)
+
+    def ending_at(self, limit: Numbers) -> Self:
+        other = super().ending_at(limit)
+        other._fitted, other._priors = self._fitted.ending_at(limit), self._priors.ending_at(limit)
+        return other
 
     def _with(self, effect: Maintenance) -> Process:
         return BackedProcess(
@@ -96,8 +103,8 @@ class BackedProcess(Process):
     def pace(self, belief: Array, age: Array) -> tuple[Array, Array] | None:
         return super().pace(belief, age) if self.seen > -np.inf else None
 
-    def outline(self, new: float) -> SurrogateModel | None:
-        return super().outline(new) if self.seen > -np.inf else None
+    def outline(self, ends: Numbers) -> SurrogateModel | None:
+        return super().outline(ends) if self.seen > -np.inf else None
 
     def typical(self, belief: Array) -> Array:
         return belief[:-ROWS]

@@ -105,6 +105,41 @@ def test_a_batch_equals_one_at_a_time_with_a_restart_after_each(model, effect):
     assert not re.search(r"\b(nan|inf)\b", str(decisions))
 
 
+HAZARD = {"unannounced": 0.002, "level": 40, "rate": 0.1, "doubling": 4}
+ENDS = {
+    "plain": {},
+    "hazard": {"hazard": HAZARD, "threshold_sd": 1},
+    "backed": {"calibration": {"lives": 9, "seen_level": 15, "unseen_doubt": 0.3}},
+    "weak": {"calibration": {"lives": 0}},
+}
+
+
+def course(process, levels):
+    """All that a process says of assets with these readings, as a row for each asset."""
+    zero = 0.0 * levels[0]
+    belief = process.start(zero, zero)
+    for visit, level in enumerate(levels):
+        belief = process.update(belief, zero + 4 * visit, zero + 4, level).belief
+    belief, age = process.maintain(belief), zero + 4 * len(levels)
+    lives = (process.remaining_life(belief, age), process.wear_life(belief, age))
+    tables = [table for life in lives for table in (life.times, life.cdf)]
+    return np.column_stack([belief.T, *tables, *(process.pace(belief, age) or ())])
+
+
+@every_pair
+@pytest.mark.parametrize("end", ENDS)
+def test_a_limit_for_each_asset_equals_a_process_for_each(model, effect, end):
+    random, limits = np.random.default_rng(3), [22.5, 31.0, 40.0, 47.25, 60.0, 90.0]
+    levels = random.uniform(1, 5, (6, len(limits))).cumsum(axis=0)
+    each = [kind(**keys(model, effect, threshold=x, **ENDS[end])).wear for x in limits]
+    each = [process for wear in each for process in wear.processes.values()]
+    apart = np.vstack([course(own, levels[:, [n]]) for n, own in enumerate(each)])
+    for count in (2, len(limits)):
+        together = course(each[2].ending_at(np.array(limits[:count])), levels[:, :count])
+        assert together.tobytes() == apart[:count].tobytes()
+    assert each[2].limit == 40
+
+
 @every_pair
 @pytest.mark.parametrize("rule", ["cost-rate", "look-ahead"])
 def test_a_change_of_units_and_direction_changes_no_action(model, effect, rule):

@@ -15,6 +15,7 @@ from pydantic import Field, model_validator
 
 from monitor.wear import kalman
 from monitor.wear.base import TINY, Array, NonNegative, Number, Positive, total
+from monitor.wear.elementwise import Numbers
 from monitor.wear.kalman import Gaussian
 from monitor.wear.model import Estimate, SurrogateModel, Units, Update, normal_slices
 from monitor.wear.models.bank import Bank, collapse
@@ -226,7 +227,7 @@ class LevelDriven(Bank):
             wear = middle + np.sign(scores)[:, None, None] * np.sqrt(off * off + walk * walk)
         return wear, chances[:, None] * futures.chance[rows]
 
-    def pace(self, belief: Array, age: Array, limit: float) -> tuple[Array, Array]:
+    def pace(self, belief: Array, age: Array, limit: Numbers) -> tuple[Array, Array]:
         futures = self._futures(belief, age, _COARSE)
         gap = np.maximum(self.scale.progress(np.array(limit)) - futures.progress, 1e-100)
         # A wait for the onset counts as slow wear over the whole way.

@@ -102,7 +102,7 @@ class TrendModel(Model):
     def outline(self, new: float, limit: float) -> SurrogateModel:
         return SurrogateModel(self)
 
-    def pace(self, belief: Array, age: Array, limit: float) -> tuple[Array, Array]:
+    def pace(self, belief: Array, age: Array, limit: Numbers) -> tuple[Array, Array]:
         return belief[PACE], belief[PACE_VAR]
 
     def median_life(self, gap: float) -> float:
