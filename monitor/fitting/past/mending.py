@@ -14,8 +14,9 @@ import numpy as np
 from msgspec import structs
 
 from monitor.fleet.messages import Event, Reading
+from monitor.signals.screening.detectors import RENEWAL, STANDSTILL, WILD_READING
+from monitor.signals.screening.series import Scatter
 from monitor.wear.base import Array
-from monitor.wear.screens import Renewal, Scatter, Standstill, Wild
 
 Kind = Literal["replacement", "standstill", "wild"]
 
@@ -182,11 +183,11 @@ class _Mending:
     def _still(self, name: str, values: Array) -> Array:
         if (stated := self._stated(name)) is not None:
             return np.asarray(values < stated)
-        found, detector = np.zeros(len(values), bool), Standstill()
+        found = np.zeros(len(values), bool)
         groups = [own for rows in self.stretches if (own := rows[~np.isnan(values[rows])]).size]
-        if (level := detector.level([values[rows] for rows in groups])) is not None:
+        if (level := STANDSTILL.level([values[rows] for rows in groups])) is not None:
             for rows in groups:
-                found[rows] = detector.find(values[rows], level)
+                found[rows] = STANDSTILL.find(values[rows], level)
         return found
 
     def _course(self, name: str) -> tuple[float, float, float] | None:
@@ -215,17 +216,15 @@ class _Mending:
             return
         sign, new, way = course
         wear, stretches = sign * self.values[name], self._read(name, self.stretches)
-        wild = Wild().find([wear[rows] for rows in stretches], way)
+        wild = WILD_READING.find([wear[rows] for rows in stretches], way)
         odd = np.concatenate([rows[own] for rows, own in zip(stretches, wild, strict=True)])
         stretches = [rows[~own] for rows, own in zip(stretches, wild, strict=True)]
         scatter, lives = Scatter([wear[rows] for rows in stretches]), []
         # Wear that wanders may fall by chance. How far is measured between the likely replacements.
-        likely = (
-            np.split(wear[r], Renewal().find(wear[r], [scatter], new, way)) for r in stretches
-        )
+        likely = (np.split(wear[r], RENEWAL.find(wear[r], [scatter], new, way)) for r in stretches)
         wander = Scatter(list(chain(*likely)), apart=2)
         for rows in stretches:
-            falls = Renewal().find(wear[rows], (scatter, wander), new, way)
+            falls = RENEWAL.find(wear[rows], (scatter, wander), new, way)
             starts = {row for row in falls if self._runs_alike(rows[row - 1], rows[row])}
             starts |= self._after_failures(rows, wear[rows] < new + _AS_NEW * way, starts)
             self.renewed |= {int(rows[row]): name for row in starts}
@@ -233,7 +232,7 @@ class _Mending:
         # A change of load is no wild reading. Those are found once the readings are corrected.
         if self.conditions or not odd.size:
             return
-        ends = [(rows, *Wild().at_ends(wear[rows], scatter, way)) for rows in lives]
+        ends = [(rows, *WILD_READING.at_ends(wear[rows], scatter, way)) for rows in lives]
         firsts = [rows[0] for rows, opening, _ in ends if opening]
         lasts = [rows[-count:] for rows, _, count in ends if count and rows[-1] not in self.failed]
         # Where many more lives end with a jump than wild readings explain, that is how they end.
@@ -242,7 +241,11 @@ class _Mending:
         self._leave_out("wild", name, [*odd, *firsts, *chain(*lasts * by_chance)])
         # What is left of several wild readings in a row would pass for a sudden way to fail.
         lives = [rows for rows in self._read(name, lives) if rows[-1] not in self.failed]
-        rest = [own for r in lives if (own := r[Wild().beyond_a_break(wear[r], scatter, way)]).size]
+        rest = [
+            own
+            for r in lives
+            if (own := r[WILD_READING.beyond_a_break(wear[r], scatter, way)]).size
+        ]
         if len(rest) <= expected + 3 * expected**0.5:
             self._leave_out("wild", name, list(chain(*rest)))
 
