@@ -2,7 +2,7 @@
 
 import time
 
-from monitor.evaluation.closed_loop import ClosedLoop
+from monitor.evaluation.simulator.loop import ClosedLoop
 from tests.support import COSTS, kind
 
 # rate, shape, sigma, threshold, interval, cost of a PM, its factor

@@ -16,7 +16,7 @@ import numpy as np
 
 import monitor
 from benchmarks.works import Works, faster
-from monitor.evaluation.closed_loop import ClosedLoop
+from monitor.evaluation.simulator.loop import ClosedLoop
 from monitor.fitting.kept import as_table
 from monitor.refitting.challenge import Challenge
 from monitor.refitting.learnt import learnt_part, type_with

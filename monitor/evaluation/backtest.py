@@ -10,12 +10,12 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.evaluation import baselines
-from monitor.evaluation.closed_loop import ClosedLoop
 from monitor.evaluation.machines.history import without_slips
 from monitor.evaluation.outcome import Outcome, replayed, simulated
 from monitor.evaluation.recorded import Lives, RecordedLives, as_records, messages_of, watched_in
 from monitor.evaluation.refit import refitted
 from monitor.evaluation.replay import replay
+from monitor.evaluation.simulator.loop import ClosedLoop
 from monitor.fitting.past.faults import without_faults
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision

@@ -12,12 +12,13 @@ from itertools import product
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.evaluation.closed_loop import plan_interval
-from monitor.evaluation.population import Population, new_level, typical_life
+from monitor.evaluation.simulator.loop import plan_interval
+from monitor.evaluation.simulator.population import Population, level_range, typical_life
 from monitor.fitting.past.increments import Increments, fit_pooled, log_likelihood
 from monitor.fitting.trials.scoring import PAC_LEVEL, PAC_TOLERANCE
 from monitor.fleet.asset_type import AssetType
 from monitor.policy.schedule import share_of_longest
+from monitor.text.notes import note
 from monitor.wear.base import Array
 from monitor.wear.models.gamma import Gamma
 from monitor.wear.models.monotone import Monotone
@@ -42,7 +43,7 @@ Progress = Callable[[list[int], str], Iterable[int]]
 
 @dataclass(frozen=True)
 class Schedule:
-    """`longest` is the paper's b, and `bend` its a."""
+    """When to inspect. `longest` is the paper's b, and `bend` its a."""
 
     rule: str
     longest: float
@@ -51,6 +52,8 @@ class Schedule:
 
 @dataclass
 class Judged:
+    """A schedule with the paper's two criteria and its quality index."""
+
     schedule: Schedule
     oc1: float
     oc2: float
@@ -60,7 +63,7 @@ class Judged:
 
 @dataclass
 class Study:
-    """`convergence` has the distance from the front after so many runs to the final one."""
+    """The judged schedules. `convergence` has the front's distance from the last, by the runs made."""
 
     shortest: float
     plans: list[Judged]
@@ -69,6 +72,7 @@ class Study:
 
 
 def usual_schedules(shortest: float) -> list[Schedule]:
+    """Those that a study tries, from a little sparser than the densest to much."""
     periodic = [Schedule("periodic", shortest * k) for k in (1.5, 2, 2.5, 3, 4, 6, 8)]
     shaped = product(("linear", "concave", "convex"), (3, 6, 14, 25), (0.25, 0.6, 1.0))
     return periodic + [Schedule(rule, shortest * k, bend) for rule, k, bend in shaped]
@@ -82,16 +86,11 @@ def study(
     schedules: list[Schedule] | None = None,
     progress: Progress = lambda jobs, label: jobs,
 ) -> Study:
-    if asset_type.signals:
-        raise InputError(
-            "--for model-selection compares the wear models of one signal, and this type has "
-            "`signals`. Give that signal a type of its own, or plan --for cost."
-        )
-    if asset_type.threshold is None:
-        raise InputError(
-            "--for model-selection judges forecasts of when the threshold is reached, and this "
-            "type has none. Add `threshold` to the type, or plan --for cost."
-        )
+    """Judges each schedule against the densest, on so many simulated paths."""
+    if asset_type.wear.lone is None:
+        raise InputError(note("plan.several_modes"))
+    if asset_type.wear.lone.threshold is None:
+        raise InputError(note("plan.no_threshold"))
     shortest = getattr(asset_type.schedule, "shortest", None) or plan_interval(asset_type)
     schedules = [Schedule("periodic", shortest), *(schedules or usual_schedules(shortest))]
     paths = _paths(asset_type, runs, shortest / _TICKS, seed)
@@ -143,33 +142,23 @@ def hausdorff(one: Array, other: Array) -> float:
 def _paths(asset_type: AssetType, runs: int, tick: float, seed: int) -> Array:
     """0 is new and 1 the threshold. There is a row for each run."""
     units, rows = Population(asset_type, runs, np.random.default_rng(seed)), np.arange(runs)
-    levels, oldest = [units.wear.copy()], _LONGEST * typical_life(asset_type)
+    [mode], (new, limit) = units.modes, level_range(asset_type.wear)
+    levels, oldest = [mode.wear.copy()], _LONGEST * typical_life(asset_type)
     reached = np.zeros(runs, bool)
     while not reached.all() and units.age[0] < oldest:
         units.run(rows, np.full(runs, tick), stop_at_failure=False, steps=1)
-        levels.append(asset_type.sign * units.read(rows))
-        reached |= levels[-1] >= asset_type.sign * asset_type.failure_level
-    return np.asarray(
-        (np.transpose(levels) - new_level(asset_type))
-        / (asset_type.sign * asset_type.failure_level - new_level(asset_type))
-    )
+        levels.append(asset_type.wear.sign * mode.read(rows))
+        reached |= levels[-1] >= limit
+    return np.asarray((np.transpose(levels) - new) / (limit - new))
 
 
 def _visits(path: Array, failure: int, schedule: Schedule, shortest: float) -> tuple[int, ...]:
     ticks = [0]
     while path[ticks[-1]] < PAC_LEVEL and ticks[-1] < failure:
-        periodic = schedule.rule == "periodic"
-        share = (
-            1.0
-            if periodic
-            else float(share_of_longest(schedule.rule, schedule.bend, path[ticks[-1]]))
-        )
-        ticks.append(
-            min(
-                ticks[-1] + round(_TICKS * max(schedule.longest * share / shortest, 1)),
-                len(path) - 1,
-            )
-        )
+        interval = schedule.longest
+        if schedule.rule != "periodic":
+            interval *= float(share_of_longest(schedule.rule, schedule.bend, path[ticks[-1]]))
+        ticks.append(min(ticks[-1] + round(_TICKS * max(interval / shortest, 1)), len(path) - 1))
     return tuple(ticks)
 
 
@@ -191,11 +180,9 @@ def _criteria(path: Array, ticks: tuple[int, ...], failure: int, criterion: str)
             # A gamma process cannot have made a falling step.
             if used is steps:
                 fits[place] = log_likelihood(model, steps) / len(steps.rise)
-    return (
-        pacs
-        if criterion == "pac"
-        else np.clip(np.nan_to_num(-np.log(pacs) - fits, nan=1e12), 0.01, 1e12)
-    )
+    if criterion == "pac":
+        return pacs
+    return np.asarray(np.clip(np.nan_to_num(-np.log(pacs) - fits, nan=1e12), 0.01, 1e12))
 
 
 def _normalised(values: Array, criterion: str) -> Array:

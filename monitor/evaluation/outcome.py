@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.evaluation.closed_loop import Bill
+from monitor.evaluation.bill import Bill
 from monitor.evaluation.recorded import RecordedLives
 from monitor.wear.base import Array
 

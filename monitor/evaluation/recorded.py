@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.evaluation.closed_loop import Bill
+from monitor.evaluation.bill import Bill, Prices
 from monitor.evaluation.machines.history import corrected, machine_lives
 from monitor.fitting.kept import as_table
 from monitor.fitting.machines.records import Record
@@ -136,7 +136,7 @@ class RecordedLives:
 
     def bill(self, stops: Array, read: bool) -> Bill:
         """With `read`, the readings are paid for. A life that still runs has cost no replacement."""
-        asset_type, costs = self.asset_type, self.asset_type.costs
+        asset_type = self.asset_type
         early, length = stops < self.end, np.minimum(stops, self.end)
         visits, pms = np.zeros((2, *length.shape), int)
         for column, life in enumerate(self.lives):
@@ -147,8 +147,5 @@ class RecordedLives:
                 visits[..., column] = np.searchsorted(np.unique(ages[ages > 0]), until, "right")
         if asset_type.readings == "stream":
             visits = np.minimum(visits, length // (asset_type.inspect_every or 1.0))
-        failed = self.failed & ~early
-        cost = np.array([costs.spent(0, done) for done in range(pms.max() + 1)], float)[pms]
-        cost += costs.inspection * visits + costs.breakdown * failed
-        cost += costs.renewal * (early | self.replaced | self.failed)
-        return Bill(cost, length, failed, visits, pms)
+        renewed, failed = early | self.replaced | self.failed, self.failed & ~early
+        return Bill(Prices.of(asset_type.costs), length, visits, pms, renewed, failed)

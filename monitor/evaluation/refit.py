@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from monitor.evaluation.population import new_level
 from monitor.evaluation.recorded import messages_of
+from monitor.evaluation.simulator.population import level_range
 from monitor.fitting.fit import Fit, fit_type
 from monitor.fitting.kept import kept_keys
 from monitor.fitting.machines.fit import fit_machine
@@ -60,11 +60,11 @@ def refitted(asset_type: AssetType, records: list[Record]) -> AssetType:
 
 def same_policy(old: AssetType, new: AssetType) -> AnyRule:
     """A fit may find other ways for a machine to fail, and so another scale of its level."""
-    policy, alike = old.policy, old.ways_to_fail().keys() == new.ways_to_fail().keys()
+    policy, alike = old.policy, old.wear.modes.keys() == new.wear.modes.keys()
     if not isinstance(policy, Threshold) or policy.replace_level is None:
         return policy
-    if alike and not (old.fusion or new.fusion):
+    if alike and not (old.wear.fusion or new.wear.fusion):
         return policy
-    before, after = ((new_level(one), one.sign * one.failure_level) for one in (old, new))
-    level = new.sign * float(np.interp(old.sign * policy.replace_level, before, after))
-    return policy.model_copy(update={"replace_level": level})
+    ranges = level_range(old.wear), level_range(new.wear)
+    level = float(np.interp(old.wear.sign * policy.replace_level, *ranges))
+    return policy.model_copy(update={"replace_level": new.wear.sign * level})

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
+from typing import Any
 
-from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType, Matcher
 from monitor.fleet.decision import Decision
 from monitor.fleet.engine import Engine
@@ -13,7 +13,13 @@ from monitor.inputs.files.history import ClockOf
 _BATCH = 2000
 
 
+def on_ages(asset_type: AssetType, **changes: object) -> dict[str, AssetType]:
+    """Types for an engine that takes any asset for one of this type, with its age for `clock`."""
+    return {"any": asset_type.model_copy(update={"assets": ("*",), "clock": "usage"} | changes)}
+
+
 def clock_of(types: Mapping[str, AssetType]) -> ClockOf:
+    """Tells a file's reader which assets are on a usage clock."""
     type_of = Matcher(types)
     return lambda asset: types[type_of(asset)].clock == "usage"
 
@@ -21,7 +27,8 @@ def clock_of(types: Mapping[str, AssetType]) -> ClockOf:
 def replay(
     messages: Iterable[Message], types: Mapping[str, AssetType], currency: str = ""
 ) -> Iterator[Decision]:
+    """The decisions on messages that are in order, a batch at a time."""
     engine, remaining = Engine(types, arranged=True, currency=currency), iter(messages)
-    states: dict[str, AssetState] = {}
+    states: dict[str, Any] = {}
     while batch := list(islice(remaining, _BATCH)):
         yield from engine.process(batch, states)

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from monitor.errors import InputError
 from monitor.evaluation import long_run
-from monitor.evaluation.closed_loop import ClosedLoop, plan_interval
-from monitor.evaluation.population import new_level, typical_life
+from monitor.evaluation.bill import Bill
+from monitor.evaluation.simulator.loop import ByReadings, ClosedLoop, plan_interval
+from monitor.evaluation.simulator.population import level_range, typical_life
 from monitor.fleet.asset_type import AssetType
+from monitor.text.notes import note
 
 Keys = dict[str, Any]
 Progress = Callable[[list[str], str], Iterable[str]]
@@ -22,19 +24,27 @@ _FORECASTING: dict[str, Keys] = {
     "look-ahead, periodic": {"policy": {"rule": "look-ahead"}, "schedule": {"rule": "periodic"}},
     "look-ahead, cost": {"policy": {"rule": "look-ahead"}, "schedule": {"rule": "cost"}},
 }
-_SEARCH_CELLS, _SEARCH_LIVES = 120, 500
 # None is a pass over a coordinate's whole range.
 _STEPS = (None, None, 0.15, 0.07, 0.03)
-# Each try of a machine goes through the engine, so there are fewer, and on one schedule.
-_MACHINE_STEPS, _MACHINE_LIVES = (None, 0.15, 0.07), 200
+# With several modes each try goes through the engine, so there are fewer, and on one schedule.
+_FEWER_STEPS = (None, 0.15, 0.07)
 _SHARES = np.linspace(0.1, 1.0, 10)
 # The stationary route has no sampling error, but its grid is good only to about this share.
 _GRID_ERROR = 0.01
 
 
+class _Effort(NamedTuple):
+    cells: int
+    lives: int
+    decided_lives: int
+
+
+_SEARCHING = _Effort(cells=120, lives=500, decided_lives=200)
+
+
 @dataclass
 class Plan:
-    """`keys` are the lines to paste. Counts are per life.
+    """A rule and a schedule, with their cost. `keys` are the lines to paste. Counts are per life.
 
     A plan is `flattered` if its failures wait for an inspection, and that wait costs nothing.
     """
@@ -51,43 +61,39 @@ class Plan:
 
 
 def changed(asset_type: AssetType, keys: Keys) -> AssetType:
+    """The type with these keys in place of its own."""
     return AssetType.model_validate(asset_type.model_dump(exclude_unset=True) | keys)
 
 
+def _bill(asset_type: AssetType, effort: _Effort, seed: int) -> Bill:
+    """By the quickest route that suits the type."""
+    if long_run.is_homogeneous(asset_type):
+        return long_run.stationary(asset_type, effort.cells)
+    if long_run.follows_level(asset_type):
+        return ByReadings(asset_type, effort.lives, seed).run()
+    return ClosedLoop(asset_type, effort.decided_lives, seed).run()
+
+
 def evaluate(name: str, asset_type: AssetType, keys: Keys, lives: int, seed: int) -> Plan:
+    """What the type would cost with these keys."""
     asset_type = changed(asset_type, keys)
     flattered = asset_type.policy.rule == "threshold" and not asset_type.costs.downtime
-    if not long_run.follows_level(asset_type):
-        bill = ClosedLoop(asset_type, max(lives // 10, 50), seed).run()
-        visits, pms, failures = (float(n.mean()) for n in (bill.inspections, bill.pms, bill.failed))
-        return Plan(
-            name, keys, bill.rate, bill.error, "simulation", visits, pms, failures, flattered
-        )
-    run = (
-        long_run.stationary(asset_type)
-        if long_run.is_homogeneous(asset_type)
-        else long_run.simulated(asset_type, lives, seed)
-    )
-    visits = 1 / max(run.replacement_chance, 1e-9)
-    return Plan(
-        name,
-        keys,
-        run.cost_rate,
-        run.error,
-        run.route,
-        visits,
-        run.pm_chance * visits,
-        run.failure_chance * visits,
-        flattered,
-    )
+    route = "stationary" if long_run.is_homogeneous(asset_type) else "simulation"
+    bill = _bill(asset_type, _Effort(long_run.CELLS, lives, max(lives // 10, 50)), seed)
+    visits, pms, failures = (float(n.mean()) for n in (bill.inspections, bill.pms, bill.failed))
+    return Plan(name, keys, bill.rate, bill.error, route, visits, pms, failures, flattered)
 
 
 class Search:
-    """A point is the two levels as shares of the way to the threshold, the interval, and the bend."""
+    """Looks for the cheapest threshold plan.
+
+    A point is the two levels as shares of the way to failure, the interval, the bend, and the
+    shortest interval as a share of the longest.
+    """
 
     def __init__(self, asset_type: AssetType, seed: int) -> None:
-        self.life, self.new = typical_life(asset_type), asset_type.sign * new_level(asset_type)
-        costs = asset_type.costs
+        self.life, costs, wear = typical_life(asset_type), asset_type.costs, asset_type.wear
+        self.new, self.end = (wear.sign * level for level in level_range(wear))
         # Were time spent failed free, the cheapest plan would be never to look.
         downtime = costs.downtime or (costs.renewal + costs.breakdown) / self.life
         # A lead time moves every level alike, so it is left out of the search and priced after.
@@ -96,14 +102,15 @@ class Search:
         self._costs: dict[str, float] = {}
 
     def keys(self, rule: str, point: list[float]) -> Keys:
+        """The type's keys at a point, rounded as a person would write them."""
         pm, replace, interval, bend, ratio = point
-        asset_type, interval = self.asset_type, float(f"{interval:.3g}")
-        digits = 2 - int(np.floor(np.log10(abs(asset_type.failure_level - self.new))))
+        interval = float(f"{interval:.3g}")
+        digits = 2 - int(np.floor(np.log10(abs(self.end - self.new))))
         policy: Keys = {"rule": "threshold"}
         for key, share in (("pm_level", pm), ("replace_level", replace)):
-            level = round(self.new + share * (asset_type.failure_level - self.new), digits)
-            policy[key] = asset_type.failure_level if share > 0.995 else level
-        if asset_type.effect is None or pm >= replace:
+            level = round(self.new + share * (self.end - self.new), digits)
+            policy[key] = self.end if share > 0.995 else level
+        if self.asset_type.wear.effect is None or pm >= replace:
             del policy["pm_level"]
         schedule: Keys = {"rule": rule}
         if rule != "periodic":
@@ -115,21 +122,12 @@ class Search:
         return {"inspect_every": interval, "policy": policy, "schedule": schedule}
 
     def cost(self, rule: str, point: list[float]) -> float:
+        """What the search makes least."""
         keys = self.keys(rule, point)
         if repr(keys) not in self._costs:
-            asset_type = changed(self.asset_type, keys)
-            if asset_type.signals:
-                bill = ClosedLoop(asset_type, _MACHINE_LIVES, self.seed + 1).run()
-                rate, error = bill.rate, bill.error
-            else:
-                run = (
-                    long_run.stationary(asset_type, _SEARCH_CELLS)
-                    if long_run.is_homogeneous(asset_type)
-                    else long_run.simulated(asset_type, _SEARCH_LIVES, self.seed + 1)
-                )
-                rate, error = run.cost_rate, run.error
+            bill = _bill(changed(self.asset_type, keys), _SEARCHING, self.seed + 1)
             # A plan must not win by a lucky run in which its rare failures did not come.
-            self._costs[repr(keys)] = rate + error
+            self._costs[repr(keys)] = bill.rate + bill.error
         return self._costs[repr(keys)]
 
     def best(self, rule: str, start: list[float]) -> list[float]:
@@ -142,9 +140,10 @@ class Search:
             _SHARES[1::2],
             [0.05, 0.1, 0.25, 0.5],
         ]
-        free = [0] * (self.asset_type.effect is not None) + [1, 2] + [3, 4] * (rule != "periodic")
+        wear = self.asset_type.wear
+        free = [0] * (wear.effect is not None) + [1, 2] + [3, 4] * (rule != "periodic")
         point = list(start)
-        for step in _MACHINE_STEPS if self.asset_type.signals else _STEPS:
+        for step in _STEPS if wear.lone else _FEWER_STEPS:
             for place in free:
                 near = [point[place] * (1 + k * (step or 0.0)) for k in (0, -1, 1)]
                 values = np.clip(
@@ -156,21 +155,14 @@ class Search:
 
     def sensitivity(self, plan: Plan) -> dict[str, list[tuple[float, float]]]:
         """The cost rate as each level alone is moved."""
-        curves = {}
-        for key in ("pm_level", "replace_level"):
-            if key in plan.keys["policy"]:
-                levels = self.new + np.linspace(0.1, 1, 19) * (
-                    self.asset_type.failure_level - self.new
-                )
-                levels[-1] = self.asset_type.failure_level
-                moved = [
-                    plan.keys | {"policy": plan.keys["policy"] | {key: float(x)}} for x in levels
-                ]
-                rates = [
-                    evaluate("", self.asset_type, keys, 2000, self.seed).cost_rate for keys in moved
-                ]
-                curves[key] = list(zip(levels.tolist(), rates, strict=True))
-        return curves
+        levels = np.linspace(self.new + (self.end - self.new) / 10, self.end, 19).tolist()
+        policy = plan.keys["policy"]
+
+        def rate(key: str, level: float) -> float:
+            keys = plan.keys | {"policy": policy | {key: level}}
+            return evaluate("", self.asset_type, keys, 2000, self.seed).cost_rate
+
+        return {key: [(x, rate(key, x)) for x in levels] for key in policy if key != "rule"}
 
 
 def find_plans(
@@ -181,12 +173,12 @@ def find_plans(
 ) -> list[Plan]:
     """The type as it is, then the best of each family."""
     if not asset_type.costs.known:
-        raise InputError("A plan needs `costs`. Add replacement and failure_extra to the type.")
+        raise InputError(note("plan.no_costs"))
     search = Search(asset_type, seed)
     plans, start = [], [0.6, 0.9, min(plan_interval(asset_type), search.life / 3), 1.0, 0.25]
     # Under the threshold rule a failure stays hidden. Other rules take it to show at once.
     others = [] if asset_type.policy.rule == "threshold" else list(_FORECASTING)
-    schedules = _SCHEDULES[:1] if asset_type.signals else _SCHEDULES
+    schedules = _SCHEDULES if asset_type.wear.lone else _SCHEDULES[:1]
     for name in progress(["as configured", *schedules, *others], "Trying plans"):
         keys = _FORECASTING.get(name, {})
         if name in _SCHEDULES:
@@ -195,11 +187,8 @@ def find_plans(
             name, keys = f"threshold, {name}", search.keys(name, point)
         elif keys:
             own = asset_type.policy.model_dump(include={"rul", "max_risk"}, exclude_unset=True)
-            keys = (
-                {"inspect_every": plan_interval(asset_type)}
-                | keys
-                | {"policy": keys["policy"] | own}
-            )
+            keys = {"inspect_every": plan_interval(asset_type), **keys}
+            keys["policy"] = keys["policy"] | own
         plans.append(evaluate(name, asset_type, keys, lives, seed))
     return plans
 

@@ -1,11 +1,8 @@
 """What a person can see of a model: its typical life, and the advice that it gives."""
 
-from contextlib import suppress
-
 import numpy as np
 
-from monitor.errors import InputError
-from monitor.evaluation.population import new_level
+from monitor.evaluation.simulator.population import new_life
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.engine import Engine
@@ -27,12 +24,7 @@ def summarise(asset_type: AssetType) -> ModelSummary:
 
 
 def _new_life(asset_type: AssetType) -> tuple[float, float, float] | None:
-    life = asset_type.machine().new_life if asset_type.signals else None
-    if not asset_type.signals and asset_type.model.kind != "adaptive":
-        with suppress(InputError):
-            process, zero = asset_type.process(), np.zeros(1)
-            life = process.remaining_life(process.start(zero + new_level(asset_type), zero), zero)
-    if life is None:
+    if (life := new_life(asset_type.wear)) is None:
         return None
     low, median, high = life.quantiles(np.array([0.05, 0.5, 0.95]))[0].tolist()
     return (low, median, high) if np.isfinite(high) else None

@@ -9,13 +9,13 @@ from scipy.stats import invgauss, kstest
 import monitor
 from monitor.errors import InputError
 from monitor.evaluation.backtest import AGE, ALARM, HINDSIGHT, MONITOR, TO_FAILURE, Backtest
-from monitor.evaluation.closed_loop import ClosedLoop
-from monitor.evaluation.machines.population import population_of
 from monitor.evaluation.model_selection import study
 from monitor.evaluation.recorded import lives_for
 from monitor.evaluation.refit import refitted
 from monitor.evaluation.search import changed, find_plans, worth_changing_to
 from monitor.evaluation.simulation import simulate
+from monitor.evaluation.simulator.loop import ClosedLoop
+from monitor.evaluation.simulator.population import Population
 from monitor.fitting.machines.fit import fit_machine
 from monitor.fitting.options import FitOptions
 from monitor.fleet.asset_type import AssetType
@@ -80,7 +80,7 @@ def fused(families=None, signals=None, **keys):
 
 
 def lives_run(asset_type, count, steps=2):
-    units, rows = population_of(asset_type, count, np.random.default_rng(2)), np.arange(count)
+    units, rows = Population(asset_type, count, np.random.default_rng(2)), np.arange(count)
     speeds = units.read(rows)[-1]
     for _ in range(60):
         units.run(rows, np.full(count, 8.0), steps=steps)
@@ -133,7 +133,7 @@ FORECAST = {
 @pytest.mark.parametrize("name", FORECAST)
 def test_true_lives_fall_where_their_own_forecasts_say(name):
     tested, count = FORECAST[name](), 1000
-    units, rows = population_of(tested, count, np.random.default_rng(1)), np.arange(count)
+    units, rows = Population(tested, count, np.random.default_rng(1)), np.arange(count)
     engine, states = Engine({"tested": tested}), {}
     for visit in range(8):
         if visit:
@@ -273,7 +273,7 @@ def test_a_plan_mends_a_wasteful_level_of_a_machine():
 
 
 def test_model_selection_is_refused_for_a_machine():
-    with pytest.raises(InputError, match="has `signals`"):
+    with pytest.raises(InputError, match="several ways to fail"):
         study(machine())
 
 

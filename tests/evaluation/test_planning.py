@@ -7,9 +7,9 @@ from pytest import approx
 
 import monitor
 from monitor.evaluation import long_run
-from monitor.evaluation.closed_loop import ClosedLoop
 from monitor.evaluation.model_selection import Schedule, hausdorff, pareto_front, study
 from monitor.evaluation.search import Plan, Search, evaluate, worth_changing_to
+from monitor.evaluation.simulator.loop import ByReadings, ClosedLoop
 from tests.support import ROOT, command, kind, write_config
 
 CORSET = {
@@ -23,14 +23,15 @@ CORSET = {
 
 
 @pytest.mark.parametrize(
-    "route", [long_run.stationary, lambda tested: long_run.simulated(tested, 8000)]
+    "route", [long_run.stationary, lambda tested: ByReadings(tested, 8000).run()]
 )
 def test_both_routes_give_the_reference_long_run_cost(route):
     found = route(kind(**CORSET))
-    assert found.cost_rate == approx(17.3, rel=0.01)
-    assert (found.pm_chance, found.replacement_chance, found.downtime) == approx(
-        (0.362, 0.0355, 0.044), rel=0.05
+    assert found.rate == approx(17.3, rel=0.01)
+    each_visit = (
+        np.sum([found.pms, found.renewed, found.downtime], axis=1) / found.inspections.sum()
     )
+    assert each_visit == approx((0.362, 0.0355, 0.044), rel=0.05)
 
 
 def test_the_engine_in_closed_loop_pays_the_same():
@@ -46,10 +47,8 @@ def test_the_routes_agree_on_wiener_wear_with_a_shaped_schedule():
             "schedule": {"rule": "linear", "longest": 5},
         }
     )
-    simulated = long_run.simulated(tested, 4000)
-    assert long_run.stationary(tested).cost_rate == approx(
-        simulated.cost_rate, abs=3 * simulated.error
-    )
+    simulated = ByReadings(tested, 4000).run()
+    assert long_run.stationary(tested).rate == approx(simulated.rate, abs=3 * simulated.error)
 
 
 def test_plan_prints_lines_that_are_cheaper_once_pasted(tmp_path):
@@ -59,9 +58,9 @@ def test_plan_prints_lines_that_are_cheaper_once_pasted(tmp_path):
     found = json.loads(done.stdout)
     pasted = long_run.stationary(kind(**CORSET | tomllib.loads(found["toml"])["types"]["pump"]))
     assert found["recommended"].startswith("threshold") and "Change to" in found["summary"][0]
-    assert pasted.cost_rate == approx(min(plan["cost_rate"] for plan in found["plans"]))
+    assert pasted.rate == approx(min(plan["cost_rate"] for plan in found["plans"]))
     assert (
-        pasted.cost_rate < found["plans"][0]["cost_rate"]
+        pasted.rate < found["plans"][0]["cost_rate"]
         and "<svg" in (tmp_path / "plan.html").read_text()
     )
 

@@ -10,11 +10,11 @@ from numpy.random import Generator
 
 from monitor import api
 from monitor.config.settings import Config
-from monitor.evaluation.machines.population import population_of
+from monitor.evaluation.simulator.loop import ClosedLoop
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
-from monitor.fleet.engine import Fleet
-from monitor.fleet.messages import Event, Reading
+from monitor.fleet.messages import Event, EventName, Reading
+from monitor.wear.base import Array
 
 HERE = Path(__file__).parent
 # How many there are of a type, and how far its clock runs in a day.
@@ -27,95 +27,95 @@ _SIMULATED = {
 }
 _DAYS_OF_PAST = (400, 760)
 # The crew has not got to the work that was advised in these last days.
-_BACKLOG = timedelta(days=10)
+_DAYS_OF_BACKLOG = 10
 # The gyros are run on a bench once a week, and each has had so many readings.
 _GYRO_READINGS = {"gyro-1": 9, "gyro-2": 2, "gyro-3": 7, "gyro-4": 2, "gyro-5": 2}
 # A reading of one was typed with its point slipped, and the other's gauge has broken.
-_MISTYPED, _QUIET, _QUIET_FOR = "pump-4", "filter-3", timedelta(days=20)
-_ONE = np.array([0])
+_MISTYPED, _QUIET, _DAYS_QUIET = "pump-4", "filter-3", 20
+_SEED = 5
 
 Message = Reading | Event
 
 
-class Equipment:
+class Equipment(ClosedLoop):
+    """The assets of one type. Each runs through life after life, until `today`."""
+
+    rounded = staticmethod(lambda value: round(value, 2))
+
     def __init__(
-        self, name: str, asset_type: AssetType, pace: float, time: datetime, random: Generator
+        self, name: str, asset_type: AssetType, today: datetime, random: Generator
     ) -> None:
-        self.name, self.pace, self.time = name, pace, time
-        self.every, self.has_meter = asset_type.inspect_every or 1.0, asset_type.clock == "usage"
-        self.unit = population_of(asset_type, 1, random)
-        self.meter = 0.0
+        count, self._pace = _SIMULATED[name]
+        super().__init__(asset_type, count, int(random.integers(2**32)), self._log)
+        self.names = [f"{name}-{number}" for number in range(1, count + 1)]
+        self.messages: list[list[Message]] = [[] for _ in self.names]
+        days = random.uniform(*_DAYS_OF_PAST, count)
+        self._installed = [today - timedelta(past) for past in days]
+        # The meter when the present life began.
+        self._meter = np.zeros(count)
+        self.until = (days - _DAYS_QUIET * (np.array(self.names) == _QUIET)) * self._pace
+        self._log(
+            [Event(asset=str(row), event="replacement", note="Installed") for row in range(count)]
+        )
+        rows = np.arange(count)
+        while rows.size:
+            bill = self.run(rows)
+            left_failed = bill.failed & self._is_recent(rows)
+            self.report(rows[bill.failed & ~left_failed], "replacement")
+            self._renew(rows := rows[bill.renewed & ~left_failed])
 
-    def next_visit(self, advice: Decision | None, end: datetime) -> list[Message]:
-        """Empty once its past has reached `end`."""
-        if advice is None:
-            return self._work("replacement", "Installed")
-        if advice.action != "none" and self.time > end - _BACKLOG:
-            return []
-        if advice.action == "maintain":
-            return self._work("pm")
-        wait = advice.next_inspection_in or self.every
-        wait = min(wait, wait if advice.replace_in is None else advice.replace_in)
-        then = self.time + timedelta(wait / self.pace)
-        if then > end:
-            return []
-        self.run_until(then)
-        if np.isfinite(self.unit.failed_at[0]) and advice.action != "failed":
-            return [self._event("failure")]
-        return [self.reading()] if advice.action == "none" else self._work("replacement")
+    def obey(self, rows: Array, decisions: list[Decision]) -> None:
+        super().obey(rows, decisions)
+        left = rows[self._is_recent(rows) & [decision.action != "none" for decision in decisions]]
+        self.until[left] = self.units.age[left]
+        self.replace_at[left], self.needs_pm[left] = np.inf, False
 
-    def run_until(self, time: datetime) -> None:
-        span = (time - self.time) / timedelta(1) * self.pace
-        self.time, self.meter = time, self.meter + span
-        if span > 0:
-            self.unit.run(_ONE, np.array([span]))
+    def report(self, rows: Array, event: EventName) -> None:
+        super().report(rows, event)
+        if event == "pm":
+            self.inspect(rows)
 
-    def undergo(self, event: str) -> None:
-        (self.unit.maintain if event == "pm" else self.unit.renew)(_ONE)
+    def reading_now(self, latest: Decision) -> Message:
+        """Of an asset that has run until now, and has had any work that the user has reported."""
+        row = self.names.index(latest.asset)
+        rows, days = np.array([row]), (datetime.now(UTC) - self._installed[row]) / timedelta(1)
+        self.units.run(rows, np.maximum(days * self._pace - self._meter - self.units.age, 0)[rows])
+        if latest.trigger != "reading":
+            (self.units.maintain if latest.trigger == "pm" else self._renew)(rows)
+        [read] = self.units.inspect(rows, self.rounded)
+        self._log([Reading(asset=str(row), clock=float(self.units.age[row]), **read)])
+        return self.messages[row].pop()
 
-    def reading(self) -> Reading:
-        [read] = self.unit.inspect(_ONE, lambda value: round(value, 2))
-        return Reading(asset=self.name, time=self.time, clock=self._clock(), **read)
+    def _is_recent(self, rows: Array) -> Array:
+        return np.asarray(self.until - self.units.age < _DAYS_OF_BACKLOG * self._pace)[rows]
 
-    def _work(self, event: str, note: str | None = None) -> list[Message]:
-        self.undergo(event)
-        return [self._event(event, note), self.reading()]
+    def _renew(self, rows: Array) -> None:
+        self._meter[rows] += self.units.age[rows]
+        self.until[rows] -= self.units.age[rows]
+        self.units.renew(rows)
 
-    def _event(self, event: str, note: str | None = None) -> Event:
-        return Event(asset=self.name, event=event, time=self.time, clock=self._clock(), note=note)  # type: ignore[arg-type]
-
-    def _clock(self) -> float | None:
-        return round(self.meter, 1) if self.has_meter else None
+    def _log(self, messages: list[Message]) -> None:
+        for message in messages:
+            row = int(message.asset)
+            meter = float(self._meter[row]) + (message.clock or 0.0)
+            time = self._installed[row] + timedelta(meter / self._pace)
+            clock = round(meter, 1) if self.asset_type.clock == "usage" else None
+            self.messages[row].append(
+                replace(message, asset=self.names[row], time=time, clock=clock)
+            )
 
 
 class Plant:
+    """All the demo's assets."""
+
     def __init__(self, config: Config) -> None:
-        self._config, self._began = config, datetime.now(UTC)
-        random = np.random.default_rng(5)
-        self._machines = [
-            Equipment(
-                f"{name}-{number}",
-                config.types[name],
-                pace,
-                self._began - timedelta(random.uniform(*_DAYS_OF_PAST)),
-                random,
-            )
-            for name, (count, pace) in _SIMULATED.items()
-            for number in range(1, count + 1)
-        ]
+        self._began, random = datetime.now(UTC), np.random.default_rng(_SEED)
+        self._types = [Equipment(n, config.types[n], self._began, random) for n in _SIMULATED]
+        self._equipment = {asset: own for own in self._types for asset in own.names}
 
     def past(self) -> list[list[Message]]:
         """Each asset's messages until today."""
-        fleet, advice = Fleet(self._config), dict[str, Decision]()
-        told: dict[str, list[Message]] = {machine.name: [] for machine in self._machines}
-        while visits := [
-            message
-            for machine in self._machines
-            for message in machine.next_visit(advice.get(machine.name), self._end_of(machine))
-        ]:
-            advice |= {decision.asset: decision for decision in fleet.process(visits)}
-            for message in visits:
-                told[message.asset].append(message)
+        told = {past[0].asset: past.copy() for own in self._types for past in own.messages}
         last = told[_MISTYPED][-1]
         if isinstance(last, Reading) and last.value:
             told[_MISTYPED][-1] = replace(last, value=round(10 * last.value, 1))
@@ -123,18 +123,9 @@ class Plant:
 
     def next_reading(self, latest: Mapping[str, Decision]) -> list[Message]:
         """Today's round goes to whatever was read longest ago. It leaves the cases to the user."""
-        machines = [m for m in self._machines if m.name in latest and _is_read(latest[m.name])]
-        if not machines:
-            return []
-        worked_on = [m for m in machines if latest[m.name].trigger != "reading"]
-        machine = min(worked_on or machines, key=lambda machine: machine.time)
-        machine.run_until(datetime.now(UTC))
-        if worked_on:
-            machine.undergo(latest[machine.name].trigger)
-        return [machine.reading()]
-
-    def _end_of(self, machine: Equipment) -> datetime:
-        return self._began - _QUIET_FOR * (machine.name == _QUIET)
+        waiting = [d for d in latest.values() if d.asset in self._equipment and _is_read(d)]
+        waiting.sort(key=lambda decision: (decision.trigger == "reading", decision.time))
+        return [self._equipment[first.asset].reading_now(first) for first in waiting[:1]]
 
     def _gyros(self) -> Iterator[list[Message]]:
         recorded = api.read(HERE / "gyro.csv")

@@ -1,4 +1,4 @@
-"""How simulated machines are run, and how fast that wears them."""
+"""How simulated units are run, and how fast that wears them."""
 
 import numpy as np
 from numpy.random import Generator
@@ -12,19 +12,21 @@ _HABIT = 0.7
 
 
 class Operation:
-    """`conditions` has a row for each condition. Where the type has no `running`, all are 1.
+    """The conditions of each unit, a row for each. Where the type has no `running`, all are 1.
 
-    Where a fusion has several families, each machine spends its life in the conditions of one.
+    Where a fusion has several families, each unit spends its life in the conditions of one.
     """
 
     def __init__(self, asset_type: AssetType, count: int, random: Generator) -> None:
-        self.running, self.duties, self.random = asset_type.running, asset_type.duties(), random
-        self.conditions, self.habit, self.recent = np.ones((3, len(asset_type.conditions), count))
+        sensing, wear = asset_type.sensing, asset_type.wear
+        self.running, self.duties, self.random = sensing.running, wear.duties, random
+        self.conditions, self.habit, self.recent = np.ones((3, len(sensing.conditions), count))
         self.visits, self.family = np.ones(count), np.zeros(count, np.intp)
-        families = asset_type.fusion.families if asset_type.fusion else ()
+        families = wear.fusion.families if wear.fusion else ()
         self._family_loads = np.array([family.loads for family in families])
 
     def renew(self, rows: Array) -> None:
+        """Draws how new units are habitually run."""
         if self.running is not None:
             self.family[rows] = self.random.integers(len(self._family_loads) or 1, size=len(rows))
             self.habit[:, rows] = self.random.uniform(-1, 1, (len(self.habit), len(rows)))
@@ -33,7 +35,7 @@ class Operation:
             self.visits[rows] = 1
 
     def move_on(self, rows: Array) -> Array:
-        """To the next inspection's conditions. Returns the speed of each way's clock until then."""
+        """To the next inspection's conditions. Returns the speed of each mode's clock until then."""
         steady = np.ones(len(rows))
         if self.running is None:
             return np.array([steady] * len(self.duties))
@@ -50,7 +52,7 @@ class Operation:
         assert running is not None
         low, usual, high = np.array([running.low, running.usual, running.high])[..., None]
         if len(self._family_loads) > 1:
-            # The inverse of `Running.loads`.
+            # The inverse of `OperatingEnvelope.loads`.
             loads = self._family_loads[self.family[rows]].T
             scaled = usual + loads * (high - low)
             return np.asarray(np.where(low > 0, usual * np.exp(loads), scaled))

@@ -1,0 +1,1 @@
+"""Simulated units of a type, and the one loop that runs them under a rule."""
