@@ -32,7 +32,8 @@ _DAYS_OF_BACKLOG = 10
 _GYRO_READINGS = {"gyro-1": 9, "gyro-2": 2, "gyro-3": 7, "gyro-4": 2, "gyro-5": 2}
 # A reading of one was typed with its point slipped, and the other's gauge has broken.
 _MISTYPED, _QUIET, _DAYS_QUIET = "pump-4", "filter-3", 20
-_SEED = 5
+# With this one, the demo opens on cases of several kinds.
+_SEED = 11
 
 Message = Reading | Event
 

@@ -164,11 +164,13 @@ class ToFailure(Simulation):
     rounded = staticmethod(lambda value: float(f"{value:.10g}"))
 
     def run(self, new: Array | None = None) -> Bill:
-        self.hides_failures = False
+        self.hides_failures, self._failed = False, np.zeros(0, int)
         return super().run(new)
 
     def inspect(self, rows: Array) -> None:
-        super().inspect(rows)
+        """Those that have just failed are read too, before that is reported."""
+        super().inspect(np.union1d(rows, self._failed))
+        self._report(self._failed, "failure")
         if (effect := self.asset_type.wear.effect) and self.pm_every != 0:
             every = self.pm_every or max(round(self.life / self.every / _PMS_A_LIFE), 2)
             # Without a limit, regular PMs could keep a unit from ever failing.
@@ -177,5 +179,11 @@ class ToFailure(Simulation):
 
     def report(self, rows: Array, event: EventName) -> None:
         if event == "failure":
-            super().inspect(rows)
+            self._failed = rows
+        else:
+            self._report(rows, event)
+
+    def _report(self, rows: Array, event: EventName) -> None:
+        # These draws are of no use, but a seed must give the history that it always gave.
+        self.units.read(rows)
         super().report(rows, event)
