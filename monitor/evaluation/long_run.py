@@ -7,10 +7,11 @@ distribution gives the cost. Anything else must be simulated.
 import numpy as np
 from scipy.special import ndtr
 
-from monitor.evaluation.bill import Bill, Prices
+from monitor.evaluation.bill import Bill
 from monitor.evaluation.simulator.loop import interval_at
 from monitor.evaluation.simulator.population import level_range
 from monitor.fleet.asset_type import AssetType
+from monitor.policy.prices import Prices
 from monitor.policy.schedule import ByLevel, Periodic
 from monitor.policy.threshold import Threshold
 from monitor.wear.base import Array
@@ -85,10 +86,10 @@ def stationary(asset_type: AssetType, cells: int = CELLS) -> Bill:
     balance[-1] = 1.0
     share = np.linalg.solve(balance, np.eye(len(level))[-1])
 
-    failure = share[-1]
+    failure, downtime = share[-1], asset_type.costs.downtime * share @ down
     renewal = failure + share[:-1] @ replaced
-    each_visit = [share @ span, 1.0, share[:-1] @ maintained, renewal, failure, share @ down]
-    return Bill(Prices.of(asset_type.costs), *np.array(each_visit)[:, None] / max(renewal, 1e-9))
+    each_visit = np.array([[share @ span, 1, share[:-1] @ maintained, renewal, failure, downtime]])
+    return Bill(Prices.of([asset_type.costs], None), *each_visit.T / max(renewal, 1e-9))
 
 
 def _interval(model: TrendModel, start: Array, span: Array, edges: Array) -> tuple[Array, Array]:

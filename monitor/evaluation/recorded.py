@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.evaluation.bill import Bill, Prices
+from monitor.evaluation.bill import Bill
 from monitor.evaluation.machines.history import corrected, machine_lives
 from monitor.fitting.kept import as_table
 from monitor.fitting.machines.records import Record
@@ -15,6 +15,7 @@ from monitor.fitting.past.lives import Life, lives_of
 from monitor.fitting.past.mending import mended, notes_on
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Reading
+from monitor.policy.prices import Prices
 from monitor.wear.base import Array
 
 Lives = Sequence[Life] | Sequence[Record]
@@ -148,4 +149,4 @@ class RecordedLives:
         if asset_type.readings == "stream":
             visits = np.minimum(visits, length // (asset_type.inspect_every or 1.0))
         renewed, failed = early | self.replaced | self.failed, self.failed & ~early
-        return Bill(Prices.of(asset_type.costs), length, visits, pms, renewed, failed)
+        return Bill(Prices.of([asset_type.costs], None), length, visits, pms, renewed, failed)

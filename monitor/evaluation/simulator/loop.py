@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from monitor.evaluation.bill import Bill, Prices
+from monitor.evaluation.bill import Bill
 from monitor.evaluation.replay import on_ages
 from monitor.evaluation.simulator.population import Population, level_range, typical_life
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.engine import Engine
 from monitor.fleet.messages import Event, EventName, Reading
+from monitor.policy.prices import Prices
 from monitor.policy.schedule import ByLevel
 from monitor.policy.threshold import Threshold
 from monitor.wear.base import Array
@@ -88,8 +89,9 @@ class Simulation:
         failed, ran = np.isfinite(failed_at), np.minimum(age, failed_at)
         length = age if self.hides_failures else ran
         renewed = failed | (self.replace_at[rows] <= self.until[rows])
-        prices, pms = Prices.of(self.asset_type.costs), self.units.pms[rows]
-        return Bill(prices, length, self.inspections[rows], pms, renewed, failed, length - ran)
+        costs, counts = self.asset_type.costs, (self.inspections[rows], self.units.pms[rows])
+        downtime = costs.downtime * (length - ran)
+        return Bill(Prices.of([costs], None), length, *counts, renewed, failed, downtime)
 
     def inspect(self, rows: Array) -> None:
         """Reads the units, and tells the rule."""
