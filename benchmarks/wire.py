@@ -2,6 +2,9 @@
 
 For a rate, the messages wait at the broker before the client starts, so that on two cores the
 load generator does not compete with what is measured.
+
+    python -m benchmarks.wire            against bare clients
+    python -m benchmarks.wire CHECKOUT   against the daemon of another checkout
 """
 
 import os
@@ -18,7 +21,7 @@ import numpy as np
 from benchmarks.timing import in_turns, report, resident_kb, seconds
 from tests.receivers import Webhook
 from tests.servers import Client, Daemon, Mosquitto, http
-from tests.support import wait_for
+from tests.support import ROOT, wait_for
 
 BARE = """
 import socket, sys, paho.mqtt.client as paho
@@ -42,7 +45,7 @@ STREAM = {"readings": "stream", "inspect_every": 1000}
 
 
 class Rig(ExitStack):
-    def start(self, bare=None, hooked=True, notify=False, **keys):
+    def start(self, bare=None, hooked=True, notify=False, checkout=ROOT, **keys):
         folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         self.broker = self.own(
             Mosquitto(folder / "broker", "allow_anonymous true\nmax_inflight_messages 500")
@@ -53,6 +56,7 @@ class Rig(ExitStack):
             self.tested.words = [sys.executable, "-c", BARE, str(self.broker.port), bare]
         elif not hooked:
             self.tested.words[1:3] = ["-c", UNHOOKED]
+        self.tested.env = {"PYTHONPATH": str(checkout), "PYTHONSAFEPATH": "1"}
         self.tested.online()
         self.plant = self.own(Client(self.broker.port))
         self.plant.paho.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -79,16 +83,43 @@ class Rig(ExitStack):
         )
 
 
-def rate(bare=None, **keys):
+def cost(bare=None, **keys):
+    """The seconds and the CPU seconds that a message takes, and the most kB that were resident."""
     with Rig() as rig:
         rig.start(bare, **keys).plant.paho.unsubscribe(["monitor/+/decision", "monitor/+/status"])
         rig.plant.paho.subscribe("monitor/last/decision", 1)
         rig.tested.stop()
         rig.fill(1000, 40)
-        rig.tested.online()
-        began = time.perf_counter()
+        pid = rig.tested.online().process.pid
+        began, used = time.perf_counter(), cpu_seconds(pid)
         rig.drained()
-        return 40_000 / (time.perf_counter() - began)
+        taken = time.perf_counter() - began, cpu_seconds(pid) - used
+        return *(both / 40_000 for both in taken), peak_kb(pid)
+
+
+def cpu_seconds(pid):
+    threads = Path(f"/proc/{pid}/task").glob("*/schedstat")
+    return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
+
+
+def peak_kb(pid):
+    return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0])
+
+
+def rate(bare=None, **keys):
+    return 1 / cost(bare, **keys)[0]
+
+
+def beside(checkout, turns=5):
+    """The two take turns. On a busy machine, go by the CPU time."""
+    for what, keys in (("inspections", {}), ("stream", STREAM)):
+        taken = [[cost(checkout=root, **keys) for root in (ROOT, checkout)] for _ in range(turns)]
+        ours, theirs = np.median(taken, axis=0)
+        for place, clock in enumerate(("the clock", "CPU time")):
+            both = f"{ours[place] * 1e6:.0f} and {theirs[place] * 1e6:.0f} µs"
+            report(f"{what}, speed by {clock}", both, theirs[place] / ours[place], least=1.2)
+        both = f"{ours[2] / 1024:.1f} and {theirs[2] / 1024:.1f} MB"
+        report(f"{what}, peak memory", both, ours[2] / theirs[2], most=1)
 
 
 def latency(bare=None, **keys):
@@ -158,8 +189,7 @@ def size():
         print(f"The fleet's page takes {page * 1e3:.0f} ms with 100,000 assets.")
 
 
-if __name__ == "__main__":
-    print("| what | measured | ratio | goal | holds |")
+def beside_bare_clients():
     for what, bare, keys in (
         ("inspections, over a bare echo", "echo", {}),
         ("stream, over an idle subscriber", "idle", STREAM),
@@ -178,3 +208,11 @@ if __name__ == "__main__":
     # At 0.8 or more, the hook into paho's private parts would not be worth having.
     public = rate(hooked=False) / rate("echo")
     print(f"Through paho's public interface alone, inspections are {public:.2f} of a bare echo.")
+
+
+if __name__ == "__main__":
+    print("| what | measured | ratio | goal | holds |")
+    if len(sys.argv) > 1:
+        beside(Path(sys.argv[1]).resolve(strict=True))
+    else:
+        beside_bare_clients()
