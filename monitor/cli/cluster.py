@@ -9,6 +9,7 @@ import typer
 from monitor.cli.options import ConfigPath
 from monitor.config.file import default_path, load_config
 from monitor.errors import InputError
+from monitor.text.notes import note
 
 
 def cluster(
@@ -31,12 +32,9 @@ def cluster(
         with suppress(KeyboardInterrupt), TemporaryDirectory(prefix="monitor-trial-") as folder:
             run_trial(config or default_path(), Path(folder))
     elif store is None:
-        raise InputError("Name the store to move in, like: monitor cluster move-in monitor.db")
+        raise InputError(note("commands.name_the_store"))
     elif settings.cluster is None:
-        raise InputError(
-            f"{config or default_path()} has no [cluster] section. "
-            "Pass --config with that of the plant's bridge."
-        )
+        raise InputError(note("commands.no_cluster", path=str(config or default_path())))
     else:
         count = move_in(store, settings.cluster, settings.types)
         print(f"Sent {count} assets. Those already there are kept.")

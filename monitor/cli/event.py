@@ -10,6 +10,7 @@ from monitor.config.file import load_config
 from monitor.errors import InputError
 from monitor.fleet.messages import Event
 from monitor.inputs.values.words import known_event
+from monitor.text.notes import Note
 
 
 def event(
@@ -43,7 +44,7 @@ def event(
     Example: monitor event pump-7 pm --note "Greased both bearings" --cost 350
     """
     if signal is not None and known_event(what) != "withdraw":
-        raise InputError("--signal goes with withdraw. Any other event is of the whole asset.")
+        raise InputError(Note("commands.signal_alone"))
     # The daemon would cut what is too long. A person can be asked to put it right.
     Event(asset=asset, event="pm", note=note, by=by, cost=cost)
     web, path = load_config(config).web, f"/api/v1/assets/{quote(asset, safe='')}"

@@ -13,6 +13,7 @@ from monitor.fleet.decision import Decision
 from monitor.reports.figures import number
 from monitor.reports.today import Today
 from monitor.text.figures import percent, units
+from monitor.text.notes import Note
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 DECISION_COLUMNS = (
@@ -33,9 +34,9 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
-def remark(notes: Iterable[str]) -> None:
-    for note in notes:
-        print(note, file=sys.stderr)
+def remark(notes: Iterable[Note | str]) -> None:
+    for said in notes:
+        print(said, file=sys.stderr)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -7,13 +7,12 @@ from typing import Any
 from monitor.config.sections.keys import host_and_port
 from monitor.config.sections.web import Web
 from monitor.errors import Failure, InputError
+from monitor.text.notes import note
 
 
 def ask(web: Web, path: str, body: dict[str, Any] | None = None) -> Any:
     if not web.enabled:
-        raise InputError(
-            "The daemon's web server is off. Set `web.enabled = true`, and restart it."
-        )
+        raise InputError(note("commands.web_is_off"))
     host, port = host_and_port(web.listen)
     connection = HTTPConnection(
         {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port, timeout=60
@@ -28,17 +27,12 @@ def ask(web: Web, path: str, body: dict[str, Any] | None = None) -> Any:
         response = connection.getresponse()
         answer = json.load(response)
     except (OSError, HTTPException, ValueError) as error:
-        raise Failure(
-            f"No daemon answers at {web.listen} ({error}). "
-            "Start it with `monitor run`, or check `web.listen`."
-        ) from None
+        raise Failure(note("commands.no_daemon", listen=web.listen, error=str(error))) from None
     finally:
         connection.close()
     if response.status == 200 or path == "/healthz":
         return answer
     fault = " ".join(answer.get("errors", [])) or str(answer.get("detail"))
     if response.status == 401:
-        raise InputError(
-            "The daemon refuses the token. Set `web.token` or MONITOR_WEB__TOKEN as it has it."
-        )
+        raise InputError(note("commands.wrong_token"))
     raise (InputError if response.status < 500 else Failure)(fault)

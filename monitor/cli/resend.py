@@ -9,6 +9,7 @@ from monitor.config.file import load_config
 from monitor.errors import Failure, InputError
 from monitor.fleet.messages import micros
 from monitor.inputs.payloads.native import to_time
+from monitor.text.notes import note
 
 _EVER = 2**62
 
@@ -30,15 +31,16 @@ def resend(
 
     settings = load_config(config)
     if settings.influx is None:
-        raise InputError("The configuration has no [influx] section. Add one, with its `url`.")
+        raise InputError(note("commands.no_influx"))
     zone = settings.site.zone
     span = range(_time("--since", since, zone, -_EVER), _time("--until", until, zone, _EVER))
     if not span:
-        raise InputError("--until must lie after --since. A date alone means the start of its day.")
+        raise InputError(note("commands.empty_span"))
     resent = sending.resend(settings.influx, settings.store.path, span)
     print(f"Sent {resent.points:,} readings, events and decisions to {settings.influx.url}.")
     if resent.refused:
-        raise Failure(printable(f"At least {resent.refused:,} were left out. {resent.why}"))
+        why = printable(str(resent.why))
+        raise Failure(note("commands.left_out", count=resent.refused, why=why))
 
 
 def _time(flag: str, text: str | None, zone: tzinfo, default: int) -> int:
@@ -47,7 +49,5 @@ def _time(flag: str, text: str | None, zone: tzinfo, default: int) -> int:
     try:
         time = to_time(text)
     except InputError:
-        raise InputError(
-            f"{flag} {text!r:.60} is no clear time. Write it like 2026-03-10 or 2026-03-10T08:15."
-        ) from None
+        raise InputError(note("commands.no_time", flag=flag, text=text)) from None
     return micros(time if time.tzinfo else time.replace(tzinfo=zone))

@@ -9,6 +9,7 @@ import msgspec
 
 from monitor.cli.output import print_table, printable, remark
 from monitor.errors import InputError
+from monitor.text.notes import note
 
 if TYPE_CHECKING:
     from monitor.reports.report import Report
@@ -42,9 +43,9 @@ def check_writable(source: Path | None, *targets: Path | None) -> None:
     """Before the work, so that none is wasted."""
     for target in filter(None, targets):
         if target.is_dir() or any(folder.is_file() for folder in target.parents):
-            raise InputError(f"{target} cannot be a file. Give another name.")
+            raise InputError(note("commands.no_file", path=str(target)))
         if source is not None and target.resolve() == source.resolve():
-            raise InputError(f"{target} is the input, and would be lost. Give another name.")
+            raise InputError(note("commands.is_input", path=str(target)))
 
 
 def write(path: Path, text: str) -> None:

@@ -8,8 +8,7 @@ each worker's and each bridge's SQLite file is only a copy of it.
 from importlib.util import find_spec
 
 from monitor.errors import InputError
+from monitor.text.notes import note
 
 if find_spec("nats") is None:
-    raise InputError(
-        "[cluster] needs an extra. In the project's folder, run: pip install '.[cluster]'"
-    )
+    raise InputError(note("cluster.needs_extra"))

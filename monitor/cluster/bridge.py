@@ -16,7 +16,7 @@ from msgspec.structs import replace
 from monitor.cluster import copying
 from monitor.cluster.jetstream import TROUBLE, JetStream
 from monitor.cluster.models import MovedIn
-from monitor.cluster.parcels import TOO_LARGE, fitting, parcel
+from monitor.cluster.parcels import fitting, parcel
 from monitor.config.settings import Config
 from monitor.daemon.loop import Daemon
 from monitor.daemon.pipeline import Decider
@@ -29,12 +29,13 @@ from monitor.journal.changes import Changes
 from monitor.journal.delivery import Delivery, Outcome, Outcomes, pack
 from monitor.journal.rules.stamping import screen
 from monitor.store.store import Store
+from monitor.text.notes import note
 from monitor.work.cases.marks import Mark
 
 _READ_AHEAD = 8
 
 
-class _Posted(NamedTuple):
+class _Forwarded(NamedTuple):
     """A message, and where it came from."""
 
     message: Reading | Event
@@ -50,7 +51,7 @@ class Bridge(Daemon):
         jet = JetStream(self.config.cluster, self.health)
         stack.callback(jet.close)
         self._moved_in = MovedIn(jet)
-        return Forwarder(self.store, self.config, jet, self.wake)
+        return Forwarder(self.store, self.config, jet, self._commands.wake)
 
     def _use(self, types: Types) -> None:
         super()._use(self._moved_in.over(types))
@@ -91,7 +92,7 @@ class Forwarder:
             by_asset.setdefault(mark.asset, []).append(msgspec.msgpack.encode(mark))
 
         def refuse(_: bytes) -> None:
-            raise InputError(f"The note {TOO_LARGE}")
+            raise InputError(note("cluster.note_too_large"))
 
         parcels = {
             asset: [*fitting(own, lambda some: parcel("marks", [*some]), self.jet.room, refuse)]
@@ -104,7 +105,7 @@ class Forwarder:
 
     def _forward(self, deliveries: list[Delivery]) -> Outcomes:
         """Returns once JetStream has them. What only the journal can refuse is reported later."""
-        local, by_asset = Changes(), dict[str, list[_Posted]]()
+        local, by_asset = Changes(), dict[str, list[_Forwarded]]()
         outcomes = [Outcome(errors=list(delivery.errors)) for delivery in deliveries]
         for delivery, outcome in zip(deliveries, outcomes, strict=True):
             local.memos |= delivery.memos or {}
@@ -116,7 +117,7 @@ class Forwarder:
                     continue
                 own = by_asset.setdefault(message.asset, [])
                 continued = bool(own) and own[-1].delivery is delivery
-                own.append(_Posted(message, delivery, outcome, continued))
+                own.append(_Forwarded(message, delivery, outcome, continued))
                 outcome.accepted += 1
         room = self.jet.room
         parcels = {a: [*fitting(own, self._wrap, room, _refuse)] for a, own in by_asset.items()}
@@ -127,7 +128,7 @@ class Forwarder:
             self.store.commit(local)
         return forwarded
 
-    def _wrap(self, posted: Sequence[_Posted]) -> bytes:
+    def _wrap(self, posted: Sequence[_Forwarded]) -> bytes:
         parts = []
         for _, group in groupby(posted, lambda one: id(one.delivery)):
             first, *_ = own = list(group)
@@ -148,13 +149,15 @@ class Forwarder:
         self.jet.check()
         if self.jet.identity and not self._following:
             copying.claim(self.store, self.jet)
-            self.jet.tasks.append(self.jet.start(self._follow(copying.Feed(self.jet, self.store))))
+            self.jet.tasks.append(
+                self.jet.start(self._follow(copying.LogReader(self.jet, self.store)))
+            )
             self._following = True
         if self._read:
             copying.apply(self.store, self.jet, self._read[0])
             self._read.popleft()
 
-    async def _follow(self, feed: copying.Feed) -> None:
+    async def _follow(self, feed: copying.LogReader) -> None:
         while True:
             try:
                 async with aclosing(feed.items()) as items:
@@ -167,6 +170,6 @@ class Forwarder:
                 await asyncio.sleep(0.3)
 
 
-def _refuse(posted: _Posted) -> None:
+def _refuse(posted: _Forwarded) -> None:
     posted.outcome.accepted -= 1
-    posted.outcome.errors.append(f"A message of {posted.message.asset!r:.200} {TOO_LARGE}")
+    posted.outcome.errors.append(str(note("cluster.message_too_large", asset=posted.message.asset)))

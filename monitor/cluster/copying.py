@@ -16,6 +16,7 @@ from monitor.journal.delivery import rejection
 from monitor.store.snapshot.merging import Missed, merge
 from monitor.store.snapshot.parts import Part
 from monitor.store.store import Store
+from monitor.text.notes import note
 
 logger = logging.getLogger("monitor")
 
@@ -39,13 +40,10 @@ def claim(store: Store, jet: JetStream) -> None:
     if known is None and not store.past.assets_after(0, 1):
         store.commit(Changes(memos={"cluster": jet.identity, "cursor/joined": b"%d" % jet.log_end}))
     elif known != jet.identity:
-        raise InputError(
-            f"{store.path} is no copy of this cluster's log. Give this process a new `store.path`. "
-            "A single daemon's store is brought in by `monitor cluster move-in`."
-        )
+        raise InputError(note("cluster.foreign_store", path=str(store.path)))
 
 
-class Feed:
+class LogReader:
     """What a store lacks, of one partition or of all. Whatever it gives must be applied, in order."""
 
     def __init__(self, jet: JetStream, store: Store, partition: int | None = None) -> None:
@@ -77,13 +75,10 @@ class Feed:
 
     async def _fill_gap_before(self, entry: log.Entry) -> AsyncGenerator[Piece, None]:
         number, is_first = self._numbers[entry.subject], True
-        snapshot = (await snapshots.shelf_of(self._jet, number))[1].latest
+        snapshot = (await snapshots.manifest_of(self._jet, number))[1].latest
         if snapshot is None or snapshot.place < entry.follows:
-            raise Failure(
-                f"The log of partition {number} has a gap that no snapshot fills. Something else "
-                f"has deleted from the streams {self._jet.log} or {self._jet.snapshots}. Restore "
-                "them from a backup, and set no limit of age or size on them."
-            )
+            streams = {"log": self._jet.log, "snapshots": self._jet.snapshots}
+            raise Failure(note("cluster.gap", partition=number, **streams))
         async for parts in snapshots.pieces_of(self._jet, number, snapshot):
             yield Piece(number, snapshot, parts, is_first)
             is_first = False
@@ -121,14 +116,9 @@ def _restore(store: Store, jet: JetStream, piece: Piece) -> None:
     if not piece.parts:
         subject = jet.log_subject(piece.partition)
         changes.memos = snapshot.memos | {key: b"", f"cursor/{subject}": b"%d" % snapshot.place}
-        said = f"Partition {piece.partition} was read from its snapshot, as the log begins later."
+        said = note("cluster.from_snapshot", partition=piece.partition)
         if jet.settings.role == "bridge" and (store.place(subject) or missed != Missed()):
-            said += (
-                " Each asset's latest decision and case are published. Not sent from here: up to "
-                f"{missed.decisions:,} earlier decisions, the notices of {missed.cases:,} open "
-                "cases, and any reports of rejected messages. See the work page. If a bridge is "
-                "often away this long, raise `cluster.keep_log_hours` on the workers."
-            )
+            said = note("cluster.missed", read=said, decisions=missed.decisions, cases=missed.cases)
             changes.outputs.append(rejection("", said, b""))
         logger.log(logging.WARNING if changes.outputs else logging.INFO, "%s", said)
     store.commit(changes)

@@ -19,6 +19,7 @@ from nats.js.errors import APIError, NotFoundError
 from monitor.config.sections.cluster import Cluster
 from monitor.errors import InputError, Unavailable
 from monitor.health import Health
+from monitor.text.notes import note
 
 Result = TypeVar("Result")
 TROUBLE = (nats.errors.Error, TimeoutError, OSError)
@@ -44,7 +45,7 @@ class JetStream:
         self.js = self.client.jetstream(timeout=_PATIENCE)
         self._loop = asyncio.new_event_loop()
         threading.Thread(target=self._loop.run_forever, name="nats", daemon=True).start()
-        health.set("cluster", "not connected yet", quiet=True)
+        health.set("cluster", note("cluster.not_yet"), quiet=True)
         self.tasks = [self.start(self._connect())]
 
     def start(self, work: Coroutine[Any, Any, Any]) -> Any:
@@ -54,14 +55,14 @@ class JetStream:
         """Raises Unavailable. What was asked may have happened all the same."""
         if self.identity is None or not self.client.is_connected:
             work.close()
-            raise Unavailable("The cluster is away.")
+            raise Unavailable(note("cluster.away"))
         try:
             result: Result = self.start(work).result()
         except TROUBLE as error:
             fenced = getattr(error, "err_code", None) == _WRONG_LAST_SEQUENCE
-            why = "another worker has written first" if fenced else error
-            self.health.set("cluster", f"JetStream did not take it: {why}. Trying again.")
-            raise Unavailable(str(error)) from error
+            fault = note("cluster.not_taken", why=note("cluster.fenced") if fenced else str(error))
+            self.health.set("cluster", fault)
+            raise Unavailable(fault) from error
         self.health.set("cluster", None)
         return result
 
@@ -113,9 +114,7 @@ class JetStream:
 
         async def trouble(error: Exception | None = None) -> None:
             if not (self.client.is_connected or self.client.is_closed):
-                self.health.set(
-                    "cluster", "cannot reach NATS, or log in. Check [cluster]. Trying again."
-                )
+                self.health.set("cluster", note("cluster.unreachable"))
 
         async def back() -> None:
             self.health.set("cluster", None)
@@ -142,17 +141,15 @@ class JetStream:
             except TROUBLE as error:
                 # Nodes that have just started hold an election, and workers race to declare.
                 if time.monotonic() - began > _STARTING:
-                    self.health.set("cluster", f"JetStream is not ready: {error}. Trying again.")
+                    self.health.set("cluster", note("cluster.not_ready", error=str(error)))
                 await asyncio.sleep(0.5)
 
     def _check_version(self) -> None:
         found, url = self.client.connected_server_version, self.client.connected_url
         if url and (found.major, found.minor) < LEAST_VERSION:
-            least = ".".join(map(str, LEAST_VERSION))
+            has = (found.major, found.minor, found.patch)
             raise InputError(
-                f"The NATS server at {url.netloc} is version {found.major}.{found.minor}."
-                f"{found.patch}, and a cluster needs {least} or later. Install a current release "
-                "from https://nats.io/download/ on every node."
+                note("cluster.old_server", at=url.netloc, has=has, needs=LEAST_VERSION)
             )
 
     async def _declare(self) -> None:
@@ -168,7 +165,7 @@ class JetStream:
             # A server that was too old has made the stream, and left this out.
             inputs = await self.js.update_stream(inputs.config, subject_transform=spread)
         if inputs.config.subject_transform != spread:
-            raise InputError("cluster.partitions differs from the running cluster's. Set it back.")
+            raise InputError(note("cluster.partitions_differ"))
         for partition in range(count):
             await self.js.add_consumer(
                 self.inputs,
@@ -198,7 +195,6 @@ class JetStream:
         try:
             return await self.js.update_stream(found.config, num_replicas=wanted)
         except APIError as error:
-            raise InputError(
-                f"cluster.replicas is {wanted}, but the stream {name} has {has}, and NATS cannot "
-                f"raise that: {error.description}. Start {wanted} servers, or set it back."
-            ) from None
+            why = error.description
+            fault = note("cluster.few_replicas", wanted=wanted, stream=name, has=has, why=why)
+            raise InputError(fault) from None

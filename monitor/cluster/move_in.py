@@ -15,7 +15,7 @@ from msgspec.structs import replace
 
 from monitor.cluster import log, models
 from monitor.cluster.jetstream import JetStream
-from monitor.cluster.parcels import TOO_LARGE, fitting, parcel
+from monitor.cluster.parcels import fitting, parcel
 from monitor.config.sections.cluster import Cluster
 from monitor.errors import Failure, InputError
 from monitor.fleet.asset_type import AssetType
@@ -24,6 +24,7 @@ from monitor.journal.changes import Changes, Output, summary_of
 from monitor.journal.record import Record
 from monitor.store.store import Store
 from monitor.store.tables import refits
+from monitor.text.notes import note
 
 _ROWS_A_PARCEL = 2000
 _PATIENCE = 30.0
@@ -32,13 +33,13 @@ _PATIENCE = 30.0
 def move_in(path: Path, settings: Cluster, types: Mapping[str, AssetType]) -> int:
     """Returns the number of assets sent. The store's lock makes sure that its daemon has stopped."""
     if not path.exists():
-        raise InputError(f"There is no store at {path}. Check the path.")
+        raise InputError(note("cluster.no_store", path=str(path)))
     with closing(Store(path)) as store, closing(JetStream(settings, Health())) as jet:
         deadline = time.monotonic() + _PATIENCE
         while jet.identity is None:
             jet.check()
             if time.monotonic() > deadline:
-                raise Failure("The cluster does not answer. Check `cluster.servers`.")
+                raise Failure(note("cluster.no_answer"))
             time.sleep(0.05)
         ledgers = refits.ledgers(store.sql, types, False).items()
         if learnt := {
@@ -61,7 +62,7 @@ def _parcels(store: Store, asset: str, plant: str, room: int) -> Iterator[bytes]
     """The record comes last, so a move that was cut short is simply made again."""
 
     def refuse(_: object) -> None:
-        raise Failure(f"Something that is stored of {asset!r:.200} {TOO_LARGE}")
+        raise Failure(note("cluster.stored_too_large", asset=asset))
 
     def of(items: Sequence[Any], made: Callable[[list[Any]], Changes]) -> Iterator[bytes]:
         def wrap(some: Sequence[Any]) -> bytes:

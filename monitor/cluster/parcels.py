@@ -7,7 +7,6 @@ from typing import TypeVar
 import msgspec
 
 T = TypeVar("T")
-TOO_LARGE = "is over the NATS server's `max_payload`. Raise that, and send it again."
 
 
 def parcel(kind: str, parts: list[bytes]) -> bytes:

@@ -137,7 +137,7 @@ class Partition:
 
     def _catch_up(self) -> Pipeline:
         copying.claim(self.store, self.jet)
-        items, last = copying.Feed(self.jet, self.store, self.number).items(), 0
+        items, last = copying.LogReader(self.jet, self.store, self.number).items(), 0
 
         async def more() -> copying.Item | None:
             return await anext(items, None)

@@ -1,7 +1,7 @@
 """Snapshots on the NATS nodes. Each stands for its partition's log up to one place.
 
-A partition's shelf names its latest whole snapshot, and is written with compare-and-set. The log
-is cut only behind a snapshot that the shelf has named, so a kill or a rival can only waste work.
+A partition's manifest names its latest whole snapshot, and is written with compare-and-set. The log
+is cut only behind a snapshot that the manifest has named, so a kill or a rival can only waste work.
 """
 
 import time
@@ -42,7 +42,7 @@ class Snapshot(Struct):
     size: int = 0
 
 
-class Shelf(Struct):
+class Manifest(Struct):
     latest: Snapshot | None = None
     # The name of the one that is being written.
     draft: str = ""
@@ -52,15 +52,15 @@ def _subject(jet: JetStream, partition: int, *more: object) -> str:
     return ".".join(map(str, (jet.settings.name, "snapshot", partition, *more)))
 
 
-async def shelf_of(jet: JetStream, partition: int) -> tuple[int, Shelf]:
+async def manifest_of(jet: JetStream, partition: int) -> tuple[int, Manifest]:
     """With its place in the stream."""
     try:
         found = await jet.js.get_last_msg(jet.snapshots, _subject(jet, partition))
     except NotFoundError as error:
         if error.err_code != NO_SUCH_MESSAGE:
             raise
-        return 0, Shelf()
-    return found.seq or 0, msgspec.msgpack.decode(found.data or b"", type=Shelf)
+        return 0, Manifest()
+    return found.seq or 0, msgspec.msgpack.decode(found.data or b"", type=Manifest)
 
 
 async def pieces_of(
@@ -93,7 +93,7 @@ class Compactor:
     def __init__(self, jet: JetStream, partition: int, store: Store) -> None:
         self._jet, self._partition, self._store = jet, partition, store
         self._log = jet.log_subject(partition)
-        self._shelf: Shelf | None = None
+        self._manifest: Manifest | None = None
         self._draft: _Draft | None = None
         self._is_cut, self._resume_at = False, 0.0
 
@@ -105,7 +105,7 @@ class Compactor:
         """Another worker may carry on. Whoever begins the next snapshot clears this one away."""
         if self._draft:
             self._draft.view.close()
-        self._draft = self._shelf = None
+        self._draft = self._manifest = None
 
     def step(self, now: float, append: Callable[[], None]) -> None:
         """`append` logs an empty commit. Raises Damaged, rather than pass any damage on."""
@@ -122,9 +122,9 @@ class Compactor:
 
     def _tend(self, now: float, append: Callable[[], None]) -> None:
         jet, store = self._jet, self._store
-        if self._shelf is None:
-            self._shelf, self._is_cut = jet.call(self._tidied_shelf()), False
-        latest = self._shelf.latest
+        if self._manifest is None:
+            self._manifest, self._is_cut = jet.call(self._tidied_manifest()), False
+        latest = self._manifest.latest
         if latest and not self._is_cut:
             if abs(now - latest.time) >= 3600 * jet.settings.keep_log_hours:
                 # One entry must stay: to fence with, and to show a reader that it has missed some.
@@ -142,23 +142,23 @@ class Compactor:
         grown = abs(self._store.place(LOGGED) - logged)
         return self._store.place(self._log) > place and grown > max(size, _LEAST_BYTES)
 
-    async def _tidied_shelf(self) -> Shelf:
-        _, shelf = await shelf_of(self._jet, self._partition)
+    async def _tidied_manifest(self) -> Manifest:
+        _, manifest = await manifest_of(self._jet, self._partition)
         # To some servers, 1 means no limit.
-        if shelf.latest and shelf.latest.begun > 1:
-            await self._discard("*", shelf.latest.begun)
-        return shelf
+        if manifest.latest and manifest.latest.begun > 1:
+            await self._discard("*", manifest.latest.begun)
+        return manifest
 
     def _begin(self, now: float) -> None:
         jet, store, name = self._jet, self._store, uuid4().hex
-        self._shelf, place = None, store.place(self._log)
-        at, shelf = jet.call(shelf_of(jet, self._partition))
-        if shelf.latest and shelf.latest.place >= place:
+        self._manifest, place = None, store.place(self._log)
+        at, manifest = jet.call(manifest_of(jet, self._partition))
+        if manifest.latest and manifest.latest.place >= place:
             return
-        # From here on, no earlier draft can reach the shelf.
-        begun = jet.call(self._shelve(Shelf(shelf.latest, name), at))
-        if shelf.draft:
-            jet.call(self._discard(shelf.draft))
+        # From here on, no earlier draft can reach the manifest.
+        begun = jet.call(self._write_manifest(Manifest(manifest.latest, name), at))
+        if manifest.draft:
+            jet.call(self._discard(manifest.draft))
         view = View(store.path)
         memos = view.memos | {f"cursor/{n}": b"%d" % store.place(n) for n in ("input", LOGGED)}
         snapshot = Snapshot(name, log.FORMAT, place, store.place(LOGGED), now, memos, begun)
@@ -169,7 +169,7 @@ class Compactor:
         if not draft.unsent:
             if not (piece := draft.view.next_piece()):
                 self.abandon()
-                jet.call(self._shelve(Shelf(snapshot), snapshot.begun))
+                jet.call(self._write_manifest(Manifest(snapshot), snapshot.begun))
                 return
             draft.unsent = log.in_parts(jet, log.compressed(piece))
         while draft.unsent:
@@ -178,8 +178,8 @@ class Compactor:
             snapshot.chunks += 1
             snapshot.size += len(draft.unsent.pop(0))
 
-    async def _shelve(self, shelf: Shelf, after: int) -> int:
-        subject, body = _subject(self._jet, self._partition), msgspec.msgpack.encode(shelf)
+    async def _write_manifest(self, manifest: Manifest, after: int) -> int:
+        subject, body = _subject(self._jet, self._partition), msgspec.msgpack.encode(manifest)
         return (await self._jet.js.publish(subject, body, headers={log.EXPECTED: str(after)})).seq
 
     async def _discard(self, name: str, before: int | None = None) -> None:

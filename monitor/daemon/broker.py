@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 
 from monitor.config.settings import Config
-from monitor.daemon.arrivals import Arrivals
+from monitor.daemon.consumer import Consumer
 from monitor.health import Health
 from monitor.journal.changes import Changes
 from monitor.mqtt.embedded import EmbeddedBroker
@@ -32,12 +32,12 @@ class Broker:
         subscriptions = Subscriptions(router.filters(), former, self.state, router.optional)
         self.link = Link(config.mqtt, session, subscriptions, self.state, wake)
         self.state.delivered = dict.fromkeys(self._recall("delivered"), True)
-        self.arrivals = Arrivals(self.link, router)
+        self.consumer = Consumer(self.link, router)
         self._embedded = None if config.mqtt.url else EmbeddedBroker(config.mqtt.listen)
 
     def configure(self, config: Config) -> None:
         router = self._router(config)
-        self.arrivals.route_by(router)
+        self.consumer.route_by(router)
         if router.filters() != self.link.subscriptions.filters:
             self.link.subscribe(router.filters())
 

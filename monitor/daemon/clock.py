@@ -2,7 +2,6 @@
 
 import logging
 import time
-from collections.abc import Callable
 from math import inf
 
 import msgspec
@@ -13,38 +12,14 @@ from monitor.health import Health
 from monitor.journal.changes import Changes
 from monitor.store.store import Store
 from monitor.store.tables import dating
-from monitor.timetable import Timetable
+from monitor.text.notes import Note, note
 
 log = logging.getLogger("monitor")
 
-_SWEEP_SECONDS, _STALLED_SECONDS = 0.5, 3.0
 _DAY, _STEP_SECONDS, _SAVE_SECONDS = 86400.0, 60.0, 600.0
 # A jump that no sensor's own time bears out is believed once it has stood for so long.
 _STANDS = 30 * _DAY
 _MEMO = "clock"
-
-
-class Sweeper:
-    """One job for the whole fleet. It only raises a flag, since one thread writes the store."""
-
-    def __init__(self, timetable: Timetable, wake: Callable[[], None]) -> None:
-        self._timetable, self._wake = timetable, wake
-        self._due, self._last = False, time.monotonic()
-        timetable.every(_SWEEP_SECONDS, self._ring)
-
-    def take(self) -> bool:
-        """Whether a sweep is due."""
-        if not self._due and time.monotonic() - self._last > _STALLED_SECONDS:
-            self._timetable.start_afresh()
-            self._due = True
-        due, self._due = self._due, False
-        if due:
-            self._last = time.monotonic()
-        return due
-
-    def _ring(self) -> None:
-        self._due = True
-        self._wake()
 
 
 class SteadyClock:
@@ -93,7 +68,7 @@ class ClockWatch:
         else:
             if abs(away := time.time() - self._known.latest) > _DAY or away < -_STEP_SECONDS:
                 log.warning("The clock is %s from where it last stood. If the daemon was not "
-                            "stopped for so long, check the machine's time.", _told(away))  # fmt: skip
+                            "stopped for so long, check the machine's time.", _step(away))  # fmt: skip
 
     def trusted(self, now: float) -> float:
         """At each sweep, and within its transaction."""
@@ -101,9 +76,7 @@ class ClockWatch:
         elapsed, step = tick - self._tick, time.time() - tick - self._offset
         self._tick, self._offset = tick, self._offset + step
         if abs(step) > _STEP_SECONDS:
-            fault = f"The system clock jumped {_told(step)}. Check the machine's time."
-            self._health.set("clock", None)
-            self._health.refuse("clock", fault)
+            self._health.refuse("clock", note("daemon.clock_jumped", step=_step(step)))
         known.trusted += elapsed
         known.doubted = known.doubted + elapsed if abs(now - known.trusted) > _DAY else 0.0
         if known.doubted and (stated := dating.latest_stated(self._store.sql, now)):
@@ -129,10 +102,8 @@ class ClockWatch:
             )
 
 
-def _told(seconds: float) -> str:
-    length = (
-        f"{abs(seconds) / _DAY:.0f} days"
-        if abs(seconds) > 2 * _DAY
-        else f"{abs(seconds) / 60:.0f} min"
-    )
-    return f"{length} {'forward' if seconds > 0 else 'back'}"
+def _step(seconds: float) -> Note:
+    way = note("daemon.forward" if seconds > 0 else "daemon.back")
+    if abs(seconds) > 2 * _DAY:
+        return note("daemon.days", days=abs(seconds) / _DAY, way=way)
+    return note("daemon.minutes", minutes=abs(seconds) / 60, way=way)

@@ -2,7 +2,7 @@
 
 import queue
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import closing, suppress
 
@@ -10,7 +10,6 @@ import msgspec
 
 from monitor.config.settings import Config
 from monitor.daemon.pipeline import Pipeline
-from monitor.daemon.requests import Requests
 from monitor.errors import Failure
 from monitor.fleet.messages import Event, Reading
 from monitor.journal.delivery import Delivery, Outcome, pack, unpack
@@ -19,6 +18,7 @@ from monitor.store.database import InUse, errors_named
 from monitor.store.models import in_force
 from monitor.store.store import Store
 from monitor.store.tables import refits
+from monitor.text.notes import note
 
 _MESSAGES_A_PART = 5000
 
@@ -38,7 +38,7 @@ def _parts(messages: Iterable[Reading | Event]) -> Iterator[Delivery]:
     part: list[Reading | Event] = []
     for rows in by_asset.values():
         for row in rows:
-            if len(part) >= _MESSAGES_A_PART and _may_part(part[-1], row):
+            if len(part) >= _MESSAGES_A_PART and _may_split(part[-1], row):
                 yield Delivery(part, round(time.time() * 1e6), past=True)
                 part = []
             part.append(row)
@@ -46,7 +46,7 @@ def _parts(messages: Iterable[Reading | Event]) -> Iterator[Delivery]:
         yield Delivery(part, round(time.time() * 1e6), past=True)
 
 
-def _may_part(last: Reading | Event, row: Reading | Event) -> bool:
+def _may_split(last: Reading | Event, row: Reading | Event) -> bool:
     return (last.asset, last.time, last.clock) != (row.asset, row.time, row.clock)
 
 
@@ -59,9 +59,7 @@ def _enter(config: Config, parts: Iterator[Delivery]) -> Iterator[Outcome]:
         return
     with closing(store), errors_named(store.path):
         if config.cluster:
-            raise Failure(
-                "In a cluster, an import goes through the bridge. Start it, and import again."
-            )
+            raise Failure(note("daemon.import_needs_bridge"))
         config = in_force(config, refits.ledgers(store.sql, config.types, cluster=False))
         pipeline, ticket = Pipeline(store, config), time.time_ns() // 1000
         for part in parts:
@@ -75,15 +73,15 @@ def _enter(config: Config, parts: Iterator[Delivery]) -> Iterator[Outcome]:
 class Importer:
     """The daemon's side. After a crash before its answer, a part's rows are only duplicates."""
 
-    def __init__(self, store: Store, requests: Requests) -> None:
-        self._store, self._requests = store, requests
+    def __init__(self, store: Store, submit: Callable[[Delivery], Future[Outcome]]) -> None:
+        self._store, self._submit = store, submit
         self._in_hand: tuple[int, Future[Outcome]] | None = None
 
     def step(self) -> None:
         if self._in_hand is None:
             if part := inbox.oldest(self._store):
                 with suppress(queue.Full):
-                    self._in_hand = part[0], self._requests.submit(unpack(part[1]))
+                    self._in_hand = part[0], self._submit(unpack(part[1]))
         elif self._in_hand[1].done():
             number, answer = self._in_hand
             if answer.exception() is None:

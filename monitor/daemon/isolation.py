@@ -8,16 +8,17 @@ from monitor.fleet.decision import Decision
 from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.engine import Engine
 from monitor.fleet.messages import Message
+from monitor.text.notes import Note, note
 
 log = logging.getLogger("monitor")
 
 
-class Isolated:
-    """For one step. `faults` has a sentence for each asset that the engine raised on."""
+class IsolatedEngine:
+    """For one step. `faults` has a note for each asset that the engine raised on."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self.faults: dict[str, str] = {}
+        self.faults: dict[str, Note] = {}
 
     def follow(
         self, messages: list[Message], known: Mapping[str, AssetState]
@@ -60,8 +61,4 @@ class Isolated:
     def _note(self, asset: str, error: Exception) -> None:
         if asset not in self.faults:
             log.error("The engine raised on %.200r.", asset, exc_info=error)
-        self.faults[asset] = (
-            f"No decision could be made for {asset!r}, because of a fault in monitor: {error!r:.200}. "
-            "The message is stored, and the earlier decision stands. Inspect the asset by your "
-            "usual rule, and report the fault."
-        )
+        self.faults[asset] = note("daemon.engine_fault", asset=asset, error=repr(error))

@@ -1,68 +1,66 @@
 """The daemon's loop. One thread reads the broker, decides, writes the store and publishes."""
 
 import logging
+import queue
 import signal
-import socket
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
-from datetime import UTC, datetime
+from functools import partial
 
 from monitor.config.settings import Config
 from monitor.daemon import systemd
 from monitor.daemon.broker import Broker
-from monitor.daemon.clock import ClockWatch, SteadyClock, Sweeper
+from monitor.daemon.clock import SteadyClock
 from monitor.daemon.commands import T, WriterCommands
 from monitor.daemon.importing import Importer
 from monitor.daemon.pipeline import Decider, Pipeline
 from monitor.daemon.refits.keeper import ModelKeeper, Types
 from monitor.daemon.refits.refitter import Refitter
-from monitor.daemon.requests import Requests
 from monitor.daemon.scoring.keeper import Scorekeeper
 from monitor.daemon.solver import TableSolver
-from monitor.errors import Failure, InputError, Unavailable
+from monitor.daemon.sweeper import Sweeper
+from monitor.daemon.watchdog import Watchdog
+from monitor.errors import InputError, Unavailable
 from monitor.health import Health
 from monitor.journal.delivery import Delivery, Outcome, Outcomes
+from monitor.mqtt.link import Link
+from monitor.mqtt.state import BrokerState
 from monitor.sinks.configured import open_sinks
 from monitor.store import database
-from monitor.store.retention import Retention
 from monitor.store.store import Store
-from monitor.store.tables.outbox import Cursor
+from monitor.text.notes import note
 from monitor.timetable import Timetable
 from monitor.web.server import WebServer
 from monitor.work.cases.marks import Mark
-from monitor.work.stops.following import marks_to_follow
 
 log = logging.getLogger("monitor")
 
 _RETRY_SECONDS = 1.0
 _SEND_SECONDS = 0.1
-_FOLLOW_SECONDS = 600.0
+_SWEEP_SECONDS = 0.5
 _SET_AT_START = ("mqtt", "store", "influx", "web", "notify", "home_assistant", "cluster")
 
 
 class Daemon:
+    """The monitor on one box. `run` is the writer's thread, and the other methods are for any.
+
+    Those that return a future queue a command, and raise queue.Full if the writer is too far behind.
+    `reload` reads the configuration anew.
+    """
+
     def __init__(self, config: Config, reload: Callable[[], Config] | None = None) -> None:
         self.config, self._reload = config, reload
-        self.health = Health()
-        self.cursors: list[Cursor] = []
-        self.beat = time.monotonic()
-        self._requests, self._commands = Requests(), WriterCommands()
-        self._waker, self._bell = socket.socketpair()
-        self._waker.setblocking(False)
-        self._bell.setblocking(False)
-        self._stopping = self._reloading = self._busy = False
-        self._crash: str | None = None
-        self._parts: dict[str, Callable[[], bool]] = {}
-        self._undecided: set[str] = set()
-        self._retry_at = self._follow_at = 0.0
+        self.health, self._commands = Health(), WriterCommands()
+        self._watchdog = Watchdog(self.health)
+        self._stopping, self._retry_at = False, 0.0
 
     def run(self) -> None:
+        """Works until `stop`. Raises InputError or Failure if it cannot start or go on."""
         with ExitStack() as stack:
-            stack.callback(self._waker.close)
-            stack.callback(self._bell.close)
+            stack.callback(self._commands.close)
             with database.errors_named(self.config.store.path):
                 self._open(stack)
             systemd.notify("READY=1")
@@ -72,150 +70,143 @@ class Daemon:
             self._finish()
 
     def handle_signals(self) -> None:
+        """Takes over the process's signals, and the deaths of its threads."""
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: self.stop())
         if hasattr(signal, "SIGHUP"):
-            signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_reloading", True))
-        threading.excepthook = self._thread_died
+            signal.signal(signal.SIGHUP, lambda *_: self.reload())
+        threading.excepthook = self._watchdog.thread_died
 
     def stop(self) -> None:
+        """Ends `run` after the step in hand."""
         self._stopping = True
-        self.wake()
+        self._commands.wake()
 
-    def wake(self) -> None:
-        with suppress(OSError):
-            self._bell.send(b"!")
+    def reload(self) -> None:
+        """Has the configuration read again."""
+        self._commands.post(self._reconfigure, writes=False)
 
     def submit(self, delivery: Delivery) -> Future[Outcome]:
-        """For other threads. The future is done once the delivery is on disk."""
-        answer = self._requests.submit(delivery)
-        self.wake()
-        return answer
+        """Hands in messages. The future is done once they are on disk."""
+        return self._commands.submit(delivery)
 
     def call(self, command: Callable[[Store], T]) -> Future[T]:
-        """For other threads. It runs between two steps, so it has to be short."""
-        answer = self._commands.submit(command)
-        self.wake()
-        return answer
+        """Runs a command on the store. That happens between two steps, so it has to be short."""
+        return self._commands.ask(lambda: command(self.store))
 
     def mark(self, marks: list[Mark]) -> Future[None]:
-        """For other threads."""
-        return self.call(lambda _: self.decider.mark(marks))
+        """Stores what people have said of cases."""
+        return self._commands.ask(lambda: self.decider.mark(marks))
 
     def score(self) -> Future[bool]:
-        """For other threads. Brings the track record up to date."""
-        answer = self._scorekeeper.ask()
-        self.wake()
+        """Brings the track record up to date. The answer is whether it is complete."""
+        answer: Future[bool] = Future()
+
+        def begin() -> None:
+            self._scorekeeper.ask().add_done_callback(lambda done: answer.set_result(done.result()))
+
+        try:
+            self._commands.ask(begin, writes=False)
+        except queue.Full:
+            answer.set_result(False)
         return answer
 
     def decide_again(self, asset: str) -> None:
-        """For other threads, which have found its latest decision damaged."""
-        self._undecided.add(asset)
-        self.wake()
+        """Replaces an asset's damaged latest decision. If it cannot now, the next reader asks again."""
+        with suppress(queue.Full):
+            self._commands.ask(lambda: self.decider.decide_again(asset))
+
+    @property
+    def link(self) -> Link:
+        """The link to the broker."""
+        return self._broker.link
+
+    @property
+    def broker_state(self) -> BrokerState:
+        """How things stand with the broker."""
+        return self.link.state
 
     def _open(self, stack: ExitStack) -> None:
-        config = self.config
+        config, health, wake = self.config, self.health, self._commands.wake
         store = self.store = Store(config.store.path, still_working=systemd.still_starting)
         stack.callback(store.close)
-        database.verify_in_background(store.path, self.health.damaged)
-        self.clock = SteadyClock(store.reader.latest_time() / 1e6)
-        self._watch = ClockWatch(store, self.health, may_redate=config.cluster is None)
-        self._timetable = Timetable()
-        stack.callback(self._timetable.stop)
+        database.verify_in_background(store.path, health.damaged)
+        self._clock = SteadyClock(store.reader.latest_time() / 1e6)
+        timetable = self._timetable = Timetable()
+        stack.callback(timetable.stop)
         self._models = ModelKeeper(config, store, self._use)
         config = self.config = config.model_copy(update={"types": self._models.load(config.types)})
-        self.refits = Refitter(self._models, store.path, self.health, self.call, self._timetable)
+        self.refits = Refitter(self._models, store.path, health, self.call, timetable)
         stack.callback(self.refits.stop)
-        broker = self._broker = Broker(config, store, self.health, self.wake)
-        stack.callback(broker.stop)
-        self.link, self._arrivals, self.broker_state = broker.link, broker.arrivals, broker.state
-        self.decider, self._busy = self._decider(stack), True
-        self._importer, self._retention = (
-            Importer(store, self._requests),
-            Retention(store, config.store),
-        )
-        self.sinks = open_sinks(
-            lambda: self.config, store, self.link, self.health, self.wake, self._timetable
-        )
+        self._broker = Broker(config, store, health, wake)
+        stack.callback(self._broker.stop)
+        self.decider, self._importer = self._decider(stack), Importer(store, self.submit)
+        self._scorekeeper = Scorekeeper(store, config)
+        self.sinks = open_sinks(lambda: self.config, store, self.link, health, wake, timetable)
         self.cursors = [cursor for sink in self.sinks for cursor in sink.cursors]
-        self._scorekeeper = Scorekeeper(store, self.config)
         self.cursors.append(self._scorekeeper.cursor)
-        self._parts |= {sink.title: sink.is_alive for sink in self.sinks}
+        self._watchdog.threads |= {sink.title: sink.thread for sink in self.sinks if sink.thread}
         if config.web.enabled and (web := WebServer.open(self)):
             stack.callback(web.stop)
-            self._parts["web server"] = web.is_alive
-        self._sweeper = Sweeper(self._timetable, self.wake)
+            self._watchdog.threads["web server"] = web
+        self._sweeper = Sweeper(store, config, health, self.decider)
+        timetable.every(_SWEEP_SECONDS, partial(self._commands.post, self._sweep))
 
     def _decider(self, stack: ExitStack) -> Decider:
         if self.store.past.memo("cluster"):
-            raise InputError(
-                f"{self.store.path} is a cluster's copy. Set [cluster], or another `store.path`."
-            )
+            raise InputError(note("daemon.clusters_store", path=str(self.store.path)))
         tables = self.store.path.with_name(f"{self.store.path.stem}-tables")
         return Pipeline(self.store, self.config, solver=TableSolver(tables))
 
     def _turn(self) -> None:
-        now = time.monotonic()
-        if now - self.beat >= 0.5:
-            self.beat = now
-            systemd.notify("WATCHDOG=1")
-        blocked = now < self._retry_at
-        work = self._arrivals or self._requests or self._commands or self._busy
-        self._poll(0.25 if blocked else 0.0 if work else self._scorekeeper.rest(0.25))
+        self._watchdog.beat()
+        self._timetable.restart_if_stalled()
         try:
             with database.errors_named(self.store.path):
-                if blocked:
-                    self._requests.refuse()
-                    self._commands.refuse()
+                if time.monotonic() < self._retry_at:
+                    self._wait_for_retry()
                 else:
                     self._work()
-                self._send()
-                if not blocked:
-                    self._scorekeeper.step()
         except database.Unwritable as error:
             self._retry_at = time.monotonic() + _RETRY_SECONDS
-            self.health.set(
-                "store", f"{error} Messages wait at the broker, and work resumes by itself."
-            )
+            self.health.set("store", note("daemon.store_waits", fault=error.args[0]))
         except Unavailable:
             self._retry_at = time.monotonic() + _RETRY_SECONDS / 5
-        if self._reloading:
-            self._reconfigure()
 
-    def _poll(self, timeout: float) -> None:
-        self.link.poll(timeout, self._waker)
-        with suppress(BlockingIOError):
-            self._waker.recv(4096)
+    def _wait_for_retry(self) -> None:
+        self._poll(0.25)
+        self._commands.refuse()
+        self._commands.run()
+        self._send()
 
     def _work(self) -> None:
-        written = self.store.writes
-        while self._undecided:
-            self.decider.decide_again(self._undecided.pop())
-        if self._busy and self.store.past.backlog_is_full():
-            self._note(self.decider.step([]))
+        store, consumer, commands = self.store, self._broker.consumer, self._commands
+        busy, written = self.decider.busy, store.writes
+        self._poll(0.0 if consumer or commands or busy else self._scorekeeper.rest(0.25))
+        if busy and store.past.backlog_is_full():
+            outcomes = self.decider.step([])
         else:
-            with self._requests.batch() as requested:
-                outcomes = self.decider.step(self._arrivals.batch(self._now()) + requested)
+            with commands.deliveries() as requested:
+                outcomes = self.decider.step(consumer.batch(self._clock.now()) + requested)
             # The broker forgets a message once it is acknowledged, so the commit comes first.
-            self._arrivals.acknowledge()
-            self._note(outcomes)
-        self._commands.run(self.store)
+            consumer.acknowledge()
+        self._count(outcomes)
+        commands.answer(outcomes, store.past.assets_behind)
+        commands.run()
         self._importer.step()
-        if self._sweeper.take():
-            self._sweep()
-        self._busy = self.decider.busy
-        if self.store.writes > written:
+        if store.writes > written:
             self.health.set("store", None)
+        self._send()
+        self._scorekeeper.step()
 
-    def _now(self) -> int:
-        return round(self.clock.now() * 1e6)
+    def _poll(self, timeout: float) -> None:
+        self.link.poll(timeout, self._commands.wakeup)
 
-    def _note(self, outcomes: Outcomes) -> None:
+    def _count(self, outcomes: Outcomes) -> None:
         counts = self.health.counts
         counts["accepted"] += sum(outcome.accepted for _, outcome in outcomes)
         counts["duplicate"] += sum(outcome.duplicates for _, outcome in outcomes)
         counts["rejected"] += sum(len(outcome.errors) for _, outcome in outcomes)
-        self._requests.answer(outcomes, lambda: self.store.past.assets_behind(-1))
 
     def _send(self) -> None:
         """Catches up on the outbox before the next batch, unless the other side is slow."""
@@ -227,36 +218,16 @@ class Daemon:
         self.link.flush()
 
     def _sweep(self) -> None:
-        for name, alive in self._parts.items():
-            if not alive() and not self._stopping:
-                self._crash = self._crash or f"The {name} has died."
-        if self._crash:
-            raise Failure(f"{self._crash} Nothing that was acknowledged is lost. Start again.")
-        self._follow_stops()
+        if not self._stopping:
+            self._watchdog.check()
+        self._sweeper.follow_stops(self.config)
         with self.store.transaction():
-            trusted = self._watch.trusted(self.clock.now())
-            self.decider.sweep(self.clock.now())
-            if not (self._arrivals or self._busy):
+            self._sweeper.sweep(self._clock.now(), self.cursors)
+            if not (self._broker.consumer or self.decider.busy):
                 self.store.use_idle_time()
-            self._retention.step(round(trusted * 1e6), self.cursors)
-            self.store.save_cursors(self.cursors)
             self._broker.remember()
 
-    def _follow_stops(self) -> None:
-        """At a start and a reload. It is done again now and then, as a bridge's store may lag."""
-        config, cases = self.config, self.store.cases
-        if time.monotonic() < self._follow_at:
-            return
-        plant = config.cluster.plant if config.cluster else ""
-        ours = (case for case in cases.live() if not plant or case.plant in ("", plant))
-        marks = list(marks_to_follow(ours, config.stops, config.site.zone, datetime.now(UTC)))
-        with suppress(Unavailable):
-            if marks:
-                self.decider.mark(marks)
-            self._follow_at = time.monotonic() + _FOLLOW_SECONDS
-
     def _reconfigure(self) -> None:
-        self._reloading = False
         if self._reload is None:
             return
         try:
@@ -264,36 +235,27 @@ class Daemon:
         except InputError as error:
             log.error("The old configuration stays in force.\n%s", error)
             return
-        if later := [
-            key for key in _SET_AT_START if getattr(new, key) != getattr(self.config, key)
-        ]:
+        if later := [k for k in _SET_AT_START if getattr(new, k) != getattr(self.config, k)]:
             log.warning("The changes to %s take effect at the next start.", " and ".join(later))
         reread = {key: getattr(new, key) for key in ("sources", "site", "stops")}
         self.config = self.config.model_copy(update=reread)
         self._use(self._models.load(new.types))
-        self._follow_at = 0.0
+        self._sweeper.note_new_stops()
         self._timetable.start_afresh()
         log.info("Read the configuration again.")
 
     def _use(self, types: Types) -> None:
         self.config = self.config.model_copy(update={"types": types})
-        self._broker.configure(self.config)
-        self.decider.configure(self.config)
-        self._scorekeeper.configure(self.config)
-        self._busy = True
-
-    def _thread_died(self, death: threading.ExceptHookArgs) -> None:
-        name = death.thread.name if death.thread else "unknown"
-        self._crash = f"The {name} thread has died: {death.exc_value!r}."
+        for part in (self._broker, self.decider, self._scorekeeper):
+            part.configure(self.config)
 
     def _finish(self) -> None:
         deadline = time.monotonic() + 2
-        self._requests.refuse()
         self._commands.refuse()
         while not all(sink.is_idle() for sink in self.sinks) and time.monotonic() < deadline:
             self._poll(0.02)
             self._send()
-        self.link.close(self._waker)
+        self.link.close(self._commands.wakeup)
         for sink in self.sinks:
             sink.close()
         with suppress(database.Unwritable):

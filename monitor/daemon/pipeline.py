@@ -6,10 +6,10 @@ from typing import Protocol
 
 from monitor.config.settings import Config
 from monitor.daemon.cases import CaseKeeper
-from monitor.daemon.isolation import Isolated
-from monitor.daemon.newcomers import Newcomers
+from monitor.daemon.isolation import IsolatedEngine
 from monitor.daemon.rejections import Rejections
 from monitor.daemon.solver import TableSolver, Unsolved
+from monitor.daemon.typos import TypoDetector
 from monitor.fleet.engine import Engine
 from monitor.journal.changes import Changes
 from monitor.journal.delivery import Delivery, Outcomes
@@ -54,7 +54,7 @@ class Pipeline:
         solver: TableSolver | None = None,
     ) -> None:
         self.store, self._commit, self._solver = store, commit or store.commit, solver
-        self._rejections, self._newcomers = Rejections(), Newcomers(store.past)
+        self._rejections, self._typos = Rejections(), TypoDetector(store.past)
         self.configure(config)
 
     def configure(self, config: Config) -> None:
@@ -78,7 +78,7 @@ class Pipeline:
                 return self._step(deliveries, paused)
 
     def _step(self, deliveries: list[Delivery], paused: set[str]) -> Outcomes:
-        journal, engine = self._journal, Isolated(self._engine)
+        journal, engine = self._journal, IsolatedEngine(self._engine)
         if not deliveries and not journal.busy:
             return []
         try:
@@ -89,7 +89,7 @@ class Pipeline:
             self._cases.follow(batch, points, decisions)
             batch.changes.outputs += self._rejections.reports(batch.outcomes)
             batch.changes.outputs += self._rejections.remarks(
-                [*engine.faults.values(), *batch.remarks, *self._newcomers.remarks(batch.changes)]
+                [*engine.faults.values(), *batch.remarks, *self._typos.remarks(batch.changes)]
             )
             if batch.changes:
                 self._commit(batch.changes)

@@ -6,6 +6,7 @@ import time
 from monitor.inputs.payloads.names import Unused
 from monitor.journal.changes import Output
 from monitor.journal.delivery import Delivery, Outcomes, rejection
+from monitor.text.notes import Note, note
 
 log = logging.getLogger("monitor")
 
@@ -40,12 +41,12 @@ class Rejections:
                     self._logged = now
                     log.warning("Rejected a message on %.200r: %s", delivery.topic, reason)
         if self._held_back and now - self._summarised >= _SUMMARY_SECONDS:
-            reason = f"{self._held_back} more were rejected, past the limit of {PER_SECOND} reports a second."
-            reports.append(rejection("", reason, b""))
+            summary = note("daemon.more_rejected", count=self._held_back, limit=PER_SECOND)
+            reports.append(rejection("", summary, b""))
             self._held_back, self._summarised = 0, now
         return reports
 
-    def remarks(self, reasons: list[str]) -> list[Output]:
+    def remarks(self, reasons: list[Note]) -> list[Output]:
         """Of messages that were used all the same."""
         told = reasons[: int(self._allowed)]
         self._allowed -= len(told)

@@ -11,6 +11,7 @@ from monitor.journal.delivery import Outcomes
 from monitor.journal.past import Past
 from monitor.journal.record import Record
 from monitor.journal.rows import JournalRow
+from monitor.text.notes import Note
 
 
 class Batch:
@@ -20,7 +21,7 @@ class Batch:
         self.past, self.changes = past, Changes()
         self.outcomes: Outcomes = []
         # What people should know of messages that were used all the same.
-        self.remarks: list[str] = []
+        self.remarks: list[Note] = []
         # The rows that each asset gains.
         self.added: dict[str, list[JournalRow]] = {}
         # For the engine: messages in order, the row behind each, and the states to start from.

@@ -7,6 +7,7 @@ from msgspec.structs import astuple, replace
 from monitor.fleet.messages import Event, Reading
 from monitor.inputs.payloads.names import Unused
 from monitor.journal.changes import Output
+from monitor.text.notes import Note
 
 _QUOTED = 200
 
@@ -54,9 +55,9 @@ class Outcome(Struct, gc=False):
 Outcomes = list[tuple[Delivery, Outcome]]
 
 
-def rejection(topic: str, reason: str, payload: bytes, plant: str = "") -> Output:
+def rejection(topic: str, reason: Note | str, payload: bytes, plant: str = "") -> Output:
     quoted = payload[: 4 * _QUOTED].decode(errors="replace")[:_QUOTED]
-    body = {"topic": topic[:4000], "reason": _valid(reason), "payload": quoted}
+    body = {"topic": topic[:4000], "reason": _valid(str(reason)), "payload": quoted}
     return Output("rejected", "", msgspec.json.encode(body), plant=plant)
 
 

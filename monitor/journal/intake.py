@@ -12,6 +12,7 @@ from monitor.errors import InputError
 from monitor.fleet.messages import Event, Reading
 from monitor.journal.delivery import Delivery, Outcome, pack, unpack
 from monitor.journal.placing import Placer, Verdict
+from monitor.text.notes import note
 
 # Work is counted in messages that are only filed. One that calls for a decision costs more.
 _INSPECTION = 4
@@ -112,5 +113,5 @@ def _opened(asset: str, packed: bytes) -> Delivery:
     try:
         return unpack(packed)
     except (ValueError, TypeError):
-        lost = f"Some messages of {asset!r} were damaged while they waited in the store. Send them again."
+        lost = str(note("journal.backlog_damaged", asset=asset))
         return Delivery([], 0, topic="backlog", errors=[lost])

@@ -18,6 +18,7 @@ from monitor.journal.record import BEGINNING, Cause, Record, Revision
 from monitor.journal.rows import JournalRow
 from monitor.journal.rules import duplicates
 from monitor.journal.rules.stamping import row_of
+from monitor.text.notes import note
 
 _WORK = ("pm", "replacement", "failure")
 
@@ -78,10 +79,7 @@ class Placer:
         if not record.active:
             self._check_room(row.asset)
             if record.seq and not delivery.past and self.past.retirement(row.asset):
-                self.batch.remarks.append(
-                    f"{row.asset!r} was retired, and this message starts it afresh. "
-                    "To bring its past back, send the event `restore`."
-                )
+                self.batch.remarks.append(note("journal.starts_afresh", asset=row.asset))
         return self._file(row, message, timeline, record, delivery)
 
     def _file(
@@ -123,16 +121,9 @@ class Placer:
         if asset in batch.states or (record.revision and not late):
             return Verdict.WAITS
         if row.raw and row.time < record.meter.time and row.time <= self.past.horizon(asset):
-            raise InputError(
-                "The reading is older than the stream readings that are kept, so it cannot be "
-                "placed. Raise `store.keep_stream_days` if readings come this late."
-            )
+            raise InputError(note("journal.older_than_kept"))
         if late and not delivery.past and _may_follow_a_reset(row, record.meter):
-            batch.remarks.append(
-                f"The meter {row.clock:g} of {asset!r} is lower than at its last replacement, so "
-                "the reading was put in the life before. If the meter was reset, withdraw the "
-                "reading, and send it again with a `time`."
-            )
+            batch.remarks.append(note("journal.life_before", asset=asset, clock=row.clock))
         cause = Cause.LATE_STREAM_READING if row.raw and not delivery.past else Cause.CHANGE
         # After a replacement, the meter that later messages are judged by may be another.
         is_open = delivery.past or (late and row.kind != "replacement")
@@ -171,7 +162,7 @@ class Placer:
         if not record.active:
             if record.seq and duplicates.is_bare(row):
                 return Verdict.DUPLICATE
-            raise InputError(f"There is no asset {row.asset!r} to retire. Check its name.")
+            raise InputError(note("journal.none_to_retire", asset=row.asset))
         row.withdrawn = True
         self._enter(row, record, delivery)
         self.batch.changes.retired.append(row.asset)
@@ -187,7 +178,7 @@ class Placer:
         if (retirement := self.past.retirement(row.asset)) is None:
             if record.active and duplicates.is_bare(row):
                 return Verdict.DUPLICATE
-            raise InputError(f"There is no retired asset {row.asset!r} to restore. Check its name.")
+            raise InputError(note("journal.none_to_restore", asset=row.asset))
         if not record.active:
             self._check_room(row.asset)
         row.withdrawn = True
@@ -233,10 +224,7 @@ class Placer:
 
     def _check_room(self, asset: str) -> None:
         if not self.past.has_fewer_assets_than(self.max_assets - self._joined):
-            raise InputError(
-                f"The store has its limit of {self.max_assets:,} assets, and no room for {asset!r}. "
-                "Retire some, or raise `store.max_assets`."
-            )
+            raise InputError(note("journal.store_full", most=self.max_assets, asset=asset))
 
 
 def _may_follow_a_reset(row: JournalRow, meter: Meter) -> bool:

@@ -16,7 +16,7 @@ _WIDEST_WINDOW, _LARGEST_PACKET, _PACKETS_A_READ = 500, 1 << 28, 1000
 
 
 @dataclass(frozen=True)
-class Terms:
+class BrokerLimits:
     """What the broker allows. Over MQTT 3.1.1 it does not say."""
 
     window: int = 20
@@ -40,7 +40,7 @@ class Channel:
     """Through paho's public interface alone."""
 
     def __init__(self, client: paho.Client, version: str) -> None:
-        self.client, self.version, self.terms = client, version, Terms()
+        self.client, self.version, self.limits = client, version, BrokerLimits()
         self.answers: list[Answer] = []
         self.messages: list[Incoming] = []
         self._socket: Any = client.socket()
@@ -89,8 +89,8 @@ class Channel:
 
     def publish(self, topic: str, payload: bytes, retain: bool, qos: int = 1) -> int:
         """Returns the id that its answer will have."""
-        terms = self.terms
-        return self.client.publish(topic, payload, qos & terms.qos, retain and terms.retains).mid
+        limits = self.limits
+        return self.client.publish(topic, payload, qos & limits.qos, retain and limits.retains).mid
 
     def acknowledge(self, messages: list[Incoming]) -> None:
         for message in messages:
@@ -138,8 +138,8 @@ class BulkChannel(Channel):
         return True
 
     def publish(self, topic: str, payload: bytes, retain: bool, qos: int = 1) -> int:
-        terms = self.terms
-        return self._socket.publish(topic, payload, qos & terms.qos, retain and terms.retains)
+        limits = self.limits
+        return self._socket.publish(topic, payload, qos & limits.qos, retain and limits.retains)
 
     def acknowledge(self, messages: list[Incoming]) -> None:
         self._socket.acknowledge(messages)

@@ -8,6 +8,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from monitor.config.sections.mqtt import MQTT_PORTS, Mqtt
 from monitor.errors import InputError
+from monitor.text.notes import note
 
 
 def make_client(
@@ -42,10 +43,7 @@ def tls_context(settings: Mqtt) -> ssl.SSLContext:
         if settings.cert:
             context.load_cert_chain(settings.cert, settings.key, password="")
     except OSError as error:
-        raise InputError(
-            f"mqtt.ca, mqtt.cert or mqtt.key cannot be used ({error}). "
-            "Give PEM files, and a key with no passphrase."
-        ) from None
+        raise InputError(note("mqtt.bad_tls_files", error=str(error))) from None
     return context
 
 

@@ -11,8 +11,9 @@ from paho.mqtt.properties import Properties
 
 from monitor.config.sections.mqtt import Mqtt
 from monitor.mqtt.bulk_socket import BulkSocket
-from monitor.mqtt.channel import FOR_EVER, BulkChannel, Channel, HookedClient, Terms
+from monitor.mqtt.channel import FOR_EVER, BrokerLimits, BulkChannel, Channel, HookedClient
 from monitor.mqtt.client import address_of, make_client
+from monitor.text.notes import Note, note
 
 log = logging.getLogger("monitor")
 
@@ -38,7 +39,7 @@ class Connector:
     def _start_over(self) -> None:
         self._hang_ups, self._older_answers, self._lacks_5 = 0, False, False
 
-    def dial(self, client_id: str) -> Channel:
+    def connect(self, client_id: str) -> Channel:
         """May take many seconds. The channel has yet to hear whether it is accepted."""
         if self._hang_ups >= 2 and not (self._fixed or self._lacks_5):
             self._older_answers = self._probe(client_id)
@@ -50,7 +51,7 @@ class Connector:
         except MISFIT as error:
             if not self.unhook(repr(error)):
                 raise
-            return self.dial(client_id)
+            return self.connect(client_id)
 
     def unhook(self, why: str) -> bool:
         """Gives up the fast path. False if it was not in use."""
@@ -64,24 +65,24 @@ class Connector:
         )
         return True
 
-    def accepted(self, terms: Terms) -> None:
-        self._will_qos, self._will_retained = terms.qos, terms.retains
+    def accepted(self, limits: BrokerLimits) -> None:
+        self._will_qos, self._will_retained = limits.qos, limits.retains
         self._start_over()
 
-    def refused(self, code: int) -> str:
+    def refused(self, code: int) -> Note:
         """Returns the cure."""
         if code == _UNSUPPORTED_PROTOCOL and not self._fixed:
             self._lacks_5 = not self._lacks_5
-            return "The other version of MQTT is next"
+            return note("mqtt.other_version")
         if code == _NO_RETAIN and self._will_retained:
             self._will_retained = False
-            return "The daemon will do without"
+            return note("mqtt.do_without")
         if code == _NO_QOS and self._will_qos:
             self._will_qos = 0
-            return "The daemon will use QoS 0"
+            return note("mqtt.use_qos_0")
         if code == _BAD_ID:
-            return "Set mqtt.client_id to one that it allows"
-        return "Check mqtt.username, mqtt.password, mqtt.client_id and mqtt.protocol"
+            return note("mqtt.set_id")
+        return note("mqtt.check_login")
 
     def hung_up(self) -> None:
         """Without a word, as some do on a version that they lack, and a proxy with no broker."""

@@ -13,14 +13,15 @@ from typing import Any
 from monitor.config.sections.keys import without_password
 from monitor.config.sections.mqtt import Mqtt
 from monitor.mqtt.bulk_socket import Incoming
-from monitor.mqtt.channel import FOR_EVER, REFUSED, Channel, Terms
-from monitor.mqtt.client import address_of, make_client, tls_context, url_of
+from monitor.mqtt.channel import FOR_EVER, REFUSED, BrokerLimits, Channel
+from monitor.mqtt.client import tls_context as tls_context
+from monitor.mqtt.client import url_of
 from monitor.mqtt.connector import MISFIT, UNREACHABLE, Connector
 from monitor.mqtt.session import Session
 from monitor.mqtt.state import BrokerState
 from monitor.mqtt.subscriptions import Subscriptions
+from monitor.text.notes import Note, note
 
-__all__ = ["Link", "address_of", "make_client", "tls_context"]
 log = logging.getLogger("monitor")
 
 _SHORTEST_WAIT, _LONGEST_WAIT = 0.05, 3.0
@@ -53,13 +54,13 @@ class Link:
         self._status_mid: int | None = None
         self._status_refused = False
         self._connector = Connector(settings, self._status_topic)
-        self._dialled: Channel | Exception | None = None
-        self._dialling = False
+        self._attempt: Channel | Exception | None = None
+        self._connecting = False
         self._accepted_at: float | None = None
-        self._next_try = self._wait = self._last_chores = self._last_asked = 0.0
+        self._next_try = self._wait = self._last_upkeep = self._last_asked = 0.0
         if self.where.startswith(("mqtts", "wss")):
             tls_context(settings)
-        state.fault("link", f"not connected to {self.where} yet.", quiet=True)
+        state.fault("link", note("mqtt.not_yet", where=self.where), quiet=True)
 
     @property
     def has_received(self) -> bool:
@@ -79,18 +80,16 @@ class Link:
         self._connect()
         self.flush()
         if (channel := self.channel) is None:
-            select.select([waker], [], [], min(timeout, 0.05))
+            _wait(waker, [], [], min(timeout, 0.05))
             return
         reading = self.is_reading
         waiting = reading and channel.has_unread
-        readers: list[Any] = [waker, channel] if reading else [waker]
-        ready, _, _ = select.select(
-            readers, [channel] * channel.has_unsent, [], 0 if waiting else timeout
-        )
+        readers, writers = [channel] * reading, [channel] * channel.has_unsent
+        ready = _wait(waker, readers, writers, 0 if waiting else timeout)
         if waiting or channel in ready:
             self._read(channel)
-        if time.monotonic() - self._last_chores > 1 and self.channel:
-            self._chores(channel)
+        if time.monotonic() - self._last_upkeep > 1 and self.channel:
+            self._keep_alive(channel)
 
     def flush(self) -> None:
         if self.channel:
@@ -123,7 +122,7 @@ class Link:
         status_mid = self._status_mid
         try:
             if not channel.read():
-                self._lose(0, "it hung up")
+                self._lose(0, note("mqtt.hung_up"))
         except MISFIT as error:
             self._unhook(error)
         messages, channel.messages = channel.messages, []
@@ -141,13 +140,13 @@ class Link:
     def _note_status(self, code: int | None) -> None:
         if code is not None:
             self._status_mid, self._status_refused = None, code >= REFUSED
-            fault = f"The broker refuses {self._status_topic}. Check its access rules (ACL)."
-            self.state.fault("status", fault * self._status_refused)
+            fault = note("mqtt.status_refused", topic=self._status_topic)
+            self.state.fault("status", fault if self._status_refused else None)
 
-    def _chores(self, channel: Channel) -> None:
-        now = self._last_chores = time.monotonic()
+    def _keep_alive(self, channel: Channel) -> None:
+        now = self._last_upkeep = time.monotonic()
         if self._has_lasted():
-            self.session.is_undisputed()
+            self.session.clear_suspicion()
         if self.online and now - self._last_asked > _ASK_AGAIN_SECONDS:
             self._last_asked = now
             self.subscriptions.ask_again(channel)
@@ -159,27 +158,27 @@ class Link:
         return self._accepted_at is not None and time.monotonic() - self._accepted_at > _LASTING
 
     def _connect(self) -> None:
-        if (dialled := self._dialled) is None:
-            if not (self.channel or self._dialling) and time.monotonic() >= self._next_try:
+        if (attempt := self._attempt) is None:
+            if not (self.channel or self._connecting) and time.monotonic() >= self._next_try:
                 # A name look-up or a dead host can take many seconds, in which work must go on.
-                self._dialling = True
-                threading.Thread(target=self._dial, name="mqtt-connect", daemon=True).start()
+                self._connecting = True
+                threading.Thread(target=self._open, name="mqtt-connect", daemon=True).start()
             return
-        self._dialled, self._dialling = None, False
-        if isinstance(dialled, Exception):
-            self.session.is_undisputed()
-            cure = "Check mqtt.ca" if isinstance(dialled, ssl.SSLError) else "Check mqtt.url"
-            self._drop(f"cannot reach {self.where}: {dialled}. {cure}")
+        self._attempt, self._connecting = None, False
+        if isinstance(attempt, Exception):
+            self.session.clear_suspicion()
+            key = "ca" if isinstance(attempt, ssl.SSLError) else "url"
+            self._drop(note("mqtt.unreachable", where=self.where, error=str(attempt), key=key))
         else:
-            self.channel, client = dialled, dialled.client
+            self.channel, client = attempt, attempt.client
             client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
             client.on_disconnect = self._on_disconnect
 
-    def _dial(self) -> None:
+    def _open(self) -> None:
         try:
-            self._dialled = self._connector.dial(self.session.client_id)
+            self._attempt = self._connector.connect(self.session.client_id)
         except UNREACHABLE as error:
-            self._dialled = error
+            self._attempt = error
         self._wake()
 
     def _on_connect(self, client: Any, _: Any, flags: Any, code: Any, told: Any) -> None:
@@ -187,20 +186,25 @@ class Link:
             return
         if code.is_failure:
             cure = self._connector.refused(code.value)
-            self._drop(f"{self.where} refused the connection: {code}. {cure}")
+            self._drop(note("mqtt.refused", where=self.where, why=str(code), cure=cure))
             return
         if channel.version == "5":
-            channel.terms = Terms.of(told)
+            channel.limits = BrokerLimits.of(told)
         self._accepted_at, self._wait = time.monotonic(), 0.0
-        self._connector.accepted(channel.terms)
+        self._connector.accepted(channel.limits)
         self.has_forgotten |= not flags.session_present
         self.session.resumed(flags.session_present)
-        for subject, remark in _remarks_on(channel.terms).items():
-            self.state.remark(subject, remark)
+        self._remark_on(channel.limits)
         self.subscriptions.ask(channel)
 
+    def _remark_on(self, limits: BrokerLimits) -> None:
+        expires = note("mqtt.expires", seconds=limits.session_seconds)
+        self.state.remark("retain", None if limits.retains else note("mqtt.retains_nothing"))
+        self.state.remark("qos", None if limits.qos else note("mqtt.only_qos_0"))
+        self.state.remark("expiry", expires if limits.session_seconds < FOR_EVER else None)
+
     def _on_subscribe(self, client: Any, _: Any, mid: int, codes: Any, told: Any) -> None:
-        self.subscriptions.note(mid, codes)
+        self.subscriptions.take_answer(mid, codes)
         if self.channel and not self.online and self.subscriptions.are_answered:
             self.online, self.state.protocol = True, self.channel.version
             self._last_asked = time.monotonic()
@@ -208,52 +212,44 @@ class Link:
             if not self._status_refused:
                 self._status_mid = self.channel.publish(self._status_topic, b"online", True)
             self.state.fault("link", None, quiet=True)
-            log.info(
-                "Online at %s as %s, over MQTT %s.",
-                self.where,
-                self.session.client_id,
-                self.channel.version,
-            )
+            client_id, version = self.session.client_id, self.channel.version
+            log.info("Online at %s as %s, over MQTT %s.", self.where, client_id, version)
 
     def _on_disconnect(self, client: Any, _: Any, flags: Any, code: Any, told: Any) -> None:
         self._lose(code.value, str(code))
 
-    def _lose(self, code: int, why: str) -> None:
+    def _lose(self, code: int, why: Note | str) -> None:
         if self.channel is None:
             return
         if self._accepted_at is None:
             self._connector.hung_up()
-            self.session.is_undisputed()
-            cure = "If that goes on, check mqtt.url and mqtt.protocol"
-            self._drop(f"{self.where} hung up without an answer. {cure}")
+            self.session.clear_suspicion()
+            self._drop(note("mqtt.no_answer", where=self.where))
         else:
             self.session.ended(code, young=not self._has_lasted())
-            self._drop(f"lost the connection to {self.where}: {why}")
+            self._drop(note("mqtt.lost", where=self.where, why=why))
 
     def _unhook(self, error: Exception) -> None:
         if not self._connector.unhook(repr(error)):
             raise error
-        self._drop(f"connecting to {self.where} anew")
+        self._drop(note("mqtt.anew", where=self.where))
 
-    def _drop(self, cause: str) -> None:
+    def _drop(self, cause: Note) -> None:
         if self.channel:
             self.channel.client.on_disconnect = None
         self.channel = self.state.protocol = self._accepted_at = self._status_mid = None
         self.online, received = False, list(self._received)
         self._received, self._received_bytes = deque(), 0
         self._keep(received)
-        self.state.fault("link", f"{cause}. Trying again.")
+        self.state.fault("link", note("mqtt.trying_again", cause=cause))
         wait = max(2 * self._wait, _SHORTEST_WAIT * 2 ** min(self.session.hang_ups, 10))
         self._wait = min(wait, _LONGEST_WAIT)
         self._next_try = time.monotonic() + self._wait
 
 
-def _remarks_on(terms: Terms) -> dict[str, str]:
-    return {
-        "retain": "The broker retains nothing, so a client hears only the decisions that are "
-        "made while it is connected." * (not terms.retains),
-        "qos": "The broker allows only QoS 0, so it confirms nothing, and a decision can be lost "
-        "unnoticed. Allow QoS 1 there." * (not terms.qos),
-        "expiry": f"The broker keeps a session for only {terms.session_seconds:,} seconds, so a "
-        "longer outage loses readings." * (terms.session_seconds < FOR_EVER),
-    }
+def _wait(waker: socket.socket, readers: list[Any], writers: list[Any], timeout: float) -> Any:
+    """The readers that are ready. A byte on the `waker` ends the wait, and is used up."""
+    ready = select.select([waker, *readers], writers, [], timeout)[0]
+    if waker in ready:
+        waker.recv(4096)
+    return ready

@@ -14,6 +14,7 @@ from monitor.inputs.payloads.names import Names, Unused, Vocabulary
 from monitor.inputs.payloads.native import Decoded
 from monitor.inputs.payloads.sparkplug.nodes import Nodes
 from monitor.inputs.payloads.sparkplug.payload import NAMESPACE, rebirth_request
+from monitor.text.notes import note
 
 _PUBLISHED = re.compile(r"/([^/]*/(decision|status|case)|status|rejected)")
 _SECONDS_BETWEEN_REBIRTHS = 30.0
@@ -23,11 +24,7 @@ class _Stray(Unused):
     """A topic that nothing takes. Like an unused key, it is reported once."""
 
     def __str__(self) -> str:
-        return (
-            f"A message on {self.key!r:.200} is not used, as no source takes that topic, and it is "
-            "no asset's reading or event. If it was sent with dots, the broker has made slashes "
-            "of them, as RabbitMQ does. In an asset's name, write a dot as %2E."
-        )
+        return str(note("mqtt.stray", topic=self.key))
 
 
 class Router:
@@ -44,7 +41,7 @@ class Router:
         self.prefix = config.mqtt.prefix
         self._vocabulary = Vocabulary(config.types)
         # Only then, since a broker's rules may not let the daemon read the further topics.
-        self._by_signal = any(asset_type.signals for asset_type in config.types.values())
+        self._by_signal = not all(kind.sensing.is_bare for kind in config.types.values())
         self._mappings = [Mapping(source, self._vocabulary) for source in config.sources]
         self._nodes = Nodes(recall)
         self._node_filters = [topic for s in config.sources for topic in s.node_filters]
@@ -85,7 +82,7 @@ class Router:
             # A retained message comes again with each new session, so it must be recognisable.
             known = [m for m in decoded.messages if (m.id, m.time, m.clock) != (None, None, None)]
             if len(known) < len(decoded.messages):
-                decoded.skipped.append("it is retained, and has no id, time or clock")
+                decoded.skipped.append(str(note("mqtt.bare_retained")))
             decoded.messages = known
         return decoded
 
@@ -121,9 +118,7 @@ class Router:
         conditions = [m.source.when or "" for m, _ in matches if m.source.is_sparkplug]
         of_node = self._of_nodes.fullmatch(topic)
         if not matches:
-            decoded.skipped.append(
-                f"no source takes this topic, and it is not {self.prefix}/<asset>/reading or /event"
-            )
+            decoded.skipped.append(str(note("mqtt.no_source", prefix=self.prefix)))
         if topic in self.optional:
             if payload == b"online" and not retained:
                 self._announce()
@@ -154,10 +149,7 @@ class Router:
 
 def _check_whole(payload: bytes, size: int) -> None:
     if size > len(payload):
-        raise InputError(
-            f"The payload is too large: {size:,} bytes were passed over, as the limit is "
-            f"{native.MAX_PAYLOAD:,}. Send it in parts."
-        )
+        raise InputError(note("mqtt.too_large", size=size, most=native.MAX_PAYLOAD))
 
 
 @lru_cache(maxsize=4096)

@@ -12,6 +12,7 @@ from monitor.errors import Failure
 from monitor.fleet.messages import Event, Reading
 from monitor.inputs.payloads import topics
 from monitor.mqtt.client import address_of, make_client, url_of
+from monitor.text.notes import note
 
 _PATIENCE = 10.0
 
@@ -38,10 +39,8 @@ def send(settings: Mqtt, messages: Iterable[Reading | Event], per_second: float)
                 raise TimeoutError("no answer")
             time.sleep(1 / per_second if per_second else 0)
     except (OSError, RuntimeError) as error:
-        raise Failure(
-            f"Cannot publish to {without_password(url_of(settings))}: {error}. "
-            "Start the broker or the daemon, and check [mqtt]."
-        ) from None
+        where = without_password(url_of(settings))
+        raise Failure(note("mqtt.cannot_publish", where=where, error=str(error))) from None
     finally:
         client.disconnect()
         client.loop_stop()

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from monitor.mqtt.state import BrokerState
+from monitor.text.notes import note
 
 # Connections in a row that the broker has ended young.
 _SUSPICIOUS, _CERTAIN = 4, 5
@@ -32,21 +33,17 @@ class Session:
         self.client_id = state.client_id = client_id
         self.hang_ups = 0
         # A message has come that only another client can have subscribed to.
-        self.has_strangers = False
+        self.has_foreign_topics = False
 
     def resumed(self, present: bool) -> None:
         if self._expected and not present:
-            self._state.remark(
-                "session",
-                f"At {datetime.now(UTC):%Y-%m-%d %H:%M} UTC the broker had no session for "
-                f"{self.client_id!r}, so readings sent while the daemon was away are lost. "
-                "Turn on the broker's persistence, and check how long it keeps a session.",
-            )
+            lost = note("mqtt.session_lost", time=datetime.now(UTC), client=self.client_id)
+            self._state.remark("session", lost)
         self._expected = True
 
-    def is_undisputed(self) -> None:
+    def clear_suspicion(self) -> None:
         """A connection has lasted, or there is another reason why the last ones did not."""
-        self.hang_ups, self.has_strangers = 0, False
+        self.hang_ups, self.has_foreign_topics = 0, False
         self._state.fault("takeover", None)
 
     def ended(self, code: int, young: bool) -> None:
@@ -54,20 +51,10 @@ class Session:
         told = code == _TAKEN_OVER
         if not told and self.hang_ups < _SUSPICIOUS:
             return
-        self._state.fault(
-            "takeover",
-            f"Another client {'has taken' if told else 'may be taking'} over the session "
-            f"{self.client_id!r}, and with it some readings. Give each daemon a different "
-            "mqtt.client_id."
-            + " If they have, see the broker's log for why it hangs up."
-            * (not told),
-        )
+        fault = note("mqtt.taken_over" if told else "mqtt.maybe_taken_over", client=self.client_id)
+        self._state.fault("takeover", fault)
         # A bad network looks the same, and to leave a session is to lose its queue. So, on proof.
-        if not self._chosen and self.hang_ups >= _CERTAIN and (told or self.has_strangers):
+        if not self._chosen and self.hang_ups >= _CERTAIN and (told or self.has_foreign_topics):
             old, self.client_id = self.client_id, _client_id(uuid.uuid4().hex)
             self._state.client_id, self._expected, self.hang_ups = self.client_id, False, 0
-            self._state.remark(
-                "takeover",
-                f"Another client took over the session {old!r}, and some readings may have gone "
-                f"to it. The default mqtt.client_id of this store is now {self.client_id!r}.",
-            )
+            self._state.remark("takeover", note("mqtt.new_id", old=old, new=self.client_id))

@@ -3,6 +3,7 @@
 import logging
 
 from monitor.health import Health
+from monitor.text.notes import Note, note
 
 log = logging.getLogger("monitor")
 
@@ -19,42 +20,27 @@ class BrokerState:
         self.delivered: dict[str, bool] = {}
         # Home Assistant has started. Whoever announces the devices again resets this.
         self.discovery_wanted = False
-        self._faults: dict[str, str] = {}
-        self._remarks: dict[str, str] = {}
+        self._remarks: dict[str, Note] = {}
 
     def want_discovery(self) -> None:
         self.discovery_wanted = True
 
-    def fault(self, subject: str, text: str | None, quiet: bool = False) -> None:
-        """No text ends it."""
-        if _changes(self._faults, subject, text, quiet):
-            self.health.set("broker", " ".join(self._faults.values()) or None, quiet=True)
+    def fault(self, subject: str, fault: Note | None, quiet: bool = False) -> None:
+        """Begins a fault of the broker, or ends it with None."""
+        self.health.set("broker", fault, subject, quiet)
 
-    def remark(self, subject: str, text: str | None) -> None:
-        """No text ends it."""
-        _changes(self._remarks, subject, text, False)
-
-    def remarks(self) -> list[str]:
-        silent = [topic for topic, came in self.delivered.copy().items() if not came]
-        told = list(self._remarks.copy().values())
-        if silent:
-            told.append(
-                f"Nothing has been received on {', '.join(silent)} yet. If something is sent "
-                "there, check the topic, and that the broker's access rules let the daemon read it."
-            )
-        return told
-
-
-def _changes(texts: dict[str, str], subject: str, text: str | None, quiet: bool) -> bool:
-    """Logs a change only, so that a long outage does not fill the log."""
-    if (text or None) == texts.get(subject):
-        return False
-    if not text:
-        del texts[subject]
-        if not quiet:
+    def remark(self, subject: str, remark: Note | None) -> None:
+        """Begins a remark, or ends it with None. Only a change is logged."""
+        if remark and remark != self._remarks.get(subject):
+            self._remarks[subject] = remark
+            log.warning("broker: %s", remark)
+        elif not remark and subject in self._remarks:
+            del self._remarks[subject]
             log.info("broker: the trouble (%s) is over.", subject)
-    else:
-        texts[subject] = text
-        if not quiet:
-            log.warning("broker: %s", text)
-    return True
+
+    def remarks(self) -> list[Note]:
+        """All that is worth knowing now."""
+        told = list(self._remarks.copy().values())
+        if silent := [topic for topic, came in self.delivered.copy().items() if not came]:
+            told.append(note("mqtt.nothing_received", topics=silent))
+        return told

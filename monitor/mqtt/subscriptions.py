@@ -6,6 +6,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from monitor.mqtt.channel import REFUSED, Channel
 from monitor.mqtt.state import BrokerState
+from monitor.text.notes import note
 
 # AWS IoT Core takes no more in one packet.
 _AT_ONCE = 8
@@ -46,24 +47,18 @@ class Subscriptions:
         for some in _in_parts(filters):
             self._asked[channel.client.subscribe([(topic, how) for topic in some])[1]] = some
 
-    def note(self, mid: int, codes: list[Any]) -> None:
+    def take_answer(self, mid: int, codes: list[Any]) -> None:
         self._granted.update(zip(self._asked.pop(mid, []), (c.value for c in codes), strict=False))
         if not self.are_answered:
             return
         self.former = []
         needed = {f: code for f, code in self._granted.items() if f not in self._optional}
-        refused = ", ".join(topic for topic, code in needed.items() if code >= REFUSED)
-        lowered = ", ".join(topic for topic, code in needed.items() if code == 0)
+        refused = [topic for topic, code in needed.items() if code >= REFUSED]
+        lowered = [topic for topic, code in needed.items() if code == 0]
         self._state.fault(
-            "subscribing",
-            refused and f"The broker does not let us read {refused}. Check its access rules (ACL).",
+            "subscribing", note("mqtt.no_reading", topics=refused) if refused else None
         )
-        self._state.remark(
-            "subscribing",
-            lowered
-            and f"The broker grants only QoS 0 on {lowered}, so what is sent there while the "
-            "daemon is away or busy may be lost. Allow QoS 1 at the broker.",
-        )
+        self._state.remark("subscribing", note("mqtt.lowered", topics=lowered) if lowered else None)
 
 
 def _in_parts(filters: list[str]) -> list[list[str]]:

@@ -3,57 +3,27 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, Literal
-from xml.etree import ElementTree
+from typing import Literal
 
-import leather
 from markupsafe import Markup
 
 Point = tuple[float, float]
 Form = Literal["line", "dots", "band", "rule"]
-_WIDTH, _HEIGHT = 500, 310
-
-
-class _Scale(leather.Scale):  # type: ignore[misc]
-    """Exactly the given range. What lies outside it is clipped."""
-
-    def __init__(self, low: float, high: float) -> None:
-        self.low, self.high = low, high
-
-    def contains(self, value: float) -> bool:
-        return True
-
-    def project(self, value: float, start: float, end: float) -> float:
-        return start + (end - start) * (value - self.low) / (self.high - self.low)
-
-
-class _Marks(leather.Shape):  # type: ignore[misc]
-    def __init__(self, form: Form, role: str) -> None:
-        self.form, self.role = form, role
-
-    def validate_series(self, series: Any) -> None:
-        """Any numbers will do."""
-
-    def legend_to_svg(self, series: Any, palette: Any) -> list[Any]:
-        """The legend is HTML, which wraps on a narrow screen."""
-        return []
-
-    def to_svg(self, width: int, height: int, x: Any, y: Any, series: Any, _: Any) -> Any:
-        spots = [
-            f"{x.project(d.x, 0, width):.1f} {y.project(d.y, height, 0):.1f}" for d in series.data()
-        ]
-        path = (
-            "".join(f"M{spot}h0" for spot in spots)
-            if self.form == "dots"
-            else "M" + "L".join(spots)
-        )
-        # An inner svg clips what runs off the axes.
-        clipped = ElementTree.Element(
-            "svg", x="-6", y="-6", width=f"{width + 12}", height=f"{height + 12}"
-        )
-        attributes = {"d": path, "class": f"{self.form} {self.role}", "transform": "translate(6 6)"}
-        ElementTree.SubElement(clipped, "path", attributes)
-        return clipped
+# In the drawing's own units: the plot's right edge and height, and the width of a label's character.
+_RIGHT, _HEIGHT, _CHARACTER = 450, 190, 8
+_TICK = Markup(
+    '<g class="tick"><line x1="{:.1f}" y1="{:.1f}" x2="{:.1f}" y2="{:.1f}" />'
+    '<text x="{:.1f}" y="{:.1f}" text-anchor="{}">{}</text></g>'
+)
+# The inner svg clips what runs off the axes.
+_FIGURE = Markup(
+    '<figure class="chart"><figcaption>{chart.title}</figcaption>'
+    '<svg role="img" aria-label="{chart.title}" viewBox="{edge} -25 472 274">{ticks}'
+    '<text x="{middle}" y="240" text-anchor="middle">{chart.x_name}</text>'
+    '<text x="-95" y="{side}" transform="rotate(270)" text-anchor="middle">{chart.y_name}</text>'
+    '<svg x="-6" y="-6" width="{clip}" height="202"><g transform="translate(6 6)">{paths}</g></svg>'
+    '</svg><ul class="legend">{keys}</ul><p class="muted">{chart.note}</p></figure>'
+)
 
 
 @dataclass
@@ -116,28 +86,33 @@ class Chart:
     def __html__(self) -> Markup:
         if not self._layers:
             return Markup("")
-        (x_range, x_ticks), (y_range, y_ticks) = (
-            self._axis(0, self.x_range),
-            self._axis(1, self.y_range),
-        )
-        chart = leather.Chart()
-        chart.set_x_scale(_Scale(*x_range))
-        chart.set_y_scale(_Scale(*y_range))
-        x_label = self.x_label or _tick
-        chart.add_x_axis(x_ticks, lambda value, *_: x_label(value), self.x_name)
-        chart.add_y_axis(y_ticks, lambda value, *_: _tick(value), self.y_name)
+        x_range, x_ticks = self._axis(0, self.x_range)
+        y_range, y_ticks = self._axis(1, self.y_range)
+        labels = _CHARACTER * max((len(_tick(value)) for value in y_ticks), default=0)
+        width = _RIGHT - labels - (38 if self.y_name else 8)
+        x_of, y_of = _scale(x_range, 0, width), _scale(y_range, _HEIGHT, 0)
+        ticks, paths, x_label = Markup(), Markup(), self.x_label or _tick
+        for value, x in zip(x_ticks, map(x_of, x_ticks), strict=True):
+            ticks += _TICK.format(x, 0, x, _HEIGHT + 4, x, _HEIGHT + 20, "middle", x_label(value))
+        for value, y in zip(y_ticks, map(y_of, y_ticks), strict=True):
+            ticks += _TICK.format(-4, y, width, y, -8, y + 4, "end", _tick(value))
         for form, role, points in (*self._across([x_range, y_range]), *self._layers):
-            chart.add_series(leather.Series(points), _Marks(form, role))
-        drawing = Markup(ElementTree.tostring(chart.to_svg_group(_WIDTH, _HEIGHT), "unicode"))
+            spots = [f"{x_of(x):.1f} {y_of(y):.1f}" for x, y in points]
+            path = "M" + ("h0M".join(spots) + "h0" if form == "dots" else "L".join(spots))
+            paths += Markup('<path d="{}" class="{} {}" />').format(path, form, role)
         keys = Markup("").join(
             Markup('<li><span class="key {}"></span>{}</li>').format(look, name)
             for name, look in self._legend.items()
         )
-        return Markup(
-            '<figure class="chart"><figcaption>{0}</figcaption>'
-            '<svg role="img" aria-label="{0}" viewBox="18 18 {1} {2}">{3}</svg>'
-            '<ul class="legend">{4}</ul><p class="muted">{5}</p></figure>'
-        ).format(self.title, _WIDTH - 28, _HEIGHT - 36, drawing, keys, self.note)
+        places = {"edge": width - _RIGHT - 7, "side": -labels - 16, "middle": width / 2}
+        return _FIGURE.format(
+            chart=self, ticks=ticks, paths=paths, keys=keys, clip=width + 12, **places
+        )
+
+
+def _scale(values: Point, start: float, end: float) -> Callable[[float], float]:
+    low, high = values
+    return lambda value: start + (end - start) * (value - low) / (high - low)
 
 
 def _tick(value: float) -> str:

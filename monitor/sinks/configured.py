@@ -5,8 +5,7 @@ from collections.abc import Callable
 from monitor.config.settings import Config
 from monitor.health import Health
 from monitor.mqtt.link import Link
-from monitor.sinks.influx import InfluxSink
-from monitor.sinks.mqtt import MqttSink
+from monitor.sinks.mqtt.sink import MqttSink
 from monitor.sinks.sink import Sink
 from monitor.store.store import Store
 from monitor.timetable import Timetable
@@ -27,6 +26,8 @@ def open_sinks(
         MqttSink(store, link, config.home_assistant, lambda: in_force().types, plant)
     ]
     if config.influx:
+        from monitor.sinks.influx import InfluxSink
+
         sinks.append(InfluxSink(config.influx, store, health))
     if config.notify:
         from monitor.sinks.notices.sink import open_notices

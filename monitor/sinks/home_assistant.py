@@ -71,7 +71,7 @@ class Discovery:
             }
 
         def level(name: str) -> dict[str, Any]:
-            keys = asset_type.signals.get(name) if asset_type else None
+            keys = asset_type.sensing.signals.get(name) if asset_type else None
             # As a quoted literal, so that a name cannot become part of the template.
             found = sensor(name, f"signals[{name!a}].level") | {"state_class": "measurement"}
             return found | (

@@ -1,25 +1,28 @@
 """What the daemon asks of a destination."""
 
-from typing import Protocol
+import threading
 
 from monitor.store.tables.outbox import Cursor
 
 
-class Sink(Protocol):
-    """It follows feeds of the store at its own pace, and the daemon saves its cursors.
+class Sink:
+    """A destination. It follows feeds of the store at its own pace, and the daemon saves its cursors.
 
-    So it sends everything at least once, through any outage and any crash.
+    So it sends everything at least once, through any outage and any crash. One that may have to
+    wait does its work on a `thread` of its own.
     """
 
     title: str
     cursors: list[Cursor]
+    thread: threading.Thread | None = None
 
     def send(self) -> bool:
-        """Called in every turn of the loop, so it never waits. True if it has more ready to go."""
+        """Does its share of a turn of the loop, and never waits. True if it has more ready to go."""
+        return False
 
     def is_idle(self) -> bool:
         """Whether the loop has nothing left to do for it before a stop."""
+        return True
 
-    def is_alive(self) -> bool: ...
-
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Ends its work, as the daemon stops."""

@@ -8,13 +8,14 @@ from pathlib import Path
 
 from monitor.errors import Failure, InputError
 from monitor.store import database
+from monitor.text.notes import note
 
 
 def back_up(store: Path, target: Path) -> None:
     own = {Path(f"{store}{ending}").resolve() for ending in ("", "-wal", "-shm", ".lock")}
     in_use = Path(f"{target}-wal").exists()
     if target.resolve() in own or in_use or (target.exists() and not database.is_store(target)):
-        raise InputError(f"{target} is in use, or is no earlier backup. Give another file name.")
+        raise InputError(note("store.no_backup", path=str(target)))
     target.parent.mkdir(parents=True, exist_ok=True)
     try:
         with closing(database.open_to_read(store)) as source:
@@ -22,7 +23,7 @@ def back_up(store: Path, target: Path) -> None:
     except sqlite3.Error as error:
         if database.is_damage(error):
             raise database.damaged(store, error) from None
-        raise Failure(f"Cannot write {target}: {error}. Check the free space there.") from None
+        raise Failure(note("store.cannot_copy", path=str(target), error=str(error))) from None
 
 
 def copy(

@@ -10,6 +10,7 @@ from pathlib import Path
 from monitor.errors import Failure, InputError
 from monitor.store.lock import InUse as InUse
 from monitor.store.lock import lock as lock
+from monitor.text.notes import Note, note
 
 FORMAT = 3
 # The first with UPDATE FROM.
@@ -36,16 +37,13 @@ def errors_named(path: Path) -> Iterator[None]:
         if is_damage(error):
             raise damaged(path, error) from None
         if isinstance(error, sqlite3.OperationalError):
-            raise Unwritable(f"cannot write {path}: {error}. Free some disk space.") from None
+            raise Unwritable(note("store.unwritable", path=str(path), error=str(error))) from None
         raise
 
 
-def damaged(path: Path, cause: object) -> Damaged:
-    return Damaged(
-        f"The store {path} is damaged, or is no store ({cause}). It was left as it is.\n"
-        f"Move it aside, with any {path.name}-wal and {path.name}-shm. Then copy a backup into "
-        "its place, or start afresh and give back the history with `monitor import`."
-    )
+def damaged(path: Path, cause: Note | Exception | str) -> Damaged:
+    cause = cause if isinstance(cause, Note) else str(cause)
+    return Damaged(note("store.damaged", path=str(path), name=path.name, cause=cause))
 
 
 def is_damage(error: sqlite3.Error) -> bool:
@@ -63,13 +61,10 @@ def is_store(path: Path) -> bool:
 
 def open_to_write(path: Path, durable: bool) -> sqlite3.Connection:
     if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
-        raise Failure(
-            f"This Python has SQLite {sqlite3.sqlite_version}, and the store needs "
-            f"{'.'.join(map(str, _OLDEST_SQLITE))} or later. Use a newer system, or conda's Python."
-        )
+        raise Failure(note("store.old_sqlite", has=sqlite3.sqlite_version, needs=_OLDEST_SQLITE))
     log = Path(f"{path}-wal")
     if log.exists() and log.stat().st_size and not (path.exists() and path.stat().st_size > 1):
-        raise damaged(path, "it is empty, but its log is not")
+        raise damaged(path, note("store.only_a_log"))
     try:
         if not path.exists():
             _create(path.resolve())
@@ -88,9 +83,7 @@ def open_to_write(path: Path, durable: bool) -> sqlite3.Connection:
         connection.execute("PRAGMA wal_autocheckpoint = 8000")
         connection.execute("PRAGMA journal_size_limit = 64000000")
     except sqlite3.Error as error:
-        raise Failure(
-            f"Cannot open {path}: {error}. Check its owner, and the free space."
-        ) from None
+        raise Failure(note("store.cannot_open", path=str(path), error=str(error))) from None
     return connection
 
 
@@ -110,7 +103,7 @@ def _create(path: Path) -> None:
 
 def open_to_read(path: Path) -> sqlite3.Connection:
     if not path.exists():
-        raise InputError(f"There is no store at {path}. Check `store.path`, or start the daemon.")
+        raise InputError(note("store.missing", path=str(path)))
     try:
         # No plain open() here: closing one would drop this process's locks on the file.
         connection = sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True, timeout=10)
@@ -121,15 +114,12 @@ def open_to_read(path: Path) -> sqlite3.Connection:
     except sqlite3.Error as error:
         if is_damage(error):
             raise damaged(path, error) from None
-        raise Failure(f"Cannot read {path}: {error}. Check its owner and permissions.") from None
+        raise Failure(note("store.cannot_read", path=str(path), error=str(error))) from None
     if application != _APPLICATION or not version:
         connection.close()
-        raise damaged(path, "another program wrote it" if tables else "it is empty")
+        raise damaged(path, note("store.foreign" if tables else "store.empty"))
     if version > FORMAT:
-        raise Failure(
-            f"The store {path} has format {version}, and this release reads up to {FORMAT}. "
-            "Install the newer release again."
-        )
+        raise Failure(note("store.newer", path=str(path), has=version, reads=FORMAT))
     return connection
 
 
@@ -137,7 +127,7 @@ def format_of(connection: sqlite3.Connection) -> int:
     return int(connection.execute("PRAGMA user_version").fetchone()[0])
 
 
-def verify_in_background(path: Path, report: Callable[[str], None]) -> None:
+def verify_in_background(path: Path, report: Callable[[Note], None]) -> None:
     """For a store that is too large to be checked before the start."""
 
     def check() -> None:
@@ -145,7 +135,7 @@ def verify_in_background(path: Path, report: Callable[[str], None]) -> None:
             try:
                 verify(reader, path)
             except Damaged as error:
-                report(str(error))
+                report(error.args[0])
 
     if path.stat().st_size >= _CHECKED_AT_START:
         threading.Thread(target=check, name="store-check", daemon=True).start()

@@ -9,6 +9,7 @@ from pathlib import Path
 from monitor.errors import Failure
 from monitor.store import database
 from monitor.store.store import Store
+from monitor.text.notes import note
 
 _PATIENCE = 600.0
 
@@ -23,9 +24,7 @@ def hand_in(path: Path, parts: Iterable[bytes]) -> Iterator[bytes]:
             deadline, query = time.monotonic() + _PATIENCE, "SELECT value FROM memos WHERE key = ?"
             while not (found := sql.execute(query, (key,)).fetchone()):
                 if time.monotonic() > deadline:
-                    raise Failure(
-                        "The daemon is not taking the rows. Check its log, and import again."
-                    )
+                    raise Failure(note("store.inbox_stalled"))
                 time.sleep(0.05)
             sql.execute("DELETE FROM memos WHERE key = ?", (key,))
             yield found[0]

@@ -9,6 +9,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from monitor.errors import Failure, InputError
+from monitor.text.notes import note
 
 # Linux's `struct flock`: kind, whence, start, length and process.
 _FLOCK = struct.Struct("hhqqi4x")
@@ -29,10 +30,10 @@ def lock(path: Path) -> ExitStack:
             holder.execute("BEGIN EXCLUSIVE")
         except (OSError, sqlite3.Error) as error:
             if "locked" in str(error):
-                raise _in_use(path) from None
-            raise InputError(f"Cannot write to {path} ({error}). Check `store.path`.") from None
+                raise InUse(note("store.in_use", path=str(path))) from None
+            raise InputError(note("store.cannot_lock", path=str(path), error=str(error))) from None
         if _is_claimed(path.resolve(), held):
-            raise _in_use(path)
+            raise InUse(note("store.in_use", path=str(path)))
         return held.pop_all()
 
 
@@ -54,10 +55,3 @@ def _is_claimed(path: Path, held: ExitStack) -> bool:
             other = fcntl.fcntl(folder, fcntl.F_OFD_GETLK, _FLOCK.pack(fcntl.F_WRLCK, *byte))
             return bool(_FLOCK.unpack(other)[0] != fcntl.F_UNLCK)
     return False
-
-
-def _in_use(path: Path) -> InUse:
-    return InUse(
-        f"The store {path} is in use by another monitor process. "
-        "Stop that one, or give this one its own `store.path`."
-    )

@@ -7,9 +7,9 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal, TypedDict
 
-from monitor.fleet.decision import Decision
+from monitor.fleet.decision import Action, Decision
 from monitor.fleet.messages import Event
 from monitor.journal.record import Record
 from monitor.journal.rows import JournalRow
@@ -26,13 +26,31 @@ Status = Literal["ok", "due", "stale"]
 _OF_ASSET = "asset = (SELECT id FROM assets WHERE asset = ?)"
 
 
+class Now(TypedDict):
+    """What an asset's latest decision comes to, now that time has passed."""
+
+    action: Action
+    risk: float | None
+    reason: str
+
+
+class Asset(TypedDict):
+    """An asset as the API gives it."""
+
+    asset: str
+    type: str
+    status: Status
+    decision: Decision
+    now: Now
+
+
 @dataclass
 class AssetStatus:
     asset: str
-    status: str
+    status: Status
     decision: Decision
 
-    def as_json(self, types: Types) -> dict[str, Any]:
+    def as_json(self, types: Types) -> Asset:
         now = present(self.decision, types, datetime.now(UTC))
         return {
             "asset": self.asset,

@@ -9,21 +9,42 @@ from urllib.parse import unquote
 
 import msgspec
 from fastapi import HTTPException, Query, Request, Response
+from fastapi.openapi.constants import REF_TEMPLATE
 
 from monitor.errors import Failure, InputError
 from monitor.inputs.payloads import native
 from monitor.store.reader import AssetStatus, Reader
+from monitor.text.notes import note
 from monitor.web.host import T
 
 Limit = Annotated[int, Query(ge=1, le=1000)]
 Page = Annotated[int, Query(ge=1, le=10**6)]
 Offset = Annotated[int, Query(ge=0, le=10**9)]
 _PATIENCE = 30.0
+# The schemas of the types that the routes take and give, by name.
+SCHEMAS: dict[str, Any] = {}
+
+
+def answers(kind: Any) -> dict[int | str, dict[str, Any]]:
+    """A route's `responses`, generated from the type that it gives."""
+    return {200: _content(kind)}
+
+
+def takes(kind: Any) -> dict[str, Any]:
+    """A route's `openapi_extra`, generated from the type of a body that it decodes itself."""
+    return {"requestBody": {"required": True} | _content(kind)}
+
+
+def _content(kind: Any) -> dict[str, Any]:
+    if isinstance(kind, dict):  # TEMPORARY
+        return {"content": {"application/json": {"schema": kind}}}
+    [schema], named = msgspec.json.schema_components([kind], ref_template=REF_TEMPLATE)
+    SCHEMAS.update(named)
+    return {"content": {"application/json": {"schema": schema}}}
+
+
+# TEMPORARY: some routes still describe their answers by hand, with these four.
 TEXT, COUNT = {"type": "string"}, {"type": "integer"}
-
-
-def ref(name: str) -> dict[str, Any]:
-    return {"$ref": f"#/components/schemas/{name}"}
 
 
 def object_of(**properties: Any) -> dict[str, Any]:
@@ -34,15 +55,6 @@ def list_of(items: dict[str, Any]) -> dict[str, Any]:
     return {"type": "array", "items": items}
 
 
-def answers(schema: dict[str, Any]) -> dict[int | str, dict[str, Any]]:
-    return {200: {"content": {"application/json": {"schema": schema}}}}
-
-
-def takes(name: str) -> dict[str, Any]:
-    body = {"application/json": {"schema": {"anyOf": [ref(name), list_of(ref(name))]}}}
-    return {"requestBody": {"required": True, "content": body}}
-
-
 def as_json(content: Any, status: int = 200) -> Response:
     return Response(msgspec.json.encode(content), status, media_type="application/json")
 
@@ -50,7 +62,7 @@ def as_json(content: Any, status: int = 200) -> Response:
 def found(reader: Reader, encoded: str) -> AssetStatus:
     known = reader.asset(unquote(encoded))
     if known is None:
-        raise HTTPException(404, f"There is no asset {unquote(encoded)!r:.200}. Check its name.")
+        raise HTTPException(404, str(note("http.no_asset", asset=unquote(encoded))))
     return known
 
 
@@ -59,9 +71,7 @@ async def body_of(request: Request) -> bytes:
     async for chunk in request.stream():
         body += chunk
         if len(body) > native.MAX_PAYLOAD:
-            raise HTTPException(
-                413, f"The body is over {native.MAX_PAYLOAD:,} bytes. Send it in parts."
-            )
+            raise HTTPException(413, str(note("http.too_large", most=native.MAX_PAYLOAD)))
     return bytes(body)
 
 
@@ -72,4 +82,4 @@ async def awaited(ask: Callable[[], Future[T]]) -> T:
     except InputError as error:
         raise HTTPException(400, str(error)) from None
     except (queue.Full, TimeoutError, Failure) as error:
-        raise HTTPException(503, str(error) or "The daemon is too busy. Try again.") from None
+        raise HTTPException(503, str(error) or str(note("http.too_busy"))) from None

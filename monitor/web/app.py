@@ -9,22 +9,11 @@ from fastapi.exception_handlers import request_validation_exception_handler
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, RedirectResponse
 
-from monitor.config import schemas
 from monitor.store.database import Damaged
+from monitor.web.answers import SCHEMAS
 from monitor.web.guard import guard
 from monitor.web.host import Host
-from monitor.web.routes import (
-    api,
-    broker,
-    cases,
-    models,
-    outlook,
-    pages,
-    probes,
-    record,
-    stops,
-    work,
-)
+from monitor.web.routes import api, cases, models, outlook, pages, probes, record, stops, work
 
 _LISTS = ("/", "/work", "/stops", "/retired")
 
@@ -38,7 +27,7 @@ def create_app(host: Host) -> FastAPI:
 
     @app.exception_handler(Damaged)
     def damaged(request: Request, error: Damaged) -> Response:
-        host.health.damaged(str(error))
+        host.health.damaged(error.args[0])
         return JSONResponse({"detail": str(error)}, 503)
 
     @app.exception_handler(RequestValidationError)
@@ -55,10 +44,9 @@ def create_app(host: Host) -> FastAPI:
     # The outlook comes before the assets, whose names may hold a slash.
     for part in (models, cases, outlook, record, stops, api, probes, pages, work):
         app.include_router(part.routes(host))
-    app.include_router(broker.routes(lambda: host.broker_state))
     described: dict[str, Any] = app.openapi()
     components = described.setdefault("components", {})
-    components.setdefault("schemas", {}).update(schemas.components())
+    components.setdefault("schemas", {}).update(SCHEMAS)
     if host.config.web.token:
         components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
         described["security"] = [{"token": []}]

@@ -12,6 +12,7 @@ from starlette.requests import ClientDisconnect
 
 from monitor.config.sections.keys import is_loopback
 from monitor.config.sections.web import Web
+from monitor.text.notes import Note, note
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
@@ -71,24 +72,19 @@ def _refusal(request: Request, settings: Web, proxy: str | None) -> Response | N
     host, origin = request.headers.get("host", ""), request.headers.get("origin")
     # A hostile name that points at loopback would otherwise count as this site.
     if not settings.token and not is_loopback(_hostname(host)):
-        return JSONResponse(
-            {"detail": "Use 127.0.0.1 or localhost. Any other name needs `web.token`."}, 403
-        )
+        return _answer(403, note("http.not_loopback"))
     foreign = request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
     follows_a_link = request.method == "GET" and request.headers.get("sec-fetch-mode") == "navigate"
     own = origin is None or origin == proxy or origin.partition("://")[2] == host
     if not own or (foreign and not follows_a_link):
-        detail = (
-            "Requests from another site's page are refused. "
-            "Behind a reverse proxy, set `site.url` to its address, and set `web.token`."
-        )
-        return JSONResponse({"detail": detail}, 403)
+        return _answer(403, note("http.other_site"))
     if request.scope["path"] != "/healthz" and not is_authorised(request, settings):
-        detail = (
-            "Send the token as `Authorization: Bearer …`, or as the password with any user name."
-        )
-        return JSONResponse({"detail": detail}, 401, {"WWW-Authenticate": 'Basic realm="monitor"'})
+        return _answer(401, note("http.no_token"), {"WWW-Authenticate": 'Basic realm="monitor"'})
     return None
+
+
+def _answer(status: int, why: Note, headers: dict[str, str] | None = None) -> Response:
+    return JSONResponse({"detail": str(why)}, status, headers)
 
 
 def guard(settings: Web, site_url: str | None = None) -> Callable[..., Awaitable[Response]]:

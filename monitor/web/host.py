@@ -14,6 +14,7 @@ from monitor.refitting.view import Refits
 from monitor.store import reader
 from monitor.store.store import Store
 from monitor.store.tables.outbox import Cursor
+from monitor.text.notes import note
 from monitor.work.cases.marks import Mark
 
 _STUCK_SECONDS = 60.0
@@ -23,9 +24,10 @@ T = TypeVar("T")
 class Host(Protocol):
     config: Config
     health: Health
-    broker_state: BrokerState
     cursors: list[Cursor]
-    beat: float
+
+    @property
+    def broker_state(self) -> BrokerState: ...
 
     @property
     def refits(self) -> Refits: ...
@@ -46,6 +48,6 @@ def reading(host: Host) -> AbstractContextManager[reader.Reader]:
 
 
 def faults(host: Host) -> dict[str, str | None]:
-    silent = time.monotonic() - host.beat
-    stuck = f"it has not turned for {silent:.0f} s" if silent > _STUCK_SECONDS else None
+    silent = time.monotonic() - host.health.heartbeat
+    stuck = str(note("daemon.stuck", seconds=silent)) if silent > _STUCK_SECONDS else None
     return host.health.faults() | {"engine": stuck}

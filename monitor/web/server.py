@@ -8,6 +8,7 @@ from typing import Self
 
 from monitor.config.sections.keys import host_and_port
 from monitor.errors import Failure
+from monitor.text.notes import note
 from monitor.web.host import Host
 
 log = logging.getLogger("monitor")
@@ -29,7 +30,7 @@ class WebServer(threading.Thread):
                 (name, port), family=socket.AF_INET6 if ":" in name else socket.AF_INET
             )
         except OSError as error:
-            trouble = f"The web page cannot listen on {settings.listen}: {error.strerror}. Set `web.listen`."
+            trouble = note("http.cannot_listen", listen=settings.listen, error=error.strerror)
             if "listen" in settings.model_fields_set:
                 raise Failure(trouble) from None
             log.warning("%s It is off for now.", trouble)

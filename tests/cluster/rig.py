@@ -52,13 +52,13 @@ def taken_over(jet, folder, config):
 
 
 def latest_snapshot(jet):
-    return jet.call(snapshots.shelf_of(jet, 0))[1].latest
+    return jet.call(snapshots.manifest_of(jet, 0))[1].latest
 
 
 def catch_up(jet, store):
     """As a bridge does, but only up to the log's end."""
     copying.claim(store, jet)
-    items = copying.Feed(jet, store, 0).items()
+    items = copying.LogReader(jet, store, 0).items()
 
     async def more():
         return await anext(items, None)

@@ -137,7 +137,7 @@ def test_a_kill_after_any_request_of_a_snapshot_or_a_cut_loses_nothing(crew, mon
     assert last > 8
 
 
-def test_a_fenced_worker_cannot_shelve_its_draft_or_harm_its_successors(crew):
+def test_a_fenced_worker_cannot_publish_its_draft_or_harm_its_successors(crew):
     fenced = crew.worker("fenced")
     crew.read(fenced, 20)
     for _ in range(3):

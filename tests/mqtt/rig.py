@@ -42,7 +42,7 @@ class Running:
         return self.daemon.health.faults()["broker"] or ""
 
     def remarks(self):
-        return " ".join(self.state.remarks())
+        return " ".join(map(str, self.state.remarks()))
 
     def backlog(self):
         with reader.reading(self.config.store.path) as stored:

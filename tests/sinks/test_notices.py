@@ -16,8 +16,8 @@ from monitor.config.file import validated
 from monitor.config.sections.notify import Notify
 from monitor.errors import InputError
 from monitor.journal.changes import Changes
-from monitor.sinks.notices.gathering import Gathering
-from monitor.sinks.notices.troubles import Troubles
+from monitor.sinks.notices.alerts import FaultAlerts
+from monitor.sinks.notices.batching import Batcher
 from monitor.store.store import Store
 from tests.receivers import SECRET, Mailbox, Webhook
 from tests.servers import http
@@ -155,7 +155,7 @@ def test_the_daemons_own_trouble_is_news(own, daemon, broker):
 
 
 def test_a_trouble_is_told_once_it_has_lasted_and_its_end_once_it_has_stayed_away():
-    troubles, heard = Troubles(), []
+    troubles, heard = FaultAlerts(), []
     for second in range(300):
         down = second in range(5, 10) or (second in range(20, 150) and second not in range(70, 90))
         if untold := troubles.untold({"influx": "away" if down else None}, second):
@@ -165,7 +165,7 @@ def test_a_trouble_is_told_once_it_has_lasted_and_its_end_once_it_has_stayed_awa
 
 
 def test_a_steady_trickle_of_news_is_gathered_too():
-    gathering, sizes = Gathering(), []
+    gathering, sizes = Batcher(), []
     news = type("News", (), {"case": type("Case", (), {"asset": "a", "work": "replace"})})
     for second in range(700):
         if second % 3 == 0 and second < 600:

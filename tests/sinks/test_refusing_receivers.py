@@ -10,15 +10,18 @@ import pytest
 
 from monitor.config.sections.notify import Notify
 from monitor.errors import InputError
+from monitor.journal.delivery import Delivery
+from monitor.mqtt.embedded import free_port
 from monitor.sinks.notices.answers import Refusal
 from monitor.sinks.notices.receiver import Notice, receivers_of
 from monitor.sinks.notices.wording import Wording
 from monitor.store.store import Store
 from tests.desk import Desk
+from tests.mqtt.rig import Running
 from tests.receivers import Mailbox, Webhook
 from tests.servers import http, post, program
 from tests.sinks.test_notices import DAILY, caught_up, health
-from tests.support import event, hour, wait_for
+from tests.support import event, hour, reading, wait_for
 
 DAY = 86400
 
@@ -70,6 +73,52 @@ def test_a_receiver_that_never_answers_gets_a_notice_twice_at_most(own, daemon):
     fail(running, "a")
     wait_for(lambda: "given up" in health(running)["notify[1]"] and caught_up(running))
     assert len(hook.got) == 2
+
+
+@pytest.fixture
+def hooked(own, tmp_path):
+    """A webhook, the faults of its receiver, and a way to hand the daemon a message."""
+    hook = own(Webhook()).start()
+    listen = {"listen": f"127.0.0.1:{free_port()}"}
+    box = own(Running(tmp_path, None, {"notify": [{"url": hook.url}]}, listen)).online()
+
+    def send(message):
+        box.daemon.submit(Delivery([message], round(time.time() * 1e6))).result(30)
+
+    return hook, lambda: box.daemon.health.faults()["notify[1]"], send
+
+
+def test_a_notice_that_is_given_up_is_a_fault_for_a_while_only(hooked, monkeypatch):
+    hook, fault, send = hooked
+    hook.status = 422
+    send(event(5, "failure"))
+    assert wait_for(fault).endswith("answered 422 to a notice. That notice is given up.")
+    monkeypatch.setattr("monitor.health._REFUSAL_LASTS", 0)
+    assert fault() is None and not hook.got
+
+
+def test_a_fault_ends_once_the_notice_that_waited_is_needless(hooked):
+    hook, fault, send = hooked
+    hook.status = 500
+    for clock, value in ((4, 4), (8, 8), (12, 12), (16, 400)):
+        send(reading(clock, value))
+    assert "wait in the store" in wait_for(fault)
+    send(reading(16.1, 16))
+    wait_for(lambda: fault() is None)
+    assert not hook.got
+
+
+def test_an_address_that_is_gone_stays_a_fault_until_it_takes_a_notice(hooked, monkeypatch):
+    hook, fault, send = hooked
+    monkeypatch.setattr("monitor.health._REFUSAL_LASTS", 0)
+    hook.status = 410
+    send(event(5, "failure"))
+    wait_for(fault)
+    time.sleep(0.6)
+    assert "gone for good" in fault()
+    hook.status = 200
+    send(event(5, "failure", "b"))
+    wait_for(lambda: hook.got and fault() is None)
 
 
 def sending(url, **keys):

@@ -7,6 +7,7 @@ from monitor.journal.batch import Batch
 from monitor.journal.catalogue import Catalogue
 from monitor.journal.past import Past
 from monitor.journal.rebuilding.rebuild import Rebuild
+from monitor.text.notes import note
 
 _AT_ONCE, _ASSETS_CHECKED = 500, 200
 _ROWS_LOADED, _ROWS_REPLAYED = 10_000, 4000
@@ -87,11 +88,7 @@ class Scheduler:
             except InputError:
                 untyped.append(asset)
         if untyped:
-            batch.remarks.append(
-                f"No type takes {len(untyped)} of the stored assets, such as {untyped[0]!r}, so "
-                "their advice stands still. Add a type for them, retire them, or give this "
-                "configuration a `store.path` of its own."
-            )
+            batch.remarks.append(note("journal.untyped", count=len(untyped), asset=untyped[0]))
         # Until the end, no edition holds for every asset: not even the old one, should it return.
         if not after or not assets:
             batch.changes.memos["types"] = b"" if assets else self._catalogue.edition

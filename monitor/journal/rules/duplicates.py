@@ -11,6 +11,7 @@ from monitor.fleet.asset import AssetState
 from monitor.fleet.timeline import Timeline
 from monitor.journal.record import Record
 from monitor.journal.rows import CONDENSED, UNDONE, JournalRow
+from monitor.text.notes import note
 
 # With no interval to go by, two taps on a button this close are one event.
 _SAME_VISIT_SECONDS = 60.0
@@ -63,13 +64,10 @@ def repeats_last_event(row: JournalRow, state: AssetState | None, timeline: Time
 def withdrawn_by(row: JournalRow, named: list[JournalRow]) -> list[JournalRow]:
     """The last to arrive of those that the withdrawal names, with the other parts of its reading."""
     if is_bare(row):
-        raise InputError("Say which message to withdraw: give its `id`, `time` or `clock`.")
+        raise InputError(note("journal.withdraw_which"))
     if not (targets := _withdrawable(row, named)):
-        holding = f" and a value of {row.taken_back[0]!r:.100}" if row.taken_back else ""
-        raise InputError(
-            f"No message of {row.asset!r} has that id, time or clock{holding}, so nothing was "
-            "withdrawn. Give it exactly as it was sent."
-        )
+        code = "journal.no_such_value" if row.taken_back else "journal.no_such_message"
+        raise InputError(note(code, asset=row.asset, signals=row.taken_back))
     parts = [targets.pop()]
     names = set(parts[0].standing)
     while names and targets and targets[-1].values and names.isdisjoint(targets[-1].standing):
@@ -114,22 +112,15 @@ def _has_known_id(row: JournalRow, named: list[JournalRow]) -> bool:
         return any(other.taken_back in ((), row.taken_back) for other in known)
     if any(_says_the_same(row, other) and _agrees(row, other) for other in known):
         return True
-    raise InputError(
-        f"The id {row.ident!r:.100} of {row.asset!r} came before with another content, so this "
-        "message was not used. Give it a new id, and withdraw the first if that was wrong. If "
-        "`id` names the device and not the message, drop the key, or add a source without it."
-    )
+    raise InputError(note("journal.id_reused", id=row.ident, asset=row.asset))
 
 
 def _refuse_second_withdrawal(row: JournalRow, named: list[JournalRow]) -> None:
     """It cannot be told from the first one delivered again, which must spare the correction."""
     if targets := _withdrawable(row, named):
-        signal = "".join(f', "signal": {json.dumps(name)}' for name in row.taken_back)
-        raise InputError(
-            f"This withdrawal has come before, so it was not used again. To withdraw the message "
-            f"of {targets[-1].asset!r} that now has that time or clock, send "
-            f'{{"event": "withdraw", "id": "#{targets[-1].seq}"{signal}}}.'
-        )
+        event = {"event": "withdraw", "id": f"#{targets[-1].seq}"}
+        event |= {"signal": row.taken_back[0]} if row.taken_back else {}
+        raise InputError(note("journal.withdrawn_before", asset=row.asset, event=json.dumps(event)))
 
 
 def _is_same_work(row: JournalRow, twin: JournalRow, record: Record) -> bool:
@@ -141,8 +132,5 @@ def _is_same_work(row: JournalRow, twin: JournalRow, record: Record) -> bool:
     if earlier_run and row.clock == now and (twin.stated or twin.ident is not None):
         return False
     if earlier_run or (row.kind == "replacement" and row.clock == 0 < now):
-        raise InputError(
-            f"An earlier life of {row.asset!r} has a {row.kind} at meter {row.clock:g} too, so this "
-            "one was taken for a second copy, and not used. If it is new, give it a `time` or `id`."
-        )
+        raise InputError(note("journal.same_work", asset=row.asset, work=row.kind, clock=row.clock))
     return True

@@ -8,6 +8,7 @@ from monitor.journal.catalogue import Catalogue
 from monitor.journal.delivery import Delivery
 from monitor.journal.record import Record
 from monitor.journal.rows import DAY, JournalRow
+from monitor.text.notes import note
 
 # Two clocks that are this close agree.
 _SKEW = 2_000_000
@@ -66,11 +67,8 @@ def _check(message: Message, timeline: Timeline | None, delivery: Delivery) -> N
     if message.time is not None:
         time = micros(message.time)
         if time > delivery.arrived + DAY or (time < YEAR_2001 * 1e6 and not delivery.past):
-            fault = "over a day ahead" if time > delivery.arrived else "before 2001"
-            raise InputError(
-                f"The time {iso(message.time)} is {fault}. "
-                "Set the sender's clock, or leave `time` out. A usage meter goes in `clock`."
-            )
+            code = "journal.time_ahead" if time > delivery.arrived else "journal.time_too_early"
+            raise InputError(note(code, time=iso(message.time)))
     if timeline is not None and isinstance(message, Reading):
         if timeline.signals or message.value is None:
             timeline.require_names(message)

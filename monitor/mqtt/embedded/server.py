@@ -10,6 +10,7 @@ from monitor.config.sections.keys import host_and_port
 from monitor.errors import Failure
 from monitor.mqtt.embedded.connection import Connection
 from monitor.mqtt.embedded.sessions import Sessions
+from monitor.text.notes import note
 
 log = logging.getLogger("monitor")
 
@@ -26,10 +27,7 @@ class EmbeddedBroker:
             listener = socket.create_server((host, port), family=family)
         except OSError as error:
             self._loop.close()
-            raise Failure(
-                f"The embedded broker cannot listen on {listen} ({error.strerror}). If a broker runs "
-                f'there, set mqtt.url = "mqtt://{listen}". If not, choose another `mqtt.listen`.'
-            ) from None
+            raise Failure(note("mqtt.cannot_listen", listen=listen, error=error.strerror)) from None
         serving = self._loop.create_server(lambda: Connection(sessions, self._open), sock=listener)
         self._server = self._loop.run_until_complete(serving)
         self._thread = threading.Thread(target=self._serve, name="broker", daemon=True)

@@ -12,14 +12,13 @@ import msgspec
 from monitor.fleet.decision import Decision
 from monitor.fleet.messages import micros
 from monitor.journal.rows import JournalRow
+from monitor.text.notes import note
 
 # Times are whole microseconds, which leaves three digits to keep an asset's points apart.
 _OFFSETS = 1000
 _OF_AN_ASSET = ("type", "action", "reason", "risk", "rul", "unit")
 # The protocol cannot escape these in a tag or a field's key, so they are percent-encoded.
 _UNWRITABLE = re.compile(r"[\x00-\x1f]|\\(?=[,= ]|$)")
-_TAG_ESCAPES = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ "})
-_TEXT_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": " ", "\r": " "})
 
 
 def journal_point(row: JournalRow, withdrawn: bool = False) -> str:
@@ -45,7 +44,7 @@ def decision_point(made: Decision, serial: int) -> str:
 
 def asset_point(asset: str, latest: Decision | None, now: int) -> str:
     """The type is a field here, so that an asset has one series even if its type changes."""
-    fields: dict[str, Any] = {"action": "retired", "reason": "It is no longer in the fleet."}
+    fields: dict[str, Any] = {"action": "retired", "reason": str(note("influx.retired"))}
     if latest:
         decision = msgspec.to_builtins(latest)
         fields = {key: decision[key] for key in _OF_AN_ASSET}
@@ -54,25 +53,28 @@ def asset_point(asset: str, latest: Decision | None, now: int) -> str:
 
 
 def _line(measurement: str, tags: dict[str, str], fields: dict[str, Any], time: int) -> str:
-    tagged = ",".join(f"{key}={_tag(value)}" for key, value in tags.items())
-    return f"{measurement},{tagged} {','.join(_flattened(fields))} {time}"
+    # Imported here, on the writer's own thread, as it takes longer than the rest of the start.
+    from influxdb_client.client.write.point import Point
+
+    point = Point(measurement).time(time)
+    for key, text in tags.items():
+        point.tag(key, _writable(text))
+    for key, value in _flattened(fields):
+        point.field(_writable(key), value)
+    return str(point.to_line_protocol())
 
 
-def _flattened(fields: dict[str, Any], prefix: str = "") -> Iterator[str]:
+def _flattened(fields: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
     for key, value in fields.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}_")
+        elif isinstance(value, str):
+            yield prefix + key, value.replace("\n", " ").replace("\r", " ")
         elif value is not None:
-            yield f"{_tag(prefix + key)}={_field(value)}"
+            # Always a float: a field that was first an integer refuses floats ever after.
+            yield prefix + key, value if isinstance(value, bool) else float(value)
 
 
 @lru_cache(maxsize=8192)
-def _tag(text: str) -> str:
-    return _UNWRITABLE.sub(lambda found: quote(found[0]), text).translate(_TAG_ESCAPES)
-
-
-def _field(value: str | float) -> str:
-    if isinstance(value, str):
-        return f'"{value.translate(_TEXT_ESCAPES)}"'
-    # Always a float: a field that was first an integer refuses floats ever after.
-    return str(value).lower() if isinstance(value, bool) else repr(float(value))
+def _writable(text: str) -> str:
+    return _UNWRITABLE.sub(lambda found: quote(found[0]), text)

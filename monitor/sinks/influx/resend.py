@@ -17,6 +17,7 @@ from monitor.sinks.influx.writer import NotWritten, Writer
 from monitor.store import database
 from monitor.store.reader import Reader
 from monitor.store.tables import standing
+from monitor.text.notes import Note, note
 
 log = logging.getLogger("monitor")
 
@@ -27,9 +28,9 @@ _PAUSES, _TRIES_WHEN_ASKED = (0.5, 2.0), 20
 class Resent:
     points: int = 0
     refused: int = 0
-    why: str = ""
+    why: Note | None = None
 
-    def refuse(self, count: int, why: str) -> None:
+    def refuse(self, count: int, why: Note) -> None:
         self.refused, self.why = self.refused + count, self.why or why
 
 
@@ -38,7 +39,7 @@ def resend(settings: Influx, store: Path, span: range) -> Resent:
     resent = Resent()
     with database.errors_named(store), closing(database.open_to_read(store)) as sql:
         if database.format_of(sql) != database.FORMAT:
-            raise Failure(f"{store} has an older format. Start the daemon once, which migrates it.")
+            raise Failure(note("store.older", path=str(store)))
         reader, writer = Reader(sql), Writer(settings, resent.refuse)
         history = _history(reader, span)
         while lines := list(islice(history, BATCH)):
@@ -81,7 +82,7 @@ def _write(writer: Writer, lines: list[str]) -> None:
             tries += 1
             pause = error.retry_after or next(pauses, None)
             if pause is None or tries == _TRIES_WHEN_ASKED:
-                raise Failure(f"{error} Then run this again: no point is stored twice.") from None
+                raise Failure(note("influx.run_again", fault=error.note)) from None
             if error.retry_after:
                 log.info("InfluxDB asks for a pause of %.0f s.", pause)
             sleep(pause)

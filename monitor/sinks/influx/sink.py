@@ -10,16 +10,18 @@ from monitor.health import Health
 from monitor.sinks.influx import line_protocol, points
 from monitor.sinks.influx.points import BATCH
 from monitor.sinks.influx.writer import NotWritten, Writer
+from monitor.sinks.sink import Sink
 from monitor.store import database
 from monitor.store.reader import Reader
 from monitor.store.store import Store
 from monitor.store.tables import standing
+from monitor.text.notes import Note, note
 
 _IDLE_SECONDS, _LONGEST_WAIT = 0.25, 5.0
 _DAY = 86_400
 
 
-class InfluxSink:
+class InfluxSink(Sink):
     """It has a thread of its own, since a write may take many seconds."""
 
     title = "InfluxDB writer"
@@ -36,21 +38,14 @@ class InfluxSink:
         self._round = (-1, 0)
         self.stopping = threading.Event()
         health.set("influx", None)
-        self._thread = threading.Thread(target=self._run, name="influx", daemon=True)
-        self._thread.start()
-
-    def send(self) -> bool:
-        return False
-
-    def is_idle(self) -> bool:
-        return True
-
-    def is_alive(self) -> bool:
-        return self._thread.is_alive()
+        self.thread: threading.Thread = threading.Thread(
+            target=self._run, name="influx", daemon=True
+        )
+        self.thread.start()
 
     def close(self) -> None:
         self.stopping.set()
-        self._thread.join(2)
+        self.thread.join(2)
 
     def _run(self) -> None:
         writer, wait = Writer(self.settings, self._refused), 0.0
@@ -63,11 +58,11 @@ class InfluxSink:
                         busy = self._copy(reader, writer)
                     wait = 0.0 if busy else _IDLE_SECONDS
                 except (NotWritten, database.Unwritable) as error:
-                    self.health.set("influx", f"{error} The points wait in the store.")
+                    self.health.set("influx", note("influx.waiting", fault=error.args[0]))
                     wait = min(max(2 * wait, _IDLE_SECONDS), _LONGEST_WAIT)
                     asked = error.retry_after if isinstance(error, NotWritten) else 0.0
                 except database.Damaged as error:
-                    self.health.damaged(str(error))
+                    self.health.damaged(error.args[0])
                     wait = _LONGEST_WAIT
                 if last_round and not busy:
                     return
@@ -109,8 +104,8 @@ class InfluxSink:
         settled = (a for a in self._changed if not standing.is_being_rebuilt(reader.sql, a))
         return list(islice(settled, BATCH))
 
-    def _refused(self, count: int, why: str) -> None:
-        what = "a point was" if count == 1 else f"{count:,} points were"
-        fault = f"{what} left out. {why} Once the cause is cured, run `monitor resend`."
-        for _ in range(count):
-            self.health.refuse("influx", fault)
+    def _refused(self, count: int, why: Note) -> None:
+        fault = note(
+            "influx.left_out" if count > 1 else "influx.one_left_out", count=count, why=why
+        )
+        self.health.refuse("influx", fault, count)

@@ -1,14 +1,14 @@
 """Writes lines to InfluxDB, and tells a refused point from a request that may yet succeed."""
 
-import base64
 import json
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from monitor.config.sections.influx import Influx
 from monitor.errors import Unavailable
+from monitor.text.notes import Note, note
 
 _LONGEST_RETRY_AFTER = 3600.0
 # The server has stored the other points of the request.
@@ -25,8 +25,8 @@ _SERVER_IS_FULL = re.compile(r"would exceed (limit of \d+|number of) (databases|
 class NotWritten(Unavailable):
     """`retry_after` is the pause in seconds that the server has asked for, or 0."""
 
-    def __init__(self, message: str, retry_after: float = 0.0) -> None:
-        super().__init__(message)
+    def __init__(self, fault: Note, retry_after: float = 0.0) -> None:
+        super().__init__(fault)
         self.retry_after = retry_after
 
 
@@ -39,13 +39,19 @@ class _Answer(NamedTuple):
 class Writer:
     """`refused` is given the number of points that the server will not take, and its reason."""
 
-    def __init__(self, settings: Influx, refused: Callable[[int, str], None]) -> None:
+    def __init__(self, settings: Influx, refused: Callable[[int, Note], None]) -> None:
         # Imported here, as it takes longer than all the rest of the daemon's start.
         from influxdb_client.client.influxdb_client import InfluxDBClient
 
         self._settings, self._refused = settings, refused
         ca = settings.ca and str(settings.ca)
-        self._client = InfluxDBClient(settings.url, timeout=10_000, ssl_ca_cert=ca)
+        login: dict[str, Any] = {}
+        if settings.token:
+            login = {"token": settings.token.get_secret_value().strip()}
+        elif settings.username:
+            password = settings.password.get_secret_value() if settings.password else ""
+            login = {"token": f"{settings.username}:{password}", "auth_basic": True}
+        self._client = InfluxDBClient(settings.url, timeout=10_000, ssl_ca_cert=ca, **login)
 
     def write(self, lines: list[str]) -> None:
         """Returns once each is stored, or refused for a fault of its own. Else raises NotWritten."""
@@ -57,7 +63,8 @@ class Writer:
         if of_points and _PARTIAL.search(answer.said):
             self._refused(_dropped(answer.said), self._told(answer))
         elif answer.status != 413 and not (of_points and _BAD_POINT.search(answer.said)):
-            raise NotWritten(f"{self._told(answer)} {_cure(answer)}", answer.retry_after)
+            fault = note("influx.not_taken", answer=self._told(answer), cure=_cure(answer))
+            raise NotWritten(fault, answer.retry_after)
         elif len(lines) == 1:
             self._refused(1, self._told(answer))
         else:
@@ -82,39 +89,30 @@ class Writer:
         from influxdb_client.rest import ApiException
         from urllib3.exceptions import HTTPError
 
+        text = {"Content-Type": "text/plain; charset=utf-8"}
         given = [(key, value) for key, value in query.items() if value]
         try:
             try:
                 # The client's write API knows only the v2 path, which InfluxDB 1.6 lacks.
                 response = self._client.api_client.call_api(
-                    path, "POST", query_params=given, header_params=self._headers(), body=body,
+                    path, "POST", query_params=given, header_params=text, body=body,
                     _preload_content=False, _return_http_data_only=True,
                 )  # fmt: skip
                 status, said, headers = response.status, response.data, response.headers
             except ApiException as error:
                 status, said, headers = error.status, error.body or error.reason, error.headers
         except (HTTPError, OSError) as error:
-            raise NotWritten(
-                f"cannot reach {self._settings.url} ({type(error).__name__}). Check influx.url."
-            ) from None
+            fault = note("influx.unreachable", url=self._settings.url, error=type(error).__name__)
+            raise NotWritten(fault) from None
         return _Answer(status, _text(said), _seconds((headers or {}).get("Retry-After")))
 
-    def _headers(self) -> dict[str, str]:
-        settings, headers = self._settings, {"Content-Type": "text/plain; charset=utf-8"}
-        if settings.token:
-            headers["Authorization"] = f"Token {settings.token.get_secret_value().strip()}"
-        elif settings.username:
-            password = settings.password.get_secret_value() if settings.password else ""
-            pair = base64.b64encode(f"{settings.username}:{password}".encode())
-            headers["Authorization"] = f"Basic {pair.decode()}"
-        return headers
-
-    def _told(self, answer: _Answer) -> str:
+    def _told(self, answer: _Answer) -> Note:
         said = "a web page" if answer.said.startswith("<") else answer.said
         for secret in filter(None, (self._settings.token, self._settings.password)):
             said = said.replace(secret.get_secret_value().strip(), "***")
         said = " ".join(said[:300].split()).rstrip(".")
-        return f"{self._settings.url} answered {answer.status}{': ' * bool(said)}{said}."
+        code = "influx.said" if said else "influx.answered"
+        return note(code, url=self._settings.url, status=answer.status, said=said)
 
 
 def _text(body: bytes | str | None) -> str:
@@ -145,11 +143,11 @@ def _seconds(retry_after: str | None) -> float:
         return 0.0
 
 
-def _cure(answer: _Answer) -> str:
+def _cure(answer: _Answer) -> Note:
     if 200 <= answer.status < 400:
-        return "A write is answered with 204, so set influx.url to the server's own address."
+        return note("influx.check_url")
     if answer.status in (401, 403):
-        return "Check the token or password in [influx], and that it may write."
+        return note("influx.check_login")
     if answer.status == 429 or answer.status >= 500:
-        return "If that lasts, check the server's load and its log."
-    return "Check [influx]."
+        return note("influx.check_load")
+    return note("influx.check_section")

@@ -1,5 +1,1 @@
 """Decisions, statuses, cases and reports, to the broker."""
-
-from monitor.sinks.mqtt.sink import MqttSink
-
-__all__ = ["MqttSink"]

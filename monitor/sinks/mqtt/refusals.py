@@ -12,16 +12,11 @@ from monitor.sinks.mqtt.feed import DISCOVERY, Outgoing
 from monitor.store.store import Store
 from monitor.store.tables import refused
 from monitor.store.tables.refused import Key
+from monitor.text.notes import note
 
 # Beside MQTT's own codes: an earlier one on its topic still waits; the broker hangs up on it.
 TOO_LARGE, BEHIND, FATAL = 0x95, 0x100, 0x101
-_WHY = {
-    0x87: "it is not authorized. Allow the topic in its access rules (ACL)",
-    0x90: "it does not take such a topic. Shorten the asset's name",
-    0x97: "a quota is used up",
-    TOO_LARGE: "a message is over its maximum packet size. Raise that limit",
-    FATAL: "it hangs up on a message. Check its limits of size, and its access rules (ACL)",
-}
+_WHY = {0x87: "forbidden", 0x90: "topic", 0x97: "quota", TOO_LARGE: "size", FATAL: "fatal"}
 # The kinds that access rules may well leave out.
 EXTRAS = ("case", DISCOVERY)
 # For each topic. The other kinds tell a state, so only the latest matters.
@@ -32,7 +27,7 @@ _FIRST_BAN, _LONGEST_BAN = 10.0, 3600.0
 
 
 @dataclass
-class _Lane:
+class _RetryQueue:
     """The waiting topics of one kind, which take turns. Access rules often go by the kind."""
 
     topics: dict[str, None] = field(default_factory=dict)
@@ -62,21 +57,21 @@ class Refusals:
         # Of the round under way: how many are unsettled, and the topics that were refused again.
         self._offered, self._failed = 0, set[Key]()
         self._load()
-        if DISCOVERY in self._lanes and DISCOVERY not in prefixes:
+        if DISCOVERY in self._queues and DISCOVERY not in prefixes:
             with store.transaction() as sql:
                 refused.drop_kind(sql, DISCOVERY)
-            del self._lanes[DISCOVERY]
+            del self._queues[DISCOVERY]
 
     def _load(self) -> None:
-        self._lanes: dict[str, _Lane] = defaultdict(_Lane)
+        self._queues: dict[str, _RetryQueue] = defaultdict(_RetryQueue)
         for kind, topic in refused.keys(self._store.sql):
-            self._lanes[kind].topics[topic] = None
+            self._queues[kind].topics[topic] = None
 
     def objection(self, message: Outgoing) -> int | None:
         """Why it is not to be sent now."""
         if self._bans and len(message.body) > self._longest(message.key):
             return self._bans[_banned_as(message.key)].code
-        return BEHIND if self._lanes and not message.row and self._holds(message) else None
+        return BEHIND if self._queues and not message.row and self._holds(message) else None
 
     def ban(self, message: Outgoing, code: int) -> None:
         """Each try costs the connection, so nothing as long is tried on its topic for a while."""
@@ -93,19 +88,19 @@ class Refusals:
 
     def due(self, room: Callable[[str, str], int]) -> list[Outgoing]:
         """The next round. `room` is the longest body that the broker takes on a kind's topic."""
-        if self._offered or not self._lanes:
+        if self._offered or not self._queues:
             return []
         found, now = [], time.monotonic()
-        for kind, lane in self._lanes.items():
-            if now < lane.next_try:
+        for kind, queue in self._queues.items():
+            if now < queue.next_try:
                 continue
-            lane.next_try, lane.pause = now + lane.pause, min(2 * lane.pause, _LONGEST_PAUSE)
-            for topic in list(islice(lane.topics, _TOPICS_A_ROUND)):
+            queue.next_try, queue.pause = now + queue.pause, min(2 * queue.pause, _LONGEST_PAUSE)
+            for topic in list(islice(queue.topics, _TOPICS_A_ROUND)):
                 longest = min(room(kind, topic), self._longest((kind, topic)))
                 rows = refused.first(self._store.sql, (kind, topic), longest, _ROWS_A_TOPIC)
                 found += [Outgoing(kind, topic, body, row=row) for row, body in rows]
                 if not rows:
-                    lane.put_last(topic, lane.code or TOO_LARGE)
+                    queue.put_last(topic, queue.code or TOO_LARGE)
             self._tell(kind)
         self._offered, self._failed = len(found), set()
         return found
@@ -122,15 +117,12 @@ class Refusals:
             raise
         self._offered -= sum(bool(message.row) for message in answered)
         for message in given_up:
-            self._state.health.refuse(
-                "broker",
-                f"An older message for {self._prefixes[message.kind]}/{message.topic:.200} is "
-                "given up, as the broker did not take it. The store keeps every decision.",
-            )
-        for kind, lane in list(self._lanes.items()):
+            fault = note("mqtt.given_up", prefix=self._prefixes[message.kind], topic=message.topic)
+            self._state.health.refuse("broker", fault)
+        for kind, queue in list(self._queues.items()):
             self._tell(kind)
-            if not lane.topics:
-                del self._lanes[kind]
+            if not queue.topics:
+                del self._queues[kind]
 
     def _sent(self, message: Outgoing) -> bool:
         """True if an older one had to be given up."""
@@ -138,12 +130,12 @@ class Refusals:
         # One that was taken past an older one is sent again after it, so that it is retained.
         if code < REFUSED and not self._holds(message):
             return False
-        lane = self._lanes[kind]
-        if not lane.topics:
-            lane.next_try = time.monotonic() + _FIRST_PAUSE
-        lane.topics[message.topic] = None
+        queue = self._queues[kind]
+        if not queue.topics:
+            queue.next_try = time.monotonic() + _FIRST_PAUSE
+        queue.topics[message.topic] = None
         if code >= REFUSED and code != BEHIND:
-            lane.code = code
+            queue.code = code
             self._state.health.counts["broker_refused"] += 1
         dropped = refused.add(self._store.sql, message.key, message.body, _KEPT.get(kind, 1))
         return dropped > 0 and kind in _KEPT
@@ -151,37 +143,34 @@ class Refusals:
     def _retried(self, message: Outgoing) -> bool:
         """True if it has overtaken one that is too large."""
         code, sql = message.answer or 0, self._store.sql
-        key, lane = message.key, self._lanes[message.kind]
+        key, queue = message.key, self._queues[message.kind]
         if code >= REFUSED:
-            lane.put_last(message.topic, code)
-            lane.next_try = max(lane.next_try, time.monotonic() + _FIRST_PAUSE)
+            queue.put_last(message.topic, code)
+            queue.next_try = max(queue.next_try, time.monotonic() + _FIRST_PAUSE)
             self._failed.add(key)
         if key in self._failed:
             return False
         dropped = refused.drop(sql, key, message.row)
         if not refused.has(sql, key):
-            lane.topics.pop(message.topic, None)
-        lane.pause = _FIRST_PAUSE
+            queue.topics.pop(message.topic, None)
+        queue.pause = _FIRST_PAUSE
         failing = any(kind == message.kind for kind, _ in self._failed)
-        lane.next_try = time.monotonic() + _FIRST_PAUSE * failing
+        queue.next_try = time.monotonic() + _FIRST_PAUSE * failing
         return dropped > 1
 
     def _holds(self, message: Outgoing) -> bool:
-        return message.kind in self._lanes and message.topic in self._lanes[message.kind].topics
+        return message.kind in self._queues and message.topic in self._queues[message.kind].topics
 
     def _longest(self, key: Key) -> int:
         ban = self._bans.get(_banned_as(key))
         return ban.size - 1 if ban and time.monotonic() < ban.until else 1 << 30
 
     def _tell(self, kind: str) -> None:
-        lane, text = self._lanes[kind], None
-        if lane.topics and lane.code:
+        queue, text = self._queues[kind], None
+        if queue.topics and queue.code:
             where = {DISCOVERY: "#", "rejected": kind}.get(kind, f"+/{kind}")
-            why = _WHY.get(lane.code, f"reason code {lane.code}. See its log")
-            text = (
-                f"The broker refuses messages on {self._prefixes[kind]}/{where}: {why}. "
-                "They wait in the store until it takes them, and other topics go on."
-            )
+            why = note(f"mqtt.why_{_WHY.get(queue.code, 'other')}", code=queue.code)
+            text = note("mqtt.refuses", prefix=self._prefixes[kind], where=where, why=why)
         # Access rules from before there were cases must not make an upgrade look like a failure.
         (self._state.remark if kind == "case" else self._state.fault)(f"refused {kind}", text)
 

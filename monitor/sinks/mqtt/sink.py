@@ -10,10 +10,11 @@ from monitor.journal.changes import Changes
 from monitor.mqtt.channel import Channel
 from monitor.mqtt.link import Link
 from monitor.sinks.home_assistant import Discovery, Types
-from monitor.sinks.mqtt.blame import Blame
 from monitor.sinks.mqtt.feed import DISCOVERY, Feed, Outgoing
+from monitor.sinks.mqtt.poison import PoisonDetector
 from monitor.sinks.mqtt.refusals import EXTRAS, FATAL, TOO_LARGE, Refusals
-from monitor.sinks.mqtt.strangers import retained_assets
+from monitor.sinks.mqtt.retained import retained_assets
+from monitor.sinks.sink import Sink
 from monitor.store.database import Unwritable
 from monitor.store.store import Store
 
@@ -22,7 +23,7 @@ _MOST_UNSETTLED = 1000
 _HEADER = 10
 
 
-class MqttSink:
+class MqttSink(Sink):
     title = "MQTT publisher"
 
     def __init__(
@@ -47,17 +48,11 @@ class MqttSink:
         # A message is ready, then unsettled. While it waits for its answer, it is also in `_sent`.
         self._ready, self._unsettled = deque[Outgoing](), deque[Outgoing]()
         self._sent: dict[int, Outgoing] = {}
-        self._blame = Blame()
+        self._poison = PoisonDetector()
         self._is_first_connection = True
         self._putting_back = bool(store.past.memo("putting back"))
         self._retained: Future[set[str]] | None = None
         self._restored = bool(store.past.memo("restored"))
-
-    def is_alive(self) -> bool:
-        return True
-
-    def close(self) -> None:
-        """The link is the daemon's, which also reads from it."""
 
     def is_idle(self) -> bool:
         return not self._link.online or not (self._ready or self._unsettled)
@@ -108,7 +103,7 @@ class MqttSink:
             self._store.commit(Changes(memos=memos))
 
     def _publish(self, channel: Channel) -> None:
-        ready, window = self._ready, 1 if self._blame.singly else channel.terms.window
+        ready, window = self._ready, 1 if self._poison.singly else channel.limits.window
         while len(self._sent) < window and len(self._unsettled) < _MOST_UNSETTLED:
             if not ready:
                 ready += self._feed.more()
@@ -126,13 +121,13 @@ class MqttSink:
 
     def _room(self, channel: Channel, kind: str, topic: str) -> int:
         whole = f"{self._prefixes[kind]}/{topic}"
-        return channel.terms.largest_packet - _HEADER - len(whole.encode())
+        return channel.limits.largest_packet - _HEADER - len(whole.encode())
 
     def _settle(self, channel: Channel) -> None:
         for mid, code in channel.answers:
             if message := self._sent.pop(mid, None):
                 message.answer = code
-                self._blame.note_answer(message)
+                self._poison.note_answer(message)
         channel.answers.clear()
         answered = list(takewhile(lambda message: message.answer is not None, self._unsettled))
         self._refusals.settle(answered)
@@ -142,12 +137,12 @@ class MqttSink:
     def _take_back(self, lost: Channel) -> None:
         """The connection is lost, and what it left unsettled goes first on the next."""
         session, unanswered = self._link.session, list(self._sent.values())
-        if blamed := self._blame.of_loss(unanswered, session.hang_ups, lost.version):
-            session.is_undisputed()
-            if not blamed.is_refused:
-                self._refusals.ban(blamed, FATAL)
-            elif blamed.kind in EXTRAS:
-                self._refusals.ban(blamed, blamed.answer or FATAL)
+        if culprit := self._poison.culprit(unanswered, session.hang_ups, lost.version):
+            session.clear_suspicion()
+            if not culprit.is_refused:
+                self._refusals.ban(culprit, FATAL)
+            elif culprit.kind in EXTRAS:
+                self._refusals.ban(culprit, culprit.answer or FATAL)
         for message in self._unsettled:
             message.answer = None
         self._ready = deque(m for m in (*self._unsettled, *self._ready) if not m.row)

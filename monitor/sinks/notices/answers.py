@@ -13,26 +13,23 @@ from typing import Any, Literal
 import requests
 
 from monitor.errors import Unavailable
+from monitor.text.notes import Note, note
 
 # for now: it waits and is tried again. too large: it is shortened. for good: it is given up.
 # unanswered: it was sent, and may well have arrived.
 Kind = Literal["for now", "too large", "for good", "unanswered"]
 _THROTTLED, _LONGEST_REST = 60.0, 3600.0
 _MAIL_CODE = re.compile(r"(\{[^}]*?)?\(([45]\d\d), ")
-WAITS = "The notices wait in the store."
-_CA = (
-    "has a certificate that is not trusted. Set `ca` to the file of the authority that signed it, "
-    "or for mail, the environment's SSL_CERT_FILE."
-)
-ESCAPE = "Write a password's @ as %40, # as %23, / as %2F and ? as %3F."
+# TEMPORARY: cli/check.py cuts this off a refusal's text. It should show `error.fault`.
+WAITS = str(note("notify.waiting", fault="")).strip()
 
 
 class Refusal(Unavailable):
     """`rest` is the seconds for which the service asks to be left alone."""
 
-    def __init__(self, said: str, kind: Kind = "for now", rest: float = 0.0) -> None:
-        super().__init__(said)
-        self.kind, self.rest = kind, rest
+    def __init__(self, fault: Note, kind: Kind = "for now", rest: float = 0.0) -> None:
+        super().__init__(note("notify.waiting", fault=fault) if kind == "for now" else fault)
+        self.fault, self.kind, self.rest = fault, kind, rest
 
 
 @dataclass
@@ -61,41 +58,34 @@ class Exchange:
         if self.response is not None and self.error is None:
             return _of_status(self.response)
         if isinstance(self.error, requests.exceptions.ReadTimeout):
-            return Refusal("took a notice and did not answer in time.", "unanswered")
+            return Refusal(note("notify.unanswered"), "unanswered")
         if isinstance(self.error, requests.exceptions.SSLError) or "CERTIFICATE_VERIFY" in logged:
-            return Refusal(f"{_CA} {WAITS}")
+            return Refusal(note("notify.not_trusted"))
         if found := _MAIL_CODE.search(logged):
             return _of_mail(int(found[2]), of_recipient=bool(found[1]))
-        if self.error or logged:
-            return Refusal(f"cannot be reached. Check the URL and the network. {WAITS}")
-        return Refusal(f"did not take the notice. Check the URL. {WAITS}")
+        return Refusal(note("notify.unreachable" if self.error or logged else "notify.not_taken"))
 
 
 def _of_status(response: requests.Response) -> Refusal:
     status = response.status_code
-    said = f"answered {status}"
     if status == 429 or (status == 503 and "Retry-After" in response.headers):
         rest = _rest(response.headers.get("Retry-After", ""))
-        return Refusal(f"{said}, and asks for a pause. {WAITS}", rest=rest)
+        return Refusal(note("notify.pause", status=status), rest=rest)
     if status in (400, 413, 414, 422):
-        return Refusal(f"{said} to a notice.", "too large")
+        return Refusal(note("notify.content", status=status), "too large")
     if status == 410:
-        return Refusal(f"{said}: the address is gone for good. Mend the URL.", "for good")
-    if 300 <= status < 400:
-        return Refusal(f"{said}, and points elsewhere, as to a login. Check the URL. {WAITS}")
-    return Refusal(f"{said}. Check the URL and its rights. {WAITS}")
+        return Refusal(note("notify.gone", status=status), "for good")
+    return Refusal(note("notify.moved" if 300 <= status < 400 else "notify.denied", status=status))
 
 
 def _of_mail(code: int, of_recipient: bool) -> Refusal:
     if code >= 500 and of_recipient:
-        return Refusal(
-            f"refuses the address for good ({code}). Mend it, or take it out.", "for good"
-        )
+        return Refusal(note("notify.no_address", status=code), "for good")
     if code in (552, 554):
-        return Refusal(f"answered {code} to a notice.", "too large")
+        return Refusal(note("notify.content", status=code), "too large")
     if code in (530, 534, 535):
-        return Refusal(f"refuses the login ({code}). {ESCAPE} {WAITS}")
-    return Refusal(f"answered {code} for now. {WAITS}")
+        return Refusal(note("notify.login", status=code, hint=note("notify.escape")))
+    return Refusal(note("notify.for_now", status=code))
 
 
 def _rest(header: str) -> float:

@@ -9,7 +9,8 @@ import apprise
 
 from monitor.config.sections.notify import Notify
 from monitor.errors import InputError
-from monitor.sinks.notices.answers import ESCAPE, Exchange, Refusal
+from monitor.sinks.notices.answers import Exchange, Refusal
+from monitor.text.notes import note
 
 Tone = Literal["info", "success", "warning", "failure"]
 _READ_SECONDS = 30.0
@@ -59,8 +60,9 @@ class Receiver:
             if not result:
                 faults = (e.message for e in result.logs() if e.message.startswith(_EXCEPTION))
                 found = self._exchange.refusal(" ".join(faults))
-                who = f", for {self.who}," * bool(self.who)
-                raise Refusal(f"{self.service}{who} {found}", found.kind, found.rest)
+                code = "notify.of_recipient" if self.who else "notify.of_service"
+                fault = note(code, service=self.service, who=self.who, fault=found.fault)
+                raise Refusal(fault, found.kind, found.rest)
 
 
 def receivers_of(number: int, settings: Notify) -> list[Receiver]:
@@ -92,11 +94,7 @@ def _service(number: int, settings: Notify) -> Any:
     )
     services, url = apprise.Apprise(asset=looks), settings.address()
     if not services.add(url) or len(services) != 1:
-        raise InputError(
-            f"notify[{number}].url: Apprise does not understand it as one URL. Write it like "
-            "mailtos://user:password@mail.example?to=crew@plant.example, or json://host/path "
-            f"for a webhook. {ESCAPE} Each further URL takes a [[notify]] of its own."
-        )
+        raise InputError(note("notify.bad_url", number=number, hint=note("notify.escape")))
     service = services[0]
     if "rto=" not in url:
         service.socket_read_timeout = _READ_SECONDS

@@ -13,15 +13,17 @@ from msgspec import Struct
 from monitor.config.settings import Config
 from monitor.health import Health
 from monitor.journal.changes import Changes
+from monitor.sinks.notices.alerts import FaultAlerts
 from monitor.sinks.notices.answers import Refusal
-from monitor.sinks.notices.gathering import MOST_HELD, Gathering
+from monitor.sinks.notices.batching import MOST_HELD, Batcher
 from monitor.sinks.notices.receiver import Notice, Receiver, receivers_of
-from monitor.sinks.notices.troubles import Troubles
 from monitor.sinks.notices.wording import Wording
+from monitor.sinks.sink import Sink
 from monitor.store import database
 from monitor.store.reader import Reader
 from monitor.store.store import Store
 from monitor.store.tables.outbox import Cursor
+from monitor.text.notes import note
 from monitor.timetable import Timetable
 from monitor.work.cases.case import News
 
@@ -49,8 +51,6 @@ class _Shared:
     health: Health
     wake: Callable[[], None]
     progress: dict[str, Progress] = field(default_factory=dict)
-    # For each [[notify]], the faults of its recipients.
-    faults: dict[str, dict[str, str | None]] = field(default_factory=dict)
     stopping: threading.Event = field(default_factory=threading.Event)
     gone_by: float = 0.0
 
@@ -79,14 +79,13 @@ def open_notices(
         was = was or (gone.pop() if gone else key)
         own = shared.progress[key] = msgspec.structs.replace(before.get(was, Progress(now)))
         own.digest = (own.digest or now) if receiver.settings.digest else None
-        shared.faults.setdefault(receiver.name, {})[key] = None
         sinks.append(NoticeSink(receiver, Cursor(key, "news", store.place(was)), shared))
     for sink in sinks:
         sink.start(timetable)
     return sinks
 
 
-class NoticeSink:
+class NoticeSink(Sink):
     """It has a thread of its own, so a dead recipient delays nothing else."""
 
     def __init__(self, receiver: Receiver, cursor: Cursor, shared: _Shared) -> None:
@@ -95,12 +94,14 @@ class NoticeSink:
         self._shared, self._progress = shared, shared.progress[cursor.name]
         cluster = shared.in_force().cluster
         self._plant = cluster.plant if cluster else ""
-        self._gathering, self._troubles = Gathering(), Troubles()
+        self._batcher, self._alerts = Batcher(), FaultAlerts()
         self._unsaved = self._digest_is_due = True
         # When the tries began to fail, and whether the last got no answer.
         self._failing_since: float | None = None
         self._unanswered = False
-        self._thread = threading.Thread(target=self._run, name=receiver.name, daemon=True)
+        self.thread: threading.Thread = threading.Thread(
+            target=self._run, name=receiver.name, daemon=True
+        )
         shared.health.set(receiver.name, None)
 
     def start(self, timetable: Timetable) -> None:
@@ -111,7 +112,7 @@ class NoticeSink:
                 lambda now: settings.next_digest_time(now.astimezone(in_force().site.zone)),
             )
         self.send()
-        self._thread.start()
+        self.thread.start()
 
     def send(self) -> bool:
         """Saves at once what has been sent, since a person would see a second copy."""
@@ -125,18 +126,12 @@ class NoticeSink:
                 self._unsaved = True
         return False
 
-    def is_idle(self) -> bool:
-        return True
-
-    def is_alive(self) -> bool:
-        return self._thread.is_alive()
-
     def close(self) -> None:
         """It sees a delivery through, which would else be made again after the next start."""
         shared = self._shared
         shared.stopping.set()
         shared.gone_by = shared.gone_by or time.monotonic() + _SEES_THROUGH
-        self._thread.join(max(shared.gone_by - time.monotonic(), 0.1))
+        self.thread.join(max(shared.gone_by - time.monotonic(), 0.1))
         self.send()
 
     def _run(self) -> None:
@@ -159,12 +154,15 @@ class NoticeSink:
             # While the store cannot be written, it can still be read.
             with suppress(database.Unwritable), database.errors_named(self._shared.store.path):
                 self._tell_news(reader)
-                if self._digest_is_due and not self._gathering.held:
+                if self._digest_is_due and not self._batcher.held:
                     self._tell_digest(reader)
         except database.Damaged as error:
-            self._shared.health.damaged(str(error))
-        if "daemon" in self._receiver.settings.on and not self._gathering.held:
+            self._shared.health.damaged(error.args[0])
+        if "daemon" in self._receiver.settings.on and not self._batcher.held:
             self._tell_troubles()
+        if self._failing_since and not self._batcher.held:
+            # What it failed to take is no longer needed.
+            self._settle(None)
 
     def _heed_the_clock(self) -> None:
         """Times that lie ahead were taken from a clock that has since been put right."""
@@ -176,7 +174,7 @@ class NoticeSink:
 
     def _deliver(self, word: Callable[[Wording], Notice]) -> None:
         """It is worded for each try. Raises Refusal if it is to be tried again later."""
-        room, fault = self._receiver.room, None
+        room = self._receiver.room
         while True:
             notice = word(Wording(self._shared.in_force(), room))
             try:
@@ -189,36 +187,39 @@ class NoticeSink:
                 first_silence = refusal.kind == "unanswered" and not self._unanswered
                 if refusal.kind == "for now" or first_silence:
                     self._unanswered |= first_silence
-                    self._report(str(refusal))
+                    self._shared.health.set(self._receiver.name, refusal.note, self._receiver.who)
                     raise
-                fault = f"{refusal} That notice is given up."
-            self._failing_since, self._unanswered = None, False
-            self._report(fault)
-            return
+                return self._settle(refusal)
+            return self._settle(None)
 
-    def _report(self, fault: str | None) -> None:
-        faults = self._shared.faults[self._receiver.name]
-        faults[self._cursor.name] = fault
-        self._shared.health.set(
-            self._receiver.name, " ".join(filter(None, faults.values())) or None
-        )
+    def _settle(self, given_up: Refusal | None) -> None:
+        """Nothing waits any more. Only a dead address stays a fault, as the next notice will fail too."""
+        self._failing_since, self._unanswered = None, False
+        health, name, lasting = self._shared.health, self._receiver.name, None
+        if given_up:
+            fault = note("notify.given_up", fault=given_up.fault)
+            if given_up.kind == "for good":
+                lasting = fault
+            else:
+                health.refuse(name, fault)
+        health.set(name, lasting, self._receiver.who, quiet=bool(given_up) and not lasting)
 
     def _tell_troubles(self) -> None:
         faults = self._shared.health.faults()
         del faults[self._receiver.name]
-        if untold := self._troubles.untold(faults, time.monotonic()):
+        if untold := self._alerts.untold(faults, time.monotonic()):
             self._deliver(lambda wording: wording.troubles(untold))
-            self._troubles.told(untold)
+            self._alerts.told(untold)
 
     def _tell_news(self, reader: Reader) -> None:
-        gathering = self._gathering
-        while len(gathering.held) < MOST_HELD and (
+        batcher = self._batcher
+        while len(batcher.held) < MOST_HELD and (
             more := reader.cases.news_after(self._read, _NEWS_A_LOOK)
         ):
             for self._read, news in more:
                 if news and self._is_wanted(news):
-                    gathering.add(self._read, news, time.monotonic())
-        if ready := gathering.ready(time.monotonic(), self._failing_since is not None):
+                    batcher.add(self._read, news, time.monotonic())
+        if ready := batcher.ready(time.monotonic(), self._failing_since is not None):
             # A reading that is confirmed or refuted by now, or a silence that is over, needs nobody.
             pairs = [(news, reader.cases.named(news.case.id) or news.case) for _, news in ready]
             pairs = [
@@ -226,8 +227,8 @@ class NoticeSink:
             ]
             if pairs:
                 self._deliver(lambda wording: wording.news(pairs))
-            gathering.sent(ready, time.monotonic())
-        self._cursor.place = gathering.held[0][0] - 1 if gathering.held else self._read
+            batcher.sent(ready, time.monotonic())
+        self._cursor.place = batcher.held[0][0] - 1 if batcher.held else self._read
         if ready:
             self._save()
 

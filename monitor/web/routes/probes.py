@@ -2,6 +2,8 @@
 
 import shutil
 from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import JSONResponse
@@ -14,6 +16,16 @@ from monitor.web.guard import is_authorised
 from monitor.web.host import Host, faults, reading
 
 
+def _metric(family: Any, name: str, meaning: str, label: str, values: dict[str, int]) -> Any:
+    metric = family(f"monitor_{name}", meaning, labels=[label])
+    for key, value in values.items():
+        metric.add_metric([key], value)
+    return metric
+
+
+_counter, _gauge = partial(_metric, CounterMetricFamily), partial(_metric, GaugeMetricFamily)
+
+
 class _Metrics(Collector):
     def __init__(self, host: Host) -> None:
         self.host = host
@@ -23,54 +35,19 @@ class _Metrics(Collector):
         with reading(host) as reader:
             counts = reader.counts()
             behind = {c.name: max(reader.end_of(c.feed) - c.place, 0) for c in host.cursors}
-        outcomes = {
-            outcome: tally[outcome] for outcome in ("accepted", "duplicate", "skipped", "rejected")
-        }
+        became = {key: tally[key] for key in ("accepted", "duplicate", "skipped", "rejected")}
         refused = {sink: tally[f"{sink}_refused"] for sink in ("broker", "influx")}
+        actions = {action: counts[action] for action in ACTIONS}
         overdue = {status: counts[status] for status in ("due", "stale")}
         up = {part: int(not fault) for part, fault in faults(host).items()}
-        for family, name, meaning, label, values in (
-            (
-                CounterMetricFamily,
-                "messages",
-                "Readings and events, by what became of them.",
-                "outcome",
-                outcomes,
-            ),
-            (
-                CounterMetricFamily,
-                "refused",
-                "What a sink has turned down for good.",
-                "sink",
-                refused,
-            ),
-            (
-                GaugeMetricFamily,
-                "assets",
-                "Assets, by their latest action.",
-                "action",
-                {a: counts[a] for a in ACTIONS},
-            ),
-            (
-                GaugeMetricFamily,
-                "overdue_assets",
-                "Assets whose inspection has not come.",
-                "status",
-                overdue,
-            ),
-            (
-                GaugeMetricFamily,
-                "backlog",
-                "Entries that a sink has yet to confirm.",
-                "sink",
-                behind,
-            ),
-            (GaugeMetricFamily, "up", "Whether a part is working.", "part", up),
-        ):
-            metric = family(f"monitor_{name}", meaning, labels=[label])
-            for key, value in values.items():
-                metric.add_metric([key], value)
-            yield metric
+        yield _counter(
+            "messages", "Readings and events, by what became of them.", "outcome", became
+        )
+        yield _counter("refused", "What a sink has turned down for good.", "sink", refused)
+        yield _gauge("assets", "Assets, by their latest action.", "action", actions)
+        yield _gauge("overdue_assets", "Assets whose inspection has not come.", "status", overdue)
+        yield _gauge("backlog", "Entries that a sink has yet to confirm.", "sink", behind)
+        yield _gauge("up", "Whether a part is working.", "part", up)
         free = shutil.disk_usage(host.config.store.path).free
         yield GaugeMetricFamily("monitor_store_free_bytes", "Free space on the store's disk.", free)
 

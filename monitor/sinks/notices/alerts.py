@@ -6,7 +6,7 @@ from collections.abc import Mapping
 _LASTS, _STAYS_AWAY = 15.0, 60.0
 
 
-class Troubles:
+class FaultAlerts:
     """It keeps nothing in the store, which may be the trouble."""
 
     def __init__(self) -> None:

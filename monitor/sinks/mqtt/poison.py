@@ -12,7 +12,7 @@ from monitor.sinks.mqtt.refusals import EXTRAS
 _AT_ONCE = 2.0
 
 
-class Blame:
+class PoisonDetector:
     def __init__(self) -> None:
         # How many more are to be sent one at a time.
         self.singly = 0
@@ -26,7 +26,7 @@ class Blame:
         self._answered, self.singly = message, max(self.singly - 1, 0)
         self._answered_at = time.monotonic()
 
-    def of_loss(self, unanswered: list[Outgoing], hang_ups: int, version: str) -> Outgoing | None:
+    def culprit(self, unanswered: list[Outgoing], hang_ups: int, version: str) -> Outgoing | None:
         """`hang_ups` counts the connections in a row that have ended young."""
         last = self._answered if time.monotonic() - self._answered_at < _AT_ONCE else None
         kind_before, self._answered = self._kind, None

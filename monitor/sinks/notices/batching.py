@@ -12,7 +12,7 @@ _FLOOD, _FLOOD_SECONDS, _GAP_IN_A_FLOOD = 10, 600.0, 60.0
 _ONE_BY_ONE = 3
 
 
-class Gathering:
+class Batcher:
     """Times are in seconds on any steady clock."""
 
     def __init__(self) -> None:

@@ -13,7 +13,7 @@ from monitor.mqtt.router import Router
 _PAYLOADS, _BYTES, _MESSAGES = 1000, 1_000_000, 5000
 
 
-class Arrivals:
+class Consumer:
     def __init__(self, link: Link, router: Router) -> None:
         self._link, self._state = link, link.state
         self._held: list[Incoming] = []
@@ -32,11 +32,11 @@ class Arrivals:
         self._subscribed = topics.pattern_of(self._ever_subscribed)
         self._silent = self._pattern_of_the_silent()
 
-    def batch(self, now: int) -> list[Delivery]:
+    def batch(self, now: float) -> list[Delivery]:
         """The same again, until it is acknowledged."""
         if self._held:
             return self._deliveries
-        link, size, count = self._link, 0, 0
+        link, size, count, arrived = self._link, 0, 0, round(now * 1e6)
         if self._channel is not link.channel:
             self._channel = link.channel
             self._router.note_outage()
@@ -47,7 +47,7 @@ class Arrivals:
             and count < _MESSAGES
         ):
             self._held.append(message := link.take())
-            delivery = self._delivery_of(message, now)
+            delivery = self._delivery_of(message, arrived)
             size, count = size + len(message.payload), count + len(delivery.messages)
             self._deliveries.append(delivery)
         return self._deliveries
@@ -74,7 +74,7 @@ class Arrivals:
         if decoded.skipped:
             self._state.health.counts["skipped"] += len(decoded.skipped)
             if not self._subscribed.fullmatch(topic):
-                self._link.session.has_strangers = True
+                self._link.session.has_foreign_topics = True
         delivery = Delivery(decoded.messages, now, topic, payload, decoded.errors, decoded.memos)
         delivery.unused = decoded.unused
         return delivery

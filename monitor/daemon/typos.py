@@ -3,17 +3,18 @@
 from monitor.fleet.slips import Slips
 from monitor.journal.changes import Changes
 from monitor.journal.past import Past
+from monitor.text.notes import Note, note
 
 # In a larger fleet, machines write the names.
 _MOST_ASSETS = 10_000
 
 
-class Newcomers:
+class TypoDetector:
     def __init__(self, past: Past) -> None:
         self._past = past
         self._slips: Slips | None = None
 
-    def remarks(self, changes: Changes) -> list[str]:
+    def remarks(self, changes: Changes) -> list[Note]:
         """Before these are committed."""
         if self._slips is not None and len(self._slips) >= _MOST_ASSETS:
             return []
@@ -23,8 +24,7 @@ class Newcomers:
             for _, asset in self._past.assets_after(0, _MOST_ASSETS):
                 self._slips.add(asset)
         return [
-            f"The name of the new asset {asset!r} is nearly that of {like!r}. Its messages are "
-            "used. If the name is a slip, `retire` it, and send them again under the right one."
+            note("daemon.name_alike", asset=asset, like=like)
             for asset in dict.fromkeys(new)
             if self._slips is not None and (like := self._slips.add(asset))
         ]
