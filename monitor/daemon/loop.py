@@ -145,10 +145,10 @@ class Daemon:
         self.sinks = open_sinks(lambda: self.config, store, self.link, health, wake, timetable)
         self.cursors = [cursor for sink in self.sinks for cursor in sink.cursors]
         self.cursors.append(self._scorekeeper.cursor)
-        self._watchdog.threads |= {sink.title: sink.thread for sink in self.sinks if sink.thread}
+        self._watchdog.parts |= {sink.title: sink.is_alive for sink in self.sinks}
         if config.web.enabled and (web := WebServer.open(self)):
             stack.callback(web.stop)
-            self._watchdog.threads["web server"] = web
+            self._watchdog.parts["web server"] = web.is_alive
         self._sweeper = Sweeper(store, config, health, self.decider)
         timetable.every(_SWEEP_SECONDS, partial(self._commands.post, self._sweep))
 

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Callable
 
 from monitor.daemon import systemd
 from monitor.errors import Failure
@@ -12,10 +13,10 @@ _HEARTBEAT_SECONDS = 0.5
 
 
 class Watchdog:
-    """Watches over the daemon. `threads` has, by their titles, those that it cannot do without."""
+    """Watches over the daemon. `parts` has, by its title, whether each is alive."""
 
     def __init__(self, health: Health) -> None:
-        self.threads: dict[str, threading.Thread] = {}
+        self.parts: dict[str, Callable[[], bool]] = {}
         self._health = health
         self._death: Note | None = None
 
@@ -32,7 +33,6 @@ class Watchdog:
 
     def check(self) -> None:
         """Raises Failure if a thread has died."""
-        dead = (title for title, thread in self.threads.items() if not thread.is_alive())
-        if (title := next(dead, None)) or self._death:
-            death = self._death or note("daemon.died", part=title)
+        dead = (note("daemon.died", part=part) for part, alive in self.parts.items() if not alive())
+        if death := self._death or next(dead, None):
             raise Failure(note("daemon.crashed", death=death))

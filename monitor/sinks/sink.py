@@ -24,5 +24,9 @@ class Sink:
         """Whether the loop has nothing left to do for it before a stop."""
         return True
 
+    def is_alive(self) -> bool:
+        """False once its thread has ended."""
+        return self.thread is None or self.thread.is_alive()
+
     def close(self) -> None:
         """Ends its work, as the daemon stops."""

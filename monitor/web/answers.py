@@ -9,7 +9,6 @@ from urllib.parse import unquote
 
 import msgspec
 from fastapi import HTTPException, Query, Request, Response
-from fastapi.openapi.constants import REF_TEMPLATE
 
 from monitor.errors import Failure, InputError
 from monitor.inputs.payloads import native
@@ -38,7 +37,9 @@ def takes(kind: Any) -> dict[str, Any]:
 def _content(kind: Any) -> dict[str, Any]:
     if isinstance(kind, dict):  # TEMPORARY
         return {"content": {"application/json": {"schema": kind}}}
-    [schema], named = msgspec.json.schema_components([kind], ref_template=REF_TEMPLATE)
+    [schema], named = msgspec.json.schema_components(
+        [kind], ref_template="#/components/schemas/{name}"
+    )
     SCHEMAS.update(named)
     return {"content": {"application/json": {"schema": schema}}}
 

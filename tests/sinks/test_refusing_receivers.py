@@ -80,7 +80,8 @@ def hooked(own, tmp_path):
     """A webhook, the faults of its receiver, and a way to hand the daemon a message."""
     hook = own(Webhook()).start()
     listen = {"listen": f"127.0.0.1:{free_port()}"}
-    box = own(Running(tmp_path, None, {"notify": [{"url": hook.url}]}, listen)).online()
+    sections = {"notify": [{"url": hook.url, "on": ["failed", "check"]}]}
+    box = own(Running(tmp_path, None, sections, listen)).online()
 
     def send(message):
         box.daemon.submit(Delivery([message], round(time.time() * 1e6))).result(30)
