@@ -7,14 +7,15 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from monitor.config.file import load_config
+from monitor.config.file import load_config, with_includes
 from monitor.config.settings import Config
 from monitor.errors import Failure, InputError
 from monitor.fleet.asset_type import AssetType, Matcher
 from monitor.fleet.messages import Event, Reading
+from monitor.text.notes import note
 
 if TYPE_CHECKING:
-    from monitor.fitting.fit import Fit
+    from monitor.fitting.result import Fit
     from monitor.inputs.files.history import ClockOf, History
 
 log = logging.getLogger("monitor")
@@ -57,18 +58,18 @@ def opened(
     stores = {path: stored_history(path, usage, with_suspect) for path in paths if is_store(path)}
     if len(stores) == len(paths):
         if len(paths) != 1:
-            raise InputError("Give a file, and at most one store.")
+            raise InputError(note("history.one_store"))
         return stores[paths[0]], None
-    kinds = (types or {}).values()
+    kinds = [kind.sensing for kind in (types or {}).values()]
     known = ReadOptions(
         **options,
-        known_signals=[name for kind in kinds for name in kind.signals],
+        known_signals=[name for kind in kinds for name in kind.signals if name],
         known_conditions=[name for kind in kinds for name in kind.conditions],
     )
     stored = {path.name: list(messages) for path, messages in stores.items()}
     history = History([path for path in paths if path not in stores], known, usage, stored)
     found = history.messages()
-    if types and len(history.names) == 1 and not all(kind.signals for kind in kinds):
+    if types and len(history.names) == 1 and any(kind.is_bare for kind in kinds):
         return _plain_where_due(found, types), None
     return found, None if stores else history
 
@@ -80,7 +81,7 @@ def _plain_where_due(
     type_of = Matcher(types)
     for message in messages:
         if isinstance(message, Reading) and message.values:
-            if not types[type_of(message.asset)].signals:
+            if types[type_of(message.asset)].sensing.is_bare:
                 if message.value is None:
                     [message.value] = message.values.values()
                 message.values = None
@@ -128,60 +129,56 @@ def fit(
     >>> round(found.type["model"]["rate"], 1)
     1.0
     """
-    from monitor.fitting.fit import fit_type
+    from monitor.fitting.fit import fit_history
     from monitor.fitting.options import FitOptions
-    from monitor.fitting.past.lives import clock_and_lives
-    from monitor.fitting.past.mending import mended, notes_on
-    from monitor.inputs.files.options import listed
 
     asked_for = FitOptions(model, trend, effect, noise, pooled, criterion)  # type: ignore[arg-type]
-    name, given, usage = (type, {}, None) if config is None else _kept(config, type)
-    kept = None if config is None else load_config(config).types[name]
+    name, kept, given = (type, None, {}) if config is None else _kept(config, type)
     if isinstance(threshold, Mapping):
         threshold = dict(threshold) or None
     asked = {"threshold": threshold, "baseline": baseline, "unit": unit, "assets": assets}
     given |= {key: value for key, value in asked.items() if value is not None}
     globs = given.get("assets", "*")
     given["assets"] = [globs] if isinstance(globs, str) else list(globs)
-    items = [file] if isinstance(file, str | os.PathLike) else list(file)
-    messages = [item for item in items if isinstance(item, Reading | Event)]
-    history = None
-    if paths := [item for item in items if isinstance(item, str | os.PathLike)]:
-        types = {name: kept} if kept and kept.signals else None
-        found, history = opened(paths, lambda asset: usage, options, types)
-        messages += found
-    names = {message.asset for message in messages}
-    taken = {asset for asset in names if any(fnmatchcase(asset, glob) for glob in given["assets"])}
-    if taken and taken != names:
-        log.warning("Fitting the %d of %d assets that the type takes.", len(taken), len(names))
-        messages = [message for message in messages if message.asset in taken]
-    asked_names = history.conditions if history else listed(options.get("conditions"))
-    conditions = asked_names or list(kept.conditions if kept else ())
-    named = any(isinstance(message, Reading) and message.values for message in messages)
-    recorded = messages
-    messages, mends = (messages, []) if pooled else mended(messages, given, conditions)
-    if named:
-        from monitor.fitting.machines.fit import fit_machine
-
-        result = fit_machine(
-            messages, given, asked_for, name, progress, conditions=conditions, usage=usage
-        )
-    elif isinstance(given.get("threshold"), dict) or given.pop("signals", None) is not None:
-        raise InputError(
-            "The signals have names, but the readings have none. "
-            "Pass --signals with their columns, or a bare --threshold for a single value."
-        )
-    else:
-        clock, lives, notes = clock_and_lives(messages, given.get("unit"), usage)
-        result = fit_type(lives, given | clock, asked_for, name, progress)
-        result.warnings.extend(map(str, notes))
-    result.mended, result.warnings[:0] = mends, notes_on(mends)
+    messages, conditions = _messages(file, kept, options)
+    messages = _taken(messages, given["assets"])
+    result = fit_history(messages, given, asked_for, conditions, progress)
+    result.name = name
     if config is not None:
         from monitor.refitting.challenge import compare_fit
 
         for _ in progress([0], "Testing it against the model in use"):
-            compare_fit(result, load_in_force(config).types[name], recorded, asked_for)
+            compare_fit(result, load_in_force(config).types[name], messages, asked_for)
     return result
+
+
+def _messages(
+    file: Source | Iterable[Source] | Iterable[Reading | Event],
+    kept: AssetType | None,
+    options: dict[str, Any],
+) -> tuple[list[Reading | Event], Sequence[str]]:
+    """All that a fit is given, and the names of the conditions among their values."""
+    from monitor.inputs.files.options import listed
+
+    items = [file] if isinstance(file, str | os.PathLike) else list(file)
+    messages = [item for item in items if isinstance(item, Reading | Event)]
+    conditions = listed(options.get("conditions"))
+    if paths := [item for item in items if isinstance(item, str | os.PathLike)]:
+        usage = True if kept and kept.clock == "usage" else None
+        types = {"kept": kept} if kept and not kept.sensing.is_bare else None
+        found, history = opened(paths, lambda asset: usage, options, types)
+        messages += found
+        conditions = history.conditions if history else conditions
+    return messages, conditions or (kept.sensing.conditions if kept else ())
+
+
+def _taken(messages: list[Reading | Event], globs: list[str]) -> list[Reading | Event]:
+    """Those of the assets that the globs take. If they take none, all are fitted."""
+    assets = {message.asset for message in messages}
+    taken = {asset for asset in assets if any(fnmatchcase(asset, glob) for glob in globs)} or assets
+    if taken != assets:
+        log.warning("%s", note("history.some_assets", taken=len(taken), assets=len(assets)))
+    return [message for message in messages if message.asset in taken]
 
 
 def load_in_force(path: Source | None) -> Config:
@@ -193,7 +190,7 @@ def load_in_force(path: Source | None) -> Config:
     try:
         ledgers = stored_ledgers(config)
     except (Failure, InputError, OSError) as error:
-        log.warning("Warning: any learnt model in the store is left out. %s", error)
+        log.warning("%s", note("fit.store_unread", error=str(error)))
         return config
     for name, ledger in ledgers.items():
         if ledger.accepted:
@@ -201,37 +198,24 @@ def load_in_force(path: Source | None) -> Config:
     return in_force(config, ledgers)
 
 
-def _kept(config: Source, name: str) -> tuple[str, dict[str, Any], bool | None]:
-    """The type's name, the keys of it that a fit keeps, and whether it is on a usage clock."""
+def _kept(config: Source, name: str) -> tuple[str, AssetType, dict[str, Any]]:
+    """The type's name, the type, and the keys of it that a fit keeps."""
     from monitor.fitting.kept import kept_keys
 
     types = load_config(config).types
     if name == "default" and name not in types and len(types) == 1:
         [name] = types
     if name not in types:
-        raise InputError(
-            f"{config} has no type {name!r}. Pass --type with one of: {', '.join(types)}."
-        )
-    asset_type = types[name]
-    kept = kept_keys(asset_type)
-    # The history says which clock it is on, and how often it was read.
-    for key in ("clock", *["inspect_every"] * (asset_type.readings != "stream")):
-        kept.pop(key, None)
+        raise InputError(note("fit.no_type", config=str(config), name=name, names=list(types)))
+    asset_type, kept = types[name], kept_keys(types[name])
+    # The history says how often it was read.
+    if asset_type.readings != "stream":
+        kept.pop("inspect_every", None)
     if len(kept.get("costs", {}).get("pm", ())) == 1:
         [kept["costs"]["pm"]] = kept["costs"]["pm"]
-    if "policy" in kept and "rule" not in _written(config, name):
-        del kept["policy"]["rule"]
-    priced = asset_type.costs.known and asset_type.clock == "calendar"
-    return (
-        name,
-        kept | ({"unit": asset_type.unit} if priced else {}),
-        True if asset_type.clock == "usage" else None,
-    )
-
-
-def _written(config: Source, name: str) -> dict[str, Any]:
-    """The policy as the user wrote it, without the default rule."""
-    from monitor.config.file import with_includes
-
-    policy: dict[str, Any] = with_includes(Path(config))["types"][name].get("policy", {})
-    return policy
+    # A rule that was not written is left to the fit.
+    if "rule" not in with_includes(Path(config))["types"][name].get("policy", {}):
+        kept.get("policy", {}).pop("rule", None)
+    if asset_type.costs.known and asset_type.clock == "calendar":
+        kept["unit"] = asset_type.unit
+    return name, asset_type, kept

@@ -1,257 +1,256 @@
-"""From a history to a type that runs as it is."""
+"""From a history to a type that runs as it is.
 
-from dataclasses import asdict, dataclass, field
+The history is mended and cut into lives. Its readings are screened, and corrected for the
+conditions. Each failure is put down to a cause, and each failure mode is then fitted by itself.
+"""
+
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-import numpy as np
-
 from monitor.errors import InputError
-from monitor.fitting.candidate import Candidate
-from monitor.fitting.estimate import HARMFUL, Fitted, Form
-from monitor.fitting.failures import learn_hazard
-from monitor.fitting.options import FitOptions
-from monitor.fitting.past.faults import without_faults
-from monitor.fitting.past.history import History, study
-from monitor.fitting.past.lives import Life
+from monitor.fitting.causes import CLEARLY, FEWEST_UNEXPLAINED, by_cause, failure_score
+from monitor.fitting.conditions.corrections import corrected, learn_corrections
+from monitor.fitting.conditions.duty import on_wear_clock
+from monitor.fitting.fusion.fit import FusionFit, can_fuse, fit_fusion
+from monitor.fitting.fusion.relevance import relevance_of
+from monitor.fitting.kept import by_signal, with_given
+from monitor.fitting.keys import Keys, rounded, written
+from monitor.fitting.mode import ModeFit, fit_mode
+from monitor.fitting.options import FitOptions, Progress, silently
+from monitor.fitting.past.faults import screened, series_of
+from monitor.fitting.past.history import FEWEST_FAILURES
+from monitor.fitting.past.lives import (
+    Life,
+    clock_and_lives,
+    failures_in,
+    signal_lives,
+    usual_gap,
+    without_unread,
+)
 from monitor.fitting.past.marks import marks_of
-from monitor.fitting.past.mending import Mend
-from monitor.fitting.past.schemes import schemes
-from monitor.fitting.priors import shrink_factor
-from monitor.fitting.selection import Progress, Selection
-from monitor.fitting.trials.calibration import UNSEEN
-from monitor.fitting.trials.runs import Steps
-from monitor.fitting.verdict import Verdict, judge
-from monitor.fleet.asset_type import AssetType
-from monitor.fleet.messages import LARGEST
-from monitor.wear.calibration import Calibration
-
-_FEW_UNITS = 10
-_MOST_STEPS = 1000
-# What a life that stopped short of the end is worth, beside one that showed it.
-_CUT_SHORT = 0.2
+from monitor.fitting.past.mending import mend_notes, mended
+from monitor.fitting.result import Fit as Fit  # TEMPORARY: others import it from here.
+from monitor.fitting.verdict import combined
+from monitor.fleet.messages import MOST_SIGNALS, Event, Reading
+from monitor.fleet.signal import BARE
+from monitor.signals.conditions import OperatingEnvelope
+from monitor.signals.screening import detectors
+from monitor.text.notes import Note, note
 
 
-@dataclass
-class Fit:
-    """`type` has the keys of a type in the configuration. `Fleet` takes a Fit as it is."""
+def fit_history(
+    messages: list[Reading | Event],
+    given: Keys,
+    options: FitOptions,
+    conditions: Sequence[str] = (),
+    progress: Progress = silently,
+) -> Fit:
+    """Fits a type to messages in order. Every name that is not a condition is a signal."""
+    names = _names_in(messages)
+    if absent := [condition for condition in conditions if condition not in names]:
+        raise InputError(note("fit.no_condition", name=absent[0]))
+    signals = [name for name in names if name not in conditions]
+    if not signals or len(names) > MOST_SIGNALS:
+        raise InputError(note("fit.signal_count", most=MOST_SIGNALS))
+    messages, mends = (messages, []) if options.pooled else mended(messages, given, conditions)
+    usage = given.get("clock") == "usage"
+    clock, lives, notes = clock_and_lives(messages, given.get("unit"), usage, signals, conditions)
+    fit = fit_lives(lives, given | clock, options, progress)
+    fit.mended, fit.notes[:0] = mends, mend_notes(mends) + notes
+    return fit
 
-    name: str
-    type: dict[str, Any]
-    log_likelihood: float | None
-    candidates: list[dict[str, Any]]
-    standard_errors: dict[str, float]
-    warnings: list[str]
-    # What a PM achieves: 95 % intervals, the readings around the PMs, and each one's chance of harm.
-    pm: dict[str, Any] | None
-    history: History = field(repr=False)
-    chosen: Candidate | None = field(repr=False, default=None)
-    verdict: Verdict | None = None
-    # For a type with signals: what was found of each, and the fit of each that is a way to fail.
-    signals: list[dict[str, Any]] = field(default_factory=list)
-    ways: dict[str, "Fit"] = field(repr=False, default_factory=dict)
-    # With a configuration: this model against the one in use, as in `/api/v1/models`.
-    comparison: dict[str, Any] | None = None
-    # The readings that were left out of the history, and the replacements that were put in.
-    mended: list[Mend] = field(repr=False, default_factory=list)
 
-    @property
-    def types(self) -> dict[str, AssetType]:
-        return {self.name: AssetType.model_validate(self.type)}
+def _names_in(messages: list[Reading | Event]) -> list[str]:
+    """Beside named values, a plain one is called "value"."""
+    readings = [message for message in messages if isinstance(message, Reading)]
+    if not any(reading.values for reading in readings):
+        return [BARE]
+    names = (["value"] * (r.value is not None) + list(r.values or ()) for r in readings)
+    return list(dict.fromkeys(name for own in names for name in own))
 
-    def settle(self, verdict: Verdict) -> None:
-        """The file carries the verdict too, so that the pages can show it."""
-        self.verdict = verdict
-        self.type["verdict"] = {"grade": verdict.grade, "reservations": verdict.reservations}
 
-    def summary(self) -> dict[str, Any]:
-        keys = ("type", "log_likelihood", "candidates", "standard_errors", "pm", "warnings")
-        verdict = self.verdict and asdict(self.verdict)
-        return {key: getattr(self, key) for key in keys} | {
-            "verdict": verdict,
-            "signals": self.signals,
-            "comparison": self.comparison,
-            "mended": [asdict(mend) for mend in self.mended],
+def fit_lives(
+    lives: list[Life],
+    given: Keys,
+    options: FitOptions,
+    progress: Progress = silently,
+    partly: bool = False,
+) -> Fit:
+    """Fits a type to lives. `given` has the keys that are settled, such as thresholds and costs.
+
+    A signal or a condition that was never read is left out.
+    With `partly`, a signal with a threshold that cannot be fitted is left without a model.
+    """
+    if not lives:
+        raise InputError(note("history.no_readings"))
+    lives = without_unread(lives)
+    fitting = _Fitting(lives, given, options, progress)
+    if not options.pooled:
+        fitting.leave_out_stuck_readings()
+    if lives[0].condition_names:
+        fitting.correct_for_conditions()
+    fitting.screen_levels()
+    fitting.fit_modes(partly)
+    return fitting.result()
+
+
+class _Fitting:
+    """The steps of one fit. `table` gathers what is learnt of the type, and `keys` of each signal."""
+
+    def __init__(self, lives: list[Life], given: Keys, options: FitOptions, progress: Progress):
+        self.options, self.progress = options, progress
+        # As they were recorded, then without stuck readings, and then as corrected levels.
+        self.recorded = self.readings = self.lives = lives
+        self.given, self.keys = by_signal(given, lives[0].names)
+        # Thresholds hold in the usual conditions, so those of an earlier fit are kept.
+        usual = self.given.pop("running", {}).get("usual", ())
+        self.usual = dict(zip(self.given.pop("conditions", ()), usual, strict=False))
+        # A lone signal is the failure mode, threshold or none, and every failure is its own.
+        self.lone = len(self.keys) == 1
+        self.free = [n for n, keys in self.keys.items() if not (self.lone or "threshold" in keys)]
+        self.table: Keys = {"assets": ["*"]}
+        self.notes: list[Note] = []
+        self.running: OperatingEnvelope | None = None
+        self.modes: dict[str, ModeFit] = {}
+        self.fused: FusionFit | None = None
+        self.dropped: dict[str, Note] = {}
+
+    def leave_out_stuck_readings(self) -> None:
+        for name, keys in self.keys.items():
+            limit = keys.get("threshold")
+            self.readings, found = screened(self.readings, name, limit, None, detectors.OF_READINGS)
+            code = "fit.stuck" if name else "fit.stuck_value"
+            self.notes += [note(code, name=name, count=said.figures["count"]) for said in found]
+        self.lives = self.readings
+
+    def correct_for_conditions(self) -> None:
+        for _ in self.progress([0], "Learning the conditions"):
+            self.running, corrections = learn_corrections(self.lives, self.usual)
+            self.lives = corrected(self.lives, self.running, corrections)
+            names = list(self.lives[0].condition_names)
+            self.table |= {"conditions": names, "running": written(self.running, 9)}
+            for keys, correction in zip(self.keys.values(), corrections, strict=True):
+                keys |= {"correction": written(correction, 9)} if correction else {}
+
+    def screen_levels(self) -> None:
+        """A failure mode screens its own. Each named signal learns how a sound sensor of it moves."""
+        for name in self.free:
+            self.lives, found = screened(self.lives, name, None, self.keys[name].get("valid_range"))
+            self.notes += [note("fit.outliers", name=name, count=x.figures["count"]) for x in found]
+        for name in self.keys.keys() - {BARE}:
+            if step := detectors.IMPLAUSIBLE_STEP.largest_step(series_of(self.lives, name)):
+                repeats = detectors.STUCK_SENSOR.most_repeats(series_of(self.readings, name))
+                self.keys[name] |= {"largest_step": rounded(step, 3), "most_repeats": repeats}
+
+    def fit_modes(self, partly: bool) -> None:
+        limited = {
+            n: keys.get("threshold", 0) for n, keys in self.keys.items() if n not in self.free
+        }
+        seen = {} if self.lone else by_cause(self.lives, limited)
+        obstacles = []
+        for name in limited:
+            try:
+                self._fit_mode(name, seen.get(name, self.lives))
+            except InputError as error:
+                if not partly:
+                    raise
+                obstacles.append(error)
+        rest = seen.get(None, [])
+        if not (self.free and self._fit_free(rest, needed=not limited)) and failures_in(rest):
+            rate = failures_in(rest) / sum(life.last_age for life in rest)
+            self.table["hazard"] = {"unannounced": rounded(rate)}
+        if obstacles and not (self.modes or self.fused):
+            raise obstacles[0]
+        for name in self.free:
+            if name not in self.modes and not self.keys[name].setdefault("weight", 0.0):
+                self.keys[name].pop("largest_step", None)
+                self.dropped.setdefault(name, note("fit.adds_nothing"))
+
+    def _fit_mode(self, name: str, lives: list[Life]) -> None:
+        lives, duty = on_wear_clock(lives, self.running, name)
+
+        def progress(jobs: list[Any], label: str) -> Iterable[Any]:
+            return self.progress(jobs, f"{label} for {name}" if name else label)
+
+        try:
+            mode = fit_mode(signal_lives(lives, name), self.keys[name], self.options, progress)
+        except InputError as error:
+            raise InputError(_about(name, "fit.error_of", error.args[0])) from None
+        mode.keys |= {"duty": written(duty)} if duty else {}
+        self.modes[name], self.keys[name] = mode, mode.keys
+        self.notes += [_about(name, "fit.note_of", said) for said in mode.history.notes]
+
+    def _fit_free(self, lives: list[Life], needed: bool) -> bool:
+        """Whether the signals with no threshold explain the failures that no threshold does."""
+        relevance, failures = relevance_of(lives, self.free), failures_in(lives)
+        self.dropped = relevance.dropped
+        if needed and failures < FEWEST_FAILURES:
+            raise InputError(note("fit.no_thresholds", failures=failures, name=self.free[0]))
+        if needed and not relevance.kept:
+            raise InputError(note("fit.nothing_moves"))
+        if not needed and not (relevance.kept and failures >= FEWEST_UNEXPLAINED):
+            return False
+        if can_fuse(lives, relevance):
+            self.fused = fit_fusion(lives, relevance, self.running, self.options, self.progress)
+            self.table |= self.fused.keys
+            for name, keys in self.fused.signals.items():
+                self.keys[name] |= keys
+            return True
+        best = max(relevance.kept, key=lambda name: failure_score(lives, name))
+        if needed or failure_score(lives, best) > CLEARLY:
+            self._fit_mode(best, lives)
+        return best in self.modes
+
+    def result(self) -> Fit:
+        modes, fused = list(self.modes.values()), self.fused
+        interval = modes[0].history.interval if self.lone else usual_gap(self.recorded)
+        self.table |= {"inspect_every": rounded(interval), "fitted_on": marks_of(self.recorded)}
+        table = with_given(self.table, self.given, self.recorded)
+        self._suit_the_costs(table)
+        table |= self.keys.get(BARE) or {"signals": self.keys}
+        candidates = [
+            row | {"signals": [name]} if name else row
+            for name, mode in self.modes.items()
+            for row in mode.candidates
+        ] + (fused.candidates if fused else [])
+        verdicts = {name: mode.verdict for name, mode in self.modes.items() if mode.verdict}
+        verdict = modes[0].verdict if self.lone else combined(table, self.recorded, verdicts, fused)
+        if verdict:
+            # The file carries it too, so that the pages can show it.
+            table["verdict"] = {"grade": verdict.grade, "reservations": verdict.reservations}
+        roles = [self._role(name) for name in self.keys if name]
+        roles.sort(key=lambda row: (row["name"] not in self.modes, -(row["weight"] or 0.0)))
+        fit = Fit(
+            "default", table, candidates, self.notes, verdict, roles, self.recorded, self.modes
+        )
+        if len(modes) == 1 and not fused:
+            fit.log_likelihood, fit.pm = modes[0].log_likelihood, modes[0].pm
+            fit.standard_errors = modes[0].standard_errors
+        return fit
+
+    def _suit_the_costs(self, table: Keys) -> None:
+        costs, policy = table.get("costs", {}), table.get("policy", {})
+        if "replacement" in costs and "pm" not in costs:
+            effects = [keys.pop("maintenance", None) for keys in (table, *self.keys.values())]
+            self.notes += [note("fit.unpriced_pm")] * any(effects)
+        if "replacement" in costs and "rule" not in policy:
+            table["policy"] = {"rule": "look-ahead"} | policy
+            self.notes.append(note("fit.look_ahead"))
+
+    def _role(self, name: str) -> Keys:
+        why = self.dropped.get(name)
+        return {
+            "name": name,
+            "role": "way to fail" if name in self.modes else "dropped" if why else "fused",
+            "weight": self.keys[name].get("weight"),
+            "why_dropped": why and str(why),
+            "corrected": "correction" in self.keys[name],
         }
 
 
-def fit_type(
-    lives: list[Life],
-    given: dict[str, Any],
-    options: FitOptions,
-    name: str = "default",
-    progress: Progress[Form] = lambda jobs, label: jobs,
-) -> Fit:
-    """`given` holds the keys that are settled already, such as the clock, threshold and costs."""
-    for key in ("threshold", "baseline"):
-        if not abs(given.get(key, 0.0)) < LARGEST:
-            raise InputError(f"--{key} must be a finite number.")
-    marks, faults = marks_of(lives), list[str]()
-    if not options.pooled:
-        lives, faults = without_faults(lives, given.get("threshold"), given.get("valid_range"))
-    history = study(lives, given.get("threshold"), given.get("baseline"), whole=options.pooled)
-    history.notes.extend(faults)
-    table: dict[str, Any] = {"assets": ["*"], **_levels(history)}
-    table["inspect_every"] = rounded(history.interval)
-    table["fitted_on"] = marks
-    if options.model == "adaptive":
-        table["model"] = {"kind": "adaptive", "noise": options.noise or 0.0}
-        if not history.is_threshold:
-            raise InputError(
-                "No level marks the failures, and a hazard is learnt together with a wear model. "
-                "Pass --threshold, or leave --model out."
-            )
-        return Fit(
-            name, with_given(table, given, history), None, [], {}, history.notes, None, history
-        )
-    selection = Selection(history, options, progress)
-    with np.errstate(all="ignore"):
-        chosen, fitted = selection.choose()
-    if not options.pooled:
-        shrink_factor(fitted, history.pm_count)
-    table["model"] = rounded(fitted.model.model_dump(exclude_none=True, exclude_unset=True))
-    table["model"] = {"kind": fitted.form.model} | table["model"]
-    if fitted.effect is not None:
-        table["maintenance"] = _effect(fitted, history)
-    with np.errstate(all="ignore"):
-        process = fitted.process(history, chosen.calibration)
-        wanted = not (options.pooled and history.is_threshold)
-        learnt = learn_hazard(process, history.thinned(_MOST_STEPS)) if wanted else None
-    if learnt is not None:
-        table["hazard"] = rounded(learnt.settings.model_dump(exclude_defaults=True))
-    if chosen.calibration is not None:
-        table["calibration"] = _calibration(chosen.calibration, table.get("hazard", {}), history)
-    units = int(chosen.cases.scored.sum())
-    if units < _FEW_UNITS and not options.pooled:
-        history.notes.append(
-            f"Few units: only {units} of the {len(lives)} lives got far enough to test a forecast on. "
-            "The intervals are wider for it, and the choice of model is uncertain. "
-            "Fit again when more lives have ended."
-        )
-    candidates = [_described(candidate, chosen) for candidate in selection.candidates]
-    errors = {key: error for key, error in fitted.errors.items() if 0 < error < np.inf}
-    table = with_given(table, given, history)
-    pm = _pm(fitted, history)
-    found = Fit(
-        name, table, fitted.log_likelihood, candidates, errors, history.notes, pm, history, chosen
-    )
-    verdict = judge(table, history, chosen, learnt is None or learnt.follows_level)
-    if verdict.grade == "too weak" and "lives" in table.get("calibration", {}):
-        table["calibration"]["lives"] = 0.0
-        found.warnings.append(
-            "This fit serves only an asset's first few readings. The adaptive model then takes "
-            "over, as with no history, so the type is safe to run."
-        )
-    found.settle(verdict)
-    return found
+def _about(name: str, code: str, said: Note) -> Note:
+    return note(code, name=name, said=said) if name else said
 
 
-def _levels(history: History) -> dict[str, Any]:
-    levels = {
-        "threshold": rounded(history.sign * history.limit)
-        if history.limit_sd
-        else history.sign * history.limit,
-        "threshold_sd": rounded(history.limit_sd),
-        "baseline": rounded(history.sign * history.baseline, 9) + 0.0,
-        "baseline_sd": rounded(history.baseline_sd),
-        "direction": "up" if history.sign > 0 else "down",
-    }
-    if not history.is_threshold:
-        del levels["threshold"]
-    return {key: value for key, value in levels.items() if value or not key.endswith("_sd")}
-
-
-def _calibration(
-    measured: Calibration, hazard: dict[str, float], history: History
-) -> dict[str, Any]:
-    keys = {key: rounded(value, 3) for key, value in measured.model_dump().items() if value}
-    end = history.limit if history.is_threshold else history.sign * hazard["level"]
-    if end - history.seen > UNSEEN * (end - history.baseline):
-        keys["seen_level"] = rounded(history.sign * history.seen)
-    if history.is_threshold:
-        near = history.tops >= end - UNSEEN * history.span
-        ended = [history.end_of(life) is not None for life in history.lives]
-        keys["lives"] = rounded(float(np.where(near | ended, 1.0, _CUT_SHORT).sum()), 3)
-    return keys
-
-
-def _effect(fitted: Fitted, history: History) -> dict[str, Any]:
-    assert fitted.effect is not None
-    keys = fitted.effect.model_dump(exclude_none=True)
-    if not fitted.effect.changes_rate:
-        del keys["factor"], keys["factor_var"]
-    if fitted.form.effect == "ard-inf":
-        del keys["p_good"]
-    # The history shows nothing of what more PMs than that would do.
-    most = max(int(life.pms.sum()) for life in history.lives)
-    return {"effect": keys.pop("effect"), **rounded(keys), "max": most}
-
-
-def with_given(table: dict[str, Any], given: dict[str, Any], history: History) -> dict[str, Any]:
-    given = dict(given)
-    old, hazard = given.pop("maintenance", None), given.pop("hazard", None)
-    if hazard and all(life.failure is None for life in history.lives):
-        table["hazard"] = hazard
-    table = table | {key: value for key, value in given.items() if value is not None}
-    if old and "maintenance" in table and "max" in old:
-        table["maintenance"]["max"] = old["max"]
-    elif old and not history.pm_count:
-        table["maintenance"] = old
-    costs, policy = table.get("costs", {}), table.get("policy", {})
-    if "replacement" in costs and "pm" not in costs and table.pop("maintenance", None):
-        history.notes.append(
-            "The PM's effect is left out, as the costs have no `pm`. Add it, and fit again."
-        )
-    if "replacement" in costs and "rule" not in policy:
-        table["policy"] = {"rule": "look-ahead"} | policy
-        history.notes.append(
-            'As costs are known, the rule is now "look-ahead", which costs less. '
-            'To keep the default, set rule = "cost-rate" under `policy`.'
-        )
-    return table
-
-
-def _described(candidate: Candidate, chosen: Candidate) -> dict[str, Any]:
-    form = candidate.fitted.form
-    trend = form.trend if form.has_trend else None
-    named = {
-        "model": form.model,
-        "trend": trend,
-        "effect": form.effect,
-        "onset": form.onset,
-        "chosen": candidate is chosen,
-    }
-    return named | {
-        k: v if v is None or np.isfinite(v) else None for k, v in candidate.scores().items()
-    }
-
-
-def _pm(fitted: Fitted, history: History) -> dict[str, Any] | None:
-    if not history.pm_count:
-        return None
-    found: dict[str, Any] = {
-        "readings": dict(schemes(history)),
-        "intervals": fitted.intervals,
-        "harm": [],
-    }
-    if fitted.form.effect == HARMFUL:
-        harm = Steps(history).run(fitted.process(history)).harm
-        for column, life in enumerate(history.lives):
-            pms = np.flatnonzero(life.pms)
-            # All that is learnt of a PM is learnt before the next one.
-            for pm, last in zip(pms, np.append(pms[1:], len(life.ages)) - 1, strict=False):
-                found["harm"].append(
-                    {
-                        "asset": life.asset,
-                        "age": float(life.ages[pm]),
-                        "chance": round(float(harm[last, column]), 4),
-                    }
-                )
-    return found
-
-
-def rounded(value: Any, digits: int = 7) -> Any:
-    if isinstance(value, dict):
-        return {key: rounded(inner, digits) for key, inner in value.items()}
-    if isinstance(value, tuple):
-        return [rounded(inner, 5 if len(value) > 30 else digits) for inner in value]
-    return float(f"{value:.{digits}g}") if isinstance(value, float) else value
+# TEMPORARY: use `fit_lives`.
+fit_type = fit_lives

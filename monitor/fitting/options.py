@@ -1,14 +1,18 @@
 """What the user may fix about a fit."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from monitor.errors import InputError
+from monitor.text.notes import note
 from monitor.wear.maintenance import EFFECTS
 from monitor.wear.trends import TrendName
 
+# Wraps a list of jobs that has a label, to show how far they have got.
+Progress = Callable[[list[Any], str], Iterable[Any]]
 Criterion = Literal["loss", "aic", "pac", "hyc"]
 
 TRENDS: dict[str, tuple[TrendName, ...]] = {
@@ -27,9 +31,14 @@ _CHOICES = {
 }
 
 
+def silently(jobs: list[Any], label: str) -> Iterable[Any]:
+    """The `Progress` that shows nothing."""
+    return jobs
+
+
 @dataclass(frozen=True)
 class FitOptions:
-    """An `effect` of "none" leaves the PMs out."""
+    """The choices that are not left to the fit. An `effect` of "none" leaves the PMs out."""
 
     model: str | None = None
     trend: TrendName | None = None
@@ -40,13 +49,10 @@ class FitOptions:
 
     def __post_init__(self) -> None:
         for key, choices in _CHOICES.items():
-            if getattr(self, key) not in (None, *choices):
-                raise InputError(
-                    f"--{key} {getattr(self, key)} is unknown. Use one of: {', '.join(choices)}."
-                )
+            if (asked := getattr(self, key)) not in (None, *choices):
+                name = note(f"fit.option_{key}")
+                raise InputError(note("fit.unknown_choice", key=name, asked=asked, choices=choices))
         if self.model in ("level-driven", "life-curve", "adaptive") and (self.trend or self.pooled):
-            raise InputError(
-                f"The {self.model} model has no trend and no pooled fit. Leave those flags out."
-            )
+            raise InputError(note("fit.no_trend", model=self.model))
         if self.noise is not None and not 0 <= self.noise < np.inf:
-            raise InputError("--noise is a standard deviation, so it must be 0 or more.")
+            raise InputError(note("fit.bad_noise"))

@@ -1,8 +1,6 @@
 """Chooses among the candidates, by how well each forecasts lives that it has not seen."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -12,23 +10,20 @@ from monitor.fitting.estimate import HARMFUL, Fitted, Form
 from monitor.fitting.estimators import life_curve
 from monitor.fitting.estimators.exact import estimate
 from monitor.fitting.estimators.filtered import FilteredFit
-from monitor.fitting.options import TRENDS, FitOptions
+from monitor.fitting.options import TRENDS, FitOptions, Progress
 from monitor.fitting.past.history import History
 from monitor.fitting.past.schemes import why_unknown
 from monitor.fitting.trials import calibration, scoring
 from monitor.fitting.trials.runs import Steps
 from monitor.fitting.trials.scoring import Cases, Forecasts
-
-Item = TypeVar("Item")
-# Wraps a list of jobs, to show how far they have got.
-Progress = Callable[[list[Item], str], Iterable[Item]]
+from monitor.text.notes import note
 
 # It is tried only when asked for: the gamma and level-driven models take every case that it would.
 _ON_REQUEST = "proportional-wiener"
 _FEWEST_TO_HOLD_OUT = 3
 _FEWEST_FOR_SPEEDS, _FEWEST_FOR_ONSET = 30, 150
 _COMPARED_LIVES, _COMPARED_ROWS = 250, 7500
-_COMPARED_STEPS, _FINAL_STEPS, _CURVE_STEPS = 60, 1000, 400
+_COMPARED_STEPS, FINAL_STEPS, _CURVE_STEPS = 60, 1000, 400
 # A rival within this factor of the chosen model's loss has a say in the doubt beyond the history.
 _RIVAL = 1.2
 # A life curve is a mean of whole lives. Where few ended so, those few are the fast ones.
@@ -36,7 +31,7 @@ _SHARE_FINISHED = 0.4
 
 
 class Selection:
-    def __init__(self, history: History, options: FitOptions, progress: Progress[Form]) -> None:
+    def __init__(self, history: History, options: FitOptions, progress: Progress) -> None:
         self.history, self.options, self.progress = history, options, progress
         self.candidates: list[Candidate] = []
         self._fits: dict[Form, FilteredFit] = {}
@@ -62,7 +57,7 @@ class Selection:
         found: dict[str, float] = {}
         # A threshold that was learnt from failures has that scatter in its own spread.
         if history.is_threshold and not history.limit_sd:
-            sample = self._sample.thinned(_FINAL_STEPS)
+            sample = self._sample.thinned(FINAL_STEPS)
             found["end_sd"] = calibration.scatter_at_the_end(fitted.process(sample), sample)
         if history.is_threshold and history.unseen > calibration.UNSEEN:
             refits, rivals = (
@@ -99,15 +94,13 @@ class Selection:
         criterion = self.options.criterion if self._judged else "aic"
         best = best_of(rivals, criterion, self._thin)
         if criterion == "loss" and best.loss > TIE * min(rival.loss for rival in rivals):
-            self.history.notes.append(
-                "Another model has a lower loss, but the chosen one foretells the next reading better."
-            )
+            self.history.notes.append(note("fit.lower_loss"))
         if best.fitted.form.model == "life-curve":
             if effect is not None:
                 best.fitted.intervals, best.fitted.errors = effect.intervals, {}
             return best, best.fitted
         [form] = self.progress([best.fitted.form], "Fitting the best")
-        whole = self.history if self.options.pooled else self.history.thinned(_FINAL_STEPS)
+        whole = self.history if self.options.pooled else self.history.thinned(FINAL_STEPS)
         return best, estimate(whole, form, best.fitted)
 
     def _forms(self) -> list[Form]:
@@ -126,7 +119,7 @@ class Selection:
         grows = rises.size > 0 and np.mean(rises > 0) >= (1.0 if options.pooled else 0.8)
         free = not (options.pooled or options.trend)
         finished = life_curve.finished(self._sample, None)
-        ended = sum(life.replaced or life.failure is not None for life in self._sample.lives)
+        ended = sum(life.has_ended for life in self._sample.lives)
         curved = finished > max(life_curve.FEWEST_FINISHED, _SHARE_FINISHED * ended)
         suits = {
             "level-driven": free and rises.size >= _FEWEST_FOR_SPEEDS,
@@ -163,7 +156,7 @@ class Selection:
             key=lambda fitted: penalty * fitted.parameters - 2 * fitted.log_likelihood,
         )
         if best.effect is None:
-            history.notes.append("The readings show no effect of the PMs, so none will be advised.")
+            history.notes.append(note("fit.no_effect"))
         return best
 
     def _try(self, form: Form, effect: Fitted | None) -> Candidate:
@@ -217,10 +210,7 @@ class Selection:
         if count < life_curve.FEWEST_FINISHED:
             if self.options.model is None:
                 return self._filtered(replace(form, model="wiener", trend="power"))
-            raise InputError(
-                f"A life curve needs {life_curve.FEWEST_FINISHED} lives that reached the threshold, "
-                f"and there are {count}. Add some, or leave --model out."
-            )
+            raise InputError(note("fit.few_curves", fewest=life_curve.FEWEST_FINISHED, count=count))
         history = self._sample.thinned(_CURVE_STEPS)
         cases = Cases.of(history)
         fitted, forecasts = life_curve.fit_life_curve(

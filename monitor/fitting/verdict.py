@@ -1,32 +1,45 @@
 """Whether a fit is good enough to plan on, and the few figures that say why."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.fitting.candidate import Candidate
+from monitor.fitting.fusion.fit import FusionFit
+from monitor.fitting.keys import Keys
 from monitor.fitting.past.history import History
+from monitor.fitting.past.lives import Life, failures_in
+from monitor.fitting.trials.scoring import CHANCES, PUBLISHED
 from monitor.fleet.asset_type import AssetType, Grade
+from monitor.fleet.signal import BARE
+from monitor.text.notes import Note, note
 
-# Whether it calls for care, whether it rules out planning, and why.
-Finding = tuple[bool, bool, str]
-
-_FEWEST_LIVES, _FEW_LIVES, _FEW_FAILURES = 3, 10, 10
+# Fewer tested lives rule out planning, and call for care. Fewer failures say little of a hazard.
+_FEWEST_LIVES, FEW_LIVES, _FEW_FAILURES = 3, 10, 10
 # The pinball loss in per cent of a life. Knowing only a fleet's ages gives about 5 to 10.
 _HIGH_LOSS, _TOO_HIGH_LOSS = 6.0, 12.0
-_LOW_COVER = 0.75
+# Of an interval that should hold nine ends in ten.
+_LOW_COVERAGE = 0.75
 # Of the way to failure.
 _MUCH_UNSEEN, _TOO_MUCH_UNSEEN = 0.25, 0.7
+# A fusion must lower the loss of a forecast by age alone to this share.
+_BETTER_THAN_AGE = 0.9
+
+
+class _Finding(NamedTuple):
+    why: Note
+    holds: bool
+    rules_out: bool = False
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`life` holds the 5, 50 and 95 % quantiles for a new asset that gets no PM."""
+    """How far a fit can be trusted. `life` has the 5, 50 and 95 % quantiles when new, with no PM."""
 
     grade: Grade
-    reservations: list[str]
-    life: tuple[float, float, float]
+    notes: list[Note]
+    life: tuple[float, ...]
     lives: int
     failure_events: int
     # Lives with a reading past the threshold, and no `failure` event.
@@ -35,64 +48,85 @@ class Verdict:
     unseen_share: float
     cover: float | None
 
+    @property
+    def reservations(self) -> list[str]:
+        """The sentences of the `notes`."""
+        return [str(why) for why in self.notes]
 
-def judge(
-    table: dict[str, Any], history: History, chosen: Candidate, follows_level: bool
-) -> Verdict:
-    keys = ("threshold", "threshold_sd", "baseline", "direction", "model", "hazard", "calibration")
-    asset_type = AssetType.model_validate(
-        {"assets": "*"} | {k: table[k] for k in keys if k in table}
-    )
-    process, zero = asset_type.process(), np.zeros(1)
+    def summary(self) -> Keys:
+        """As plain values."""
+        figures = {key: value for key, value in vars(self).items() if key != "notes"}
+        return {"grade": self.grade, "reservations": self.reservations} | figures
+
+
+def judge(keys: Keys, history: History, chosen: Candidate, follows_level: bool) -> Verdict:
+    """The verdict on one failure mode with these keys."""
+    forecasting = {"threshold", "threshold_sd", "baseline", "direction", "model", "hazard"}
+    own = {key: keys[key] for key in keys.keys() & {*forecasting, "calibration"}}
+    wear = AssetType.model_validate({"assets": "*"} | own).wear
+    process, zero, lives = wear.processes[BARE], np.zeros(1), history.lives
     new = process.remaining_life(process.start(zero + history.baseline, zero), zero)
-    low, median, high = new.quantiles(np.array([0.05, 0.5, 0.95]))[0].tolist()
-    failed = np.array([life.failure is not None for life in history.lives])
-    events = int(failed.sum())
+    life, events = tuple(new.quantiles(CHANCES[PUBLISHED])[0].tolist()), failures_in(lives)
     unseen = max(process.limit - history.seen, 0.0) / (process.limit - history.baseline)
-    tested, scores = int(chosen.cases.scored.sum()), chosen.scores()
-    cover = scores["cover"]
+    loss, cover = (chosen.scores()[key] for key in ("loss", "cover"))
+    few_failures = not history.is_threshold and events < _FEW_FAILURES
     findings = [
-        (not follows_level, not follows_level, "the level does not clearly foretell the failures"),
-        *forecast_findings(tested, scores["loss"] or 0.0, cover),
-        (
-            unseen > _MUCH_UNSEEN,
-            unseen > _TOO_MUCH_UNSEEN,
-            "much of the way to failure lies beyond the history",
-        ),
-        (
-            not history.is_threshold and events < _FEW_FAILURES,
-            False,
-            f"the hazard rests on only {events} failures",
-        ),
+        _Finding(note("verdict.level_silent"), not follows_level, not follows_level),
+        *_forecast_findings(int(chosen.cases.scored.sum()), loss or 0.0, cover),
+        _Finding(note("verdict.unseen"), unseen > _MUCH_UNSEEN, unseen > _TOO_MUCH_UNSEEN),
+        _Finding(note("verdict.few_failures", failures=events), few_failures),
     ]
-    return Verdict(
-        *graded(findings),
-        (low, median, high),
-        len(history.lives),
-        events,
-        int(np.count_nonzero(~failed & (history.tops >= history.limit)))
-        * asset_type.level_can_fail,
+    unreported = (history.tops >= history.limit) & [life.failure is None for life in lives]
+    reached, seen = (
+        int(unreported.sum()) * wear.modes[BARE].level_can_fail,
         history.sign * history.seen,
-        unseen,
-        cover,
+    )
+    return Verdict(*_graded(findings), life, len(lives), events, reached, seen, unseen, cover)
+
+
+def combined(
+    table: Keys, lives: list[Life], verdicts: dict[str, Verdict], fused: FusionFit | None
+) -> Verdict | None:
+    """The verdict on a type with several signals. It is as weak as its weakest failure mode."""
+    new = AssetType.model_validate(table).wear.risks.new_life
+    if new is None:
+        return None
+    findings = [
+        _Finding(note("verdict.of_signal", name=name, why=why), True, verdict.grade == "too weak")
+        for name, verdict in verdicts.items()
+        for why in verdict.notes
+    ]
+    covers = [verdict.cover for verdict in verdicts.values() if verdict.cover is not None]
+    if fused is not None:
+        tuned, best = fused.tuned, fused.tuned.best
+        findings += _forecast_findings(tuned.tested, best.loss, best.coverage)
+        blind = best.loss > _BETTER_THAN_AGE * tuned.blind_loss
+        findings.append(_Finding(note("verdict.signals_silent"), blind))
+        covers.append(best.coverage)
+    furthest = max(verdicts.values(), key=lambda verdict: verdict.unseen_share, default=None)
+    return Verdict(
+        *_graded(findings),
+        tuple(new.quantiles(CHANCES[PUBLISHED])[0].tolist()),
+        len(lives),
+        failures_in(lives),
+        sum(verdict.reached_threshold for verdict in verdicts.values()),
+        furthest.seen_level if furthest else 1.0,
+        furthest.unseen_share if furthest else 0.0,
+        min(covers, default=None),
     )
 
 
-def forecast_findings(tested: int, loss: float, cover: float | None) -> list[Finding]:
-    few = f"only {tested} of the lives got far enough to test a forecast on"
+def _forecast_findings(tested: int, loss: float, coverage: float | None) -> list[_Finding]:
+    few = note("verdict.few_tested", tested=tested)
     return [
-        (tested < _FEW_LIVES, tested < _FEWEST_LIVES, few),
-        (
-            loss > _HIGH_LOSS,
-            loss > _TOO_HIGH_LOSS,
-            "its forecasts of lives that it had not seen were far off",
-        ),
-        ((cover or 1.0) < _LOW_COVER, False, "too many of those lives ended outside its interval"),
+        _Finding(few, tested < FEW_LIVES, tested < _FEWEST_LIVES),
+        _Finding(note("verdict.far_off"), loss > _HIGH_LOSS, loss > _TOO_HIGH_LOSS),
+        _Finding(note("verdict.low_coverage"), (coverage or 1.0) < _LOW_COVERAGE),
     ]
 
 
-def graded(findings: list[Finding]) -> tuple[Grade, list[str]]:
-    reservations = [why for care, _, why in findings if care]
-    if any(weak for _, weak, _ in findings):
+def _graded(findings: list[_Finding]) -> tuple[Grade, list[Note]]:
+    reservations = [finding.why for finding in findings if finding.holds]
+    if any(finding.rules_out for finding in findings):
         return "too weak", reservations
     return "with care" if reservations else "good", reservations

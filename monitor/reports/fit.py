@@ -1,6 +1,5 @@
 """What `fit` found."""
 
-from dataclasses import replace
 from typing import Any
 
 import msgspec
@@ -8,21 +7,25 @@ import numpy as np
 
 from monitor.evaluation.population import Population
 from monitor.fitting.candidate import Candidate
-from monitor.fitting.fit import Fit
-from monitor.fitting.past.history import History
+from monitor.fitting.mode import ModeFit
+from monitor.fitting.result import Fit
 from monitor.fitting.trials.calibration import UNSEEN
 from monitor.fitting.trials.scoring import CHANCES, PUBLISHED
 from monitor.fitting.verdict import Verdict
 from monitor.fleet.asset_type import AssetType
+from monitor.fleet.signal import Signal, WearKeys
 from monitor.refitting.comparison import Comparison
-from monitor.reports import machine
+from monitor.reports import fit_signals
 from monitor.reports.charts import Chart
 from monitor.reports.comparison import comparison_report
 from monitor.reports.figures import number, share
 from monitor.reports.report import Report, Table, as_toml
 from monitor.text.figures import figure, units
+from monitor.text.notes import note
+from monitor.wear.hazard import HazardSettings
+from monitor.wear.maintenance import Maintenance
 
-_PATHS_SHOWN, _HARM_SHOWN = 60, 10
+_PATHS_SHOWN, _HARM_SHOWN, _UNITS_DRAWN = 60, 10, 600
 _READ = {
     "both": "read just before and after",
     "before": "read only before",
@@ -43,7 +46,27 @@ _EFFECTS = {
 
 
 def fit_report(fit: Fit, charts: bool) -> Report:
-    report = _machine_report(fit, charts) if fit.signals else _signal_report(fit, charts)
+    """The verdict, what was found of the signals, and then each failure mode."""
+    asset_type = fit.types[fit.name]
+    summary = _verdict_lines(fit.verdict, asset_type) if fit.verdict else []
+    summary += fit_signals.summary(fit, asset_type)
+    summary += _hazard_lines(asset_type.wear.hazard, asset_type.unit)
+    report = Report(f"Fit of the type {fit.name}", summary, fit_signals.tables(fit), fit.warnings)
+    for name, mode in fit.modes.items():
+        signal, unit = asset_type.sensing.signals[name], asset_type.unit
+        lines = _mode_lines(mode, signal, asset_type)
+        tables = [_candidates(mode), _parameters(mode), _speeds(mode, unit), _harm(mode, unit)]
+        drawn = [_paths(mode, signal, unit), *_forecast_charts(mode.chosen, unit)] if charts else []
+        parts: list[Table | Chart] = [*tables, *drawn]
+        for part in parts if name else ():
+            part.title = f"{name}: {part.title[0].lower()}{part.title[1:]}"
+        summary += [f"{name}: {' '.join(lines)}"] if name else lines
+        report.tables += tables
+        report.charts += drawn
+    report.tables = [table for table in report.tables if table.rows]
+    if charts:
+        report.toml = as_toml({"types": {fit.name: fit.type}})
+        report.charts += fit_signals.charts(asset_type)
     if fit.comparison is not None:
         compared = comparison_report(msgspec.convert(fit.comparison, Comparison))
         report.summary += compared.summary
@@ -51,60 +74,22 @@ def fit_report(fit: Fit, charts: bool) -> Report:
     return report
 
 
-def _signal_report(fit: Fit, charts: bool) -> Report:
-    asset_type, history = fit.types[fit.name], fit.history
-    spread = f" ± {asset_type.threshold_sd:.2g}" if asset_type.threshold_sd else ""
-    end = "" if asset_type.threshold is None else f" to {asset_type.threshold:g}{spread}"
-    summary = [
-        *(_verdict_lines(fit.verdict, asset_type) if fit.verdict else []),
-        f"The level {'rises' if asset_type.sign > 0 else 'falls'} "
-        f"from {number(asset_type.baseline)}{end}, "
-        f"and is read every {number(asset_type.inspect_every)} {asset_type.unit} "
+def _mode_lines(mode: ModeFit, signal: Signal, asset_type: AssetType) -> list[str]:
+    spread = f" ± {signal.threshold_sd:.2g}" if signal.threshold_sd else ""
+    end = "" if signal.threshold is None else f" to {signal.threshold:g}{spread}"
+    return [
+        f"The level {'rises' if signal.sign > 0 else 'falls'} from {number(signal.baseline)}{end}, "
+        f"and is read every {number(mode.history.interval)} {asset_type.unit} "
         f"on a {asset_type.clock} clock.",
-        f"Model: {fit.chosen.fitted.form if fit.chosen else asset_type.model.kind}.",
-        *_hazard_lines(asset_type),
-        *_pm_lines(fit, asset_type),
+        f"Model: {mode.chosen.fitted.form if mode.chosen else signal.model.kind}.",
+        *_hazard_lines(signal.hazard, asset_type.unit),
+        *([_pm_line(mode.pm, signal.maintenance)] if mode.pm else []),
     ]
-    every = (
-        _candidates(fit),
-        _parameters(fit),
-        _speeds(asset_type, fit.type["model"]),
-        _harm(fit, asset_type),
-    )
-    tables = [table for table in every if table.rows]
-    report = Report(f"Fit of the type {fit.name}", summary, tables, fit.warnings)
-    if charts:
-        report.toml, report.charts = (
-            as_toml({"types": {fit.name: fit.type}}),
-            [_paths(history, asset_type)],
-        )
-        if fit.chosen is not None and fit.chosen.quantiles is not None:
-            report.charts += _forecast_charts(fit.chosen, fit.chosen.quantiles, asset_type.unit)
-    return report
-
-
-def _machine_report(fit: Fit, charts: bool) -> Report:
-    asset_type = fit.types[fit.name]
-    summary = _verdict_lines(fit.verdict, asset_type) if fit.verdict else []
-    summary += machine.summary(fit, asset_type) + _hazard_lines(asset_type)
-    report = Report(f"Fit of the type {fit.name}", summary, machine.tables(fit), fit.warnings)
-    for name, way in fit.ways.items():
-        way.type |= {"clock": asset_type.clock, "unit": asset_type.unit}
-        own = _signal_report(replace(way, verdict=None), charts)
-        summary.append(f"{name}: {' '.join(own.summary)}")
-        titled: list[Table | Chart] = [*own.tables, *own.charts]
-        for part in titled:
-            part.title = f"{name}: {part.title[0].lower()}{part.title[1:]}"
-        report.tables += own.tables
-        report.charts += own.charts
-    if charts:
-        report.charts += machine.charts(asset_type)
-    return report
 
 
 def _verdict_lines(verdict: Verdict, asset_type: AssetType) -> list[str]:
     low, median, high = (figure(life) for life in verdict.life)
-    with_no_pm = " with no PM" * (asset_type.effect is not None)
+    with_no_pm = " with no PM" * (asset_type.wear.effect is not None)
     history = (
         f"The history has {_count(verdict.lives, 'life', 'lives')} and "
         f"{_count(verdict.failure_events, 'reported failure', 'reported failures')}"
@@ -114,7 +99,8 @@ def _verdict_lines(verdict: Verdict, asset_type: AssetType) -> list[str]:
         history += f", and {_count(verdict.reached_threshold, f'{others}life', f'{others}lives')}"
         history += " reached the threshold"
     reach = "It covers the way to failure, so the forecast does not extrapolate."
-    if asset_type.calibration.seen_level is not None or verdict.unseen_share > UNSEEN:
+    lone = asset_type.wear.lone
+    if (lone and lone.calibration.seen_level is not None) or verdict.unseen_share > UNSEEN:
         reach = (
             f"Few lives got past a level of {number(verdict.seen_level, 3)}, so the forecast "
             f"extrapolates over the last {share(verdict.unseen_share)} of the way to failure."
@@ -138,39 +124,36 @@ def _count(count: int, one: str, several: str) -> str:
     return f"{count or 'no'} {one if count == 1 else several}"
 
 
-def _hazard_lines(asset_type: AssetType) -> list[str]:
-    hazard, lines = asset_type.hazard, []
+def _hazard_lines(hazard: HazardSettings | None, unit: str) -> list[str]:
+    lines = []
     if hazard and hazard.rate:
         lines.append(
             f"The chance of failure grows with the wear. At a level of {number(hazard.level, 3)} "
-            f"there is one failure in {figure(1 / hazard.rate)} {units(asset_type.unit)} of running, "
+            f"there is one failure in {figure(1 / hazard.rate)} {units(unit)} of running, "
             f"and that doubles with each further {number(hazard.doubling, 3)}."
         )
     if hazard and hazard.unannounced:
         lines.append(
-            f"One failure in {figure(1 / hazard.unannounced)} {units(asset_type.unit)} of running "
+            f"One failure in {figure(1 / hazard.unannounced)} {units(unit)} of running "
             "comes unannounced, at any level. No replacement can prevent those."
         )
     return lines
 
 
-def _pm_lines(fit: Fit, asset_type: AssetType) -> list[str]:
-    if fit.pm is None:
-        return []
-    counts = ", ".join(f"{count} {_READ[scheme]}" for scheme, count in fit.pm["readings"].items())
-    effect = asset_type.maintenance
+def _pm_line(pm: dict[str, Any], effect: Maintenance | None) -> str:
+    counts = ", ".join(f"{count} {_READ[scheme]}" for scheme, count in pm["readings"].items())
     wear = "the wear since the last PM" if effect and effect.effect == "ard1" else "all wear"
     achieved = [
-        text.format(getattr(effect, key), *fit.pm["intervals"][key], wear=wear)
+        text.format(getattr(effect, key), *pm["intervals"][key], wear=wear)
         for key, text in _EFFECTS.items()
-        if effect and key in fit.pm["intervals"]
+        if effect and key in pm["intervals"]
     ]
     if effect and effect.max is not None:
         achieved.append(f"A life gets at most {effect.max}; `maintenance.max` sets that limit.")
-    return [" ".join([*achieved, f"PMs on record: {counts}."])]
+    return " ".join([*achieved, f"PMs on record: {counts}."])
 
 
-def _candidates(fit: Fit) -> Table:
+def _candidates(mode: ModeFit) -> Table:
     rows = [
         [
             "chosen" * c["chosen"],
@@ -183,97 +166,83 @@ def _candidates(fit: Fit) -> Table:
             number(c["pac"], 2),
             number(c["hyc"], 3),
         ]
-        for c in sorted(fit.candidates, key=lambda c: (c["loss"] or np.inf, c["aic"] or np.inf))
+        for c in sorted(mode.candidates, key=lambda c: (c["loss"] or np.inf, c["aic"] or np.inf))
     ]
-    note = (
+    legend = (
         "Each life was forecast by a fit and a calibration that had not seen it. Cover is the share "
         "of ends inside the 5 to 95 % interval. Loss is the error of the forecast (the pinball "
         "loss), in per cent of a life. "
         "A lower loss, AIC or HyC is better, and a higher PAC."
     )
     header = ["", "model", "shape", "PM effect", "cover", "loss", "AIC", "PAC", "HyC"]
-    return Table("Candidates", header, rows, note)
+    return Table("Candidates", header, rows, legend)
 
 
-def _speeds(asset_type: AssetType, model: dict[str, Any]) -> Table:
+def _speeds(mode: ModeFit, unit: str) -> Table:
+    model = mode.keys["model"]
     pairs = zip(model.get("levels", ()), model.get("speeds", ()), strict=True)
     rows = [[number(level), number(speed, 3)] for level, speed in pairs]
-    return Table(
-        "The speed of a typical asset's wear", ["level", f"wear per {asset_type.unit}"], rows
-    )
+    return Table("The speed of a typical asset's wear", ["level", f"wear per {unit}"], rows)
 
 
-def _parameters(fit: Fit) -> Table:
-    hazard = {f"hazard.{key}": value for key, value in fit.type.get("hazard", {}).items()}
+def _parameters(mode: ModeFit) -> Table:
+    hazard = {f"hazard.{key}": value for key, value in mode.keys.get("hazard", {}).items()}
     rows = [
-        [key, number(value, 6), number(fit.standard_errors.get(key), 2)]
-        for key, value in (fit.type["model"] | fit.type.get("maintenance", {}) | hazard).items()
+        [key, number(value, 6), number(mode.standard_errors.get(key), 2)]
+        for key, value in (mode.keys["model"] | mode.keys.get("maintenance", {}) | hazard).items()
         if isinstance(value, float)
     ]
-    note = "" if fit.log_likelihood is None else f"Log-likelihood: {fit.log_likelihood:.6g}."
-    return Table("Parameters", ["key", "value", "standard error"], rows, note)
+    legend = "" if mode.log_likelihood is None else f"Log-likelihood: {mode.log_likelihood:.6g}."
+    return Table("Parameters", ["key", "value", "standard error"], rows, legend)
 
 
-def _harm(fit: Fit, asset_type: AssetType) -> Table:
-    likely = sorted(
-        (pm for pm in (fit.pm or {}).get("harm", []) if pm["chance"] > 0.5),
-        key=lambda pm: -pm["chance"],
-    )
-    rows = [
-        [pm["asset"], f"{number(pm['age'])} {asset_type.unit}", share(pm["chance"])]
-        for pm in likely
-    ]
-    note = f"The likeliest of {len(rows)}. With --json, every PM is listed." * (
-        len(rows) > _HARM_SHOWN
-    )
-    return Table("PMs that probably did harm", ["asset", "age", "chance"], rows[:_HARM_SHOWN], note)
+def _harm(mode: ModeFit, unit: str) -> Table:
+    likely = [pm for pm in (mode.pm or {}).get("harm", []) if pm["chance"] > 0.5]
+    likely.sort(key=lambda pm: -pm["chance"])
+    rows = [[pm["asset"], f"{number(pm['age'])} {unit}", share(pm["chance"])] for pm in likely]
+    more = str(note("fit.more_harm", count=len(rows))) * (len(rows) > _HARM_SHOWN)
+    return Table("PMs that probably did harm", ["asset", "age", "chance"], rows[:_HARM_SHOWN], more)
 
 
-def _paths(history: History, asset_type: AssetType) -> Chart:
-    chart = Chart("The lives and the fit", f"age ({asset_type.unit})", "level")
+def _paths(mode: ModeFit, signal: Signal, unit: str) -> Chart:
+    chart, history = Chart("The lives and the fit", f"age ({unit})", "level"), mode.history
     shown = [life.thinned(150) for life in history.lives[:: 1 + len(history.lives) // _PATHS_SHOWN]]
     for life in shown:
-        ages, wear = life.readings
-        chart.add("line", "faint", zip(ages, asset_type.sign * wear, strict=True), "a life")
-        pms = life.ages[life.pms]
-        chart.add(
-            "dots",
-            "good",
-            zip(pms, asset_type.sign * np.interp(pms, ages, wear), strict=True),
-            "PM",
-        )
-    if asset_type.threshold is not None:
-        chart.rule("y", asset_type.threshold, "limit", "threshold")
-    levels = asset_type.sign * np.concatenate(
-        [[history.limit], *(life.readings[1] for life in shown)]
-    )
-    chart.y_range = (float(levels.min()), float(levels.max()))
-    if asset_type.model.kind != "adaptive":
+        ages, pms, read = life.readings[0], life.ages[life.pms], signal.sign * life.readings[1]
+        chart.add("line", "faint", zip(ages, read, strict=True), "a life")
+        chart.add("dots", "good", zip(pms, np.interp(pms, ages, read), strict=True), "PM")
+    if signal.threshold is not None:
+        chart.rule("y", signal.threshold, "limit", "threshold")
+    levels = signal.sign * np.concatenate([[history.limit], *(life.readings[1] for life in shown)])
+    chart.y_range = least, most = float(levels.min()), float(levels.max())
+    if mode.chosen is not None:
         ages = np.linspace(0, max(life.ages[-1] for life in shown), 81)
-        fleet, rows, spread = (
-            Population(asset_type, 600, np.random.default_rng(0)),
-            np.arange(600),
-            [],
-        )
-        for _ in ages:
-            spread.append(np.quantile(fleet.read(rows), CHANCES[PUBLISHED]))
-            fleet.run(rows, np.full(len(rows), ages[1]), stop_at_failure=False, steps=1)
-        low, median, high = np.clip(
-            spread, levels.min() - np.ptp(levels), levels.max() + np.ptp(levels)
-        ).T
+        low, median, high = np.clip(_simulated(mode, ages), 2 * least - most, 2 * most - least).T
         chart.band(ages, low, high, "9 in 10 units of the model, with no PM")
         chart.add("line", "model", zip(ages, median, strict=True), "its median")
     return chart
 
 
-def _forecast_charts(chosen: Candidate, quantiles: np.ndarray, unit: str) -> list[Chart]:
+def _simulated(mode: ModeFit, ages: np.ndarray) -> np.ndarray:
+    """The published quantiles of the readings at each of these evenly spaced ages."""
+    keys = {key: value for key, value in mode.keys.items() if key in WearKeys.model_fields}
+    alone, rows = AssetType.model_validate({"assets": "*"} | keys), np.arange(_UNITS_DRAWN)
+    fleet, spread = Population(alone, len(rows), np.random.default_rng(0)), []
+    for _ in ages:
+        spread.append(np.quantile(fleet.read(rows), CHANCES[PUBLISHED]))
+        fleet.run(rows, np.full(len(rows), ages[1]), stop_at_failure=False, steps=1)
+    return np.array(spread)
+
+
+def _forecast_charts(chosen: Candidate | None, unit: str) -> list[Chart]:
+    if chosen is None or (quantiles := chosen.quantiles) is None:
+        return []
     cases = chosen.cases
     made, left = cases.made, cases.end - cases.ages[:-1]
     low, median, high = (quantiles[..., place] for place in PUBLISHED)
     held = (low <= left) & (left <= high)
-    truth = Chart(
-        "Forecast against truth", f"true remaining life ({unit})", f"median forecast ({unit})"
-    )
+    axes = f"true remaining life ({unit})", f"median forecast ({unit})"
+    truth = Chart("Forecast against truth", *axes)
     longest = float(left[made].max())
     truth.y_range = (0.0, min(float(median[made].max()), 2 * longest))
     truth.add("line", "faint", [(0, 0), (longest, longest)], "exact")
@@ -291,16 +260,10 @@ def _forecast_charts(chosen: Candidate, quantiles: np.ndarray, unit: str) -> lis
     over_life.add("line", "model", zip(used, medians, strict=True), "typical median")
     over_life.rule("y", 1.0, "data", "truth")
 
-    honest = Chart(
-        "Calibration",
-        "forecast chance of failure (%)",
-        "share that had failed (%)",
-        (0, 100),
-        (0, 100),
-    )
-    seen = list(
-        zip(100 * CHANCES, 100 * (left[made, None] <= quantiles[made]).mean(axis=0), strict=True)
-    )
+    axes = "forecast chance of failure (%)", "share that had failed (%)"
+    honest = Chart("Calibration", *axes, (0, 100), (0, 100))
+    failed = (left[made, None] <= quantiles[made]).mean(axis=0)
+    seen = list(zip(100 * CHANCES, 100 * failed, strict=True))
     honest.add("line", "faint", [(0, 0), (100, 100)], "perfect")
     honest.add("line", "model", seen, "lives held out")
     honest.add("dots", "model", seen)

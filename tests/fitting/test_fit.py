@@ -198,5 +198,5 @@ def test_an_export_that_begins_in_mid_life_misleads_neither_on_ages_nor_on_the_b
             messages.append(reading(value=random.normal(2 + hours % 40, 0.1), asset=asset, **at))
     found = monitor.fit(messages, 40, model="wiener", trend="linear")
     assert found.type["baseline"] == approx(2, abs=0.1)
-    assert max(life.ages[-1] for life in found.history.lives) <= 40
+    assert max(life.ages[-1] for life in found.lives) <= 40
     assert any("6 of the 18 lives begin part-way up" in note for note in found.warnings) == meter

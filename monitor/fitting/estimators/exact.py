@@ -13,6 +13,7 @@ from monitor.fitting.estimators.search import covariance
 from monitor.fitting.estimators.trended import TrendSpace
 from monitor.fitting.past import increments
 from monitor.fitting.past.history import History
+from monitor.text.notes import note
 from monitor.wear.base import Array
 from monitor.wear.models import MODELS
 from monitor.wear.models.trend_model import TrendModel
@@ -46,14 +47,9 @@ def _pooled(history: History, form: Form) -> Fitted:
     assert issubclass(family, TrendModel)
     if form.is_monotone and (flat := int((steps.rise <= 0).sum())):
         steps = steps.rising()
-        history.notes.append(
-            f"{flat} steps are flat or falling, which {form.model} wear cannot do. Each was joined "
-            "to the steps after it. Without --pooled, they are put down to reading error."
-        )
+        history.notes.append(note("fit.flat_steps", count=flat, model=form.model))
     if len(steps.rise) < 3:
-        raise InputError(
-            "Too little data: a pooled fit needs three steps of wear with no PM between."
-        )
+        raise InputError(note("fit.few_pooled"))
     model, fit = increments.fit_pooled(family, steps, form.trend)
     space = TrendSpace(history, form)
     point = space.point_of(model)

@@ -1,1 +1,1 @@
-"""From the history of several signals and conditions to a type."""
+"""TEMPORARY: use `monitor.fitting.fit`."""

@@ -9,12 +9,13 @@ from monitor.errors import InputError
 from monitor.fitting.past.increments import Increments, fit_wiener
 from monitor.fitting.past.lives import FEWEST_WHOLE, Life, gaps_of, usual_gap
 from monitor.fleet.asset import _VISIT_SHARE as VISIT_SHARE
+from monitor.text.notes import Note, note
 from monitor.wear.base import Array
 from monitor.wear.process import End
 
 _FEWEST_STEPS = 5
 _LEAST_PROGRESS = 0.25
-_FEWEST_FAILURES = 2
+FEWEST_FAILURES = 2
 # A failure within this share of the way from the threshold is put down to it.
 _NEAR = 0.08
 # Failures mark a threshold if their levels spread by less than this share of the way, and this
@@ -33,7 +34,7 @@ class History:
     interval: float
     limit_sd: float = 0.0
     baseline_sd: float = 0.0
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     # If not, no level fixes a failure, and `limit` is only about as far as lives get.
     is_threshold: bool = True
     # The furthest level that several lives reached, where that is short of the limit.
@@ -98,26 +99,19 @@ class History:
         return life.failure if level >= self.limit - room else None
 
 
-def study(
+def history_from(
     lives: list[Life], threshold: float | None, baseline: float | None, whole: bool
 ) -> History:
-    """With `whole`, readings past the threshold are kept."""
+    """Studies lives that have one signal. With `whole`, readings past the threshold are kept."""
     lives = [_without_copies(life) for life in lives]
     steps, interval = len(gaps_of(lives)), usual_gap(lives)
     if steps < _FEWEST_STEPS:
-        raise InputError(
-            f"Too little data: {steps} steps from one reading to a later one, and a fit "
-            f"needs at least {_FEWEST_STEPS}. Add history, or use the adaptive model, which needs none."
-        )
+        raise InputError(note("history.few_steps", steps=steps, fewest=_FEWEST_STEPS))
     values = np.concatenate([life.readings[1] for life in lives])
     if all(np.ptp(life.readings[1]) == 0 for life in lives):
-        raise InputError(
-            f"The value is constant ({values[0]:g}), so there is no wear to learn. "
-            "Pass --value-column with the column that changes."
-        )
-    first = (
-        float(np.median([life.readings[1][0] for life in lives])) if baseline is None else baseline
-    )
+        raise InputError(note("history.constant", value=float(values[0])))
+    firsts = [life.readings[1][0] for life in lives]
+    first = float(np.median(firsts)) if baseline is None else baseline
     limit_sd, is_threshold = 0.0, True
     if threshold is None:
         threshold, limit_sd, is_threshold = _learn_threshold(lives, first)
@@ -126,18 +120,13 @@ def study(
     limit, start = sign * threshold, sign * first
     furthest = float(np.max(sign * values))
     if limit == start or furthest - start < _LEAST_PROGRESS * (limit - start):
-        raise InputError(
-            f"No unit approaches the threshold of {threshold:g}: they start near {first:g}, and "
-            f"range from {values.min():g} to {values.max():g}. Check --threshold and its unit, "
-            "or add lives that got further."
-        )
+        seen = {"first": first, "low": float(values.min()), "high": float(values.max())}
+        raise InputError(note("history.far_threshold", threshold=threshold, **seen))
     if not whole and is_threshold and not limit_sd:
         lives = [_until_failure(life, limit) for life in lives]
     new, new_sd = (start, 0.0) if baseline is not None else _baseline(lives)
     if new >= limit:
-        raise InputError(
-            f"New units start at or past the threshold of {threshold:g}. Check --threshold."
-        )
+        raise InputError(note("history.new_is_failed", threshold=threshold))
     history = History(lives, sign, limit, new, interval, limit_sd, new_sd, [], is_threshold)
     worn_out = [life.failure is not None and history.end_of(life) is not None for life in lives]
     tops = np.sort(np.where(worn_out, limit, history.tops))
@@ -153,7 +142,7 @@ def _without_copies(life: Life) -> Life:
 
 def _until_failure(life: Life, limit: float) -> Life:
     """What a failed unit does next is no guide to how one gets there, unless it was repaired."""
-    last_pm = int(np.flatnonzero(life.pms).max(initial=0))
+    last_pm = max(life.last_pm, 0)
     past = np.flatnonzero(life.values[last_pm:] >= limit)
     return life.only(slice(last_pm + past[0] + 1)) if past.size else life
 
@@ -161,18 +150,12 @@ def _until_failure(life: Life, limit: float) -> Life:
 def _learn_threshold(lives: list[Life], first: float) -> tuple[float, float, bool]:
     """The limit, its spread, and whether it is a threshold."""
     ends = np.array([level_at_failure(life) for life in lives if life.failure is not None])
-    if len(ends) < _FEWEST_FAILURES:
-        raise InputError(
-            f"There is no threshold, and {len(ends)} `failure` events are too few to learn one. "
-            "Pass --threshold with the level at which an asset counts as failed."
-        )
+    if len(ends) < FEWEST_FAILURES:
+        raise InputError(note("history.no_threshold", failures=len(ends)))
     level, error = ends.T
     moves = np.array([life.readings[1][-1] - life.readings[1][0] for life in lives])
     if all(abs(x.mean()) <= 2 * x.std() / len(x) ** 0.5 for x in (level - first, moves)):
-        raise InputError(
-            "Units fail at much the same level as they start, so this value does not show their "
-            "wear. Pass --value-column with another one, or --threshold."
-        )
+        raise InputError(note("history.no_wear"))
     sign = np.sign(moves.mean() or level.mean() - first)
     tops = np.array([np.max(sign * life.readings[1]) for life in lives])
     # Failures far short of the others came unannounced, and say nothing of a threshold.
@@ -193,7 +176,7 @@ def _learn_threshold(lives: list[Life], first: float) -> tuple[float, float, boo
 
 def level_at_failure(life: Life) -> tuple[float, float]:
     """From a line through the last readings, with the variance of that estimate."""
-    since_pm = life.only(slice(int(np.flatnonzero(life.pms).max(initial=-1)) + 1, None))
+    since_pm = life.only(slice(life.last_pm + 1, None))
     ages, values = (since_pm if len(since_pm.ages) else life).readings
     count = int(np.clip(len(ages) // 12, 2, 25))
     ages, values = ages[-count:] - life.failure, values[-count:]

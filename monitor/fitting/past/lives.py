@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from math import nan
 from typing import Any
 
@@ -107,8 +108,8 @@ class Life:
     def of_signal(self, name: str) -> "Life":
         """With one signal: the columns in which it was read, and the PMs."""
         values = self.signals[self.names.index(name)]
-        alone = replace(self, signals=values[None], names=(name,))
-        return alone.only(self.pms | ~np.isnan(values))
+        alone = self if len(self.names) == 1 else replace(self, signals=values[None], names=(name,))
+        return alone if (kept := self.pms | ~np.isnan(values)).all() else alone.only(kept)
 
     def at_speed(self, speed: Array) -> "Life":
         """With ages counted by wear's own clock, which ran at this speed up to each column."""
@@ -145,6 +146,24 @@ class Life:
 def signal_lives(lives: Iterable[Life], name: str) -> list[Life]:
     """The lives in which this signal was read, each with that signal alone."""
     return [own for life in lives if not (own := life.of_signal(name)).pms.all()]
+
+
+def failures_in(lives: Iterable[Life]) -> int:
+    """How many of them were reported to have failed."""
+    return sum(life.failure is not None for life in lives)
+
+
+def without_unread(lives: list[Life]) -> list[Life]:
+    """Without the signals and the conditions that none of them has a value of."""
+    read = ~np.isnan(np.hstack([life.signals for life in lives])).all(axis=1)
+    known = ~np.isnan(np.hstack([life.conditions for life in lives])).all(axis=1)
+    if read.all() and known.all():
+        return lives
+    names: dict[str, Any] = {"names": tuple(compress(lives[0].names, read))}
+    names["condition_names"] = tuple(compress(lives[0].condition_names, known))
+    return [
+        replace(x, signals=x.signals[read], conditions=x.conditions[known], **names) for x in lives
+    ]
 
 
 def gaps_of(lives: Iterable[Life]) -> Array:

@@ -8,14 +8,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from itertools import chain
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from msgspec import structs
 
+from monitor.fitting.past.lives import held
 from monitor.fleet.messages import Event, Reading
+from monitor.fleet.signal import BARE
 from monitor.signals.screening.detectors import RENEWAL, STANDSTILL, WILD_READING
 from monitor.signals.screening.series import Scatter
+from monitor.text.notes import Note, note
 from monitor.wear.base import Array
 
 Kind = Literal["replacement", "standstill", "wild"]
@@ -25,18 +28,11 @@ _SHOWN, _FEWEST_NEW = 3, 3
 _AS_NEW = 0.25
 # A fall says nothing if a condition changed with it by this share of its range.
 _SAME_RUNNING = 0.15
-_NOTES: dict[Kind, str] = {
-    "replacement": "Replacements that were not recorded, where the level fell back to that of a "
-    "new asset: {count}, such as {shown}. Each begins a new life here. If one was a PM, add its row.",
-    "standstill": "Readings left out because the asset stood still: {count}, such as {shown}.",
-    "wild": "Readings left out as wild, since the next ones did not bear them out: {count}, "
-    "such as {shown}.",
-}
 
 
 @dataclass(frozen=True)
 class Mend:
-    """At this reading. For a replacement it is the first of the new life."""
+    """What was done at one reading. For a replacement it is the first of the new life."""
 
     kind: Kind
     asset: str
@@ -45,26 +41,33 @@ class Mend:
     signal: str | None
     value: float | None
 
-    @property
-    def when(self) -> str:
-        return self.time or ("" if self.clock is None else f"{self.clock:g}")
+    def note(self) -> Note:
+        """Which reading it was."""
+        when = self.time or ("" if self.clock is None else f"{self.clock:g}")
+        return note("history.mend", value=self.value, asset=self.asset, when=when)
 
 
+def mend_notes(mends: Sequence[Mend]) -> list[Note]:
+    """A note for each kind, with a few examples."""
+    return [
+        note(f"history.mended_{kind}", count=len(own), shown=[mend.note() for mend in own[:_SHOWN]])
+        for kind in get_args(Kind)
+        if (own := [mend for mend in mends if mend.kind == kind])
+    ]
+
+
+# TEMPORARY: use `mend_notes`.
 def notes_on(mends: Sequence[Mend]) -> list[str]:
-    notes = []
-    for kind, text in _NOTES.items():
-        if own := [mend for mend in mends if mend.kind == kind]:
-            shown = ", ".join(
-                f"{mend.value:g} of {mend.asset!r} at {mend.when}" for mend in own[:_SHOWN]
-            )
-            notes.append(text.format(count=len(own), shown=shown))
-    return notes
+    return [str(said) for said in mend_notes(mends)]
 
 
 def mended(
     messages: list[Reading | Event], keys: Mapping[str, Any], conditions: Sequence[str] = ()
 ) -> tuple[list[Reading | Event], list[Mend]]:
-    """`keys` are those of the type, as far as they are known. `threshold` may be a table by signal."""
+    """The mended messages, and what was done.
+
+    `keys` are those of the type, as far as they are known. `threshold` may be a table by signal.
+    """
     history = _Mending(messages, keys, conditions)
     history.leave_out_standstills()
     for name in history.signals:
@@ -73,7 +76,7 @@ def mended(
 
 
 class _Mending:
-    """Each signal is an array with a place for each message. A lone signal's name is empty."""
+    """Each signal is an array with a place for each message."""
 
     def __init__(
         self, messages: list[Reading | Event], keys: Mapping[str, Any], conditions: Sequence[str]
@@ -95,7 +98,7 @@ class _Mending:
                 continue
             stretches[message.asset, work[message.asset]].append(row)
             if message.value is not None:
-                self.values[""][row] = message.value
+                self.values[BARE][row] = message.value
             for name, value in (message.values or {}).items():
                 self.values[name][row] = value
         self.assets = [np.array(rows) for rows in by_asset.values()]
@@ -108,20 +111,18 @@ class _Mending:
         self.conditions = {n: self._held(self.values[n]) for n in conditions if n in self.values}
         # For each condition, the largest change that is the same running still.
         self.alike = {
-            name: _SAME_RUNNING * (np.nanmax(held) - np.nanmin(held))
-            for name, held in self.conditions.items()
+            name: _SAME_RUNNING * (np.nanmax(own) - np.nanmin(own))
+            for name, own in self.conditions.items()
         }
         self.signals = [name for name in self.values if name not in self.conditions]
         self.found: dict[tuple[int, str], Kind] = {}
         self.renewed: dict[int, str] = {}
 
     def _held(self, values: Array) -> Array:
-        """A condition holds until its next value."""
-        held = values.copy()
+        filled = values.copy()
         for rows in self.assets:
-            latest = np.maximum.accumulate(~np.isnan(values[rows]) * np.arange(len(rows)))
-            held[rows] = values[rows[latest]]
-        return held
+            filled[rows] = held(values[rows])
+        return filled
 
     def _key(self, key: str, name: str) -> Any:
         own, shared = self.keys.get("signals", {}).get(name, {}).get(key), self.keys.get(key)
@@ -144,7 +145,7 @@ class _Mending:
     def leave_out_standstills(self) -> None:
         still = {name: self._still(name, self.values[name]) for name in self.signals}
         if self.conditions:
-            idle = [(name, self._still(name, held)) for name, held in self.conditions.items()]
+            idle = [(name, self._still(name, own)) for name, own in self.conditions.items()]
             # A condition may well be zero in running, so a signal must show the standstill too.
             shown = np.any(list(still.values()), axis=0)
             stopped = np.zeros(len(self.messages), bool)
@@ -169,9 +170,9 @@ class _Mending:
     def _steady(self, rows: Array) -> bool:
         """Whether these rows were read in the usual conditions, which then cannot explain them."""
         return bool(rows.any()) and all(
-            abs(np.nanmedian(held[rows]) - np.nanmedian(held)) <= self.alike[name]
-            for name, held in self.conditions.items()
-            if not np.isnan(held[rows]).all()
+            abs(np.nanmedian(own[rows]) - np.nanmedian(own)) <= self.alike[name]
+            for name, own in self.conditions.items()
+            if not np.isnan(own[rows]).all()
         )
 
     def _stated(self, name: str) -> float | None:
@@ -258,9 +259,9 @@ class _Mending:
 
     def _runs_alike(self, before: int, after: int) -> bool:
         return not any(
-            abs(held[after] - held[before]) > self.alike[name]
-            for name, held in self.conditions.items()
-            if not np.isnan(held[after])
+            abs(own[after] - own[before]) > self.alike[name]
+            for name, own in self.conditions.items()
+            if not np.isnan(own[after])
         )
 
     def result(self) -> tuple[list[Reading | Event], list[Mend]]:
@@ -279,7 +280,7 @@ class _Mending:
             mends.append(_mend(self.found[row, gone[0]], message, gone[0]))
             left = {n: v for n in self.values if not np.isnan(v := float(self.values[n][row]))}
             if left:
-                value = left.pop("", None)
+                value = left.pop(BARE, None)
                 messages.append(structs.replace(message, value=value, values=left or None))
         return messages, mends
 

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from monitor.fitting.past.history import History
+from monitor.text.notes import Note, note
 
 _NAMES = {
     (True, True): "both",
@@ -27,23 +28,11 @@ def schemes(history: History) -> Counter[str]:
     return counts
 
 
-def why_unknown(history: History, effect: str) -> str | None:
+def why_unknown(history: History, effect: str) -> Note | None:
     """Why this history cannot show the effect, with the reading that would cure that."""
-    name = "factor" if effect == "rate" else "share rho"
-    followed = sum(int(life.pms[: np.flatnonzero(~life.pms)[-1]].sum()) for life in history.lives)
-    if not followed:
-        return (
-            f"The PM's {name} cannot be identified: no reading follows a PM. "
-            "Add `pm` events, and readings after them."
-        )
-    if (
-        effect == "ard1"
-        and not history.increments.span[history.increments.span > history.visit].size
-    ):
-        if set(schemes(history)) == {"after"}:
-            return (
-                "The share rho cannot be identified: every reading was taken just after a PM, so "
-                "slow wear and a thorough PM look the same. Take one reading just before a PM, "
-                "or between two PMs."
-            )
+    if not any((life.pms[:-1] & ~life.pms[1:]).any() for life in history.lives):
+        return note("history.unread_pms", parameter="factor" if effect == "rate" else "share rho")
+    only_visits = not (history.increments.span > history.visit).any()
+    if effect == "ard1" and only_visits and set(schemes(history)) == {"after"}:
+        return note("history.hidden_rho")
     return None

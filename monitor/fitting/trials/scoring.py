@@ -97,7 +97,7 @@ def _target(life: Life, history: History) -> tuple[float, float] | None:
     end = history.end_of(life)
     if end is not None:
         return (history.limit, end) if end > life.ages[0] else None
-    stretch = life.only(slice(int(np.flatnonzero(life.pms).max(initial=-1)) + 1, None))
+    stretch = life.only(slice(life.last_pm + 1, None))
     if len(stretch.ages) < 3 or not np.ptp(stretch.ages):
         return None
     # The rise is judged without the last reading, which would else be chosen for its error.

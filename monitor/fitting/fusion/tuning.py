@@ -1,21 +1,18 @@
 """Chooses and tunes a fusion, by how well it forecasts lives that it has not seen."""
 
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from monitor.fitting.machines.curves import Path, Recipe, family_loads, learn, scatter, stride_of
-from monitor.fitting.machines.screening import Screened
+from monitor.fitting.fusion.curves import FusionForm, Path, family_loads, learn, scatter, stride_of
+from monitor.fitting.options import Progress
 from monitor.fitting.trials import calibration, scoring
 from monitor.fitting.trials.scoring import CHANCES, MOMENTS, Cases, Forecasts
 from monitor.signals.fused_wear import FusedWear
-from monitor.signals.fusion import Fusion, Trust
+from monitor.signals.fusion import Fusion, Mix, Trust
 from monitor.wear.base import Array
 
-Progress = Callable[[list[Any], str], Iterable[Any]]
-
-FEWEST_FAILED = 6
 _FOLDS, _MOST_TESTED = 4, 160
 _ROUNDS = 8
 _SINGLES, _MOST_DIRECTIONS = 2, 4
@@ -34,16 +31,16 @@ _TRIES = {
 _GAIN, _GAIN_A_LIFE = 0.003, 0.1
 
 
-class Tried(NamedTuple):
-    recipe: Recipe
-    cover: float
+class ScoredForm(NamedTuple):
+    form: FusionForm
+    coverage: float
     loss: float
 
 
-class Chosen(NamedTuple):
+class TunedFusion(NamedTuple):
     fusion: Fusion
-    tried: list[Tried]
-    best: Tried
+    tried: list[ScoredForm]
+    best: ScoredForm
     tested: int
     # The loss of a forecast that knows only the age.
     blind_loss: float
@@ -94,8 +91,8 @@ class _Strides:
 
 
 class _Trial:
-    def __init__(self, paths: list[Path], screened: Screened) -> None:
-        self.paths, self.screened, self.errors = paths, screened, scatter(paths)
+    def __init__(self, paths: list[Path], mix: Mix) -> None:
+        self.paths, self.mix, self.errors = paths, mix, scatter(paths)
         failed = [number for number, path in enumerate(paths) if path.end]
         self.tested = failed[:: 1 + len(failed) // (_MOST_TESTED + 1)]
         self.folds = [np.arange(fold, len(self.tested), _FOLDS) for fold in range(_FOLDS)]
@@ -112,11 +109,11 @@ class _Trial:
         self.cases = Cases(
             0 * end, end, np.vstack([rows, rows[-1:]]), np.vstack([ages, ages[-1:]]), end < 0
         )
-        self._learnt: dict[Recipe, list[Fusion]] = {}
+        self._learnt: dict[FusionForm, list[Fusion]] = {}
 
-    def fusion(self, recipe: Recipe, paths: list[Path]) -> Fusion:
+    def fusion(self, form: FusionForm, paths: list[Path]) -> Fusion:
         """Unfinished lives count by the lengths that their readings make likely."""
-        fusion = learn(paths, recipe, self.errors, self.screened.mix)
+        fusion = learn(paths, form, self.errors, self.mix)
         running = [path for path in paths if not path.end and len(path.ages) > 2]
         if not running:
             return fusion
@@ -125,7 +122,7 @@ class _Trial:
         )
         strides = _Strides(running, fusion.stride)
         last = np.count_nonzero(strides.counts, axis=0)[None] - 1
-        belief = np.ascontiguousarray(strides.beliefs(wear, list(recipe.signals), last)[:, 0])
+        belief = np.ascontiguousarray(strides.beliefs(wear, list(form.signals), last)[:, 0])
         belief[0] = [path.ages[-1] for path in running]
         found, families = wear.chances(belief), []
         failed = wear.family_of(np.array([path.loads[:, 0] for path in paths if path.end]).T)
@@ -140,73 +137,77 @@ class _Trial:
             families.append(family.model_copy(update={"weights": tuple(chances.tolist())}))
         return fusion.model_copy(update={"families": tuple(families)})
 
-    def forecasts(self, recipe: Recipe, trust: Trust) -> Forecasts:
-        if recipe not in self._learnt:
+    def forecasts(self, form: FusionForm, trust: Trust) -> Forecasts:
+        if form not in self._learnt:
             outs = [{self.tested[number] for number in fold} for fold in self.folds]
-            self._learnt[recipe] = [
-                self.fusion(recipe, [path for n, path in enumerate(self.paths) if n not in out])
+            self._learnt[form] = [
+                self.fusion(form, [path for n, path in enumerate(self.paths) if n not in out])
                 for out in outs
             ]
         parts = [
             block.quantiles(
-                FusedWear(fusion.model_copy(update={"trust": trust})), list(recipe.signals)
+                FusedWear(fusion.model_copy(update={"trust": trust})), list(form.signals)
             )
-            for fusion, block in zip(self._learnt[recipe], self.blocks, strict=True)
+            for fusion, block in zip(self._learnt[form], self.blocks, strict=True)
         ]
         quantiles = np.concatenate(parts, axis=1)[:, np.argsort(np.concatenate(self.folds))]
         return Forecasts(quantiles, np.zeros(len(self.tested)), np.zeros(1))
 
-    def loss(self, recipe: Recipe, trust: Trust) -> float:
-        quantiles = self.forecasts(recipe, trust).quantiles
+    def loss(self, form: FusionForm, trust: Trust) -> float:
+        quantiles = self.forecasts(form, trust).quantiles
         return float(
             np.nan_to_num(scoring.losses(quantiles, self.cases, slice(None)).mean(), nan=np.inf)
         )
 
-    def judged(self, recipe: Recipe, trust: Trust) -> Tried:
-        quantiles = calibration.held_out(self.forecasts(recipe, trust), self.cases, self.folds)
+    def judged(self, form: FusionForm, trust: Trust) -> ScoredForm:
+        quantiles = calibration.held_out(self.forecasts(form, trust), self.cases, self.folds)
         loss = scoring.losses(quantiles, self.cases)[self.cases.scored].mean()
-        return Tried(recipe, scoring.cover(quantiles, self.cases), float(loss))
+        return ScoredForm(form, scoring.cover(quantiles, self.cases), float(loss))
 
-    def tuned(self, recipe: Recipe, trust: Trust, keys: Iterable[str]) -> Trust:
+    def tuned(self, form: FusionForm, trust: Trust, keys: Iterable[str]) -> Trust:
         """One setting at a time."""
-        best, enough = self.loss(recipe, trust), 1 - _GAIN - _GAIN_A_LIFE / len(self.tested)
+        best, enough = self.loss(form, trust), 1 - _GAIN - _GAIN_A_LIFE / len(self.tested)
         for key in keys:
             factors, most = _TRIES[key]
             now = getattr(trust, key)
             for value in dict.fromkeys(min(now * factor, most) for factor in factors):
                 other = trust.model_copy(update={key: value})
-                if value != now and (loss := self.loss(recipe, other)) < enough * best:
+                if value != now and (loss := self.loss(form, other)) < enough * best:
                     best, trust = loss, other
         return trust
 
 
-def choose_fusion(paths: list[Path], screened: Screened, progress: Progress) -> Chosen:
-    trial, every = _Trial(paths, screened), tuple(screened.kept)
+def tune_fusion(
+    paths: list[Path], every: tuple[int, ...], mix: Mix, progress: Progress
+) -> TunedFusion:
+    """The best fusion of the signals in the rows `every`, which has the most telling first."""
+    trial = _Trial(paths, mix)
     most = min(len(every), _MOST_DIRECTIONS)
-    recipes = [Recipe((row,), 1, 0.0) for row in every[:_SINGLES]]
+    forms = [FusionForm((row,), 1, 0.0) for row in every[:_SINGLES]]
     if len(every) > 1:
-        recipes += [Recipe(every, n, between) for n in range(most, 0, -1) for between in (0.0, 1.0)]
+        forms += [
+            FusionForm(every, n, between) for n in range(most, 0, -1) for between in (0.0, 1.0)
+        ]
     losses = {
-        recipe: trial.loss(recipe, _START)
-        for recipe in progress(recipes, "Comparing mixes of signals")
+        form: trial.loss(form, _START) for form in progress(forms, "Comparing mixes of signals")
     }
     if len(family_loads(paths)) > 1:
-        leading = sorted(recipes, key=losses.__getitem__)[:2]
+        leading = sorted(forms, key=losses.__getitem__)[:2]
         more = [
             r._replace(families=True)
-            for r in dict.fromkeys([*recipes[:1], *recipes[_SINGLES : _SINGLES + 4], *leading])
+            for r in dict.fromkeys([*forms[:1], *forms[_SINGLES : _SINGLES + 4], *leading])
         ]
         losses |= {r: trial.loss(r, _START) for r in progress(more, "Comparing families of assets")}
-        recipes += more
-    ranked = sorted(recipes, key=losses.__getitem__)
+        forms += more
+    ranked = sorted(forms, key=losses.__getitem__)
     trust = trial.tuned(ranked[0], _START, progress([*_TRIES] * 2, "Tuning the mix"))
     # The best single signal is always among these, so more signals cannot come out worse.
     rivals = dict.fromkeys([*ranked[:3], next(r for r in ranked if len(r.signals) == 1)])
-    tried = [trial.judged(recipe, trust) for recipe in rivals]
+    tried = [trial.judged(form, trust) for form in rivals]
     best = min(tried, key=lambda each: each.loss)
-    measured = calibration.calibrate(trial.forecasts(best.recipe, trust), trial.cases)
-    fusion = trial.fusion(best.recipe, paths).model_copy(
+    measured = calibration.calibrate(trial.forecasts(best.form, trust), trial.cases)
+    fusion = trial.fusion(best.form, paths).model_copy(
         update={"trust": trust, "calibration": measured}
     )
-    blind = trial.judged(best.recipe, trust.model_copy(update={"evidence": 1e-9, "noise": 1e6}))
-    return Chosen(fusion, tried, best, len(trial.tested), blind.loss)
+    blind = trial.judged(best.form, trust.model_copy(update={"evidence": 1e-9, "noise": 1e6}))
+    return TunedFusion(fusion, tried, best, len(trial.tested), blind.loss)

@@ -4,13 +4,16 @@ Wear moves slowly, so between two near readings of a life it is mostly the condi
 differ. Where those never change within a life, new assets are compared with each other.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from monitor.fitting.machines.records import Record
-from monitor.signals.conditions import MARGIN, Correction, OperatingEnvelope
+from monitor.errors import InputError
+from monitor.fitting.past.lives import Life
+from monitor.signals.conditions import MARGIN, Correction, Corrections, OperatingEnvelope
+from monitor.text.notes import note
 from monitor.wear.base import Array
 
 _MOST_REGIMES, _TIGHT = 16, 0.25 * MARGIN
@@ -21,13 +24,12 @@ _YOUNG, _SMOOTHED, _ROUNDS = 3, 7, 4
 _PROOF = 2.0
 
 
-def _forms(records: list[Record], kept: tuple[float, ...] | None) -> list[OperatingEnvelope]:
-    """The ways to describe these conditions that are worth a try.
-
-    Thresholds hold in the usual conditions, so those of an earlier fit are `kept`.
-    """
-    every = np.hstack([record.conditions[:, record.read] for record in records])
+def _envelopes(lives: list[Life], kept: tuple[float, ...] | None) -> list[OperatingEnvelope]:
+    """The ways to describe these conditions that are worth a try. `kept` are the usual ones."""
+    every = np.hstack([life.conditions[:, ~life.pms] for life in lives])
     every = every[:, ~np.isnan(every).any(axis=0)]
+    if not every.size:
+        raise InputError(note("fit.no_conditions"))
     # A lone row far from all the others, as of a machine that stood still, teaches nothing.
     least, most = np.quantile(every, [_RARE, 1 - _RARE], axis=1, method="nearest", keepdims=True)
     room = np.where(most > least, (most - least) / 2, np.inf)
@@ -37,7 +39,7 @@ def _forms(records: list[Record], kept: tuple[float, ...] | None) -> list[Operat
     )
     varied = any(
         (np.nanmax(r.conditions, 1) > np.nanmin(r.conditions, 1)).any()
-        for r in records
+        for r in lives
         if not np.isnan(r.conditions).all(axis=1).any()
     )
     regimes = _regimes(every) if varied else []
@@ -78,14 +80,14 @@ class _Fitted(NamedTuple):
 class _Signal:
     """One signal's readings, all lives in one row, with the pairs that can be compared."""
 
-    def __init__(self, records: list[Record], row: int) -> None:
-        own = [~np.isnan(r.signals[row]) & ~np.isnan(r.conditions).any(axis=0) for r in records]
-        pairs = list(zip(records, own, strict=True))
+    def __init__(self, lives: list[Life], row: int) -> None:
+        own = [~np.isnan(r.signals[row]) & ~np.isnan(r.conditions).any(axis=0) for r in lives]
+        pairs = list(zip(lives, own, strict=True))
         self.values = np.concatenate([r.signals[row, known] for r, known in pairs])
         self.conditions = np.hstack([r.conditions[:, known] for r, known in pairs])
-        self.ages = np.concatenate([r.life.ages[known] for r, known in pairs])
-        life = np.repeat(np.arange(len(records)), [known.sum() for known in own])
-        pms = np.concatenate([np.cumsum(r.life.pms)[known] for r, known in pairs])
+        self.ages = np.concatenate([r.ages[known] for r, known in pairs])
+        life = np.repeat(np.arange(len(lives)), [known.sum() for known in own])
+        pms = np.concatenate([np.cumsum(r.pms)[known] for r, known in pairs])
         opens = np.flatnonzero(np.diff(life, prepend=-1) | np.diff(pms, prepend=0))
         self.stretches = [part for part in np.split(np.arange(len(life)), opens) if len(part)]
         stretch = np.searchsorted(opens, np.arange(len(life)), "right")
@@ -100,7 +102,7 @@ class _Signal:
         ]
 
         lasts = np.cumsum([known.sum() for known in own]) - 1
-        self.at_failure = lasts[[r.life.failure is not None and known.any() for r, known in pairs]]
+        self.at_failure = lasts[[r.failure is not None and known.any() for r, known in pairs]]
 
     def _smoothed(self, levels: Array) -> Array:
         return np.concatenate(
@@ -198,12 +200,31 @@ class _Signal:
 
 
 def learn_corrections(
-    records: list[Record], usual: tuple[float, ...] | None
+    lives: list[Life], usual: dict[str, float]
 ) -> tuple[OperatingEnvelope, list[Correction | None]]:
-    signals = [_Signal(records, row) for row in range(len(records[0].signals))]
-    tried = [
-        (running, [signal.best(running) for signal in signals])
-        for running in _forms(records, usual)
-    ]
+    """The conditions that were seen, and each signal's correction to the `usual` ones.
+
+    Unless `usual` names them all, the commonest are taken.
+    """
+    names = lives[0].condition_names
+    kept = tuple(usual[name] for name in names) if usual.keys() >= set(names) else None
+    envelopes, signals = (
+        _envelopes(lives, kept),
+        [_Signal(lives, n) for n in range(len(lives[0].names))],
+    )
+    tried = [(running, [signal.best(running) for signal in signals]) for running in envelopes]
     running, fits = min(tried, key=lambda pair: sum(fit.cost for fit in pair[1]))
     return running, [fit.correction for fit in fits]
+
+
+def corrected(
+    lives: list[Life], running: OperatingEnvelope, corrections: list[Correction | None]
+) -> list[Life]:
+    """With levels for their readings. Conditions outside the envelope give none."""
+    every = Corrections(running, corrections)
+
+    def levels(life: Life) -> Array:
+        known = every.levels(life.signals, life.conditions)
+        return np.where(running.is_new(life.conditions), np.nan, known)
+
+    return [replace(life, signals=levels(life)) for life in lives]

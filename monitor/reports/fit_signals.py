@@ -1,8 +1,8 @@
-"""What `fit` found of a machine's signals and conditions."""
+"""What `fit` found of a type's named signals, and of its conditions."""
 
 import numpy as np
 
-from monitor.fitting.fit import Fit
+from monitor.fitting.result import Fit
 from monitor.fleet.asset_type import AssetType
 from monitor.reports.charts import Chart
 from monitor.reports.figures import number, share
@@ -13,9 +13,12 @@ _CHARTED = 4
 
 
 def summary(fit: Fit, asset_type: AssetType) -> list[str]:
+    """Which signals count, and what the conditions do."""
+    if not fit.signals:
+        return []
     counting = [row["name"] for row in fit.signals if row["role"] != "dropped"]
     lines = [f"Signals that count: {len(counting)} of {len(fit.signals)}, led by {counting[0]}."]
-    running, names = asset_type.running, asset_type.conditions
+    running, names = asset_type.sensing.running, asset_type.sensing.conditions
     if running is None:
         return lines
     usual = ", ".join(f"{name} {number(x)}" for name, x in zip(names, running.usual, strict=True))
@@ -26,19 +29,19 @@ def summary(fit: Fit, asset_type: AssetType) -> list[str]:
         f"Levels, thresholds and lives are those at {usual}."
     )
     ends = [running.loads(np.array(end)[:, None])[:, 0] for end in (running.low, running.high)]
-    for duty in dict.fromkeys(filter(None, asset_type.duties())):
+    for duty in dict.fromkeys(filter(None, asset_type.wear.duties)):
         factors = np.exp(np.array(duty.steady) * (ends[1] - ends[0]))
+        effects = zip(names, factors, running.low, running.high, strict=True)
         lines += [
             f"At {name} {number(high)}, wear runs {number(factor, 2)} times as fast as at {number(low)}."
-            for name, factor, low, high in zip(
-                names, factors, running.low, running.high, strict=True
-            )
+            for name, factor, low, high in effects
             if factor != 1
         ]
     return lines
 
 
 def tables(fit: Fit) -> list[Table]:
+    """Each signal's role, and the mixes of signals that were compared."""
     signals = [
         [
             row["name"],
@@ -49,14 +52,8 @@ def tables(fit: Fit) -> list[Table]:
         for row in fit.signals
     ]
     note = "A fused signal's weight is its share of what the signals tell of the wear."
-    found = [
-        Table(
-            "Signals",
-            ["signal", "role", "weight", "corrected"],
-            signals,
-            note * ("fusion" in fit.type),
-        )
-    ]
+    header = ["signal", "role", "weight", "corrected"]
+    roles = Table("Signals", header, signals, note * ("fusion" in fit.type))
     mixes = [
         [
             "chosen" * row["chosen"],
@@ -72,22 +69,18 @@ def tables(fit: Fit) -> list[Table]:
     # Of mixes that differ only in how they weigh the signals, the better one is shown.
     mixes = list({tuple(row[1:4]): row for row in reversed(mixes)}.values())[::-1]
     note = "On lives that were held out. Loss is the error of the forecast, in per cent of a life."
-    return found + [
-        Table("Mixes", ["", "of", "directions", "by conditions", "cover", "loss"], mixes, note)
-    ] * bool(mixes)
+    header = ["", "of", "directions", "by conditions", "cover", "loss"]
+    return [roles, Table("Mixes", header, mixes, note)]
 
 
 def charts(asset_type: AssetType) -> list[Chart]:
     """The typical course of the fused signals that tell most."""
-    if asset_type.fusion is None:
+    if (fusion := asset_type.wear.fusion) is None:
         return []
-    mix = asset_type.fusion.mix
-    levels = mix.levels(
-        np.array(mix.loadings) @ np.reshape(asset_type.fusion.families[0].mean, (-1, len(KNOTS)))
-    )
-    courses = sorted(
-        zip(mix.signals, levels, strict=True), key=lambda pair: -asset_type.signals[pair[0]].weight
-    )
+    mix, signals = fusion.mix, asset_type.sensing.signals
+    curves = np.array(mix.loadings) @ np.reshape(fusion.families[0].mean, (-1, len(KNOTS)))
+    courses = list(zip(mix.signals, mix.levels(curves), strict=True))
+    courses.sort(key=lambda pair: -signals[pair[0]].weight)
     found = []
     for name, course in courses[:_CHARTED]:
         found.append(Chart(f"{name} over a typical life", "life used (%)", "level"))

@@ -4,8 +4,8 @@ from itertools import product
 
 import numpy as np
 
-from monitor.fitting.machines.curves import Path
-from monitor.fitting.machines.records import Record
+from monitor.fitting.fusion.curves import Path
+from monitor.fitting.past.lives import Life
 from monitor.signals.fusion import Mix
 from monitor.wear.base import Array
 from monitor.wear.maintenance import Ard1, ArdInf, Maintenance, RateEffect
@@ -20,8 +20,7 @@ _GAIN = 0.03
 _RHO_VAR = 0.01
 
 
-def path_of(record: Record, mix: Mix, effect: Maintenance | None) -> Path:
-    life = record.life
+def path_of(life: Life, mix: Mix, effect: Maintenance | None) -> Path:
     ages, anchor, pace = life.ages.copy(), 0.0, 1.0
     for row in np.flatnonzero(life.pms) if effect else ():
         assert effect is not None
@@ -30,19 +29,17 @@ def path_of(record: Record, mix: Mix, effect: Maintenance | None) -> Path:
         ages[row:] = after + pace * (life.ages[row:] - life.ages[row])
         anchor = after if effect.ANCHORED else anchor
     end = None if life.failure is None else float(ages[-1] + pace * (life.failure - life.ages[-1]))
-    return Path(ages[record.read], mix.standard(record.signals[:, record.read]), end)
+    return Path(ages[~life.pms], mix.standard(life.signals[:, ~life.pms]), end)
 
 
-def learn_effect(
-    records: list[Record], mix: Mix, signal: int, asked: str | None
-) -> Maintenance | None:
+def learn_effect(lives: list[Life], mix: Mix, signal: int, asked: str | None) -> Maintenance | None:
     """The effect under which the failed lives lie closest to one curve of this signal."""
-    failed = [record for record in records if record.life.failure]
-    if asked == "none" or not any(record.life.pms.any() for record in failed):
+    failed = [life for life in lives if life.failure]
+    if asked == "none" or not any(life.pms.any() for life in failed):
         return None
 
     def scatter(effect: Maintenance | None) -> float:
-        paths = [path_of(record, mix, effect) for record in failed]
+        paths = [path_of(life, mix, effect) for life in failed]
         used = np.concatenate([path.ages / (path.end or np.inf) for path in paths])
         values: Array = np.concatenate(
             [p.values[signal] - np.nanmean(p.values[signal, :3]) for p in paths]
@@ -50,7 +47,7 @@ def learn_effect(
         known = ~np.isnan(values)
         return float(np.polyfit(np.minimum(used[known], 1.2), values[known], 5, full=True)[1].sum())
 
-    most = max(int(record.life.pms.sum()) for record in records)
+    most = max(int(life.pms.sum()) for life in lives)
     tried: list[Maintenance] = [RateEffect(factor=factor, max=most) for factor in _FACTORS]
     tried += [
         one(rho=rho, rho_var=_RHO_VAR, max=most) for one, rho in product((Ard1, ArdInf), _SHARES)

@@ -16,7 +16,7 @@ _MOST_FAMILIES, _ALIKE = 12, 0.03
 _OTHERS, _OTHERS_IN_SPREAD = 0.15, 2.0
 
 
-class Recipe(NamedTuple):
+class FusionForm(NamedTuple):
     """Which signals, how many directions, and whether differences between lives count as scatter."""
 
     signals: tuple[int, ...]
@@ -77,15 +77,15 @@ def curves_of(paths: list[Path]) -> Array:
     return np.where(known, curves, usual)
 
 
-def learn(paths: list[Path], recipe: Recipe, errors: Array, whole: Mix) -> Fusion:
+def learn(paths: list[Path], form: FusionForm, errors: Array, whole: Mix) -> Fusion:
     """`whole` and `errors` are of all the signals."""
-    failed, rows = [path for path in paths if path.end], list(recipe.signals)
+    failed, rows = [path for path in paths if path.end], list(form.signals)
     curves = curves_of(failed)[:, rows]
     covariance = errors[np.ix_(rows, rows)]
-    if recipe.between:
+    if form.between:
         off = np.hstack(list(curves - curves.mean(axis=0)))
         between, trust = off @ off.T / off.shape[1], len(failed) / (len(failed) + len(rows))
-        covariance = covariance + recipe.between * (
+        covariance = covariance + form.between * (
             trust * between + (1 - trust) * np.diag(between.diagonal())
         )
     root = np.linalg.cholesky(covariance)
@@ -93,7 +93,7 @@ def learn(paths: list[Path], recipe: Recipe, errors: Array, whole: Mix) -> Fusio
     changes = white - white[..., :2].mean(axis=2, keepdims=True)
     # Each life has the same say, however far its signals went.
     changes /= np.sqrt((changes**2).sum(axis=(1, 2), keepdims=True)) + 1e-9
-    axes = np.linalg.svd(np.hstack(list(changes)), full_matrices=False)[0][:, : recipe.directions]
+    axes = np.linalg.svd(np.hstack(list(changes)), full_matrices=False)[0][:, : form.directions]
     # Turned and scaled so that the readings' own errors are independent, and of size 1.
     filters = np.linalg.solve(root.T, axes)
     sizes, turn = np.linalg.eigh(filters.T @ errors[np.ix_(rows, rows)] @ filters)
@@ -101,8 +101,8 @@ def learn(paths: list[Path], recipe: Recipe, errors: Array, whole: Mix) -> Fusio
     covariance = covariance - root @ axes @ axes.T @ root.T + loadings @ loadings.T
     fused = np.einsum("sd,lsk->ldk", filters, curves).reshape(len(failed), -1)
 
-    centres = family_loads(paths) if recipe.families else np.zeros((1, 0))
-    families = _families(paths, fused, centres, recipe.directions)
+    centres = family_loads(paths) if form.families else np.zeros((1, 0))
+    families = _families(paths, fused, centres, form.directions)
     picked: dict[str, Any] = {
         key: tuple(getattr(whole, key)[row] for row in rows)
         for key in ("signals", "knees", "centres", "spreads")

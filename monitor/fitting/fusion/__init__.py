@@ -1,0 +1,1 @@
+"""Learns to foretell failures from several signals that have no threshold."""
