@@ -219,3 +219,8 @@ def test_names_that_differ_only_in_case_stay_apart_and_are_pointed_out(read, cap
 def test_the_read_command_points_out_doubts_too(tmp_path):
     (file := tmp_path / "export.csv").write_text("asset,time,value\nP-1,1,1\np-1,2,2\n")
     assert "'P-1' and 'p-1'" in command("read", file).stderr
+
+
+def test_digits_that_prove_their_decimal_mark_are_read_by_it(read):
+    rows = "asset;time;value\na;1;1.25\na;2;1,5\na;3;1.234,5\n"
+    assert [reading.value for reading in read(rows)] == [1.25, 1.5, 1234.5]

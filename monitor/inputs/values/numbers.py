@@ -58,8 +58,8 @@ def could_be_either(text: str) -> bool:
     return _EITHER.fullmatch(text) is not None
 
 
-def parse_number(text: str, decimal_mark: Callable[[str], Decimal]) -> tuple[float, str] | None:
-    """The number and its unit. `decimal_mark` gives the decimal mark where the digits do not."""
+def parse_number(text: str, settle: Callable[[str], Decimal]) -> tuple[float, str] | None:
+    """The number and its unit. `settle` gives the decimal mark where the digits do not."""
     parts = split_number(text)
     if parts is None:
         return None
@@ -67,7 +67,7 @@ def parse_number(text: str, decimal_mark: Callable[[str], Decimal]) -> tuple[flo
     if "." in digits or "," in digits:
         mark = decimal_mark(digits)
         if mark is None:
-            mark = ("," if "," in digits else ".") if exponent else decimal_mark(digits)
+            mark = ("," if "," in digits else ".") if exponent else settle(digits)
         digits = digits.replace("," if mark == "." else ".", "").replace(",", ".")
     number = float(digits + exponent)
     return (number, unit) if abs(number) < LARGEST else None
