@@ -13,9 +13,11 @@ from monitor.cli.output import printable, remark
 from monitor.config.sections.keys import without_password
 from monitor.config.settings import Config
 from monitor.errors import Failure, InputError, Unavailable
-from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Reading
-from monitor.text.figures import percent
+from monitor.fleet.sensing import Sensing
+from monitor.fleet.wearing import Wear
+from monitor.text.figures import measure, percent
+from monitor.text.notes import note
 
 if TYPE_CHECKING:
     from monitor.sinks.notices.receiver import Receiver
@@ -43,11 +45,8 @@ def check(
     elif topic is None or (payload is None) == (payload_file is None):
         raise InputError("To try a message, give --topic with --payload or --payload-file.")
     else:
-        _try(
-            settings,
-            topic,
-            payload_file.read_bytes() if payload_file else os.fsencode(payload or ""),
-        )
+        body = payload_file.read_bytes() if payload_file else os.fsencode(payload or "")
+        _try(settings, topic, body)
     if notify:
         _send_trials(settings)
 
@@ -94,40 +93,31 @@ def _describe(config: Config) -> None:
         told = [*settings.on, *([f"a digest at {settings.digest}"] if settings.digest else [])]
         print(f"notify    {receiver.service} ({', '.join(settings.assets)}): {', '.join(told)}")
     for name, asset_type in config.types.items():
-        rule = (
-            asset_type.policy.rule
-            if asset_type.costs.known or asset_type.policy.rule == "threshold"
-            else "risk limit"
+        rule = asset_type.policy.rule
+        rule = rule if asset_type.costs.known or rule == "threshold" else "risk limit"
+        count, clock = (
+            len(asset_type.sensing.signals),
+            f"{asset_type.clock} clock in {asset_type.unit}",
         )
-        count, clock = len(asset_type.signals), f"{asset_type.clock} clock in {asset_type.unit}"
-        what = (
-            f"{count} signal{'s' * (count > 1)}, {clock}"
-            if count
-            else f"{_way(asset_type)}, {clock}, {asset_type.model.kind} model"
-        )
-        print(f"type      {name} ({', '.join(asset_type.assets)}): {what}, decided by {rule}")
-        for line in _signals(asset_type):
+        what = f"{count} signal{'s' * (count > 1)}, {clock}, decided by {rule}"
+        print(f"type      {name} ({', '.join(asset_type.assets)}): {what}")
+        for line in _signals(asset_type.sensing, asset_type.wear):
             print(printable(f"          {line}"))
 
 
-def _way(asset_type: AssetType) -> str:
-    way = "rises" if asset_type.sign > 0 else "falls"
-    if asset_type.threshold is None:
-        return way
-    return f"{way} to {asset_type.threshold:g} {asset_type.level_unit or ''}".rstrip()
-
-
-def _signals(asset_type: AssetType) -> Iterator[str]:
-    ways = asset_type.ways_to_fail()
-    fused = asset_type.fusion.mix.signals if asset_type.fusion else ()
-    for name, way in ways.items():
-        yield f"{name}: {_way(way)}, {way.model.kind} model"
-    for name in sorted(fused, key=lambda name: -asset_type.signals[name].weight):
-        yield f"{name}: fused, with a weight of {percent(asset_type.signals[name].weight)}"
-    if idle := [name for name in asset_type.signals if name not in ways and name not in fused]:
+def _signals(sensing: Sensing, wear: Wear) -> Iterator[str]:
+    fused = wear.fusion.mix.signals if wear.fusion else ()
+    for name, mode in wear.modes.items():
+        way = "rises" if mode.sign > 0 else "falls"
+        if mode.threshold is not None:
+            way += f" to {measure(mode.threshold, mode.level_unit, digits=6)}"
+        yield f"{name or 'value'}: {way}, {mode.model.kind} model"
+    for name in sorted(fused, key=lambda name: -sensing.signals[name].weight):
+        yield f"{name}: fused, with a weight of {percent(sensing.signals[name].weight)}"
+    if idle := [name for name in sensing.signals if name not in wear.modes and name not in fused]:
         yield f"shown, but not in the forecast: {', '.join(idle)}"
-    if asset_type.conditions:
-        yield f"conditions: {', '.join(asset_type.conditions)}"
+    if sensing.conditions:
+        yield f"conditions: {', '.join(sensing.conditions)}"
 
 
 def _try(config: Config, topic: str, payload: bytes) -> None:
@@ -147,8 +137,9 @@ def _try(config: Config, topic: str, payload: bytes) -> None:
     if errors:
         raise InputError("\n".join(f"Rejected: {printable(error)}" for error in errors))
     if not decoded.messages:
-        why = "its type knows none of its names" if decoded.unused else _OWN_TOPIC
-        print(printable(f"No reading: {'; '.join(dict.fromkeys(decoded.skipped)) or why}."))
+        why = note("payloads.unknown_names") if decoded.unused else _OWN_TOPIC
+        reasons = dict.fromkeys(map(str, decoded.skipped or [why]))
+        print(printable(f"No reading: {'; '.join(reasons)}."))
 
 
 def _shown(message: Reading | Event, type_name: str) -> str:

@@ -101,13 +101,14 @@ def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def login() -> str | None:
-    """For `--by`."""
+    """The name of whoever runs the command, for `--by`."""
     with suppress(KeyError, OSError):
         return getpass.getuser()
     return None
 
 
 def chosen_type(config: Config, name: str | None) -> tuple[str, AssetType]:
+    """The type that `--type` names, or the only one, with its name."""
     if name is None and len(config.types) == 1:
         name = next(iter(config.types))
     if name not in config.types:

@@ -12,49 +12,62 @@ from pydantic_core import ErrorDetails
 from monitor.config.settings import Config
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.signal import Signal
+from monitor.inputs.notes import joined
+from monitor.text.notes import Note, note
 
 _SECRET = ("password", "token", "url", "notify")
 _TAGS = ("kind", "effect", "rule")
 # How alike two keys are that differ by a slip of the finger.
 _SLIP = 0.85
-_EXAMPLES = {
-    "types": 'Add a section like [types.pump], with assets = ["*"], threshold and baseline.',
-    "assets": 'Add the names that this type takes, like assets = ["pump-*"].',
-    "threshold": "Add the level at which the asset counts as failed.",
-}
+_EXAMPLES = {"types": note("config.missing_types"), "assets": note("config.missing_assets")}
 
 
-def explain(error: ValidationError, file: Path) -> str:
+def explain(error: ValidationError, file: Path) -> Note | str:
+    """A line for each problem, with its key and its cure."""
     problems = error.errors(include_url=False)
     # A list whose only entry is wrong is also reported as too short.
     useful = [p for p in problems if p["type"] != "too_short"] or problems
-    return "\n".join(f"{file}: {_line(problem)}" for problem in useful)
+    return joined([note("values.in_file", path=str(file), fault=_line(p)) for p in useful], "\n")
 
 
-def _line(problem: ErrorDetails) -> str:
+def _line(problem: ErrorDetails) -> Note:
     keys, owner, tag = _walk(problem["loc"])
     where, kind = ".".join(keys).replace(".[", "["), problem["type"]
     last, context = keys[-1] if keys else "", problem.get("ctx", {})
     if kind == "extra_forbidden":
-        return f"{where}: unknown key{f' for {tag}' if tag else ''}. {_suggest(last, owner)}"
-    if kind == "missing" or (kind == "too_short" and last in _EXAMPLES):
-        return f"{where}: missing. {_EXAMPLES.get(last, 'Add it.')}"
-    if kind == "union_tag_invalid":
-        name = context["discriminator"].strip("'")
-        choices = context["expected_tags"].replace("'", "").split(", ")
-        near = get_close_matches(context["tag"].lower(), choices, 1)
-        guess = f'Did you mean "{near[0]}"? ' if near else ""
-        return f"{where}.{name}: {context['tag']!r} is unknown. {guess}Use one of: {', '.join(choices)}."
-    if kind == "value_error":
-        return f"{where}: {str(context['error']).rstrip('.')}."
-    if kind in ("model_type", "model_attributes_type", "dict_type"):
-        return f"{where}: it should be a section, written as [{where}]."
-    if kind == "tuple_type" and isinstance(problem["input"], dict):
-        return f"{where}: there may be several, so write it as [[{where}]]."
+        code = "config.unknown_key_for" if tag else "config.unknown_key"
+        fault = note(code, kind=tag, cure=_suggest(last, owner))
+    elif kind == "missing" or (kind == "too_short" and last in _EXAMPLES):
+        fault = _EXAMPLES.get(last, note("config.missing"))
+    elif kind == "union_tag_invalid":
+        where += "." + context["discriminator"].strip("'")
+        fault = _unknown_kind(context["tag"], context["expected_tags"].replace("'", "").split(", "))
+    elif kind == "value_error":
+        error = context["error"]
+        said = next((part for part in error.args if isinstance(part, Note)), str(error))
+        fault = note("config.fault", fault=said, stop="" if str(said).endswith(".") else ".")
+    elif kind in ("model_type", "model_attributes_type", "dict_type"):
+        fault = note("config.no_table", key=where)
+    elif kind == "tuple_type" and isinstance(problem["input"], dict):
+        fault = note("config.no_list", key=where)
+    else:
+        fault = _wrong_value(problem, is_secret=last in _SECRET)
+    return note("config.at_key", key=where, fault=fault)
+
+
+def _unknown_kind(kind: str, kinds: list[str]) -> Note:
+    if near := get_close_matches(kind.lower(), kinds, 1):
+        return note("config.near_kind", kind=kind, near=near[0], kinds=kinds)
+    return note("config.unknown_kind", kind=kind, kinds=kinds)
+
+
+def _wrong_value(problem: ErrorDetails, is_secret: bool) -> Note:
     wanted = problem["msg"].replace("Input", "it").replace("valid tuple", "list")
-    given = "" if last in _SECRET else f", not {problem['input']!r:.60}"
-    quotes = kind in ("float_type", "int_type") and isinstance(problem["input"], str)
-    return f"{where}: {wanted}{given}." + " Write it without quotes, with a decimal point." * quotes
+    if is_secret:
+        return note("config.wrong_secret", wanted=wanted)
+    quotes = problem["type"] in ("float_type", "int_type") and isinstance(problem["input"], str)
+    code = "config.quoted_number" if quotes else "config.wrong_value"
+    return note(code, wanted=wanted, given=repr(problem["input"]))
 
 
 def _sections(annotation: Any) -> Iterator[type[BaseModel]]:
@@ -96,15 +109,15 @@ def _is_by_name(field: FieldInfo | None) -> bool:
     return field is not None and get_origin(field.annotation) is dict
 
 
-def _suggest(key: str, owner: type[BaseModel]) -> str:
+def _suggest(key: str, owner: type[BaseModel]) -> Note:
     """A key that is exactly right elsewhere says more than one that is nearly right here."""
     near = get_close_matches(key.lower(), list(owner.model_fields), 1, _SLIP)
     if not near:
         if owner is Signal and key in AssetType.model_fields:
-            return "It is for the whole machine, so it belongs under the type."
+            return note("config.of_the_type")
         for name, field in owner.model_fields.items():
             if any(key in section.model_fields for section in _sections(field.annotation)):
-                return f"It belongs in the section `{name}{'.NAME' * _is_by_name(field)}`."
+                return note("config.in_section", section=name + ".NAME" * _is_by_name(field))
     if near := near or get_close_matches(key.lower(), list(owner.model_fields), 1):
-        return f"Did you mean `{near[0]}`?"
-    return f"The keys here are: {', '.join(owner.model_fields)}."
+        return note("config.near_key", key=near[0])
+    return note("config.keys_here", keys=list(owner.model_fields))

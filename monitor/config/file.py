@@ -13,6 +13,7 @@ from monitor.errors import InputError
 from monitor.inputs.files.text import marked_encoding
 from monitor.policy.rules import AnyRule
 from monitor.policy.schedule import Schedule
+from monitor.text.notes import note
 
 Table = dict[str, Any]
 _PREFIX = "MONITOR_"
@@ -20,6 +21,7 @@ _RULES = {"policy": AnyRule, "schedule": Schedule}
 
 
 def default_path() -> Path:
+    """Where the configuration is, if no path is given."""
     return Path(os.environ.get("MONITOR_CONFIG") or "monitor.toml")
 
 
@@ -36,6 +38,7 @@ def load_config(path: str | os.PathLike[str] | None = None) -> Config:
 
 
 def validated(table: Table, file: Path) -> Config:
+    """The configuration in a table. `file` is named in errors, and relative paths start beside it."""
     try:
         return Config.model_validate(table, context={"folder": file.absolute().parent})
     except ValidationError as error:
@@ -43,42 +46,41 @@ def validated(table: Table, file: Path) -> Config:
 
 
 def read_toml(path: Path) -> Table:
+    """One TOML file as a table, in whichever Unicode encoding it was saved."""
     try:
         raw = path.read_bytes()
         return tomllib.loads(raw.decode(marked_encoding(raw) or "utf-8").replace("\r\n", "\n"))
     except OSError as error:
-        raise InputError(
-            f"Cannot read the configuration {path}: {error.strerror}. "
-            "Name one with --config, or make one with `monitor fit FILE --output monitor.toml`."
-        ) from None
+        raise InputError(note("config.unreadable", path=str(path), why=error.strerror)) from None
     except UnicodeError:
-        raise InputError(f"{path} is not UTF-8. Save it again with that encoding.") from None
+        raise InputError(note("config.not_utf8", path=str(path))) from None
     except tomllib.TOMLDecodeError as error:
         twice = any(words in str(error) for words in ("twice", "overwrite", "Duplicate"))
-        cure = (
-            "That section or key is there already: add to it, or change it."
-            if twice
-            else "Text needs straight quotes, and numbers a point."
-        )
-        raise InputError(f"{path} is not valid TOML: {error}. {cure}") from None
+        cure = note("config.key_twice" if twice else "config.syntax")
+        raise InputError(
+            note("config.not_toml", path=str(path), error=str(error), cure=cure)
+        ) from None
 
 
 def with_includes(path: Path) -> Table:
+    """The file's table, with the types of the files that it includes. Its own keys win."""
     table = read_toml(path)
     names = table.get("include", [])
     own = table.get("types", {})
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
-        raise InputError(f'{path}: include: write a list of files, like ["fitted/pumps.toml"].')
+        raise InputError(note("config.bad_include", path=str(path)))
     if not names or not isinstance(own, dict):
         return table
     origin: dict[str, Path] = {}
     for file in (path.parent / name for name in names):
         included = read_toml(file)
         if set(included) != {"types"} or not isinstance(included["types"], dict):
-            raise InputError(f"{file}: an included file holds only types. Move the rest to {path}.")
+            raise InputError(note("config.not_only_types", path=str(file), other=str(path)))
         for name, asset_type in included["types"].items():
             if name in origin:
-                raise InputError(f"types.{name} is in both {origin[name]} and {file}. Rename one.")
+                raise InputError(
+                    note("config.type_twice", name=name, other=str(origin[name]), path=str(file))
+                )
             origin[name] = file
             own[name] = _merged(asset_type, own.get(name, {}))
     return table | {"types": own}
@@ -112,7 +114,7 @@ def _override(table: Table) -> None:
             known = (key for key in inner if key.lower().replace("-", "_") == section)
             inner = inner.setdefault(next(known, section), {})
             if not isinstance(inner, dict):
-                raise InputError(f"{name} names no section of the configuration. Unset it.")
+                raise InputError(note("config.no_section", variable=name))
         inner[last] = _typed(text) if sections[0] == "types" else text
 
 

@@ -12,7 +12,7 @@ _DIALECT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
 
 
 def schema_of(name: str) -> dict[str, Any]:
-    """Of `decision` or `config`."""
+    """The JSON Schema of `decision` or `config`."""
     if name == "decision":
         return _DIALECT | msgspec.json.schema(Decision)
     return _DIALECT | _any_of(Config.model_json_schema())  # type: ignore[no-any-return]
@@ -32,6 +32,6 @@ def _any_of(schema: Any) -> Any:
 
 
 def components() -> dict[str, Any]:
-    """For the OpenAPI description."""
+    """The schemas of the messages, for the OpenAPI description."""
     template = "#/components/schemas/{name}"
     return msgspec.json.schema_components([Decision, Reading, Event], ref_template=template)[1]

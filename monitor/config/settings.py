@@ -1,10 +1,9 @@
 """The whole configuration."""
 
+from collections.abc import Iterator
 from typing import Annotated
 
-from pydantic import (
-    Field,
-)
+from pydantic import Field
 
 from monitor.config.sections.cluster import Cluster
 from monitor.config.sections.influx import Influx
@@ -15,11 +14,15 @@ from monitor.config.sections.stops import Stops, stop_warnings
 from monitor.config.sections.store import Storage
 from monitor.config.sections.web import Web
 from monitor.fleet.asset_type import AssetType
+from monitor.inputs.payloads.names import names_of
 from monitor.inputs.payloads.source import Source
+from monitor.text.notes import Note, note
 from monitor.wear.base import Spec
 
 
 class Config(Spec):
+    """All the settings of a plant, checked. `load_config` reads them."""
+
     include: tuple[str, ...] = ()
     site: Site = Field(default_factory=Site)
     mqtt: Mqtt = Field(default_factory=Mqtt)
@@ -34,24 +37,24 @@ class Config(Spec):
     types: Annotated[dict[str, AssetType], Field(min_length=1)]
 
     def warnings(self) -> list[str]:
-        found, takes_all = [], None
+        """What is allowed, but unlikely to be meant, in sentences."""
+        found = [*self._type_warnings(), *self.mqtt.warnings(), *self.web.warnings(self.site.url)]
+        found += [*self._source_warnings(), *stop_warnings(self.stops, self.types)]
+        return list(map(str, found))
+
+    def _type_warnings(self) -> Iterator[Note]:
+        takes_all = None
         for name, asset_type in self.types.items():
-            found += [f"types.{name}: {warning}" for warning in asset_type.warnings()]
+            for warning in asset_type.warnings():
+                yield note("config.at_key", key=f"types.{name}", fault=warning)
             if takes_all:
-                found.append(
-                    f"types.{name}: types.{takes_all} takes every asset first. Move it down."
-                )
+                yield note("config.shadowed", name=name, first=takes_all)
             takes_all = takes_all or (name if "*" in asset_type.assets else None)
-        if self.mqtt.url and "listen" in self.mqtt.model_fields_set:
-            found.append("mqtt.listen: with `url`, no embedded broker runs. Remove one of them.")
-        found += self.web.warnings(self.site.url)
-        known = {name for kind in self.types.values() for name in (*kind.signals, *kind.conditions)}
+
+    def _source_warnings(self) -> Iterator[Note]:
         for place, source in enumerate(self.sources, 1):
-            found += [f"sources[{place}]: {warning}" for warning in source.warnings()]
-            found += [
-                f"sources[{place}].values: no type has a signal or condition {name!r}. "
-                "Add it to one, or check its spelling."
-                for name in source.values
-                if name not in known
-            ]
-        return found + stop_warnings(self.stops, self.types)
+            for warning in source.warnings():
+                yield note("config.at_key", key=f"sources[{place}]", fault=warning)
+            for name in source.values:
+                if not any(name in names_of(kind) for kind in self.types.values()):
+                    yield note("config.unknown_value", place=place, name=name)

@@ -2,14 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-    SecretStr,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr
 
 from monitor.config.sections.keys import File, split_url
+from monitor.text.notes import note
 from monitor.wear.base import Spec
 
 
@@ -19,11 +15,13 @@ def _server_list(servers: Any) -> Any:
 
 def _nats_url(url: str) -> str:
     if split_url(url, ("nats", "tls"), "nats://127.0.0.1:4222").username:
-        raise ValueError("move the credentials out of it, to `username` and `password`")
+        raise ValueError(note("config.credentials"))
     return url
 
 
 class Cluster(Spec):
+    """The NATS servers that carry a cluster, and this process's part in it."""
+
     servers: Annotated[
         tuple[Annotated[str, AfterValidator(_nats_url)], ...],
         Field(min_length=1),

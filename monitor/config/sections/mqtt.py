@@ -3,13 +3,7 @@
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import unquote, urlsplit
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    SecretStr,
-    field_validator,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
 
 from monitor.config.sections.keys import (
     Address,
@@ -19,6 +13,7 @@ from monitor.config.sections.keys import (
     is_loopback,
     split_url,
 )
+from monitor.text.notes import Note, note
 from monitor.wear.base import Spec
 
 MQTT_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
@@ -30,6 +25,8 @@ def _protocol(version: Any) -> Any:
 
 
 class Mqtt(Spec):
+    """The broker: one at `url`, or else the embedded one."""
+
     url: Annotated[str | None, Field(repr=False)] = None
     listen: Address = "127.0.0.1:1883"
     prefix: Prefix = "monitor"
@@ -55,25 +52,29 @@ class Mqtt(Spec):
     @classmethod
     def _loopback_only(cls, listen: str) -> str:
         if not is_loopback(host_and_port(listen)[0]):
-            raise ValueError(
-                "the embedded broker has no passwords, so it listens on loopback only. "
-                "Use 127.0.0.1, or run a real broker and set `url`"
-            )
+            raise ValueError(note("config.open_broker"))
         return listen
 
     @model_validator(mode="after")
     def _keys_suit_each_other(self) -> Self:
         if self.password and self.password_file:
-            raise ValueError("set `password` or `password_file`, not both")
+            raise ValueError(note("config.two_passwords"))
         if (self.ca or self.cert) and not (self.url or "").startswith(("mqtts:", "wss:")):
-            raise ValueError("`ca` and `cert` take effect only over TLS. Start `url` with mqtts://")
+            raise ValueError(note("config.no_tls"))
         if self.key and not self.cert:
-            raise ValueError("`key` needs `cert`")
+            raise ValueError(note("config.key_alone"))
         if self.url is None and self.protocol == "5":
-            raise ValueError("the embedded broker speaks 3.1.1. Remove `protocol`, or set `url`")
+            raise ValueError(note("config.old_protocol"))
         return self
 
+    def warnings(self) -> list[Note]:
+        """The keys that can have no effect."""
+        return (
+            [note("config.idle_listen")] if self.url and "listen" in self.model_fields_set else []
+        )
+
     def credentials(self) -> tuple[str | None, str | None]:
+        """The user and the password, from their keys or else from the URL."""
         parts = urlsplit(self.url or "")
         user = self.username or (parts.username and unquote(parts.username))
         if self.password_file:
@@ -84,5 +85,7 @@ class Mqtt(Spec):
 
 
 class HomeAssistant(Spec):
+    """How the assets are announced to Home Assistant."""
+
     enabled: bool = True
     prefix: Prefix = "homeassistant"

@@ -5,9 +5,11 @@ from datetime import datetime, time, timedelta
 from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
+from pydantic import BeforeValidator, SecretStr, field_validator, model_validator
 
 from monitor.config.sections.keys import File
+from monitor.fleet.asset_type import Globs
+from monitor.text.notes import note
 from monitor.wear.base import Spec
 
 Subject = Literal["failed", "replace", "maintain", "check", "stale", "daemon"]
@@ -19,25 +21,22 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
-_ONE_OR_MORE = BeforeValidator(_listed, json_schema_input_type=str | list[str])
-
-
 def _schedule(text: str) -> tuple[int | None, time]:
     """The weekday, or None for every day, and the time of day."""
     if found := _SCHEDULE.fullmatch(text.strip().lower()):
         days = [number for number, name in enumerate(_DAYS) if name.startswith(found[1] or "?")]
         if days or not found[1]:
             return days[0] if days else None, time(int(found[2]), int(found[3]))
-    raise ValueError(
-        f'{text!r:.40} is no schedule. Write "mon 07:00" for weekly, or "07:00" for daily'
-    )
+    raise ValueError(note("config.no_schedule", text=text))
 
 
 class Notify(Spec):
+    """A receiver of notices, and what it is told."""
+
     url: SecretStr | None = None
     url_file: File | None = None
     ca: File | None = None
-    assets: Annotated[tuple[str, ...], Field(min_length=1), _ONE_OR_MORE] = ("*",)
+    assets: Globs = ("*",)
     on: Annotated[tuple[Subject, ...], BeforeValidator(_listed)] = get_args(Subject)
     digest: str | None = None
 
@@ -45,7 +44,7 @@ class Notify(Spec):
     @classmethod
     def _is_no_url(cls, path: Any) -> Any:
         if "://" in str(path):
-            raise ValueError("it names a file that holds the URL. Put the URL itself in `url`")
+            raise ValueError(note("config.url_in_file"))
         return path
 
     @field_validator("digest")
@@ -57,9 +56,9 @@ class Notify(Spec):
     @model_validator(mode="after")
     def _keys_suit_each_other(self) -> Self:
         if (self.url is None) == (self.url_file is None):
-            raise ValueError("set either `url` or `url_file`")
+            raise ValueError(note("config.one_url"))
         if not self.on and not self.digest:
-            raise ValueError("with an empty `on` and no `digest`, it is told nothing. Set one")
+            raise ValueError(note("config.told_nothing"))
         return self
 
     def address(self) -> str:
@@ -69,6 +68,7 @@ class Notify(Spec):
         return self.url.get_secret_value().strip() if self.url else ""
 
     def covers(self, asset: str) -> bool:
+        """Whether it is told of this asset."""
         return any(fnmatchcase(asset, glob) for glob in self.assets)
 
     def last_digest_time(self, now: datetime) -> datetime | None:
@@ -83,6 +83,7 @@ class Notify(Spec):
         return next(at for at in times if at.timestamp() <= now.timestamp())
 
     def next_digest_time(self, now: datetime) -> datetime:
+        """The first time on the schedule after `now`. It must have a digest."""
         last = self.last_digest_time(now)
         assert last is not None and self.digest is not None
         return last + timedelta(1 if _schedule(self.digest)[0] is None else 7)

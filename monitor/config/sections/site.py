@@ -7,10 +7,13 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import Field, field_validator
 
 from monitor.config.sections.keys import split_url
+from monitor.text.notes import note
 from monitor.wear.base import Spec
 
 
 class Site(Spec):
+    """The plant's name, time zone, currency and address."""
+
     name: str = ""
     timezone: str | None = None
     currency: Annotated[str, Field(max_length=12)] = ""
@@ -22,16 +25,17 @@ class Site(Spec):
         try:
             ZoneInfo(name)
         except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(f"{name!r} is no time zone. Write it like Europe/Berlin") from None
+            raise ValueError(note("config.no_zone", name=name)) from None
         return name
 
     @field_validator("url")
     @classmethod
     def _url(cls, url: str) -> str:
         if split_url(url, ("http", "https"), "https://monitor.example").username:
-            raise ValueError("it is shown in notices, so take the credentials out of it")
+            raise ValueError(note("config.shown_credentials"))
         return url.rstrip("/")
 
     @property
     def zone(self) -> tzinfo:
+        """The zone in which its dates are shown."""
         return ZoneInfo(self.timezone) if self.timezone else UTC

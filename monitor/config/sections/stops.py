@@ -9,9 +9,9 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from monitor.fleet.asset_type import AssetType, Globs
+from monitor.inputs.values.typed import YEARS
+from monitor.text.notes import Note, note
 from monitor.wear.base import NonNegative, Spec
-
-_YEARS = range(2001, 2200)
 
 
 def _moment(given: Any) -> Any:
@@ -20,8 +20,8 @@ def _moment(given: Any) -> Any:
     if isinstance(given, str):
         with suppress(ValueError):
             moment = (datetime if len(given) > 10 else date).fromisoformat(given)
-    if not isinstance(moment, date) or moment.year not in _YEARS:
-        raise ValueError(f"{given!s:.60} is no date of a stop. Write it like 2027-03-14")
+    if not isinstance(moment, date) or moment.year not in YEARS:
+        raise ValueError(note("config.no_stop_date", given=str(given)))
     return moment
 
 
@@ -35,6 +35,8 @@ def _day(moment: date, zone: tzinfo | None = None) -> date:
 
 
 class Stop(Spec):
+    """A planned shutdown of some assets."""
+
     name: Annotated[str, Field(min_length=1, max_length=100)]
     start: _Moment
     # Its last day. Left out, that is its first.
@@ -46,30 +48,33 @@ class Stop(Spec):
     @model_validator(mode="after")
     def _ends_after_its_start(self) -> Self:
         if self.end and _day(self.end) < _day(self.start):
-            raise ValueError("`end` is before `start`. Give the stop's last day, or leave it out")
+            raise ValueError(note("config.ends_early"))
         return self
 
     def begins(self, zone: tzinfo) -> datetime:
+        """Its first moment. A bare date begins at midnight in `zone`."""
         start = self.start
         moment = start if isinstance(start, datetime) else datetime.combine(start, time())
         return moment if moment.tzinfo else moment.replace(tzinfo=zone)
 
     def days(self, zone: tzinfo) -> tuple[date, date]:
-        """The first and the last."""
+        """Its first day and its last."""
         return _day(self.start, zone), _day(self.end or self.start, zone)
 
     def covers(self, day: date, zone: tzinfo) -> bool:
+        """Whether that is one of its days."""
         first, last = self.days(zone)
         return first <= day <= last
 
     def takes(self, asset: str) -> bool:
+        """Whether that asset stands still in it."""
         return any(fnmatchcase(asset, glob) for glob in self.assets)
 
 
 def _named_apart(stops: tuple[Stop, ...]) -> tuple[Stop, ...]:
     names = [stop.name for stop in stops]
     if twice := next((name for name in names if names.count(name) > 1), None):
-        raise ValueError(f"two stops are named {twice!r}. Tell them apart, say by the year")
+        raise ValueError(note("config.stop_twice", name=twice))
     return stops
 
 
@@ -82,6 +87,8 @@ def stop_on(day: date, asset: str, stops: Iterable[Stop], zone: tzinfo) -> Stop 
 
 
 class StopDays(NamedTuple):
+    """The days on which each asset stands still."""
+
     stops: Stops
     zone: tzinfo
 
@@ -91,25 +98,21 @@ class StopDays(NamedTuple):
 
 
 def coming(stops: Iterable[Stop], now: datetime, zone: tzinfo) -> list[Stop]:
-    """Those that are not over, the next first."""
+    """The stops that are not over, the next first."""
     today = now.astimezone(zone).date()
     return sorted((s for s in stops if s.days(zone)[1] >= today), key=lambda s: s.begins(zone))
 
 
-def stop_warnings(stops: Sequence[Stop], types: Mapping[str, AssetType]) -> list[str]:
+def stop_warnings(stops: Sequence[Stop], types: Mapping[str, AssetType]) -> list[Note]:
     """What is allowed, but unlikely to be meant."""
     if not stops:
         return []
     cheaper = {name: kind.costs for name, kind in types.items() if kind.costs.is_lower_in_stop}
     if not cheaper:
-        return [
-            "stops: no work is cheaper in a stop, so none is put there. "
-            "Add `replacement_in_stop` or `pm_in_stop` to the `costs` of a type."
-        ]
+        return [note("config.idle_stops")]
     limited = any(stop.hours is not None for stop in stops)
     return [
-        f"types.{name}: its work takes none of a stop's `hours`. "
-        "Add `replacement_hours` and `pm_hours` to its `costs`."
+        note("config.no_hours", name=name)
         for name, costs in cheaper.items()
         if limited and not (costs.replacement_hours or costs.pm_hours)
     ]

@@ -3,15 +3,15 @@
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import (
-    Field,
-)
+from pydantic import Field
 
 from monitor.config.sections.keys import Place
 from monitor.wear.base import Spec
 
 
 class Storage(Spec):
+    """Where the store is, and how much it keeps."""
+
     path: Annotated[Place, Field(validate_default=True)] = Path("monitor.db")
     keep_stream_days: Annotated[float, Field(gt=0)] = 7.0
     keep_decision_days: Annotated[float, Field(gt=0)] | None = None

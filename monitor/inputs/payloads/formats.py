@@ -5,6 +5,7 @@ import struct
 from typing import Any
 
 from monitor.errors import InputError
+from monitor.text.notes import note
 
 Record = dict[str, Any]
 
@@ -27,20 +28,19 @@ def _unescaped(text: str) -> str:
 
 
 def is_line_protocol(text: str) -> bool:
+    """Whether the text starts as InfluxDB's line protocol does."""
     return _LINE.fullmatch(text.partition("\n")[0].strip()) is not None
 
 
 def line_protocol(text: str) -> list[Record]:
-    """As Telegraf's JSON has it, and with each tag and field also under its own name."""
+    """A record for each line, as in Telegraf's JSON, with each tag and field also by its name."""
     records = []
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
         if not line or line.startswith("#"):
             continue
         found = _LINE.fullmatch(line)
         if found is None:
-            raise InputError(
-                f"Line {number} is not InfluxDB line protocol. Check the source's `format`."
-            )
+            raise InputError(note("payloads.not_line_protocol", line=number))
         tags = {_unescaped(key): _unescaped(value) for key, value in _TAG.findall(found["tags"])}
         fields = {_unescaped(key): _field(value) for key, value in _FIELD.findall(found["fields"])}
         name, time = _unescaped(found["name"]), found["time"] and int(found["time"])
@@ -59,6 +59,7 @@ def _field(text: str) -> Any:
 
 
 def is_senml(document: Any) -> bool:
+    """Whether a JSON document starts as SenML does."""
     first = document[0] if isinstance(document, list) and document else None
     return isinstance(first, dict) and (
         "bn" in first or "bt" in first or first.keys() >= {"n", "v"}
@@ -66,7 +67,7 @@ def is_senml(document: Any) -> bool:
 
 
 def senml(document: Any, now: float) -> list[Record]:
-    """RFC 8428. A base field holds for all later records."""
+    """The records of a SenML pack (RFC 8428). A base field holds for all later records."""
     base: Record = {"bn": "", "bt": 0, "bu": None, "bv": 0}
     records = []
     try:
@@ -88,9 +89,7 @@ def senml(document: Any, now: float) -> list[Record]:
             device = {"device": base["bn"].rstrip(":/._-") or None}
             records.append({record.get("n", name): value} | base | record | resolved | device)
     except (TypeError, AttributeError, OverflowError):
-        raise InputError(
-            "The payload is not SenML: a list of records with names and numbers."
-        ) from None
+        raise InputError(note("payloads.not_senml")) from None
     return records
 
 
@@ -104,6 +103,6 @@ def from_hex(text: Any, layout: str, byte: int, shift: int) -> float:
         [number] = struct.unpack_from(("<" if found[3] else ">") + code, data, byte)
     except (AttributeError, ValueError, struct.error):
         raise InputError(
-            f"{text!r:.60} is not hex text with a {layout[4:]} at byte {byte}. Check `format` and `byte`."
+            note("payloads.not_hex", text=text, layout=layout[4:], byte=byte)
         ) from None
     return float(number >> shift if isinstance(number, int) else number)

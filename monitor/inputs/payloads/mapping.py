@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from jmespath.exceptions import JMESPathError
+from msgspec import Struct
 
 from monitor.errors import InputError
 from monitor.fleet.messages import Event, Reading
@@ -16,13 +17,29 @@ from monitor.inputs.payloads.native import Decoded
 from monitor.inputs.payloads.source import Source, search
 from monitor.inputs.values import numbers, words
 from monitor.inputs.values.times import LocalTimes, zone_named
+from monitor.text.notes import Note, note
 
 _NO: tuple[object, ...] = (None, False, 0, "", [], {}, "0", "false", "off")
+_IN_A_RECORD = {"asset": "device", "time": "time"}
 # Whole bytes, with a leading zero or a letter.
 _LOOKS_HEX = re.compile(r"(?=0|.*[A-F])([0-9A-F]{2}){2,}")
 
 
+class _Item(Struct, gc=False):
+    """The part of a payload that gives one reading, one event, or both."""
+
+    fields: Any
+    envelope: Any
+    # What the topic, or the item's key, says of the asset.
+    named: str
+    # Whether its format, such as SenML, gives its device and its time.
+    is_record: bool
+    arrived: float
+
+
 class Mapping:
+    """Turns somebody else's payloads into messages, as one source says."""
+
     def __init__(self, source: Source, vocabulary: Vocabulary) -> None:
         self.source, self._vocabulary = source, vocabulary
         self._local = LocalTimes(zone_named(source.timezone))
@@ -30,22 +47,23 @@ class Mapping:
     def apply(
         self, named: str, payload: bytes | list[formats.Record], now: float, into: Decoded
     ) -> None:
-        """`named` is what the topic says of the asset. Sparkplug comes as records."""
+        """Adds what a payload gives. `named` is the topic's asset. Sparkplug comes as records."""
         document, records = (
             (payload, True) if isinstance(payload, list) else self._parse(payload, now)
         )
         given = len(into.messages) + len(into.errors)
-        why = "the payload is empty"
+        why = note("payloads.empty")
         items = list(self._items(document))
         if len(items) > native.MAX_ITEMS:
-            raise InputError(native.too_long(len(items)))
+            raise native.too_long(len(items))
         for key, item in items:
             try:
-                why = self._take(item, document, key or named, records, now, into) or why
+                why = self._take(_Item(item, document, key or named, records, now), into) or why
             except (JMESPathError, TypeError, OverflowError) as error:
-                into.errors.append(
-                    f"An expression of the source {self.source.topic} failed: {error!s:.200}"
+                fault = note(
+                    "payloads.expression_failed", topic=self.source.topic, error=str(error)
                 )
+                into.errors.append(str(fault))
             except InputError as error:
                 into.errors.append(str(error))
         if len(into.messages) + len(into.errors) == given:
@@ -75,87 +93,79 @@ class Mapping:
                 found = search(source.each, document)
             except (JMESPathError, TypeError) as error:
                 raise InputError(
-                    f"`each` of the source {source.topic} failed: {error!s:.200}"
+                    note("payloads.each_failed", topic=source.topic, error=str(error))
                 ) from None
         for key, group in found.items() if isinstance(found, dict) else [("", found)]:
             for item in group if isinstance(group, list) else [group] * (group is not None):
                 yield key, item
 
-    def _take(
-        self, item: Any, document: Any, named: str, records: bool, now: float, into: Decoded
-    ) -> str | None:
+    def _take(self, item: _Item, into: Decoded) -> Note | None:
         """Adds the item's reading and event, or says why it has none."""
         source = self.source
-        value = search(source.value, item) if source.value else None
-        if not (source.value or source.values or source.event):
-            value = item.get("value") if isinstance(item, dict) else item
-        event = search(source.event, item) if source.event else None
-        value, event = (None if _is_missing(found) else found for found in (value, event))
-        searched = ((name, search(where, item)) for name, where in source.values.items())
-        given = {name: raw for name, raw in searched if not _is_missing(raw)}
+        value, given, event = self._contents(item.fields)
         if value is None and event is None and not given:
             places = source.value or "`, `".join(source.values.values()) or source.event
-            return f"there is no value at `{places or 'value':.200}`"
-        if source.when:
-            verdict = search(source.when, item)
-            if (verdict.lower() if isinstance(verdict, str) else verdict) in _NO:
-                return f"`{source.when}` does not hold"
-
-        def find(expression: str | None, role: str) -> Any:
-            """In the item or, failing that, in its envelope."""
-            if expression is None:
-                return item.get({"asset": "device", "time": "time"}.get(role)) if records else None
-            found = search(expression, item)
-            found = search(expression, document) if found is None and source.each else found
-            if found is None and role in ("asset", "time", "signal"):
-                raise InputError(
-                    f"The message has no {role} at `{expression}`. Check the source's `{role}`."
-                )
-            return found
-
-        asset = find(source.asset, "asset") if source.asset or not named else named
-        if asset is None:
-            raise InputError(
-                "Nothing names the asset. Put {asset} in the source's topic, "
-                "or set `asset`, as in asset = \"'pump-1'\"."
-            )
-        asset = native.to_name(asset, "asset")
-        time, clock, identity = (
-            find(source.time, "time"),
-            find(source.clock, "clock"),
-            find(source.id, "id"),
-        )
-        common = {
-            "asset": asset,
-            "time": time
-            if time is None
-            else self._local.to_utc(asset, native.to_time(time), datetime.fromtimestamp(now, UTC)),
-            "clock": native.to_number(clock, "clock", source.decimal),
-            "id": identity if identity is None else native.to_name(identity, "id"),
-        }
+            return note("payloads.no_value", places=places or "value")
+        if source.when and _is_no(search(source.when, item.fields)):
+            return note("payloads.ruled_out", when=source.when)
+        stamp, values = self._stamp(item), None
         if source.signal and value is not None:
-            given[native.to_name(find(source.signal, "signal"), "signal")], value = value, None
-        values = None
+            given[native.to_name(self._find(item, "signal"), "signal")], value = value, None
         if given:
-            values = native.known_values(asset, given, self._vocabulary, into, self._number)
-        measured = value is not None or values is not None
-        if measured:
+            values = native.known_values(
+                stamp["asset"], given, self._vocabulary, into, self._number
+            )
+        if measured := value is not None or values is not None:
             value = None if value is None else self._number(value, "value")
-            _add(Reading(value=value, values=values, **common), into.messages)
+            _add(Reading(value=value, values=values, **stamp), into.messages)
         if event is not None and not words.means_no_event(str(event)):
-            if measured and identity is not None:
-                common["id"] += "/event"
-            into.messages.append(Event(event=words.event_named(str(event)), **common))
-        return "its type knows none of its names" if given and not measured else None
+            if measured and stamp["id"]:
+                stamp["id"] += "/event"
+            into.messages.append(Event(event=words.event_named(str(event)), **stamp))
+        return note("payloads.unknown_names") if given and not measured else None
+
+    def _contents(self, fields: Any) -> tuple[Any, dict[str, Any], Any]:
+        """The value, the values by name and the event, as far as they are there."""
+        source = self.source
+        if not (source.value or source.values or source.event):
+            return _present(fields.get("value") if isinstance(fields, dict) else fields), {}, None
+        value = _present(search(source.value, fields)) if source.value else None
+        event = _present(search(source.event, fields)) if source.event else None
+        found = ((name, search(where, fields)) for name, where in source.values.items())
+        return value, {name: raw for name, raw in found if _present(raw) is not None}, event
+
+    def _stamp(self, item: _Item) -> dict[str, Any]:
+        """The asset, time, clock and id that the item's messages share."""
+        asset = self._find(item, "asset") if self.source.asset or not item.named else item.named
+        if asset is None:
+            raise InputError(note("payloads.no_asset"))
+        asset = native.to_name(asset, "asset")
+        time, clock, identity = (self._find(item, role) for role in ("time", "clock", "id"))
+        if time is not None:
+            arrived = datetime.fromtimestamp(item.arrived, UTC)
+            time = self._local.to_utc(asset, native.to_time(time), arrived)
+        clock = native.to_number(clock, "clock", self.source.decimal)
+        identity = identity if identity is None else native.to_name(identity, "id")
+        return {"asset": asset, "time": time, "clock": clock, "id": identity}
+
+    def _find(self, item: _Item, role: str) -> Any:
+        """What the source's key of that name finds in the item or, failing that, its envelope."""
+        expression = getattr(self.source, role)
+        if expression is None:
+            return item.fields.get(_IN_A_RECORD.get(role)) if item.is_record else None
+        found = search(expression, item.fields)
+        if found is None and self.source.each:
+            found = search(expression, item.envelope)
+        if found is None and role in ("asset", "time", "signal"):
+            raise InputError(note("payloads.not_found", role=role, expression=expression))
+        return found
 
     def _number(self, raw: Any, role: str) -> Any:
         source = self.source
         if source.format and source.format.startswith("hex"):
             raw = formats.from_hex(raw, source.format, source.byte, source.shift)
         elif isinstance(raw, str) and _LOOKS_HEX.fullmatch(raw):
-            raise InputError(
-                f'{raw!r:.60} looks like hex. Give the source a layout, like format = "hex-int16".'
-            )
+            raise InputError(note("payloads.looks_hex", raw=raw))
         number = native.to_number(raw, role, source.decimal)
         if (source.scale, source.offset) == (1, 0) or type(number) not in (int, float):
             return number
@@ -174,7 +184,12 @@ def _add(reading: Reading, messages: list[Reading | Event]) -> None:
     messages.append(reading)
 
 
-def _is_missing(raw: Any) -> bool:
+def _present(raw: Any) -> Any:
+    """None in place of what stands for no value."""
     if isinstance(raw, str):
-        return numbers.is_missing(raw)
-    return raw is None or (isinstance(raw, float) and math.isnan(raw))
+        return None if numbers.is_missing(raw) else raw
+    return None if isinstance(raw, float) and math.isnan(raw) else raw
+
+
+def _is_no(verdict: Any) -> bool:
+    return (verdict.lower() if isinstance(verdict, str) else verdict) in _NO

@@ -7,9 +7,13 @@ from typing import NamedTuple
 
 from monitor.errors import InputError
 from monitor.fleet.asset_type import AssetType, Matcher
+from monitor.fleet.signal import BARE
+from monitor.text.notes import note
 
 
 class Names(NamedTuple):
+    """A type's name, and those of its signals and conditions."""
+
     type: str
     known: frozenset[str]
 
@@ -22,26 +26,28 @@ class Unused(NamedTuple):
     key: str
 
     def __str__(self) -> str:
-        start = f"The key {self.key!r:.100} in {self.kind}s of the type {self.names.type!r} is not used."
-        if self.kind == "event":
-            return f"{start} An event has `event`, `time`, `clock`, `id`, `note`, `by` and `cost`."
-        if self.key == "signal" and not self.names.known:
-            return (
-                f"{start} Every `value` counts as the same signal. If it tells several apart, "
-                "name each of them under the type's `signals`."
-            )
         near = get_close_matches(self.key[:100], self.names.known, 1, 0.75)
-        guess = f" Did you mean {near[0]!r}?" if near else ""
-        return f"{start}{guess} To use it, name it under the type's `signals` or `conditions`."
+        guess = note("payloads.guess", name=near[0]) if near and self.kind != "event" else ""
+        cure = note("payloads.name_it")
+        if self.kind == "event":
+            cure = note("payloads.event_keys")
+        elif self.key == "signal" and not self.names.known:
+            cure = note("payloads.one_signal")
+        about = {"key": self.key, "kind": self.kind, "type": self.names.type}
+        return str(note("payloads.unused", guess=guess, cure=cure, **about))
+
+
+def names_of(kind: AssetType) -> frozenset[str]:
+    """The names that a type's readings may hold. Its bare signal has none."""
+    return frozenset([*kind.sensing.signals, *kind.sensing.conditions]) - {BARE}
 
 
 class Vocabulary:
+    """Looks up the names that each asset's type knows."""
+
     def __init__(self, types: Mapping[str, AssetType]) -> None:
         self._type_of = Matcher(types)
-        self._names = {
-            name: Names(name, frozenset([*kind.signals, *kind.conditions]))
-            for name, kind in types.items()
-        }
+        self._names = {name: Names(name, names_of(kind)) for name, kind in types.items()}
         self.of = lru_cache(maxsize=20_000)(self._of)
 
     def _of(self, asset: str) -> Names:
@@ -49,7 +55,7 @@ class Vocabulary:
         return self._names[self._type_of(asset)]
 
     def of_any(self, asset: str) -> Names | None:
-        """An asset that no type takes any more can still be retired."""
+        """The same as `of`, or None: an asset that no type takes any more can still be retired."""
         try:
             return self.of(asset)
         except InputError:

@@ -23,6 +23,7 @@ from monitor.fleet.messages import (
 from monitor.inputs.payloads.names import Unused, Vocabulary
 from monitor.inputs.values import numbers, times, words
 from monitor.inputs.values.numbers import Decimal
+from monitor.text.notes import Note, note
 
 MAX_PAYLOAD = 1_000_000
 MAX_ITEMS = 100_000
@@ -45,36 +46,38 @@ class Decoded:
     """What one payload gave. `skipped` has a reason for each part that simply held no value."""
 
     messages: list[Reading | Event] = field(default_factory=list)
+    # Worded already, since they are stored and published as text.
     errors: list[str] = field(default_factory=list)
-    skipped: list[str] = field(default_factory=list)
+    skipped: list[Note | str] = field(default_factory=list)
     # What a decoder must remember across a restart.
     memos: dict[str, bytes] | None = None
     unused: list[Unused] = field(default_factory=list)
 
-    def note(self, unused: list[Unused]) -> None:
+    def add_unused(self, unused: list[Unused]) -> None:
+        """Remembers keys that had no use, each once and only so many."""
         if len(self.unused) < MOST_SIGNALS:
             self.unused = list(dict.fromkeys(self.unused + unused))[:MOST_SIGNALS]
 
 
 def check_size(payload: bytes) -> None:
+    """Raises InputError if the payload is over the limit."""
     if len(payload) > MAX_PAYLOAD:
-        raise InputError(
-            f"The payload is too large: {len(payload):,} bytes, over the limit of {MAX_PAYLOAD:,}. "
-            "Send it in parts."
-        )
+        raise InputError(note("payloads.too_large", size=len(payload), most=MAX_PAYLOAD))
 
 
-def too_long(count: int) -> str:
-    return f"The list has {count:,} items, over the limit of {MAX_ITEMS:,}. Send it in parts."
+def too_long(count: int) -> InputError:
+    """The error for a list of too many items."""
+    return InputError(note("payloads.too_long", count=count, most=MAX_ITEMS))
 
 
 def text_of(payload: bytes) -> str:
+    """A payload as text, without what pads it."""
     check_size(payload)
     try:
         # C firmware often sends the zero that ends its string.
         return payload.decode().strip(" \t\r\n\0\ufeff")
     except UnicodeDecodeError:
-        raise InputError("The payload is not UTF-8 text. Send a number or JSON.") from None
+        raise InputError(note("payloads.not_text")) from None
 
 
 def parse(text: str) -> Any:
@@ -91,9 +94,7 @@ def parse(text: str) -> Any:
         # This parser takes NaN, so that the message can name it.
         return json.loads(text)
     except ValueError as error:
-        raise InputError(
-            f"The payload is not JSON: {error}. Check its quotes and commas."
-        ) from None
+        raise InputError(note("payloads.not_json", error=str(error))) from None
 
 
 def _check_nesting(text: str) -> None:
@@ -101,26 +102,26 @@ def _check_nesting(text: str) -> None:
     for bracket in _BRACKETS.finditer(_STRINGS.sub("", text)):
         depth += 1 if bracket[0] in "[{" else -1
         if depth > MAX_NESTING:
-            raise InputError(f"The payload is nested over {MAX_NESTING} deep. Flatten it.")
+            raise InputError(note("payloads.too_deep", most=MAX_NESTING))
 
 
 def decode(
     kind: str, asset: str | None, payload: bytes, vocabulary: Vocabulary, signal: str = ""
 ) -> Decoded:
-    """`kind` is reading or event. With no `asset`, each object must name its own.
+    """The messages in a payload. `kind` is reading or event.
 
-    `signal` is the name that the topic gives to `value`.
+    With no `asset`, each object must name its own. `signal` is the topic's name for `value`.
     """
     decoded = Decoded()
     try:
         document = parse(text_of(payload))
+        listed = isinstance(document, list)
+        if listed and len(document) > MAX_ITEMS:
+            raise too_long(len(document))
     except InputError as error:
         return Decoded(errors=[str(error)])
     if document == "" or document == []:
-        return Decoded(skipped=["the payload is empty"])
-    listed = isinstance(document, list)
-    if listed and len(document) > MAX_ITEMS:
-        return Decoded(errors=[too_long(len(document))])
+        return Decoded(skipped=[note("payloads.empty")])
     errors = decoded.errors
     for place, item in enumerate(document if listed else [document], 1):
         before = len(errors)
@@ -129,8 +130,8 @@ def decode(
                 decoded.messages.append(message)
         except InputError as error:
             errors.append(str(error))
-        if listed and len(errors) > before:
-            errors[before:] = [f"Item {place} of the list: {error}" for error in errors[before:]]
+        for at in range(before, len(errors)) if listed else ():
+            errors[at] = str(note("payloads.in_item", place=place, fault=errors[at]))
     return decoded
 
 
@@ -146,7 +147,7 @@ def _message(
     if time is not None:
         time = to_time(time)
     elif not plain and (other := next((k for k in _TIME_KEYS if k in fields), None)):
-        raise InputError(f"The message has `{other}` but no `time`. Rename it, or add a source.")
+        raise InputError(note("payloads.misnamed_time", key=other))
     if clock is not None:
         clock = to_number(clock, "clock")
     if identity is not None:
@@ -157,7 +158,7 @@ def _message(
         named = to_name(named, "signal") if named is not None and event == "withdraw" else None
         if not plain and (names := vocabulary.of_any(asset)):
             others = [k for k in _others(kind, fields) if k != "signal" or named is None]
-            into.note([Unused(names, kind, other) for other in others])
+            into.add_unused([Unused(names, kind, other) for other in others])
         more: dict[str, Any] = _remarks(fields) | {"signal": named}
         return Event(asset=asset, event=event, time=time, clock=clock, id=identity, **more)
     if plain:
@@ -174,17 +175,13 @@ def _remarks(fields: dict[str, Any]) -> dict[str, Any]:
 
     Long text is cut, and a cost that is no plain amount is kept in the note, as it was written.
     """
-    note, cost = _as_text(fields.get("note")), fields.get("cost", "")
-    written, amount = _as_text(cost), None
+    text, by, written = (_as_text(fields.get(key)) for key in ("note", "by", "cost"))
+    cost, amount = fields.get("cost", ""), None
     if (type(cost) in (int, float) and 0 <= cost < LARGEST) or _AMOUNT.fullmatch(written):
         amount = float(written)
     elif written:
-        note = f"Cost: {_cut(written, MAX_BY)}. {note}"
-    return {
-        "note": _cut(note, MAX_NOTE),
-        "by": _cut(_as_text(fields.get("by")), MAX_BY),
-        "cost": amount,
-    }
+        text = str(note("payloads.odd_cost", cost=_cut(written, MAX_BY), text=text))
+    return {"note": _cut(text, MAX_NOTE), "by": _cut(by, MAX_BY), "cost": amount}
 
 
 def _as_text(raw: Any) -> str:
@@ -199,7 +196,7 @@ def _cut(text: str, most: int) -> str:
 
 def _lacks(key: str) -> InputError:
     example = "0.31" if key == "value" else '"pm"'
-    return InputError(f'The message has no `{key}`. Send it like {{"{key}": {example}}}.')
+    return InputError(note("payloads.lacks", key=key, example=example))
 
 
 def _others(kind: str, fields: dict[str, Any]) -> list[str]:
@@ -216,11 +213,11 @@ def _measured(
         if value is None and "values" not in given:
             raise _lacks("value")
         if value is not None and not signal:
-            into.note([Unused(names, "reading", key) for key in given])
+            into.add_unused([Unused(names, "reading", key) for key in given])
             return to_number(value, "value"), None
     inner = given.pop("values", {})
     if not isinstance(inner, dict):
-        raise InputError('The `values` must be numbers by name, like {"vibration": 2.9}.')
+        raise InputError(note("payloads.values_unnamed"))
     if value is not None and not signal and "signal" in given and "signal" not in names.known:
         signal = to_name(given.pop("signal"), "signal")
     if value is not None and signal:
@@ -235,7 +232,7 @@ def _measured(
 def _joined(some: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
     for name in some.keys() & more.keys():
         if some[name] != more[name]:
-            raise InputError(f"The message has two values of {name!r:.60}. Send one.")
+            raise InputError(note("payloads.two_values", name=name))
     return some | more
 
 
@@ -246,20 +243,16 @@ def known_values(
     into: Decoded,
     number: Callable[[Any, str], Any],
 ) -> dict[str, float] | None:
-    """Those that the asset's type knows. One that is unknown or unreadable spares the rest."""
+    """The values that the asset's type knows. One that is unknown or unreadable spares the rest."""
     names, values = vocabulary.of(asset), {}
     if not names.known:
-        raise InputError(
-            f"The type of {asset!r} has no `signals`, so a reading needs a `value` with no name. "
-            "Send that, or name the signals in the type."
-        )
+        raise InputError(note("payloads.no_signals", asset=asset))
     if len(given) > 2 * MOST_SIGNALS:
-        raise InputError(
-            f"The reading has {len(given):,} names, and a type may have {MOST_SIGNALS}. "
-            "Send those that it knows."
-        )
+        raise InputError(note("payloads.too_many_names", count=len(given), most=MOST_SIGNALS))
     if not names.known.issuperset(given):
-        into.note([Unused(names, "reading", name) for name in given if name not in names.known])
+        into.add_unused(
+            [Unused(names, "reading", name) for name in given if name not in names.known]
+        )
     for name, raw in given.items():
         if name in names.known:
             role = f"value of {name!r:.60}"
@@ -271,39 +264,36 @@ def known_values(
 
 
 def to_name(raw: Any, role: str) -> str:
+    """The name of an asset, a signal or a message, checked. `role` says which."""
     if isinstance(raw, bool) or not isinstance(raw, str | int | float) or raw == "":
-        raise InputError(f"The `{role}` must be non-empty text, not {raw!r:.60}.")
+        raise InputError(note("payloads.no_name", role=role, raw=raw))
     name = str(raw)
     if len(name) > MAX_NAME:
-        raise InputError(f"The {role} is over {MAX_NAME} characters long. Shorten it.")
+        raise InputError(note("payloads.long_name", role=role, most=MAX_NAME))
     if not name.isascii() and re.search("[\ud800-\udfff]", name):
-        raise InputError(f"The {role} is not valid Unicode. Check the sender's encoding.")
+        raise InputError(note("payloads.bad_unicode", role=role))
     return name
 
 
 def to_number(raw: Any, role: str, decimal: Decimal | None = None) -> Any:
-    """Text is parsed. Anything else is left for the message to check."""
+    """The number in a field. Text is parsed, and anything else is left for the message to check."""
     if not isinstance(raw, str):
         return raw
 
-    def decimal_mark(digits: str) -> Decimal:
+    def settle(digits: str) -> Decimal:
         if decimal is None and "," in digits:
-            raise InputError(
-                f'"{digits}" may be {digits.replace(",", ".")} or {digits.replace(",", "")}. '
-                "Send a decimal point, or set `decimal` for the source."
-            )
+            point, whole = digits.replace(",", "."), digits.replace(",", "")
+            raise InputError(note("payloads.comma", digits=digits, decimal=point, whole=whole))
         return decimal or "."
 
-    parsed = numbers.parse_number(raw, decimal_mark)
+    parsed = numbers.parse_number(raw, settle)
     if parsed is None:
-        raise InputError(
-            f"The {role} {raw!r:.60} is neither JSON nor a finite number. Send one like 0.31."
-        )
+        raise InputError(note("payloads.no_number", role=role, raw=raw))
     return parsed[0]
 
 
 def to_time(raw: Any) -> datetime:
-    """It has a zone only if the sender gave one, or gave Unix time."""
+    """The time in a field. It has a zone only if the sender gave one, or gave Unix time."""
     if isinstance(raw, str):
         date = times.parse_date(raw, _refuse_to_guess)
         if date is not None:
@@ -312,14 +302,10 @@ def to_time(raw: Any) -> datetime:
             raw = float(raw) if "." in raw else int(raw)
     if isinstance(raw, int | float) and not isinstance(raw, bool):
         return from_unix(raw)
-    raise InputError(
-        f"{raw!r:.60} is no time. Send ISO 8601, like 2026-03-10T08:15:00Z, or Unix time."
-    )
+    raise InputError(note("payloads.no_time", raw=raw))
 
 
 def _refuse_to_guess(text: str, dotted: bool) -> bool:
     if not dotted:
-        raise InputError(
-            f'"{text}" may have the day or the month first. Send ISO 8601 or Unix time.'
-        )
+        raise InputError(note("payloads.day_or_month", text=text))
     return True

@@ -14,6 +14,7 @@ from monitor.inputs.payloads import topics
 from monitor.inputs.payloads.formats import HEX_FORMAT
 from monitor.inputs.payloads.sparkplug.payload import NAMESPACE
 from monitor.inputs.values.times import zone_named
+from monitor.text.notes import Note, note
 from monitor.wear.base import Number, Spec
 
 FORMATS = ("json", "line-protocol", "senml", "sparkplug")
@@ -31,6 +32,7 @@ _compiled = cache(jmespath.compile)
 
 
 def search(expression: str, document: Any) -> Any:
+    """What a JMESPath expression finds in a document."""
     return _compiled(expression).search(document, _OPTIONS)
 
 
@@ -38,10 +40,7 @@ def _expression(text: str) -> str:
     try:
         _compiled(text)
     except JMESPathError:
-        raise ValueError(
-            f"{text!r} is no JMESPath expression. Put a key with - or : in double quotes, "
-            "as in '\"DS18B20-1\".Temperature', and fixed text in single quotes"
-        ) from None
+        raise ValueError(note("config.no_expression", text=text)) from None
     return text
 
 
@@ -50,6 +49,8 @@ Expression = _Written | None
 
 
 class Source(Spec):
+    """Where in somebody else's messages the asset, the time and the values are found."""
+
     topic: str
     format: str | None = None
     each: Expression = None
@@ -78,19 +79,14 @@ class Source(Spec):
         *first, last = _filter(topic).split("/")
         plain = [level for level in (*first, last) if level not in ("+", "#")]
         if not topic or "#" in first or any(topics.UNSAFE.search(x) or "{" in x for x in plain):
-            raise ValueError(
-                "write it like tele/{asset}/SENSOR. + stands for one whole level, and # or "
-                "{asset#} for all the rest"
-            )
+            raise ValueError(note("config.no_topic"))
         return topic
 
     @field_validator("format")
     @classmethod
     def _format(cls, name: str) -> str:
         if name not in FORMATS and not HEX_FORMAT.fullmatch(name):
-            raise ValueError(
-                f"use {', '.join(FORMATS)}, or a hex layout like hex-int16 or hex-uint32-le"
-            )
+            raise ValueError(note("config.no_format", formats=list(FORMATS)))
         return name
 
     @field_validator("timezone")
@@ -102,25 +98,23 @@ class Source(Spec):
     @model_validator(mode="after")
     def _names_its_metric(self) -> Self:
         if self.signal and self.values and not self.value:
-            raise ValueError("`signal` names `value`. Add that, or remove `signal`")
+            raise ValueError(note("config.signal_alone"))
         picked = self.value or self.values or self.signal or self.when or self.event
         if self.is_sparkplug and not picked:
-            raise ValueError(
-                "a Sparkplug device has many metrics. Name one, as in value = 'Vibration'"
-            )
+            raise ValueError(note("config.no_metric"))
         return self
 
-    def warnings(self) -> list[str]:
-        """Of keys that can have no effect."""
+    def warnings(self) -> list[Note]:
+        """The keys that can have no effect."""
         gives_values = bool(self.value or self.values or not self.event)
         needs = [
-            (("byte", "shift"), (self.format or "").startswith("hex"), "a hex `format`"),
-            (("rebirth",), self.is_sparkplug, "a Sparkplug `topic`"),
-            (("timezone",), self.time is not None, "`time`"),
-            (("scale", "offset", "signal"), gives_values, "`value` or `values`"),
+            (("byte", "shift"), (self.format or "").startswith("hex"), "hex"),
+            (("rebirth",), self.is_sparkplug, "sparkplug"),
+            (("timezone",), self.time is not None, "time"),
+            (("scale", "offset", "signal"), gives_values, "value"),
         ]
         return [
-            f"`{key}` has no effect without {needed}. Add that, or remove the key."
+            note("config.idle_key", key=key, needs=note(f"config.needs_{needed}"))
             for keys, met, needed in needs
             for key in keys
             if key in self.model_fields_set and not met
@@ -128,6 +122,7 @@ class Source(Spec):
 
     @property
     def is_sparkplug(self) -> bool:
+        """Whether its payloads are Sparkplug B."""
         return self.format == "sparkplug" or self.topic.startswith(f"{NAMESPACE}/")
 
     @cached_property
@@ -140,11 +135,12 @@ class Source(Spec):
 
     @property
     def filter(self) -> str:
+        """The MQTT filter that takes its topics."""
         return _filter("/".join(self._levels))
 
     @property
     def node_filters(self) -> list[str]:
-        """A Sparkplug node numbers its messages across its devices, so all of them are needed."""
+        """The filters for all that a Sparkplug node sends. It counts across its devices."""
         levels = self.filter.split("/")
         if not self.is_sparkplug or len(levels) < 4 or levels[3:] in (["#"], [levels[3], "#"]):
             return [self.filter] * self.is_sparkplug
@@ -152,7 +148,7 @@ class Source(Spec):
 
     @cached_property
     def pattern(self) -> re.Pattern[str]:
-        """Its groups name the asset: those of {asset} or, failing one, of the wildcards."""
+        """Matches its topics. The groups name the asset: {asset} or, failing one, the wildcards."""
         group = "(?:" if _CAPTURE.search(self.topic) or self.is_sparkplug else "("
         wildcards = {"+": f"{group}[^/]*)", "#": f"{group}.*)", "{asset#}": "(.+)"}
         parts = [

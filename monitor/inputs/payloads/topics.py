@@ -6,6 +6,7 @@ from itertools import zip_longest
 from urllib.parse import quote, unquote
 
 from monitor.errors import InputError
+from monitor.text.notes import note
 
 # A broker disconnects on control characters and on Unicode's non-characters.
 _NON_CHARACTERS = "".join(chr(plane << 16 | end) for plane in range(17) for end in (0xFFFE, 0xFFFF))
@@ -14,14 +15,16 @@ _ESCAPED = re.compile(f"[/%]|{UNSAFE.pattern}")
 
 
 def encode(asset: str) -> str:
+    """An asset's name as one level of a topic."""
     return _ESCAPED.sub(lambda found: quote(found[0], safe=""), asset)
 
 
 def decode(level: str) -> str:
+    """The name that one level of a topic stands for."""
     try:
         return unquote(level, errors="strict")
     except UnicodeDecodeError:
-        raise InputError(f"{level!r:.60} is not percent-encoded UTF-8. Write a % as %25.") from None
+        raise InputError(note("payloads.bad_escape", level=level)) from None
 
 
 def pattern_of(filters: Iterable[str]) -> re.Pattern[str]:
@@ -35,7 +38,7 @@ def pattern_of(filters: Iterable[str]) -> re.Pattern[str]:
 
 
 def without_overlap(filters: list[str]) -> list[str]:
-    """A broker may deliver a message once for each filter that takes it, so such filters are merged."""
+    """The filters, with those that overlap merged. A broker may deliver once for each."""
     kept: list[str] = []
     for new in filters:
         while (old := next((other for other in kept if _joined(other, new)), None)) is not None:

@@ -25,6 +25,7 @@ def as_text(name: str) -> str:
 
 
 def from_text(cell: str) -> str:
+    """The name in a cell, with what `as_text` did to it undone."""
     if cell[:1] != "'":
         return cell
     name = _SPELT_CONTROL.sub(lambda found: chr(int(found[1], 16)), cell[1:])
@@ -32,7 +33,7 @@ def from_text(cell: str) -> str:
 
 
 def narrow(cell: str) -> str:
-    """With ASCII in place of the full-width forms of East Asian keyboards."""
+    """The cell with ASCII in place of the full-width forms of East Asian keyboards."""
     return cell if cell.isascii() else cell.translate(_FULL_WIDTH)
 
 
@@ -43,12 +44,13 @@ def limit_of(cell: str) -> str | None:
 
 
 def is_undetected(cell: str) -> bool:
-    """Under a limit of detection that the cell does not state."""
+    """Whether a result is under a limit of detection that the cell does not state."""
     return _UNDETECTED.fullmatch(cell) is not None
 
 
 @lru_cache(maxsize=4096)
 def kind_of(cell: str) -> str:
+    """What a cell looks like: empty, a time of day, a date, a number or text."""
     cell = narrow(cell)
     if is_missing(cell):
         return "empty"

@@ -30,6 +30,7 @@ _SPELLINGS = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": 
 
 
 def is_missing(text: str) -> bool:
+    """Whether this text stands for no value, as NaN and n/a do."""
     return text.strip().lower() in _MISSING
 
 
@@ -55,6 +56,7 @@ def decimal_mark(digits: str) -> Decimal | None:
 
 
 def could_be_either(text: str) -> bool:
+    """Whether this number's one mark may be a decimal mark or one of thousands."""
     return _EITHER.fullmatch(text) is not None
 
 

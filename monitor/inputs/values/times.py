@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from monitor.errors import InputError
+from monitor.text.notes import note
 
 _OFFSET = re.compile(r"(?:GMT|UTC)?\s*([+-])(\d{1,2})(?::?(\d\d))?", re.IGNORECASE)
 _SEPARATED = re.compile(
@@ -21,13 +22,12 @@ _HOURS_EAST |= {"MESZ": 2, "EET": 2, "EEST": 3, "JST": 9, "EDT": -4, "PDT": -7, 
 
 
 def zone_named(name: str) -> tzinfo:
+    """The zone with this name or offset. Raises InputError if there is none."""
     zone = _fixed_zone(name.strip())
     try:
         return zone or ZoneInfo(name.strip())
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(
-            f"{name!r} is no time zone. Use a name like Europe/Berlin, UTC, or an offset like +01:00."
-        ) from None
+        raise InputError(note("values.no_zone", name=name)) from None
 
 
 def _fixed_zone(text: str) -> tzinfo | None:
@@ -131,6 +131,7 @@ class LocalTimes:
         self._recent: dict[str, tuple[datetime, timedelta]] = {}
 
     def to_utc(self, asset: str, time: datetime, near: datetime | None = None) -> datetime:
+        """The time in UTC. `near` is when it arrived, if it was sent live."""
         if time.tzinfo is not None:
             return time.astimezone(UTC)
         if self.zone is UTC:
@@ -153,4 +154,5 @@ class LocalTimes:
 
 
 def iso(time: datetime) -> str:
+    """A time as ISO 8601 text, with Z for UTC."""
     return time.isoformat().replace("+00:00", "Z")

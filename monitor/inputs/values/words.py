@@ -6,6 +6,7 @@ import unicodedata
 from monitor.errors import InputError
 from monitor.fleet.messages import EventName
 from monitor.inputs.values.numbers import is_missing
+from monitor.text.notes import note
 
 # In each list, an earlier name wins over a later one.
 COLUMNS = {
@@ -45,27 +46,29 @@ _NO_EVENT = frozenset(["reading", "inspection", "measurement", "ok", "no", "fals
 
 
 def plain(name: str) -> str:
-    """Without case, punctuation, or a unit in brackets."""
+    """A name as it is compared: without case, punctuation, or a unit in brackets."""
     name = re.sub(r"[(\[].*?[)\]]|,\s*(GMT|UTC).*", "", unicodedata.normalize("NFKC", name))
     return re.sub(r"[\W_]+", "", name).lower()
 
 
 def known_event(text: str) -> EventName | None:
+    """The event that a word means, if it is one of the usual words."""
     return _EVENT_OF.get(text) or _EVENT_OF.get(plain(text))
 
 
 def means_no_event(text: str) -> bool:
+    """Whether this word, in an event's place, says that nothing happened."""
     return is_missing(text) or text.lower() in _NO_EVENT
 
 
 def is_total(name: str) -> bool:
+    """Whether this name heads a row of totals."""
     return name.lower() in _TOTALS
 
 
 def event_named(text: str) -> EventName:
+    """The event that a word means. Raises InputError if it means none."""
     event = known_event(text)
     if event is None:
-        raise InputError(
-            f"{text!r:.60} is no event. Use pm, replacement, failure, withdraw or retire."
-        )
+        raise InputError(note("values.no_event", text=text))
     return event

@@ -16,10 +16,10 @@ from monitor.errors import InputError
 from monitor.inputs.payloads.formats import Record
 from monitor.inputs.payloads.native import Decoded
 from monitor.inputs.payloads.sparkplug.payload import Metric, metrics_of, parse, value_of
+from monitor.text.notes import note
 
 _KINDS = ("NBIRTH", "DBIRTH", "NDATA", "DDATA", "NDEATH", "DDEATH")
 _KEPT = 100_000
-_CURE = "Set `rebirth = true` in the source, send the node a Rebirth command, or restart it."
 
 
 class _Node(Struct):
@@ -49,7 +49,10 @@ State = TypeVar("State", _Node, _Device)
 
 
 class Nodes:
-    """`recall` gives what an earlier run put into `memos`, so that all this outlives a restart."""
+    """Keeps what each node's births said, and whether that still holds.
+
+    `recall` gives what an earlier run put into `memos`, so that all this outlives a restart.
+    """
 
     def __init__(self, recall: Callable[[str], bytes | None]) -> None:
         self._recall = recall
@@ -91,10 +94,7 @@ class Nodes:
         elif missed := _follow(node, kind, message, zlib.crc32(payload), redelivered):
             self.in_doubt.add((group, name))
             if not node.gap_told:
-                into.errors.append(
-                    f"Messages of the node {group}/{name} were missed: {missed}. Check that the "
-                    "broker queues QoS 0, and lets the daemon read all of the node's topics."
-                )
+                into.errors.append(str(note("payloads.missed", node=f"{group}/{name}", **missed)))
             node.gap_told = True
         memos[node_key] = msgspec.json.encode(node)
         if conditions is None or kind == "NDEATH":
@@ -114,7 +114,10 @@ class Nodes:
         if changed:
             device = self._states[key] = _born(node.era, message.timestamp, metrics)
         elif unknown := next((metric for metric in metrics if metric.name is None), None):
-            into.errors.append(_unknown(unknown, device, holds, where))
+            is_stale = device.types and not holds
+            code = "payloads.stale_aliases" if is_stale else "payloads.unknown_alias"
+            fault = note(code, alias=unknown.alias, device=where, cure=note("payloads.rebirth"))
+            into.errors.append(str(fault))
             self.in_doubt.add((group, name))
             # An alias that the birth did not have shows that there was another birth.
             device.era, changed, metrics = None, holds, metrics_of(message, {})
@@ -142,8 +145,10 @@ def _recalled(stored: bytes | None, kind: type[State]) -> State:
         return kind()
 
 
-def _follow(node: _Node, kind: str, message: Any, checksum: int, redelivered: bool) -> str | None:
-    """Says what was missed, if anything."""
+def _follow(
+    node: _Node, kind: str, message: Any, checksum: int, redelivered: bool
+) -> Record | None:
+    """Counts the message. After a gap, it gives the number that came and the one expected."""
     seq = message.seq if message.HasField("seq") else None
     if kind == "NDEATH":
         # The broker may publish an old connection's will after the node is back.
@@ -160,7 +165,7 @@ def _follow(node: _Node, kind: str, message: Any, checksum: int, redelivered: bo
     if seq == expected:
         return None
     node.era += 1
-    return f"number {seq} came in place of {expected}"
+    return {"seq": seq, "expected": expected}
 
 
 def _session_of(message: Any) -> int | None:
@@ -171,17 +176,11 @@ def _born(era: int, time: int, metrics: list[Metric]) -> _Device:
     device = _Device(era, time)
     for metric in metrics:
         if metric.name is None:
-            raise InputError("A metric of this birth has no name. Check the node's settings.")
+            raise InputError(note("payloads.unnamed_metric"))
         device.types[metric.name] = metric.raw.datatype
         if metric.alias is not None:
             device.names[metric.alias] = metric.name
     return device
-
-
-def _unknown(metric: Metric, device: _Device, holds: bool, where: str) -> str:
-    if holds or not device.types:
-        return f"Alias {metric.alias} is unknown, as no birth of {where} has named it. {_CURE}"
-    return f"The aliases of {where} are not used, as a birth may have been missed. {_CURE}"
 
 
 def _records(metrics: list[Metric], device: _Device, watched: str) -> list[Record]:

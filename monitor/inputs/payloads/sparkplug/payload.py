@@ -4,12 +4,14 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from monitor.errors import InputError
 from monitor.inputs.payloads.native import MAX_ITEMS, MAX_NAME, MAX_PAYLOAD, too_long
+from monitor.text.notes import note
 
 NAMESPACE = "spBv1.0"
 # The few fields of the specification's schema that are needed: name, number, type.
@@ -33,7 +35,10 @@ _EITHER_HEADER = zlib.MAX_WBITS + 32
 
 @dataclass(slots=True)
 class Metric:
-    """A template's member is named `instance/member`, and its alias holds within the instance."""
+    """One value of a payload.
+
+    A template's member is named `instance/member`, and its alias holds within the instance.
+    """
 
     name: str | None
     alias: str | None
@@ -46,10 +51,8 @@ class Metric:
 def _payload_class() -> Any:
     from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 
-    file, field_type = (
-        descriptor_pb2.FileDescriptorProto(name="sparkplug"),
-        descriptor_pb2.FieldDescriptorProto,
-    )
+    file = descriptor_pb2.FileDescriptorProto(name="sparkplug")
+    field_type = descriptor_pb2.FieldDescriptorProto
     for name, fields in _SCHEMA.items():
         message = file.message_type.add(name=name)
         for field_name, number, kind in map(str.split, fields.split(", ")):
@@ -65,6 +68,7 @@ def _payload_class() -> Any:
 
 
 def parse(payload: bytes) -> Any:
+    """The protobuf message in a payload, unpacked if it is compressed."""
     message = _parse(payload)
     if message.uuid != _COMPRESSED:
         return message
@@ -80,7 +84,7 @@ def _parse(payload: bytes) -> Any:
     try:
         return _payload_class().FromString(payload)
     except DecodeError:
-        raise InputError("The payload is not Sparkplug B. Check the source's topic.") from None
+        raise InputError(note("payloads.not_sparkplug")) from None
 
 
 def _unpacked(body: bytes) -> bytes:
@@ -90,34 +94,25 @@ def _unpacked(body: bytes) -> bytes:
     except zlib.error:
         unpacked = b""
     if len(unpacked) > MAX_PAYLOAD:
-        raise InputError(
-            f"The compressed payload unpacks to over the limit of {MAX_PAYLOAD:,} bytes. "
-            "Have the node send fewer metrics at a time."
-        )
+        raise InputError(note("payloads.unpacks_too_far", most=MAX_PAYLOAD))
     if not unpacker.eof:
-        raise InputError(
-            "The compressed payload is damaged, or is neither DEFLATE nor GZIP. "
-            "Check the node's compression."
-        )
+        raise InputError(note("payloads.bad_compression"))
     return unpacked
 
 
 def metrics_of(message: Any, names: dict[str, str]) -> list[Metric]:
-    """`names` is by alias. A metric whose alias is not there has no name."""
-    found = []
-    for metric in _flattened(
-        message, Metric("", None, message.timestamp or None, False, None), names
-    ):
-        found.append(metric)
-        if len(found) > MAX_ITEMS:
-            raise InputError(too_long(len(found)))
+    """All the metrics of a message. One whose alias is not in `names` has no name."""
+    whole = Metric("", None, message.timestamp or None, False, None)
+    found = list(islice(_flattened(message, whole, names), MAX_ITEMS + 1))
+    if len(found) > MAX_ITEMS:
+        raise too_long(len(found))
     return found
 
 
 def _flattened(holder: Any, outer: Metric, names: dict[str, str]) -> Iterator[Metric]:
     path = f"{outer.name}/" if outer.name else ""
     if len(path) > MAX_NAME:
-        raise InputError(f"A template's name is over {MAX_NAME:,} characters. Shorten it.")
+        raise InputError(note("payloads.long_template", most=MAX_NAME))
     for raw in holder.metrics:
         if raw.template.is_definition:
             continue
@@ -130,6 +125,7 @@ def _flattened(holder: Any, outer: Metric, names: dict[str, str]) -> Iterator[Me
 
 
 def rebirth_request(now: float) -> bytes:
+    """The payload that asks a node to publish its births again."""
     message = _payload_class()(timestamp=int(now * 1000))
     message.metrics.add(
         name=b"Node Control/Rebirth",
@@ -147,6 +143,7 @@ def _is_good(metric: Any) -> bool:
 
 
 def value_of(metric: Any, datatype: int) -> Any:
+    """A metric's value. None if it is null, or of bad quality."""
     if not _is_good(metric):
         return None
     for field, value in metric.ListFields():
