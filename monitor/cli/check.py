@@ -93,7 +93,7 @@ def _describe(config: Config) -> None:
         told = [*settings.on, *([f"a digest at {settings.digest}"] if settings.digest else [])]
         print(f"notify    {receiver.service} ({', '.join(settings.assets)}): {', '.join(told)}")
     for name, asset_type in config.types.items():
-        rule = asset_type.policy.rule
+        rule: str = asset_type.policy.rule
         rule = rule if asset_type.costs.known or rule == "threshold" else "risk limit"
         count, clock = (
             len(asset_type.sensing.signals),

@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
@@ -41,17 +40,28 @@ _BRACKETS = re.compile(r"[][{}]")
 _decode_json = msgspec.json.Decoder().decode
 
 
-@dataclass(slots=True)
-class Decoded:
+class _Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    """What nearly every reading looks like. It is parsed and checked in one go."""
+
+    value: float
+    clock: float | None = None
+    time: str | int | float | None = None
+    id: str | int | None = None
+
+
+_decode_usual = msgspec.json.Decoder(_Usual | float).decode
+
+
+class Decoded(msgspec.Struct, gc=False):
     """What one payload gave. `skipped` has a reason for each part that simply held no value."""
 
-    messages: list[Reading | Event] = field(default_factory=list)
+    messages: list[Reading | Event] = []
     # Worded already, since they are stored and published as text.
-    errors: list[str] = field(default_factory=list)
-    skipped: list[Note | str] = field(default_factory=list)
+    errors: list[str] = []
+    skipped: list[Note | str] = []
     # What a decoder must remember across a restart.
     memos: dict[str, bytes] | None = None
-    unused: list[Unused] = field(default_factory=list)
+    unused: list[Unused] = []
 
     def add_unused(self, unused: list[Unused]) -> None:
         """Remembers keys that had no use, each once and only so many."""
@@ -112,6 +122,8 @@ def decode(
 
     With no `asset`, each object must name its own. `signal` is the topic's name for `value`.
     """
+    if asset and kind == "reading" and not signal and (usual := _usual_reading(asset, payload)):
+        return Decoded([usual])
     decoded = Decoded()
     try:
         document = parse(text_of(payload))
@@ -133,6 +145,20 @@ def decode(
         for at in range(before, len(errors)) if listed else ():
             errors[at] = str(note("payloads.in_item", place=place, fault=errors[at]))
     return decoded
+
+
+def _usual_reading(asset: str, payload: bytes) -> Reading | None:
+    """None for any other payload, and for a faulty one: the general way then names the fault."""
+    try:
+        check_size(payload)
+        usual = _decode_usual(payload)
+        if isinstance(usual, float):
+            return Reading(asset=asset, value=usual)
+        time = None if usual.time is None else to_time(usual.time)
+        identity = None if usual.id is None else to_name(usual.id, "id")
+        return Reading(asset=asset, value=usual.value, time=time, clock=usual.clock, id=identity)
+    except ValueError:
+        return None
 
 
 def _message(
