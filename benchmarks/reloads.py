@@ -15,10 +15,13 @@ from tests.support import COSTS, hour, pump, reading
 AHEAD = {"policy": {"rule": "look-ahead"}, "maintenance": {"effect": "ard1", "rho": 0.5, "max": 3}}
 
 
-def starts(count, price_step):
+def starts(count, model, price_step=0, threshold_step=0):
     """For two starts: the seconds until each type has decided, and another asset's longest wait."""
-    prices = {f"t{n}": {"replacement": 2000 + n * price_step} for n in range(count)}
-    types = {name: pump(assets=[name], costs=COSTS | own, **AHEAD) for name, own in prices.items()}
+    types = {}
+    for n in range(count):
+        own = {"costs": COSTS | {"replacement": 2000 + n * price_step}}
+        own |= {"assets": [f"t{n}"], "threshold": 40 + n * threshold_step}
+        types[f"t{n}"] = pump(**AHEAD, **model, **own)
     port = free_port()
     sections = {"types": types | {"plain": pump()}, "mqtt": {"listen": f"127.0.0.1:{port}"}}
     with tempfile.TemporaryDirectory() as folder:
@@ -50,12 +53,14 @@ def repricing(readings):
 
 
 if __name__ == "__main__":
-    (one, _), (one_again, _) = starts(1, 0)
-    for what, step in (("the same prices", 0), ("prices of their own", 10)):
-        (first, wait), (again, _) = starts(100, step)
-        figure = f"{first:.1f} s, and another asset waits {wait:.2f} s at most"
-        report(f"100 look-ahead types with {what} against one", figure, first / one, most=3)
-        report("the same at the next start", f"{again:.1f} s", again / one_again, most=3)
+    for sort, model in (("fitted", {}), ("unfitted", {"model": None})):
+        (one, _), (one_again, _) = starts(1, model)
+        for own, steps in (("prices", (10, 0)), ("thresholds", (0, 0.2)), ("both", (10, 0.2))):
+            (first, wait), (again, _) = starts(100, model, *steps)
+            what = f"100 {sort} look-ahead types that differ in {own}, against one"
+            figure = f"{first:.1f} s, and another asset waits {wait:.2f} s at most"
+            report(what, figure, first / one, most=3)
+            report("the same at the next start", f"{again:.1f} s", again / one_again, most=3)
     # Both lie as far past their last checkpoint.
     (_, short), (imported, long) = repricing(40), repricing(1000)
     figure = f"{long:.2f} s, against {imported:.1f} s for the import"

@@ -10,10 +10,11 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from monitor.policy.tables import MissingTable, Solution, Tables, solve_now
+from monitor.policy.tables import MissingTable, Tables, solve_now
 from monitor.policy.value_table import ValueTable
 
 _MOST_BYTES = 500_000_000
+_FEW_TYPES = 2
 
 
 class Unsolved(BaseException):
@@ -26,41 +27,58 @@ class TableSolver:
     def __init__(self, folder: Path) -> None:
         self._folder, self._one_at_a_time = folder, Lock()
         self._solving: dict[Thread, Tables] = {}
-        self._tried: set[Path] = set()
+        self._failed: set[str] = set()
+        self._called_off = False
 
-    def solve(self, missing: MissingTable) -> ValueTable:
-        """Raises Unsolved, having begun on it."""
-        name = repr((_edition(), missing.tables.terms, missing.scales))
-        path = self._folder / f"{hashlib.sha256(name.encode()).hexdigest()[:24]}.npz"
-        if solution := _read(path):
-            return missing.fill(solution)
-        if path in self._tried:
-            # It was solved and could not be kept, or solving it raises, which the step must report.
-            return solve_now(missing)
-        self._tried.add(path)
-        thread = Thread(target=self._work, args=(missing, path), name="tables", daemon=True)
-        self._solving[thread] = missing.tables
-        thread.start()
-        raise Unsolved
+    def solve(self, missing: list[MissingTable]) -> None:
+        """Fills those of one type from memory or the disk. Else raises Unsolved, having begun."""
+        left = [each for each in missing if not (each.fill() or each.fill(_read(self._path(each))))]
+        # Where solving raises, the step must report that.
+        solve_now([each for each in left if each.name in self._failed])
+        if left := [each for each in left if not each.fill()]:
+            thread = Thread(target=self._work, args=(left,), name="tables", daemon=True)
+            self._solving[thread] = left[0].tables
+            thread.start()
+            self._called_off = True
+            raise Unsolved
 
     def waiting(self, types: Mapping[str, Tables]) -> set[str]:
-        """Those whose table is being solved. Those with none yet wait too, or each would call a step off."""
-        self._solving = {t: tables for t, tables in self._solving.items() if t.is_alive()}
-        if not (owed := [*self._solving.values()]):
+        """The types whose tables are being solved.
+
+        Once several are, those with no table yet wait too, or each would call a step off.
+        """
+        # A step that is made again leaves out even those that are ready by now, so that it ends soon.
+        if not self._called_off:
+            self._solving = {t: tables for t, tables in self._solving.items() if t.is_alive()}
+        self._called_off = False
+        if not (owed := {*self._solving.values()}):
             return set()
-        return {name for name, tables in types.items() if tables in owed or not tables.solved}
+        several = len(owed) > _FEW_TYPES
+        return {name for name, own in types.items() if own in owed or (several and not own.solved)}
 
     def give_way(self, seconds: float) -> None:
         """Leaves the interpreter to the solving for so long."""
         for thread in [*self._solving][:1]:
             thread.join(seconds)
 
-    def _work(self, missing: MissingTable, path: Path) -> None:
-        with self._one_at_a_time, suppress(Exception):
-            rate, worth = solution = missing.solve()
-            missing.fill(solution)
+    def _path(self, missing: MissingTable) -> Path:
+        digest = hashlib.sha256((_edition() + missing.name).encode())
+        return self._folder / f"{digest.hexdigest()[:24]}.npz"
+
+    def _work(self, missing: list[MissingTable]) -> None:
+        for each in missing:
+            with self._one_at_a_time:
+                try:
+                    if not each.fill():
+                        each.fill(table := each.solve())
+                        self._write(self._path(each), table)
+                except Exception:
+                    self._failed.add(each.name)
+
+    def _write(self, path: Path, table: ValueTable) -> None:
+        with suppress(OSError):
             self._folder.mkdir(exist_ok=True)
-            np.savez(path, rate=rate, worth=worth)
+            np.savez(path, frequencies=table.frequencies, to_come=table.to_come)
             self._make_room()
 
     def _make_room(self) -> None:
@@ -72,11 +90,11 @@ class TableSolver:
                 file.unlink()
 
 
-def _read(path: Path) -> Solution | None:
+def _read(path: Path) -> ValueTable | None:
     """None if it is not there, or fails its checksum."""
     with suppress(OSError, ValueError, EOFError, KeyError, BadZipFile, NotImplementedError):
         with path.open("rb") as file, np.load(file) as kept:
-            return float(kept["rate"]), kept["worth"]
+            return ValueTable(kept["frequencies"], kept["to_come"])
     return None
 
 
@@ -84,7 +102,7 @@ def _read(path: Path) -> Solution | None:
 def _edition() -> str:
     """Of the mathematics, so that no table outlives a change to it."""
     package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for part in ("wear", "signals", "policy", "fleet"):
+    for part in ("wear", "policy"):
         for file in sorted((package / part).rglob("*.py")):
             digest.update(file.read_bytes())
     return digest.hexdigest()

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from monitor.text.notes import note
 from monitor.wear.base import NonNegative, Spec
 
 
@@ -22,6 +23,8 @@ STOP_KEYS = frozenset({"replacement_in_stop", "pm_in_stop", "replacement_hours",
 
 
 class Costs(Spec):
+    """The prices of a type's work, and the time that it takes to get a replacement."""
+
     inspection: NonNegative = 0.0
     pm: PmPrices | None = None
     replacement: NonNegative | None = None
@@ -37,19 +40,19 @@ class Costs(Spec):
     def _prices_are_whole(self) -> Self:
         priced = self.model_fields_set - {"lead_time", "replacement_hours", "pm_hours"}
         if priced and not self.replacement:
-            raise ValueError("costs need `replacement`, above 0. Add it, or remove the costs")
+            raise ValueError(note("policy.no_replacement"))
         if self.replacement and self.failure_extra is None and not self.downtime:
-            raise ValueError(
-                "add `failure_extra`: what a failure costs on top of the replacement (it may be 0)"
-            )
+            raise ValueError(note("policy.no_failure_extra"))
         return self
 
     @property
     def known(self) -> bool:
+        """Whether any prices were given."""
         return self.replacement is not None
 
     @property
     def renewal(self) -> float:
+        """The price of a replacement, or 0 with no prices."""
         return self.replacement or 0.0
 
     @property
@@ -59,19 +62,23 @@ class Costs(Spec):
 
     @property
     def renewal_in_stop(self) -> float:
+        """The price of a replacement during a planned stop."""
         return self.renewal if self.replacement_in_stop is None else self.replacement_in_stop
 
     @property
     def is_lower_in_stop(self) -> bool:
+        """Whether any work costs less during a planned stop."""
         counts = range(max(len(self.pm or ()), len(self.pm_in_stop or ())))
         cheaper_pm = any(self.next_pm(done, in_stop=True) < self.next_pm(done) for done in counts)
         return cheaper_pm or self.renewal_in_stop < self.renewal
 
     def next_pm(self, done: int, in_stop: bool = False) -> float:
+        """The price of a PM after so many in this life."""
         prices = (in_stop and self.pm_in_stop) or self.pm or (0.0,)
         return prices[done if done < len(prices) else -1]
 
     def spent(self, inspections: int, pms: int) -> float:
+        """What so many inspections and PMs of one life cost."""
         if not pms:
             return inspections * self.inspection
         prices = self.pm or (0.0,)

@@ -1,7 +1,7 @@
 """What every decision rule shares."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
 from typing import ClassVar, Literal
 
@@ -29,7 +29,7 @@ class Terms:
     baseline: float | None
     inspect_every: float | None  # TEMPORARY: only `complete` reads it.
     margin: float  # TEMPORARY: only `complete` reads it.
-    tables: Tables
+    tables: Tables = field(default_factory=Tables)
     solve: Solve = solve_now
 
     def __post_init__(self) -> None:  # TEMPORARY

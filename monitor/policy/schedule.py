@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from monitor.policy.situation import Situation
+from monitor.text.notes import note
 from monitor.wear.base import TINY, Array, Chance, Positive, Spec
 from monitor.wear.elementwise import clip
 
@@ -14,20 +15,25 @@ _PAPER_THRESHOLD = 80.0
 
 
 class Periodic(Spec):
+    """Inspects at the usual interval, whatever the readings show."""
+
     rule: Literal["periodic"] = "periodic"
 
     def interval(self, now: Situation) -> Array:
+        """The time until each asset's next inspection."""
         return now.usual_interval
 
 
 class Bounded(Spec):
+    """A schedule whose interval varies between two bounds."""
+
     shortest: Positive | None = None
     longest: Positive | None = None
 
     @model_validator(mode="after")
     def _bounds_are_in_order(self) -> Self:
         if self.shortest and self.longest and self.shortest > self.longest:
-            raise ValueError("`shortest` is above `longest`. Swap them")
+            raise ValueError(note("policy.bounds_reversed"))
         return self
 
     def bounds(self, usual: Array, low: float, high: float) -> tuple[Array, Array]:
@@ -45,10 +51,12 @@ class ByLevel(Bounded):
     bend: Annotated[Positive, Field(le=1)] | None = None
 
     def interval(self, now: Situation) -> Array:
+        """The time until each asset's next inspection."""
         worn = (now.level - now.new_level) / np.maximum(now.limit - now.new_level, TINY)
         return self.at(worn, now.usual_interval)
 
     def at(self, worn: Array, usual: Array) -> Array:
+        """The interval at this share of the way to the limit."""
         shortest, longest = self.bounds(usual, 0.25, 1.0)
         bend = self.bend or (0.5 if self.rule == "convex" else 1.0)
         return np.asarray(np.maximum(longest * share_of_longest(self.rule, bend, worn), shortest))
@@ -72,6 +80,7 @@ class ByRisk(Bounded):
     max_risk: Chance = 0.01
 
     def interval(self, now: Situation) -> Array:
+        """The time until each asset's next inspection."""
         # A hair inside the limit, so that rounding cannot show a risk above it.
         safe = now.life_without_pm.quantile(self.max_risk * (1 - 1e-6))
         return np.asarray(clip(safe, *self.bounds(now.usual_interval, 0.1, 10.0)))
@@ -83,6 +92,7 @@ class ByCost(Bounded):
     rule: Literal["cost"] = "cost"
 
     def interval(self, now: Situation) -> Array:
+        """The shortest that the rule may choose."""
         return self.bounds(now.usual_interval, 1.0, 16.0)[0]
 
 

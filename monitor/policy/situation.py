@@ -43,6 +43,7 @@ class Situation:
 
     @property
     def life_without_pm(self) -> RemainingLife:
+        """The remaining life of each asset as it stands."""
         return self.life[: self.count]
 
     def with_pm(self, branches: Array) -> Array:

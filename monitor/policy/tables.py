@@ -1,61 +1,69 @@
-"""The look-ahead tables that have been solved, which all types with the same terms share."""
+"""The look-ahead tables that have been solved. All types that need the same table share it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from threading import Lock
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 from weakref import WeakValueDictionary
 
-from monitor.policy.value_table import ValueTable
-from monitor.wear.base import Array
+from monitor.policy.value_iteration import ValueIteration
+from monitor.policy.value_table import Grid, Ratios, ValueTable
 
-# The way from new to the limit, the interval, a typical life, the limit, the options and the prices.
-Scales = tuple[float, ...]
-# The long-run cost rate, and what one more inspection is worth in each state.
-Solution = tuple[float, Array]
+# The figures that tell one grid or table of a type from another.
+Key = tuple[float, ...]
 
-_KEPT = 64
+# By their names, for as long as any type holds them.
+_SOLVED: WeakValueDictionary[str, ValueTable] = WeakValueDictionary()
 
 
 class Tables:
-    """One type's tables, by their scales. `terms` is a digest of all else that they rest on."""
+    """The tables that one type has used, and their grids. It starts empty."""
 
-    def __init__(self, terms: str) -> None:
-        self.terms, self._lock = terms, Lock()
-        self.solved: dict[Scales, ValueTable] = {}
+    def __init__(self, names: Mapping[Key, str] | None = None) -> None:
+        self.names = dict(names or {})
+        self.solved = {key: own for key, name in self.names.items() if (own := _SOLVED.get(name))}
+        self.grids: dict[Key, Grid] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
-        return tables_for, (self.terms,)
-
-    def keep(self, scales: Scales, table: ValueTable) -> None:
-        with self._lock:
-            if len(self.solved) >= _KEPT:
-                del self.solved[next(iter(self.solved))]
-            self.solved[scales] = table
+        """A pickle holds no table. A copy takes up those that are still in memory."""
+        return Tables, (self.names,)
 
 
-@dataclass
-class MissingTable:
-    """A table that a decision needs, and how to get it. Solving takes about a second."""
+class MissingTable(NamedTuple):
+    """A table that a type needs for a decision, and how to get it."""
 
     tables: Tables
-    scales: Scales
-    solve: Callable[[], Solution]
-    table_of: Callable[[float, Array], ValueTable]
+    key: Key
+    grid: Grid
+    ratios: Ratios
 
-    def fill(self, solution: Solution) -> ValueTable:
-        table = self.table_of(*solution)
-        self.tables.keep(self.scales, table)
-        return table
+    @property
+    def name(self) -> str:
+        """It spells out all that the table rests on, and nothing else of the type."""
+        return repr((self.grid.problem, self.ratios))
+
+    def fill(self, table: ValueTable | None = None) -> bool:
+        """Gives the type this table, or else the one that another type holds. False with neither."""
+        name = self.name
+        if table := _SOLVED.get(name, table):
+            self.tables.names[self.key] = name
+            self.tables.solved[self.key] = _SOLVED[name] = table
+        return table is not None
+
+    def solve(self) -> ValueTable:
+        """Works the table out afresh."""
+        return ValueIteration(self.grid, self.ratios).solve()
 
 
-Solve = Callable[[MissingTable], ValueTable]
-_IN_USE: WeakValueDictionary[str, Tables] = WeakValueDictionary()
+# It fills all of them, or raises.
+Solve = Callable[[list[MissingTable]], None]
 
 
-def tables_for(terms: str) -> Tables:
-    """They last as long as any type has these terms, and so outlive a reload."""
-    return _IN_USE.setdefault(terms, Tables(terms))
+def solve_now(missing: list[MissingTable]) -> None:
+    """Fills them on this thread, however long that takes."""
+    for each in missing:
+        if not each.fill():
+            each.fill(each.solve())
 
 
-def solve_now(missing: MissingTable) -> ValueTable:
-    return missing.fill(missing.solve())
+def tables_for(terms: str) -> Tables:  # TEMPORARY: `Terms.tables` has a default.
+    """A type's tables, with none yet."""
+    return Tables()

@@ -6,6 +6,7 @@ import numpy as np
 
 from monitor.policy.rule import Rule, Terms
 from monitor.policy.situation import Advice, Ground, Situation
+from monitor.text.notes import note
 from monitor.wear.base import Number
 
 
@@ -18,21 +19,14 @@ class Threshold(Rule):
 
     def check(self, terms: Terms) -> None:
         if self.pm_level is None and self.replace_level is None:
-            raise ValueError(
-                "the threshold rule needs `pm_level` or `replace_level` under `policy`"
-            )
+            raise ValueError(note("policy.no_level"))
         if self.pm_level is not None and terms.process.effect is None:
-            raise ValueError(
-                "`policy.pm_level` needs a `maintenance` section that says what a PM does"
-            )
+            raise ValueError(note("policy.no_pm_effect"))
         new = -np.inf if terms.baseline is None else terms.baseline
         top = terms.process.limit if terms.process.end.is_threshold else np.inf
         for key, level in (("pm_level", self.pm_level), ("replace_level", self.replace_level)):
             if level is not None and not new < terms.sign * level <= top:
-                raise ValueError(
-                    f"`policy.{key}` must lie between the baseline and the threshold. With several "
-                    "ways to fail, it is a share of the way there, between 0 and 1"
-                )
+                raise ValueError(note("policy.level_outside", key=key))
 
     def levels(self, sign: float) -> tuple[float, float]:
         """As wear. One that is not set is never reached."""

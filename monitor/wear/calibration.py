@@ -12,6 +12,8 @@ _EARLY_DOUBT, _LATE_DOUBT = 1.25, 0.9
 
 
 class Calibration(Spec):
+    """What a fit has learnt of its own errors, and of how far its history reaches."""
+
     early: Positive = 1.0
     late: Positive = 1.0
     scatter: Positive = 1.0

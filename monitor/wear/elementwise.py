@@ -57,47 +57,64 @@ def take(values: Numbers, rows: Array | slice) -> Numbers:
     return values[rows] if type(values) is ndarray else values
 
 
+def as_rows(*figures: Numbers) -> Array:
+    """A table with these rows, of which at least one is an array."""
+    table = np.empty((len(figures), next(len(row) for row in figures if type(row) is ndarray)))
+    for row, figure in enumerate(figures):
+        table[row] = figure
+    return table
+
+
 def maximum(one: Numbers, other: Numbers) -> Numbers:
+    """The greater of the two."""
     if type(one) is ndarray or type(other) is ndarray:
         return np.maximum(one, other)
     return other if other > one else one
 
 
 def minimum(one: Numbers, other: Numbers) -> Numbers:
+    """The lesser of the two."""
     if type(one) is ndarray or type(other) is ndarray:
         return np.minimum(one, other)
     return other if other < one else one
 
 
 def clip(values: Numbers, low: Numbers, high: Numbers) -> Numbers:
+    """The values, held between the bounds."""
     if type(values) is ndarray or type(low) is ndarray or type(high) is ndarray:
         return np.minimum(np.maximum(values, low), high)
     return low if values < low else high if values > high else values
 
 
 def where(condition: Numbers, one: Numbers, other: Numbers) -> Numbers:
+    """`one` where the condition holds, and else `other`."""
     if type(condition) is ndarray:
         return np.where(condition, one, other)
     return one if condition else other
 
 
 def anywhere(condition: Numbers) -> bool:
+    """Whether it holds for any asset."""
     return bool(np.count_nonzero(condition) if type(condition) is ndarray else condition)
 
 
 def sqrt(values: Numbers) -> Numbers:
+    """The square root."""
     return np.sqrt(values) if type(values) is ndarray else math.sqrt(values)
 
 
 def exp(values: Numbers) -> Numbers:
+    """The exponential."""
     return np.exp(values) if type(values) is ndarray else float(np.exp(values))
 
 
 def log(values: Numbers) -> Numbers:
+    """The natural logarithm."""
     return np.log(values) if type(values) is ndarray else float(np.log(values))
 
 
 def asinh(values: Numbers) -> Numbers:
+    """The inverse hyperbolic sine."""
     return np.arcsinh(values) if type(values) is ndarray else float(np.arcsinh(values))
 
 

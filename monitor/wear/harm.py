@@ -16,6 +16,8 @@ from monitor.wear.rul.life import RemainingLife, mix
 
 
 class HarmfulProcess(Process):
+    """Follows both outcomes of the last PM, and weighs them by the readings."""
+
     effect: ArdInf
 
     def start(self, level: Array, level_var: Array) -> Array:

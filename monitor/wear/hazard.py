@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
+from monitor.text.notes import note
 from monitor.wear.base import Array, NonNegative, Number, Positive, Spec, normal_cdf, total
 from monitor.wear.elementwise import Numbers
 from monitor.wear.rul.life import RemainingLife
@@ -42,12 +43,11 @@ class HazardSettings(Spec):
     def _keys_come_together(self) -> Self:
         given = [key is not None for key in (self.level, self.rate, self.doubling)]
         if any(given) and not all(given):
-            raise ValueError(
-                "a hazard that rises with the level needs all of `level`, `rate` and `doubling`"
-            )
+            raise ValueError(note("wear.part_of_a_hazard"))
         return self
 
     def as_wear(self, sign: float) -> "Hazard":
+        """The hazard, for a level that `sign` turns into wear."""
         if self.level is None or self.rate is None or self.doubling is None:
             return Hazard(self.unannounced)
         return Hazard(self.unannounced, self.rate, sign * self.level, np.log(2) / self.doubling)
@@ -65,6 +65,7 @@ class Hazard(NamedTuple):
         return np.clip(self.steepness * (wear - self.level), -_LARGEST_LOG, _LARGEST_LOG)
 
     def at(self, wear: Array) -> Array:
+        """The failures per unit of time at this wear."""
         return np.asarray(self.unannounced + self.rate * np.exp(self._exponent(wear)))
 
     def level_of(self, rate: float) -> float:

@@ -31,6 +31,7 @@ LEVEL, PACE, _, LEVEL_VAR, PACE_VAR = range(5)
 
 
 def new(level: Array, level_var: Array, pace: Array | float, pace_var: Array | float) -> Gaussian:
+    """The belief at the start of a life, whose level is its anchor."""
     zero = np.zeros_like(level)
     return Gaussian(level, zero + pace, level, level_var, zero + pace_var, zero, zero, zero, zero)
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field, model_validator
 
+from monitor.text.notes import note
 from monitor.wear import kalman
 from monitor.wear.base import Array, NonNegative, Positive, Share, Spec, positive_normal
 from monitor.wear.kalman import Gaussian
@@ -41,14 +42,17 @@ class Effect(Spec):
 
     @property
     def changes_rate(self) -> bool:
+        """Whether a PM may multiply the wear rate."""
         return bool(np.any(self.factor != 1) or np.any(self.factor_var))
 
     @property
     def lognormal(self) -> bool:
+        """Whether the factor is lognormal, and not normal."""
         return False
 
     @property
     def harm_chance(self) -> float:
+        """The chance that a PM adds wear."""
         return 0.0
 
 
@@ -132,7 +136,7 @@ class ArdInf(Removal):
     @model_validator(mode="after")
     def _harm_has_a_size(self) -> Self:
         if self.p_good < 1 and self.rho_worse is None:
-            raise ValueError("`p_good` below 1 needs `rho_worse`, the share that a bad PM adds")
+            raise ValueError(note("wear.harm_has_no_size"))
         return self
 
     @property

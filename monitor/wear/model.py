@@ -22,6 +22,8 @@ from monitor.wear.trends import Trend
 
 
 class Update(NamedTuple):
+    """A belief after a reading, and how far that reading was from its forecast."""
+
     belief: Array
     innovation: Array
     variance: Array
@@ -30,6 +32,7 @@ class Update(NamedTuple):
     mixture: tuple[Array, Array] | None = None
 
     def normal_log_density(self) -> Array:
+        """Of the reading, if each part of its forecast is normal."""
         if self.mixture is not None:
             return self.mixture[0]
         squared = self.innovation**2 / self.variance
@@ -46,6 +49,8 @@ class Update(NamedTuple):
 
 
 class Estimate(NamedTuple):
+    """An asset's level and wear rate, as a decision reports them."""
+
     level: Array
     rate: Array
     rate_sd: Array
@@ -105,6 +110,8 @@ def normal_slices(count: int) -> Array:
 
 
 class Model(Spec):
+    """A law of wear, which tracks, forecasts and simulates a batch of assets."""
+
     # Raise it when the rows of a belief change their meaning. Stored states are then rebuilt.
     STATE_VERSION: ClassVar[int] = 1
     # How many futures a hazard is averaged over.
@@ -129,7 +136,8 @@ class Model(Spec):
         """The belief after a reading that was taken `span` later."""
 
     @abstractmethod
-    def estimate(self, belief: Array, age: Array) -> Estimate: ...
+    def estimate(self, belief: Array, age: Array) -> Estimate:
+        """The level and the rate that the belief holds."""
 
     @abstractmethod
     def remaining_life(
@@ -139,10 +147,12 @@ class Model(Spec):
         limit: Array | float,
         limit_var: Array | float,
         plug_in: bool,
-    ) -> RemainingLife: ...
+    ) -> RemainingLife:
+        """The time until the wear reaches `limit`. `plug_in` takes the estimates as exact."""
 
     @abstractmethod
-    def draw_units(self, random: Generator, count: int) -> Units: ...
+    def draw_units(self, random: Generator, count: int) -> Units:
+        """So many new units for a simulation."""
 
     @abstractmethod
     def draw_wear(
@@ -215,6 +225,7 @@ class Model(Spec):
 
     @property
     def filters(self) -> int:
+        """How many Kalman filters a belief holds."""
         return 1
 
     def fleet_life(self) -> tuple[float, float] | None:

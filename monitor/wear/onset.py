@@ -43,4 +43,5 @@ class Onset(NamedTuple):
         return chance[:, None], wait, 0.33 * np.diff(waits, axis=0)
 
     def draw(self, random: Generator, count: int) -> Array:
+        """The ages of onset of so many simulated units."""
         return np.asarray(self.age * random.weibull(self.shape, count))

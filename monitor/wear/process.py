@@ -40,44 +40,58 @@ class Prognosis(Protocol):
     """What a rule may ask of an asset's wear, be it one signal's or a whole machine's."""
 
     @property
-    def effect(self) -> Maintenance | None: ...
+    def effect(self) -> Maintenance | None:
+        """What a PM does, if the type has one."""
 
     @property
-    def end(self) -> End: ...
+    def end(self) -> End:
+        """What ends a life, by the type's own keys."""
 
     @property
-    def limit(self) -> float: ...
+    def limit(self) -> float:
+        """That of `end`. An asset's own is in the `Situation`."""
 
     def as_costed(self) -> "Prognosis":
         """The same, with a PM that changes the rate by exactly its mean factor."""
 
-    def maintain(self, belief: Array) -> Array: ...
+    def maintain(self, belief: Array) -> Array:
+        """The belief after a PM."""
 
-    def estimate(self, belief: Array, age: Array) -> Estimate: ...
+    def estimate(self, belief: Array, age: Array) -> Estimate:
+        """The level and the rate that the belief holds."""
 
-    def learning(self, belief: Array) -> Array | None: ...
+    def learning(self, belief: Array) -> Array | None:
+        """Which assets have too few readings for a forecast. None if that never happens."""
 
-    def shows_no_wear(self, belief: Array) -> Array | None: ...
+    def shows_no_wear(self, belief: Array) -> Array | None:
+        """Which assets have no trend that a date could rest on. None if that never happens."""
 
-    def harm(self, belief: Array) -> Array | None: ...
+    def harm(self, belief: Array) -> Array | None:
+        """The chance that the last PM did harm. None where PMs never do."""
 
-    def remaining_life(self, belief: Array, age: Array) -> RemainingLife: ...
+    def remaining_life(self, belief: Array, age: Array) -> RemainingLife:
+        """The time until a failure of any kind."""
 
     def wear_life(self, belief: Array, age: Array) -> RemainingLife:
         """The time until the wear reaches the limit, with no hazard."""
 
-    def level_and_anchor(self, belief: Array) -> tuple[Array, Array]: ...
+    def level_and_anchor(self, belief: Array) -> tuple[Array, Array]:
+        """The wear, and that down to which a PM can remove it."""
 
-    def pace(self, belief: Array, age: Array) -> tuple[Array, Array] | None: ...
+    def pace(self, belief: Array, age: Array) -> tuple[Array, Array] | None:
+        """The mean and variance of the wear rate over a typical unit's. None with no `outline`."""
 
     # TEMPORARY: `ends` is a tuple[float, float], once signals/competing.py says so too.
     def outline(self, ends: Numbers, /) -> SurrogateModel | None:
         """The model to plan a life on, between these two: the wear when new, and the limit."""
 
-    def fleet_life(self) -> tuple[float, float] | None: ...
+    def fleet_life(self) -> tuple[float, float] | None:
+        """For a model with no `outline`: a typical life and its relative spread, if known."""
 
 
 class Process:
+    """One signal's wear: the `Prognosis` that rules ask, and the steps that track its readings."""
+
     limit: float  # TEMPORARY: it is `Numbers`, once fleet/tracker.py takes that.
 
     def __init__(
@@ -99,6 +113,7 @@ class Process:
         return other
 
     def start(self, level: Array, level_var: Array) -> Array:
+        """The belief in a life that begins at this level."""
         return self.model.start(level, level_var, self.limit - level)
 
     def anchor(self, belief: Array, new_level: Array) -> Array:
@@ -108,9 +123,11 @@ class Process:
         )
 
     def advance(self, belief: Array, age: Array, span: Array) -> Array:
+        """The belief `span` later, with no reading."""
         return self.model.advance(belief, age, span)
 
     def update(self, belief: Array, age: Array, span: Array, wear: Array) -> Update:
+        """The belief after a reading that was taken `span` later."""
         return self.model.update(belief, age, span, wear)
 
     def score(self, belief: Array, age: Array, span: Array, wear: Array) -> tuple[Update, Array]:

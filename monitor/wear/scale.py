@@ -1,5 +1,6 @@
 """The scale on which wear is even: a level is measured by the time a typical asset takes to reach it."""
 
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -8,6 +9,8 @@ from monitor.wear.base import Array
 
 
 class Scale(Protocol):
+    """A way to measure wear, and to turn that measure back."""
+
     def progress(self, wear: Array) -> Array:
         """The place of this wear on the scale."""
 
@@ -15,6 +18,7 @@ class Scale(Protocol):
         """The inverse of `progress`."""
 
 
+@dataclass(frozen=True)
 class Plain:
     """Wear as it is read."""
 
@@ -52,6 +56,10 @@ class Speeds:
         self._ladder = (reached + lifts[:, None]).ravel()
         self._reached = np.maximum(self._reached, 0.0)
         self._offset, self._lift = trial * (len(knots) + 1), lifts[trial]
+
+    def __repr__(self) -> str:
+        """In full, as it is part of the name of a table."""
+        return f"Speeds({self._knots.tolist()}, {self._speeds.tolist()})"
 
     def locate(self, wear: Array) -> tuple[Array, Array]:
         """The progress at this wear, and the speed there."""

@@ -14,6 +14,8 @@ _LARGEST_LOG = 120.0
 
 
 class Trend(Protocol):
+    """A rising curve of wear against age."""
+
     def wear(self, age: Numbers) -> Numbers:
         """Mean wear since new."""
 
@@ -25,6 +27,8 @@ class Trend(Protocol):
 
 
 class Linear:
+    """rate * age."""
+
     def __init__(self, rate: Numbers) -> None:
         self.rate = rate
 
@@ -71,6 +75,7 @@ class Exponential:
 
 
 def make_trend(name: TrendName, rate: Numbers, shape: Numbers) -> Trend:
+    """The trend with this name and these parameters."""
     if name == "linear" or shape is None:
         return Linear(rate)
     return Power(rate, shape) if name == "power" else Exponential(rate, shape)

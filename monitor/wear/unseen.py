@@ -22,6 +22,8 @@ _HANDOVER = 0.2
 
 
 class BackedProcess(Process):
+    """Runs the adaptive model beside a fitted one, and hands the forecast over by the level."""
+
     def __init__(
         self,
         model: Model,

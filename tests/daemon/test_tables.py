@@ -36,17 +36,21 @@ def solves(monkeypatch):
     return threads
 
 
-def started(folder, price, tables="tables"):
-    """Each test has a price of its own, so that it shares no table with another."""
-    ahead = pump(assets=["a"], costs=COSTS | {"replacement": price}, **AHEAD)
+def ahead(mark, asset="a", **keys):
+    """Each test marks its model, so that it shares no table with another."""
+    model = {"kind": "wiener", "rate": 1, "sigma": 1 + mark / 1000}
+    return pump(assets=[asset], model=model, **AHEAD | keys)
+
+
+def started(folder, mark, tables="tables", **more):
     desk = Desk(folder)
-    desk.configure({"types": {"ahead": ahead, "plain": pump()}})
+    desk.configure({"types": {"ahead": ahead(mark), **more, "plain": pump()}})
     desk.pipeline = Pipeline(desk.store, desk.config, desk._commit, TableSolver(folder / tables))
     return desk
 
 
 def test_other_assets_are_served_while_a_table_is_solved(tmp_path, solves):
-    with closing(started(tmp_path, 2001)) as desk:
+    with closing(started(tmp_path, 1)) as desk:
         served = desk.step(*LIFE, reading(4, 4, "b")) + desk.step(reading(8, 8, "b"))
         assert [made["asset"] for made in served] == ["b", "b"]
         solves.may_end.set()
@@ -56,10 +60,10 @@ def test_other_assets_are_served_while_a_table_is_solved(tmp_path, solves):
         assert list(map(essence, waited)) == list(map(essence, right))
 
 
-@pytest.mark.parametrize(("damaged", "price"), [(False, 2002), (True, 2003)])
-def test_a_start_solves_no_table_again_unless_it_is_damaged(tmp_path, solves, damaged, price):
+@pytest.mark.parametrize(("damaged", "mark"), [(False, 2), (True, 3)])
+def test_a_start_solves_no_table_again_unless_it_is_damaged(tmp_path, solves, damaged, mark):
     solves.may_end.set()
-    with closing(started(tmp_path, price)) as desk:
+    with closing(started(tmp_path, mark)) as desk:
         desk.send(*LIFE[:2])
     del desk
     gc.collect()
@@ -68,34 +72,49 @@ def test_a_start_solves_no_table_again_unless_it_is_damaged(tmp_path, solves, da
         data = bytearray(kept.read_bytes())
         data[len(data) // 2] ^= 1
         kept.write_bytes(data)
-    with closing(started(tmp_path, price)) as desk:
+    with closing(started(tmp_path, mark)) as desk:
         [made] = desk.send(LIFE[2])
         assert len(solves) == 1 + damaged
     del desk
     gc.collect()
-    alone = Engine({"ahead": kind(costs=COSTS | {"replacement": price}, **AHEAD)})
+    alone = Engine({"ahead": kind(**ahead(mark), maintenance=None)})
     assert essence(made) == essence(alone.process(LIFE, {})[-1])
 
 
 def test_a_folder_that_cannot_be_written_costs_no_decision(tmp_path, solves):
     solves.may_end.set()
     (tmp_path / "a file").touch()
-    with closing(started(tmp_path, 2004, "a file")) as desk:
+    with closing(started(tmp_path, 4, "a file")) as desk:
         assert len(desk.send(*LIFE)) == 3
 
 
 def test_a_table_that_cannot_be_solved_is_reported(tmp_path, monkeypatch):
     monkeypatch.setattr(ValueIteration, "solve", lambda _: 1 / 0)
-    with closing(started(tmp_path, 2005)) as desk:
+    with closing(started(tmp_path, 5)) as desk:
         assert desk.send(LIFE[0]) == []
         assert any(b"ZeroDivisionError" in output.body for output in desk.outputs)
 
 
-def test_types_with_the_same_terms_share_a_table(solves):
-    costs = COSTS | {"replacement": 2006}
-    types = {name: kind(assets=[name], costs=costs, **AHEAD) for name in "abc"}
-    Engine(types).process([reading(4, 4, name) for name in types], {})
-    assert len(solves) == 1
+def test_types_that_wait_for_one_table_have_it_solved_once(tmp_path, solves):
+    more = {n: ahead(6, n, costs=COSTS | {"replacement": 2000 + ord(n)}) for n in "cdefg"}
+    with closing(started(tmp_path, 6, **more)) as desk:
+        served = desk.step(*(reading(4, 4, asset) for asset in "abcdefg"))
+        assert [made["asset"] for made in served] == ["b"]
+        solves.may_end.set()
+        assert sorted(made["asset"] for made in desk.send()) == list("acdefg")
+        assert len(solves) == 1
+
+
+def test_a_type_whose_table_is_on_disk_does_not_wait_for_another(tmp_path, solves):
+    solves.may_end.set()
+    with closing(started(tmp_path, 7)) as desk:
+        desk.send(LIFE[0])
+    solves.may_end.clear()
+    with closing(started(tmp_path, 7, new=ahead(8, "c"))) as desk:
+        served = desk.step(reading(4, 4, "c")) + desk.step(LIFE[1])
+        assert [made["asset"] for made in served] == ["a"]
+        solves.may_end.set()
+        assert [made["asset"] for made in desk.send()] == ["c"]
 
 
 @pytest.mark.parametrize("keys", [{}, {"readings": "stream"}])

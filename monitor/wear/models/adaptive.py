@@ -13,6 +13,7 @@ import numpy as np
 from numpy.random import Generator
 
 from monitor.errors import InputError
+from monitor.text.notes import note
 from monitor.wear.base import TINY, Array, Positive, total
 from monitor.wear.elementwise import Numbers, by_asset, exp, maximum, minimum, sqrt, where
 from monitor.wear.elementwise import log as ln
@@ -36,7 +37,6 @@ _FALLS, _ERRORS = 1.5, 4.0
 _BRIEF = 0.1
 # The times of a forecast, over its centre: close together there, and far apart in the tails.
 _TIMES = np.exp(0.2 * np.sinh(np.linspace(-4.2, 4.3, 40)))
-_NO_MODEL = "The adaptive model has no wear law to draw from. Run `monitor fit` to get one."
 
 
 class _Asset(NamedTuple):
@@ -379,12 +379,12 @@ class Adaptive(Model):
         )
 
     def draw_units(self, random: Generator, count: int) -> Units:
-        raise InputError(_NO_MODEL)
+        raise InputError(note("wear.no_law"))
 
     def draw_wear(
         self, random: Generator, units: Units, wear: Array, age: Array, span: Array
     ) -> tuple[Array, Array]:
-        raise InputError(_NO_MODEL)
+        raise InputError(note("wear.no_law"))
 
 
 _WATCHED, _GAP, _LEVEL = map(_Asset._fields.index, ("watched", "usual_gap", "level"))

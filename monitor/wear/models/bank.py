@@ -11,11 +11,14 @@ from monitor.wear.model import Model
 
 
 class Bank(Model):
+    """A model whose belief is a mixture of Kalman filters."""
+
     def gaussians(self, belief: Array) -> Gaussian:
         """Each field has a row for each filter and a column for each asset."""
         return Gaussian(*belief[: FIELDS * self.filters].reshape(FIELDS, self.filters, -1))
 
     def pack(self, state: Gaussian, *own: Array) -> Array:
+        """The belief with these filters, and then the model's own rows."""
         return np.concatenate([*state, *(part if part.ndim == 2 else part[None] for part in own)])
 
     @abstractmethod
@@ -34,6 +37,7 @@ class Bank(Model):
 
 
 def weights(log_weights: Array) -> Array:
+    """Chances that add up to 1 in each column."""
     raw = np.exp(np.maximum(log_weights - log_weights.max(axis=0), -60.0))
     return np.asarray(raw / total(raw))
 

@@ -11,6 +11,8 @@ from monitor.wear.models.monotone import Monotone
 
 
 class Gamma(Monotone):
+    """Wear whose steps follow the gamma law."""
+
     kind: Literal["gamma"] = "gamma"
     SKEW: ClassVar[float] = 2.0
 

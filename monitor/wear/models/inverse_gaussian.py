@@ -11,6 +11,8 @@ from monitor.wear.models.monotone import Monotone
 
 
 class InverseGaussian(Monotone):
+    """Wear whose steps follow the inverse Gaussian law."""
+
     kind: Literal["inverse-gaussian"] = "inverse-gaussian"
     SKEW: ClassVar[float] = 3.0
 

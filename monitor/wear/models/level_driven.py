@@ -13,6 +13,7 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field, model_validator
 
+from monitor.text.notes import note
 from monitor.wear import kalman
 from monitor.wear.base import TINY, Array, NonNegative, Number, Positive, total
 from monitor.wear.elementwise import Numbers
@@ -34,6 +35,8 @@ _FEWEST = np.array([0, 0.15, 0.6, 1.5, 5.0])
 
 
 class LevelDriven(Bank):
+    """Wear with a table of its speed at each level, and perhaps a quiet time before it."""
+
     kind: Literal["level-driven"] = "level-driven"
     SKEWS_PACE: ClassVar[bool] = True
     # From new to worn, in the reading's own unit and direction.
@@ -52,11 +55,11 @@ class LevelDriven(Bank):
     @model_validator(mode="after")
     def _table_makes_sense(self) -> Self:
         if len(self.speeds) != len(self.levels):
-            raise ValueError("`speeds` needs one number for each of the `levels`")
+            raise ValueError(note("wear.speeds_count"))
         if (self.direction * np.diff(self.levels) <= 0).any():
-            raise ValueError("`levels` run from new to worn, so all must rise or all must fall")
+            raise ValueError(note("wear.levels_order"))
         if self.onset_age is None and (self.quiet or self.onset_pace_sd):
-            raise ValueError("`quiet` and `onset_pace_sd` describe an onset. Add `onset_age`")
+            raise ValueError(note("wear.no_onset"))
         return self
 
     @property
@@ -69,6 +72,7 @@ class LevelDriven(Bank):
 
     @property
     def scale(self) -> Speeds:
+        """The scale on which this wear is even."""
         return _scale(self.levels, self.speeds)
 
     @property
@@ -235,6 +239,7 @@ class LevelDriven(Bank):
         spread = futures.spread + futures.jump + futures.drift * gap / 3
         return collapse(futures.chance, even, even * even * spread)
 
+    @lru_cache(maxsize=64)  # noqa: B019 - a model is a small value, and look-ahead asks at each batch
     def outline(self, new: float, limit: float) -> SurrogateModel:
         zero = np.zeros(1)
         mean, variance = self.pace(self.start(zero + new, zero, zero), zero, limit)

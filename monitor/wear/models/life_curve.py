@@ -11,6 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field, model_validator
 
+from monitor.text.notes import note
 from monitor.wear import kalman
 from monitor.wear.base import (
     TINY,
@@ -66,6 +67,7 @@ class Curves:
         return np.asarray(self.knots.take(index) + (place - knot) * self.slopes.take(index))
 
     def used_at(self, wear: Array) -> Array:
+        """The inverse of `wear`."""
         within = clip(wear, self.bottom, self.top) + self.lift
         place = (
             np.interp(within, self.ladder, np.arange(self.ladder.size, dtype=float)) - self.starts
@@ -74,6 +76,8 @@ class Curves:
 
 
 class LifeCurve(Bank):
+    """Wear that follows the fleet's own curve over a life, whose length the readings tell."""
+
     kind: Literal["life-curve"] = "life-curve"
     curves: Annotated[tuple[tuple[Number, ...], ...], Field(min_length=1)]
     lives: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=200)]
@@ -91,13 +95,11 @@ class LifeCurve(Bank):
     @model_validator(mode="after")
     def _curve_and_lives_make_sense(self) -> Self:
         if {len(curve) for curve in self.curves} != {max(len(self.curves[0]), 2)}:
-            raise ValueError("all `curves` need the same number of points, and at least two")
+            raise ValueError(note("wear.curves_length"))
         if any(curve[-1] <= curve[0] for curve in self.curves):
-            raise ValueError(
-                "each of the `curves` is the wear since new, so it must end above its start"
-            )
+            raise ValueError(note("wear.curve_falls"))
         if self.weights is not None and len(self.weights) != len(self.lives):
-            raise ValueError("`weights` needs one number for each of the `lives`")
+            raise ValueError(note("wear.weights_count"))
         return self
 
     @property

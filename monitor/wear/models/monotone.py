@@ -29,6 +29,8 @@ _STRAY = 0.002
 
 
 class Monotone(TrendModel):
+    """A trend model whose steps are never negative."""
+
     dispersion: Positive
     # A step's skewness, over its standard deviation divided by its mean.
     SKEW: ClassVar[float]

@@ -11,6 +11,8 @@ from monitor.wear.trends import Linear, time_to_gain
 
 
 class ProportionalWiener(Diffusion):
+    """Wear with normal steps, whose variance is `dispersion` times a typical unit's gain."""
+
     kind: Literal["proportional-wiener"] = "proportional-wiener"
     dispersion: Positive
 

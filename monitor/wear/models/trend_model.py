@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import model_validator
 
+from monitor.text.notes import note
 from monitor.wear import kalman
 from monitor.wear.base import Array, NonNegative, Positive, positive_normal
 from monitor.wear.elementwise import Numbers, by_asset, sqrt
@@ -16,6 +17,8 @@ from monitor.wear.trends import Trend, TrendName, make_trend
 
 
 class TrendModel(Model):
+    """Wear that follows a trend in age. A subclass gives the law of its steps."""
+
     trend: TrendName = "linear"
     rate: Positive
     rate_sd: NonNegative = 0.0
@@ -24,9 +27,9 @@ class TrendModel(Model):
     @model_validator(mode="after")
     def _shape_suits_the_trend(self) -> Self:
         if self.trend != "linear" and self.shape is None:
-            raise ValueError(f"the {self.trend} trend needs `shape`. Add it, or run `monitor fit`")
+            raise ValueError(note("wear.no_shape", trend=self.trend))
         if self.trend == "linear" and self.shape not in (None, 1):
-            raise ValueError('a linear trend has no `shape`. Remove it, or set trend = "power"')
+            raise ValueError(note("wear.linear_shape"))
         return self
 
     @property

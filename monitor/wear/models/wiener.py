@@ -39,6 +39,8 @@ class Diffusion(TrendModel):
 
 
 class Wiener(Diffusion):
+    """Wear with normal steps, whose variance grows with time."""
+
     kind: Literal["wiener"] = "wiener"
     sigma: Positive
 

@@ -45,6 +45,7 @@ class RemainingLife:
         return np.asarray(self.quantile(chances[:, None]).T)
 
     def chance_within(self, span: Numbers) -> Numbers:
+        """The chance of failure within the span."""
         return self._chance(*self._locate(span))
 
     def within(self, span: Numbers) -> tuple[Numbers, Numbers]:
@@ -70,6 +71,7 @@ class RemainingLife:
         return self._uptime
 
     def uptime_within(self, span: Numbers) -> Numbers:
+        """The expected running time within the span."""
         return self._running(span, *self._locate(span))
 
     def _running(self, span: Numbers, above: Numbers, share: Numbers) -> Numbers:

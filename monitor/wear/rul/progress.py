@@ -62,6 +62,7 @@ class Futures(NamedTuple):
         return np.asarray(np.log1p(self.spread + late * late * self.jump + self.drift * gap / 3))
 
     def passage(self, end: Array, end_var: Array) -> RemainingLife:
+        """The time until the progress reaches `end`, over all the futures."""
         own_var = self.progress_var + end_var
         gap = np.maximum(end - self.progress, -np.sqrt(own_var))
         ahead = np.maximum(gap, 0.0)
