@@ -6,14 +6,13 @@ the lives that are learnt from cut short, as a careful plant would leave them.
 """
 
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import monitor
 from monitor.evaluation.backtest import Backtest
-from monitor.fitting.past.lives import lives_of
+from monitor.fitting.past.lives import cut_lives
 from tests.histories import messages_of
 from tests.support import kind
 
@@ -40,7 +39,7 @@ def forecasts(lives, threshold, cut):
         known = [as_recorded(life) for i, life in enumerate(lives) if i % 4 != fold]
         fitted = monitor.fit(messages_of(known), threshold)
         for life in lives[fold::4]:
-            crossing = replace(life, values=sign * life.values).crossing(sign * threshold)
+            crossing = life.crossing(sign * threshold, sign)
             decisions = monitor.Fleet(fitted).process(messages_of([life]))
             for moment in (0.3, 0.5, 0.7, 0.9) if crossing else ():
                 end, seen = crossing[1], [d for d in decisions if d.age <= moment * crossing[1]]
@@ -55,7 +54,7 @@ def forecasts(lives, threshold, cut):
 
 def measure(file):
     threshold = THRESHOLDS[file.stem]
-    lives = sorted(lives_of(monitor.read(file), True, "h")[0], key=lambda life: life.asset)
+    lives = sorted(cut_lives(monitor.read(file), True, "h")[0], key=lambda life: life.asset)
     lives = [life for life in lives if len(life.ages) > 2]
     sign = np.sign(threshold - lives[0].values[0])
     priced = kind(

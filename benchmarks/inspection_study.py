@@ -2,19 +2,19 @@
 
 import time
 
-from monitor.evaluation.model_selection import Schedule, study, usual_schedules
+from monitor.evaluation.model_selection import Inspections, study, usual_schedules
 from tests.support import kind
 
 # Their plans, with the OC1, OC2 and quality index that they report.
 TABLE_II = {
-    Schedule("periodic", 2): (0.50, 0.10, 0.90),
-    Schedule("linear", 41, 0.2): (0.49, 0.12, 0.95),
-    Schedule("concave", 25, 0.5): (0.48, 0.13, 0.96),
-    Schedule("concave", 14, 0.59): (0.47, 0.16, 0.96),
-    Schedule("concave", 3, 1.0): (0.46, 0.17, 0.93),
-    Schedule("linear", 22, 0.64): (0.45, 0.18, 0.96),
-    Schedule("concave", 15, 0.59): (0.44, 0.19, 0.97),
-    Schedule("concave", 16, 0.59): (0.43, 0.192, 0.97),
+    Inspections("periodic", 2): (0.50, 0.10, 0.90),
+    Inspections("linear", 41, 0.2): (0.49, 0.12, 0.95),
+    Inspections("concave", 25, 0.5): (0.48, 0.13, 0.96),
+    Inspections("concave", 14, 0.59): (0.47, 0.16, 0.96),
+    Inspections("concave", 3, 1.0): (0.46, 0.17, 0.93),
+    Inspections("linear", 22, 0.64): (0.45, 0.18, 0.96),
+    Inspections("concave", 15, 0.59): (0.44, 0.19, 0.97),
+    Inspections("concave", 16, 0.59): (0.43, 0.192, 0.97),
 }
 
 if __name__ == "__main__":

@@ -6,14 +6,13 @@ The readings are untidy, and there is no history, a thin one or a full one. Cove
 """
 
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import monitor
 from benchmarks.fleets import THRESHOLDS
-from monitor.fitting.past.lives import lives_of
+from monitor.fitting.past.lives import cut_lives
 from tests import plants, untidy
 from tests.support import fleet, reading
 
@@ -44,9 +43,9 @@ def plant_cover(plant):
 
 
 def fleet_cover(file):
-    threshold, lives = THRESHOLDS[file.stem], lives_of(monitor.read(file), True, "h")[0]
+    threshold, lives = THRESHOLDS[file.stem], cut_lives(monitor.read(file), True, "h")[0]
     sign = np.sign(threshold - lives[0].values[0])
-    ends = [replace(life, values=sign * life.values).crossing(sign * threshold) for life in lives]
+    ends = [life.crossing(sign * threshold, sign) for life in lives]
     ended = [(x.ages, x.values, end[1]) for x, end in zip(lives, ends, strict=True) if end]
     return cover(ended, threshold, sign)
 

@@ -16,6 +16,7 @@ from monitor.cli.options import (
     reads_a_file,
 )
 from monitor.errors import InputError
+from monitor.text.notes import note
 
 
 @reads_a_file
@@ -37,8 +38,7 @@ def backtest(
     Example: monitor backtest history.csv --config monitor.toml --folds 4
     """
     from monitor.evaluation.backtest import Backtest
-    from monitor.evaluation.findings import Findings
-    from monitor.evaluation.period import period_of
+    from monitor.evaluation.findings import Findings, period_of
     from monitor.evaluation.recorded import lives_for
     from monitor.evaluation.replay import clock_of
     from monitor.fleet.asset_type import Matcher
@@ -47,17 +47,15 @@ def backtest(
     for file in files:
         results.check_writable(file, report)
     settings = api.load_in_force(config)
-    messages, type_of = (
-        list(api.history_of(files, clock_of(settings.types), reading, settings.types)),
-        Matcher(settings.types),
-    )
+    messages = list(api.history_of(files, clock_of(settings.types), reading, settings.types))
+    type_of = Matcher(settings.types)
     present = {asset: type_of(asset) for asset in {message.asset for message in messages}}
     names = set(present.values())
     name, asset_type = chosen_type(settings, type or (min(names) if len(names) == 1 else None))
     messages = [message for message in messages if present[message.asset] == name]
     lives, notes = lives_for(messages, asset_type)
     if not lives:
-        raise InputError(f"The history has no readings of the type {name}. Check its `assets`.")
+        raise InputError(note("backtest.no_readings", name=name))
     test = Backtest(lives, asset_type)
     findings = Findings(
         name,

@@ -44,10 +44,8 @@ def plan(
         plans = search.find_plans(asset_type, runs or 20_000, seed, results.progress)
         by_level = min(plans[1:], key=lambda plan: ("threshold" not in plan.name, plan.cost_rate))
         curves = search.Search(asset_type, seed).sensitivity(by_level) if report else {}
-        found, advised = (
-            plan_report(name, asset_type, plans, curves, settings.site.currency),
-            search.worth_changing_to(plans),
-        )
+        found = plan_report(name, asset_type, plans, curves, settings.site.currency)
+        advised = search.worth_changing_to(plans)
         summary = {"plans": list(map(asdict, plans)), "recommended": advised and advised.name}
     summary = {"type": name, **summary, "summary": found.summary, "toml": found.toml}
     results.show(found, report, summary if json else None, paste=bool(found.toml))

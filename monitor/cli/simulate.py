@@ -1,5 +1,5 @@
 import io
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +9,6 @@ from monitor import api
 from monitor.cli import results
 from monitor.cli.options import ConfigPath, Seed, TypeName, chosen_type
 from monitor.cli.output import remark
-from monitor.units import SECONDS
 
 
 def simulate(
@@ -49,16 +48,9 @@ def simulate(
     results.check_writable(config, output)
     settings = api.load_in_force(config)
     name, asset_type = chosen_type(settings, type)
-    messages, start = (
-        simulation.simulate(name, asset_type, lives, seed, pm_every, obey),
-        simulation.FIRST_DAY,
-    )
-    if publish and asset_type.clock == "calendar":
-        # The daemon refuses times ahead of its own, so the last life ends now.
-        start = datetime.now(UTC) - timedelta(
-            seconds=SECONDS[asset_type.unit] * (messages[-1].clock or 0.0)
-        )
-    messages = simulation.dated(messages, asset_type, start)
+    messages = simulation.simulate(name, asset_type, lives, seed, pm_every, obey)
+    # The daemon refuses times ahead of its own, so for it the last life ends now.
+    messages = simulation.dated(messages, asset_type, datetime.now(UTC) if publish else None)
     if publish:
         send(settings.mqtt, messages, pace)
         remark([f"Published {len(messages)} messages."])

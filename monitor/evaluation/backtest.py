@@ -4,22 +4,23 @@ History cannot show a PM that was never done. So only replacements are replayed:
 runs as it was recorded, its real PMs included, until the policy would have ended it.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 
 from monitor.errors import InputError
 from monitor.evaluation import baselines
-from monitor.evaluation.machines.history import without_slips
 from monitor.evaluation.outcome import Outcome, replayed, simulated
-from monitor.evaluation.recorded import Lives, RecordedLives, as_records, messages_of, watched_in
+from monitor.evaluation.recorded import RecordedLives, messages_of, without_outliers
 from monitor.evaluation.refit import refitted
-from monitor.evaluation.replay import replay
+from monitor.evaluation.replay import on_ages, replay
 from monitor.evaluation.simulator.loop import ClosedLoop
-from monitor.fitting.past.faults import without_faults
+from monitor.fitting.options import Progress, silently
+from monitor.fitting.past.lives import Life
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.signal import WearKeys
+from monitor.text.notes import Note, note
 from monitor.wear.base import Array
 
 MONITOR, TO_FAILURE, RECORDED = "monitor", "run to failure", "as recorded"
@@ -27,39 +28,29 @@ AGE, ALARM, HINDSIGHT = "best fixed age", "best fixed alarm level", "alarm level
 
 _FEW_FAILURES = 20
 _SIMULATED_LIVES = 1000
-Progress = Callable[[list[int], str], Iterable[int]]
 
 
 class Backtest:
-    """`run` fills in, for each life, the age at which monitor `stops` it, and the `safe_age` that
-    it had a 95 % chance to reach by the last forecast."""
+    """Replays recorded lives under monitor and under its rivals.
 
-    def __init__(self, lives: Lives, asset_type: AssetType) -> None:
+    `run` fills in, for each life, the age at which monitor `stops` it, and the `safe_age` that it
+    had a 95 % chance to reach by the last forecast.
+    """
+
+    def __init__(self, lives: list[Life], asset_type: AssetType) -> None:
         if not asset_type.costs.known:
-            raise InputError(
-                "A backtest needs `costs`. Add replacement and failure_extra to the type."
-            )
+            raise InputError(note("backtest.no_costs"))
         self.asset_type = asset_type
-        self._flattered = bool({life.mark() for life in lives} & set(asset_type.fitted_on))
-        records = as_records(lives)
-        if asset_type.signals:
-            watched = [signal.name for signal in watched_in(asset_type)]
-            lives, self._faults = without_slips(records, asset_type, watched)
-        else:
-            lives, self._faults = without_faults(
-                [record.life for record in records], asset_type.threshold, asset_type.valid_range
-            )
+        self._flattered = any(life.mark() in asset_type.fitted_on for life in lives)
+        lives, self._faults = without_outliers(lives, asset_type)
         self.recorded = RecordedLives(lives, asset_type)
         self.stops, self.safe_age = np.full((2, len(self.recorded)), np.inf)
 
-    def run(self, folds: int = 0, progress: Progress = lambda jobs, label: jobs) -> list[Outcome]:
-        """With folds, each life is judged by a model that was fitted to the other folds."""
+    def run(self, folds: int = 0, progress: Progress = silently) -> list[Outcome]:
+        """Each policy's outcome. With folds, a life is judged by a model fitted to the others."""
         recorded, count = self.recorded, len(self.recorded)
         if folds > count:
-            raise InputError(
-                f"--folds {folds} needs {folds} lives, and the history has {count}. "
-                "Pass fewer, or leave it out."
-            )
+            raise InputError(note("backtest.too_many_folds", folds=folds, lives=count))
         for fold in progress(list(range(folds or 1)), "Replaying"):
             judged = np.arange(count) % (folds or 1) == fold
             self._replay(self._refit(~judged) if folds else self.asset_type, np.flatnonzero(judged))
@@ -74,7 +65,7 @@ class Backtest:
             levels, stops = baselines.alarm_levels(recorded, choose)
             outcome = replayed(name, recorded, stops, True, ours)
             outcome.setting = next(iter(levels.values()))
-            outcome.levels = levels if self.asset_type.signals else None
+            outcome.levels = None if self.asset_type.sensing.is_bare else levels
             return outcome
 
         return [
@@ -86,49 +77,28 @@ class Backtest:
             replayed(RECORDED, recorded, never, True, ours),
         ]
 
-    def rival(self, outcomes: list[Outcome]) -> Outcome:
-        """The cheapest of the ways that the plant could have gone without monitor."""
-        named = {outcome.policy: outcome for outcome in outcomes}
-        ways = (named[name] for name in (RECORDED, ALARM, TO_FAILURE, AGE))
-        return min((way for way in ways if not way.flattered), key=lambda way: way.cost_rate)
-
     def life_left(self) -> float | None:
         """The median safe life left, by the forecast, in the lives that the plant cut short."""
         left = (self.safe_age - self.recorded.end)[self.recorded.cut_short(self.stops)]
         left = left[np.isfinite(left)]
         return max(float(np.median(left)), 0.0) if left.size else None
 
-    def warnings(self, folds: int) -> list[str]:
+    def warnings(self, folds: int) -> list[Note]:
+        """What the figures should be read with."""
         found, recorded = list(self._faults), self.recorded
-        replaced, failures = recorded.replaced.sum(), recorded.failed.sum()
-        if replaced:
-            found.append(
-                f"{replaced} of the {len(recorded)} lives were replaced before they "
-                "failed. History cannot show how long they would have run, so every policy pays "
-                "for that replacement unless it comes sooner, and so does run to failure."
-            )
+        if replaced := int(recorded.replaced.sum()):
+            found.append(note("backtest.replaced_first", replaced=replaced, lives=len(recorded)))
         if not folds and self._flattered:
-            found.append(
-                "The model was fitted on the lives that are being judged, which flatters it. "
-                "Pass --folds 4 for a fair test."
-            )
-        if not failures:
-            found.append(
-                "No life ended in failure, so this history cannot show whether any policy "
-                "prevents one. If some did fail, check the threshold, or add their `failure` events."
-            )
-        elif failures < _FEW_FAILURES:
-            found.append(
-                f"The failures in the history are few: {failures}. One failure more or less "
-                "would change these figures by more than the intervals show."
-            )
+            found.append(note("backtest.flattered"))
+        if (failures := int(recorded.failed.sum())) < _FEW_FAILURES:
+            code = "backtest.few_failures" if failures else "backtest.no_failures"
+            found.append(note(code, failures=failures))
         return found
 
     def simulate(self, seed: int = 0) -> list[Outcome]:
         """The PM advice, which history cannot judge, on simulated lives."""
-        asset_type = self.asset_type
-        ways = asset_type.ways_to_fail().values() if asset_type.signals else [asset_type]
-        if asset_type.effect is None or any(way.model.kind == "adaptive" for way in ways):
+        asset_type, wear = self.asset_type, self.asset_type.wear
+        if wear.effect is None or any(mode.model.ADAPTS for mode in wear.modes.values()):
             return []
         variants = {
             "monitor, with its PM advice": asset_type,
@@ -140,28 +110,19 @@ class Backtest:
         ]
 
     def _refit(self, known: Array) -> AssetType:
-        lives = [self.recorded.records[column] for column in np.flatnonzero(known)]
+        lives = [self.recorded.lives[column] for column in np.flatnonzero(known)]
         try:
             return refitted(self.asset_type, lives)
         except InputError as error:
             raise InputError(
-                f"One fold leaves {len(lives)} lives to learn from, and they cannot be fitted. "
-                f"Pass more --folds, or none. The fit said: {error}"
+                note("backtest.thin_fold", lives=len(lives), why=error.args[0])
             ) from None
 
     def _replay(self, asset_type: AssetType, columns: Array) -> None:
-        recorded, changes = self.recorded, {"assets": ("*",), "clock": "usage"}
-        asset_type = _without_pm_advice(asset_type).model_copy(update=changes)
-        messages = [
-            message
-            for c in columns
-            for message in messages_of(str(c), recorded.records[c], self.asset_type)
-            if message.clock < recorded.end[c]
-            or (message.clock == recorded.end[c] and not recorded.failed[c])
-        ]
+        messages = [m for c in columns for m in messages_of(str(c), self.recorded.before_end(c))]
         messages.sort(key=lambda message: message.clock or 0.0)
         decisions: dict[int, list[Decision]] = {}
-        for decision in replay(messages, {"judged": asset_type}):
+        for decision in replay(messages, on_ages(_without_pm_advice(asset_type))):
             decisions.setdefault(int(decision.asset), []).append(decision)
         for column, made in decisions.items():
             self.stops[column] = _first_replacement(made, asset_type.costs.lead_time)

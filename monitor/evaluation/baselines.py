@@ -8,24 +8,27 @@ are dear, scattered or few.
 Both are set on the whole history, never by folds. That favours them, so a saving errs low, and it
 cannot come from one unlucky fold.
 
-A machine has an alarm on the raw readings of each watched signal, and the first to sound ends a life.
+There is an alarm on the raw readings of each watched signal, and the first to sound ends a life.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.stats import iqr
 
-from monitor.evaluation.recorded import RecordedLives, Watched
+from monitor.evaluation.recorded import RecordedLives
+from monitor.fleet.signal import BARE
 from monitor.wear.base import Array
 
 _SETTINGS = 300
-_IQR_OF_NORMAL = 1.349
 
 
 @dataclass
 class Baseline:
-    """`stops` has a row for each setting, the most cautious first, and a column for each life.
+    """A simple rule at each of its settings.
+
+    `stops` has a row for each setting, the most cautious first, and a column for each life.
 
     `edges` holds the boldest setting that would still have ended each life in time, and `own` says
     which failures it is there to prevent.
@@ -55,11 +58,12 @@ class Baseline:
         rates = (blur @ bills.cost.sum(axis=1)) / (blur @ bills.length.sum(axis=1))
         # A setting that the plant's own replacements mostly forestall only seems safe.
         forestalled = recorded.cut_short(self.stops).sum(axis=1)
-        untried = 2 * forestalled > (recorded.replaced | recorded.failed).sum()
+        untried = 2 * forestalled > recorded.ended.sum()
         return int(np.argmin(np.where(untried, np.inf, rates)))
 
 
 def fixed_age(recorded: RecordedLives) -> Baseline:
+    """Replacement at one age, with no readings."""
     # The oldest setting ends no life, for where it is cheapest to run to failure.
     ages = np.linspace(0, recorded.end.max(), _SETTINGS + 1)[1:]
     stops = np.repeat(ages[:, None], len(recorded), axis=1)
@@ -73,7 +77,8 @@ def alarm_levels(
 
     Each level is first set on its own signal's failures, and then again beside the other alarms.
     """
-    alarms = [alarm_level(recorded, signal) for signal in recorded.watched]
+    names = list(recorded.watched)
+    alarms = [alarm_level(recorded, name) for name in names]
     gone = [(a.edges - a.settings[0]) / (a.settings[-1] - a.settings[0] or 1.0) for a in alarms]
     for place, alarm in enumerate(alarms):
         alarm.own = recorded.failed & (np.argmax(gone, axis=0) == place)
@@ -88,20 +93,20 @@ def alarm_levels(
         rows[place] = beside(alarm, np.delete(stops, place, axis=0).min(axis=0))
         stops[place] = alarm.stops[rows[place]]
     order = sorted(range(len(alarms)), key=lambda place: -alarms[place].own.sum())
-    levels = {recorded.watched[n].name: float(alarms[n].settings[rows[n]]) for n in order}
+    levels = {names[n]: float(alarms[n].settings[rows[n]]) for n in order}
     return levels, stops.min(axis=0)
 
 
-def alarm_level(recorded: RecordedLives, signal: Watched | None = None) -> Baseline:
-    """On one of the watched signals, by default the first."""
-    _, row, sign, furthest = signal or recorded.watched[0]
-    lead_time = recorded.asset_type.costs.lead_time
-    readings = [record.of_signal(row).readings for record in recorded.records]
+def alarm_level(recorded: RecordedLives, name: str = BARE) -> Baseline:
+    """An alarm on the raw readings of one watched signal."""
+    sign, sensing = recorded.watched[name], recorded.asset_type.sensing
+    signal, lead_time = sensing.signals[name], recorded.asset_type.costs.lead_time
+    readings = [life.of_signal(name).readings for life in recorded.lives]
     read = [sign * values for _, values in readings if values.size] or [np.zeros(1)]
     new, highest = float(np.median([own[0] for own in read])), max(own.max() for own in read)
     # Under load, a sound machine may read past its threshold.
-    if furthest is None or recorded.asset_type.running is not None:
-        furthest = highest
+    limited = signal.level_can_fail and sensing.running is None
+    furthest = sign * signal.failure_level if limited else highest
     levels = np.linspace(new, furthest, _SETTINGS + 1)[1:]
     stops, edges = np.empty((_SETTINGS, len(recorded))), np.empty(len(recorded))
     for column, (ages, values) in enumerate(readings):
@@ -116,6 +121,5 @@ def _bandwidth(sample: Array) -> float:
     """Silverman's rule of thumb, which a few unannounced failures do not widen."""
     if len(sample) < 2:
         return 0.0
-    low, high = np.quantile(sample, [0.25, 0.75])
     spread = float(sample.std(ddof=1))
-    return float(0.9 * (min(spread, (high - low) / _IQR_OF_NORMAL) or spread) * len(sample) ** -0.2)
+    return float(0.9 * (min(spread, iqr(sample, scale="normal")) or spread) * len(sample) ** -0.2)

@@ -41,6 +41,10 @@ class Bill:
         """The long-run cost per unit of time."""
         return float(self.cost.sum() / self.length.sum())
 
+    def rate_of(self, lives: Array) -> Array:
+        """The same for each sample of the lives, whose numbers are along the last axis."""
+        return np.asarray(self.cost[lives].sum(axis=-1) / self.length[lives].sum(axis=-1))
+
     @property
     def error(self) -> float:
         """The standard error of the cost rate."""

@@ -5,7 +5,6 @@ to those readings and ranked. A plan is good if it needs few readings (OC1), and
 models as the densest plan does (OC2).
 """
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import product
 
@@ -14,6 +13,7 @@ import numpy as np
 from monitor.errors import InputError
 from monitor.evaluation.simulator.loop import plan_interval
 from monitor.evaluation.simulator.population import Population, level_range, typical_life
+from monitor.fitting.options import Progress, silently
 from monitor.fitting.past.increments import Increments, fit_pooled, log_likelihood
 from monitor.fitting.trials.scoring import PAC_LEVEL, PAC_TOLERANCE
 from monitor.fleet.asset_type import AssetType
@@ -38,11 +38,10 @@ _TICKS = 10
 _LONGEST = 12
 _FEWEST_STEPS = 4
 _LEAST_PAC = 1e-12
-Progress = Callable[[list[int], str], Iterable[int]]
 
 
 @dataclass(frozen=True)
-class Schedule:
+class Inspections:
     """When to inspect. `longest` is the paper's b, and `bend` its a."""
 
     rule: str
@@ -54,7 +53,7 @@ class Schedule:
 class Judged:
     """A schedule with the paper's two criteria and its quality index."""
 
-    schedule: Schedule
+    schedule: Inspections
     oc1: float
     oc2: float
     quality: float
@@ -71,11 +70,11 @@ class Study:
     wins: dict[str, float]
 
 
-def usual_schedules(shortest: float) -> list[Schedule]:
+def usual_schedules(shortest: float) -> list[Inspections]:
     """Those that a study tries, from a little sparser than the densest to much."""
-    periodic = [Schedule("periodic", shortest * k) for k in (1.5, 2, 2.5, 3, 4, 6, 8)]
+    periodic = [Inspections("periodic", shortest * k) for k in (1.5, 2, 2.5, 3, 4, 6, 8)]
     shaped = product(("linear", "concave", "convex"), (3, 6, 14, 25), (0.25, 0.6, 1.0))
-    return periodic + [Schedule(rule, shortest * k, bend) for rule, k, bend in shaped]
+    return periodic + [Inspections(rule, shortest * k, bend) for rule, k, bend in shaped]
 
 
 def study(
@@ -83,8 +82,8 @@ def study(
     runs: int = 100,
     criterion: str = "hyc",
     seed: int = 0,
-    schedules: list[Schedule] | None = None,
-    progress: Progress = lambda jobs, label: jobs,
+    schedules: list[Inspections] | None = None,
+    progress: Progress = silently,
 ) -> Study:
     """Judges each schedule against the densest, on so many simulated paths."""
     if asset_type.wear.lone is None:
@@ -92,7 +91,7 @@ def study(
     if asset_type.wear.lone.threshold is None:
         raise InputError(note("plan.no_threshold"))
     shortest = getattr(asset_type.schedule, "shortest", None) or plan_interval(asset_type)
-    schedules = [Schedule("periodic", shortest), *(schedules or usual_schedules(shortest))]
+    schedules = [Inspections("periodic", shortest), *(schedules or usual_schedules(shortest))]
     paths = _paths(asset_type, runs, shortest / _TICKS, seed)
     # For each run and plan: OC1, OC2 and the quality index.
     results, wins = np.zeros((runs, len(schedules), 3)), np.zeros(len(MODELS))
@@ -152,7 +151,7 @@ def _paths(asset_type: AssetType, runs: int, tick: float, seed: int) -> Array:
     return np.asarray((np.transpose(levels) - new) / (limit - new))
 
 
-def _visits(path: Array, failure: int, schedule: Schedule, shortest: float) -> tuple[int, ...]:
+def _visits(path: Array, failure: int, schedule: Inspections, shortest: float) -> tuple[int, ...]:
     ticks = [0]
     while path[ticks[-1]] < PAC_LEVEL and ticks[-1] < failure:
         interval = schedule.longest

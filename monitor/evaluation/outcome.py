@@ -1,8 +1,10 @@
 """What a policy cost, and what monitor saves against it, with their uncertainty."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import bootstrap
 
 from monitor.evaluation.bill import Bill
 from monitor.evaluation.recorded import RecordedLives
@@ -13,7 +15,10 @@ _RESAMPLES = 1000
 
 @dataclass
 class Outcome:
-    """`life_used` is the share of the true life that was run, over the lives whose end is known."""
+    """One row of a backtest.
+
+    `life_used` is the share of the true life that was run, over the lives whose end is known.
+    """
 
     policy: str
     basis: str
@@ -34,6 +39,7 @@ class Outcome:
 
 
 def simulated(name: str, bill: Bill) -> Outcome:
+    """Of simulated lives, which are many enough for a normal interval."""
     interval = (bill.rate - 1.96 * bill.error, bill.rate + 1.96 * bill.error)
     return Outcome(name, "simulated", bill.rate, interval, len(bill.cost), int(bill.failed.sum()))
 
@@ -41,30 +47,32 @@ def simulated(name: str, bill: Bill) -> Outcome:
 def replayed(
     name: str, recorded: RecordedLives, stops: Array, read: bool, ours: Bill | None
 ) -> Outcome:
-    """`ours` is monitor's bill for the same lives, unless this is monitor."""
-    bill, failed = recorded.bill(stops, read), recorded.failed
-    rates = _resampled_rates(bill)
-    outcome = Outcome(
-        name, "replayed", bill.rate, _interval(rates), len(recorded), int(bill.failed.sum())
-    )
+    """Of recorded lives. `ours` is monitor's bill for the same lives, unless this is monitor."""
+    bill, failed, count = recorded.bill(stops, read), recorded.failed, len(recorded)
+    interval = _interval(bill.rate_of, count)
+    outcome = Outcome(name, "replayed", bill.rate, interval, count, int(bill.failed.sum()))
     outcome.cut_short = int(recorded.cut_short(stops).sum())
     outcome.flattered = recorded.is_careful and not read
     if failed.any():
         outcome.life_used = float(bill.length[failed].sum() / recorded.end[failed].sum())
     if ours is not None and bill.rate > 0:
-        # A resample of lives that all still run may have cost nothing.
-        savings = (rates - _resampled_rates(ours)) / np.where(rates > 0, rates, bill.rate)
-        outcome.saving = (1 - ours.rate / bill.rate, *_interval(savings))
+
+        def saving(lives: Array) -> Array:
+            rates = bill.rate_of(lives)
+            # A resample of lives that all still run may have cost nothing.
+            return np.asarray((rates - ours.rate_of(lives)) / np.where(rates > 0, rates, bill.rate))
+
+        outcome.saving = (1 - ours.rate / bill.rate, *_interval(saving, count))
     return outcome
 
 
-def _resampled_rates(bill: Bill) -> Array:
-    """Every bill is resampled alike, so that policies are compared life by life."""
-    count = len(bill.cost)
-    drawn = np.random.default_rng(0).integers(count, size=(_RESAMPLES, count))
-    return np.asarray(bill.cost[drawn].sum(1) / bill.length[drawn].sum(1))
-
-
-def _interval(values: Array) -> tuple[float, float]:
-    low, high = np.quantile(values, [0.025, 0.975]).tolist()
-    return low, high
+def _interval(statistic: Callable[[Array], Array], count: int) -> tuple[float, float]:
+    """The 95 % interval over resamples of the lives. A lone life stands twice, as SciPy needs two."""
+    low, high = bootstrap(
+        [np.arange(max(count, 2)) % count],
+        lambda lives, axis: statistic(lives),
+        n_resamples=_RESAMPLES,
+        method="percentile",
+        random_state=np.random.default_rng(0),
+    ).confidence_interval
+    return float(low), float(high)

@@ -2,64 +2,46 @@
 
 import numpy as np
 
-from monitor.evaluation.recorded import messages_of
 from monitor.evaluation.simulator.population import level_range
-from monitor.fitting.fit import Fit, fit_type
+from monitor.fitting.fit import fit_lives
 from monitor.fitting.kept import kept_keys
-from monitor.fitting.machines.fit import fit_machine
-from monitor.fitting.machines.records import Record, names_in
 from monitor.fitting.options import FitOptions
-from monitor.fitting.past.marks import marks_of
+from monitor.fitting.past.lives import Life
+from monitor.fitting.result import Fit
 from monitor.fleet.asset_type import AssetType
-from monitor.fleet.messages import Event, Reading
 from monitor.fleet.signal import WearKeys
 from monitor.policy.rules import AnyRule
 from monitor.policy.threshold import Threshold
 
+_OF_WEAR = WearKeys.model_fields.keys() - {"stopped_below"}
+
 
 def refit(
-    asset_type: AssetType, records: list[Record], options: FitOptions, spreads: bool = False
+    asset_type: AssetType, lives: list[Life], options: FitOptions, spreads: bool = False
 ) -> Fit:
-    """With `spreads`, a threshold that has a spread is kept too."""
+    """A fit that keeps the type's own keys. With `spreads`, a threshold with a spread is kept too."""
     given = kept_keys(asset_type, spreads)
-    if not asset_type.signals:
-        given["policy"] = asset_type.policy.model_dump(exclude_none=True)
-        return fit_type([record.life for record in records], given, options)
-    messages: list[Reading | Event] = []
-    for number, record in enumerate(records):
-        asset, life = str(number), record.life
-        if not life.age_assumed:
-            messages.append(Event(asset=asset, event="replacement", clock=0.0))
-        messages += messages_of(asset, record, asset_type)
-        if life.failure is not None:
-            messages.append(Event(asset=asset, event="failure", clock=life.last_age))
-        elif life.replaced:
-            messages.append(Event(asset=asset, event="replacement", clock=life.last_age))
-    read = names_in(messages)
-    conditions = [name for name in asset_type.conditions if name in read]
     # Its levels may be on another scale than the policy's.
     given.pop("policy", None)
-    fit = fit_machine(messages, given, options, conditions=conditions, usage=True, partly=True)
+    fit = fit_lives(lives, given, options, partly=True)
     # A limit that no life came near, such as a temperature's, is watched as it was before.
-    for name, way in asset_type.ways_to_fail().items():
-        if "threshold" in given["signals"][name] and name in read and name not in fit.ways:
-            fit.type["signals"][name] |= way.model_dump(
-                mode="json",
-                include=set(WearKeys.model_fields),
-                exclude_unset=True,
-                exclude_none=True,
+    for name, keys in fit.type.get("signals", {}).items():
+        if "threshold" in given["signals"][name] and name not in fit.modes:
+            mode = asset_type.wear.modes[name]
+            keys |= mode.model_dump(
+                mode="json", include=_OF_WEAR, exclude_unset=True, exclude_none=True
             )
-    fit.type["fitted_on"] = marks_of([record.marked for record in records])
     return fit
 
 
-def refitted(asset_type: AssetType, records: list[Record]) -> AssetType:
-    fitted = refit(asset_type, records, FitOptions()).types["default"]
+def refitted(asset_type: AssetType, lives: list[Life]) -> AssetType:
+    """The type with a model that was learnt from these lives, and its own policy."""
+    fitted = refit(asset_type, lives, FitOptions()).types["default"]
     return fitted.model_copy(update={"policy": same_policy(asset_type, fitted)})
 
 
 def same_policy(old: AssetType, new: AssetType) -> AnyRule:
-    """A fit may find other ways for a machine to fail, and so another scale of its level."""
+    """The old policy on the new type's scale of level, as a fit may find other failure modes."""
     policy, alike = old.policy, old.wear.modes.keys() == new.wear.modes.keys()
     if not isinstance(policy, Threshold) or policy.replace_level is None:
         return policy

@@ -1,8 +1,8 @@
 """Finds the cheapest thresholds and inspection schedule for a type."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,11 +12,10 @@ from monitor.evaluation import long_run
 from monitor.evaluation.bill import Bill
 from monitor.evaluation.simulator.loop import ByReadings, ClosedLoop, plan_interval
 from monitor.evaluation.simulator.population import level_range, typical_life
+from monitor.fitting.keys import Keys
+from monitor.fitting.options import Progress, silently
 from monitor.fleet.asset_type import AssetType
 from monitor.text.notes import note
-
-Keys = dict[str, Any]
-Progress = Callable[[list[str], str], Iterable[str]]
 
 _SCHEDULES = ["periodic", "linear", "concave", "convex"]
 _FORECASTING: dict[str, Keys] = {
@@ -169,7 +168,7 @@ def find_plans(
     asset_type: AssetType,
     lives: int = 20_000,
     seed: int = 0,
-    progress: Progress = lambda jobs, label: jobs,
+    progress: Progress = silently,
 ) -> list[Plan]:
     """The type as it is, then the best of each family."""
     if not asset_type.costs.known:

@@ -12,7 +12,7 @@ from monitor.text.notes import note
 from monitor.units import SECONDS
 
 _MOST_ROWS = 5_000_000
-FIRST_DAY = datetime(2020, 1, 1, tzinfo=UTC)
+_FIRST_DAY = datetime(2020, 1, 1, tzinfo=UTC)
 
 
 def simulate(
@@ -42,11 +42,12 @@ def simulate(
     return [replace(m, asset=names[int(m.asset)], clock=float(f"{m.clock:.10g}")) for m in messages]
 
 
-def dated(messages: Messages, asset_type: AssetType, start: datetime) -> Messages:
-    """For a calendar clock, the ages become times."""
+def dated(messages: Messages, asset_type: AssetType, end: datetime | None = None) -> Messages:
+    """For a calendar clock, the ages become times: up to `end`, or else from a fixed day."""
     if asset_type.clock == "usage":
         return messages
     unit = timedelta(seconds=SECONDS[asset_type.unit])
+    start = end - unit * (messages[-1].clock or 0.0) if end else _FIRST_DAY
     return [replace(m, time=start + unit * (m.clock or 0.0), clock=None) for m in messages]
 
 

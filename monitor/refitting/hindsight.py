@@ -1,6 +1,6 @@
 """Scores two types' forecasts of the same lives against what is known of them by now.
 
-At moments through a life, a type foretells two things. One is a later reading, which is scored by
+At moments through a life, a type forecasts two things. One is a later reading, which is scored by
 the density that it was given. The other is the chance of failure within several horizons, which
 gets Brier's (1950) score. Most lives are replaced or maintained before they fail, so their end is
 not seen. It is then taken from the two types' forecasts at the last reading, in equal parts. Those
@@ -8,14 +8,14 @@ know how far the asset really got, and what both merely guess at cancels out.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from monitor.evaluation.machines.history import corrected
-from monitor.evaluation.recorded import RecordedLives, messages_of
-from monitor.fitting.machines.records import Record
+from monitor.evaluation.recorded import RecordedLives, levels_of, messages_of
+from monitor.evaluation.replay import on_ages
+from monitor.fitting.past.lives import Life, usual_gap
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.engine import Engine
@@ -37,7 +37,7 @@ _MOST_SAY = 4.0
 class Trial:
     """One life. A forecast assumes no further PM, so each is judged up to the next one."""
 
-    record: Record
+    life: Life
     horizons: Array
     # For each moment: its row, that of the later reading, and the last before the next PM or the end.
     rows: Array
@@ -49,24 +49,25 @@ class Trial:
         return len(self.until)
 
     def since(self, age: float) -> "Trial":
-        kept = self.record.life.ages[self.rows[0]] >= age
-        return replace(
-            self, rows=self.rows[:, kept], until=self.until[kept], failed=self.failed[kept]
+        """With only the moments from this age on."""
+        kept = self.life.ages[self.rows[0]] >= age
+        return Trial(
+            self.life, self.horizons, self.rows[:, kept], self.until[kept], self.failed[kept]
         )
 
 
-class Forecast(NamedTuple):
+class Forecasts(NamedTuple):
     """Of one life, with a column for each moment. NaN where the type is still learning."""
 
-    # Chances of failure by horizon: as foretold then, and as known at last.
+    # Chances of failure by horizon: as forecast then, and as known at last.
     then: Array
     at_last: Array
-    # For each signal that is a way to fail: the later reading's log density, and how far above
+    # For each signal that is a failure mode: the later reading's log density, and how far above
     # the forecast it lay, in standard deviations and in the reading's unit.
     readings: dict[str, Array]
 
     def residuals(self) -> tuple[float, float]:
-        """How much sooner than foretold the life ended, and how much faster its levels rose."""
+        """How much sooner than forecast the life ended, and how much faster its levels rose."""
         surprises = [np.clip(found[1], -_MOST_SAY, _MOST_SAY) for found in self.readings.values()]
         return float(np.nansum(self.at_last - self.then)), float(np.nansum(surprises))
 
@@ -83,52 +84,39 @@ class Match(NamedTuple):
 
 def trials_of(recorded: RecordedLives) -> list[Trial]:
     """The moments are at fixed ages, as a share of a life's own length would tell of its end."""
-    ended = recorded.failed | recorded.replaced
+    ended = recorded.ended
     usual = float(np.median(recorded.end[ended]) if ended.any() else recorded.end.max())
-    gaps = np.concatenate([np.diff(life.readings[0]) for life in recorded.lives])
-    gap = max(float(np.median(gaps[gaps > 0])) if gaps.any() else 0.0, usual / _MOST_READINGS)
+    gap = max(usual_gap(recorded.lives), usual / _MOST_READINGS)
     horizons, trials = np.geomspace(gap, _FURTHEST * usual, _HORIZONS), []
-    for whole, end, failed in zip(recorded.records, recorded.end, recorded.failed, strict=True):
-        record = _thinned(whole, end, failed, usual / _MOST_READINGS)
-        pms, read = record.life.pms, record.read
-        ages, stretch = record.life.ages[read], np.cumsum(pms)[read]
-        until = np.append(record.life.ages[pms], end)[stretch]
+    for column, (end, failed) in enumerate(zip(recorded.end, recorded.failed, strict=True)):
+        life = recorded.before_end(column).thinned(2 * _MOST_READINGS)
+        pms, read = life.pms, np.flatnonzero(~life.pms)
+        ages, stretch = life.ages[read], np.cumsum(pms)[read]
+        until = np.append(life.ages[pms], end)[stretch]
         new = np.diff(ages // (usual / _MOMENTS), prepend=-1) + np.diff(stretch, prepend=0) > 0
         now = np.flatnonzero(new & (until > ages))
         last = np.searchsorted(stretch, stretch[now], "right") - 1
         later = np.minimum(np.searchsorted(ages, ages[now] + _LATER * usual), last)
         fails = failed & (stretch[now] == pms.sum())
-        trials.append(
-            Trial(record, horizons, read[np.array([now, later, last])], until[now], fails)
-        )
+        trials.append(Trial(life, horizons, read[np.array([now, later, last])], until[now], fails))
     return trials
 
 
-def _thinned(record: Record, end: float, failed: bool, step: float) -> Record:
-    life = record.life
-    kept = life.ages < end if failed else life.ages <= end
-    if len(life.ages) > 2 * _MOST_READINGS:
-        near_pm = np.convolve(life.pms, np.ones(3), "same") > 0
-        kept &= near_pm | (np.diff(life.ages // step, append=np.inf) > 0)
-    return Record(life.only(kept), record.signals[:, kept], record.conditions[:, kept])
-
-
-def foretell(asset_type: AssetType, trials: list[Trial]) -> list[Forecast]:
+def forecast(asset_type: AssetType, trials: list[Trial]) -> list[Forecasts]:
     """By the daemon's own engine, so that any kind of type can be tried."""
-    changes = {"assets": ("*",), "clock": "usage", "readings": "inspections"}
-    engine = Engine({"tried": asset_type.model_copy(update=changes)}, arranged=True)
+    engine = Engine(on_ages(asset_type, readings="inspections"), arranged=True)
     with np.errstate(all="ignore"):
         return [
-            foretold
+            made
             for first in range(0, len(trials), _LIVES_AT_ONCE)
-            for foretold in _foretell(engine, trials[first : first + _LIVES_AT_ONCE])
+            for made in _forecast(engine, trials[first : first + _LIVES_AT_ONCE])
         ]
 
 
-def _foretell(engine: Engine, trials: list[Trial]) -> Iterator[Forecast]:
-    advisor = engine.types["tried"].advisor
+def _forecast(engine: Engine, trials: list[Trial]) -> Iterator[Forecasts]:
+    advisor = engine.types["any"].advisor
     asset_type, process = advisor.asset_type, advisor.process
-    moments = _points(engine, asset_type, trials)
+    moments = _points(engine, trials)
     beliefs = [advisor.belief(points) for points in moments]
     ages = np.array([[point.age for point in points] for points in moments])
     until, failed = np.hstack([(trial.until, trial.failed) for trial in trials])
@@ -146,7 +134,7 @@ def _foretell(engine: Engine, trials: list[Trial]) -> Iterator[Forecast]:
     readings = dict(_later_readings(asset_type, process, trials, beliefs, ages))
     for part in np.split(np.arange(len(until)), np.cumsum([len(trial) for trial in trials[:-1]])):
         own = {name: found[:, part] for name, found in readings.items()}
-        yield Forecast(then[:, part], at_last[:, part], own)
+        yield Forecasts(then[:, part], at_last[:, part], own)
 
 
 def _blank(process: Prognosis, belief: Array) -> Array | float:
@@ -154,17 +142,15 @@ def _blank(process: Prognosis, belief: Array) -> Array | float:
     return 0.0 if learning is None else np.where(learning, np.nan, 0.0)
 
 
-def _points(
-    engine: Engine, asset_type: AssetType, trials: list[Trial]
-) -> list[list[DecisionPoint]]:
+def _points(engine: Engine, trials: list[Trial]) -> list[list[DecisionPoint]]:
     """The engine's state at each of the trials' `rows`."""
     messages: list[Message] = []
     wanted: list[Array] = []
     for number, trial in enumerate(trials):
-        if not trial.record.life.age_assumed:
+        if not trial.life.age_assumed:
             messages.append(Event(asset=str(number), event="replacement", clock=0.0))
         wanted.append(len(messages) + trial.rows)
-        messages += messages_of(str(number), trial.record, asset_type)
+        messages += messages_of(str(number), trial.life)
     points, _ = engine.follow(messages, {})
     places = np.searchsorted([point.place for point in points], np.hstack(wanted), "right") - 1
     return [[points[place] for place in row] for row in places]
@@ -177,35 +163,34 @@ def _later_readings(
     beliefs: list[Array],
     ages: Array,
 ) -> Iterator[tuple[str, Array]]:
-    read = Record(
-        trials[0].record.life,
-        np.hstack([trial.record.signals[:, trial.rows[1]] for trial in trials]),
-        np.hstack([trial.record.conditions[:, trial.rows[1]] for trial in trials]),
-    )
-    levels = corrected(read, asset_type).signals
+    read = [trial.life.only(trial.rows[1]) for trial in trials]
+    values, sensing = np.hstack([life.signals for life in read]), asset_type.sensing
+    conditions = np.hstack([life.conditions for life in read])
+    levels = levels_of(values, conditions, sensing)
     # A correction for the conditions stretches the scale, and types may differ in theirs.
-    stretch = corrected(replace(read, signals=read.signals + 1), asset_type).signals - levels
-    ways, states = {"": asset_type}, [(process, beliefs[0], ages[0], ages[1])]
+    stretch = levels_of(values + 1, conditions, sensing) - levels
+    states = [(process, beliefs[0], ages[0], ages[1])]
     if isinstance(process, CompetingRisks):
-        ways, pairs = asset_type.ways_to_fail(), zip(*map(process.parts, beliefs[:2]), strict=True)
+        pairs = zip(*map(process.parts, beliefs[:2]), strict=True)
         states = [(wear, now.belief, now.clock, later.clock) for (wear, now), (_, later) in pairs]
-    for (name, way), (wear, belief, now, later) in zip(ways.items(), states, strict=False):
+    modes = asset_type.wear.modes.items()
+    for (name, mode), (wear, belief, now, later) in zip(modes, states, strict=False):
         assert isinstance(wear, Process)
-        row = list(asset_type.signals or ways).index(name)
+        row = list(sensing.signals).index(name)
         scored = (later > now) & ~np.isnan(levels[row])
-        update, density = wear.score(belief, now, later - now, way.sign * levels[row])
+        update, density = wear.score(belief, now, later - now, mode.sign * levels[row])
         density = np.nan_to_num(density, nan=-1e9, neginf=-1e9) + np.log(stretch[row])
         found = np.array([density, update.surprise(), update.innovation / stretch[row]])
         yield name, np.where(scored, found + _blank(wear, belief), np.nan)
 
 
-def match(old: list[Forecast], new: list[Forecast], spans: dict[str, float]) -> Match:
+def match(old: list[Forecasts], new: list[Forecasts], spans: dict[str, float]) -> Match:
     """Errors are sums of squares. That of a reading is in shares of its signal's span."""
     lives = [(*_chances(*pair), *_readings(*pair, spans)) for pair in zip(old, new, strict=True)]
     return Match(*(np.array(column).T for column in zip(*lives, strict=True)))
 
 
-def _chances(old: Forecast, new: Forecast) -> tuple[Array, int]:
+def _chances(old: Forecasts, new: Forecasts) -> tuple[Array, int]:
     then, at_last = np.array([old.then, new.then]), np.array([old.at_last, new.at_last])
     # A type that is still learning advises nothing. That counts only if a life fails so.
     silent = np.isnan(then).all(axis=(1, 2), keepdims=True) & (at_last == 1).all(axis=0).any()
@@ -215,7 +200,7 @@ def _chances(old: Forecast, new: Forecast) -> tuple[Array, int]:
     return squares[:, scored].sum(axis=1), int(scored.sum())
 
 
-def _readings(old: Forecast, new: Forecast, spans: dict[str, float]) -> tuple[Array, int, float]:
+def _readings(old: Forecasts, new: Forecasts, spans: dict[str, float]) -> tuple[Array, int, float]:
     squares, count, gain = np.zeros(2), 0, 0.0
     for name in old.readings.keys() & new.readings.keys() & spans.keys():
         pair = np.array([old.readings[name], new.readings[name]])

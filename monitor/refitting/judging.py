@@ -1,15 +1,14 @@
 """Whether a challenger is better, and whether the latest lives differ from those before."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import stdtr
 
-from monitor.refitting.comparison import FEWEST_TESTED, Verdict
+from monitor.refitting.comparison import FEWEST_TESTED, Contest, Verdict
 from monitor.refitting.hindsight import Match
+from monitor.text.notes import note
 from monitor.wear.base import TINY, Array
 
-# The chance that so good a showing is luck.
+# The p-values under which a lead is clear, and probable.
 _CLEAR, _PROBABLE = 0.025, 0.15
 # A gain must be worth a change: this share of the error, or this much log density a reading.
 _LEAST_GAIN = 0.03
@@ -17,46 +16,33 @@ _LEAST_GAIN = 0.03
 _CHANGED, _FEWEST_ON_A_SIDE = 3.0, 6
 
 
-@dataclass
-class Score:
-    """The errors are in per cent, of the old model and of the new."""
-
-    verdict: Verdict = "untested"
-    tested: int = 0
-    failures: int = 0
-    won: int = 0
-    chance_errors: tuple[float, float] | None = None
-    reading_errors: tuple[float, float] | None = None
-    remark: str = ""
-
-
-def judge(match: Match, failed: Array) -> Score:
+def judge(match: Match, failed: Array) -> Contest:
     """A paired t test over the lives, in which the two kinds of forecast have an equal say."""
     tested = match.chances + match.readings > 0
     if tested.sum() < FEWEST_TESTED:
-        return Score(remark="Too few lives have run far enough for a test.")
+        return Contest(remarks=[str(note("comparison.too_short"))])
     old, new = match.chance_errors
     parts = np.array([old - new, match.log_density_gain])[:, tested]
     gains = evenly(parts)
-    luck = _luck(gains)
+    p_value = _p_value(gains)
     sizes = (
         0.5 * np.log((old.sum() + TINY) / (new.sum() + TINY)),
         parts[1].sum() / max(match.readings.sum(), 1),
     )
     verdict: Verdict = "no better"
-    if luck < _PROBABLE and max(sizes) > _LEAST_GAIN:
+    if p_value < _PROBABLE and max(sizes) > _LEAST_GAIN:
         # A clear winner does not buy one kind of forecast with the other.
-        clear = luck < _CLEAR and max(map(_luck, parts)) < 1 - _PROBABLE
+        clear = p_value < _CLEAR and max(map(_p_value, parts)) < 1 - _PROBABLE
         verdict = "clearly better" if clear else "probably better"
-    elif luck > 1 - _CLEAR and min(sizes) < -_LEAST_GAIN:
+    elif p_value > 1 - _CLEAR and min(sizes) < -_LEAST_GAIN:
         verdict = "worse"
-    return Score(
-        verdict,
-        len(gains),
-        int(failed[tested].sum()),
-        int((gains > 0).sum()),
-        _typical(match.chance_errors, match.chances),
-        _typical(match.reading_errors, match.readings),
+    return Contest(
+        verdict=verdict,
+        tested=len(gains),
+        failures=int(failed[tested].sum()),
+        won=int((gains > 0).sum()),
+        chance_errors=_typical(match.chance_errors, match.chances),
+        reading_errors=_typical(match.reading_errors, match.readings),
     )
 
 
@@ -65,7 +51,7 @@ def evenly(rows: Array) -> Array:
     return np.asarray((rows / (np.sqrt((rows**2).mean(axis=1, keepdims=True)) + TINY)).sum(axis=0))
 
 
-def _luck(gains: Array) -> float:
+def _p_value(gains: Array) -> float:
     """A few lives that go wrong make most of a difference, so skew is allowed for (Hall, 1992)."""
     count, spread = len(gains), gains.std(ddof=1) + 1e-100
     mean, skew = gains.mean() / spread, np.mean(((gains - gains.mean()) / spread) ** 3)

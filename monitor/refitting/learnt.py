@@ -3,20 +3,22 @@
 import hashlib
 import json
 from copy import deepcopy
-from typing import Any
 
 from pydantic import ValidationError
 
 from monitor.errors import InputError
 from monitor.fitting.kept import LEARNT, OWN_OF_A_SIGNAL, as_table
+from monitor.fitting.keys import Keys
 from monitor.fleet.asset_type import AssetType
+from monitor.text.notes import note
 
-Table = dict[str, Any]
+Table = Keys  # TEMPORARY
 # A model means nothing once one of these has changed.
 _BASIS = (LEARNT - {"fitted_on", "verdict"}) | {"clock", "unit", "readings", "conditions"}
 
 
-def learnt_part(fitted: Table) -> Table:
+def learnt_part(fitted: Keys) -> Keys:
+    """The keys of a fitted type that were learnt, and not given."""
     return {key: value for key, value in fitted.items() if key in LEARNT}
 
 
@@ -38,14 +40,16 @@ def basis_of(written: AssetType) -> dict[str, str]:
 
 
 def edited_since(basis: dict[str, str], written: AssetType) -> list[str]:
+    """The keys that the user has changed since `basis_of` gave this basis."""
     now = basis_of(written)
     return sorted(key for key in now.keys() | basis.keys() if now.get(key) != basis.get(key))
 
 
-def table_with(written: AssetType, learnt: Table) -> Table:
+def table_with(written: AssetType, learnt: Keys) -> Keys:
+    """The user's keys, with a learnt model in place of their own."""
     own = as_table(written)
     table = {key: value for key, value in own.items() if key not in LEARNT} | deepcopy(learnt)
-    if written.signals:
+    if "signals" in table:
         # A signal that was never read stays as it was written.
         table["signals"] = own["signals"] | table["signals"]
     unpriced = written.costs.known and written.costs.pm is None
@@ -61,16 +65,16 @@ def table_with(written: AssetType, learnt: Table) -> Table:
     return table
 
 
-def type_with(written: AssetType, learnt: Table) -> AssetType:
-    """Raises InputError if the model does not suit the user's own keys."""
+def type_with(written: AssetType, learnt: Keys) -> AssetType:
+    """The same as a type. Raises InputError if the model does not suit the user's own keys."""
     try:
         return AssetType.model_validate(table_with(written, learnt))
     except ValidationError as error:
         why = error.errors()[0]["msg"].removeprefix("Value error, ")
-        raise InputError(f"The learnt model does not suit the type's other keys: {why}.") from None
+        raise InputError(note("refit.unsuited", why=why)) from None
 
 
-def _parts(table: Table, own: Table) -> list[tuple[Table, Table]]:
+def _parts(table: Keys, own: Keys) -> list[tuple[Keys, Keys]]:
     """The type's keys and each signal's, beside the same as the user wrote them."""
     signals = table.get("signals", {}).items()
     return [(table, own), *((keys, own["signals"].get(name, {})) for name, keys in signals)]

@@ -8,23 +8,19 @@ from typing import Literal
 from msgspec import Struct
 
 from monitor.errors import InputError
+from monitor.fitting.keys import Keys
 from monitor.fleet.asset_type import AssetType
 from monitor.refitting.comparison import Challenger
-from monitor.refitting.learnt import Table, edited_since, table_with, type_with
+from monitor.refitting.learnt import edited_since, table_with, type_with
 from monitor.refitting.trigger import Tally
+from monitor.text.notes import note
 
 Did = Literal["accepted", "declined", "undone"]
 State = Literal["proposed", "not proposed", "outdated", "no model", Did]
 
-BEHIND_A_BRIDGE = (
-    "In a cluster the workers decide, each by its own configuration. Download the new type, or "
-    "write it with `monitor refit --output FILE`, and put it in place of the old one on every "
-    "worker and bridge."
-)
 
-
-class Refit(Struct, tag="refit"):
-    """`against` is the refit whose model was in force, or 0 for the user's file."""
+class RefitEntry(Struct, tag="refit"):
+    """A finished refit. `against` is the refit whose model was in force, or 0 for the user's file."""
 
     time: datetime
     reason: str
@@ -37,6 +33,8 @@ class Refit(Struct, tag="refit"):
 
 
 class Change(Struct, tag="change"):
+    """A decision on a model, with who made it and why."""
+
     time: datetime
     did: Did
     refit: int
@@ -44,17 +42,20 @@ class Change(Struct, tag="change"):
     why: str
 
 
-Entry = Refit | Change
+Entry = RefitEntry | Change
 
 
 class Ledger:
-    """It never changes, so any thread may read it. In a `cluster`, only the files count."""
+    """One type's entries.
+
+    It never changes, so any thread may read it. In a `cluster`, only the files count.
+    """
 
     def __init__(
         self, written: AssetType, entries: Sequence[tuple[int, Entry]], cluster: bool
     ) -> None:
         self.written, self.cluster = written, cluster
-        self.refits = {number: entry for number, entry in entries if isinstance(entry, Refit)}
+        self.refits = {number: entry for number, entry in entries if isinstance(entry, RefitEntry)}
         self.changes = [entry for _, entry in entries if isinstance(entry, Change)]
         self.models = {n: r.challenger for n, r in self.refits.items() if r.challenger}
         self.latest = max(self.refits, default=0)
@@ -73,6 +74,7 @@ class Ledger:
 
     @property
     def tally(self) -> Tally:
+        """As it stood at the latest refit."""
         return self.refits[self.latest].tally if self.latest else Tally()
 
     @cached_property
@@ -83,6 +85,7 @@ class Ledger:
 
     @cached_property
     def is_proposing(self) -> bool:
+        """Whether the model on offer is better than the one in use."""
         return bool(self.offered) and self.state(self.offered) == "proposed"
 
     @property
@@ -92,6 +95,7 @@ class Ledger:
         return self.written.refit.rule == "auto" and not (self.cluster or any(undone[-1:]))
 
     def state(self, number: int) -> State:
+        """What became of a refit."""
         refit = self.refits[number]
         for change in reversed(self.changes):
             if change.refit == number:
@@ -106,14 +110,14 @@ class Ledger:
     def chosen(self, did: Did, number: int | None) -> int:
         """The refit that a person means. Raises InputError if that cannot be done with it."""
         usual = self.in_force if did == "undone" else self.offered
-        if number in (None, usual):
-            if not usual:
-                raise InputError(_NOTHING_TO[did == "undone"])
-            number = usual
-        elif not (did == "accepted" and number in self.models and self.can_return(number)):
+        number = usual if number is None else number
+        if not (number or usual):
             raise InputError(
-                f"Model {number} cannot be {did}, as things stand now. Look at the models again."
+                note("refit.nothing_to_undo" if did == "undone" else "refit.none_waits")
             )
+        returns = did == "accepted" and number in self.models and self.can_return(number)
+        if number != usual and not returns:
+            raise InputError(note("refit.not_now", number=number, did=did))
         if did == "accepted":
             self._usable(number)
         return number
@@ -123,31 +127,22 @@ class Ledger:
         taken_back = self.state(number) in ("declined", "undone") and not self.cluster
         return taken_back and not edited_since(self.refits[number].basis, self.written)
 
-    def table(self, number: int | None) -> Table:
+    def table(self, number: int | None) -> Keys:
         """A learnt model with the user's own keys. Default: the one on offer, or the last accepted."""
         number = number or self.offered or self.accepted
         if number not in self.models:
-            raise InputError("There is no such learnt model. Ask for a fit first.")
+            raise InputError(note("refit.no_such_model"))
+        return table_with(self.written, self._learnt(number))
+
+    def _learnt(self, number: int) -> Keys:
         if edited := edited_since(self.refits[number].basis, self.written):
-            raise InputError(_edited(edited))
-        return table_with(self.written, self.models[number].learnt)
+            raise InputError(note("refit.edited", keys=[f"`{key}`" for key in edited]))
+        return self.models[number].learnt
 
     def _usable(self, number: int) -> AssetType:
         if number not in self.models:
-            raise InputError("Its record in the store is damaged.")
-        if edited := edited_since(self.refits[number].basis, self.written):
-            raise InputError(_edited(edited))
+            raise InputError(note("refit.damaged"))
+        learnt = self._learnt(number)
         if self.cluster:
-            raise InputError(BEHIND_A_BRIDGE)
-        return type_with(self.written, self.models[number].learnt)
-
-
-_NOTHING_TO = (
-    "No new model is waiting. Ask for a fit first.",
-    "The model in force is that of your configuration, so there is nothing to undo.",
-)
-
-
-def _edited(keys: list[str]) -> str:
-    named = ", ".join(f"`{key}`" for key in keys)
-    return f"The type has been edited since it was fitted ({named}), and your edit comes first."
+            raise InputError(note("refit.behind_a_bridge"))
+        return type_with(self.written, learnt)

@@ -7,20 +7,28 @@ from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.engine import Engine
 from monitor.fleet.messages import Event, Message, Reading
-from monitor.refitting.comparison import NO_PM, ChangedAdvice, ModelAdvice, ModelSummary
+from monitor.refitting.comparison import ChangedAdvice, ModelAdvice, ModelSummary
+from monitor.text.notes import note
+from monitor.wear.maintenance import Removal
 
 _URGENCY = ("failed", "replace", "maintain", "none")
 _ASSETS_AT_ONCE = 200
 
 
 def summarise(asset_type: AssetType) -> ModelSummary:
-    if asset_type.signals:
-        kinds = [f"{way.model.kind} for {name}" for name, way in asset_type.ways_to_fail().items()]
-        kinds += ["a fusion of signals"] * (asset_type.fusion is not None)
-    else:
-        kinds = [asset_type.model.kind]
-    model = ", ".join(kinds) + ", with a hazard" * (asset_type.hazard is not None)
-    return ModelSummary(model, asset_type.unit, _new_life(asset_type), _pm(asset_type))
+    """The type's model in a few words and figures."""
+    wear, effect = asset_type.wear, asset_type.wear.effect
+    kinds = [mode.model.kind + f" for {name}" * bool(name) for name, mode in wear.modes.items()]
+    kinds += ["a fusion of signals"] * (wear.fusion is not None)
+    kinds += ["with a hazard"] * any([wear.hazard, *(m.hazard for m in wear.modes.values())])
+    does = (
+        [note("comparison.removes", share=100 * effect.rho)] if isinstance(effect, Removal) else []
+    )
+    does += (
+        [note("comparison.slows", factor=effect.factor)] if effect and effect.changes_rate else []
+    )
+    pm = " and ".join(map(str, does or [note("comparison.no_pm")]))
+    return ModelSummary(", ".join(kinds), asset_type.unit, _new_life(asset_type), pm)
 
 
 def _new_life(asset_type: AssetType) -> tuple[float, float, float] | None:
@@ -28,16 +36,6 @@ def _new_life(asset_type: AssetType) -> tuple[float, float, float] | None:
         return None
     low, median, high = life.quantiles(np.array([0.05, 0.5, 0.95]))[0].tolist()
     return (low, median, high) if np.isfinite(high) else None
-
-
-def _pm(asset_type: AssetType) -> str:
-    effect = asset_type.effect
-    if effect is None:
-        return NO_PM
-    rho = getattr(effect, "rho", None)
-    does = [] if rho is None else [f"removes {100 * rho:.0f} % of the wear"]
-    does += [f"multiplies the wear rate by {effect.factor:.2f}"] * effect.changes_rate
-    return " and ".join(does)
 
 
 def changed_advice(

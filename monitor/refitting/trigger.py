@@ -2,6 +2,8 @@
 
 from msgspec import Struct
 
+from monitor.text.notes import Note, note
+
 FEWEST_LIVES = 10
 # `misfit` has spread once this many assets have the flag, and this share of them.
 _FEWEST_MISFITS, _MISFIT_SHARE = 3, 0.2
@@ -17,6 +19,7 @@ class Tally(Struct, frozen=True):
 
     @property
     def ended(self) -> int:
+        """How many lives have ended."""
         return self.replaced + self.failed
 
     def ended_since(self, before: "Tally") -> int:
@@ -29,13 +32,13 @@ def lives_needed(now: Tally, before: Tally) -> int:
     return max(FEWEST_LIVES, min(before.ended // 2, now.assets // 4), now.assets // 100)
 
 
-def reason_to_refit(now: Tally, before: Tally) -> str | None:
-    """`before` is the tally at the last refit."""
+def reason_to_refit(now: Tally, before: Tally) -> Note | None:
+    """Why a refit is due, if it is. `before` is the tally at the last refit."""
     ended, needed = now.ended_since(before), lives_needed(now, before)
     if ended >= needed:
-        return f"{ended:,} {'more ' * bool(before.ended)}lives had ended"
+        return note("refit.more_ended" if before.ended else "refit.ended", lives=ended)
     spread = now.misfits >= max(_FEWEST_MISFITS, _MISFIT_SHARE * now.assets)
     news = now.misfits > 2 * before.misfits or 2 * ended >= needed
     if spread and news and max(now.ended, now.assets) >= FEWEST_LIVES:
-        return f"the model no longer fitted {now.misfits:,} of the {now.assets:,} assets"
+        return note("refit.misfits", misfits=now.misfits, assets=now.assets)
     return None

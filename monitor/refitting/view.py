@@ -8,14 +8,17 @@ from typing import Literal, Protocol
 from msgspec import Struct
 
 from monitor.refitting.comparison import Comparison
-from monitor.refitting.ledger import BEHIND_A_BRIDGE, Did, Ledger, State
+from monitor.refitting.ledger import Did, Ledger, State
 from monitor.refitting.trigger import Tally, lives_needed
+from monitor.text.notes import Note, note
 
 Activity = Literal["idle", "queued", "fitting", "failed"]
 _MOST_CHANGES, _MOST_RETURNS = 50, 3
 
 
 class RefitView(Struct):
+    """A refit, as it is served."""
+
     id: int
     time: datetime
     reason: str
@@ -23,16 +26,14 @@ class RefitView(Struct):
     comparison: Comparison | None
     obstacle: str
 
-    def title(self) -> str:
-        return {
-            "proposed": f"Model {self.id} is proposed",
-            "not proposed": f"Model {self.id} is not proposed",
-            "outdated": f"Model {self.id} no longer applies, as the type has changed since",
-            "no model": "The last try found no other model to offer",
-        }.get(self.state, f"Model {self.id} was {self.state}")
+    def title(self) -> Note:
+        """What became of it."""
+        return note(f"refit.is_{self.state.replace(' ', '_')}", number=self.id)
 
 
 class ChangeView(Struct):
+    """A change of model, as it is served."""
+
     time: datetime
     did: Did
     id: int
@@ -41,7 +42,10 @@ class ChangeView(Struct):
 
 
 class TypeView(Struct):
-    """`in_force` is the id of the learnt model in force. It is None for the user's own file."""
+    """How a type's model stands.
+
+    `in_force` is the id of the learnt model in force. It is None for the user's own file.
+    """
 
     type: str
     rule: str
@@ -59,6 +63,7 @@ class TypeView(Struct):
 
     @property
     def is_open(self) -> bool:
+        """Whether its refit may still be accepted or declined."""
         return self.refit is not None and self.refit.state.endswith("proposed")
 
 
@@ -66,9 +71,11 @@ class Refits(Protocol):
     """What the web server may ask of the daemon, from any thread."""
 
     @property
-    def ledgers(self) -> Mapping[str, Ledger]: ...
+    def ledgers(self) -> Mapping[str, Ledger]:
+        """Of each type."""
 
-    def view(self, name: str) -> TypeView: ...
+    def view(self, name: str) -> TypeView:
+        """How one type's model stands."""
 
     def proposals(self) -> list[str]:
         """The types for which a better model waits."""
@@ -81,59 +88,45 @@ class Refits(Protocol):
 
 
 def view_of(name: str, ledger: Ledger, now: Tally, activity: Activity, trouble: str) -> TypeView:
-    shown = ledger.offered or ledger.latest
+    """How a type's model stands. `trouble` says why its last fit did not finish."""
+    shown, changes = ledger.offered or ledger.latest, ledger.changes[::-1][:_MOST_CHANGES]
     return TypeView(
         name,
         ledger.written.refit.rule,
         ledger.cluster,
         ledger.in_force or None,
-        why_in_force(ledger),
+        str(why_in_force(ledger)),
         activity,
-        {
-            "idle": _waits_for(ledger, now),
-            "queued": "A fit has been asked for, and starts soon.",
-            "fitting": "A fit is running now. Decisions go on meanwhile.",
-            "failed": trouble,
-        }[activity],
+        trouble if activity == "failed" else " ".join(map(str, _next(ledger, now, activity))),
         _refit(ledger, shown) if shown else None,
         _refit(ledger, ledger.latest) if shown != ledger.latest else None,
-        [
-            ChangeView(c.time, c.did, c.refit, c.by, c.why)
-            for c in ledger.changes[: -_MOST_CHANGES - 1 : -1]
-        ],
+        [ChangeView(c.time, c.did, c.refit, c.by, c.why) for c in changes],
         [number for number in ledger.models if ledger.can_return(number)][-_MOST_RETURNS:],
     )
 
 
-def why_in_force(ledger: Ledger) -> str:
+def why_in_force(ledger: Ledger) -> Note:
+    """Which model is in force, and why."""
     if ledger.in_force:
-        return (
-            f"Model {ledger.in_force} is in force. It was learnt from this plant's own lives, and "
-            "is kept in the store. The costs, policy and schedule are those of your configuration."
-        )
-    said = "The model of your configuration is in force."
+        return note("refit.learnt_in_force", number=ledger.in_force)
     if ledger.set_aside:
-        said += f" The learnt model {ledger.accepted} is set aside. {ledger.set_aside}"
-    return said
+        return note("refit.set_aside", number=ledger.accepted, why=ledger.set_aside)
+    return note("refit.written_in_force")
 
 
-def _waits_for(ledger: Ledger, now: Tally) -> str:
-    if ledger.written.refit.rule == "never":
-        return 'It is fitted again only when you ask, as its `refit.rule` is "never".'
+def _next(ledger: Ledger, now: Tally, activity: Activity) -> list[Note]:
+    rule = ledger.written.refit.rule
+    if activity != "idle" or rule == "never":
+        return [note(f"refit.next_{'never' if activity == 'idle' else activity}")]
     ended, needed = now.ended_since(ledger.tally), lives_needed(now, ledger.tally)
-    then = "A better model is then proposed here."
+    when = "due" if ended >= needed else "again" if ledger.latest else "first"
+    said = [note(f"refit.next_{when}", ended=ended, needed=needed)]
     if ledger.accepts_by_itself:
-        then = "A clearly better model is then accepted without asking."
-    elif ledger.cluster:
-        then += f" {BEHIND_A_BRIDGE}"
-    elif ledger.written.refit.rule == "auto":
-        then += " None is accepted without asking, since the last change was undone."
-    if ended >= needed:
-        return f"{ended:,} lives have ended, so a fit is due. It waits for its turn. {then}"
-    return (
-        f"It is fitted again once {needed:,} lives have ended{' since the last fit' * bool(ledger.latest)} "
-        f"({ended:,} so far), or sooner if many assets are flagged misfit. {then}"
-    )
+        return [*said, note("refit.then_accepted")]
+    said.append(note("refit.then_proposed"))
+    if ledger.cluster or rule == "auto":
+        said.append(note("refit.behind_a_bridge" if ledger.cluster else "refit.was_undone"))
+    return said
 
 
 def _refit(ledger: Ledger, number: int) -> RefitView:

@@ -9,38 +9,30 @@ from monitor.evaluation.backtest import AGE, ALARM, MONITOR, RECORDED
 from monitor.evaluation.findings import Findings
 from monitor.evaluation.outcome import Outcome
 from monitor.reports.assumptions import titled
-from monitor.reports.backtest_summary import money, per_period, summary, with_interval
+from monitor.reports.backtest_summary import per_period, summary, with_interval
 from monitor.reports.charts import Chart
-from monitor.reports.figures import number, share
+from monitor.reports.figures import number, roughly, share
 from monitor.reports.report import Report, Table
+from monitor.text.figures import money
+from monitor.text.notes import note
 
 _ON_AXIS = {MONITOR: "monitor", ALARM: "alarm level", AGE: "fixed age", RECORDED: "as recorded"}
-_HOW_REPLAYED = (
-    "In brackets: 95 % intervals, from resampling the lives. A replayed row ends each recorded life "
-    "when its policy says so, and keeps the real PMs. Running to failure and the fixed age pay for "
-    "no readings. The fixed age and alarm level are set on the whole history, which favours them, "
-    "and with a margin: each is the setting that costs least once every failure is blurred in "
-    "proportion to the scatter among the failures. The level in hindsight has no margin."
-)
-_HOW_FLATTERED = (
-    " A flattered row is no fair rival: it gets the plant's timely replacements without paying for "
-    "the readings that timed them."
-)
-_HOW_SIMULATED = " Simulated rows show what history cannot: PMs that were never done."
 
 
 def backtest_report(found: Findings) -> Report:
+    """For the terminal and for a page."""
     title, charts = titled(f"Backtest on {found.file}", found.type), [_costs(found), _lives(found)]
-    return Report(title, _summary(found), [_table(found)], found.warnings, charts)
+    return Report(title, summary(found), [_table(found)], [*map(str, found.warnings)], charts)
 
 
 def backtest_json(found: Findings) -> dict[str, Any]:
+    """The same as plain values."""
     return {
         "type": found.type,
         "unit": found.unit,
         "policies": [asdict(o) | {"saving_sum": found.saving_sum(o)} for o in found.outcomes],
-        "warnings": found.warnings,
-        "summary": _summary(found),
+        "warnings": [*map(str, found.warnings)],
+        "summary": summary(found),
         "against": found.rival.policy,
         "period": asdict(found.period),
         "life_left": found.test.life_left(),
@@ -49,20 +41,6 @@ def backtest_json(found: Findings) -> dict[str, Any]:
         "date": found.date,
         "folds": found.folds,
     }
-
-
-def _summary(found: Findings) -> list[str]:
-    """For a machine, it also says which signals the alarm watches."""
-    *findings, basis, costs = summary(found)
-    levels = next(o.levels for o in found.outcomes if o.policy == ALARM)
-    if levels:
-        ways = found.test.asset_type.ways_to_fail()
-        each = " or ".join(
-            f"{name}{'' if name in ways else ', the most telling signal,'} reaches {number(level, 3)}"
-            for name, level in levels.items()
-        )
-        findings.append(f"The fixed alarm is on the raw readings. It sounds when {each}.")
-    return [*findings, basis, costs]
 
 
 def _setting(outcome: Outcome) -> str:
@@ -77,7 +55,7 @@ def _table(found: Findings) -> Table:
             o.policy + _setting(o),
             o.basis + ", flattered" * o.flattered,
             f"{number(o.cost_rate)} ({number(o.interval[0])} to {number(o.interval[1])})",
-            money(o.cost_rate * found.period.running, 3),
+            money(roughly(o.cost_rate * found.period.running, 3)),
             f"{o.failures} of {o.lives}",
             share(o.life_used),
             with_interval(o.saving) if o.saving else "",
@@ -87,9 +65,10 @@ def _table(found: Findings) -> Table:
     cost = found.currency or "cost"
     costs = [f"{cost} per {found.unit}", f"{cost} {per_period(found)}"]
     header = ["policy", "basis", *costs, "failures", "life used", "monitor saves"]
-    note = _HOW_REPLAYED + _HOW_FLATTERED * any(o.flattered for o in found.outcomes)
-    note += _HOW_SIMULATED * any(o.basis == "simulated" for o in found.outcomes)
-    return Table("Cost of each policy", header, rows, note)
+    how = [note("backtest.how_replayed")]
+    how += [note("backtest.how_flattered")] * any(o.flattered for o in found.outcomes)
+    how += [note("backtest.how_simulated")] * any(o.basis == "simulated" for o in found.outcomes)
+    return Table("Cost of each policy", header, rows, " ".join(map(str, how)))
 
 
 def _costs(found: Findings) -> Chart:

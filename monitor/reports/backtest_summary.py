@@ -1,36 +1,46 @@
 """The sentences that open a backtest. They claim no more than the history shows."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from monitor.evaluation.backtest import AGE, ALARM, HINDSIGHT, RECORDED, TO_FAILURE
 from monitor.evaluation.findings import Findings
 from monitor.evaluation.outcome import Outcome
 from monitor.reports.assumptions import costs_assumed
-from monitor.reports.figures import number, share
+from monitor.reports.figures import number, roughly, share
+from monitor.text.figures import money
+from monitor.text.notes import Note, note
+
+_RIVALS = {
+    TO_FAILURE: "failure",
+    RECORDED: "plant",
+    AGE: "age",
+    ALARM: "alarm",
+    HINDSIGHT: "hindsight",
+}
 
 
 def summary(found: Findings) -> list[str]:
-    lines = [_verdict(found), _unproven(found), _others(found), _basis(found)]
-    return [*filter(None, lines), costs_assumed(found.test.asset_type, found.currency)]
+    """A paragraph each for the verdict, its limits, the other rivals, and what it rests on."""
+    parts = (_verdict, _unproven, _others, _alarm, _basis)
+    said = [" ".join(map(str, part(found))) for part in parts]
+    return [*filter(None, said), costs_assumed(found.test.asset_type, found.currency)]
 
 
-def _verdict(found: Findings) -> str:
+def _verdict(found: Findings) -> Iterator[Note]:
     test, recorded, ours, rival = found.test, found.test.recorded, found.outcomes[0], found.rival
-    if not (recorded.failed | recorded.replaced).any():
-        return (
-            "No life in this history has ended yet, so it shows no clear saving. By now monitor "
-            f"would have replaced {(test.stops <= recorded.end).sum()} of the {ours.lives}."
-        )
-    lives = "this one life" if ours.lives == 1 else f"these {ours.lives} lives"
-    verdict = f"On {lives}, monitor {_against(found, rival)}."
-    if ours.failures == rival.failures == 0:
-        verdict += " Neither has a failure."
-    else:
-        verdict += f" Failures: {ours.failures} with monitor, {rival.failures} without."
+    if not recorded.ended.any():
+        replaced = int((test.stops <= recorded.end).sum())
+        yield note("backtest.none_ended", replaced=replaced, lives=ours.lives)
+        return
+    code = "backtest.on_one_life" if ours.lives == 1 else "backtest.on_lives"
+    yield note(code, lives=ours.lives, did=_against(found, rival))
+    code = "backtest.failures" if ours.failures or rival.failures else "backtest.neither_fails"
+    yield note(code, ours=ours.failures, theirs=rival.failures)
     saved = (rival.cost_rate - ours.cost_rate) * np.minimum(test.stops, recorded.end).sum()
     if _is_clear(rival) and 0 < saved < test.asset_type.costs.breakdown:
-        verdict += " One more failure would have cost more than that whole saving."
-    return verdict
+        yield note("backtest.one_more_failure")
 
 
 def _is_clear(other: Outcome) -> bool:
@@ -38,94 +48,76 @@ def _is_clear(other: Outcome) -> bool:
     return other.saving is not None and other.saving[1] * other.saving[2] > 0 and other.lives > 1
 
 
-def _against(found: Findings, other: Outcome) -> str:
+def _against(found: Findings, other: Outcome) -> Note:
     setting, sums = number(other.setting, 3), found.saving_sum(other)
-    what = {
-        TO_FAILURE: "running to failure",
-        RECORDED: "what the plant really did",
-        AGE: f"replacement at a carefully set age of {setting} {found.unit}",
-        ALARM: f"a carefully set alarm level of {setting}",
-        HINDSIGHT: f"the best alarm level in hindsight, {setting}",
-    }[other.policy]
+    rival = note(f"backtest.rival_{_RIVALS[other.policy]}", setting=setting, unit=found.unit)
     if other.saving is None or sums is None:
-        return f"cannot be compared with {what}, which cost nothing"
+        return note("backtest.rival_is_free", rival=rival)
     if not any(other.saving):
-        return f"shows no clear saving against {what}: the two cost the same"
-    if not _is_clear(other) and other.saving[0] < 0:
-        loss, worst, best = (-part for part in other.saving)
-        said = f"would have cost about {_percent(loss)} more than {what}"
-        if other.lives == 1:
-            return f"{said}, although one life proves little"
-        least = f"{_percent(-best)} less" if best < 0 else "the same"
-        return f"{said}, although that may be chance: it lies between {least} and {_percent(worst)} more"
-    if not _is_clear(other):
-        return f"shows no clear saving against {what}: {with_interval(other.saving)}"
-    saving, *ends = map(abs, other.saving)
-    size = f"about {with_interval((saving, min(ends), max(ends)))}"
-    amount = f"or {money(abs(sums[0]))} {found.currency}".rstrip() + f" {per_period(found)}"
-    if sums[1] > 0:
-        return f"would have saved {size}, {amount}, against {what}"
-    return f"would have cost {size}, {amount}, more than {what}"
+        return note("backtest.same", rival=rival)
+    if _is_clear(other):
+        saving, *ends = map(abs, other.saving)
+        size = with_interval((saving, min(ends), max(ends)))
+        amount = f"{money(roughly(abs(sums[0])), found.currency)} {per_period(found)}"
+        code = "backtest.saved" if sums[1] > 0 else "backtest.lost"
+        return note(code, size=size, amount=amount, rival=rival)
+    if other.saving[0] >= 0:
+        return note("backtest.unclear", rival=rival, size=with_interval(other.saving))
+    loss, worst, best = (-part for part in other.saving)
+    least = f"{_percent(-best)} less" if best < 0 else "the same"
+    code = "backtest.lost_on_one" if other.lives == 1 else "backtest.maybe_lost"
+    return note(code, size=_percent(loss), rival=rival, least=least, most=_percent(worst))
 
 
-def _unproven(found: Findings) -> str:
+def _unproven(found: Findings) -> Iterator[Note]:
     """On a careful plant's history, the gain lies in what a replay cannot show."""
-    test, left = found.test, found.test.life_left()
-    ages = test.recorded.end[test.recorded.cut_short(test.stops)]
-    if not ages.size:
-        return ""
-    said = (
-        f"The plant ended {ages.size} of the lives sooner than monitor would have. A replay "
-        "shows neither the gain nor the risk of running them longer."
-    )
-    if not left:
-        return said
-    return (
-        f"{said} By the forecast, the typical one had a 95 % chance of lasting another "
-        f"{number(left, 3)} {found.unit}, which is {share(left / float(np.median(ages)))} more life. "
-        "Only letting some run longer can confirm that."
-    )
+    test = found.test
+    if (ages := test.recorded.end[test.recorded.cut_short(test.stops)]).size:
+        yield note("backtest.cut_short", lives=ages.size)
+    if left := test.life_left():
+        more = share(left / float(np.median(ages)))
+        yield note("backtest.life_left", left=number(left, 3), unit=found.unit, more=more)
 
 
-def _others(found: Findings) -> str:
+def _others(found: Findings) -> Iterator[Note]:
     recorded = found.test.recorded
-    telling = {
-        HINDSIGHT: recorded.failed.any(),
-        RECORDED: (recorded.failed | recorded.replaced).any(),
-    }
-    others = [o for o in found.outcomes if telling.get(o.policy) and o is not found.rival]
-    return " ".join(f"It {_against(found, outcome)}." for outcome in others)
+    telling = {HINDSIGHT: recorded.failed.any(), RECORDED: recorded.ended.any()}
+    for outcome in found.outcomes:
+        if telling.get(outcome.policy) and outcome is not found.rival:
+            yield note("backtest.also", did=_against(found, outcome))
 
 
-def _basis(found: Findings) -> str:
-    folds = "with the configured model and no folds"
-    if found.folds:
-        folds = f"in {found.folds} folds, each judged by a model that was fitted to the others"
-    sums = (
-        f"The file has no dates to give a year's use, so sums are {per_period(found)} of running."
-    )
-    if found.period.dates:
-        first, last = found.period.dates
-        sums = (
-            f"A year is {money(found.period.running, 3)} {found.unit} of running for the whole "
-            f"fleet, as it averaged from {first} to {last}."
+def _alarm(found: Findings) -> Iterator[Note]:
+    """Which signals the alarm watches, where they have names."""
+    if levels := next(o.levels for o in found.outcomes if o.policy == ALARM):
+        modes = found.test.asset_type.wear.modes
+        each = (
+            f"{name}{'' if name in modes else ', the most telling signal,'} reaches {number(level, 3)}"
+            for name, level in levels.items()
         )
-    return f"The file {found.file} was replayed on {found.date}, {folds}. {sums}"
+        yield note("backtest.alarm", when=" or ".join(each))
+
+
+def _basis(found: Findings) -> Iterator[Note]:
+    code = "backtest.in_folds" if found.folds else "backtest.no_folds"
+    yield note(code, file=found.file, date=str(found.date), folds=found.folds)
+    if dates := found.period.dates:
+        running, (first, last) = roughly(found.period.running, 3), map(str, dates)
+        yield note("backtest.year", running=running, unit=found.unit, first=first, last=last)
+    else:
+        yield note("backtest.no_year", period=per_period(found))
 
 
 def per_period(found: Findings) -> str:
-    return "a year" if found.period.dates else f"per {money(found.period.running)} {found.unit}"
+    """What follows a sum of money."""
+    return "a year" if found.period.dates else f"per {found.period.running:,.12g} {found.unit}"
 
 
 def with_interval(saving: tuple[float, float, float]) -> str:
+    """A share and its interval, in per cent."""
     return "{} ({} to {})".format(*map(_percent, saving))
 
 
 def _percent(part: float) -> str:
     """What is clear of zero is not rounded to it."""
     return f"{100 * part:.1g} %" if 1e-6 < abs(part) < 0.01 else share(part)
-
-
-def money(amount: float, digits: int = 2) -> str:
-    """Rounded, as a sum to the last digit would claim too much."""
-    return f"{float(f'{amount:.{digits}g}'):,.12g}"

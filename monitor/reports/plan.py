@@ -1,18 +1,16 @@
 """What `plan` found."""
 
-from monitor.evaluation.model_selection import Judged, Study
-from monitor.evaluation.search import Keys, Plan, noise, worth_changing_to
+from monitor.evaluation.model_selection import Study
+from monitor.evaluation.search import Plan, noise, worth_changing_to
+from monitor.fitting.keys import Keys
 from monitor.fleet.asset_type import AssetType
 from monitor.reports.assumptions import costs_assumed, titled
 from monitor.reports.charts import Chart
 from monitor.reports.figures import number, share
 from monitor.reports.report import Report, Table, as_toml
+from monitor.text.notes import Note, note
 
 GOOD_OC2, GOOD_QUALITY = 0.2, 0.9
-_NO_DOWNTIME = (
-    "`costs.downtime` is 0, which flatters the threshold plans: their failures wait for an "
-    "inspection at no cost. None of them is recommended until you set it."
-)
 
 
 def plan_report(
@@ -22,6 +20,7 @@ def plan_report(
     curves: dict[str, list[tuple[float, float]]],
     currency: str = "",
 ) -> Report:
+    """The plans that were tried, and the one to change to, if any."""
     advised, per_unit = worth_changing_to(plans), f"{currency or 'cost'} per {asset_type.unit}"
     verdict = "recommended" if advised else "keep"
     rows = [
@@ -38,14 +37,9 @@ def plan_report(
         for plan in plans
     ]
     header = ["", "plan", per_unit, "inspections", "PMs", "fail", "by", "settings"]
-    note = (
-        "A plan is a rule and a schedule. Counts are per life, and ± is a 95 % interval. "
-        "Under the threshold rule a failure shows only at the next inspection."
-    )
-    level = "level"
-    if asset_type.fusion or len(asset_type.ways_to_fail()) > 1:
-        level = "share of the way to failure"
-        note += f" Its levels are a {level}, by the way to fail that is furthest along."
+    how, level = str(note("plan.how")), "level"
+    if asset_type.wear.lone is None:
+        how, level = f"{how} {note('plan.how_levels')}", "share of the way to failure"
     chart = Chart("The best threshold plan, as one level moves", level, per_unit)
     for role, (key, curve) in zip(("model", "other"), curves.items(), strict=False):
         chart.add("line", role, curve, key)
@@ -59,40 +53,25 @@ def plan_report(
         compared.add("dots", role, [(plan.inspections, plan.cost_rate) for plan in some], label)
     return Report(
         titled("Maintenance plan", name),
-        [_verdict(plans, advised, asset_type.unit), costs_assumed(asset_type, currency)],
-        [Table("Plans", header, rows, note)],
-        [_NO_DOWNTIME] * any(plan.flattered for plan in plans),
+        [str(_verdict(plans, advised, asset_type.unit)), costs_assumed(asset_type, currency)],
+        [Table("Plans", header, rows, how)],
+        [str(note("plan.no_downtime"))] * any(plan.flattered for plan in plans),
         [compared, chart],
         as_toml({"types": {name: advised.keys}}) if advised else "",
     )
 
 
-def _verdict(plans: list[Plan], advised: Plan | None, unit: str) -> str:
-    current = plans[0].cost_rate
-
-    def gain(plan: Plan) -> str:
-        return (
-            f"{100 * (1 - plan.cost_rate / current):.1f} % less, where chance alone could give "
-            f"{100 * noise(plan, plans) / current:.1f} %"
-        )
-
-    if advised:
-        return (
-            f"Change to {_named(advised)}. By the type's model it costs {number(advised.cost_rate)} "
-            f"per {unit} against {number(current)} as configured: {gain(advised)}."
-        )
-    keep = f"Keep what you have, at {number(current)} per {unit}."
-    fair = [plan for plan in plans[1:] if not plan.flattered]
-    if not fair:
-        return f"{keep} No other plan can be judged fairly until you set `costs.downtime`."
-    best = min(fair, key=lambda plan: plan.cost_rate)
-    if best.cost_rate >= current:
-        return f"{keep} No plan that could be judged fairly costs less."
-    return f"{keep} No plan is clearly cheaper: {_named(best)} costs {gain(best)}."
-
-
-def _named(plan: Plan) -> str:
-    return f"the {plan.name.replace(', ', ' rule with the ')} schedule"
+def _verdict(plans: list[Plan], advised: Plan | None, unit: str) -> Note:
+    current, fair = plans[0].cost_rate, [plan for plan in plans[1:] if not plan.flattered]
+    best = advised or min(fair, key=lambda plan: plan.cost_rate, default=None)
+    now = {"current": number(current), "unit": unit}
+    if best is None or best.cost_rate >= current:
+        return note("plan.none_cheaper" if best else "plan.none_fair", **now)
+    less, chance = 100 * (1 - best.cost_rate / current), 100 * noise(best, plans) / current
+    gain = note("plan.gain", gain=less, noise=chance)
+    plan = best.name.replace(", ", " rule with the ")
+    code = "plan.change" if advised else "plan.none_clear"
+    return note(code, plan=plan, cost=number(best.cost_rate), gain=gain, **now)
 
 
 def _settings(keys: Keys) -> str:
@@ -108,16 +87,11 @@ def _settings(keys: Keys) -> str:
     return ", ".join(said)
 
 
-def recommended(study: Study) -> Judged:
-    good = [plan for plan in study.plans if plan.oc2 <= GOOD_OC2 and plan.quality >= GOOD_QUALITY]
-    return min(good or study.plans[:1], key=lambda plan: plan.oc1)
-
-
 def study_report(name: str, asset_type: AssetType, study: Study) -> Report:
-    best, front = (
-        recommended(study),
-        sorted((p for p in study.plans if p.on_front), key=lambda p: p.oc2),
-    )
+    """The schedules on the front, and the sparsest one that still tells the models apart."""
+    good = [plan for plan in study.plans if plan.oc2 <= GOOD_OC2 and plan.quality >= GOOD_QUALITY]
+    best = min(good or study.plans[:1], key=lambda plan: plan.oc1)
+    front = sorted((plan for plan in study.plans if plan.on_front), key=lambda plan: plan.oc2)
     rows = [
         [
             "advised" * (plan is best),
@@ -130,18 +104,13 @@ def study_report(name: str, asset_type: AssetType, study: Study) -> Report:
         ]
         for plan in front + [best] * (not best.on_front)
     ]
-    note = (
-        "OC1 is the share of the densest plan's inspections. OC2 is how far the ranking of the models "
-        "strays from that plan's. Quality compares the best model's criterion: 1 is as good."
-    )
     header = ["", "schedule", "bend", f"longest ({asset_type.unit})", "OC1", "OC2", "quality"]
     settling = [[str(runs), f"{distance:.4f}"] for runs, distance in study.convergence]
     summary = [
-        f"With {share(best.oc1)} of the inspections, the advised plan still tells the models apart "
-        f"(OC2 at most {GOOD_OC2}, quality at least {GOOD_QUALITY}).",
-        "The densest plan ranks first: "
-        + ", ".join(f"{m} {share(won)}" for m, won in study.wins.items())
-        + ".",
+        str(note("plan.sparser", share=share(best.oc1), oc2=GOOD_OC2, quality=GOOD_QUALITY)),
+        str(
+            note("plan.ranks", wins=[f"{model} {share(won)}" for model, won in study.wins.items()])
+        ),
     ]
     pareto = Chart("The Pareto front", "inconsistency (OC2)", "share of inspections (OC1)")
     pareto.add("dots", "data", [(plan.oc2, plan.oc1) for plan in study.plans], "a plan")
@@ -149,24 +118,13 @@ def study_report(name: str, asset_type: AssetType, study: Study) -> Report:
     converging = Chart("Convergence of the front", "runs", "Hausdorff distance")
     converging.add("line", "model", study.convergence)
     schedule: Keys = {"rule": best.schedule.rule}
-    if best.schedule.bend:
-        schedule |= {
-            "longest": best.schedule.longest,
-            "shortest": study.shortest,
-            "bend": best.schedule.bend,
-        }
+    longest, bend = best.schedule.longest, best.schedule.bend
+    if bend:
+        schedule |= {"longest": longest, "shortest": study.shortest, "bend": bend}
     tables = [
-        Table("The Pareto front", header, rows, note),
+        Table("The Pareto front", header, rows, str(note("plan.how_studied"))),
         Table("Convergence", ["runs", "Hausdorff distance"], settling),
     ]
-    toml = as_toml(
-        {"types": {name: {"inspect_every": best.schedule.longest, "schedule": schedule}}}
-    )
-    return Report(
-        titled("Inspections for model selection", name),
-        summary,
-        tables,
-        [],
-        [pareto, converging],
-        toml,
-    )
+    toml = as_toml({"types": {name: {"inspect_every": longest, "schedule": schedule}}})
+    title = titled("Inspections for model selection", name)
+    return Report(title, summary, tables, [], [pareto, converging], toml)

@@ -4,42 +4,18 @@ from dataclasses import dataclass
 
 from monitor.fleet.asset_type import AssetType
 from monitor.reports.assumptions import costs_assumed
-from monitor.reports.figures import share
+from monitor.reports.figures import roughly, share
 from monitor.text.figures import amount, figure, money, per, span
-from monitor.units import SECONDS
-from monitor.work.record.summary import ENOUGH_LIVES, CostRate, Ratio, TrackRecord
+from monitor.text.notes import Note, note
+from monitor.units import SECONDS, YEAR
+from monitor.work.record.summary import ENOUGH_LIVES, PeriodCost, Ratio, TrackRecord
 
-_YEAR = 365.25 * SECONDS["d"]
-# The style of a verdict's badge, its words, and what to make of it.
-_VERDICTS = {
-    "too_early": (
-        "inspect",
-        "Too early to tell",
-        "The model in use has not been seen through enough lives yet.",
-    ),
-    "holds": ("none", "Forecasts hold", "Nothing that was seen speaks against the model in use."),
-    "too_hopeful": (
-        "failed",
-        "Forecasts too hopeful",
-        "The assets wear faster, or fail sooner, than the model says, so its advice comes late. "
-        "Fit the type again.",
-    ),
-    "too_cautious": (
-        "replace",
-        "Forecasts too cautious",
-        "The assets wear more slowly, or last longer, than the model says, so its advice throws "
-        "life away. Fit the type again.",
-    ),
-    "too_narrow": (
-        "replace",
-        "Forecasts too sure",
-        "The lives scatter more than the model says, so its risks are too low. Fit the type again.",
-    ),
-}
+# The style of each verdict's badge.
+_BADGES = {"too_early": "inspect", "holds": "none", "too_hopeful": "failed"}
 
 
 @dataclass
-class Sheet:
+class RecordView:
     """One type's part of the page."""
 
     record: TrackRecord
@@ -47,31 +23,38 @@ class Sheet:
     currency: str
 
     @property
-    def verdict(self) -> tuple[str, str, str]:
-        return _VERDICTS[self.record.model.verdict]
+    def verdict(self) -> tuple[str, Note, Note]:
+        """Its badge's style, its words, and what to make of it."""
+        code = self.record.model.verdict
+        return _BADGES.get(code, "replace"), note(f"record.{code}"), note(f"record.{code}_means")
 
     @property
     def assumed(self) -> str:
+        """The prices that the sums rest on."""
         return costs_assumed(self.asset_type, self.currency)
 
     @property
-    def periods(self) -> list[tuple[str, CostRate]]:
+    def periods(self) -> list[tuple[str, PeriodCost]]:
+        """The two that are compared, each with its title."""
         costs = self.record.costs
         return [("Imported history", costs.history), ("With monitor", costs.since)]
 
     def span(self, length: float) -> str:
+        """A duration in the type's unit."""
         return span(length, self.record.unit, self.asset_type.clock == "usage")
 
     def running(self, length: float) -> str:
         """That of all the assets together, which may be centuries."""
-        if self.asset_type.clock == "usage" or length * SECONDS[self.record.unit] < 2 * _YEAR:
+        if self.asset_type.clock == "usage" or length * SECONDS[self.record.unit] < 2 * YEAR:
             return self.span(length)
-        return f"{figure(length * SECONDS[self.record.unit] / _YEAR)} asset-years"
+        return f"{figure(length * SECONDS[self.record.unit] / YEAR)} asset-years"
 
     def rate(self, rate: float) -> str:
+        """A cost rate with its units."""
         return f"{money(rate, self.currency)} {per(self.record.unit)}"
 
     def rates(self, ends: tuple[float, float]) -> str:
+        """An interval of cost rates."""
         return f"{money(ends[0])} to {money(ends[1])}"
 
     def bar(self, rate: float) -> str:
@@ -80,41 +63,28 @@ class Sheet:
         return f"{99 * rate / (most or 1.0):.1f}%"
 
     @property
-    def saving(self) -> str:
+    def saving(self) -> Note:
+        """What can be said of the change in cost since monitor began."""
         costs = self.record.costs
         since, history, ends = costs.since, costs.history, costs.saving_interval
         if not self.asset_type.costs.known:
-            return "This type has no costs, so there is no cost rate. Add them to see one."
+            return note("record.no_costs")
         if since.rate is None:
-            return "No life has ended since monitor began, so there is no cost rate yet."
+            return note("record.no_life")
         if costs.saving is None or history.rate is None:
-            return (
-                f"Since monitor began, an asset has cost {self.rate(since.rate)}. "
-                "Import the earlier history to compare it."
-            )
+            return note("record.no_history", rate=self.rate(since.rate))
         if ends is None or min(since.lives, history.lives) < ENOUGH_LIVES:
-            return (
-                "It is too early to tell whether the cost has changed. "
-                f"That takes {ENOUGH_LIVES} ended lives in each period."
-            )
-        way = "less" if costs.saving >= 0 else "more"
-        said = (
-            f"Since monitor began, an asset has cost {share(abs(costs.saving))} {way} than before"
-        )
+            return note("record.few_lives", lives=ENOUGH_LIVES)
+        said = {"size": share(abs(costs.saving)), "way": "less" if costs.saving >= 0 else "more"}
         if ends[0] <= 0 <= ends[1]:
-            return (
-                f"{said}, but that may be chance: the truth lies between {share(ends[1])} less "
-                f"and {share(-ends[0])} more."
-            )
-        low, high = sorted(map(abs, ends))
-        total = float(f"{abs(history.rate - since.rate) * since.running:.2g}")
-        return (
-            f"{said} ({share(low)} to {share(high)}). Over these {since.lives:,} lives, that is "
-            f"about {amount(total, self.currency)} {way} than at the old rate."
-        )
+            return note("record.maybe_chance", less=share(ends[1]), more=share(-ends[0]), **said)
+        low, high = map(share, sorted(map(abs, ends)))
+        total = amount(roughly(abs(history.rate - since.rate) * since.running), self.currency)
+        return note("record.changed", low=low, high=high, lives=since.lives, total=total, **said)
 
     @staticmethod
     def times(found: Ratio) -> str:
+        """A ratio with its interval."""
         if found.ratio is None:
             return "-"
         ends = " ({:z.2f} to {:z.2f})".format(*found.interval) if found.interval else ""

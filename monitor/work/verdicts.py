@@ -1,9 +1,11 @@
 """How an asset stands, in a word or two. It is "No work" only if that is known, and current."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
+from monitor.fleet.signal import BARE
+from monitor.text.notes import note
 from monitor.work.jobs import HIGH_RISK
 
 Verdict = Literal[
@@ -20,25 +22,13 @@ Verdict = Literal[
     "no-wear",
     "none",
 ]
-WORDS: dict[Verdict, str] = {
-    "failed": "Failed",
-    "check": "Check reading",
-    "replace": "Replace",
-    "maintain": "Maintain",
-    "stale": "Gone quiet",
-    "near": "Near its limit",
-    "risky": "At risk",
-    "sensor": "Check sensor",
-    "due": "Inspection due",
-    "learning": "Learning",
-    "no-wear": "No sign of wear",
-    "none": "No work",
-}
+# TEMPORARY: a reader says note(f"standing.{verdict}").
+WORDS = {word: str(note(f"standing.{word}")) for word in get_args(Verdict)}
 _LAST_SHARE = 0.2
 
 
 def verdict(decision: Decision, status: str, asset_type: AssetType | None) -> Verdict:
-    """`asset_type` is None if the configuration no longer has it."""
+    """The gravest that holds. `asset_type` is None if the configuration no longer has it."""
     flags, action = decision.flags, decision.action
     tests: dict[Verdict, bool] = {
         "failed": action == "failed",
@@ -61,8 +51,8 @@ def verdict(decision: Decision, status: str, asset_type: AssetType | None) -> Ve
 def _is_near_its_limit(decision: Decision, asset_type: AssetType | None) -> bool:
     if "near_threshold" in decision.flags:
         return True
-    keys = asset_type and asset_type.signals.get(decision.cause or "", asset_type)
-    if keys is None or keys.threshold is None or decision.level is None:
+    signal = asset_type and asset_type.sensing.signals.get(decision.cause or BARE)
+    if signal is None or signal.threshold is None or decision.level is None:
         return False
-    way = keys.threshold / 2 if keys.baseline is None else keys.threshold - keys.baseline
-    return abs(keys.threshold - decision.level) <= _LAST_SHARE * abs(way)
+    way = signal.threshold / 2 if signal.baseline is None else signal.threshold - signal.baseline
+    return abs(signal.threshold - decision.level) <= _LAST_SHARE * abs(way)

@@ -10,10 +10,9 @@ from scipy.stats import norm
 import monitor
 from monitor.evaluation import baselines
 from monitor.evaluation.backtest import ALARM, HINDSIGHT, RECORDED, Backtest
-from monitor.evaluation.findings import Findings
-from monitor.evaluation.period import Period, period_of
+from monitor.evaluation.findings import Findings, Period, period_of
 from monitor.evaluation.recorded import RecordedLives
-from monitor.fitting.past.lives import Life, lives_of
+from monitor.fitting.past.lives import Life, cut_lives
 from monitor.reports.backtest import backtest_report
 from tests.support import START, command, event, hour, kind, reading, write_config
 
@@ -91,10 +90,10 @@ def test_a_backtest_pays_for_the_replacements_that_were_made_in_good_time():
         return [reading(start + age, age) for age in range(0, span + 1, 2)]
 
     history = [event(0, "replacement"), *life(0, 20), event(20, "replacement"), *life(20, 40)]
-    lives, _ = lives_of([*history, event(60, "replacement"), *life(60, 10)], True, "h")
+    lives, _ = cut_lives([*history, event(60, "replacement"), *life(60, 10)], True, "h")
     test = Backtest(lives, kind(maintenance=None))
     assert test.run()[1].cost_rate == approx((2000 + 12000) / (20 + 40 + 10))
-    assert "1 of the 3 lives were replaced" in test.warnings(4)[0]
+    assert "1 of the 3 lives were replaced" in str(test.warnings(4)[0])
 
 
 def by_level(level, **changes):
@@ -139,7 +138,7 @@ def test_a_falling_level_is_judged_like_its_mirror_image():
     lives = noisy_lives(15, 0)
     rising, _ = reported(lives, by_level(30))
     falling, _ = reported(
-        [replace(life, values=100 - life.values) for life in lives],
+        [replace(life, signals=100 - life.values) for life in lives],
         by_level(70, baseline=100, threshold=60),
     )
     for name in (ALARM, HINDSIGHT):

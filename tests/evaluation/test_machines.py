@@ -16,7 +16,7 @@ from monitor.evaluation.search import changed, find_plans, worth_changing_to
 from monitor.evaluation.simulation import simulate
 from monitor.evaluation.simulator.loop import ClosedLoop
 from monitor.evaluation.simulator.population import Population
-from monitor.fitting.machines.fit import fit_machine
+from monitor.fitting.fit import fit_history
 from monitor.fitting.options import FitOptions
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.engine import Engine
@@ -103,7 +103,7 @@ def test_a_machine_ends_with_the_first_of_its_ways_to_fail():
 def test_a_threshold_does_not_take_the_failures_that_other_signals_foretell():
     found = monitor.fit(simulate("m", fused(signals={"shake": SHAKE}), 60, 1), {"shake": 12})
     assert "level" not in found.type["signals"]["shake"].get("hazard", {})
-    assert "fusion" in found.type or len(found.ways) == 2
+    assert "fusion" in found.type or len(found.modes) == 2
 
 
 def test_a_machine_that_is_run_harder_fails_sooner_by_its_duty():
@@ -142,7 +142,7 @@ def test_true_lives_fall_where_their_own_forecasts_say(name):
         where = [{"asset": str(row), "clock": 8.0 * visit} for row in rows]
         readings = zip(where, units.inspect(rows), strict=True)
         decisions = engine.process([monitor.Reading(**at, **r) for at, r in readings], states)
-        if visit == 3 and tested.effect:
+        if visit == 3 and tested.wear.effect:
             units.maintain(rows)
             engine.process([monitor.Event(event="pm", **at) for at in where], states)
     for _ in range(50):
@@ -163,7 +163,7 @@ def test_obeying_costs_less_than_running_to_failure(make, rule, effect):
     assert bill.rate < 0.5 * 6000 / lives_run(tested, 100)[0].mean()
     assert bill.pms.max() <= 2
     # A PM that may do harm need not pay.
-    assert bill.pms.any() or (tested.effect.harm_chance and rule != "threshold")
+    assert bill.pms.any() or (tested.wear.effect.harm_chance and rule != "threshold")
 
 
 def test_a_simulation_reads_every_name_and_keeps_its_pms():
@@ -217,7 +217,7 @@ def test_a_high_load_and_a_slip_are_no_failure():
     messages[5].values["shake"] = 9999
     test, _ = backtest(messages, loaded())
     assert messages[28].values["shake"] > 12 and test.recorded.end == approx([300])
-    assert "shake: Left out 1 of" in test.warnings(0)[0]
+    assert "shake: Left out 1 of" in str(test.warnings(0)[0])
 
 
 def test_the_alarm_is_a_fair_rival_and_loses_only_where_the_load_moves():
@@ -231,8 +231,8 @@ def test_the_alarm_is_a_fair_rival_and_loses_only_where_the_load_moves():
 def test_a_threshold_means_the_same_wear_after_a_refit_at_another_usual_speed():
     shake = SHAKE | {"correction": {"scale": [0.8]}}
     tested = machine(signals={"shake": shake}, inspect_every=20, **SPEED)
-    records = lives_for(simulate("m", tested, 16, 1), tested)[0]
-    fitted = refitted(tested, [record for record in records if record.conditions.mean() > 1000])
+    lives = lives_for(simulate("m", tested, 16, 1), tested)[0]
+    fitted = refitted(tested, [life for life in lives if life.conditions.mean() > 1000])
     assert fitted.running.usual == tested.running.usual
     assert fitted.signals["shake"].threshold == 12
 
@@ -250,8 +250,8 @@ def test_a_fusion_is_judged_in_folds_against_its_most_telling_signal():
 
 def test_a_machine_that_was_fitted_on_the_judged_lives_is_said_to_be_flattered():
     given = {"costs": COSTS}
-    fitted = fit_machine(fused_history(), given, FitOptions()).types["default"]
-    assert any("flatters" in said for said in backtest(fused_history(), fitted)[0].warnings(0))
+    fitted = fit_history(fused_history(), given, FitOptions()).types["default"]
+    assert any("flatters" in str(said) for said in backtest(fused_history(), fitted)[0].warnings(0))
     assert ClosedLoop(fitted, 30).run().rate < 0.5 * 6000 / 100
 
 

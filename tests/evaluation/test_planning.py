@@ -7,7 +7,7 @@ from pytest import approx
 
 import monitor
 from monitor.evaluation import long_run
-from monitor.evaluation.model_selection import Schedule, hausdorff, pareto_front, study
+from monitor.evaluation.model_selection import Inspections, hausdorff, pareto_front, study
 from monitor.evaluation.search import Plan, Search, evaluate, worth_changing_to
 from monitor.evaluation.simulator.loop import ByReadings, ClosedLoop
 from tests.support import ROOT, command, kind, write_config
@@ -69,7 +69,7 @@ def test_plan_prints_lines_that_are_cheaper_once_pasted(tmp_path):
 def test_sparser_plans_need_fewer_inspections_and_stray_further():
     tested = kind(model={"kind": "wiener", "rate": 1, "sigma": 3}, threshold=80, inspect_every=1)
     densest, half, sparse = study(
-        tested, 12, schedules=[Schedule("periodic", 2), Schedule("periodic", 12)]
+        tested, 12, schedules=[Inspections("periodic", 2), Inspections("periodic", 12)]
     ).plans
     assert (densest.oc1, densest.oc2, densest.quality) == (1, 0, 1) and half.oc1 == approx(
         0.5, abs=0.06

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from pytest import approx
 
-from monitor.fitting.past.lives import lives_of
+from monitor.fitting.past.lives import cut_lives
 from tests.plants import PLANTS, Habit, history, operate
 
 
@@ -25,6 +25,6 @@ def test_one_seed_gives_the_same_units_under_every_rule():
 
 def test_a_history_leaves_the_last_life_of_each_machine_unfinished():
     plant = replace(PLANTS["membrane"], machines=5)
-    lives, _ = lives_of(history(plant), False, "d")
+    lives, _ = cut_lives(history(plant), False, "d")
     assert sum(not life.replaced for life in lives) == 5
     assert {life.pms.sum() for life in lives if life.replaced and life.failure is None} == {3}

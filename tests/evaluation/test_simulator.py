@@ -5,7 +5,7 @@ from pytest import approx
 import monitor
 from monitor.cli.demo.plant import HERE, Plant
 from monitor.evaluation.bill import Bill
-from monitor.evaluation.model_selection import Schedule, study
+from monitor.evaluation.model_selection import Inspections, study
 from monitor.evaluation.search import evaluate
 from monitor.evaluation.simulator.loop import ByReadings, ClosedLoop, ToFailure
 from monitor.policy.costs import Costs
@@ -39,7 +39,7 @@ def test_a_signal_runs_the_same_lives_with_a_name_as_without(rule):
 
 def test_a_named_signal_is_planned_and_studied_as_a_bare_one_is():
     bare = kind(**CORSET)
-    named, sparse = under_a_name(bare), [Schedule("periodic", 4)]
+    named, sparse = under_a_name(bare), [Inspections("periodic", 4)]
     assert evaluate("", named, {}, 100, 0) == evaluate("", bare, {}, 100, 0)
     assert evaluate("", named, {}, 100, 0).route == "stationary"
     assert study(named, 2, schedules=sparse) == study(bare, 2, schedules=sparse)

@@ -9,7 +9,7 @@ from scipy.stats import invgauss, mannwhitneyu, norm
 from monitor.errors import InputError
 from monitor.evaluation.recorded import RecordedLives
 from monitor.fitting.options import FitOptions
-from monitor.fitting.past.lives import Life, lives_of
+from monitor.fitting.past.lives import Life, cut_lives
 from monitor.fitting.past.marks import marks_of, unlearnt_from
 from monitor.refitting import hindsight, judging
 from monitor.refitting.challenge import Challenge
@@ -32,7 +32,7 @@ def test_forecasts_of_a_replaced_life_are_those_of_the_closed_form():
     life = Life("a", ages, 1.1 * ages, replaced=True, replaced_at=33.0)
     wiener = kind(model={"kind": "wiener", "rate": 1, "sigma": 1})
     [trial] = hindsight.trials_of(RecordedLives([life], wiener))
-    [found] = hindsight.foretell(wiener, [trial])
+    [found] = hindsight.forecast(wiener, [trial])
 
     def failed_within(span, gap):
         return invgauss(mu=1 / gap, scale=gap**2).cdf(span)
@@ -75,7 +75,7 @@ def test_lives_that_the_model_in_use_has_learnt_from_are_no_test():
     learnt, _ = challenger(written, early)
     with pytest.raises(InputError, match="the history has none"):
         challenger(written, early, learnt)
-    every, _ = lives_of(history, True, "h")
+    every, _ = cut_lives(history, True, "h")
     later = sum(life.dates[1] > early[-1].time.timestamp() for life in every)
     assert 8 <= challenger(written, history, learnt)[1].tested <= later < 20
 
@@ -138,7 +138,8 @@ def test_a_fusion_is_learnt_beside_a_limit_that_no_life_came_near():
     signals = {"a": {"threshold": 100}, "b": {}, "c": {}}
     written = kind(**BARE, threshold=None, baseline=None, signals=signals, inspect_every=1.5)
     new, found = challenger(written, messages)
-    assert new.fusion and new.ways_to_fail()["a"] == written.ways_to_fail()["a"]
+    limit = new.wear.modes["a"]
+    assert new.fusion and (limit.threshold, limit.sign, limit.model.kind) == (100, 1, "adaptive")
     assert found.failures == 14 and found.chance_errors[1] < found.chance_errors[0]
 
 

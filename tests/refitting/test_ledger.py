@@ -9,7 +9,7 @@ from monitor.errors import InputError
 from monitor.fitting.kept import as_table
 from monitor.refitting.comparison import Challenger, Comparison, ModelSummary
 from monitor.refitting.learnt import basis_of
-from monitor.refitting.ledger import Refit
+from monitor.refitting.ledger import RefitEntry
 from monitor.refitting.trigger import Tally, reason_to_refit
 from monitor.refitting.view import view_of
 from monitor.store.tables import refits
@@ -44,7 +44,7 @@ class Plant:
         found = Challenger(learnt, Comparison(verdict=verdict, old=seen, new=seen, lives=10))
         basis = basis_of(begun.written)
         self.keeper.keep(
-            "pump", Refit(datetime.now(UTC), "", Tally(), basis, begun.in_force, found)
+            "pump", RefitEntry(datetime.now(UTC), "", Tally(), basis, begun.in_force, found)
         )
         return self.ledger.latest
 

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from monitor.evaluation.simulation import simulate
-from monitor.work.record.forecasts import Forecast, thinned
+from monitor.work.record.forecasts import Published, thinned
 from monitor.work.record.sums import Sums, of_one
 from tests.scoring.plant import run
 from tests.support import event, hour, kind, reading
@@ -85,7 +85,7 @@ def test_the_interval_of_a_cost_rate_holds_the_true_rate():
 def test_a_long_life_keeps_an_even_sample_of_bounded_size():
     kept = []
     for place in range(5000):
-        kept = thinned([*kept, Forecast(place, place, place, "reading", None)])
+        kept = thinned([*kept, Published(place, place, place, "reading", None)])
     assert len(kept) <= 32 and sum(forecast.weight for forecast in kept) == 5000
     assert (kept[0].place, kept[-1].place) == (0, 4999)
     assert max(forecast.weight for forecast in kept) < 500

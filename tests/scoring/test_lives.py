@@ -3,10 +3,12 @@
 import random
 
 import msgspec
+import numpy as np
 import pytest
 from pytest import approx
 
 import monitor
+from monitor.evaluation.recorded import RecordedLives, lives_for
 from monitor.store.tables.record import RecordTables
 from tests.support import event, hour, reading
 
@@ -132,6 +134,18 @@ def test_an_import_gives_the_cost_of_the_history_and_no_score(desk):
     desk.send(at(103, "failure"))
     assert desk.counts() == (1, 1, 0)
     assert desk.record().costs.since.rate == approx((9 * 20 + 12_000) / 38)
+
+
+def test_the_record_cuts_and_bills_a_history_as_a_backtest_does(desk):
+    costs = {"inspection": 20, "pm": [100, 300], "replacement": 2000, "failure_extra": 10_000}
+    desk.configure(costs=costs, maintenance={"factor": 0.9})
+    first = [*wear(8), at(9, "pm"), at(10, "pm"), at(11, "pm"), at(20, "replacement")]
+    old = [*first, *wear(24, origin=20), at(45, "failure"), at(45, "replacement")]
+    desk.send(old, past=True)
+    asset_type, history = desk.config.types["pump"], desk.record().costs.history
+    bill = RecordedLives(lives_for(old, asset_type)[0], asset_type).bill(np.full(2, np.inf), True)
+    assert (history.cost, history.running) == approx((bill.cost.sum(), bill.length.sum()))
+    assert history.cost == 8 * 20 + 700 + 2 * 2000 + 10_000
 
 
 def test_a_history_with_no_dates_stays_history_when_it_is_imported_late(desk):

@@ -3,7 +3,7 @@
 import json
 import re
 
-from monitor.web.record import Sheet
+from monitor.web.record import RecordView
 from monitor.work.record.summary import summarise
 from monitor.work.record.sums import Sums, of_one
 from tests.release.old import TYPES, old_store
@@ -61,7 +61,7 @@ def saving(before, since):
         sums[f"{period}/cost"] = Sums(
             *map(sum, zip(*(of_one(c, 40, 1) for c in costs), strict=True))
         )
-    return Sheet(summarise("pump", kind(), sums, {}, []), kind(), "€").saving
+    return str(RecordView(summarise("pump", kind(), sums, {}, []), kind(), "€").saving)
 
 
 def test_a_change_in_cost_is_claimed_only_where_the_lives_show_it():

@@ -66,12 +66,14 @@ class Equipment(ClosedLoop):
             self._renew(rows := rows[bill.renewed & ~left_failed])
 
     def obey(self, rows: Array, decisions: list[Decision]) -> None:
+        """The crew has not got to the latest advice, so such an asset stays as it is."""
         super().obey(rows, decisions)
         left = rows[self._is_recent(rows) & [decision.action != "none" for decision in decisions]]
         self.until[left] = self.units.age[left]
         self.replace_at[left], self.needs_pm[left] = np.inf, False
 
     def report(self, rows: Array, event: EventName) -> None:
+        """The crew takes a reading after each PM."""
         super().report(rows, event)
         if event == "pm":
             self.inspect(rows)

@@ -31,6 +31,8 @@ _STOPS = {"Short stop": (4, 24), "Yearly stop": (17, 120)}
 
 
 class Session:
+    """The plant's side of a running demo: it publishes messages, and hears the decisions."""
+
     def __init__(self, config: Config, daemon: Daemon, run: Future[None]) -> None:
         self.config, self._daemon, self._run = config, daemon, run
         self._latest: dict[str, Decision] = {}
@@ -83,6 +85,7 @@ class Session:
             self._daemon.mark([plan]).result(_PATIENCE)
 
     def close(self) -> None:
+        """Leaves the broker."""
         self._client.disconnect()
         self._client.loop_stop()
 
@@ -113,6 +116,7 @@ def _configured(folder: Path, port: int | None) -> Config:
 
 @contextmanager
 def session(port: int | None) -> Iterator[Session]:
+    """Runs a daemon with a store of its own for as long as the context lasts."""
     with TemporaryDirectory(prefix="monitor-demo-") as folder:
         config = _configured(Path(folder), port)
         daemon = Daemon(config)

@@ -13,6 +13,7 @@ _MOST_SECONDS = 6 * 3600
 
 
 def main() -> None:
+    """Reads a `FitJob` from standard input, and prints its outcome."""
     line = sys.stdin.buffer.readline()
     threading.Thread(target=_end_with_the_daemon, daemon=True).start()
     too_long = threading.Timer(_MOST_SECONDS, os._exit, [1])
@@ -34,6 +35,7 @@ def _outcome(line: bytes) -> object:
     from monitor.fleet.asset_type import AssetType
     from monitor.refitting.challenge import Challenge
     from monitor.store.history import sample_of_type
+    from monitor.text.notes import note
 
     job = msgspec.json.decode(line, type=FitJob)
     written, in_use = map(AssetType.model_validate, (job.written, job.in_use))
@@ -43,8 +45,7 @@ def _outcome(line: bytes) -> object:
     except InputError as error:
         return str(error)
     if unread:
-        said = f"The fleet is large, so this rests on a sample. It leaves out {unread:,} assets."
-        found.comparison.remarks.append(said)
+        found.comparison.remarks.append(str(note("comparison.sample", unread=unread)))
     return found
 
 

@@ -7,25 +7,28 @@ from datetime import UTC, datetime
 from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.fleet.asset_type import AssetType
-from monitor.refitting.ledger import Change, Did, Ledger, Refit
+from monitor.refitting.ledger import Change, Did, Ledger, RefitEntry
 from monitor.refitting.view import why_in_force
 from monitor.store.store import Store
 from monitor.store.tables import refits
+from monitor.text.notes import note
 
 log = logging.getLogger("monitor")
 
 Types = dict[str, AssetType]
-_BY_ITSELF = 'monitor, as `refit.rule` is "auto"'
 
 
 class ModelKeeper:
-    """For the deciding thread, but any may read `ledgers`. `use` is given the types in force."""
+    """Stores refits and changes of model.
+
+    For the deciding thread, but any may read `ledgers`. `use` is given the types in force.
+    """
 
     def __init__(self, config: Config, store: Store, use: Callable[[Types], None]) -> None:
         self._store, self._cluster, self._use = store, config.cluster is not None, use
         self.ledgers: Mapping[str, Ledger] = {}
 
-    def keep(self, name: str, refit: Refit) -> None:
+    def keep(self, name: str, refit: RefitEntry) -> None:
         """Stores a refit that has ended, and accepts it if the type's rule says so."""
         if (ledger := self.ledgers.get(name)) is None:
             return
@@ -41,22 +44,23 @@ class ModelKeeper:
             after = refits.ledgers(sql, {name: ledger.written}, self._cluster)[name]
             found = refit.challenger.comparison if refit.challenger else None
             if found and found.is_clear and after.accepts_by_itself and after.offered:
-                why = " ".join([f"It was fitted because {refit.reason}.", *found.sentences()[:2]])
-                refits.add(sql, name, Change(refit.time, "accepted", number, _BY_ITSELF, why))
-        log.info(
-            "Refit of the type %s: %s", name, found.sentences()[0] if found else refit.obstacle
-        )
+                why = note("refit.why_accepted", reason=refit.reason, said=found.sentences())
+                by = note("refit.by_itself")
+                refits.add(sql, name, Change(refit.time, "accepted", number, str(by), str(why)))
+        said = found.sentences()[0] if found else refit.obstacle
+        log.info(note("refit.finished", name=name, said=said))
         self._follow()
         if self.ledgers[name].state(number) == "proposed":
-            log.info("It waits for your decision on the page /models, or in `monitor refit`.")
+            log.info(note("refit.waits"))
 
     def change(self, name: str, did: Did, number: int | None, by: str, why: str) -> None:
+        """Stores a person's decision on a model, and puts it into effect."""
         if name not in self.ledgers:
-            raise InputError(f"The configuration no longer has the type {name!r}.")
+            raise InputError(note("refit.type_gone", name=name))
         number = self.ledgers[name].chosen(did, number)
         with self._store.transaction() as sql:
             refits.add(sql, name, Change(datetime.now(UTC), did, number, by, why))
-        log.info("Model %d of the type %s was %s by %s.", number, name, did, by)
+        log.info(note("refit.changed", number=number, name=name, did=did, by=by))
         self._follow()
 
     def _follow(self) -> None:
@@ -67,13 +71,9 @@ class ModelKeeper:
 
     def load(self, written: Types) -> Types:
         """Lays the accepted models over the user's types. Returns those in force."""
-        said = {
-            name: why_in_force(ledger) for name, ledger in self.ledgers.items() if ledger.changes
-        }
+        said = {name: why_in_force(own) for name, own in self.ledgers.items() if own.changes}
         self.ledgers = refits.ledgers(self._store.sql, written, self._cluster)
         for name, ledger in self.ledgers.items():
             if ledger.changes and (why := why_in_force(ledger)) != said.get(name):
-                log.log(
-                    logging.WARNING if ledger.set_aside else logging.INFO, "types.%s: %s", name, why
-                )
+                (log.warning if ledger.set_aside else log.info)("types.%s: %s", name, why)
         return {name: ledger.in_use for name, ledger in self.ledgers.items()}

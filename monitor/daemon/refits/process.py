@@ -9,23 +9,29 @@ import msgspec
 from msgspec import Struct
 
 from monitor.errors import Failure
+from monitor.fitting.keys import Keys
 from monitor.refitting.comparison import Challenger
-from monitor.refitting.learnt import Table
+from monitor.text.notes import note
 
 _NICENESS = 10
 
 
 class FitJob(Struct):
+    """What a refit's process is asked to do."""
+
     store: str
     type: str
-    written: Table
-    in_use: Table
+    written: Keys
+    in_use: Keys
     # A person has asked, so a model is wanted even if it cannot be tested.
     asked: bool
 
 
 class FitProcess:
-    """It ends when its standard input closes, and so with the daemon, however that ends."""
+    """Runs one refit.
+
+    It ends when its standard input closes, and so with the daemon, however that ends.
+    """
 
     def __init__(self, job: FitJob) -> None:
         self._job = job
@@ -59,8 +65,9 @@ class FitProcess:
                 found: Challenger | str = msgspec.json.decode(said, type=Challenger | str)
                 return found
             if process.returncode > 0:
-                raise Failure(f"it has crashed ({said.decode(errors='replace'):.300})")
-        raise Failure("its process was killed")
+                raise Failure(note("refit.crashed", said=said.decode(errors="replace")))
+        raise Failure(note("refit.killed"))
 
     def kill(self) -> None:
+        """Ends it at once."""
         self._process.kill()

@@ -1,7 +1,6 @@
 """Finds the assets that have news, and has them reviewed in slices too short to delay a decision."""
 
 import logging
-import queue
 import time
 from collections import OrderedDict
 from collections.abc import Iterator
@@ -20,7 +19,8 @@ from monitor.store.old_lives import thinned_until
 from monitor.store.store import Store
 from monitor.store.tables import record
 from monitor.store.tables.outbox import Cursor
-from monitor.work.record.yardstick import Yardstick, mark_of_bills, mark_of_model
+from monitor.text.notes import note
+from monitor.work.record.basis import Basis, mark_of_bills, mark_of_model
 
 log = logging.getLogger("monitor")
 
@@ -43,14 +43,16 @@ class _News(NamedTuple):
 
 
 class Scorekeeper:
-    """Old decisions are not thinned before its `cursor` has passed them."""
+    """Keeps the record up to date.
+
+    Old decisions are not thinned before its `cursor` has passed them.
+    """
 
     def __init__(self, store: Store, config: Config) -> None:
         self._store = store
-        self._sources, self._ledger = record.Sources(store.sql), record.RecordTables(store.sql)
+        self._sources, self._tables = record.Sources(store.sql), record.RecordTables(store.sql)
         self._books = record.bookkeeping(store.sql)
         self.cursor = Cursor("record", "decisions", self._books.decisions)
-        self._asked: queue.SimpleQueue[Future[bool]] = queue.SimpleQueue()
         self._waiting: list[tuple[float, Future[bool]]] = []
         self._ends, self._next, self._wanted = (0, 0), 0.0, 0.0
         self._moved = self._worked = self._sliced = time.monotonic()
@@ -61,12 +63,12 @@ class Scorekeeper:
         types, stops = config.types, StopDays(config.stops, config.site.zone)
         books, bills = self._books, mark_of_bills(types, stops)
         following = self._store.reader.end_of("decisions") + 1
-        self._yardsticks, self._type_of = {}, Matcher(types)
+        self._bases, self._type_of = {}, Matcher(types)
         for name, asset_type in types.items():
             mark = mark_of_model(asset_type)
             known, first = books.models.get(name, (mark, 1))
             books.models[name] = (mark, first if known == mark else following)
-            self._yardsticks[name] = Yardstick(name, asset_type, books.models[name][1], stops)
+            self._bases[name] = Basis(name, asset_type, books.models[name][1], stops)
         if bills != books.bills:
             books.bills, books.journal = bills, 0
         self._start_over()
@@ -84,13 +86,17 @@ class Scorekeeper:
         self._looked = 0.0
 
     def ask(self) -> Future[bool]:
-        """For any thread. It is done once the events so far are scored: True if all else is too."""
-        answer: Future[bool] = Future()
-        self._asked.put(answer)
+        """For the writer's thread. Done once the events so far are scored: True if all else is."""
+        answer, now = Future[bool](), time.monotonic()
+        self._waiting.append((now + _WAIT_FOR_READINGS, answer))
+        if not self.busy:
+            self._sliced = now
+        self._goal, self._next, self._wanted = self._look(now), now, now + _WANTED_SECONDS
         return answer
 
     @property
     def busy(self) -> bool:
+        """Whether it knows of anything that is not scored yet."""
         return bool(self._job or self._news) or self._scanned != self._goal
 
     def rest(self, longest: float) -> float:
@@ -102,11 +108,7 @@ class Scorekeeper:
         now = time.monotonic()
         if not self.busy:
             self._sliced = now
-        if not self._asked.empty():
-            while not self._asked.empty():
-                self._waiting.append((now + _WAIT_FOR_READINGS, self._asked.get()))
-            self._goal, self._next, self._wanted = self._look(now), now, now + _WANTED_SECONDS
-        elif not self.busy and now - self._looked > _PAUSE_SECONDS / 4:
+        if not self.busy and now - self._looked > _PAUSE_SECONDS / 4:
             ends = self._look(now)
             if now - self._moved > _PAUSE_SECONDS or now - self._worked > _OLDEST_SECONDS:
                 self._goal = ends
@@ -139,12 +141,12 @@ class Scorekeeper:
     def _slice(self, deadline: float) -> bool:
         """False if the store is full or damaged. The daemon's own writes and checks report that."""
         try:
-            with self._ledger.unsynced(), self._store.transaction():
+            with self._tables.unsynced(), self._store.transaction():
                 self._work(deadline)
                 oldest = next(iter(self._news.values()), None)
                 places = oldest.places if oldest else self._scanned
                 books = record.Bookkeeping(*places, self._books.bills, self._books.models)
-                self._ledger.close(books)
+                self._tables.close(books)
         except (Unwritable, Damaged):
             self._start_over()
             return False
@@ -160,8 +162,8 @@ class Scorekeeper:
                 if next(self._job, True):
                     self._job = None
             except record.Unreadable:
-                log.warning("The track record is damaged. It is made again from what is stored.")
-                self._ledger.erase()
+                log.warning(note("record.damaged"))
+                self._tables.erase()
                 self._books.journal = self._books.decisions = 0
                 self._start_over()
                 self._goal = self._ends
@@ -193,13 +195,13 @@ class Scorekeeper:
     def _review(self) -> Iterator[None]:
         asset = next(reversed(self._urgent) if self._urgent else iter(self._news))
         try:
-            by = self._yardsticks[self._type_of(asset)]
-            review = Review(asset, by, self._scanned, self._sources, self._ledger)
+            by = self._bases[self._type_of(asset)]
+            review = Review(asset, by, self._scanned, self._sources, self._tables)
             yield from review.run(self._news[asset].since, thinned_until(self._store.sql))
         except InputError:
             pass  # No type takes it now. Once one does, all the lives are gone through again.
         except (ArithmeticError, ValueError, TypeError, LookupError) as error:
             # Absurd numbers in one asset must not stop the decisions.
-            log.warning("The track record leaves out the latest of %.200r: %r", asset, error)
+            log.warning(note("record.left_out", asset=asset, error=repr(error)))
         del self._news[asset]
         self._urgent.pop(asset, None)

@@ -15,13 +15,13 @@ from monitor.fleet.order import Placed, arrange_after
 from monitor.journal.record import BEGINNING
 from monitor.journal.rows import JournalRow
 from monitor.store.tables.record import RecordTables, Sources
-from monitor.work.record.forecasts import Forecast
-from monitor.work.record.lives import Life, Walk, hand_out
+from monitor.work.record.basis import Basis
+from monitor.work.record.forecasts import Published
+from monitor.work.record.lives import LifeCutter, LifeLog, hand_out
 from monitor.work.record.progress import Bookmark, Scored, Spot
 from monitor.work.record.readings import Steps
 from monitor.work.record.scores import score
 from monitor.work.record.sums import Score
-from monitor.work.record.yardstick import Yardstick
 
 LATEST = 2**62
 _DECISIONS_A_PAGE, _MESSAGES_A_PAGE = 40, 100
@@ -31,21 +31,21 @@ _encode, _decode = msgspec.msgpack.encode, msgspec.msgpack.Decoder(Bookmark).dec
 
 
 class Review:
-    """It goes up to the places `ends` of the journal and the decisions."""
+    """Scores one asset, up to the places `ends` of the journal and the decisions."""
 
     def __init__(
         self,
         asset: str,
-        by: Yardstick,
+        by: Basis,
         ends: tuple[int, int],
         sources: Sources,
-        ledger: RecordTables,
+        tables: RecordTables,
     ) -> None:
         self._asset, self._by, self._ends = asset, by, ends
-        self._sources, self._ledger = sources, ledger
-        self._progress = ledger.progress(asset)
+        self._sources, self._tables = sources, tables
+        self._progress = tables.progress(asset)
         self._known_seq = self._progress.seq
-        self._forecasts: list[Forecast] = []
+        self._forecasts: list[Published] = []
         # The readings past the threshold that have had a decision of their own.
         self._judged: set[Spot] = set()
         self._crossings: set[Spot] = set()
@@ -56,7 +56,7 @@ class Review:
 
         A life that ended by the time `thinned` stays as it was, as its readings no longer tell.
         """
-        progress, ledger = self._progress, self._ledger
+        progress, tables = self._progress, self._tables
         since = min(since, LATEST if progress.unsettled is None else progress.unsettled)
         progress.unsettled = since if self._sources.is_behind(self._asset) else None
         self._count_steps(-1)
@@ -64,7 +64,7 @@ class Review:
         self._count_steps(1)
         self._crossings = set(progress.crossings)
         first, lives = yield from self._walk(since)
-        before = ledger.lives(self._asset, first)
+        before = tables.lives(self._asset, first)
         kept = [f for old in before for stretch in old.life.stretches for f in stretch.forecasts]
         hand_out(sorted(kept, key=attrgetter("place")) + self._forecasts, lives)
         whole = {_closed(old.life): old.life for old in before if _closed(old.life) <= thinned}
@@ -75,8 +75,8 @@ class Review:
             self._changes.append((self._by.name, scores, 1))
             yield
         for change in self._changes + [(old.type, old.scores, -1) for old in before]:
-            ledger.add(*change)
-        ledger.keep(self._asset, progress, first, scored)
+            tables.add(*change)
+        tables.keep(self._asset, progress, first, scored)
 
     def _count_steps(self, sign: int) -> None:
         name, model = self._progress.steps_of
@@ -117,40 +117,37 @@ class Review:
     def _step(self, decision: Decision, values: list[float], renewed: bool) -> None:
         progress, by = self._progress, self._by
         start = progress.steps.start
-        if (
-            renewed
-            or progress.steps_of != (by.name, by.model)
-            or (start and decision.age < start.age)
-        ):
+        went_back = start and decision.age < start.age
+        if renewed or went_back or progress.steps_of != (by.name, by.model):
             self._count_steps(1)
             progress.steps, progress.steps_of = Steps(), (by.name, by.model)
         # The readings before and after a PM may have the same time and meter.
         value = min(values, key=lambda value: abs(value - (decision.level or 0.0)), default=None)
         progress.steps.take(decision, value, by)
 
-    def _walk(self, since: int) -> Generator[None, None, tuple[int, list[Life]]]:
+    def _walk(self, since: int) -> Generator[None, None, tuple[int, list[LifeLog]]]:
         """The lives from the latest bookmark that will do, and the number of the first."""
         marks = [mark for mark in self._progress.bookmarks if mark.cut[0] < since]
         while marks:
             start = _decode(_encode(marks[-1]))
-            first = start.walk.number
+            first = start.cutter.number
             if (lives := (yield from self._go_on(start, LATEST, marks))) is not None:
                 return first, lives
             marks.pop()
-        lives, after, live = list[Life](), 0, False
+        lives, after, live = list[LifeLog](), 0, False
         for retirement in [*self._sources.retirements(self._asset, self._ends[0]), None]:
             until, size, more = retirement.seq if retirement else LATEST, _MESSAGES_A_PAGE, None
             lives = self._not_given_again(lives, (after, until))
             while more is None:
-                start = Bookmark(Walk(len(lives), live), retired=after)
+                start = Bookmark(LifeCutter(len(lives), live), retired=after)
                 more = yield from self._go_on(start, until, [], size)
                 size *= 8
             if retirement and more:
-                start.walk.retire(retirement.time)
-            lives, after, live = lives + more, until, start.walk.live
+                start.cutter.retire(retirement.time)
+            lives, after, live = lives + more, until, start.cutter.live
         return 0, lives
 
-    def _not_given_again(self, retired: list[Life], seqs: tuple[int, int]) -> list[Life]:
+    def _not_given_again(self, retired: list[LifeLog], seqs: tuple[int, int]) -> list[LifeLog]:
         """An asset is also retired to import its history afresh, which must not count twice."""
         again = retired and self._sources.messages(self._asset, BEGINNING, seqs, self._ends[0], 1)
         if not again:
@@ -160,10 +157,10 @@ class Review:
 
     def _go_on(
         self, at: Bookmark, until: int, marks: list[Bookmark], size: int = _MESSAGES_A_PAGE
-    ) -> Generator[None, None, list[Life] | None]:
+    ) -> Generator[None, None, list[LifeLog] | None]:
         """None if a message turns out to belong before a bookmark."""
-        walk, marks, seqs = at.walk, marks.copy(), (at.retired, until)
-        lives: list[Life] = []
+        cutter, marks, seqs = at.cutter, marks.copy(), (at.retired, until)
+        lives: list[LifeLog] = []
         while True:
             rows = self._sources.messages(self._asset, at.cut, seqs, self._ends[0], size)
             order = arrange_after(at.meter, filter(self._counts, rows), self._by.usage)
@@ -171,57 +168,57 @@ class Review:
                 return None
             settled = max((n for n, placed in enumerate(order, 1) if placed.cut), default=0)
             if settled:
-                self._take(walk, order[:settled], lives)
+                self._take(cutter, order[:settled], lives)
                 last = order[settled - 1]
                 at.cut, at.meter = last.cut or at.cut, last.meter
                 at.messages += settled
                 _bookmark(marks, _decode(_encode(at)))
             if len(rows) < size:
-                self._take(walk, order[settled:], lives)
+                self._take(cutter, order[settled:], lives)
                 self._progress.bookmarks = marks
-                return [*lives, walk.life] if walk.life else lives
+                return [*lives, cutter.life] if cutter.life else lives
             size *= 1 if settled else 2
             yield
 
-    def _take(self, walk: Walk, order: list[Placed[JournalRow]], lives: list[Life]) -> None:
+    def _take(
+        self, cutter: LifeCutter, order: list[Placed[JournalRow]], lives: list[LifeLog]
+    ) -> None:
         for placed in order:
             row = placed.stamp
             self._progress.seq = max(self._progress.seq, row.seq)
             meter = placed.clock if self._by.usage and not row.stated else None
-            walk.live = self._progress.is_live(row.time, meter, walk.live)
-            past = not row.is_event and self._shows_failure(row, walk)
+            cutter.live = self._progress.is_live(row.time, meter, cutter.live)
+            past = not row.is_event and self._shows_failure(row, cutter)
             clock = placed.clock
             if row.clock is None:
                 clock = self._progress.meters.get(row.time, clock)
-            if ended := walk.take(row, clock, past, self._by):
+            if ended := cutter.take(row, clock, past, self._by):
                 lives.append(ended)
 
-    def _shows_failure(self, row: JournalRow, walk: Walk) -> bool:
+    def _shows_failure(self, row: JournalRow, cutter: LifeCutter) -> bool:
         """As it was published. A reading that had no decision of its own is taken as it reads."""
         by, spot = self._by, self._spot(row.time, row.clock)
-        if spot in self._crossings and spot != walk.worked:
+        if spot in self._crossings and spot != cutter.worked:
             return True
-        values = row.standing
-        if row.suspects:
-            values = {name: value for name, value in values.items() if name not in row.suspects}
-        if not by.reads_past(row.value, values):
+        values = by.sensing.named(row.value, row.standing)
+        if not by.reads_past({n: v for n, v in values.items() if n not in (row.suspects or ())}):
             return False
-        if not walk.live or row.kind == "lasting":
+        if not cutter.live or row.kind == "lasting":
             return True
         if row.seq > self._known_seq and spot not in self._judged:
             self._crossings.add(spot)
             self._progress.crossings.append(spot)
-        return spot in self._crossings or walk.is_down
+        return spot in self._crossings or cutter.is_down
 
     def _counts(self, row: JournalRow) -> bool:
         if row.is_event:
             return row.kind != "withdraw"
-        signals = self._by.asset_type.signals
+        signals = self._by.sensing.signals
         measures = row.value is not None or any(name in signals for name in row.standing)
         return measures and (row.clock is not None or not self._by.usage)
 
 
-def _closed(life: Life) -> int:
+def _closed(life: LifeLog) -> int:
     """The time of its replacement or retirement."""
     return end.time if (end := life.stretches[-1].end) else LATEST
 

@@ -1,1 +1,1 @@
-"""What simulations and backtests need for a type with several signals."""
+"""TEMPORARY: use `monitor.evaluation.simulator`."""

@@ -13,13 +13,13 @@ from monitor.fleet.decision import Decision
 from monitor.journal.rows import JournalRow, Key
 from monitor.store.tables.codec import ROW, row_of
 from monitor.store.tables.packing import Packer
-from monitor.work.record.progress import Progress, Scored
-from monitor.work.record.scores import Failure
+from monitor.work.record.progress import AssetProgress, Scored
+from monitor.work.record.scores import FailureNotice
 from monitor.work.record.summary import TrackRecord, summarise
 from monitor.work.record.sums import ANY_MODEL, Score, Sums, of_one
 
 T = TypeVar("T")
-_PROGRESS, _SCORED = msgspec.msgpack.Decoder(Progress), msgspec.msgpack.Decoder(Scored)
+_PROGRESS, _SCORED = msgspec.msgpack.Decoder(AssetProgress), msgspec.msgpack.Decoder(Scored)
 _TABLES = ("record_assets", "record_lives", "record_failures", "record_sums")
 # Adding and taking out a larger number would leave nothing of the others in its sums.
 _ABSURD = 1e13
@@ -46,6 +46,7 @@ class Bookkeeping(msgspec.Struct):
 
 
 def bookkeeping(sql: sqlite3.Connection) -> Bookkeeping:
+    """As it was stored. If that is missing or damaged, nothing counts as scored."""
     stored = sql.execute("SELECT value FROM memos WHERE key = 'record'").fetchone()
     try:
         return msgspec.json.decode(stored[0], type=Bookkeeping) if stored else Bookkeeping()
@@ -56,7 +57,7 @@ def bookkeeping(sql: sqlite3.Connection) -> Bookkeeping:
 def track_records(
     sql: sqlite3.Connection, types: Mapping[str, AssetType], failures: int
 ) -> list[TrackRecord]:
-    """Each with so many of its latest failures."""
+    """Of each type, with so many of its latest failures."""
     models, found = bookkeeping(sql).models, []
     for name, asset_type in types.items():
         of_model = _sums(sql, name, models[name][1]) if name in models else {}
@@ -72,12 +73,12 @@ def _sums(sql: sqlite3.Connection, type_name: str, model: int) -> dict[str, Sums
 
 def _latest_failures(
     sql: sqlite3.Connection, type_name: str, most: int
-) -> list[tuple[str, Failure]]:
+) -> list[tuple[str, FailureNotice]]:
     query = (
         "SELECT asset, time, advice, notice FROM record_failures WHERE type = ? "
         "ORDER BY time DESC LIMIT ?"
     )
-    return [(row[0], Failure(*row[1:])) for row in sql.execute(query, (type_name, most))]
+    return [(row[0], FailureNotice(*row[1:])) for row in sql.execute(query, (type_name, most))]
 
 
 class Sources:
@@ -96,6 +97,7 @@ class Sources:
         ).fetchall()
 
     def with_decisions(self, after: int, last: int) -> list[str]:
+        """The assets that have a decision between those places."""
         query = (
             "SELECT asset FROM assets WHERE id IN "
             "(SELECT asset FROM decisions NOT INDEXED WHERE id > ? AND id <= ?)"
@@ -132,9 +134,11 @@ class Sources:
         return self._rows(where, asset, after[0], *after, *seqs, last, most)
 
     def retirements(self, asset: str, last: int) -> list[JournalRow]:
+        """An asset's, in the order of their arrival."""
         return self._rows("kind = 'retire' AND id <= ? ORDER BY seq", asset, last)
 
     def is_behind(self, asset: str) -> bool:
+        """Whether the asset is owed a rebuild."""
         query = "SELECT 1 FROM assets WHERE asset = ? AND behind NOT NULL"
         return self._sql.execute(query, (asset,)).fetchone() is not None
 
@@ -144,7 +148,7 @@ class Sources:
 
 
 class RecordTables:
-    """For the thread that writes the store. `close` ends each transaction's work."""
+    """Writes the record, on the store's own thread. `close` ends each transaction's work."""
 
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
@@ -161,16 +165,19 @@ class RecordTables:
             self._added.clear()
             self._sql.execute(f"PRAGMA synchronous = {usual:d}")
 
-    def progress(self, asset: str) -> Progress:
+    def progress(self, asset: str) -> AssetProgress:
+        """How far the asset is scored."""
         query = "SELECT body FROM record_assets WHERE asset = ?"
         stored = self._sql.execute(query, (asset,)).fetchone()
-        return _opened(stored[0], _PROGRESS) if stored else Progress()
+        return _opened(stored[0], _PROGRESS) if stored else AssetProgress()
 
     def lives(self, asset: str, first: int) -> list[Scored]:
+        """The asset's, from the number `first` on."""
         query = "SELECT body FROM record_lives WHERE asset = ? AND number >= ? ORDER BY number"
         return [_opened(body, _SCORED) for (body,) in self._sql.execute(query, (asset, first))]
 
     def add(self, type_name: str, scores: Iterable[Score], sign: int = 1) -> None:
+        """Adds a life's scores to its type's sums. A sign of -1 takes them out again."""
         for model, name, x, y in scores:
             if not abs(x) + abs(y) < _ABSURD:
                 continue
@@ -179,7 +186,11 @@ class RecordTables:
             self._added[type_name, model, name] = total
 
     def keep(
-        self, asset: str, progress: Progress, first: int, lives: list[tuple[Scored, list[Failure]]]
+        self,
+        asset: str,
+        progress: AssetProgress,
+        first: int,
+        lives: list[tuple[Scored, list[FailureNotice]]],
     ) -> None:
         """These lives take the place of all from the number `first` on."""
         sql = self._sql
@@ -198,16 +209,18 @@ class RecordTables:
                 sql.execute("INSERT INTO record_failures VALUES (?, ?, ?, ?, ?, ?)", values)
 
     def close(self, books: Bookkeeping) -> None:
+        """Writes the sums, and how far the record has got."""
         self._sql.executemany(_ADD, [(*key, *sums) for key, sums in self._added.items()])
         self._sql.execute("REPLACE INTO memos VALUES ('record', ?)", (msgspec.json.encode(books),))
 
     def erase(self) -> None:
+        """Deletes the whole record."""
         self._added.clear()
         for table in _TABLES:
             self._sql.execute(f"DELETE FROM {table}")
 
 
-def _packed(row: Progress | Scored) -> bytes:
+def _packed(row: AssetProgress | Scored) -> bytes:
     """Compressed to about half, which also gives it a checksum."""
     return zlib.compress(msgspec.msgpack.encode(row), 1, _WINDOW_BITS)
 

@@ -11,6 +11,7 @@ from monitor.journal.changes import ACTIONS
 from monitor.refitting.ledger import Entry, Ledger
 from monitor.refitting.trigger import Tally
 from monitor.store.tables.codec import seal, unseal
+from monitor.text.notes import note
 
 log = logging.getLogger("monitor")
 
@@ -27,6 +28,7 @@ SELECT type, count(*) FROM journal j WHERE kind = 'replacement' AND seq > 1 AND 
 def ledgers(
     sql: sqlite3.Connection, types: Mapping[str, AssetType], cluster: bool
 ) -> dict[str, Ledger]:
+    """Of each type, without any damaged entries."""
     entries: dict[str, list[tuple[int, Entry]]] = {name: [] for name in types}
     for number, name, body in sql.execute("SELECT id, type, body FROM refits ORDER BY id"):
         if name not in types:
@@ -34,16 +36,18 @@ def ledgers(
         if entry := unseal(body, _DECODER):
             entries[name].append((number, entry))
         else:
-            log.warning("A stored refit of the type %s is damaged, and is left out.", name)
+            log.warning(note("refit.entry_damaged", name=name))
     return {name: Ledger(types[name], entries[name], cluster) for name in types}
 
 
 def add(sql: sqlite3.Connection, name: str, entry: Entry) -> int:
+    """Stores an entry, and returns its number."""
     values = (name, seal(entry))
     return sql.execute("INSERT INTO refits (type, body) VALUES (?, ?)", values).lastrowid or 0
 
 
 def drop(sql: sqlite3.Connection, numbers: list[int]) -> None:
+    """Deletes these entries."""
     sql.executemany("DELETE FROM refits WHERE id = ?", [(number,) for number in numbers])
 
 

@@ -9,17 +9,15 @@ from msgspec.structs import replace
 from monitor.reports.figures import share
 from monitor.store.reader import Reader
 from monitor.store.tables.record import track_records
-from monitor.web.answers import COUNT, TEXT, answers, as_json, list_of, object_of
+from monitor.web.answers import answers, as_json
 from monitor.web.drawing import Drawing
 from monitor.web.host import Host, reading
-from monitor.web.record import Sheet
+from monitor.web.record import RecordView
+from monitor.work.record.summary import TrackRecord
 
 Failures = Annotated[int, Query(ge=0, le=1000)]
 _LISTED = 8
 _PATIENCE = 5.0
-_RECORD = object_of(
-    type=TEXT, lives=COUNT, failures=COUNT, warned=COUNT, cover={"type": ["number", "null"]}
-)
 
 
 class _Drawing(Drawing):
@@ -29,6 +27,7 @@ class _Drawing(Drawing):
 
 
 def routes(host: Host) -> APIRouter:
+    """The page and the route of the track record."""
     router, drawing = APIRouter(), _Drawing(host)
     drawing.templates.filters["share"] = share
 
@@ -37,7 +36,7 @@ def routes(host: Host) -> APIRouter:
         done, _ = wait([host.score()], _PATIENCE)
         return any(answer.result() for answer in done)
 
-    @router.get("/api/v1/record", responses=answers(list_of(_RECORD)))
+    @router.get("/api/v1/record", responses=answers(list[TrackRecord]))
     def record(failures: Failures = _LISTED) -> Response:
         """How the published forecasts came out, for each type, with so many of its `failures`."""
         complete = caught_up()
@@ -50,7 +49,7 @@ def routes(host: Host) -> APIRouter:
         complete, config = caught_up(), host.config
         with reading(host) as reader:
             sheets = [
-                Sheet(record, config.types[record.type], config.site.currency)
+                RecordView(record, config.types[record.type], config.site.currency)
                 for record in track_records(reader.sql, config.types, failures)
             ]
             return drawing.draw("record.html", reader, sheets=sheets, complete=complete)

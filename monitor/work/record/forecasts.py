@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from monitor.fleet.decision import Decision
 from monitor.fleet.messages import micros
-from monitor.work.record.yardstick import Yardstick
+from monitor.work.record.basis import Basis
 
 # The normal score of the 95 % quantile.
 _SCORE = 1.6449
@@ -17,8 +17,8 @@ _MOST_KEPT, _LATEST_KEPT = 32, 6
 _INSPECTIONS_OF_GRACE = 2
 
 
-class Forecast(Struct, array_like=True, gc=False):
-    """`place` is that of its decision in the store. Positions and spans are a Yardstick's."""
+class Published(Struct, array_like=True, gc=False):
+    """A forecast, from the decision at `place` in the store. Positions are as in `Basis`."""
 
     place: int
     time: int
@@ -48,13 +48,11 @@ class Forecast(Struct, array_like=True, gc=False):
         return 0.5 * erfc(_SCORE * log(span / median) / spread * 0.5**0.5)
 
 
-def forecast_of(
-    place: int, decision: Decision, before: Forecast | None, yardstick: Yardstick
-) -> Forecast:
-    """`before` is the asset's last one."""
+def forecast_of(place: int, decision: Decision, before: Published | None, by: Basis) -> Published:
+    """What is scored of a decision. `before` is the asset's last one."""
     assert decision.time is not None
-    position, scale = yardstick.position_of(decision), yardstick.scale_of(decision)
-    new = Forecast(place, micros(decision.time), position, decision.trigger, None)
+    position, scale = by.position_of(decision), by.scale_of(decision)
+    new = Published(place, micros(decision.time), position, decision.trigger, None)
     if low := decision.rul.p05:
         median = decision.rul.p50 or _FAR * low
         high = decision.rul.p95 or _FAR * median
@@ -72,7 +70,7 @@ def forecast_of(
     if new.advice and new.since is None and not revised:
         new.since = position
         if interval := decision.next_inspection_in:
-            grace = _INSPECTIONS_OF_GRACE * interval + yardstick.costs.lead_time
+            grace = _INSPECTIONS_OF_GRACE * interval + by.costs.lead_time
             new.due = position + grace * scale
     return new
 
@@ -83,7 +81,7 @@ def _short(number: float) -> float:
     return ldexp(round(digits * 2**21), power - 21)
 
 
-def thinned(forecasts: list[Forecast]) -> list[Forecast]:
+def thinned(forecasts: list[Published]) -> list[Published]:
     """An even sample of bounded size, with the first and the latest. The weights keep their sum."""
     if len(forecasts) <= _MOST_KEPT:
         return forecasts

@@ -7,15 +7,16 @@ from typing import Literal, Protocol
 
 from msgspec import Struct
 
+from monitor.fleet.asset import _VISIT_SHARE as VISIT_SHARE
 from monitor.fleet.messages import from_micros
 from monitor.fleet.meter import starts_again
-from monitor.work.record.forecasts import Forecast, thinned
-from monitor.work.record.yardstick import Yardstick
-
-_VISIT_SHARE = 1 / 20
+from monitor.work.record.basis import Basis
+from monitor.work.record.forecasts import Published, thinned
 
 
-class Message(Protocol):
+class Row(Protocol):
+    """What is read of a message in the journal."""
+
     asset: str
     time: int
     kind: str
@@ -23,11 +24,15 @@ class Message(Protocol):
     suspect: bool
 
     @property
-    def is_event(self) -> bool: ...
+    def is_event(self) -> bool:
+        """Whether it is no reading."""
 
 
 class End(Struct, array_like=True, gc=False):
-    """`level` is a failure that a reading has shown, at some time since the reading before."""
+    """What ended a stretch.
+
+    `level` is a failure that a reading has shown, at some time since the reading before.
+    """
 
     kind: Literal["pm", "replacement", "failure", "level", "retire"]
     time: int
@@ -39,20 +44,23 @@ class End(Struct, array_like=True, gc=False):
 
     @property
     def is_failure(self) -> bool:
+        """Whether an event or a reading showed one."""
         return self.kind in ("failure", "level")
 
 
 class Stretch(Struct, array_like=True, gc=False):
-    """A forecast is of the asset as it stands, so it holds up to the end of its stretch."""
+    """A part of a life with no work in it. A forecast holds up to the end of its stretch."""
 
     # The asset stands failed. Otherwise it is known to have worked up to `sound`.
     down: bool
     sound: float
     end: End | None = None
-    forecasts: list[Forecast] = []
+    forecasts: list[Published] = []
 
 
-class Life(Struct, array_like=True, gc=False):
+class LifeLog(Struct, array_like=True, gc=False):
+    """What is kept of one life once its readings have expired: its stretches and its cost."""
+
     origin: float
     known_origin: bool
     stretches: list[Stretch]
@@ -68,13 +76,13 @@ class Life(Struct, array_like=True, gc=False):
         return last.end if last.end and last.end.kind == "replacement" else None
 
 
-class Walk(Struct, array_like=True, gc=False):
+class LifeCutter(Struct, array_like=True, gc=False):
     """Goes through an asset's messages in their order. `number` is that of the life in hand."""
 
     number: int = 0
     # Whether the message in hand came since the first published decision.
     live: bool = False
-    life: Life | None = None
+    life: LifeLog | None = None
     position: float = 0.0
     pms: int = 0
     # The time and position of the last work, which the readings on both sides of it may share.
@@ -90,9 +98,10 @@ class Walk(Struct, array_like=True, gc=False):
 
     @property
     def is_down(self) -> bool:
+        """Whether the asset stands failed."""
         return self.life is not None and self.life.stretches[-1].down
 
-    def take(self, message: Message, clock: float | None, past: bool, by: Yardstick) -> Life | None:
+    def take(self, message: Row, clock: float | None, past: bool, by: Basis) -> LifeLog | None:
         """`past` is for a reading that shows a failure. Returns the life that a replacement ends."""
         position = (self.position if clock is None else clock) if by.usage else message.time / 1e6
         if message.kind in ("pm", "replacement"):
@@ -119,14 +128,15 @@ class Walk(Struct, array_like=True, gc=False):
         return None
 
     def retire(self, time: int) -> None:
+        """Closes the life in hand, which then never ends."""
         if self.life is not None:
             self.life.stretches[-1].end = End("retire", time, self.position, self.live)
 
     def _begin(self, origin: float, known: bool) -> None:
-        self.life, self.position = Life(origin, known, [Stretch(False, origin)]), origin
+        self.life, self.position = LifeLog(origin, known, [Stretch(False, origin)]), origin
         self.pms, self.visit, self.unread, self.past = 0, origin if known else None, True, False
 
-    def _renew(self, message: Message, position: float, known: bool, by: Yardstick) -> Life | None:
+    def _renew(self, message: Row, position: float, known: bool, by: Basis) -> LifeLog | None:
         if ended := self.life:
             last = max(self.position, position)
             in_stop = by.stops.has(message.asset, from_micros(message.time))
@@ -138,7 +148,7 @@ class Walk(Struct, array_like=True, gc=False):
         self._begin(position, known)
         return ended
 
-    def _read(self, message: Message, past: bool, by: Yardstick) -> None:
+    def _read(self, message: Row, past: bool, by: Basis) -> None:
         assert self.life is not None
         self._pay_for_visit(by)
         if message.suspect:
@@ -151,17 +161,17 @@ class Walk(Struct, array_like=True, gc=False):
         elif (work := stretches[-2].end) and work.kind == "pm":
             stretches[-1].down, stretches[-1].sound = False, self.position
 
-    def _pay_for_visit(self, by: Yardstick) -> None:
+    def _pay_for_visit(self, by: Basis) -> None:
         assert self.life is not None
         window, every = by.asset_type.visit_window, by.asset_type.inspect_every
         usual = every * by.scale if every else self.gap
-        length = _VISIT_SHARE * usual if window is None else window * by.scale
+        length = VISIT_SHARE * usual if window is None else window * by.scale
         if self.visit is None or self.position - self.visit > length:
             self.life.spent += by.costs.inspection * (self.position > self.life.origin)
             self.gap = self.gap if self.visit is None else self.position - self.visit
             self.visit = self.position
 
-    def _fail(self, kind: Literal["failure", "level"], message: Message, by: Yardstick) -> None:
+    def _fail(self, kind: Literal["failure", "level"], message: Row, by: Basis) -> None:
         """An event after the level, or a second event, reports the same failure."""
         assert self.life is not None
         if not self.is_down:
@@ -180,11 +190,11 @@ class Walk(Struct, array_like=True, gc=False):
         self.life.stretches.append(Stretch(down, self.position))
 
 
-def _price(message: Message, usual: float) -> float:
+def _price(message: Row, usual: float) -> float:
     return usual if message.cost is None else message.cost
 
 
-def hand_out(forecasts: Iterable[Forecast], lives: list[Life]) -> None:
+def hand_out(forecasts: Iterable[Published], lives: list[LifeLog]) -> None:
     """Gives each to the stretch in which it was made, as far as is known now.
 
     They come in the order of their publication, which settles ties in time and meter.
@@ -212,7 +222,7 @@ def hand_out(forecasts: Iterable[Forecast], lives: list[Life]) -> None:
         stretch.forecasts = thinned(stretch.forecasts)
 
 
-def _went_back(forecast: Forecast, last: Forecast) -> bool:
+def _went_back(forecast: Published, last: Published) -> bool:
     """After a withdrawal. A meter that a replacement has reset does not count."""
     return forecast.position < last.position and "replacement" not in (
         forecast.trigger,
@@ -220,7 +230,7 @@ def _went_back(forecast: Forecast, last: Forecast) -> bool:
     )
 
 
-def _is_own_end(forecast: Forecast, ends: list[End], index: int) -> bool:
+def _is_own_end(forecast: Published, ends: list[End], index: int) -> bool:
     """Whether the event that called for it comes later at the same time, as after a failure."""
     while index < len(ends) and ends[index].time == forecast.time:
         if ends[index].kind == forecast.trigger:

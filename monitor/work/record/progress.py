@@ -4,20 +4,20 @@ from msgspec import Struct, field
 
 from monitor.fleet.decision import Decision
 from monitor.fleet.meter import EARLIEST, Meter
-from monitor.work.record.forecasts import Forecast, forecast_of
-from monitor.work.record.lives import Life, Walk
+from monitor.work.record.basis import Basis, levels_of
+from monitor.work.record.forecasts import Published, forecast_of
+from monitor.work.record.lives import LifeCutter, LifeLog
 from monitor.work.record.readings import Steps
 from monitor.work.record.sums import Score
-from monitor.work.record.yardstick import Yardstick, levels_of
 
 # A reading's time and position.
 Spot = tuple[int, float]
 
 
 class Bookmark(Struct, array_like=True, gc=False):
-    """The walk after all the messages up to `cut`, of those that came after the `retired` one."""
+    """The cutter after all the messages up to `cut`, of those that came after the `retired` one."""
 
-    walk: Walk = field(default_factory=Walk)
+    cutter: LifeCutter = field(default_factory=LifeCutter)
     cut: tuple[int, int] = (EARLIEST, 0)
     meter: Meter = field(default_factory=Meter)
     retired: int = 0
@@ -27,18 +27,20 @@ class Bookmark(Struct, array_like=True, gc=False):
 class Scored(Struct, array_like=True, gc=False):
     """A life, and what it has added to its type's sums."""
 
-    life: Life
+    life: LifeLog
     type: str
     scores: list[Score]
 
 
-class Progress(Struct, array_like=True, gc=False):
+class AssetProgress(Struct, array_like=True, gc=False):
+    """How far one asset is scored."""
+
     # The place of its last decision, and the number of its last message.
     place: int = 0
     seq: int = 0
     # Where its first published decision stands, and the last forecast.
     began: Spot | None = None
-    last: Forecast | None = None
+    last: Published | None = None
     # The readings that have first shown a failure since then, and whether the last one was past.
     crossings: list[Spot] = []
     past: bool = False
@@ -57,7 +59,8 @@ class Progress(Struct, array_like=True, gc=False):
             return False
         return after_live or meter is None or meter >= self.began[1]
 
-    def hear(self, place: int, decision: Decision, by: Yardstick) -> Forecast:
+    def hear(self, place: int, decision: Decision, by: Basis) -> Published:
+        """Takes in the next published decision, and returns its forecast."""
         forecast = self.last = forecast_of(place, decision, self.last, by)
         if self.began is None:
             self.began = (forecast.time + forecast.revised, forecast.position)

@@ -2,11 +2,11 @@
 
 from msgspec import Struct
 
-from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
+from monitor.fleet.signal import BARE, Signal
 from monitor.wear.models.trend_model import TrendModel
+from monitor.work.record.basis import Basis
 from monitor.work.record.sums import Score
-from monitor.work.record.yardstick import Yardstick, levels_of
 
 # After these, the step from the last level is no wear.
 _BREAKS = {"revised", "unreported_work", "false_start"}
@@ -14,7 +14,7 @@ _BREAKS = {"revised", "unreported_work", "false_start"}
 _ABSURD = 10.0
 
 
-class Start(Struct, array_like=True, gc=False):
+class StepStart(Struct, array_like=True, gc=False):
     """What a decision said of the signal that it rested on."""
 
     signal: str
@@ -27,34 +27,37 @@ class Start(Struct, array_like=True, gc=False):
 class Steps(Struct, array_like=True, gc=False):
     """Sums over one life under one model. Wear is a share of the way from new to failed."""
 
-    start: Start | None = None
+    start: StepStart | None = None
     seen: float = 0.0
     expected: float = 0.0
     worse: int = 0
     count: int = 0
 
-    def take(self, decision: Decision, value: float | None, by: Yardstick) -> None:
-        """`value` is the reading itself. A machine's level stands in, as it is corrected."""
+    def take(self, decision: Decision, value: float | None, by: Basis) -> None:
+        """Adds the step to this decision. `value` is its reading, if that has no name."""
         if "suspect" in decision.flags or "stopped" in decision.flags:
             return
         start = self.start
         if start and decision.trigger == "reading" and _BREAKS.isdisjoint(decision.flags):
-            level = levels_of(decision).get(start.signal) if decision.signals else value
-            if level is not None and decision.age > start.age:
-                self._step(start, decision, level, by)
+            mode = by.modes[start.signal]
+            if own := decision.signals.get(start.signal):
+                # A reading that depends on the conditions is judged by its corrected level.
+                value = own.level if mode.correction else own.value
+            if value is not None and decision.age > start.age:
+                self._step(start, decision, value, mode)
         self.start = _start(decision, by)
 
-    def _step(self, start: Start, decision: Decision, level: float, by: Yardstick) -> None:
-        way, span = by.ways[start.signal], decision.age - start.age
-        if isinstance(way.model, TrendModel) and not decision.signals:
-            expected = start.rate / way.model.rate * float(way.model.gain(start.age, span))
+    def _step(self, start: StepStart, decision: Decision, level: float, mode: Signal) -> None:
+        span = decision.age - start.age
+        if isinstance(mode.model, TrendModel) and not (mode.duty or mode.correction):
+            expected = start.rate / mode.model.rate * float(mode.model.gain(start.age, span))
         else:
             # Only the speed is published, and it changes on the way. That it is taken at both
             # ends makes a wrong model look a little better, and a right one no worse.
-            end = _speed(decision, way) if (decision.cause or "") == start.signal else None
+            end = _speed(decision, mode) if (decision.cause or BARE) == start.signal else None
             expected = (start.speed + (start.speed if end is None else end)) / 2 * span
-        seen = way.sign * (level - start.level)
-        whole = abs(way.failure_level - (way.baseline or 0.0)) or 1.0
+        seen = mode.sign * (level - start.level)
+        whole = abs(mode.failure_level - (mode.baseline or 0.0)) or 1.0
         if not abs(seen) + abs(expected) < _ABSURD * whole:
             return
         self.seen += seen / whole
@@ -63,21 +66,22 @@ class Steps(Struct, array_like=True, gc=False):
         self.count += 1
 
     def scores(self, model: int) -> list[Score]:
+        """What the steps add to this model's sums."""
         if not self.count:
             return []
         return [(model, "wear", self.seen, self.expected), (model, "worse", self.worse, self.count)]
 
 
-def _start(decision: Decision, by: Yardstick) -> Start | None:
+def _start(decision: Decision, by: Basis) -> StepStart | None:
     """Where an event has left the level is only known from the next reading."""
-    signal, level, rate = decision.cause or "", decision.level, decision.rate.mean
-    if decision.trigger != "reading" or decision.action == "failed" or signal not in by.ways:
+    signal, level, rate = decision.cause or BARE, decision.level, decision.rate.mean
+    if decision.trigger != "reading" or decision.action == "failed" or signal not in by.modes:
         return None
     if level is None or rate is None:
         return None
-    return Start(signal, decision.age, level, rate, _speed(decision, by.ways[signal]) or 0.0)
+    return StepStart(signal, decision.age, level, rate, _speed(decision, by.modes[signal]) or 0.0)
 
 
-def _speed(decision: Decision, way: AssetType) -> float | None:
+def _speed(decision: Decision, mode: Signal) -> float | None:
     """The first release published no `wear_rate`, but `rate` is that for a model with no trend."""
-    return decision.rate.mean if decision.wear_rate is None else way.sign * decision.wear_rate
+    return decision.rate.mean if decision.wear_rate is None else mode.sign * decision.wear_rate

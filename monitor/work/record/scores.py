@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from math import inf, log
 from typing import NamedTuple
 
-from monitor.work.record.forecasts import Forecast
-from monitor.work.record.lives import Life, Stretch
+from monitor.work.record.basis import Basis
+from monitor.work.record.forecasts import Published
+from monitor.work.record.lives import LifeLog, Stretch
 from monitor.work.record.sums import ANY_MODEL, Score
-from monitor.work.record.yardstick import Yardstick
 
 # The share of lives that should end between the 5 and the 95 % quantile.
 NOMINAL = 0.9
@@ -21,18 +21,21 @@ _HALVINGS = 16
 _MOST_FACTOR = 4.0
 
 
-class Failure(NamedTuple):
-    """`advice` stood when it came, and had stood for `notice`, where that is known."""
+class FailureNotice(NamedTuple):
+    """The warning of one failure.
+
+    `advice` stood when it came, and had stood for `notice`, where that is known.
+    """
 
     time: int
     advice: str | None
     notice: float | None
 
 
-class Outcome:
+class FailureAge:
     """What is known of the age at which the asset would have failed, with no further work."""
 
-    def __init__(self, life: Life, stretch: Stretch) -> None:
+    def __init__(self, life: LifeLog, stretch: Stretch) -> None:
         self._origin, end = life.origin, stretch.end
         # An event shows that the asset got so far. A reading past the threshold does not.
         seen = end.position if end and end.kind not in ("level", "retire") else stretch.sound
@@ -47,11 +50,11 @@ class Outcome:
             self._last = self.forecasts[-1]
             self._reached, self._beyond = self._lasts(self.low), self._lasts(self.high)
 
-    def age(self, forecast: Forecast) -> float:
+    def age(self, forecast: Published) -> float:
         """A replacement may still have the meter of the life before."""
         return 0.0 if forecast.trigger == "replacement" else forecast.position - self._origin
 
-    def _precedes(self, forecast: Forecast, stretch: Stretch) -> bool:
+    def _precedes(self, forecast: Published, stretch: Stretch) -> bool:
         """What is said at the very time of a failure has not foreseen it."""
         age, end = self.age(forecast), stretch.end
         with_failure = end and age >= self.high and forecast.time >= end.time
@@ -61,6 +64,7 @@ class Outcome:
         return self._last.chance_after(age - self.age(self._last))
 
     def chance_before(self, age: float) -> float:
+        """That it would have failed before this age."""
         if not self.low < age < self.high:
             return float(age >= self.high)
         if (mass := self._reached - self._beyond) < 1e-12:
@@ -69,6 +73,7 @@ class Outcome:
         return (self._reached - self._lasts(age)) / mass
 
     def median(self) -> float:
+        """The age by which it would as likely as not have failed."""
         assert self._last.life is not None
         low = self.low
         high = min(self.high, max(low, self.age(self._last)) + self._last.life[2])
@@ -77,15 +82,15 @@ class Outcome:
             low, high = (middle, high) if self.chance_before(middle) < 0.5 else (low, middle)
         return high
 
-    def known(self, forecast: Forecast) -> float:
-        """The share of its doubt that is gone. So no forecast is scored by itself."""
+    def known(self, forecast: Published) -> float:
+        """The share of its uncertainty that is gone. So no forecast is scored by itself."""
         assert forecast.life is not None and self._last.life is not None
         if self.high < inf:
             return 1.0
         then, now = forecast.life[2] - forecast.life[0], self._last.life[2] - self._last.life[0]
         return 1.0 - self._reached * (min(now / then, 1.0) ** 2 if then else 1.0)
 
-    def held(self, forecast: Forecast) -> tuple[float, float]:
+    def held(self, forecast: Published) -> tuple[float, float]:
         """How far its interval is known to have held, and how far it is known at all."""
         assert forecast.life is not None
         age, known = self.age(forecast), self.known(forecast)
@@ -95,7 +100,8 @@ class Outcome:
         return inside - NOMINAL * (1 - known), known
 
 
-def score(life: Life, by: Yardstick) -> tuple[list[Score], list[Failure]]:
+def score(life: LifeLog, by: Basis) -> tuple[list[Score], list[FailureNotice]]:
+    """What a life adds to its type's sums, and its failures."""
     sums: dict[tuple[int, str], tuple[float, float]] = {}
     failures, first = [], True
     found = list(_bill(life, by))
@@ -103,11 +109,11 @@ def score(life: Life, by: Yardstick) -> tuple[list[Score], list[Failure]]:
         end = stretch.end
         if stretch.down or (end and not end.live):
             continue
-        outcome = Outcome(life, stretch)
+        outcome = FailureAge(life, stretch)
         found += _advice(stretch, outcome)
         if end and end.is_failure:
             failures.append(_failure(end.time, outcome))
-        found += _cover(outcome, by.model)
+        found += _coverage(outcome, by.model)
         if own := next((f for f in outcome.forecasts if f.place >= by.model), None):
             found += _length(outcome, own, by.model)
             if first:
@@ -123,7 +129,7 @@ def score(life: Life, by: Yardstick) -> tuple[list[Score], list[Failure]]:
     return [(*key, x, y) for key, (x, y) in sums.items() if x or y], failures
 
 
-def _bill(life: Life, by: Yardstick) -> Iterator[Score]:
+def _bill(life: LifeLog, by: Basis) -> Iterator[Score]:
     """A whole life counts for the period in which it ended. One that goes on after a repaired
     failure counts as far as it has got, or the costs would lack a failure that is counted."""
     if (end := life.end) is None:
@@ -141,16 +147,18 @@ def _bill(life: Life, by: Yardstick) -> Iterator[Score]:
     yield ANY_MODEL, name, life.spent + owed, (end.position - life.origin) / by.scale
 
 
-def _failure(time: int, outcome: Outcome) -> Failure:
+def _failure(time: int, outcome: FailureAge) -> FailureNotice:
     if not outcome.made or not (last := outcome.made[-1]).advice:
-        return Failure(time, None, None)
+        return FailureNotice(time, None, None)
     if last.since is None:
-        return Failure(time, last.advice, None)
+        return FailureNotice(time, last.advice, None)
     notice = outcome.high - outcome.age(last) + last.position - last.since
-    return Failure(time, last.advice, min(notice, outcome.high - outcome.age(outcome.made[0])))
+    return FailureNotice(
+        time, last.advice, min(notice, outcome.high - outcome.age(outcome.made[0]))
+    )
 
 
-def _advice(stretch: Stretch, outcome: Outcome) -> Iterator[Score]:
+def _advice(stretch: Stretch, outcome: FailureAge) -> Iterator[Score]:
     yield ANY_MODEL, "advice/ignored", sum(f.ignored for f in stretch.forecasts), 0
     end, last = stretch.end, outcome.made[-1] if outcome.made else None
     if last is None or (end and end.kind == "retire"):
@@ -172,14 +180,14 @@ def _advice(stretch: Stretch, outcome: Outcome) -> Iterator[Score]:
         yield ANY_MODEL, f"advice/{fate}", 1, 0
 
 
-def _cover(outcome: Outcome, model: int) -> Iterator[Score]:
+def _coverage(outcome: FailureAge, model: int) -> Iterator[Score]:
     for forecast in outcome.forecasts:
         held, known = outcome.held(forecast)
         for of in (ANY_MODEL, model) if forecast.place >= model else (ANY_MODEL,):
             yield of, "cover", forecast.weight * held, forecast.weight * known
 
 
-def _length(outcome: Outcome, first: Forecast, model: int) -> Iterator[Score]:
+def _length(outcome: FailureAge, first: Published, model: int) -> Iterator[Score]:
     """Whether it lasted longer than its first median, and the log of the factor."""
     assert first.life is not None
     age, given = outcome.age(first), first.life[1]
@@ -189,7 +197,7 @@ def _length(outcome: Outcome, first: Forecast, model: int) -> Iterator[Score]:
         yield model, "length", log(factor), known
 
 
-def _quantiles(outcome: Outcome, first: Forecast, model: int) -> Iterator[Score]:
+def _quantiles(outcome: FailureAge, first: Published, model: int) -> Iterator[Score]:
     """Only what was seen, so ending a life early can lower these counts and never raise them."""
     assert first.life is not None
     low, median, high = (outcome.age(first) + span for span in first.life)

@@ -10,18 +10,18 @@ from scipy.special import bdtrc, stdtrit
 
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import from_micros
-from monitor.work.record.scores import NOMINAL, Failure
+from monitor.work.record.basis import scale_of
+from monitor.work.record.scores import NOMINAL, FailureNotice
 from monitor.work.record.sums import Sums
-from monitor.work.record.yardstick import scale_of
 
 ENOUGH_LIVES = 10
 _FEWEST_TO_ACCUSE = 5
 # The record is read again and again, and has several checks, so each must be very sure.
 _SURE = 0.999
-# No model is exact. One is accused only if it is off by more than this factor, or this much cover.
-_TOLERATED, _TOLERATED_COVER = 1.2, 0.15
+# No model is exact. One is accused only if it is off by more than this factor, or this much coverage.
+_TOLERATED, _TOLERATED_COVERAGE = 1.2, 0.15
 Interval = tuple[float, float]
-Verdict = Literal["too_early", "holds", "too_hopeful", "too_cautious", "too_narrow"]
+ModelFit = Literal["too_early", "holds", "too_hopeful", "too_cautious", "too_narrow"]
 
 
 class Ratio(Struct):
@@ -34,7 +34,7 @@ class Ratio(Struct):
 class Checks(Struct):
     """Of the model in use, on the `lives` that it has forecast, ended or not."""
 
-    verdict: Verdict
+    verdict: ModelFit
     lives: int
     readings: int
     readings_worse: int
@@ -46,7 +46,10 @@ class Checks(Struct):
 
 
 class AdviceCounts(Struct):
-    """`overtaken` by a failure before it was due. `unadvised` is work that nobody was told to do."""
+    """What became of the advice.
+
+    `overtaken` by a failure before it was due. `unadvised` is work that nobody was told to do.
+    """
 
     followed: int
     late: int
@@ -55,7 +58,7 @@ class AdviceCounts(Struct):
     unadvised: int
 
 
-class CostRate(Struct):
+class PeriodCost(Struct):
     """Over the lives that ended in a period, and those that go on after a repaired failure.
 
     Those `left_out` have no known beginning.
@@ -70,16 +73,18 @@ class CostRate(Struct):
     interval: Interval | None
 
 
-class Costs(Struct):
-    """`saving` is a share of the history's rate."""
+class CostChange(Struct):
+    """The cost with monitor against that before. `saving` is a share of the history's rate."""
 
-    since: CostRate
-    history: CostRate
+    since: PeriodCost
+    history: PeriodCost
     saving: float | None
     saving_interval: Interval | None
 
 
 class FailureSeen(Struct):
+    """A failure, and whether it was warned of."""
+
     asset: str
     time: datetime
     warned: bool
@@ -88,6 +93,8 @@ class FailureSeen(Struct):
 
 
 class TrackRecord(Struct):
+    """How one type's published forecasts came out."""
+
     type: str
     unit: str
     lives: int
@@ -100,13 +107,15 @@ class TrackRecord(Struct):
     mean_notice: float | None
     advice: AdviceCounts
     model: Checks
-    costs: Costs
+    costs: CostChange
     latest_failures: list[FailureSeen]
     # False while some messages have yet to be scored.
     complete: bool = True
 
 
 class Figures(dict[str, Sums]):
+    """Sums by name, which are empty where no life has added to them."""
+
     def __missing__(self, name: str) -> Sums:
         return Sums()
 
@@ -116,8 +125,9 @@ def summarise(
     asset_type: AssetType,
     overall: Mapping[str, Sums],
     of_model: Mapping[str, Sums],
-    latest: list[tuple[str, Failure]],
+    latest: list[tuple[str, FailureNotice]],
 ) -> TrackRecord:
+    """From the sums over all models, those of the model in use, and the latest failures."""
     sums, scale = Figures(overall), scale_of(asset_type)
     lives, warned, notice = sums["since/failures"].lives, sums["warned"], sums["notice"].ratio
     cover = sums["cover"] if lives else Sums()
@@ -128,7 +138,7 @@ def summarise(
         failures=round(warned.y),
         warned=warned.total,
         cover=None if cover.ratio is None else _share(cover.ratio),
-        cover_interval=_cover_interval(cover, 0.95),
+        cover_interval=_coverage_interval(cover, 0.95),
         too_early=lives < ENOUGH_LIVES,
         unannounced=round(warned.y) - warned.total,
         mean_notice=None if notice is None else notice / scale,
@@ -150,7 +160,7 @@ def _share(value: float) -> float:
     return min(max(round(value, 9), 0.0), 1.0)
 
 
-def _cover_interval(cover: Sums, level: float) -> Interval | None:
+def _coverage_interval(cover: Sums, level: float) -> Interval | None:
     """A few lives that all held show no scatter, although the next one may miss."""
     ends = cover.interval(level, unseen=cover.y / max(cover.lives, 1))
     return ends and (_share(ends[0]), _share(ends[1]))
@@ -179,7 +189,7 @@ def _factor(logarithm: float) -> float:
     return exp(min(logarithm, 20.0))
 
 
-def _verdict(sums: Figures) -> Verdict:
+def _verdict(sums: Figures) -> ModelFit:
     """A model that puts lives too long is named first, since that is the dangerous way."""
     wear = _side(sums["wear"], 1 / _TOLERATED, 1.0, _TOLERATED)
     # The sign test holds for any shape of the forecast, and the factor says whether it matters.
@@ -190,7 +200,7 @@ def _verdict(sums: Figures) -> Verdict:
         return "too_hopeful"
     if wear < 0 or (shift > 1 and (longer > 0 or late)):
         return "too_cautious"
-    if early or late or _side(sums["cover"], NOMINAL - _TOLERATED_COVER, NOMINAL, 2.0) < 0:
+    if early or late or _side(sums["cover"], NOMINAL - _TOLERATED_COVERAGE, NOMINAL, 2.0) < 0:
         return "too_narrow"
     return "holds" if sums["length"].y >= ENOUGH_LIVES else "too_early"
 
@@ -206,25 +216,28 @@ def _side(sums: Sums, least: float, right: float, most: float) -> int:
 def _too_many(beyond: Sums) -> bool:
     """Whether surely more lives lay beyond a quantile than its 5 %, and by more than is tolerated."""
     tail = (1 - NOMINAL) / 2
-    if beyond.lives < _FEWEST_TO_ACCUSE or beyond.total <= (tail + _TOLERATED_COVER) * beyond.lives:
+    if (
+        beyond.lives < _FEWEST_TO_ACCUSE
+        or beyond.total <= (tail + _TOLERATED_COVERAGE) * beyond.lives
+    ):
         return False
     return bool(bdtrc(beyond.total - 1, beyond.lives, tail) < 1 - _SURE)
 
 
-def _costs(sums: Figures, asset_type: AssetType) -> Costs:
+def _costs(sums: Figures, asset_type: AssetType) -> CostChange:
     (since, ours), (history, theirs) = (_period(sums, p, asset_type) for p in ("since", "history"))
     if since.rate is None or not history.rate:
-        return Costs(since, history, None, None)
+        return CostChange(since, history, None, None)
     share, unseen = since.rate / history.rate, asset_type.costs.breakdown
     errors, ends = (ours.error(unseen), theirs.error(unseen)), None
     if errors[0] is not None and errors[1] is not None:
         reach = float(stdtrit(min(ours.lives, theirs.lives) - 1, 0.975))
         reach *= hypot(errors[0], share * errors[1]) / history.rate
         ends = (1 - share - reach, min(1 - share + reach, 1.0))
-    return Costs(since, history, 1 - share, ends)
+    return CostChange(since, history, 1 - share, ends)
 
 
-def _period(sums: Figures, period: str, asset_type: AssetType) -> tuple[CostRate, Sums]:
+def _period(sums: Figures, period: str, asset_type: AssetType) -> tuple[PeriodCost, Sums]:
     """A life that was met halfway has all its replacement's cost and half its length."""
     bill, ended = sums[f"{period}/cost"], sums[f"{period}/failures"]
     if bill.lives < ENOUGH_LIVES:
@@ -233,7 +246,7 @@ def _period(sums: Figures, period: str, asset_type: AssetType) -> tuple[CostRate
     bill = bill.plus(sums[f"{period}/cost so far"])
     # Failures are dear and rare, so the interval allows for one that these lives did not have.
     ends = bill.interval(unseen=asset_type.costs.breakdown) if priced else None
-    return CostRate(
+    return PeriodCost(
         lives=lives,
         failures=ended.total + sums[f"{period}/repaired"].total,
         left_out=ended.lives - lives,

@@ -16,6 +16,8 @@ ANY_MODEL = 0
 
 
 class Sums(NamedTuple):
+    """Over lives: their count, two figures, and those figures' products."""
+
     lives: int = 0
     x: float = 0.0
     y: float = 0.0
@@ -24,14 +26,17 @@ class Sums(NamedTuple):
     yy: float = 0.0
 
     def plus(self, other: "Sums") -> "Sums":
+        """Those of both sets of lives."""
         return Sums(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))  # type: ignore[arg-type]
 
     @property
     def total(self) -> int:
+        """The sum of x, where that is a count."""
         return round(self.x)
 
     @property
     def ratio(self) -> float | None:
+        """Of the sum of x to that of y."""
         return self.x / self.y if self.lives and self.y > 1e-9 else None
 
     def error(self, unseen: float = 0.0) -> float | None:
@@ -42,6 +47,7 @@ class Sums(NamedTuple):
         return sqrt(scatter * self.lives / (self.lives - 1) + unseen**2) / self.y
 
     def interval(self, level: float = 0.95, unseen: float = 0.0) -> tuple[float, float] | None:
+        """The ratio's confidence interval, by Student's t."""
         if (ratio := self.ratio) is None or (error := self.error(unseen)) is None:
             return None
         reach = float(stdtrit(self.lives - 1, (1 + level) / 2)) * error
