@@ -17,6 +17,7 @@ from monitor.config.sections.web import Web
 from monitor.config.settings import Config
 from monitor.errors import Failure, InputError
 from monitor.refitting.view import TypeView
+from monitor.text import notes
 
 _ACTIONS = {"now": "fit", "accept": "accept", "decline": "decline", "undo": "undo"}
 _LOOK_SECONDS = 0.3
@@ -47,12 +48,9 @@ def refit(
     Example: monitor refit accept --type pump --note "New bearings since May"
     """
     if what not in (None, *_ACTIONS):
-        raise InputError(
-            f"{what!r} cannot be done with a model. Use one of: {', '.join(_ACTIONS)}. "
-            "To name a type, pass --type."
-        )
+        raise InputError(notes.note("refit.bad_action", what=what, actions=list(_ACTIONS)))
     if output is not None and output.exists():
-        raise InputError(f"{output} exists, and would be lost. Give another name.")
+        raise InputError(notes.note("refit.output_exists", file=str(output)))
     settings = load_config(config)
     if what is None and type is None and output is None:
         answer = ask(settings.web, "/api/v1/models")

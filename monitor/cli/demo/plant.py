@@ -32,8 +32,9 @@ _DAYS_OF_BACKLOG = 10
 _GYRO_READINGS = {"gyro-1": 9, "gyro-2": 2, "gyro-3": 7, "gyro-4": 2, "gyro-5": 2}
 # A reading of one was typed with its point slipped, and the other's gauge has broken.
 _MISTYPED, _QUIET, _DAYS_QUIET = "pump-4", "filter-3", 20
-# With this one, the demo opens on cases of several kinds.
-_SEED = 11
+# The past of each of these ends just as it gets that advice, so the demo always opens on such cases.
+_AWAITING = {"pump-8": "replace", "pump-10": "maintain", "filter-2": "maintain"}
+_SEED = 5
 
 Message = Reading | Event
 
@@ -50,10 +51,13 @@ class Equipment(ClosedLoop):
         super().__init__(asset_type, count, int(random.integers(2**32)), self._log)
         self.names = [f"{name}-{number}" for number in range(1, count + 1)]
         self.messages: list[list[Message]] = [[] for _ in self.names]
-        days = random.uniform(*_DAYS_OF_PAST, count)
-        self._installed = [today - timedelta(past) for past in days]
         # The meter when the present life began.
         self._meter = np.zeros(count)
+        self._awaited = np.array([_AWAITING.get(name, "") for name in self.names])
+        days = np.where(
+            self._awaited != "", _DAYS_OF_PAST[1], random.uniform(*_DAYS_OF_PAST, count)
+        )
+        self._installed = [today - timedelta(past) for past in days]
         self.until = (days - _DAYS_QUIET * (np.array(self.names) == _QUIET)) * self._pace
         self._log(
             [Event(asset=str(row), event="replacement", note="Installed") for row in range(count)]
@@ -64,11 +68,20 @@ class Equipment(ClosedLoop):
             left_failed = bill.failed & self._is_recent(rows)
             self.report(rows[bill.failed & ~left_failed], "replacement")
             self._renew(rows := rows[bill.renewed & ~left_failed])
+        for row in np.flatnonzero(self._awaited).tolist():
+            later = timedelta((days[row] - 1) - (self._meter + self.units.age)[row] / self._pace)
+            self._installed[row] += later
+            self.messages[row] = [
+                replace(m, time=m.time and m.time + later) for m in self.messages[row]
+            ]
 
     def obey(self, rows: Array, decisions: list[Decision]) -> None:
         """The crew has not got to the latest advice, so such an asset stays as it is."""
         super().obey(rows, decisions)
-        left = rows[self._is_recent(rows) & [decision.action != "none" for decision in decisions]]
+        actions = np.array([decision.action for decision in decisions])
+        left = rows[
+            (self._is_recent(rows) & (actions != "none")) | (actions == self._awaited[rows])
+        ]
         self.until[left] = self.units.age[left]
         self.replace_at[left], self.needs_pm[left] = np.inf, False
 

@@ -23,6 +23,7 @@ from monitor.fleet.decision import Decision
 from monitor.mqtt.client import address_of, make_client
 from monitor.mqtt.embedded import free_port
 from monitor.mqtt.sender import as_published
+from monitor.text.notes import note
 from monitor.work.cases.marks import Mark
 
 _PATIENCE = 60.0
@@ -55,7 +56,7 @@ class Session:
     def send(self, messages: list[Message]) -> list[Decision]:
         """Publishes them, and returns the decisions as the broker delivers them."""
         if self._run.done():
-            raise Failure(f"The demo's daemon has stopped: {self._run.exception()}")
+            raise Failure(note("demo.stopped", why=str(self._run.exception())))
         for message in messages:
             self._client.publish(*as_published("monitor", message), qos=1)
         decisions: list[Decision] = []
@@ -65,7 +66,7 @@ class Session:
                 decisions.append(self._decisions.get(timeout=5 if self._heard else _PATIENCE))
                 self._heard = True
         if not self._heard:
-            raise Failure("No decision came back from the broker.")
+            raise Failure(note("demo.no_decision"))
         return decisions
 
     def plan_a_job(self) -> None:
@@ -138,6 +139,12 @@ def _wait_for(ready: Callable[[], bool], run: Future[None]) -> None:
     deadline = time.monotonic() + _PATIENCE
     while not ready():
         if run.done() or time.monotonic() > deadline:
-            fault = str((run.done() and run.exception()) or "The demo's daemon did not start.")
-            raise Failure(fault.replace("Set `web.listen`", "Choose another with --port"))
+            error = run.exception() if run.done() else None
+            if (
+                isinstance(error, Failure)
+                and error.note
+                and error.note.code == "http.cannot_listen"
+            ):
+                raise Failure(note("demo.port_taken", **error.note.figures))
+            raise Failure(error or note("demo.not_started"))
         time.sleep(0.02)
