@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
+from scipy.optimize import least_squares
 
 from monitor.errors import InputError
 from monitor.fitting.past.lives import Life
@@ -16,10 +17,18 @@ from monitor.signals.conditions import MARGIN, Correction, Corrections, Operatin
 from monitor.text.notes import note
 from monitor.wear.base import Array
 
-_MOST_REGIMES, _TIGHT = 16, 0.25 * MARGIN
+# More groups of conditions than this, or wider ones, are no regimes. A dial has this many steps.
+_MOST_REGIMES, _TIGHT, _DIAL_STEPS = 16, 0.25 * MARGIN, 7
+# This share of the rows at each end does not widen the envelope by itself.
 _RARE = 0.004
-_LAGS, _MOST_PAIRS = (1, 3, 9), 12_000
-_YOUNG, _SMOOTHED, _ROUNDS = 3, 7, 4
+# Readings this far apart are compared. Fewer pairs show nothing, and more only take time.
+_LAGS, _FEWEST_PAIRS, _MOST_PAIRS = (1, 3, 9), 10, 12_000
+# A life is young for so many readings, and its level is the mean of so many.
+_YOUNG, _SMOOTHED = 3, 7
+# A scale and the level that it multiplies are found by turns, in so many rounds.
+_ROUNDS = 4
+# The errors follow Student's law, with a scatter of their own in each band of levels.
+_FREEDOM, _BANDS = 6, 4
 # A term must gain this many times what BIC asks, as near pairs share their readings' errors.
 _PROOF = 2.0
 
@@ -34,14 +43,9 @@ def _envelopes(lives: list[Life], kept: tuple[float, ...] | None) -> list[Operat
     least, most = np.quantile(every, [_RARE, 1 - _RARE], axis=1, method="nearest", keepdims=True)
     room = np.where(most > least, (most - least) / 2, np.inf)
     every = every[:, ((every >= least - room) & (every <= most + room)).all(axis=0)]
-    low, usual, high = (
-        tuple(x.tolist()) for x in (every.min(1), np.median(every, 1), every.max(1))
-    )
-    varied = any(
-        (np.nanmax(r.conditions, 1) > np.nanmin(r.conditions, 1)).any()
-        for r in lives
-        if not np.isnan(r.conditions).all(axis=1).any()
-    )
+    low, usual, high = map(tuple, np.quantile(every, [0, 0.5, 1], axis=1).tolist())
+    known = [life.conditions for life in lives if not np.isnan(life.conditions).all(axis=1).any()]
+    varied = any((np.nanmax(own, 1) > np.nanmin(own, 1)).any() for own in known)
     regimes = _regimes(every) if varied else []
     if kept is not None:
         span = np.ptp(every, axis=1) + 1e-100
@@ -49,9 +53,7 @@ def _envelopes(lives: list[Life], kept: tuple[float, ...] | None) -> list[Operat
         usual = kept
     if len(regimes) > 1:
         return [OperatingEnvelope(low=low, usual=regimes[0], high=high, regimes=tuple(regimes[1:]))]
-    return [
-        OperatingEnvelope(low=low, usual=usual, high=high, degree=degree) for degree in (1, 2, 3)
-    ]
+    return [OperatingEnvelope(low=low, usual=usual, high=high, degree=n) for n in (1, 2, 3)]
 
 
 def _regimes(conditions: Array) -> list[tuple[float, ...]]:
@@ -67,9 +69,8 @@ def _regimes(conditions: Array) -> list[tuple[float, ...]]:
         found.append((-int(near.sum()), tuple(centre.tolist())))
         left = left[:, ~near]
     # A dial with many even steps is a smooth condition, whose values in between need no flag.
-    return (
-        [] if len(conditions) == 1 and len(found) > 6 else [centre for _, centre in sorted(found)]
-    )
+    is_dial = len(conditions) == 1 and len(found) >= _DIAL_STEPS
+    return [] if is_dial else [centre for _, centre in sorted(found)]
 
 
 class _Fitted(NamedTuple):
@@ -97,17 +98,14 @@ class _Signal:
         if len(self.first) > _MOST_PAIRS:
             some = np.random.default_rng(0).choice(len(self.first), _MOST_PAIRS, replace=False)
             self.first, self.second = self.first[some], self.second[some]
-        self.young = [
-            part[: min(_YOUNG, 1 + len(part) // 20)] for part in self.stretches if not pms[part[0]]
-        ]
-
+        unmaintained = [part for part in self.stretches if not pms[part[0]]]
+        self.young = [part[: min(_YOUNG, 1 + len(part) // 20)] for part in unmaintained]
         lasts = np.cumsum([known.sum() for known in own]) - 1
         self.at_failure = lasts[[r.failure is not None and known.any() for r, known in pairs]]
 
     def _smoothed(self, levels: Array) -> Array:
-        return np.concatenate(
-            [uniform_filter1d(levels[part], _SMOOTHED, mode="nearest") for part in self.stretches]
-        )
+        parts = [levels[part] for part in self.stretches]
+        return np.concatenate([uniform_filter1d(own, _SMOOTHED, mode="nearest") for own in parts])
 
     def _design(self, terms: Array, level: Array, loads: Array) -> tuple[Array, Array]:
         """Rows for the pairs and then for the young lives. The last columns take up the wear."""
@@ -122,46 +120,42 @@ class _Signal:
         within = np.vstack([terms[:, second] - terms[:, first], wear]).T
         between = [[*terms[:, part].mean(axis=1), *[0] * (len(wear) - 1), 1] for part in self.young]
         young = [self.values[part].mean() for part in self.young]
-        return np.vstack([within, *between]), np.append(
-            self.values[second] - self.values[first], young
-        )
+        target = np.append(self.values[second] - self.values[first], young)
+        return np.vstack([within, *between]), target
 
     def _solve(self, design: Array, target: Array, level: Array) -> tuple[Array, float]:
-        """By robust least squares, with a scatter for each band of levels. Gives the misfit too."""
-        ranks = np.argsort(np.argsort(level[self.first])) * 4 // max(len(self.first), 1)
-        bands, weight = np.append(ranks, [4] * len(self.young)).astype(int), np.ones(len(target))
-        size, least = (
-            np.sqrt((design**2).mean(axis=0)) + 1e-100,
-            1e-7 * np.abs(self.values).mean() + 1e-100,
+        """By robust least squares. Gives the misfit too. The young lives are a band of their own."""
+        ranks = np.argsort(np.argsort(level[self.first])) * _BANDS // len(self.first)
+        bands = np.append(ranks, [_BANDS] * len(self.young)).astype(int)
+
+        def scatter(found: Array) -> Array:
+            off, sizes = np.abs(target - design @ found), np.zeros(len(target))
+            for rows in (bands == band for band in np.unique(bands)):
+                # A normal error's deviation is 1.25 times its mean size.
+                sizes[rows] = 1.25 * np.minimum(off[rows], np.quantile(off[rows], 0.95)).mean()
+            return np.asarray(sizes + 1e-7 * np.abs(self.values).mean() + 1e-100)
+
+        size = np.sqrt((design**2).mean(axis=0)) + 1e-100
+        start = np.linalg.lstsq(design / size, target, 1e-5)[0]
+        sd = scatter(start / size)
+        slopes, robust = design / size / sd[:, None], {"loss": "cauchy", "f_scale": _FREEDOM**0.5}
+        found = (
+            least_squares(
+                lambda x: slopes @ x - target / sd,
+                start,
+                lambda x: slopes.copy(),
+                ftol=1e-5,
+                **robust,
+            ).x
+            / size
         )
-        for _ in range(3):
-            weighted = design / size * weight[:, None]
-            normal = weighted.T @ weighted
-            found = (
-                np.linalg.solve(
-                    normal + 1e-10 * np.diag(normal.diagonal() + 1e-90),
-                    weighted.T @ (target * weight),
-                )
-                / size
-            )
-            off = np.abs(target - design @ found)
-            scatter = (
-                np.array(
-                    [
-                        1.25 * np.minimum(own, np.quantile(own, 0.95)).mean()
-                        if (own := off[bands == band]).size
-                        else 1.0
-                        for band in range(5)
-                    ]
-                )[bands]
-                + least
-            )
-            weight = 1 / (scatter * np.sqrt(1 + (off / scatter) ** 2 / 6))
-        return found, float(np.sum(np.log(scatter) + 3.5 * np.log1p((off / scatter) ** 2 / 6)))
+        sd = scatter(found)
+        squares = ((target - design @ found) / sd) ** 2
+        return found, float(np.sum(np.log(sd) + (_FREEDOM + 1) / 2 * np.log1p(squares / _FREEDOM)))
 
     def best(self, running: OperatingEnvelope) -> _Fitted:
         """No correction, one that adds to the level, or one that scales it too."""
-        if len(self.first) < 10 or not np.ptp(self.values):
+        if len(self.first) < _FEWEST_PAIRS or not np.ptp(self.values):
             return _Fitted(0.0, None)
         terms, level = running.terms(self.conditions), self._smoothed(self.values)
         loads = running.loads(self.conditions)
@@ -181,20 +175,13 @@ class _Signal:
         for adds in (False, True):
             level = added
             for _ in range(_ROUNDS):
-                design = self._design(
-                    np.vstack([terms * level, terms[: count * adds]]), level, loads
-                )
-                found, misfit = self._solve(*design, added)
-                scale, offset = (
-                    found[:count],
-                    found[count : 2 * count] * adds if adds else np.zeros(count),
-                )
-                level = self._smoothed(
-                    (self.values - offset @ terms) / np.maximum(1 + scale @ terms, 0.05)
-                )
-            correction = Correction(
-                scale=tuple(scale.tolist()), offset=tuple(offset.tolist()) * adds
-            )
+                both = np.vstack([terms * level, terms[: count * adds]])
+                found, misfit = self._solve(*self._design(both, level, loads), added)
+                scale, offset = found[:count], found[count : 2 * count] if adds else np.zeros(count)
+                gain = np.maximum(1 + scale @ terms, 0.05)
+                level = self._smoothed((self.values - offset @ terms) / gain)
+            keys = {"scale": scale.tolist(), "offset": offset.tolist() * adds}
+            correction = Correction.model_validate(keys)
             options.append(_Fitted(misfit + price * (1 + adds), correction))
         return min(options, key=lambda option: option.cost)
 
