@@ -1,3 +1,5 @@
+"""The command that learns a type from a history."""
+
 import shutil
 from itertools import count
 from pathlib import Path

@@ -8,7 +8,7 @@ from monitor.fitting.estimate import Fitted, Form
 from monitor.fitting.options import Criterion
 from monitor.fitting.past.history import History
 from monitor.fitting.trials import scoring
-from monitor.fitting.trials.scoring import Cases, Forecasts
+from monitor.fitting.trials.scoring import Forecasts, Targets
 from monitor.wear.base import Array
 from monitor.wear.calibration import Calibration
 
@@ -18,13 +18,16 @@ TIE = 1.03
 _SMALL_GAIN = 0.015
 # A time that is this far from the usual life is out of keeping. A life that got so far has worn.
 _RARELY, _WORN = 3.0, 0.25
+# What a higher loss counts beside the misfit of a reading: all of it, and the part that is proven.
 _LOSS_WEIGHTS = np.array([0.1, 0.6])
 
 
 @dataclass(eq=False)
 class Candidate:
+    """One model in the comparison, with its forecasts of held-out lives."""
+
     fitted: Fitted
-    cases: Cases
+    targets: Targets
     readings: int
     forecasts: Forecasts | None = None
     calibration: Calibration | None = None
@@ -36,18 +39,20 @@ class Candidate:
     def losses(self) -> Array:
         """Of each life that is scored."""
         assert self.quantiles is not None
-        return np.asarray(scoring.losses(self.quantiles, self.cases)[self.cases.scored])
+        return np.asarray(scoring.losses(self.quantiles, self.targets)[self.targets.scored])
 
     @property
     def loss(self) -> float:
+        """The mean pinball loss, in per cent of a life."""
         return float(self.losses.mean())
 
     def scores(self) -> dict[str, float | None]:
+        """Each figure that it is compared by. None for one that cannot be had."""
         quantiles, fitted = self.quantiles, self.fitted
         scores: dict[str, float | None] = dict.fromkeys(("cover", "loss", "pac", "hyc"))
         if quantiles is not None and self.forecasts is not None:
             judged = self.forecasts.pac[~np.isnan(self.forecasts.pac)]
-            scores["cover"] = scoring.cover(quantiles, self.cases)
+            scores["cover"] = scoring.coverage(quantiles, self.targets)
             scores["loss"] = self.loss
             scores["pac"] = pac = float(judged.mean()) if judged.size else 0.0
             scores["hyc"] = float(-np.log(pac + 1e-12) - fitted.log_likelihood / self.readings)
@@ -57,11 +62,12 @@ class Candidate:
 
 
 def best_of(rivals: list[Candidate], criterion: Criterion, history: History) -> Candidate:
+    """The rival that this criterion chooses."""
     if criterion != "loss":
         sign = -1 if criterion == "pac" else 1
         scores = [rival.scores()[criterion] for rival in rivals]
         return rivals[np.argmin([np.inf if x is None else sign * x for x in scores])]
-    rivals = [r for r in rivals if not _belies(r.fitted, history)] or rivals
+    rivals = [r for r in rivals if not _misses_the_lives(r.fitted, history)] or rivals
     curves = [rival for rival in rivals if rival.fitted.form.model == "life-curve"]
     others = [rival for rival in rivals if rival not in curves]
     chosen = _by_likelihood_too(others, history) if others else curves[0]
@@ -69,7 +75,7 @@ def best_of(rivals: list[Candidate], criterion: Criterion, history: History) -> 
     return curves[0] if curves and TIE * curves[0].loss < chosen.loss else chosen
 
 
-def _belies(fitted: Fitted, history: History) -> bool:
+def _misses_the_lives(fitted: Fitted, history: History) -> bool:
     """Whether the model follows the readings step by step, and yet misses how the lives went."""
     lasts = float(np.median([life.ages[-1] for life in history.lives]))
     worn = np.median(history.tops) - history.baseline > _WORN * history.span
@@ -86,7 +92,6 @@ def _belies(fitted: Fitted, history: History) -> bool:
 def _by_likelihood_too(rivals: list[Candidate], history: History) -> Candidate:
     """A decision rests on the forecast of the end, and on that of the next reading."""
     penalty = np.log(max(len(history.lives), 8))
-
     lowest = min(rivals, key=lambda rival: rival.loss)
 
     def demerit(rival: Candidate) -> float:
@@ -106,9 +111,8 @@ def is_needless(form: Form, tried: list[Candidate]) -> bool:
     """Where a straight line does as well as the simplest curves, no further curve will win."""
     if form.onset:
         straight = [c for c in tried if c.fitted.form.has_trend and c.fitted.form.trend == "linear"]
-        gain = min((c.fitted.aic for c in straight), default=np.inf) - min(
-            c.fitted.aic for c in tried
-        )
+        best = min(c.fitted.aic for c in tried)
+        gain = min((c.fitted.aic for c in straight), default=np.inf) - best
         return bool(gain < 2 * _SMALL_GAIN * tried[0].readings)
     aic = {c.fitted.form.trend: c.fitted.aic for c in tried if c.fitted.form.model == "wiener"}
     no_bend = aic.keys() >= {"linear", "power"} and aic["linear"] < aic["power"] + 4

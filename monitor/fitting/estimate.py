@@ -30,10 +30,12 @@ class Form:
 
     @property
     def has_trend(self) -> bool:
+        """Whether its mean wear is a trend in age."""
         return issubclass(MODELS[self.model], TrendModel)
 
     @property
     def is_monotone(self) -> bool:
+        """Whether its wear can only grow."""
         return issubclass(MODELS[self.model], Monotone)
 
     def same_wear(self, other: "Form") -> bool:
@@ -48,6 +50,8 @@ class Form:
 
 @dataclass
 class Fitted:
+    """A form with its numbers, and how well they fit."""
+
     form: Form
     model: Model
     effect: Maintenance | None
@@ -60,8 +64,10 @@ class Fitted:
 
     @property
     def aic(self) -> float:
+        """Akaike's (1974) criterion. Lower is better."""
         return 2 * self.parameters - 2 * self.log_likelihood
 
     def process(self, history: History, calibration: Calibration | None = None) -> Process:
+        """The live filter for it, to the limit of this history."""
         process = HarmfulProcess if self.form.effect == HARMFUL else Process
         return process(self.model, self.effect, history.end, calibration)

@@ -22,10 +22,13 @@ _STEEPNESS, _STEEPNESS_SD = 7.0, 0.7
 _FLATTEST, _STEEPEST = 1.0, 80.0
 # What each parameter must gain in log-likelihood.
 _WORTH = 1.2
+# With this chance of having reached the threshold, a failure is put down to it.
 _PLAUSIBLE = 0.02
 
 
-class Learnt(NamedTuple):
+class HazardFit(NamedTuple):
+    """A hazard that was learnt from failures."""
+
     settings: HazardSettings
     # Whether the level foretells failure: by a threshold, or by a hazard that clearly rises with it.
     follows_level: bool
@@ -58,7 +61,6 @@ class _Exposure:
         if history.is_threshold:
             window = tail + history.interval / 2
             chance = process.remaining_life(belief, age).chance_within(window)
-            # A failure that the threshold may well have caused is put down to it.
             near = np.array([history.end_of(life) is not None for life in lives])
             density = np.where(near | (chance > _PLAUSIBLE), 1 / history.interval, chance / window)
         return _Exposure(
@@ -80,7 +82,7 @@ class _Exposure:
         return float(struck.sum() - hazard.over(start, end, self.span).sum())
 
 
-def learn_hazard(process: Process, history: History) -> Learnt | None:
+def learn_hazard(process: Process, history: History) -> HazardFit | None:
     """None where the threshold explains every failure."""
     if all(life.failure is None or history.crossing(life) for life in history.lives):
         return None
@@ -96,11 +98,8 @@ def learn_hazard(process: Process, history: History) -> Learnt | None:
         def cost(logs: Array) -> float:
             return 0.5 * float(logs[2] / _STEEPNESS_SD) ** 2 - seen.log_likelihood(hazard(logs))
 
-        bounds = [
-            (-12.0, 2.0),
-            (-15.0, 12.0),
-            np.log(np.array([_FLATTEST, _STEEPEST]) / _STEEPNESS),
-        ]
+        steepness = np.log(np.array([_FLATTEST, _STEEPEST]) / _STEEPNESS)
+        bounds = [(-12.0, 2.0), (-15.0, 12.0), steepness]
         found = minimize(cost, [-1.0, 0.0, 0.0], method="L-BFGS-B", bounds=bounds)
         return -float(found.fun), hazard(found.x)
 
@@ -113,7 +112,7 @@ def learn_hazard(process: Process, history: History) -> Learnt | None:
     if not (chosen.unannounced or chosen.rate):
         return None
     follows_level = history.is_threshold or both[0] - flat[0] > 2 * _WORTH
-    return Learnt(_settings(chosen, process, history), follows_level)
+    return HazardFit(_settings(chosen, process, history), follows_level)
 
 
 def _settings(hazard: Hazard, process: Process, history: History) -> HazardSettings:

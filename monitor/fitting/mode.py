@@ -75,7 +75,7 @@ def fit_mode(
         keys["hazard"] = written(hazard.settings)
     if chosen.calibration is not None:
         keys["calibration"] = _calibration(chosen.calibration, keys.get("hazard", {}), history)
-    if (units := int(chosen.cases.scored.sum())) < FEW_LIVES and not options.pooled:
+    if (units := int(chosen.targets.scored.sum())) < FEW_LIVES and not options.pooled:
         history.notes.append(note("fit.few_units", units=units, lives=len(history.lives)))
     keys = with_given(keys, given, history.lives)
     verdict = judge(keys, history, chosen, hazard is None or hazard.follows_level)

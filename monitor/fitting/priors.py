@@ -20,10 +20,10 @@ def shrink_factor(fitted: Fitted, pms: int) -> None:
     scatter = _AMONG_PMS * max(abs(found), 1.0)
     weight = pms / (pms + (scatter / _AMONG_PLANTS) ** 2)
     factor = float(np.exp(weight * found))
-    doubt = (1 - weight) * _AMONG_PLANTS**2
-    variance = effect.factor_var + factor**2 * doubt
+    uncertainty = (1 - weight) * _AMONG_PLANTS**2
+    variance = effect.factor_var + factor**2 * uncertainty
     fitted.effect = effect.model_copy(update={"factor": factor, "factor_var": variance})
     if "factor" in fitted.intervals:
         low, high = fitted.intervals["factor"]
-        reach = float(np.exp(1.96 * (doubt * (1 - weight)) ** 0.5))
+        reach = float(np.exp(1.96 * (uncertainty * (1 - weight)) ** 0.5))
         fitted.intervals["factor"] = (min(low, factor / reach), max(high, factor * reach))

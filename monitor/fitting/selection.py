@@ -15,13 +15,17 @@ from monitor.fitting.past.history import History
 from monitor.fitting.past.schemes import why_unknown
 from monitor.fitting.trials import calibration, scoring
 from monitor.fitting.trials.runs import Steps
-from monitor.fitting.trials.scoring import Cases, Forecasts
+from monitor.fitting.trials.scoring import Forecasts, Targets
 from monitor.text.notes import note
 
 # It is tried only when asked for: the gamma and level-driven models take every case that it would.
 _ON_REQUEST = "proportional-wiener"
+# With fewer lives to score, AIC chooses.
 _FEWEST_TO_HOLD_OUT = 3
+# The steps of wear that a table of speeds needs, and an onset.
 _FEWEST_FOR_SPEEDS, _FEWEST_FOR_ONSET = 30, 150
+# These bound the time: the lives and readings that models are compared on, and the readings of one
+# life in a comparison, in the final fit and in a life curve.
 _COMPARED_LIVES, _COMPARED_ROWS = 250, 7500
 _COMPARED_STEPS, FINAL_STEPS, _CURVE_STEPS = 60, 1000, 400
 # A rival within this factor of the chosen model's loss has a say in the doubt beyond the history.
@@ -31,6 +35,8 @@ _SHARE_FINISHED = 0.4
 
 
 class Selection:
+    """Tries each form that suits a history, after choosing the PM's effect."""
+
     def __init__(self, history: History, options: FitOptions, progress: Progress) -> None:
         self.history, self.options, self.progress = history, options, progress
         self.candidates: list[Candidate] = []
@@ -41,12 +47,11 @@ class Selection:
         sample = np.unique(np.linspace(0, len(history.lives) - 1, count).astype(int))
         self._sample = history.only(sample)
         self._thin = self._sample.thinned(max(_COMPARED_STEPS, 600 // len(history.lives)))
-        self._single = (
-            options.pooled and bool(options.model and options.trend) and not history.pm_count
-        )
-        self._cases = Cases.of(self._thin.only([0]) if self._single else self._thin)
+        is_named = bool(options.model and options.trend)
+        self._single = options.pooled and is_named and not history.pm_count
+        self._targets = Targets.of(self._thin.only([0]) if self._single else self._thin)
         self._folds = [] if self._single else scoring.folds_of(self._sample)
-        self._judged = self._cases.scored.sum() >= _FEWEST_TO_HOLD_OUT
+        self._judged = self._targets.scored.sum() >= _FEWEST_TO_HOLD_OUT
 
     def choose(self) -> tuple[Candidate, Fitted]:
         """The best candidate, and its final fit."""
@@ -60,10 +65,8 @@ class Selection:
             sample = self._sample.thinned(FINAL_STEPS)
             found["end_sd"] = calibration.scatter_at_the_end(fitted.process(sample), sample)
         if history.is_threshold and history.unseen > calibration.UNSEEN:
-            refits, rivals = (
-                [each.process(history) for each in fits]
-                for fits in (best.refits, self._rivals(best))
-            )
+            refits = [each.process(history) for each in best.refits]
+            rivals = [each.process(history) for each in self._rivals(best)]
             found |= calibration.beyond_the_history(
                 fitted.process(history), refits, rivals, history
             )
@@ -85,7 +88,7 @@ class Selection:
         forms = [replace(form, effect=effect.form.effect if effect else None) for form in forms]
         if self._single:
             fitted = estimate(self.history, forms[0])
-            self.candidates = [Candidate(fitted, self._cases, len(self.history.increments.rise))]
+            self.candidates = [Candidate(fitted, self._targets, len(self.history.increments.rise))]
             return self.candidates[0], fitted
         rivals: list[Candidate] = []
         for form in self.progress(forms, "Comparing models"):
@@ -110,9 +113,8 @@ class Selection:
             Form(model, trend, None, options.pooled, options.noise, onset)
             for model in models
             for trend in ((options.trend,) if options.trend else TRENDS[model])
-            for onset in (False, True)[
-                : 1 + (model == "level-driven" and rises.size >= _FEWEST_FOR_ONSET)
-            ]
+            for onset in (False, True)
+            if not onset or (model == "level-driven" and rises.size >= _FEWEST_FOR_ONSET)
         ]
         if options.model:
             return forms
@@ -163,42 +165,36 @@ class Selection:
         for known in self.candidates:
             if known.fitted.form == form:
                 return known
-        candidate = (
-            self._curve(form, effect) if form.model == "life-curve" else self._filtered(form)
-        )
-        forecasts, cases = candidate.forecasts, candidate.cases
+        is_curve = form.model == "life-curve"
+        candidate = self._curve(form, effect) if is_curve else self._filtered(form)
+        forecasts, targets = candidate.forecasts, candidate.targets
         if not self.options.pooled:
-            candidate.calibration = calibration.calibrate(forecasts, cases)
-        if forecasts is not None:
-            raw = self.options.pooled
-            candidate.quantiles = (
-                forecasts.quantiles if raw else calibration.held_out(forecasts, cases, self._folds)
-            )
+            candidate.calibration = calibration.calibrate(forecasts, targets)
+        if forecasts is not None and self.options.pooled:
+            candidate.quantiles = forecasts.quantiles
+        elif forecasts is not None:
+            candidate.quantiles = calibration.held_out(forecasts, targets, self._folds)
         self.candidates.append(candidate)
         return candidate
 
     def _fit(self, form: Form) -> FilteredFit:
         """The search starts from the likest fit so far."""
+
+        def likeness(fit: Fitted) -> tuple[bool, bool, float]:
+            return fit.form.same_wear(form), fit.form.effect == form.effect, -fit.aic
+
         if form not in self._fits:
-            like = max(
-                (known.fitted for known in self._fits.values()),
-                key=lambda fit: (
-                    fit.form.same_wear(form),
-                    fit.form.effect == form.effect,
-                    -fit.aic,
-                ),
-                default=None,
-            )
+            like = max((known.fitted for known in self._fits.values()), key=likeness, default=None)
             self._fits[form] = FilteredFit(self._thin, form, like)
         return self._fits[form]
 
     def _filtered(self, form: Form) -> Candidate:
         thin, search = self._thin, self._fit(form)
-        candidate = Candidate(search.fitted, self._cases, len(search.steps.life_of_reading))
+        candidate = Candidate(search.fitted, self._targets, len(search.steps.life_of_reading))
         if self._judged:
             candidate.refits = list(search.refits(self._folds))
             parts = [
-                Forecasts.make(own.process(thin), Steps(thin.only(fold)), self._cases.only(fold))
+                Forecasts.make(own.process(thin), Steps(thin.only(fold)), self._targets.only(fold))
                 for own, fold in zip(candidate.refits, self._folds, strict=True)
             ]
             candidate.forecasts = Forecasts.gather(parts, self._folds)
@@ -212,9 +208,9 @@ class Selection:
                 return self._filtered(replace(form, model="wiener", trend="power"))
             raise InputError(note("fit.few_curves", fewest=life_curve.FEWEST_FINISHED, count=count))
         history = self._sample.thinned(_CURVE_STEPS)
-        cases = Cases.of(history)
+        targets = Targets.of(history)
         fitted, forecasts = life_curve.fit_life_curve(
-            history, form, maintenance, self._folds, cases
+            history, form, maintenance, self._folds, targets
         )
         readings = len(Steps(history).life_of_reading)
-        return Candidate(fitted, cases, readings, forecasts if self._judged else None)
+        return Candidate(fitted, targets, readings, forecasts if self._judged else None)

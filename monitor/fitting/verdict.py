@@ -72,7 +72,7 @@ def judge(keys: Keys, history: History, chosen: Candidate, follows_level: bool) 
     few_failures = not history.is_threshold and events < _FEW_FAILURES
     findings = [
         _Finding(note("verdict.level_silent"), not follows_level, not follows_level),
-        *_forecast_findings(int(chosen.cases.scored.sum()), loss or 0.0, cover),
+        *_forecast_findings(int(chosen.targets.scored.sum()), loss or 0.0, cover),
         _Finding(note("verdict.unseen"), unseen > _MUCH_UNSEEN, unseen > _TOO_MUCH_UNSEEN),
         _Finding(note("verdict.few_failures", failures=events), few_failures),
     ]

@@ -237,8 +237,8 @@ def _simulated(mode: ModeFit, ages: np.ndarray) -> np.ndarray:
 def _forecast_charts(chosen: Candidate | None, unit: str) -> list[Chart]:
     if chosen is None or (quantiles := chosen.quantiles) is None:
         return []
-    cases = chosen.cases
-    made, left = cases.made, cases.end - cases.ages[:-1]
+    targets = chosen.targets
+    made, left = targets.made, targets.end - targets.ages[:-1]
     low, median, high = (quantiles[..., place] for place in PUBLISHED)
     held = (low <= left) & (left <= high)
     axes = f"true remaining life ({unit})", f"median forecast ({unit})"
@@ -251,9 +251,9 @@ def _forecast_charts(chosen: Candidate | None, unit: str) -> list[Chart]:
 
     over_life = Chart("The forecast over a life", "life used (%)", "forecast life over true life")
     moments = [row for row in range(len(made)) if made[row].any()]
-    used = [100 * np.median((cases.ages[row] / cases.end)[made[row]]) for row in moments]
+    used = [100 * np.median((targets.ages[row] / targets.end)[made[row]]) for row in moments]
     lows, medians, highs = (
-        [np.median(((cases.ages[row] + part[row]) / cases.end)[made[row]]) for row in moments]
+        [np.median(((targets.ages[row] + part[row]) / targets.end)[made[row]]) for row in moments]
         for part in (low, median, high)
     )
     over_life.band(used, lows, highs, "typical 5 to 95 % interval")

@@ -23,9 +23,8 @@ def estimate(history: History, form: Form, like: Fitted | None = None) -> Fitted
     """With standard errors. `like` is a fit of that form to start from."""
     if form.pooled and not form.noise and form.effect is None:
         return _pooled(history, form)
-    visits = (
-        Visits.of(history) if form.is_monotone and form.effect in ("ard-inf", HARMFUL) else None
-    )
+    removes = form.is_monotone and form.effect in ("ard-inf", HARMFUL)
+    visits = Visits.of(history) if removes else None
     if visits and form.pooled and not form.noise:
         return fit_harmful(history, visits, form)
     fitted = FilteredFit(history, form, like).fitted
@@ -56,9 +55,8 @@ def _pooled(history: History, form: Form) -> Fitted:
 
     def likelihood(points: Array) -> Array:
         models = [space.at(point)[0] for point in points]
-        return np.array(
-            [increments.log_likelihood(m, steps) for m in models if isinstance(m, TrendModel)]
-        )
+        trended = (model for model in models if isinstance(model, TrendModel))
+        return np.array([increments.log_likelihood(model, steps) for model in trended])
 
     fitted = space.fitted(point, fit)
     space.add_errors(fitted, covariance(likelihood, point))

@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.fitting.estimate import HARMFUL, Fitted, Form
 from monitor.fitting.estimators.level_driven import LevelSpace
-from monitor.fitting.estimators.search import Peak, climb, freed, without_some
+from monitor.fitting.estimators.search import Optimum, maximise, maximise_by_bfgs, one_step_refit
 from monitor.fitting.estimators.space import Space
 from monitor.fitting.estimators.trended import TrendSpace
 from monitor.fitting.past.history import History
@@ -22,15 +22,16 @@ from monitor.wear.harm import HarmfulProcess
 from monitor.wear.process import Process
 
 # No gauge is finer than this share of the way to the threshold. It keeps the likelihood finite.
-_FINEST = 1e-6
+FINEST = 1e-6
+# So many lives are filtered side by side, which bounds the memory.
 _COLUMNS = 6000
 # A parameter that seems to gain this many times its worth is kept without a trial.
 _CLEARLY = 6.0
-_SPACES: dict[str, type[LevelSpace]] = {"level-driven": LevelSpace}
 
 
 def space_of(history: History, form: Form, without: tuple[str, ...] = ()) -> Space:
-    return _SPACES.get(form.model, TrendSpace)(history, form, without)
+    """The parameters of this form. Those in `without` are held idle."""
+    return (TrendSpace if form.has_trend else LevelSpace)(history, form, without)
 
 
 class _Terms:
@@ -50,7 +51,7 @@ class _Terms:
     def _of(self, points: Array) -> Array:
         space, lanes, history = self.space, self.steps.lanes, self.space.history
         model, effect = space.values(points)
-        finest = _FINEST * history.span
+        finest = FINEST * history.span
         for key in model.keys() & {"noise", "noise_worn"}:
             model[key] = np.hypot(model[key], finest)
         process = (HarmfulProcess if self.harmful else Process)(
@@ -70,7 +71,10 @@ class _Terms:
 
 
 class FilteredFit:
-    """With `like`, the search starts from that fit, and holds idle what it did."""
+    """The likeliest parameters of a form.
+
+    With `like`, the search starts from that fit, and holds idle what it did.
+    """
 
     def __init__(self, history: History, form: Form, like: Fitted | None = None) -> None:
         self.steps = Steps(history, packed=True)
@@ -80,7 +84,7 @@ class FilteredFit:
         if like is not None and like.form == form:
             idle = (name for name, one in self.space.every.items() if one.worth)
             self.space = space_of(history, form, tuple(n for n in idle if n not in like.point))
-        self.peak = self._climb(self.space, self._best_start(like), rounds=60)
+        self.peak = self._maximise(self.space, self._best_start(like), rounds=60)
         if like is None or like.form != form:
             self._prune()
         self.fitted = self.space.fitted(self.peak.point, self.peak.log_likelihood)
@@ -91,12 +95,12 @@ class FilteredFit:
     def _terms(self) -> _Terms:
         return _Terms(self.space, self.steps)
 
-    def _climb(self, space: Space, start: Array, rounds: int) -> Peak:
+    def _maximise(self, space: Space, start: Array, rounds: int) -> Optimum:
         """The peak's values are by the model's own law."""
         terms = _Terms(space, self.steps)
-        peak = climb(space, terms, start, rounds)
+        peak = maximise(space, terms, start, rounds)
         if peak.stuck and space.form.has_trend:
-            peak = freed(space, terms, peak)
+            peak = maximise_by_bfgs(space, terms, peak)
         if not space.form.is_monotone:
             return peak
         own = float(_Terms(space, self.steps, own_law=True)(peak.point[None]).sum())
@@ -140,18 +144,17 @@ class FilteredFit:
             away = abs(value**power - parameter.idle) / (abs(nearby**power - value**power) / 1e-6)
             gain = 0.5 * away**2 / peak.covariance[place, place]
             # Normal steps mistake a skewed law's jumps for reading error.
-            if gain > _CLEARLY * parameter.worth and not (
-                name == "noise" and space.form.is_monotone
-            ):
+            mistaken = name == "noise" and space.form.is_monotone
+            if gain > _CLEARLY * parameter.worth and not mistaken:
                 continue
             smaller = space_of(space.history, space.form, (*space.without, name))
             start = np.delete(peak.point, place)
             if value == parameter.idle:
                 rest = np.delete(np.arange(len(peak.point)), place)
                 kept = peak.information[np.ix_(rest, rest)]
-                reduced = Peak(start, peak.value, peak.log_likelihood, peak.slopes[rest], kept)
+                reduced = Optimum(start, peak.value, peak.log_likelihood, peak.slopes[rest], kept)
             else:
-                reduced = self._climb(smaller, start, rounds=8)
+                reduced = self._maximise(smaller, start, rounds=8)
             if reduced.value > peak.value - parameter.worth:
                 self.space, self.peak = smaller, reduced
 
@@ -167,4 +170,6 @@ class FilteredFit:
         """The same form without each fold's lives, for cross-validation."""
         for fold in folds:
             kept = ~np.isin(self.steps.life_of_reading, fold)
-            yield self.space.fitted(without_some(self.space, self._terms, self.peak, kept), np.nan)
+            yield self.space.fitted(
+                one_step_refit(self.space, self._terms, self.peak, kept), np.nan
+            )

@@ -18,8 +18,11 @@ from monitor.wear.models.monotone import Monotone
 
 # A step that the law rules out costs this much, so that one odd row cannot veto a value.
 _IMPOSSIBLE = -25.0
+# EM only has to come near, as a direct search follows it.
 _EM_ROUNDS = 8
+# The exact likelihood has no place for these parameters.
 _NO_PART = ("rate_sd", "noise", "rho_sd", "factor", "factor_sd")
+# Half the 95 % quantile of chi-squared with one degree of freedom.
 _INTERVAL_DROP = 1.92
 
 
@@ -79,7 +82,7 @@ class _Search:
     def log_likelihood(self, point: Array) -> float:
         return float(np.logaddexp(*self.outcomes(point)).sum())
 
-    def climb(
+    def maximise(
         self, start: Array, good: Array | None = None, hold: str = "", most: int = 1500
     ) -> Array:
         """Up the likelihood or, given each PM's chance of being good, up EM's expectation of it.
@@ -100,24 +103,22 @@ class _Search:
         inward = np.where(start[free] + 0.05 > high, -0.05, 0.05)
         simplex = start[free] + np.vstack([0 * inward, np.diag(inward)])
         options = {"initial_simplex": simplex, "maxfev": most, "xatol": 1e-4, "fatol": 1e-3}
-        bounds = list(zip(low, high, strict=True))
-        end = start.copy()
-        end[free] = minimize(
+        bounds, end = list(zip(low, high, strict=True)), start.copy()
+        found = minimize(
             downhill, start[free], method="Nelder-Mead", bounds=bounds, options=options
-        ).x
+        )
+        end[free] = found.x
         return end
 
     def expect_and_maximise(self, point: Array) -> Array:
         for _ in range(_EM_ROUNDS):
             well, badly = self.outcomes(point)
-            before, point = (
-                point,
-                self.climb(point, np.exp(well - np.logaddexp(well, badly)), most=150),
-            )
+            good = np.exp(well - np.logaddexp(well, badly))
+            before, point = point, self.maximise(point, good, most=150)
             if self.log_likelihood(point) - self.log_likelihood(before) < 0.05:
                 break
         # EM creeps along an edge, so a direct search ends the climb.
-        return self.climb(point)
+        return self.maximise(point)
 
     def interval(self, best: Array, name: str) -> tuple[float, float]:
         """By the profile likelihood, which stays honest where the peak is flat or lopsided."""
@@ -127,11 +128,10 @@ class _Search:
             point, inside, outside = best, best[place], None
             for attempt in range(9):
                 trial = point.copy()
-                reach = min(0.01 * 2**attempt, abs(edge - best[place])) * np.sign(
-                    edge - best[place]
-                )
+                room = edge - best[place]
+                reach = min(0.01 * 2**attempt, abs(room)) * np.sign(room)
                 trial[place] = best[place] + reach if outside is None else (inside + outside) / 2
-                trial = self.climb(trial, hold=name, most=250)
+                trial = self.maximise(trial, hold=name, most=250)
                 if self.log_likelihood(trial) >= enough:
                     point, inside = trial, trial[place]
                 else:
@@ -147,12 +147,11 @@ def fit_harmful(history: History, visits: Visits, form: Form, errors: bool = Tru
     search = _Search(history, visits, form)
     space, peaks = search.space, []
     for worse in (0.05, 0.2, 0.5) if form.effect == HARMFUL else (0.0,):
-        starts = [
-            space.start_from({"rho": rho, "rho_worse": worse}) for rho in np.linspace(0.05, 1, 20)
-        ]
+        shares = np.linspace(0.05, 1, 20)
+        starts = [space.start_from({"rho": rho, "rho_worse": worse}) for rho in shares]
         start = max(starts, key=search.log_likelihood)
         peaks.append(search.expect_and_maximise(start))
-    best = search.climb(max(peaks, key=search.log_likelihood))
+    best = search.maximise(max(peaks, key=search.log_likelihood))
     fitted = space.fitted(best, search.log_likelihood(best))
     if errors:
         spread = covariance(lambda at: np.array([search.log_likelihood(p) for p in at]), best, 0.01)

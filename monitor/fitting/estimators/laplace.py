@@ -6,7 +6,8 @@ Each PM's factor is hidden, as is the unit's own pace. Laplace's method integrat
 import numpy as np
 
 from monitor.fitting.estimate import Fitted
-from monitor.fitting.estimators.search import climb_total, covariance
+from monitor.fitting.estimators.filtered import FINEST
+from monitor.fitting.estimators.search import covariance, maximise_total
 from monitor.fitting.estimators.trended import TrendSpace
 from monitor.fitting.past.history import History
 from monitor.fitting.past.lives import Life
@@ -14,6 +15,7 @@ from monitor.wear.base import Array
 from monitor.wear.maintenance import RateEffect
 from monitor.wear.models.wiener import Wiener
 
+# The most steps of Gauss and Newton toward the likeliest factors.
 _ROUNDS = 60
 
 
@@ -46,10 +48,8 @@ class _Group:
 
 def _steps(life: Life, history: History) -> Array:
     """Rows of start, end, rise, 1, and whether the step begins at the last one's reading."""
-    rows, last = (
-        [],
-        (0.0, history.baseline) if life.ages[0] > 0 and not history.baseline_sd else None,
-    )
+    from_new = life.ages[0] > 0 and not history.baseline_sd
+    rows, last = [], (0.0, history.baseline) if from_new else None
     joined, pm_at = False, -np.inf
     for age, wear in zip(life.ages.tolist(), life.values.tolist(), strict=True):
         if np.isnan(wear):
@@ -115,14 +115,17 @@ def _first_guess(gains: Array, rise: Array, mean: Array, sd: Array) -> Array:
 
 
 class Laplace:
+    """The likelihood of a history, with each life's hidden factors integrated out."""
+
     def __init__(self, history: History) -> None:
-        self.finest = 1e-6 * history.span
+        self.finest = FINEST * history.span
         by_count: dict[int, list[Life]] = {}
         for life in history.lives:
             by_count.setdefault(int(life.pms.sum()), []).append(life)
         self.groups = {count: _Group(lives, history) for count, lives in by_count.items()}
 
     def log_likelihood(self, model: Wiener, effect: RateEffect) -> float:
+        """Of all the lives together."""
         total = 0.0
         for count, group in self.groups.items():
             gains, rise, constant = group.whitened(model, self.finest)
@@ -148,7 +151,7 @@ def fit_laplace(history: History, start: Fitted, errors: bool = True) -> Fitted:
     def likelihood(points: Array) -> Array:
         return np.array([of_one(point) for point in points])
 
-    point, best = climb_total(space, likelihood, space.start_from(start.point))
+    point, best = maximise_total(space, likelihood, space.start_from(start.point))
     fitted = space.fitted(point, best)
     if errors:
         space.add_errors(fitted, covariance(likelihood, point))

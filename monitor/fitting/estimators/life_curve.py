@@ -1,22 +1,24 @@
 """Learns the life-curve model: the curve, the spread of lives, and how far to trust the readings."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from monitor.fitting.estimate import Fitted, Form
+from monitor.fitting.keys import Keys
 from monitor.fitting.past.history import History
 from monitor.fitting.past.lives import Life
 from monitor.fitting.trials.runs import Steps
-from monitor.fitting.trials.scoring import Cases, Forecasts, losses
+from monitor.fitting.trials.scoring import Forecasts, Targets, losses
 from monitor.wear.base import Array
 from monitor.wear.maintenance import Maintenance, RateEffect
 from monitor.wear.models.life_curve import Curves, LifeCurve
 
+# One whole life gives a curve, and a second one a spread.
 FEWEST_FINISHED = 2
 _KNOTS = np.linspace(0.0, 1.0, 81)
+# The lengths of life that the filter weighs, and the curves that are kept across them.
 _GUESSES, _CURVES = 32, 11
 # The usual size of each setting, as a share of the curve's height where it is a level.
 _USUAL = {
@@ -30,9 +32,11 @@ _USUAL = {
     "pull": 1.0,
     "future_sd": 0.07,
 }
+# The search has so many tries in each of so many generations, and follows about so many best.
 _TRIALS, _GENERATIONS, _PARENTS = 16, 16, 5
 # A setting that lowers the loss by less than this share is hardly preferred.
 _LEAST_GAIN = 0.01
+# More lives, or more readings of each, only slow the search.
 _MOST_LIVES, _MOST_STEPS = 100, 80
 
 
@@ -46,11 +50,8 @@ def _unmaintained(life: Life, effect: Maintenance | None) -> Life:
         steps = np.where(spans > 0, steps / effect.factor ** done[1:], 0.0)
     elif effect is not None:
         plain = (np.diff(done) == 0) & (spans > 0)
-        nearby = (
-            np.interp(ages[1:], ages[1:][plain], steps[plain] / spans[plain])
-            if plain.any()
-            else 0.0
-        )
+        rates = steps[plain] / spans[plain]
+        nearby = np.interp(ages[1:], ages[1:][plain], rates) if plain.any() else 0.0
         steps = np.where(np.diff(done) == 0, steps, nearby * spans)
     return Life(life.asset, ages, values[0] + np.append(0.0, np.cumsum(steps)))
 
@@ -66,6 +67,7 @@ def _paths(history: History, effect: Maintenance | None) -> list[tuple[Life, flo
 
 
 def finished(history: History, effect: Maintenance | None) -> int:
+    """How many lives wore out, or would have with no PM."""
     return sum(end is not None for _, end in _paths(history, effect))
 
 
@@ -87,10 +89,8 @@ def _curves(paths: list[tuple[Life, float]], history: History, noise: float, at:
     logs = np.log([end for _, end in paths])
 
     def mean_steps(near: Array, reach: float, leave_out: bool = False) -> Array:
-        distance = (np.clip(near, logs.min(), logs.max())[:, None] - logs) / (
-            reach * (logs.std() + 1e-9)
-        )
-        weight = np.exp(-0.5 * distance**2) + 0.5 / len(logs)
+        apart = np.clip(near, logs.min(), logs.max())[:, None] - logs
+        weight = np.exp(-0.5 * (apart / (reach * (logs.std() + 1e-9))) ** 2) + 0.5 / len(logs)
         if leave_out:
             np.fill_diagonal(weight, 0.0)
         return np.asarray(weight @ steps / np.maximum(weight @ seen, 1e-12))
@@ -99,23 +99,19 @@ def _curves(paths: list[tuple[Life, float]], history: History, noise: float, at:
         off = np.cumsum((steps - mean_steps(logs, reach, leave_out=True)) * seen, axis=1)
         return float(np.sum((off * seen) ** 2)) * (1.0 if np.isinf(reach) else 1 + 2 / len(logs))
 
-    reach = (
-        min((np.inf, 1.0, 0.5, 0.25), key=miss) if logs.std() > 0 and len(logs) < 3000 else np.inf
-    )
-    curves = np.pad(
-        np.cumsum(mean_steps(at[:1] if np.isinf(reach) else at, reach), axis=1), ((0, 0), (1, 0))
-    )
+    # The kernel has a weight for each pair of lives, which a very large fleet cannot afford.
+    by_length = logs.std() > 0 and len(logs) < 3000
+    reach = min((np.inf, 1.0, 0.5, 0.25), key=miss) if by_length else np.inf
+    rises = mean_steps(at[:1] if np.isinf(reach) else at, reach)
+    curves = np.pad(np.cumsum(rises, axis=1), ((0, 0), (1, 0)))
     # Smoothed as much as the reading error calls for, with each end mirrored through its point.
-    width = float(
-        np.clip(150 * noise / (history.span * (len(paths) * min(reach, 1)) ** 0.5), 0.3, 5.0)
-    )
+    width = np.clip(150 * noise / (history.span * (len(paths) * min(reach, 1)) ** 0.5), 0.3, 5.0)
     padded = np.pad(curves, ((0, 0), (20, 20)), mode="reflect", reflect_type="odd")
     curves = gaussian_filter1d(padded, width, axis=1)[:, 20:-20]
     # Lives of this length may start higher or lower than the rest, but all end at the threshold.
     short = history.span - curves[:, -1:]
-    return np.asarray(
-        curves + np.where(curves[:, -1:] > 0.3 * history.span, short, short * _KNOTS**4)
-    )
+    has_worn = curves[:, -1:] > 0.3 * history.span
+    return np.asarray(curves + np.where(has_worn, short, short * _KNOTS**4))
 
 
 def _log_student(score: Array, freedom: float) -> Array:
@@ -148,7 +144,8 @@ def reading_error(history: History) -> float:
     return max(float(np.quantile(size, 0.75)) / 1.15 if size.size else 0.0, 1e-4 * history.span)
 
 
-def learn_shape(history: History, effect: Maintenance | None, noise: float) -> dict[str, Any]:
+def learn_shape(history: History, effect: Maintenance | None, noise: float) -> Keys:
+    """The model's keys for its curves and its lengths of life."""
     paths = _paths(history, effect)
     known = [(path, end) for path, end in paths if end is not None]
     ends = np.array([end for _, end in known])
@@ -178,50 +175,39 @@ class _Tuner:
         self.history, self.form, self.effect, self.folds = history, form, effect, folds
         self.noise = reading_error(history)
         # Readings that were repeated at one age prove that much error, whatever forecasts best.
-        repeats = np.concatenate(
-            [np.diff(life.values)[np.diff(life.ages) == 0] for life in history.lives]
-        )
-        self.least_noise = float(
-            np.sqrt(np.nansum(repeats**2) / (2 * np.isfinite(repeats).sum() + 1))
-        )
+        repeats = np.concatenate([np.diff(x.values)[np.diff(x.ages) == 0] for x in history.lives])
+        self.least_noise = np.sqrt(np.nansum(repeats**2) / (2 * np.isfinite(repeats).sum() + 1))
         everyone = np.arange(len(history.lives))
         others = [history.only(np.setdiff1d(everyone, fold)) for fold in folds]
-        self.shapes = [
-            learn_shape(part if finished(part, effect) else history, effect, self.noise)
-            for part in others
-        ]
+        taught = [part if finished(part, effect) else history for part in others]
+        self.shapes = [learn_shape(part, effect, self.noise) for part in taught]
 
-    def settings(self, points: Array) -> dict[str, Any]:
-        named = dict(
-            zip(_USUAL, np.moveaxis(np.exp(points) * list(_USUAL.values()), -1, 0), strict=True)
-        )
+    def settings(self, points: Array) -> Keys:
+        sizes = np.moveaxis(np.exp(points) * list(_USUAL.values()), -1, 0)
+        named = dict(zip(_USUAL, sizes, strict=True))
+        noise = np.maximum(self.noise * np.minimum(named["noise"], 3.0), self.least_noise)
         return named | {
             "sigma": named["sigma"] * self.history.span,
             "dispersion": named["dispersion"] * self.history.span,
-            "noise": np.maximum(self.noise * np.minimum(named["noise"], 3.0), self.least_noise)
-            if self.form.noise is None
-            else self.form.noise,
+            "noise": noise if self.form.noise is None else self.form.noise,
             "pull": named["pull"] ** 2 / (1 + named["pull"] ** 2),
         }
 
-    def forecasts(
-        self, shape: dict[str, Any], points: Array, steps: Steps, cases: Cases
-    ) -> Forecasts:
-        settings = self.settings(np.repeat(points, len(cases.end), axis=0))
-        fitted = Fitted(
-            self.form, LifeCurve.model_construct(**shape, **settings), self.effect, 0.0, 0
-        )
-        return Forecasts.make(fitted.process(self.history), steps, cases)
+    def forecasts(self, shape: Keys, points: Array, steps: Steps, targets: Targets) -> Forecasts:
+        settings = self.settings(np.repeat(points, len(targets.end), axis=0))
+        model = LifeCurve.model_construct(**shape, **settings)
+        process = Fitted(self.form, model, self.effect, 0.0, 0).process(self.history)
+        return Forecasts.make(process, steps, targets)
 
     def tune(self) -> tuple[Array, list[Array]]:
         """The best settings, and for each fold those that are best on the other folds."""
         thin = self.history.thinned(_MOST_STEPS)
-        cases, parts = Cases.of(thin), []
+        targets, parts = Targets.of(thin), []
         for number, fold in enumerate(self.folds):
-            fold = fold[cases.scored[fold]]
+            fold = fold[targets.scored[fold]]
             fold = fold[:: 1 + len(fold) * len(self.folds) // (_MOST_LIVES + 1)]
             if len(fold):
-                parts.append((number, Steps(thin.only(fold)).times(_TRIALS), cases.only(fold)))
+                parts.append((number, Steps(thin.only(fold)).times(_TRIALS), targets.only(fold)))
         random, size = np.random.default_rng(0), len(_USUAL)
         mean, spread = np.zeros(size), np.full(size, 1.2)
         if not parts:
@@ -232,10 +218,8 @@ class _Tuner:
         def merits(lives: Array) -> Array:
             """Weights that favour the few best tries. Ranks would jump with any small change."""
             # With few lives, a setting must earn its distance from the usual.
-            cost = (
-                np.log(scores[:, lives].mean(axis=1) + 1e-9)
-                + 0.04 * (tried**2).sum(axis=1) / lives.sum()
-            )
+            distance = 0.04 * (tried**2).sum(axis=1) / lives.sum()
+            cost = np.log(scores[:, lives].mean(axis=1) + 1e-9) + distance
             behind = cost - cost.min()
             weight = np.exp(-behind / (np.sort(behind)[:_PARENTS].mean() + _LEAST_GAIN))
             return np.asarray(weight / weight.sum())
@@ -243,34 +227,30 @@ class _Tuner:
         for _ in range(_GENERATIONS):
             draws = random.standard_normal((_TRIALS // 2, size))
             points = np.clip(mean + spread * np.concatenate([draws, -draws]), -6.0, 2.5)
-            found = [
-                self._losses(self.shapes[number], points, steps, part)
-                for number, steps, part in parts
-            ]
+            found = [self._losses(self.shapes[n], points, steps, part) for n, steps, part in parts]
             tried, scores = np.vstack([tried, points]), np.vstack([scores, np.hstack(found)])
             weight = merits(owners >= 0)
             spread = np.sqrt(0.6 * spread**2 + 0.4 * weight @ (tried - mean) ** 2)
             mean = weight @ tried
-        held_out = [
-            merits(owners != n if (owners != n).any() else owners >= 0) @ tried
-            for n in range(len(self.folds))
-        ]
-        return mean, held_out
+        others = (owners != fold for fold in range(len(self.folds)))
+        return mean, [merits(lives if lives.any() else ~lives) @ tried for lives in others]
 
-    def _losses(self, shape: dict[str, Any], points: Array, steps: Steps, cases: Cases) -> Array:
-        quantiles = self.forecasts(shape, points, steps, cases).quantiles
-        by_trial = quantiles.reshape(len(quantiles), len(points), len(cases.end), -1).swapaxes(0, 1)
-        return losses(by_trial, cases)
+    def _losses(self, shape: Keys, points: Array, steps: Steps, targets: Targets) -> Array:
+        quantiles = self.forecasts(shape, points, steps, targets).quantiles
+        by_trial = quantiles.reshape(len(quantiles), len(points), len(targets.end), -1).swapaxes(
+            0, 1
+        )
+        return losses(by_trial, targets)
 
 
 def fit_life_curve(
-    history: History, form: Form, effect: Maintenance | None, folds: list[Array], cases: Cases
+    history: History, form: Form, effect: Maintenance | None, folds: list[Array], targets: Targets
 ) -> tuple[Fitted, Forecasts]:
     """The model, and its forecasts for lives that were held out."""
     tuner = _Tuner(history, form, effect, folds)
     point, held_out = tuner.tune()
     parts = [
-        tuner.forecasts(shape, own[None], Steps(history.only(fold)), cases.only(fold))
+        tuner.forecasts(shape, own[None], Steps(history.only(fold)), targets.only(fold))
         for shape, own, fold in zip(tuner.shapes, held_out, folds, strict=True)
     ]
     settings = {key: float(value) for key, value in tuner.settings(point).items()}

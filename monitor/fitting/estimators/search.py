@@ -12,17 +12,21 @@ from monitor.wear.base import Array
 # Takes a point in each row. Gives a log-likelihood for each, or a row of its independent terms.
 Likelihood = Callable[[Array], Array]
 
-_STEP = 1e-5
-_LONGEST_MOVE = 2.0
+# Of a finite difference, and of the longest move in one round. Parameters are near 1.
+_STEP, _LONGEST_MOVE = 1e-5, 2.0
 # Each round tries these lengths of step, with these dampings.
 _TRIES = ((1.0, 0.0), (2.2, 0.0), (0.4, 0.0), (1.0, 0.03), (1.0, 1.0), (0.1, 10.0))
+# The curvature that keeps a flat direction solvable.
 _RIDGE = 0.05
+# A search is stuck if it ends while the slopes promise this much more log-likelihood.
 _STUCK = 5.0
 # Among many readings, a gain that is tiny for each changes no forecast.
 _ENOUGH, _ENOUGH_A_TERM = 0.05, 3e-5
 
 
-class Peak(NamedTuple):
+class Optimum(NamedTuple):
+    """Where a search ended, and the shape of the likelihood there."""
+
     point: Array
     # With the prior, and without.
     value: float
@@ -35,10 +39,11 @@ class Peak(NamedTuple):
 
     @property
     def covariance(self) -> Array:
+        """Of the parameters, from the information."""
         return np.linalg.inv(self.information + 1e-2 * np.eye(len(self.point)))
 
 
-def climb(space: Space, terms: Likelihood, start: Array, rounds: int) -> Peak:
+def maximise(space: Space, terms: Likelihood, start: Array, rounds: int) -> Optimum:
     """By the method of Berndt, Hall, Hall and Hausman (1974), damped as by Marquardt (1963)."""
     point, last = start, (start, 0 * start)
     for _ in range(rounds):
@@ -60,21 +65,21 @@ def climb(space: Space, terms: Likelihood, start: Array, rounds: int) -> Peak:
         if not gain > max(_ENOUGH, _ENOUGH_A_TERM * rows.shape[1]):
             break
     promised = 0.5 * float(gradient @ (tried[0] - last[0]))
-    return Peak(point, value, fit, slopes, information, promised > _STUCK)
+    return Optimum(point, value, fit, slopes, information, promised > _STUCK)
 
 
-def freed(space: Space, terms: Likelihood, peak: Peak) -> Peak:
+def maximise_by_bfgs(space: Space, terms: Likelihood, peak: Optimum) -> Optimum:
     """Goes on by a slower search. Exact readings call for it: they make all the slopes alike."""
 
     def likelihood(points: Array) -> Array:
         return np.asarray(terms(points).sum(axis=1))
 
-    point, value = climb_total(space, likelihood, peak.point)
+    point, value = maximise_total(space, likelihood, peak.point)
     information = np.linalg.inv(covariance(likelihood, point, 1e-4))
-    return Peak(point, value, value, peak.slopes, information)
+    return Optimum(point, value, value, peak.slopes, information)
 
 
-def without_some(space: Space, terms: Likelihood, peak: Peak, kept: Array) -> Array:
+def one_step_refit(space: Space, terms: Likelihood, peak: Optimum, kept: Array) -> Array:
     """The peak of the terms that are `kept`, by one step from that of them all."""
     around = peak.point + np.vstack([0 * peak.point, _STEP * np.eye(len(peak.point))])
     gradient, information = _quadratic(peak.slopes[:, kept], space.prior(around))
@@ -109,7 +114,7 @@ def steps_from(space: Space, point: Array, gradient: Array, curvature: Array) ->
     return np.asarray(np.clip(tried, space.low, space.high))
 
 
-def climb_total(space: Space, likelihood: Likelihood, start: Array) -> tuple[Array, float]:
+def maximise_total(space: Space, likelihood: Likelihood, start: Array) -> tuple[Array, float]:
     """For a likelihood that has no independent terms. It runs in units of each one's precision."""
 
     def slopes(point: Array, step: float) -> tuple[float, Array, Array]:

@@ -7,24 +7,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.fitting.estimate import HARMFUL, Fitted, Form
+from monitor.fitting.keys import Keys
 from monitor.fitting.past.history import History
 from monitor.wear.base import Array
 from monitor.wear.maintenance import EFFECTS, Maintenance
 from monitor.wear.model import Model
 
-Keys = dict[str, Any]
-
 # A spread is searched on a scale that is logarithmic above this size, and a variance below it.
 # It can then reach zero, and leave it again.
 _SMALL = 0.03
 # A spread must gain this much log-likelihood: the 5 % level of a test on a boundary.
-_SPREAD_WORTH = 1.35
+SPREAD_WORTH = 1.35
 # That a PM which removes wear changes the rate too takes more proof, as it changes the advice.
 _FACTOR_WORTH = 4.0
 
 
 class Parameter(NamedTuple):
-    """With a `worth`, it is held at `idle` unless it gains that much log-likelihood."""
+    """One number to search. With a `worth`, it stays at `idle` unless it gains that log-likelihood."""
 
     start: float
     low: float
@@ -35,33 +34,28 @@ class Parameter(NamedTuple):
     idle: float = 0.0
 
 
-def plain(start: float, low: float, high: float) -> Parameter:
-    return Parameter(start, low, high)
-
-
 def positive(start: float, low: float, high: float) -> Parameter:
+    """A parameter that is searched by its logarithm."""
     return Parameter(start, low, high, np.exp, np.log)
 
 
-def spread(start: float, high: float, worth: float = _SPREAD_WORTH) -> Parameter:
-    return Parameter(
-        start,
-        0.0,
-        high,
-        lambda place: _SMALL * np.sqrt(np.expm1(np.maximum(place, 0.0))),
-        lambda value: np.log1p((value / _SMALL) ** 2),
-        worth,
-    )
+def spread(start: float, high: float, worth: float = SPREAD_WORTH) -> Parameter:
+    """A standard deviation, which may be zero."""
+
+    def read(place: Array) -> Array:
+        return np.asarray(_SMALL * np.sqrt(np.expm1(np.maximum(place, 0.0))))
+
+    return Parameter(start, 0.0, high, read, lambda value: np.log1p((value / _SMALL) ** 2), worth)
 
 
 def _effect_parameters(form: Form) -> dict[str, Parameter]:
     if form.effect is None:
         return {}
     if form.effect == "rate":
-        return {"factor": plain(0.8, 0.01, 3.0), "factor_sd": spread(0.15, 1.5, worth=0.0)}
-    found = {"rho": plain(0.5, 0.0, 1.0), "rho_sd": spread(0.07, 0.5)}
+        return {"factor": Parameter(0.8, 0.01, 3.0), "factor_sd": spread(0.15, 1.5, worth=0.0)}
+    found = {"rho": Parameter(0.5, 0.0, 1.0), "rho_sd": spread(0.07, 0.5)}
     if form.effect == HARMFUL:
-        found |= {"rho_worse": plain(0.2, 0.0, 1.0), "p_good": plain(0.75, 0.02, 0.999)}
+        found |= {"rho_worse": Parameter(0.2, 0.0, 1.0), "p_good": Parameter(0.75, 0.02, 0.999)}
     if not form.pooled:
         found["factor"] = Parameter(1.0, 0.1, 4.0, worth=_FACTOR_WORTH, idle=1.0)
         found["factor_sd"] = spread(0.05, 1.0, _FACTOR_WORTH)
@@ -69,6 +63,8 @@ def _effect_parameters(form: Form) -> dict[str, Parameter]:
 
 
 class Space(ABC):
+    """Turns the points of a search into a model and a PM's effect, and back."""
+
     def __init__(
         self, history: History, form: Form, own: dict[str, Parameter], without: tuple[str, ...]
     ) -> None:
@@ -82,7 +78,8 @@ class Space(ABC):
         ).T
 
     @abstractmethod
-    def model_keys(self, named: Keys) -> Keys: ...
+    def model_keys(self, named: Keys) -> Keys:
+        """The model's keys, from the values of the parameters by name."""
 
     @abstractmethod
     def model_of(self, keys: Keys, columns: int) -> Model:
@@ -108,17 +105,20 @@ class Space(ABC):
         return self.model_keys(idle | named), effect
 
     def effect_of(self, keys: Keys) -> Maintenance | None:
+        """The PM's effect with these keys, unchecked."""
         if self.form.effect is None:
             return None
         return EFFECTS[self.form.effect.split()[0]].model_construct(**keys)
 
     def at(self, point: Array) -> tuple[Model, Maintenance | None]:
+        """The model and the PM's effect at one point."""
         model, effect = (
             {key: _as_setting(value) for key, value in part.items()} for part in self.values(point)
         )
         return self.model_of(model, 0), self.effect_of(effect)
 
     def start_from(self, known: dict[str, float]) -> Array:
+        """The point with these values, and the usual start for the rest."""
         start = [
             one.place(np.clip(known.get(name, one.start), one.low, one.high))
             for name, one in self.parameters.items()
@@ -126,6 +126,7 @@ class Space(ABC):
         return np.array(start, float)
 
     def fitted(self, point: Array, log_likelihood: float) -> Fitted:
+        """The estimate at this point, still without standard errors."""
         places = zip(self.parameters.items(), point, strict=True)
         named = {name: float(one.read(place)) for (name, one), place in places}
         return Fitted(self.form, *self.at(point), log_likelihood, len(point), point=named)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from monitor.fitting.estimate import Form
-from monitor.fitting.estimators.space import Keys, Space, positive, spread
+from monitor.fitting.estimators.space import Space, positive, spread
+from monitor.fitting.keys import Keys
 from monitor.fitting.past.history import History
 from monitor.fitting.past.increments import Increments, bend_range, fit_wiener, parameters
 from monitor.wear.base import Array
@@ -13,18 +14,19 @@ from monitor.wear.models.trend_model import TrendModel
 
 
 class TrendSpace(Space):
+    """A trend's total and bend, and how assets, steps and readings scatter about it."""
+
     def __init__(self, history: History, form: Form, without: tuple[str, ...] = ()) -> None:
         self.oldest = max(float(life.ages[-1]) for life in history.lives)
         steps = history.increments
         if len(steps.rise) < 3:
-            steps = Increments.of([life.only(~life.pms) for life in history.lives], None)
+            steps = Increments.of(history.without_pms().lives, None)
         rough, _ = fit_wiener(steps, form.trend)
         total = max(float(rough.curve.wear(np.array(self.oldest))), 0.02 * history.span)
         self.step = max(rough.sigma * float(steps.span.mean()) ** 0.5, 1e-5 * history.span)
         self.per_time = float(steps.span.mean())
-        self.per_wear = max(
-            float(np.abs(steps.rise.mean())), total * self.per_time / self.oldest / 10
-        )
+        least = total * self.per_time / self.oldest / 10
+        self.per_wear = max(float(np.abs(steps.rise.mean())), least)
         own = {"total": positive(total, total / 1e5, total * 1e5), "scatter": positive(1, 1e-3, 50)}
         if form.trend != "linear":
             assert rough.shape is not None
@@ -41,10 +43,12 @@ class TrendSpace(Space):
         super().__init__(history, form, own, without)
 
     def guesses(self) -> list[dict[str, float]]:
+        """A few ways to share the scatter between the wear and the gauge."""
         shares = ((0.2, 1.0), (0.7, 0.37), (0.7, 0.08))
         return [{"noise": noise, "scatter": scatter} for noise, scatter in shares]
 
     def model_keys(self, named: Keys) -> Keys:
+        """In the history's own units."""
         keys: Keys = parameters(
             self.form.trend, self.oldest, named["total"], named.get("bend", 1.0)
         )
@@ -58,6 +62,7 @@ class TrendSpace(Space):
         return keys | {"noise": np.hypot(noise, self.least_noise) + 0 * scatter}
 
     def model_of(self, keys: Keys, columns: int) -> Model:
+        """With `columns`, one model that holds many sets of parameters."""
         if columns:
             keys = {key: value.repeat(columns) for key, value in keys.items()}
         return MODELS[self.form.model].model_construct(trend=self.form.trend, **keys)

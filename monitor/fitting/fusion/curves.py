@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,11 @@ import numpy as np
 from monitor.signals.fusion import KNOTS, Family, Fusion, Mix
 from monitor.wear.base import Array
 
+# The lengths of life that the filter weighs, and the ways in which a life's curve may differ.
 GUESSES, _SHAPES = 32, 6
+# Readings are averaged over strides: so many in a usual life, and at most so many in the longest.
 _STRIDES_A_LIFE, _MOST_STRIDES = 36, 120
+# Loads within this share of their range are alike. More groups of them than this are a continuum.
 _MOST_FAMILIES, _ALIKE = 12, 0.03
 # In a family, all other lives together count as this many of its own: for its mean, and its spread.
 _OTHERS, _OTHERS_IN_SPREAD = 0.15, 2.0
@@ -49,9 +53,8 @@ class Path:
             moves = np.ptp(values[rows]) if rows.any() else 1.0
             stiffness = (150 / max(moves, 4.0)) ** 2 / 10
             normal = own.T @ own + stiffness * bends.T @ bends + 1e-6 * np.eye(len(KNOTS))
-            curves.append(
-                np.linalg.solve(normal, own.T @ values[rows]) if rows.sum() > 2 else KNOTS * np.nan
-            )
+            curve = np.linalg.solve(normal, own.T @ values[rows])
+            curves.append(curve if rows.sum() > 2 else KNOTS * np.nan)
         return np.array(curves)
 
 
@@ -63,10 +66,8 @@ def scatter(paths: list[Path]) -> Array:
     offs = np.nan_to_num(offs)
     counts = known.sum(axis=1)
     covariance = offs @ offs.T / (np.sqrt(np.outer(counts, counts)) + 1e-9)
-    return np.asarray(
-        0.95 * covariance
-        + np.diag(np.maximum(0.05 * covariance.diagonal(), 1 - covariance.diagonal()))
-    )
+    own = np.maximum(0.05 * covariance.diagonal(), 1 - covariance.diagonal())
+    return np.asarray(0.95 * covariance + np.diag(own))
 
 
 def curves_of(paths: list[Path]) -> Array:
@@ -85,9 +86,8 @@ def learn(paths: list[Path], form: FusionForm, errors: Array, whole: Mix) -> Fus
     if form.between:
         off = np.hstack(list(curves - curves.mean(axis=0)))
         between, trust = off @ off.T / off.shape[1], len(failed) / (len(failed) + len(rows))
-        covariance = covariance + form.between * (
-            trust * between + (1 - trust) * np.diag(between.diagonal())
-        )
+        shrunk = trust * between + (1 - trust) * np.diag(between.diagonal())
+        covariance = covariance + form.between * shrunk
     root = np.linalg.cholesky(covariance)
     white = np.linalg.solve(root, curves)
     changes = white - white[..., :2].mean(axis=2, keepdims=True)
@@ -107,14 +107,12 @@ def learn(paths: list[Path], form: FusionForm, errors: Array, whole: Mix) -> Fus
         key: tuple(getattr(whole, key)[row] for row in rows)
         for key in ("signals", "knees", "centres", "spreads")
     }
-    return Fusion.model_construct(
-        mix=Mix.model_construct(**picked, covariance=_table(covariance), loadings=_table(loadings)),
-        families=families,
-        stride=stride_of(paths),
-    )
+    mix = Mix.model_construct(**picked, covariance=_table(covariance), loadings=_table(loadings))
+    return Fusion.model_construct(mix=mix, families=families, stride=stride_of(paths))
 
 
 def stride_of(paths: list[Path]) -> float:
+    """The span of age over which readings are averaged."""
     usual = np.exp(np.mean(np.log([path.end for path in paths if path.end])))
     return float(max(usual / _STRIDES_A_LIFE, max(p.ages.max() for p in paths) / _MOST_STRIDES))
 
@@ -134,20 +132,17 @@ def family_loads(paths: list[Path]) -> Array:
         groups.append(loads[alike])
         loads = loads[~alike]
     groups.sort(key=len, reverse=True)
-    return np.array(
-        [group.mean(axis=0) for group in groups[: 1 if len(groups) > _MOST_FAMILIES else None]]
-    )
+    kept = groups[:1] if len(groups) > _MOST_FAMILIES else groups
+    return np.array([group.mean(axis=0) for group in kept])
 
 
 def _families(
     paths: list[Path], fused: Array, centres: Array, directions: int
 ) -> tuple[Family, ...]:
-    failed = [path for path in paths if path.end]
-    logs = np.log([path.end or 0.0 for path in failed])
-    loads = np.array([path.loads[: centres.shape[1], 0] for path in failed])
-    own = ((centres[:, None] - loads) ** 2).sum(axis=2).argmin(axis=0) == np.arange(len(centres))[
-        :, None
-    ]
+    logs = np.log([path.end for path in paths if path.end])
+    loads = np.array([path.loads[: centres.shape[1], 0] for path in paths])
+    nearest = ((centres[:, None] - loads) ** 2).sum(axis=2).argmin(axis=0)
+    own = nearest[[bool(path.end) for path in paths]] == np.arange(len(centres))[:, None]
     others = ~own / np.maximum((~own).sum(axis=1, keepdims=True), 1)
     shares = own + _OTHERS * others
     shares /= shares.sum(axis=1, keepdims=True)
@@ -159,11 +154,7 @@ def _families(
     for number, weight in enumerate(own + _OTHERS_IN_SPREAD * others):
         by_life = (weight * longer) @ off / (weight @ longer**2 * (1 + 3 / weight.sum()) + 1e-9)
         shapes, strays = _shapes(off - np.outer(longer, by_life), weight / weight.sum(), directions)
-        reached = [
-            p.ages[-1]
-            for p in paths
-            if ((centres - p.loads[: centres.shape[1], 0]) ** 2).sum(1).argmin() == number
-        ]
+        reached = [path.ages[-1] for path in compress(paths, nearest == number)]
         lives, chances = _life_guesses(usual[number] + longer, weight, max(reached))
         families.append(
             Family.model_construct(
@@ -200,9 +191,8 @@ def _life_guesses(logs: Array, weight: Array, oldest: float) -> tuple[Array, Arr
     count = weight.sum()
     spread = float(np.sqrt(np.cov(logs, aweights=weight, ddof=0)))
     width = max(spread, 0.3 / count**0.5) * count**-0.2
-    guesses = np.linspace(
-        logs.min() - 3 * width, max(logs.max(), np.log(oldest)) + 3 * width, GUESSES
-    )
+    longest = max(logs.max(), np.log(oldest))
+    guesses = np.linspace(logs.min() - 3 * width, longest + 3 * width, GUESSES)
     width = max(width, (guesses[1] - guesses[0]) / 2)
     chances = (1 + ((guesses[:, None] - logs) / width) ** 2 / 4) ** -2.5 @ weight
     return np.exp(guesses), chances / chances.sum()

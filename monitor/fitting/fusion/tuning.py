@@ -8,13 +8,16 @@ import numpy as np
 from monitor.fitting.fusion.curves import FusionForm, Path, family_loads, learn, scatter, stride_of
 from monitor.fitting.options import Progress
 from monitor.fitting.trials import calibration, scoring
-from monitor.fitting.trials.scoring import CHANCES, MOMENTS, Cases, Forecasts
+from monitor.fitting.trials.scoring import CHANCES, MOMENTS, Forecasts, Targets
 from monitor.signals.fused_wear import FusedWear
 from monitor.signals.fusion import Fusion, Mix, Trust
 from monitor.wear.base import Array
 
+# More folds, or more lives to test on, only slow the search.
 _FOLDS, _MOST_TESTED = 4, 160
+# Of EM, which gives the unfinished lives their likely lengths.
 _ROUNDS = 8
+# So many of the best signals are tried alone, and a mix with up to so many directions.
 _SINGLES, _MOST_DIRECTIONS = 2, 4
 _START = Trust(evidence_span=0.002, evidence=0.7, forgetting=0.5, caution=0.5)
 # Each setting is tried at these multiples of its best so far, and within this bound.
@@ -32,12 +35,16 @@ _GAIN, _GAIN_A_LIFE = 0.003, 0.1
 
 
 class ScoredForm(NamedTuple):
+    """How one mix of signals forecast lives that it had not seen."""
+
     form: FusionForm
     coverage: float
     loss: float
 
 
 class TunedFusion(NamedTuple):
+    """The best fusion, and the mixes that it was compared with."""
+
     fusion: Fusion
     tried: list[ScoredForm]
     best: ScoredForm
@@ -64,10 +71,8 @@ class _Strides:
             middles = np.add.reduceat(path.ages, firsts) / sizes
             self.ages[steps, column], self.counts[steps, column] = middles, sizes
             self.values[steps, :, column] = (sums / np.where(known > 0, known, np.nan)).T
-            moments = MOMENTS * (path.end or 0.0)
-            self.rows[:, column] = (
-                np.searchsorted(np.maximum.accumulate(middles), moments, "right") - 1
-            )
+            moments, reached = MOMENTS * (path.end or 0.0), np.maximum.accumulate(middles)
+            self.rows[:, column] = reached.searchsorted(moments, "right") - 1
 
     def beliefs(self, wear: FusedWear, signals: list[int], rows: Array) -> Array:
         """After the steps in `rows`, by the belief's own rows, those rows and the lives."""
@@ -77,9 +82,8 @@ class _Strides:
             if (going := last[lives] >= step).mean() < 1:
                 belief, lives = np.ascontiguousarray(belief[:, going]), lives[going]
             belief[0] = age = self.ages[step, lives]
-            wear.correct(
-                belief, age, self.values[step, signals][:, lives], self.counts[step, lives]
-            )
+            values = self.values[step, signals][:, lives]
+            wear.correct(belief, age, values, self.counts[step, lives])
             moments, columns = np.nonzero(rows[:, lives] == step)
             kept[:, moments, lives[columns]] = belief[:, columns]
         return kept
@@ -90,25 +94,27 @@ class _Strides:
         return life.quantiles(CHANCES).reshape(*self.rows.shape, -1)
 
 
+def _trusting(fusion: Fusion, trust: Trust) -> FusedWear:
+    return FusedWear(fusion.model_copy(update={"trust": trust}))
+
+
 class _Trial:
+    """Forecasts of failed lives by fusions that learnt from the other folds."""
+
     def __init__(self, paths: list[Path], mix: Mix) -> None:
         self.paths, self.mix, self.errors = paths, mix, scatter(paths)
         failed = [number for number, path in enumerate(paths) if path.end]
         self.tested = failed[:: 1 + len(failed) // (_MOST_TESTED + 1)]
         self.folds = [np.arange(fold, len(self.tested), _FOLDS) for fold in range(_FOLDS)]
-        self.blocks = [
-            _Strides([paths[self.tested[n]] for n in fold], stride_of(paths)) for fold in self.folds
-        ]
-        order = np.argsort(np.concatenate(self.folds))
-        rows = np.hstack([block.rows for block in self.blocks])[:, order]
-        ages = np.hstack([np.take_along_axis(b.ages, b.rows, axis=0) for b in self.blocks])[
-            :, order
-        ]
-        end = np.array([paths[number].end for number in self.tested])
+        tested, stride = [paths[number] for number in self.tested], stride_of(paths)
+        self.blocks = [_Strides(tested[fold::_FOLDS], stride) for fold in range(_FOLDS)]
+        self.order = np.argsort(np.concatenate(self.folds))
+        rows = np.hstack([block.rows for block in self.blocks])
+        ages = np.hstack([np.take_along_axis(block.ages, block.rows, 0) for block in self.blocks])
         # The last row is for a criterion that is not used here.
-        self.cases = Cases(
-            0 * end, end, np.vstack([rows, rows[-1:]]), np.vstack([ages, ages[-1:]]), end < 0
-        )
+        rows, ages = (np.vstack([part, part[-1:]])[:, self.order] for part in (rows, ages))
+        end = np.array([path.end for path in tested])
+        self.targets = Targets(0 * end, end, rows, ages, end < 0)
         self._learnt: dict[FusionForm, list[Fusion]] = {}
 
     def fusion(self, form: FusionForm, paths: list[Path]) -> Fusion:
@@ -117,9 +123,7 @@ class _Trial:
         running = [path for path in paths if not path.end and len(path.ages) > 2]
         if not running:
             return fusion
-        wear = FusedWear(
-            fusion.model_copy(update={"trust": _START.model_copy(update={"caution": 0})})
-        )
+        wear = _trusting(fusion, _START.model_copy(update={"caution": 0}))
         strides = _Strides(running, fusion.stride)
         last = np.count_nonzero(strides.counts, axis=0)[None] - 1
         belief = np.ascontiguousarray(strides.beliefs(wear, list(form.signals), last)[:, 0])
@@ -145,24 +149,20 @@ class _Trial:
                 for out in outs
             ]
         parts = [
-            block.quantiles(
-                FusedWear(fusion.model_copy(update={"trust": trust})), list(form.signals)
-            )
+            block.quantiles(_trusting(fusion, trust), list(form.signals))
             for fusion, block in zip(self._learnt[form], self.blocks, strict=True)
         ]
-        quantiles = np.concatenate(parts, axis=1)[:, np.argsort(np.concatenate(self.folds))]
+        quantiles = np.concatenate(parts, axis=1)[:, self.order]
         return Forecasts(quantiles, np.zeros(len(self.tested)), np.zeros(1))
 
     def loss(self, form: FusionForm, trust: Trust) -> float:
-        quantiles = self.forecasts(form, trust).quantiles
-        return float(
-            np.nan_to_num(scoring.losses(quantiles, self.cases, slice(None)).mean(), nan=np.inf)
-        )
+        losses = scoring.losses(self.forecasts(form, trust).quantiles, self.targets, slice(None))
+        return float(np.nan_to_num(losses.mean(), nan=np.inf))
 
     def judged(self, form: FusionForm, trust: Trust) -> ScoredForm:
-        quantiles = calibration.held_out(self.forecasts(form, trust), self.cases, self.folds)
-        loss = scoring.losses(quantiles, self.cases)[self.cases.scored].mean()
-        return ScoredForm(form, scoring.cover(quantiles, self.cases), float(loss))
+        quantiles = calibration.held_out(self.forecasts(form, trust), self.targets, self.folds)
+        loss = scoring.losses(quantiles, self.targets)[self.targets.scored].mean()
+        return ScoredForm(form, scoring.coverage(quantiles, self.targets), float(loss))
 
     def tuned(self, form: FusionForm, trust: Trust, keys: Iterable[str]) -> Trust:
         """One setting at a time."""
@@ -193,10 +193,8 @@ def tune_fusion(
     }
     if len(family_loads(paths)) > 1:
         leading = sorted(forms, key=losses.__getitem__)[:2]
-        more = [
-            r._replace(families=True)
-            for r in dict.fromkeys([*forms[:1], *forms[_SINGLES : _SINGLES + 4], *leading])
-        ]
+        tried_again = dict.fromkeys([*forms[:1], *forms[_SINGLES : _SINGLES + 4], *leading])
+        more = [form._replace(families=True) for form in tried_again]
         losses |= {r: trial.loss(r, _START) for r in progress(more, "Comparing families of assets")}
         forms += more
     ranked = sorted(forms, key=losses.__getitem__)
@@ -205,9 +203,8 @@ def tune_fusion(
     rivals = dict.fromkeys([*ranked[:3], next(r for r in ranked if len(r.signals) == 1)])
     tried = [trial.judged(form, trust) for form in rivals]
     best = min(tried, key=lambda each: each.loss)
-    measured = calibration.calibrate(trial.forecasts(best.form, trust), trial.cases)
-    fusion = trial.fusion(best.form, paths).model_copy(
-        update={"trust": trust, "calibration": measured}
-    )
+    measured = calibration.calibrate(trial.forecasts(best.form, trust), trial.targets)
+    tuned = {"trust": trust, "calibration": measured}
+    fusion = trial.fusion(best.form, paths).model_copy(update=tuned)
     blind = trial.judged(best.form, trust.model_copy(update={"evidence": 1e-9, "noise": 1e6}))
     return TunedFusion(fusion, tried, best, len(trial.tested), blind.loss)

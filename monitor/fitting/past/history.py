@@ -13,8 +13,9 @@ from monitor.text.notes import Note, note
 from monitor.wear.base import Array
 from monitor.wear.process import End
 
-_FEWEST_STEPS = 5
-_LEAST_PROGRESS = 0.25
+# A trend and its scatter need so many steps, and some life this share of the way to failure.
+_FEWEST_STEPS, _LEAST_PROGRESS = 5, 0.25
+# One failure gives a level, and a second one its spread.
 FEWEST_FAILURES = 2
 # A failure within this share of the way from the threshold is put down to it.
 _NEAR = 0.08
@@ -25,7 +26,7 @@ _SHARP, _MOSTLY = 0.25, 0.7
 
 @dataclass(frozen=True)
 class History:
-    """All levels here are wear: `sign` times the reading."""
+    """The lives of one failure mode, and its levels. All are wear: `sign` times the reading."""
 
     lives: list[Life]
     sign: float
@@ -42,10 +43,12 @@ class History:
 
     @property
     def end(self) -> End:
+        """Where lives end, as the filter takes it."""
         return End(self.limit, self.limit_sd)
 
     @property
     def seen(self) -> float:
+        """The level up to which the history knows the wear."""
         return min(self.furthest, self.limit)
 
     @property
@@ -55,14 +58,17 @@ class History:
 
     @property
     def span(self) -> float:
+        """The way from new to failed."""
         return self.limit - self.baseline
 
     @property
     def visit(self) -> float:
+        """Rows within this time belong to one visit."""
         return VISIT_SHARE * self.interval
 
     @cached_property
     def pm_count(self) -> int:
+        """Of all the lives."""
         return sum(int(np.count_nonzero(life.pms)) for life in self.lives)
 
     @cached_property
@@ -73,15 +79,19 @@ class History:
 
     @cached_property
     def increments(self) -> Increments:
+        """The steps between readings with no PM in between."""
         return Increments.of(self.lives, None if self.baseline_sd else self.baseline)
 
     def only(self, rows: Array | list[int]) -> "History":
+        """With just these lives."""
         return replace(self, lives=[self.lives[row] for row in rows])
 
     def thinned(self, most: int) -> "History":
+        """With about so many readings in each life at most."""
         return replace(self, lives=[life.thinned(most) for life in self.lives])
 
     def without_pms(self) -> "History":
+        """With the readings alone."""
         return replace(self, lives=[life.only(~life.pms) for life in self.lives])
 
     def crossing(self, life: Life) -> float | None:
@@ -160,9 +170,8 @@ def _learn_threshold(lives: list[Life], first: float) -> tuple[float, float, boo
     tops = np.array([np.max(sign * life.readings[1]) for life in lives])
     # Failures far short of the others came unannounced, and say nothing of a threshold.
     middle = np.median(level)
-    usual = sign * (middle - level) <= max(
-        5 * np.median(np.abs(level - middle)), 0.2 * abs(middle - first)
-    )
+    far = max(5 * np.median(np.abs(level - middle)), 0.2 * abs(middle - first))
+    usual = sign * (middle - level) <= far
     level, error = level[usual], error[usual]
     variance = level.var(ddof=1) if len(level) > 1 else np.inf
     spread = (max(variance - error.mean(), 0.1 * variance) * (1 + 1 / len(level))) ** 0.5
@@ -210,12 +219,9 @@ def _baseline(lives: list[Life]) -> tuple[float, float]:
     wander = float(model.sigma**2 * ages.mean())
     variance = float(new.var(ddof=1)) if len(new) > 1 else wander
     # Many indicators start from zero by definition. Take that unless the data say otherwise.
-    if (
-        abs(new.mean())
-        <= 3 * (max(variance, wander) / len(new)) ** 0.5 + 0.5 * abs(wear - new).mean()
-    ):
+    error = 3 * (max(variance, wander) / len(new)) ** 0.5 + 0.5 * abs(wear - new).mean()
+    if abs(new.mean()) <= error:
         if variance <= 3 * wander or (wear.min() >= 0 and variance <= (wear**2).mean()):
             return 0.0, 0.0
-    return float(new.mean()), float(
-        max(variance - wander, variance / len(new), 0.2 * variance) ** 0.5
-    )
+    own = max(variance - wander, variance / len(new), 0.2 * variance)
+    return float(new.mean()), float(own**0.5)

@@ -40,6 +40,7 @@ class Increments:
 
     @property
     def oldest(self) -> float:
+        """The greatest age that a step reaches."""
         return float((self.age + self.span).max())
 
     def rising(self) -> "Increments":
@@ -82,9 +83,8 @@ def _unit_gain(steps: Increments, trend: TrendName, bend: float) -> Array:
         return steps.span / oldest
     named = parameters(trend, oldest, 1.0, bend)
     curve = make_trend(trend, float(named["rate"]), float(named["shape"]))
-    return np.asarray(
-        np.maximum(curve.wear(steps.age + steps.span) - curve.wear(steps.age), 1e-100)
-    )
+    gain = curve.wear(steps.age + steps.span) - curve.wear(steps.age)
+    return np.asarray(np.maximum(gain, 1e-100))
 
 
 def _best_bend(steps: Increments, trend: TrendName, fit: Callable[[float], float]) -> float:
@@ -108,9 +108,8 @@ def _normal(
         clock = gain if with_drift else steps.span
         weighted = gain / clock
         total = max(float(weighted @ steps.rise / (weighted @ gain + TINY)), least)
-        variance = max(
-            float(np.mean((steps.rise - total * gain) ** 2 / clock)), least**2 / clock.mean()
-        )
+        squares = (steps.rise - total * gain) ** 2
+        variance = max(float(np.mean(squares / clock)), least**2 / clock.mean())
         fit = -0.5 * (len(gain) * (np.log(2 * np.pi * variance) + 1) + np.log(clock).sum())
         return total, variance / total if with_drift else variance, float(fit)
 
@@ -121,6 +120,7 @@ def _normal(
 
 
 def fit_wiener(steps: Increments, trend: TrendName) -> tuple[Wiener, float]:
+    """The likeliest Wiener process, and its log-likelihood."""
     named, variance, fit = _normal(steps, trend, with_drift=False)
     return Wiener.model_validate(named | {"trend": trend, "sigma": variance**0.5}), fit
 
@@ -146,29 +146,24 @@ def _monotone(
         """For both laws, the best mean wear is the one that adds up to the observed."""
         gain = _unit_gain(steps, trend, float(np.exp(logs[-1])))
         total, scale = float(steps.rise.sum() / gain.sum()), np.exp(logs[0])
-        return total, float(
-            family.log_pdf(steps.rise / scale, total * gain / scale).sum() - len(gain) * logs[0]
-        )
+        densities = family.log_pdf(steps.rise / scale, total * gain / scale)
+        return total, float(densities.sum() - len(gain) * logs[0])
 
     near = np.log(dispersion)
     if trend == "linear":
-        found = minimize_scalar(
-            lambda log: -profile(np.array([log]))[1], bounds=(near - 8, near + 8)
-        )
-        logs = np.array([found.x])
+        found = minimize_scalar(lambda x: -profile(np.array([x]))[1], bounds=(near - 8, near + 8))
     else:
         bounds = [(near - 12, near + 12), bend_range(trend, steps.oldest)]
-        start = [near, np.clip(np.log(bend), *bounds[1])]
-        scaled = minimize(
-            lambda x: -profile(x)[1] / len(steps.rise), start, bounds=bounds, tol=1e-12
-        )
-        logs = scaled.x
+        start, count = [near, np.clip(np.log(bend), *bounds[1])], len(steps.rise)
+        found = minimize(lambda x: -profile(x)[1] / count, start, bounds=bounds, tol=1e-12)
+    logs = np.atleast_1d(found.x)
     total, fit = profile(logs)
     named = parameters(trend, steps.oldest, total, np.exp(logs[-1]))
     return {key: float(value) for key, value in named.items()}, float(np.exp(logs[0])), fit
 
 
 def log_likelihood(model: TrendModel, steps: Increments) -> float:
+    """Of independent steps under this model."""
     gain = np.maximum(model.gain(steps.age, steps.span), 1e-100)
     if isinstance(model, Monotone):
         scale = model.dispersion

@@ -27,6 +27,7 @@ from monitor.wear.base import Array
 FEWEST_WHOLE = 3
 # A life is recognised by this many of its first readings.
 MARKED = 4
+# Dated readings that lie this far apart are counted in days.
 _WEEK_IN_HOURS = 168
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from monitor.fitting.past.lives import MARKED, Life
 from monitor.wear.base import Array
 
+# So many marks recognise a history that has since lost some of its lives.
 _MARKS, _UNTIL = 8, "until "
 # Undated rows get the time of their import, which takes about this long at most.
 _IMPORT_SECONDS = 60.0

@@ -13,7 +13,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from msgspec import structs
 
-from monitor.fitting.past.lives import held
+from monitor.fitting.past.lives import FEWEST_WHOLE, held
 from monitor.fleet.messages import Event, Reading
 from monitor.fleet.signal import BARE
 from monitor.signals.screening.detectors import RENEWAL, STANDSTILL, WILD_READING
@@ -23,7 +23,7 @@ from monitor.wear.base import Array
 
 Kind = Literal["replacement", "standstill", "wild"]
 
-_SHOWN, _FEWEST_NEW = 3, 3
+_SHOWN = 3
 # After a failure, readings within this share of the way are those of a new asset.
 _AS_NEW = 0.25
 # A fall says nothing if a condition changed with it by this share of its range.
@@ -148,12 +148,11 @@ class _Mending:
             idle = [(name, self._still(name, own)) for name, own in self.conditions.items()]
             # A condition may well be zero in running, so a signal must show the standstill too.
             shown = np.any(list(still.values()), axis=0)
+            read = ~np.isnan([self.values[name] for name in self.signals]).all(axis=0)
             stopped = np.zeros(len(self.messages), bool)
             for name, rows in idle:
-                stated = self._stated(name) is not None
-                if stated or 2 * np.count_nonzero(rows & shown) > np.count_nonzero(
-                    rows & self._any_read()
-                ):
+                mostly = 2 * np.count_nonzero(rows & shown) > np.count_nonzero(rows & read)
+                if mostly or self._stated(name) is not None:
                     stopped |= rows
             still = {
                 name: stopped | (rows & (self._stated(name) is not None or self._steady(rows)))
@@ -163,9 +162,6 @@ class _Mending:
                 self.values[name][stopped] = np.nan
         for name, rows in still.items():
             self._leave_out("standstill", name, np.flatnonzero(rows & ~np.isnan(self.values[name])))
-
-    def _any_read(self) -> Array:
-        return np.asarray(~np.isnan([self.values[name] for name in self.signals]).all(axis=0))
 
     def _steady(self, rows: Array) -> bool:
         """Whether these rows were read in the usual conditions, which then cannot explain them."""
@@ -203,7 +199,7 @@ class _Mending:
         firsts = np.array([values[rows[0]] for rows in stretches])
         sign = 1.0 if limit > np.median(firsts) else -1.0
         begun = sign * firsts[[self.after[rows[0]] == "replacement" for rows in stretches]]
-        if len(begun) >= _FEWEST_NEW:
+        if len(begun) >= FEWEST_WHOLE:
             new = float(np.quantile(begun, 0.7))
         else:
             lowest = np.quantile(sign * values[np.concatenate(stretches)], 0.1)

@@ -7,12 +7,8 @@ import numpy as np
 from monitor.fitting.past.history import History
 from monitor.text.notes import Note, note
 
-_NAMES = {
-    (True, True): "both",
-    (True, False): "before",
-    (False, True): "after",
-    (False, False): "neither",
-}
+# By whether there is a reading just before the PM, and then just after it.
+_NAMES = np.array([["neither", "after"], ["before", "both"]])
 
 
 def schemes(history: History) -> Counter[str]:
@@ -22,9 +18,7 @@ def schemes(history: History) -> Counter[str]:
         pms = life.pms
         close = np.diff(life.ages) <= history.visit
         before, after = np.append(False, close & ~pms[:-1]), np.append(close & ~pms[1:], False)
-        counts.update(
-            _NAMES[pair] for pair in zip(before[pms].tolist(), after[pms].tolist(), strict=True)
-        )
+        counts.update(_NAMES[1 * before[pms], 1 * after[pms]].tolist())
     return counts
 
 

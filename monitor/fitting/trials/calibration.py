@@ -5,11 +5,15 @@ from scipy.special import bdtrc, ndtr
 
 from monitor.fitting.past.history import History
 from monitor.fitting.trials.runs import Steps
-from monitor.fitting.trials.scoring import PUBLISHED, Cases, Forecasts
+from monitor.fitting.trials.scoring import PUBLISHED, Forecasts, Targets
 from monitor.wear.base import Array
 from monitor.wear.calibration import Calibration
 from monitor.wear.process import Process
 
+# An interval that nothing tested is widened by this factor, and none by more than that.
+_UNTESTED, _WIDEST = 2.0, 8.0
+# With so many lives, each side's own misses count as much as those of both sides together.
+_OWN_SIDES = 30
 # Within this share of the way to the threshold, a rise of this many deviations should be rare.
 _NEAR, _RARE = 0.15, 2.0
 # A forecast is extrapolated where the history hardly knows this share of the way.
@@ -19,33 +23,23 @@ UNSEEN = 0.1
 _LEAST_DOUBT, _MOST_DOUBT = 0.35, 1.0
 
 
-def calibrate(forecasts: Forecasts | None, cases: Cases) -> Calibration:
+def calibrate(forecasts: Forecasts | None, targets: Targets) -> Calibration:
     """Widens each side until the interval holds nine in ten held-out ends, and more for few units."""
-    units = int(cases.scored.sum())
+    units = int(targets.scored.sum())
     if forecasts is None or units < 2:
-        return Calibration(early=2.0, late=2.0)
-    low, median, high = (forecasts.quantiles[..., place][cases.made] for place in PUBLISHED)
-    miss = np.log((cases.end - cases.ages[:-1])[cases.made] / median)
-    early, late = (
-        miss / np.minimum(np.log(low / median), -1e-9),
-        miss / np.maximum(np.log(high / median), 1e-9),
-    )
+        return Calibration(early=_UNTESTED, late=_UNTESTED)
+    low, median, high = (forecasts.quantiles[..., place][targets.made] for place in PUBLISHED)
+    miss = np.log((targets.end - targets.ages[:-1])[targets.made] / median)
+    early = miss / np.minimum(np.log(low / median), -1e-9)
+    late = miss / np.maximum(np.log(high / median), 1e-9)
     # Conformal prediction's allowance for a finite sample. A life's forecasts count as about two.
     outside = 0.1 - 0.9 / (2 * units + 10)
     both = max(np.quantile(np.maximum(early, late), 1 - outside), 1e-3)
-    trust = units / (units + 30)
+    trust = units / (units + _OWN_SIDES)
     # Unfinished lives cannot show that the end of a life is surer than the model says.
-    least = 0.6 + 0.4 * float(cases.unfinished[cases.scored].mean()) + 3.5 / units
-    factors = [
-        float(
-            np.clip(
-                both ** (1 - trust) * max(np.quantile(side, 1 - outside / 2), 0.1) ** trust,
-                least,
-                8.0,
-            )
-        )
-        for side in (early, late)
-    ]
+    least = 0.6 + 0.4 * float(targets.unfinished[targets.scored].mean()) + 3.5 / units
+    sides = np.maximum(np.quantile([early, late], 1 - outside / 2, axis=1), 0.1)
+    factors = np.clip(both ** (1 - trust) * sides**trust, least, _WIDEST).tolist()
     size = np.abs(forecasts.surprises)
     scatter = max(1.0, np.sqrt(np.mean(np.minimum(size, 10.0) ** 2)), np.quantile(size, 0.995) / 4)
     return Calibration(early=factors[0], late=factors[1], scatter=float(scatter))
@@ -69,12 +63,12 @@ def scatter_at_the_end(process: Process, history: History) -> float:
     return float(np.sqrt(max(np.mean(rises**2 - expected**2), 0.0)))
 
 
-def held_out(forecasts: Forecasts, cases: Cases, folds: list[Array]) -> Array:
+def held_out(forecasts: Forecasts, targets: Targets, folds: list[Array]) -> Array:
     """Each fold's quantiles, widened as the other folds call for."""
-    quantiles, everyone = forecasts.quantiles.copy(), np.arange(len(cases.end))
+    quantiles, everyone = forecasts.quantiles.copy(), np.arange(len(targets.end))
     for fold in folds:
         others = np.setdiff1d(everyone, fold)
-        measured = calibrate(forecasts.only(others), cases.only(others))
+        measured = calibrate(forecasts.only(others), targets.only(others))
         quantiles[:, fold] = forecasts.only(fold).widened(measured)
     return quantiles
 

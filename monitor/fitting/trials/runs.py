@@ -41,11 +41,7 @@ class Steps:
         self.lanes = max(lane for _, lane in places) + 1
         shape = max(first + n for (first, _), n in zip(places, lengths, strict=True)), self.lanes
         self.ages, self.wear = np.zeros((2, *shape))
-        self.roles, owners, self.begins = (
-            np.zeros(shape, int),
-            np.zeros(shape, int),
-            np.zeros(shape, bool),
-        )
+        (self.roles, owners), self.begins = np.zeros((2, *shape), int), np.zeros(shape, bool)
         for number in sorted(range(len(places)), key=places.__getitem__):
             life, (first, lane) = history.lives[number], places[number]
             rows, pms = slice(first, first + len(life.ages)), life.pms
@@ -94,15 +90,12 @@ class Steps:
         belief, then = self._start(process, 0), np.zeros(self.ages.shape[1])
         wanted_steps = () if snapshots is None else snapshots
         densities, innovations, surprises, shifts, harms = np.full((5, *self.ages.shape), np.nan)
-        kept_beliefs, traced = (
-            [belief.copy() for _ in wanted_steps],
-            np.zeros((4 * levels, *self.ages.shape)),
-        )
+        kept_beliefs = [belief.copy() for _ in wanted_steps]
+        traced = np.zeros((4 * levels, *self.ages.shape))
         run = Run(densities, innovations, surprises, shifts, harms, kept_beliefs, traced)
         removes = process.effect is not None and process.effect.effect != "rate" and not live
-        for step, (age, wear, role) in enumerate(
-            zip(self.ages, self.wear, self.roles, strict=True)
-        ):
+        for step, role in enumerate(self.roles):
+            age, wear = self.ages[step], self.wear[step]
             if step and (begins := self.begins[step]).any():
                 belief, then = np.where(begins, self._start(process, step), belief), then * ~begins
             span = age - then

@@ -11,6 +11,8 @@ from monitor.wear.base import Array
 from monitor.wear.calibration import Calibration
 from monitor.wear.process import Process
 
+# The quantiles that are scored, the places of the three that a decision gives, and the shares of a
+# life at which they are foretold.
 CHANCES = np.array([0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95])
 PUBLISHED = [0, 3, 6]
 MOMENTS = np.array([0.2, 0.35, 0.5, 0.65, 0.8, 0.92])
@@ -18,12 +20,14 @@ MOMENTS = np.array([0.2, 0.35, 0.5, 0.65, 0.8, 0.92])
 _EARLY, _MARKS = np.array([0.2, 0.4]), np.array([0.15, 0.35, 0.55, 0.75])
 # Nguyen, Fouladirad and Grall (2018) forecast at 70 % of the threshold, and ask for 1 % of the life.
 PAC_LEVEL, PAC_TOLERANCE = 0.7, 0.01
+# An unfinished life is scored if it rose by this share of the way that the history knows.
 _LEAST_RISE = 0.2
+# Each fit then keeps four fifths of the lives.
 _FOLDS = 5
 
 
 @dataclass(frozen=True)
-class Cases:
+class Targets:
     """For each life: the level that it is scored on, and when it got there (NaN if it is not scored).
 
     `rows` holds the step of each forecast, or -1. Its last row is the forecast that PAC judges.
@@ -36,7 +40,8 @@ class Cases:
     unfinished: Array
 
     @staticmethod
-    def of(history: History) -> "Cases":
+    def of(history: History) -> "Targets":
+        """The moments at which each life is forecast, and what is foretold."""
         count = len(history.lives)
         limit, end = np.full(count, history.limit), np.full(count, np.nan)
         rows, ages = np.full((len(MOMENTS) + 1, count), -1), np.zeros((len(MOMENTS) + 1, count))
@@ -52,32 +57,28 @@ class Cases:
             first = int(np.flatnonzero(life.pms & before).max(initial=0))
             moments = life.ages[first] * life.pms[first] * (1 - MOMENTS) + MOMENTS * end[column]
             level = history.baseline + PAC_LEVEL * (limit[column] - history.baseline)
-            late = np.flatnonzero(
-                (life.values >= level) & before & (np.arange(len(before)) >= first)
-            )
+            late = first + np.flatnonzero(((life.values >= level) & before)[first:])
             steps = np.searchsorted(life.ages, moments, "right") - 1
             if unfinished[column]:
                 steps = _on_the_way(life, first, limit[column], usual)
             steps = np.append(steps, late[0] if late.size else before.sum() - 1)
             rows[:, column] = np.where((steps >= max(first, 1)) & before[steps], steps, -1)
             ages[:, column] = life.ages[steps]
-        return Cases(limit, end, rows, ages, unfinished)
+        return Targets(limit, end, rows, ages, unfinished)
 
     @property
     def made(self) -> Array:
+        """Which forecasts are made, by moment and life."""
         return self.rows[:-1] >= 0
 
     @property
     def scored(self) -> Array:
+        """Which lives have a forecast."""
         return np.asarray(self.made.any(axis=0))
 
-    def only(self, columns: Array) -> "Cases":
-        return Cases(
-            *(
-                part[..., columns]
-                for part in (self.limit, self.end, self.rows, self.ages, self.unfinished)
-            )
-        )
+    def only(self, columns: Array) -> "Targets":
+        """Of just these lives."""
+        return Targets(**{name: part[..., columns] for name, part in vars(self).items()})
 
 
 def _on_the_way(life: Life, first: int, limit: float, usual: float) -> Array:
@@ -117,30 +118,26 @@ class Forecasts:
     surprises: Array
 
     @staticmethod
-    def make(process: Process, steps: Steps, cases: Cases) -> "Forecasts":
-        parts = (cases.rows, cases.ages, cases.limit, cases.end, cases.unfinished)
+    def make(process: Process, steps: Steps, targets: Targets) -> "Forecasts":
+        """Runs the filter over the lives, and forecasts at each moment."""
+        parts = (targets.rows, targets.ages, targets.limit, targets.end, targets.unfinished)
         rows, ages, limit, end, unfinished = (np.tile(part, steps.copies) for part in parts)
         # The level that an unfinished life reached is a reading, and has a reading's error.
         limit_var = np.where(
             unfinished, process.model.error_variance(limit), process.end.limit_sd**2
         )
         run = steps.run(process, rows)
-        lives = [
-            process.passage(b, age, limit, limit_var)
-            for b, age in zip(run.beliefs, ages, strict=True)
-        ]
-        window = (
-            np.nan_to_num(end)[:, None] * (1 + PAC_TOLERANCE * np.array([-1, 1]))
-            - ages[-1][:, None]
-        )
-        pac = np.ptp(lives[-1].chance_within(np.maximum(window.T, 0.0)), axis=0)
+        moments = zip(run.beliefs, ages, strict=True)
+        lives = [process.passage(belief, age, limit, limit_var) for belief, age in moments]
+        window = np.outer(1 + PAC_TOLERANCE * np.array([-1, 1]), np.nan_to_num(end)) - ages[-1]
+        pac = np.ptp(lives[-1].chance_within(np.maximum(window, 0.0)), axis=0)
         quantiles = np.array([life.quantiles(CHANCES) for life in lives[:-1]])
-        return Forecasts(
-            quantiles, np.where(rows[-1] >= 0, pac, np.nan), run.surprise[~np.isnan(run.surprise)]
-        )
+        surprises = run.surprise[~np.isnan(run.surprise)]
+        return Forecasts(quantiles, np.where(rows[-1] >= 0, pac, np.nan), surprises)
 
     @staticmethod
     def gather(parts: list["Forecasts"], folds: list[Array]) -> "Forecasts":
+        """The folds' forecasts, back in the order of the lives."""
         order = np.argsort(np.concatenate(folds))
         return Forecasts(
             np.concatenate([part.quantiles for part in parts], axis=1)[:, order],
@@ -149,29 +146,30 @@ class Forecasts:
         )
 
     def only(self, columns: Array) -> "Forecasts":
+        """Of just these lives."""
         return Forecasts(self.quantiles[:, columns], self.pac[columns], self.surprises)
 
     def widened(self, calibration: Calibration) -> Array:
+        """The quantiles, as this calibration spreads them."""
         median = self.quantiles[..., [PUBLISHED[1]]]
         power = np.where(CHANCES < 0.5, calibration.early, calibration.late)
-        return np.asarray(
-            median * np.exp(np.minimum(power * np.log(self.quantiles / median), 60.0))
-        )
+        logs = np.minimum(power * np.log(self.quantiles / median), 60.0)
+        return np.asarray(median * np.exp(logs))
 
 
-def losses(quantiles: Array, cases: Cases, chosen: list[int] | slice = PUBLISHED) -> Array:
+def losses(quantiles: Array, targets: Targets, chosen: list[int] | slice = PUBLISHED) -> Array:
     """Each life's mean pinball loss, in per cent of its life. Leading axes are kept."""
-    end = np.nan_to_num(cases.end, nan=1.0)[:, None]
-    error = 1 - np.minimum(cases.ages[:-1, :, None] + quantiles[..., chosen], 5 * end) / end
+    end = np.nan_to_num(targets.end, nan=1.0)[:, None]
+    error = 1 - np.minimum(targets.ages[:-1, :, None] + quantiles[..., chosen], 5 * end) / end
     pinball = np.maximum(CHANCES[chosen] * error, (CHANCES[chosen] - 1) * error).mean(axis=-1)
-    return np.asarray(
-        100 * (pinball * cases.made).sum(axis=-2) / np.maximum(cases.made.sum(axis=0), 1)
-    )
+    made = np.maximum(targets.made.sum(axis=0), 1)
+    return np.asarray(100 * (pinball * targets.made).sum(axis=-2) / made)
 
 
-def cover(quantiles: Array, cases: Cases) -> float:
-    left = cases.end - cases.ages[:-1]
-    return float(((quantiles[..., 0] <= left) & (left <= quantiles[..., -1]))[cases.made].mean())
+def coverage(quantiles: Array, targets: Targets) -> float:
+    """The share of the forecasts whose interval held the end."""
+    left = targets.end - targets.ages[:-1]
+    return float(((quantiles[..., 0] <= left) & (left <= quantiles[..., -1]))[targets.made].mean())
 
 
 def folds_of(history: History) -> list[Array]:
