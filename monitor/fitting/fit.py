@@ -108,7 +108,7 @@ class _Fitting:
         # A lone signal is the failure mode, threshold or none, and every failure is its own.
         self.lone = len(self.keys) == 1
         self.free = [n for n, keys in self.keys.items() if not (self.lone or "threshold" in keys)]
-        self.table: Keys = {"assets": ["*"]}
+        self.table: Keys = {}
         self.notes: list[Note] = []
         self.running: OperatingEnvelope | None = None
         self.modes: dict[str, ModeFit] = {}
@@ -207,7 +207,10 @@ class _Fitting:
         self.table |= {"inspect_every": rounded(interval), "fitted_on": marks_of(self.recorded)}
         table = with_given(self.table, self.given, self.recorded)
         self._suit_the_costs(table)
-        table |= self.keys.get(BARE) or {"signals": self.keys}
+        if BARE in self.keys:
+            table = {"assets": ["*"]} | self.keys[BARE] | table
+        else:
+            table = {"assets": ["*"]} | table | {"signals": self.keys}
         candidates = [
             row | {"signals": [name]} if name else row
             for name, mode in self.modes.items()

@@ -92,13 +92,12 @@ def _screened_history(lives: list[Life], given: Keys, options: FitOptions) -> Hi
     for key in ("threshold", "baseline"):
         if not abs(given.get(key, 0.0)) < LARGEST:
             raise InputError(note(f"fit.bad_{key}"))
-    lives, threshold = [replace(life, names=(BARE,)) for life in lives], given.get("threshold")
-    faults: list[Note] = []
+    threshold, faults = given.get("threshold"), list[Note]()
     if not options.pooled:
+        lives = [replace(life, names=(BARE,)) for life in lives]
         lives, faults = screened(lives, BARE, threshold, given.get("valid_range"))
-    history = history_from(
-        signal_lives(lives, BARE), threshold, given.get("baseline"), options.pooled
-    )
+        lives = signal_lives(lives, BARE)
+    history = history_from(lives, threshold, given.get("baseline"), whole=options.pooled)
     history.notes.extend(faults)
     return history
 

@@ -209,7 +209,8 @@ def _baseline(lives: list[Life]) -> tuple[float, float]:
     ages, wear = firsts.T
     if (ages == 0).sum() >= len(ages) / 2:
         return float(wear[ages == 0].mean()), float(np.std(wear[ages == 0] - wear[ages == 0][0]))
-    steps = Increments.of([life.only(np.cumsum(life.pms) == 0) for life in lives], None)
+    before_pms = [x if x.last_pm < 0 else x.only(slice(x.pms.argmax())) for x in lives]
+    steps = Increments.of(before_pms, None)
     if len(steps.rise) < _FEWEST_STEPS:
         steps = Increments.of(lives, None)
     if len(steps.rise) < 2:

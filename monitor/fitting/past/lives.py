@@ -71,8 +71,9 @@ class Life:
 
     @cached_property
     def readings(self) -> tuple[Array, Array]:
-        """Of a life with one signal: the ages and the values, without the PMs."""
-        return self.ages[~self.pms], self.values[~self.pms]
+        """The ages, and the values of its first or only signal, without the PMs."""
+        read = slice(None) if self.last_pm < 0 else ~self.pms
+        return self.ages[read], self.values[read]
 
     @property
     def last_age(self) -> float:
@@ -85,16 +86,16 @@ class Life:
         """Whether it failed or was replaced."""
         return self.replaced or self.failure is not None
 
-    @property
+    @cached_property
     def last_pm(self) -> int:
         """Its column, or -1."""
-        return int(np.flatnonzero(self.pms).max(initial=-1))
+        return int(np.flatnonzero(self.pms)[-1]) if np.count_nonzero(self.pms) else -1
 
     def mark(self) -> str:
         """Recognises this life under any name, and after it has grown longer."""
-        # Stored marks were made of a lone signal's own bytes, and -0.0 leaves those as they are.
-        sums = np.nansum(self.signals[:, ~self.pms][:, :MARKED], axis=0, initial=-0.0)
-        return hashlib.sha256(sums.tobytes()).hexdigest()[:8]
+        lone = len(self.names) == 1
+        values = self.readings[1] if lone else np.nansum(self.signals[:, ~self.pms], axis=0)
+        return hashlib.sha256(values[:MARKED].tobytes()).hexdigest()[:8]
 
     def only(self, columns: Array | slice) -> "Life":
         """With just these columns."""
@@ -169,7 +170,8 @@ def without_unread(lives: list[Life]) -> list[Life]:
 
 def gaps_of(lives: Iterable[Life]) -> Array:
     """The times from each reading to a later one."""
-    gaps = np.concatenate([np.diff(life.ages[~life.pms]) for life in lives] or [np.zeros(0)])
+    read = (life.readings[0] for life in lives)
+    gaps = np.concatenate([ages[1:] - ages[:-1] for ages in read] or [np.zeros(0)])
     return np.asarray(gaps[gaps > 0])
 
 

@@ -19,8 +19,10 @@ _IMPORT_SECONDS = 60.0
 def marks_of(lives: Sequence[Life]) -> list[str]:
     """The marks of a few lives and of the latest, and the date at which the history ends."""
     order = np.argsort(dates_of(lives)[0], kind="stable")
-    latest = [lives[row].mark() for row in order if (~lives[row].pms).sum() >= MARKED][-1:]
-    marks = sorted({*sorted(life.mark() for life in lives)[:_MARKS], *latest})
+    latest = [row for row in order if len(lives[row].readings[0]) >= MARKED][-1:]
+    marks = sorted(
+        {*sorted(life.mark() for life in lives)[:_MARKS], *(lives[n].mark() for n in latest)}
+    )
     if not _dated(lives):
         return marks
     end = datetime.fromtimestamp(ceil(dates_of(lives)[1].max()), UTC)
