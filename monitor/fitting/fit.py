@@ -29,7 +29,7 @@ from monitor.fitting.past.lives import (
 )
 from monitor.fitting.past.marks import marks_of
 from monitor.fitting.past.mending import mend_notes, mended
-from monitor.fitting.result import Fit as Fit  # TEMPORARY: others import it from here.
+from monitor.fitting.result import Fit
 from monitor.fitting.verdict import combined
 from monitor.fleet.messages import MOST_SIGNALS, Event, Reading
 from monitor.fleet.signal import BARE

@@ -1,7 +1,6 @@
 """What a fit found."""
 
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
 from typing import Any
 
 from monitor.fitting.keys import Keys
@@ -44,16 +43,10 @@ class Fit:
         """The type by its name, as a configuration has it."""
         return {self.name: AssetType.model_validate(self.type)}
 
-    # TEMPORARY: a plain property, once `compare_fit` appends to `notes`.
-    @cached_property
+    @property
     def warnings(self) -> list[str]:
         """The sentences of the `notes`."""
         return [str(said) for said in self.notes]
-
-    # TEMPORARY: use `modes`.
-    @property
-    def ways(self) -> dict[str, ModeFit]:
-        return self.modes
 
     def summary(self) -> dict[str, Any]:
         """What the command prints as JSON."""

@@ -56,11 +56,3 @@ def screened(
         kept.append(replace(life, signals=signals))
     code = "history.many_faults" if len(faults) > _SHOWN else "history.faults"
     return kept, [note(code, count=len(faults), readings=len(wrong), shown=faults[:_SHOWN])]
-
-
-# TEMPORARY: use `screened`.
-def without_faults(
-    lives: list[Life], threshold: float | None, valid_range: tuple[float, float] | None
-) -> tuple[list[Life], list[str]]:
-    kept, notes = screened(lives, lives[0].names[0], threshold, valid_range)
-    return signal_lives(kept, lives[0].names[0]), [str(said) for said in notes]

@@ -344,19 +344,3 @@ def clock_and_lives(
     if not usage and unit is None and usual_gap(lives) >= _WEEK_IN_HOURS:
         return clock_and_lives(messages, "d", usage, signals, conditions)
     return {"clock": "usage" if usage else "calendar", "unit": unit or "h"}, lives, notes
-
-
-# TEMPORARY: use `cut_lives`.
-def lives_of(messages: Iterable[Message], usage: bool, unit: str) -> tuple[list[Life], list[str]]:
-    lives, notes = cut_lives(messages, usage, unit)
-    return lives, [str(said) for said in notes]
-
-
-# TEMPORARY: lets `replace(life, values=...)` work. Use `signals=`, or the `sign` of `crossing`.
-def _init(self: Life, *args: Any, _plain: Any = Life.__init__, **keys: Any) -> None:
-    _plain(
-        self, *args, **{"signals" if key == "values" else key: keys[key] for key in sorted(keys)}
-    )
-
-
-Life.__init__ = _init  # type: ignore[method-assign]

@@ -56,11 +56,6 @@ def mend_notes(mends: Sequence[Mend]) -> list[Note]:
     ]
 
 
-# TEMPORARY: use `mend_notes`.
-def notes_on(mends: Sequence[Mend]) -> list[str]:
-    return [str(said) for said in mend_notes(mends)]
-
-
 def mended(
     messages: list[Reading | Event], keys: Mapping[str, Any], conditions: Sequence[str] = ()
 ) -> tuple[list[Reading | Event], list[Mend]]:
