@@ -19,6 +19,5 @@ def read(files: History, config: NamesFrom = None, **reading: Any) -> None:
     if history is None:
         write_tidy(messages, sys.stdout, ["clock", "id"])
         return
-    columns = [table.columns for table in history.tables]
-    extras = [n for n in ("clock", "id") if any(getattr(own, n) is not None for own in columns)]
+    extras = ["clock"] * history.has("clock") + ["id"] * history.has("id")
     write_tidy(messages, sys.stdout, extras, [*[None] * history.has_plain_values, *history.names])

@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 from monitor.config.settings import Config
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.signal import Signal
-from monitor.inputs.notes import joined
+from monitor.inputs.notes import joined, placed
 from monitor.text.notes import Note, note
 
 _SECRET = ("password", "token", "url", "notify")
@@ -27,7 +27,7 @@ def explain(error: ValidationError, file: Path) -> Note | str:
     problems = error.errors(include_url=False)
     # A list whose only entry is wrong is also reported as too short.
     useful = [p for p in problems if p["type"] != "too_short"] or problems
-    return joined([note("values.in_file", path=str(file), fault=_line(p)) for p in useful], "\n")
+    return joined([placed(_line(p), file) for p in useful], "\n")
 
 
 def _line(problem: ErrorDetails) -> Note:

@@ -22,9 +22,21 @@ def quoted(texts: Iterable[str], most: int = 12) -> list[str]:
     return found[:most] + ["…"] * (len(found) > most)
 
 
-def located(fault: Note | Exception, path: Path, line: int | None = None) -> InputError:
-    """The error for a fault in a file. If the fault is a question, so is the error."""
-    said = fault if isinstance(fault, Note) else getattr(fault, "note", None) or str(fault)
+def some(items: Iterable[Note | str], most: int = 3) -> Note | list[Note | str]:
+    """The first few and the number of the rest, as a figure for a list."""
+    found = list(items)
+    more = len(found) - most
+    return note("values.and_more", first=found[:most], more=more) if more > 0 else found
+
+
+def placed(said: Note | str, path: Path | str, line: int | None = None) -> Note:
+    """A note with the file, and perhaps the line, that it is about. It keeps its choices."""
     choices = said.figures.get("choices", {}) if isinstance(said, Note) else {}
     code = "values.in_file" if line is None else "values.at_line"
-    return InputError(note(code, path=str(path), line=line, fault=said, choices=choices))
+    return note(code, path=str(path), line=line, fault=said, choices=choices)
+
+
+def located(fault: Note | Exception, path: Path, line: int | None = None) -> InputError:
+    """The error for a fault at some place in a file."""
+    said = fault if isinstance(fault, Note) else getattr(fault, "note", None) or str(fault)
+    return InputError(placed(said, path, line))

@@ -7,138 +7,131 @@ import re
 import zlib
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from gzip import BadGzipFile
-from itertools import islice, repeat
+from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from monitor.errors import InputError
 from monitor.fleet.messages import MOST_SIGNALS
 from monitor.inputs.files import limits
+from monitor.inputs.files.layout import Format
 from monitor.inputs.files.records import Record, is_comment, records
 from monitor.inputs.files.sheets import Workbook, text_of
 from monitor.inputs.files.text import find_encoding, open_bytes
+from monitor.inputs.notes import located
+from monitor.text.notes import Note, note
 
 Cells = tuple[int, list[str]]
-_DAMAGED = (EOFError, BadGzipFile, zlib.error)
 _DELIMITERS = "\t;|, "
 _INVISIBLE = " \t\r\n\0\x1a\ufeff\u00a0\u200b\u3000"
 
 
 class Grid:
-    """Reads the file afresh on each pass, so that its size does not matter."""
+    """A file's rows. Text is read afresh on each pass, so that its size does not matter."""
 
-    def __init__(self, path: Path, encoding: str | None, sheet: str | None) -> None:
-        self.path, self.sheet = path, sheet
-        self._keys: dict[str, None] = {}
-        workbook = Workbook(path, sheet)
-        self.notes = workbook.notes
-        self.delimiter = self.encoding = ""
-        try:
-            with open_bytes(path) as file:
-                zipped = file.read(4) == b"PK\x03\x04"
-            self._rows = workbook.__iter__ if zipped else self._open_text(encoding)
-        except _DAMAGED:
-            raise self._damaged() from None
-        except OSError as error:
-            raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    def __init__(self, path: Path, form: Format) -> None:
+        self.path, self.format = path, form
+        self.workbook = Workbook(path, form.sheet)
 
     def __iter__(self) -> Iterator[Cells]:
-        for line, cells in self._rows():
-            stripped = list(map(str.strip, cells, repeat(_INVISIBLE)))
-            if any(stripped):
-                yield line, stripped
-
-    def _open_text(self, encoding: str | None) -> Any:
-        try:
-            self.encoding, guessed = (encoding, False) if encoding else find_encoding(self.path)
-            codecs.lookup(self.encoding)
-        except LookupError:
-            raise InputError(f"--encoding {encoding} is unknown. Try utf-8 or cp1252.") from None
-        if guessed:
-            self.notes.append(
-                f"The file is not UTF-8, and was read as {self.encoding}. "
-                "If names look wrong, pass --encoding."
-            )
-        starts = (part for part in self._parts(limits.MOST_IN_A_LINE) if part.strip(_INVISIBLE))
-        first = next((start for start in islice(starts, 200) if not is_comment(start)), "")
-        if re.match(r'\s*(\[\s*(\{|$)|\{\s*("|$))', first):
-            return self._json
-        lines = (line for line in self._lines(limits.MOST_IN_A_LINE) if line.strip(_INVISIBLE))
-        top = list(islice(lines, 200))
-        self.delimiter = _delimiter(top)
-        limits.check_width(self.path, max((line.count(self.delimiter) for line in top), default=0))
-        return self._separated
-
-    def _lines(self, longest: int) -> Iterator[str]:
-        for number, line in enumerate(self._parts(longest), 1):
-            if len(line) >= longest:
-                raise InputError(
-                    f"{self.path}, line {number}: it has {longest:,} characters or more. "
-                    "Export the file again, with one row a line."
-                )
-            yield line
-
-    def _parts(self, longest: int) -> Iterator[str]:
-        """The lines, with a longer one in several parts."""
-        try:
-            with io.TextIOWrapper(open_bytes(self.path), self.encoding, newline="") as file:
-                for line in iter(partial(file.readline, longest), ""):
-                    # A logger that loses power may leave any number of zeros.
-                    cut = len(line) == longest and line[-1] != "\0"
-                    yield line if cut else line.lstrip("\ufeff").replace("\0", "")
-        except UnicodeError:
-            raise InputError(
-                f"{self.path} is not {self.encoding} throughout. Pass --encoding, or save it as UTF-8."
-            ) from None
-        except _DAMAGED:
-            raise self._damaged() from None
-
-    def _damaged(self) -> InputError:
-        return InputError(f"{self.path} is a damaged or cut-off gzip file. Copy or pack it again.")
+        readers = {"text": self._separated, "json": self._json, "xlsx": self.workbook.__iter__}
+        with _faults_named(self.path, self.format.encoding):
+            for line, cells in readers[self.format.kind]():
+                stripped = [cell.strip(_INVISIBLE) for cell in cells]
+                if any(stripped):
+                    yield line, stripped
 
     def _separated(self) -> Iterator[Cells]:
-        reader = csv.reader(
-            self._lines(limits.MOST_IN_A_LINE), delimiter=self.delimiter, skipinitialspace=True
-        )
-        start = 1
+        delimiter, start = self.format.delimiter, 1
+        lines = _lines(self.path, self.format.encoding, limits.MOST_IN_A_LINE)
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         try:
             for cells in reader:
-                if reader.line_num - start > 20 or (
-                    reader.line_num > start and _swallowed_rows(cells, self.delimiter)
-                ):
-                    raise csv.Error("a quote is not closed")
-                if cells and not cells[0].startswith("sep="):
+                further = reader.line_num - start
+                if further and (further > 20 or _swallowed_rows(cells, delimiter)):
+                    raise located(note("files.open_quote"), self.path, start)
+                if cells and cells[0][:4] != "sep=":
                     yield start, cells
-                start = reader.line_num + 1
+                start += further + 1
         except csv.Error as error:
-            raise InputError(f"{self.path}, line {start}: {error}. Check its quotes.") from None
+            raise located(note("files.bad_quotes", error=str(error)), self.path, start) from None
 
     def _json(self) -> Iterator[Cells]:
-        self._keys = self._keys or self._find_keys()
-        yield 0, limits.check_cells(self.path, 1, list(self._keys))
-        for number, record in self._records():
-            cells = [text_of(record[key]) if key in record else "" for key in self._keys]
+        keys, known = self.format.keys, set(self.format.keys)
+        yield 0, limits.check_cells(self.path, 1, keys)
+        for number, record in _records(self.path, self.format):
+            if not known.issuperset(record):
+                raise located(note("layout.other_columns"), self.path, number)
+            cells = [text_of(record[key]) if key in record else "" for key in keys]
             yield number, limits.check_cells(self.path, number, cells)
 
-    def _records(self) -> Iterator[tuple[int, Record]]:
-        return records(self.path, self._lines(limits.MOST_BYTES), self.sheet)
 
-    def _find_keys(self) -> dict[str, None]:
-        """Each becomes a column of every row, so keys that rows do not share must stay few."""
-        keys: dict[str, None] = {}
-        widest = 0
-        for number, record in self._records():
-            keys |= dict.fromkeys(record)
-            widest = max(widest, len(record))
-            if len(keys) > widest + 2 * MOST_SIGNALS:
-                raise InputError(
-                    f"{self.path}, line {number}: the rows so far have {len(keys):,} different keys, "
-                    f"over the limit of {2 * MOST_SIGNALS:,} beyond those of one row. "
-                    "Give all rows the same keys, like asset, time and value."
-                )
-        return keys
+def detect_format(path: Path, encoding: str | None, sheet: str | None) -> tuple[Format, list[Note]]:
+    """How a file holds its cells, and what was assumed. `encoding` and `sheet` are the user's."""
+    with _faults_named(path, encoding), open_bytes(path) as file:
+        if file.read(4) == b"PK\x03\x04":
+            return Format("xlsx", sheet=sheet), []
+        encoding, guessed = (encoding, False) if encoding else find_encoding(path)
+    notes = [note("files.took_encoding", encoding=encoding)] if guessed else []
+    with _faults_named(path, encoding):
+        starts = _lines(path, encoding, limits.MOST_IN_A_LINE, in_parts=True)
+        first = next((start for start in _top(starts) if not is_comment(start)), "")
+        if re.match(r'\s*(\[\s*(\{|$)|\{\s*("|$))', first):
+            form = Format("json", encoding, sheet=sheet)
+            form.keys = _find_keys(path, form)
+            return form, notes
+        top = list(_top(_lines(path, encoding, limits.MOST_IN_A_LINE)))
+    delimiter = _delimiter(top)
+    limits.check_width(path, max((line.count(delimiter) for line in top), default=0))
+    return Format("text", encoding, delimiter), notes
+
+
+@contextmanager
+def _faults_named(path: Path, encoding: str | None) -> Iterator[None]:
+    try:
+        codecs.lookup(encoding or "utf-8")
+    except LookupError:
+        raise InputError(note("files.unknown_encoding", encoding=encoding)) from None
+    try:
+        yield
+    except UnicodeError:
+        raise InputError(note("files.mixed_encoding", path=str(path), encoding=encoding)) from None
+    except (EOFError, BadGzipFile, zlib.error):
+        raise InputError(note("files.damaged", path=str(path))) from None
+    except OSError as error:
+        raise InputError(note("files.unreadable", path=str(path), why=error.strerror)) from None
+
+
+def _lines(path: Path, encoding: str, longest: int, in_parts: bool = False) -> Iterator[str]:
+    """A longer line is refused, or else comes `in_parts`."""
+    with io.TextIOWrapper(open_bytes(path), encoding, newline="") as file:
+        for number, line in enumerate(iter(partial(file.readline, longest), ""), 1):
+            # A logger that loses power may leave any number of zeros.
+            if len(line) == longest and line[-1] != "\0" and not in_parts:
+                raise located(note("files.long_line", most=longest), path, number)
+            yield line.lstrip("\ufeff").replace("\0", "")
+
+
+def _top(lines: Iterator[str]) -> Iterator[str]:
+    return islice((line for line in lines if line.strip(_INVISIBLE)), 200)
+
+
+def _records(path: Path, form: Format) -> Iterator[tuple[int, Record]]:
+    return records(path, _lines(path, form.encoding, limits.MOST_BYTES), form.sheet)
+
+
+def _find_keys(path: Path, form: Format) -> list[str]:
+    """Each becomes a column of every row, so keys that rows do not share must stay few."""
+    keys: dict[str, None] = {}
+    widest, most = 0, 2 * MOST_SIGNALS
+    for number, record in _records(path, form):
+        keys |= dict.fromkeys(record)
+        widest = max(widest, len(record))
+        if len(keys) > widest + most:
+            raise located(note("files.many_keys", keys=len(keys), most=most), path, number)
+    return list(keys)
 
 
 def _swallowed_rows(cells: list[str], delimiter: str) -> bool:

@@ -1,19 +1,25 @@
 """The rows of one file or several as messages, in the order in which they happened."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from itertools import starmap
 from pathlib import Path
+from typing import Any
 
 from monitor.errors import InputError
 from monitor.fleet.messages import Event, Reading
-from monitor.inputs.files.options import ReadOptions, listed
-from monitor.inputs.files.sequence.joining import joined
+from monitor.inputs.files.detection.detect import Detection, detect
+from monitor.inputs.files.layout import Layout, Role
+from monitor.inputs.files.options import ReadOptions
+from monitor.inputs.files.reading.tables import Row, Table
+from monitor.inputs.files.sequence.joining import by_moment
 from monitor.inputs.files.sequence.merging import ClockOf, Merger, Part, Said
 from monitor.inputs.files.sequence.plausibility import with_warnings
-from monitor.inputs.files.tables import Row, Table
+from monitor.inputs.notes import joined, located, placed
 from monitor.inputs.payloads.native import to_name
-from monitor.inputs.values.words import COLUMNS
+from monitor.inputs.values.words import COLUMNS, plain
+from monitor.text.notes import Note, note
 
 __all__ = ["ClockOf", "History"]
 
@@ -21,7 +27,10 @@ log = logging.getLogger("monitor")
 
 
 class History:
-    """`stored` are further histories that have been read already, by name."""
+    """Files as one history. Each is read by its entry in `layouts`, or else by the one detected.
+
+    `stored` are further histories that have been read already, by name.
+    """
 
     def __init__(
         self,
@@ -29,67 +38,74 @@ class History:
         options: ReadOptions,
         usage: ClockOf,
         stored: dict[str, Said] | None = None,
+        layouts: Mapping[Path, Layout] | None = None,
     ) -> None:
         self.options, self.usage, self._stored = options, usage, stored or {}
-        self.tables = [Table(path, options, alone=len(paths) == 1) for path in paths]
-        for asked, complaint in self.tables[0].sample.lacking.items():
-            if all(asked in table.sample.lacking for table in self.tables):
-                raise InputError(complaint)
+        self._detected = [
+            Detection(layouts[path])
+            if layouts and path in layouts
+            else detect(path, options, len(paths) == 1)
+            for path in paths
+        ]
+        self.tables = [
+            Table(p, d.layout, d.notes) for p, d in zip(paths, self._detected, strict=True)
+        ]
+        for asked, fault in self._detected[0].lacking.items():
+            if all(asked in other.lacking for other in self._detected):
+                raise InputError(fault)
 
     @property
     def names(self) -> list[str]:
-        """Of the signals and conditions that the readings may hold."""
+        """The signals and conditions that the readings may hold."""
         return list(dict.fromkeys(name for table in self.tables for name in table.names))
 
     @property
     def conditions(self) -> list[str]:
-        named = [name for table in self.tables for name in table.columns.conditions]
-        in_rows = [
-            name for name in listed(self.options.conditions, self.names) if name in self.names
-        ]
-        return list(dict.fromkeys(named + in_rows))
+        """Those of `names` that are conditions."""
+        layouts = [table.layout for table in self.tables]
+        named = [name for layout in layouts for name, _ in layout.named("condition")]
+        return list(dict.fromkeys(named + [n for layout in layouts for n in layout.row_conditions]))
 
     @property
     def has_plain_values(self) -> bool:
-        return not self.names or any(
-            t.columns.values and t.columns.signal is None for t in self.tables
-        )
+        """Whether some readings may have a value with no name."""
+        unnamed = (t.layout.of("value") and not t.layout.of("signal_name") for t in self.tables)
+        return not self.names or any(unnamed)
+
+    def has(self, role: Role) -> bool:
+        """Whether some file has a column in this role."""
+        return any(table.layout.of(role) for table in self.tables)
 
     def messages(self) -> Iterator[Reading | Event]:
-        """Logs what was taken, skipped or assumed at once, and what looks unlikely at the end."""
+        """All of them in order. It logs what was assumed at once, and what looks unlikely last."""
         one_series = bool(self.options.one_series)
-        parts = [_stored_part(*item) for item in self._stored.items()] + list(
-            map(self._part, self.tables)
-        )
+        parts = [*starmap(_stored_part, self._stored.items()), *map(self._part, self.tables)]
         merger = Merger(parts, self.usage, one_series)
         found = merger.messages()
-        if any(t.columns.signal is not None for t in self.tables) or (
-            self.names and len(merger.parts) > 1
-        ):
-            found = joined(found)
-        for table in self.tables:
-            log.info("%s", table.taken)
-            for note in table.notes + self._unfiltered(table):
-                log.warning("%s", note)
-        for note in merger.notes:
-            log.warning("%s", note)
-        if flags := self.options.as_flags():
-            log.info("To read such files again, pass: %s", flags)
+        if self.has("signal_name") or (self.names and len(merger.parts) > 1):
+            found = by_moment(found)
+        for table, detected in zip(self.tables, self._detected, strict=True):
+            if detected.summary:
+                log.info("%s", placed(detected.summary, table.path.name))
+            for said in table.notes + self._unfiltered(table, detected):
+                log.warning("%s", said)
+        for said in merger.notes:
+            log.warning("%s", said)
+        if given := self.options.given():
+            log.info("%s", note("files.again", given=joined(given)))
         names = ", ".join(part.name for part in parts)
-        return with_warnings(
-            found, lambda warning: log.warning("%s: %s", names, warning), one_series
-        )
+        return with_warnings(found, lambda said: log.warning("%s", placed(said, names)), one_series)
 
     def _part(self, table: Table) -> Part:
-        columns, name = table.columns, table.path.name
-        quantity = table.sample.names[columns.values[0]] if len(columns.values) == 1 else ""
+        layout, values = table.layout, table.layout.of("value")
+        quantity = plain(layout.header[values[0]]) if len(values) == 1 else ""
         return Part(
-            name,
+            table.path.name,
             partial(_converted, table, self.usage),
             partial(_converted, table, self.usage, bare=True),
-            is_log=table.columns.of_orders or self._only_events(table),
-            is_split=len(columns.assets) > 1,
-            quantity="" if quantity in COLUMNS["value"].split() else quantity,
+            is_log=layout.work_orders or self._only_events(table),
+            is_split=len(layout.of("asset")) > 1,
+            quantity="" if quantity in COLUMNS["value"] else quantity,
         )
 
     def _only_events(self, table: Table) -> bool:
@@ -97,15 +113,14 @@ class History:
         several = len(self.tables) + len(self._stored) > 1
         return several and all(row.value is None and not row.values for row in table)
 
-    def _unfiltered(self, table: Table) -> list[str]:
+    def _unfiltered(self, table: Table, detected: Detection) -> list[Note]:
         """A filter that misses one file of readings, and not another, may be a slip."""
-        others = [other for other in self.tables if other.columns.measured]
+        others = [other for other in self._detected if other.layout.measured]
         return [
-            f"{table.path.name}: It has no column {name!r}, so --where leaves it whole."
-            for flag, name in table.sample.lacking
-            if flag == "--where"
-            and table in others
-            and any((flag, name) not in o.sample.lacking for o in others)
+            placed(note("layout.unfiltered", name=name), table.path.name)
+            for option, name in detected.lacking
+            if option == "where" and detected.layout.measured
+            if any((option, name) not in other.lacking for other in others)
         ]
 
 
@@ -130,11 +145,11 @@ def _converted(table: Table, usage: ClockOf, bare: bool = False) -> Iterator[Sai
                 to_name(row.id, "id")
             if row.clock is None:
                 if dated is not None and dated != (row.time is not None):
-                    raise InputError("the times mix dates and plain numbers. Write all alike.")
+                    raise InputError(note("files.mixed_times"))
                 dated = row.time is not None
             yield _messages(row, clocks[row.asset])
         except InputError as error:
-            raise InputError(f"{table.path}, line {row.line}: {error}") from None
+            raise located(error, table.path, row.line) from None
 
 
 def _messages(row: Row, usage: bool | None) -> Said:
@@ -142,18 +157,11 @@ def _messages(row: Row, usage: bool | None) -> Said:
     if clock is None and row.number is not None and (usage or time is None):
         time, clock = None, row.number
     if usage is False and time is None:
-        raise InputError(
-            f"{clock:g} is no date, and {asset!r} is on a calendar clock. "
-            'If the numbers are running hours or cycles, set clock = "usage" for its type. '
-            "If not, export dates or Unix times. For Excel's day numbers, call the column `date`."
-        )
+        raise InputError(note("files.no_date", clock=clock, asset=asset))
     said: Said = []
     if row.value is not None or row.values:
         if usage and clock is None:
-            raise InputError(
-                f"{asset!r} is on a usage clock, but the row has no meter reading. "
-                'Name the meter with --time-column, or set clock = "calendar" for its type.'
-            )
+            raise InputError(note("files.no_meter", asset=asset))
         said.append(
             Reading(
                 asset=asset, value=row.value, values=row.values, time=time, clock=clock, id=row.id
@@ -163,8 +171,7 @@ def _messages(row: Row, usage: bool | None) -> Said:
         own = row.id and f"{row.id}/{event}" if said else row.id
         # What was read at a meter of 0 was read on the new part.
         place = 0 if event == "replacement" and clock == 0 else len(said)
-        said.insert(
-            place,
-            Event(asset=asset, event=event, time=time, clock=clock, id=own, signal=row.signal),
-        )
+        stamp: dict[str, Any] = {"asset": asset, "time": time, "clock": clock}
+        cost = row.cost if event == row.events[-1] else None
+        said.insert(place, Event(**stamp, event=event, id=own, signal=row.signal, cost=cost))
     return said

@@ -2,26 +2,29 @@
 
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any, Self
 
 from monitor.errors import InputError
 from monitor.fleet.messages import EventName
 from monitor.inputs.values.words import known_event
+from monitor.text.notes import Note, note
 
 # A list, or text with commas.
 Names = str | Sequence[str] | None
 # A name or a number from 1, or several of those.
 Told = str | int | Sequence[str | int] | None
-_SWITCHES = {
-    "day_first": ("--month-first", "--day-first"),
-    "decimal_comma": ("--decimal-point", "--decimal-comma"),
-    "one_series": ("", "--one-series"),
-}
+# The choices of a question that one switch answers.
+ONE_SERIES = {"one_series": [True]}
+# The word for each switch when it is off.
+_SWITCHES = {"day_first": "month_first", "decimal_comma": "decimal_point", "one_series": ""}
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
+    """What the user says of a file. Its layout is detected within these."""
+
     asset_column: Told = None
     time_column: Told = None
     value_column: Told = None
@@ -43,40 +46,45 @@ class ReadOptions:
 
     @cached_property
     def events(self) -> dict[str, EventName | None]:
-        """By the plant's own word, in lower case. None is for a word that is no event."""
+        """The event map, by the plant's own word in lower case. None is for a word that is no event."""
         found = {}
         for pair in each(self.event_map):
             words, _, name = (part.strip() for part in pair.rpartition("="))
             event = known_event(name)
             if not words or (event is None and name.lower() != "none"):
-                raise InputError(
-                    f"--event-map {pair!r} is not WORD=EVENT. Write it like CM=failure. "
-                    "The event is pm, replacement, failure, retire or none."
-                )
+                raise InputError(note("layout.bad_event_map", pair=pair))
             for word in [words, *listed(words)]:
                 found[word.casefold()] = event
         return found
 
-    def as_flags(self) -> str:
-        """What the user gave, for a shell."""
-        flags = []
+    def answered(self, option: str, value: Any) -> Self:
+        """These options, with one of a question's `choices` taken."""
+        if option in ("where", "event_map"):
+            value = [*each(getattr(self, option)), value]
+        return replace(self, **{option: value})
+
+    def given(self) -> list[Note]:
+        """What the user gave, as it would be typed."""
+        found = []
         for name in (field.name for field in fields(self) if not field.name.startswith("known_")):
-            given = getattr(self, name)
+            value = getattr(self, name)
             if name not in _SWITCHES:
-                flags += [flag(name.replace("_", "-"), item) for item in each(given)]
-            elif given is not None:
-                flags.append(_SWITCHES[name][bool(given)])
-        return " ".join(filter(None, flags))
+                found += [typed(name, item) for item in each(value)]
+            elif value or (value is not None and _SWITCHES[name]):
+                found.append(typed(name if value else _SWITCHES[name]))
+        return found
 
 
-def flag(name: str, text: str) -> str:
-    """As it can be pasted into a shell."""
+def typed(option: str, text: str | None = None) -> Note:
+    """An option and its value, as they can be pasted into a shell."""
+    if text is None:
+        return note(f"read_options.{option}", value="")
     quoted = shlex.quote(text)
     if not text.isprintable():
         # A cell must not steer the terminal, or break the line.
         escaped = (c if c.isprintable() and c not in "\\'" else f"\\U{ord(c):08x}" for c in text)
         quoted = f"$'{''.join(escaped)}'"
-    return f"--{name}{'=' if text.startswith('-') else ' '}{quoted}"
+    return note(f"read_options.{option}", value=("=" if text.startswith("-") else " ") + quoted)
 
 
 def each(given: Told | Mapping[str, str]) -> list[str]:
@@ -88,7 +96,7 @@ def each(given: Told | Mapping[str, str]) -> list[str]:
 
 
 def listed(names: Names, whole: Sequence[str] = ()) -> list[str]:
-    """Split at commas, but for the names in `whole`, which hold one themselves."""
+    """The names in an option. It is split at commas, but for the names in `whole`."""
     parts = (
         part for item in each(names) for part in ([item] if item in whole else item.split(","))
     )

@@ -9,24 +9,25 @@ from typing import Any
 from monitor.errors import InputError
 from monitor.inputs.files.limits import MOST_BYTES, MOST_IN_A_DOCUMENT
 from monitor.inputs.payloads.native import MAX_NESTING
-from monitor.inputs.values.words import COLUMNS, plain
+from monitor.inputs.values.words import COLUMNS, TIME_NAMES, plain
+from monitor.text.notes import note
 
 Record = dict[str, Any]
-_TIMES = frozenset(COLUMNS["time"].split() + COLUMNS["clock"].split())
-_ASSETS = frozenset([*COLUMNS["asset"].split(), "id"])
+_ASSETS = frozenset([*COLUMNS["asset"], "id"])
 
 
 def is_comment(line: str) -> bool:
+    """Whether a line of text is a comment."""
     return line.lstrip().startswith(("#", "//"))
 
 
 def records(path: Path, lines: Iterable[str], key: str | None) -> Iterator[tuple[int, Record]]:
-    """Each with its line, or in a list with its place. `key` chooses among several lists."""
+    """The records, each with its line or its place in a list. `key` chooses among lists."""
     place = 0
     for line, document in _documents(path, lines):
         for item in document if isinstance(document, list) else [document]:
             if not isinstance(item, dict):
-                raise InputError(f"{path}, line {line}: expected an object with named fields.")
+                raise InputError(note("files.no_object", path=str(path), line=line))
             for record in _unwrapped(path, item, key):
                 place += 1
                 yield max(line, place), record
@@ -47,7 +48,7 @@ def _documents(path: Path, lines: Iterable[str]) -> Iterator[tuple[int, Any]]:
             raise
         except (ValueError, RecursionError) as error:
             raise InputError(
-                f"{path}, line {number}: not JSON ({error}). Write one whole object a line."
+                note("files.not_json", path=str(path), line=number, error=str(error))
             ) from None
         if not index or line.count("{") + line.count("[") > MAX_NESTING:
             _check_nesting(path, number, document)
@@ -57,10 +58,7 @@ def _documents(path: Path, lines: Iterable[str]) -> Iterator[tuple[int, Any]]:
 def _parsed(path: Path, text: str) -> Any:
     """Two characters of text may take a hundred bytes once they are read."""
     if len(text) > MOST_IN_A_DOCUMENT and sum(map(text.count, "{[,")) > MOST_IN_A_DOCUMENT:
-        raise InputError(
-            f"{path} is one JSON document of over {MOST_IN_A_DOCUMENT:,} values. "
-            "Write one object a line, and it may have any size."
-        )
+        raise InputError(note("files.many_values", path=str(path), most=MOST_IN_A_DOCUMENT))
     return json.loads(text)
 
 
@@ -69,10 +67,7 @@ def _whole(path: Path, first: str, rest: Iterable[str]) -> str:
     for line in chain([first], rest):
         text += line.encode()
         if len(text) > MOST_BYTES:
-            raise InputError(
-                f"{path} is one JSON document of over {MOST_BYTES // 10**6} MB. "
-                "Write one object a line, and it may have any size."
-            )
+            raise InputError(note("files.large_document", path=str(path), most=MOST_BYTES // 10**6))
     return text.decode()
 
 
@@ -82,7 +77,7 @@ def _check_nesting(path: Path, line: int, document: Any) -> None:
         inner = (item.values() if isinstance(item, dict) else item for item in level)
         level = [item for item in chain.from_iterable(inner) if isinstance(item, dict | list)]
     if level:
-        raise InputError(f"{path}, line {line}: it is nested over {MAX_NESTING} deep. Flatten it.")
+        raise InputError(note("files.too_deep", path=str(path), line=line, most=MAX_NESTING))
 
 
 def _unwrapped(path: Path, record: Record, key: str | None) -> Iterator[Record]:
@@ -92,25 +87,22 @@ def _unwrapped(path: Path, record: Record, key: str | None) -> Iterator[Record]:
     if not timed and (not lists or _has_time(record)):
         # As in a message, the signals may stand in an object of their own.
         values = record.get("values")
-        yield (
-            {n: c for n, c in record.items() if n != "values"} | values
-            if isinstance(values, dict)
-            else record
-        )
+        if isinstance(values, dict):
+            record = {name: cell for name, cell in record.items() if name != "values"} | values
+        yield record
         return
     lists = {key: lists[key]} if key in lists else timed or lists
     if len(lists) > 1:
-        raise InputError(
-            f"{path} has rows under {', '.join(map(repr, lists))}. Pass --sheet with one of them."
-        )
+        names, choices = list(map(repr, lists)), {"sheet": list(lists)}
+        raise InputError(note("files.which_list", path=str(path), lists=names, choices=choices))
     outer = {
         name: cell
         for name, cell in record.items()
-        if isinstance(cell, str | int) and plain(name) in _ASSETS | _TIMES
+        if isinstance(cell, str | int) and plain(name) in _ASSETS | TIME_NAMES
     }
     [rows] = lists.values()
     for row in rows:
-        own = {plain(name) in _TIMES for name in row}
+        own = {plain(name) in TIME_NAMES for name in row}
         shared = {n: cell for n, cell in outer.items() if plain(n) in _ASSETS or True not in own}
         yield from _unwrapped(path, shared | row, key)
 
@@ -128,4 +120,4 @@ def _lists(record: Record, prefix: str = "") -> Iterator[tuple[str, list[Record]
 
 
 def _has_time(record: Record) -> bool:
-    return any(plain(name) in _TIMES for name in record)
+    return any(plain(name) in TIME_NAMES for name in record)

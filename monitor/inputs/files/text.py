@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import IO, cast
 
 from monitor.errors import InputError
+from monitor.text.notes import note
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -45,9 +46,9 @@ def find_encoding(path: Path) -> tuple[str, bool]:
         if marked:
             return marked, False
         if start.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(f"{path} is an old Excel file. Save it as .xlsx or CSV.")
+            raise InputError(note("files.old_excel", path=str(path)))
         if b"\0" in start.rstrip(b"\0") or start.startswith((b"\x1f\x8b", b"%PDF")):
-            raise InputError(f"{path} is not text. Unpack it, or export it as CSV or xlsx.")
+            raise InputError(note("files.not_text", path=str(path)))
         decoder, block = codecs.getincrementaldecoder("utf-8")(), start
         try:
             while block:

@@ -15,7 +15,7 @@ def write_tidy(
     extras: Sequence[str] = (),
     names: Sequence[str | None] | None = None,
 ) -> None:
-    """`extras` are further columns, from `clock` and `id`.
+    """Writes the messages as CSV. `extras` are further columns, from `clock` and `id`.
 
     `names` are those of the signals and conditions, with None for the plain value. Given them,
     the messages stream through.

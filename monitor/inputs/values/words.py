@@ -1,7 +1,8 @@
-"""The names that plants give to columns and events."""
+"""The words that plants use for columns, events and statuses."""
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from monitor.errors import InputError
 from monitor.fleet.messages import EventName
@@ -9,7 +10,7 @@ from monitor.inputs.values.numbers import is_missing
 from monitor.text.notes import note
 
 # In each list, an earlier name wins over a later one.
-COLUMNS = {
+_COLUMNS = {
     "asset": "asset assetid assetname assetno machine machineid machinename equipment equipmentid "
     "entityid device deviceid devicename series unitid unitno unitnumber serial serialnumber tag "
     "tagname anlage maschine component item specimen sensor sensorid name field "
@@ -28,6 +29,8 @@ COLUMNS = {
     "qualitystatus qflag qcflag qual dataintegrity qualität",
     "id": "id messageid",
 }
+COLUMNS = {role: names.split() for role, names in _COLUMNS.items()}
+TIME_NAMES = frozenset(COLUMNS["time"] + COLUMNS["clock"])
 _EVENTS: dict[EventName, str] = {
     "pm": "pm maintenance maintain maintained preventivemaintenance preventive preventativemaintenance "
     "service serviced repair repaired overhaul lubrication lubricated greased cleaning cleaned wartung",
@@ -43,8 +46,30 @@ _TOTALS = frozenset(
     ["total", "totals", "grand total", "sum", "average", "avg", "mean", "summe", "gesamt"]
 )
 _NO_EVENT = frozenset(["reading", "inspection", "measurement", "ok", "no", "false", "0"])
+_NO = frozenset(["0.0", "n", "nein", "non", "falsch", "normal", "no failure", "insp"])
+_YES = frozenset(
+    ["1", "1.0", "-1", "true", "yes", "y", "x", "ja", "j", "oui", "si", "sí", "wahr", "✓"]
+)
+# What historians store in place of a value.
+_SENSOR_STATE = re.compile(
+    r"bad.*|.*timeout|(comm|equip|sensor|calc|scan|inp|io).*(fail|failed|failure|error|off)|shutdown|"
+    r"ptcreated|configure|nodata|noresult|nosample|notconnect(ed)?|intfshut|unitdown|arcoffline|"
+    r"outofserv(ice)?|(over|under)(range|flow)|offline|error|stale|invalid.*"
+)
+# The first that a status holds is the one that counts.
+_ORDER_STATES = {
+    "cancelled": "can canc cancel cancelled canceled rejected void voided deleted duplicate skipped "
+    "dlfl dlt ncmp lövm loevm nabg storniert",
+    "denied": "not incomplete partially partly",
+    "finished": "comp compl complete completed close closed done finished histedit teco clsd cnf "
+    "tabg abgs rück abgeschlossen erledigt",
+    "open": "wappr appr inprg wsch wmatl wpcond sched open new draft requested approved planned "
+    "scheduled assigned released created progress inprogress started waiting awaiting pending hold "
+    "onhold deferred crtd rel pcnf erof frei offen",
+}
 
 
+@lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     """A name as it is compared: without case, punctuation, or a unit in brackets."""
     name = re.sub(r"[(\[].*?[)\]]|,\s*(GMT|UTC).*", "", unicodedata.normalize("NFKC", name))
@@ -59,6 +84,29 @@ def known_event(text: str) -> EventName | None:
 def means_no_event(text: str) -> bool:
     """Whether this word, in an event's place, says that nothing happened."""
     return is_missing(text) or text.lower() in _NO_EVENT
+
+
+def is_yes(cell: str) -> bool:
+    """Whether a cell raises a flag."""
+    return cell.lower() in _YES
+
+
+def is_no(cell: str) -> bool:
+    """Whether a cell of events or flags says that nothing happened."""
+    return not cell or means_no_event(cell) or cell.lower() in _NO
+
+
+def is_sensor_state(text: str) -> bool:
+    """Whether it is what a historian stores in place of a value, such as I/O Timeout."""
+    return _SENSOR_STATE.fullmatch(plain(text)) is not None
+
+
+@lru_cache(maxsize=256)
+def order_state(status: str) -> str | None:
+    """What a work order's status means: cancelled, finished or open. None if it is unknown."""
+    words = set(re.findall(r"\w+", status.casefold()))
+    found = next((state for state, own in _ORDER_STATES.items() if words & set(own.split())), None)
+    return "open" if found == "denied" else found
 
 
 def is_total(name: str) -> bool:

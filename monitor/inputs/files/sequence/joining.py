@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from monitor.fleet.messages import Event, Reading
 
 
-def joined(messages: Iterable[Reading | Event]) -> Iterator[Reading | Event]:
-    """Each asset's messages are in order. Only those of its latest moment are held."""
+def by_moment(messages: Iterable[Reading | Event]) -> Iterator[Reading | Event]:
+    """The messages, with one reading for each asset and moment. Each asset's must be in order."""
     held: dict[str, list[Reading | Event]] = {}
     for message in messages:
         moment = held.setdefault(message.asset, [])

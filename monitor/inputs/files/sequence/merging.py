@@ -11,8 +11,10 @@ from msgspec.structs import replace
 
 from monitor.errors import InputError
 from monitor.fleet.messages import Event, Message, Reading
-from monitor.inputs.files.sequence.plausibility import some
+from monitor.inputs.files.options import ONE_SERIES
 from monitor.inputs.files.sequence.sorting import falls, in_order, oldest_first
+from monitor.inputs.notes import placed, some
+from monitor.text.notes import Note, note
 
 # Whether an asset is on a usage clock. None leaves it to the file.
 ClockOf = Callable[[str], bool | None]
@@ -26,7 +28,7 @@ class Part:
     name: str
     rows: Callable[[], Iterable[Said]]
     # The same without the values, which have no bearing on the order.
-    outline: Callable[[], Iterable[Said]]
+    bare_rows: Callable[[], Iterable[Said]]
     # A log holds events alone.
     is_log: bool = False
     # Whether its assets are the points of machines, such as pump-7/PIH.
@@ -37,11 +39,11 @@ class Part:
 
 
 class Merger:
-    """Reads every file through at once, so that any fault shows before the first message."""
+    """Merges files by time. It reads each through at once, so that a fault shows before any message."""
 
     def __init__(self, parts: list[Part], usage: ClockOf, one_series: bool) -> None:
         self.usage, self.one_series = usage, one_series
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         self.parts = [part for part in parts if not part.is_log]
         self._read: set[str] = set()
         self._unread: set[str] = set()
@@ -54,11 +56,12 @@ class Merger:
         self._sorted &= not self._machines
 
     def messages(self) -> Iterator[Reading | Event]:
+        """The messages of all the parts, with each asset's in order."""
         events = [event for own in self._logged.values() for event in own]
         dated = all(e.time and e.clock is None and e.event != "withdraw" for e in events)
         if self._sorted and (not events or (dated and self._calendar and self.parts)):
             stream = chain.from_iterable(chain.from_iterable(p.rows() for p in self.parts))
-            return self._woven(stream) if events else stream
+            return self._interleaved(stream) if events else stream
         by_asset = self._by_asset()
         merged = {
             name: self._merged(name, by_asset.pop(name)) for name in sorted(by_asset, key=natural)
@@ -73,7 +76,7 @@ class Merger:
         latest: dict[str, Message] = {}
         rising = True
         for part in self.parts:
-            for row in part.outline():
+            for row in part.bare_rows():
                 message = row[0]
                 asset = message.asset
                 last = latest.get(asset, message)
@@ -127,17 +130,19 @@ class Merger:
                 events.sort(key=lambda event: (event.time, event.event != "failure"))
         return found
 
-    def _of_strays(self, log: Part, strays: dict[str, int]) -> str:
+    def _of_strays(self, log: Part, strays: dict[str, int]) -> Note:
         count, known = sum(strays.values()), {_loosely(asset): asset for asset in self._read}
-        alike = [f"{a!r} as {known[_loosely(a)]!r}" for a in strays if _loosely(a) in known]
-        return (
-            f"{log.name}: Left out {count} event{'s' * (count > 1)} of {len(strays)} "
-            f"asset{'s' * (len(strays) > 1)} with no readings: {some(map(repr, strays), 20)}."
-            + f" If they are the same, write {some(alike)}."
-            * bool(alike)
+        pairs = [(asset, known[_loosely(asset)]) for asset in strays if _loosely(asset) in known]
+        alike = [note("files.written_as", name=name, known=other) for name, other in pairs]
+        events = note("files.events", count=count) if count > 1 else note("files.one_event")
+        code = "files.strays" if len(strays) > 1 else "files.stray"
+        cure = note("files.write_alike", pairs=some(alike)) if alike else ""
+        names = some(map(repr, strays), 20)
+        return placed(
+            note(code, events=events, count=len(strays), assets=names, cure=cure), log.name
         )
 
-    def _woven(self, stream: Iterator[Reading | Event]) -> Iterator[Reading | Event]:
+    def _interleaved(self, stream: Iterator[Reading | Event]) -> Iterator[Reading | Event]:
         waiting = {asset: deque(events) for asset, events in self._logged.items()}
         for message in stream:
             events = waiting.get(message.asset)
@@ -176,8 +181,8 @@ class Merger:
             known = set(map(_content, merged))
             new = [message for message in messages if _content(message) not in known]
             if part and len(new) < len(messages):
-                note = f"{part.name}: Rows that another file has too were taken once."
-                self.notes += [note] * (note not in self.notes)
+                said = placed(note("files.took_once"), part.name)
+                self.notes += [said] * (said not in self.notes)
             merged += new
         return merged
 
@@ -209,16 +214,10 @@ def _check_clocks(asset: str, lists: list[Said]) -> None:
     if all(dated):
         return
     if not all(any(m.clock is not None for m in messages) for messages in lists):
-        raise InputError(
-            f"{asset!r} has dates in one file and only a meter in another, so they cannot be merged. "
-            "Give both files the dates, or both the meter."
-        )
+        raise InputError(note("files.dates_and_meter", asset=asset))
     restarts = any(falls(*pair) for messages in lists for pair in pairwise(messages))
     if restarts and any(isinstance(m, Event) and m.event == "replacement" for m in chain(*lists)):
-        raise InputError(
-            f"The meter of {asset!r} starts again with each life, so its files cannot be merged by it. "
-            "Give them dates, or put the rows into one file in their order."
-        )
+        raise InputError(note("files.meter_restarts", asset=asset))
 
 
 def _check_series(asset: str, one: Part, first: Said, other: Part, second: Said) -> None:
@@ -237,7 +236,7 @@ def _check_series(asset: str, one: Part, first: Said, other: Part, second: Said)
     unlike = "" not in (one.quantity, other.quantity) and one.quantity != other.quantity
     if sum(agree) < len(agree) / 2 or (unlike and not agree):
         raise InputError(
-            f"{one.name} and {other.name} hold different readings of {asset!r} over the same time. "
-            "For several signals, pass --signals with their columns. For several assets, give each "
-            "file a column that names them. If it is one series, pass --one-series."
+            note(
+                "files.two_series", one=one.name, second=other.name, asset=asset, choices=ONE_SERIES
+            )
         )

@@ -7,19 +7,14 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from monitor.fleet.messages import Event, Reading
+from monitor.inputs.notes import some
+from monitor.text.notes import Note, note
 
 # Several series show in an asset's first readings, so no more are kept.
 _LOOKED_AT = 48
 _LONGEST_ROUND = 12
 _FAR = 0.25
-_DOUBTS = {
-    "failed": "Readings go on after a `failure` of {}. An asset stays failed, and a fit leaves "
-    "those readings out. If it was renewed, add a `replacement` row.",
-    "mixed": "The readings of {} repeat their times, or take turns between levels. If they are "
-    "several series, export the column that tells them apart, and add it as a further --asset-column.",
-    "new": "A reading of {} at the time of a `replacement` was taken for the old part's last, and "
-    "looks like the new part's first. If it is, put the `replacement` on a row of its own above it.",
-}
+_DOUBTS = ("failed", "mixed", "new")
 
 
 @dataclass(slots=True)
@@ -29,13 +24,13 @@ class _Seen:
     last: Reading | None = None
     before_last: Reading | None = None
     # The two last levels of a life, if the last was read as the life ended.
-    handed_over: tuple[float, float] | None = None
+    last_two: tuple[float, float] | None = None
     levels: list[float] | None = field(default_factory=list)
     ties: int = 0
 
 
 def with_warnings(
-    messages: Iterable[Reading | Event], warn: Callable[[str], None], one_series: bool = False
+    messages: Iterable[Reading | Event], warn: Callable[[Note], None], one_series: bool = False
 ) -> Iterator[Reading | Event]:
     """Passes on messages that are in order, and warns once they have all gone by."""
     assets: dict[str, _Seen] = {}
@@ -44,29 +39,22 @@ def with_warnings(
         seen = assets.get(message.asset) or assets.setdefault(message.asset, _Seen())
         if isinstance(message, Event):
             _after_event(seen, message)
-        elif seen.levels is None and seen.since_failure is None and seen.handed_over is None:
+        elif seen.levels is None and seen.since_failure is None and seen.last_two is None:
             seen.before_last, seen.last = seen.last, message
         else:
             for doubt in _after_reading(seen, message):
                 doubts[doubt][message.asset] = None
         yield message
     doubts["mixed"] |= {asset: None for asset, seen in assets.items() if _is_mixed(seen)}
-    for doubt, warning in _DOUBTS.items():
+    for doubt in _DOUBTS:
         if doubts[doubt] and not (one_series and doubt == "mixed"):
-            warn(warning.format(some(map(repr, doubts[doubt]))))
+            warn(note(f"files.unlikely_{doubt}", assets=some(map(repr, doubts[doubt]))))
     spellings = defaultdict(list)
     for asset in assets:
-        spellings["".join(unicodedata.normalize("NFKC", asset).casefold().split())].append(
-            repr(asset)
-        )
+        loosely = "".join(unicodedata.normalize("NFKC", asset).casefold().split())
+        spellings[loosely].append(repr(asset))
     if alike := [" and ".join(group) for group in spellings.values() if len(group) > 1]:
-        warn(f"These were taken as different assets: {some(alike)}. If not, spell them alike.")
-
-
-def some(names: Iterable[str], shown: int = 3) -> str:
-    listed = list(names)
-    more = f" and {len(listed) - shown} more" if len(listed) > shown else ""
-    return ", ".join(listed[:shown]) + more
+        warn(note("files.spelt_apart", assets=some(alike)))
 
 
 def _after_event(seen: _Seen, event: Event) -> None:
@@ -74,7 +62,7 @@ def _after_event(seen: _Seen, event: Event) -> None:
     last, earlier = seen.last, seen.before_last
     alike = last and earlier and _signal(last) == _signal(earlier)
     if event.event == "replacement" and last and earlier and alike and _at_once(last, event):
-        seen.handed_over = (_level(earlier), _level(last))
+        seen.last_two = (_level(earlier), _level(last))
     seen.last = None
 
 
@@ -84,8 +72,8 @@ def _after_reading(seen: _Seen, reading: Reading) -> Iterator[str]:
         # The first may be the reading that was taken to confirm the failure.
         if seen.since_failure == 2:
             yield "failed"
-    if seen.handed_over is not None:
-        (earlier, last), seen.handed_over = seen.handed_over, None
+    if seen.last_two is not None:
+        (earlier, last), seen.last_two = seen.last_two, None
         if 3 * abs(last - _level(reading)) < abs(last - earlier):
             yield "new"
     if seen.levels is not None and seen.last and _signal(seen.last) != _signal(reading):

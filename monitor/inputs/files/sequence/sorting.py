@@ -20,13 +20,14 @@ class _Row(Struct, gc=False):
 
 
 def falls(earlier: Message, later: Message) -> bool:
+    """Whether the time or the meter runs back from one message to the next."""
     if earlier.time and later.time and later.time < earlier.time:
         return True
     return earlier.clock is not None and later.clock is not None and later.clock < earlier.clock
 
 
 def oldest_first(rows: list[list[Reading | Event]]) -> list[Reading | Event]:
-    """A row may hold a reading and an event, and those keep their order."""
+    """The messages of rows that may stand newest first. Those of one row keep their order."""
     pairs = list(pairwise(row[0] for row in rows))
     if any(falls(*pair) for pair in pairs) and not any(falls(b, a) for a, b in pairs):
         # Newest first, so rows with the same time are the wrong way round too.
@@ -35,6 +36,7 @@ def oldest_first(rows: list[list[Reading | Event]]) -> list[Reading | Event]:
 
 
 def in_order(messages: list[Reading | Event], usage: bool | None) -> list[Reading | Event]:
+    """One asset's messages as they happened, without those that were withdrawn."""
     metered = any(message.clock is not None for message in messages) and usage is not False
     rows = _counting(messages)
     if any(row.stated for row in rows):

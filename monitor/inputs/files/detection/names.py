@@ -11,8 +11,7 @@ def _set(names: str) -> frozenset[str]:
     return frozenset(names.split())
 
 
-ROLES = {role: names.split() for role, names in COLUMNS.items()}
-KNOWN = {name for role, names in ROLES.items() for name in names if role != "quality"}
+KNOWN = {name for role, names in COLUMNS.items() for name in names if role != "quality"}
 # With numbers under it, such a name may as well head the measurement.
 VAGUE_ASSETS = _set("sensor component item series specimen name field tag")
 LABELS = _set("status comment note notes uom units")
@@ -30,7 +29,7 @@ PLACES = _set(
     "tagid probe phase side bearing cylinder meter test"
 )
 REPEATS = _set("replicate repeat repetition rep trial attempt shot")
-METERS = frozenset(ROLES["clock"]) - {"age", "usage"} | _set("starts runtime miles")
+METERS = frozenset(COLUMNS["clock"]) - {"age", "usage"} | _set("starts runtime miles")
 # These may speak of the asset or of the reading. Only their cells can tell.
 STATUSES = _set("status state flag flags q qf qc")
 _MACHINE = re.compile(
@@ -56,12 +55,13 @@ _WORK = _set("changed change renewed fault trip tripped")
 
 
 def words_in(name: str) -> list[str]:
-    """Without a unit in brackets: machineID is machine and id."""
+    """The words of a title, without a unit in brackets: machineID is machine and id."""
     name = re.sub(r"[(\[].*?[)\]]", "", unicodedata.normalize("NFKC", name))
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
 
 
 def says_date(name: str) -> bool:
+    """Whether a title speaks of a date."""
     dated = {"date", "datum", "datetime", "timestamp", "zeitstempel", "fecha"}
     return not dated.isdisjoint([*words_in(name), plain(name)]) or plain(name).endswith("date")
 
@@ -74,10 +74,12 @@ def event_in(name: str) -> EventName | None:
 
 
 def hints_at_work(name: str) -> bool:
+    """Whether a title speaks of work or of a fault."""
     return any(word in _WORK or known_event(word) for word in words_in(name))
 
 
 def says_cost(name: str) -> bool:
+    """Whether a title speaks of money."""
     found = words_in(name) or [""]
     money = re.search(r"[€$£¥]|\b(EUR|USD|GBP|CHF)\b", name) or plain(name).endswith(
         ("cost", "kosten")
@@ -88,7 +90,7 @@ def says_cost(name: str) -> bool:
 
 
 def says_id(name: str) -> bool:
-    """A unit in brackets makes it a measurement: ID (mm) is an inner diameter."""
+    """Whether a title is that of an id. With a unit it is not: ID (mm) is an inner diameter."""
     last = (words_in(name) or [""])[-1]
     if re.search(r"[(\[]", name) or (says_measurement(name) and last != "id"):
         return False
@@ -96,6 +98,7 @@ def says_id(name: str) -> bool:
 
 
 def says_count(name: str) -> bool:
+    """Whether a title is that of a meter or a count."""
     found = words_in(name) or [""]
     if "per" in found or not _MEASURED.isdisjoint(found):
         return False
@@ -103,14 +106,15 @@ def says_count(name: str) -> bool:
 
 
 def says_quantity(name: str) -> bool:
+    """Whether a title names something that is measured."""
     return not _MEASURED.isdisjoint(words_in(name))
 
 
 def says_measurement(name: str) -> bool:
-    """By its quantity, or by a unit in brackets."""
+    """Whether a title names a quantity, or has a unit in brackets."""
     return says_quantity(name) or re.search(r"[(\[].+[)\]]", name) is not None
 
 
 def says_machine(name: str) -> bool:
-    """Of a plain name."""
+    """Whether a plain name is that of a kind of machine."""
     return _MACHINE.fullmatch(name) is not None

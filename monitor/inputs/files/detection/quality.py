@@ -3,21 +3,22 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from itertools import islice
 
-from monitor.errors import InputError
+from monitor.inputs.files.detection.draft import Draft
+from monitor.inputs.files.detection.names import STATUSES
 from monitor.inputs.files.grids import Cells
-from monitor.inputs.files.layout.columns import Columns
-from monitor.inputs.files.layout.events import is_no, is_yes
-from monitor.inputs.files.layout.names import ROLES, STATUSES
-from monitor.inputs.files.layout.sample import Sample
-from monitor.inputs.files.options import flag
+from monitor.inputs.files.layout import Column
+from monitor.inputs.files.options import typed
+from monitor.inputs.notes import located
 from monitor.inputs.values.cells import kind_of
 from monitor.inputs.values.numbers import is_missing
+from monitor.inputs.values.words import COLUMNS, is_no, is_yes
+from monitor.text.notes import note
 
 _VALID = ("valid", "validity", "isvalid", "good", "isgood", "gültig")
 _INVALID = ("invalid", "questionable", "bad", "isbad")
-_NAMES = (*ROLES["quality"], *_VALID, *_INVALID)
+_NAMES = (*COLUMNS["quality"], *_VALID, *_INVALID)
 _OF_ANOTHER = re.compile(r"(.+?)(quality|qual|validity|valid|status|flag|qc|q)")
 _GOOD = re.compile(r"good|ok|valid|uncertain|gut|normal|pass|no (fail|fault|err)", re.IGNORECASE)
 _BAD = re.compile(
@@ -32,24 +33,19 @@ _MOST_CODES = 24
 _MANY = 8
 
 
-@dataclass(frozen=True)
-class Mark:
-    column: int
-    bad: frozenset[str]
-    # The column that it speaks of. None is the whole row.
-    of: int | None
+def is_quality(draft: Draft, column: int) -> bool:
+    """Whether a column says if readings are good: by its name, or by OPC's 192.
 
-
-def is_quality(sample: Sample, column: int) -> bool:
-    """By its name, or by OPC's 192. A product's quality is a measurement, and has fractions."""
-    name, cells = sample.names[column], sample.cells(column)
+    A product's quality is a measurement, and has fractions.
+    """
+    name, cells = draft.names[column], draft.cells(column)
     if any(re.fullmatch(r"\d+[.,]\d*[1-9]\d*", cell) for cell in cells) or len(set(cells)) > 12:
         return False
-    if name in _NAMES or _speaks_of(sample, column) is not None:
+    if name in _NAMES or _speaks_of(draft, column) is not None:
         return True
     codes = [_code(cell) for cell in cells]
     opc = all(code is not None and code <= 216 and code % 4 == 0 for code in codes)
-    others = sample.kinds.count("number") > 1
+    others = draft.kinds.count("number") > 1
     return (
         opc
         and others
@@ -58,74 +54,66 @@ def is_quality(sample: Sample, column: int) -> bool:
     )
 
 
-def find_marks(sample: Sample, columns: Columns) -> list[Mark]:
-    """A column that --where names is left to that."""
-    if not columns.measured:
-        return []
-    vague = [
-        c
-        for c in columns.spare
-        if sample.names[c] in STATUSES or _goes_with_zeros(sample, columns, c)
-    ]
-    marks: list[Mark] = []
+def find_codes(draft: Draft) -> None:
+    """Finds which codes of each quality are good. A column that a filter names is left to that."""
+    layout, measured = draft.layout, draft.layout.measured
+    if not measured:
+        return
+    marks = [column for column in layout.columns if column.role == "quality"]
+    vague = [c for c in draft.free() if draft.names[c] in STATUSES or _goes_with_zeros(draft, c)]
+    marks += [Column(column, "quality") for column in vague]
     unclear = []
-    for column in [*columns.quality, *vague]:
-        of = _speaks_of(sample, column)
-        if column in sample.chosen or (of is not None and of not in columns.measured):
-            continue
-        live, dead = _tally(sample.body(), column, columns.measured if of is None else [of])
-        codes = set(live + dead) - {""}
-        if len(codes) > _MOST_CODES:
-            continue
-        sure = column not in vague and not sample.names[column].endswith(("status", "flag"))
-        bad = _by_convention(sample.names[column], codes, sure)
-        stand_ins = _stand_ins(live, dead)
-        # Under a vague name, a word beside a 0 may be a true state, such as "new".
-        if stand_ins and (
-            sure
-            or all(
-                _BAD.search(c) or (len(c) < 3 and sample.names[column] in STATUSES)
-                for c in stand_ins
-            )
-        ):
-            bad = stand_ins | (bad or set())
-        if bad is not None:
-            marks.append(Mark(column, frozenset(bad), of))
-        elif sure and live:
-            unclear.append((column, of, live + dead))
-        elif doubted := sorted(stand_ins or filter(_BAD.match, codes)):
-            ruled_out = flag("where", f"{sample.handle(column)}!={','.join(doubted)}")
-            sample.notes.append(
-                f"Rows with {doubted[0]!r} under {sample.shown([column])} were kept. "
-                f"If those are no true readings, pass {ruled_out}."
-            )
-    marks = [mark for mark in marks if mark.bad]
-    for column, of, counts in unclear:
+    for mark in marks:
+        mark.about = _speaks_of(draft, mark.index)
+        if mark.index not in draft.filtered and mark.about in (None, *measured):
+            if counts := _judge(draft, mark, is_vague=mark.index in vague):
+                unclear.append((mark, counts))
+    strict = [mark for mark in marks if mark.codes and not all(mark.codes.values())]
+    for mark, counts in unclear:
         # A historian may give one verdict in several codes.
-        if not any(mark.of == of for mark in marks):
-            _ask(sample, columns, column, counts, of is not None)
-    columns.quality += [mark.column for mark in marks if mark.column in vague]
-    columns.spare = [column for column in columns.spare if column not in columns.quality]
-    return marks
+        if not any(other.about == mark.about for other in strict):
+            _ask(draft, mark, counts)
+    layout.columns += [mark for mark in strict if mark.index in vague]
 
 
-def _ask(
-    sample: Sample, columns: Columns, column: int, counts: Counter[str], its_own: bool
-) -> None:
-    example = flag("where", f"{sample.handle(column)}={counts.most_common(1)[0][0]}")
-    doubt = (
-        f"cannot tell which of {', '.join(map(repr, counts))} under "
-        f"{sample.shown([column])} mean a good reading. List them, like {example}."
-    )
+def _judge(draft: Draft, mark: Column, is_vague: bool) -> Counter[str] | None:
+    """Fills in the mark's `codes`. If they must be asked about, it gives how often each comes."""
+    column, name = mark.index, draft.names[mark.index]
+    about = draft.layout.measured if mark.about is None else [mark.about]
+    live, dead = _tally(draft.rows(), column, about)
+    codes = set(live + dead) - {""}
+    if len(codes) > _MOST_CODES:
+        return None
+    sure = not is_vague and not name.endswith(("status", "flag"))
+    bad, stand_ins = _by_convention(name, codes, sure), _stand_ins(live, dead)
+    # Under a vague name, a word beside a 0 may be a true state, such as "new".
+    telling = all(_BAD.search(code) or (len(code) < 3 and name in STATUSES) for code in stand_ins)
+    if stand_ins and (sure or telling):
+        bad = stand_ins | (bad or set())
+    if bad is not None:
+        mark.codes = {code: code not in bad for code in sorted(codes)}
+    elif sure and live:
+        return live + dead
+    elif doubted := sorted(stand_ins or filter(_BAD.match, codes)):
+        without = f"{draft.layout.handle(column)}!={','.join(doubted)}"
+        cure = {"given": typed("where", without), "choices": {"where": [without]}}
+        draft.notes.append(draft.about("layout.kept_doubted", column, cell=doubted[0], **cure))
+    return None
+
+
+def _ask(draft: Draft, mark: Column, counts: Counter[str]) -> None:
+    keeps = [f"{draft.layout.handle(mark.index)}={code}" for code, _ in counts.most_common()]
+    cure = {"given": typed("where", keeps[0]), "choices": {"where": keeps}}
+    asked = draft.about("layout.which_quality", mark.index, cells=list(map(repr, counts)), **cure)
     # Among a logger's many channels, it may well speak of another.
-    if its_own or sum(sample.kinds[c] == "number" for c in columns.spare) < _MANY:
-        raise InputError(f"{sample.path}: {doubt}")
-    sample.notes.append(f"All rows were kept, as the reader {doubt}")
+    if mark.about is not None or len(draft.free("number")) < _MANY:
+        raise located(asked, draft.path)
+    draft.notes.append(note("layout.kept_all", fault=asked, choices=cure["choices"]))
 
 
-def _goes_with_zeros(sample: Sample, columns: Columns, column: int) -> bool:
-    rows = enumerate(sample.data)
-    return bool(_stand_ins(*_tally(rows, column, columns.measured)))
+def _goes_with_zeros(draft: Draft, column: int) -> bool:
+    rows = enumerate(draft.data)
+    return bool(_stand_ins(*_tally(rows, column, draft.layout.measured)))
 
 
 def _stand_ins(live: Counter[str], dead: Counter[str]) -> set[str]:
@@ -137,14 +125,14 @@ def _stand_ins(live: Counter[str], dead: Counter[str]) -> set[str]:
     return found if len(live) == 1 and live.total() > dead.total() else set()
 
 
-def _speaks_of(sample: Sample, column: int) -> int | None:
-    name, names = sample.names[column], sample.names
+def _speaks_of(draft: Draft, column: int) -> int | None:
+    name, names = draft.names[column], draft.names
     if name in _NAMES:
         return column - 1 if names.count(name) > 1 and column else None
     found = _OF_ANOTHER.fullmatch(name)
     owners = [found[1], f"{found[1]}value"] if found else []
     return next(
-        (c for c, own in enumerate(names) if own in owners and sample.kinds[c] == "number"), None
+        (c for c, own in enumerate(names) if own in owners and draft.kinds[c] == "number"), None
     )
 
 
@@ -155,8 +143,8 @@ def _tally(
     live, dead = Counter[str](), Counter[str]()
     for _, cells in rows:
         # The first few say enough of a wide row.
-        filled = [cells[c] for c in values[:4] if kind_of(cells[c]) == "number"]
-        if filled:
+        found = (cells[c] for c in values if kind_of(cells[c]) == "number")
+        if filled := list(islice(found, 4)):
             code = "" if is_missing(cells[column]) else cells[column]
             (dead if all(map(_DEAD.fullmatch, filled)) else live)[code] += 1
             if len(live) + len(dead) > 2 * _MOST_CODES:

@@ -10,12 +10,13 @@ from dataclasses import dataclass, field
 from itertools import islice, pairwise
 from operator import itemgetter
 
-from monitor.errors import InputError
-from monitor.inputs.files.layout import names
-from monitor.inputs.files.layout.columns import Columns
-from monitor.inputs.files.layout.sample import Sample
-from monitor.inputs.files.options import flag
+from monitor.inputs.files.detection import names
+from monitor.inputs.files.detection.draft import Draft
+from monitor.inputs.files.options import ONE_SERIES, typed
+from monitor.inputs.files.reading.tables import Table
+from monitor.inputs.notes import joined, located, quoted
 from monitor.inputs.values.words import plain
+from monitor.text.notes import Note, note
 
 # A row's cells, its asset, its time as a number, and its value.
 Point = tuple[list[str], str, float, float]
@@ -25,6 +26,8 @@ _ROUND = 0.1
 _APART = 3
 _MOST_SERIES = 2000
 _STRETCH = 20_000
+# An asset under such a title is a historian's tag.
+_TAGS = ("tag", "tagname", "tagid", "tagpath", "varname", "pipoint", "entityid")
 _MOMENTS = frozenset(["before", "after", "pre", "post", "asfound", "asleft", "vorher", "nachher"])
 
 
@@ -116,42 +119,64 @@ def _in_step(one: _Series, other: _Series) -> bool:
     return min(abs(one.start - other.start), abs(one.end - other.end)) <= _slack(one)
 
 
-def candidates(sample: Sample, columns: Columns) -> list[int]:
-    """The spare columns of words or whole numbers."""
-    if sample.options.one_series or not columns.measured:
+def split_series(draft: Draft) -> None:
+    """Makes an asset of each series, where that is certain. Where it is likely, it asks."""
+    layout, given = draft.layout, len(draft.layout.of("asset"))
+    while True:
+        layout.from_historian |= any(draft.names[c] in _TAGS for c in layout.of("asset"))
+        if (column := _series_column(draft)) is None:
+            return
+        further = sorted([*layout.of("asset")[given:], column])
+        draft.release("id", column)
+        draft.release("asset", *further)
+        draft.take("asset", *further)
+        handle, signals = layout.handle(column), len(layout.measured) == 1
+        named = note("layout.as_signals", given=typed("signal_column", handle)) if signals else ""
+        keep = typed("where", f"{handle}={draft.cells(column)[0]}")
+        draft.notes.append(draft.about("layout.split", column, keep=keep, signals=named))
+
+
+def _points(draft: Draft) -> Iterator[Point]:
+    """From a trial reading by the layout so far."""
+    in_rows = draft.has("signal_name")
+    for cells, rows in Table(draft.path, draft.layout).lines():
+        for row in rows[:1]:
+            name, value = next(iter(row.values.items())) if row.values else ("", row.value)
+            meter = row.clock if row.number is None else row.number
+            at = row.time.timestamp() if row.time else meter
+            if value is not None and at is not None:
+                yield cells, f"{row.asset}/{name}" if in_rows else row.asset, at, value
+
+
+def _candidates(draft: Draft) -> list[int]:
+    """The free columns of words or whole numbers."""
+    if draft.options.one_series or not draft.layout.measured:
         return []
     found = []
-    ids = [] if columns.id is None else sample.cells(columns.id)
     # An id that repeats names no message, and may name a point.
-    for column in columns.spare + (
-        [columns.id] if columns.id is not None and len(set(ids)) < len(ids) else []
-    ):
-        cells, name = set(sample.cells(column)), sample.names[column]
-        coded = sample.is_code(column)
+    ids = [c for c in draft.layout.of("id") if len(set(draft.cells(c))) < len(draft.cells(c))]
+    for column in draft.free() + ids:
+        cells, name = set(draft.cells(column)), draft.names[column]
+        coded = draft.is_code(column)
         if name in names.REPEATS or not cells or set(map(plain, cells)) <= _MOMENTS:
             continue
-        if name in names.POINTS | names.PLACES or sample.kinds[column] == "text" or coded:
+        if name in names.POINTS | names.PLACES or draft.kinds[column] == "text" or coded:
             found.append(column)
-        elif sample.kinds[column] == "number" and not any("." in c or "," in c for c in cells):
+        elif draft.kinds[column] == "number" and not any("." in c or "," in c for c in cells):
             # Such as 1H and 2V, which read as a number with a unit.
             found += [column] * any(cell[-1].isalpha() for cell in cells)
     return found
 
 
-def series_column(sample: Sample, columns: Columns, points: Iterable[Point]) -> int | None:
-    """The column to split the assets by, where that is certain. Where it is likely, it asks."""
-    splits = _splits(candidates(sample, columns), iter(points))
+def _series_column(draft: Draft) -> int | None:
+    splits = _splits(_candidates(draft), _points(draft))
     # Where no column names the asset, the only column of words may.
-    unnamed = not columns.assets and sum(sample.kinds[c] == "text" for c in splits) == 1
+    unnamed = not draft.has("asset") and sum(draft.kinds[c] == "text" for c in splits) == 1
     weighed = {column: _Evidence(assets.values()) for column, assets in splits.items()}
-    verdicts = {
-        c: _verdict(sample, c, evidence, unnamed)
-        for c, evidence in weighed.items()
-        if evidence.splits
-    }
+    verdicts = {c: _verdict(draft, c, seen, unnamed) for c, seen in weighed.items() if seen.splits}
 
     def rank(column: int) -> tuple[object, ...]:
-        name = sample.names[column]
+        name = draft.names[column]
         return (name not in names.POINTS, name not in names.PLACES, weighed[column].step, column)
 
     for wanted in ("split", "ask", "note"):
@@ -162,10 +187,11 @@ def series_column(sample: Sample, columns: Columns, points: Iterable[Point]) -> 
         if wanted == "split":
             return column
         asset, split = max(splits[column].items(), key=lambda item: len(item[1].series))
-        doubt = _doubt(sample, columns, column, asset, list(split.series))
+        doubt = _doubt(draft, column, asset, list(split.series))
         if wanted == "ask":
-            raise InputError(f"{sample.path}: {doubt} If it is one series, pass --one-series.")
-        sample.notes.append(doubt)
+            choices = doubt.figures["choices"] | ONE_SERIES
+            raise located(note("layout.or_one_series", fault=doubt, choices=choices), draft.path)
+        draft.notes.append(doubt)
     return None
 
 
@@ -173,11 +199,8 @@ def _splits(columns: list[int], points: Iterator[Point]) -> dict[int, dict[str, 
     """By column and asset. The rows are put in order of time a stretch at once, to bound the memory."""
     splits: dict[int, dict[str, _Split]] = {column: {} for column in columns}
     rows = 0
-    while splits and (
-        stretch := [
-            ({c: p[0][c] for c in splits}, p[1], p[2], p[3]) for p in islice(points, _STRETCH)
-        ]
-    ):
+    kept = (({c: cells[c] for c in splits}, asset, at, value) for cells, asset, at, value in points)
+    while splits and (stretch := list(islice(kept, _STRETCH))):
         rows += len(stretch)
         stretch.sort(key=itemgetter(2))
         for column, assets in list(splits.items()):
@@ -191,13 +214,12 @@ def _splits(columns: list[int], points: Iterator[Point]) -> dict[int, dict[str, 
     return splits
 
 
-def _verdict(sample: Sample, column: int, seen: _Evidence, unnamed: bool) -> str | None:
-    name = sample.names[column]
-    worded = not sample.is_code(column)
+def _verdict(draft: Draft, column: int, seen: _Evidence, unnamed: bool) -> str | None:
+    name = draft.names[column]
+    worded = not draft.is_code(column)
     if name in names.UNITS and worded:
-        return (
-            "ask" if len({plain(cell) for cell in sample.distinct(column, 50)} - {""}) > 1 else None
-        )
+        units = {plain(cell) for cell in draft.distinct(column, 50)} - {""}
+        return "ask" if len(units) > 1 else None
     shows = seen.together or seen.apart
     if name in names.POINTS and (seen.recurs or worded) and (shows or worded):
         return "split"
@@ -212,20 +234,22 @@ def _verdict(sample: Sample, column: int, seen: _Evidence, unnamed: bool) -> str
     if seen.apart and seen.steps >= 4:
         # A number that goes with the level may be a condition, or the same thing measured again.
         return "ask" if worded or seen.stacked or seen.switching >= 0.9 else "note"
-    return (
-        "note"
-        if name in names.POINTS or (worded and unnamed and name not in names.LABELS)
-        else None
-    )
+    is_likely = name in names.POINTS or (worded and unnamed and name not in names.LABELS)
+    return "note" if is_likely else None
 
 
-def _doubt(sample: Sample, columns: Columns, column: int, asset: str, cells: list[str]) -> str:
-    handle = sample.handle(column)
-    split = " ".join(flag("asset-column", sample.handle(c)) for c in [*columns.assets, column])
-    shown = ", ".join(map(repr, cells[:4])) + (", …" if len(cells) > 4 else "")
-    running = f", or {flag('conditions', handle)} if it says how the asset was run"
-    return (
-        f"{asset!r} may hold several series, which {sample.shown([column])} tells apart ({shown}). "
-        f"Pass {split} to make each an asset, or {flag('where', f'{handle}={cells[0]}')} to keep one"
-        f"{running * (sample.kinds[column] == 'number')}."
+def _doubt(draft: Draft, column: int, asset: str, cells: list[str]) -> Note:
+    *_, handle = handles = [draft.layout.handle(c) for c in [*draft.layout.of("asset"), column]]
+    keeps, is_number = [f"{handle}={cell}" for cell in cells], draft.kinds[column] == "number"
+    return draft.about(
+        "layout.series",
+        column,
+        asset=asset,
+        cells=quoted(cells, 4),
+        split=joined([typed("asset_column", own) for own in handles]),
+        keep=typed("where", keeps[0]),
+        condition=note("layout.as_condition", given=typed("conditions", handle))
+        if is_number
+        else "",
+        choices={"asset_column": [handles], "where": keeps, "conditions": [handle] * is_number},
     )
