@@ -39,9 +39,14 @@ class Grid:
         readers = {"text": self._separated, "json": self._json, "xlsx": self.workbook.__iter__}
         with _faults_named(self.path, self.format.encoding):
             for line, cells in readers[self.format.kind]():
-                stripped = [cell.strip(_INVISIBLE) for cell in cells]
-                if any(stripped):
-                    yield line, stripped
+                whole = "".join(cells)
+                # All that is invisible is unprintable too, but for the space.
+                if not whole.isprintable():
+                    cells = [cell.strip(_INVISIBLE) for cell in cells]
+                elif " " in whole:
+                    cells = list(map(str.strip, cells))
+                if any(cells):
+                    yield line, cells
 
     def _separated(self) -> Iterator[Cells]:
         delimiter, start = self.format.delimiter, 1
@@ -60,7 +65,7 @@ class Grid:
 
     def _json(self) -> Iterator[Cells]:
         keys, known = self.format.keys, set(self.format.keys)
-        yield 0, limits.check_cells(self.path, 1, keys)
+        yield 0, limits.check_cells(self.path, 1, list(keys))
         for number, record in _records(self.path, self.format):
             if not known.issuperset(record):
                 raise located(note("layout.other_columns"), self.path, number)
@@ -111,7 +116,9 @@ def _lines(path: Path, encoding: str, longest: int, in_parts: bool = False) -> I
             # A logger that loses power may leave any number of zeros.
             if len(line) == longest and line[-1] != "\0" and not in_parts:
                 raise located(note("files.long_line", most=longest), path, number)
-            yield line.lstrip("\ufeff").replace("\0", "")
+            if "\0" in line or "\ufeff" in line:
+                line = line.lstrip("\ufeff").replace("\0", "")
+            yield line
 
 
 def _top(lines: Iterator[str]) -> Iterator[str]:

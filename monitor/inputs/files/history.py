@@ -41,15 +41,12 @@ class History:
         layouts: Mapping[Path, Layout] | None = None,
     ) -> None:
         self.options, self.usage, self._stored = options, usage, stored or {}
+        given, alone = layouts or {}, len(paths) == 1
         self._detected = [
-            Detection(layouts[path])
-            if layouts and path in layouts
-            else detect(path, options, len(paths) == 1)
-            for path in paths
+            Detection(given[p]) if p in given else detect(p, options, alone) for p in paths
         ]
-        self.tables = [
-            Table(p, d.layout, d.notes) for p, d in zip(paths, self._detected, strict=True)
-        ]
+        pairs = zip(paths, self._detected, strict=True)
+        self.tables = [Table(path, found.layout, found.notes) for path, found in pairs]
         for asked, fault in self._detected[0].lacking.items():
             if all(asked in other.lacking for other in self._detected):
                 raise InputError(fault)
@@ -162,16 +159,14 @@ def _messages(row: Row, usage: bool | None) -> Said:
     if row.value is not None or row.values:
         if usage and clock is None:
             raise InputError(note("files.no_meter", asset=asset))
-        said.append(
-            Reading(
-                asset=asset, value=row.value, values=row.values, time=time, clock=clock, id=row.id
-            )
-        )
+        value, values = row.value, row.values
+        said = [Reading(asset=asset, value=value, values=values, time=time, clock=clock, id=row.id)]
     for event in row.events:
         own = row.id and f"{row.id}/{event}" if said else row.id
-        # What was read at a meter of 0 was read on the new part.
-        place = 0 if event == "replacement" and clock == 0 else len(said)
-        stamp: dict[str, Any] = {"asset": asset, "time": time, "clock": clock}
+        # A failure and its replacement on one row were paid for once.
         cost = row.cost if event == row.events[-1] else None
-        said.insert(place, Event(**stamp, event=event, id=own, signal=row.signal, cost=cost))
+        more: dict[str, Any] = {"id": own, "signal": row.signal, "cost": cost}
+        work = Event(asset=asset, event=event, time=time, clock=clock, **more)
+        # What was read at a meter of 0 was read on the new part.
+        said.insert(0 if event == "replacement" and clock == 0 else len(said), work)
     return said

@@ -54,8 +54,9 @@ class Column(Struct, forbid_unknown_fields=True, omit_defaults=True):
     name: str = ""
     # What a flag stands for.
     event: EventName | None = None
-    # Of a quality: whether each code is good, and which column it speaks of, if not of all.
+    # Of a quality: whether each code is good. With None, it rules nothing out.
     codes: dict[str, bool] | None = None
+    # The column that a quality speaks of. None is the whole row.
     about: int | None = None
 
 

@@ -87,6 +87,11 @@ def typed(option: str, text: str | None = None) -> Note:
     return note(f"read_options.{option}", value=("=" if text.startswith("-") else " ") + quoted)
 
 
+def suggested(option: str, *values: str) -> dict[str, Any]:
+    """The figures of a question that any of these values answers. Its sentence shows the first."""
+    return {"given": typed(option, values[0]), "choices": {option: list(values)}}
+
+
 def each(given: Told | Mapping[str, str]) -> list[str]:
     """The items of an option that may be repeated."""
     if isinstance(given, Mapping):

@@ -82,6 +82,9 @@ def _check_nesting(path: Path, line: int, document: Any) -> None:
 
 def _unwrapped(path: Path, record: Record, key: str | None) -> Iterator[Record]:
     """The record itself, or the rows that it wraps, each with the asset that it names."""
+    if {dict, list}.isdisjoint(map(type, record.values())):
+        yield record
+        return
     lists = dict(_lists(record))
     timed = {name: rows for name, rows in lists.items() if _has_time(rows[0])}
     if not timed and (not lists or _has_time(record)):

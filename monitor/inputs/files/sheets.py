@@ -63,6 +63,8 @@ class Workbook:
 
 def text_of(cell: object) -> str:
     """A cell of a workbook, or a field of JSON, as a text file would hold it."""
+    if isinstance(cell, str):
+        return cell
     if isinstance(cell, date | time):
         return cell.isoformat()
     text = "" if cell is None else str(cell)

@@ -18,6 +18,7 @@ _UNDETECTED = re.compile(
 )
 
 
+@lru_cache(maxsize=4096)
 def as_text(name: str) -> str:
     """A name for a CSV cell, such that it is no formula to a spreadsheet and steers no terminal."""
     spelt = _CONTROL.sub(lambda found: f"\\x{ord(found[0]):02x}", name)

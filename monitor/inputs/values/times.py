@@ -135,7 +135,8 @@ class LocalTimes:
         if time.tzinfo is not None:
             return time.astimezone(UTC)
         if self.zone is UTC:
-            return time.replace(tzinfo=UTC)
+            # Several times as quick as `replace`.
+            return datetime.combine(time, time.time(), UTC)
         first, second = (time.replace(tzinfo=self.zone, fold=f).astimezone(UTC) for f in (0, 1))
         last, step = self._recent.get(asset, (None, timedelta()))
         chosen = first

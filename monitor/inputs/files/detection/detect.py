@@ -51,7 +51,7 @@ def detect(path: Path, options: ReadOptions, alone: bool = True) -> Detection:
     draft = Draft(path, options, alone)
     layout = draft.layout
     find_columns(draft)
-    layout.event_map = options.events
+    layout.event_map = dict(options.events)
     find_events(draft)
     if not (layout.measured or draft.has("event", "flag")):
         raise draft.fault("layout.no_signals")

@@ -6,7 +6,7 @@ from functools import lru_cache
 from monitor.fleet.messages import EventName
 from monitor.inputs.files.detection import names
 from monitor.inputs.files.detection.draft import Draft
-from monitor.inputs.files.options import each, typed
+from monitor.inputs.files.options import each, suggested, typed
 from monitor.inputs.notes import located
 from monitor.inputs.values.words import is_no, is_yes, known_event
 from monitor.text.notes import note
@@ -75,20 +75,19 @@ def find_events(draft: Draft) -> None:
 
 
 def _point_out(draft: Draft, column: int, seen: dict[str, tuple[str, int]]) -> None:
-    handle = draft.layout.handle(column)
-    given, choices = typed("event_column", handle), {"event_column": [handle]}
+    cure = suggested("event_column", draft.layout.handle(column))
     is_named = names.event_in(draft.header[column]) and draft.kinds[column] != "number"
     if "event" in seen:
         cell, line = seen["event"]
     elif "yes" in seen and "other" not in seen:
         cell, line = seen["yes"]
-        given = note("layout.and_map", given=given, mapped=typed("event_map", f"{cell}=pm"))
+        mapped = typed("event_map", f"{cell}=pm")
+        cure["given"] = note("layout.and_map", given=cure["given"], mapped=mapped)
     elif "other" in seen and is_named:
         cell, line = seen["other"]
     else:
         return
-    about = {"cell": cell, "line": line, "given": given, "choices": choices}
-    draft.notes.append(draft.about("layout.unused_events", column, **about))
+    draft.notes.append(draft.about("layout.unused_events", column, cell=cell, line=line, **cure))
 
 
 def _drop_states(draft: Draft) -> None:

@@ -6,7 +6,7 @@ from itertools import pairwise
 from monitor.errors import InputError
 from monitor.inputs.files.detection import names
 from monitor.inputs.files.detection.draft import Draft
-from monitor.inputs.files.options import typed
+from monitor.inputs.files.options import suggested
 from monitor.inputs.notes import located
 from monitor.inputs.values.words import is_no
 from monitor.text.notes import note
@@ -90,12 +90,9 @@ def _rivals(draft: Draft) -> list[int]:
 def _refuse_unless_measured(draft: Draft, numbers: list[int], code: str) -> None:
     for column in numbers:
         if kind := _looks_like(draft, column):
-            given = typed("value_column", draft.layout.handle(column))
-            choices = {"value_column": list(map(draft.layout.handle, numbers))}
-            like = note(f"layout.like_{kind}")
-            raise located(
-                draft.about(code, column, kind=like, given=given, choices=choices), draft.path
-            )
+            cure = suggested("value_column", *map(draft.layout.handle, numbers))
+            asked = draft.about(code, column, kind=note(f"layout.like_{kind}"), **cure)
+            raise located(asked, draft.path)
 
 
 def _stands_beside(draft: Draft, column: int) -> bool:

@@ -24,66 +24,82 @@ _EXCEL_DAYS = range(29_221, 54_789)
 _TAG = re.compile(r"\S+[.:\\][A-Za-z]\w*")
 
 
+class _Survey:
+    """What one pass through the whole file shows of its times and its values."""
+
+    def __init__(self, draft: Draft) -> None:
+        # Whether the day comes first, by each date that shows it.
+        self.orders: set[bool | None] = set()
+        self.has_numeric_times = self.has_states = False
+        # The first decimal mark that some digits prove. Until then, what the others have.
+        self.proven: numbers.Decimal | None = None
+        self.marks: set[str] = set()
+        self.has_hundreds = False
+        time, measured, last = draft.layout.time, draft.layout.measured, ""
+        clocks = draft.layout.of("clock")
+        for _, cells in draft.rows():
+            for column in measured:
+                cell = cells[column]
+                if cell.isdigit():
+                    self.has_hundreds |= len(cell) == 3
+                elif cell[:1].isalpha():
+                    self.has_states |= is_sensor_state(cell)
+                elif cell and not self.proven:
+                    self._see_number(cell)
+            if cells[time] != last and not _ISO.match(last := cells[time]):
+                self._see_time(narrow(last))
+            for column in () if self.proven else clocks:
+                self._see_number(cells[column])
+
+    def _see_time(self, text: str) -> None:
+        if text.isdigit() or (":" not in text and self._see_number(text)):
+            self.has_numeric_times = True
+        else:
+            self.orders.add(times.day_comes_first(text))
+
+    def _see_number(self, text: str) -> bool:
+        parts = numbers.split_number(limit_of(text := narrow(text)) or text)
+        if parts and not self.proven:
+            self.proven = numbers.decimal_mark(parts[0])
+            self.marks.update(mark for mark in ".," if mark in parts[0])
+        return parts is not None
+
+    def decimal(self, delimiter: str) -> numbers.Decimal | None:
+        """The decimal mark. Beside 987 in a file with semicolons, 1.234 may be over a thousand."""
+        is_point = self.marks == {"."} and not (delimiter == ";" and self.has_hundreds)
+        return self.proven or ("." if is_point else None)
+
+
 def find_notation(draft: Draft) -> list[Note]:
     """Fills in the layout's decimal mark, order of dates and zone. Says what it assumed."""
-    layout, options = draft.layout, draft.options
-    orders, has_numbers, has_states = _survey(draft)
+    layout, options, seen = draft.layout, draft.options, _Survey(draft)
     tagged = any(_TAG.fullmatch(draft.header[column]) for column in layout.of("value"))
-    layout.from_historian = has_states or (tagged and not draft.has("asset"))
-    told = options.decimal_comma
-    layout.decimal = _decimal(draft) if told is None else "," if told else "."
-    layout.day_first = _day_first(draft, orders) if options.day_first is None else options.day_first
+    layout.from_historian = seen.has_states or (tagged and not draft.has("asset"))
+    comma, day_first = options.decimal_comma, options.day_first
+    layout.decimal = (
+        seen.decimal(layout.format.delimiter) if comma is None else "," if comma else "."
+    )
+    layout.day_first = _day_first(draft, seen.orders) if day_first is None else day_first
     stated = re.search(r"(?:GMT|UTC)\s*[+-]\d{1,2}(?::?\d\d)?", draft.header[layout.time])
     layout.timezone = options.timezone or (stated[0] if stated else None)
     # The reader names the line of a time that cannot be read.
     with suppress(InputError):
-        return _find_numeric_time(draft) if has_numbers else []
+        return _find_numeric_time(draft) if seen.has_numeric_times else []
     return []
-
-
-def _survey(draft: Draft) -> tuple[set[bool | None], bool, bool]:
-    """What the dates prove, whether a time is a number, and whether a value is a sensor's state."""
-    time, measured = draft.layout.time, draft.layout.measured
-    orders, has_numbers, has_states, last = set(), False, False, ""
-    for _, cells in draft.rows():
-        if cells[time] != last and not _ISO.match(last := cells[time]):
-            orders.add(times.day_comes_first(narrow(last)))
-            has_numbers = has_numbers or numbers.split_number(narrow(last)) is not None
-        for column in measured:
-            if cells[column][:1].isalpha() and is_sensor_state(cells[column]):
-                has_states = True
-    return orders - {None}, has_numbers, has_states
 
 
 def _cells(draft: Draft, *columns: int) -> Iterator[str]:
     return (narrow(cells[column]) for _, cells in draft.rows() for column in columns)
 
 
-def _decimal(draft: Draft) -> numbers.Decimal | None:
-    layout, commas, hundreds = draft.layout, False, False
-    meters = [column for column in layout.of("time", "clock") if draft.kinds[column] != "date"]
-    for text in _cells(draft, *layout.measured, *meters):
-        if "." in text or "," in text:
-            digits = (numbers.split_number(limit_of(text) or text) or [""])[0]
-            if mark := numbers.decimal_mark(digits):
-                return mark
-            commas = commas or "," in digits
-    if layout.format.delimiter == ";":
-        hundreds = any(
-            text.isdigit() and len(text) == 3 for text in _cells(draft, *layout.measured)
-        )
-    # Beside 987 in a file with semicolons, 1.234 may well be a thousand and more.
-    return None if commas or hundreds else "."
-
-
-def _day_first(draft: Draft, proofs: set[bool | None]) -> bool | None:
+def _day_first(draft: Draft, seen: set[bool | None]) -> bool | None:
     """By the dates themselves, by those in other columns, or by a title such as DD.MM.YYYY."""
-    time = draft.layout.time
+    time, proofs = draft.layout.time, seen - {None}
     if len(proofs) > 1:
         _refuse_unproven_dates(draft)
         return None
     others = [c for c, kind in enumerate(draft.kinds) if kind == "date" and c != time]
-    if not proofs and others and not all(map(_ISO.match, draft.cells(time))):
+    if seen == {None} and others:
         proofs = set(map(times.day_comes_first, _cells(draft, *others))) - {None}
     pattern = re.search(r"(DD).MM.YY|MM.DD.YY", draft.header[time].upper())
     return proofs.pop() if len(proofs) == 1 else bool(pattern[1]) if pattern else None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from monitor.inputs.files.detection.draft import Draft
 from monitor.inputs.files.detection.names import says_cost, says_count, says_date, says_quantity
-from monitor.inputs.files.options import typed
+from monitor.inputs.files.options import suggested
 from monitor.inputs.notes import located, quoted
 from monitor.inputs.values.words import COLUMNS, order_state
 from monitor.text.notes import note
@@ -102,8 +102,9 @@ def _check_statuses(draft: Draft, status: int) -> None:
         finished = [cell for cell in seen if order_state(cell) == "finished"]
         answers = [finished] * bool(finished) + [[*finished, cell] for cell in unknown]
         choices = [f"{draft.layout.handle(status)}={','.join(cells)}" for cells in answers]
-        cure = {"given": typed("where", choices[0]), "choices": {"where": choices}}
-        asked = note("layout.which_status", cells=quoted(unknown[:12]), **cure)
+        asked = note(
+            "layout.which_status", cells=quoted(unknown[:12]), **suggested("where", *choices)
+        )
         raise located(asked, draft.path, seen[unknown[0]])
 
 

@@ -9,7 +9,7 @@ from monitor.inputs.files.detection.draft import Draft
 from monitor.inputs.files.detection.names import STATUSES
 from monitor.inputs.files.grids import Cells
 from monitor.inputs.files.layout import Column
-from monitor.inputs.files.options import typed
+from monitor.inputs.files.options import suggested
 from monitor.inputs.notes import located
 from monitor.inputs.values.cells import kind_of
 from monitor.inputs.values.numbers import is_missing
@@ -95,15 +95,14 @@ def _judge(draft: Draft, mark: Column, is_vague: bool) -> Counter[str] | None:
     elif sure and live:
         return live + dead
     elif doubted := sorted(stand_ins or filter(_BAD.match, codes)):
-        without = f"{draft.layout.handle(column)}!={','.join(doubted)}"
-        cure = {"given": typed("where", without), "choices": {"where": [without]}}
+        cure = suggested("where", f"{draft.layout.handle(column)}!={','.join(doubted)}")
         draft.notes.append(draft.about("layout.kept_doubted", column, cell=doubted[0], **cure))
     return None
 
 
 def _ask(draft: Draft, mark: Column, counts: Counter[str]) -> None:
     keeps = [f"{draft.layout.handle(mark.index)}={code}" for code, _ in counts.most_common()]
-    cure = {"given": typed("where", keeps[0]), "choices": {"where": keeps}}
+    cure = suggested("where", *keeps)
     asked = draft.about("layout.which_quality", mark.index, cells=list(map(repr, counts)), **cure)
     # Among a logger's many channels, it may well speak of another.
     if mark.about is not None or len(draft.free("number")) < _MANY:

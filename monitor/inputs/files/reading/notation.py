@@ -44,7 +44,7 @@ class Notation:
     def plain_numbers(self, texts: list[str]) -> list[float] | None:
         """The usual row, all at once. None if some cell needs a closer look."""
         whole = "".join(texts)
-        if not whole.isascii() or "_" in whole or not self._points:
+        if not whole.isascii() or "_" in whole or ("." in whole and not self._points):
             return None
         try:
             found = list(map(float, texts))

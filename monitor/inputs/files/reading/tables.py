@@ -12,7 +12,7 @@ from msgspec import Struct
 from monitor.errors import InputError
 from monitor.fleet.messages import EventName
 from monitor.inputs.files.layout import Column, Layout
-from monitor.inputs.files.options import typed
+from monitor.inputs.files.options import suggested
 from monitor.inputs.files.reading.body import Body
 from monitor.inputs.files.reading.notation import Notation
 from monitor.inputs.files.reading.tally import FAULT_CODES, Cause, Tally
@@ -112,7 +112,7 @@ class Table(Body):
     def lines(self) -> Iterator[tuple[list[str], list[Row]]]:
         """One pass: the cells of each line that counts, and the rows that it gives."""
         self._tally, self._local = Tally(), times.LocalTimes(self._local.zone)
-        further = self.layout.of("time_of_day", "clock", "signal_name", "id")
+        further = self.layout.of("signal_name", "id")
         simple = len(self._assets) == len(self._values) == 1
         simple = simple and not (further or self._named or self._flags)
         # By their cells, the assets that have passed every check once.
@@ -136,13 +136,13 @@ class Table(Body):
             return None
         if (self._event is not None and cells[self._event]) or (self._marks and self._bad(cells)):
             return None
-        time, number = self._notation.time(cells[self._time])
+        time, number, clock = self._when(cells)
         if time is None and number is None:
             return None
         value = self._notation.number(cells[self._values[0]], asset)
         if value is None or value in FAULT_CODES:
             return None
-        return Row(line, asset, time and self._in_utc(asset, time), number, None, value)
+        return Row(line, asset, time and self._in_utc(asset, time), number, clock, value)
 
     def _rows_of(self, at: int, cells: list[str]) -> list[Row]:
         """A row for each asset of which the line says something."""
@@ -156,7 +156,7 @@ class Table(Body):
         bad = self._bad(cells) if self._marks else []
         line = _Line(at, cells, self._events(cells), bad, Cause("bad_quality") if bad else None)
         rows = []
-        for column in self._values or [None]:
+        for column in self._values or (None,):
             asset = self._asset(cells, column)
             # An asset may be called Total too, but it has more than one row.
             if not asset or (words.is_total(asset) and self._rows_by_asset[asset] == 1):
@@ -303,8 +303,7 @@ class Table(Body):
             e for c, e in self._flags.items() if not words.is_no(cells[c]) and cells[c][0].isdigit()
         )
         if event := event or next(raised, None):
-            without = f"{self.layout.handle(self._time)}!={stamp[:40]}"
-            cure = {"given": typed("where", without), "choices": {"where": [without]}}
+            cure = suggested("where", f"{self.layout.handle(self._time)}!={stamp[:40]}")
             raise InputError(note("files.untimed_event", event=event, text=stamp, **cure))
         return Cause("unreadable_time" if any(map(str.isdigit, stamp)) else "no_time")
 

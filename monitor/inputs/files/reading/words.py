@@ -5,7 +5,7 @@ from functools import cached_property
 
 from monitor.errors import InputError
 from monitor.fleet.messages import EventName
-from monitor.inputs.files.options import typed
+from monitor.inputs.files.options import suggested, typed
 from monitor.inputs.files.reading.body import Body
 from monitor.inputs.files.reading.tally import Cause
 from monitor.inputs.notes import quoted
@@ -13,12 +13,8 @@ from monitor.inputs.values.cells import is_undetected, kind_of
 from monitor.inputs.values.words import is_no, is_sensor_state, known_event, plain
 from monitor.text.notes import Note, note
 
+_MEANINGS = ("pm", "replacement", "failure", "none")
 _OF_A_SENSOR = ("fail", "failed", "failure")
-
-
-def meanings(word: str) -> dict[str, list[str]]:
-    """The choices of a question about a word that may be an event."""
-    return {"event_map": [f"{word}={event}" for event in ("pm", "replacement", "failure", "none")]}
 
 
 class EventWords:
@@ -54,21 +50,17 @@ class EventWords:
     def _question(self, first: str) -> Note:
         [column] = self._layout.of("event")
         counts = Counter(cells[column] for _, cells in self._body.rows())
+        cells = (cell for cell, _ in counts.most_common() if cell.casefold() not in self.mapped)
         others = quoted(
-            cell
-            for cell, _ in counts.most_common()
-            if not (
-                cell == first or cell.casefold() in self.mapped or is_no(cell) or known_event(cell)
-            )
+            cell for cell in cells if not (cell == first or is_no(cell) or known_event(cell))
         )
-        return note(
-            "files.which_event",
-            text=first,
-            columns=self._layout.shown([column]),
-            others=note("files.nor", cells=others) if others else "",
-            given=typed("event_map", f"{first[:60]}=pm"),
-            choices=meanings(first),
+        cure = suggested("event_map", *(f"{first}={meaning}" for meaning in _MEANINGS))
+        cure["given"] = typed("event_map", f"{first[:60]}=pm")
+        more, shown = (
+            note("files.nor", cells=others) if others else "",
+            self._layout.shown([column]),
         )
+        return note("files.which_event", text=first, columns=shown, others=more, **cure)
 
     @cached_property
     def _sensor_faults(self) -> set[tuple[int, int]]:
