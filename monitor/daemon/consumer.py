@@ -9,8 +9,9 @@ from monitor.mqtt.channel import Channel
 from monitor.mqtt.link import Link
 from monitor.mqtt.router import Router
 
-# A batch ends at whichever it reaches first.
-_PAYLOADS, _BYTES, _MESSAGES = 1000, 1_000_000, 5000
+# A batch ends at whichever it reaches first. An asset's state, case and pages of the indexes are
+# written once in each, so a backlog drains faster in large ones.
+_PAYLOADS, _BYTES, _MESSAGES = 2000, 1_000_000, 5000
 
 
 class Consumer:
@@ -23,7 +24,7 @@ class Consumer:
         self.route_by(router)
 
     def __bool__(self) -> bool:
-        return bool(self._held) or self._link.has_received
+        return bool(self._held or self._link.received)
 
     def route_by(self, router: Router) -> None:
         self._router, before = router, self._state.delivered
@@ -40,16 +41,12 @@ class Consumer:
         if self._channel is not link.channel:
             self._channel = link.channel
             self._router.note_outage()
-        while (
-            link.has_received
-            and len(self._held) < _PAYLOADS
-            and size < _BYTES
-            and count < _MESSAGES
-        ):
-            self._held.append(message := link.take())
-            delivery = self._delivery_of(message, arrived)
+        for message in link.take():
+            self._held.append(message)
+            self._deliveries.append(delivery := self._delivery_of(message, arrived))
             size, count = size + len(message.payload), count + len(delivery.messages)
-            self._deliveries.append(delivery)
+            if len(self._held) >= _PAYLOADS or size >= _BYTES or count >= _MESSAGES:
+                break
         return self._deliveries
 
     def acknowledge(self) -> None:

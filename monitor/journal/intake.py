@@ -3,7 +3,6 @@
 The backlog is committed with the step, so a long list is safe, and can be acknowledged, at once.
 """
 
-from collections import defaultdict
 from collections.abc import Callable
 
 from msgspec.structs import replace
@@ -20,6 +19,8 @@ _INSPECTION = 4
 _FOR_AN_ASSET, _FOR_A_DELIVERY, _FOR_THE_BACKLOG = 1000, 6000, 6000
 _LEAST_SHARE = 100
 _MESSAGES_A_PART = 250
+# An enum is slow to look up its members.
+_WAITS, _DUPLICATE, _INSPECTED = Verdict.WAITS, Verdict.DUPLICATE, Verdict.INSPECTED
 
 
 class Intake:
@@ -30,7 +31,7 @@ class Intake:
         self._number = max(waiting.values(), default=0)
         # The assets that have messages in the backlog.
         self.waiting = dict.fromkeys(waiting)
-        self._spent: defaultdict[str, int] = defaultdict(int)
+        self._spent: dict[str, int] = {}
 
     def take(self, deliveries: list[Delivery]) -> None:
         if self.waiting:
@@ -56,7 +57,7 @@ class Intake:
                         self._keep(asset, number, part, *rest)
                     break
                 self._batch.changes.backlog.append((asset, number, None))
-            left -= self._spent[asset]
+            left -= self._spent.get(asset, 0)
             if left <= 0:
                 return
 
@@ -64,43 +65,32 @@ class Intake:
         self, delivery: Delivery, share: int
     ) -> dict[str, tuple[list[Reading | Event], bool]]:
         """For each asset, the messages that must wait, and whether any came before them."""
-        outcome, left = Outcome(errors=list(delivery.errors)), _FOR_A_DELIVERY
+        outcome, left = Outcome(0, 0, [*delivery.errors]), _FOR_A_DELIVERY
         rest: dict[str, tuple[list[Reading | Event], bool]] = {}
         begun, waiting, spent = set(), self.waiting, self._spent
         for message in delivery.messages:
             asset = message.asset
-            continued = delivery.continued or asset in begun
-            held = asset in waiting or self._waits(asset)
-            if held or left <= 0 or spent[asset] >= share:
-                cost = None
-            else:
-                cost = self._place(message, delivery, not continued, outcome)
-            if cost is None:
+            verdict: Verdict | None = _WAITS
+            continued, used = delivery.continued or asset in begun, spent.get(asset, 0)
+            if left > 0 and used < share and asset not in waiting and not self._waits(asset):
+                try:
+                    verdict = self._placer.place(message, delivery, not continued)
+                except InputError as error:
+                    outcome.errors.append(str(error))
+                    verdict = None
+            if verdict is _WAITS:
                 waiting[asset] = None
-                (rest.get(asset) or rest.setdefault(asset, ([], continued)))[0].append(message)
-            else:
-                begun.add(asset)
-                spent[asset] += cost
-                left -= cost
+                rest.setdefault(asset, ([], continued))[0].append(message)
+                continue
+            if verdict is _DUPLICATE:
+                outcome.duplicates += 1
+            elif verdict is not None:
+                outcome.accepted += 1
+            begun.add(asset)
+            cost = _INSPECTION if verdict is _INSPECTED else 1
+            spent[asset], left = used + cost, left - cost
         self._batch.outcomes.append((delivery, outcome))
         return rest
-
-    def _place(
-        self, message: Reading | Event, delivery: Delivery, first: bool, outcome: Outcome
-    ) -> int | None:
-        """What it has cost, or None if it must wait."""
-        try:
-            verdict = self._placer.place(message, delivery, first)
-        except InputError as error:
-            outcome.errors.append(str(error))
-            return 1
-        if verdict is Verdict.WAITS:
-            return None
-        if verdict is Verdict.DUPLICATE:
-            outcome.duplicates += 1
-        else:
-            outcome.accepted += 1
-        return _INSPECTION if verdict is Verdict.INSPECTED else 1
 
     def _keep(
         self, asset: str, number: int, of: Delivery, part: list[Reading | Event], continued: bool

@@ -44,15 +44,16 @@ class Placer:
         """`first` is for an asset's first message in a list, whose others are no copies of it."""
         asset = message.asset
         record = self.batch.edit(asset)
+        event = message.event if isinstance(message, Event) else None
         try:
             if first:
                 record.seq_before_list = record.seq
-            if isinstance(message, Event) and message.event == "retire":
+            if event == "retire":
                 return self._retire(row_of(message, None, record, delivery), record, delivery)
             self.catalogue.assign(asset, record)
             if record.revision and not record.revision.open:
                 return Verdict.WAITS
-            if isinstance(message, Event) and message.event == "restore":
+            if event == "restore":
                 return self._restore(row_of(message, None, record, delivery), record, delivery)
             return self._judge(message, record, delivery)
         finally:

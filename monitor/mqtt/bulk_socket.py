@@ -6,6 +6,7 @@ system calls and builds a table of properties for each packet, which costs more 
 
 import ssl
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 from msgspec import Struct
@@ -19,6 +20,7 @@ _LONGEST_KEPT, _QUOTED = MAX_PAYLOAD + (1 << 17), 1000
 # paho numbers its few subscriptions from 1.
 _FIRST_ID, _LAST_ID = 0x8000, 0xFFFF
 _NOT_NOW = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
+_number = int.from_bytes
 
 
 class Incoming(Struct, frozen=True, gc=False):
@@ -38,9 +40,10 @@ Answer = tuple[int, int]
 
 class BulkSocket:
     def __init__(self, sock: Any, version: str) -> None:
-        self.sock, self._has_properties = sock, version == "5"
+        # In MQTT 5, an empty table of properties is one byte.
+        self.sock, self._no_properties = sock, b"\0" * (version == "5")
         self.for_paho, self.closed = bytearray(), False
-        self._unread, self._queued, self._sending = bytearray(), list[bytes](), b""
+        self._unread, self._queued, self._sending = b"", list[bytes](), b""
         self._id, self._unanswerable, self._passed_over = _FIRST_ID, list[int](), 0
 
     def fileno(self) -> int:
@@ -78,11 +81,10 @@ class BulkSocket:
     def publish(self, topic: str, payload: bytes, qos: int, retain: bool) -> int:
         """Returns the id by which it will be confirmed: at QoS 0, as soon as it is written."""
         self._id = self._id + 1 if self._id < _LAST_ID else _FIRST_ID
-        name = topic.encode()
-        head = len(name).to_bytes(2) + name + self._id.to_bytes(2) * qos
-        head += b"\0" * self._has_properties
-        start = fixed_header(_PUBLISH << 4 | qos << 1 | retain, len(head) + len(payload))
-        self._queued += (start, head, payload)
+        name, tail = topic.encode(), self._id.to_bytes(2) * qos + self._no_properties
+        size = 2 + len(name) + len(tail) + len(payload)
+        start = fixed_header(_PUBLISH << 4 | qos << 1 | retain, size)
+        self._queued += (start, len(name).to_bytes(2), name, tail, payload)
         if not qos:
             self._unanswerable.append(self._id)
         return self._id
@@ -127,35 +129,35 @@ class BulkSocket:
     def _split(self, messages: list[Incoming], answers: list[Answer]) -> None:
         data, start = self._unread, 0
         while body := after_length(data, start + 1):
-            (at, end), first = body, data[start]
-            end -= self._passed_over
+            at, end = body
+            first, end = data[start], end - self._passed_over
             if end > len(data):
                 # What is too large to be used is counted and not kept.
                 if first >> 4 == _PUBLISH and len(data) > at + _LONGEST_KEPT:
                     self._passed_over += len(data) - at - _LONGEST_KEPT
-                    del data[at + _LONGEST_KEPT :]
+                    data = data[: at + _LONGEST_KEPT]
                 break
             if first >> 4 == _PUBLISH:
-                messages.append(self._message(first, bytes(data[at:end])))
+                messages.append(self._message(first, data[at:end]))
                 self._passed_over = 0
             elif first >> 4 == _PUBACK:
                 code = data[at + 2] if end > at + 2 else 0
-                answers.append((int.from_bytes(data[at : at + 2]), code))
+                answers.append((_number(data[at : at + 2]), code))
             else:
                 self.for_paho += data[start:end]
             start = end
-        del data[:start]
+        self._unread = data[start:]
 
     def _message(self, first: int, body: bytes) -> Incoming:
-        at, receipt = 2 + int.from_bytes(body[:2]), 0
-        topic = body[2:at].decode(errors="replace")
+        at, receipt = 2 + _number(body[:2]), 0
+        topic = body[2:at].decode("utf-8", "replace")
         if first & 6:
-            receipt, at = int.from_bytes(body[at : at + 2]), at + 2
-        if self._has_properties:
+            receipt, at = _number(body[at : at + 2]), at + 2
+        if self._no_properties:
             at = (after_length(body, at) or (0, at))[1]
         size = len(body) + self._passed_over - at
         payload = body[at : at + _QUOTED] if self._passed_over else body[at:]
-        return Incoming(topic, payload, size, bool(first & 1), bool(first & 8), receipt)
+        return Incoming(topic, payload, size, first & 1 > 0, first & 8 > 0, receipt)
 
 
 def has_decrypted(sock: Any) -> bool:
@@ -163,6 +165,7 @@ def has_decrypted(sock: Any) -> bool:
     return hasattr(sock, "pending") and bool(sock.pending())
 
 
+@lru_cache(maxsize=1024)
 def fixed_header(first: int, size: int) -> bytes:
     """The start of a packet: its first byte, and the size of the rest."""
     start = [first]

@@ -62,7 +62,7 @@ class Channel:
     def set_option(self, option: int) -> None:
         # By its number, since a WebSocket hides the socket itself.
         with suppress(OSError, ValueError):
-            tcp = socket.socket(fileno=self.fileno())
+            tcp = socket.socket(socket.AF_INET, socket.SOCK_STREAM, 0, self.fileno())
             try:
                 tcp.setsockopt(socket.IPPROTO_TCP, option, 1)
             finally:

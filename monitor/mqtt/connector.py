@@ -21,7 +21,8 @@ UNREACHABLE = (OSError, ValueError, paho.WebsocketConnectionError)
 # What paho raises if it has changed under the hook.
 MISFIT = (AttributeError, TypeError)
 _KEEPALIVE = 30
-_UNACKNOWLEDGED = 1500
+# A batch and a half, so that the next one is on its way during a step.
+_UNACKNOWLEDGED = 3000
 _PROBE_SECONDS = 3.0
 _UNSUPPORTED_PROTOCOL, _BAD_ID, _NO_RETAIN, _NO_QOS = 0x84, 0x85, 0x9A, 0x9B
 

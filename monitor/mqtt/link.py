@@ -7,7 +7,7 @@ import ssl
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from monitor.config.sections.keys import without_password
@@ -49,7 +49,7 @@ class Link:
         self.online = False
         # The broker may lack what was retained. Whoever puts that back resets this.
         self.has_forgotten = False
-        self._received, self._received_bytes = deque[Incoming](), 0
+        self.received, self._received_bytes = deque[Incoming](), 0
         self._status_topic = f"{settings.prefix}/status"
         self._status_mid: int | None = None
         self._status_refused = False
@@ -63,17 +63,14 @@ class Link:
         state.fault("link", note("mqtt.not_yet", where=self.where), quiet=True)
 
     @property
-    def has_received(self) -> bool:
-        return bool(self._received)
-
-    @property
     def is_reading(self) -> bool:
-        return len(self._received) < _MOST_RECEIVED and self._received_bytes < _MOST_BYTES
+        return len(self.received) < _MOST_RECEIVED and self._received_bytes < _MOST_BYTES
 
-    def take(self) -> Incoming:
-        message = self._received.popleft()
-        self._received_bytes -= len(message.payload)
-        return message
+    def take(self) -> Iterator[Incoming]:
+        while self.received:
+            message = self.received.popleft()
+            self._received_bytes -= len(message.payload)
+            yield message
 
     def poll(self, timeout: float, waker: socket.socket) -> None:
         """Sends what is queued, waits for news up to `timeout`, and takes it in."""
@@ -134,7 +131,7 @@ class Link:
         if self.channel is None:
             # The others were not acknowledged, so the broker sends them again.
             messages = [message for message in messages if not message.receipt]
-        self._received += messages
+        self.received += messages
         self._received_bytes += sum(len(message.payload) for message in messages)
 
     def _note_status(self, code: int | None) -> None:
@@ -238,8 +235,8 @@ class Link:
         if self.channel:
             self.channel.client.on_disconnect = None
         self.channel = self.state.protocol = self._accepted_at = self._status_mid = None
-        self.online, received = False, list(self._received)
-        self._received, self._received_bytes = deque(), 0
+        self.online, received = False, list(self.received)
+        self.received, self._received_bytes = deque(), 0
         self._keep(received)
         self.state.fault("link", note("mqtt.trying_again", cause=cause))
         wait = max(2 * self._wait, _SHORTEST_WAIT * 2 ** min(self.session.hang_ups, 10))

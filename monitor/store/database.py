@@ -79,7 +79,7 @@ def open_to_write(path: Path, durable: bool) -> sqlite3.Connection:
         connection.execute("PRAGMA fullfsync = ON")
         # Some builds overwrite each freed page, which would write the whole outbox twice.
         connection.execute("PRAGMA secure_delete = FAST")
-        connection.execute("PRAGMA cache_size = -8000")
+        connection.execute("PRAGMA cache_size = -4000")
         connection.execute("PRAGMA wal_autocheckpoint = 8000")
         connection.execute("PRAGMA journal_size_limit = 64000000")
     except sqlite3.Error as error:

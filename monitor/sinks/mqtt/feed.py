@@ -68,8 +68,9 @@ class Feed:
         found: list[Outgoing] = []
         while not found and (entries := self._store.reader.outbox_after(self.place)):
             for place, (kind, asset, plant, body) in entries:
-                if self._is_ours(plant):
-                    found += self._configs(asset, body, kind)
+                if not plant or self._is_ours(plant):
+                    if self._discovery:
+                        found += self._configs(asset, body, kind)
                     found += _published(kind, asset, body, place)
             if self._round:
                 self._fresh.update(entry[:2] for _, entry in entries)

@@ -22,9 +22,10 @@ class PoisonDetector:
         self._kind: str | None = None
         self._alone: tuple[str, bytes] | None = None
 
-    def note_answer(self, message: Outgoing) -> None:
-        self._answered, self.singly = message, max(self.singly - 1, 0)
-        self._answered_at = time.monotonic()
+    def note_answers(self, messages: list[Outgoing]) -> None:
+        if messages:
+            self._answered, self._answered_at = messages[-1], time.monotonic()
+            self.singly = max(self.singly - len(messages), 0)
 
     def culprit(self, unanswered: list[Outgoing], hang_ups: int, version: str) -> Outgoing | None:
         """`hang_ups` counts the connections in a row that have ended young."""

@@ -107,7 +107,8 @@ class Refusals:
 
     def settle(self, answered: list[Outgoing]) -> None:
         """Once this returns, each is either with the broker or in the store."""
-        if not any(m.is_refused or m.row or self._holds(m) for m in answered):
+        unusual = [m for m in answered if m.answer or m.row or self._queues]
+        if not any(m.is_refused or m.row or self._holds(m) for m in unusual):
             return
         try:
             with self._store.transaction():

@@ -103,36 +103,39 @@ class MqttSink(Sink):
             self._store.commit(Changes(memos=memos))
 
     def _publish(self, channel: Channel) -> None:
-        ready, window = self._ready, 1 if self._poison.singly else channel.limits.window
-        while len(self._sent) < window and len(self._unsettled) < _MOST_UNSETTLED:
+        ready, sent, unsettled, limits = self._ready, self._sent, self._unsettled, channel.limits
+        window = 1 if self._poison.singly else limits.window
+        while len(sent) < window and len(unsettled) < _MOST_UNSETTLED:
             if not ready:
                 ready += self._feed.more()
                 if not ready:
                     return
-            self._unsettled.append(message := ready.popleft())
+            unsettled.append(message := ready.popleft())
             kind, body = message.kind, message.body
-            if len(body) > self._room(channel, kind, message.topic):
+            topic = f"{self._prefixes[kind]}/{message.topic}"
+            if _HEADER + len(topic.encode()) + len(body) > limits.largest_packet:
                 message.answer = TOO_LARGE
             elif objection := self._refusals.objection(message):
                 message.answer = objection
             else:
-                topic = f"{self._prefixes[kind]}/{message.topic}"
-                self._sent[channel.publish(topic, body, kind != "rejected")] = message
+                sent[channel.publish(topic, body, kind != "rejected")] = message
 
     def _room(self, channel: Channel, kind: str, topic: str) -> int:
         whole = f"{self._prefixes[kind]}/{topic}"
         return channel.limits.largest_packet - _HEADER - len(whole.encode())
 
     def _settle(self, channel: Channel) -> None:
+        heard = []
         for mid, code in channel.answers:
             if message := self._sent.pop(mid, None):
                 message.answer = code
-                self._poison.note_answer(message)
+                heard.append(message)
         channel.answers.clear()
+        self._poison.note_answers(heard)
         answered = list(takewhile(lambda message: message.answer is not None, self._unsettled))
         self._refusals.settle(answered)
-        for _ in answered:
-            self._cursor.place = max(self._cursor.place, self._unsettled.popleft().place)
+        places = [self._unsettled.popleft().place for _ in answered]
+        self._cursor.place = max([self._cursor.place, *places])
 
     def _take_back(self, lost: Channel) -> None:
         """The connection is lost, and what it left unsettled goes first on the next."""

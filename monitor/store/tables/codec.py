@@ -2,6 +2,7 @@
 
 import logging
 import zlib
+from math import nan
 from typing import Any, TypeVar
 
 import msgspec
@@ -29,6 +30,7 @@ class _Named(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
 
 ROW = ", ".join([*JournalRow.__struct_fields__[: -len(_Named.__struct_fields__)], "named"])
 # For `values_of`. The driver is slow to bind None and bool, so numbers stand in for them.
+# SQLite stores a NaN as NULL.
 ROW_VALUES = "(?, ?, ?, ?, ?, ?, ?, ?, nullif(?, 0), ?, ?, ?, nullif(?, 0), nullif(?, 0))"
 IS_CONDENSED = "kind IN ('condensed', 'lasting')"
 # A reading or a report of work, and no correction of those.
@@ -46,7 +48,8 @@ def named_of(row: JournalRow) -> bytes | int:
 
 def values_of(r: JournalRow) -> tuple[object, ...]:
     return (
-        r.asset, r.seq, r.kind, +r.raw, r.time, +r.stated, r.clock, r.value,
+        r.asset, r.seq, r.kind, +r.raw, r.time, +r.stated,
+        nan if r.clock is None else r.clock, nan if r.value is None else r.value,
         0 if r.ident is None else r.ident, r.type, +r.withdrawn, +r.suspect, r.dated or 0,
         named_of(r),
     )  # fmt: skip

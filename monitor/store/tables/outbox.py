@@ -13,7 +13,7 @@ log = logging.getLogger("monitor")
 Feed = Literal["outbox", "journal", "decisions", "news"]
 # The kind, the asset, the plant and the payload.
 Entry = tuple[str, str, str, bytes]
-_ENTRIES_A_ROW, _ROWS_READ = 250, 8
+_ENTRIES_A_ROW, _ROWS_READ = 250, 2
 _decode = msgspec.msgpack.Decoder(list[Entry]).decode
 
 

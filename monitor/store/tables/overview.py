@@ -2,6 +2,7 @@
 
 import sqlite3
 from datetime import UTC, datetime
+from math import nan
 
 import msgspec
 
@@ -12,7 +13,13 @@ from monitor.store.tables.outbox import Entry
 MARKS_PER_SWEEP, _REVIEWS_PER_SWEEP = 2000, 300
 # Most assets have only these. They are left out, so that a search for any other is quick.
 _ROUTINE_FLAGS = frozenset({"age_assumed", "extrapolated", "age_assumed,extrapolated"})
-_UPSERT = "REPLACE INTO overview VALUES {}"
+_COLUMNS = "type, rank, slack, flags, expected, mark, stale, review, plant, announced, status"
+_UPSERT = (
+    f"INSERT OR FAIL INTO overview (asset, {_COLUMNS}) VALUES {{}} ON CONFLICT (asset) "
+    f"DO UPDATE SET ({_COLUMNS}) = (excluded.{_COLUMNS.replace(', ', ', excluded.')})"
+)
+# SQLite stores a NaN as NULL, and the driver binds it much faster than None.
+_NO_TIMES = (nan,) * 4
 
 
 class Overview:
@@ -34,10 +41,20 @@ class Overview:
                 entries.append((kind, asset, plant, output.body))
             if new is not None:
                 flags = "" if new.flags in _ROUTINE_FLAGS else new.flags
+                times = (
+                    _NO_TIMES if new.due is None else (new.expected, new.due, new.stale, new.due)
+                )
+                announced = +(new.announced or kind == "decision")
                 latest[asset] = (
-                    asset, new.type, new.rank, new.slack, flags, new.expected, new.due,
-                    new.stale, plant, +(new.announced or kind == "decision"), new.due,
-                )  # fmt: skip
+                    asset,
+                    new.type,
+                    new.rank,
+                    new.slack,
+                    flags,
+                    *times,
+                    plant,
+                    announced,
+                )
                 if kind == "decision" and asset not in self._ok:
                     if not self._is_known_to_be_ok(asset):
                         entries.append(status_entry(asset, "ok", None, plant))
@@ -46,7 +63,7 @@ class Overview:
                 latest.pop(asset, None)
                 self._ok.discard(asset)
                 self._sql.execute("DELETE FROM overview WHERE asset = ?", (asset,))
-        bulk.insert(self._sql, _UPSERT, "(?,?,?,?,?,?,?,?,'ok',?,?,?)", [*latest.values()])
+        bulk.insert(self._sql, _UPSERT, "(?,?,?,?,?,?,?,?,?,?,?,'ok')", [*latest.values()])
         return entries
 
     def mark_overdue(self, now: float) -> list[Entry]:
