@@ -1,3 +1,5 @@
+"""The command `monitor cluster`."""
+
 import signal
 from contextlib import suppress
 from pathlib import Path

@@ -1,3 +1,5 @@
+"""The command `monitor event`."""
+
 from typing import Annotated
 from urllib.parse import quote
 

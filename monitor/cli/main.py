@@ -3,31 +3,12 @@
 import logging
 import os
 import sys
+from importlib import import_module
 from importlib.metadata import version
 from typing import Annotated, NoReturn
 
 import typer
 
-from monitor.cli import (
-    backtest,
-    backup,
-    case,
-    check,
-    cluster,
-    event,
-    fit,
-    import_,
-    plan,
-    read,
-    refit,
-    replay,
-    resend,
-    run,
-    schema,
-    simulate,
-    status,
-)
-from monitor.cli.demo import command as demo
 from monitor.errors import Failure, InputError
 
 app = typer.Typer(
@@ -37,28 +18,14 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+# In the order of the help. Each is the function of that name, in the file of that name.
 _COMMANDS = (
-    demo.demo,
-    run.run,
-    check.check,
-    read.read,
-    fit.fit,
-    refit.refit,
-    replay.replay,
-    backtest.backtest,
-    plan.plan,
-    simulate.simulate,
-    status.status,
-    event.event,
-    case.case,
-    import_.import_,
-    backup.backup,
-    resend.resend,
-    schema.schema,
-    cluster.cluster,
+    "demo run check read fit refit replay backtest plan simulate status event case import_ backup "
+    "resend schema cluster"
 )
-for command in _COMMANDS:
-    app.command(command.__name__.rstrip("_"))(command)
+for name in _COMMANDS.split():
+    module = import_module("monitor.cli.demo.command" if name == "demo" else f"monitor.cli.{name}")
+    app.command(name.rstrip("_"))(getattr(module, name))
 
 
 def _show_version(asked: bool) -> None:
@@ -81,6 +48,7 @@ def _monitor(
 
 
 def main() -> None:
+    """Runs the command line. It ends with status 2 for bad input, and 1 for any other error."""
     logging.basicConfig(format="%(message)s")
     logging.getLogger("monitor").setLevel(logging.INFO)
     for stream in (sys.stdout, sys.stderr):

@@ -30,17 +30,21 @@ DECISION_COLUMNS = (
 
 
 def printable(text: str) -> str:
-    """An asset's name must not steer the terminal."""
+    """The text with its control characters escaped, so that a name cannot steer the terminal."""
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
 def remark(notes: Iterable[Note | str]) -> None:
+    """Prints remarks to standard error."""
     for said in notes:
         print(said, file=sys.stderr)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """The first rows set the widths, so that any number of them can stream through."""
+    """Prints rows in columns.
+
+    The first rows set the widths, so that any number of them can stream through.
+    """
     lines = ([printable(cell) for cell in row] for row in chain([header], rows))
     first = list(islice(lines, 2000))
     widths = [max(map(cell_len, column)) for column in zip(*first, strict=True)]
@@ -61,6 +65,7 @@ def _life_left(decision: Decision) -> str:
 
 
 def decision_row(decision: Decision) -> list[str]:
+    """A decision's cells, under DECISION_COLUMNS."""
     return [
         decision.asset,
         f"{number(decision.age)} {units(decision.unit)}",
@@ -75,13 +80,14 @@ def decision_row(decision: Decision) -> list[str]:
 
 
 def case_state(case: dict[str, Any], today: Today) -> str:
-    """Of a case as the API gives it."""
+    """A case's state in words, from the case as the API gives it."""
     day = case["state"] == "planned" and case["planned_for"]
     state = f"planned for {today.day(date.fromisoformat(day))}" if day else case["state"]
     return f"{state}, order {case['order']}" if case["order"] else state
 
 
 def case_lines(case: dict[str, Any], today: Today) -> list[str]:
+    """A case and its notes as lines of text, from the case as the API gives it."""
     lines = [f"{case['asset']}: {case['work']}, {case_state(case, today)}."]
     if case["due"]:
         lines[0] += f" Due {today.deadline(datetime.fromisoformat(case['due']))}."

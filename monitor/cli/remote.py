@@ -11,6 +11,7 @@ from monitor.text.notes import note
 
 
 def ask(web: Web, path: str, body: dict[str, Any] | None = None) -> Any:
+    """The daemon's answer to a GET, or to a POST of the `body`. Raises InputError or Failure."""
     if not web.enabled:
         raise InputError(note("commands.web_is_off"))
     host, port = host_and_port(web.listen)

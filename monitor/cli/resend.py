@@ -1,3 +1,5 @@
+"""The command `monitor resend`."""
+
 from datetime import tzinfo
 from typing import Annotated
 

@@ -19,7 +19,7 @@ _SECONDS_BETWEEN_LINES = 10
 
 
 def progress(jobs: list[Job], label: str) -> Iterable[Job]:
-    """A bar on a terminal, and a line now and then elsewhere."""
+    """Yields the jobs, with a bar on a terminal, and a line now and then elsewhere."""
     from rich.console import Console
     from rich.progress import track
 
@@ -40,7 +40,7 @@ def _in_lines(jobs: list[Job], label: str) -> Iterator[Job]:
 
 
 def check_writable(source: Path | None, *targets: Path | None) -> None:
-    """Before the work, so that none is wasted."""
+    """Refuses a target that cannot be written, before any work is wasted on it."""
     for target in filter(None, targets):
         if target.is_dir() or any(folder.is_file() for folder in target.parents):
             raise InputError(note("commands.no_file", path=str(target)))
@@ -49,7 +49,7 @@ def check_writable(source: Path | None, *targets: Path | None) -> None:
 
 
 def write(path: Path, text: str) -> None:
-    """Whole or not at all, as a daemon may be about to read it."""
+    """Writes a file whole or not at all, as a daemon may be about to read it."""
     path.parent.mkdir(parents=True, exist_ok=True)
     if path.exists() and not path.is_file():
         path.write_text(text, encoding="utf-8")
@@ -62,6 +62,7 @@ def write(path: Path, text: str) -> None:
 
 
 def show(report: "Report", file: Path | None, as_json: Any = None, paste: bool = False) -> None:
+    """Prints a report, or `as_json` in its place. With a `file`, it is also saved as HTML."""
     if file:
         write(file, report.html())
     remark(f"Warning: {warning}" for warning in report.warnings)

@@ -1,3 +1,5 @@
+"""The command `monitor run`."""
+
 import gc
 import logging
 from typing import Any

@@ -46,6 +46,8 @@ class _Forwarded(NamedTuple):
 
 
 class Bridge(Daemon):
+    """A plant's daemon in a cluster: it forwards the messages, and publishes the workers' decisions."""
+
     def _decider(self, stack: ExitStack) -> Decider:
         assert self.config.cluster is not None
         jet = JetStream(self.config.cluster, self.health)
@@ -63,6 +65,8 @@ class Bridge(Daemon):
 
 
 class Forwarder:
+    """A bridge's Decider: it sends messages to the input stream, and copies the log to the store."""
+
     def __init__(
         self, store: Store, config: Config, jet: JetStream, wake: Callable[[], None]
     ) -> None:
@@ -83,10 +87,10 @@ class Forwarder:
         return self._forward(deliveries) if deliveries else []
 
     def decide_again(self, asset: str) -> None:
-        """Only a worker decides, so the asset is missing here until its next decision."""
+        """Does nothing. Only a worker decides, so the asset is missing until its next decision."""
 
     def mark(self, marks: list[Mark]) -> None:
-        """They go through the log, so that they outlive this store, and every bridge has them."""
+        """Sends marks through the log, so that they outlive this store, and every bridge has them."""
         by_asset: dict[str, list[bytes]] = {}
         for mark in marks:
             by_asset.setdefault(mark.asset, []).append(msgspec.msgpack.encode(mark))

@@ -22,7 +22,7 @@ logger = logging.getLogger("monitor")
 
 
 class Piece(NamedTuple):
-    """Of a snapshot. An empty one ends it."""
+    """A piece of a snapshot. An empty one ends it."""
 
     partition: int
     snapshot: Snapshot
@@ -44,7 +44,7 @@ def claim(store: Store, jet: JetStream) -> None:
 
 
 class LogReader:
-    """What a store lacks, of one partition or of all. Whatever it gives must be applied, in order."""
+    """Reads what a store lacks, of one partition or of all. Each item must be applied, in order."""
 
     def __init__(self, jet: JetStream, store: Store, partition: int | None = None) -> None:
         self._jet, self._for_ever = jet, partition is None
@@ -55,7 +55,7 @@ class LogReader:
         self._resume = store.place("log" if partition is None else self._subject)
 
     async def items(self) -> AsyncGenerator[Item, None]:
-        """One partition's end at the log's end. After trouble, they can be asked for again."""
+        """The entries and pieces. One partition's stop at the log's end. After trouble, ask again."""
         places = self._places
         reader = log.follow(self._jet, self._subject, self._resume, self._for_ever)
         async with aclosing(reader):
@@ -87,6 +87,7 @@ class LogReader:
 
 
 def apply(store: Store, jet: JetStream, item: Item) -> None:
+    """Writes an item of the log to the store, in one transaction."""
     with store.transaction():
         if isinstance(item, Piece):
             _restore(store, jet, item)
@@ -98,6 +99,7 @@ def apply(store: Store, jet: JetStream, item: Item) -> None:
 
 
 def commit(store: Store, entry: log.Entry, changes: Changes) -> None:
+    """Commits an entry's changes, together with the store's place in the log."""
     if changes.news and entry.place <= store.place("joined"):
         # That was for the bridge before this one to announce.
         changes.news = []

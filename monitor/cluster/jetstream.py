@@ -33,6 +33,8 @@ _PATIENCE, _STARTING = 3.0, 10.0
 
 
 class JetStream:
+    """The connection to the cluster. It connects and declares the streams in the background."""
+
     def __init__(self, settings: Cluster, health: Health) -> None:
         self.settings, self.health = settings, health
         self.inputs, self.log = f"{settings.name}-inputs", f"{settings.name}-log"
@@ -49,10 +51,14 @@ class JetStream:
         self.tasks = [self.start(self._connect())]
 
     def start(self, work: Coroutine[Any, Any, Any]) -> Any:
+        """Runs a coroutine on the client's loop, and returns its future."""
         return asyncio.run_coroutine_threadsafe(work, self._loop)
 
     def call(self, work: Coroutine[Any, Any, Result]) -> Result:
-        """Raises Unavailable. What was asked may have happened all the same."""
+        """Waits for a coroutine's result.
+
+        Raises Unavailable. What was asked may have happened all the same.
+        """
         if self.identity is None or not self.client.is_connected:
             work.close()
             raise Unavailable(note("cluster.away"))
@@ -73,6 +79,8 @@ class JetStream:
                 task.result()
 
     def close(self) -> None:
+        """Cancels the background tasks, and disconnects."""
+
         async def leave() -> None:
             for task in asyncio.all_tasks() - {asyncio.current_task()}:
                 task.cancel()
@@ -87,7 +95,7 @@ class JetStream:
         return self.client.max_payload - _HEADER_BYTES
 
     async def send(self, parcels: dict[str, list[bytes]]) -> None:
-        """By asset. One that fails is never overtaken by a later one of its asset."""
+        """Publishes each asset's parcels. One that fails is never overtaken by a later one."""
         for turn in zip_longest(*parcels.values()):
             sends = [
                 self.js.publish(
@@ -104,9 +112,11 @@ class JetStream:
                     raise result
 
     def input_subject(self, partition: int) -> str:
+        """The subject of a partition's inputs."""
         return f"{self.settings.name}.part.{partition}"
 
     def log_subject(self, partition: int | str) -> str:
+        """The subject of a partition's log."""
         return f"{self.settings.name}.log.{partition}"
 
     async def _connect(self) -> None:

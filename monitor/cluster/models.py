@@ -34,11 +34,12 @@ async def _stored(jet: JetStream) -> Models:
 
 
 async def add(jet: JetStream, models: Models) -> None:
+    """Stores learnt models in the cluster, over any of the same types."""
     await jet.js.publish(_subject(jet), msgspec.json.encode(await _stored(jet) | models))
 
 
 class MovedIn:
-    """Follows them. Until `is_known`, nothing should be decided."""
+    """Follows the models that have moved in. Until `is_known`, nothing should be decided."""
 
     def __init__(self, jet: JetStream) -> None:
         self._jet, self.is_known = jet, False
@@ -48,10 +49,14 @@ class MovedIn:
 
     @property
     def have_changed(self) -> bool:
+        """Whether they differ from those last laid over the types."""
         return self._found != self._used
 
     def over(self, written: Mapping[str, AssetType]) -> dict[str, AssetType]:
-        """As on one box, a model is set aside once a key that it rests on is edited."""
+        """The types with these models laid over them.
+
+        As on one box, a model is set aside once a key that it rests on is edited.
+        """
         self._used, types = self._found, dict(written)
         for name in self._used.keys() & written.keys():
             basis, learnt = self._used[name]

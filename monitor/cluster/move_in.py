@@ -31,7 +31,10 @@ _PATIENCE = 30.0
 
 
 def move_in(path: Path, settings: Cluster, types: Mapping[str, AssetType]) -> int:
-    """Returns the number of assets sent. The store's lock makes sure that its daemon has stopped."""
+    """Sends a store's assets to the cluster.
+
+    Returns the number of assets sent. The store's lock makes sure that its daemon has stopped.
+    """
     if not path.exists():
         raise InputError(note("cluster.no_store", path=str(path)))
     with closing(Store(path)) as store, closing(JetStream(settings, Health())) as jet:

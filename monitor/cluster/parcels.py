@@ -18,6 +18,7 @@ def parcel(kind: str, parts: list[bytes]) -> bytes:
 
 
 def opened(packed: bytes) -> tuple[str, list[bytes]]:
+    """A parcel's kind and its parts."""
     return msgspec.msgpack.decode(zlib.decompress(packed), type=tuple[str, list[bytes]])
 
 

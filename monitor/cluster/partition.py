@@ -31,6 +31,8 @@ _SWEEP_SECONDS = 0.5
 
 
 class Partition:
+    """Decides on one partition's inputs. A commit goes to the log, and then to the store."""
+
     def __init__(
         self,
         number: int,
@@ -53,6 +55,7 @@ class Partition:
         self._compactor = Compactor(self.jet, self.number, self.store)
 
     def close(self) -> None:
+        """Gives the partition up, and closes its store."""
         self.release()
         self.store.close()
 
@@ -65,10 +68,11 @@ class Partition:
 
     @property
     def busy(self) -> bool:
+        """Whether it has work to do even with no new input."""
         return self.pipeline is not None and (self.pipeline.busy or self._compactor.busy)
 
     def release(self) -> None:
-        """Another worker holds it."""
+        """Drops the work in hand, as another worker holds the partition."""
         self.pipeline = None
         self._compactor.abandon()
 
@@ -94,6 +98,7 @@ class Partition:
         self.pipeline = pipeline
 
     def step(self, now: float) -> None:
+        """Does what needs no input: rebuilds, the sweep, retention and snapshots."""
         if pipeline := self.pipeline:
             self.pipeline = None
             pipeline.step([])

@@ -29,6 +29,8 @@ _decode = msgspec.msgpack.Decoder(list[Part]).decode
 
 
 class Snapshot(Struct):
+    """Describes one snapshot of a partition."""
+
     name: str
     written_in: int
     # The log's entry up to which it stands, the count of LOGGED there, and the Unix time.
@@ -43,6 +45,8 @@ class Snapshot(Struct):
 
 
 class Manifest(Struct):
+    """Names a partition's latest whole snapshot, and the one that is being written."""
+
     latest: Snapshot | None = None
     # The name of the one that is being written.
     draft: str = ""
@@ -53,7 +57,7 @@ def _subject(jet: JetStream, partition: int, *more: object) -> str:
 
 
 async def manifest_of(jet: JetStream, partition: int) -> tuple[int, Manifest]:
-    """With its place in the stream."""
+    """A partition's manifest, after its place in the stream."""
     try:
         found = await jet.js.get_last_msg(jet.snapshots, _subject(jet, partition))
     except NotFoundError as error:
@@ -66,7 +70,7 @@ async def manifest_of(jet: JetStream, partition: int) -> tuple[int, Manifest]:
 async def pieces_of(
     jet: JetStream, partition: int, snapshot: Snapshot
 ) -> AsyncGenerator[list[Part], None]:
-    """Raises if a newer snapshot takes its place meanwhile."""
+    """Reads a snapshot, a piece at a time. Raises if a newer snapshot takes its place meanwhile."""
     log.check_format(snapshot.written_in)
     inflater, piece = zlib.decompressobj(), b""
     for number in range(snapshot.chunks):
@@ -99,16 +103,20 @@ class Compactor:
 
     @property
     def busy(self) -> bool:
+        """Whether a snapshot is being written."""
         return self._draft is not None and time.monotonic() >= self._resume_at
 
     def abandon(self) -> None:
-        """Another worker may carry on. Whoever begins the next snapshot clears this one away."""
+        """Drops the draft. Whoever begins the next snapshot clears it away."""
         if self._draft:
             self._draft.view.close()
         self._draft = self._manifest = None
 
     def step(self, now: float, append: Callable[[], None]) -> None:
-        """`append` logs an empty commit. Raises Damaged, rather than pass any damage on."""
+        """Writes a piece, or begins a snapshot or cuts the log if that is due.
+
+        `append` logs an empty commit. Raises Damaged, rather than pass any damage on.
+        """
         if time.monotonic() < self._resume_at:
             return
         try:

@@ -47,7 +47,7 @@ def node_commands(folder: Path, count: int = 3) -> dict[str, list[str]]:
 
 
 def run_trial(config: Path, folder: Path) -> None:
-    """Runs until it is interrupted, or until the bridge ends.
+    """Starts a cluster on this machine. Runs until it is interrupted, or until the bridge ends.
 
     Only the types and sources are taken. On the plant's own broker, a trial would take over the
     daemon's session, and its messages would be gone with the folder.

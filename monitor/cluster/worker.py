@@ -4,7 +4,6 @@ import asyncio
 import logging
 import math
 import queue
-import signal
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
@@ -27,6 +26,8 @@ _FETCH = 500
 
 
 class Worker:
+    """The process that decides on whichever partitions the server pins to it."""
+
     def __init__(self, config: Config, reload: Callable[[], Config]) -> None:
         assert config.cluster is not None
         self.config, self.settings, self._reload = config, config.cluster, reload
@@ -37,12 +38,13 @@ class Worker:
         self._resting: dict[int, float] = {}
 
     def handle_signals(self) -> None:
-        for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, lambda *_: setattr(self, "_stopping", True))
-        if hasattr(signal, "SIGHUP"):
-            signal.signal(signal.SIGHUP, lambda *_: setattr(self, "_reloading", True))
+        """Takes over the process's signals."""
+        systemd.on_signals(
+            lambda: setattr(self, "_stopping", True), lambda: setattr(self, "_reloading", True)
+        )
 
     def run(self) -> None:
+        """Works until a signal stops it."""
         folder = Path(f"{self.config.store.path}.partitions")
         solver = TableSolver(folder / "tables")
         with closing(JetStream(self.settings, Health())) as self.jet:

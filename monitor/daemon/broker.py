@@ -17,6 +17,8 @@ from monitor.store.store import Store
 
 
 class Broker:
+    """Holds the link, its consumer and any embedded broker."""
+
     def __init__(
         self, config: Config, store: Store, health: Health, wake: Callable[[], None]
     ) -> None:
@@ -36,12 +38,14 @@ class Broker:
         self._embedded = None if config.mqtt.url else EmbeddedBroker(config.mqtt.listen)
 
     def configure(self, config: Config) -> None:
+        """Routes and subscribes by a new configuration."""
         router = self._router(config)
         self.consumer.route_by(router)
         if router.filters() != self.link.subscriptions.filters:
             self.link.subscribe(router.filters())
 
     def remember(self) -> None:
+        """Saves the client id and the subscriptions for the next start, if they have changed."""
         delivered = [topic for topic, came in self.state.delivered.items() if came]
         memos = {"delivered": json.dumps(delivered).encode()}
         if self._settings.client_id is None:
@@ -53,6 +57,7 @@ class Broker:
             self._store.commit(Changes(memos=news))
 
     def stop(self) -> None:
+        """Stops the embedded broker, if there is one."""
         if self._embedded:
             self._embedded.stop()
 

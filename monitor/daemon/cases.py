@@ -27,7 +27,10 @@ _OLD_NEWS_SECONDS = 60.0
 
 
 class CaseKeeper:
-    """Like the journal, it only reads the store. The caller commits what it returns."""
+    """Keeps the cases in step with the decisions.
+
+    Like the journal, it only reads the store. The caller commits what it returns.
+    """
 
     def __init__(self, store: Store, types: Mapping[str, AssetType]) -> None:
         self._store, self._types = store, types
@@ -35,6 +38,7 @@ class CaseKeeper:
         self._looked_at, self._next_round = "", 0.0
 
     def follow(self, batch: Batch, points: list[DecisionPoint], decisions: list[Decision]) -> None:
+        """Adds to the batch what its decisions do to the cases."""
         changes = batch.changes
         gone = [output.asset for output in changes.outputs if output.kind == "clear"]
         if not (decisions or gone):
@@ -67,7 +71,7 @@ class CaseKeeper:
         return work[-1] if work and isinstance(work[-1], Event) else None
 
     def mark(self, marks: list[Mark]) -> Changes:
-        """Raises InputError."""
+        """The changes that people's marks make. Raises InputError."""
         now = datetime.now(UTC)
         work = Casework(self._store.cases, {mark.asset for mark in marks}, now)
         for mark in marks:
@@ -75,7 +79,10 @@ class CaseKeeper:
         return _enter(work, Changes())
 
     def sweep(self, now: float) -> Changes:
-        """Before the overview marks assets as stale, so that a crash between the two loses nothing."""
+        """The changes that the passing of time makes.
+
+        Before the overview marks assets as stale, so that a crash between the two loses nothing.
+        """
         filed = self._store.cases
         self._swept = self._swept or self._store.reader.latest_time() / 1e6 or now
         silent = dict(filed.going_stale(now))

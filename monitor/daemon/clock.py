@@ -11,7 +11,7 @@ from monitor.fleet.messages import YEAR_2001
 from monitor.health import Health
 from monitor.journal.changes import Changes
 from monitor.store.store import Store
-from monitor.store.tables import dating
+from monitor.store.tables import timestamps
 from monitor.text.notes import Note, note
 
 log = logging.getLogger("monitor")
@@ -34,6 +34,7 @@ class SteadyClock:
         self._time, self._tick = wall if wall >= YEAR_2001 else not_before, time.monotonic()
 
     def now(self) -> float:
+        """The Unix time."""
         wall, tick = time.time(), time.monotonic()
         elapsed, self._tick = tick - self._tick, tick
         if wall < YEAR_2001:
@@ -71,7 +72,7 @@ class ClockWatch:
                             "stopped for so long, check the machine's time.", _step(away))  # fmt: skip
 
     def trusted(self, now: float) -> float:
-        """At each sweep, and within its transaction."""
+        """The time to delete by. It is asked at each sweep, within its transaction."""
         known, tick = self._known, time.monotonic()
         elapsed, step = tick - self._tick, time.time() - tick - self._offset
         self._tick, self._offset = tick, self._offset + step
@@ -79,7 +80,7 @@ class ClockWatch:
             self._health.refuse("clock", note("daemon.clock_jumped", step=_step(step)))
         known.trusted += elapsed
         known.doubted = known.doubted + elapsed if abs(now - known.trusted) > _DAY else 0.0
-        if known.doubted and (stated := dating.latest_stated(self._store.sql, now)):
+        if known.doubted and (stated := timestamps.latest_stated(self._store.sql, now)):
             known.trusted = max(known.trusted, stated)
         if not 0 < known.doubted < _STANDS:
             known.trusted = now

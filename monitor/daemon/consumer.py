@@ -15,6 +15,8 @@ _PAYLOADS, _BYTES, _MESSAGES = 2000, 1_000_000, 5000
 
 
 class Consumer:
+    """Turns what the link has received into deliveries, and acknowledges them."""
+
     def __init__(self, link: Link, router: Router) -> None:
         self._link, self._state = link, link.state
         self._held: list[Incoming] = []
@@ -27,6 +29,7 @@ class Consumer:
         return bool(self._held or self._link.received)
 
     def route_by(self, router: Router) -> None:
+        """Decodes by this router from now on."""
         self._router, before = router, self._state.delivered
         self._state.delivered = {topic: before.get(topic, False) for topic in router.wanted()}
         self._ever_subscribed.update(router.filters())
@@ -34,7 +37,7 @@ class Consumer:
         self._silent = self._pattern_of_the_silent()
 
     def batch(self, now: float) -> list[Delivery]:
-        """The same again, until it is acknowledged."""
+        """The next deliveries, which arrive `now`. They come again until they are acknowledged."""
         if self._held:
             return self._deliveries
         link, size, count, arrived = self._link, 0, 0, round(now * 1e6)
@@ -50,6 +53,7 @@ class Consumer:
         return self._deliveries
 
     def acknowledge(self) -> None:
+        """Tells the broker that the batch is safe."""
         if not self._held:
             return
         if (channel := self._link.channel) and channel is self._channel:

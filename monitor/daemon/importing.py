@@ -24,6 +24,7 @@ _MESSAGES_A_PART = 5000
 
 
 def import_history(config: Config, messages: Iterable[Reading | Event]) -> Outcome:
+    """Enters past messages, whether or not a daemon is running on the store."""
     total = Outcome()
     for outcome in _enter(config, _parts(messages)):
         total.add(outcome)
@@ -71,13 +72,14 @@ def _enter(config: Config, parts: Iterator[Delivery]) -> Iterator[Outcome]:
 
 
 class Importer:
-    """The daemon's side. After a crash before its answer, a part's rows are only duplicates."""
+    """Takes an import's parts from the inbox. After a crash, a part's rows are only duplicates."""
 
     def __init__(self, store: Store, submit: Callable[[Delivery], Future[Outcome]]) -> None:
         self._store, self._submit = store, submit
         self._in_hand: tuple[int, Future[Outcome]] | None = None
 
     def step(self) -> None:
+        """Submits the oldest part, or answers the one in hand."""
         if self._in_hand is None:
             if part := inbox.oldest(self._store):
                 with suppress(queue.Full):

@@ -14,7 +14,7 @@ log = logging.getLogger("monitor")
 
 
 class IsolatedEngine:
-    """For one step. `faults` has a note for each asset that the engine raised on."""
+    """Runs the engine for one step. `faults` has a note for each asset that it raised on."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
@@ -23,6 +23,7 @@ class IsolatedEngine:
     def follow(
         self, messages: list[Message], known: Mapping[str, AssetState]
     ) -> tuple[list[DecisionPoint], Mapping[str, AssetState | None]]:
+        """As Engine.follow. If that raises, the messages are followed one at a time."""
         try:
             return self._engine.follow(messages, known)
         except Exception:

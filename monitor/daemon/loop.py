@@ -2,7 +2,6 @@
 
 import logging
 import queue
-import signal
 import threading
 import time
 from collections.abc import Callable
@@ -29,6 +28,7 @@ from monitor.journal.delivery import Delivery, Outcome, Outcomes
 from monitor.mqtt.link import Link
 from monitor.mqtt.state import BrokerState
 from monitor.sinks.configured import open_sinks
+from monitor.sinks.sink import SinkContext
 from monitor.store import database
 from monitor.store.store import Store
 from monitor.text.notes import note
@@ -71,10 +71,7 @@ class Daemon:
 
     def handle_signals(self) -> None:
         """Takes over the process's signals, and the deaths of its threads."""
-        for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, lambda *_: self.stop())
-        if hasattr(signal, "SIGHUP"):
-            signal.signal(signal.SIGHUP, lambda *_: self.reload())
+        systemd.on_signals(self.stop, self.reload)
         threading.excepthook = self._watchdog.thread_died
 
     def stop(self) -> None:
@@ -142,7 +139,8 @@ class Daemon:
         stack.callback(self._broker.stop)
         self.decider, self._importer = self._decider(stack), Importer(store, self.submit)
         self._scorekeeper = Scorekeeper(store, config)
-        self.sinks = open_sinks(lambda: self.config, store, self.link, health, wake, timetable)
+        context = SinkContext(lambda: self.config, store, health, wake, timetable)
+        self.sinks = open_sinks(context, self.link)
         self.cursors = [cursor for sink in self.sinks for cursor in sink.cursors]
         self.cursors.append(self._scorekeeper.cursor)
         self._watchdog.parts |= {sink.title: sink.is_alive for sink in self.sinks}

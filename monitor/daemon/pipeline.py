@@ -28,23 +28,30 @@ class Decider(Protocol):
     def busy(self) -> bool:
         """Whether a step has work to do even with no new delivery."""
 
-    def configure(self, config: Config) -> None: ...
+    def configure(self, config: Config) -> None:
+        """Decides by these types from now on."""
 
     def step(self, deliveries: list[Delivery]) -> Outcomes:
-        """Returns once they are safe. Some may be left for later steps, which give their outcome."""
+        """Takes deliveries in.
+
+        Returns once they are safe. Some may be left for later steps, which give their outcome.
+        """
 
     def decide_again(self, asset: str) -> None:
-        """Its latest decision was lost."""
+        """Makes up for an asset's latest decision, which was lost."""
 
     def mark(self, marks: list[Mark]) -> None:
-        """Returns once what people have said of these cases is safe. Raises InputError."""
+        """Stores what people have said of cases, and returns once it is safe. Raises InputError."""
 
     def sweep(self, now: float) -> None:
         """Does what the passing of time calls for."""
 
 
 class Pipeline:
-    """With no `solver`, a step solves any look-ahead table that it needs, however long that takes."""
+    """The Decider that places, decides and commits.
+
+    With no `solver`, a step solves any look-ahead table that it needs, however long that takes.
+    """
 
     def __init__(
         self,
@@ -69,7 +76,10 @@ class Pipeline:
         return self._journal.busy
 
     def step(self, deliveries: list[Delivery]) -> Outcomes:
-        """A type that lacks a table waits in the backlog, and the step is made again without it."""
+        """Takes one step.
+
+        A type that lacks a table waits in the backlog, and the step is made again without it.
+        """
         while True:
             paused = self._solver.waiting(self._tables) if self._solver else set()
             if paused and self._solver:

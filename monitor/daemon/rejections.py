@@ -17,6 +17,8 @@ _NAMES_REMEMBERED = 20_000
 
 
 class Rejections:
+    """Limits the reports on `monitor/rejected`, with a token bucket."""
+
     def __init__(self) -> None:
         self._allowed, self._held_back = float(BURST), 0
         self._filled = self._summarised = time.monotonic()
@@ -24,6 +26,7 @@ class Rejections:
         self._told: set[int] = set()
 
     def reports(self, outcomes: Outcomes) -> list[Output]:
+        """The reports of a step's refused messages and unused names."""
         now = time.monotonic()
         self._allowed = min(self._allowed + PER_SECOND * (now - self._filled), BURST)
         self._filled, reports = now, []
@@ -47,7 +50,7 @@ class Rejections:
         return reports
 
     def remarks(self, reasons: list[Note]) -> list[Output]:
-        """Of messages that were used all the same."""
+        """The reports of messages that were used all the same."""
         told = reasons[: int(self._allowed)]
         self._allowed -= len(told)
         for reason in told:

@@ -10,12 +10,14 @@ _MOST_ASSETS = 10_000
 
 
 class TypoDetector:
+    """Compares the name of each new asset with those that the store has."""
+
     def __init__(self, past: Past) -> None:
         self._past = past
         self._slips: Slips | None = None
 
     def remarks(self, changes: Changes) -> list[Note]:
-        """Before these are committed."""
+        """One for each new name that looks like a typo. Ask before the changes are committed."""
         if self._slips is not None and len(self._slips) >= _MOST_ASSETS:
             return []
         new = [row.asset for row in changes.rows if row.seq == 1]

@@ -15,7 +15,10 @@ from monitor.text.notes import Note
 
 
 class Batch:
-    """In one step an asset takes new messages, or late ones, or a slice of a rebuild: never two."""
+    """One step's work.
+
+    In one step an asset takes new messages, or late ones, or a slice of a rebuild: never two.
+    """
 
     def __init__(self, past: Past) -> None:
         self.past, self.changes = past, Changes()
@@ -32,6 +35,7 @@ class Batch:
         self.not_live: set[str] = set()
 
     def peek(self, asset: str) -> Record | None:
+        """An asset's record as it stands in this step, only to be read."""
         return self.changes.records.get(asset) or self.past.record(asset)
 
     def edit(self, asset: str) -> Record:
@@ -43,6 +47,7 @@ class Batch:
         return record
 
     def add(self, row: JournalRow) -> None:
+        """Adds a row to the journal."""
         self.changes.rows.append(row)
         self.added.setdefault(row.asset, []).append(row)
 

@@ -41,7 +41,7 @@ class Output(Struct, array_like=True, gc=False):
 
 
 class Changes(Struct, omit_defaults=True):
-    """Applied in the order of these fields."""
+    """All that one commit writes, which is applied in the order of these fields."""
 
     # Each names a row by its asset, seq and time. The first log format gave no time.
     withdrawn: list[tuple[str, int, int | None]] = []
@@ -69,6 +69,7 @@ class Changes(Struct, omit_defaults=True):
 
 
 def output_of(decision: Decision, record: Record) -> Output:
+    """A decision, ready to be stored and sent."""
     kind: OutputKind = "decision" if record.announced else "quiet"
     summary = summary_of(decision, record.announced)
     return Output(
@@ -77,6 +78,7 @@ def output_of(decision: Decision, record: Record) -> Output:
 
 
 def summary_of(decision: Decision, announced: bool) -> Summary:
+    """A decision's columns in the overview."""
     expected = due = stale = None
     if decision.next_inspection_at is not None and decision.time is not None:
         expected = decision.next_inspection_at.timestamp()

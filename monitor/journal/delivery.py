@@ -13,7 +13,10 @@ _QUOTED = 200
 
 
 class Delivery(Struct, gc=False):
-    """`arrived` is in Unix microseconds. `past` is an import, which announces nothing old."""
+    """Messages that arrive together.
+
+    `arrived` is in Unix microseconds. `past` is an import, which announces nothing old.
+    """
 
     messages: list[Reading | Event]
     arrived: int
@@ -37,15 +40,19 @@ class Delivery(Struct, gc=False):
 
 
 class Outcome(Struct, gc=False):
+    """What became of a delivery's messages."""
+
     accepted: int = 0
     duplicates: int = 0
     errors: list[str] = []
 
     @property
     def count(self) -> int:
+        """How many have been judged."""
         return self.accepted + self.duplicates + len(self.errors)
 
     def add(self, other: "Outcome") -> None:
+        """Adds another outcome to this one."""
         self.accepted += other.accepted
         self.duplicates += other.duplicates
         self.errors += other.errors
@@ -56,13 +63,14 @@ Outcomes = list[tuple[Delivery, Outcome]]
 
 
 def rejection(topic: str, reason: Note | str, payload: bytes, plant: str = "") -> Output:
+    """A report for `monitor/rejected`, which quotes the start of the payload."""
     quoted = payload[: 4 * _QUOTED].decode(errors="replace")[:_QUOTED]
     body = {"topic": topic[:4000], "reason": _valid(str(reason)), "payload": quoted}
     return Output("rejected", "", msgspec.json.encode(body), plant=plant)
 
 
 def pack(delivery: Delivery) -> bytes:
-    """For the store and the cluster. Only as much of the payload is kept as a rejection quotes."""
+    """Encodes a delivery, with only as much of its payload as a rejection quotes."""
     short = replace(
         delivery,
         payload=delivery.payload[: 4 * _QUOTED],
@@ -72,6 +80,7 @@ def pack(delivery: Delivery) -> bytes:
 
 
 def unpack(packed: bytes) -> Delivery:
+    """Decodes what `pack` has made."""
     messages, *rest = msgspec.msgpack.decode(packed)
     return Delivery([Event(**m) if "event" in m else Reading(**m) for m in messages], *rest)
 

@@ -24,6 +24,8 @@ _WAITS, _DUPLICATE, _INSPECTED = Verdict.WAITS, Verdict.DUPLICATE, Verdict.INSPE
 
 
 class Intake:
+    """Hands one step's messages to the placer, as far as each asset's share allows."""
+
     def __init__(self, placer: Placer, waits: Callable[[str], bool]) -> None:
         self._placer, self._waits = placer, waits
         self._batch, self._past = placer.batch, placer.past
@@ -34,6 +36,7 @@ class Intake:
         self._spent: dict[str, int] = {}
 
     def take(self, deliveries: list[Delivery]) -> None:
+        """Places what it can of the backlog and then of the deliveries. The rest joins the backlog."""
         if self.waiting:
             self._take_backlog()
         for delivery in deliveries:

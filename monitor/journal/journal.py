@@ -28,7 +28,10 @@ _DECISIONS_A_CHECKPOINT = 16
 
 
 class Journal:
-    """It only reads the past. The caller commits each batch, or else calls `start_over`."""
+    """Files messages, and lines up the engine's work.
+
+    It only reads the past. The caller commits each batch, or else calls `start_over`.
+    """
 
     def __init__(self, types: Mapping[str, AssetType], past: Past, max_assets: int) -> None:
         self.catalogue, self._past, self._max_assets = Catalogue(types), past, max_assets
@@ -91,6 +94,7 @@ class Journal:
         return news
 
     def announce(self, batch: Batch, decisions: list[Decision]) -> None:
+        """Numbers the decisions, and adds them to the batch's outputs."""
         records, outputs = batch.changes.records, batch.changes.outputs
         for decision in decisions:
             record = records[decision.asset]

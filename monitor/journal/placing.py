@@ -24,6 +24,8 @@ _WORK = ("pm", "replacement", "failure")
 
 
 class Verdict(Enum):
+    """What placing has done with a message."""
+
     # The engine goes through it in this step.
     INSPECTED = 1
     # It is in the journal, at no cost to speak of: it joins a stream, or a rebuild will meet it.
@@ -41,7 +43,10 @@ class Placer:
         self.max_assets, self._joined = max_assets, 0
 
     def place(self, message: Reading | Event, delivery: Delivery, first: bool) -> Verdict:
-        """`first` is for an asset's first message in a list, whose others are no copies of it."""
+        """Judges a message, and files it.
+
+        `first` is for an asset's first message in a list, whose others are no copies of it.
+        """
         asset = message.asset
         record = self.batch.edit(asset)
         event = message.event if isinstance(message, Event) else None

@@ -14,7 +14,9 @@ Key = tuple[int, int]
 
 
 class JournalRow(Struct, array_like=True, gc=False):
-    """`seq` counts an asset's messages as they arrive, and `time` is in Unix microseconds.
+    """One message in the journal.
+
+    `seq` counts an asset's messages as they arrive, and `time` is in Unix microseconds.
 
     `kind` is `reading`, BLINK, an event's name, or one of CONDENSED. A `raw` reading is one of a stream.
     A condensed inspection has the time and `seq` of the reading that closed its window.
@@ -47,6 +49,7 @@ class JournalRow(Struct, array_like=True, gc=False):
 
     @property
     def is_event(self) -> bool:
+        """Whether it has no value."""
         return self.value is None and self.values is None
 
     @property
@@ -59,13 +62,16 @@ class JournalRow(Struct, array_like=True, gc=False):
 
     @property
     def key(self) -> Key:
+        """What an asset's rows are sorted by."""
         return self.time, self.seq
 
     @property
     def time_as_sent(self) -> int:
+        """The time that it stated, even if that was not believed."""
         return self.dated or self.time
 
     def message(self, clock: float | None) -> Message:
+        """The row as a message for the engine, at this meter."""
         asset, time = self.asset, from_micros(self.time)
         if self.is_event:
             return Event(

@@ -24,6 +24,8 @@ _number = int.from_bytes
 
 
 class Incoming(Struct, frozen=True, gc=False):
+    """A message from the broker."""
+
     topic: str
     payload: bytes
     # Of the whole payload, which may have been cut short.
@@ -39,6 +41,8 @@ Answer = tuple[int, int]
 
 
 class BulkSocket:
+    """Wraps paho's socket. Writes are queued until `flush`, and `read` sorts what has come."""
+
     def __init__(self, sock: Any, version: str) -> None:
         # In MQTT 5, an empty table of properties is one byte.
         self.sock, self._no_properties = sock, b"\0" * (version == "5")
@@ -47,12 +51,15 @@ class BulkSocket:
         self._id, self._unanswerable, self._passed_over = _FIRST_ID, list[int](), 0
 
     def fileno(self) -> int:
+        """For select()."""
         return int(self.sock.fileno())
 
     def setblocking(self, flag: bool) -> None:
+        """Passes paho's call on to the socket."""
         self.sock.setblocking(flag)
 
     def recv(self, count: int) -> bytes:
+        """Gives paho the packets that are its own."""
         if not self.for_paho and not self.closed:
             raise BlockingIOError
         taken = bytes(self.for_paho[:count])
@@ -60,16 +67,19 @@ class BulkSocket:
         return taken
 
     def send(self, packet: bytes) -> int:
+        """Queues a packet."""
         self._queued += [bytes(packet)] * bool(packet)
         return len(packet)
 
     def close(self) -> None:
+        """Writes what it can, and closes the socket."""
         self.flush()
         with suppress(OSError):
             self.sock.close()
 
     @property
     def has_unsent(self) -> bool:
+        """Whether anything is still to be written."""
         return bool(self._sending or self._queued)
 
     @property
@@ -79,7 +89,10 @@ class BulkSocket:
         return self.closed or written or has_decrypted(self.sock)
 
     def publish(self, topic: str, payload: bytes, qos: int, retain: bool) -> int:
-        """Returns the id by which it will be confirmed: at QoS 0, as soon as it is written."""
+        """Queues a message.
+
+        Returns the id by which it will be confirmed: at QoS 0, as soon as it is written.
+        """
         self._id = self._id + 1 if self._id < _LAST_ID else _FIRST_ID
         name, tail = topic.encode(), self._id.to_bytes(2) * qos + self._no_properties
         size = 2 + len(name) + len(tail) + len(payload)
@@ -90,9 +103,11 @@ class BulkSocket:
         return self._id
 
     def acknowledge(self, messages: list[Incoming]) -> None:
+        """Queues a PUBACK for each message that needs one."""
         self.send(b"".join(b"\x40\x02" + m.receipt.to_bytes(2) for m in messages if m.receipt))
 
     def flush(self) -> None:
+        """Writes as much as the socket takes without waiting."""
         try:
             while self.has_unsent and not self.closed:
                 # TLS and WebSockets must be offered the same bytes again until they take them.
@@ -108,6 +123,7 @@ class BulkSocket:
             self.closed = True
 
     def read(self) -> tuple[list[Incoming], list[Answer]]:
+        """The messages and the answers that have come. Other packets are kept for paho."""
         messages: list[Incoming] = []
         answers: list[Answer] = []
         if not self.has_unsent:
@@ -161,7 +177,7 @@ class BulkSocket:
 
 
 def has_decrypted(sock: Any) -> bool:
-    """TLS may hold bytes that it has already taken from the network."""
+    """Whether TLS holds bytes that it has already taken from the network."""
     return hasattr(sock, "pending") and bool(sock.pending())
 
 

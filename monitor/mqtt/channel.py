@@ -27,6 +27,7 @@ class BrokerLimits:
 
     @classmethod
     def of(cls, connack: Any) -> Self:
+        """The limits in the properties of an MQTT 5 CONNACK."""
         return cls(
             min(getattr(connack, "ReceiveMaximum", _WIDEST_WINDOW), _WIDEST_WINDOW),
             getattr(connack, "MaximumPacketSize", _LARGEST_PACKET),
@@ -37,7 +38,7 @@ class BrokerLimits:
 
 
 class Channel:
-    """Through paho's public interface alone."""
+    """One connection to the broker, through paho's public interface alone."""
 
     def __init__(self, client: paho.Client, version: str) -> None:
         self.client, self.version, self.limits = client, version, BrokerLimits()
@@ -57,9 +58,11 @@ class Channel:
         self.answers.append((mid, code.value))
 
     def fileno(self) -> int:
+        """For select()."""
         return int(self._socket.fileno())
 
     def set_option(self, option: int) -> None:
+        """Turns a TCP option on."""
         # By its number, since a WebSocket hides the socket itself.
         with suppress(OSError, ValueError):
             tcp = socket.socket(socket.AF_INET, socket.SOCK_STREAM, 0, self.fileno())
@@ -70,6 +73,7 @@ class Channel:
 
     @property
     def has_unsent(self) -> bool:
+        """Whether anything is still to be written."""
         return self.client.want_write()
 
     @property
@@ -88,22 +92,24 @@ class Channel:
         return True
 
     def publish(self, topic: str, payload: bytes, retain: bool, qos: int = 1) -> int:
-        """Returns the id that its answer will have."""
+        """Queues a message, and returns the id that its answer will have."""
         limits = self.limits
         return self.client.publish(topic, payload, qos & limits.qos, retain and limits.retains).mid
 
     def acknowledge(self, messages: list[Incoming]) -> None:
+        """Tells the broker that it may forget these."""
         for message in messages:
             if message.receipt:
                 self.client.ack(message.receipt, 1)
 
     def flush(self) -> None:
+        """Writes what is queued, without waiting."""
         if self.client.want_write():
             self.client.loop_write()
 
 
 class HookedClient(paho.Client):
-    """The one use of paho's private parts."""
+    """A paho client on a BulkSocket. This is the one use of paho's private parts."""
 
     def _create_socket(self) -> Any:
         version = "5" if self.protocol == paho.MQTTv5 else "3.1.1"
@@ -111,7 +117,7 @@ class HookedClient(paho.Client):
 
 
 class BulkChannel(Channel):
-    """For a HookedClient. The busy packets go past paho."""
+    """The connection of a HookedClient, whose busy packets go past paho."""
 
     _socket: BulkSocket
 

@@ -18,6 +18,7 @@ def make_client(
     persistent: bool,
     kind: type[paho.Client] = paho.Client,
 ) -> paho.Client:
+    """A client with the configured transport, TLS and login. It is not connected yet."""
     url = urlsplit(url_of(settings))
     client = kind(
         CallbackAPIVersion.VERSION2,
@@ -38,6 +39,7 @@ def make_client(
 
 
 def tls_context(settings: Mqtt) -> ssl.SSLContext:
+    """The configured certificates. Raises InputError if they cannot be used."""
     try:
         context = ssl.create_default_context(cafile=settings.ca)
         if settings.cert:
@@ -48,9 +50,11 @@ def tls_context(settings: Mqtt) -> ssl.SSLContext:
 
 
 def url_of(settings: Mqtt) -> str:
+    """The broker's URL, or the embedded broker's."""
     return settings.url or f"mqtt://{settings.listen}"
 
 
 def address_of(settings: Mqtt) -> tuple[str, int]:
+    """The broker's host and port."""
     url = urlsplit(url_of(settings))
     return url.hostname or "", url.port or MQTT_PORTS[url.scheme]

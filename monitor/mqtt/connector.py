@@ -28,7 +28,10 @@ _UNSUPPORTED_PROTOCOL, _BAD_ID, _NO_RETAIN, _NO_QOS = 0x84, 0x85, 0x9A, 0x9B
 
 
 class Connector:
-    """MQTT 3.1.1 hides refusals, so it is used only on proof, and only for one connection."""
+    """Connects to the broker.
+
+    MQTT 3.1.1 hides refusals, so it is used only on proof, and only for one connection.
+    """
 
     def __init__(self, settings: Mqtt, will_topic: str) -> None:
         self._settings, self._will_topic = settings, will_topic
@@ -41,7 +44,10 @@ class Connector:
         self._hang_ups, self._older_answers, self._lacks_5 = 0, False, False
 
     def connect(self, client_id: str) -> Channel:
-        """May take many seconds. The channel has yet to hear whether it is accepted."""
+        """Opens a connection.
+
+        May take many seconds. The channel has yet to hear whether it is accepted.
+        """
         if self._hang_ups >= 2 and not (self._fixed or self._lacks_5):
             self._older_answers = self._probe(client_id)
         try:
@@ -67,11 +73,12 @@ class Connector:
         return True
 
     def accepted(self, limits: BrokerLimits) -> None:
+        """Notes that the broker has taken the connection."""
         self._will_qos, self._will_retained = limits.qos, limits.retains
         self._start_over()
 
     def refused(self, code: int) -> Note:
-        """Returns the cure."""
+        """Learns from the reason code of a refusal. Returns the cure."""
         if code == _UNSUPPORTED_PROTOCOL and not self._fixed:
             self._lacks_5 = not self._lacks_5
             return note("mqtt.other_version")
@@ -86,7 +93,7 @@ class Connector:
         return note("mqtt.check_login")
 
     def hung_up(self) -> None:
-        """Without a word, as some do on a version that they lack, and a proxy with no broker."""
+        """Notes a hang-up with no answer, as of a broker that lacks the version, or of a proxy."""
         if self._lacks_5:
             self._start_over()
         else:

@@ -32,7 +32,10 @@ _MOST_RECEIVED, _MOST_BYTES = 20_000, 16_000_000
 
 
 class Link:
-    """Each connection has a new channel, so nothing of an old one can be sent or acknowledged."""
+    """Keeps a connection to the broker.
+
+    Each connection has a new channel, so nothing of an old one can be sent or acknowledged.
+    """
 
     def __init__(
         self,
@@ -64,9 +67,11 @@ class Link:
 
     @property
     def is_reading(self) -> bool:
+        """False while too much that was received has yet to be taken."""
         return len(self.received) < _MOST_RECEIVED and self._received_bytes < _MOST_BYTES
 
     def take(self) -> Iterator[Incoming]:
+        """Hands out what was received, the oldest first."""
         while self.received:
             message = self.received.popleft()
             self._received_bytes -= len(message.payload)
@@ -89,6 +94,7 @@ class Link:
             self._keep_alive(channel)
 
     def flush(self) -> None:
+        """Writes what is queued, without waiting."""
         if self.channel:
             try:
                 self.channel.flush()
@@ -96,11 +102,13 @@ class Link:
                 self._unhook(error)
 
     def subscribe(self, filters: list[str]) -> None:
+        """Changes the subscriptions to these."""
         self.subscriptions.change(filters)
         if self.channel and self._accepted_at is not None:
             self.subscriptions.ask(self.channel)
 
     def close(self, waker: socket.socket) -> None:
+        """Publishes `offline`, and disconnects."""
         if self.channel is None or not self.online:
             return
         self._status_mid = self.channel.publish(self._status_topic, b"offline", True)

@@ -28,7 +28,10 @@ class _Stray(Unused):
 
 
 class Router:
-    """`announce` is called when Home Assistant has started, and asks for its devices."""
+    """Decodes each payload by its topic.
+
+    `announce` is called when Home Assistant has started, and asks for its devices.
+    """
 
     def __init__(
         self,
@@ -58,6 +61,7 @@ class Router:
         return [f"{self.prefix}/+/{last}" for last in own] + of_sources + self._node_filters
 
     def filters(self) -> list[str]:
+        """The filters to subscribe to, none of which overlap."""
         return topics.without_overlap(self.wanted() + self.optional)
 
     def decode(
@@ -68,7 +72,10 @@ class Router:
         redelivered: bool = False,
         size: int = 0,
     ) -> Decoded:
-        """`size` is the whole payload's, if it has been cut short."""
+        """The messages and errors of a payload.
+
+        `size` is the whole payload's, if it has been cut short.
+        """
         try:
             asset, kind, signal = _own_topic(self.prefix, topic, self._by_signal)
             if kind:
@@ -87,6 +94,7 @@ class Router:
         return decoded
 
     def note_outage(self) -> None:
+        """Notes that Sparkplug messages may have been missed."""
         self._nodes.heard.clear()
 
     def take_commands(self) -> list[tuple[str, bytes]]:

@@ -18,7 +18,7 @@ _PATIENCE = 10.0
 
 
 def as_published(prefix: str, message: Reading | Event) -> tuple[str, bytes]:
-    """The topic and the payload."""
+    """The topic and the payload that a sensor would send for this message."""
     fields = {
         key: value for key, value in msgspec.to_builtins(message).items() if value is not None
     }
@@ -27,6 +27,7 @@ def as_published(prefix: str, message: Reading | Event) -> tuple[str, bytes]:
 
 
 def send(settings: Mqtt, messages: Iterable[Reading | Event], per_second: float) -> None:
+    """Publishes the messages at this rate, or at once for 0. Raises Failure."""
     client_id = f"{settings.client_id or 'monitor'}-sender-{os.getpid()}"
     client = make_client(settings, client_id, settings.protocol or "3.1.1", persistent=False)
     try:

@@ -15,7 +15,10 @@ _TAKEN_OVER = 0x8E
 
 
 def first_client_id(store: Path, prefix: str) -> str:
-    """No other daemon's, and the same for a store that is begun again in a lost one's place."""
+    """The default client id.
+
+    No other daemon's, and the same for a store that is begun again in a lost one's place.
+    """
     place = (uuid.getnode(), socket.gethostname(), store.resolve(), store.parent.stat().st_ino)
     return _client_id(hashlib.sha256(repr((place, prefix)).encode()).hexdigest())
 
@@ -26,7 +29,10 @@ def _client_id(digits: str) -> str:
 
 
 class Session:
-    """An id that the user has `chosen` is never changed. `expected`: the broker should know it."""
+    """The daemon's session at the broker.
+
+    An id that the user has `chosen` is never changed. `expected`: the broker should know it.
+    """
 
     def __init__(self, client_id: str, chosen: bool, expected: bool, state: BrokerState) -> None:
         self._chosen, self._expected, self._state = chosen, expected, state
@@ -36,17 +42,19 @@ class Session:
         self.has_foreign_topics = False
 
     def resumed(self, present: bool) -> None:
+        """Notes whether the broker still had the session, and remarks on a lost one."""
         if self._expected and not present:
             lost = note("mqtt.session_lost", time=datetime.now(UTC), client=self.client_id)
             self._state.remark("session", lost)
         self._expected = True
 
     def clear_suspicion(self) -> None:
-        """A connection has lasted, or there is another reason why the last ones did not."""
+        """Stops suspecting a takeover: a connection has lasted, or had another reason to end."""
         self.hang_ups, self.has_foreign_topics = 0, False
         self._state.fault("takeover", None)
 
     def ended(self, code: int, young: bool) -> None:
+        """Notes a lost connection. Several that end `young` point to a takeover."""
         self.hang_ups = self.hang_ups + 1 if young else 0
         told = code == _TAKEN_OVER
         if not told and self.hang_ups < _SUSPICIOUS:

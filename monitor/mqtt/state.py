@@ -9,7 +9,10 @@ log = logging.getLogger("monitor")
 
 
 class BrokerState:
-    """A fault makes the daemon unhealthy. A remark is worth knowing, and does not."""
+    """How things stand with the broker.
+
+    A fault makes the daemon unhealthy. A remark is worth knowing, and does not.
+    """
 
     def __init__(self, health: Health) -> None:
         self.health = health
@@ -23,6 +26,7 @@ class BrokerState:
         self._remarks: dict[str, Note] = {}
 
     def want_discovery(self) -> None:
+        """Has Home Assistant's devices announced again."""
         self.discovery_wanted = True
 
     def fault(self, subject: str, fault: Note | None, quiet: bool = False) -> None:

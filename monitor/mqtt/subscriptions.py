@@ -13,7 +13,9 @@ _AT_ONCE = 8
 
 
 class Subscriptions:
-    """A session keeps its topics, so `former` has those that it may still hold.
+    """The daemon's topic filters.
+
+    A session keeps its topics, so `former` has those that it may still hold.
 
     It is no fault if the broker refuses one that is `optional`.
     """
@@ -27,19 +29,22 @@ class Subscriptions:
 
     @property
     def are_answered(self) -> bool:
+        """Whether the broker has granted or refused each."""
         return not self._asked and self._granted.keys() >= set(self.filters)
 
     def change(self, filters: list[str]) -> None:
+        """Takes new filters. They apply once they are asked for."""
         self.former, self.filters = list(dict.fromkeys(self.former + self.filters)), filters
 
     def ask(self, channel: Channel) -> None:
+        """Subscribes to the filters, and leaves the former ones."""
         self._asked, self._granted = {}, {}
         for some in _in_parts([old for old in self.former if old not in self.filters]):
             channel.client.unsubscribe(some)
         self._subscribe(channel, self.filters)
 
     def ask_again(self, channel: Channel) -> None:
-        """For those that were refused."""
+        """Subscribes again to those that were refused."""
         self._subscribe(channel, [f for f, code in self._granted.items() if code >= REFUSED])
 
     def _subscribe(self, channel: Channel, filters: list[str]) -> None:
@@ -48,6 +53,7 @@ class Subscriptions:
             self._asked[channel.client.subscribe([(topic, how) for topic in some])[1]] = some
 
     def take_answer(self, mid: int, codes: list[Any]) -> None:
+        """Takes a SUBACK in, and reports what was refused or lowered to QoS 0."""
         self._granted.update(zip(self._asked.pop(mid, []), (c.value for c in codes), strict=False))
         if not self.are_answered:
             return

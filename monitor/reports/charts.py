@@ -28,7 +28,10 @@ _FIGURE = Markup(
 
 @dataclass
 class Chart:
-    """`role` is a class of the style sheet: data, faint, model, other, limit, good or bad."""
+    """A chart that draws itself in a template.
+
+    `role` is a class of the style sheet: data, faint, model, other, limit, good or bad.
+    """
 
     title: str
     x_name: str
@@ -42,6 +45,7 @@ class Chart:
     _rules: list[tuple[int, float, str]] = field(default_factory=list)
 
     def add(self, form: Form, role: str, points: Iterable[Point], name: str = "") -> None:
+        """Adds a layer of the finite points. With a `name`, it is in the legend."""
         finite = [(float(x), float(y)) for x, y in points if math.isfinite(x) and math.isfinite(y)]
         if finite:
             self._layers.append((form, role, finite))
@@ -50,13 +54,14 @@ class Chart:
     def band(
         self, x: Iterable[float], low: Iterable[float], high: Iterable[float], name: str = ""
     ) -> None:
+        """Adds the area between two curves."""
         rows = list(zip(x, low, high, strict=True))
         self.add(
             "band", "model", [(a, b) for a, b, _ in rows] + [(a, c) for a, _, c in rows[::-1]], name
         )
 
     def rule(self, axis: Literal["x", "y"], value: float, role: str, name: str = "") -> None:
-        """A line right across the chart, at this value of that axis."""
+        """Adds a line right across the chart, at this value of that axis."""
         self._rules.append(("xy".index(axis), float(value), role))
         self._name(name, "rule", role)
 

@@ -12,6 +12,8 @@ from monitor.reports.charts import Chart
 
 @dataclass
 class Table:
+    """A table of text, with a note under it."""
+
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -20,6 +22,8 @@ class Table:
 
 @dataclass
 class Report:
+    """A command's result. `toml` has lines to paste into the configuration."""
+
     title: str
     summary: list[str]
     tables: list[Table]
@@ -28,12 +32,13 @@ class Report:
     toml: str = ""
 
     def html(self) -> str:
+        """The report as a page that needs no other file."""
         pages = Environment(loader=PackageLoader("monitor.reports"), autoescape=True)
         return pages.get_template("report.html").render(report=self)
 
 
 def as_toml(table: dict[str, Any]) -> str:
-    """With each list on one line, as a curve has many numbers."""
+    """The table as TOML, with each list on one line, as a curve has many numbers."""
     text = tomli_w.dumps(table)
     innermost = re.compile(r'\[\n((?: +(?:[-+.\w]+|"[^\n]*"),\n)+) *\]')
     return innermost.sub(

@@ -17,7 +17,10 @@ _ENTITIES = ("action", "remaining_life", "next_inspection", "pm_done")
 
 
 class Discovery:
-    """`types` gives those in force, and `last_signals` the names in an asset's stored decision."""
+    """Describes the assets to Home Assistant.
+
+    `types` gives those in force, and `last_signals` the names in an asset's stored decision.
+    """
 
     def __init__(
         self, own_prefix: str, types: Types, last_signals: Callable[[str], Iterable[str]]

@@ -1,8 +1,24 @@
 """What the daemon asks of a destination."""
 
 import threading
+from collections.abc import Callable
+from typing import NamedTuple
 
+from monitor.config.settings import Config
+from monitor.health import Health
+from monitor.store.store import Store
 from monitor.store.tables.outbox import Cursor
+from monitor.timetable import Timetable
+
+
+class SinkContext(NamedTuple):
+    """What the daemon lends to its sinks. A reload changes the types and the site `in_force`."""
+
+    in_force: Callable[[], Config]
+    store: Store
+    health: Health
+    wake: Callable[[], None]
+    timetable: Timetable
 
 
 class Sink:

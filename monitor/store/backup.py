@@ -12,6 +12,7 @@ from monitor.text.notes import note
 
 
 def back_up(store: Path, target: Path) -> None:
+    """Makes a backup. Only an earlier backup may be in the `target`'s place."""
     own = {Path(f"{store}{ending}").resolve() for ending in ("", "-wal", "-shm", ".lock")}
     in_use = Path(f"{target}-wal").exists()
     if target.resolve() in own or in_use or (target.exists() and not database.is_store(target)):
@@ -33,7 +34,10 @@ def copy(
     tick: Callable[[], None] = lambda: None,
     is_backup: bool = False,
 ) -> None:
-    """An older file at the target is replaced only once the new one is whole and checked."""
+    """Copies an open store.
+
+    An older file at the target is replaced only once the new one is whole and checked.
+    """
     draft = target.with_name(f".{target.name}.new")
     leftovers = (draft, Path(f"{draft}-journal"))
     try:

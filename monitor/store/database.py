@@ -22,15 +22,18 @@ _CHECKED_AT_START = 32_000_000
 
 
 class Damaged(Failure):
+    """The file is corrupt, or is no store."""
+
     pass
 
 
 class Unwritable(Failure):
-    """For now: the disk is full, or another process is writing."""
+    """The store cannot be written for now: the disk is full, or another process is writing."""
 
 
 @contextmanager
 def errors_named(path: Path) -> Iterator[None]:
+    """Turns SQLite's errors into Damaged and Unwritable."""
     try:
         yield
     except sqlite3.Error as error:
@@ -42,16 +45,19 @@ def errors_named(path: Path) -> Iterator[None]:
 
 
 def damaged(path: Path, cause: Note | Exception | str) -> Damaged:
+    """The error for a damaged store, with its cure."""
     cause = cause if isinstance(cause, Note) else str(cause)
     return Damaged(note("store.damaged", path=str(path), name=path.name, cause=cause))
 
 
 def is_damage(error: sqlite3.Error) -> bool:
+    """Whether an error of SQLite's means that the file is corrupt."""
     name: str = getattr(error, "sqlite_errorname", "")
     return name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")) or "decode to UTF-8" in str(error)
 
 
 def is_store(path: Path) -> bool:
+    """Whether the file begins as an SQLite database does."""
     try:
         with path.open("rb") as file:
             return file.read(len(_HEADER)) == _HEADER
@@ -60,6 +66,7 @@ def is_store(path: Path) -> bool:
 
 
 def open_to_write(path: Path, durable: bool) -> sqlite3.Connection:
+    """Opens the store, or creates it. If `durable`, each commit waits for the disk."""
     if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
         raise Failure(note("store.old_sqlite", has=sqlite3.sqlite_version, needs=_OLDEST_SQLITE))
     log = Path(f"{path}-wal")
@@ -102,6 +109,7 @@ def _create(path: Path) -> None:
 
 
 def open_to_read(path: Path) -> sqlite3.Connection:
+    """A read-only connection to a store of this format or an older one."""
     if not path.exists():
         raise InputError(note("store.missing", path=str(path)))
     try:
@@ -124,11 +132,12 @@ def open_to_read(path: Path) -> sqlite3.Connection:
 
 
 def format_of(connection: sqlite3.Connection) -> int:
+    """The number of the store's format."""
     return int(connection.execute("PRAGMA user_version").fetchone()[0])
 
 
 def verify_in_background(path: Path, report: Callable[[Note], None]) -> None:
-    """For a store that is too large to be checked before the start."""
+    """Checks, on a thread, a store that is too large to be checked before the start."""
 
     def check() -> None:
         with suppress(Failure, InputError), closing(open_to_read(path)) as reader:
@@ -142,6 +151,7 @@ def verify_in_background(path: Path, report: Callable[[Note], None]) -> None:
 
 
 def verify(connection: sqlite3.Connection, path: Path) -> None:
+    """Runs SQLite's quick check. Raises Damaged."""
     try:
         verdict = connection.execute("PRAGMA quick_check(1)").fetchone()[0]
     except sqlite3.DatabaseError as error:

@@ -24,7 +24,10 @@ _MOST_VALUES, _MOST_ASSETS, _LEAST_ROWS_EACH = 300_000, 3000, 3000
 
 
 def stored_history(path: Path, usage: ClockOf, with_suspect: bool) -> Iterator[Reading | Event]:
-    """A stream is given as its inspections. What was withdrawn or retired is left out."""
+    """The readings and events in a store.
+
+    A stream is given as its inspections. What was withdrawn or retired is left out.
+    """
     query, left_out = f"SELECT {ROW} FROM journal WHERE {_COUNTS} ORDER BY asset", 0
     with ExitStack() as stack:
         stack.enter_context(database.errors_named(path))

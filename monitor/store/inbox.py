@@ -15,6 +15,7 @@ _PATIENCE = 600.0
 
 
 def hand_in(path: Path, parts: Iterable[bytes]) -> Iterator[bytes]:
+    """Leaves each part in the inbox, and yields the daemon's answer to it."""
     with (
         database.errors_named(path),
         closing(sqlite3.connect(path, timeout=60, isolation_level=None)) as sql,
@@ -31,6 +32,7 @@ def hand_in(path: Path, parts: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def oldest(store: Store) -> tuple[int, bytes] | None:
+    """The first part that waits, with its number."""
     part: tuple[int, bytes] | None = store.sql.execute(
         "SELECT id, body FROM inbox ORDER BY id LIMIT 1"
     ).fetchone()
@@ -38,6 +40,7 @@ def oldest(store: Store) -> tuple[int, bytes] | None:
 
 
 def answer(store: Store, number: int, outcome: bytes) -> None:
+    """Replaces a part by its outcome."""
     with store.transaction() as sql:
         sql.execute("DELETE FROM inbox WHERE id = ?", (number,))
         sql.execute("REPLACE INTO memos VALUES (?, ?)", (f"inbox/{number}", outcome))

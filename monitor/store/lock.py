@@ -16,11 +16,13 @@ _FLOCK = struct.Struct("hhqqi4x")
 
 
 class InUse(Failure):
+    """Another process holds the store."""
+
     pass
 
 
 def lock(path: Path) -> ExitStack:
-    """Held until it is closed, or the process ends in any way."""
+    """Takes the writer's lock, until it is closed or the process ends in any way. Raises InUse."""
     with ExitStack() as held:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)

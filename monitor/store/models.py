@@ -11,7 +11,7 @@ _FIRST_WITH_MODELS = 2
 
 
 def stored_ledgers(config: Config) -> dict[str, Ledger]:
-    """Of each type. Empty if there is no store yet, or it is from before models were kept."""
+    """Each type's ledger. Empty if there is no store yet, or one from before models were kept."""
     path = config.store.path
     if not path.exists():
         return {}

@@ -23,17 +23,22 @@ _ENDS_A_LIFE = f"kind IN ('replacement', 'retire') AND NOT ({_TAKEN_BACK})"
 
 
 def thinned_until(sql: sqlite3.Connection) -> int:
-    """A life that ended by this time may lack most of its readings."""
+    """The time up to which ended lives may lack most of their readings."""
     found = sql.execute("SELECT value FROM memos WHERE key = 'thinned'").fetchone()
     return int(found[0]) if found else EARLIEST
 
 
 class OldLives:
+    """Thins one asset's old lives at a time."""
+
     def __init__(self, sql: sqlite3.Connection, packer: Packer) -> None:
         self._sql, self._packer = sql, packer
 
     def thin(self, asset: str, before: int, rows_sent: int, decisions_sent: int) -> bool:
-        """Those that ended before that time, as far as the sinks have got. Whether that was all."""
+        """Thins an asset's lives.
+
+        Those that ended before that time, as far as the sinks have got. Whether that was all.
+        """
         found = self._sql.execute(
             f"SELECT a.id, horizon, {ROW} FROM assets a JOIN journal USING (asset) "
             f"WHERE asset = ? AND behind IS NULL AND raw = 0 AND time < ? AND {_ENDS_A_LIFE} "

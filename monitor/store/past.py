@@ -21,6 +21,8 @@ _MOST_WAITING = 50_000
 
 
 class StoredPast:
+    """The journal's Past, in SQL and with a cache of the records."""
+
     def __init__(
         self,
         sql: sqlite3.Connection,
@@ -32,7 +34,7 @@ class StoredPast:
         self._records: dict[str, Record] = {}
 
     def follow(self, changes: Changes) -> None:
-        """These are being committed."""
+        """Brings the cache up to the changes that are being committed."""
         self._remember(changes.records)
         self._has_meters = self._has_meters and not changes.rows
 
@@ -42,6 +44,7 @@ class StoredPast:
         self._records |= records
 
     def forget(self) -> None:
+        """Empties the cache, after a rollback."""
         self._records.clear()
 
     def record(self, asset: str) -> Record | None:
@@ -119,7 +122,7 @@ class StoredPast:
         return self._rows(f"{where} ORDER BY time, seq LIMIT ?", asset, raw, key[0], *key, count)
 
     def last_serial(self, asset: str) -> int:
-        """Of its latest stored decision, which is ahead of its record while it is being copied."""
+        """The serial of an asset's latest decision, which leads its record during a move."""
         query = (
             "SELECT serial FROM decisions WHERE asset = (SELECT id FROM assets WHERE asset = ?) "
             "ORDER BY id DESC LIMIT 1"
@@ -150,6 +153,7 @@ class StoredPast:
             yield part
 
     def backlog_is_full(self) -> bool:
+        """Whether so much waits that no new message should be taken."""
         return bool(self._one("SELECT 1 FROM backlog LIMIT 1 OFFSET ?", _MOST_WAITING))
 
     def memo(self, key: str) -> bytes | None:

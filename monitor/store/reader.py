@@ -46,11 +46,14 @@ class Asset(TypedDict):
 
 @dataclass
 class AssetStatus:
+    """An asset's status and its latest decision."""
+
     asset: str
     status: Status
     decision: Decision
 
     def as_json(self, types: Types) -> Asset:
+        """As the API gives it, at this moment."""
         now = present(self.decision, types, datetime.now(UTC))
         return {
             "asset": self.asset,
@@ -62,7 +65,10 @@ class AssetStatus:
 
 
 class Reader:
-    """A damaged decision is left out. If it is an asset's latest, `lost` is given the asset."""
+    """Reads a store.
+
+    A damaged decision is left out. If it is an asset's latest, `lost` is given the asset.
+    """
 
     def __init__(
         self, sql: sqlite3.Connection, lost: Callable[[str], None] = lambda asset: None
@@ -71,14 +77,16 @@ class Reader:
         self.cases = Cases(sql)
 
     def end_of(self, feed: outbox.Feed) -> int:
+        """The place of a feed's last entry."""
         return outbox.end_of(self.sql, feed)
 
     def latest_time(self) -> int:
-        """Of the last row to arrive, or 0."""
+        """The time of the last row to arrive, or 0."""
         row = self.sql.execute("SELECT time FROM journal ORDER BY id DESC LIMIT 1").fetchone()
         return int(row[0]) if row else 0
 
     def counts(self) -> dict[str, int]:
+        """How many assets there are in all, and with each action and status."""
         return listing.counts(self.sql)
 
     def assets(
@@ -89,7 +97,7 @@ class Reader:
         return total, list(filter(None, map(self.asset, names)))
 
     def names(self, wanted: listing.Wanted) -> list[str]:
-        """Of all that match."""
+        """The names of all that match."""
         return listing.page(self.sql, wanted, 2**62, 0)[1]
 
     def work_between(self, start: float, end: float) -> list[tuple[str, Event]]:
@@ -115,6 +123,7 @@ class Reader:
                 self._lost(asset)
 
     def asset(self, name: str) -> AssetStatus | None:
+        """How an asset stands. None if it is not in the fleet."""
         row = self.sql.execute("SELECT status FROM overview WHERE asset = ?", (name,)).fetchone()
         if row is None:
             return None
@@ -124,7 +133,7 @@ class Reader:
         return None
 
     def decisions(self, asset: str, limit: int, offset: int = 0) -> list[Decision]:
-        """The newest first."""
+        """An asset's decisions, the newest first."""
         query = f"SELECT body FROM decisions WHERE {_OF_ASSET} ORDER BY id DESC LIMIT ? OFFSET ?"
         bodies = self.sql.execute(query, (asset, limit, offset)).fetchall()
         return list(filter(None, (self._unpack(asset, body) for (body,) in bodies)))
@@ -158,18 +167,24 @@ class Reader:
         return found
 
     def record(self, asset: str) -> Record | None:
+        """The record of a known asset. None if it is damaged."""
         query = "SELECT record FROM assets WHERE asset = ?"
         return unseal(self.sql.execute(query, (asset,)).fetchone()[0], RECORD)
 
     def outbox_after(self, place: int) -> list[tuple[int, outbox.Entry]]:
+        """The outbox's next entries, each with its place."""
         return outbox.after(self.sql, place)
 
     def journal_after(self, place: int, count: int) -> list[tuple[int, JournalRow]]:
+        """The journal's next rows, each with its place."""
         query = f"SELECT id, {ROW} FROM journal WHERE id > ? ORDER BY id LIMIT ?"
         return [(row[0], row_of(row[1:])) for row in self.sql.execute(query, (place, count))]
 
     def decisions_after(self, place: int, count: int) -> list[tuple[int, int, Decision | None]]:
-        """Each with its place and serial number. None stands for one that is not to be sent."""
+        """The next decisions.
+
+        Each with its place and serial number. None stands for one that is not to be sent.
+        """
         query = (
             "SELECT d.id, serial, quiet, a.asset, body FROM decisions d "
             "JOIN assets a ON a.id = d.asset WHERE d.id > ? ORDER BY d.id LIMIT ?"

@@ -23,6 +23,8 @@ _FEW_SIGNALS, _LONG_DECISION, _VISIT_SECONDS = 4, 200, 60
 
 
 class Retention:
+    """Deletes what `[store]` no longer keeps."""
+
     def __init__(self, store: Store, settings: Storage) -> None:
         self._store, self._sql, self._packer = store, store.sql, Packer(store.sql)
         self._keep_streams = round(settings.keep_stream_days * DAY)
@@ -37,7 +39,10 @@ class Retention:
         self._finished = store.reader.end_of("decisions")
 
     def step(self, now: int, cursors: list[Cursor]) -> None:
-        """`now` is in Unix microseconds. Nothing goes that a sink has yet to send."""
+        """Works on for a tenth of a second at most.
+
+        `now` is in Unix microseconds. Nothing goes that a sink has yet to send.
+        """
         sent = slowest(cursors, "journal"), slowest(cursors, "decisions")
         self._drop_unfinished(sent[1])
         if abs(now - self._ended) < self._pause:

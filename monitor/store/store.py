@@ -13,7 +13,7 @@ from monitor.journal.record import BEGINNING, Cause, Record, Revision
 from monitor.store import database, migrations
 from monitor.store.past import StoredPast
 from monitor.store.reader import Reader
-from monitor.store.tables import bulk, dating, meters, outbox, retirements
+from monitor.store.tables import bulk, meters, outbox, retirements, timestamps
 from monitor.store.tables.cases import Cases
 from monitor.store.tables.codec import IS_CONDENSED, ROW, ROW_VALUES, named_of, seal, values_of
 from monitor.store.tables.outbox import Cursor, Entry, Feed
@@ -25,7 +25,9 @@ _MOST_UNINDEXED, _UNINDEXED_WHEN_IDLE = 20_000, 1000
 
 
 class Store:
-    """A cluster's worker keeps a `replica`: it sends nothing, and need not wait for the disk.
+    """The writer's hold on a store.
+
+    A cluster's worker keeps a `replica`: it sends nothing, and need not wait for the disk.
 
     `still_working` is called often while an older format is migrated.
     """
@@ -51,16 +53,21 @@ class Store:
             outbox.drop(self.sql, outbox.end_of(self.sql, "outbox"))
 
     def close(self) -> None:
+        """Closes the file, and frees its lock."""
         self.sql.close()
         self._lock.close()
 
     @property
     def writes(self) -> int:
+        """The number of rows that have been written since it was opened."""
         return self.sql.total_changes
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
-        """Raises Unwritable if the disk is full, and Damaged if the file is."""
+        """Begins one, or joins the one under way.
+
+        Raises Unwritable if the disk is full, and Damaged if the file is.
+        """
         if self.sql.in_transaction:
             yield self.sql
             return
@@ -76,6 +83,7 @@ class Store:
                 raise
 
     def commit(self, changes: Changes) -> None:
+        """Writes the changes, all or none."""
         with self.transaction() as sql:
             self._correct(changes)
             bulk.insert(
@@ -176,6 +184,7 @@ class Store:
             outbox.post(self.sql, entries)
 
     def mark_overdue(self, now: float, types: Types) -> None:
+        """Moves on the status and the rank of assets whose inspection has not come."""
         moment = datetime.fromtimestamp(now, UTC)
         with self.transaction() as sql:
             self._post(self._overview.mark_overdue(now))
@@ -190,7 +199,7 @@ class Store:
         """Moves back what a clock that was ahead has dated. Returns the number of assets."""
         at, changes = round(now * 1e6), Changes()
         with self.transaction() as sql:
-            for asset in dating.move_back(sql, at):
+            for asset in timestamps.move_back(sql, at):
                 if known := self.past.record(asset):
                     meter = replace(known.meter, time=min(known.meter.time, at))
                     record = changes.records[asset] = replace(known, meter=meter)
@@ -206,9 +215,11 @@ class Store:
                 meters.catch_up(sql)
 
     def place(self, name: str) -> int:
+        """The saved place of the cursor of this name."""
         return int(self.past.memo(f"cursor/{name}") or 0)
 
     def cursor(self, name: str, feed: Feed) -> Cursor:
+        """A sink's cursor, at its saved place."""
         return Cursor(name, feed, self.place(name))
 
     def save_cursors(self, cursors: list[Cursor]) -> None:

@@ -57,10 +57,12 @@ def list_of(items: dict[str, Any]) -> dict[str, Any]:
 
 
 def as_json(content: Any, status: int = 200) -> Response:
+    """A JSON answer."""
     return Response(msgspec.json.encode(content), status, media_type="application/json")
 
 
 def found(reader: Reader, encoded: str) -> AssetStatus:
+    """The asset that a path names. If there is none, the answer is 404."""
     known = reader.asset(unquote(encoded))
     if known is None:
         raise HTTPException(404, str(note("http.no_asset", asset=unquote(encoded))))
@@ -68,6 +70,7 @@ def found(reader: Reader, encoded: str) -> AssetStatus:
 
 
 async def body_of(request: Request) -> bytes:
+    """A request's body. If it is too large, the answer is 413."""
     body = bytearray()
     async for chunk in request.stream():
         body += chunk

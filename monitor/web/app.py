@@ -19,6 +19,7 @@ _LISTS = ("/", "/work", "/stops", "/retired")
 
 
 def create_app(host: Host) -> FastAPI:
+    """The application with all its routes, behind the guard."""
     # The framework's own documentation pages load their scripts from the internet.
     app = FastAPI(
         title="monitor", version=version("condition-monitor"), docs_url=None, redoc_url=None

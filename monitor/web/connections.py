@@ -11,7 +11,10 @@ MOST_CONNECTIONS, IDLE_SECONDS = 200, 10.0
 
 
 class Connection(H11Protocol):
-    """The server's own timeout begins only after a first answer, and any byte ends it."""
+    """An HTTP connection that knows when it is idle.
+
+    The server's own timeout begins only after a first answer, and any byte ends it.
+    """
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
@@ -30,11 +33,13 @@ class Connection(H11Protocol):
 
     @property
     def is_being_served(self) -> bool:
+        """Whether the client is waiting for the server, and not the other way round."""
         asked = self.conn.their_state in (h11.DONE, h11.MUST_CLOSE)
         answering = self.conn.our_state in (h11.SEND_RESPONSE, h11.SEND_BODY)
         return asked and answering and not self.transport.get_write_buffer_size()
 
     def end_if_idle(self, now: float) -> None:
+        """Hangs up if nothing has moved for too long."""
         unsent = self.transport.get_write_buffer_size()
         if self.is_being_served or unsent != self._unsent:
             self.moved, self._unsent = now, unsent
@@ -43,6 +48,7 @@ class Connection(H11Protocol):
 
 
 def end_idle(connections: Iterable[object]) -> None:
+    """Hangs up on each connection that has been idle for too long."""
     now = time.monotonic()
     for connection in list(connections):
         if isinstance(connection, Connection):

@@ -74,10 +74,13 @@ def addresses(path: str, **wanted: object) -> Callable[..., str]:
 
 
 class Drawing:
+    """Renders the pages' templates."""
+
     def __init__(self, host: Host) -> None:
         self.host, self.templates = host, _environment(host)
 
     def draw(self, name: str, reader: Reader, status: int = 200, **shown: Any) -> Response:
+        """A template as a page, with what every page shows."""
         config = self.host.config
         always = {
             "trouble": {part: fault for part, fault in faults(self.host).items() if fault},
@@ -89,6 +92,7 @@ class Drawing:
         return HTMLResponse(self.templates.get_template(name).render(always | shown), status)
 
     def version(self, reader: Reader) -> str:
+        """A text that differs whenever a page may have changed."""
         news = reader.end_of("outbox") + reader.end_of("decisions")
         troubles = sum(map(bool, faults(self.host).values()))
         waiting = len(self.host.refits.proposals())
@@ -96,5 +100,6 @@ class Drawing:
         return f"{news}-{reader.cases.version()}-{troubles}-{waiting}-{time.time() // 60:.0f}"
 
     def unchanged(self, request: Request, reader: Reader) -> Response | None:
+        """An empty answer, if the browser already has this version."""
         asked = request.headers.get("x-version")
         return Response(status_code=204) if asked and asked == self.version(reader) else None

@@ -27,13 +27,13 @@ CALENDAR = "/work.ics"
 
 
 def calendar_key(settings: Web) -> str:
-    """For the calendar's address, which people pass on. It opens nothing else."""
+    """The key in the calendar's address, which people pass on. It opens nothing else."""
     token = settings.token.get_secret_value().encode() if settings.token else b""
     return hmac.new(token, CALENDAR.encode(), "sha256").hexdigest()[:32] if token else ""
 
 
 def is_authorised(request: Request, settings: Web) -> bool:
-    """A bearer token, or the token as the password, which is how a browser can give it."""
+    """Whether the token is given: as a bearer token, or as the password, as a browser can."""
     if not settings.token:
         return True
     scheme, _, given = request.headers.get("authorization", "").partition(" ")
@@ -88,6 +88,7 @@ def _answer(status: int, why: Note, headers: dict[str, str] | None = None) -> Re
 
 
 def guard(settings: Web, site_url: str | None = None) -> Callable[..., Awaitable[Response]]:
+    """The middleware that refuses strangers, and sets each answer's security headers."""
     # A proxy may put its own `Host` in a request. It opens the page to others, so it needs a token.
     proxy = _origin(site_url) if site_url and settings.token else None
 

@@ -22,32 +22,43 @@ T = TypeVar("T")
 
 
 class Host(Protocol):
+    """The daemon as the routes see it. A method that returns a future queues a command."""
+
     config: Config
     health: Health
     cursors: list[Cursor]
 
     @property
-    def broker_state(self) -> BrokerState: ...
+    def broker_state(self) -> BrokerState:
+        """How things stand with the broker."""
 
     @property
-    def refits(self) -> Refits: ...
+    def refits(self) -> Refits:
+        """The models, and their refits."""
 
-    def submit(self, delivery: Delivery) -> Future[Outcome]: ...
+    def submit(self, delivery: Delivery) -> Future[Outcome]:
+        """Hands in messages."""
 
-    def call(self, command: Callable[[Store], T]) -> Future[T]: ...
+    def call(self, command: Callable[[Store], T]) -> Future[T]:
+        """Runs a short command on the store."""
 
-    def mark(self, marks: list[Mark]) -> Future[None]: ...
+    def mark(self, marks: list[Mark]) -> Future[None]:
+        """Stores what people have said of cases."""
 
-    def score(self) -> Future[bool]: ...
+    def score(self) -> Future[bool]:
+        """Brings the track record up to date."""
 
-    def decide_again(self, asset: str) -> None: ...
+    def decide_again(self, asset: str) -> None:
+        """Replaces an asset's damaged latest decision."""
 
 
 def reading(host: Host) -> AbstractContextManager[reader.Reader]:
+    """One snapshot of the daemon's store."""
     return reader.reading(host.config.store.path, lost=host.decide_again)
 
 
 def faults(host: Host) -> dict[str, str | None]:
+    """What is wrong with each part, the loop itself included."""
     silent = time.monotonic() - host.health.heartbeat
     stuck = str(note("daemon.stuck", seconds=silent)) if silent > _STUCK_SECONDS else None
     return host.health.faults() | {"engine": stuck}

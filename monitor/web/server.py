@@ -15,6 +15,8 @@ log = logging.getLogger("monitor")
 
 
 class WebServer(threading.Thread):
+    """The thread that serves the pages and the API."""
+
     def __init__(self, host: Host, listener: socket.socket) -> None:
         super().__init__(name="web", daemon=True)
         self._host, self._listener = host, listener
@@ -22,7 +24,7 @@ class WebServer(threading.Thread):
 
     @classmethod
     def open(cls, host: Host) -> Self | None:
-        """None if the default port is taken, which should not stop the decisions."""
+        """Starts it. None if the default port is taken, which should not stop the decisions."""
         settings = host.config.web
         name, port = host_and_port(settings.listen)
         try:
@@ -81,5 +83,6 @@ class WebServer(threading.Thread):
         Server(options).run([self._listener])
 
     def stop(self) -> None:
+        """Ends the serving, and waits up to two seconds for that."""
         self._leave.set()
         self.join(2)

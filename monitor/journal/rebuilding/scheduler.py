@@ -16,6 +16,8 @@ _ROWS_HELD = 100_000
 
 
 class Scheduler:
+    """Runs the rebuilds that are owed, a slice of each in a step."""
+
     def __init__(self, catalogue: Catalogue, past: Past) -> None:
         self._catalogue, self._past = catalogue, past
         self.running: dict[str, Rebuild] = {}
@@ -24,6 +26,7 @@ class Scheduler:
 
     @property
     def busy(self) -> bool:
+        """Whether a rebuild is owed, or the assets' types are still being checked."""
         return self._checked is not None or bool(self._past.assets_behind(1))
 
     def advance(

@@ -18,6 +18,7 @@ _SAME_VISIT_SECONDS = 60.0
 
 
 def is_bare(row: JournalRow) -> bool:
+    """Whether it states no id, time or clock to be known by."""
     return row.ident is None and not row.stated and row.clock is None
 
 
@@ -38,7 +39,10 @@ def names(row: JournalRow, other: JournalRow) -> bool:
 
 
 def is_duplicate(row: JournalRow, named: list[JournalRow], record: Record, past: bool) -> bool:
-    """`named` are the rows of earlier deliveries that this one names. An import is `past`."""
+    """Whether the row has come before.
+
+    `named` are the rows of earlier deliveries that this one names. An import is `past`.
+    """
     if row.ident is not None:
         return _has_known_id(row, named)
     if row.values:

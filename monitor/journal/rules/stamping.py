@@ -15,7 +15,7 @@ _SKEW = 2_000_000
 
 
 def screen(catalogue: Catalogue, message: Message, delivery: Delivery) -> str:
-    """The checks that need no past. Returns the name of the message's type."""
+    """Makes the checks that need no past. Returns the name of the message's type."""
     name = catalogue.type_of(message.asset)
     _check(message, catalogue.timelines[name], delivery)
     return name
@@ -24,7 +24,10 @@ def screen(catalogue: Catalogue, message: Message, delivery: Delivery) -> str:
 def row_of(
     message: Reading | Event, timeline: Timeline | None, record: Record, delivery: Delivery
 ) -> JournalRow:
-    """`timeline` is None for an asset that no type takes any more, which can still be retired."""
+    """The message as its asset's next row.
+
+    `timeline` is None for an asset that no type takes any more, which can still be retired.
+    """
     _check(message, timeline, delivery)
     value = values = None
     taken_back: tuple[str, ...] = ()

@@ -9,7 +9,7 @@ _APART = 60_000_000
 
 
 def unconfirmed(rows: Iterable[JournalRow]) -> dict[Key, set[str]]:
-    """The names in each row, where a bare value's is empty.
+    """The names that stayed suspect in each row, where a bare value's is empty.
 
     A suspect value is confirmed if its signal's next is trusted, and nearer to it than to the last.
     """

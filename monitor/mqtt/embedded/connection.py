@@ -45,7 +45,7 @@ class _Fields(BytesIO):
 
 
 class Connection(asyncio.Protocol):
-    """It is among `connections` while it is open."""
+    """Serves one client. It is among `connections` while it is open."""
 
     def __init__(self, sessions: Sessions, connections: set["Connection"]) -> None:
         self._sessions, self._connections = sessions, connections
@@ -91,6 +91,7 @@ class Connection(asyncio.Protocol):
         self._wake()
 
     def hang_up(self) -> None:
+        """Ends the connection, and publishes the client's will."""
         if self not in self._connections:
             return
         self._connections.remove(self)

@@ -18,6 +18,8 @@ _PAUSE = 0.5
 
 
 class EmbeddedBroker:
+    """A broker on a thread of its own. It listens as soon as it is made."""
+
     def __init__(self, listen: str) -> None:
         host, port = host_and_port(listen)
         self._loop, sessions = asyncio.new_event_loop(), Sessions()
@@ -40,6 +42,7 @@ class EmbeddedBroker:
         )
 
     def stop(self) -> None:
+        """Hangs up on every client, and frees the port."""
         self._loop.call_soon_threadsafe(self._close)
         self._thread.join()
         self._loop.close()

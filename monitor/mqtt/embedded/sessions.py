@@ -16,6 +16,8 @@ _OVERHEAD = 200
 
 
 class Message(NamedTuple):
+    """A message as the embedded broker holds it."""
+
     topic: str
     payload: bytes
     qos: int
@@ -23,6 +25,7 @@ class Message(NamedTuple):
 
     @property
     def size(self) -> int:
+        """The bytes that it takes in a queue."""
         return len(self.topic) + len(self.payload) + _OVERHEAD
 
 
@@ -40,6 +43,7 @@ class Session:
         self._queued_bytes, self._has_overflowed = 0, False
 
     def offer(self, message: Message, qos: int, retain: bool) -> None:
+        """Queues a message, unless the queue is full, or it has QoS 0 and the client is away."""
         qos = min(qos, message.qos)
         if self._queued_bytes >= MOST_QUEUED_BYTES:
             if not self._has_overflowed:
@@ -54,6 +58,7 @@ class Session:
                 self.wake()
 
     def take(self) -> Message:
+        """The oldest message in the queue."""
         message = self.queue.popleft()
         self._queued_bytes -= message.size
         self._has_overflowed &= bool(self.queue)
@@ -68,6 +73,7 @@ class Sessions:
         self._retained: dict[str, Message] = {}
 
     def publish(self, message: Message) -> None:
+        """Offers a message to its subscribers, and retains it if it asks for that."""
         if message.retain and message.payload:
             self._retained[message.topic] = message
         elif message.retain:
@@ -78,6 +84,7 @@ class Sessions:
                 session.offer(message, max(granted), retain=False)
 
     def subscribe(self, session: Session, topic_filter: str, qos: int) -> None:
+        """Adds a subscription, and offers it what is retained there."""
         pattern = topics.pattern_of([topic_filter])
         if topic_filter[0] in "+#":
             # The standard keeps topics like $SYS from a leading wildcard.

@@ -22,6 +22,7 @@ _UNWRITABLE = re.compile(r"[\x00-\x1f]|\\(?=[,= ]|$)")
 
 
 def journal_point(row: JournalRow, withdrawn: bool = False) -> str:
+    """The line of a reading or an event."""
     what: dict[str, Any] = {"value": row.value, "values": row.values}
     if row.is_event:
         what = {"event": row.kind, "signal": next(iter(row.taken_back), None)}
@@ -35,6 +36,7 @@ def journal_point(row: JournalRow, withdrawn: bool = False) -> str:
 
 
 def decision_point(made: Decision, serial: int) -> str:
+    """The line of a decision."""
     decision = msgspec.to_builtins(made)
     tags = {key: decision.pop(key) for key in ("asset", "trigger", "type")}
     time = micros(datetime.fromisoformat(decision.pop("time")))
@@ -43,7 +45,10 @@ def decision_point(made: Decision, serial: int) -> str:
 
 
 def asset_point(asset: str, latest: Decision | None, now: int) -> str:
-    """The type is a field here, so that an asset has one series even if its type changes."""
+    """The line of how an asset stands `now`.
+
+    The type is a field here, so that an asset has one series even if its type changes.
+    """
     fields: dict[str, Any] = {"action": "retired", "reason": str(note("influx.retired"))}
     if latest:
         decision = msgspec.to_builtins(latest)

@@ -13,6 +13,7 @@ BATCH = 1000
 
 
 def of_messages(rows: Iterable[JournalRow]) -> list[str]:
+    """The points of the readings and events among these rows."""
     return [
         line_protocol.journal_point(row) for row in rows if row.kind not in (*CONDENSED, UNDONE)
     ]
@@ -31,7 +32,7 @@ def of_withdrawn(reader: Reader, rows: Iterable[JournalRow]) -> Iterator[str]:
 
 
 def of_assets(reader: Reader, assets: Iterable[str]) -> Iterator[str]:
-    """How each stands now."""
+    """The points of how these assets stand now."""
     # Taken before the store is read, so that of two writers the one that knows more is the later.
     now = time.time_ns()
     for asset in assets:

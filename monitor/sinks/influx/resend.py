@@ -26,16 +26,19 @@ _PAUSES, _TRIES_WHEN_ASKED = (0.5, 2.0), 20
 
 @dataclass
 class Resent:
+    """How many points were sent again, how many were refused, and the first reason."""
+
     points: int = 0
     refused: int = 0
     why: Note | None = None
 
     def refuse(self, count: int, why: Note) -> None:
+        """Counts points that the server will not take."""
         self.refused, self.why = self.refused + count, self.why or why
 
 
 def resend(settings: Influx, store: Path, span: range) -> Resent:
-    """`span` is in Unix microseconds."""
+    """Writes the points of a `span` of Unix microseconds, and how each asset stands."""
     resent = Resent()
     with database.errors_named(store), closing(database.open_to_read(store)) as sql:
         if database.format_of(sql) != database.FORMAT:

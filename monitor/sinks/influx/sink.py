@@ -22,7 +22,7 @@ _DAY = 86_400
 
 
 class InfluxSink(Sink):
-    """It has a thread of its own, since a write may take many seconds."""
+    """Writes to InfluxDB on a thread of its own, since a write may take many seconds."""
 
     title = "InfluxDB writer"
 

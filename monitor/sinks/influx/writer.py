@@ -23,7 +23,10 @@ _SERVER_IS_FULL = re.compile(r"would exceed (limit of \d+|number of) (databases|
 
 
 class NotWritten(Unavailable):
-    """`retry_after` is the pause in seconds that the server has asked for, or 0."""
+    """The lines may be offered again.
+
+    `retry_after` is the pause in seconds that the server has asked for, or 0.
+    """
 
     def __init__(self, fault: Note, retry_after: float = 0.0) -> None:
         super().__init__(fault)
@@ -37,7 +40,10 @@ class _Answer(NamedTuple):
 
 
 class Writer:
-    """`refused` is given the number of points that the server will not take, and its reason."""
+    """Posts lines to InfluxDB.
+
+    `refused` is given the number of points that the server will not take, and its reason.
+    """
 
     def __init__(self, settings: Influx, refused: Callable[[int, Note], None]) -> None:
         # Imported here, as it takes longer than all the rest of the daemon's start.
@@ -54,7 +60,10 @@ class Writer:
         self._client = InfluxDBClient(settings.url, timeout=10_000, ssl_ca_cert=ca, **login)
 
     def write(self, lines: list[str]) -> None:
-        """Returns once each is stored, or refused for a fault of its own. Else raises NotWritten."""
+        """Writes the lines.
+
+        Returns once each is stored, or refused for a fault of its own. Else raises NotWritten.
+        """
         answer = self._post_lines(lines)
         # A login page or InfluxDB 2's own pages answer 200, and store nothing.
         if answer.status == 204:

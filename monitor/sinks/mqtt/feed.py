@@ -18,6 +18,8 @@ _level = lru_cache(maxsize=4096)(topics.encode)
 
 
 class Outgoing(Struct, gc=False):
+    """A message on its way to the broker."""
+
     kind: str
     # Without the prefix.
     topic: str
@@ -31,14 +33,18 @@ class Outgoing(Struct, gc=False):
 
     @property
     def key(self) -> tuple[str, str]:
+        """Its kind and its topic."""
         return self.kind, self.topic
 
     @property
     def is_refused(self) -> bool:
+        """Whether its answer is a refusal."""
         return (self.answer or 0) >= REFUSED
 
 
-class Feed:
+class OutboxFeed:
+    """Turns the outbox into messages. `place` is how far it has read."""
+
     def __init__(self, store: Store, place: int, discovery: Discovery | None, plant: str) -> None:
         self._store, self._discovery, self._plant = store, discovery, plant
         self.place = place
@@ -49,22 +55,26 @@ class Feed:
         self._fresh: set[tuple[str, str]] = set()
 
     @property
-    def is_going_round(self) -> bool:
+    def is_republishing(self) -> bool:
+        """Whether a round through the fleet is under way."""
         return self._round is not None
 
-    def put_back(self, forgotten: bool, restored: bool) -> None:
-        """After a restore, the broker has cases that the store knows nothing of."""
+    def republish(self, forgotten: bool, restored: bool) -> None:
+        """Begins a round through the fleet, for what the broker has `forgotten`.
+
+        Once a store is `restored`, the broker also has cases that the store knows nothing of.
+        """
         self._round, self._fresh = self._through_the_fleet(forgotten, restored), set()
 
     def clearing(self, assets: set[str]) -> list[Outgoing]:
-        """What is retained of those that are not in the fleet."""
+        """The empty messages that clear the topics of those that are not in the fleet."""
         unknown = sorted(a for a in assets if not standing.is_in_fleet(self._store.sql, a))
         return [
             out for a in unknown for kind in _OF_AN_ASSET for out in _published(kind, a, b"", 0)
         ]
 
     def more(self) -> list[Outgoing]:
-        """Empty only if there is no more."""
+        """The next messages. Empty only if there are no more."""
         found: list[Outgoing] = []
         while not found and (entries := self._store.reader.outbox_after(self.place)):
             for place, (kind, asset, plant, body) in entries:

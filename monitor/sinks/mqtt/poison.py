@@ -13,6 +13,8 @@ _AT_ONCE = 2.0
 
 
 class PoisonDetector:
+    """Narrows lost connections down to one poison message, by sending one at a time."""
+
     def __init__(self) -> None:
         # How many more are to be sent one at a time.
         self.singly = 0
@@ -23,12 +25,16 @@ class PoisonDetector:
         self._alone: tuple[str, bytes] | None = None
 
     def note_answers(self, messages: list[Outgoing]) -> None:
+        """Notes the messages that the broker has just answered."""
         if messages:
             self._answered, self._answered_at = messages[-1], time.monotonic()
             self.singly = max(self.singly - len(messages), 0)
 
     def culprit(self, unanswered: list[Outgoing], hang_ups: int, version: str) -> Outgoing | None:
-        """`hang_ups` counts the connections in a row that have ended young."""
+        """The message that has cost the connection, if that is known yet.
+
+        `hang_ups` counts the connections in a row that have ended young.
+        """
         last = self._answered if time.monotonic() - self._answered_at < _AT_ONCE else None
         kind_before, self._answered = self._kind, None
         self._kind = last.kind if last and last.kind in EXTRAS and version != "5" else None

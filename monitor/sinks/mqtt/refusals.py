@@ -49,7 +49,7 @@ class _Ban:
 
 
 class Refusals:
-    """`prefixes` has each kind's."""
+    """Keeps refused messages in the store for another try. `prefixes` has each kind's."""
 
     def __init__(self, store: Store, state: BrokerState, prefixes: dict[str, str]) -> None:
         self._store, self._state, self._prefixes = store, state, prefixes
@@ -68,13 +68,16 @@ class Refusals:
             self._queues[kind].topics[topic] = None
 
     def objection(self, message: Outgoing) -> int | None:
-        """Why it is not to be sent now."""
+        """The reason code for which a message is not to be sent now, if there is one."""
         if self._bans and len(message.body) > self._longest(message.key):
             return self._bans[_banned_as(message.key)].code
         return BEHIND if self._queues and not message.row and self._holds(message) else None
 
     def ban(self, message: Outgoing, code: int) -> None:
-        """Each try costs the connection, so nothing as long is tried on its topic for a while."""
+        """Holds back messages like this one.
+
+        Each try costs the connection, so nothing as long is tried on its topic for a while.
+        """
         key = _banned_as(message.key)
         earlier, seconds = self._bans.get(key), _FIRST_BAN
         if earlier and time.monotonic() < earlier.until + 3 * _LONGEST_PAUSE:
@@ -83,7 +86,7 @@ class Refusals:
         self._bans[key] = _Ban(code, size, seconds, time.monotonic() + seconds)
 
     def end_round(self) -> None:
-        """What is left of it will not be settled."""
+        """Gives up the round of retries under way, whose rest will not be settled."""
         self._offered = 0
 
     def due(self, room: Callable[[str, str], int]) -> list[Outgoing]:
@@ -106,7 +109,7 @@ class Refusals:
         return found
 
     def settle(self, answered: list[Outgoing]) -> None:
-        """Once this returns, each is either with the broker or in the store."""
+        """Acts on the answers. Afterwards each message is with the broker or in the store."""
         unusual = [m for m in answered if m.answer or m.row or self._queues]
         if not any(m.is_refused or m.row or self._holds(m) for m in unusual):
             return

@@ -15,7 +15,10 @@ _QUIET_SECONDS = 2.0
 
 
 def retained_assets(settings: Mqtt, client_id: str, version: str) -> Future[set[str]]:
-    """It asks on a connection of its own, and finds none if the broker will not tell."""
+    """The assets with a retained decision or case.
+
+    It asks on a connection of its own, and finds none if the broker will not tell.
+    """
     found: Future[set[str]] = Future()
 
     def listen() -> None:

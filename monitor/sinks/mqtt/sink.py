@@ -10,7 +10,7 @@ from monitor.journal.changes import Changes
 from monitor.mqtt.channel import Channel
 from monitor.mqtt.link import Link
 from monitor.sinks.home_assistant import Discovery, Types
-from monitor.sinks.mqtt.feed import DISCOVERY, Feed, Outgoing
+from monitor.sinks.mqtt.feed import DISCOVERY, OutboxFeed, Outgoing
 from monitor.sinks.mqtt.poison import PoisonDetector
 from monitor.sinks.mqtt.refusals import EXTRAS, FATAL, TOO_LARGE, Refusals
 from monitor.sinks.mqtt.retained import retained_assets
@@ -24,6 +24,8 @@ _HEADER = 10
 
 
 class MqttSink(Sink):
+    """Publishes the outbox through the daemon's link, on the loop's own thread."""
+
     title = "MQTT publisher"
 
     def __init__(
@@ -42,7 +44,7 @@ class MqttSink(Sink):
         if discovery and discovery.enabled:
             self._prefixes[DISCOVERY] = discovery.prefix
             describer = Discovery(prefix, types, self._last_signals)
-        self._feed = Feed(store, self._cursor.place, describer, plant)
+        self._feed = OutboxFeed(store, self._cursor.place, describer, plant)
         self._refusals = Refusals(store, link.state, self._prefixes)
         self._channel: Channel | None = None
         # A message is ready, then unsettled. While it waits for its answer, it is also in `_sent`.
@@ -50,7 +52,7 @@ class MqttSink(Sink):
         self._sent: dict[int, Outgoing] = {}
         self._poison = PoisonDetector()
         self._is_first_connection = True
-        self._putting_back = bool(store.past.memo("putting back"))
+        self._republishing = bool(store.past.memo("putting back"))
         self._retained: Future[set[str]] | None = None
         self._restored = bool(store.past.memo("restored"))
 
@@ -67,9 +69,9 @@ class MqttSink(Sink):
             return False
         if self._channel is None:
             self._begin(channel)
-        if link.state.discovery_wanted and not self._feed.is_going_round:
+        if link.state.discovery_wanted and not self._feed.is_republishing:
             link.state.discovery_wanted = False
-            self._feed.put_back(forgotten=False, restored=False)
+            self._feed.republish(forgotten=False, restored=False)
         if self._retained and self._retained.done():
             self._ready += self._feed.clearing(self._retained.result())
             self._retained = None
@@ -77,27 +79,27 @@ class MqttSink(Sink):
         self._publish(channel)
         if not (self._ready or self._unsettled):
             self._cursor.place = self._feed.place
-            under_way = self._feed.is_going_round or self._retained
-            if (self._putting_back or self._restored) and not under_way:
+            under_way = self._feed.is_republishing or self._retained
+            if (self._republishing or self._restored) and not under_way:
                 self._restored = False
-                self._note_putting_back(False)
+                self._note_republishing(False)
         return bool(self._ready) or (bool(self._unsettled) and not self._sent)
 
     def _begin(self, channel: Channel) -> None:
         link, first = self._link, self._is_first_connection
         self._channel, self._is_first_connection = channel, False
         # Over 3.1.1 a refusal looks like success, so a restart is the way to have all sent again.
-        unsure = first and (self._putting_back or channel.version != "5")
+        unsure = first and (self._republishing or channel.version != "5")
         forgotten, link.has_forgotten = link.has_forgotten or unsure, False
         if forgotten or (first and self._restored):
-            self._feed.put_back(forgotten, self._restored)
-            self._note_putting_back(forgotten)
+            self._feed.republish(forgotten, self._restored)
+            self._note_republishing(forgotten)
         if first and self._restored:
             self._retained = retained_assets(link.settings, link.session.client_id, channel.version)
 
-    def _note_putting_back(self, under_way: bool) -> None:
+    def _note_republishing(self, under_way: bool) -> None:
         """For the next start, when the broker will say that it knows the session."""
-        self._putting_back = under_way
+        self._republishing = under_way
         with suppress(Unwritable):
             memos = {"putting back": b"1" * under_way, "restored": b"1" * self._restored}
             self._store.commit(Changes(memos=memos))

@@ -7,7 +7,10 @@ _LASTS, _STAYS_AWAY = 15.0, 60.0
 
 
 class FaultAlerts:
-    """It keeps nothing in the store, which may be the trouble."""
+    """Decides when a fault, or its end, is worth a notice.
+
+    It keeps nothing in the store, which may be the trouble.
+    """
 
     def __init__(self) -> None:
         self._told: set[str] = set()
@@ -15,7 +18,7 @@ class FaultAlerts:
         self._differs: dict[str, float] = {}
 
     def untold(self, faults: Mapping[str, str | None], now: float) -> dict[str, str | None]:
-        """Each part with its fault, or with None if it works again."""
+        """The parts that are due a notice, each with its fault, or with None if it works again."""
         differ = [part for part, fault in faults.items() if bool(fault) != (part in self._told)]
         self._differs = {part: self._differs.get(part, now) for part in differ}
         return {
@@ -25,5 +28,6 @@ class FaultAlerts:
         }
 
     def told(self, parts: Mapping[str, str | None]) -> None:
+        """Notes that the receiver has heard of these."""
         self._told ^= parts.keys()
         self._differs = {part: at for part, at in self._differs.items() if part not in parts}

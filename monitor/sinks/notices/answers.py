@@ -25,7 +25,10 @@ WAITS = str(note("notify.waiting", fault="")).strip()
 
 
 class Refusal(Unavailable):
-    """`rest` is the seconds for which the service asks to be left alone."""
+    """A receiver has not taken a notice.
+
+    `rest` is the seconds for which the service asks to be left alone.
+    """
 
     def __init__(self, fault: Note, kind: Kind = "for now", rest: float = 0.0) -> None:
         super().__init__(note("notify.waiting", fault=fault) if kind == "for now" else fault)
@@ -41,7 +44,7 @@ class Exchange:
     error: Exception | None = None
 
     def watch(self, send: Callable[..., bool]) -> Callable[..., bool]:
-        """Apprise may call `send` on a thread of its own."""
+        """Wraps a service's `send`, which Apprise may call on any thread, to catch its request."""
 
         def watched(*args: Any, **keys: Any) -> bool:
             self.response = self.error = None
@@ -54,7 +57,10 @@ class Exchange:
         return watched
 
     def refusal(self, logged: str) -> Refusal:
-        """`logged` is what Apprise said of a socket's faults. It may hold secrets, and is not passed on."""
+        """What the failed request means.
+
+        `logged` is what Apprise said of a socket's faults. It may hold secrets, and is not passed on.
+        """
         if self.response is not None and self.error is None:
             return _of_status(self.response)
         if isinstance(self.error, requests.exceptions.ReadTimeout):

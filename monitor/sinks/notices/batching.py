@@ -13,7 +13,7 @@ _ONE_BY_ONE = 3
 
 
 class Batcher:
-    """Times are in seconds on any steady clock."""
+    """Holds news until it is time for a message. Times are in seconds on any steady clock."""
 
     def __init__(self) -> None:
         self.held: list[tuple[int, News]] = []
@@ -22,6 +22,7 @@ class Batcher:
         self._sent: deque[float] = deque(maxlen=_FLOOD)
 
     def add(self, place: int, news: News, now: float) -> None:
+        """Holds the news from this place in the store."""
         self._first, self._last = self._first if self.held else now, now
         self.held.append((place, news))
 
@@ -45,6 +46,7 @@ class Batcher:
         return self.held[:1] if alone else list(self.held)
 
     def sent(self, ready: list[tuple[int, News]], now: float) -> None:
+        """Lets go of the news that a message has carried."""
         places = {place for place, _ in ready}
         self.held = [held for held in self.held if held[0] not in places]
         self._sent.append(now)

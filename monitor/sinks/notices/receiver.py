@@ -24,13 +24,15 @@ _ROOMS = {"NotifyNtfy": 3800, "NotifyWorkflows": 10_000}
 
 
 class Notice(NamedTuple):
+    """One message to a person."""
+
     title: str
     body: str
     tone: Tone
 
 
 class Receiver:
-    """`room` is how many bytes a notice may have, with its title."""
+    """One recipient of notices. `room` is how many bytes a notice may have, with its title."""
 
     def __init__(self, number: int, settings: Notify, service: Any, who: str = "") -> None:
         self.name, self.settings, self.who = f"notify[{number}]", settings, who
@@ -46,7 +48,7 @@ class Receiver:
         self._apprise = apprise.Apprise(service)
 
     def send(self, notice: Notice) -> None:
-        """Raises Refusal."""
+        """Delivers a notice. Raises Refusal."""
         title, body = (_MENTION.sub("@\N{ZERO WIDTH SPACE}", text) for text in notice[:2])
         result = self._apprise.notify(
             _as_markdown(body) if self._is_markdown else body,
@@ -66,7 +68,7 @@ class Receiver:
 
 
 def receivers_of(number: int, settings: Notify) -> list[Receiver]:
-    """One for each recipient, so that a dead one costs the others nothing."""
+    """A receiver for each recipient of a URL, so that a dead one costs the others nothing."""
     # Only its debugging lines hold a mail server's answer.
     logging.getLogger("apprise").setLevel(logging.DEBUG)
     logging.getLogger("apprise").propagate = False

@@ -10,21 +10,17 @@ from datetime import datetime
 import msgspec
 from msgspec import Struct
 
-from monitor.config.settings import Config
-from monitor.health import Health
 from monitor.journal.changes import Changes
 from monitor.sinks.notices.alerts import FaultAlerts
 from monitor.sinks.notices.answers import Refusal
 from monitor.sinks.notices.batching import MOST_HELD, Batcher
 from monitor.sinks.notices.receiver import Notice, Receiver, receivers_of
 from monitor.sinks.notices.wording import Wording
-from monitor.sinks.sink import Sink
+from monitor.sinks.sink import Sink, SinkContext
 from monitor.store import database
 from monitor.store.reader import Reader
-from monitor.store.store import Store
 from monitor.store.tables.outbox import Cursor
 from monitor.text.notes import note
-from monitor.timetable import Timetable
 from monitor.work.cases.case import News
 
 _MEMO = "receivers"
@@ -38,7 +34,10 @@ _SEES_THROUGH = 8.0
 
 
 class Progress(Struct):
-    """In Unix times. What happened before `since`, when the receiver was added, is no news to it."""
+    """How far a receiver has got.
+
+    In Unix times. What happened before `since`, when the receiver was added, is no news to it.
+    """
 
     since: float
     digest: float | None = None
@@ -46,25 +45,19 @@ class Progress(Struct):
 
 @dataclass
 class _Shared:
-    in_force: Callable[[], Config]
-    store: Store
-    health: Health
-    wake: Callable[[], None]
     progress: dict[str, Progress] = field(default_factory=dict)
     stopping: threading.Event = field(default_factory=threading.Event)
     gone_by: float = 0.0
 
 
-def open_notices(
-    in_force: Callable[[], Config],
-    store: Store,
-    health: Health,
-    wake: Callable[[], None],
-    timetable: Timetable,
-) -> list["NoticeSink"]:
-    """A receiver whose URL has changed takes over what waited for the old one."""
+def open_notices(daemon: SinkContext) -> list["NoticeSink"]:
+    """Starts a sink for each recipient.
+
+    A receiver whose URL has changed takes over what waited for the old one.
+    """
     receivers: dict[str, Receiver] = {}
-    for number, settings in enumerate(in_force().notify, 1):
+    store = daemon.store
+    for number, settings in enumerate(daemon.in_force().notify, 1):
         for receiver in receivers_of(number, settings):
             copies = sum(other.rstrip("+") == receiver.key for other in receivers)
             receivers[receiver.key + "+" * copies] = receiver
@@ -73,26 +66,28 @@ def open_notices(
     except msgspec.DecodeError:
         before = {}
     gone = sorted(before.keys() - receivers.keys(), key=store.place, reverse=True)
-    shared, sinks, now = _Shared(in_force, store, health, wake), [], time.time()
+    shared, sinks, now = _Shared(), [], time.time()
     for key, receiver in receivers.items():
         was = next((old for old in (key, receiver.key_of_url) if old in before), None)
         was = was or (gone.pop() if gone else key)
         own = shared.progress[key] = msgspec.structs.replace(before.get(was, Progress(now)))
         own.digest = (own.digest or now) if receiver.settings.digest else None
-        sinks.append(NoticeSink(receiver, Cursor(key, "news", store.place(was)), shared))
+        sinks.append(NoticeSink(receiver, Cursor(key, "news", store.place(was)), daemon, shared))
     for sink in sinks:
-        sink.start(timetable)
+        sink.start()
     return sinks
 
 
 class NoticeSink(Sink):
-    """It has a thread of its own, so a dead recipient delays nothing else."""
+    """Serves one recipient on a thread of its own, so a dead one delays nothing else."""
 
-    def __init__(self, receiver: Receiver, cursor: Cursor, shared: _Shared) -> None:
+    def __init__(
+        self, receiver: Receiver, cursor: Cursor, daemon: SinkContext, shared: _Shared
+    ) -> None:
         self.title, self.cursors = f"sender of {receiver.name} {receiver.who}".strip(), [cursor]
         self._receiver, self._cursor, self._read = receiver, cursor, cursor.place
         self._shared, self._progress = shared, shared.progress[cursor.name]
-        cluster = shared.in_force().cluster
+        self._daemon, cluster = daemon, daemon.in_force().cluster
         self._plant = cluster.plant if cluster else ""
         self._batcher, self._alerts = Batcher(), FaultAlerts()
         self._unsaved = self._digest_is_due = True
@@ -102,12 +97,13 @@ class NoticeSink(Sink):
         self.thread: threading.Thread = threading.Thread(
             target=self._run, name=receiver.name, daemon=True
         )
-        shared.health.set(receiver.name, None)
+        daemon.health.set(receiver.name, None)
 
-    def start(self, timetable: Timetable) -> None:
-        settings, in_force = self._receiver.settings, self._shared.in_force
+    def start(self) -> None:
+        """Starts its thread, and puts its digest on the timetable."""
+        settings, in_force = self._receiver.settings, self._daemon.in_force
         if settings.digest:
-            timetable.add(
+            self._daemon.timetable.add(
                 lambda: setattr(self, "_digest_is_due", True),
                 lambda now: settings.next_digest_time(now.astimezone(in_force().site.zone)),
             )
@@ -121,13 +117,13 @@ class NoticeSink(Sink):
             memos = {_MEMO: msgspec.json.encode(self._shared.progress)}
             memos[f"cursor/{self._cursor.name}"] = b"%d" % self._cursor.place
             try:
-                self._shared.store.commit(Changes(memos=memos))
+                self._daemon.store.commit(Changes(memos=memos))
             except database.Unwritable:
                 self._unsaved = True
         return False
 
     def close(self) -> None:
-        """It sees a delivery through, which would else be made again after the next start."""
+        """Sees a delivery through, which would else be made again after the next start."""
         shared = self._shared
         shared.stopping.set()
         shared.gone_by = shared.gone_by or time.monotonic() + _SEES_THROUGH
@@ -136,7 +132,7 @@ class NoticeSink(Sink):
 
     def _run(self) -> None:
         wait = 0.0
-        with closing(database.open_to_read(self._shared.store.path)) as sql:
+        with closing(database.open_to_read(self._daemon.store.path)) as sql:
             reader = Reader(sql)
             while not self._shared.stopping.wait(wait):
                 try:
@@ -152,12 +148,12 @@ class NoticeSink(Sink):
         self._heed_the_clock()
         try:
             # While the store cannot be written, it can still be read.
-            with suppress(database.Unwritable), database.errors_named(self._shared.store.path):
+            with suppress(database.Unwritable), database.errors_named(self._daemon.store.path):
                 self._tell_news(reader)
                 if self._digest_is_due and not self._batcher.held:
                     self._tell_digest(reader)
         except database.Damaged as error:
-            self._shared.health.damaged(error.args[0])
+            self._daemon.health.damaged(error.args[0])
         if "daemon" in self._receiver.settings.on and not self._batcher.held:
             self._tell_troubles()
         if self._failing_since and not self._batcher.held:
@@ -176,7 +172,7 @@ class NoticeSink(Sink):
         """It is worded for each try. Raises Refusal if it is to be tried again later."""
         room = self._receiver.room
         while True:
-            notice = word(Wording(self._shared.in_force(), room))
+            notice = word(Wording(self._daemon.in_force(), room))
             try:
                 self._receiver.send(notice)
             except Refusal as refusal:
@@ -187,7 +183,7 @@ class NoticeSink(Sink):
                 first_silence = refusal.kind == "unanswered" and not self._unanswered
                 if refusal.kind == "for now" or first_silence:
                     self._unanswered |= first_silence
-                    self._shared.health.set(self._receiver.name, refusal.note, self._receiver.who)
+                    self._daemon.health.set(self._receiver.name, refusal.note, self._receiver.who)
                     raise
                 return self._settle(refusal)
             return self._settle(None)
@@ -195,7 +191,7 @@ class NoticeSink(Sink):
     def _settle(self, given_up: Refusal | None) -> None:
         """Nothing waits any more. Only a dead address stays a fault, as the next notice will fail too."""
         self._failing_since, self._unanswered = None, False
-        health, name, lasting = self._shared.health, self._receiver.name, None
+        health, name, lasting = self._daemon.health, self._receiver.name, None
         if given_up:
             fault = note("notify.given_up", fault=given_up.fault)
             if given_up.kind == "for good":
@@ -205,7 +201,7 @@ class NoticeSink(Sink):
         health.set(name, lasting, self._receiver.who, quiet=bool(given_up) and not lasting)
 
     def _tell_troubles(self) -> None:
-        faults = self._shared.health.faults()
+        faults = self._daemon.health.faults()
         del faults[self._receiver.name]
         if untold := self._alerts.untold(faults, time.monotonic()):
             self._deliver(lambda wording: wording.troubles(untold))
@@ -241,7 +237,7 @@ class NoticeSink(Sink):
 
     def _tell_digest(self, reader: Reader) -> None:
         settings = self._receiver.settings
-        due = settings.last_digest_time(datetime.now(self._shared.in_force().site.zone))
+        due = settings.last_digest_time(datetime.now(self._daemon.in_force().site.zone))
         if due and due.timestamp() > (self._progress.digest or 0.0):
             self._deliver(lambda wording: wording.digest(reader, settings))
             self._progress.digest = due.timestamp()
@@ -250,4 +246,4 @@ class NoticeSink(Sink):
 
     def _save(self) -> None:
         self._unsaved = True
-        self._shared.wake()
+        self._daemon.wake()

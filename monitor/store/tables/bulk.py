@@ -10,7 +10,7 @@ _ROWS_A_STATEMENT = 50
 def insert(
     sql: sqlite3.Connection, statement: str, row: str, rows: Sequence[Sequence[object]]
 ) -> None:
-    """`statement` has `{}` for the rows, and `row` is one of them, like `(?, ?)`.
+    """Inserts the rows. `statement` has `{}` for the rows, and `row` is one of them, like `(?, ?)`.
 
     It should say `OR FAIL`, or SQLite copies each page that it changes, so as to undo it alone.
     """

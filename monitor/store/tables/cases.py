@@ -18,15 +18,18 @@ _decode, _decode_news = msgspec.msgpack.Decoder(Case).decode, msgspec.msgpack.De
 
 
 class Cases:
+    """The tables of the cases, and of their news."""
+
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
 
     def version(self) -> str:
-        """It differs whenever a case has changed."""
+        """A text that differs whenever a case has changed."""
         row = self._sql.execute("SELECT hex(value) FROM memos WHERE key = 'cases'").fetchone()
         return str(row[0]) if row else ""
 
     def keep(self, cases: list[Case]) -> None:
+        """Stores new and changed cases."""
         if cases:
             self._sql.execute("REPLACE INTO memos VALUES ('cases', randomblob(8))")
         bulk.insert(
@@ -52,6 +55,7 @@ class Cases:
         return sorted(self._where("live = 1"), key=Case.urgency)
 
     def live_of(self, assets: Collection[str]) -> dict[str, list[Case]]:
+        """The cases that have not ended, for each of these assets that has any."""
         found: dict[str, list[Case]] = {}
         names = list(assets)
         for start in range(0, len(names), _ASSETS_A_QUERY):
@@ -61,17 +65,20 @@ class Cases:
         return found
 
     def ended_of(self, asset: str, limit: int = -1) -> list[Case]:
-        """The last to be opened first."""
+        """An asset's ended cases, the last to be opened first."""
         return list(self._where("live = 0 AND asset = ? ORDER BY rowid DESC LIMIT ?", asset, limit))
 
     def last_ended(self, asset: str, work: Work) -> Case | None:
+        """An asset's last ended case of this work."""
         where = "live = 0 AND asset = ? AND work = ? ORDER BY rowid DESC LIMIT 1"
         return next(self._where(where, asset, work), None)
 
     def named(self, case_id: str) -> Case | None:
+        """The case with this id."""
         return next(self._where("id = ?", case_id), None)
 
     def assets_with_missed_plans(self, now: float, count: int) -> list[str]:
+        """The assets with a planned job whose day has passed."""
         query = "SELECT asset FROM cases WHERE missed_at <= ? LIMIT ?"
         return [asset for (asset,) in self._sql.execute(query, (now, count))]
 
@@ -104,10 +111,11 @@ class Cases:
         return lacking, rows[-1][0] if len(rows) == count else ""
 
     def post(self, news: list[News]) -> None:
+        """Adds news for the notices."""
         self._sql.executemany("INSERT INTO news (body) VALUES (?)", [(_encode(n),) for n in news])
 
     def news_after(self, place: int, count: int) -> list[tuple[int, News | None]]:
-        """Each with its place. None stands for one that is damaged."""
+        """The next news. Each with its place. None stands for one that is damaged."""
         found: list[tuple[int, News | None]] = []
         query = "SELECT id, body FROM news WHERE id > ? ORDER BY id LIMIT ?"
         for at, body in self._sql.execute(query, (place, count)).fetchall():
@@ -119,6 +127,7 @@ class Cases:
         return found
 
     def drop_news(self, up_to: int) -> None:
+        """Deletes the news that every receiver has had."""
         self._sql.execute("DELETE FROM news WHERE id <= ?", (up_to,))
 
     def _where(self, where: str, *values: object) -> Iterator[Case]:

@@ -41,12 +41,14 @@ _decode_named = msgspec.msgpack.Decoder(_Named).decode
 
 
 def named_of(row: JournalRow) -> bytes | int:
+    """A row's last fields as one column, or 0 if they are all empty."""
     if row.values or row.suspects or row.taken_back or row.note or row.by or row.cost is not None:
         return _encode(_Named(row.values, row.suspects, row.taken_back, row.note, row.by, row.cost))
     return 0
 
 
 def values_of(r: JournalRow) -> tuple[object, ...]:
+    """A row's columns, for ROW_VALUES."""
     return (
         r.asset, r.seq, r.kind, +r.raw, r.time, +r.stated,
         nan if r.clock is None else r.clock, nan if r.value is None else r.value,
@@ -56,6 +58,7 @@ def values_of(r: JournalRow) -> tuple[object, ...]:
 
 
 def row_of(values: Any) -> JournalRow:
+    """The row that the columns of ROW hold. A damaged reading comes as withdrawn."""
     row = JournalRow(*values)
     if values[-1] is not None:
         try:
@@ -72,13 +75,13 @@ def row_of(values: Any) -> JournalRow:
 
 
 def seal(cached: msgspec.Struct) -> bytes:
-    """With a checksum, since one changed byte of a state would most often pass for a number."""
+    """Encodes with a checksum, since a changed byte of a state would most often pass for a number."""
     body = _encode(cached)
     return zlib.crc32(body).to_bytes(4) + body
 
 
 def unseal(sealed: object, decoder: msgspec.msgpack.Decoder[T]) -> T | None:
-    """None if it is damaged, or has another layout."""
+    """Decodes what `seal` has made. None if it is damaged, or has another layout."""
     if not isinstance(sealed, bytes) or zlib.crc32(sealed[4:]).to_bytes(4) != sealed[:4]:
         return None
     try:

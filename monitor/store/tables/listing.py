@@ -47,7 +47,7 @@ _LONGEST_NAME = 1000
 
 
 class Wanted(NamedTuple):
-    """`text` is part of a name. An asset must be in each of the `groups`."""
+    """A search of the fleet. `text` is part of a name. An asset must be in each of the `groups`."""
 
     text: str
     groups: tuple[Group | None, ...]
@@ -73,6 +73,7 @@ def _matching(wanted: Wanted) -> tuple[str, dict[str, object]]:
 
 
 def counts(sql: sqlite3.Connection) -> dict[str, int]:
+    """How many assets there are in all, and in each group but `ok`."""
     groups = [group for group in get_args(Group) if group != "ok"]
     sums = ", ".join(f"count(*) FILTER (WHERE {_GROUPS[group]})" for group in groups)
     row = sql.execute(f"SELECT count(*), {sums} FROM overview").fetchone()

@@ -15,11 +15,12 @@ _FILLED = "coalesce((SELECT value FROM memos WHERE key = 'meters'), 0)"
 
 
 def rows_behind(sql: sqlite3.Connection) -> int:
+    """How many of the journal's rows the table has yet to take in."""
     return end_of(sql, "journal") - int(sql.execute(f"SELECT {_FILLED}").fetchone()[0])
 
 
 def catch_up(sql: sqlite3.Connection) -> None:
-    """Within a transaction."""
+    """Takes in the journal's new rows. The caller holds the transaction."""
     if rows_behind(sql):
         # To save the sorting, SQLite would otherwise read the whole journal by asset.
         sql.execute(

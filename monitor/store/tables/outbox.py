@@ -19,7 +19,10 @@ _decode = msgspec.msgpack.Decoder(list[Entry]).decode
 
 @dataclass
 class Cursor:
-    """The sink moves `place`, once the other side has taken all up to there."""
+    """How far a sink has got in a feed.
+
+    The sink moves `place`, once the other side has taken all up to there.
+    """
 
     name: str
     feed: Feed
@@ -27,16 +30,18 @@ class Cursor:
 
 
 def end_of(sql: sqlite3.Connection, feed: Feed) -> int:
+    """The place of a feed's last entry, or 0."""
     row = sql.execute("SELECT seq FROM sqlite_sequence WHERE name = ?", (feed,)).fetchone()
     return int(row[0]) if row else 0
 
 
 def slowest(cursors: list[Cursor], feed: Feed) -> int:
-    """Up to here, every sink has what it wants of the feed."""
+    """The place up to which every sink has what it wants of the feed."""
     return min((cursor.place for cursor in cursors if cursor.feed == feed), default=2**62)
 
 
 def post(sql: sqlite3.Connection, entries: list[Entry]) -> None:
+    """Adds entries to the outbox."""
     last = end_of(sql, "outbox")
     for start in range(0, len(entries), _ENTRIES_A_ROW):
         run = entries[start : start + _ENTRIES_A_ROW]
@@ -59,4 +64,5 @@ def after(sql: sqlite3.Connection, place: int) -> list[tuple[int, Entry]]:
 
 
 def drop(sql: sqlite3.Connection, up_to: int) -> None:
+    """Deletes the entries up to this place."""
     sql.execute("DELETE FROM outbox WHERE id <= ?", (up_to,))

@@ -23,16 +23,22 @@ _NO_TIMES = (nan,) * 4
 
 
 class Overview:
+    """Keeps the table of that name up with the decisions and the time."""
+
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
         # Assets that the broker knows to be ok, which saves a query for each decision.
         self._ok: set[str] = set()
 
     def forget(self) -> None:
+        """Empties the cache, after a rollback."""
         self._ok.clear()
 
     def follow(self, outputs: list[Output]) -> list[Entry]:
-        """Returns what is to be sent: the outputs, and any change of status that they bring."""
+        """Takes new decisions in.
+
+        Returns what is to be sent: the outputs, and any change of status that they bring.
+        """
         entries: list[Entry] = []
         latest = {}
         for output in outputs:
@@ -67,7 +73,7 @@ class Overview:
         return entries
 
     def mark_overdue(self, now: float) -> list[Entry]:
-        """One step for each asset whose time has come: to `due`, and from there to `stale`."""
+        """Moves each asset whose time has come to `due`, or from there to `stale`."""
         query = (
             "SELECT asset, status, expected, stale, plant, announced FROM overview "
             "WHERE mark <= ? LIMIT ?"
@@ -97,11 +103,13 @@ class Overview:
 
 
 def status_entry(asset: str, status: str, expected: float | None, plant: str) -> Entry:
+    """The outbox's entry for an asset's status."""
     at = None if expected is None else datetime.fromtimestamp(expected, UTC)
     body = {"status": status, "asset": asset, "expected_at": at}
     return "status", asset, plant, msgspec.json.encode(body)
 
 
 def to_review(sql: sqlite3.Connection, now: float) -> list[str]:
+    """The overdue assets whose rank is to be worked out again by now."""
     query = "SELECT asset FROM overview WHERE review <= ? LIMIT ?"
     return [asset for (asset,) in sql.execute(query, (now, _REVIEWS_PER_SWEEP))]

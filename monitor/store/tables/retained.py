@@ -11,7 +11,7 @@ _PAGE = 200
 
 
 def statuses(sql: sqlite3.Connection) -> Iterator[list[Entry]]:
-    """Of the assets that the broker has heard of."""
+    """The status of each asset that the broker has heard of."""
     query = (
         "SELECT asset, status, CASE WHEN status != 'ok' THEN expected END, plant FROM overview "
         "WHERE asset > ? AND announced ORDER BY asset LIMIT ?"
@@ -23,7 +23,7 @@ def statuses(sql: sqlite3.Connection) -> Iterator[list[Entry]]:
 
 
 def cases(sql: sqlite3.Connection) -> Iterator[list[Entry]]:
-    """Each asset's most urgent."""
+    """Each asset's most urgent case."""
     last, query = "", "SELECT coalesce((SELECT plant FROM overview WHERE asset = ?), '')"
     while page := most_urgent_after(sql, last, _PAGE):
         last = page[-1][0]

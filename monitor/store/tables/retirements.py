@@ -7,14 +7,17 @@ from monitor.store.tables.codec import IS_CONDENSED
 
 
 def latest(sql: sqlite3.Connection, asset: str, before: int = 2**62) -> int | None:
-    """The seq of its last retirement that stands."""
+    """The seq of an asset's last retirement that stands."""
     query = "SELECT max(seq) FROM journal WHERE asset = ? AND kind = 'retire' AND seq < ?"
     seq: int | None = sql.execute(query, (asset, before)).fetchone()[0]
     return seq
 
 
 def undo(sql: sqlite3.Connection, asset: str, seq: int) -> None:
-    """What an earlier retirement set aside may be another machine's, and stays so."""
+    """Brings back what a retirement set aside.
+
+    What an earlier retirement set aside may be another machine's, and stays so.
+    """
     own = {"asset": asset, "seq": seq, "after": latest(sql, asset, seq) or 0}
     sql.execute(
         "UPDATE journal SET withdrawn = 0 WHERE asset = :asset AND withdrawn = 2 AND seq > :after",

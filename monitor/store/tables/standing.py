@@ -7,7 +7,7 @@ from monitor.store.tables.codec import IS_CONDENSED, IS_ENTRY, ROW, row_of
 
 
 def assets_after(sql: sqlite3.Connection, place: int, count: int) -> list[tuple[int, str]]:
-    """Of all that have had a decision, the retired too."""
+    """The next assets that have had a decision, the retired too, each with its place."""
     query = (
         "SELECT id, asset FROM assets a WHERE id > ? "
         "AND EXISTS (SELECT 1 FROM decisions WHERE asset = a.id) ORDER BY id LIMIT ?"
@@ -25,10 +25,12 @@ def decided(sql: sqlite3.Connection, after: int, up_to: int) -> list[str]:
 
 
 def is_in_fleet(sql: sqlite3.Connection, asset: str) -> bool:
+    """Whether the asset has a decision that stands."""
     return bool(sql.execute("SELECT 1 FROM overview WHERE asset = ?", (asset,)).fetchall())
 
 
 def is_being_rebuilt(sql: sqlite3.Connection, asset: str) -> bool:
+    """Whether the asset is owed a rebuild."""
     query = "SELECT 1 FROM assets WHERE asset = ? AND behind IS NOT NULL"
     return bool(sql.execute(query, (asset,)).fetchall())
 

@@ -11,7 +11,10 @@ _Choices = dict[str, tuple[str, str] | None]
 
 
 def last_choices(sql: sqlite3.Connection, edition: str) -> _Choices:
-    """Empty if they were made for other stops than those of this `edition`, or are damaged."""
+    """The last plan's choices.
+
+    Empty if they were made for other stops than those of this `edition`, or are damaged.
+    """
     row = sql.execute("SELECT value FROM memos WHERE key = ?", (_KEY,)).fetchone()
     try:
         made_for, choices = msgspec.msgpack.decode(row[0], type=tuple[str, _Choices])
@@ -21,4 +24,5 @@ def last_choices(sql: sqlite3.Connection, edition: str) -> _Choices:
 
 
 def keeping(edition: str, choices: _Choices) -> Changes:
+    """The changes that store a plan's choices."""
     return Changes(memos={_KEY: msgspec.msgpack.encode((edition, choices))})

@@ -61,6 +61,7 @@ _OUTCOME = answers(Receipt) | {
 
 
 def routes(host: Host) -> APIRouter:
+    """The routes of assets, messages, the broker and the schemas."""
     router = APIRouter(prefix="/api/v1")
 
     @router.get("/assets", responses=answers(Assets))

@@ -53,6 +53,7 @@ class _Metrics(Collector):
 
 
 def routes(host: Host) -> APIRouter:
+    """The routes /healthz and /metrics."""
     router, registry = APIRouter(), CollectorRegistry()
     registry.register(_Metrics(host))
     ProcessCollector(registry=registry)

@@ -16,7 +16,7 @@ def latest_stated(sql: sqlite3.Connection, now: float) -> float | None:
 
 
 def move_back(sql: sqlite3.Connection, now: int) -> list[str]:
-    """Messages that were dated on arrival, and lie ahead, now end at `now`. Returns their assets.
+    """Has messages that were dated on arrival, and lie ahead, end at `now`. Returns their assets.
 
     They keep their order, and as far as they fit after the asset's others, their distances.
     """
