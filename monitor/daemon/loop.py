@@ -212,7 +212,7 @@ class Daemon:
         while sum(sink.send() for sink in self.sinks) and time.monotonic() < deadline:
             if not self.link.is_reading:
                 break  # No confirmation can come.
-            self._poll(0.01)
+            self.link.await_answers(self._commands.wakeup)
         self.link.flush()
 
     def _sweep(self) -> None:

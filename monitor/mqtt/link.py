@@ -28,6 +28,7 @@ _SHORTEST_WAIT, _LONGEST_WAIT = 0.05, 3.0
 # Longer than the longest wait, so that two daemons that take turns never get there.
 _LASTING = 5.0
 _ASK_AGAIN_SECONDS = 10.0
+_WIDE_WINDOW, _PAUSE_SECONDS = 200, 0.001
 _MOST_RECEIVED, _MOST_BYTES = 20_000, 16_000_000
 
 
@@ -92,6 +93,17 @@ class Link:
             self._read(channel)
         if time.monotonic() - self._last_upkeep > 1 and self.channel:
             self._keep_alive(channel)
+
+    def await_answers(self, waker: socket.socket) -> None:
+        """Polls briefly, for a publisher whose window is full.
+
+        A broker answers one message at a time. Behind a wide window it has work enough for a pause,
+        after which its answers are read many at once.
+        """
+        self.flush()
+        if self.channel and self.channel.limits.window >= _WIDE_WINDOW:
+            time.sleep(_PAUSE_SECONDS)
+        self.poll(0.01, waker)
 
     def flush(self) -> None:
         """Writes what is queued, without waiting."""
