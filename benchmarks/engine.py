@@ -9,7 +9,7 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.timing import in_turns, report, seconds
-from monitor.fitting.fit import fit_type
+from monitor.fitting.fit import fit_lives
 from monitor.fitting.options import FitOptions
 from monitor.fitting.past.lives import Life
 from monitor.wear import elementwise
@@ -84,7 +84,7 @@ def fit_seconds(model, units):
     levels = np.random.default_rng(0).gamma(2, 0.5, (units, 20)).cumsum(axis=1)
     lives = [Life(str(n), np.arange(1.0, 21), row) for n, row in enumerate(levels)]
     return seconds(
-        lambda: fit_type(lives, {"threshold": 30.0}, FitOptions(model, "linear", pooled=True)), 3
+        lambda: fit_lives(lives, {"threshold": 30.0}, FitOptions(model, "linear", pooled=True)), 3
     )
 
 

@@ -22,7 +22,7 @@ import numpy as np
 from monitor import Event, Reading
 from monitor.config.sections.site import Site
 from monitor.config.sections.stops import Stop
-from monitor.evaluation.population import Population
+from monitor.evaluation.simulator.population import Population
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.engine import Engine
 from monitor.work.cost_forecast import Latest
@@ -160,7 +160,7 @@ class Plant:
 
     def _tell(self, rows, days, event=None):
         now, messages = START + timedelta(weeks=self.week), []
-        for row, day, value in zip(rows, days.tolist(), self.units.read(rows), strict=True):
+        for row, day, value in zip(rows, days.tolist(), self.units.read(rows)[0], strict=True):
             common = {"asset": str(row), "time": now + timedelta(day)}
             messages.append(
                 Event(event=event, **common) if event else Reading(value=value, **common)

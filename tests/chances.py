@@ -7,7 +7,7 @@ so on. The error is the largest difference over nine chances, above zero where m
 import numpy as np
 
 from monitor import Event, Reading
-from monitor.evaluation.machines.population import population_of
+from monitor.evaluation.simulator.population import Population
 from monitor.fleet.engine import Engine
 from monitor.work.cost_forecast import CostForecast, Latest
 
@@ -18,7 +18,7 @@ _STEPS_A_VISIT, _LONGEST = 16, 80
 def error(kind, count, visits, pm=False, truth=None, seed=0):
     """The assets are those of the type `truth`, or else of the type that forecasts them."""
     every, rows = kind.inspect_every, np.arange(count)
-    units = population_of(truth or kind, count, np.random.default_rng(seed))
+    units = Population(truth or kind, count, np.random.default_rng(seed))
     engine, states = Engine({"tested": kind}), {}
 
     def running_on(rows, visits=1):

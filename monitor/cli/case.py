@@ -1,7 +1,7 @@
-from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated
 from urllib.parse import quote, urlencode
 
+import msgspec
 import typer
 
 from monitor.cli.options import ConfigPath, login
@@ -9,7 +9,9 @@ from monitor.cli.output import case_lines, printable
 from monitor.cli.remote import ask
 from monitor.config.file import load_config
 from monitor.errors import InputError
-from monitor.reports.today import Today
+from monitor.fleet.decision import Decision
+from monitor.text.today import Today
+from monitor.work.present import present
 
 _STATES = {"seen": "seen", "plan": "planned", "dismiss": "dismissed", "open": "open", "note": None}
 
@@ -49,7 +51,9 @@ def case(
         what = "note"
     settings = load_config(config)
     web, today = settings.web, Today(settings.site)
-    ask(web, f"/api/v1/assets/{quote(asset, safe='')}")
+    made = msgspec.convert(
+        ask(web, f"/api/v1/assets/{quote(asset, safe='')}")["decision"], Decision
+    )
     cases = ask(web, f"/api/v1/cases?{urlencode({'asset': asset})}")
     cases = [each for each in cases if work in (None, each["work"])]
     if what is not None:
@@ -65,11 +69,9 @@ def case(
             raise InputError(f"{asset!r} has no {which}case.{ahead * (what == 'plan')}")
     for each in cases:
         headline, *notes = case_lines(each, today)
-        print(headline, f"  {_reason(each, today)}", *notes, sep="\n")
+        why = today.case_reason(
+            each["work"], each["reason"], present(made, settings.types, today.now)
+        )
+        print(headline, f"  {printable(why)}", *notes, sep="\n")
     if not cases:
         print("It has no case.")
-
-
-def _reason(case: dict[str, Any], today: Today) -> str:
-    by = datetime.fromisoformat(case["due"]) if case["work"] == "replace" and case["due"] else None
-    return printable(today.dated(case["reason"], by))

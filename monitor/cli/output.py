@@ -11,9 +11,9 @@ from rich.cells import cell_len
 
 from monitor.fleet.decision import Decision
 from monitor.reports.figures import number
-from monitor.reports.today import Today
 from monitor.text.figures import percent, units
 from monitor.text.notes import Note
+from monitor.text.today import Today
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 DECISION_COLUMNS = (

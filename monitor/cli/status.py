@@ -12,8 +12,10 @@ from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.fleet.decision import Decision
 from monitor.reports.figures import number
-from monitor.reports.today import Today
-from monitor.work.verdicts import WORDS, verdict
+from monitor.text.notes import note
+from monitor.text.today import Today
+from monitor.work.present import present
+from monitor.work.verdicts import verdict
 
 _COLUMNS = (
     *("asset", "status", "action", "case", "level", "life left (5-95 %)"),
@@ -93,18 +95,16 @@ def _print_asset(answer: dict[str, Any], config: Config) -> None:
 
 
 def _facts(known: dict[str, Any], case: dict[str, Any] | None, config: Config) -> list[str]:
-    decision, today = (
-        msgspec.convert(known["decision"] | known["now"], Decision),
-        Today(config.site),
-    )
+    today = Today(config.site)
+    decision = present(msgspec.convert(known["decision"], Decision), config.types, today.now)
     asset_type, look = config.types.get(decision.type), decision.next_inspection_at
-    keys = asset_type and asset_type.signals.get(decision.cause or "", asset_type)
+    keys = asset_type and asset_type.sensing.signals.get(decision.cause or "")
     unit = keys.level_unit if keys and decision.level is not None else None
     life, spread = today.life(decision)
     return [
         decision.asset,
         known["status"],
-        WORDS[verdict(decision, known["status"], asset_type)].lower(),
+        str(note(f"standing.{verdict(decision, known['status'], asset_type)}")).lower(),
         case_state(case, today) if case else "",
         f"{number(decision.level)} {unit or ''}".strip(),
         f"{life} ({spread})" if spread else life,

@@ -11,7 +11,7 @@ from nats.js import api
 
 from monitor.cluster.jetstream import TROUBLE, JetStream
 from monitor.errors import Failure
-from monitor.journal import format_1
+from monitor.journal import old_formats
 from monitor.journal.changes import Changes
 
 # Entries are never rewritten. Each names its format, and an older one is converted as it is read.
@@ -55,7 +55,7 @@ def check_format(written_in: int) -> None:
 
 def decode(packed: bytes, written_in: int) -> Changes:
     check_format(written_in)
-    return format_1.changes_of(packed) if written_in == 1 else _decode(packed)
+    return _decode(packed) if written_in == FORMAT else old_formats.changes_of(packed, written_in)
 
 
 def compressed(content: object) -> bytes:

@@ -10,13 +10,14 @@ from nats.js.errors import NotFoundError
 
 from monitor.cluster.jetstream import TROUBLE, JetStream
 from monitor.errors import InputError
+from monitor.fitting.keys import Keys
 from monitor.fleet.asset_type import AssetType
-from monitor.refitting.learnt import Table, edited_since, type_with
+from monitor.refitting.learnt import edited_since, type_with
 
 log = logging.getLogger("monitor")
 
 # For each type: the digests of the keys that its model rests on, and the learnt keys.
-Models = dict[str, tuple[dict[str, str], Table]]
+Models = dict[str, tuple[dict[str, str], Keys]]
 LOOK_SECONDS = 2.0
 
 

@@ -18,7 +18,7 @@ from nats.js.errors import NotFoundError
 from monitor.cluster import log
 from monitor.cluster.jetstream import NO_SUCH_MESSAGE, JetStream
 from monitor.errors import Unavailable
-from monitor.store.snapshot.parts import Part
+from monitor.store.snapshot.parts import Part, parts_of_format_2
 from monitor.store.snapshot.taking import View
 from monitor.store.store import Store
 
@@ -78,7 +78,7 @@ async def pieces_of(
         chunk = await jet.js.get_last_msg(jet.snapshots, subject)
         piece += inflater.decompress(chunk.data or b"")
         if inflater.eof:
-            yield _decode(piece)
+            yield _decode(piece) if snapshot.written_in > 2 else parts_of_format_2(piece)
             inflater, piece = zlib.decompressobj(), b""
     if piece:
         raise Error("a snapshot ends too early")

@@ -253,7 +253,3 @@ class _Fitting:
 
 def _about(name: str, code: str, said: Note) -> Note:
     return note(code, name=name, said=said) if name else said
-
-
-# TEMPORARY: use `fit_lives`.
-fit_type = fit_lives

@@ -4,10 +4,12 @@ from math import inf
 
 from msgspec import Struct
 
-from monitor.fleet.stream import Window
+from monitor.fleet.stream import Streams
+from monitor.signals.track import Copyable, Track
 
 _GAPS_KEPT = 5
-_VISIT_SHARE = 1 / 20
+# A visit lasts for this share of the time between inspections.
+VISIT_SHARE = 1 / 20
 # Readings that follow each other quicker than this are most often someone's trial.
 TRIAL_SECONDS = 60.0
 # Recent use is that of about seven readings, or of two weeks if they come quicker.
@@ -15,110 +17,81 @@ _USE_KEPT, _USE_SECONDS = 0.85, 14 * 86400.0
 _INSTANT = 1e-6
 
 
-class Pending(Struct, array_like=True, gc=False):
-    """What has come so far in a machine's visit. The bytes hold floats, with NaN for the rest."""
+# A reading's signals and then its conditions, with None for those that it does not hold.
+Values = tuple[float | None, ...]
 
-    values: bytes
-    conditions: bytes
+
+class Visit(Struct, array_like=True, frozen=True, gc=False):
+    """A reading that still lacks some values, and the beliefs from before it.
+
+    When more of them come, the whole is taken in again from those.
+    """
+
+    values: Values
     age: float
     revisit: bool
-    lasting: bool
+    tracks: tuple[Track, ...]
+    duty: bytes
+    fused: Track | None
 
 
-class Machine(Struct, array_like=True, gc=False):
-    """The beliefs about an asset with signals. Never changed in place, nor are its parts."""
-
-    use: bytes
-    sensors: bytes
-    # One for each signal that is a way to fail.
-    parts: tuple["AssetState", ...]
-    fused: bytes
-    pending: Pending | None = None
-
-
-class Streams(Struct, array_like=True, gc=False):
-    """A window for each signal, and the mean conditions of so many readings."""
-
-    windows: tuple[Window | None, ...]
-    conditions: bytes
-    count: int
-
-
-class Fallback(Struct, array_like=True, frozen=True, gc=False):
-    """The state before a steep rise that was believed. A reading under `below` restores it."""
-
-    belief: bytes
-    belief_age: float
-    level: float | None
-    band: tuple[float, ...]
-    below: float
-
-
-class AssetState(Struct, array_like=True, gc=False):
-    """A position is the usage meter, or Unix seconds on a calendar clock. Levels are wear."""
+class AssetState(Copyable, array_like=True, gc=False):
+    """A position is the usage meter, or Unix seconds on a calendar clock."""
 
     type: str
     life: int = 1
     decisions: int = 0
+
+    # Its routine, which carries over from one life to the next.
     position: float | None = None
     time: float | None = None
     gaps: tuple[float, ...] = ()
-    # The time and meter of a recent reading, and the meter's advance per second.
+    # The trial-quick readings in a row.
+    quick: int = 0
+    # The time and meter of a recent reading, and the meter's advance per second, over so many seconds.
     use: tuple[float, float, float] | None = None
+    use_span: float = 0.0
+    # A condition holds until its next value.
+    conditions: Values = ()
 
+    # This life.
     origin: float = 0.0
     began: float | None = None
     age_assumed: bool = True
-    measured: bool = False
-    failed: bool = False
     inspections: int = 0
     pms: int = 0
-
-    belief: bytes = b""
-    belief_age: float = 0.0
-    level: float | None = None
-    new_level: float | None = None
-    awaits_shift: bool = False
-
-    inspected_at: float | None = None
-    visit_at: float | None = None
-    visit_paid: bool = False
-    # The kinds of event in this visit, the latest last.
-    visit_events: tuple[str, ...] = ()
-
-    # The age and wear of a suspect reading, and the side on which the last surprise lay.
-    held: tuple[float, float] | None = None
-    surprised: int = 0
-    drift: tuple[float, float, float] = (0.0, 0.0, 0.0)
-    band: tuple[float, ...] = ()
-    onset: bool = False
-
-    window: Window | None = None
-    due: float = 0.0
-
-    # These are for a type with signals. A condition holds until its next value.
-    conditions: bytes = b""
-    machine: Machine | None = None
-    streams: Streams | None = None
     failure_reported: bool = False
-
-    # The seconds that the estimate in `use` rests on, and the trial-quick readings in a row.
-    use_span: float = 0.0
-    quick: int = 0
     # The time of the latest PM or replacement.
     worked_at: float | None = None
 
-    fallback: Fallback | None = None
-    # The beliefs that the last life ended with, one for each way to fail, until this life has its own.
-    inherited: tuple[bytes, ...] = ()
+    # The latest visit, with the kinds of event in it, the latest last.
+    inspected_at: float | None = None
+    visit_at: float | None = None
+    visit_paid: bool = False
+    visit_events: tuple[str, ...] = ()
+    unfinished: Visit | None = None
+    # For a stream: its readings since the last inspection, and the age at which the next is due.
+    streams: Streams | None = None
+    due: float = 0.0
+
+    # The beliefs: of each signal, of how it has been run, and of the fusion.
+    tracks: tuple[Track, ...] = ()
+    duty: bytes = b""
+    fused: Track | None = None
+    # Whether any signal has been used, has failed, or holds a suspect reading.
+    measured: bool = False
+    failed: bool = False
+    in_doubt: bool = False
 
     def usual_gap(self) -> float | None:
+        """The median time between its latest inspections."""
         return sorted(self.gaps)[len(self.gaps) // 2] if self.gaps else None
 
     def visit_length(self, window: float | None, every: float | None) -> float:
+        """By its type's `visit_window` and `inspect_every`, where those are set."""
         if window is not None:
             return window
-        return _VISIT_SHARE * (every or self.usual_gap() or 0.0)
+        return VISIT_SHARE * (every or self.usual_gap() or 0.0)
 
     def join_visit(self, age: float, length: float) -> bool:
         """Whether this age falls in the last visit. If not, a new one begins."""
@@ -133,7 +106,7 @@ class AssetState(Struct, array_like=True, gc=False):
             return
         self.visit_paid = True
         self.inspections += age > 0 and "replacement" not in self.visit_events
-        if self.inspected_at is not None and age > self.inspected_at and self.held is None:
+        if self.inspected_at is not None and age > self.inspected_at and not self.in_doubt:
             gap = age - self.inspected_at
             self.quick = min(self.quick + 1, _GAPS_KEPT) if gap < trial_gap else 0
             if self.quick in (0, _GAPS_KEPT):
@@ -141,6 +114,7 @@ class AssetState(Struct, array_like=True, gc=False):
         self.inspected_at = age
 
     def note_use(self, time: float, meter: float) -> None:
+        """Learns how fast its meter runs."""
         if self.use and not self.use_span and 0 < time - self.use[0] < 1 and meter != self.use[1]:
             # An undated past has come in one go, and its times say nothing of the asset's use.
             self.use = (time, inf, 0.0)
@@ -158,8 +132,6 @@ class AssetState(Struct, array_like=True, gc=False):
 
     def renew(self, position: float, time: float | None) -> None:
         """Starts the next life. What is known of the asset's routine carries over."""
-        parts = self.machine.parts if self.machine else (self,)
-        beliefs = (part.inherited[0] if part.inherited else part.belief for part in parts)
         fresh = AssetState(
             self.type,
             life=self.life + (self.decisions > 0),
@@ -170,12 +142,14 @@ class AssetState(Struct, array_like=True, gc=False):
             origin=position,
             began=time,
             age_assumed=False,
-            new_level=self.new_level,
             inspected_at=0.0,
             conditions=self.conditions,
             use_span=self.use_span,
             quick=self.quick,
-            inherited=self.inherited or tuple(beliefs),
+            tracks=tuple(
+                Track(new_level=old.new_level, inherited=old.inherited or old.belief)
+                for old in self.tracks
+            ),
         )
         for name in self.__struct_fields__:
             setattr(self, name, getattr(fresh, name))

@@ -3,11 +3,10 @@
 `sensing` is how they are measured, `wear` is how they fail, and `costs` is what that costs.
 """
 
-import hashlib
 import re
 from collections.abc import Mapping
 from fnmatch import translate
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -19,27 +18,18 @@ from monitor.fleet.sensing import Sensing
 from monitor.fleet.signal import BARE, Signal, WearKeys, by_default
 from monitor.fleet.wearing import Wear
 from monitor.policy.cost_rate import CostRate
-from monitor.policy.costs import STOP_KEYS, Costs
-from monitor.policy.rule import Terms, margin_for
+from monitor.policy.costs import Costs
+from monitor.policy.rule import Terms
 from monitor.policy.rules import AnyRule
 from monitor.policy.schedule import Periodic, Schedule
-from monitor.policy.tables import tables_for
-from monitor.signals.competing import CompetingRisks
-from monitor.signals.conditions import Corrections, Duty, OperatingEnvelope
+from monitor.signals.conditions import Duty, OperatingEnvelope
 from monitor.signals.fusion import Fusion
 from monitor.text.notes import note
 from monitor.units import SECONDS, YEAR
 from monitor.wear.base import NonNegative, Number, Positive, Spec
-from monitor.wear.maintenance import Maintenance
-from monitor.wear.process import Process
 
 # Until a fit knows better, this is the median life that is left to an asset with no sign of wear.
 _QUIET_LIFE = 2 * YEAR
-NO_PART_OF_A_DECISION: dict[str, Any] = {
-    **dict.fromkeys(("assets", "fitted_on", "verdict", "refit", "level_unit"), True),
-    "costs": STOP_KEYS,
-    "signals": {"__all__": {"level_unit"}},
-}
 
 
 def _listed(value: Any) -> Any:
@@ -170,69 +160,7 @@ class AssetType(WearKeys):
         """What a rule may know of it."""
         wear, baseline = self.wear, self.wear.lone.baseline if self.wear.lone else 0.0
         baseline = None if baseline is None else wear.sign * baseline
-        process = wear.risks if self.signals else wear.processes[BARE]
-        margin = 0.0 if wear.lives_seen is None else margin_for(self.costs, wear.lives_seen)
-        every = self.inspect_every
-        tables = tables_for(self._digest() if self.policy.LOOKS_AHEAD else "")
-        return Terms(process, self.costs, self.schedule, wear.sign, baseline, every, margin, tables)
-
-    def _digest(self) -> str:
-        """Of all that a decision rests on. A signal's key may say something just by being set."""
-        dump = partial(self.model_dump_json, exclude=NO_PART_OF_A_DECISION)
-        return hashlib.sha256((dump() + dump(exclude_unset=True)).encode()).hexdigest()
-
-    # The rest serves only code that does not read `sensing` and `wear` yet.
-
-    def ways_to_fail(self) -> dict[str, "AssetType"]:
-        routine = {"assets", "clock", "unit", "readings", "inspect_every", "visit_window"}
-        own = WearKeys.model_fields.keys() - {"stopped_below"}
-        return {
-            name: AssetType(
-                **{key: getattr(self, key) for key in routine},
-                **{key: getattr(signal, key) for key in signal.model_fields_set & own},
-                policy=CostRate(rul=self.policy.rul),
-            )
-            for name, signal in self.wear.modes.items()
-            if name
-        }
-
-    def duties(self) -> list[Duty | None]:
-        return self.wear.duties
-
-    def machine(self) -> CompetingRisks:
-        return self.wear.risks
-
-    @property
-    def effect(self) -> Maintenance | None:
-        return self.wear.effect
-
-    def standstill_levels(self) -> dict[str, float]:
-        return self.sensing.stopped_below
-
-    def corrections(self) -> Corrections:
-        return self.sensing.corrections
-
-    @property
-    def sign(self) -> float:
-        return self.wear.sign
-
-    @property
-    def failure_level(self) -> float:
-        return self.wear.failure_level
-
-    @property
-    def level_can_fail(self) -> bool:
-        return self.threshold is not None and self.threshold_sd == 0
-
-    @property
-    def absurd_fall(self) -> float:
-        return float("inf") if self.signals else self.sensing.signals[BARE].absurd_fall
-
-    def is_possible(self, value: float) -> bool:
-        return bool(self.signals) or self.sensing.signals[BARE].is_possible(value)
-
-    def process(self) -> Process:
-        return self.wear.processes[BARE]
+        return Terms(wear.risks, self.schedule, wear.sign, baseline)
 
 
 class Matcher:

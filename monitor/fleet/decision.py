@@ -8,6 +8,8 @@ from msgspec import Struct
 
 Trigger = Literal["reading", "pm", "replacement", "failure"]
 Action = Literal["failed", "maintain", "replace", "none"]
+# What a reason rests on, beside the decision's own figures.
+Figures = dict[str, float | str | None]
 
 
 class Rul(Struct, gc=False):
@@ -85,6 +87,8 @@ class Decision(Struct, gc=False):
     signals: dict[str, SignalLevel] = {}
     replace_at: datetime | None = None
     if_true: IfTrue | None = None
+    reason_code: str | None = None
+    reason_figures: Figures | None = None
 
     def to_json(self) -> str:
         """The decision as the daemon publishes it.

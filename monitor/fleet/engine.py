@@ -13,16 +13,17 @@ from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType, Matcher
 from monitor.fleet.decision import Decision
 from monitor.fleet.decision_point import DecisionPoint
-from monitor.fleet.machines.advisor import MachineAdvisor
-from monitor.fleet.machines.timeline import MachineTimeline
-from monitor.fleet.machines.tracker import MachineTracker
+from monitor.fleet.equipment import Asset
 from monitor.fleet.messages import Event, Message, Reading
 from monitor.fleet.timeline import Timeline
 from monitor.fleet.tracker import Tracker
 from monitor.policy.tables import Solve, Tables
+from monitor.text.notes import note
 
 
 class HasTypes(Protocol):
+    """A configuration, or a fit."""
+
     @property
     def types(self) -> Mapping[str, AssetType]: ...
 
@@ -56,17 +57,12 @@ class Fleet:
 
 
 class TypeEngine:
+    """The three stages for the assets of one type: place a message, track it, and advise."""
+
     def __init__(self, name: str, asset_type: AssetType, arranged: bool, currency: str) -> None:
-        self.tracker: Tracker | MachineTracker
-        if asset_type.signals:
-            self.timeline: Timeline = MachineTimeline(name, asset_type, arranged)
-            machines = MachineAdvisor(name, asset_type, currency)
-            self.advisor: Advisor = machines
-            self.tracker = machines.tracker
-        else:
-            self.timeline = Timeline(asset_type, arranged)
-            self.advisor = Advisor(name, asset_type, currency)
-            self.tracker = Tracker(asset_type, asset_type.process())
+        self.timeline = Timeline(asset_type, arranged, name)
+        self.tracker = Tracker(asset_type)
+        self.advisor = Advisor(name, asset_type, currency)
         self.paced_by_decisions = asset_type.is_paced_by_decisions
 
     def track(self, points: list[DecisionPoint]) -> None:
@@ -77,9 +73,10 @@ class TypeEngine:
         if self.timeline.stream:
             self._set_due(points)
         for point in points:
-            point.state = replace(point.state)
+            point.state = point.state.copy()
 
     def decide(self, points: list[DecisionPoint]) -> list[Decision]:
+        """One decision for each point that has been tracked."""
         if trials := self.tracker.if_true(points):
             for place, decision in zip(
                 trials, self.advisor.decide([*trials.values()]), strict=True
@@ -99,12 +96,19 @@ class TypeEngine:
 
 
 class Engine:
-    """Holds no state of its own, so that the daemon can keep the states in its store."""
+    """Holds no state of its own, so that the daemon can keep the states in its store.
+
+    `assets` are those with limits or prices of their own.
+    """
 
     def __init__(
-        self, types: Mapping[str, AssetType], arranged: bool = False, currency: str = ""
+        self,
+        types: Mapping[str, AssetType],
+        arranged: bool = False,
+        currency: str = "",
+        assets: Mapping[str, Asset] | None = None,
     ) -> None:
-        self.type_of = Matcher(types)
+        self.type_of, self._assets = Matcher(types), assets or {}
         self.types = {
             name: TypeEngine(name, asset_type, arranged, currency)
             for name, asset_type in types.items()
@@ -146,9 +150,10 @@ class Engine:
                 if state is None:
                     before = None if asset in states else known.get(asset)
                     state = states[asset] = (
-                        replace(before) if before else AssetState(self.type_of(asset))
+                        before.copy() if before else AssetState(self.type_of(asset))
                     )
-                point = self.types[state.type].timeline.place(place, message, state)
+                timeline = self.types[state.type].timeline
+                point = timeline.place(place, message, state, self._assets.get(asset))
                 if point is not None:
                     by_type[state.type].append(point)
             for name, of_type in by_type.items():
@@ -158,6 +163,7 @@ class Engine:
         return points, states
 
     def decide(self, points: list[DecisionPoint]) -> list[Decision]:
+        """One decision for each of the points that `follow` gave."""
         by_type: dict[str, list[DecisionPoint]] = defaultdict(list)
         for point in points:
             by_type[point.state.type].append(point)
@@ -173,7 +179,7 @@ def _rounds(messages: Iterable[Message]) -> list[list[tuple[int, Message]]]:
     seen: dict[str, int] = {}
     for place, message in enumerate(messages):
         if not isinstance(message, Message):
-            raise InputError(f"Expected a monitor.Reading or monitor.Event, not {message!r:.60}.")
+            raise InputError(note("messages.no_message", given=repr(message)))
         depth = seen[message.asset] = seen.get(message.asset, -1) + 1
         if depth == len(rounds):
             rounds.append([])
@@ -183,8 +189,4 @@ def _rounds(messages: Iterable[Message]) -> list[list[tuple[int, Message]]]:
 
 def _refuse_withdrawal(event: Event) -> None:
     if event.event != "retire":
-        what = "withdraw a message of" if event.event == "withdraw" else "restore"
-        raise OutOfOrder(
-            f"A Fleet keeps no history, so it cannot {what} {event.asset!r}. "
-            "Hand a new Fleet that life again, without the message."
-        )
+        raise OutOfOrder(note("messages.no_history", event=event.event, asset=event.asset))

@@ -9,6 +9,7 @@ from typing import Literal, get_args
 from msgspec import Struct
 
 from monitor.errors import InputError
+from monitor.text.notes import note
 
 EventName = Literal["pm", "replacement", "failure", "withdraw", "retire", "restore"]
 EVENTS: tuple[EventName, ...] = get_args(EventName)
@@ -22,12 +23,14 @@ _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=
 
 
 def micros(time: datetime) -> int:
+    """As Unix microseconds, which is how the journal keeps times."""
     return (time - _EPOCH) // _MICROSECOND
 
 
 # The messages of a batch share their time of arrival.
 @lru_cache(maxsize=8)
 def from_micros(count: int) -> datetime:
+    """The reverse of `micros`."""
     return _EPOCH + count * _MICROSECOND
 
 
@@ -38,7 +41,7 @@ def from_unix(number: float) -> datetime:
         seconds, rest = divmod(number, per_second)
         return datetime.fromtimestamp(seconds + rest / per_second, UTC)
     except (OverflowError, OSError, ValueError):
-        raise InputError(f"{number} is no Unix time. Use s, ms, µs or ns since 1970.") from None
+        raise InputError(note("messages.no_unix_time", number=number)) from None
 
 
 class Message(Struct, kw_only=True, gc=False):
@@ -51,11 +54,11 @@ class Message(Struct, kw_only=True, gc=False):
 
     def __post_init__(self) -> None:
         if not self.asset or not isinstance(self.asset, str):
-            raise InputError(f"The asset must be named by non-empty text, not {self.asset!r}.")
+            raise InputError(note("messages.unnamed", asset=self.asset))
         if self.clock is not None:
             self.clock = finite(self.clock, "clock")
             if self.clock < 0:
-                raise InputError(f"The clock is {self.clock:g}. A usage meter is never negative.")
+                raise InputError(note("messages.negative_clock", clock=self.clock))
         time = self.time
         if time is not None and (type(time) is not datetime or time.tzinfo is not UTC):
             self.time = _utc(time)
@@ -81,7 +84,7 @@ class Reading(Message, kw_only=True, gc=False):
             self.value = finite(self.value, "value")
         if self.values is not None:
             if not isinstance(self.values, Mapping) or not (self.values or self.value is not None):
-                raise InputError('The values must be numbers by name, like {"vibration": 2.9}.')
+                raise InputError(note("messages.unnamed_values"))
             self.values = {
                 str(name): finite(value, f"value of {name!r:.60}")
                 for name, value in self.values.items()
@@ -109,17 +112,14 @@ class Event(Message, kw_only=True, gc=False):
     def __post_init__(self) -> None:
         Message.__post_init__(self)
         if self.event not in EVENTS:
-            raise InputError(f"{self.event!r:.60} is no event. Use one of: {', '.join(EVENTS)}.")
+            raise InputError(note("messages.no_event", event=repr(self.event), known=EVENTS))
         if self.signal is not None and self.event != "withdraw":
-            raise InputError(
-                f"A {self.event} is of the whole asset, and only `withdraw` names a `signal`. "
-                "Leave that out."
-            )
+            raise InputError(note("messages.event_of_signal", event=self.event))
         self.note, self.by = _text(self.note, "note", MAX_NOTE), _text(self.by, "by", MAX_BY)
         if self.cost is not None:
             self.cost = finite(self.cost, "cost")
             if self.cost < 0:
-                raise InputError(f"The cost is {self.cost:g}. Give what was paid: 0 or more.")
+                raise InputError(note("messages.negative_cost", cost=self.cost))
 
 
 class Condensed(Reading, kw_only=True, gc=False):
@@ -130,20 +130,21 @@ class Condensed(Reading, kw_only=True, gc=False):
 
 
 def finite(number: object, name: str) -> float:
+    """The number as a float. Raises InputError, calling it by this name, if it is none."""
     if type(number) is float and -LARGEST < number < LARGEST:
         return number
     if isinstance(number, Real) and not isinstance(number, bool) and abs(number) < LARGEST:  # type: ignore[operator]
         return float(number)
-    raise InputError(f"The {name} must be a finite number below {LARGEST:g}, not {number!r:.60}.")
+    raise InputError(note("messages.not_finite", name=name, most=LARGEST, given=repr(number)))
 
 
 def _text(text: object, name: str, most: int) -> str | None:
     if text is None:
         return None
     if not isinstance(text, str):
-        raise InputError(f"The `{name}` must be text, not {text!r:.60}.")
+        raise InputError(note("messages.not_text", name=name, given=repr(text)))
     if len(text) > most:
-        raise InputError(f"The `{name}` is over {most:,} characters long. Shorten it.")
+        raise InputError(note("messages.too_long", name=name, most=most))
     # Half of a surrogate pair could be neither stored nor sent.
     return text.encode(errors="replace").decode().strip() or None
 
@@ -157,4 +158,4 @@ def _utc(time: object) -> datetime:
             return parsed.astimezone(UTC) if parsed.tzinfo else parsed.replace(tzinfo=UTC)
     except (ValueError, OverflowError):
         pass
-    raise InputError(f"{time!r:.60} is no time. Write it like 2026-03-10T08:15:00Z.")
+    raise InputError(note("messages.no_time", given=repr(time)))

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from monitor.signals.conditions import Correction, Duty
+from monitor.signals.screening.detectors import IMPOSSIBLE_VALUE
 from monitor.text.notes import note
 from monitor.wear.base import NonNegative, Number, Positive, Share, Spec
 from monitor.wear.calibration import Calibration
@@ -99,7 +100,7 @@ class Signal(WearKeys):
             return inf
         end = self.failure_level
         size = max(abs(self.baseline), abs(end), abs(end - self.baseline))
-        return 10.0 * (size + self.baseline_sd)
+        return IMPOSSIBLE_VALUE.times * (size + self.baseline_sd)
 
     def is_possible(self, value: float) -> bool:
         """Whether the sensor can truly give this reading."""

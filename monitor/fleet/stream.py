@@ -30,6 +30,7 @@ class Window(Struct, array_like=True, gc=False):
     past_since: float = 0.0
 
     def add(self, age: float, wear: float, time: float, interval: float, limit: float) -> "Window":
+        """The window with one more reading."""
         wears, ages = (*self.wears[1 - _MEDIAN_OF :], wear), (*self.ages[1 - _MEDIAN_OF :], age)
         closed, bin_end, spread = self.closed, self.bin_end, self.spread
         count, age_sum, wear_sum = self.count, self.age_sum, self.wear_sum
@@ -46,6 +47,7 @@ class Window(Struct, array_like=True, gc=False):
         return Window(wears, ages, closed, bin_end, count, age_sum, wear_sum, spread, past, since)
 
     def stays_past(self, time: float) -> bool:
+        """Whether the level has been past the threshold for long enough to need no repeat."""
         slow = self.past >= 3 and time - self.past_since >= _SLOW_RUN_SECONDS
         return slow or self.past >= _MEDIAN_OF
 
@@ -65,6 +67,14 @@ class Window(Struct, array_like=True, gc=False):
         fitted = _line_end(points, self.ages[-1])
         # A step inside the window: the line no longer describes its end.
         return fitted if abs(fitted - recent) <= 4 * self.spread else recent
+
+
+class Streams(Struct, array_like=True, gc=False):
+    """A window for each signal, and the mean conditions of so many readings."""
+
+    windows: tuple[Window | None, ...]
+    conditions: tuple[float | None, ...] = ()
+    count: int = 0
 
 
 def _line_end(points: list[tuple[float, float]], age: float) -> float:

@@ -1,71 +1,73 @@
 """Places each message in its asset's life: the age, the visit, and whether it is an inspection."""
 
-from math import inf
+import logging
 
 from msgspec.structs import replace
 
 from monitor.errors import InputError, OutOfOrder
-from monitor.fleet.asset import TRIAL_SECONDS, AssetState
+from monitor.fleet.asset import TRIAL_SECONDS, AssetState, Values
 from monitor.fleet.asset_type import AssetType
+from monitor.fleet.condensing import Condenser
+from monitor.fleet.decision import Figures
 from monitor.fleet.decision_point import DecisionPoint
+from monitor.fleet.equipment import Asset
 from monitor.fleet.messages import Condensed, Event, Message, Reading, from_unix
 from monitor.fleet.meter import starts_again
-from monitor.fleet.stream import Window
+from monitor.text.notes import note
 from monitor.units import SECONDS
+
+log = logging.getLogger("monitor")
+
+_MOST_REPORTED = 1000
+# Until the usual gap is known, signals that come on separate topics within this time are one visit.
+_SECONDS_APART = 60.0
 
 
 class Timeline:
     """With `arranged`, the caller vouches for the order, and a clock that falls is only suspect."""
 
-    def __init__(self, asset_type: AssetType, arranged: bool) -> None:
-        self.arranged, self.signals = arranged, list(asset_type.signals)
+    def __init__(self, asset_type: AssetType, arranged: bool, name: str = "") -> None:
+        self.arranged, self.sensing = arranged, asset_type.sensing
+        # The names that its readings may use. A type with bare keys has none.
+        self.signals = [name for name in self.sensing.signals if name]
         self.usage = asset_type.clock == "usage"
         self.scale = 1.0 if self.usage else SECONDS[asset_type.unit]
         any_gap_counts = self.usage or asset_type.unit == "s"
         self.trial_gap = 0.0 if any_gap_counts else TRIAL_SECONDS * (1 - 1e-6) / self.scale
         self.stream = asset_type.readings == "stream"
-        self.every, self.visit_window = asset_type.inspect_every, asset_type.visit_window
-        self.sign = asset_type.sign
-        self.limit = inf if asset_type.threshold is None else asset_type.sign * asset_type.threshold
-        self.lowest, self.highest = asset_type.valid_range or (-inf, inf)
-        self.lowest = max(self.lowest, asset_type.standstill_levels().get("", -inf))
+        self.visit_window, self.usual = asset_type.visit_window, Asset.of(name, asset_type)
+        self._names = (*self.sensing.signals, *self.sensing.conditions)
+        self._condenser = Condenser(self.sensing)
+        self._reported = set(self._names)
 
     def takes(self, value: float | None) -> bool:
         """Whether the type can use a reading with this bare value, or with none."""
-        if value is None:
-            return bool(self.signals)
-        return len(self.signals) <= 1 or "value" in self.signals
+        return bool(self.signals) if value is None else self.sensing.value_name is not None
 
     def require_names(self, reading: Reading) -> None:
+        """Raises InputError unless the reading names its values as the type does."""
         if self.takes(reading.value):
             return
         if reading.value is None:
-            raise InputError(
-                f"The type of {reading.asset!r} has no `signals`, so a reading needs `value`. "
-                "Send that, or name the signals in the type."
-            )
-        raise InputError(
-            f"{reading.asset!r} has several signals, so a reading must name its own. "
-            f'Send it like {{"values": {{"{self.signals[0]}": {reading.value:g}}}}}.'
-        )
+            raise InputError(note("messages.needs_value", asset=reading.asset))
+        figures = {"asset": reading.asset, "signal": self.signals[0], "value": reading.value}
+        raise InputError(note("messages.needs_names", **figures))
 
     def require_position(self, message: Message) -> None:
+        """Raises InputError for a reading that cannot be placed on the type's clock."""
         if not isinstance(message, Reading):
             return
         self.require_names(message)
         if self.usage and message.clock is None:
-            raise InputError(
-                f"{message.asset!r} is on a usage clock, so a reading needs `clock`. "
-                'Send it like {"value": 0.31, "clock": 12.5}.'
-            )
+            raise InputError(note("messages.needs_clock", asset=message.asset))
         if not self.usage and message.time is None:
-            raise InputError(
-                f"{message.asset!r} is on a calendar clock, so a reading needs a date and time. "
-                'If the numbers are running hours or cycles, set clock = "usage" for its type.'
-            )
+            raise InputError(note("messages.needs_time", asset=message.asset))
 
-    def place(self, place: int, message: Message, state: AssetState) -> DecisionPoint | None:
-        """None for a reading that only joins a stream."""
+    def place(
+        self, place: int, message: Message, state: AssetState, asset: Asset | None = None
+    ) -> DecisionPoint | None:
+        """None for a reading that only joins a stream, or holds only conditions."""
+        asset = asset or self.usual
         time = None if message.time is None else message.time.timestamp()
         position = message.clock if self.usage else time
         if position is None:
@@ -74,7 +76,7 @@ class Timeline:
         elif state.position is None:
             state.origin = 0.0 if self.usage else position
         elif position < state.position and not self._begins_a_life(message, state, time):
-            return self._fallen(place, message, state, time)
+            return self._fallen(place, message, asset, state, time)
         elif (
             time is not None
             and state.began is not None
@@ -86,66 +88,80 @@ class Timeline:
         if time is not None and (state.time is None or time > state.time):
             state.time = time
         if isinstance(message, Event):
-            return self._event(place, message, state, position, time)
+            return self._event(place, message, asset, state, time)
         assert isinstance(message, Reading)
-        return self._reading(place, message, state, (position - state.origin) / self.scale, time)
+        return self._reading(place, message, asset, state, time)
 
     def _reading(
-        self, place: int, reading: Reading, state: AssetState, age: float, time: float | None
+        self, place: int, reading: Reading, asset: Asset, state: AssetState, time: float | None
     ) -> DecisionPoint | None:
-        if reading.value is None:
-            self.require_position(reading)
-        assert reading.value is not None
-        if not self.stream or type(reading) is Condensed:
-            return self._inspection(place, reading, state, age, time, self.visit_length(state))
-        value, lasting = self._condense(reading.value, state, age, time or 0.0)
-        if value is None:
-            return None
-        condensed = Condensed(
-            asset=reading.asset,
-            value=value,
-            time=reading.time,
-            clock=reading.clock,
-            lasting=lasting,
-        )
-        return self._inspection(place, condensed, state, age, time, self.visit_length(state))
-
-    def _inspection(
-        self,
-        place: int,
-        message: Reading,
-        state: AssetState,
-        age: float,
-        time: float | None,
-        visit_length: float,
-    ) -> DecisionPoint:
+        assert state.position is not None
+        age, values = (state.position - state.origin) / self.scale, self._values(reading)
+        count = len(asset.limits)
+        if len(values) > count:
+            pairs = zip(values[count:], state.conditions or values[count:], strict=True)
+            state.conditions = tuple(held if given is None else given for given, held in pairs)
+        if self.stream and type(reading) is not Condensed:
+            condensed = self._condenser.add(reading, values, asset, state, age, time or 0.0)
+            if condensed is None:
+                return None
+            reading, values = condensed, self._values(condensed)
+            state.conditions = values[count:]
+        length = self.visit_length(state, asset)
+        if None in values:
+            length = self._visit_in_parts(values, asset, state, age, length)
+            if length < 0:
+                return None
         if self.usage:
-            position = state.position or 0.0
-            state.age_assumed = state.age_assumed and position > 0
+            state.age_assumed = state.age_assumed and state.position > 0
             if time is not None:
-                state.note_use(time, position)
-        revisit = state.join_visit(age, visit_length)
+                state.note_use(time, state.position)
+        revisit = state.join_visit(age, length)
         state.pay_for_visit(age, self.trial_gap)
         if self.stream:
-            state.window, state.due = None, self.next_due(age, self.every or 0.0)
-        lasting = type(message) is Condensed and message.lasting
-        wear = self.sign * (message.value or 0.0)
+            state.streams, state.due = None, self.next_due(age, asset.inspect_every or 0.0)
+        lasting = type(reading) is Condensed and reading.lasting
         return DecisionPoint(
-            place, message, state, "reading", age, [], wear, None, revisit, lasting
+            asset, state, age, place, reading, "reading", [], values, revisit, lasting
         )
 
-    def visit_length(self, state: AssetState) -> float:
-        return state.visit_length(self.visit_window, self.every)
+    def _values(self, reading: Reading) -> Values:
+        if reading.value is not None and len(self._names) == 1 and not reading.values:
+            return (reading.value,)
+        self.require_names(reading)
+        named = self.sensing.named(reading.value, reading.values)
+        for name in named.keys() - self._reported if self.signals else ():
+            if len(self._reported) < _MOST_REPORTED + len(self._names):
+                self._reported.add(name)
+                log.warning("%s", note("messages.unknown_name", type=self.usual.type, name=name))
+        return tuple(map(named.get, self._names))
+
+    def _visit_in_parts(
+        self, values: Values, asset: Asset, state: AssetState, age: float, length: float
+    ) -> float:
+        """The visit's length for a reading that lacks values. Negative if it calls for no decision."""
+        before, count = state.unfinished, len(asset.limits)
+        joins = before and all(None in pair for pair in zip(before.values, values, strict=True))
+        if joins and asset.inspect_every is None and self.visit_window is None and not self.usage:
+            length = max(length, _SECONDS_APART / self.scale)
+        if values[:count].count(None) < count:
+            return length
+        in_visit = state.visit_at is not None and age - state.visit_at <= length * (1 + 1e-9)
+        return length if joins and in_visit and values.count(None) < len(values) else -1.0
+
+    def visit_length(self, state: AssetState, asset: Asset | None = None) -> float:
+        """How long after an inspection its further readings and events may follow."""
+        return state.visit_length(self.visit_window, (asset or self.usual).inspect_every)
 
     @staticmethod
     def next_due(age: float, interval: float) -> float:
-        # Short by a hair, or rounding would skip the reading that comes exactly on time.
+        """Short by a hair, or rounding would skip the reading that comes exactly on time."""
         return age + interval * (1 - 1e-7)
 
     def _guess(self, message: Message, state: AssetState, time: float | None) -> float:
         """The position of an event that states none."""
         if state.position is None and not self.usage:
-            raise InputError(f"The first event of {message.asset!r} needs a `time`.")
+            raise InputError(note("messages.first_event_untimed", asset=message.asset))
         if time is not None and time < (state.time or time) and not self.arranged:
             raise _out_of_order(message)
         return state.position or 0.0
@@ -161,14 +177,15 @@ class Timeline:
             return False
         if isinstance(message, Event):
             return message.event == "replacement"
-        if state.measured or state.age_assumed or state.window or state.belief_age:
+        has_aged = any(track.belief_age for track in state.tracks)
+        if state.measured or state.age_assumed or state.streams or has_aged:
             return False
         assert message.clock is not None
         state.origin = 0.0 if starts_again(message.clock, state.origin) else message.clock
         return True
 
     def _fallen(
-        self, place: int, message: Message, state: AssetState, time: float | None
+        self, place: int, message: Message, asset: Asset, state: AssetState, time: float | None
     ) -> DecisionPoint | None:
         assert state.position is not None
         advances = time is not None and state.time is not None and time > state.time
@@ -176,69 +193,40 @@ class Timeline:
             raise _out_of_order(message)
         state.time = time if advances else state.time
         if isinstance(message, Event):
-            return self._event(place, message, state, state.position, time)
+            return self._event(place, message, asset, state, time)
         if self.stream and type(message) is not Condensed:
             return None
-        if self.usage:
-            doubt = (
-                f"The meter fell from {state.position:g} to {message.clock:g}, so this reading is "
-                "not used. If the meter was reset, report the replacement."
-            )
-        else:
-            doubt = (
-                f"The clock fell back to {message.time:%Y-%m-%dT%H:%M:%SZ}, so this reading is not "
-                "used. If that date is right, report the replacement that began its life."
-            )
-            message = replace(message, time=from_unix(state.position))
-        age = (state.position - state.origin) / self.scale
         assert isinstance(message, Reading)
-        wear = -inf if message.value is None else self.sign * message.value
-        return DecisionPoint(place, message, state, "reading", age, ["suspect"], wear, doubt=doubt)
+        doubt: Figures = {"doubt": "meter_fell", "from": state.position, "to": message.clock}
+        if not self.usage:
+            doubt = {"doubt": "clock_fell", "to_time": f"{message.time:%Y-%m-%dT%H:%M:%SZ}"}
+            message = replace(message, time=from_unix(state.position))
+        age, values = (state.position - state.origin) / self.scale, self._values(message)
+        return DecisionPoint(
+            asset, state, age, place, message, "reading", ["suspect"], values, doubt=doubt
+        )
 
     def _event(
-        self, place: int, event: Event, state: AssetState, position: float, time: float | None
+        self, place: int, event: Event, asset: Asset, state: AssetState, time: float | None
     ) -> DecisionPoint:
+        assert state.position is not None
         assert event.event in ("pm", "replacement", "failure")
         if event.event == "replacement":
             unknown = self.usage and event.clock is None and state.decisions == 0
-            state.renew(position, time)
+            state.renew(state.position, time)
             state.age_assumed = unknown
         if event.event != "failure":
             state.worked_at = time
-        age = (position - state.origin) / self.scale
-        length = self.visit_length(state)
+        age = (state.position - state.origin) / self.scale
+        length = self.visit_length(state, asset)
         state.join_visit(age, length)
         state.visit_events = (*(e for e in state.visit_events if e != event.event), event.event)
         if event.event == "pm":
             # Readings from before the PM no longer describe the asset.
-            state.window, state.due = None, self.next_due(age, length)
-        return DecisionPoint(place, event, state, event.event, age, [])
-
-    def _condense(
-        self, value: float, state: AssetState, age: float, time: float
-    ) -> tuple[float | None, bool]:
-        """The value of an inspection, if one is due, and whether it has stayed past the threshold."""
-        if not self.lowest <= value <= self.highest:
-            # It shows, as suspect or stopped, only where no good reading has come to close the window.
-            early = age < state.due + ((self.every or 0.0) if state.window else 0.0)
-            return None if early else value, False
-        wear = self.sign * value
-        window = (state.window or Window()).add(age, wear, time, self.every or 0.0, self.limit)
-        state.window = window
-        lasting = window.past >= 3 and window.stays_past(time)
-        # A lone value past the threshold waits for the next few to settle it.
-        unsettled = window.past == len(window.wears) and not lasting and not state.measured
-        if not (age >= state.due and not unsettled) and not (lasting and self._is_news(state)):
-            return None, False
-        return self.sign * window.level(), lasting
-
-    def _is_news(self, state: AssetState) -> bool:
-        return not state.failed and (state.level is None or state.level < self.limit)
+            state.streams, state.due = None, self.next_due(age, length)
+        return DecisionPoint(asset, state, age, place, event, event.event, [])
 
 
 def _out_of_order(message: Message) -> OutOfOrder:
-    where = message.time if message.clock is None else f"clock {message.clock:g}"
-    return OutOfOrder(
-        f"The message for {message.asset!r} at {where} is older than that asset's state. "
-        "Give a Fleet each asset's messages in order, or hand a new Fleet the life again."
-    )
+    where = str(message.time) if message.clock is None else f"clock {message.clock:g}"
+    return OutOfOrder(note("messages.out_of_order", asset=message.asset, where=where))

@@ -91,7 +91,7 @@ class Wear:
             new = fused.usual_asset()
             wears.append((fused, new, len(new)))
         modes = [
-            FailureMode(wear, duty.doubt if duty else 0.0, new, rows)
+            FailureMode(wear, duty, new, rows)
             for (wear, new, rows), duty in zip(wears, self.duties, strict=True)
         ]
         return CompetingRisks(modes, self.effect, self.hazard.as_wear(1.0) if self.hazard else None)

@@ -27,25 +27,27 @@ def _runs_on(row: JournalRow, meter: Meter) -> bool:
 
 
 class MeterDropouts:
+    """Judges a low meter by the levels that come with it."""
+
     def __init__(self, asset_type: AssetType) -> None:
-        self._ways = asset_type.ways_to_fail() if asset_type.signals else {"": asset_type}
+        self._signals = asset_type.sensing.signals
 
     def is_one(self, row: JournalRow, meter: Meter, state: AssetState | None) -> bool:
+        """For a row that `may_be_one`: whether its meter blinked."""
         if state is None or not state.measured:
             return False
         likely = row.clock == 0 or _runs_on(row, meter)
         if not likely and (row.clock or 0.0) < state.origin:
             return False
         plainly_worn = False
-        parts = state.machine.parts if state.machine else (state,)
-        for (name, kind), part in zip(self._ways.items(), parts, strict=False):
+        for (name, signal), track in zip(self._signals.items(), state.tracks, strict=True):
             value = row.values.get(name) if row.values else row.value
-            if value is None or part.level is None or part.new_level is None:
+            if value is None or track.level is None or track.new_level is None:
                 continue
             # A controller that restarts may clear all its registers.
-            cleared = value == row.clock == 0 and kind.baseline != 0
-            way = abs(kind.sign * kind.failure_level - part.new_level)
-            worn, better = part.level - part.new_level, part.level - kind.sign * value
+            cleared = value == row.clock == 0 and signal.baseline != 0
+            way = abs(signal.sign * signal.failure_level - track.new_level)
+            worn, better = track.level - track.new_level, track.level - signal.sign * value
             if better > max(worn / 2, _NOISE * way) and not cleared:
                 return False
             plainly_worn = plainly_worn or (worn > _PLAIN * way and abs(better) < worn / 4)

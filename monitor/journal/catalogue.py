@@ -3,17 +3,23 @@
 import hashlib
 from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
 from pydantic_core import to_json
 
-from monitor.fleet.asset_type import NO_PART_OF_A_DECISION, AssetType, Matcher
+from monitor.fleet.asset_type import AssetType, Matcher
 from monitor.fleet.timeline import Timeline
 from monitor.journal.blinks import MeterDropouts
 from monitor.journal.record import BEGINNING, Cause, Record, Revision
 from monitor.policy.cost_rate import CostRate
-from monitor.policy.costs import Costs
+from monitor.policy.costs import STOP_KEYS, Costs
 from monitor.policy.schedule import Periodic
 
+_NO_PART_OF_A_DECISION: dict[str, Any] = {
+    **dict.fromkeys(("assets", "fitted_on", "verdict", "refit", "level_unit"), True),
+    "costs": STOP_KEYS,
+    "signals": {"__all__": {"level_unit"}},
+}
 # Stored fingerprints were taken with the keys in this order.
 _FIRST_KEYS = (
     *("threshold", "threshold_sd", "baseline", "baseline_sd", "direction", "valid_range", "clock"),
@@ -24,12 +30,13 @@ _FIRST_KEYS = (
 
 def fingerprint(name: str, asset_type: AssetType) -> str:
     """Of what was set, so that a release with a new key does not count as a change."""
-    keys = asset_type.model_dump(exclude=NO_PART_OF_A_DECISION, exclude_defaults=True)
+    keys = asset_type.model_dump(exclude=_NO_PART_OF_A_DECISION, exclude_defaults=True)
     if not keys.get("costs"):
         keys.pop("costs", None)
     ordered = {key: keys[key] for key in (*_FIRST_KEYS, *sorted(keys)) if key in keys}
     # A model's kind is a default too, so it is named beside the rest.
-    ways = [(way.model.kind, way.model.STATE_VERSION) for way in asset_type.ways_to_fail().values()]
+    named = (signal.model for name, signal in asset_type.wear.modes.items() if name)
+    ways = [(model.kind, model.STATE_VERSION) for model in named]
     settings = to_json(ordered).decode() + "".join(map(repr, ways))
     rules = (asset_type.model.kind, asset_type.policy.rule, asset_type.schedule.rule)
     effect = asset_type.maintenance.effect if asset_type.maintenance else ""

@@ -22,7 +22,6 @@ class CostRate(Rule):
     rule: Literal["cost-rate"] = "cost-rate"
 
     def advise(self, terms: Terms, now: Situation) -> Advice:
-        terms.complete(now)
         interval = terms.schedule.interval(now)
         if now.prices.known:
             return by_cost_rate(self, now, interval)

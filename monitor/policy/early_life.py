@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.policy.cost_rate import DEFAULT_MAX_RISK
-from monitor.policy.rule import Rule, Terms
+from monitor.policy.rule import Rule
 from monitor.policy.situation import Advice, Ground, Situation
 from monitor.wear.elementwise import anywhere, by_asset
 from monitor.wear.models.adaptive import CLEAR_WEAR
@@ -14,13 +14,7 @@ from monitor.wear.models.adaptive import CLEAR_WEAR
 _SOONEST = 0.25
 
 
-def in_early_life(
-    rule: Rule,
-    terms: Terms,  # TEMPORARY: it is not read.
-    now: Situation,
-    advice: Advice,
-    unfitted: bool,
-) -> Advice:
+def in_early_life(rule: Rule, now: Situation, advice: Advice, unfitted: bool) -> Advice:
     """A replacement that is some way off gives place to an earlier inspection, which costs less.
 
     That holds for the assets that have a margin, and for all if the model is `unfitted`.

@@ -24,7 +24,6 @@ class LookAhead(Rule):
     LOOKS_AHEAD: ClassVar[bool] = True
 
     def advise(self, terms: Terms, now: Situation) -> Advice:
-        terms.complete(now)
         prices, life, owner = now.prices.take(now.owner), now.life, now.owner
         interval = terms.schedule.interval(now)
         myopic = by_cost_rate(self, now, interval)

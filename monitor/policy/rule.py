@@ -5,10 +5,8 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import ClassVar, Literal
 
-from monitor.policy.costs import Costs
-from monitor.policy.prices import Prices
 from monitor.policy.schedule import Schedule
-from monitor.policy.situation import UNSTATED, Advice, Ground, Situation
+from monitor.policy.situation import Advice, Ground, Situation
 from monitor.policy.tables import Solve, Tables, solve_now
 from monitor.wear.base import Chance, Spec
 from monitor.wear.elementwise import Numbers, anywhere, maximum, minimum, where
@@ -21,30 +19,13 @@ class Terms:
     """What a rule may know of a type. An asset's own figures are in the `Situation`."""
 
     process: Prognosis
-    costs: Costs  # TEMPORARY: only `complete` reads it.
     schedule: Schedule
     # Turns a level into wear.
     sign: float
     # The type's own, as wear.
     baseline: float | None
-    inspect_every: float | None  # TEMPORARY: only `complete` reads it.
-    margin: float  # TEMPORARY: only `complete` reads it.
     tables: Tables = field(default_factory=Tables)
     solve: Solve = solve_now
-
-    def __post_init__(self) -> None:  # TEMPORARY
-        self._prices = Prices.of([self.costs], None)._replace(margin=self.margin)
-
-    def complete(self, now: Situation) -> None:  # TEMPORARY
-        """Gives the type's own figures to a situation that states no prices."""
-        if now.prices is UNSTATED:
-            now.prices, now.limit = self._prices, self.process.limit
-            now.baseline, now.inspect_every = self.baseline, self.inspect_every
-
-
-def margin_for(costs: Costs, lives: float) -> float:  # TEMPORARY: `Prices.of` gives the margin.
-    """The margin of these costs."""
-    return float(Prices.of([costs], lives).margin)
 
 
 class Rule(Spec):

@@ -10,9 +10,6 @@ from monitor.wear.base import Array
 from monitor.wear.elementwise import Numbers
 from monitor.wear.rul.life import RemainingLife
 
-# TEMPORARY: with these prices, a rule takes all four of an asset's own figures from its type.
-UNSTATED = Prices(0.0, 0.0, 0.0, 0.0, 0.0, (0.0,))
-
 
 @dataclass(slots=True)
 class Situation:
@@ -34,17 +31,17 @@ class Situation:
     level: Array
     new_level: Array
     usual_interval: Array
-    # These have an entry for each asset, or one number for all. The defaults are TEMPORARY.
-    prices: Prices = UNSTATED
+    # These have an entry for each asset, or one number for all.
+    prices: Prices
     # The level's limit and baseline, as wear. None where the assets have no such key.
-    limit: Numbers = None
-    baseline: Numbers | None = None
-    inspect_every: Numbers | None = None
+    limit: Numbers
+    baseline: Numbers | None
+    inspect_every: Numbers | None
 
     @property
     def life_without_pm(self) -> RemainingLife:
         """The remaining life of each asset as it stands."""
-        return self.life[: self.count]
+        return self.life[: self.count] if len(self.maintainable) else self.life
 
     def with_pm(self, branches: Array) -> Array:
         """From a value for each branch, each asset's with a PM now. NaN where it may have none."""

@@ -62,8 +62,3 @@ def solve_now(missing: list[MissingTable]) -> None:
     for each in missing:
         if not each.fill():
             each.fill(each.solve())
-
-
-def tables_for(terms: str) -> Tables:  # TEMPORARY: `Terms.tables` has a default.
-    """A type's tables, with none yet."""
-    return Tables()

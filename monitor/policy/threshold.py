@@ -37,7 +37,6 @@ class Threshold(Rule):
 
     def advise(self, terms: Terms, now: Situation) -> Advice:
         pm_level, replace_level = self.levels(terms.sign)
-        terms.complete(now)
         interval = terms.schedule.interval(now)
         worn_out, maintain = now.level >= replace_level, np.zeros(now.count, bool)
         maintain[now.maintainable] = (now.level >= pm_level)[now.maintainable]

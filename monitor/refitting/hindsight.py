@@ -115,9 +115,9 @@ def forecast(asset_type: AssetType, trials: list[Trial]) -> list[Forecasts]:
 
 def _forecast(engine: Engine, trials: list[Trial]) -> Iterator[Forecasts]:
     advisor = engine.types["any"].advisor
-    asset_type, process = advisor.asset_type, advisor.process
+    asset_type, process = advisor.asset_type, advisor.forecaster.risks
     moments = _points(engine, trials)
-    beliefs = [advisor.belief(points) for points in moments]
+    beliefs = [advisor.forecaster(points).belief for points in moments]
     ages = np.array([[point.age for point in points] for points in moments])
     until, failed = np.hstack([(trial.until, trial.failed) for trial in trials])
     reach = ages[0] + trials[0].horizons[:, None]
@@ -131,7 +131,7 @@ def _forecast(engine: Engine, trials: list[Trial]) -> Iterator[Forecasts]:
     by_end, *by_then = chance_by(2, np.vstack([until, reach]))
     guess = np.where((failed > 0) | (by_end > 1 - 1e-9), 1.0, (by_then - by_end) / (1 - by_end))
     then, at_last = chance_by(0, reach), np.where(reach < until, 0.0, guess)
-    readings = dict(_later_readings(asset_type, process, trials, beliefs, ages))
+    readings = dict(_later_readings(asset_type, process, trials, beliefs))
     for part in np.split(np.arange(len(until)), np.cumsum([len(trial) for trial in trials[:-1]])):
         own = {name: found[:, part] for name, found in readings.items()}
         yield Forecasts(then[:, part], at_last[:, part], own)
@@ -158,10 +158,9 @@ def _points(engine: Engine, trials: list[Trial]) -> list[list[DecisionPoint]]:
 
 def _later_readings(
     asset_type: AssetType,
-    process: Prognosis,
+    process: CompetingRisks,
     trials: list[Trial],
     beliefs: list[Array],
-    ages: Array,
 ) -> Iterator[tuple[str, Array]]:
     read = [trial.life.only(trial.rows[1]) for trial in trials]
     values, sensing = np.hstack([life.signals for life in read]), asset_type.sensing
@@ -169,10 +168,8 @@ def _later_readings(
     levels = levels_of(values, conditions, sensing)
     # A correction for the conditions stretches the scale, and types may differ in theirs.
     stretch = levels_of(values + 1, conditions, sensing) - levels
-    states = [(process, beliefs[0], ages[0], ages[1])]
-    if isinstance(process, CompetingRisks):
-        pairs = zip(*map(process.parts, beliefs[:2]), strict=True)
-        states = [(wear, now.belief, now.clock, later.clock) for (wear, now), (_, later) in pairs]
+    pairs = zip(*map(process.parts, beliefs[:2]), strict=True)
+    states = [(wear, now.belief, now.clock, later.clock) for (wear, now), (_, later) in pairs]
     modes = asset_type.wear.modes.items()
     for (name, mode), (wear, belief, now, later) in zip(modes, states, strict=False):
         assert isinstance(wear, Process)

@@ -12,7 +12,6 @@ from monitor.fitting.keys import Keys
 from monitor.fleet.asset_type import AssetType
 from monitor.text.notes import note
 
-Table = Keys  # TEMPORARY
 # A model means nothing once one of these has changed.
 _BASIS = (LEARNT - {"fitted_on", "verdict"}) | {"clock", "unit", "readings", "conditions"}
 

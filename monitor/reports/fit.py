@@ -5,7 +5,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from monitor.evaluation.population import Population
+from monitor.evaluation.simulator.population import Population
 from monitor.fitting.candidate import Candidate
 from monitor.fitting.mode import ModeFit
 from monitor.fitting.result import Fit

@@ -1,8 +1,7 @@
-"""A machine that has several ways to fail, and ends with the first of them.
+"""An asset that has one or more failure modes, and ends with the first of them.
 
-Each way wears by a clock of its own, which runs faster or slower with the machine's duty. A
-belief holds, for each way in turn: that clock, its recent speed, whether the way can be forecast
-yet, the level when new, and then the way's own belief.
+Each mode wears by a clock of its own, which runs faster or slower with the asset's duty. A belief
+holds, for each mode in turn, the first rows of a `Part` and then the mode's own belief.
 """
 
 from collections.abc import Iterator
@@ -11,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.signals.conditions import Duty
 from monitor.signals.fused_wear import FusedWear
 from monitor.wear.base import Array
 from monitor.wear.calibration import Calibration
@@ -20,80 +20,113 @@ from monitor.wear.model import Estimate, SurrogateModel
 from monitor.wear.process import End, Process
 from monitor.wear.rul.life import RemainingLife
 
-HEADER = 4
+HEADER = 5
 _CHANCES = 1 / (1 + np.exp(-np.concatenate([np.linspace(-14, -4.5, 10), np.linspace(-3.9, 6, 27)])))
 _NEVER = 1e30
 
 
 class FailureMode(NamedTuple):
+    """One way for an asset to fail, whose own belief has so many `rows`."""
+
     wear: Process | FusedWear
-    duty_doubt: float
+    # None where its clock is the asset's age.
+    duty: Duty | None
     # A new asset's belief. None where only its readings can tell.
     new: Array | None
     rows: int
 
 
-class _Part(NamedTuple):
+class Part(NamedTuple):
+    """One mode's share of a belief. Levels are wear."""
+
     clock: Array
+    # How fast its clock has run lately.
     speed: Array
+    # Whether it can be forecast yet.
     ready: Array
     new_level: Array
+    limit: Array
     belief: Array
 
 
 class FirstFailure(RemainingLife):
-    """It also knows which way is likely to come first."""
+    """A remaining life that also knows which mode is likely to come first."""
 
-    def __init__(self, life: RemainingLife, way: Array) -> None:
+    def __init__(self, life: RemainingLife, mode: Array) -> None:
         super().__init__(life.times, life.cdf)
-        self.way = way
+        self.mode = mode
 
     def __getitem__(self, rows: slice | Array) -> "FirstFailure":
-        return FirstFailure(super().__getitem__(rows), self.way[rows])
+        return FirstFailure(super().__getitem__(rows), self.mode[rows])
 
 
 class CompetingRisks:
-    """Its level is the share of the way to failure. With one signal to fail by, it is that one's."""
+    """A `Prognosis` of the whole asset.
+
+    With one signal to fail by, its level is that one's. Else it is the share of the way to failure.
+    """
 
     def __init__(
-        self, ways: list[FailureMode], effect: Maintenance | None, hazard: Hazard | None
+        self, modes: list[FailureMode], effect: Maintenance | None, hazard: Hazard | None
     ) -> None:
-        self.ways, self.effect, self.hazard = ways, effect, hazard
-        first = ways[0].wear
-        self._lone = first if len(ways) == 1 and isinstance(first, Process) else None
-        self.limit = self._lone.limit if self._lone else 1.0
-        self.end = self._lone.end if self._lone else End(1.0)
+        self.modes, self.effect, self.hazard = modes, effect, hazard
+        first = modes[0].wear
+        self.lone = first if len(modes) == 1 and isinstance(first, Process) else None
+        self.limit = self.lone.limit if self.lone else 1.0
+        self.end = self.lone.end if self.lone else End(1.0)
         if hazard is not None and self.end.hazard is None:
             self.end = self.end._replace(hazard=hazard)
 
-    def parts(self, belief: Array) -> Iterator[tuple[Process | FusedWear, _Part]]:
-        start = 0
-        for way in self.ways:
-            clock, speed, ready, new = belief[start : start + HEADER]
-            start += HEADER + way.rows
-            yield way.wear, _Part(clock, speed, ready, new, belief[start - way.rows : start])
+    def parts(self, belief: Array) -> Iterator[tuple[Process | FusedWear, Part]]:
+        """Each mode's wear, which ends at each asset's own limit, and its share of the belief."""
+        end = 0
+        for mode in self.modes:
+            start, end = end + HEADER, end + HEADER + mode.rows
+            clock, speed, ready, new, limit = (belief[row] for row in range(start - HEADER, start))
+            wear = _ending_at(mode.wear, limit) if isinstance(mode.wear, Process) else mode.wear
+            yield wear, Part(clock, speed, ready, new, limit, belief[start:end])
 
     def as_costed(self) -> "CompetingRisks":
-        ways = [way._replace(wear=way.wear.as_costed()) for way in self.ways]
-        same = all(new.wear is old.wear for new, old in zip(ways, self.ways, strict=True))
-        return self if same else CompetingRisks(ways, self.effect, self.hazard)
+        modes = [mode._replace(wear=mode.wear.as_costed()) for mode in self.modes]
+        same = all(new.wear is old.wear for new, old in zip(modes, self.modes, strict=True))
+        return self if same else CompetingRisks(modes, self.effect, self.hazard)
 
     def maintain(self, belief: Array) -> Array:
-        after = [
-            (np.array(part[:HEADER]), wear.maintain(part.belief))
-            for wear, part in self.parts(belief)
-        ]
-        return np.concatenate([rows for pair in after for rows in pair])
+        after, end = belief.copy(), 0
+        for mode in self.modes:
+            start, end = end + HEADER, end + HEADER + mode.rows
+            after[start:end] = mode.wear.maintain(belief[start:end])
+        return after
 
-    def wear_life(self, belief: Array, age: Array) -> FirstFailure:
+    def wear_life(self, belief: Array, age: Array) -> RemainingLife:
+        if self.lone:
+            alone = _ending_at(self.lone, belief[HEADER - 1]).wear_life(belief[HEADER:], belief[0])
+            return _by_duty(self.modes[0].duty, alone, belief[1], age)
+        return self._first_of(belief, age)
+
+    def remaining_life(self, belief: Array, age: Array) -> RemainingLife:
+        """With several modes, it is a `FirstFailure`."""
+        if self.lone:
+            life = _ending_at(self.lone, belief[HEADER - 1]).remaining_life(
+                belief[HEADER:], belief[0]
+            )
+            life = _by_duty(self.modes[0].duty, life, belief[1], age)
+        else:
+            life = self._first_of(belief, age)
+        if self.hazard is None:
+            return life
+        ended = self.hazard.life(None, len(age), life, self.limit)
+        return FirstFailure(ended, life.mode) if isinstance(life, FirstFailure) else ended
+
+    def _first_of(self, belief: Array, age: Array) -> FirstFailure:
         lives = []
-        for way, (wear, part) in zip(self.ways, self.parts(belief), strict=True):
-            life = wear.remaining_life(part.belief, part.clock)
-            if way.duty_doubt:
-                doubt = Calibration(unseen_share=1.0, unseen_doubt=way.duty_doubt)
-                life = doubt.widen(life, age)
-            stretch = np.where((part.ready > 0) | (len(self.ways) == 1), 1 / part.speed, _NEVER)
-            lives.append(RemainingLife(life.times * stretch[:, None], life.cdf))
+        for mode, (wear, part) in zip(self.modes, self.parts(belief), strict=True):
+            life = _by_duty(
+                mode.duty, wear.remaining_life(part.belief, part.clock), part.speed, age
+            )
+            lives.append(
+                RemainingLife(life.times * np.where(part.ready, 1, _NEVER)[:, None], life.cdf)
+            )
         if len(lives) == 1:
             return FirstFailure(lives[0], np.zeros(len(age), int))
         quantiles = np.array([life.quantile(_CHANCES[:, None]) for life in lives])
@@ -106,33 +139,33 @@ class CompetingRisks:
         soonest = quantiles[:, np.searchsorted(_CHANCES, 0.4)].argmin(axis=0)
         return FirstFailure(RemainingLife(times.T.copy(), cdf.T.copy()), soonest)
 
-    def remaining_life(self, belief: Array, age: Array) -> FirstFailure:
-        life = self.wear_life(belief, age)
-        if self.hazard is None:
-            return life
-        return FirstFailure(self.hazard.life(None, len(age), life, self.limit), life.way)
-
     def level_and_anchor(self, belief: Array) -> tuple[Array, Array]:
-        if self._lone:
-            return self._lone.level_and_anchor(belief[HEADER:])
+        if self.lone:
+            return self.lone.level_and_anchor(belief[HEADER:])
         shares = []
         for wear, part in self.parts(belief):
             both = np.array(wear.level_and_anchor(part.belief))
             if isinstance(wear, Process):
-                both = (both - part.new_level) / np.maximum(wear.limit - part.new_level, 1e-100)
+                both = (both - part.new_level) / np.maximum(part.limit - part.new_level, 1e-100)
             shares.append(np.clip(both, 0.0, 0.999) * part.ready)
         every = np.array(shares)
         level, anchor = every[every[:, 0].argmax(axis=0), :, np.arange(belief.shape[1])].T
         return level, anchor
 
     def estimate(self, belief: Array, age: Array) -> Estimate:
+        if self.lone:
+            return self.lone.estimate(belief[HEADER:], belief[0])
         level = self.level_and_anchor(belief)[0]
         return Estimate(level, 0 * level, 0 * level, 0 * level)
 
     def learning(self, belief: Array) -> Array:
+        if self.lone:
+            return np.asarray(belief[2] == 0)
         return np.asarray(~np.any([part.ready for _, part in self.parts(belief)], axis=0))
 
     def shows_no_wear(self, belief: Array) -> Array | None:
+        if self.lone:
+            return self.lone.shows_no_wear(belief[HEADER:])
         quiet = np.ones(belief.shape[1], bool)
         for wear, part in self.parts(belief):
             own = wear.shows_no_wear(part.belief) if isinstance(wear, Process) else None
@@ -142,29 +175,53 @@ class CompetingRisks:
         return quiet
 
     def harm(self, belief: Array) -> Array | None:
+        if self.lone:
+            return self.lone.harm(belief[HEADER:])
         found = [w.harm(part.belief) for w, part in self.parts(belief) if isinstance(w, Process)]
         chances = [chance for chance in found if chance is not None]
         return np.max(chances, axis=0) if chances else None
 
     def pace(self, belief: Array, age: Array) -> tuple[Array, Array] | None:
-        known = self._lone.pace(belief[HEADER:], belief[0]) if self._lone else None
+        if self.lone is None:
+            return None
+        known = _ending_at(self.lone, belief[HEADER - 1]).pace(belief[HEADER:], belief[0])
         return None if known is None else (known[0] * belief[1], known[1] * belief[1] ** 2)
 
-    def outline(self, new: float) -> SurrogateModel | None:
-        return self._lone.outline(new) if self._lone else None
+    def outline(self, ends: tuple[float, float]) -> SurrogateModel | None:
+        return self.lone.outline(ends) if self.lone else None
 
     @cached_property
     def new_life(self) -> RemainingLife | None:
-        """Of a new machine in the usual conditions, by the ways that have a model."""
-        known = [way for way in self.ways if way.new is not None]
+        """Of a new asset in the usual conditions, by the modes that have a model."""
+        known = [mode for mode in self.modes if mode.new is not None]
         if not known:
             return None
-        header = np.array([[0.0], [1.0], [1.0], [0.0]])
-        belief = np.concatenate([rows for way in known for rows in (header, way.new)])
-        return CompetingRisks(known, None, self.hazard).remaining_life(belief, np.zeros(1))
+        rows: list[Array] = []
+        for mode in known:
+            limit = mode.wear.limit if isinstance(mode.wear, Process) else 1.0
+            assert mode.new is not None
+            rows += [np.array([[0.0], [1.0], [1.0], [0.0], [limit]]), mode.new]
+        alone = CompetingRisks(known, None, self.hazard)
+        return alone.remaining_life(np.concatenate(rows), np.zeros(1))
 
     def fleet_life(self) -> tuple[float, float] | None:
+        if self.lone:
+            return self.lone.fleet_life()
         if self.new_life is None:
             return None
         early, median, late = self.new_life.quantiles(np.array([0.25, 0.5, 0.75]))[0].tolist()
         return median, float(np.log(late / early) / 1.35)
+
+
+def _ending_at(wear: Process, limit: Array) -> Process:
+    shared = limit.item() == wear.limit if len(limit) == 1 else (limit == wear.limit).all()
+    return wear if shared else wear.ending_at(limit)
+
+
+def _by_duty(duty: Duty | None, life: RemainingLife, speed: Array, age: Array) -> RemainingLife:
+    """From a mode's own clock to the asset's."""
+    if duty is None:
+        return life
+    if duty.doubt:
+        life = Calibration(unseen_share=1.0, unseen_doubt=duty.doubt).widen(life, age)
+    return RemainingLife(life.times * (1 / speed)[:, None], life.cdf)

@@ -97,7 +97,7 @@ class Corrections:
                 if len(numbers) not in (0, count):
                     raise ValueError("a signal's `correction` does not match `running`. Fit again")
                 self.table[: len(numbers), side, signal, 0] = numbers
-        self.applies = self.table.any(axis=(0, 1, 3))
+        self.applies: Array = np.asarray(self.table.any(axis=(0, 1, 3)))
 
     def _effects(self, conditions: Array) -> tuple[Array | float, Array | float]:
         if self.running is None or not self.applies.any():

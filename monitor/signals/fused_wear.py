@@ -63,6 +63,8 @@ class FusedWear:
         square[self._upper] = square.T[self._upper] = np.arange(len(self._upper[0]))
         self._square = square
         self._curves = np.concatenate([_on_cells(f, self.directions) for f in families], axis=2)
+        # The belief of an asset that has not been read.
+        self.blank = self.start(np.zeros(1, np.intp)).tobytes()
 
     def family_of(self, loads: Array) -> Array:
         """The nearest, for each column of loads."""

@@ -11,15 +11,16 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
 from monitor.errors import Failure
 from monitor.fleet.messages import micros
-from monitor.journal import format_1
+from monitor.journal import old_formats
 from monitor.store import backup, database
 from monitor.store.tables import meters, outbox
-from monitor.store.tables.codec import seal
+from monitor.store.tables.codec import seal, unseal
 from monitor.store.tables.packing import Packer
 
 log = logging.getLogger("monitor")
@@ -187,7 +188,7 @@ def _to_format_2(sql: sqlite3.Connection, progress: Progress) -> None:
     progress("converting the states")
     for asset, horizon, packed in sql.execute("SELECT * FROM old_assets ORDER BY rowid"):
         try:
-            record = format_1.record_of(msgspec.msgpack.decode(packed))
+            record = old_formats.record_of(msgspec.msgpack.decode(packed), 1)
             active, sealed = record.active, seal(record)
         except (ValueError, TypeError):
             # It is rebuilt from the journal, like any state that cannot be read.
@@ -256,6 +257,16 @@ def _to_format_3(sql: sqlite3.Connection, progress: Progress) -> None:
     progress("adding to the tables")
     for statement in _TABLES_OF_FORMAT_3:
         sql.execute(statement)
+    sql.execute("DELETE FROM checkpoints")
+    as_it_was = msgspec.msgpack.Decoder(list[Any])
+    for number, sealed in sql.execute("SELECT id, record FROM assets").fetchall():
+        # One that is damaged stays so, and is recovered when it is read.
+        if fields := unseal(sealed, as_it_was):
+            record = old_formats.record_of(fields, 2)
+            behind = 2 - record.revision.live if record.revision else None
+            query = "UPDATE assets SET record = ?, behind = ? WHERE id = ?"
+            sql.execute(query, (seal(record), behind, number))
+        progress.tick()
 
 
 # From each format to the next.

@@ -1,5 +1,7 @@
 """Durations, sums, chances and levels, as a person would say them."""
 
+from functools import lru_cache
+
 from monitor.units import DAY, SECONDS
 
 _SEVERAL = {word: f"{word}s" for word in ("cycle", "hour", "day", "week", "month", "year", "mile")}
@@ -21,6 +23,7 @@ def units(unit: str) -> str:
     return _SEVERAL.get(unit, unit)
 
 
+@lru_cache
 def per(unit: str) -> str:
     """What follows a rate."""
     return f"per {'day' if unit == 'd' else _ONE.get(unit, unit)}"
@@ -28,6 +31,8 @@ def per(unit: str) -> str:
 
 def figure(number: float) -> str:
     """A duration, to the precision that anyone would plan by."""
+    if 10 <= number < 999:
+        return str(round(number))
     return f"{round(number):,}" if 10 <= number < 1e9 else f"{number:.2g}"
 
 
@@ -36,11 +41,11 @@ def span(number: float, unit: str, usage: bool = False) -> str:
 
     With `usage` it is read off a meter, whose running hours are never turned into days or years.
     """
-    if own := SECONDS.get(unit):
+    if not (usage and number >= 1) and (own := SECONDS.get(unit)):
         seconds = number * own
         if 0 < seconds < 1:
             return "under 1 s"
-        if seconds and not (usage and number >= 1):
+        if seconds:
             for most, length, name in _UNITS_OF_TIME:
                 if seconds < most:
                     number, unit = seconds / length, name
@@ -48,7 +53,7 @@ def span(number: float, unit: str, usage: bool = False) -> str:
             else:
                 return "over 100 years"
     text = "under 0.01" if 0 < number < 0.01 else figure(number)
-    return f"{text} {_ONE.get(unit, unit) if text == '1' else units(unit)}"
+    return f"{text} {_ONE.get(unit, unit) if text == '1' else _SEVERAL.get(unit, unit)}"
 
 
 def money(number: float, currency: str = "") -> str:

@@ -18,7 +18,7 @@ from monitor.wear.base import Array
 # An array with an entry for each asset, or one asset's number.
 Numbers: TypeAlias = Any
 
-_FEW = 4
+_FEW, _PLAIN = 4, (float, int)
 
 
 def by_asset(function: Callable[..., Sequence[Numbers]], *arguments: Any) -> Array:
@@ -32,7 +32,7 @@ def by_asset(function: Callable[..., Sequence[Numbers]], *arguments: Any) -> Arr
             each.T.tolist()
             if type(each) is ndarray
             else repeat(each)
-            if isinstance(each, (float, int))
+            if isinstance(each, _PLAIN)
             else each
             for each in arguments
         ]

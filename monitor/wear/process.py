@@ -81,8 +81,7 @@ class Prognosis(Protocol):
     def pace(self, belief: Array, age: Array) -> tuple[Array, Array] | None:
         """The mean and variance of the wear rate over a typical unit's. None with no `outline`."""
 
-    # TEMPORARY: `ends` is a tuple[float, float], once signals/competing.py says so too.
-    def outline(self, ends: Numbers, /) -> SurrogateModel | None:
+    def outline(self, ends: tuple[float, float]) -> SurrogateModel | None:
         """The model to plan a life on, between these two: the wear when new, and the limit."""
 
     def fleet_life(self) -> tuple[float, float] | None:
@@ -91,8 +90,6 @@ class Prognosis(Protocol):
 
 class Process:
     """One signal's wear: the `Prognosis` that rules ask, and the steps that track its readings."""
-
-    limit: float  # TEMPORARY: it is `Numbers`, once fleet/tracker.py takes that.
 
     def __init__(
         self,
@@ -161,7 +158,7 @@ class Process:
     def pace(self, belief: Array, age: Array) -> tuple[Array, Array] | None:
         return self.model.pace(self.typical(belief), age, self.limit)
 
-    def outline(self, ends: Numbers) -> SurrogateModel | None:
+    def outline(self, ends: tuple[float, float]) -> SurrogateModel | None:
         return self.model.outline(*ends)
 
     def fleet_life(self) -> tuple[float, float] | None:

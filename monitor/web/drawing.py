@@ -14,12 +14,13 @@ from markupsafe import Markup
 
 from monitor.fleet.messages import from_micros
 from monitor.reports.figures import number
-from monitor.reports.today import OVERDUE, Today, page_of
 from monitor.store.reader import Reader
 from monitor.text.figures import percent, span, units
+from monitor.text.notes import sentences
+from monitor.text.today import OVERDUE, Today, page_of
 from monitor.web.host import Host, faults
 from monitor.work.jobs import TITLES
-from monitor.work.verdicts import WORDS, verdict
+from monitor.work.verdicts import verdict
 
 # The rows of a list that one page holds.
 PAGE = 50
@@ -53,7 +54,12 @@ def _environment(host: Host) -> Environment:
         "when": dates(Today.when),
         "deadline": dates(Today.deadline),
     }
-    pages.globals |= {"zip": zip, "titles": TITLES, "verdicts": WORDS, "verdict_of": verdict}
+    pages.globals |= {
+        "zip": zip,
+        "titles": TITLES,
+        "verdicts": sentences("standing"),
+        "verdict_of": verdict,
+    }
     return pages
 
 

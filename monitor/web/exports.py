@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 
 from monitor.inputs.values.cells import as_text
 from monitor.inputs.values.times import iso
-from monitor.reports.today import Today, page_of
+from monitor.text.today import Today, page_of
 from monitor.work.jobs import PRIORITIES, Job
 
 _COLUMNS = (

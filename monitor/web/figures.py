@@ -7,23 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.fleet.advisor import Advisor
 from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
-from monitor.fleet.machines.advisor import MachineAdvisor
-from monitor.fleet.messages import Event, Reading
+from monitor.fleet.forecast import Forecast, forecast
+from monitor.fleet.messages import Event, Message, Reading
 from monitor.fleet.order import arrange
+from monitor.fleet.signal import Signal
 from monitor.journal.rows import JournalRow
 from monitor.journal.rules.suspects import unconfirmed
 from monitor.policy.cost_rate import HORIZON, cost_curves
 from monitor.reports.charts import Chart
-from monitor.reports.today import Today
 from monitor.text.figures import money, units
+from monitor.text.today import Today
 from monitor.units import SECONDS
 from monitor.wear.base import Array
-from monitor.wear.process import Process
-from monitor.web.traces import Trace, latest_point, most_telling_first, silent_signals, traces
+from monitor.web.traces import Trace, most_telling_first, silent_signals, traces
 
 _NINE_IN_TEN = 1.645
 _SIGNALS_CHARTED, _SPARK_POINTS = 5, 50
@@ -44,13 +43,12 @@ class Spark(NamedTuple):
     raw: str = ""
 
 
-def _spark(trace: Trace, threshold: float | None, end: float | None, with_raw: bool) -> Spark:
-    """`end` is where lives end, which the box must hold."""
+def _spark(trace: Trace, signal: Signal, with_raw: bool) -> Spark:
     if len(trace.raw) < 2:
         return Spark()
     lines = [trace.levels[-_SPARK_POINTS:]]
     lines += [trace.raw[-_SPARK_POINTS:]] if with_raw and trace.corrected is not None else []
-    shown = np.concatenate([*lines, [] if end is None else [end]])
+    shown, threshold = np.concatenate([*lines, _ends(signal)]), signal.threshold
     low, span = float(shown.min()), float(np.ptp(shown)) or 1.0
 
     def points(line: Array) -> str:
@@ -65,24 +63,27 @@ def _spark(trace: Trace, threshold: float | None, end: float | None, with_raw: b
     return Spark(points(lines[0]), limit, "".join(map(points, lines[1:])))
 
 
+def _ends(signal: Signal) -> list[float]:
+    """Where lives end, which any drawing of it must hold."""
+    return [signal.failure_level] if signal.can_fail else []
+
+
+def _without(names: set[str], message: Message) -> Message:
+    if names and isinstance(message, Reading):
+        message.value = None
+        message.values = {n: v for n, v in (message.values or {}).items() if n not in names}
+    return message
+
+
 def sparkline(rows: list[JournalRow], asset_type: AssetType | None, decision: Decision) -> Spark:
     """Of this life's latest levels. With several signals, those of the most telling one."""
     life = list(takewhile(lambda row: row.kind != "replacement", rows))[::-1]
-    if asset_type and asset_type.signals:
-        name = most_telling_first(asset_type, decision)[0]
-        messages, threshold = (
-            [row.message(None) for row in life],
-            asset_type.signals[name].threshold,
-        )
-        [trace] = traces(asset_type, [name], messages, range(len(life)), len(life)).values()
-        return _spark(trace, threshold, threshold, with_raw=False)
-    wrong = unconfirmed(life)
-    values = [row.value for row in life if row.value is not None and row.key not in wrong]
     if asset_type is None:
-        return _spark(Trace(np.arange(len(values)), np.array(values), None), None, None, False)
-    values = list(filter(asset_type.is_possible, values))
-    trace = Trace(np.arange(len(values)), np.array(values), None)
-    return _spark(trace, asset_type.threshold, asset_type.failure_level, with_raw=False)
+        return Spark()
+    wrong, name = unconfirmed(life), most_telling_first(asset_type, decision)[0]
+    messages = [_without(wrong.get(row.key, set()), row.message(None)) for row in life]
+    trace = traces(asset_type, [name], messages, range(len(life)), len(life))[name]
+    return _spark(trace, asset_type.sensing.signals[name], with_raw=False)
 
 
 class _Axis:
@@ -108,12 +109,11 @@ class _Axis:
         for position, placed, message in zip(
             self.positions, order[first:], self.messages, strict=False
         ):
-            for name in wrong.get(placed.stamp.key, ()):
-                assert isinstance(message, Reading)
-                value = (message.values or {}).get(name, message.value) or 0.0
+            names = wrong.get(placed.stamp.key, set())
+            for name in names:
+                value = (placed.stamp.values or {}).get(name, placed.stamp.value) or 0.0
                 self.unused.setdefault(name, []).append((position, value))
-                message.value = None
-                message.values = {n: v for n, v in (message.values or {}).items() if n != name}
+            _without(names, message)
         self.today = None if self.usage else today.now.timestamp() / self.scale
 
     def _positions(self, now: float) -> list[float]:
@@ -196,30 +196,18 @@ def _spans_ahead(decision: Decision) -> Array:
     return np.linspace(0, min(1.1 * rul.p95, 2 * rul.p50, near), 40)
 
 
-def _band(
-    wear: Process, sign: float, belief: Array, age: float, steps: Array, positions: Array
-) -> _Band:
-    """`steps` are on the clock by which it wears, from the `age` of the belief."""
-    forecast = wear.update(np.tile(belief, len(steps)), age + 0 * steps, steps, 0 * steps)
-    mean, spread = -sign * forecast.innovation, _NINE_IN_TEN * np.sqrt(forecast.variance)
-    return _Band(positions, mean - spread, mean, mean + spread)
+def _bands(ahead: Forecast, decision: Decision) -> dict[str, _Band]:
+    """Of each signal that is a failure mode, if the asset is run as it has been lately."""
+    spans = _spans_ahead(decision)
+    return {
+        name: _Band(
+            decision.clock + spans, mean - _NINE_IN_TEN * sd, mean, mean + _NINE_IN_TEN * sd
+        )
+        for name, (mean, sd) in (ahead.levels(spans) if len(spans) else {}).items()
+    }
 
 
-def _machine_bands(
-    asset_type: AssetType, state: AssetState, decision: Decision
-) -> dict[str, _Band]:
-    """Of each signal that is a way to fail, if it is run as it has been lately."""
-    spans, bands = _spans_ahead(decision), {}
-    advisor = MachineAdvisor(decision.type, asset_type)
-    parts = advisor.process.parts(advisor.belief(latest_point(state, decision)))
-    for (name, way), (wear, part) in zip(asset_type.ways_to_fail().items(), parts, strict=False):
-        if len(spans) and part.ready.item() and isinstance(wear, Process):
-            steps, positions = spans * part.speed, decision.clock + spans
-            bands[name] = _band(wear, way.sign, part.belief, part.clock.item(), steps, positions)
-    return bands
-
-
-def signal_figures(
+def asset_figures(
     asset_type: AssetType,
     state: AssetState,
     decision: Decision,
@@ -227,78 +215,47 @@ def signal_figures(
     rows: list[JournalRow],
     chosen: str,
 ) -> tuple[list[Chart], dict[str, Spark]]:
-    """Charts of the chosen signal and the most telling ones, and a small drawing of every one."""
+    """Charts of the chosen signal, the most telling ones and the costs, and a drawing of each signal."""
     axis, names = _Axis(asset_type, decision, today, rows), most_telling_first(asset_type, decision)
-    bands = _machine_bands(asset_type, state, decision)
-    silent = silent_signals(asset_type, state, decision)
+    ahead, signals = forecast(asset_type, [(state, decision.age)]), asset_type.sensing.signals
+    bands, silent = _bands(ahead, decision), silent_signals(asset_type, state, decision)
     visit = state.visit_length(asset_type.visit_window, asset_type.inspect_every)
     found, charts = traces(asset_type, names, axis.messages, axis.positions, visit), []
     charted = [name for name in dict.fromkeys([chosen, *names]) if name in found]
     for name in [name for name in charted if len(found[name].raw)][:_SIGNALS_CHARTED]:
-        trace, signal = found[name], asset_type.signals[name]
-        title = f"{name}, the cause" if name == decision.cause else name
-        chart = axis.chart(title, signal.level_unit, signal.threshold)
-        if signal.threshold is None and signal.worn is not None:
-            chart.rule("y", signal.worn, "limit", "usual level at a failure")
-        levels = list(zip(trace.positions, trace.levels, strict=True))
-        if trace.corrected is not None:
-            chart.add("dots", "faint", zip(trace.positions, trace.raw, strict=True), "as read")
-        axis.join(chart, levels)
-        corrected = "reading" if trace.corrected is None else "corrected for the conditions"
-        chart.add("dots", "data", levels, corrected)
-        if band := bands.get(name):
-            ends = [band.mean[0], *([] if signal.threshold is None else [signal.threshold])]
-            shown = [*trace.raw, *trace.levels, *ends]
-            band.draw(chart, shown, asset_type.ways_to_fail()[name].sign)
-        limit = [] if signal.threshold is None else [signal.threshold]
-        axis.mark_unused(chart, name, [*trace.raw, *limit])
+        title = f"{name}, the cause" if name == decision.cause else name or "Readings and forecast"
+        chart = _level_chart(axis, title, name, signals[name], found[name], bands.get(name))
         if name in silent:
             chart.note = f"Its sensor is {silent[name]}, so its present level is not measured."
-        axis.label(chart, trace.positions[0], band.positions[-1] if band else decision.clock)
+        last = bands[name].positions[-1] if name in bands else decision.clock
+        axis.label(chart, found[name].positions[0], last)
         charts.append(chart)
-    limits = {name: asset_type.signals[name].threshold for name in names}
-    return charts, {name: _spark(found[name], limits[name], limits[name], True) for name in names}
+    if asset_type.costs.known and decision.rul.p50 and "no_wear" not in decision.flags:
+        charts.append(_cost_chart(asset_type, ahead, decision, today))
+    return charts, {name: _spark(found[name], signals[name], True) for name in names}
 
 
-def level_chart(
-    asset_type: AssetType,
-    state: AssetState,
-    decision: Decision,
-    today: Today,
-    rows: list[JournalRow],
+def _level_chart(
+    axis: _Axis, title: str, name: str, signal: Signal, trace: Trace, band: _Band | None
 ) -> Chart:
-    axis = _Axis(asset_type, decision, today, rows)
-    chart = axis.chart("Readings and forecast", asset_type.level_unit, asset_type.threshold)
-    readings = [
-        (position, m.value)
-        for position, m in zip(axis.positions, axis.messages, strict=False)
-        if isinstance(m, Reading) and m.value is not None and asset_type.is_possible(m.value)
-    ]
-    axis.join(chart, readings)
-    chart.add("dots", "data", readings, "reading")
-    spans = _spans_ahead(decision)
-    if len(spans):
-        belief, age = np.frombuffer(state.belief)[:, None], state.belief_age
-        steps, positions = decision.age - age + spans, decision.clock + spans
-        band = _band(asset_type.process(), asset_type.sign, belief, age, steps, positions)
-        limit = asset_type.failure_level
-        levels = [limit, decision.level or limit, *(value for _, value in readings)]
-        band.draw(chart, levels, asset_type.sign)
-    axis.mark_unused(chart, "", [asset_type.failure_level, *(value for _, value in readings)])
-    if readings:
-        axis.label(chart, readings[0][0], decision.clock + spans.max(initial=0.0))
+    chart = axis.chart(title, signal.level_unit, signal.threshold)
+    if signal.threshold is None and signal.worn is not None:
+        chart.rule("y", signal.worn, "limit", "usual level at a failure")
+    levels = list(zip(trace.positions, trace.levels, strict=True))
+    if trace.corrected is not None:
+        chart.add("dots", "faint", zip(trace.positions, trace.raw, strict=True), "as read")
+    axis.join(chart, levels)
+    corrected = "reading" if trace.corrected is None else "corrected for the conditions"
+    chart.add("dots", "data", levels, corrected)
+    if band:
+        band.draw(chart, [*trace.raw, *trace.levels, band.mean[0], *_ends(signal)], signal.sign)
+    axis.mark_unused(chart, name, [*trace.raw, *_ends(signal)])
     return chart
 
 
-def cost_chart(
-    asset_type: AssetType, state: AssetState, decision: Decision, today: Today
-) -> Chart | None:
+def _cost_chart(asset_type: AssetType, ahead: Forecast, decision: Decision, today: Today) -> Chart:
     unit, costs = "day" if decision.unit == "d" else decision.unit, asset_type.costs
-    if not costs.known or not decision.rul.p50 or "no_wear" in decision.flags:
-        return None
-    advisor = (MachineAdvisor if asset_type.signals else Advisor)(decision.type, asset_type)
-    points = latest_point(state, decision)
-    now = advisor.situation(points, advisor.belief(points), np.zeros(1))
+    now = ahead.situation(np.zeros(1))
     life = now.life_as_costed
     curves, times = cost_curves(costs, life, now.age, now.spent), life.times
     ends = life.quantile(HORIZON)
@@ -330,7 +287,7 @@ def cost_chart(
     chart.y_range = (0.8 * least, max(2 * least, 1.2 * max(rate for _, rate in minima)))
     chart.x_range = (
         0.0,
-        float(min(ends.max(), max(2 * max(when for when, _ in minima), decision.rul.p50))),
+        float(min(ends.max(), max(2 * max(when for when, _ in minima), decision.rul.p50 or 0.0))),
     )
     if asset_type.policy.rule == "look-ahead":
         chart.note = "These curves count no later inspection or PM. The advice does."

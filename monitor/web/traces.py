@@ -1,17 +1,18 @@
-"""The stored readings of an asset with signals, as arrays: raw, and corrected for the conditions."""
+"""An asset's stored readings as arrays: raw, and corrected for the conditions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import isnan
 
 import numpy as np
 
 from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
-from monitor.fleet.decision_point import DecisionPoint
-from monitor.fleet.machines.tracker import MachineTracker
+from monitor.fleet.equipment import Asset
 from monitor.fleet.messages import Message, Reading
 from monitor.signals.conditions import Corrections
+from monitor.signals.screening.live import is_missing, is_stuck
 from monitor.text.figures import span
 from monitor.wear.base import Array
 
@@ -30,36 +31,27 @@ class Trace:
 
 
 def most_telling_first(asset_type: AssetType, decision: Decision) -> list[str]:
+    """The names of its signals: the cause, the other failure modes, and the rest by their weight."""
+    signals = asset_type.sensing.signals
+
     def rank(name: str) -> tuple[bool, bool, float]:
-        signal = asset_type.signals[name]
-        return name != decision.cause, not signal.can_fail, -signal.weight
+        return name != decision.cause, not signals[name].can_fail, -signals[name].weight
 
-    return sorted(asset_type.signals, key=rank)
-
-
-def latest_point(state: AssetState, decision: Decision) -> list[DecisionPoint]:
-    """The asset as the engine takes it: in a batch, at its latest decision."""
-    message = Message(asset=decision.asset)
-    return [DecisionPoint(0, message, state, decision.trigger, decision.age, [])]
+    return sorted(signals, key=rank)
 
 
 def silent_signals(
     asset_type: AssetType, state: AssetState | None, decision: Decision
 ) -> dict[str, str]:
     """Those whose level no longer rests on readings, each with what is wrong with its sensor."""
-    if not (state and asset_type.signals):
-        return {}
-    tracker = MachineTracker(asset_type, asset_type.machine())
-    sensors = tracker.sensors(tracker.views(latest_point(state, decision)))
-    missing, stuck = sensors.missing(np.array([decision.age])), sensors.stuck(tracker.limits)
-    found = {}
-    for row, name in enumerate(tracker.names):
-        since = decision.age - sensors.seen_at[row, 0]
-        if missing[row, 0]:
+    found, every = {}, Asset.of(decision.type, asset_type).limits
+    for track, limits in zip(state.tracks if state else (), every, strict=False):
+        if is_missing(track, decision.age):
+            since = 0.0 if track.value is None else decision.age - track.seen_at
             length = since > 0 and span(since, decision.unit, asset_type.clock == "usage")
-            found[name] = f"silent for {length}" if length else "silent"
-        elif stuck[row, 0]:
-            found[name] = "stuck"
+            found[limits.name] = f"silent for {length}" if length else "silent"
+        elif is_stuck(track, limits):
+            found[limits.name] = "stuck"
     return found
 
 
@@ -70,20 +62,20 @@ def traces(
     positions: Sequence[float],
     visit: float,
 ) -> dict[str, Trace]:
+    """Of these signals. A visit is so long."""
     places, inspections = _inspections(asset_type, messages, positions, visit)
 
     def table(rows: Sequence[str]) -> Array:
         cells = [[values.get(name, np.nan) for values in inspections] for name in rows]
         return np.array(cells, float).reshape(len(rows), len(inspections))
 
-    raw, signals = table(names), [asset_type.signals[name] for name in names]
+    raw, signals = table(names), [asset_type.sensing.signals[name] for name in names]
     corrections = Corrections(asset_type.running, [signal.correction for signal in signals])
     levels = corrections.levels(raw, _held(table(asset_type.conditions))) if inspections else raw
-    found, moved = {}, np.atleast_1d(corrections.applies)
+    found = {}
     for row, (name, signal) in enumerate(zip(names, signals, strict=True)):
-        low, high = signal.valid_range or (-np.inf, np.inf)
-        read = (raw[row] >= low) & (raw[row] <= high)
-        corrected = levels[row, read] if moved[row] else None
+        read = np.array([not isnan(v) and signal.is_possible(v) for v in raw[row].tolist()], bool)
+        corrected = levels[row, read] if corrections.applies[row] else None
         found[name] = Trace(np.array(places)[read], raw[row, read], corrected)
     return found
 
@@ -93,13 +85,10 @@ def _inspections(
 ) -> tuple[list[float], list[dict[str, float]]]:
     """What came apart within one visit is joined, so that each value meets its conditions."""
     places, inspections = list[float](), list[dict[str, float]]()
-    sole = next(iter(asset_type.signals)) if len(asset_type.signals) == 1 else None
     for position, message in zip(positions, messages, strict=False):
         if not isinstance(message, Reading):
             continue
-        values = message.values or {}
-        if sole and message.value is not None:
-            values = {sole: message.value}
+        values = asset_type.sensing.named(message.value, message.values)
         if places and position - places[-1] <= visit and inspections[-1].keys().isdisjoint(values):
             inspections[-1] |= values
         else:

@@ -11,13 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.fleet.advisor import Advisor
 from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
-from monitor.fleet.decision_point import DecisionPoint
-from monitor.fleet.machines.advisor import MachineAdvisor
-from monitor.fleet.messages import Message
+from monitor.fleet.forecast import forecast
 from monitor.policy.cost_rate import HORIZON
 from monitor.wear.base import Array
 from monitor.wear.rul.life import RemainingLife
@@ -40,13 +37,13 @@ class CostForecast:
 
     def __init__(self, asset_type: AssetType, assets: Sequence[Latest]) -> None:
         self.asset_type, self.costs, self.assets = asset_type, asset_type.costs, assets
-        self._advisor = (MachineAdvisor if asset_type.signals else Advisor)("", asset_type)
+        ahead = self._ahead = forecast(asset_type, [(state, made.age) for made, state in assets])
         self._made = np.array([d.time.timestamp() if d.time else np.nan for d, _ in assets])
         self.pace = np.array([asset_type.pace(state) for _, state in assets], float)
-        self.age = np.array([decision.age for decision, _ in assets])
-        self.life = self._advisor.process.remaining_life(self._belief(self.age), self.age)
-        self.may_have_pm = np.array([state.pms < self._advisor.most_pms for _, state in assets])
-        self.has_hazard = self._advisor.process.end.hazard is not None
+        self.age, self.life = ahead.age, ahead.life
+        most = ahead.forecaster.most_pms
+        self.may_have_pm = np.array([each.state.pms < most(each.asset) for each in ahead.assets])
+        self.has_hazard = ahead.risks.end.hazard is not None
 
     def span_until(self, moment: datetime) -> Array:
         return np.asarray(np.maximum(moment.timestamp() - self._made, 0.0) * self.pace)
@@ -61,8 +58,7 @@ class CostForecast:
     def life_after_pm(self, span: Array) -> RemainingLife:
         """From a PM after this span on."""
         # No belief is worth much at an age that the asset is all but sure not to reach.
-        age, advisor = self.age + np.minimum(span, self.life.quantile(HORIZON)), self._advisor
-        return advisor.process.remaining_life(advisor.as_costed.maintain(self._belief(age)), age)
+        return self._ahead.life_after_pm(np.minimum(span, self.life.quantile(HORIZON)))
 
     def cost(self, life: RemainingLife, span: Array, price: Array | float, rate: float) -> Array:
         """Of ending this life after the span at this price, unless a failure ends it first."""
@@ -77,10 +73,3 @@ class CostForecast:
         lowest = np.where(self.cost(life, end, renewal, rate) <= renewal + least, end, when)
         span = np.maximum(lowest, soonest)
         return Replacement(span, self.cost(life, span, renewal, rate))
-
-    def _belief(self, ages: Array) -> Array:
-        points = [
-            DecisionPoint(0, Message(asset=decision.asset), state, decision.trigger, age, [])
-            for (decision, state), age in zip(self.assets, ages.tolist(), strict=True)
-        ]
-        return self._advisor.belief_ahead(points)

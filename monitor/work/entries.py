@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from msgspec import Struct
 
 from monitor.fleet.decision import Decision
-from monitor.reports.today import Today
+from monitor.text.today import Today
 from monitor.units import SECONDS
 
 _SKEW, _LONG_AGO, _INTERVALS_AGO = timedelta(minutes=5), timedelta(days=7), 3

@@ -8,7 +8,7 @@ from typing import Literal, Protocol
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.policy.costs import Costs
-from monitor.reports.today import Today, replacement_date
+from monitor.text.today import Today, replacement_date
 from monitor.work.cases import rules
 from monitor.work.cases.case import Case, Work
 from monitor.work.present import present

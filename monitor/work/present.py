@@ -14,15 +14,14 @@ from msgspec.structs import replace
 
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
-from monitor.reports.today import replacement_date
-from monitor.text.figures import span
+from monitor.text.reasons import Wording
+from monitor.text.today import is_metered, replacement_date
 
 Types = Mapping[str, AssetType]
 
 # The figures move on in steps, so that what is stored agrees with what is worked out on request.
 _STEPS_AN_INTERVAL, _SHORTEST_STEP, _BITS = 20, 60.0, 5
 _SURE, _NORMAL = 1e-9, NormalDist()
-_FALLEN_DUE = "that has fallen due since its last reading, so inspect it at once or replace it"
 
 
 def present(decision: Decision, types: Types, now: datetime) -> Decision:
@@ -36,9 +35,9 @@ def present(decision: Decision, types: Types, now: datetime) -> Decision:
         decision = replace(decision, risk=_risk_after(decision, step * steps))
         due = falls_due(decision, types)
         if due is not None and due <= now.timestamp():
-            left = span(decision.replace_in or 0.0, decision.unit)
             decision.action, decision.replace_due, decision.saving = "replace", True, None
-            decision.reason = f"Replace in {left}: {_FALLEN_DUE}."
+            decision.reason_code = "fallen_due"
+            decision.reason = Wording("", is_metered(decision)).reason(decision)
     if trial := decision.if_true:
         return replace(decision, risk=trial.risk and max(trial.risk, decision.risk or 0.0))
     return replace(decision, risk=None) if "over_threshold" in decision.flags else decision

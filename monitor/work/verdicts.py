@@ -1,11 +1,10 @@
 """How an asset stands, in a word or two. It is "No work" only if that is known, and current."""
 
-from typing import Literal, get_args
+from typing import Literal
 
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.signal import BARE
-from monitor.text.notes import note
 from monitor.work.jobs import HIGH_RISK
 
 Verdict = Literal[
@@ -22,8 +21,6 @@ Verdict = Literal[
     "no-wear",
     "none",
 ]
-# TEMPORARY: a reader says note(f"standing.{verdict}").
-WORDS = {word: str(note(f"standing.{word}")) for word in get_args(Verdict)}
 _LAST_SHARE = 0.2
 
 

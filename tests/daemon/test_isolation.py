@@ -15,7 +15,7 @@ def test_the_asset_is_reported_and_the_others_go_on(tmp_path, monkeypatch, part,
 
     def faulty(self, points):
         result = sound(self, points)
-        if any(point.wear == 9.5 for point in points):
+        if any(point.values == (9.5,) for point in points):
             raise OverflowError("too large")
         return result
 

@@ -49,8 +49,8 @@ def test_both_hazards_are_learnt_from_failure_events(threshold):
     found = monitor.fit(lives, threshold, model="wiener", trend="linear").types["default"]
     assert found.threshold == threshold
     levels = np.array([5, 25, 35])
-    hazard = found.process().end.hazard
-    assert hazard.at(levels) == approx(tested.process().end.hazard.at(levels), rel=0.35)
+    hazard = found.wear.processes[""].end.hazard
+    assert hazard.at(levels) == approx(tested.wear.processes[""].end.hazard.at(levels), rel=0.35)
 
 
 def test_failures_at_the_threshold_need_no_hazard():

@@ -6,6 +6,7 @@ import warnings
 
 from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 import monitor
 from monitor.errors import InputError
@@ -83,10 +84,8 @@ def plants(draw):
         "costs": COSTS | prices if rule == "look-ahead" or draw(st.booleans()) else None,
         "maintenance": draw(st.sampled_from(effects[: 3 + bool(wear["model"])])),
     }
-    if draw(st.booleans()) and rule != "threshold":
-        signal = {key: value for key, value in wear.items() if value is not None}
-        wear = dict.fromkeys(wear) | {"signals": {"level": signal}}
-    return keys | wear, new, way, life
+    signal = {key: value for key, value in wear.items() if value is not None}
+    return keys | wear, keys | dict.fromkeys(wear) | {"signals": {"level": signal}}, new, way, life
 
 
 STEPS = st.tuples(
@@ -125,15 +124,18 @@ def numbers_in(value):
     max_examples=120, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
 )
 @given(plants(), st.lists(STEPS, min_size=4, max_size=25))
-def test_the_engine_never_raises_or_warns(plant, steps):
-    keys, *scales = plant
+def test_the_engine_never_raises_and_a_name_for_the_signal_changes_nothing(plant, steps):
+    bare, named, *scales = plant
     try:
-        settled = config(**keys)
+        settled = config(**bare)
     except InputError:
         assume(False)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         decisions = monitor.Fleet(settled).process(messages_of(steps, *scales))
+        by_name = monitor.Fleet(config(**named)).process(messages_of(steps, *scales))
+    wording = {"reason": "", "reason_figures": None, "cause": None, "signals": {}}
+    assert [replace(d, **wording) for d in by_name] == [replace(d, **wording) for d in decisions]
     for decision in decisions:
         assert all(map(math.isfinite, numbers_in(json.loads(decision.to_json()))))
         assert "nan" not in decision.reason.replace("maintenance", "")

@@ -13,8 +13,10 @@ from scipy.optimize import brentq
 from scipy.stats import invgauss
 
 import monitor
+from monitor.fleet.engine import Engine
+from monitor.fleet.equipment import Asset
 from tests.machines import PRESSURE, RUNNING, VIBRATION, machine, readings
-from tests.support import event, fleet, hour, reading
+from tests.support import COSTS, event, fleet, hour, kind, reading
 
 
 def steady(ages, speed=None, **changes):
@@ -73,21 +75,28 @@ def test_one_signal_past_its_threshold_fails_the_machine():
 
 
 @pytest.mark.parametrize("rule", ["cost-rate", "look-ahead"])
-def test_a_lone_signal_decides_as_a_type_with_no_signals(rule):
-    keys = {"policy": {"rule": rule}, "maintenance": {"factor": 0.7, "factor_var": 0.01, "max": 2}}
-    messages = [reading(4, 4), reading(8, 9), event(8, "pm"), reading(12, 11), reading(16, 90)]
-    plain = fleet(**keys, **VIBRATION).process(messages)
-    named = machine(**keys, signals={"vibration": VIBRATION}).process(messages)
-    for ours, theirs in zip(named, plain, strict=True):
-        assert (ours.action, ours.flags, theirs.cause, theirs.signals) == (
-            theirs.action,
-            theirs.flags,
-            None,
-            {},
-        )
-        assert (ours.level, ours.rul.p50, ours.saving) == approx(
-            (theirs.level, theirs.rul.p50, theirs.saving)
-        )
+@pytest.mark.parametrize("several", [False, True])
+def test_assets_with_limits_and_prices_of_their_own_decide_as_types_of_their_own(rule, several):
+    def keys(threshold, replacement):
+        signals = {"vibration": VIBRATION | {"threshold": threshold}}
+        signals |= {"pressure": PRESSURE} if several else {}
+        single = dict.fromkeys(("threshold", "baseline", "model", "maintenance"))
+        costs = COSTS | {"replacement": replacement}
+        return kind(**single, signals=signals, costs=costs, policy={"rule": rule})
+
+    own = {"a": keys(30, 2000), "b": keys(40, 2000), "c": keys(40, 700)}
+    messages = [replace(m, asset=asset) for m in steady(range(4, 36, 4)) for asset in own]
+    assets = {asset: Asset.of("pump", its) for asset, its in own.items()}
+    together = Engine({"pump": own["b"]}, assets=assets).process(messages, {})
+    for asset, its in own.items():
+        alone = Engine({"pump": its}).process([m for m in messages if m.asset == asset], {})
+        ours = [d for d in together if d.asset == asset]
+        assert [(d.action, d.rul, d.cost_rate) for d in ours] == [
+            (d.action, d.rul, d.cost_rate) for d in alone
+        ]
+        # Its tables are solved for a typical life of the type.
+        assert ours == alone or rule == "look-ahead"
+    assert [d.action for d in together[-3:-1]] == ["failed", "none"]
 
 
 def test_a_change_of_speed_is_not_taken_for_wear():

@@ -92,15 +92,17 @@ def test_a_sender_whose_clock_is_always_ahead_keeps_its_times():
 def test_a_second_withdrawal_spares_the_correction_and_says_how_to_withdraw_it(desk, send):
     withdrawal = event(None, "withdraw", time=ago(3))
     send(*dated(LIFE_A, 10), reading(7, 43, time=ago(3)), withdrawal, withdrawal)
-    assert (desk.state().level, desk.errors) == (25.2, [])
+    assert (desk.state().tracks[0].level, desk.errors) == (25.2, [])
     send(reading(7, 34, time=ago(3)), withdrawal)
-    assert desk.state().level == 34 and '{"event": "withdraw", "id": "#9"}' in desk.errors[0]
+    assert (
+        desk.state().tracks[0].level == 34 and '{"event": "withdraw", "id": "#9"}' in desk.errors[0]
+    )
     assert send(event(None, "withdraw", id="#9"))[-1]["level"] == 25.2
 
 
 def test_a_known_id_with_another_content_is_refused_aloud(desk):
     desk.send(reading(1, 1, id="x"), reading(1, 1, id="x"), reading(2, 4, id="x"))
-    assert (desk.duplicates, desk.state().level) == (1, 1) and "new id" in desk.errors[0]
+    assert (desk.duplicates, desk.state().tracks[0].level) == (1, 1) and "new id" in desk.errors[0]
 
 
 def test_a_retired_asset_does_not_return_to_a_full_store(desk, send):

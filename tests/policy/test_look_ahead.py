@@ -1,6 +1,6 @@
 import pytest
 
-from monitor.evaluation.closed_loop import ClosedLoop
+from monitor.evaluation.simulator.loop import ClosedLoop
 from monitor.text.figures import amount, money
 from tests.policy.test_cost_rate import GYRO
 from tests.support import COSTS, fleet, kind, reading

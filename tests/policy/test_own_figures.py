@@ -1,6 +1,6 @@
 """An asset with prices and limits of its own is advised as a type with those keys would be."""
 
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -22,7 +22,7 @@ OWN = [
 
 def advised(shared, kinds, levels):
     """A column for each asset, of all the advice that it gets at these levels and the age 20."""
-    terms, count = shared.terms(), len(kinds)
+    terms, count = replace(shared.terms(), process=shared.wear.processes[""]), len(kinds)
     limit, baseline, every = (
         np.array([getattr(own, key) for own in kinds], float)
         for key in ("threshold", "baseline", "inspect_every")
@@ -39,7 +39,7 @@ def advised(shared, kinds, levels):
     prices = Prices.of([own.costs for own in kinds], shared.wear.lives_seen)
     branches = (owner[count:], owner, belief, age, spent, pms, life, life)
     now = Situation(count, *branches, levels, baseline, every, prices, limit, baseline, every)
-    advice = in_early_life(shared.policy, terms, now, shared.policy.advise(terms, now), False)
+    advice = in_early_life(shared.policy, now, shared.policy.advise(terms, now), False)
     return np.array(astuple(advice), float)
 
 

@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 import monitor
-from monitor.evaluation.population import Population
 from monitor.evaluation.simulation import simulate
+from monitor.evaluation.simulator.population import Population
 from tests.support import event, fleet, kind, reading
 
 LIVES = np.geomspace(25, 60, 16).tolist()
@@ -78,14 +78,14 @@ def test_the_forecast_matches_simulated_first_passages(model, effect):
     units, rows, process = (
         Population(tested, count, np.random.default_rng(5)),
         np.arange(count),
-        tested.process(),
+        tested.wear.processes[""],
     )
     belief, step = process.start(np.zeros(count), np.zeros(count)), np.full(count, 4.0)
     for visit in range(5):
         units.run(rows, step, stop_at_failure=False)
-        belief = process.update(belief, 4.0 * visit + 0 * step, step, units.read(rows)).belief
+        belief = process.update(belief, 4.0 * visit + 0 * step, step, units.read(rows)[0]).belief
     units.maintain(rows)
-    running = np.isinf(units.failed_at) & (units.wear < 40)
+    running = np.isinf(units.failed_at) & (units.modes[0].wear < 40)
     life = process.remaining_life(process.maintain(belief), 5 * step)
     for span in [1.5] * 60 + [60] * 10:
         units.run(rows, np.full(count, float(span)))

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import monitor
-from monitor.evaluation.population import Population
+from monitor.evaluation.simulator.population import Population
 from tests.support import COSTS, event, fleet, kind, reading
 from tests.wear.test_every_model import MODELS, keys
 
@@ -43,9 +43,9 @@ def test_unannounced_failures_count_beside_a_threshold():
 def test_the_forecast_matches_simulated_failures_under_every_model(model, threshold):
     tested, count = kind(**keys(model, "rate"), threshold=threshold, hazard=RISING), 4000
     units, rows = Population(tested, count, np.random.default_rng(1)), np.arange(count)
-    process, zero = tested.process(), np.zeros(count)
+    process, zero = tested.wear.processes[""], np.zeros(count)
     units.run(rows, zero + 8)
-    belief = process.update(process.start(zero, zero), zero, zero + 8, units.read(rows)).belief
+    belief = process.update(process.start(zero, zero), zero, zero + 8, units.read(rows)[0]).belief
     running = np.isinf(units.failed_at)
     for span in [3] * 30 + [60] * 10:
         units.run(rows, zero + span)

@@ -8,8 +8,8 @@ import pytest
 from icalendar import Calendar
 
 from monitor.config.sections.site import Site
-from monitor.reports.today import Today
 from monitor.store.tables.listing import Wanted, tiles
+from monitor.text.today import Today
 from monitor.web import exports
 from monitor.work import jobs
 from monitor.work.cases.marks import Mark

@@ -9,7 +9,7 @@ import typer
 from monitor.cli.output import printable, remark
 from monitor.fleet.decision import Decision
 from monitor.reports.figures import number
-from monitor.reports.today import Today
+from monitor.text.today import Today
 
 _READINGS_ONCE, _REMIND_EVERY = 10, 20
 _SECONDS_A_READING = 4.0

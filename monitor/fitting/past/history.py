@@ -8,7 +8,7 @@ import numpy as np
 from monitor.errors import InputError
 from monitor.fitting.past.increments import Increments, fit_wiener
 from monitor.fitting.past.lives import FEWEST_WHOLE, Life, gaps_of, usual_gap
-from monitor.fleet.asset import _VISIT_SHARE as VISIT_SHARE
+from monitor.fleet.asset import VISIT_SHARE
 from monitor.text.notes import Note, note
 from monitor.wear.base import Array
 from monitor.wear.process import End

@@ -13,8 +13,7 @@ import numpy as np
 from msgspec import structs
 
 from monitor.errors import InputError
-from monitor.fleet.asset import _VISIT_SHARE as VISIT_SHARE
-from monitor.fleet.asset import AssetState
+from monitor.fleet.asset import VISIT_SHARE, AssetState
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Message, Reading
 from monitor.fleet.signal import BARE

@@ -132,6 +132,10 @@ class Rebuild:
         if self._ends_with_newest(record):
             return self.latest is not None and self.latest[1].seq == record.seq
         if cause == Cause.LATE_STREAM_READING and before is not None:
-            was = (before.life, before.decisions, before.belief, before.machine)
-            return was != (after.life, after.decisions, after.belief, after.machine)
+            return _beliefs(before) != _beliefs(after)
         return cause != Cause.LOST_STATE
+
+
+def _beliefs(state: AssetState) -> tuple[object, ...]:
+    signals = [(track.belief, track.level) for track in state.tracks]
+    return state.life, state.decisions, signals, state.fused

@@ -15,10 +15,6 @@ class ImpossibleValue:
     # A code lies this many times the signal's own levels away from them.
     times: float = 10.0
 
-    def shows(self, fall: float, size: float) -> bool:
-        """For a reading that is `fall` better than new, of a signal whose levels have this size."""
-        return fall > self.times * size
-
     def faults(self, series: Series) -> Array:
         """What stays far past the threshold, to the end or to a PM, may be a real failure."""
         off, (low, high) = series.values - series.middle, series.valid_range or (-np.inf, np.inf)

@@ -24,10 +24,6 @@ class WildReading:
     # It stands out by this many times what the readings on its two sides differ by.
     agreement: float = 1.5
 
-    def shows(self, off: float, sd: float, way: float) -> bool:
-        """For one reading that lies `off` the others. `sd` is a reading's standard deviation."""
-        return abs(off) > max(self.deviations * sd, self.share * way)
-
     def faults(self, series: Series) -> Array:
         """Only where a threshold says how long the way to failure is."""
         found = np.zeros(len(series.values), bool)

@@ -222,7 +222,7 @@ class NoticeSink(Sink):
                 (n, now) for n, now in pairs if not (now.ended and now.work in ("check", "stale"))
             ]
             if pairs:
-                self._deliver(lambda wording: wording.news(pairs))
+                self._deliver(lambda wording: wording.news(pairs, reader.decisions))
             batcher.sent(ready, time.monotonic())
         self._cursor.place = batcher.held[0][0] - 1 if batcher.held else self._read
         if ready:

@@ -3,7 +3,7 @@
 import re
 import socket
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import timedelta
 from itertools import accumulate
 
@@ -12,11 +12,13 @@ from msgspec.structs import replace
 from monitor.config.sections.keys import host_and_port
 from monitor.config.sections.notify import Notify
 from monitor.config.settings import Config
-from monitor.reports.today import Today, page_of
+from monitor.fleet.decision import Decision
 from monitor.sinks.notices.receiver import Notice, Tone
 from monitor.text.figures import percent
+from monitor.text.today import Today, page_of
 from monitor.work import jobs
 from monitor.work.cases.case import WORKS, Case, News, Work
+from monitor.work.present import present
 
 _DIGEST_DAYS, _TOLD_IN_FULL, _NAME_LENGTH = 14, 5, 120
 _MOST_ROOM = 30_000
@@ -36,6 +38,8 @@ _AGAIN = {
     "cancelled": "Its stop is off, so it is open again. ",
     "missed": "Its planned day has passed with no work reported, so it is open again. ",
 }
+# Gives so many of an asset's latest decisions.
+Latest = Callable[[str, int], list[Decision]]
 
 
 class Wording:
@@ -49,7 +53,7 @@ class Wording:
             name = socket.gethostname() if host in ("0.0.0.0", "::") else host
             self._address = f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}"
 
-    def news(self, pairs: list[tuple[News, Case]]) -> Notice:
+    def news(self, pairs: list[tuple[News, Case]], latest: Latest) -> Notice:
         """Each piece of news comes with its case as it stands now."""
         today = Today(self._config.site)
         # Its figures are today's, unless it has ended meanwhile.
@@ -58,11 +62,11 @@ class Wording:
         first = pairs[0][0].case
         tone: Tone = "failure" if first.work == "failed" else "warning"
         if len(pairs) == 1:
-            lines = self._in_full(*pairs[0], today).splitlines()
+            lines = self._in_full(*pairs[0], latest, today).splitlines()
             return self._notice(_headline(first, today), lines, tone)
         counts = Counter(news.case.work for news, _ in pairs)
         title = ", ".join(f"{counts[work]:,} {_COUNTED[work]}" for work in WORKS if counts[work])
-        told = [self._in_full(*pair, today) + "\n" for pair in pairs[:_TOLD_IN_FULL]]
+        told = [self._in_full(*pair, latest, today) + "\n" for pair in pairs[:_TOLD_IN_FULL]]
         if len(pairs) > _TOLD_IN_FULL or 2 * _size(*told) > self._room:
             told = [_headline(n.case, today) + _risk(n.case) + _since(now) for n, now in pairs]
         return self._notice(title, told, tone, "/work", counted=True)
@@ -99,10 +103,13 @@ class Wording:
             lines.append(f"A digest comes at {settings.digest}.")
         return self._notice("A trial notice", lines, "info", "/")
 
-    def _in_full(self, news: News, now: Case, today: Today) -> str:
+    def _in_full(self, news: News, now: Case, latest: Latest, today: Today) -> str:
         case = news.case
-        why = today.dated(case.reason, case.due) if case.work == "replace" else case.reason
-        if case.work in ("maintain", "check"):
+        made = None if now.ended else next(iter(latest(case.asset, 1)), None)
+        why = today.case_reason(
+            case.work, case.reason, made and present(made, self._config.types, today.now)
+        )
+        if case.work in ("maintain", "check") or (case.work == "replace" and not made):
             why = f"As of {today.time(case.latest.time)}: {why}"
         facts = []
         if case.work in ("replace", "maintain") and case.risk is not None:

@@ -1,7 +1,9 @@
 """What a snapshot is made of. It has the format of the cluster's log, and changes only with that."""
 
+import msgspec
 from msgspec import Struct
 
+from monitor.journal import old_formats
 from monitor.journal.record import Checkpoint, Record
 from monitor.journal.rows import JournalRow
 from monitor.work.cases.case import Case
@@ -33,3 +35,13 @@ class Part(Struct, omit_defaults=True, gc=False):
     # The serial number of each, whether it was quiet, and its packing with the patterns written out.
     decisions: list[tuple[int, bool, bytes]] = []
     head: Head | None = None
+
+
+def parts_of_format_2(packed: bytes) -> list[Part]:
+    """Format 1 had no snapshots."""
+    parts = msgspec.msgpack.decode(packed)
+    for head in (part["head"] for part in parts if "head" in part):
+        head.pop("checkpoints", None)
+        if "record" in head:
+            head["record"] = msgspec.to_builtins(old_formats.record_of(head["record"], 2))
+    return msgspec.convert(parts, list[Part])

@@ -79,9 +79,11 @@ def first_passage(
 
     # The pace of a path that is at the threshold at that time.
     pace_there = pace + covariance * pull
-    pace_var_there = (fixed_var + growing_var * times) / variance
     push = slope * pace_there + diffusion * pull
-    if (rows := rows_where(positive)) is not None:
+    rows = rows_where(positive)
+    if curved or rows is not None:
+        pace_var_there = (fixed_var + growing_var * times) / variance
+    if rows is not None:
         # The pace may well be near zero, and only its positive part counts.
         sd = np.sqrt(pace_var_there[rows]) + 1e-100
         margin = pace_there[rows] / sd

@@ -14,14 +14,15 @@ from monitor.errors import InputError
 from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
+from monitor.fleet.signal import BARE
 from monitor.journal.catalogue import holds_for
 from monitor.journal.rows import CONDENSED, JournalRow
 from monitor.mqtt.client import address_of
 from monitor.reports.charts import Chart
-from monitor.reports.today import Today, page_of
 from monitor.store.reader import AssetStatus, Reader
 from monitor.store.tables import retirements
 from monitor.store.tables.listing import Tile, Wanted, tiles
+from monitor.text.today import Today, page_of
 from monitor.web import figures
 from monitor.web.answers import Page, as_json
 from monitor.web.drawing import PAGE, Drawing, addresses, paging
@@ -44,8 +45,8 @@ def _latest(
     reader: Reader, asset: str, asset_type: AssetType | None, inspections: int, most_values: int
 ) -> list[JournalRow]:
     """An inspection may be one row, or a row for each name."""
-    names = len(asset_type.signals) + len(asset_type.conditions) if asset_type else 0
-    values = min(inspections * (names or 1), most_values)
+    names = len(asset_type.sensing.signals) + len(asset_type.conditions) if asset_type else 1
+    values = min(inspections * names, most_values)
     return reader.journal(asset, max(inspections, min(values, most_values // 5)), values)
 
 
@@ -102,7 +103,7 @@ class Pages(Drawing):
         asset_type = self.host.config.types.get(decision.type)
         if asset_type and "signal_missing" in decision.flags:
             state = _state(reader, known, asset_type)
-            estimated = decision.cause in silent_signals(asset_type, state, decision)
+            estimated = (decision.cause or BARE) in silent_signals(asset_type, state, decision)
         latest = _latest(reader, known.asset, asset_type, _SPARK, _SPARK_VALUES)
         spark = figures.sparkline(latest, asset_type, decision)
         in_front = min(cases, key=Case.urgency, default=None)
@@ -120,12 +121,10 @@ class Pages(Drawing):
             else asset_type.assets[0].replace("*", "1").replace("?", "1")
         )
         broker, port = address_of(config.mqtt)
-        body = f'"value": {asset_type.baseline or 0:g}'
-        if asset_type.signals:
-            name, signal = next(iter(asset_type.signals.items()))
-            # An apostrophe would end the shell's quotes.
-            quoted = json.dumps(name).replace("'", r"\u0027")
-            body = f'"values": {{{quoted}: {signal.baseline or 0:g}}}'
+        name, signal = next(iter(asset_type.sensing.signals.items()))
+        # An apostrophe would end the shell's quotes.
+        quoted, level = json.dumps(name).replace("'", r"\u0027"), f"{signal.baseline or 0:g}"
+        body = f'"values": {{{quoted}: {level}}}' if name else f'"value": {level}'
         body += ', "clock": 0' * (asset_type.clock == "usage")
         return {
             "asset": asset,
@@ -192,16 +191,11 @@ class Pages(Drawing):
             rows = _latest(reader, name, asset_type, _CHARTED, _CHARTED_VALUES)
             size, skipped = (_LISTED, 0) if page == 1 else (PAGE, _LISTED + (page - 2) * PAGE)
             entered = reader.entries(name, size, skipped)
-            charts: list[Chart | None] = []
+            charts: list[Chart] = []
             sparks: dict[str, figures.Spark] = {}
             if asset_type and rows and state:
-                drawn = (asset_type, state, decision, Today(config.site))
-                if asset_type.signals:
-                    of_signals, sparks = figures.signal_figures(*drawn, rows, signal)
-                    charts += of_signals
-                else:
-                    charts.append(figures.level_chart(*drawn, rows))
-                charts.append(figures.cost_chart(*drawn))
+                drawn = (asset_type, state, decision, Today(config.site), rows, signal)
+                charts, sparks = figures.asset_figures(*drawn)
             return self.draw(
                 "asset.html",
                 reader,
@@ -211,9 +205,11 @@ class Pages(Drawing):
                 live=sorted(reader.cases.live_of([name]).get(name, []), key=Case.urgency),
                 ended=reader.cases.ended_of(name, _LISTED + 1),
                 listed=_LISTED,
-                charts=filter(None, charts),
+                charts=charts,
                 sparks=sparks,
-                names=most_telling_first(asset_type, decision) if asset_type else [],
+                names=[*filter(None, most_telling_first(asset_type, decision))]
+                if asset_type
+                else [],
                 silent=silent_signals(asset_type, state, decision) if asset_type else {},
                 rows=entered,
                 page=page,

@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
-from monitor.reports.today import Today
 from monitor.store.reader import Reader
+from monitor.text.today import Today
 from monitor.web import exports
 from monitor.web.drawing import PAGE, Drawing, addresses, paging
 from monitor.web.guard import CALENDAR, calendar_key

@@ -10,8 +10,8 @@ from msgspec.structs import replace
 
 from monitor.errors import InputError
 from monitor.fleet.decision import Decision
-from monitor.reports.today import replacement_date
 from monitor.text.figures import amount
+from monitor.text.today import replacement_date
 from monitor.work.cases import rules
 from monitor.work.cases.case import WORKS, Case, News, Note, State, Work
 from monitor.work.cases.context import DecisionContext

@@ -9,7 +9,7 @@ from monitor.fleet.asset import AssetState
 from monitor.fleet.decision import Decision
 from monitor.fleet.messages import Event
 from monitor.policy.costs import Costs
-from monitor.reports.today import times_after
+from monitor.text.today import times_after
 from monitor.work.cases import rules
 from monitor.work.cases.case import Case, Standing
 

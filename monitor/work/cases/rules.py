@@ -4,7 +4,7 @@ from datetime import datetime
 
 from monitor.fleet.decision import Decision
 from monitor.policy.costs import Costs
-from monitor.reports.today import replacement_date
+from monitor.text.today import replacement_date
 from monitor.work.cases.case import Case, Standing, Work
 from monitor.work.cases.transitions import Turn
 from monitor.work.present import chance_within

@@ -7,7 +7,7 @@ from typing import Literal, Protocol
 
 from msgspec import Struct
 
-from monitor.fleet.asset import _VISIT_SHARE as VISIT_SHARE
+from monitor.fleet.asset import VISIT_SHARE
 from monitor.fleet.messages import from_micros
 from monitor.fleet.meter import starts_again
 from monitor.work.record.basis import Basis

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
-from monitor.reports.today import Today, replacement_date
 from monitor.text.figures import amount, percent, span
+from monitor.text.today import Today, replacement_date
 from monitor.work.stops.ledger import Done
 from monitor.work.stops.savings import WORKS
 from monitor.work.stops.table import ROUNDING, JobTable

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.evaluation.population import typical_life
+from monitor.evaluation.simulator.population import typical_life
 from monitor.policy.cost_rate import HORIZON
 from monitor.wear.base import Array
 from monitor.wear.rul.life import RemainingLife

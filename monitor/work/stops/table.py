@@ -9,7 +9,7 @@ import numpy as np
 from monitor.config.sections.site import Site
 from monitor.config.sections.stops import Stop
 from monitor.fleet.asset_type import AssetType
-from monitor.reports.today import replacement_date
+from monitor.text.today import replacement_date
 from monitor.work.cases.case import Case
 from monitor.work.cost_forecast import CostForecast, Latest
 from monitor.work.stops.choice import choose

@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 import pytest
 
 from monitor.config.sections.site import Site
-from monitor.reports.today import Today, page_of
+from monitor.text.today import Today, page_of
 from monitor.work.present import present
 from monitor.work.verdicts import verdict
 from tests.support import fleet, kind, reading
@@ -54,8 +54,12 @@ def test_a_late_replacement_reads_as_overdue_under_every_rule(keys):
 def test_a_decision_of_the_release_is_dated_too():
     decision = decided(32, 14)
     words, decision.replace_at = TODAY.deadline(decision.replace_at), None
+    decision.reason_code = decision.reason_figures = None
     decision.reason = "Replace in 5.7 d, before the next inspection: 1 per d, against 2."
-    assert TODAY.reason(decision) == f"Replace by {words}: 1 per d, against 2."
+    assert (
+        TODAY.reason(decision)
+        == f"Replace by {words}. As of {TODAY.day(decision.time)}: {decision.reason}"
+    )
 
 
 def test_no_work_is_not_said_of_today_on_an_old_reading():

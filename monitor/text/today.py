@@ -1,27 +1,26 @@
 """Dates, advice and money as people at the site read them: in its zone, and counted from now."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from math import isclose
+from typing import TYPE_CHECKING
 from urllib.parse import quote
 
-from monitor.config.sections.site import Site
-from monitor.fleet.decision import Decision
+from msgspec.structs import replace
+
 from monitor.text.figures import amount, percent, span
+from monitor.text.reasons import BEFORE_INSPECTION, Wording
 from monitor.units import SECONDS
+
+if TYPE_CHECKING:
+    from monitor.config.sections.site import Site
+    from monitor.fleet.decision import Decision
 
 OVERDUE = "overdue"
 # Within these, a moment is now, is told in hours and minutes, and needs no year.
 _NOW, _HOURS, _SAME_YEAR = timedelta(seconds=60), timedelta(hours=12), timedelta(days=150)
 _CENTURY = 3.2e9
-# The replacement in a stored reason, whose span counts from the reading that it was made on.
-_REPLACE = re.compile(
-    r"(?<=[Rr]eplace )(?:now|in (?P<span>.+?))(?P<before>, before the next inspection)?"
-    r"(?=: |, so order|, at a cost)"
-)
-_NO_WORK = re.compile(r"(?<=[Nn]o work )is due(\. As it stands)?")
 
 
 def page_of(asset: str) -> str:
@@ -29,7 +28,13 @@ def page_of(asset: str) -> str:
     return f"/assets/{'?name=' * (asset in ('.', '..'))}{quote(asset, safe='')}"
 
 
-def times_after(decision: Decision, lengths: Sequence[float | None]) -> Sequence[datetime | None]:
+def is_metered(decision: "Decision") -> bool:
+    """Whether it is on a usage clock. Only a calendar's stands at the time since 1970."""
+    seconds = decision.clock * SECONDS.get(decision.unit, 0.0)
+    return decision.time is None or not isclose(seconds, decision.time.timestamp(), rel_tol=1e-3)
+
+
+def times_after(decision: "Decision", lengths: Sequence[float | None]) -> Sequence[datetime | None]:
     """When so much of the asset's own clock will have run since the decision.
 
     The next inspection has both a date and a span, so it gives the pace of a usage meter too.
@@ -37,22 +42,23 @@ def times_after(decision: Decision, lengths: Sequence[float | None]) -> Sequence
     made, look, gap = decision.time, decision.next_inspection_at, decision.next_inspection_in
     if made and look and gap:
         pace = (look - made).total_seconds() / gap
+    elif made and not is_metered(decision):
+        pace = SECONDS[decision.unit]
     else:
-        pace = SECONDS.get(decision.unit, 0.0)
-        # Only a calendar's clock stands at the time since 1970.
-        if made is None or not isclose(decision.clock * pace, made.timestamp(), rel_tol=1e-3):
-            return [None] * len(lengths)
+        return [None] * len(lengths)
     return [None if n is None else made + timedelta(0, min(pace * n, _CENTURY)) for n in lengths]
 
 
-def replacement_date(decision: Decision) -> datetime | None:
+def replacement_date(decision: "Decision") -> datetime | None:
     """Also of a decision that was stored before decisions had `replace_at`."""
     return decision.replace_at or times_after(decision, (decision.replace_in,))[0]
 
 
 @dataclass(frozen=True)
 class Today:
-    site: Site
+    """Words things as of `now`, in the site's zone and currency."""
+
+    site: "Site"
     now: datetime = field(default_factory=lambda: datetime.now(UTC))
 
     def date_of(self, when: date) -> date:
@@ -94,7 +100,7 @@ class Today:
         """Like "14 Dec, 9 days overdue"."""
         return f"{self.day(when)}, {self.lateness(when)}"
 
-    def life(self, decision: Decision) -> tuple[str, str]:
+    def life(self, decision: "Decision") -> tuple[str, str]:
         """The median of the life that is left now, and its range from 5 to 95 %, if it has one."""
         rul = decision.rul
         if not rul.p50:
@@ -114,7 +120,7 @@ class Today:
         far = late is not None and late - self.now >= _SAME_YEAR and late.year != early.year
         return words, f"{self.day(early, far)} to {self.day(late) if late else 'no end'}"
 
-    def risk(self, decision: Decision) -> str:
+    def risk(self, decision: "Decision") -> str:
         """Of a decision as it stands now."""
         if decision.risk is None:
             return "unknown" if "over_threshold" in decision.flags else "-"
@@ -123,28 +129,37 @@ class Today:
     def money(self, sum_: float | None) -> str:
         return "-" if sum_ is None else amount(sum_, self.site.currency)
 
-    def dated(self, reason: str, replace_at: datetime | None) -> str:
-        """A stored reason, with the date of the replacement in place of its span."""
-
-        def by_date(found: re.Match[str]) -> str:
-            before = found["before"] or ""
-            if replace_at is None:
-                since = f"{found['span']} after its last reading{before}"
-                return since if found["span"] else found[0]
-            if not found["span"] and self.now - replace_at < _HOURS:
-                return found[0]
-            return f"by {self.deadline(replace_at)}{before * (replace_at > self.now)}"
-
-        return _REPLACE.sub(by_date, reason, count=1)
-
-    def reason(self, decision: Decision) -> str:
+    def reason(self, decision: "Decision") -> str:
         """A decision's reason as it holds now. "No work" holds only until the next inspection."""
-        text = self.dated(decision.reason, replacement_date(decision))
-        if decision.time and self._is_outdated(decision):
-            then = f"was due when it was last seen, on {self.day(decision.time)}"
-            return _NO_WORK.sub(lambda found: then + ". As it stood" * bool(found[1]), text, 1)
-        return text
+        if decision.reason_code is None:
+            return self._of_an_earlier_release(decision)
+        dated = replace(decision, replace_at=replacement_date(decision))
+        return Wording(self.site.currency, is_metered(decision), self).reason(dated)
 
-    def _is_outdated(self, decision: Decision) -> bool:
+    def _of_an_earlier_release(self, decision: "Decision") -> str:
+        """Only its sentence was stored, whose spans count from its reading."""
+        if decision.time is None or self.now - decision.time < _HOURS:
+            return decision.reason
+        due = replacement_date(decision) if decision.action in ("replace", "none") else None
+        plan = f"Replace by {self.deadline(due)}. " if due else ""
+        return f"{plan}As of {self.day(decision.time)}: {decision.reason}"
+
+    def case_reason(self, work: str, said: str, latest: "Decision | None") -> str:
+        """What a case `said`, or for a replacement its asset's `latest` decision, as that holds now."""
+        return self.reason(latest) if work == "replace" and latest else said
+
+    def replacement(self, due: datetime | None, after: str, before_inspection: bool) -> str | None:
+        """When to replace, if not as it was said at the reading: `after` that, or now if it is empty."""
+        before = BEFORE_INSPECTION * before_inspection
+        if due is None:
+            return f"{after} after its last reading{before}" if after else None
+        if not after and self.now - due < _HOURS:
+            return None
+        return f"by {self.deadline(due)}{before * (due > self.now)}"
+
+    def last_seen(self, decision: "Decision") -> str | None:
+        """The day of a decision whose next inspection is long past."""
         look = decision.next_inspection_at
-        return look is not None and self.now - look > _HOURS
+        return (
+            self.day(decision.time) if decision.time and look and self.now - look > _HOURS else None
+        )

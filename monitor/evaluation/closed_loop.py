@@ -1,2 +1,0 @@
-# TEMPORARY
-from monitor.evaluation.simulator.loop import ClosedLoop as ClosedLoop

@@ -1,1 +1,0 @@
-"""TEMPORARY: use `monitor.evaluation.simulator`."""

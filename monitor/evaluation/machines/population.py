@@ -1,4 +1,0 @@
-# TEMPORARY
-from monitor.evaluation.simulator.population import Population
-
-population_of = Population

@@ -1,0 +1,124 @@
+"""Turns the readings of a stream into inspections: when one is due, and with what values."""
+
+from math import inf, isnan
+
+import numpy as np
+
+from monitor.fleet.asset import AssetState, Values
+from monitor.fleet.equipment import Asset
+from monitor.fleet.messages import Condensed, Reading
+from monitor.fleet.sensing import Sensing
+from monitor.fleet.stream import Streams, Window
+from monitor.signals.track import Track
+
+_EMPTY, _UNREAD = Window(), Track()
+
+
+class Condenser:
+    """Each reading is corrected as it comes, so that a change of load is no step in a window."""
+
+    def __init__(self, sensing: Sensing) -> None:
+        self._sensing, self._names = sensing, (*sensing.signals, *sensing.conditions)
+        self._stopped_below = [sensing.stopped_below.get(name, -inf) for name in self._names]
+        self._none = Streams((None,) * len(sensing.signals))
+
+    def add(
+        self,
+        reading: Reading,
+        values: Values,
+        asset: Asset,
+        state: AssetState,
+        age: float,
+        time: float,
+    ) -> Condensed | None:
+        """Takes the reading into the state's windows. Returns an inspection, if one is due."""
+        streams, every, count = (
+            state.streams or self._none,
+            asset.inspect_every or 0.0,
+            len(asset.limits),
+        )
+        values = values[:count] + state.conditions
+        levels = values
+        if self._sensing.conditions or self._sensing.stopped_below:
+            levels, streams = self._in_conditions(values, asset, streams)
+        windows, used = list(streams.windows), False
+        lasting = is_news = unsettled = False
+        for row, limits in enumerate(asset.limits):
+            value, level, window = values[row], levels[row], windows[row]
+            if value is not None and level is not None and limits.lowest <= value <= limits.highest:
+                window = (window or _EMPTY).add(
+                    age, limits.sign * level, time, every, limits.threshold
+                )
+                windows[row], used = window, True
+            if window and window.past:
+                track, stays = (
+                    state.tracks[row] if state.tracks else _UNREAD,
+                    window.stays_past(time),
+                )
+                short = track.level is None or track.level < limits.threshold
+                lasting, is_news = (
+                    lasting or stays,
+                    is_news or (stays and short and not state.failed),
+                )
+                # A lone value past the threshold waits for the next few to settle it.
+                unsettled |= window.past == len(window.wears) and not (stays or track.measured)
+        if used or streams is not self._none:
+            state.streams = Streams(tuple(windows), streams.conditions, streams.count)
+        if not used:
+            # It shows, as suspect or stopped, only where no good reading has come to close the window.
+            early = age < state.due + every * any(windows)
+            is_empty = values[:count].count(None) == count
+            return None if early or is_empty else self._inspection(reading, values, False)
+        if not (is_news or (age >= state.due and not unsettled)):
+            return None
+        return self._inspection(reading, self._ends(windows, asset, streams), lasting)
+
+    def _in_conditions(
+        self, values: Values, asset: Asset, streams: Streams
+    ) -> tuple[Values, Streams]:
+        """The levels that can be used, and the streams with these conditions in their mean."""
+        running, count = self._sensing.running, len(asset.limits)
+        if any(
+            v is not None and v < least
+            for v, least in zip(values, self._stopped_below, strict=True)
+        ):
+            return (None,) * count, streams
+        levels, conditions = values[:count], values[count:]
+        if running:
+            column = np.array(values, float)[:, None]
+            corrected = self._sensing.corrections.levels(column[:count], column[count:])[:, 0]
+            levels = tuple(None if isnan(level) else level for level in corrected.tolist())
+            if running.is_new(column[count:])[0]:
+                pairs = zip(levels, asset.limits, strict=True)
+                usable = tuple(None if limits.corrected else level for level, limits in pairs)
+                return usable, Streams(
+                    streams.windows, streams.conditions or conditions, streams.count
+                )
+        # The mean of two regimes is no regime.
+        share = 1.0 if running and running.regimes else 1 / (streams.count + 1)
+        means = tuple(
+            now if mean is None or now is None else mean + share * (now - mean)
+            for mean, now in zip(streams.conditions or conditions, conditions, strict=True)
+        )
+        return levels, Streams(streams.windows, means, streams.count + 1)
+
+    def _ends(self, windows: list[Window | None], asset: Asset, streams: Streams) -> Values:
+        """Each window's level at its end, as it would be read in the mean conditions."""
+        pairs = zip(windows, asset.limits, strict=True)
+        levels: Values = tuple(limits.sign * w.level() if w else None for w, limits in pairs)
+        if self._sensing.running:
+            columns = (np.array(each, float)[:, None] for each in (levels, streams.conditions))
+            read = self._sensing.corrections.readings(*columns)[:, 0].tolist()
+            levels = tuple(None if isnan(value) else value for value in read)
+        return levels + streams.conditions
+
+    def _inspection(self, closing: Reading, values: Values, lasting: bool) -> Condensed:
+        named = {n: v for n, v in zip(self._names, values, strict=True) if v is not None}
+        return Condensed(
+            asset=closing.asset,
+            value=named.pop("", None),
+            values=named or None,
+            time=closing.time,
+            clock=closing.clock,
+            lasting=lasting,
+        )

@@ -1,0 +1,140 @@
+"""What is known of one signal of one asset, and one reading of it on its way in."""
+
+from math import inf
+from typing import Self
+
+from msgspec import Struct
+
+
+class Copyable(Struct, gc=False):
+    """A struct that is copied for every reading."""
+
+    def copy(self) -> Self:
+        """Several times quicker than `replace`."""
+        return self.__copy__()  # type: ignore[attr-defined, no-any-return]
+
+
+class Limits(Struct, frozen=True, gc=False):
+    """The figures by which one asset's readings of one signal are judged.
+
+    Levels are wear: the reading times `sign`, which always rises. What is not set is infinite.
+    """
+
+    name: str
+    level_unit: str | None
+    sign: float
+    # Where lives end. With a hazard alone there is such a level, and yet no `threshold`.
+    limit: float
+    threshold: float
+    # Whether a level at the threshold is itself a failure.
+    fails: bool
+    baseline: float | None
+    baseline_sd: float
+    # These are as read: what the sensor can truly give, and the level of a standstill.
+    lowest: float
+    highest: float
+    stopped_below: float
+    # A reading this much better than new is a code, like -9999.
+    absurd_fall: float
+    # What a fit has seen of it: its largest step, and its longest run of equal readings.
+    largest_step: float
+    most_repeats: int
+    known_to_move: bool
+    # Whether anything rests on it, and whether the conditions move it.
+    heeded: bool
+    corrected: bool
+
+    @property
+    def can_fail(self) -> bool:
+        return self.limit < inf
+
+
+class Fallback(Struct, array_like=True, frozen=True, gc=False):
+    """The state before readings that were believed on trial. One under `below` belies a rise."""
+
+    belief: bytes
+    belief_age: float
+    level: float | None
+    band: tuple[float, ...]
+    below: float
+
+
+class Track(Copyable, array_like=True, gc=False):
+    """One signal in one life. It is copied before it is changed. Levels are wear."""
+
+    # The sensor: its last value, when that came, and the usual time between two.
+    value: float | None = None
+    seen_at: float = 0.0
+    gap: float = 0.0
+    # The inspections that it has missed, its equal readings in a row, and how freely it moves.
+    missed: int = 0
+    repeats: int = 0
+    moves: int = 0
+
+    level: float | None = None
+    measured: bool = False
+    # The age and wear of a suspect reading, and the side on which the last surprise lay.
+    held: tuple[float, float] | None = None
+    surprised: int = 0
+
+    # A signal with no model is only smoothed, over so many readings. `last` was the last used.
+    last: float | None = None
+    slope: float = 0.0
+    smoothed: int = 0
+
+    # The rest is for a failure mode. Its ages are on the clock by which it wears.
+    belief: bytes = b""
+    belief_age: float = 0.0
+    new_level: float | None = None
+    failed: bool = False
+    awaits_shift: bool = False
+    drift: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    band: tuple[float, ...] = ()
+    onset: bool = False
+    # From before a steep rise, and from before a run of equal readings.
+    fallback: Fallback | None = None
+    before_repeats: Fallback | None = None
+    # The belief that the last life ended with, until this life has its own.
+    inherited: bytes = b""
+
+    def as_fallback(self, below: float = -inf) -> Fallback:
+        """Its belief as it stands."""
+        return Fallback(self.belief, self.belief_age, self.level, self.band, below)
+
+    def restore(self, before: Fallback) -> None:
+        """Takes back the readings since."""
+        self.belief, self.belief_age = before.belief, before.belief_age
+        self.level, self.band = before.level, before.band
+
+
+class Sample(Struct, gc=False):
+    """A reading of one signal, or an event as it strikes that signal."""
+
+    track: Track
+    limits: Limits
+    trigger: str
+    age: float
+    # Of the whole asset: the flags of its decision, and what is known of this life.
+    flags: list[str]
+    age_assumed: bool
+    pms: int
+    # As read, and as wear once it is corrected for the conditions.
+    value: float = 0.0
+    wear: float = -inf
+    revisit: bool = False
+    # A stream has stayed past the threshold, so this reading needs no second one.
+    lasting: bool = False
+    # The code of the detector that found against it. Empty for a reading that is used.
+    finding: str = ""
+
+    def has_readings(self, count: int) -> bool:
+        """Whether just so many were used in this life, and nothing else has happened in it."""
+        return not self.pms and not self.track.failed and self.track.band[:1] == (count,)
+
+    def is_jump(self, step: float, share: float) -> bool:
+        """Whether the step is over this share of the way from new to failed."""
+        return abs(step) > share * abs(self.limits.limit - (self.track.new_level or 0.0))
+
+    def is_past(self, level: float | None) -> bool:
+        """Whether this level is a failure."""
+        return self.limits.fails and level is not None and level >= self.limits.limit

@@ -1,0 +1,217 @@
+"""A decision's reason in the words of the shop floor, from its code, its figures and its flags.
+
+A reason is worded for every decision, so its sentences are code, which is quicker than a table.
+"""
+
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, Protocol
+
+from monitor.text.figures import amount, measure, money, per, percent, span
+
+if TYPE_CHECKING:
+    from monitor.fleet.decision import Decision, IfTrue
+
+Figures = dict[str, Any]
+
+_LEARNING = "Still learning how this asset wears. A forecast needs a few more readings."
+_OVER = "A reading is past the threshold, and not confirmed yet: measure again now."
+_REPAIR = 'Replace it and report a "replacement", or repair it and report a "pm".'
+_ENDINGS = {
+    "margin": ": too few lives have been seen to trust the forecast any closer to the end.",
+    "fallen_due": ": that has fallen due since its last reading, so inspect it at once or replace it.",
+}
+# Why a reading is not used.
+_DOUBTS = {
+    "implausible": "The reading {read} is implausible, and is not used unless the next one confirms it.",
+    "impossible": "The reading {read} is impossible: check the sensor.",
+    "out_of_range": "The reading {read} is outside `valid_range`: check the sensor.",
+    "new_conditions": "The reading {read} is past its threshold, in conditions that are new.",
+    "stopped": "It stood still, so {what} is not used.",
+    "meter_fell": "The meter fell from {from:g} to {to:g}, so this reading is not used. "
+    "If the meter was reset, report the replacement.",
+    "clock_fell": "The clock fell back to {to_time}, so this reading is not used. "
+    "If that date is right, report the replacement that began its life.",
+}
+_REMARKS = {
+    "near_threshold": " It is close to its threshold already, so measure again soon.",
+    "onset": " Wear has set in after a long healthy stretch.",
+    "misfit": " Recent readings do not fit the model: treat the forecast with care, and fit again.",
+    "unreported_work": " The level has clearly improved: report the work, or check the sensor.",
+    "false_start": " The first reading does not fit the later ones, and is no longer used."
+    " If work was done after it, report that.",
+    "extrapolated": " The history hardly reached the levels ahead, so the advice errs early.",
+    "new_conditions": " The fit never saw such running, so readings that it may move are not used.",
+    "no_growth": " The level did not grow, which this model cannot explain: set its `noise`.",
+}
+
+
+class Calendar(Protocol):
+    """The moment at which a reason is read."""
+
+    def replacement(self, due: datetime | None, after: str, before_inspection: bool) -> str | None:
+        """When to replace, if not as it was said at the reading: `after` that, or now if it is empty."""
+
+    def last_seen(self, decision: "Decision") -> str | None:
+        """The day of a decision whose next inspection is long past."""
+
+
+class Wording:
+    """Words reasons as of their reading or, with a `calendar`, as of now."""
+
+    def __init__(self, currency: str, usage: bool, calendar: Calendar | None = None) -> None:
+        self._currency, self._usage, self._calendar = currency, usage, calendar
+
+    def reason(self, decision: "Decision") -> str:
+        """The whole reason, with a remark on each flag that has one."""
+        figures: Figures = decision.reason_figures or {}
+        text = self._advice(decision, figures)
+        if decision.reason_code == "fallen_due":
+            return text
+        if figures or "over_threshold" in decision.flags:
+            text = self._with_doubts(text, decision, figures)
+        for flag in decision.flags:
+            if flag == "harmful_pm" and decision.action != "failed":
+                chance = percent(figures["chance_of_harm"])
+                text += f" The last PM probably did harm (chance {chance}): check the work."
+            elif flag != "extrapolated" or decision.action != "none":
+                text += _REMARKS.get(flag, "")
+        return text + _of_the_signals(decision, figures) if figures else text
+
+    def _advice(self, decision: "Decision", figures: Figures) -> str:
+        code, action = decision.reason_code, decision.action
+        if action == "failed":
+            return f"Failed: {_failure(decision, figures)}. {_REPAIR}"
+        if code == "learning":
+            return _near(decision, figures) + _LEARNING
+        seen = self._calendar and self._calendar.last_seen(decision)
+        no_work = f"o work was due when it was last seen, on {seen}" if seen else "o work is due"
+        if code == "no_wear":
+            risk = figures["risk_in_a_year"]
+            chance = f" The chance of trouble within a year is {percent(risk)}." * (risk > 0)
+            return f"No sign of wear, so n{no_work} and no date is given.{chance}"
+        if code == "level":
+            level = f"the level is {measure(decision.level or 0.0, figures['level_unit'])}"
+            if action == "none":
+                return f"N{no_work}: {level}."
+            if action == "maintain":
+                return f"Maintain now: {level}, at or past the level for a PM."
+            when = self._calendar and self._calendar.replacement(decision.replace_at, "", False)
+            return f"Replace {when or 'now'}: {level}, at or past the level for a replacement."
+        plan = self._plan(decision)
+        if action == "none":
+            text = f"N{no_work}. As it {'stood' if seen else 'stands'}, {plan}"
+        else:
+            text = f"Maintain now, then {plan}" if action == "maintain" else f"R{plan[1:]}"
+        if code == "cost_rate":
+            return text + self._rates(decision)
+        if code == "look_ahead":
+            return f"{text}: {self._saved(decision)}."
+        if code == "risk_limit":
+            limit = percent(figures["max_risk"])
+            return f"{text}: by then the chance of failure reaches the limit of {limit}."
+        return text + _ENDINGS[code or ""]
+
+    def _plan(self, decision: "Decision") -> str:
+        left, interval = decision.replace_in, decision.next_inspection_in or 0.0
+        if left is None:
+            return "run it to failure"
+        after = "" if left < 1e-3 * interval else span(left, decision.unit, self._usage)
+        is_due = decision.replace_due and decision.reason_code != "fallen_due"
+        before = is_due and left <= interval
+        when = self._calendar and self._calendar.replacement(decision.replace_at, after, before)
+        when = when or (f"in {after}" if after else "now") + BEFORE_INSPECTION * before
+        return f"replace {when}" + ", so order the work now" * (is_due and not before)
+
+    def _rates(self, decision: "Decision") -> str:
+        own, other, way = decision.cost_rate.without_pm, decision.cost_rate.with_pm, "with"
+        if decision.action == "maintain":
+            own, other, way = other, own, "without"
+        rate = f"{money(own or 0.0, self._currency)} {per(decision.unit)}"
+        if other is None:
+            return f", at a cost of {rate}."
+        return f": {rate}, against {money(other, self._currency)} {way} maintenance."
+
+    def _saved(self, decision: "Decision") -> str:
+        if decision.saving is None:
+            return "the other choice would pass the limit on the chance of failure"
+        saving = amount(decision.saving, self._currency)
+        if decision.action == "maintain":
+            return f"over the rest of its life, that saves {saving} against no PM now"
+        if decision.cost_rate.with_pm is not None:
+            return f"that saves {saving} against a PM now"
+        if decision.action == "replace":
+            return f"that saves {saving} against waiting for the next inspection"
+        return f"waiting saves {saving} against a replacement before the next inspection"
+
+    def _with_doubts(self, advice: str, decision: "Decision", figures: Figures) -> str:
+        flags, trial, doubt = decision.flags, decision.if_true, _doubt(figures)
+        over, stopped = "over_threshold" in flags, "stopped" in flags and "suspect" not in flags
+        said = [_OVER * over, doubt]
+        if trial:
+            waiting = not over and (stopped or not doubt)
+            said.append("An earlier reading is not confirmed yet." * waiting)
+            said.append(f"If it is true, {self._would(trial, figures['if_true'], decision.unit)}.")
+        if not over and (trial or (doubt and not stopped)):
+            urgent = trial is not None and trial.action != "none"
+            said.append("Measure again now." if urgent else "Inspect again soon.")
+        said.append(
+            f"On the earlier readings: {advice[0].lower()}{advice[1:]}" if doubt else advice
+        )
+        return " ".join(filter(None, said))
+
+    def _would(self, trial: "IfTrue", code: str, unit: str) -> str:
+        if trial.action == "failed":
+            return "the asset has failed"
+        if trial.rul.p50 is None or code in ("no_wear", "near_threshold"):
+            return "the threshold is near" if code == "near_threshold" else "no work is due yet"
+        work = {"replace": "a replacement", "maintain": "a PM"}.get(trial.action, "no work")
+        return f"about {span(trial.rul.p50, unit, self._usage)} of life would be left, and {work} is due"
+
+
+BEFORE_INSPECTION = ", before the next inspection"
+
+
+def _threshold(figures: Figures) -> str:
+    return measure(figures["threshold"] or 0.0, figures["level_unit"], 6)
+
+
+def _failure(decision: "Decision", figures: Figures) -> str:
+    if decision.reason_code == "past_threshold":
+        whose = f"{decision.cause} has reached its" if decision.cause else "it has reached the"
+        return f"{whose} threshold of {_threshold(figures)}"
+    earlier = decision.reason_code == "failed_earlier"
+    return "it failed earlier" if earlier else "a failure was reported"
+
+
+def _near(decision: "Decision", figures: Figures) -> str:
+    if "near_threshold" not in decision.flags:
+        return ""
+    level, of = measure(decision.level or 0.0, figures["level_unit"]), _of(decision.cause)
+    return f"The level{of} is {level}, against a threshold of {_threshold(figures)}. "
+
+
+def _of(signal: str | None) -> str:
+    return f" of {signal}" if signal else ""
+
+
+def _doubt(figures: Figures) -> str:
+    if "doubt" not in figures:
+        return ""
+    signal = figures.get("signal")
+    read = measure(figures.get("reading", 0.0), figures.get("reading_unit"), 6) + _of(signal)
+    return _DOUBTS[figures["doubt"]].format(read=read, what=signal or "this reading", **figures)
+
+
+def _of_the_signals(decision: "Decision", figures: Figures) -> str:
+    text = ""
+    if decision.cause and decision.rul.p50 and "no_wear" not in decision.flags:
+        text = f" What most shortens its life is {decision.cause}"
+        if decision.level is not None:
+            text += f", at {measure(decision.level, figures['level_unit'])}"
+        if figures["threshold"] is not None:
+            text += f" against a threshold of {_threshold(figures)}"
+        text += "."
+    if "quiet" in figures:
+        more = f" and {figures['more_quiet']:.0f} more" * bool(figures["more_quiet"])
+        text += f" Check the sensor{_of(figures['quiet'])}{more}: it is silent or stuck."
+    return text
