@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 from monitor.config.file import load_config, with_includes
 from monitor.config.settings import Config
 from monitor.errors import Failure, InputError
-from monitor.fleet.asset_type import AssetType, Matcher
+from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Reading
+from monitor.fleet.register import Assets
 from monitor.text.notes import note
 
 if TYPE_CHECKING:
@@ -78,7 +79,7 @@ def _plain_where_due(
     messages: Iterable[Reading | Event], types: Mapping[str, AssetType]
 ) -> Iterator[Reading | Event]:
     """A file's one column is a plain value to a type with no signals, whatever it is called."""
-    type_of = Matcher(types)
+    type_of = Assets.of(types).type_of
     for message in messages:
         if isinstance(message, Reading) and message.values:
             if types[type_of(message.asset)].sensing.is_bare:
@@ -101,7 +102,7 @@ def read(
     >>> first.asset, first.clock, first.value
     ('pump-1', 4.0, 4.1)
     """
-    types = None if config is None else load_config(config).types
+    types = None if config is None else load_config(config).assets
     return list(history_of(file, lambda asset: None, options, types, with_suspect=True))
 
 

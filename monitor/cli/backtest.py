@@ -41,14 +41,13 @@ def backtest(
     from monitor.evaluation.findings import Findings, period_of
     from monitor.evaluation.recorded import lives_for
     from monitor.evaluation.replay import clock_of
-    from monitor.fleet.asset_type import Matcher
     from monitor.reports.backtest import backtest_json, backtest_report
 
     for file in files:
         results.check_writable(file, report)
     settings = api.load_in_force(config)
-    messages = list(api.history_of(files, clock_of(settings.types), reading, settings.types))
-    type_of = Matcher(settings.types)
+    messages = list(api.history_of(files, clock_of(settings.assets), reading, settings.assets))
+    type_of = settings.assets.type_of
     present = {asset: type_of(asset) for asset in {message.asset for message in messages}}
     names = set(present.values())
     name, asset_type = chosen_type(settings, type or (min(names) if len(names) == 1 else None))

@@ -70,7 +70,7 @@ def case(
     for each in cases:
         headline, *notes = case_lines(each, today)
         why = today.case_reason(
-            each["work"], each["reason"], present(made, settings.types, today.now)
+            each["work"], each["reason"], present(made, settings.assets, today.now)
         )
         print(headline, f"  {printable(why)}", *notes, sep="\n")
     if not cases:

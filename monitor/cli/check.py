@@ -126,7 +126,7 @@ def _try(config: Config, topic: str, payload: bytes) -> None:
     from monitor.journal.rules.stamping import screen
     from monitor.mqtt.router import Router
 
-    decoded, catalogue = Router(config).decode(topic, payload), Catalogue(config.types)
+    decoded, catalogue = Router(config).decode(topic, payload), Catalogue(config.assets)
     delivery, errors = Delivery(decoded.messages, round(time.time() * 1e6)), decoded.errors
     for message in decoded.messages:
         try:

@@ -38,5 +38,5 @@ def cluster(
     elif settings.cluster is None:
         raise InputError(note("commands.no_cluster", path=str(config or default_path())))
     else:
-        count = move_in(store, settings.cluster, settings.types)
+        count = move_in(store, settings.cluster, settings.assets)
         print(f"Sent {count} assets. Those already there are kept.")

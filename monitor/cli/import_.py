@@ -19,7 +19,7 @@ def import_(files: History, config: ConfigPath = None, **reading: Any) -> None:
 
     settings = load_config(config)
     history = api.history_of(
-        files, clock_of(settings.types), reading, settings.types, with_suspect=True
+        files, clock_of(settings.assets), reading, settings.assets, with_suspect=True
     )
     outcome = import_history(settings, history)
     # Only a worker can tell a duplicate, and a bridge does not wait for it.

@@ -14,7 +14,7 @@ def read(files: History, config: NamesFrom = None, **reading: Any) -> None:
     """
     from monitor.inputs.files.tidy import write_tidy
 
-    types = load_config(config).types if config else None
+    types = load_config(config).assets if config else None
     messages, history = api.opened(files, lambda asset: None, reading, types, with_suspect=True)
     if history is None:
         write_tidy(messages, sys.stdout, ["clock", "id"])

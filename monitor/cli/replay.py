@@ -14,7 +14,7 @@ def replay(files: History, config: ConfigPath = None, json: Json = False, **read
     from monitor.evaluation import replay as engine
 
     settings = api.load_in_force(config)
-    types = settings.types
+    types = settings.assets
     history = api.history_of(files, engine.clock_of(types), reading, types, with_suspect=True)
     decisions = engine.replay(history, types, settings.site.currency)
     if json:

@@ -96,7 +96,7 @@ def _print_asset(answer: dict[str, Any], config: Config) -> None:
 
 def _facts(known: dict[str, Any], case: dict[str, Any] | None, config: Config) -> list[str]:
     today = Today(config.site)
-    decision = present(msgspec.convert(known["decision"], Decision), config.types, today.now)
+    decision = present(msgspec.convert(known["decision"], Decision), config.assets, today.now)
     asset_type, look = config.types.get(decision.type), decision.next_inspection_at
     keys = asset_type and asset_type.sensing.signals.get(decision.cause or "")
     unit = keys.level_unit if keys and decision.level is not None else None

@@ -76,7 +76,7 @@ class Forwarder:
         self.configure(config)
 
     def configure(self, config: Config) -> None:
-        self._catalogue, self._types = Catalogue(config.types), config.types
+        self._catalogue, self._assets = Catalogue(config.assets), config.assets
 
     @property
     def busy(self) -> bool:
@@ -105,7 +105,7 @@ class Forwarder:
         self.jet.call(self.jet.send(parcels))
 
     def sweep(self, now: float) -> None:
-        self.store.mark_overdue(now, self._types)
+        self.store.mark_overdue(now, self._assets)
 
     def _forward(self, deliveries: list[Delivery]) -> Outcomes:
         """Returns once JetStream has them. What only the journal can refuse is reported later."""

@@ -45,6 +45,8 @@ def _line(problem: ErrorDetails) -> Note:
     elif kind == "value_error":
         error = context["error"]
         said = next((part for part in error.args if isinstance(part, Note)), str(error))
+        if not keys and isinstance(said, Note):
+            return said
         fault = note("config.fault", fault=said, stop="" if str(said).endswith(".") else ".")
     elif kind in ("model_type", "model_attributes_type", "dict_type"):
         fault = note("config.no_table", key=where)

@@ -1,16 +1,15 @@
 """The cases' part in a step, and what time and people do to them between steps."""
 
 import time
-from collections.abc import Mapping
 from datetime import UTC, datetime
 from functools import partial
 
 import msgspec
 
-from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.messages import Event, micros
+from monitor.fleet.register import Assets
 from monitor.journal.batch import Batch
 from monitor.journal.changes import Changes, Output, summary_of
 from monitor.store.store import Store
@@ -32,8 +31,8 @@ class CaseKeeper:
     Like the journal, it only reads the store. The caller commits what it returns.
     """
 
-    def __init__(self, store: Store, types: Mapping[str, AssetType]) -> None:
-        self._store, self._types = store, types
+    def __init__(self, store: Store, assets: Assets) -> None:
+        self._store, self._assets = store, assets
         self._began, self._swept = time.time(), 0.0
         self._looked_at, self._next_round = "", 0.0
 
@@ -49,13 +48,13 @@ class CaseKeeper:
             work.drop(asset)
         for point, decision in zip(points, decisions, strict=True):
             if work.concerns(decision):
-                record, costs = changes.records[decision.asset], self._types[decision.type].costs
+                record, costs = changes.records[decision.asset], point.asset.costs
                 # An imported round of inspections is news. An asset's whole past is not.
                 is_news = decision.asset not in batch.not_live or (
                     record.serial > 1 and _is_current(decision, now)
                 )
                 # Time that has passed since is for the sweep, or a past would open a case a reading.
-                then = present(decision, self._types, decision.time or now)
+                then = present(decision, self._assets, decision.time or now)
                 work.follow(
                     DecisionContext(
                         then, point.state, costs, record.announced, is_news, record.plant, report
@@ -124,13 +123,13 @@ class CaseKeeper:
     ) -> DecisionContext | None:
         """With `now`, time has passed, and it is news if it has just made a replacement due."""
         known, record = self._store.reader.asset(asset), self._store.past.record(asset)
-        if not (known and record and record.state and known.decision.type in self._types):
+        if not (known and record and record.state and known.decision.type in self._assets):
             return None
-        made, costs = known.decision, self._types[known.decision.type].costs
-        if now and (due := falls_due(made, self._types)):
+        made, costs = known.decision, self._assets.costs_of(asset)
+        if now and (due := falls_due(made, self._assets)):
             recent = due > self._swept - _OLD_NEWS_SECONDS or _is_current(made, now)
             is_news = recent and (record.announced or due > self._began)
-        then = present(made, self._types, now or made.time or datetime.now(UTC))
+        then = present(made, self._assets, now or made.time or datetime.now(UTC))
         unread = then.action != made.action
         return DecisionContext(
             then, record.state, costs, record.announced, is_news, record.plant, unread=unread

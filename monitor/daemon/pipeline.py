@@ -14,6 +14,7 @@ from monitor.fleet.engine import Engine
 from monitor.journal.changes import Changes
 from monitor.journal.delivery import Delivery, Outcomes
 from monitor.journal.journal import Journal
+from monitor.policy.tables import solve_now
 from monitor.store.store import Store
 from monitor.work.cases.marks import Mark
 
@@ -65,11 +66,10 @@ class Pipeline:
         self.configure(config)
 
     def configure(self, config: Config) -> None:
-        self._types = config.types
-        self._engine = Engine(config.types, arranged=True, currency=config.site.currency)
-        self._tables = self._engine.solve_with(self._solver.solve) if self._solver else {}
-        self._journal = Journal(config.types, self.store.past, config.store.max_assets)
-        self._cases = CaseKeeper(self.store, config.types)
+        self._assets, solve = config.assets, self._solver.solve if self._solver else solve_now
+        self._engine = Engine(config.assets, True, config.site.currency, solve)
+        self._journal = Journal(config.assets, self.store.past, config.store.max_assets)
+        self._cases = CaseKeeper(self.store, config.assets)
 
     @property
     def busy(self) -> bool:
@@ -81,7 +81,7 @@ class Pipeline:
         A type that lacks a table waits in the backlog, and the step is made again without it.
         """
         while True:
-            paused = self._solver.waiting(self._tables) if self._solver else set()
+            paused = self._solver.waiting(self._engine.tables) if self._solver else set()
             if paused and self._solver:
                 self._solver.give_way(_BRIEFLY if deliveries else _IDLY)
             with suppress(Unsolved):
@@ -118,4 +118,4 @@ class Pipeline:
     def sweep(self, now: float) -> None:
         if changes := self._cases.sweep(now):
             self._commit(changes)
-        self.store.mark_overdue(now, self._types)
+        self.store.mark_overdue(now, self._assets)

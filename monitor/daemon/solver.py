@@ -1,7 +1,7 @@
 """Solves look-ahead's tables beside the deciding thread, and keeps them on disk for the next start."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -42,7 +42,7 @@ class TableSolver:
             self._called_off = True
             raise Unsolved
 
-    def waiting(self, types: Mapping[str, Tables]) -> set[str]:
+    def waiting(self, types: Iterable[tuple[str, Tables]]) -> set[str]:
         """The types whose tables are being solved.
 
         Once several are, those with no table yet wait too, or each would call a step off.
@@ -54,7 +54,7 @@ class TableSolver:
         if not (owed := {*self._solving.values()}):
             return set()
         several = len(owed) > _FEW_TYPES
-        return {name for name, own in types.items() if own in owed or (several and not own.solved)}
+        return {name for name, own in types if own in owed or (several and not own.solved)}
 
     def give_way(self, seconds: float) -> None:
         """Leaves the interpreter to the solving for so long."""

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
-from monitor.fleet.asset_type import AssetType, Matcher
+from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.engine import Engine
 from monitor.fleet.messages import Message
+from monitor.fleet.register import Assets
 from monitor.inputs.files.history import ClockOf
 
 _BATCH = 2000
@@ -20,7 +21,7 @@ def on_ages(asset_type: AssetType, **changes: object) -> dict[str, AssetType]:
 
 def clock_of(types: Mapping[str, AssetType]) -> ClockOf:
     """Tells a file's reader which assets are on a usage clock."""
-    type_of = Matcher(types)
+    type_of = Assets.of(types).type_of
     return lambda asset: types[type_of(asset)].clock == "usage"
 
 

@@ -7,7 +7,8 @@ from msgspec.structs import replace
 from monitor.errors import InputError
 from monitor.evaluation.simulator.loop import ClosedLoop, Messages, ToFailure, plan_interval
 from monitor.evaluation.simulator.population import typical_life
-from monitor.fleet.asset_type import AssetType, Matcher
+from monitor.fleet.asset_type import AssetType
+from monitor.fleet.register import Assets
 from monitor.text.notes import note
 from monitor.units import SECONDS
 
@@ -52,7 +53,7 @@ def dated(messages: Messages, asset_type: AssetType, end: datetime | None = None
 
 
 def _names(name: str, asset_type: AssetType, count: int) -> list[str]:
-    matches = Matcher({name: asset_type})
+    matches = Assets({name: asset_type}).type_of
     for glob in asset_type.assets:
         pattern = f"{name}-*" if glob == "*" else glob
         digits = pattern.count("?")

@@ -2,14 +2,16 @@
 
 from datetime import UTC, datetime
 from functools import cache
-from math import inf, isfinite, nan
+from math import inf, isfinite, isnan, nan
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from monitor.fleet.asset import TRIAL_SECONDS, AssetState
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.causes import Cause, Causes
+from monitor.fleet.condition import is_quiet, tell_health, tell_thickness
 from monitor.fleet.decision import (
     Action,
     CostRates,
@@ -25,6 +27,7 @@ from monitor.fleet.forecast import Forecaster
 from monitor.policy.cost_rate import DEFAULT_MAX_RISK
 from monitor.policy.early_life import in_early_life
 from monitor.policy.situation import Ground, Situation
+from monitor.signals import health
 from monitor.signals.self_checks import is_near_threshold
 from monitor.text.reasons import Wording
 from monitor.units import DAY, SECONDS, YEAR
@@ -70,13 +73,23 @@ class _Found(Struct, gc=False):
     cause: Cause
 
 
+_NO_FORECAST = _Found(
+    nan, nan, nan, nan, False, inf, nan, inf, inf, 0, inf, nan, True, 0.0, nan, Cause(0, 0, 0, 0, 0, 0)
+)  # fmt: skip
+
+
 class Advisor:
     """Makes the decisions for the assets of one type."""
 
     def __init__(self, name: str, asset_type: AssetType, currency: str = "") -> None:
-        self.name, self.asset_type, self.terms = name, asset_type, asset_type.terms()
-        self.forecaster, self.rule = Forecaster(asset_type), asset_type.policy
-        self._causes, self._is_bare = Causes(self.forecaster), asset_type.sensing.is_bare
+        self.name, self.asset_type, self.rule = name, asset_type, asset_type.policy
+        wear, self._is_bare = asset_type.wear, asset_type.sensing.is_bare
+        self.forecasts, self._gauged = wear.has_modes, bool(wear.gauged)
+        self._by_hand = any(map(wear.goes_by_hand, wear.modes))
+        self._unfitted = len(wear.modes) > 1 and all(s.model.ADAPTS for s in wear.modes.values())
+        if self.forecasts:
+            self.terms, self.forecaster = asset_type.terms(), Forecaster(asset_type)
+            self._causes = Causes(self.forecaster)
         self._usage, self._unit = asset_type.clock == "usage", asset_type.unit
         self._scale = 1.0 if self._usage else SECONDS[asset_type.unit]
         self._wording = Wording(currency, self._usage)
@@ -86,6 +99,8 @@ class Advisor:
     def decide(self, points: list[DecisionPoint]) -> list[Decision]:
         """One decision for each point, whatever else is in the batch."""
         decisions = []
+        if not self.forecasts:
+            return [self._write(point, self._without_limit(point)) for point in points]
         if len(points) > _CHUNK // 2:
             _reserve_working_memory()
         for start in range(0, len(points), _CHUNK):
@@ -127,6 +142,14 @@ class Advisor:
         )
         return list(map(self._write, points, found))
 
+    def _without_limit(self, point: DecisionPoint) -> _Found:
+        state, tracks = point.state, point.state.tracks
+        usual = point.asset.inspect_every or state.usual_gap() or self._usage * point.age or nan
+        row = health.worst([track.watch for track in tracks]) if tracks else 0
+        level = (tracks[row].level or 0.0) if tracks else 0.0
+        cause = Cause(row, False, level, 0.0, None, 0.0)
+        return replace(_NO_FORECAST, interval=usual, usual_interval=usual, cause=cause)
+
     def _ask_again(self, point: DecisionPoint, row: int, next_in: Array, replace_in: Array) -> None:
         """Brings the next inspection forward. A replacement that was due stays due."""
         lead, usual = point.asset.costs.lead_time, next_in[row]
@@ -147,8 +170,17 @@ class Advisor:
     def _quiet_risks(
         self, points: list[DecisionPoint], quiet: Array | None, now: Situation
     ) -> list[float]:
-        if quiet is None or not quiet.any():
-            return [nan] * now.count
+        risks = [nan] * now.count
+        if quiet is not None and quiet.any():
+            risks = self._risks_in_a_year(points, quiet, now)
+        if self._unfitted and quiet is not None:
+            pairs = zip(points, risks, strict=True)
+            return [0.0 if isnan(risk) and is_quiet(point) else risk for point, risk in pairs]
+        return risks
+
+    def _risks_in_a_year(
+        self, points: list[DecisionPoint], quiet: Array, now: Situation
+    ) -> list[float]:
         years = YEAR * np.array([self.asset_type.pace(point.state) or 0.0 for point in points])
         risks = by_asset(lambda year, life: (life.chance_within(year),), years, now.life_without_pm)
         return list(np.where(quiet, risks[0] * (years > 0), nan).tolist())
@@ -164,7 +196,9 @@ class Advisor:
         action: Action = "maintain" if found.maintain else "replace" if due else "none"
         with_pm, without_pm = found.with_pm, found.without_pm
         cause = found.cause
-        sign, is_read = asset.limits[cause.row].sign, state.tracks[cause.row].level is not None
+        gain, is_read = 1.0, False
+        if state.tracks:
+            gain, is_read = asset.limits[cause.row].gain, state.tracks[cause.row].level is not None
         decision = Decision(
             SCHEMA,
             f"{message.asset}/{state.life}/{state.decisions}",
@@ -175,7 +209,7 @@ class Advisor:
             state.position / self._scale,
             point.age,
             self._unit,
-            sign * cause.level + 0.0 if is_read else None,
+            cause.level / gain + 0.0 if is_read else None,
             action,
             due,
             replace_in if replace_in < inf else None,
@@ -187,13 +221,19 @@ class Advisor:
             Rate(cause.rate, cause.rate_sd) if cause.is_known else Rate(None, None),
             point.flags,
             "",
-            sign * cause.speed + 0.0 if cause.is_known else None,
+            cause.speed / gain + 0.0 if cause.is_known else None,
             (saving if saving > 0 else 0.0) if saving < inf else None,
         )
-        if not self._is_bare:
+        if state.tracks and not self._is_bare:
             decision.cause, decision.signals = asset.limits[cause.row].name, _signals(point, cause)
-        _flag(point, found)
+        if self._gauged:
+            tell_thickness(decision, point, self._by_hand)
+        _flag(point, found, self.forecasts)
+        tell_health(decision, point)
         decision.reason_code = self._settle(decision, point, found)
+        if decision.health == "danger" and decision.action != "failed":
+            decision.action, decision.replace_due, decision.replace_in = "replace", True, 0.0
+            decision.reason_code, decision.saving = "danger", None
         if state.time is not None:
             # An inspection whose date rests on what was learnt is never late within seconds.
             learnt = self._usage or (asset.inspect_every is None and self._unit != "s")
@@ -210,11 +250,13 @@ class Advisor:
         flags, row = point.flags, found.cause.row
         if point.state.failed:
             _without_forecast(decision, "failed", 0.0, 1.0)
-            limits = point.asset.limits[row]
-            if point.trigger == "failure" or not limits.fails:
+            if point.trigger == "failure" or not (self.forecasts and point.asset.limits[row].fails):
                 return "failure_reported"
-            past = limits.sign * (decision.level or 0.0) >= limits.limit
+            past = found.cause.level >= point.asset.limits[row].limit
             return "past_threshold" if past else "failed_earlier"
+        if not self.forecasts:
+            _without_forecast(decision, "none", None, None)
+            return "no_limit"
         if not (found.learning or found.quiet_risk >= 0):
             if self._extrapolated[row]:
                 flags.append("extrapolated")
@@ -237,12 +279,12 @@ class Advisor:
             figures["max_risk"] = self.rule.max_risk or DEFAULT_MAX_RISK
         elif code == "no_wear":
             figures["risk_in_a_year"] = found.quiet_risk
-        if decision.cause or code in ("past_threshold", "level", "learning"):
+        if decision.cause or decision.thickness or code in ("past_threshold", "level", "learning"):
             limits = point.asset.limits[found.cause.row]
             figures["level_unit"] = limits.level_unit
-            figures["threshold"] = (
-                limits.sign * limits.threshold if limits.threshold < inf else None
-            )
+            figures["threshold"] = limits.stated
+            if limits.is_danger:
+                figures["limit_is"] = "danger"
         if found.harm > 0.5:
             figures["chance_of_harm"] = found.harm
         if trial := point.if_true:
@@ -272,7 +314,7 @@ class Advisor:
         return datetime.fromtimestamp(at, UTC) if at < _LATEST_TIME else None
 
 
-def _flag(point: DecisionPoint, found: _Found) -> None:
+def _flag(point: DecisionPoint, found: _Found, forecasts: bool) -> None:
     state, flags = point.state, point.flags
     if state.age_assumed:
         flags.append("age_assumed")
@@ -283,15 +325,14 @@ def _flag(point: DecisionPoint, found: _Found) -> None:
     if found.harm > 0.5 and not any(track.awaits_shift for track in state.tracks):
         flags.append("harmful_pm")
     if found.learning:
-        flags.append("learning")
+        flags.append("learning" if forecasts else "no_limit")
 
 
 def _signals(point: DecisionPoint, cause: Cause) -> dict[str, SignalLevel]:
     found, filtered = {}, cause.others or {cause.row: cause.level}
     for row, (track, limits) in enumerate(zip(point.state.tracks, point.asset.limits, strict=True)):
-        level = None if track.level is None else limits.sign * filtered.get(row, track.level) + 0.0
-        threshold = limits.sign * limits.threshold if limits.threshold < inf else None
-        found[limits.name] = SignalLevel(track.value, level, threshold)
+        level = None if track.level is None else filtered.get(row, track.level) / limits.gain + 0.0
+        found[limits.name] = SignalLevel(track.value, level, limits.stated)
     return found
 
 

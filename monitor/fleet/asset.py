@@ -53,6 +53,10 @@ class AssetState(Copyable, array_like=True, gc=False):
     use_span: float = 0.0
     # A condition holds until its next value.
     conditions: Values = ()
+    # The names that its type's patterns have taken. Each signal whose readings state its threshold,
+    # with that and, if no key says so, the way to it.
+    points: tuple[str, ...] = ()
+    thresholds: tuple[tuple[str, float, str], ...] = ()
 
     # This life.
     origin: float = 0.0
@@ -144,10 +148,14 @@ class AssetState(Copyable, array_like=True, gc=False):
             age_assumed=False,
             inspected_at=0.0,
             conditions=self.conditions,
+            points=self.points,
+            thresholds=self.thresholds,
             use_span=self.use_span,
             quick=self.quick,
             tracks=tuple(
-                Track(new_level=old.new_level, inherited=old.inherited or old.belief)
+                Track(
+                    new_level=old.new_level, inherited=old.inherited or old.belief, watch=old.watch
+                )
                 for old in self.tracks
             ),
         )

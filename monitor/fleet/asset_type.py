@@ -3,15 +3,13 @@
 `sensing` is how they are measured, `wear` is how they fail, and `costs` is what that costs.
 """
 
-import re
 from collections.abc import Mapping
-from fnmatch import translate
 from functools import cached_property
+from math import inf
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from monitor.errors import InputError
 from monitor.fleet import type_checks
 from monitor.fleet.asset import AssetState
 from monitor.fleet.sensing import Sensing
@@ -21,15 +19,15 @@ from monitor.policy.cost_rate import CostRate
 from monitor.policy.costs import Costs
 from monitor.policy.rule import Terms
 from monitor.policy.rules import AnyRule
-from monitor.policy.schedule import Periodic, Schedule
+from monitor.policy.schedule import HalfLife, Periodic, Schedule
 from monitor.signals.conditions import Duty, OperatingEnvelope
 from monitor.signals.fusion import Fusion
-from monitor.text.notes import note
 from monitor.units import SECONDS, YEAR
 from monitor.wear.base import NonNegative, Number, Positive, Spec
 
 # Until a fit knows better, this is the median life that is left to an asset with no sign of wear.
 _QUIET_LIFE = 2 * YEAR
+_LENGTHS = {"mm", "cm", "µm", "um", "in", "inch", "inches", "mil", "mils", "thou"}
 
 
 def _listed(value: Any) -> Any:
@@ -89,31 +87,51 @@ class AssetType(WearKeys):
     def sensing(self) -> Sensing:
         """How its assets are measured. Bare wear keys are read as one signal."""
         bare = self.model_fields_set & WearKeys.model_fields.keys() - {"stopped_below"}
-        signals = {name: self._inherited(signal) for name, signal in self.signals.items()}
-        signals = signals or {BARE: Signal(**{key: getattr(self, key) for key in bare})}
+        written = self.signals or {BARE: Signal(**{key: getattr(self, key) for key in bare})}
         stated = self.stopped_below
         if not isinstance(stated, dict):
-            stated = {} if stated is None else dict.fromkeys(signals, stated)
-        for name, signal in signals.items():
-            if signal.stopped_below is None and name in stated:
-                signals[name] = signal.model_copy(update={"stopped_below": stated[name]})
-        own = {name: s.stopped_below for name, s in signals.items() if s.stopped_below is not None}
-        return Sensing(signals, self.conditions, self.running, stated | own)
+            stated = {} if stated is None else dict.fromkeys(written, stated)
+        signals, patterns = dict[str, Signal](), dict[str, Signal]()
+        for name, signal in written.items():
+            own = self._inherited(name, signal, stated.get(name))
+            (patterns if "*" in name else signals)[name] = own
+        below = {
+            name: s.stopped_below for name, s in signals.items() if s.stopped_below is not None
+        }
+        return Sensing(signals, self.conditions, self.running, stated | below, patterns)
 
-    def _inherited(self, signal: Signal) -> Signal:
-        if not signal.can_fail:
-            return signal
-        shared = self.model_fields_set & {"model", "maintenance", "duty"}
-        keys = {key: getattr(self, key) for key in shared - signal.model_fields_set}
-        if signal.baseline is None and signal.direction is None:
-            keys["direction"] = self.direction or "up"
-        return signal.model_copy(update=keys)
+    def _inherited(self, name: str, signal: Signal, stopped_below: float | None) -> Signal:
+        unit = signal.level_unit
+        keys = self.health_levels(name, unit) | signal.health_levels(name, unit)
+        if signal.stopped_below is None and stopped_below is not None:
+            keys["stopped_below"] = stopped_below
+        if signal.can_fail or "danger" in keys:
+            shared = self.model_fields_set & {"model", "maintenance", "duty"}
+            keys |= {key: getattr(self, key) for key in shared - signal.model_fields_set}
+            # A bare threshold alone must say which way it is reached.
+            told = signal.baseline is not None or signal.direction is not None
+            if not told and (name or not (signal.threshold is not None or signal.hazard)):
+                falls = keys.get("danger", inf) < keys.get("alert", -inf)
+                keys["direction"] = self.direction or ("down" if falls else "up")
+        elif signal.direction is None and "alert" in keys and self.direction:
+            keys["direction"] = self.direction
+        return signal.model_copy(update=keys) if keys else signal
+
+    def with_signals(self, own: Mapping[str, Mapping[str, Any]]) -> Self:
+        """A copy in which these signals have these keys. A name that a pattern takes is added."""
+        if not self.signals:
+            return self.model_copy(update=own[BARE]) if own else self
+        signals = dict(self.signals)
+        for name, keys in own.items():
+            written = signals.get(name) or signals[self.sensing.pattern_of(name) or name]
+            signals[name] = written.model_copy(update=keys) if keys else written
+        return self.model_copy(update={"signals": signals})
 
     @cached_property
     def wear(self) -> Wear:
         """How its assets fail."""
-        signals = self.sensing.signals
-        effects = (self.maintenance, *(signal.maintenance for signal in signals.values()))
+        signals, patterns = self.sensing.signals, self.sensing.patterns
+        effects = (self.maintenance, *(s.maintenance for s in (patterns | signals).values()))
         on_calendar = self.clock == "calendar" and self.unit in SECONDS
         return Wear(
             modes={name: signal for name, signal in signals.items() if signal.can_fail},
@@ -123,8 +141,16 @@ class AssetType(WearKeys):
             hazard=self.hazard if self.signals else None,
             effect=next(filter(None, effects), None),
             plug_in=self.policy.rul == "plug-in",
+            gauged=frozenset(name for name in signals if self.is_gauged(name)),
             quiet_life=_QUIET_LIFE / SECONDS[self.unit] if on_calendar else None,
         )
+
+    def is_gauged(self, name: str) -> bool:
+        """Whether this signal is a wall's thickness: a length that falls to a limit, over the calendar."""
+        signal = self.sensing.signals[name]
+        is_length = (signal.level_unit or "").lower() in _LENGTHS
+        falls = signal.stated_limit is not None and signal.sign < 0 and self.clock == "calendar"
+        return falls and (is_length or self.schedule.rule == "half-life")
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy, which works out its `sensing` and `wear` afresh."""
@@ -135,11 +161,16 @@ class AssetType(WearKeys):
 
     @model_validator(mode="after")
     def _keys_suit_each_other(self) -> Self:
+        self.check()
+        return self
+
+    def check(self) -> None:
+        """Raises ValueError if its keys contradict each other."""
         for fault in type_checks.faults(self):
             raise ValueError(fault)
         _ = self.sensing.corrections
-        self.policy.check(self.terms())
-        return self
+        if self.wear.has_modes:
+            self.policy.check(self.terms())
 
     def warnings(self) -> list[str]:
         """What is allowed, but unlikely to be meant."""
@@ -150,6 +181,12 @@ class AssetType(WearKeys):
         """Whether each decision says when a stream's next inspection is made."""
         return self.readings == "stream" and self.schedule.rule != "periodic"
 
+    @property
+    def interval(self) -> float | None:
+        """The usual time between inspections, where that is stated."""
+        longest = self.schedule.longest if isinstance(self.schedule, HalfLife) else None
+        return self.inspect_every or longest
+
     def pace(self, state: AssetState) -> float | None:
         """How far the asset's clock runs in a second. None while a meter's use is not known."""
         if self.clock == "calendar":
@@ -158,22 +195,6 @@ class AssetType(WearKeys):
 
     def terms(self) -> Terms:
         """What a rule may know of it."""
-        wear, baseline = self.wear, self.wear.lone.baseline if self.wear.lone else 0.0
-        baseline = None if baseline is None else wear.sign * baseline
+        wear, lone = self.wear, self.wear.lone
+        baseline = (None if lone.baseline is None else lone.gain * lone.baseline) if lone else 0.0
         return Terms(wear.risks, self.schedule, wear.sign, baseline)
-
-
-class Matcher:
-    """Finds the first type whose globs take an asset."""
-
-    def __init__(self, types: Mapping[str, AssetType]) -> None:
-        self._patterns = [
-            (name, re.compile("|".join(translate(glob) for glob in kind.assets)))
-            for name, kind in types.items()
-        ]
-
-    def __call__(self, asset: str) -> str:
-        for name, pattern in self._patterns:
-            if pattern.match(asset):
-                return name
-        raise InputError(note("types.no_match", asset=asset))

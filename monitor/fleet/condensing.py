@@ -18,8 +18,8 @@ class Condenser:
     """Each reading is corrected as it comes, so that a change of load is no step in a window."""
 
     def __init__(self, sensing: Sensing) -> None:
-        self._sensing, self._names = sensing, (*sensing.signals, *sensing.conditions)
-        self._stopped_below = [sensing.stopped_below.get(name, -inf) for name in self._names]
+        self._sensing, names = sensing, (*sensing.signals, *sensing.conditions)
+        self._stopped_below = [sensing.stopped_below.get(name, -inf) for name in names]
         self._none = Streams((None,) * len(sensing.signals))
 
     def add(
@@ -47,7 +47,7 @@ class Condenser:
             value, level, window = values[row], levels[row], windows[row]
             if value is not None and level is not None and limits.lowest <= value <= limits.highest:
                 window = (window or _EMPTY).add(
-                    age, limits.sign * level, time, every, limits.threshold
+                    age, limits.gain * level, time, every, limits.threshold
                 )
                 windows[row], used = window, True
             if window and window.past:
@@ -68,10 +68,10 @@ class Condenser:
             # It shows, as suspect or stopped, only where no good reading has come to close the window.
             early = age < state.due + every * any(windows)
             is_empty = values[:count].count(None) == count
-            return None if early or is_empty else self._inspection(reading, values, False)
+            return None if early or is_empty else _inspection(reading, asset, values, False)
         if not (is_news or (age >= state.due and not unsettled)):
             return None
-        return self._inspection(reading, self._ends(windows, asset, streams), lasting)
+        return _inspection(reading, asset, self._ends(windows, asset, streams), lasting)
 
     def _in_conditions(
         self, values: Values, asset: Asset, streams: Streams
@@ -105,20 +105,21 @@ class Condenser:
     def _ends(self, windows: list[Window | None], asset: Asset, streams: Streams) -> Values:
         """Each window's level at its end, as it would be read in the mean conditions."""
         pairs = zip(windows, asset.limits, strict=True)
-        levels: Values = tuple(limits.sign * w.level() if w else None for w, limits in pairs)
+        levels: Values = tuple(w.level() / limits.gain if w else None for w, limits in pairs)
         if self._sensing.running:
             columns = (np.array(each, float)[:, None] for each in (levels, streams.conditions))
             read = self._sensing.corrections.readings(*columns)[:, 0].tolist()
             levels = tuple(None if isnan(value) else value for value in read)
         return levels + streams.conditions
 
-    def _inspection(self, closing: Reading, values: Values, lasting: bool) -> Condensed:
-        named = {n: v for n, v in zip(self._names, values, strict=True) if v is not None}
-        return Condensed(
-            asset=closing.asset,
-            value=named.pop("", None),
-            values=named or None,
-            time=closing.time,
-            clock=closing.clock,
-            lasting=lasting,
-        )
+
+def _inspection(closing: Reading, asset: Asset, values: Values, lasting: bool) -> Condensed:
+    named = {n: v for n, v in zip(asset.names, values, strict=True) if v is not None}
+    return Condensed(
+        asset=closing.asset,
+        value=named.pop("", None),
+        values=named or None,
+        time=closing.time,
+        clock=closing.clock,
+        lasting=lasting,
+    )

@@ -8,6 +8,7 @@ from msgspec import Struct
 
 Trigger = Literal["reading", "pm", "replacement", "failure"]
 Action = Literal["failed", "maintain", "replace", "none"]
+Health = Literal["unknown", "good", "watch", "alert", "danger"]
 # What a reason rests on, beside the decision's own figures.
 Figures = dict[str, float | str | None]
 
@@ -51,6 +52,32 @@ class IfTrue(Struct, gc=False):
     risk: float | None
 
 
+class Change(Struct, gc=False):
+    """The signal that the `health` rests on: its latest reading, the one before, and its usual level.
+
+    `finding` is `rise`, `all_points`, `level` or `jump` or, after work, `helped` or `still_high`.
+    `limit` is the `alert` or `danger` that it is at or near, and `since` is when that began.
+    """
+
+    finding: str
+    signal: str | None
+    value: float
+    before: float | None
+    usual: float | None
+    limit: float | None
+    level_unit: str | None
+    since: datetime | None
+
+
+class Thickness(Struct, gc=False):
+    """An inspector's figures for the location with the least life left. The rates are of loss."""
+
+    location: str | None
+    long_term_rate: float
+    short_term_rate: float
+    remaining_life: float | None
+
+
 class Decision(Struct, gc=False):
     """What to do about one asset. Durations and rates are in `unit`.
 
@@ -89,6 +116,9 @@ class Decision(Struct, gc=False):
     if_true: IfTrue | None = None
     reason_code: str | None = None
     reason_figures: Figures | None = None
+    health: Health | None = None
+    change: Change | None = None
+    thickness: Thickness | None = None
 
     def to_json(self) -> str:
         """The decision as the daemon publishes it.

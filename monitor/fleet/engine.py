@@ -10,14 +10,16 @@ from msgspec.structs import replace
 from monitor.errors import InputError, OutOfOrder
 from monitor.fleet.advisor import Advisor
 from monitor.fleet.asset import AssetState
-from monitor.fleet.asset_type import AssetType, Matcher
+from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.decision_point import DecisionPoint
-from monitor.fleet.equipment import Asset
+from monitor.fleet.equipment import Shape
 from monitor.fleet.messages import Event, Message, Reading
+from monitor.fleet.points import take_up
+from monitor.fleet.register import Assets
 from monitor.fleet.timeline import Timeline
 from monitor.fleet.tracker import Tracker
-from monitor.policy.tables import Solve, Tables
+from monitor.policy.tables import Solve, Tables, solve_now
 from monitor.text.notes import note
 
 
@@ -41,7 +43,8 @@ class Fleet:
 
     def __init__(self, config: HasTypes) -> None:
         site = getattr(config, "site", None)
-        self._engine = Engine(config.types, currency=site.currency if site else "")
+        assets = getattr(config, "assets", config.types)
+        self._engine = Engine(assets, currency=site.currency if site else "")
         self._states: dict[str, AssetState] = {}
 
     def process(self, messages: Iterable[Reading | Event]) -> list[Decision]:
@@ -53,24 +56,25 @@ class Fleet:
         >>> [decision.trigger for decision in fleet.process(monitor.read("history.csv"))[:3]]
         ['reading', 'reading', 'pm']
         """
+        if (assets := self._engine.assets).rows:
+            messages = map(assets.by_own_name, messages)
         return self._engine.process(messages, self._states)
 
 
-class TypeEngine:
-    """The three stages for the assets of one type: place a message, track it, and advise."""
+class Stages:
+    """What follows the timeline for the assets of one shape: track a message, and advise."""
 
-    def __init__(self, name: str, asset_type: AssetType, arranged: bool, currency: str) -> None:
-        self.timeline = Timeline(asset_type, arranged, name)
-        self.tracker = Tracker(asset_type)
-        self.advisor = Advisor(name, asset_type, currency)
-        self.paced_by_decisions = asset_type.is_paced_by_decisions
+    def __init__(self, shape: Shape, currency: str) -> None:
+        self.tracker, self.advisor = Tracker(shape.keys), Advisor(shape.type, shape.keys, currency)
+        self.stream = shape.keys.readings == "stream"
+        self.paced_by_decisions = shape.keys.is_paced_by_decisions
 
     def track(self, points: list[DecisionPoint]) -> None:
         """Updates the beliefs, then parts each point from the state that later messages change."""
         self.tracker.track(points)
         for point in points:
             point.state.decisions += 1
-        if self.timeline.stream:
+        if self.stream:
             self._set_due(points)
         for point in points:
             point.state = point.state.copy()
@@ -98,7 +102,7 @@ class TypeEngine:
 class Engine:
     """Holds no state of its own, so that the daemon can keep the states in its store.
 
-    `assets` are those with limits or prices of their own.
+    `solve` fetches the look-ahead tables that are missing.
     """
 
     def __init__(
@@ -106,20 +110,25 @@ class Engine:
         types: Mapping[str, AssetType],
         arranged: bool = False,
         currency: str = "",
-        assets: Mapping[str, Asset] | None = None,
+        solve: Solve = solve_now,
     ) -> None:
-        self.type_of, self._assets = Matcher(types), assets or {}
-        self.types = {
-            name: TypeEngine(name, asset_type, arranged, currency)
-            for name, asset_type in types.items()
-        }
+        self.assets, self._currency, self._solve = Assets.of(types), currency, solve
+        self.type_of = self.assets.type_of
+        self._timelines = {name: Timeline(kind, arranged, name) for name, kind in types.items()}
+        # The look-ahead tables of each shape so far, with the name of its type.
+        self.tables: list[tuple[str, Tables]] = []
+        self._stages: dict[Shape, Stages] = {}
+        for asset in self.assets.usual.values():
+            self.stages(asset.shape)
 
-    def solve_with(self, solve: Solve) -> dict[str, Tables]:
-        """Has missing look-ahead tables fetched so. Returns the tables of each type that has any."""
-        advisors = {name: own.advisor for name, own in self.types.items()}
-        for advisor in advisors.values():
-            advisor.terms.solve = solve
-        return {name: a.terms.tables for name, a in advisors.items() if a.rule.LOOKS_AHEAD}
+    def stages(self, shape: Shape) -> Stages:
+        """Those for the assets of this shape."""
+        if (own := self._stages.get(shape)) is None:
+            own = self._stages[shape] = Stages(shape, self._currency)
+            if own.advisor.forecasts and shape.keys.policy.LOOKS_AHEAD:
+                own.advisor.terms.solve = self._solve
+                self.tables.append((shape.type, own.advisor.terms.tables))
+        return own
 
     def process(self, messages: Iterable[Message], states: dict[str, AssetState]) -> list[Decision]:
         """Updates `states`, once nothing can fail any more."""
@@ -139,7 +148,7 @@ class Engine:
         states: dict[str, AssetState | None] = {}
         points: list[DecisionPoint] = []
         for batch in _rounds(messages):
-            by_type: dict[str, list[DecisionPoint]] = defaultdict(list)
+            by_shape: dict[Shape, list[DecisionPoint]] = defaultdict(list)
             for place, message in batch:
                 asset = message.asset
                 if type(message) is Event and message.event in ("retire", "withdraw", "restore"):
@@ -152,25 +161,27 @@ class Engine:
                     state = states[asset] = (
                         before.copy() if before else AssetState(self.type_of(asset))
                     )
-                timeline = self.types[state.type].timeline
-                point = timeline.place(place, message, state, self._assets.get(asset))
+                timeline, own = self._timelines[state.type], self.assets.equipment(asset, state)
+                if isinstance(message, Reading) and (message.values or timeline.sensing.patterns):
+                    own = take_up(message, own, state, self.assets)
+                point = timeline.place(place, message, state, own)
                 if point is not None:
-                    by_type[state.type].append(point)
-            for name, of_type in by_type.items():
-                self.types[name].track(of_type)
-                points += of_type
+                    by_shape[own.shape].append(point)
+            for shape, alike in by_shape.items():
+                self.stages(shape).track(alike)
+                points += alike
         points.sort(key=attrgetter("place"))
         return points, states
 
     def decide(self, points: list[DecisionPoint]) -> list[Decision]:
         """One decision for each of the points that `follow` gave."""
-        by_type: dict[str, list[DecisionPoint]] = defaultdict(list)
+        by_shape: dict[Shape, list[DecisionPoint]] = defaultdict(list)
         for point in points:
-            by_type[point.state.type].append(point)
-        if len(by_type) == 1:
-            return self.types[points[0].state.type].decide(points)
-        decided = {name: iter(self.types[name].decide(of)) for name, of in by_type.items()}
-        return [next(decided[point.state.type]) for point in points]
+            by_shape[point.asset.shape].append(point)
+        if len(by_shape) == 1:
+            return self.stages(points[0].asset.shape).decide(points)
+        decided = {shape: iter(self.stages(shape).decide(of)) for shape, of in by_shape.items()}
+        return [next(decided[point.asset.shape]) for point in points]
 
 
 def _rounds(messages: Iterable[Message]) -> list[list[tuple[int, Message]]]:

@@ -5,46 +5,87 @@ from math import inf
 from msgspec import Struct
 
 from monitor.fleet.asset_type import AssetType
-from monitor.fleet.signal import Signal
 from monitor.policy.costs import Costs
 from monitor.signals.track import Limits
+from monitor.signals.zones import millimetres_a_second
+from monitor.units import DAY, SECONDS
+
+# Over less time than this, a wall loses less than a gauge's error.
+_GAUGE_SECONDS = 28 * DAY
+
+
+class Shape(Struct, frozen=True, eq=False, gc=False):
+    """The assets of a type that can be decided in one batch, with the keys of one of them."""
+
+    type: str
+    keys: AssetType
 
 
 class Asset(Struct, frozen=True, eq=False, gc=False):
     """Assets with the same keys share one of these."""
 
-    type: str
-    # For each signal, in the type's order.
+    shape: Shape
+    # For each signal, in order. The `names` are theirs, and then those of the conditions.
     limits: tuple[Limits, ...]
+    names: tuple[str, ...]
     costs: Costs
     inspect_every: float | None
 
     @classmethod
     def of(cls, name: str, keys: AssetType) -> "Asset":
         """`keys` are those of the type called `name`, with any of the asset's own in their place."""
-        signals, moved = keys.sensing.signals.items(), keys.sensing.corrections.applies
-        limits = (_limits(*signal, bool(own)) for signal, own in zip(signals, moved, strict=True))
-        return cls(name, tuple(limits), keys.costs, keys.inspect_every)
+        sensing = keys.sensing
+        kinds = [_kind(keys, signal) for signal in sensing.signals]
+        groups = [kinds.index(kind) + 1 if kind and kinds.count(kind) > 1 else 0 for kind in kinds]
+        each = zip(sensing.signals, sensing.corrections.applies.tolist(), groups, strict=True)
+        limits = tuple(_limits(keys, *own) for own in each)
+        names = (*sensing.signals, *sensing.conditions)
+        return cls(Shape(name, keys), limits, names, keys.costs, keys.interval)
 
 
-def _limits(name: str, signal: Signal, corrected: bool) -> Limits:
-    sign, (lowest, highest) = signal.sign, signal.valid_range or (-inf, inf)
+def _kind(keys: AssetType, name: str) -> str:
+    """What the alike points of a machine have in common. Empty for a signal that stands alone."""
+    signal = keys.sensing.signals[name]
+    if signal.falls:
+        return ""
+    if pattern := keys.sensing.pattern_of(name):
+        return f"{pattern}/{name.partition('/')[2]}"
+    return "velocity" if millimetres_a_second(signal.level_unit or "") else ""
+
+
+def _limits(keys: AssetType, name: str, corrected: bool, group: int) -> Limits:
+    signal = keys.sensing.signals[name]
+    gain, (lowest, highest) = signal.gain, signal.valid_range or (-inf, inf)
+    limit = signal.wear_limit if signal.can_fail else inf
+    worse = -1.0 if signal.falls and not signal.can_fail else 1.0
+    alert, danger = (
+        inf if at is None else worse * gain * at for at in (signal.alert, signal.danger)
+    )
     return Limits(
         name=name,
         level_unit=signal.level_unit,
-        sign=sign,
-        limit=sign * signal.failure_level if signal.can_fail else inf,
-        threshold=inf if signal.threshold is None else sign * signal.threshold,
+        gain=gain,
+        limit=limit,
+        threshold=inf if signal.stated_limit is None else limit,
+        stated=signal.stated_limit,
+        is_danger=signal.threshold is None and signal.stated_limit is not None,
         fails=signal.level_can_fail,
-        baseline=None if signal.baseline is None else sign * signal.baseline,
-        baseline_sd=signal.baseline_sd,
+        baseline=None if signal.baseline is None else gain * signal.baseline,
+        baseline_sd=abs(gain) * signal.baseline_sd,
         lowest=lowest,
         highest=highest,
         stopped_below=-inf if signal.stopped_below is None else signal.stopped_below,
-        absurd_fall=signal.absurd_fall,
+        absurd_fall=abs(gain) * signal.absurd_fall,
         largest_step=signal.largest_step or inf,
         most_repeats=signal.most_repeats,
         known_to_move=signal.largest_step is not None,
-        heeded=not signal.is_dropped,
+        heeded=not signal.is_dropped or alert < inf,
         corrected=corrected,
+        worse=worse,
+        alert=min(alert, danger),
+        danger=danger,
+        end=limit if signal.can_fail else alert,
+        scatter=signal.scatter or 0.0,
+        group=group,
+        gauge_gap=_GAUGE_SECONDS / SECONDS[keys.unit] if name in keys.wear.gauged else inf,
     )

@@ -18,12 +18,16 @@ from monitor.policy.situation import Situation
 from monitor.signals.competing import HEADER
 from monitor.signals.filtering import stack
 from monitor.signals.fused_wear import FusedWear
-from monitor.wear.base import Array
+from monitor.signals.thickness import corrosion
+from monitor.units import SECONDS, YEAR
+from monitor.wear.base import TINY, Array
 from monitor.wear.elementwise import Numbers
 from monitor.wear.process import Process
 from monitor.wear.rul.life import RemainingLife
 
 _header = struct.Struct(f"{HEADER}d").pack
+# A wall that loses nothing is taken to last this long. One that is past its date has this share left.
+_NEVER_SECONDS, _OVERDUE_SHARE = 200 * YEAR, 0.01
 
 
 class Subject(Struct, gc=False):
@@ -61,6 +65,9 @@ class Forecaster:
         self._shared: tuple[Asset, Keys] | None = None
         # The place among the signals of each mode but the fusion.
         self.rows = [*map([*asset_type.sensing.signals].index, wear.modes)]
+        self._by_hand = [
+            row for row, name in zip(self.rows, wear.modes, strict=True) if wear.goes_by_hand(name)
+        ]
         self._clocks = WearClocks(asset_type) if asset_type.running else None
 
     def __call__(self, assets: Sequence[Subject]) -> "Forecast":
@@ -76,7 +83,29 @@ class Forecaster:
             else _of_the_fusion(mode.wear, assets, *runs[number])
             for number, mode in enumerate(self.risks.modes)
         ]
+        if self._by_hand:
+            self._go_by_hand(assets, parts)
         return Forecast(self, assets, parts[0] if len(parts) == 1 else np.concatenate(parts), age)
+
+    def _go_by_hand(self, assets: Sequence[Subject], parts: list[Array]) -> None:
+        """The location with the least life left governs, and the others are put out of reach."""
+        never = _NEVER_SECONDS / SECONDS[self.asset_type.unit]
+        lives = np.full((len(self._by_hand), len(assets)), nan)
+        for column, each in enumerate(assets):
+            for place, row in enumerate(self._by_hand):
+                track = each.state.tracks[row]
+                if found := corrosion(track, each.asset.limits[row]):
+                    life = min(found.remaining_life, never)
+                    left = life - (each.age - track.gaugings[-1][0])
+                    lives[place, column] = max(left, _OVERDUE_SHARE * life, TINY)
+        governing = np.where(np.isnan(lives), inf, lives).argmin(axis=0)
+        for place, row in enumerate(self._by_hand):
+            part, own = parts[self.rows.index(row)].copy(), lives[place]
+            part[HEADER - 1] = np.nan_to_num(
+                np.where(governing == place, own, 0 * own + 100 * never)
+            )
+            part[2] = np.maximum(part[2], own > 0)
+            parts[self.rows.index(row)] = part
 
     def keys_of(self, assets: list[Asset]) -> Keys:
         """What a rule reads of these assets' own keys."""
@@ -117,7 +146,7 @@ def _of_a_signal(
         if track.belief_age < clock:
             late.append((len(packed), track.belief_age))
         packed.append(
-            _header(clock, speed, track.level is not None, track.new_level or 0.0, limit)
+            _header(clock, speed, track.level is not None, track.new_level or 0.0, limit, 0.0)
             + track.belief
         )
     part = stack(packed)
@@ -172,7 +201,9 @@ class Forecast:
         for (name, signal), (wear, part) in zip(signals, parts, strict=False):
             if part.ready.any() and isinstance(wear, Process):
                 update = wear.update(part.belief, part.clock, spans * part.speed, 0 * spans)
-                found[name] = Level(-signal.sign * update.innovation, np.sqrt(update.variance))
+                found[name] = Level(
+                    -update.innovation / signal.gain, np.sqrt(update.variance) / abs(signal.gain)
+                )
         return found
 
     def situation(self, level: Array) -> Situation:

@@ -18,6 +18,8 @@ EVENTS: tuple[EventName, ...] = get_args(EventName)
 LARGEST = 1e30
 MAX_NOTE, MAX_BY = 2000, 200
 MOST_SIGNALS = 500
+# Among a reading's values, this after a signal's name gives that signal's threshold.
+THRESHOLD_SUFFIX = "@threshold"
 YEAR_2001 = 978_307_200
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 

@@ -1,21 +1,31 @@
 """How a type's assets are sensed: which signals, in which conditions, and on which clock."""
 
+import re
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
+from monitor.fleet.messages import THRESHOLD_SUFFIX
 from monitor.fleet.signal import BARE, Signal
 from monitor.signals.conditions import Corrections, OperatingEnvelope
+
+# A message has these keys beside its values.
+RESERVED = frozenset({"", "asset", "time", "clock", "id", "event", "values"})
+_LONGEST_NAME = 200
 
 
 @dataclass(frozen=True)
 class Sensing:
-    """`signals` is never empty, and each has what it inherits from its type."""
+    """Each signal has what it inherits from its type.
+
+    A name that matches one of the `patterns` becomes a signal of the asset that it is read on.
+    """
 
     signals: dict[str, Signal]
     conditions: tuple[str, ...]
     running: OperatingEnvelope | None
     # For each signal and condition that has one: the level under which the asset stood still.
     stopped_below: dict[str, float]
+    patterns: dict[str, Signal]
 
     @property
     def is_bare(self) -> bool:
@@ -25,15 +35,35 @@ class Sensing:
     @cached_property
     def value_name(self) -> str | None:
         """The signal that a reading's bare `value` is of. None if readings must name theirs."""
-        lone = next(iter(self.signals)) if len(self.signals) == 1 else None
-        return "value" if "value" in self.signals else lone
+        lone = next(iter(self.signals)) if len(self.signals) == 1 and not self.patterns else None
+        return "value" if "value" in self.signals or self.pattern_of("value") else lone
 
     @cached_property
     def corrections(self) -> Corrections:
         """What the conditions do to each signal."""
         return Corrections(self.running, [signal.correction for signal in self.signals.values()])
 
+    def pattern_of(self, name: str) -> str | None:
+        """The pattern that takes this name. Of several, it is the one that spells out the most."""
+        barred = name in RESERVED or name in self.conditions or len(name) > _LONGEST_NAME
+        if barred or "*" in name or name.endswith(THRESHOLD_SUFFIX):
+            return None
+        taking = (pattern for pattern in self.patterns if _compiled(pattern).fullmatch(name))
+        return max(taking, key=lambda pattern: len(pattern.replace("*", "")), default=None)
+
+    def knows(self, name: str) -> bool:
+        """Whether a reading may hold a value by this name: a signal's, its limit, or a condition's."""
+        signal = name.removesuffix(THRESHOLD_SUFFIX)
+        known = (bool(name) and signal in self.signals) or name in self.conditions
+        return known or self.pattern_of(signal) is not None
+
     def named(self, value: float | None, values: dict[str, float] | None) -> dict[str, float]:
         """A reading's `value` and `values`, all by name."""
         bare = {} if value is None or self.value_name is None else {self.value_name: value}
         return bare | values if values else bare
+
+
+@lru_cache(maxsize=256)
+def _compiled(pattern: str) -> re.Pattern[str]:
+    """Only `*` is a wildcard, as a point's name may well hold brackets."""
+    return re.compile(".*".join(map(re.escape, re.split(r"\*+", pattern))), re.DOTALL)

@@ -1,12 +1,13 @@
 """The keys of one signal: its limits, its sensor and how it wears."""
 
 from math import inf
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, create_model
 
 from monitor.signals.conditions import Correction, Duty
 from monitor.signals.screening.detectors import IMPOSSIBLE_VALUE
+from monitor.signals.zones import MachineClass, borders
 from monitor.text.notes import note
 from monitor.wear.base import NonNegative, Number, Positive, Share, Spec
 from monitor.wear.calibration import Calibration
@@ -26,11 +27,21 @@ def by_default(key: str, choice: str) -> BeforeValidator:
     )
 
 
-class WearKeys(Spec):
+HEALTH_KEYS = ("alert", "danger", "class")
+if TYPE_CHECKING:
+    _WithClass = Spec
+else:
+    # `class` is a word of Python's own, so it cannot be declared as the other keys are.
+    _WithClass = create_model("_WithClass", __base__=Spec, **{"class": (MachineClass | None, None)})
+
+
+class WearKeys(_WithClass):
     """The keys that may stand under a signal's name, or bare on a type that has one signal."""
 
     threshold: Number | None = None
     threshold_sd: NonNegative = 0.0
+    alert: Number | None = None
+    danger: Number | None = None
     baseline: Number | None = None
     baseline_sd: NonNegative = 0.0
     direction: Literal["up", "down"] | None = None
@@ -45,13 +56,27 @@ class WearKeys(Spec):
         Annotated[Maintenance, Field(discriminator="effect"), by_default("effect", "rate")] | None
     ) = None
     calibration: Calibration = Field(default_factory=Calibration)
+    # `fit` writes these. The model is for an asset with the limit `scale`, and one with another limit
+    # wears in proportion. `scatter` is that of the fleet's quiet readings, as a share of their level.
+    scale: Positive | None = None
+    scatter: Positive | None = None
 
     @property
     def can_fail(self) -> bool:
         """Whether this signal is a failure mode of its own."""
-        return self.threshold is not None or (
-            self.hazard is not None and self.hazard.level is not None
-        )
+        return self.threshold is not None or self.danger is not None or self._has_hazard_level
+
+    @property
+    def _has_hazard_level(self) -> bool:
+        return self.hazard is not None and self.hazard.level is not None
+
+    def health_levels(self, name: str, unit: str | None) -> dict[str, Any]:
+        """The `alert` and `danger` that these keys give a signal with this name and unit."""
+        machine_class = getattr(self, "class")
+        alert, danger = (machine_class and borders(machine_class, name, unit)) or (None, None)
+        levels = {"alert": alert, "danger": danger}
+        levels |= {key: own for key in levels if (own := getattr(self, key)) is not None}
+        return {key: level for key, level in levels.items() if level is not None}
 
     def is_valid(self, value: float) -> bool:
         return self.valid_range is None or self.valid_range[0] <= value <= self.valid_range[1]
@@ -82,11 +107,38 @@ class Signal(WearKeys):
         return -1.0 if self.direction == "down" and self.can_fail else 1.0
 
     @property
+    def gain(self) -> float:
+        """The same, and puts it on the scale of its model."""
+        scaled = self.scale and self.can_fail and self.sign > 0 and self.stated_limit
+        return (self.scale or 1.0) / scaled if scaled and scaled > 0 else self.sign
+
+    @property
+    def falls(self) -> bool:
+        """Whether a lower reading is a worse one, even if it is no failure mode."""
+        if self.can_fail or self.direction:
+            return self.sign < 0 or self.direction == "down"
+        end = self.worn if self.alert is None else self.alert
+        return end is not None and self.baseline is not None and end < self.baseline
+
+    @property
+    def stated_limit(self) -> float | None:
+        """The level that forecasts take for a threshold. With a hazard's level there is none."""
+        return (
+            self.danger if self.threshold is None and not self._has_hazard_level else self.threshold
+        )
+
+    @property
     def failure_level(self) -> float:
         """For one that can fail: where lives end, in the reading's unit."""
-        level = self.hazard.level if self.threshold is None and self.hazard else self.threshold
+        level = self.stated_limit
+        level = self.hazard.level if level is None and self.hazard else level
         assert level is not None
         return level
+
+    @property
+    def wear_limit(self) -> float:
+        """The same as wear."""
+        return (self.scale or 0.0) if abs(self.gain) != 1 else self.sign * self.failure_level
 
     @property
     def level_can_fail(self) -> bool:
@@ -109,19 +161,22 @@ class Signal(WearKeys):
 
     def check_levels(self) -> None:
         """For one that can fail. Raises ValueError if its levels contradict each other."""
+        if self.alert is not None and self.sign * (self.failure_level - self.alert) < 0:
+            raise ValueError(note("types.alert_too_late", alert=self.alert, end=self.failure_level))
         if self.threshold is None and self.threshold_sd:
             raise ValueError(note("types.spread_of_no_threshold"))
         if self.baseline is None and self.direction is None:
             raise ValueError(note("types.no_direction"))
         end = self.failure_level
         if self.baseline is not None and self.sign * (end - self.baseline) <= 0:
-            key = "hazard.level" if self.threshold is None else "threshold"
+            key = "hazard.level" if self.stated_limit is None else "danger"
+            key = key if self.threshold is None else "threshold"
             raise ValueError(note("types.new_is_failed", baseline=self.baseline, key=key, end=end))
         if self.stopped_below is not None and self.stopped_below >= end:
             raise ValueError(note("types.worn_is_stopped"))
         if self.model.direction not in (None, self.sign):
             raise ValueError(note("types.levels_reversed"))
-        levels = [level for level in (self.threshold, self.baseline) if level is not None]
+        levels = [level for level in (self.stated_limit, self.baseline) if level is not None]
         if not all(map(self.is_valid, levels)):
             raise ValueError(note("types.range_too_narrow"))
         if self.maintenance and self.maintenance.harm_chance and self.model.ADAPTS:

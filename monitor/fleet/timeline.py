@@ -10,8 +10,8 @@ from monitor.fleet.asset_type import AssetType
 from monitor.fleet.condensing import Condenser
 from monitor.fleet.decision import Figures
 from monitor.fleet.decision_point import DecisionPoint
-from monitor.fleet.equipment import Asset
-from monitor.fleet.messages import Condensed, Event, Message, Reading, from_unix
+from monitor.fleet.equipment import Asset, Shape
+from monitor.fleet.messages import THRESHOLD_SUFFIX, Condensed, Event, Message, Reading, from_unix
 from monitor.fleet.meter import starts_again
 from monitor.text.notes import note
 from monitor.units import SECONDS
@@ -28,17 +28,16 @@ class Timeline:
 
     def __init__(self, asset_type: AssetType, arranged: bool, name: str = "") -> None:
         self.arranged, self.sensing = arranged, asset_type.sensing
-        # The names that its readings may use. A type with bare keys has none.
-        self.signals = [name for name in self.sensing.signals if name]
+        # The names and patterns that its readings may use. A type with bare keys has none.
+        self.signals = [name for name in (*self.sensing.signals, *self.sensing.patterns) if name]
         self.usage = asset_type.clock == "usage"
         self.scale = 1.0 if self.usage else SECONDS[asset_type.unit]
         any_gap_counts = self.usage or asset_type.unit == "s"
         self.trial_gap = 0.0 if any_gap_counts else TRIAL_SECONDS * (1 - 1e-6) / self.scale
         self.stream = asset_type.readings == "stream"
         self.visit_window, self.usual = asset_type.visit_window, Asset.of(name, asset_type)
-        self._names = (*self.sensing.signals, *self.sensing.conditions)
-        self._condenser = Condenser(self.sensing)
-        self._reported = set(self._names)
+        self._condensers: dict[Shape, Condenser] = {}
+        self._reported: set[str] = set()
 
     def takes(self, value: float | None) -> bool:
         """Whether the type can use a reading with this bare value, or with none."""
@@ -96,19 +95,21 @@ class Timeline:
         self, place: int, reading: Reading, asset: Asset, state: AssetState, time: float | None
     ) -> DecisionPoint | None:
         assert state.position is not None
-        age, values = (state.position - state.origin) / self.scale, self._values(reading)
+        age, values = (state.position - state.origin) / self.scale, self._values(reading, asset)
         count = len(asset.limits)
         if len(values) > count:
             pairs = zip(values[count:], state.conditions or values[count:], strict=True)
             state.conditions = tuple(held if given is None else given for given, held in pairs)
         if self.stream and type(reading) is not Condensed:
-            condensed = self._condenser.add(reading, values, asset, state, age, time or 0.0)
+            if (condenser := self._condensers.get(asset.shape)) is None:
+                condenser = self._condensers[asset.shape] = Condenser(asset.shape.keys.sensing)
+            condensed = condenser.add(reading, values, asset, state, age, time or 0.0)
             if condensed is None:
                 return None
-            reading, values = condensed, self._values(condensed)
+            reading, values = condensed, self._values(condensed, asset)
             state.conditions = values[count:]
         length = self.visit_length(state, asset)
-        if None in values:
+        if None in values or not values:
             length = self._visit_in_parts(values, asset, state, age, length)
             if length < 0:
                 return None
@@ -125,16 +126,16 @@ class Timeline:
             asset, state, age, place, reading, "reading", [], values, revisit, lasting
         )
 
-    def _values(self, reading: Reading) -> Values:
-        if reading.value is not None and len(self._names) == 1 and not reading.values:
+    def _values(self, reading: Reading, asset: Asset) -> Values:
+        if not (self.signals or reading.value is None):
             return (reading.value,)
         self.require_names(reading)
         named = self.sensing.named(reading.value, reading.values)
-        for name in named.keys() - self._reported if self.signals else ():
-            if len(self._reported) < _MOST_REPORTED + len(self._names):
+        for name in named.keys() - asset.names - self._reported:
+            if len(self._reported) < _MOST_REPORTED and not name.endswith(THRESHOLD_SUFFIX):
                 self._reported.add(name)
-                log.warning("%s", note("messages.unknown_name", type=self.usual.type, name=name))
-        return tuple(map(named.get, self._names))
+                log.warning("%s", note("messages.unknown_name", type=asset.shape.type, name=name))
+        return tuple(map(named.get, asset.names))
 
     def _visit_in_parts(
         self, values: Values, asset: Asset, state: AssetState, age: float, length: float
@@ -201,7 +202,7 @@ class Timeline:
         if not self.usage:
             doubt = {"doubt": "clock_fell", "to_time": f"{message.time:%Y-%m-%dT%H:%M:%SZ}"}
             message = replace(message, time=from_unix(state.position))
-        age, values = (state.position - state.origin) / self.scale, self._values(message)
+        age, values = (state.position - state.origin) / self.scale, self._values(message, asset)
         return DecisionPoint(
             asset, state, age, place, message, "reading", ["suspect"], values, doubt=doubt
         )

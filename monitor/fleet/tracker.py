@@ -12,6 +12,7 @@ from monitor.fleet.asset import AssetState, Values, Visit
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.duty import Use, WearClocks
+from monitor.signals import health, thickness
 from monitor.signals.filtering import ModeFilter, stack, unstack
 from monitor.signals.fused_wear import FusedWear
 from monitor.signals.screening import live
@@ -39,10 +40,10 @@ class Tracker:
             for name, process in wear.processes.items()
         }
         self.clocks = WearClocks(asset_type) if self.sensing.running else None
-        last = wear.risks.modes[-1].wear
+        last = wear.risks.modes[-1].wear if wear.fusion else None
         self.fused = last if isinstance(last, FusedWear) else None
         self._fused_rows = [*map(names.index, wear.fusion.mix.signals if wear.fusion else ())]
-        self._blank = (Track(),) * len(names)
+        self._blank, self._gauged = (Track(),) * len(names), bool(wear.gauged)
 
     def track(self, points: list[DecisionPoint]) -> None:
         """Each point is of another asset."""
@@ -102,6 +103,8 @@ class Tracker:
         for point, samples in zip(points, every, strict=True):
             state = point.state
             state.unfinished, state.failure_reported = None, point.trigger == "failure"
+            for track in state.tracks if point.trigger != "failure" else ():
+                track.watch = health.after_work(track.watch)
             if point.trigger == "pm":
                 state.pms += 1
                 # It may have moved any level.
@@ -133,6 +136,10 @@ class Tracker:
                     _report(point, samples, age)
                     break
             _conclude(point, samples)
+            health.judge(samples, point.state.time)
+            for sample in samples if self._gauged else ():
+                if sample.limits.gauge_gap < inf and sample.finding in ("", "implausible"):
+                    thickness.gauge(sample)
 
     def _allow_for_running(
         self, points: list[DecisionPoint], every: list[Samples], ages: Array
@@ -148,7 +155,7 @@ class Tracker:
         levels = self.sensing.corrections.levels(values, conditions).T.tolist()
         for samples, own in zip(every, levels, strict=True):
             for sample, level in zip(samples, own, strict=True):
-                sample.wear = sample.limits.sign * level
+                sample.wear = sample.limits.gain * level
         loads = np.where(stopped, nan, running.loads(conditions))
         use = self.clocks.run([point.state for point in points], ages, loads)
         unread = np.isnan(conditions.sum(axis=0)) & (use.inspections >= _CONDITIONS_BY)
@@ -239,7 +246,7 @@ def _samples(
         if not values or (value := values[row]) is None:
             sample.finding = unread
         else:
-            sample.value, sample.wear, sample.revisit = value, limits.sign * value, point.revisit
+            sample.value, sample.wear, sample.revisit = value, limits.gain * value, point.revisit
             sample.lasting = point.lasting and sample.wear >= limits.limit
         samples.append(sample)
     state.tracks = tuple(tracks)
@@ -294,7 +301,7 @@ def _report(point: DecisionPoint, samples: Samples, age: float) -> None:
 def _reads_past(sample: Sample) -> bool:
     """Whether it is past the threshold. In new conditions, it must be so as read too."""
     limits = sample.limits
-    as_read = sample.finding != "new_conditions" or limits.sign * sample.value >= limits.threshold
+    as_read = sample.finding != "new_conditions" or limits.gain * sample.value >= limits.threshold
     return sample.wear >= limits.threshold and as_read
 
 

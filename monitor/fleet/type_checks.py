@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from monitor.fleet.messages import MOST_SIGNALS
+from monitor.fleet.sensing import RESERVED
 from monitor.policy.cost_rate import DEFAULT_MAX_RISK
+from monitor.policy.costs import Costs
 from monitor.policy.schedule import Periodic
 from monitor.text.notes import Note, note
 from monitor.units import SECONDS
@@ -13,8 +15,6 @@ from monitor.wear.maintenance import RateEffect
 if TYPE_CHECKING:
     from monitor.fleet.asset_type import AssetType
 
-# A message has these keys beside its values.
-_RESERVED = {"", "asset", "time", "clock", "id", "event", "values"}
 _NOT_INHERITED = {"threshold", "threshold_sd", "baseline", "valid_range"}
 _OF_A_MODE = {"threshold_sd", "baseline_sd", "model", "maintenance", "hazard", "calibration"}
 
@@ -22,9 +22,10 @@ _OF_A_MODE = {"threshold_sd", "baseline_sd", "model", "maintenance", "hazard", "
 def faults(kind: "AssetType") -> Iterator[Note]:
     """Why the type cannot be used. Only the first is reliable, as later checks build on it."""
     yield from _misplaced(kind)
-    for name, signal in kind.wear.modes.items():
+    for name, signal in (kind.sensing.signals | kind.sensing.patterns).items():
         try:
-            signal.check_levels()
+            if signal.can_fail:
+                signal.check_levels()
         except ValueError as error:
             yield note("types.in_signal", name=name, fault=error.args[0]) if name else error.args[0]
     yield from _unfitted(kind)
@@ -36,18 +37,14 @@ def _misplaced(kind: "AssetType") -> Iterator[Note]:
     if not kind.signals:
         if kind.conditions or kind.running or kind.duty or kind.fusion:
             yield note("types.conditions_alone")
-        if not kind.can_fail:
-            yield note("types.no_threshold")
     elif len(names) > MOST_SIGNALS:
         yield note("types.too_many_signals", most=MOST_SIGNALS)
-    elif bad := [name for name in names if name in _RESERVED or names.count(name) > 1]:
+    elif bad := [name for name in names if name in RESERVED or names.count(name) > 1]:
         yield note("types.bad_name", name=bad[0])
     elif misplaced := kind.model_fields_set & _NOT_INHERITED:
         yield note("types.misplaced", key=min(misplaced))
-    elif kind.can_fail:
+    elif kind.hazard and kind.hazard.level is not None:
         yield note("types.misplaced_hazard")
-    elif not kind.wear.duties:
-        yield note("types.no_mode")
     if isinstance(kind.stopped_below, dict) and (unknown := set(kind.stopped_below) - {*names}):
         yield note("types.stopped_unknown", name=min(unknown))
 
@@ -64,18 +61,38 @@ def _unfitted(kind: "AssetType") -> Iterator[Note]:
 def _routine(kind: "AssetType") -> Iterator[Note]:
     if kind.clock == "calendar" and kind.unit not in SECONDS:
         yield note("types.calendar_unit", unit=kind.unit)
-    if kind.readings == "stream" and kind.inspect_every is None:
-        yield note("types.stream_interval")
-    if kind.wear.effect and kind.costs.known and kind.costs.pm is None:
-        yield note("types.no_pm_price")
-    if kind.policy.rule == "look-ahead" and not kind.costs.known:
-        yield note("types.look_ahead_costs")
     if kind.schedule.rule == "cost" and kind.policy.rule != "look-ahead":
         yield note("types.cost_schedule")
-    if not isinstance(kind.schedule, Periodic) and kind.inspect_every is None:
+
+
+def gaps(kind: "AssetType", costs: Costs, every: float | None) -> Iterator[Note]:
+    """What an asset with these prices and this interval lacks. A register may give it to the type."""
+    if kind.readings == "stream" and every is None:
+        yield note("types.stream_interval")
+    yield from costs.gaps()
+    if kind.wear.effect and costs.known and costs.pm is None:
+        yield note("types.no_pm_price")
+    if kind.policy.rule == "look-ahead" and not costs.known:
+        yield note("types.look_ahead_costs")
+    if not isinstance(kind.schedule, Periodic) and every is None:
         # The usual gap would follow the schedule's own advice, and drift with it.
         if not (kind.schedule.shortest and kind.schedule.longest):
             yield note("types.schedule_interval", rule=kind.schedule.rule)
+
+
+def forgotten_limit(kind: "AssetType") -> Note | None:
+    """For a type with no limit of any kind, whose keys would serve only a forecast."""
+    specs = (kind.sensing.signals | kind.sensing.patterns).values()
+    if (
+        kind.fusion
+        or kind.sensing.patterns
+        or any(s.can_fail or s.alert is not None for s in specs)
+    ):
+        return None
+    idle = {"model", "maintenance", "hazard", "threshold_sd", "baseline"}
+    if any(each.model_fields_set & idle for each in (kind, *specs)):
+        return note("types.no_mode" if kind.signals else "types.no_threshold")
+    return None
 
 
 def warnings(kind: "AssetType") -> Iterator[Note]:
@@ -106,11 +123,11 @@ def _idle_keys(kind: "AssetType") -> Iterator[Note]:
         yield note("types.idle_conditions")
     if kind.signals and kind.level_unit:
         yield note("types.idle_unit")
-    if "model" in kind.model_fields_set and not kind.wear.modes:
+    if "model" in kind.model_fields_set and not (kind.wear.modes or kind.sensing.patterns):
         yield note("types.idle_model")
     for name, signal in kind.signals.items():
         idle, needs = sorted(signal.model_fields_set & _OF_A_MODE), "threshold"
-        if signal.can_fail:
+        if "*" in name or kind.sensing.signals[name].can_fail:
             spread_alone = signal.baseline_sd > 0 and signal.baseline is None
             idle, needs = ["baseline_sd"] * spread_alone, "baseline"
         for key in idle:

@@ -35,8 +35,20 @@ class Wear:
     # Of a PM on the type, or else on the first of its signals that has one.
     effect: Maintenance | None
     plug_in: bool
+    # The signals that are a wall's thickness.
+    gauged: frozenset[str]
     # The median life that is left with no sign of wear. None on a usage clock.
     quiet_life: float | None
+
+    @property
+    def has_modes(self) -> bool:
+        """Whether there is anything to forecast. If not, there are no `risks`."""
+        return bool(self.modes) or self.fusion is not None
+
+    def goes_by_hand(self, name: str) -> bool:
+        """Whether an inspector's figures stand in for this mode's model, as none was given."""
+        signal = self.modes[name]
+        return name in self.gauged and signal.model.ADAPTS and signal.maintenance is None
 
     @property
     def lone(self) -> Signal | None:
@@ -68,7 +80,7 @@ class Wear:
             lives / signal.calibration.scatter
             for signal in self.modes.values()
             if (lives := 0.0 if signal.model.ADAPTS else signal.calibration.lives) is not None
-            if signal.threshold is not None
+            if signal.stated_limit is not None
         ]
         return min(seen, default=None)
 
@@ -82,17 +94,18 @@ class Wear:
         """All the modes together."""
         wears: list[tuple[Process | FusedWear, Array | None, int]] = []
         for signal, process in zip(self.modes.values(), self.processes.values(), strict=True):
-            level = np.full(1, signal.sign * (signal.baseline or 0.0))
-            new = process.start(level, np.full(1, signal.baseline_sd**2))
+            level = np.full(1, signal.gain * (signal.baseline or 0.0))
+            new = process.start(level, np.full(1, (signal.gain * signal.baseline_sd) ** 2))
             known = signal.baseline is not None and process.learning(new) is None
             wears.append((process, new if known else None, len(new)))
         if self.fusion is not None:
             fused = FusedWear(self.fusion, self.fused_maintenance)
             new = fused.usual_asset()
             wears.append((fused, new, len(new)))
+        by_hand = [*map(self.goes_by_hand, self.modes), False]
         modes = [
-            FailureMode(wear, duty, new, rows)
-            for (wear, new, rows), duty in zip(wears, self.duties, strict=True)
+            FailureMode(wear, duty, new, rows, gauged)
+            for (wear, new, rows), duty, gauged in zip(wears, self.duties, by_hand, strict=False)
         ]
         return CompetingRisks(modes, self.effect, self.hazard.as_wear(1.0) if self.hazard else None)
 
@@ -101,11 +114,13 @@ class Wear:
         if isinstance(model, Adaptive) and model.life is None:
             model = model.model_copy(update={"life": self.quiet_life})
         hazard = None if signal.hazard is None else signal.hazard.as_wear(sign)
-        limit, is_threshold = sign * signal.failure_level, signal.threshold is not None
+        limit, is_threshold = signal.wear_limit, signal.stated_limit is not None
         end = End(limit, signal.threshold_sd, hazard, is_threshold)
         parts = (model, signal.maintenance, end, calibration, self.plug_in)
         if signal.maintenance is not None and signal.maintenance.harm_chance > 0:
             return HarmfulProcess(*parts)
+        if model.ADAPTS:
+            return Process(*parts)
         if calibration.lives == 0:
             return BackedProcess(*parts, Adaptive(life=self.quiet_life), -inf)
         if calibration.seen_level is not None and calibration.lives:

@@ -4,8 +4,8 @@ Both have a low meter. But a reading from early in the life shows less wear than
 """
 
 from monitor.fleet.asset import AssetState
-from monitor.fleet.asset_type import AssetType
 from monitor.fleet.meter import Meter
+from monitor.fleet.register import Assets
 from monitor.journal.rows import JournalRow
 
 # A meter that starts again is first seen under this share of where it stood.
@@ -26,29 +26,23 @@ def _runs_on(row: JournalRow, meter: Meter) -> bool:
     return meter.last is not None and meter.last[0] <= (row.clock or 0.0) < meter.top
 
 
-class MeterDropouts:
-    """Judges a low meter by the levels that come with it."""
-
-    def __init__(self, asset_type: AssetType) -> None:
-        self._signals = asset_type.sensing.signals
-
-    def is_one(self, row: JournalRow, meter: Meter, state: AssetState | None) -> bool:
-        """For a row that `may_be_one`: whether its meter blinked."""
-        if state is None or not state.measured:
+def is_one(row: JournalRow, meter: Meter, state: AssetState | None, assets: Assets) -> bool:
+    """For a row that `may_be_one`: whether its meter blinked, by the levels that come with it."""
+    if state is None or not state.measured:
+        return False
+    likely = row.clock == 0 or _runs_on(row, meter)
+    if not likely and (row.clock or 0.0) < state.origin:
+        return False
+    plainly_worn = False
+    for limits, track in zip(assets.equipment(row.asset, state).limits, state.tracks, strict=False):
+        value = row.values.get(limits.name) if limits.name and row.values else row.value
+        if value is None or track.level is None or track.new_level is None:
+            continue
+        # A controller that restarts may clear all its registers.
+        cleared = value == row.clock == 0 and limits.baseline != 0
+        way = abs(limits.limit - track.new_level)
+        worn, better = track.level - track.new_level, track.level - limits.gain * value
+        if better > max(worn / 2, _NOISE * way) and not cleared:
             return False
-        likely = row.clock == 0 or _runs_on(row, meter)
-        if not likely and (row.clock or 0.0) < state.origin:
-            return False
-        plainly_worn = False
-        for (name, signal), track in zip(self._signals.items(), state.tracks, strict=True):
-            value = row.values.get(name) if row.values else row.value
-            if value is None or track.level is None or track.new_level is None:
-                continue
-            # A controller that restarts may clear all its registers.
-            cleared = value == row.clock == 0 and signal.baseline != 0
-            way = abs(signal.sign * signal.failure_level - track.new_level)
-            worn, better = track.level - track.new_level, track.level - signal.sign * value
-            if better > max(worn / 2, _NOISE * way) and not cleared:
-                return False
-            plainly_worn = plainly_worn or (worn > _PLAIN * way and abs(better) < worn / 4)
-        return likely or plainly_worn
+        plainly_worn = plainly_worn or (worn > _PLAIN * way and abs(better) < worn / 4)
+    return likely or plainly_worn

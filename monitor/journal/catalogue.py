@@ -2,14 +2,17 @@
 
 import hashlib
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic_core import to_json
 
-from monitor.fleet.asset_type import AssetType, Matcher
+from monitor.errors import InputError
+from monitor.fleet.asset import AssetState
+from monitor.fleet.asset_type import AssetType
+from monitor.fleet.register import Assets, Row
 from monitor.fleet.timeline import Timeline
-from monitor.journal.blinks import MeterDropouts
 from monitor.journal.record import BEGINNING, Cause, Record, Revision
 from monitor.policy.cost_rate import CostRate
 from monitor.policy.costs import STOP_KEYS, Costs
@@ -51,53 +54,83 @@ def state_fingerprint(name: str, asset_type: AssetType) -> str:
     return fingerprint(name, asset_type.model_copy(update=defaults))
 
 
-def make_of(name: str, asset_type: AssetType) -> tuple[str, int]:
-    """What a record notes of the type that made its state."""
-    return fingerprint(name, asset_type), asset_type.model.STATE_VERSION
+class Make(NamedTuple):
+    """What a record notes of the keys that made it: all of them, and those that shape its state."""
 
-
-def holds_for(record: Record, name: str, asset_type: AssetType) -> bool:
-    """Whether the stored state is one that this type made."""
-    return is_made_by(record, make_of(name, asset_type))
-
-
-def is_made_by(record: Record, make: tuple[str, int]) -> bool:
-    from_scratch = record.revision is not None and record.revision.since == BEGINNING
-    return (
-        bool(record.state)
-        and not from_scratch
-        and make == (record.fingerprint, record.state_version)
-    )
+    fingerprint: str
+    state_version: int
+    state_fingerprint: str
 
 
 class Catalogue:
+    """Knows each asset's type, and the marks of the keys that hold for it."""
+
     def __init__(self, types: Mapping[str, AssetType]) -> None:
-        self.type_of = lru_cache(maxsize=20_000)(Matcher(types).__call__)
+        self.assets = Assets.of(types)
+        self.type_of = lru_cache(maxsize=20_000)(self.assets.type_of)
         self.timelines = {name: Timeline(t, arranged=True) for name, t in types.items()}
-        self.blinks = {name: MeterDropouts(t) for name, t in types.items()}
-        self._makes = {name: make_of(name, t) for name, t in types.items()}
-        self._states = {name: state_fingerprint(name, t) for name, t in types.items()}
-        globs = [(self._makes[name], t.assets) for name, t in types.items()]
+        self._makes = {
+            name: Make(fingerprint(name, t), t.model.STATE_VERSION, state_fingerprint(name, t))
+            for name, t in types.items()
+        }
+        self._own = {asset: self._with_row(row) for asset, row in self.assets.rows.items()}
+        globs = [(self._makes[name][:2], t.assets) for name, t in types.items()]
         # Changes whenever any asset's state may have become outdated.
-        self.edition = hashlib.sha256(repr(globs).encode()).digest()
+        self.edition = hashlib.sha256(repr([*globs, *self._own.items()]).encode()).digest()
+
+    def _with_row(self, row: Row) -> Make:
+        name = self.type_of(row.asset)
+        usual, costs = self._makes[name], {k: v for k, v in row.costs.items() if k not in STOP_KEYS}
+        shaping = [sorted(row.limits.items()), list(row.signals.items()), row.inspect_every]
+        deciding = [*shaping, sorted(costs.items())]
+        shaping = deciding if self.assets[name].is_paced_by_decisions else shaping
+        return Make(
+            _marked(usual.fingerprint, deciding),
+            usual.state_version,
+            _marked(usual.state_fingerprint, shaping),
+        )
+
+    def make_of(self, asset: str) -> Make:
+        """Raises InputError if no type takes the asset."""
+        return self._own.get(asset) or self._makes[self.type_of(asset)]
+
+    def state_of(self, asset: str, record: Record | None) -> AssetState | None:
+        """The stored state, if the keys in force made it. If not, it is about to be rebuilt."""
+        if record is None or (record.revision and record.revision.since == BEGINNING):
+            return None
+        with suppress(InputError):
+            if self.make_of(asset)[:2] == (record.fingerprint, record.state_version):
+                return record.state
+        return None
 
     def is_current(self, asset: str, record: Record) -> bool:
-        make = self._makes[self.type_of(asset)]
-        return (record.fingerprint, record.state_version) == make and bool(record.state_fingerprint)
+        """Whether it has been given the keys in force."""
+        made = record.fingerprint, record.state_version
+        return made == self.make_of(asset)[:2] and bool(record.state_fingerprint)
 
     def assign(self, asset: str, record: Record) -> None:
         """Gives the asset its type. If that has changed, it is owed a decision, or else a rebuild."""
         name = self.type_of(asset)
-        make, shaped_by = self._makes[name], record.state_fingerprint
-        record.state_fingerprint = self._states[name]
+        make, shaped_by = self.make_of(asset), record.state_fingerprint
+        record.state_fingerprint = make.state_fingerprint
         if record.fingerprint == make[0] and record.state_version == make[1]:
             return
-        state_holds = (shaped_by, record.state_version) == (self._states[name], make[1])
+        state_holds = (shaped_by, record.state_version) == (make.state_fingerprint, make[1])
         # A record that could not be read has no fingerprint.
         retyped = record.fingerprint not in ("", make[0])
-        record.type, record.fingerprint, record.state_version = name, *make
+        record.type, record.fingerprint, record.state_version = name, *make[:2]
         if record.active and state_holds:
             record.decide_again()
         elif record.active:
             cause = Cause.CHANGE if retyped else Cause.LOST_STATE
             record.revise(Revision(BEGINNING, cause, live=False, open=False))
+
+
+def _marked(usual: str, own: list[Any]) -> str:
+    return hashlib.sha256(repr((usual, own)).encode()).hexdigest()[:12] if any(own) else usual
+
+
+@lru_cache(maxsize=2)
+def catalogue_of(assets: Assets) -> Catalogue:
+    """The one for a configuration, for those who ask with each request."""
+    return Catalogue(assets)

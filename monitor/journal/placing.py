@@ -106,7 +106,8 @@ class Placer:
         ):
             if asset in batch.states:
                 return Verdict.WAITS
-            if self.catalogue.blinks[record.type].is_one(row, record.meter, record.state):
+            state = self.catalogue.state_of(asset, record)
+            if blinks.is_one(row, record.meter, state, self.catalogue.assets):
                 row.kind = BLINK
                 placed = order.append(record.meter, row, True)
         if isinstance(placed, order.Placed):

@@ -10,7 +10,7 @@ from monitor.errors import InputError
 from monitor.inputs.payloads import native, topics
 from monitor.inputs.payloads.formats import Record
 from monitor.inputs.payloads.mapping import Mapping
-from monitor.inputs.payloads.names import Names, Unused, Vocabulary
+from monitor.inputs.payloads.names import NO_NAMES, Unused, Vocabulary
 from monitor.inputs.payloads.native import Decoded
 from monitor.inputs.payloads.sparkplug.nodes import Nodes
 from monitor.inputs.payloads.sparkplug.payload import NAMESPACE, rebirth_request
@@ -42,7 +42,7 @@ class Router:
         assistant, self._announce = config.home_assistant, announce
         self.optional = [f"{assistant.prefix}/status"] if assistant and assistant.enabled else []
         self.prefix = config.mqtt.prefix
-        self._vocabulary = Vocabulary(config.types)
+        self._vocabulary = Vocabulary(config.assets)
         # Only then, since a broker's rules may not let the daemon read the further topics.
         self._by_signal = not all(kind.sensing.is_bare for kind in config.types.values())
         self._mappings = [Mapping(source, self._vocabulary) for source in config.sources]
@@ -131,7 +131,7 @@ class Router:
             if payload == b"online" and not retained:
                 self._announce()
         elif not (matches or of_node):
-            decoded.unused.append(_Stray(Names("", frozenset()), "topic", topic))
+            decoded.unused.append(_Stray(NO_NAMES, "topic", topic))
         records: list[Record] = []
         try:
             if matches or of_node:

@@ -1,10 +1,11 @@
 """What the work costs, in any one currency."""
 
-from typing import Annotated, Any, Self
+from collections.abc import Iterator
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field
 
-from monitor.text.notes import note
+from monitor.text.notes import Note, note
 from monitor.wear.base import NonNegative, Spec
 
 
@@ -36,14 +37,13 @@ class Costs(Spec):
     replacement_hours: NonNegative = 0.0
     pm_hours: NonNegative = 0.0
 
-    @model_validator(mode="after")
-    def _prices_are_whole(self) -> Self:
+    def gaps(self) -> Iterator[Note]:
+        """The prices that must be given beside those that are."""
         priced = self.model_fields_set - {"lead_time", "replacement_hours", "pm_hours"}
         if priced and not self.replacement:
-            raise ValueError(note("policy.no_replacement"))
+            yield note("policy.no_replacement")
         if self.replacement and self.failure_extra is None and not self.downtime:
-            raise ValueError(note("policy.no_failure_extra"))
-        return self
+            yield note("policy.no_failure_extra")
 
     @property
     def known(self) -> bool:

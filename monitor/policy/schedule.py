@@ -96,4 +96,15 @@ class ByCost(Bounded):
         return self.bounds(now.usual_interval, 1.0, 16.0)[0]
 
 
-Schedule = Periodic | ByLevel | ByRisk | ByCost
+class HalfLife(Bounded):
+    """Half the remaining life, and `longest` at most (API 570)."""
+
+    rule: Literal["half-life"] = "half-life"
+
+    def interval(self, now: Situation) -> Array:
+        """The time until each asset's next inspection."""
+        half = now.life_without_pm.quantile(0.5) / 2
+        return np.asarray(clip(half, *self.bounds(now.usual_interval, 0.01, 1.0)))
+
+
+Schedule = Periodic | ByLevel | ByRisk | ByCost | HalfLife

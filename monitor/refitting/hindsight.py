@@ -114,7 +114,7 @@ def forecast(asset_type: AssetType, trials: list[Trial]) -> list[Forecasts]:
 
 
 def _forecast(engine: Engine, trials: list[Trial]) -> Iterator[Forecasts]:
-    advisor = engine.types["any"].advisor
+    advisor = engine.stages(engine.assets.usual["any"].shape).advisor
     asset_type, process = advisor.asset_type, advisor.forecaster.risks
     moments = _points(engine, trials)
     beliefs = [advisor.forecaster(points).belief for points in moments]

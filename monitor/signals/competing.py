@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from monitor.signals.conditions import Duty
 from monitor.signals.fused_wear import FusedWear
@@ -20,9 +21,11 @@ from monitor.wear.model import Estimate, SurrogateModel
 from monitor.wear.process import End, Process
 from monitor.wear.rul.life import RemainingLife
 
-HEADER = 5
+HEADER, _LIMIT, _BY_HAND = 6, 4, 5
 _CHANCES = 1 / (1 + np.exp(-np.concatenate([np.linspace(-14, -4.5, 10), np.linspace(-3.9, 6, 27)])))
 _NEVER = 1e30
+# Nine times in ten, a life is taken to be within a factor of 1.6 of an inspector's figure.
+_BY_HAND_DOUBT = np.log(1.6) / 1.645
 
 
 class FailureMode(NamedTuple):
@@ -34,6 +37,8 @@ class FailureMode(NamedTuple):
     # A new asset's belief. None where only its readings can tell.
     new: Array | None
     rows: int
+    # Whether it is a wall's thickness with no model of its own.
+    gauged: bool = False
 
 
 class Part(NamedTuple):
@@ -46,6 +51,8 @@ class Part(NamedTuple):
     ready: Array
     new_level: Array
     limit: Array
+    # The remaining life by an inspector's figures, which stands in for the model's. Else 0.
+    by_hand: Array
     belief: Array
 
 
@@ -82,9 +89,8 @@ class CompetingRisks:
         end = 0
         for mode in self.modes:
             start, end = end + HEADER, end + HEADER + mode.rows
-            clock, speed, ready, new, limit = (belief[row] for row in range(start - HEADER, start))
-            wear = _ending_at(mode.wear, limit) if isinstance(mode.wear, Process) else mode.wear
-            yield wear, Part(clock, speed, ready, new, limit, belief[start:end])
+            part, wear = Part._make([*belief[start - HEADER : start], belief[start:end]]), mode.wear
+            yield _ending_at(wear, part.limit) if isinstance(wear, Process) else wear, part
 
     def as_costed(self) -> "CompetingRisks":
         modes = [mode._replace(wear=mode.wear.as_costed()) for mode in self.modes]
@@ -100,17 +106,15 @@ class CompetingRisks:
 
     def wear_life(self, belief: Array, age: Array) -> RemainingLife:
         if self.lone:
-            alone = _ending_at(self.lone, belief[HEADER - 1]).wear_life(belief[HEADER:], belief[0])
-            return _by_duty(self.modes[0].duty, alone, belief[1], age)
+            alone = _ending_at(self.lone, belief[_LIMIT]).wear_life(belief[HEADER:], belief[0])
+            return self._on_its_clock(self.modes[0], alone, belief[1], belief[_BY_HAND], age)
         return self._first_of(belief, age)
 
     def remaining_life(self, belief: Array, age: Array) -> RemainingLife:
         """With several modes, it is a `FirstFailure`."""
         if self.lone:
-            life = _ending_at(self.lone, belief[HEADER - 1]).remaining_life(
-                belief[HEADER:], belief[0]
-            )
-            life = _by_duty(self.modes[0].duty, life, belief[1], age)
+            life = _ending_at(self.lone, belief[_LIMIT]).remaining_life(belief[HEADER:], belief[0])
+            life = self._on_its_clock(self.modes[0], life, belief[1], belief[_BY_HAND], age)
         else:
             life = self._first_of(belief, age)
         if self.hazard is None:
@@ -118,12 +122,17 @@ class CompetingRisks:
         ended = self.hazard.life(None, len(age), life, self.limit)
         return FirstFailure(ended, life.mode) if isinstance(life, FirstFailure) else ended
 
+    def _on_its_clock(
+        self, mode: FailureMode, life: RemainingLife, speed: Array, by_hand: Array, age: Array
+    ) -> RemainingLife:
+        life = _by_duty(mode.duty, life, speed, age)
+        return _by_hand(life, by_hand) if mode.gauged else life
+
     def _first_of(self, belief: Array, age: Array) -> FirstFailure:
         lives = []
         for mode, (wear, part) in zip(self.modes, self.parts(belief), strict=True):
-            life = _by_duty(
-                mode.duty, wear.remaining_life(part.belief, part.clock), part.speed, age
-            )
+            life = wear.remaining_life(part.belief, part.clock)
+            life = self._on_its_clock(mode, life, part.speed, part.by_hand, age)
             lives.append(
                 RemainingLife(life.times * np.where(part.ready, 1, _NEVER)[:, None], life.cdf)
             )
@@ -165,13 +174,16 @@ class CompetingRisks:
 
     def shows_no_wear(self, belief: Array) -> Array | None:
         if self.lone:
-            return self.lone.shows_no_wear(belief[HEADER:])
+            own = self.lone.shows_no_wear(belief[HEADER:])
+            return (
+                own & (belief[_BY_HAND] == 0) if own is not None and self.modes[0].gauged else own
+            )
         quiet = np.ones(belief.shape[1], bool)
         for wear, part in self.parts(belief):
             own = wear.shows_no_wear(part.belief) if isinstance(wear, Process) else None
             if own is None:
                 return None
-            quiet &= own | (part.ready == 0)
+            quiet &= (own & (part.by_hand == 0)) | (part.ready == 0)
         return quiet
 
     def harm(self, belief: Array) -> Array | None:
@@ -184,7 +196,7 @@ class CompetingRisks:
     def pace(self, belief: Array, age: Array) -> tuple[Array, Array] | None:
         if self.lone is None:
             return None
-        known = _ending_at(self.lone, belief[HEADER - 1]).pace(belief[HEADER:], belief[0])
+        known = _ending_at(self.lone, belief[_LIMIT]).pace(belief[HEADER:], belief[0])
         return None if known is None else (known[0] * belief[1], known[1] * belief[1] ** 2)
 
     def outline(self, ends: tuple[float, float]) -> SurrogateModel | None:
@@ -200,7 +212,7 @@ class CompetingRisks:
         for mode in known:
             limit = mode.wear.limit if isinstance(mode.wear, Process) else 1.0
             assert mode.new is not None
-            rows += [np.array([[0.0], [1.0], [1.0], [0.0], [limit]]), mode.new]
+            rows += [np.array([[0.0], [1.0], [1.0], [0.0], [limit], [0.0]]), mode.new]
         alone = CompetingRisks(known, None, self.hazard)
         return alone.remaining_life(np.concatenate(rows), np.zeros(1))
 
@@ -216,6 +228,14 @@ class CompetingRisks:
 def _ending_at(wear: Process, limit: Array) -> Process:
     shared = limit.item() == wear.limit if len(limit) == 1 else (limit == wear.limit).all()
     return wear if shared else wear.ending_at(limit)
+
+
+def _by_hand(life: RemainingLife, median: Array) -> RemainingLife:
+    """A lognormal life for each asset that has a median."""
+    scores, given = np.linspace(-5.0, 5.0, life.times.shape[1]), median[:, None] > 0
+    cdf = np.concatenate([[0.0], ndtr(scores[1:-1]), [1.0]])
+    times = median[:, None] * np.exp(_BY_HAND_DOUBT * scores)
+    return RemainingLife(np.where(given, times, life.times), np.where(given, cdf, life.cdf))
 
 
 def _by_duty(duty: Duty | None, life: RemainingLife, speed: Array, age: Array) -> RemainingLife:

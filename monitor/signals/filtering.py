@@ -272,7 +272,7 @@ def _keeps_its_start(sample: Sample) -> bool:
         if sample.wear < before.below:
             track.restore(before)
             track.failed = False
-    if limits.baseline is None and limits.sign > 0 and sample.has_readings(2):
+    if limits.baseline is None and limits.gain > 0 and sample.has_readings(2):
         first, level = track.new_level or 0.0, track.level or 0.0
         stays = _JUMP.goes_on * abs(sample.wear - level) < level - first
         if stays and STANDSTILL.shows(first, level, limits.limit):

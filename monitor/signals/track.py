@@ -3,7 +3,7 @@
 from math import inf
 from typing import Self
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 
 class Copyable(Struct, gc=False):
@@ -17,15 +17,19 @@ class Copyable(Struct, gc=False):
 class Limits(Struct, frozen=True, gc=False):
     """The figures by which one asset's readings of one signal are judged.
 
-    Levels are wear: the reading times `sign`, which always rises. What is not set is infinite.
+    Levels are wear: the reading times `gain`, which always rises. What is not set is infinite.
     """
 
     name: str
     level_unit: str | None
-    sign: float
+    # Negative for a signal that falls. Its size puts the asset on the scale of a shared model.
+    gain: float
     # Where lives end. With a hazard alone there is such a level, and yet no `threshold`.
     limit: float
     threshold: float
+    # The same as it was stated, and whether that was as `danger`.
+    stated: float | None
+    is_danger: bool
     # Whether a level at the threshold is itself a failure.
     fails: bool
     baseline: float | None
@@ -43,6 +47,17 @@ class Limits(Struct, frozen=True, gc=False):
     # Whether anything rests on it, and whether the conditions move it.
     heeded: bool
     corrected: bool
+    # For its health: 1 or -1, which makes wear rise even for a signal that is no failure mode.
+    worse: float
+    # On that scale: the two borders, of which `alert` is never the higher, and the last limit of all.
+    alert: float
+    danger: float
+    end: float
+    # What a fit found of its scatter, or 0. The alike points of one asset share a group above 0.
+    scatter: float
+    group: int
+    # For a wall's thickness, the least time between readings that gives a short-term rate.
+    gauge_gap: float
 
     @property
     def can_fail(self) -> bool:
@@ -57,6 +72,38 @@ class Fallback(Struct, array_like=True, frozen=True, gc=False):
     level: float | None
     band: tuple[float, ...]
     below: float
+
+
+class Watch(Copyable, array_like=True, gc=False):
+    """What is usual for one signal, and its health. It outlasts a life, and is copied to be changed."""
+
+    # The mean of so many quiet readings, and the sum of so many squared deviations from it.
+    usual: float = 0.0
+    weight: int = 0
+    squares: float = 0.0
+    count: int = 0
+    # The same sum for its deviations from its neighbours, as shares of its level.
+    own_squares: float = 0.0
+    own_count: int = 0
+    # The last two levels, and the rise of its own at the last, also in standard deviations.
+    level: float = 0.0
+    before: float = 0.0
+    own: float = 0.0
+    score: float = 0.0
+    risen: bool = False
+    # The zone that it is in, and by how much its latest readings have lain under that, in all.
+    zone: int = 0
+    under: float = 0.0
+    # A person has accepted levels up to this one.
+    accepted: float = -inf
+    # Work was done since the last reading.
+    worked: bool = False
+    grade: int = 0
+    finding: str = ""
+    since: float | None = None
+
+
+_UNWATCHED = Watch()
 
 
 class Track(Copyable, array_like=True, gc=False):
@@ -96,6 +143,10 @@ class Track(Copyable, array_like=True, gc=False):
     before_repeats: Fallback | None = None
     # The belief that the last life ended with, until this life has its own.
     inherited: bytes = b""
+
+    watch: Watch = field(default_factory=lambda: _UNWATCHED)
+    # For a wall's thickness: the age and level of its first reading, and of its last two.
+    gaugings: tuple[tuple[float, float], ...] = ()
 
     def as_fallback(self, below: float = -inf) -> Fallback:
         """Its belief as it stands."""

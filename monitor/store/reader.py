@@ -11,6 +11,7 @@ from typing import Literal, TypedDict
 
 from monitor.fleet.decision import Action, Decision
 from monitor.fleet.messages import Event
+from monitor.fleet.register import Assets
 from monitor.journal.record import Record
 from monitor.journal.rows import JournalRow
 from monitor.store import database
@@ -18,7 +19,7 @@ from monitor.store.tables import listing, outbox
 from monitor.store.tables.cases import Cases
 from monitor.store.tables.codec import IS_ENTRY, RECORD, ROW, row_of, unseal
 from monitor.store.tables.packing import Packer
-from monitor.work.present import Types, present
+from monitor.work.present import present
 
 log = logging.getLogger("monitor")
 
@@ -52,9 +53,9 @@ class AssetStatus:
     status: Status
     decision: Decision
 
-    def as_json(self, types: Types) -> Asset:
+    def as_json(self, assets: Assets) -> Asset:
         """As the API gives it, at this moment."""
-        now = present(self.decision, types, datetime.now(UTC))
+        now = present(self.decision, assets, datetime.now(UTC))
         return {
             "asset": self.asset,
             "type": self.decision.type,

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from monitor.fleet.register import Assets
 from monitor.journal.changes import Changes, Output, summary_of
 from monitor.journal.record import BEGINNING, Cause, Record, Revision
 from monitor.store import database, migrations
@@ -19,7 +20,7 @@ from monitor.store.tables.codec import IS_CONDENSED, ROW, ROW_VALUES, named_of, 
 from monitor.store.tables.outbox import Cursor, Entry, Feed
 from monitor.store.tables.overview import Overview, to_review
 from monitor.store.tables.packing import Packer
-from monitor.work.present import Types, next_change, present
+from monitor.work.present import next_change, present
 
 _MOST_UNINDEXED, _UNINDEXED_WHEN_IDLE = 20_000, 1000
 
@@ -183,7 +184,7 @@ class Store:
         if entries and not self._replica:
             outbox.post(self.sql, entries)
 
-    def mark_overdue(self, now: float, types: Types) -> None:
+    def mark_overdue(self, now: float, assets: Assets) -> None:
         """Moves on the status and the rank of assets whose inspection has not come."""
         moment = datetime.fromtimestamp(now, UTC)
         with self.transaction() as sql:
@@ -191,8 +192,8 @@ class Store:
             for asset in to_review(sql, now):
                 summary = again = None
                 for made in self.reader.decisions(asset, 1):
-                    summary = summary_of(present(made, types, moment), False)
-                    again = next_change(made, types, moment)
+                    summary = summary_of(present(made, assets, moment), False)
+                    again = next_change(made, assets, moment)
                 self._overview.review(asset, summary, again)
 
     def redate(self, now: float) -> int:

@@ -7,13 +7,26 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any, Protocol
 
 from monitor.text.figures import amount, measure, money, per, percent, span
+from monitor.units import SECONDS, YEAR
 
 if TYPE_CHECKING:
-    from monitor.fleet.decision import Decision, IfTrue
+    from monitor.fleet.decision import Change, Decision, IfTrue, Thickness
 
 Figures = dict[str, Any]
 
-_LEARNING = "Still learning how this asset wears. A forecast needs a few more readings."
+_PLAIN: dict[str | None, str] = {
+    "learning": "Still learning how this asset wears. A forecast needs a few more readings.",
+    "no_limit": "It has no limit, so its readings are watched and no life is forecast.",
+    "danger": "Replace now: it should not run on.",
+}
+_CHANGES = {
+    "rise": "{what} has {moved} to {value}{usual}.",
+    "all_points": "All its points have risen: {what_} is at {value}{usual}.",
+    "level": "{what} is at {value}, {side} its {border} level of {limit}.",
+    "jump": "{what} has jumped to {value}{usual}, and nothing bears that out yet.",
+    "helped": "The work helped: {what_} is at {value}{usual}.",
+    "still_high": "The work has not helped: {what_} is still at {value}{usual}.",
+}
 _OVER = "A reading is past the threshold, and not confirmed yet: measure again now."
 _REPAIR = 'Replace it and report a "replacement", or repair it and report a "pm".'
 _ENDINGS = {
@@ -67,6 +80,10 @@ class Wording:
         text = self._advice(decision, figures)
         if decision.reason_code == "fallen_due":
             return text
+        if change := decision.change:
+            text = _with_change(text, decision, change)
+        if walls := decision.thickness:
+            text += _of_the_wall(walls, decision.unit, figures.get("level_unit"))
         if figures or "over_threshold" in decision.flags:
             text = self._with_doubts(text, decision, figures)
         for flag in decision.flags:
@@ -81,8 +98,8 @@ class Wording:
         code, action = decision.reason_code, decision.action
         if action == "failed":
             return f"Failed: {_failure(decision, figures)}. {_REPAIR}"
-        if code == "learning":
-            return _near(decision, figures) + _LEARNING
+        if code in _PLAIN:
+            return (_near(decision, figures) if code == "learning" else "") + _PLAIN[code]
         seen = self._calendar and self._calendar.last_seen(decision)
         no_work = f"o work was due when it was last seen, on {seen}" if seen else "o work is due"
         if code == "no_wear":
@@ -171,8 +188,53 @@ class Wording:
 BEFORE_INSPECTION = ", before the next inspection"
 
 
+def what_changed(decision: "Decision", change: "Change") -> str:
+    """The sentence on the signal that the health rests on."""
+
+    def shown(level: float | None) -> str:
+        return measure(level or 0.0, change.level_unit, 3)
+
+    what, raised = change.signal or "the level", decision.health in ("alert", "danger")
+    return _CHANGES[change.finding].format(
+        what=change.signal or "The level",
+        what_=what,
+        value=shown(change.value),
+        moved="fallen" if change.value < (change.usual or 0.0) else "risen",
+        usual=f", against its usual {shown(change.usual)}" * (change.usual is not None),
+        side="against" if raised else "near",
+        border="danger" if decision.health == "danger" else "alert",
+        limit=shown(change.limit),
+    )
+
+
+def _with_change(advice: str, decision: "Decision", change: "Change") -> str:
+    if decision.health == "alert" and decision.action == "none":
+        # A rise is no proof of wear, but "no sign of wear" would not be true either.
+        advice = "" if decision.reason_code == "no_wear" else f" {advice}"
+        return f"Have a look. {what_changed(decision, change)}{advice}"
+    if change.finding == "jump" and "suspect" not in decision.flags:
+        return f"{what_changed(decision, change)} Measure again soon. {advice}"
+    is_news = change.finding not in ("helped", "jump")
+    return f"{advice} {what_changed(decision, change)}" if is_news else advice
+
+
+def _of_the_wall(walls: "Thickness", unit: str, level_unit: str | None) -> str:
+    long, short = (
+        measure(rate * YEAR / SECONDS[unit], level_unit, 2)
+        for rate in (walls.long_term_rate, walls.short_term_rate)
+    )
+    life = walls.remaining_life
+    left = "" if life is None else f", which leaves {span(life, unit)}"
+    where = walls.location or "It"
+    return f" {where} loses {long} a year over the long term and {short} over the short term{left}."
+
+
 def _threshold(figures: Figures) -> str:
     return measure(figures["threshold"] or 0.0, figures["level_unit"], 6)
+
+
+def _limit_name(figures: Figures) -> str:
+    return "danger level" if "limit_is" in figures else "threshold"
 
 
 def _failure(decision: "Decision", figures: Figures) -> str:
@@ -187,7 +249,7 @@ def _near(decision: "Decision", figures: Figures) -> str:
     if "near_threshold" not in decision.flags:
         return ""
     level, of = measure(decision.level or 0.0, figures["level_unit"]), _of(decision.cause)
-    return f"The level{of} is {level}, against a threshold of {_threshold(figures)}. "
+    return f"The level{of} is {level}, against a {_limit_name(figures)} of {_threshold(figures)}. "
 
 
 def _of(signal: str | None) -> str:
@@ -209,7 +271,7 @@ def _of_the_signals(decision: "Decision", figures: Figures) -> str:
         if decision.level is not None:
             text += f", at {measure(decision.level, figures['level_unit'])}"
         if figures["threshold"] is not None:
-            text += f" against a threshold of {_threshold(figures)}"
+            text += f" against a {_limit_name(figures)} of {_threshold(figures)}"
         text += "."
     if "quiet" in figures:
         more = f" and {figures['more_quiet']:.0f} more" * bool(figures["more_quiet"])

@@ -1,12 +1,12 @@
 """The work list: the cases, and the replacements and inspections that are coming."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from typing import Literal, Protocol
 
-from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
+from monitor.fleet.register import Assets
 from monitor.policy.costs import Costs
 from monitor.text.today import Today, replacement_date
 from monitor.work.cases import rules
@@ -100,9 +100,7 @@ class Month:
     cost: float | None = None
 
 
-def coming_work(
-    source: Source, types: Mapping[str, AssetType], today: Today, until: datetime
-) -> list[Job]:
+def coming_work(source: Source, types: Assets, today: Today, until: datetime) -> list[Job]:
     """Every case, dismissed ones too, and what else falls before `until`. The most urgent first."""
     jobs = list[Job]()
     cases: dict[str, list[Case]] = {}
@@ -110,7 +108,7 @@ def coming_work(
         cases.setdefault(case.asset, []).append(case)
     for made in source.with_work(until.timestamp()):
         decision = present(made, types, today.now)
-        costs = types[decision.type].costs if decision.type in types else Costs()
+        costs = types.costs_of(decision.asset)
         jobs += _jobs_of(decision, cases.get(decision.asset, []), costs, today, until)
     return sorted(jobs, key=Job.urgency)
 

@@ -4,7 +4,7 @@ A decision speaks of the moment of its reading. Once the next inspection is over
 grows and a replacement may fall due. That is worked out here, from the decision's own figures.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from itertools import pairwise
 from math import log
@@ -12,19 +12,17 @@ from statistics import NormalDist
 
 from msgspec.structs import replace
 
-from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
+from monitor.fleet.register import Assets
 from monitor.text.reasons import Wording
 from monitor.text.today import is_metered, replacement_date
-
-Types = Mapping[str, AssetType]
 
 # The figures move on in steps, so that what is stored agrees with what is worked out on request.
 _STEPS_AN_INTERVAL, _SHORTEST_STEP, _BITS = 20, 60.0, 5
 _SURE, _NORMAL = 1e-9, NormalDist()
 
 
-def present(decision: Decision, types: Types, now: datetime) -> Decision:
+def present(decision: Decision, assets: Assets, now: datetime) -> Decision:
     """Its `risk` is the chance of failure until the next inspection, or until now if that is
     overdue. It takes a doubted reading for true, and is None where that leaves it unknown."""
     if decision.action == "failed":
@@ -33,7 +31,7 @@ def present(decision: Decision, types: Types, now: datetime) -> Decision:
     step, steps = _lateness(decision, now.timestamp()) if look and now > look else (0.0, 0)
     if steps:
         decision = replace(decision, risk=_risk_after(decision, step * steps))
-        due = falls_due(decision, types)
+        due = falls_due(decision, assets)
         if due is not None and due <= now.timestamp():
             decision.action, decision.replace_due, decision.saving = "replace", True, None
             decision.reason_code = "fallen_due"
@@ -43,7 +41,7 @@ def present(decision: Decision, types: Types, now: datetime) -> Decision:
     return replace(decision, risk=None) if "over_threshold" in decision.flags else decision
 
 
-def falls_due(decision: Decision, types: Types) -> float | None:
+def falls_due(decision: Decision, assets: Assets) -> float | None:
     """The Unix time at which a replacement that is not due yet becomes so, with no new reading.
 
     The later an inspection is, the longer it is expected to stay away, up to a whole interval.
@@ -51,18 +49,18 @@ def falls_due(decision: Decision, types: Types) -> float | None:
     renewal, look, gap = replacement_date(decision), decision.next_inspection_at, _gap(decision)
     if decision.action != "none" or not (renewal and look and gap and decision.next_inspection_in):
         return None
-    lead = types[decision.type].costs.lead_time if decision.type in types else 0.0
+    lead = assets.costs_of(decision.asset).lead_time
     ordered = renewal.timestamp() - lead * gap / decision.next_inspection_in
     return max((ordered + look.timestamp()) / 2, ordered - gap)
 
 
-def next_change(decision: Decision, types: Types, now: datetime) -> float | None:
+def next_change(decision: Decision, assets: Assets, now: datetime) -> float | None:
     """The Unix time at which `present` next differs. None if it never does."""
     look, moment = decision.next_inspection_at, now.timestamp()
     if look is None or not _gap(decision) or not decision.rul.p50:
         return None
     step, steps = _lateness(decision, moment)
-    times = [falls_due(decision, types) or 0.0] if steps else []
+    times = [falls_due(decision, assets) or 0.0] if steps else []
     if (_risk_after(decision, step * steps) or 0.0) < 1 - 1e-4 or not steps:
         times.append(look.timestamp() + step * (steps + _stride(steps)))
     return min((time for time in times if time > moment), default=None)

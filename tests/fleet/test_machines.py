@@ -14,7 +14,7 @@ from scipy.stats import invgauss
 
 import monitor
 from monitor.fleet.engine import Engine
-from monitor.fleet.equipment import Asset
+from monitor.fleet.register import Assets, Row
 from tests.machines import PRESSURE, RUNNING, VIBRATION, machine, readings
 from tests.support import COSTS, event, fleet, hour, kind, reading
 
@@ -86,8 +86,11 @@ def test_assets_with_limits_and_prices_of_their_own_decide_as_types_of_their_own
 
     own = {"a": keys(30, 2000), "b": keys(40, 2000), "c": keys(40, 700)}
     messages = [replace(m, asset=asset) for m in steady(range(4, 36, 4)) for asset in own]
-    assets = {asset: Asset.of("pump", its) for asset, its in own.items()}
-    together = Engine({"pump": own["b"]}, assets=assets).process(messages, {})
+    rows = [
+        Row(asset="a", signals={"vibration": {"threshold": 30.0}}),
+        Row(asset="c", costs={"replacement": 700.0}),
+    ]
+    together = Engine(Assets({"pump": own["b"]}, rows)).process(messages, {})
     for asset, its in own.items():
         alone = Engine({"pump": its}).process([m for m in messages if m.asset == asset], {})
         ours = [d for d in together if d.asset == asset]

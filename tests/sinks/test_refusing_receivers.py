@@ -193,7 +193,7 @@ def failures(tmp_path):
 @pytest.mark.parametrize("count", [1, 2, 20])
 def test_a_notice_fits_in_bytes_and_names_the_most_urgent_asset(failures, room, count):
     config, pairs = failures
-    title, body, _ = Wording(config, room).news(pairs[:count])
+    title, body, _ = Wording(config, room).news(pairs[:count], lambda asset, count: [])
     assert body.startswith("pump_0: Failed") and len(f"{title}\n{body}".encode()) <= room
 
 
@@ -202,7 +202,7 @@ def test_teams_gets_every_asset_on_a_line_of_its_own_and_a_link(own, failures, m
     [receiver] = receivers_of(1, Notify(url="workflows://127.0.0.1:9/abc/def"))
     sent = []
     monkeypatch.setattr(receiver._apprise[0], "send", lambda body, **_: sent.append(body) or True)
-    receiver.send(Wording(config, receiver.room).news(pairs))
+    receiver.send(Wording(config, receiver.room).news(pairs, lambda asset, count: []))
     *lines, link = sent[0].split("\n\n")
     assert len(lines) == 20 and lines[0].startswith(r"pump\_0: Failed")
     assert link == "[https://monitor.plant.example/work](https://monitor.plant.example/work)"

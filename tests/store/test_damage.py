@@ -57,7 +57,7 @@ def test_a_state_of_another_version_is_rebuilt_without_a_word(tmp_path, monkeypa
         model = type(desk.config.types["pump"].model)
         monkeypatch.setattr(model, "STATE_VERSION", Model.STATE_VERSION + 100)
         desk.restart()
-        desk.state().belief = b"of another layout"
+        desk.state().tracks[0].belief = b"of another layout"
         assert desk.send() == [] and desk.state() == right
 
 

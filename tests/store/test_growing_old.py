@@ -213,11 +213,11 @@ def test_an_imported_asset_falls_due_on_the_pages_alone(desk):
     desk.configure(clock="calendar", unit="d", inspect_every=1)
     desk.send([reading(None, n, time=hour(24 * n)) for n in range(10)], past=True)
     for _ in range(2):
-        desk.store.mark_overdue(micros(desk.now) / 1e6, desk.config.types)
+        desk.store.mark_overdue(micros(desk.now) / 1e6, desk.config.assets)
     desk.configure(clock="calendar", unit="d", inspect_every=2)
     desk.send()
     for _ in range(2):
-        desk.store.mark_overdue(micros(desk.now) / 1e6, desk.config.types)
+        desk.store.mark_overdue(micros(desk.now) / 1e6, desk.config.assets)
     assert desk.store.reader.asset("a").status == "stale"
     assert desk.store.reader.outbox_after(0) == []
     desk.send(reading(None, 11))

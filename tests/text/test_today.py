@@ -5,6 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 import pytest
 
 from monitor.config.sections.site import Site
+from monitor.fleet.register import Assets
 from monitor.text.today import Today, page_of
 from monitor.work.present import present
 from monitor.work.verdicts import verdict
@@ -66,7 +67,7 @@ def test_no_work_is_not_said_of_today_on_an_old_reading():
     fresh, old = decided(8, 1), decided(8, 365)
     assert TODAY.reason(fresh).startswith("No work is due. As it stands, replace by ")
     assert TODAY.reason(old).startswith("No work was due when it was last seen, on 23 Dec 2025.")
-    risks = [TODAY.risk(present(made, {}, NOW)) for made in (fresh, old)]
+    risks = [TODAY.risk(present(made, Assets({}), NOW)) for made in (fresh, old)]
     assert risks == ["under 0.1 %", "100 %"]
 
 

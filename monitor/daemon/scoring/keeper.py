@@ -12,7 +12,6 @@ from monitor.config.sections.stops import StopDays
 from monitor.config.settings import Config
 from monitor.daemon.scoring.review import LATEST, Review
 from monitor.errors import InputError
-from monitor.fleet.asset_type import Matcher
 from monitor.fleet.meter import EARLIEST
 from monitor.store.database import Damaged, Unwritable
 from monitor.store.old_lives import thinned_until
@@ -63,7 +62,7 @@ class Scorekeeper:
         types, stops = config.types, StopDays(config.stops, config.site.zone)
         books, bills = self._books, mark_of_bills(types, stops)
         following = self._store.reader.end_of("decisions") + 1
-        self._bases, self._type_of = {}, Matcher(types)
+        self._bases, self._type_of = {}, config.assets.type_of
         for name, asset_type in types.items():
             mark = mark_of_model(asset_type)
             known, first = books.models.get(name, (mark, 1))

@@ -1,21 +1,47 @@
 """The signals and conditions that an asset's type knows, and what to say of any other name."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from functools import lru_cache
 from typing import NamedTuple
 
 from monitor.errors import InputError
-from monitor.fleet.asset_type import AssetType, Matcher
-from monitor.fleet.signal import BARE
+from monitor.fleet.asset_type import AssetType
+from monitor.fleet.register import Assets
+from monitor.fleet.sensing import Sensing
+from monitor.fleet.signal import BARE, Signal
 from monitor.text.notes import note
+
+
+class KnownNames:
+    """The names that a type's readings may hold. Its bare signal has none."""
+
+    def __init__(self, sensing: Sensing) -> None:
+        self._sensing = sensing
+        self._written = frozenset(filter(None, [*sensing.signals, *sensing.conditions]))
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._written or self._sensing.knows(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._written)
+
+    def __bool__(self) -> bool:
+        return not self._sensing.is_bare
+
+    def issuperset(self, names: Iterable[str]) -> bool:
+        """Whether it holds them all."""
+        return all(map(self.__contains__, frozenset(names) - self._written))
 
 
 class Names(NamedTuple):
     """A type's name, and those of its signals and conditions."""
 
     type: str
-    known: frozenset[str]
+    known: KnownNames
+
+
+NO_NAMES = Names("", KnownNames(Sensing({BARE: Signal()}, (), None, {}, {})))
 
 
 class Unused(NamedTuple):
@@ -26,7 +52,7 @@ class Unused(NamedTuple):
     key: str
 
     def __str__(self) -> str:
-        near = get_close_matches(self.key[:100], self.names.known, 1, 0.75)
+        near = get_close_matches(self.key[:100], list(self.names.known), 1, 0.75)
         guess = note("payloads.guess", name=near[0]) if near and self.kind != "event" else ""
         cure = note("payloads.name_it")
         if self.kind == "event":
@@ -37,17 +63,12 @@ class Unused(NamedTuple):
         return str(note("payloads.unused", guess=guess, cure=cure, **about))
 
 
-def names_of(kind: AssetType) -> frozenset[str]:
-    """The names that a type's readings may hold. Its bare signal has none."""
-    return frozenset([*kind.sensing.signals, *kind.sensing.conditions]) - {BARE}
-
-
 class Vocabulary:
     """Looks up the names that each asset's type knows."""
 
     def __init__(self, types: Mapping[str, AssetType]) -> None:
-        self._type_of = Matcher(types)
-        self._names = {name: Names(name, names_of(kind)) for name, kind in types.items()}
+        self._type_of = Assets.of(types).type_of
+        self._names = {name: Names(name, KnownNames(kind.sensing)) for name, kind in types.items()}
         self.of = lru_cache(maxsize=20_000)(self._of)
 
     def _of(self, asset: str) -> Names:

@@ -1,7 +1,7 @@
 """Makes a message into a row, with the time at which it is taken to have happened."""
 
 from monitor.errors import InputError
-from monitor.fleet.messages import YEAR_2001, Event, Message, Reading, micros
+from monitor.fleet.messages import THRESHOLD_SUFFIX, YEAR_2001, Event, Message, Reading, micros
 from monitor.fleet.timeline import Timeline
 from monitor.inputs.values.times import iso
 from monitor.journal.catalogue import Catalogue
@@ -36,8 +36,10 @@ def row_of(
         kind, value, raw = "reading", message.value, timeline.stream
         if timeline.signals:
             # Under its name, a bare value still counts once the type has gained a second signal.
-            sole = timeline.signals[0] if len(timeline.signals) == 1 else "value"
+            sole = timeline.sensing.value_name or "value"
             value, values = None, ({} if value is None else {sole: value}) | (message.values or {})
+        elif message.values and THRESHOLD_SUFFIX in message.values:
+            values = {THRESHOLD_SUFFIX: message.values[THRESHOLD_SUFFIX]}
     else:
         kind, raw = message.event, False
         taken_back = () if message.signal is None else (message.signal,)

@@ -43,7 +43,7 @@ def impossible(sample: Sample) -> str:
 def standstill(sample: Sample) -> str:
     """A reading near zero, where no `stopped_below` says when the asset stands still."""
     track, limits, wear = sample.track, sample.limits, sample.wear
-    if wear > STANDSTILL.share * limits.limit or limits.sign < 0 or limits.stopped_below > -inf:
+    if wear > STANDSTILL.share * limits.limit or limits.gain < 0 or limits.stopped_below > -inf:
         return ""
     if limits.baseline is not None:
         running = limits.baseline - 2 * limits.baseline_sd

@@ -74,7 +74,7 @@ class Wording:
     def digest(self, source: jobs.Source, settings: Notify) -> Notice:
         today = Today(self._config.site)
         coming = jobs.coming_work(
-            source, self._config.types, today, today.now + timedelta(_DIGEST_DAYS)
+            source, self._config.assets, today, today.now + timedelta(_DIGEST_DAYS)
         )
         own = [job for job in coming if settings.covers(job.asset)]
         work = [job for job in own if job.kind != "inspect" and job.state != "dismissed"]
@@ -107,7 +107,7 @@ class Wording:
         case = news.case
         made = None if now.ended else next(iter(latest(case.asset, 1)), None)
         why = today.case_reason(
-            case.work, case.reason, made and present(made, self._config.types, today.now)
+            case.work, case.reason, made and present(made, self._config.assets, today.now)
         )
         if case.work in ("maintain", "check") or (case.work == "replace" and not made):
             why = f"As of {today.time(case.latest.time)}: {why}"

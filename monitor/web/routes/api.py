@@ -76,7 +76,7 @@ def routes(host: Host) -> APIRouter:
         """The assets, the most urgent first. `q` is part of a name."""
         with reading(host) as reader:
             total, page = reader.assets(Wanted(q, (action, status), type), limit, offset)
-        return as_json(Assets(total, [known.as_json(host.config.types) for known in page]))
+        return as_json(Assets(total, [known.as_json(host.config.assets) for known in page]))
 
     @router.get("/assets/{asset:path}/decisions", responses=answers(list[Decision]))
     def decisions(asset: str, limit: Limit = 100, offset: Offset = 0) -> Response:
@@ -88,7 +88,7 @@ def routes(host: Host) -> APIRouter:
     def asset(asset: str) -> Response:
         """An asset's status, its latest decision, and what that comes to `now`."""
         with reading(host) as reader:
-            return as_json(found(reader, asset).as_json(host.config.types))
+            return as_json(found(reader, asset).as_json(host.config.assets))
 
     @router.post("/readings", responses=_OUTCOME, openapi_extra=takes(Reading | list[Reading]))
     async def readings(request: Request) -> Response:
@@ -118,7 +118,7 @@ def routes(host: Host) -> APIRouter:
 
 
 async def _take(host: Host, what: str, request: Request) -> Response:
-    decoded = native.decode(what, None, await body_of(request), Vocabulary(host.config.types))
+    decoded = native.decode(what, None, await body_of(request), Vocabulary(host.config.assets))
     if decoded.skipped:
         raise HTTPException(400, str(note("http.empty", what=what)))
     warnings = [str(unused) for unused in decoded.unused[:_WARNINGS]]

@@ -7,7 +7,7 @@ from fastapi import APIRouter, HTTPException, Response
 
 from monitor.errors import InputError
 from monitor.inputs.values.typed import moment_typed
-from monitor.journal.catalogue import holds_for
+from monitor.journal.catalogue import catalogue_of
 from monitor.store.reader import AssetStatus, Reader
 from monitor.web.answers import TEXT, answers, as_json, found, object_of
 from monitor.web.host import Host, reading
@@ -48,10 +48,13 @@ def outlook_of(host: Host, reader: Reader, known: AssetStatus, until: str) -> Ou
     zone, now = config.site.zone, datetime.now(UTC)
     if moment == (midnight := datetime.combine(now.astimezone(zone).date(), time(), zone)):
         moment = midnight + timedelta(hours=23, minutes=59)
-    asset_type, record = config.types.get(decision.type), reader.record(known.asset)
-    if not (
-        asset_type and record and record.state and holds_for(record, decision.type, asset_type)
-    ):
+    state = catalogue_of(config.assets).state_of(known.asset, reader.record(known.asset))
+    if state is None:
         return Outlook(None, None, moment, _REBUILDING)
-    latest = Latest(decision, record.state)
-    return outlook(asset_type, latest, moment, now, config.site.currency)
+    return outlook(
+        config.assets.keys_of(known.asset, state),
+        Latest(decision, state),
+        moment,
+        now,
+        config.site.currency,
+    )

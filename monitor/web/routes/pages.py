@@ -14,8 +14,9 @@ from monitor.errors import InputError
 from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
+from monitor.fleet.register import Assets
 from monitor.fleet.signal import BARE
-from monitor.journal.catalogue import holds_for
+from monitor.journal.catalogue import catalogue_of
 from monitor.journal.rows import CONDENSED, JournalRow
 from monitor.mqtt.client import address_of
 from monitor.reports.charts import Chart
@@ -50,10 +51,13 @@ def _latest(
     return reader.journal(asset, max(inspections, min(values, most_values // 5)), values)
 
 
-def _state(reader: Reader, known: AssetStatus, asset_type: AssetType) -> AssetState | None:
-    """After a change of type, the state is of no use until it has been worked out again."""
-    record = reader.record(known.asset)
-    return record.state if record and holds_for(record, known.decision.type, asset_type) else None
+def _keys(reader: Reader, asset: str, assets: Assets) -> tuple[AssetType | None, AssetState | None]:
+    """After a change of its keys, the state is of no use until it has been worked out again."""
+    state = catalogue_of(assets).state_of(asset, reader.record(asset))
+    try:
+        return assets.keys_of(asset, state), state
+    except InputError:
+        return None, None
 
 
 class Pages(Drawing):
@@ -100,9 +104,8 @@ class Pages(Drawing):
     ) -> tuple[AssetStatus, Case | None, figures.Spark, bool]:
         """With its most urgent case, its small drawing, and whether its level is only estimated."""
         decision, estimated = self._now(known), False
-        asset_type = self.host.config.types.get(decision.type)
+        asset_type, state = _keys(reader, known.asset, self.host.config.assets)
         if asset_type and "signal_missing" in decision.flags:
-            state = _state(reader, known, asset_type)
             estimated = (decision.cause or BARE) in silent_signals(asset_type, state, decision)
         latest = _latest(reader, known.asset, asset_type, _SPARK, _SPARK_VALUES)
         spark = figures.sparkline(latest, asset_type, decision)
@@ -110,7 +113,7 @@ class Pages(Drawing):
         return AssetStatus(known.asset, known.status, decision), in_front, spark, estimated
 
     def _now(self, known: AssetStatus) -> Decision:
-        return present(known.decision, self.host.config.types, datetime.now(UTC))
+        return present(known.decision, self.host.config.assets, datetime.now(UTC))
 
     def _example(self) -> dict[str, Any]:
         config = self.host.config
@@ -186,8 +189,7 @@ class Pages(Drawing):
                     retired=retirements.latest(reader.sql, name),
                 )
             decision = known.decision
-            asset_type = config.types.get(decision.type)
-            state = _state(reader, known, asset_type) if asset_type else None
+            asset_type, state = _keys(reader, name, config.assets)
             rows = _latest(reader, name, asset_type, _CHARTED, _CHARTED_VALUES)
             size, skipped = (_LISTED, 0) if page == 1 else (PAGE, _LISTED + (page - 2) * PAGE)
             entered = reader.entries(name, size, skipped)

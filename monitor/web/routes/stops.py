@@ -18,7 +18,7 @@ from monitor.config.sections.stops import Stop, coming
 from monitor.config.settings import Config
 from monitor.errors import Failure
 from monitor.fleet.decision import Rul
-from monitor.journal.catalogue import is_made_by, make_of
+from monitor.journal.catalogue import catalogue_of
 from monitor.store.reader import Reader
 from monitor.store.tables import listing
 from monitor.store.tables.stops import keeping, last_choices
@@ -103,7 +103,7 @@ class StopPlanner:
                         return last.plan
                 before, cases = last_choices(reader.sql, edition), reader.cases.live()
                 assets, done = list(_latest(reader, config)), _done(reader, config, stops)
-            made = plan(config.stops, config.types, assets, cases, before, now, config.site, done)
+            made = plan(config.stops, config.assets, assets, cases, before, now, config.site, done)
             if made.choices != before:
                 changes = keeping(edition, made.choices)
                 with suppress(queue.Full, TimeoutError, Failure):
@@ -127,7 +127,7 @@ def _done(reader: Reader, config: Config, wanted: list[Stop]) -> dict[str, list[
     zone, days = config.site.zone, [day for stop in wanted for day in stop.days(config.site.zone)]
     reports = reader.work_between(start_of(min(days), zone), missed_at(max(days), zone))
     stops = sorted(config.stops, key=lambda stop: stop.begins(zone))
-    return ledger(stops, config.types, reports, lambda a: reader.cases.ended_of(a, PAGE), zone)
+    return ledger(stops, config.assets, reports, lambda a: reader.cases.ended_of(a, PAGE), zone)
 
 
 def _finished(reader: Reader, config: Config) -> list[tuple[Stop, list[Done]]]:
@@ -146,13 +146,13 @@ def _edition(listed: "StopList") -> str:
 
 
 def _latest(reader: Reader, config: Config) -> Iterator[Latest]:
-    makes = {name: make_of(name, kind) for name, kind in config.types.items()}
+    catalogue = catalogue_of(config.assets)
     for known in reader.assets(listing.Wanted("", (), None), -1, 0)[1]:
-        record, make = reader.record(known.asset), makes.get(known.decision.type)
-        if make and record and record.state:
+        record = reader.record(known.asset)
+        if known.decision.type in config.types and record and record.state:
             # While it is rebuilt for another model, its state is no ground for a forecast.
             decision = known.decision
-            if not is_made_by(record, make):
+            if catalogue.state_of(known.asset, record) is None:
                 decision = replace(decision, rul=Rul(None, None, None))
             yield Latest(decision, record.state)
 

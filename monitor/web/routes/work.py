@@ -110,7 +110,7 @@ class WorkList(Drawing):
 
     def _matching(self, reader: Reader, wanted: Filters, today: Today) -> list[Job]:
         return wanted.matching(
-            jobs.coming_work(reader, self.host.config.types, today, wanted.until(today))
+            jobs.coming_work(reader, self.host.config.assets, today, wanted.until(today))
         )
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from monitor.config.sections.site import Site
 from monitor.config.sections.stops import Stop, coming
-from monitor.fleet.asset_type import AssetType
+from monitor.fleet.register import Assets
 from monitor.work.cases.case import Case
 from monitor.work.cost_forecast import Latest
 from monitor.work.stops.ledger import Done
@@ -24,7 +24,7 @@ class Plan(NamedTuple):
 
 def plan(
     stops: Sequence[Stop],
-    types: Mapping[str, AssetType],
+    types: Assets,
     assets: Iterable[Latest],
     cases: Iterable[Case],
     before: Choices,

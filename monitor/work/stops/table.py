@@ -9,6 +9,7 @@ import numpy as np
 from monitor.config.sections.site import Site
 from monitor.config.sections.stops import Stop
 from monitor.fleet.asset_type import AssetType
+from monitor.fleet.register import Assets
 from monitor.text.today import replacement_date
 from monitor.work.cases.case import Case
 from monitor.work.cost_forecast import CostForecast, Latest
@@ -32,7 +33,7 @@ class JobTable:
     def __init__(
         self,
         stops: list[Stop],
-        types: Mapping[str, AssetType],
+        types: Assets,
         assets: list[Latest],
         done: Mapping[str, list[Done]],
         now: datetime,
@@ -41,7 +42,7 @@ class JobTable:
         self.stops, self.assets, self.site = stops, assets, site
         self.names = [decision.asset for decision, _ in assets]
         self.starts = [max(stop.begins(site.zone), now) for stop in stops]
-        self.costs = [types[decision.type].costs for decision, _ in assets]
+        self.costs = [types.costs_of(decision.asset) for decision, _ in assets]
         shape = (len(assets), len(stops), len(WORKS))
         self.takes = np.array([[s.takes(n) for s in stops] for n in self.names], bool)
         self.takes = self.takes.reshape(shape[:2])
@@ -71,26 +72,25 @@ class JobTable:
         pace, due = kind.pace(state), replacement_date(decision)
         for column, start in enumerate(self.starts):
             ahead = (start - now).total_seconds() * (pace or 0.0)
-            self.too_soon[row, column, WORKS.index("replace")] = ahead < kind.costs.lead_time
+            self.too_soon[row, column, WORKS.index("replace")] = ahead < self.costs[row].lead_time
             if kind.policy.rule == "threshold" and due and max(due, now) < start:
                 self.allowed[row, column] = False
 
-    def _weigh(
-        self, types: Mapping[str, AssetType], now: datetime, shape: tuple[int, int, int]
-    ) -> Savings:
+    def _weigh(self, types: Assets, now: datetime, shape: tuple[int, int, int]) -> Savings:
         risk, late, pm_delay = np.full((3, *shape[:2]), np.nan)
         whole = Savings(np.full(shape, np.nan), risk, np.zeros(shape[:2], bool), late, pm_delay)
         rows_of = defaultdict(list)
         for row, (decision, state) in enumerate(self.assets):
             kind = types[decision.type]
             wears = decision.rul.p50 and "no_wear" not in decision.flags
-            if kind.costs.known and wears and decision.time and kind.pace(state):
-                rows_of[decision.type].append(row)
-        for name, rows in rows_of.items():
+            if self.costs[row].known and wears and decision.time and kind.pace(state):
+                rows_of[types.equipment(decision.asset, state)].append(row)
+        for rows in rows_of.values():
+            keys = types.keys_of(self.names[rows[0]], self.assets[rows[0]].state)
             # Each chunk is an even sample of its type, so the first can give the rate for all.
             count, rate = -(-len(rows) // _CHUNK), None
             for chunk in (rows[start::count] for start in range(count)):
-                ahead = CostForecast(types[name], [self.assets[row] for row in chunk])
+                ahead = CostForecast(keys, [self.assets[row] for row in chunk])
                 rate = rate or rate_of_successors(ahead)
                 for into, part in zip(whole, savings(ahead, rate, self.starts, now), strict=True):
                     into[chunk] = part

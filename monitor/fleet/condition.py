@@ -1,0 +1,89 @@
+"""What a decision says of an asset's condition, beside the forecast: its health, and its walls."""
+
+from datetime import UTC, datetime
+from math import inf
+from typing import get_args
+
+from monitor.fleet.decision import Change, Decision, Health, Thickness
+from monitor.fleet.decision_point import DecisionPoint
+from monitor.signals import health
+from monitor.signals.thickness import corrosion
+from monitor.signals.track import Limits, Watch
+
+GRADES: tuple[Health, ...] = get_args(Health)
+# A machine whose sensors cannot be trusted is never green.
+_BLIND = frozenset({"sensor_fault", "signal_missing", "signal_stuck"})
+# A level that has grown by this factor in one life has worn, whatever its neighbours did.
+_WORN = 2.0
+
+
+def tell_health(decision: Decision, point: DecisionPoint) -> None:
+    """Gives the decision its `health` and its `change`."""
+    state, flags = point.state, point.flags
+    if not (tracks := state.tracks):
+        decision.health = "unknown"
+        return
+    row = 0 if len(tracks) == 1 else health.worst([track.watch for track in tracks])
+    watch = tracks[row].watch
+    grade = watch.grade
+    if state.failed:
+        grade = health.DANGER
+    elif flags and grade <= health.GOOD:
+        if not _BLIND.isdisjoint(flags):
+            grade = health.UNKNOWN
+        elif point.if_true or "over_threshold" in flags:
+            grade = health.WATCH
+    decision.health = GRADES[grade]
+    if watch.finding and not state.failed:
+        decision.change = _change(watch, point.asset.limits[row])
+
+
+def _change(watch: Watch, limits: Limits) -> Change:
+    def as_read(level: float) -> float:
+        return float(f"{level / (limits.worse * limits.gain):.12g}") + 0.0
+
+    border = limits.danger if watch.zone == health.DANGER else limits.alert
+    at_border = watch.zone or watch.finding == "level" or watch.level >= border
+    return Change(
+        watch.finding,
+        limits.name or None,
+        as_read(watch.level),
+        as_read(watch.before) if watch.weight > 1 else None,
+        as_read(watch.usual) if watch.weight >= health.RISE.readings else None,
+        as_read(border) if at_border and border < inf else None,
+        limits.level_unit,
+        None if watch.since is None else datetime.fromtimestamp(watch.since, UTC),
+    )
+
+
+def is_quiet(point: DecisionPoint) -> bool:
+    """Whether its points only move together, as load and season move them, and so show no wear."""
+    alike = 0
+    for track, limits in zip(point.state.tracks, point.asset.limits, strict=True):
+        if limits.can_fail:
+            watch, alike = track.watch, alike + (limits.group > 0)
+            worn = watch.level >= _WORN * (track.new_level or inf) and (
+                watch.zone or limits.alert == limits.danger
+            )
+            if watch.risen or worn or watch.zone == health.DANGER:
+                return False
+            if not (limits.is_danger and limits.group):
+                return False
+    return alike >= health.RISE.points
+
+
+def tell_thickness(decision: Decision, point: DecisionPoint, by_hand: bool) -> None:
+    """Gives the decision its `thickness`. `by_hand` says that its forecast rests on that."""
+    pairs = zip(point.state.tracks, point.asset.limits, strict=True)
+    found = [(own, *pair) for pair in pairs if (own := corrosion(*pair))]
+    if not found:
+        return
+    own, track, limits = min(found, key=lambda each: each[0].remaining_life)
+    life = own.remaining_life if own.remaining_life < inf else None
+    decision.thickness = Thickness(limits.name or None, own.long_term, own.short_term, life)
+    if by_hand and decision.cause == (limits.name or None):
+        loss = max(own.long_term, own.short_term, 0.0)
+        decision.level, decision.wear_rate = -track.gaugings[-1][1], -loss + 0.0
+        decision.rate.mean, decision.rate.sd = loss, None
+        if limits.name:
+            decision.signals[limits.name].level = decision.level

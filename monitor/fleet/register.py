@@ -1,0 +1,248 @@
+"""The plant's assets. Each is its type, with its row in the register and the points read on it."""
+
+import re
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from fnmatch import translate
+from typing import Any, TypeVar
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from monitor.errors import InputError
+from monitor.fleet import type_checks
+from monitor.fleet.asset import AssetState
+from monitor.fleet.asset_type import AssetType
+from monitor.fleet.equipment import Asset, Shape
+from monitor.fleet.messages import Message
+from monitor.fleet.signal import BARE, HEALTH_KEYS
+from monitor.policy.costs import Costs
+from monitor.text.notes import Note, note
+
+# The keys that a row may set for a signal.
+LIMIT_KEYS = ("threshold", "baseline", *HEALTH_KEYS)
+_Message = TypeVar("_Message", bound=Message)
+_REMEMBERED = 50_000
+_PADDING = re.compile(r"^0+(?=\d+$)")
+
+
+class Row(Struct, frozen=True, kw_only=True):
+    """What the register says of one asset. Its values have been checked one by one."""
+
+    asset: str
+    type: str | None = None
+    aliases: tuple[str, ...] = ()
+    # Some of the `LIMIT_KEYS`, for the whole asset and for single signals.
+    limits: dict[str, Any] = {}
+    signals: dict[str, dict[str, Any]] = {}
+    # Some keys of `costs`.
+    costs: dict[str, Any] = {}
+    inspect_every: float | None = None
+    rpm: float | None = None
+    part: str | None = None
+    labels: dict[str, str] = {}
+    # Where it stands, for an error to name.
+    place: str = ""
+
+
+class Assets(Mapping[str, AssetType]):
+    """Answers what holds for an asset. As a mapping, it is the types by their names.
+
+    Raises InputError if a row cannot be used.
+    """
+
+    def __init__(self, types: Mapping[str, AssetType], rows: Iterable[Row] = ()) -> None:
+        self._types, self.rows = dict(types), {row.asset: row for row in rows}
+        self._globs = [
+            (name, re.compile("|".join(map(translate, kind.assets))))
+            for name, kind in types.items()
+        ]
+        self._names = _by_any_name(self.rows.values())
+        self._shapes: dict[Hashable, Shape] = {}
+        # By what they were made from. The second has an entry for each asset with a row.
+        self._made: dict[Hashable, Asset] = {}
+        self._own: dict[str, tuple[Hashable, Asset]] = {}
+        self._gaps = {
+            name: next(type_checks.gaps(kind, kind.costs, kind.interval), None)
+            for name, kind in types.items()
+        }
+        self.usual = {name: self._shaped(name, kind) for name, kind in types.items()}
+        for row in self.rows.values():
+            try:
+                self._own[row.asset] = ((), ()), self._of_row(row, self.type_of(row.asset), None)
+            except ValueError as error:
+                fault = error.args[0]
+                about = {
+                    "place": row.place,
+                    "asset": row.asset,
+                    "stop": "." * (str(fault)[-1] != "."),
+                }
+                raise InputError(note("register.in_row", fault=fault, **about)) from None
+
+    # It is known by its identity, which is cheap to hash.
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    @classmethod
+    def of(cls, types: Mapping[str, AssetType]) -> "Assets":
+        """The same, or for plain types those with no register."""
+        return types if isinstance(types, Assets) else cls(types)
+
+    def __getitem__(self, name: str) -> AssetType:
+        return self._types[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._types)
+
+    def __len__(self) -> int:
+        return len(self._types)
+
+    def name_of(self, name: str) -> str:
+        """The asset that has this name or alias, leading zeros aside."""
+        return self._names.get(name) or self._names.get(_PADDING.sub("", name), name)
+
+    def by_own_name(self, message: _Message) -> _Message:
+        """The message, or a copy of it if it calls its asset by another name."""
+        if isinstance(message, Message) and (name := self.name_of(message.asset)) != message.asset:
+            return replace(message, asset=name)
+        return message
+
+    def type_of(self, asset: str) -> str:
+        """Its row's, or the first whose globs take it. Raises InputError if there is none."""
+        row = self.rows.get(asset)
+        if row and row.type:
+            if row.type not in self._types:
+                raise InputError(note("register.no_type", type=row.type, types=list(self._types)))
+            return row.type
+        for name, globs in self._globs:
+            if globs.match(asset):
+                if row is None and self._gaps[name]:
+                    raise InputError(note("register.needs_row", asset=asset, gap=self._gaps[name]))
+                return name
+        raise InputError(note("types.no_match", asset=asset))
+
+    def labels_of(self, asset: str) -> dict[str, str]:
+        """Its area, its criticality and whatever else the register says of it."""
+        return row.labels if (row := self.rows.get(asset)) else {}
+
+    def costs_of(self, asset: str) -> Costs:
+        """Its prices. One that no type takes has none."""
+        if own := self._own.get(asset):
+            return own[1].costs
+        with suppress(InputError):
+            return self._types[self.type_of(asset)].costs
+        return Costs()
+
+    def keys_of(self, asset: str, state: AssetState | None = None) -> AssetType:
+        """The type of its own that it decides as. With its state, that names all its points."""
+        row = self.rows.get(asset)
+        keys = _with_limits(self._types[self.type_of(asset)], row, state)
+        if row is None:
+            return keys
+        every = row.inspect_every or keys.inspect_every
+        return keys.model_copy(update={"costs": self.costs_of(asset), "inspect_every": every})
+
+    def equipment(self, asset: str, state: AssetState) -> Asset:
+        """The same as the engine takes it."""
+        read = state.points, state.thresholds
+        if own := self._own.get(asset):
+            if own[0] != read:
+                own = self._own[asset] = read, self._of_row(self.rows[asset], state.type, state)
+            return own[1]
+        if not (state.points or state.thresholds):
+            return self.usual[state.type]
+        key, kind = (state.type, read), self._types[state.type]
+        return self._made.get(key) or self._keep(key, state.type, _with_limits(kind, None, state))
+
+    def _of_row(self, row: Row, name: str, state: AssetState | None) -> Asset:
+        kind = self._types[name]
+        costs = kind.costs.model_copy(update=row.costs) if row.costs else kind.costs
+        every = row.inspect_every or kind.interval
+        read = (state.points, state.thresholds) if state else None
+        key = name, repr((row.limits, row.signals)), costs.known, every is None, read
+        if (alike := self._made.get(key)) is None:
+            own = {"costs": costs, "inspect_every": every}
+            keys = _with_limits(kind, row, state).model_copy(update=own)
+            if state is None:
+                keys.check()
+            alike = self._keep(key, name, keys)
+        for gap in type_checks.gaps(kind, costs, every):
+            raise ValueError(gap)
+        return replace(alike, costs=costs, inspect_every=every)
+
+    def _keep(self, key: Hashable, name: str, keys: AssetType) -> Asset:
+        if len(self._made) > _REMEMBERED:
+            self._made.clear()
+        made = self._made[key] = self._shaped(name, keys)
+        return made
+
+    def _shaped(self, name: str, keys: AssetType) -> Asset:
+        """Assets share a shape where only figures that the engine takes as arrays tell them apart."""
+        asset, sensing = Asset.of(name, keys), keys.sensing
+        written = self._types[name].signals
+        layout = tuple(
+            (
+                own.name if own.name in written else sensing.pattern_of(own.name),
+                *(own.gain > 0, own.can_fail, own.threshold, own.baseline, own.gauge_gap),
+            )
+            for own in asset.limits
+        )
+        outline = tuple((*own[:3], *(at is None or at > 1e300 for at in own[3:])) for own in layout)
+        key: Hashable = name, keys.costs.known, keys.interval is None, outline
+        if keys.policy.LOOKS_AHEAD and keys is not self._types[name]:
+            # Its tables are laid out around the limits of the type, or else around its own.
+            usual = self._shapes.get(key) is self.usual[name].shape and keys.wear.lone
+            key = key if usual else (key, layout)
+        return replace(asset, shape=self._shapes.setdefault(key, asset.shape))
+
+
+def _by_any_name(rows: Iterable[Row]) -> dict[str, str]:
+    owners: dict[str, Row] = {}
+    unpadded: dict[str, set[str]] = {}
+    for row in rows:
+        for name in (row.asset, *row.aliases):
+            if (other := owners.setdefault(name, row)) is not row:
+                about = {"name": name, "place": row.place, "other": other.place}
+                raise InputError(note("register.name_twice", **about))
+            unpadded.setdefault(_PADDING.sub("", name), set()).add(row.asset)
+    sure = {name: assets.pop() for name, assets in unpadded.items() if len(assets) == 1}
+    return sure | {name: row.asset for name, row in owners.items()}
+
+
+def _with_limits(kind: AssetType, row: Row | None, state: AssetState | None) -> AssetType:
+    """The more particular wins: a signal's row, a file's column, the asset's row, and the type."""
+    if row and row.limits:
+        kind = _for_all_signals(kind, row.limits)
+    own = {name: _as_keys(keys) for name, keys in row.signals.items()} if row else {}
+    for name in own:
+        if name not in kind.sensing.signals and not kind.sensing.pattern_of(name):
+            raise ValueError(_no_signal(kind, name))
+    if state:
+        own |= {point: {} for point in state.points if point not in own}
+        for name, threshold, direction in state.thresholds:
+            told = {"direction": direction} if direction else {}
+            own[name] = {"threshold": threshold, **told} | own.get(name, {})
+    return kind.with_signals(own) if own else kind
+
+
+def _for_all_signals(kind: AssetType, limits: dict[str, Any]) -> AssetType:
+    if len(kind.signals) <= 1:
+        return kind.with_signals({next(iter(kind.signals), BARE): _as_keys(limits)})
+    health = {key: value for key, value in limits.items() if key in HEALTH_KEYS}
+    kind = kind.model_copy(update=_as_keys(health))
+    if rest := {key: value for key, value in limits.items() if key not in health}:
+        limited = [name for name, signal in kind.signals.items() if signal.threshold is not None]
+        if len(limited) != 1:
+            raise ValueError(note("register.which_signal", key=min(rest), names=list(kind.signals)))
+        return kind.with_signals({limited[0]: rest})
+    return kind
+
+
+def _as_keys(limits: dict[str, Any]) -> dict[str, Any]:
+    """A class stands in place of the levels that were given before it."""
+    return {"alert": None, "danger": None} | limits if "class" in limits else limits
+
+
+def _no_signal(kind: AssetType, name: str) -> Note:
+    if not kind.signals:
+        return note("register.no_signals", name=name)
+    return note("register.no_signal", name=name, names=list(kind.signals))
