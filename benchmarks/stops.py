@@ -25,6 +25,7 @@ from monitor.config.sections.stops import Stop
 from monitor.evaluation.simulator.population import Population
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.engine import Engine
+from monitor.fleet.register import Assets
 from monitor.work.cost_forecast import Latest
 from monitor.work.stops.plan import plan
 
@@ -96,7 +97,7 @@ class Plant:
     def stop_plan(self):
         assets = [Latest(self.decisions[name], state) for name, state in self.states.items()]
         now, before = START + timedelta(weeks=self.week), self.choices
-        made = plan(self.stops(), {"pump": self.kind}, assets, [], before, now, Site())
+        made = plan(self.stops(), Assets({"pump": self.kind}), assets, [], before, now, Site())
         self.choices = made.choices
         first = made.stops[0]
         if first.name == str(self.week):

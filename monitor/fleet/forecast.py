@@ -171,7 +171,7 @@ def _of_the_fusion(
         np.array(clocks) - [track.belief_age if track else 0.0 for track in tracks], 0.0
     )
     belief = wear.advance(stack([track.belief if track else wear.blank for track in tracks]), late)
-    return np.vstack([clocks, speeds, one, 0 * one, one, wear.caught_up(belief)])
+    return np.vstack([clocks, speeds, one, 0 * one, one, 0 * one, wear.caught_up(belief)])
 
 
 class Forecast:

@@ -11,7 +11,7 @@ from statistics import fmean, median
 
 from msgspec import Struct
 
-from monitor.signals.track import Limits, Sample, Watch
+from monitor.signals.track import Sample, Watch
 
 UNKNOWN, GOOD, WATCH, ALERT, DANGER = range(5)
 
@@ -61,8 +61,9 @@ class Scatter:
 RISE, SCATTER = Rise(), Scatter()
 # The findings with which a reading is still what the sensor measured.
 _READ = ("", "implausible")
-# A zone is left once the readings in a row lie under its border by this share of it, in all.
-_MARGIN = {ALERT: 1.0, DANGER: 0.2}
+# A zone is left once the readings in a row lie under its border by this share of it, in all,
+# or by so many standard deviations.
+_MARGIN, _MARGIN_SDS = {ALERT: 1.0, DANGER: 0.15}, 10.0
 # A level this near to a border, as a share of it, is watched.
 _NEAR = 0.1
 
@@ -186,7 +187,7 @@ def _conclude(each: _Deviation, time: float | None) -> None:
     elif watch.risen and (own < RISE.least * each.size / 2 or own < RISE.hint * each.own_sd):
         watch.risen = False
     if watch.zone or level >= limits.alert:
-        _place_in_zone(watch, limits, level, lone or (_may_be_load(each) and not watch.risen))
+        _place_in_zone(each, lone or (_may_be_load(each) and not watch.risen))
     if watch.zone or watch.risen:
         grade = watch.zone or ALERT
         finding = finding or ("rise" if watch.risen and grade == ALERT else "level")
@@ -223,8 +224,9 @@ def _may_be_load(each: _Deviation) -> bool:
     return each.watch.weight > 0 or not each.in_company
 
 
-def _place_in_zone(watch: Watch, limits: Limits, level: float, lone: bool) -> None:
+def _place_in_zone(each: _Deviation, lone: bool) -> None:
     """A lone jump must be repeated to enter a zone, and a clear fall is needed to leave one."""
+    watch, limits, level = each.watch, each.sample.limits, each.level
     borders = {ALERT: max(limits.alert, watch.accepted), DANGER: limits.danger}
 
     def zone_of(level: float) -> int:
@@ -236,17 +238,9 @@ def _place_in_zone(watch: Watch, limits: Limits, level: float, lone: bool) -> No
     if zone < watch.zone:
         border = borders[watch.zone]
         watch.under += border - level
-        if watch.under < _MARGIN[watch.zone] * min(abs(border), _height(border, watch, limits)):
+        if watch.under < min(_MARGIN[watch.zone] * abs(border) or inf, _MARGIN_SDS * each.sd):
             return
     watch.zone, watch.under = zone, 0.0
-
-
-def _height(border: float, watch: Watch, limits: Limits) -> float:
-    """Of a border over the level when well, for a signal whose zero lies far off."""
-    way = 2 * max(
-        border - watch.usual, limits.danger - limits.alert if limits.danger < inf else 0.0
-    )
-    return way if way > 0 else inf
 
 
 def _after_work(each: _Deviation, grade: int) -> str:

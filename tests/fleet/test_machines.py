@@ -247,7 +247,7 @@ def test_a_name_that_the_type_lacks_is_reported_once(caplog):
 @pytest.mark.parametrize(
     ("changes", "told"),
     [
-        ({"signals": {"current": {}}}, "no signal has a `threshold`"),
+        ({"signals": {"current": {"baseline": 3}}}, "no signal has a `threshold`"),
         ({"threshold": 5}, "move `threshold` under the signal"),
         ({"conditions": ["current"]}, "'current' cannot name"),
         ({"signals": {"low": PRESSURE | {"direction": "up"}}}, "in the signal 'low'"),

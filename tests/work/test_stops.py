@@ -69,7 +69,7 @@ class Plant:
         return [Latest(self.decisions[name], state) for name, state in self.states.items()]
 
     def plan(self, cases=(), before=None, now=START):
-        stops, types, site = self.config.stops, self.config.types, self.config.site
+        stops, types, site = self.config.stops, self.config.assets, self.config.site
         work = [(name, told) for name, told in self.reports if told.event != "failure"]
         done = ledger(stops, types, work, lambda asset: [], site.zone)
         return plan(stops, types, self.assets, cases, before or {}, now, site, done)

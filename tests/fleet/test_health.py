@@ -1,0 +1,107 @@
+"""Health, through the engine."""
+
+from datetime import timedelta
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+import monitor
+from monitor.fleet.asset_type import AssetType
+from monitor.fleet.engine import Engine
+from tests.support import START
+
+QUIET = [2.0, 1.9, 2.1, 2.0, 2.05, 1.95, 2.1, 2.0, 1.9, 2.0]
+POINTS = {"signals": {"*": {"level_unit": "mm/s"}}}
+
+
+def decide(items, **keys):
+    """Each item is a value, the values of a machine's points, or an event. They are a month apart."""
+    messages = []
+    for month, item in enumerate(items):
+        about = {"asset": "a", "time": START + timedelta(30 * month)}
+        if isinstance(item, str):
+            messages.append(monitor.Event(event=item, **about))
+        elif np.ndim(item):
+            messages.append(monitor.Reading(values=dict(zip("ABCDE", item, strict=False)), **about))
+        else:
+            messages.append(monitor.Reading(value=item, **about))
+    kind = AssetType.model_validate({"assets": "*", "unit": "d", "inspect_every": 30} | keys)
+    return Engine({"t": kind}).process(messages, {})
+
+
+def healths(items, **keys):
+    return [decision.health for decision in decide(items, **keys)]
+
+
+def machine(factors, scatter=0.05):
+    """Five points. Each visit's factors multiply their usual levels."""
+    noise = np.random.default_rng(1).lognormal(0, scatter, (len(factors), 5))
+    return (
+        [np.broadcast_to(each, 5) for each in factors] * noise * [1.5, 1.1, 1.4, 1, 1.6]
+    ).tolist()
+
+
+def test_a_rise_is_an_alert_with_no_limit_and_says_what_changed_and_since_when():
+    found = decide([*QUIET, 2.6, 3.4, 4.5], level_unit="mm/s")
+    assert [d.health for d in found] == ["unknown"] * 3 + ["good"] * 7 + ["watch", "alert", "alert"]
+    change = found[-1].change
+    assert (change.finding, change.value, change.since) == ("rise", 4.5, found[10].time)
+    assert change.usual == pytest.approx(2) and found[-1].action == "none"
+    assert found[-1].reason.startswith(
+        "Have a look. The level has risen to 4.5 mm/s, against its usual 2"
+    )
+
+
+@pytest.mark.parametrize("keys", [{}, {"alert": 4, "danger": 6}])
+def test_one_wild_reading_is_only_watched_and_its_repeat_counts(keys):
+    assert healths([*QUIET, 7, 2, 2], **keys)[-3:] == ["watch", "good", "good"]
+    assert healths([*QUIET, 7, 7.1], **keys)[-1] == ("danger" if keys else "alert")
+
+
+def test_steady_wear_is_no_change():
+    assert "alert" not in healths((np.arange(1, 40) + np.resize([0.2, -0.2, 0], 39)).tolist())
+
+
+def test_a_level_that_hovers_at_the_border_does_not_flap():
+    found = healths(np.random.default_rng(2).normal(4, 0.2, 60).tolist(), alert=4)
+    assert sum(a != "alert" == b for a, b in pairwise(["good", *found])) == 1
+
+
+def test_danger_calls_for_work_and_clears_and_is_no_failure():
+    found = decide([5, 5.4, 6, 6.6, 7.2, 7.5, 6.7, 5.9, 5.2, 5.1], danger=7)
+    assert [d.health == "danger" for d in found] == [False] * 4 + [True] * 3 + [False] * 3
+    assert found[4].action == "replace" and "failed" not in {d.action for d in found}
+
+
+def test_a_signal_that_falls_has_its_levels_the_other_way_round():
+    found = healths([6, 5.8, 5.5, 5.1, 4.7, 4.3, 3.9, 3.4, 2.9], alert=4, danger=3)
+    assert (found[2], found[6], found[8]) == ("good", "alert", "danger")
+
+
+def test_one_point_that_grows_is_told_from_a_load_and_from_a_loose_probe():
+    quiet = [1] * 10
+    assert "alert" not in healths(machine([*quiet, *[1.7] * 6]), **POINTS)
+    assert "alert" not in healths(machine([*quiet, [1, 1, 3, 1, 1], 1, 1]), **POINTS)
+    grown = decide(machine([*quiet, [1, 1, 1.3, 1.15, 1], [1.1, 1.1, 1.8, 1.4, 1.1]]), **POINTS)[-1]
+    assert (grown.health, grown.change.signal) == ("alert", "C")
+    assert decide(machine([*quiet, 2, 3.2]), **POINTS)[-1].change.finding == "all_points"
+
+
+def test_a_noisier_machine_needs_a_larger_rise():
+    visits = [*[1] * 20, *[[1, 1, 1.45, 1, 1]] * 2]
+    assert healths(machine(visits, 0.03), **POINTS)[-1] == "alert"
+    assert healths(machine(visits, 0.25), **POINTS)[-1] != "alert"
+
+
+def test_a_machine_that_was_always_rough_is_caught_by_its_levels_and_gets_no_job():
+    costs = {"replacement": 1000, "failure_extra": 90_000, "lead_time": 40}
+    found = decide(machine([2.2] * 20, 0.08), **POINTS, **{"class": "G2-rigid"}, costs=costs)
+    assert {(d.health, d.action) for d in found} == {("alert", "none")}
+
+
+@pytest.mark.parametrize("work", ["pm", "replacement"])
+def test_the_first_reading_after_work_says_whether_it_helped(work):
+    helped, vain = (decide([*QUIET, 3, 4, work, after])[-1] for after in (2.1, 3.9))
+    assert (helped.health, helped.change.finding, helped.change.before) == ("good", "helped", 4)
+    assert (vain.health, vain.change.finding) == ("alert", "still_high")
