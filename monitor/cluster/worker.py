@@ -93,10 +93,11 @@ class Worker:
     def _reconfigure(self, partitions: list[Partition]) -> None:
         self._reloading = False
         try:
-            self.config = self.config.model_copy(update={"types": self._reload().types})
+            new = self._reload()
         except InputError as error:
             log.error("The old configuration stays in force.\n%s", error)
             return
+        self.config = self.config.model_copy(update={"types": new.types, "register": new.register})
         self._use(partitions)
 
     def _use(self, partitions: list[Partition]) -> None:

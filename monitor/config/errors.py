@@ -27,7 +27,9 @@ def explain(error: ValidationError, file: Path) -> Note | str:
     problems = error.errors(include_url=False)
     # A list whose only entry is wrong is also reported as too short.
     useful = [p for p in problems if p["type"] != "too_short"] or problems
-    return joined([placed(_line(p), file) for p in useful], "\n")
+    lines = [_line(problem) for problem in useful]
+    # The register's faults name its own file.
+    return joined([placed(at, file) if at.code == "config.at_key" else at for at in lines], "\n")
 
 
 def _line(problem: ErrorDetails) -> Note:

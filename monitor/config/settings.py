@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Self
+from warnings import filterwarnings
 
 from pydantic import Field, model_validator
 
@@ -10,6 +11,7 @@ from monitor.config.sections.cluster import Cluster
 from monitor.config.sections.influx import Influx
 from monitor.config.sections.mqtt import HomeAssistant, Mqtt
 from monitor.config.sections.notify import Notify
+from monitor.config.sections.register import Register
 from monitor.config.sections.site import Site
 from monitor.config.sections.stops import Stops, stop_warnings
 from monitor.config.sections.store import Storage
@@ -20,6 +22,11 @@ from monitor.fleet.register import Assets
 from monitor.inputs.payloads.source import Source
 from monitor.text.notes import Note, note
 from monitor.wear.base import Spec
+
+# A glob that takes nothing, as every asset has a name.
+NO_ASSET = ""
+# The field hides only a method of pydantic's metaclass, which nothing calls.
+filterwarnings("ignore", 'Field name "register" in "Config" shadows')
 
 
 class Config(Spec):
@@ -36,12 +43,13 @@ class Config(Spec):
     notify: tuple[Notify, ...] = ()
     sources: tuple[Source, ...] = ()
     stops: Stops = ()
+    register: Register | None = None
     types: Annotated[dict[str, AssetType], Field(min_length=1)]
 
     @cached_property
     def assets(self) -> Assets:
         """What holds for each asset, by its type and its row."""
-        return Assets(self.types)
+        return Assets(self.types, self.register.contents.rows if self.register else ())
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy, which works out its `assets` afresh."""
@@ -49,33 +57,53 @@ class Config(Spec):
         vars(copy).pop("assets", None)
         return copy
 
+    @model_validator(mode="before")
+    @classmethod
+    def _rows_may_name_the_type(cls, table: Any) -> Any:
+        """A type that has no `assets` gets only those whose rows name it."""
+        types = table.get("types") if isinstance(table, dict) and table.get("register") else None
+        if not isinstance(types, dict):
+            return table
+        return table | {
+            "types": {
+                name: {"assets": NO_ASSET} | keys if isinstance(keys, dict) else keys
+                for name, keys in types.items()
+            }
+        }
+
     @model_validator(mode="after")
-    def _types_are_whole(self) -> Self:
+    def _assets_are_whole(self) -> Self:
+        """With a register, a type may leave keys to its rows, and each row is checked."""
+        if self.register:
+            self.register.read(self.types)
+            _ = self.assets
+            return self
         for name, kind in self.types.items():
-            gap = type_checks.forgotten_limit(kind)
-            if gap := gap or next(type_checks.gaps(kind, kind.costs, kind.interval), None):
-                key = f"types.{name}" + ".costs" * gap.code.startswith("policy.")
-                raise ValueError(
-                    note(
-                        "config.at_key",
-                        key=key,
-                        fault=note("config.fault", fault=gap, stop="." * (str(gap)[-1] != ".")),
-                    )
-                )
+            gaps = type_checks.gaps(kind, kind.costs, kind.interval)
+            if gap := type_checks.forgotten_limit(kind) or next(gaps, None):
+                raise ValueError(_at_type(name, gap))
         return self
 
     def warnings(self) -> list[str]:
         """What is allowed, but unlikely to be meant, in sentences."""
         found = [*self._type_warnings(), *self.mqtt.warnings(), *self.web.warnings(self.site.url)]
         found += [*self._source_warnings(), *stop_warnings(self.stops, self.types)]
+        found += self.register.contents.warnings if self.register else ()
         return list(map(str, found))
 
     def _type_warnings(self) -> Iterator[Note]:
-        takes_all = None
+        takes_all, rows = None, self.assets.rows.values()
+        named = {row.type for row in rows}
+        # A type is judged with the row that gives it the most.
+        ranked = sorted(rows, key=lambda row: (bool(row.limits or row.signals), len(row.costs)))
+        fullest = {self.assets.type_of(row.asset): row.asset for row in ranked}
         for name, asset_type in self.types.items():
-            for warning in asset_type.warnings():
+            keys = self.assets.keys_of(fullest[name]) if name in fullest else asset_type
+            for warning in keys.warnings():
                 yield note("config.at_key", key=f"types.{name}", fault=warning)
-            if takes_all:
+            if gap := type_checks.forgotten_limit(keys):
+                yield _at_type(name, gap)
+            if takes_all and name not in named:
                 yield note("config.shadowed", name=name, first=takes_all)
             takes_all = takes_all or (name if "*" in asset_type.assets else None)
 
@@ -86,3 +114,9 @@ class Config(Spec):
             for name in source.values:
                 if not any(kind.sensing.knows(name) for kind in self.types.values()):
                     yield note("config.unknown_value", place=place, name=name)
+
+
+def _at_type(name: str, gap: Note) -> Note:
+    key = f"types.{name}" + ".costs" * gap.code.startswith("policy.")
+    fault = note("config.fault", fault=gap, stop="." * (str(gap)[-1] != "."))
+    return note("config.at_key", key=key, fault=fault)

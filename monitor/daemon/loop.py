@@ -235,15 +235,14 @@ class Daemon:
             return
         if later := [k for k in _SET_AT_START if getattr(new, k) != getattr(self.config, k)]:
             log.warning("The changes to %s take effect at the next start.", " and ".join(later))
-        reread = {key: getattr(new, key) for key in ("sources", "site", "stops")}
-        self.config = self.config.model_copy(update=reread)
-        self._use(self._models.load(new.types))
+        reread = {key: getattr(new, key) for key in ("sources", "site", "stops", "register")}
+        self._use(self._models.load(new.types), **reread)
         self._sweeper.note_new_stops()
         self._timetable.start_afresh()
         log.info("Read the configuration again.")
 
-    def _use(self, types: Types) -> None:
-        self.config = self.config.model_copy(update={"types": types})
+    def _use(self, types: Types, **sections: object) -> None:
+        self.config = self.config.model_copy(update={"types": types, **sections})
         for part in (self._broker, self.decider, self._scorekeeper):
             part.configure(self.config)
 

@@ -67,6 +67,7 @@ class AssetType(WearKeys):
     inspect_every: Positive | None = None
     visit_window: NonNegative | None = None
     costs: Costs = Field(default_factory=Costs)
+    part: Annotated[str, Field(min_length=1)] | None = None
     policy: Annotated[AnyRule, Field(discriminator="rule"), by_default("rule", "cost-rate")] = (
         Field(default_factory=CostRate)
     )

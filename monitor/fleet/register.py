@@ -4,7 +4,8 @@ import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from fnmatch import translate
-from typing import Any, TypeVar
+from functools import reduce
+from typing import Any, NamedTuple, TypeVar
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -23,6 +24,7 @@ from monitor.text.notes import Note, note
 LIMIT_KEYS = ("threshold", "baseline", *HEALTH_KEYS)
 _Message = TypeVar("_Message", bound=Message)
 _REMEMBERED = 50_000
+_MOST_LISTED = 10
 _PADDING = re.compile(r"^0+(?=\d+$)")
 
 
@@ -43,6 +45,14 @@ class Row(Struct, frozen=True, kw_only=True):
     labels: dict[str, str] = {}
     # Where it stands, for an error to name.
     place: str = ""
+
+
+class Contents(NamedTuple):
+    """A register as it was read. `skipped` are the lines that were taken for totals or notes."""
+
+    rows: tuple[Row, ...] = ()
+    warnings: tuple[Note, ...] = ()
+    skipped: tuple[int, ...] = ()
 
 
 class Assets(Mapping[str, AssetType]):
@@ -67,6 +77,7 @@ class Assets(Mapping[str, AssetType]):
             for name, kind in types.items()
         }
         self.usual = {name: self._shaped(name, kind) for name, kind in types.items()}
+        faults = []
         for row in self.rows.values():
             try:
                 self._own[row.asset] = ((), ()), self._of_row(row, self.type_of(row.asset), None)
@@ -77,7 +88,9 @@ class Assets(Mapping[str, AssetType]):
                     "asset": row.asset,
                     "stop": "." * (str(fault)[-1] != "."),
                 }
-                raise InputError(note("register.in_row", fault=fault, **about)) from None
+                faults.append(note("register.in_row", fault=fault, **about))
+        if faults:
+            raise InputError(listed(faults))
 
     # It is known by its identity, which is cheap to hash.
     __eq__, __hash__ = object.__eq__, object.__hash__
@@ -113,12 +126,20 @@ class Assets(Mapping[str, AssetType]):
             if row.type not in self._types:
                 raise InputError(note("register.no_type", type=row.type, types=list(self._types)))
             return row.type
-        for name, globs in self._globs:
-            if globs.match(asset):
-                if row is None and self._gaps[name]:
-                    raise InputError(note("register.needs_row", asset=asset, gap=self._gaps[name]))
-                return name
-        raise InputError(note("types.no_match", asset=asset))
+        if (name := self.matching(asset)) is None:
+            raise InputError(note("types.no_match", asset=asset))
+        if row is None and self._gaps[name]:
+            raise InputError(note("register.needs_row", asset=asset, gap=self._gaps[name]))
+        return name
+
+    def matching(self, asset: str) -> str | None:
+        """The first type whose globs take it."""
+        return next((name for name, globs in self._globs if globs.match(asset)), None)
+
+    def part_of(self, asset: str) -> str | None:
+        """The spare part that its replacement takes."""
+        row = self.rows.get(asset)
+        return (row and row.part) or self._types[self.type_of(asset)].part
 
     def labels_of(self, asset: str) -> dict[str, str]:
         """Its area, its criticality and whatever else the register says of it."""
@@ -138,8 +159,8 @@ class Assets(Mapping[str, AssetType]):
         keys = _with_limits(self._types[self.type_of(asset)], row, state)
         if row is None:
             return keys
-        every = row.inspect_every or keys.inspect_every
-        return keys.model_copy(update={"costs": self.costs_of(asset), "inspect_every": every})
+        own = {"inspect_every": row.inspect_every, "part": row.part, "costs": self.costs_of(asset)}
+        return keys.model_copy(update={key: value for key, value in own.items() if value})
 
     def equipment(self, asset: str, state: AssetState) -> Asset:
         """The same as the engine takes it."""
@@ -195,15 +216,25 @@ class Assets(Mapping[str, AssetType]):
         return replace(asset, shape=self._shapes.setdefault(key, asset.shape))
 
 
+def listed(faults: list[Note]) -> Note:
+    """The first few as one note, with a line for each."""
+    more = len(faults) - _MOST_LISTED
+    lines = faults[:_MOST_LISTED] + [note("register.more", count=more)] * (more > 0)
+    return reduce(lambda a, b: note("values.joined", first=a, by="\n", second=b), lines)
+
+
 def _by_any_name(rows: Iterable[Row]) -> dict[str, str]:
+    faults = []
     owners: dict[str, Row] = {}
     unpadded: dict[str, set[str]] = {}
     for row in rows:
         for name in (row.asset, *row.aliases):
             if (other := owners.setdefault(name, row)) is not row:
                 about = {"name": name, "place": row.place, "other": other.place}
-                raise InputError(note("register.name_twice", **about))
+                faults.append(note("register.name_twice", **about))
             unpadded.setdefault(_PADDING.sub("", name), set()).add(row.asset)
+    if faults:
+        raise InputError(listed(faults))
     sure = {name: assets.pop() for name, assets in unpadded.items() if len(assets) == 1}
     return sure | {name: row.asset for name, row in owners.items()}
 

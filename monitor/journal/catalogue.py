@@ -19,7 +19,7 @@ from monitor.policy.costs import STOP_KEYS, Costs
 from monitor.policy.schedule import Periodic
 
 _NO_PART_OF_A_DECISION: dict[str, Any] = {
-    **dict.fromkeys(("assets", "fitted_on", "verdict", "refit", "level_unit"), True),
+    **dict.fromkeys(("assets", "fitted_on", "verdict", "refit", "level_unit", "part"), True),
     "costs": STOP_KEYS,
     "signals": {"__all__": {"level_unit"}},
 }

@@ -1,0 +1,1 @@
+"""The plant's register as people keep it: `columns` finds its table, and `rows` reads it."""
