@@ -87,8 +87,11 @@ class Config(Spec):
     def warnings(self) -> list[str]:
         """What is allowed, but unlikely to be meant, in sentences."""
         found = [*self._type_warnings(), *self.mqtt.warnings(), *self.web.warnings(self.site.url)]
-        found += [*self._source_warnings(), *stop_warnings(self.stops, self.types)]
         found += self.register.contents.warnings if self.register else ()
+        found += [*self._source_warnings(), *stop_warnings(self.stops, self.assets)]
+        for place, receiver in enumerate(self.notify, 1):
+            faults = receiver.unknown_labels(self.assets)
+            found += [note("config.at_key", key=f"notify[{place}]", fault=each) for each in faults]
         return list(map(str, found))
 
     def _type_warnings(self) -> Iterator[Note]:

@@ -39,7 +39,8 @@ class Sweeper:
             return
         plant = config.cluster.plant if config.cluster else ""
         ours = (case for case in self._store.cases.live() if not plant or case.plant in ("", plant))
-        marks = list(marks_to_follow(ours, config.stops, config.site.zone, datetime.now(UTC)))
+        zone, now = config.site.zone, datetime.now(UTC)
+        marks = list(marks_to_follow(ours, config.stops, config.assets, zone, now))
         with suppress(Unavailable):
             if marks:
                 self._decider.mark(marks)

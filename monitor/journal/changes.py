@@ -27,6 +27,7 @@ class Summary(Struct, array_like=True, gc=False):
     stale: float | None
     # The broker has a decision of this asset, so it is to hear when that becomes overdue.
     announced: bool = False
+    health: str = "unknown"
 
 
 class Output(Struct, array_like=True, gc=False):
@@ -92,4 +93,5 @@ def summary_of(decision: Decision, announced: bool) -> Summary:
         slack = 1.0 - decision.risk
     flags = ",".join(decision.flags + ["unconfirmed"] * (decision.if_true is not None))
     rank = ACTIONS.index(decision.action)
-    return Summary(decision.type, rank, slack, flags, expected, due, stale, announced)
+    health = decision.health or "unknown"
+    return Summary(decision.type, rank, slack, flags, expected, due, stale, announced, health)

@@ -246,6 +246,7 @@ def _mark_suspect(sql: sqlite3.Connection, asset: str, decision: dict[str, str])
 # Each statement as schema.sql has it.
 _TABLES_OF_FORMAT_3 = (
     "ALTER TABLE overview ADD review REAL",
+    "ALTER TABLE overview ADD health TEXT NOT NULL DEFAULT 'unknown'",
     "UPDATE overview SET review = expected",
     "CREATE INDEX overview_by_review ON overview (review) WHERE review IS NOT NULL",
     "CREATE INDEX journal_retirements ON journal (asset) WHERE kind = 'retire'",

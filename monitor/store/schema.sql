@@ -57,7 +57,8 @@ CREATE INDEX patterns_by_hash ON patterns (hash);
 CREATE TABLE overview (
     asset TEXT PRIMARY KEY, type TEXT NOT NULL, rank INTEGER NOT NULL, slack REAL NOT NULL,
     flags TEXT NOT NULL, expected REAL, mark REAL, stale REAL, status TEXT NOT NULL,
-    plant TEXT NOT NULL, announced INTEGER NOT NULL DEFAULT 1, review REAL
+    plant TEXT NOT NULL, announced INTEGER NOT NULL DEFAULT 1, review REAL,
+    health TEXT NOT NULL DEFAULT 'unknown'
 ) WITHOUT ROWID;
 CREATE INDEX overview_by_review ON overview (review) WHERE review IS NOT NULL;
 CREATE INDEX overview_by_mark ON overview (mark) WHERE mark IS NOT NULL;

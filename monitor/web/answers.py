@@ -35,25 +35,11 @@ def takes(kind: Any) -> dict[str, Any]:
 
 
 def _content(kind: Any) -> dict[str, Any]:
-    if isinstance(kind, dict):  # TEMPORARY
-        return {"content": {"application/json": {"schema": kind}}}
     [schema], named = msgspec.json.schema_components(
         [kind], ref_template="#/components/schemas/{name}"
     )
     SCHEMAS.update(named)
     return {"content": {"application/json": {"schema": schema}}}
-
-
-# TEMPORARY: some routes still describe their answers by hand, with these four.
-TEXT, COUNT = {"type": "string"}, {"type": "integer"}
-
-
-def object_of(**properties: Any) -> dict[str, Any]:
-    return {"type": "object", "properties": properties}
-
-
-def list_of(items: dict[str, Any]) -> dict[str, Any]:
-    return {"type": "array", "items": items}
 
 
 def as_json(content: Any, status: int = 200) -> Response:

@@ -46,7 +46,7 @@ def listed(desk, text="", group=None):
 
 def work(desk, days=30):
     return jobs.coming_work(
-        desk.store.reader, desk.config.types, TODAY, TODAY.now + timedelta(days)
+        desk.store.reader, desk.config.assets, TODAY, TODAY.now + timedelta(days)
     )
 
 

@@ -2,15 +2,13 @@
 
 import re
 from datetime import datetime, time, timedelta
-from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, SecretStr, field_validator, model_validator
 
 from monitor.config.sections.keys import File
-from monitor.fleet.asset_type import Globs
+from monitor.config.sections.scope import Scope
 from monitor.text.notes import note
-from monitor.wear.base import Spec
 
 Subject = Literal["failed", "replace", "maintain", "check", "stale", "daemon"]
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -30,13 +28,12 @@ def _schedule(text: str) -> tuple[int | None, time]:
     raise ValueError(note("config.no_schedule", text=text))
 
 
-class Notify(Spec):
+class Notify(Scope):
     """A receiver of notices, and what it is told."""
 
     url: SecretStr | None = None
     url_file: File | None = None
     ca: File | None = None
-    assets: Globs = ("*",)
     on: Annotated[tuple[Subject, ...], BeforeValidator(_listed)] = get_args(Subject)
     digest: str | None = None
 
@@ -66,10 +63,6 @@ class Notify(Spec):
         if self.url_file:
             return self.url_file.read_text("utf-8-sig", errors="replace").strip()
         return self.url.get_secret_value().strip() if self.url else ""
-
-    def covers(self, asset: str) -> bool:
-        """Whether it is told of this asset."""
-        return any(fnmatchcase(asset, glob) for glob in self.assets)
 
     def last_digest_time(self, now: datetime) -> datetime | None:
         """The latest time on the schedule that is not after `now`, in the zone of `now`."""

@@ -1,17 +1,18 @@
 """The planned shutdowns, in which work is cheaper."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time, tzinfo
-from fnmatch import fnmatchcase
 from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from monitor.fleet.asset_type import AssetType, Globs
+from monitor.config.sections.scope import Scope
+from monitor.fleet.labels import labels_in
+from monitor.fleet.register import Assets
 from monitor.inputs.values.typed import YEARS
 from monitor.text.notes import Note, note
-from monitor.wear.base import NonNegative, Spec
+from monitor.wear.base import NonNegative
 
 
 def _moment(given: Any) -> Any:
@@ -34,14 +35,13 @@ def _day(moment: date, zone: tzinfo | None = None) -> date:
     return moment
 
 
-class Stop(Spec):
+class Stop(Scope):
     """A planned shutdown of some assets."""
 
     name: Annotated[str, Field(min_length=1, max_length=100)]
     start: _Moment
     # Its last day. Left out, that is its first.
     end: _Moment | None = None
-    assets: Globs = ("*",)
     # The crew's. Left out, there is no limit.
     hours: NonNegative | None = None
 
@@ -66,10 +66,6 @@ class Stop(Spec):
         first, last = self.days(zone)
         return first <= day <= last
 
-    def takes(self, asset: str) -> bool:
-        """Whether that asset stands still in it."""
-        return any(fnmatchcase(asset, glob) for glob in self.assets)
-
 
 def _named_apart(stops: tuple[Stop, ...]) -> tuple[Stop, ...]:
     names = [stop.name for stop in stops]
@@ -81,20 +77,29 @@ def _named_apart(stops: tuple[Stop, ...]) -> tuple[Stop, ...]:
 Stops = Annotated[tuple[Stop, ...], AfterValidator(_named_apart)]
 
 
-def stop_on(day: date, asset: str, stops: Iterable[Stop], zone: tzinfo) -> Stop | None:
+def stop_on(
+    day: date, asset: str, stops: Iterable[Stop], assets: Assets, zone: tzinfo
+) -> Stop | None:
     """The first of the asset's stops that covers that day."""
-    return next((s for s in stops if s.covers(day, zone) and s.takes(asset)), None)
+    return next((s for s in stops if s.covers(day, zone) and s.takes(asset, assets)), None)
 
 
 class StopDays(NamedTuple):
     """The days on which each asset stands still."""
 
     stops: Stops
+    assets: Assets
     zone: tzinfo
 
     def has(self, asset: str, when: date) -> bool:
         """Whether that falls on a day of one of the asset's stops."""
-        return stop_on(_day(when, self.zone), asset, self.stops, self.zone) is not None
+        return stop_on(_day(when, self.zone), asset, self.stops, self.assets, self.zone) is not None
+
+    def marks(self) -> list[object]:
+        """Plain values that change whenever an answer of `has` may."""
+        marks: list[object] = [(s.days(self.zone), s.assets, str(self.zone)) for s in self.stops]
+        limited = (labels_in(self.assets).matching(s.labels) for s in self.stops if s.labels)
+        return marks + [sorted(names or ()) for names in limited]
 
 
 def coming(stops: Iterable[Stop], now: datetime, zone: tzinfo) -> list[Stop]:
@@ -103,16 +108,21 @@ def coming(stops: Iterable[Stop], now: datetime, zone: tzinfo) -> list[Stop]:
     return sorted((s for s in stops if s.days(zone)[1] >= today), key=lambda s: s.begins(zone))
 
 
-def stop_warnings(stops: Sequence[Stop], types: Mapping[str, AssetType]) -> list[Note]:
+def stop_warnings(stops: Sequence[Stop], assets: Assets) -> list[Note]:
     """What is allowed, but unlikely to be meant."""
     if not stops:
         return []
-    cheaper = {name: kind.costs for name, kind in types.items() if kind.costs.is_lower_in_stop}
-    if not cheaper:
-        return [note("config.idle_stops")]
-    limited = any(stop.hours is not None for stop in stops)
-    return [
-        note("config.no_hours", name=name)
-        for name, costs in cheaper.items()
-        if limited and not (costs.replacement_hours or costs.pm_hours)
+    found = [
+        note("config.in_stop", name=stop.name, fault=fault)
+        for stop in stops
+        for fault in stop.unknown_labels(assets)
     ]
+    priced = [(name, kind.costs) for name, kind in assets.items()]
+    priced += [(assets.type_of(a), assets.costs_of(a)) for a, r in assets.rows.items() if r.costs]
+    cheaper = [(name, costs) for name, costs in priced if costs.is_lower_in_stop]
+    if not cheaper:
+        return [*found, note("config.idle_stops")]
+    if any(stop.hours is not None for stop in stops):
+        timed = {name for name, costs in cheaper if costs.replacement_hours or costs.pm_hours}
+        found += [note("config.no_hours", name=n) for n in dict(cheaper) if n not in timed]
+    return found

@@ -59,7 +59,7 @@ class Scorekeeper:
 
     def configure(self, config: Config) -> None:
         """Before the first decision that these types make."""
-        types, stops = config.types, StopDays(config.stops, config.site.zone)
+        types, stops = config.types, StopDays(config.stops, config.assets, config.site.zone)
         books, bills = self._books, mark_of_bills(types, stops)
         following = self._store.reader.end_of("decisions") + 1
         self._bases, self._type_of = {}, config.assets.type_of

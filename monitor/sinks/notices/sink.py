@@ -233,7 +233,8 @@ class NoticeSink(Sink):
         ours = not (self._plant and case.plant) or case.plant == self._plant
         self._heed_the_clock()
         recent = news.time.timestamp() >= self._progress.since
-        return ours and recent and case.work in settings.on and settings.covers(case.asset)
+        covered = settings.takes(case.asset, self._daemon.in_force().assets)
+        return ours and recent and case.work in settings.on and covered
 
     def _tell_digest(self, reader: Reader) -> None:
         settings = self._receiver.settings

@@ -76,7 +76,7 @@ class Wording:
         coming = jobs.coming_work(
             source, self._config.assets, today, today.now + timedelta(_DIGEST_DAYS)
         )
-        own = [job for job in coming if settings.covers(job.asset)]
+        own = [job for job in coming if settings.takes(job.asset, self._config.assets)]
         work = [job for job in own if job.kind != "inspect" and job.state != "dismissed"]
         cases, costs = sum(job.case is not None for job in work), [j.cost for j in work if j.cost]
         summary = (

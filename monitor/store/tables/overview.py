@@ -13,7 +13,9 @@ from monitor.store.tables.outbox import Entry
 MARKS_PER_SWEEP, _REVIEWS_PER_SWEEP = 2000, 300
 # Most assets have only these. They are left out, so that a search for any other is quick.
 _ROUTINE_FLAGS = frozenset({"age_assumed", "extrapolated", "age_assumed,extrapolated"})
-_COLUMNS = "type, rank, slack, flags, expected, mark, stale, review, plant, announced, status"
+_COLUMNS = (
+    "type, rank, slack, flags, expected, mark, stale, review, plant, announced, health, status"
+)
 _UPSERT = (
     f"INSERT OR FAIL INTO overview (asset, {_COLUMNS}) VALUES {{}} ON CONFLICT (asset) "
     f"DO UPDATE SET ({_COLUMNS}) = (excluded.{_COLUMNS.replace(', ', ', excluded.')})"
@@ -60,6 +62,7 @@ class Overview:
                     *times,
                     plant,
                     announced,
+                    new.health,
                 )
                 if kind == "decision" and asset not in self._ok:
                     if not self._is_known_to_be_ok(asset):
@@ -69,7 +72,7 @@ class Overview:
                 latest.pop(asset, None)
                 self._ok.discard(asset)
                 self._sql.execute("DELETE FROM overview WHERE asset = ?", (asset,))
-        bulk.insert(self._sql, _UPSERT, "(?,?,?,?,?,?,?,?,?,?,?,'ok')", [*latest.values()])
+        bulk.insert(self._sql, _UPSERT, "(?,?,?,?,?,?,?,?,?,?,?,?,'ok')", [*latest.values()])
         return entries
 
     def mark_overdue(self, now: float) -> list[Entry]:

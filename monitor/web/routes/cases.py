@@ -14,32 +14,36 @@ from monitor.config.sections.stops import stop_on
 from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.inputs.values.typed import moment_typed
-from monitor.web.answers import (
-    TEXT,
-    Offset,
-    answers,
-    as_json,
-    awaited,
-    body_of,
-    list_of,
-    object_of,
-)
+from monitor.web.answers import Offset, answers, as_json, awaited, body_of, takes
 from monitor.web.host import Host, reading
-from monitor.work.cases.case import WORKS, Case, State, Work
+from monitor.work.cases.case import Case, Note, State, Work
 from monitor.work.cases.marks import Mark, MarkedState, marked
 from monitor.work.stops.following import plan_keys
 
 _PATIENCE, _LOOK_AGAIN = 20.0, 0.05
 _Short = Annotated[str, Meta(max_length=200)]
 _Long = Annotated[str, Meta(max_length=2000)]
-_OR_NULL = {kind: {"type": [kind, "null"]} for kind in ("string", "number")}
-_CASE = object_of(
-    **dict.fromkeys(("id", "asset", "type", "state", "reason", "opened", "ending", "stop"), TEXT),
-    **dict.fromkeys(("due", "planned_for", "order", "ended"), _OR_NULL["string"]),
-    **dict.fromkeys(("risk", "cost"), _OR_NULL["number"]),
-    work={"enum": list(WORKS)},
-    notes=list_of(object_of(time=TEXT, by=_OR_NULL["string"], did=TEXT, note=_OR_NULL["string"])),
-)
+
+
+class ShownCase(Struct):
+    """A case as the API gives it."""
+
+    id: str
+    asset: str
+    type: str
+    work: Work
+    state: State
+    due: datetime | None
+    risk: float | None
+    cost: float | None
+    planned_for: date | None
+    order: str | None
+    notes: list[Note]
+    reason: str
+    opened: datetime
+    ended: datetime | None
+    ending: str
+    stop: str
 
 
 class Said(Struct, forbid_unknown_fields=True):
@@ -58,15 +62,10 @@ class PlannedWork(Said, kw_only=True):
 S = TypeVar("S", bound=Said)
 
 
-def _takes(kind: type[Said]) -> dict[str, Any]:
-    [schema] = msgspec.json.schema_components([kind])[1].values()
-    return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
-
-
 def routes(host: Host) -> APIRouter:
     router = APIRouter(prefix="/api/v1/cases")
 
-    @router.get("", responses=answers(list_of(_CASE)))
+    @router.get("", responses=answers(list[ShownCase]))
     def cases(
         asset: str | None = None,
         work: Work | None = None,
@@ -88,12 +87,12 @@ def routes(host: Host) -> APIRouter:
         chosen = [c for c in found if work in (None, c.work) and state in (None, c.state)]
         return as_json([case.shown() for case in chosen[offset:][:limit]])
 
-    @router.get("/{id}", responses=answers(_CASE))
+    @router.get("/{id}", responses=answers(ShownCase))
     def case(id: str) -> Response:
         """One case, ended or not."""
         return as_json(_named(host, id).shown())
 
-    @router.post("/{id}", responses=answers(_CASE), openapi_extra=_takes(Said))
+    @router.post("/{id}", responses=answers(ShownCase), openapi_extra=takes(Said))
     async def mark(id: str, request: Request) -> Response:
         """Marks a case, or adds a note or an order number. The answer is the case as stored."""
         case = await run_in_threadpool(_named, host, id)
@@ -105,7 +104,7 @@ def routes(host: Host) -> APIRouter:
             raise HTTPException(400, str(error)) from None
         return as_json((await apply(host, [wanted]))[0].shown())
 
-    @router.post("", responses=answers(_CASE), openapi_extra=_takes(PlannedWork))
+    @router.post("", responses=answers(ShownCase), openapi_extra=takes(PlannedWork))
     async def plan(request: Request) -> Response:
         """Plans a job on an asset, whether or not it is advised yet."""
         try:
@@ -189,7 +188,9 @@ def _mark_of(said: Said, asset: str, config: Config, **names: Any) -> Mark:
     note, by = ((text or "").strip() or None for text in (said.note, said.by))
     if not (state or note) and order is None:
         raise InputError("That changes nothing. Give a state, a date, an order or a note.")
-    plan = plan_keys(day, stop_on(day, asset, config.stops, zone), zone) if day else {}
+    plan = (
+        plan_keys(day, stop_on(day, asset, config.stops, config.assets, zone), zone) if day else {}
+    )
     return Mark(
         asset, datetime.now(UTC), **names, **plan, state=state, order=order, note=note, by=by
     )

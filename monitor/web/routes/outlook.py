@@ -9,13 +9,11 @@ from monitor.errors import InputError
 from monitor.inputs.values.typed import moment_typed
 from monitor.journal.catalogue import catalogue_of
 from monitor.store.reader import AssetStatus, Reader
-from monitor.web.answers import TEXT, answers, as_json, found, object_of
+from monitor.web.answers import answers, as_json, found
 from monitor.web.host import Host, reading
 from monitor.work.cost_forecast import Latest
 from monitor.work.outlook import Outlook, outlook
 
-_FIGURE = {"type": ["number", "null"]}
-_OUTLOOK = answers(object_of(risk=_FIGURE, extra_cost=_FIGURE, until=TEXT, reason=TEXT))
 # The plus of a zone that was not percent-encoded arrives as a space.
 _LOST_PLUS = re.compile(r"(T\d\d:[\d:.]+) (?=\d\d:?\d\d$)")
 _REBUILDING = "Its forecast is being worked out again. Ask again in a moment."
@@ -24,7 +22,7 @@ _REBUILDING = "Its forecast is being worked out again. Ask again in a moment."
 def routes(host: Host) -> APIRouter:
     router = APIRouter(prefix="/api/v1")
 
-    @router.get("/assets/{asset:path}/outlook", responses=_OUTLOOK)
+    @router.get("/assets/{asset:path}/outlook", responses=answers(Outlook))
     def can_it_wait(asset: str, until: str = "") -> Response:
         """The chance of failure by `until` with no work done, and what waiting until then costs.
 

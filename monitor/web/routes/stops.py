@@ -22,7 +22,7 @@ from monitor.journal.catalogue import catalogue_of
 from monitor.store.reader import Reader
 from monitor.store.tables import listing
 from monitor.store.tables.stops import keeping, last_choices
-from monitor.web.answers import TEXT, Page, answers, as_json, body_of, list_of, object_of
+from monitor.web.answers import Page, answers, as_json, body_of, takes
 from monitor.web.drawing import PAGE, Drawing, addresses
 from monitor.web.host import Host, reading
 from monitor.web.routes.cases import apply
@@ -30,9 +30,9 @@ from monitor.work.cases.marks import Mark, missed_at, start_of
 from monitor.work.cost_forecast import Latest
 from monitor.work.stops.following import plan_keys
 from monitor.work.stops.ledger import Done, ledger
+from monitor.work.stops.stop_list import StopList
 
 if TYPE_CHECKING:
-    from monitor.work.stops.lists import StopList
     from monitor.work.stops.plan import Plan
 
 # How long a page waits for its plan to be stored. It is shown all the same.
@@ -40,38 +40,20 @@ _PATIENCE = 1.0
 # A plan that took over so many seconds stands for so many times as long.
 _SLOW, _STANDS = 2.0, 10.0
 _FINISHED_SHOWN = 3
-_NUMBER, _FIGURE = {"type": "number"}, {"type": ["number", "null"]}
-_JOBS = list_of(
-    object_of(
-        asset=TEXT,
-        work={"enum": ["replace", "maintain"]},
-        hours=_NUMBER,
-        **dict.fromkeys(("cost", "saving", "risk"), _FIGURE),
-        planned={"type": "boolean"},
-        reason=TEXT,
-    )
-)
-_STOP = object_of(
-    name=TEXT,
-    start=TEXT,
-    hours=_FIGURE,
-    booked=_NUMBER,
-    saving=_NUMBER,
-    **dict.fromkeys(("jobs", "missed", "cannot_wait"), _JOBS),
-    done=list_of(object_of(asset=TEXT, work=TEXT, time=TEXT, hours=_NUMBER, cost=_FIGURE)),
-)
 
 
-class Wanted(msgspec.Struct, frozen=True):
+class SeenJob(msgspec.Struct, frozen=True):
+    """A job on a stop's list."""
+
     asset: str
     work: Literal["replace", "maintain"]
 
 
-class Order(msgspec.Struct, forbid_unknown_fields=True):
+class StopOrder(msgspec.Struct, forbid_unknown_fields=True):
     """`jobs` are those that the person has seen. Left out, they are all on the stop's list."""
 
     stop: str
-    jobs: list[Wanted] | None = None
+    jobs: list[SeenJob] | None = None
     by: Annotated[str, msgspec.Meta(max_length=200)] | None = None
     edition: str | None = None
 
@@ -139,7 +121,7 @@ def _finished(reader: Reader, config: Config) -> list[tuple[Stop, list[Done]]]:
     return [(stop, done[stop.name]) for stop in over]
 
 
-def _edition(listed: "StopList") -> str:
+def _edition(listed: StopList) -> str:
     """Stands for all the jobs of a list that is too long to send back."""
     jobs = sorted((job.asset, job.work) for job in listed.jobs)
     return hashlib.sha256(repr(jobs).encode()).hexdigest()[:16]
@@ -178,16 +160,16 @@ def routes(host: Host) -> APIRouter:
                 address=addresses("/stops"),
             )
 
-    @router.get("/api/v1/stops", responses=answers(list_of(_STOP)))
+    @router.get("/api/v1/stops", responses=answers(list[StopList]))
     def stops() -> Response:
         """The stops that are not over, the next first, each with its jobs."""
         return as_json(planner.plan().stops)
 
-    @router.post("/api/v1/stops/plan", responses=answers(_STOP))
+    @router.post("/api/v1/stops/plan", responses=answers(StopList), openapi_extra=takes(StopOrder))
     async def plan_cases(request: Request) -> Response:
         """Plans the jobs of `stop` for its first day: all on its list, or those named in `jobs`."""
         try:
-            order = msgspec.json.decode(await body_of(request), type=Order)
+            order = msgspec.json.decode(await body_of(request), type=StopOrder)
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
             cure = 'Send it like {"stop": "Spring"}.'
             raise HTTPException(400, f"{error!s:.300}. {cure}") from None
@@ -199,13 +181,13 @@ def routes(host: Host) -> APIRouter:
     return router
 
 
-def _marks(host: Host, planner: StopPlanner, order: Order) -> list[Mark]:
+def _marks(host: Host, planner: StopPlanner, order: StopOrder) -> list[Mark]:
     config, now, name = host.config, datetime.now(UTC), order.stop
     stop = next((s for s in coming(config.stops, now, config.site.zone) if s.name == name), None)
     listed = next((s for s in planner.plan().stops if s.name == name), None)
     if stop is None or listed is None:
         raise HTTPException(404, f"No stop {name!r:.100} is to come. /api/v1/stops lists them.")
-    jobs = {Wanted(job.asset, job.work): job for job in listed.jobs}
+    jobs = {SeenJob(job.asset, job.work): job for job in listed.jobs}
     wanted = list(dict.fromkeys(jobs if order.jobs is None else order.jobs))
     if order.edition not in (None, _edition(listed)):
         raise HTTPException(409, "The list has changed. Look at it again.")

@@ -80,7 +80,7 @@ def mark_of_bills(types: Mapping[str, AssetType], stops: StopDays) -> str:
     for name, kind in types.items():
         limits = [(mode.threshold, mode.level_can_fail) for mode in kind.wear.modes.values()]
         marks.append((name, kind.model_dump(include=_OF_A_BILL, exclude_defaults=True), limits))
-    marks += [(stop.days(stops.zone), stop.assets, str(stops.zone)) for stop in stops.stops]
+    marks += stops.marks()
     return _digest([*marks, _WAY_OF_BILLING])
 
 

@@ -5,6 +5,7 @@ from datetime import date, datetime, tzinfo
 from typing import Any
 
 from monitor.config.sections.stops import Stop, stop_on
+from monitor.fleet.register import Assets
 from monitor.work.cases.case import Case
 from monitor.work.cases.marks import Mark, missed_at, start_of
 
@@ -21,19 +22,21 @@ def plan_keys(day: date, stop: Stop | None, zone: tzinfo) -> dict[str, Any]:
 
 
 def marks_to_follow(
-    cases: Iterable[Case], stops: Sequence[Stop], zone: tzinfo, now: datetime
+    cases: Iterable[Case], stops: Sequence[Stop], assets: Assets, zone: tzinfo, now: datetime
 ) -> Iterator[Mark]:
+    """The marks that keep planned cases with their stops, or open them where a stop is off."""
     named, today = {stop.name: stop for stop in stops}, now.astimezone(zone).date()
     for case in cases:
         if case.state != "planned" or not (day := case.planned_for):
             continue
         # Another stop on its day is its own under a new name, or a new one that takes it in.
-        stop = named.get(case.stop) or stop_on(day, case.asset, stops, zone)
-        if stop and stop.takes(case.asset) and stop.covers(day, zone):
+        stop = named.get(case.stop) or stop_on(day, case.asset, stops, assets, zone)
+        stop = stop if stop and stop.takes(case.asset, assets) else None
+        if stop and stop.covers(day, zone):
             keys = plan_keys(day, stop, zone)
             if case.stop != stop.name or case.missed_at not in (None, keys["missed_at"]):
                 yield Mark(case.asset, now, case.id, follows="kept", **keys)
-        elif stop and stop.takes(case.asset) and stop.days(zone)[1] >= today:
+        elif stop and stop.days(zone)[1] >= today:
             keys = plan_keys(max(stop.days(zone)[0], today), stop, zone)
             yield Mark(case.asset, now, case.id, follows="moved", **keys)
         elif case.in_stop:

@@ -34,7 +34,7 @@ def ledger(
     for _, report in reports:
         assert report.time is not None
         asset, day = report.asset, report.time.astimezone(zone).date()
-        open_then = [s.name for s in stops if s.covers(day, zone) and s.takes(asset)]
+        open_then = [s.name for s in stops if s.covers(day, zone) and s.takes(asset, assets)]
         if len(open_then) > 1:
             own = [case.stop for case in cases_of(asset) if case.worked_at == report.time]
             open_then.sort(key=lambda stop: stop not in own)

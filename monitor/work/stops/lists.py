@@ -1,48 +1,19 @@
 """A stop's list: its jobs, what just missed the cut, and what cannot wait for it."""
 
-from datetime import date, datetime
-from typing import Literal
+from datetime import datetime
 
 import numpy as np
-from msgspec import Struct
 
 from monitor.text.figures import amount, percent, span
 from monitor.text.today import Today, replacement_date
-from monitor.work.stops.ledger import Done
 from monitor.work.stops.savings import WORKS
+from monitor.work.stops.stop_list import StopJob, StopList
 from monitor.work.stops.table import ROUNDING, JobTable
 
 # A job that would lose less than this share of what the stop takes off its price is a near miss.
 _NEARLY_PAYS = 0.25
 _MISSED_SHOWN = 10
 _UNCONFIRMED = " Check it first: a reading toward failure is not confirmed yet."
-
-
-class StopJob(Struct, gc=False):
-    """`risk` is the chance of failure before the stop, and `cost` the job's price in it."""
-
-    asset: str
-    work: Literal["replace", "maintain"]
-    hours: float
-    cost: float | None
-    saving: float | None
-    risk: float | None
-    planned: bool
-    reason: str
-
-
-class StopList(Struct):
-    """`hours` are the crew's, and `booked` those of the jobs and of the work done in it so far."""
-
-    name: str
-    start: date | datetime
-    hours: float | None
-    booked: float
-    saving: float
-    jobs: list[StopJob]
-    missed: list[StopJob]
-    cannot_wait: list[StopJob]
-    done: list[Done]
 
 
 class Lists:

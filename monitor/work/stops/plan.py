@@ -11,7 +11,8 @@ from monitor.fleet.register import Assets
 from monitor.work.cases.case import Case
 from monitor.work.cost_forecast import Latest
 from monitor.work.stops.ledger import Done
-from monitor.work.stops.lists import Lists, StopList
+from monitor.work.stops.lists import Lists
+from monitor.work.stops.stop_list import StopList
 from monitor.work.stops.table import Choices, JobTable
 
 
@@ -34,7 +35,7 @@ def plan(
 ) -> Plan:
     """`cases` are those that have not ended, and `before` the choices of the last plan."""
     stops = coming(stops, now, site.zone)
-    assets = [each for each in assets if any(s.takes(each.decision.asset) for s in stops)]
+    assets = [each for each in assets if any(s.takes(each.decision.asset, types) for s in stops)]
     assets.sort(key=lambda each: each.decision.asset)
     if not stops:
         return Plan([], {}, 0)

@@ -44,7 +44,7 @@ class JobTable:
         self.starts = [max(stop.begins(site.zone), now) for stop in stops]
         self.costs = [types.costs_of(decision.asset) for decision, _ in assets]
         shape = (len(assets), len(stops), len(WORKS))
-        self.takes = np.array([[s.takes(n) for s in stops] for n in self.names], bool)
+        self.takes = np.array([[s.takes(n, types) for s in stops] for n in self.names], bool)
         self.takes = self.takes.reshape(shape[:2])
         self.failed = np.array([decision.action == "failed" for decision, _ in assets], bool)
         self.hours, self.price, self.discount = np.zeros((3, len(assets), len(WORKS)))
