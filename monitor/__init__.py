@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from monitor.fleet.decision import Decision
     from monitor.fleet.engine import Fleet
     from monitor.fleet.messages import Event, Reading
+    from monitor.vibration.analysis import analyse
 
 __all__ = [
     "Decision",
@@ -24,6 +25,7 @@ __all__ = [
     "InputError",
     "OutOfOrder",
     "Reading",
+    "analyse",
     "fit",
     "load_config",
     "read",
@@ -41,7 +43,8 @@ _HOMES = (
 
 def __getattr__(name: str) -> object:
     """Imports on first use, so that the command can set numpy up before it is loaded."""
-    for home in _HOMES if name in __all__ else ():
+    homes = ("vibration.analysis",) if name == "analyse" else _HOMES
+    for home in homes if name in __all__ else ():
         if found := getattr(import_module(f"monitor.{home}"), name, None):
             globals()[name] = found
             return found

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
-from scipy.special import ndtr, ndtri
 
 Array: TypeAlias = NDArray[Any]
 
@@ -42,6 +41,8 @@ def normal_cdf(score: Array) -> Array:
 
 def positive_normal(random: Generator, mean: float, sd: float, count: int) -> Array:
     """Draws from a normal distribution that is cut at zero."""
+    from scipy.special import ndtr, ndtri
+
     if sd == 0:
         return np.full(count, float(mean))
     return np.asarray(mean + sd * ndtri(random.uniform(ndtr(-mean / sd), 1.0, count)))
