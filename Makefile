@@ -58,12 +58,19 @@ format: .venv/developing
 	.peers/bin/python -m pip install --quiet progpy surpyval
 	touch $@
 
-bench: .venv/developing .peers/installed
+# In one of its own, as it brings other versions of the same libraries.
+.peers/waves/installed:
+	$(PYTHON) -m venv .peers/waves
+	.peers/waves/bin/python -m pip install --quiet openconmo
+	touch $@
+
+bench: .venv/developing .peers/installed .peers/waves/installed
 	$(BIN)/python -m benchmarks.engine .peers/bin/python
 	$(BIN)/python -m benchmarks.wire
 	$(BIN)/python -m benchmarks.journal
 	$(BIN)/python -m benchmarks.reloads
 	$(BIN)/python -m benchmarks.files
+	$(BIN)/python -m benchmarks.waves --peer .peers/waves/bin/python
 	$(BIN)/python -m benchmarks.pages
 	$(BIN)/python -m benchmarks.record
 	$(BIN)/python -m benchmarks.cluster

@@ -1,11 +1,15 @@
 """Simulated vibration, in g, whose truth is known."""
 
+import os
+
 import numpy as np
 from scipy import fft
 
 ORDERS = {"bpfo": 3.585, "bpfi": 5.415, "bsf": 2.357, "ftf": 0.398}
 STRIKES = {"outer": 3.585, "inner": 5.415, "ball": 4.714, "cage": 0.398}
 G = 9806.65
+# Of a fuzz, for each sample. Raise it for a longer hunt.
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 80))
 
 
 def tone(hertz, velocity, rate=12800, seconds=2.0, phase=0.7):
@@ -41,14 +45,18 @@ def innocent(seed):
     random = np.random.default_rng(seed)
     rate, shaft = random.choice([5120, 12800, 25600]), random.uniform(12, 60)
     time = np.arange(fft.next_fast_len(round(rate * random.uniform(0.5, 1.5)))) / rate
-    samples = random.normal(0, 1 if seed % 3 == 0 else random.choice([0, 1e-3, 0.03, 0.3]), len(time))
+    samples = random.normal(
+        0, 1 if seed % 3 == 0 else random.choice([0, 1e-3, 0.03, 0.3]), len(time)
+    )
     turn = 2 * np.pi * shaft * time
     if seed % 3 == 1:
         # Some lie at a defect's own frequency, or that far from another.
         first, defect = random.uniform(20, rate / 3), shaft * random.choice([*STRIKES.values()])
         tones = [first, *random.uniform(10, rate / 2.2, 4), defect, first + defect]
         for hertz in random.permutation(tones)[: random.integers(1, 8)]:
-            samples += random.uniform(0.1, 2) * np.sin(2 * np.pi * hertz * time + random.uniform(0, 7))
+            samples += random.uniform(0.1, 2) * np.sin(
+                2 * np.pi * hertz * time + random.uniform(0, 7)
+            )
     if seed % 3 == 2:
         teeth = random.integers(11, min(60, rate / 2.6 / shaft))
         other = turn * teeth / random.integers(teeth, 4 * teeth)
@@ -60,3 +68,27 @@ def innocent(seed):
         samples += random.choice([0, 0.1]) * np.sin(turn)
     stated = 60 * shaft * random.choice([1, random.uniform(0.97, 1.03)])
     return {"samples": samples, "rate": rate, "rpm": stated, "orders": ORDERS if seed % 4 else None}
+
+
+_SPLINTERS = [b"\0", b"\xff" * 4, b"\xff\xff\xff\x7f", b"\0" * 4, b"-", b",", b"\n", b'"', b"e999"]
+_SPLINTERS += [b"nan", b"null", b"[", b"{}", b"9" * 30, b"\\ud800", b"\x01\0\x80\x7f", b" ", b":"]
+
+
+def damaged(random, content):
+    """The bytes with a few of them changed, added or lost."""
+    content = bytearray(content)
+    for _ in range(random.integers(1, 4)):
+        at, splinter = (
+            random.integers(len(content) + 1),
+            _SPLINTERS[random.integers(len(_SPLINTERS))],
+        )
+        start, stop, new = [
+            (at, at + 1, random.bytes(1)),
+            (at, at + 1, bytes([random.integers(20)])),
+            (at, at + len(splinter), splinter),
+            (at, at, splinter),
+            (at, at + random.integers(1, 40), b""),
+            (at, len(content), b""),
+        ][random.integers(6)]
+        content[start:stop] = new
+    return bytes(content)

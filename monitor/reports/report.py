@@ -2,12 +2,15 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import tomli_w
 from jinja2 import Environment, PackageLoader
 
 from monitor.reports.charts import Chart
+
+if TYPE_CHECKING:
+    from monitor.reports.plots import Plot
 
 
 @dataclass
@@ -30,6 +33,8 @@ class Report:
     warnings: list[str] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
     toml: str = ""
+    # By their headings.
+    plots: "dict[str, list[Plot]]" = field(default_factory=dict)
 
     def html(self) -> str:
         """The report as a page that needs no other file."""

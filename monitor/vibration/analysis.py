@@ -187,7 +187,7 @@ class Examination:
             "peak": moments.peak,
             "crest": moments.peak / moments.rms,
             "kurtosis": moments.kurtosis,
-            "envelope": envelope and math.sqrt(envelope.power.sum()),
+            "envelope": math.sqrt(envelope.power.sum()) if envelope else None,
         }
         share = quality.clipped_share(self.record.samples)
         if share > _HEAVY_CLIPPING:

@@ -16,7 +16,9 @@ _SAME_LINE = 0.02
 _GROWN = 2.0
 
 
-def refine(now: Summary, earlier: Sequence[Summary], neighbours: Mapping[str, Summary]) -> Diagnosis:
+def refine(
+    now: Summary, earlier: Sequence[Summary], neighbours: Mapping[str, Summary]
+) -> Diagnosis:
     """The diagnosis to act on.
 
     `earlier` are the point's own summaries since its bearing was fitted, oldest first. Only those
@@ -52,7 +54,9 @@ def joins_baseline(now: Summary, earlier: Sequence[Summary]) -> bool:
 
 def _comparable(now: Summary, earlier: Sequence[Summary]) -> list[Summary]:
     rpm = now.rpm or 0
-    return [each for each in earlier if each.faults and abs((each.rpm or 0) - rpm) <= _LIKE_SPEED * rpm]
+    return [
+        each for each in earlier if each.faults and abs((each.rpm or 0) - rpm) <= _LIKE_SPEED * rpm
+    ]
 
 
 def _level(summary: Summary, fault: str, order: float) -> float:

@@ -20,7 +20,12 @@ HARMONICS = np.arange(1, 5)
 ORDERS = (1.6, 15.0)
 # How far under and over its order a part may strike. Slip slows the cage and, most of all, the
 # spin of a damaged ball. Thrust changes the contact angle, which works either way.
-SLIP = {"outer": (-0.03, 0.02), "inner": (-0.02, 0.02), "ball": (-0.04, 0.015), "cage": (-0.03, 0.02)}
+SLIP = {
+    "outer": (-0.03, 0.02),
+    "inner": (-0.02, 0.02),
+    "ball": (-0.04, 0.015),
+    "cage": (-0.03, 0.02),
+}
 # Noise passes this many times its mean power in one bin of 400.
 LINE = 6.0
 # However long the record, the noise is taken to be at least this depth of modulation. Finer lines
@@ -97,7 +102,9 @@ class Impacts:
                 spacing = {"ball": bearing.ftf, "cage": None}.get(part, 1.0)
                 found[part] = self._comb(*self._candidates(order, SLIP[part]), spacing)
             if bearing.bsf:
-                found["ball"] = max(found["ball"], self._tumbling(2 * bearing.bsf, found.get("cage")))
+                found["ball"] = max(
+                    found["ball"], self._tumbling(2 * bearing.bsf, found.get("cage"))
+                )
             best |= {part: max(family, best.get(part, family)) for part, family in found.items()}
         return best
 
@@ -172,7 +179,9 @@ class Impacts:
         # A tall line is no hump, so none counts for more than a low one.
         excess = np.minimum(self._broad[:, : int((bins + half).max()) + 2], math.log1p(3 * LINE))
         summed = np.cumsum(excess - _NOISE, axis=1)
-        low, high = (summed.take((bins + way * half).astype(int), 1, mode="clip") for way in (-1, 1))
+        low, high = (
+            summed.take((bins + way * half).astype(int), 1, mode="clip") for way in (-1, 1)
+        )
         # In standard deviations. Only every second bin is independent.
         humps = (np.maximum(high - low, 0) / (2 * _NOISE_SD * np.sqrt(half))).max(axis=1)
         heights = np.log1p(humps**2 / 2)

@@ -12,6 +12,9 @@ from monitor.vibration.spectra import Spectrum
 # The scores of families whose lines have 10, 20 and 50 times the power of the noise. Noise never
 # reaches the first, and the faint lines of a sound bearing seldom do.
 POSSIBLE, LIKELY, CLEAR = (math.log1p(ratio) for ratio in (10, 20, 50))
+# The depth to which impacts modulate the whole spectrum. A drive's ripple, which keeps no step with
+# the shaft either, is shallower, so a shallow family must have 100 times the power of the noise.
+_DEEP, _UNMISTAKABLE = 0.3, math.log1p(100)
 # A motor hums at the mains' frequency, and at twice that.
 _MAINS = (50.0, 60.0, 100.0, 120.0)
 # In mm/s. Under the lowest B/C border of ISO 10816-3, any machine may run on as it is.
@@ -67,7 +70,7 @@ def _hums(impacts: Impacts, hertz: float) -> bool:
 def _is_a_bearings(impacts: Impacts, family: Family) -> bool:
     """With no order to confirm it, a family must be stronger, and have no other explanation."""
     return (
-        family.score >= LIKELY
+        family.score >= (LIKELY if impacts.strength(family) > _DEEP**2 else _UNMISTAKABLE)
         and min(family.ratios[:3]) > LINE
         # Looseness and piston engines repeat every second turn.
         and not _in_step(impacts, family.hertz, with_turns=2)
@@ -82,7 +85,9 @@ def _is_sideband(impacts: Impacts, family: Family, of: Family) -> bool:
     return beside and impacts.strength(of) > 3 * impacts.strength(family)
 
 
-def bearing_diagnosis(impacts: Impacts, defect: Defect, shaft: float, flaws: Sequence[Note]) -> Diagnosis:
+def bearing_diagnosis(
+    impacts: Impacts, defect: Defect, shaft: float, flaws: Sequence[Note]
+) -> Diagnosis:
     """A defect with its evidence. `flaws` are the record's own, which leave it only possible."""
     fault, family = defect
     figures = {

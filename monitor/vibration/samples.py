@@ -51,7 +51,8 @@ def checked_unit(text: Any) -> str:
 
 
 def _within(value: Any, least: float, most: float) -> bool:
-    return isinstance(value, Real) and type(value) is not bool and least <= value <= most  # type: ignore[operator]
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    return is_number and bool(least <= value <= most)
 
 
 def checked_rate(rate: Any) -> float:

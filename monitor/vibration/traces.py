@@ -2,13 +2,16 @@
 
 import math
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 from msgspec import Struct
 
-from monitor.vibration.analysis import Examination
 from monitor.vibration.samples import Acceleration, G
 from monitor.wear.base import Array
+
+if TYPE_CHECKING:
+    from monitor.vibration.analysis import Examination
 
 POINTS = 2000
 
@@ -35,7 +38,7 @@ class Traces(Struct, frozen=True):
     band: tuple[float, float] | None = None
 
 
-def traces_of(examined: Examination, points: int = POINTS) -> Traces:
+def traces_of(examined: "Examination", points: int = POINTS) -> Traces:
     """Each spectrum has so many points at most, and the waveform four times as many."""
     spectra, waveform = examined.spectra, _extremes(examined.record, 2 * points)
     if spectra is None:
@@ -45,14 +48,17 @@ def traces_of(examined: Examination, points: int = POINTS) -> Traces:
     velocity = np.sqrt(1.5 * spectra.velocity.power)
     acceleration = velocity * np.arange(len(velocity)) * (2 * math.pi * step / G)
     # Integration swells the noise of the lowest bins, and they would set the scale.
-    lowest = max(math.ceil(2 / step), 2)
+    half_turn = (examined.analysis.rpm or 1200) / 120
+    lowest = max(int(min(10, 0.8 * half_turn) / step), 2)
     band = examined.band
     return Traces(
         waveform,
         _peaks(velocity[: int(1000 / step) + 1], step, points, lowest),
         _peaks(acceleration, step, points, lowest),
         _peaks(np.sqrt(1.5 * envelope.power), step, points, 2) if envelope else Trace(),
-        _peaks(100 * np.sqrt(modulation.power[band]), step / 2, points, 4) if modulation else Trace(),
+        _peaks(100 * np.sqrt(modulation.power[band]), step / 2, points, 4)
+        if modulation
+        else Trace(),
         modulation.bands[band] if modulation else None,
     )
 
@@ -82,7 +88,9 @@ def _extremes(record: Acceleration, stretches: int) -> Trace:
         at = np.unique(both + width * np.arange(len(rows)))
         places.append(start + at)
         values.append(part[at])
-    return _trace(np.concatenate(places) / record.rate, np.concatenate(values) - total / record.count)
+    return _trace(
+        np.concatenate(places) / record.rate, np.concatenate(values) - total / record.count
+    )
 
 
 def _trace(x: Array, y: Array) -> Trace:

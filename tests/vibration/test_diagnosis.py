@@ -19,7 +19,9 @@ def analysed(samples, orders=ORDERS, rpm=1500):
 
 @pytest.mark.parametrize("part", PARTS)
 @pytest.mark.parametrize("jitter", [0, 0.01])
-@pytest.mark.parametrize("rate, seconds, rpm", [(12800, 2, 1480), (48000, 1, 2950), (5120, 20, 590)])
+@pytest.mark.parametrize(
+    "rate, seconds, rpm", [(12800, 2, 1480), (48000, 1, 2950), (5120, 20, 590)]
+)
 def test_each_part_is_named(part, jitter, rate, seconds, rpm):
     samples = machine(part, 1, rpm, rate, seconds, jitter=jitter)
     found = monitor.analyse(samples, rate, rpm * 1.04, orders=ORDERS)
@@ -29,7 +31,12 @@ def test_each_part_is_named(part, jitter, rate, seconds, rpm):
 
 def test_the_confidence_rises_with_the_damage():
     said = [analysed(machine("outer", size)).diagnosis for size in np.geomspace(0.05, 1, 30)]
-    assert [*dict.fromkeys(each.confidence for each in said)] == [None, "possible", "likely", "clear"]
+    assert [*dict.fromkeys(each.confidence for each in said)] == [
+        None,
+        "possible",
+        "likely",
+        "clear",
+    ]
     assert "88.4 Hz" in said[-1].evidence and "outer race" in said[-1].evidence
 
 
@@ -40,7 +47,9 @@ def test_without_the_right_geometry_it_is_a_bearing(part, orders):
 
 
 def test_the_right_one_of_several_bearings_is_found():
-    assert analysed(machine("inner"), [{"bpfo": 6.2, "bpfi": 8.8}, ORDERS]).diagnosis.fault == "inner"
+    assert (
+        analysed(machine("inner"), [{"bpfo": 6.2, "bpfi": 8.8}, ORDERS]).diagnosis.fault == "inner"
+    )
 
 
 def test_a_race_shows_the_speed_where_the_shaft_does_not():
@@ -87,7 +96,9 @@ def test_a_fault_of_the_shaft_is_only_possible(levels, fault):
 
 
 def summary(size, seed=0, orders=ORDERS, rpm=1480):
-    kept = msgspec.json.encode(analysed(machine("outer", size, rpm, seed=seed), orders, rpm).summary)
+    kept = msgspec.json.encode(
+        analysed(machine("outer", size, rpm, seed=seed), orders, rpm).summary
+    )
     assert len(kept) < 1000
     return msgspec.json.decode(kept, type=Summary)
 

@@ -42,7 +42,9 @@ def test_a_sine_has_its_peak_crest_and_kurtosis(unit, hertz):
     samples = tone(hertz, 5, 25600, phase=0) * (G / 2 / np.pi / hertz if unit == "mm/s" else 1)
     found = monitor.analyse(samples, 25600, unit=unit).indicators
     expected = [5, 5 * 2**0.5 * 2 * np.pi * hertz / G, 2**0.5, 1.5]
-    assert [found[k] for k in ("velocity", "peak", "crest", "kurtosis")] == approx(expected, rel=0.01)
+    assert [found[k] for k in ("velocity", "peak", "crest", "kurtosis")] == approx(
+        expected, rel=0.01
+    )
 
 
 def test_velocity_leaves_out_what_lies_outside_its_band():
@@ -84,7 +86,7 @@ def test_the_geometry_of_a_6205_gives_its_published_orders():
 
 
 def test_what_a_daemon_loads_at_its_start_needs_no_scipy():
-    names = ", ".join(f"monitor.vibration.{name}" for name in ("bearings", "samples", "context"))
+    names = ", ".join(f"monitor.vibration.{name}" for name in ("bearings", "context", "traces"))
     check = f"import sys, {names}; assert 'scipy' not in sys.modules"
     subprocess.run([sys.executable, "-c", check], check=True)
 
@@ -132,7 +134,9 @@ def test_a_record_gives_only_what_it_can_support(samples, rate, rpm, code, kept)
 def test_a_sensor_that_jumps_or_drifts_is_called_loose(seed):
     random = np.random.default_rng(seed)
     steps = random.normal(0, 0.02, 25600) if seed % 2 else (random.random(25600) < 5e-4) * 1.0
-    found = monitor.analyse(machine() + np.cumsum(steps * random.choice([-1, 1], 25600)), 12800, 1480)
+    found = monitor.analyse(
+        machine() + np.cumsum(steps * random.choice([-1, 1], 25600)), 12800, 1480
+    )
     assert "loose" in codes(found) and found.indicators["velocity"] is None
 
 

@@ -36,7 +36,8 @@ def search(expression: str, document: Any) -> Any:
     return _compiled(expression).search(document, _OPTIONS)
 
 
-def _expression(text: str) -> str:
+def checked_expression(text: str) -> str:
+    """The text, if it is a JMESPath expression."""
     try:
         _compiled(text)
     except JMESPathError:
@@ -44,7 +45,7 @@ def _expression(text: str) -> str:
     return text
 
 
-_Written = Annotated[str, AfterValidator(_expression)]
+_Written = Annotated[str, AfterValidator(checked_expression)]
 Expression = _Written | None
 
 

@@ -1,0 +1,1 @@
+"""Bytes to records of vibration: `files` for files and native payloads, `mapping` for other shapes."""
