@@ -214,6 +214,7 @@ def test_a_long_list_is_never_held_as_a_list():
         (lines("time,x\n", "{:.8f},{}", np.delete(T, 99), X[1:]), "uneven after sample 99"),
         (lines("time,x\n", "{:.3f},{}", np.delete(T, range(99, 120)), X[21:]), "after sample 99"),
         (lines("time,x\n", "{:.8f},{}", T, [*X[:9], "", *X[10:]]), "Line 11"),
+        (lines("time,x\n", "{:.8f},{}", T, [*X[:200], *[""] * 100]), "Line 202"),
         (lines("time,x (V)\n", "{:.8f},{}", T, X), "'V' is no unit"),
         (lines("Rate: 25,600\n", "{}", X), "--rate"),
         (

@@ -18,7 +18,7 @@ _BRACKETED = re.compile(r"[(\[]([^()\[\]]{1,20})[)\]]\s*$")
 _TIME = re.compile(
     r"(?:^|[^a-z])(?:time(?:stamp)?|date(?:time)?|zeit|temps|tiempo|seconds|secs?)|^t\b|^t_"
 )
-_SPEED = re.compile(r"rpm|r/min|1/min")
+_SPEED = re.compile(r"(?<!\d)(?<!\d[ _])rpm|r/min|1/min")
 _NO_VIBRATION = re.compile(r"^temp(?:erature)?(?:$|[^a-z])|tach|trigger|^label")
 _SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "msec": 1e-3, "millis": 1e-3, "milliseconds": 1e-3}
 _SECONDS |= {"us": 1e-6, "µs": 1e-6, "μs": 1e-6, "micros": 1e-6, "microseconds": 1e-6, "ns": 1e-9}

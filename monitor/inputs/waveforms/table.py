@@ -24,7 +24,7 @@ from monitor.vibration.samples import MOST_SAMPLES, check_count, unit_in
 
 # The lines in which the layout is sought.
 _HEAD = 400
-_LONGEST_LINE = 10_000
+_LONGEST_LINE, _LONGEST_FOOTER = 10_000, 20
 # One line with more numbers than this is a channel that was written across.
 _ACROSS = re.compile(r"(?:[-+.\deE]{1,30}+[,;\s]\s?){100}")
 _FACT = re.compile(
@@ -188,20 +188,22 @@ def _time_of_day(cell: str) -> float:
 def _values(
     rows: Iterable[list[str]], readers: dict[int, Callable[[str], float]], start: int
 ) -> Any:
-    """The table's numbers. Lines that hold none may end it, but not interrupt it."""
-    numbers, bad, most = array("d"), None, MOST_SAMPLES
+    """The table's numbers. A few lines that hold none may end it, but not interrupt it."""
+    numbers, bad, footer = array("d"), None, 0
     for line, row in enumerate(rows, start):
         try:
             numbers.extend([read(row[at]) for at, read in readers.items()])
         except InputError as error:
             raise InputError(note("waveforms.at_line", line=line, fault=error.note)) from None
         except (ValueError, IndexError, OverflowError):
-            if bad is None and any(map(str.strip, row)):
-                bad = note("waveforms.no_row", line=line, cells=[cell.strip() for cell in row])
-            continue
+            if not any(map(str.strip, row)):
+                continue
+            bad = bad or note("waveforms.no_row", line=line, cells=[cell.strip() for cell in row])
+            if (footer := footer + 1) <= _LONGEST_FOOTER:
+                continue
         if bad:
             raise InputError(bad)
-        if len(numbers) > most:
+        if len(numbers) > MOST_SAMPLES:
             check_count(len(numbers))
     return np.frombuffer(numbers).reshape(-1, len(readers))
 
