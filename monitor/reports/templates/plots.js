@@ -94,7 +94,9 @@ customElements.define("wave-plot", class extends HTMLElement {
     [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
     pen.scale(devicePixelRatio, devicePixelRatio);
     pen.font = "12px system-ui, sans-serif";
-    const [left, right, top, bottom] = [plot.stacked ? 100 : 56, width - 26, 22, height - 22];
+    const names = plot.curves.map(({name}) => name.length > 20 ? `…${name.slice(-19)}` : name);
+    const margin = plot.stacked ? 8 + Math.max(...names.map(name => pen.measureText(name).width)) : 56;
+    const [left, right, top, bottom] = [margin, width - 26, 22, height - 22];
     const pitch = (bottom - top) / (plot.curves.length + 2);
     this.box = {left, right, bottom, pitch};
 
@@ -131,8 +133,8 @@ customElements.define("wave-plot", class extends HTMLElement {
     write(plot.x_unit, width, bottom + 17, "right");
     if (plot.stacked) {
       const every = Math.ceil(14 / pitch), last = plot.curves.length - 1;
-      plot.curves.forEach(({name}, row) => {
-        if ((last - row) % every === 0) write(name.length > 14 ? `…${name.slice(-13)}` : name, left - 6, yOf(0, row) + 2, "right");
+      names.forEach((name, row) => {
+        if ((last - row) % every === 0) write(name, left - 6, yOf(0, row) + 2, "right");
       });
     } else {
       write(plot.y_unit, left - 6, 12, "right");
