@@ -5,12 +5,11 @@ import json
 import os
 import resource
 import signal
-import socket
 import sqlite3
-import threading
 
 import pytest
 
+from tests.mqtt.rig import Relay
 from tests.servers import Daemon, InfluxDB, http
 from tests.support import command, fleet, json_lines, reading, wait_for
 from tests.traffic import as_replayed, assert_nothing_lost_or_different, replayed, traffic
@@ -26,41 +25,8 @@ def send(plant, messages):
     sent.wait_for_publish()
 
 
-class Wire:
-    """A relay on loopback whose connections can be cut."""
-
-    def __init__(self, port):
-        self.listener, self.ends = socket.create_server(("127.0.0.1", 0)), []
-        self.url = f"mqtt://127.0.0.1:{self.listener.getsockname()[1]}"
-        threading.Thread(target=self.accept, args=(port,), daemon=True).start()
-
-    def accept(self, port):
-        with contextlib.suppress(OSError):
-            while True:
-                pair = self.listener.accept()[0], socket.create_connection(("127.0.0.1", port))
-                self.ends += pair
-                for ends in (pair, pair[::-1]):
-                    threading.Thread(target=self.carry, args=ends, daemon=True).start()
-
-    def carry(self, source, sink):
-        with contextlib.suppress(OSError), source:
-            while data := source.recv(65536):
-                sink.sendall(data)
-        with contextlib.suppress(OSError):
-            sink.shutdown(socket.SHUT_RDWR)
-
-    def cut(self):
-        for end in self.ends:
-            with contextlib.suppress(OSError):
-                end.shutdown(socket.SHUT_RDWR)
-
-    def kill(self):
-        self.cut()
-        self.listener.close()
-
-
 def test_cut_connections_and_a_broker_restart_lose_nothing(own, broker, plant, tmp_path):
-    wire, messages = own(Wire(broker.port)), traffic(1500)
+    wire, messages = own(Relay(broker.port)), traffic(1500)
     running = own(Daemon(tmp_path, wire.url)).online()
     for part, trouble in enumerate([wire.cut, wire.cut, lambda: (broker.stop(), broker.start())]):
         send(plant, messages[500 * part : 500 * part + 500])

@@ -125,7 +125,11 @@ class Relay:
         with contextlib.suppress(OSError):
             while True:
                 client = self.listener.accept()[0]
-                broker = socket.create_connection(("127.0.0.1", port))
+                try:
+                    broker = socket.create_connection(("127.0.0.1", port))
+                except OSError:
+                    client.close()
+                    continue
                 self.ends += [client, broker]
                 for way in ((client, broker, up), (broker, client, down)):
                     threading.Thread(target=self.carry, args=(*way, client), daemon=True).start()
@@ -140,7 +144,7 @@ class Relay:
         self.cut([source, sink])
 
     def cut(self, ends=None):
-        for end in ends or self.ends:
+        for end in ends or list(self.ends):
             with contextlib.suppress(OSError):
                 end.shutdown(socket.SHUT_RDWR)
 

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from monitor.mqtt import link
 from monitor.sinks.mqtt import refusals
 from tests.mqtt.rig import PUBLISH, SUBACK, SUBSCRIBE, Guarded, Relay, packet, retained, topic_of
 from tests.servers import Client, Mosquitto
@@ -113,6 +114,32 @@ def test_a_passing_quota_loses_nothing_and_leaves_the_latest_retained(own, broke
     plant.send("a", readings(1, 6))
     wait_for(lambda: len(plant.decisions()) == 6 and not box.fault() and not box.backlog())
     assert json.loads(retained(broker.port, 2)["monitor/a/decision"])["clock"] == 6
+
+
+@pytest.mark.parametrize("to_blame", ["network", "message"])
+def test_hang_ups_cost_a_decision_only_if_it_is_to_blame(
+    own, broker, plant, running, monkeypatch, to_blame
+):
+    def hang_up(kind, body, answer):
+        if kind == PUBLISH and topic_of(body).endswith("decision"):
+            if b'"clock":1.00000001' in body and not healed:
+                raise OSError
+        return body
+
+    monkeypatch.setattr(refusals, "_FIRST_BAN", 1.5)
+    monkeypatch.setattr(link, "_LASTING", 1.0)
+    healed = False
+    box = running(own(Relay(broker.port, up=hang_up)).url).online()
+    # The first decision is the longer, so the second could overtake it.
+    plant.send("a", {"value": 1.00000001, "clock": 1.00000001})
+    plant.send("a", {"event": "failure", "clock": 2})
+    wait_for(lambda: "hangs up" in box.fault())
+    healed = to_blame == "network"
+    wait_for(lambda: 2 in clocks(plant, "a"))
+    if healed:
+        assert clocks(plant, "a") == [1.00000001, 2]
+    else:
+        wait_for(lambda: "given up" in box.fault())
 
 
 @pytest.mark.parametrize(("protocol", "told"), [("5", "packet size"), ("3.1.1", "hangs up")])

@@ -73,17 +73,27 @@ class Refusals:
             return self._bans[_banned_as(message.key)].code
         return BEHIND if self._queues and not message.row and self._holds(message) else None
 
-    def ban(self, message: Outgoing, code: int) -> None:
-        """Holds back messages like this one.
+    def ban(self, message: Outgoing, code: int, proven: bool = False) -> None:
+        """Holds back this message's topic for a while, as each try costs the connection.
 
-        Each try costs the connection, so nothing as long is tried on its topic for a while.
+        A bad network looks the same, and a message that is overtaken is given up. So shorter ones
+        may pass only once the fault is `proven` to be the message's.
         """
-        key = _banned_as(message.key)
-        earlier, seconds = self._bans.get(key), _FIRST_BAN
-        if earlier and time.monotonic() < earlier.until + 3 * _LONGEST_PAUSE:
-            seconds = min(2 * earlier.seconds, _LONGEST_BAN)
-        size = len(message.body) if key[1] else 0
+        key, earlier = _banned_as(message.key), self._recent_ban(message)
+        seconds = min(2 * earlier.seconds, _LONGEST_BAN) if earlier else _FIRST_BAN
+        size = len(message.body) if proven and key[1] else 0
         self._bans[key] = _Ban(code, size, seconds, time.monotonic() + seconds)
+
+    def ban_again(self, unanswered: list[Outgoing]) -> None:
+        """Takes it as proof if a lasting connection has ended over the first try after a ban."""
+        for message in unanswered:
+            if message.row and (ban := self._recent_ban(message)) and ban.until < time.monotonic():
+                self.ban(message, ban.code, proven=True)
+                return
+
+    def _recent_ban(self, message: Outgoing) -> _Ban | None:
+        ban = self._bans.get(_banned_as(message.key))
+        return ban if ban and time.monotonic() < ban.until + 3 * _LONGEST_PAUSE else None
 
     def end_round(self) -> None:
         """Gives up the round of retries under way, whose rest will not be settled."""

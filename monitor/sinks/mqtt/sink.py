@@ -148,6 +148,8 @@ class MqttSink(Sink):
                 self._refusals.ban(culprit, FATAL)
             elif culprit.kind in EXTRAS:
                 self._refusals.ban(culprit, culprit.answer or FATAL)
+        elif not session.hang_ups:
+            self._refusals.ban_again(unanswered)
         for message in self._unsettled:
             message.answer = None
         self._ready = deque(m for m in (*self._unsettled, *self._ready) if not m.row)
