@@ -34,13 +34,15 @@ demo-lowest: .venv/installed
 demo-newest: .venv/installed
 	$(call try_demo,$(NEWEST),highest)
 
+# A process that runs out of tests takes some over from the others.
+PYTEST := $(BIN)/pytest --numprocesses 3 --dist worksteal
 test: .venv/developing
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3
+	$(PYTEST)
 
 # Without the servers, and without the longest studies of the mathematics.
 STUDIES := tests/fitting tests/evaluation/test_machines.py tests/wear/test_every_model.py tests/fleet/test_any_type.py
 test-quick: .venv/developing
-	NO_SERVERS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 -q -rfE $(STUDIES:%=--ignore=%)
+	NO_SERVERS=1 $(PYTEST) -q -rfE $(STUDIES:%=--ignore=%)
 
 lint: .venv/developing
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import os
 from datetime import UTC, datetime
 
@@ -5,11 +6,18 @@ import pytest
 import time_machine
 from hypothesis import settings
 
+from tests import forks
 from tests.servers import Client, Daemon, InfluxDB, Mosquitto, Site
 from tests.works import Works
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+forks.prepare()
+
+
+def pytest_collection_finish():
+    # What has been imported stays, so the collector need not go through it again and again.
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)

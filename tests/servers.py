@@ -6,7 +6,6 @@ import json
 import os
 import shutil
 import socket
-import subprocess
 import sys
 import threading
 import urllib.error
@@ -19,6 +18,7 @@ import pytest
 
 from monitor.cluster.trial import node_commands
 from monitor.mqtt.embedded import free_port
+from tests import forks
 from tests.support import ROOT, wait_for, write_config
 
 LEASE = 1.5
@@ -69,9 +69,7 @@ class Process:
         self.log = folder / f"{type(self).__name__}.log"
 
     def start(self):
-        with self.log.open("ab") as log:
-            env = os.environ | (self.env or {})
-            self.process = subprocess.Popen(self.words, stdout=log, stderr=log, env=env)
+        self.process = forks.start(self.words, self.log, self.log, os.environ | (self.env or {}))
         if self.port:
             wait_for(lambda: listening(self.port) or self.process.poll() is not None)
             assert self.process.poll() is None, self.log.read_text()

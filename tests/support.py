@@ -1,8 +1,9 @@
 """Small builders that many tests share."""
 
 import json
+import os
 import subprocess
-import sys
+import tempfile
 import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -11,6 +12,7 @@ import tomli_w
 
 import monitor
 from monitor.config.file import validated
+from tests import forks
 
 ROOT = Path(__file__).parent.parent
 GYROS = ROOT / "monitor/cli/demo/gyro.csv"
@@ -64,13 +66,16 @@ def hour(hours):
     return START + timedelta(hours=hours)
 
 
-def command(*words, status=0, **options):
-    done = subprocess.run(
-        [sys.executable, "-m", "monitor", *map(str, words)],
-        capture_output=True,
-        text=True,
-        **options,
-    )
+def command(*words, status=0, timeout=None, env=os.environ, **options):
+    words = [*forks.MONITOR, *map(str, words)]
+    with tempfile.TemporaryDirectory() as folder:
+        files = Path(folder, "output"), Path(folder, "errors")
+        process = forks.start(words, *files, env, **options)
+        try:
+            ended = process.wait(timeout)
+        finally:
+            process.kill()
+        done = subprocess.CompletedProcess(words, ended, *(file.read_text() for file in files))
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr and "Warning: overflow" not in done.stderr
     return done

@@ -30,7 +30,9 @@ def traffic(count, assets=50):
 def replayed(messages, config):
     file = config.with_name("traffic.jsonl")
     file.write_text("".join(json.dumps({"asset": asset} | body) + "\n" for asset, body in messages))
-    return {d["id"]: d for d in json_lines(command("replay", file, "-c", config, "--json").stdout)}
+    # A fresh process orders its sets in another way than the daemon does.
+    printed = command("replay", file, "-c", config, "--json", fresh=True).stdout
+    return {d["id"]: d for d in json_lines(printed)}
 
 
 def as_replayed(decision):

@@ -4,13 +4,19 @@ from playwright.sync_api import expect, sync_playwright
 from tests.servers import program
 
 
-@pytest.fixture
-def page():
-    """A browser far from the site, so that no time is right by chance."""
+# No wider than a module: while Playwright runs, this thread can run no other event loop.
+@pytest.fixture(scope="module")
+def browser():
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        browser = playwright.chromium.launch(executable_path=program("chromium"), args=quiet)
-        page = browser.new_page(timezone_id="America/Los_Angeles")
+        yield playwright.chromium.launch(executable_path=program("chromium"), args=quiet)
+
+
+@pytest.fixture
+def page(browser):
+    """A browser far from the site, so that no time is right by chance."""
+    with browser.new_context(timezone_id="America/Los_Angeles") as context:
+        page = context.new_page()
         trouble = []
         page.on("console", lambda message: trouble.append(message.text))
         page.on("pageerror", lambda error: trouble.append(error))

@@ -217,10 +217,12 @@ def test_the_schemas_describe_what_is_really_sent_and_configured(daemon):
         "/api/v1/assets/{asset}/decisions" in described["paths"]
         and "Decision" in described["components"]["schemas"]
     )
+    jsonschema.Draft202012Validator.check_schema(schema)
+    validate = jsonschema.Draft202012Validator(schema).validate
     for path in [*(ROOT / "config").rglob("*.toml"), ROOT / "monitor/cli/demo/types.toml"]:
-        jsonschema.validate(tomllib.loads(path.read_text()), schema)
+        validate(tomllib.loads(path.read_text()))
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate({"types": {"a": {"assets": ["*"], "treshold": 1}}}, schema)
+        validate({"types": {"a": {"assets": ["*"], "treshold": 1}}})
 
 
 def test_the_work_list_shows_a_replacement_that_is_near_but_not_yet_due(daemon):
