@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,8 @@ from monitor.config.file import load_config, with_includes
 from monitor.config.settings import Config
 from monitor.errors import Failure, InputError
 from monitor.fleet.asset_type import AssetType
-from monitor.fleet.messages import Event, Reading
+from monitor.fleet.conversion import converted
+from monitor.fleet.messages import THRESHOLD_SUFFIX, Event, Reading
 from monitor.fleet.register import Assets
 from monitor.text.notes import note
 
@@ -44,10 +46,15 @@ def opened(
     options: dict[str, Any],
     types: Mapping[str, AssetType] | None = None,
     with_suspect: bool = False,
+    units_of: Mapping[str, AssetType] | None = None,
 ) -> tuple[Iterator[Reading | Event], "History | None"]:
-    """The messages, and what is known of their columns. A store alone has none."""
+    """The messages, and what is known of their columns. A store alone has none.
+
+    Levels are converted to the units of `types`, unless those of others are asked for.
+    """
     from monitor.inputs.files.history import History
     from monitor.inputs.files.options import ReadOptions
+    from monitor.inputs.payloads.names import Vocabulary
     from monitor.store.database import is_store
     from monitor.store.history import stored_history
 
@@ -68,7 +75,8 @@ def opened(
         known_conditions=[name for kind in kinds for name in kind.conditions],
     )
     stored = {path.name: list(messages) for path, messages in stores.items()}
-    history = History([path for path in paths if path not in stores], known, usage, stored)
+    tables, vocabulary = [p for p in paths if p not in stores], Vocabulary(units_of or types or {})
+    history = History(tables, known, usage, stored, vocabulary=vocabulary)
     found = history.messages()
     if types and len(history.names) == 1 and any(kind.is_bare for kind in kinds):
         return _plain_where_due(found, types), None
@@ -83,9 +91,10 @@ def _plain_where_due(
     for message in messages:
         if isinstance(message, Reading) and message.values:
             if types[type_of(message.asset)].sensing.is_bare:
+                limits = [v for n, v in message.values.items() if n.endswith(THRESHOLD_SUFFIX)]
                 if message.value is None:
-                    [message.value] = message.values.values()
-                message.values = None
+                    message.value = next(iter(message.values.values()))
+                message.values = {THRESHOLD_SUFFIX: limits[0]} if limits else None
         yield message
 
 
@@ -95,8 +104,9 @@ def read(
     """A file, or a list of files, as it is understood, ready for `Fleet.process`.
 
     The options are the command's flags: asset_column, time_column, value_column, event_column,
-    signals, conditions, signal_column, where, event_map, one_series, timezone, day_first,
-    decimal_comma, encoding and sheet. A flag that may be repeated takes a list.
+    signals, conditions, signal_column, threshold_column, cost_column, where, event_map,
+    one_series, timezone, day_first, decimal_comma, encoding and sheet. A flag that may be repeated
+    takes a list.
 
     >>> first = monitor.read("history.csv")[0]
     >>> first.asset, first.clock, first.value
@@ -163,14 +173,24 @@ def _messages(
 
     items = [file] if isinstance(file, str | os.PathLike) else list(file)
     messages = [item for item in items if isinstance(item, Reading | Event)]
+    # With no `level_unit`, each signal is brought to the first unit that is stated for it.
+    first: dict[str, str] = {}
+    for place, message in enumerate(messages):
+        if isinstance(message, Reading) and (unit := message.unit):
+            messages[place] = converted(message, partial(_level_unit, kept, first, unit))
     conditions = listed(options.get("conditions"))
     if paths := [item for item in items if isinstance(item, str | os.PathLike)]:
         usage = True if kept and kept.clock == "usage" else None
         types = {"kept": kept} if kept and not kept.sensing.is_bare else None
-        found, history = opened(paths, lambda asset: usage, options, types)
+        for_all = {"kept": kept.model_copy(update={"assets": ("*",)})} if kept else None
+        found, history = opened(paths, lambda asset: usage, options, types, units_of=for_all)
         messages += found
         conditions = history.conditions if history else conditions
     return messages, conditions or (kept.sensing.conditions if kept else ())
+
+
+def _level_unit(kept: AssetType | None, first: dict[str, str], stated: str, name: str) -> str:
+    return (kept.sensing.level_unit(name) if kept else None) or first.setdefault(name, stated)
 
 
 def _taken(messages: list[Reading | Event], globs: list[str]) -> list[Reading | Event]:

@@ -42,7 +42,10 @@ _COLUMN = "A name, or a number from 1."
 _READ_FLAGS: dict[str, tuple[Any, Any]] = {
     "asset_column": (list[str], typer.Option(help=f"{_COLUMN} Several are joined with /.")),
     "time_column": (list[str], typer.Option(help=_COLUMN)),
-    "value_column": (list[str], typer.Option(help=_COLUMN)),
+    "value_column": (
+        list[str],
+        typer.Option(help=f"{_COLUMN} With --signal-column, several are each point's signals."),
+    ),
     "event_column": (list[str], typer.Option(help=_COLUMN)),
     "signals": (
         list[str],
@@ -53,6 +56,11 @@ _READ_FLAGS: dict[str, tuple[Any, Any]] = {
         typer.Option(metavar="X,Y", help="The columns that say how it was run, like speed."),
     ),
     "signal_column": (str, typer.Option(help="Names the signal, in a file with a row for each.")),
+    "threshold_column": (list[str], typer.Option(help=f"Holds each reading's limit. {_COLUMN}")),
+    "cost_column": (
+        list[str],
+        typer.Option(help="Holds what the work cost. Several are added up."),
+    ),
     "where": (
         list[str],
         typer.Option(metavar="COLUMN=A,B", help="Keep only these rows, or with != all others."),

@@ -17,7 +17,10 @@ def read(files: History, config: NamesFrom = None, **reading: Any) -> None:
     types = load_config(config).assets if config else None
     messages, history = api.opened(files, lambda asset: None, reading, types, with_suspect=True)
     if history is None:
-        write_tidy(messages, sys.stdout, ["clock", "id"])
+        found = list(messages)
+        costed = any(getattr(message, "cost", None) is not None for message in found)
+        write_tidy(found, sys.stdout, ["clock", "id", *["cost"] * costed])
         return
-    extras = ["clock"] * history.has("clock") + ["id"] * history.has("id")
-    write_tidy(messages, sys.stdout, extras, [*[None] * history.has_plain_values, *history.names])
+    extras = [role for role in ("clock", "id", "cost") if history.has(role)]
+    names = [*[None] * history.has_plain_values, *history.names, *history.limits]
+    write_tidy(messages, sys.stdout, extras, names)

@@ -1,6 +1,7 @@
 """Reads the configuration: the file, its includes and the environment."""
 
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, get_args
@@ -10,13 +11,18 @@ from pydantic import ValidationError
 from monitor.config.errors import explain
 from monitor.config.settings import Config
 from monitor.errors import InputError
-from monitor.inputs.files.text import marked_encoding
+from monitor.inputs.files.text import NO_BREAK, marked_encoding
 from monitor.policy.rules import AnyRule
 from monitor.policy.schedule import Schedule
 from monitor.text.notes import note
 
 Table = dict[str, Any]
 _PREFIX = "MONITOR_"
+# A text or a comment, which stays as it is, or else a space that TOML does not know.
+_ODD_SPACE = re.compile(
+    r"""(?s)("{3}(?:\\.|[^\\])*?"{3,5}|'{3}.*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*)"""
+    r"|[\u00a0\u2000-\u200b\u202f\u3000\ufeff]"
+)
 _RULES = {"policy": AnyRule, "schedule": Schedule}
 
 
@@ -49,7 +55,8 @@ def read_toml(path: Path) -> Table:
     """One TOML file as a table, in whichever Unicode encoding it was saved."""
     try:
         raw = path.read_bytes()
-        return tomllib.loads(raw.decode(marked_encoding(raw) or "utf-8").replace("\r\n", "\n"))
+        text = re.sub(r"\r+\n|\r", "\n", raw.decode(marked_encoding(raw) or "utf-8"))
+        return _with_plain_globs(tomllib.loads(_ODD_SPACE.sub(lambda found: found[1] or " ", text)))
     except OSError as error:
         raise InputError(note("config.unreadable", path=str(path), why=error.strerror)) from None
     except UnicodeError:
@@ -60,6 +67,18 @@ def read_toml(path: Path) -> Table:
         raise InputError(
             note("config.not_toml", path=str(path), error=str(error), cure=cure)
         ) from None
+
+
+def _with_plain_globs(table: Table) -> Table:
+    """A glob with a no-break space takes the name with a plain one too, as a file's reader gives it."""
+    types = table.get("types")
+    for keys in types.values() if isinstance(types, dict) else ():
+        given = keys.get("assets") if isinstance(keys, dict) else None
+        globs = given if isinstance(given, list) else [given]
+        odd = [own for own in globs if isinstance(own, str) and own != own.translate(NO_BREAK)]
+        if odd:
+            keys["assets"] = globs + [own.translate(NO_BREAK).strip() for own in odd]
+    return table
 
 
 def with_includes(path: Path) -> Table:

@@ -12,7 +12,7 @@ from monitor.fitting.past.faults import screened
 from monitor.fitting.past.lives import Life, cut_lives, signal_lives
 from monitor.fitting.past.mending import mend_notes, mended
 from monitor.fleet.asset_type import AssetType
-from monitor.fleet.messages import Event, Reading
+from monitor.fleet.messages import Event, Reading, without_thresholds
 from monitor.fleet.sensing import Sensing
 from monitor.fleet.signal import BARE
 from monitor.policy.prices import Prices
@@ -42,6 +42,7 @@ def lives_for(
 ) -> tuple[list[Life], list[Note]]:
     """A history of this type cut into lives, and notes on what was left out or assumed."""
     signals, conditions = list(asset_type.sensing.signals), asset_type.sensing.conditions
+    messages = list(map(without_thresholds, messages))
     messages, mends = mended(messages, as_table(asset_type), conditions)
     usage = asset_type.clock == "usage"
     lives, notes = cut_lives(messages, usage, asset_type.unit, signals, conditions)

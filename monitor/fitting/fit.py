@@ -31,7 +31,7 @@ from monitor.fitting.past.marks import marks_of
 from monitor.fitting.past.mending import mend_notes, mended
 from monitor.fitting.result import Fit
 from monitor.fitting.verdict import combined
-from monitor.fleet.messages import MOST_SIGNALS, Event, Reading
+from monitor.fleet.messages import MOST_SIGNALS, Event, Reading, without_thresholds
 from monitor.fleet.signal import BARE
 from monitor.signals.conditions import OperatingEnvelope
 from monitor.signals.screening import detectors
@@ -46,6 +46,7 @@ def fit_history(
     progress: Progress = silently,
 ) -> Fit:
     """Fits a type to messages in order. Every name that is not a condition is a signal."""
+    messages = list(map(without_thresholds, messages))
     names = _names_in(messages)
     if absent := [condition for condition in conditions if condition not in names]:
         raise InputError(note("fit.no_condition", name=absent[0]))

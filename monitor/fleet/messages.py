@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Literal, get_args
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from monitor.errors import InputError
 from monitor.text.notes import note
@@ -71,7 +72,8 @@ class Message(Struct, kw_only=True, gc=False):
 class Reading(Message, kw_only=True, gc=False):
     """One measured `value`, or for a type with signals, `values` by name.
 
-    `time` is a datetime, ISO 8601 text or Unix time, and `clock` is the usage meter.
+    `time` is a datetime, ISO 8601 text or Unix time, and `clock` is the usage meter. A `unit`
+    is converted to the signal's `level_unit`.
 
     >>> monitor.Reading(asset="pump-1", value=2.9, time="2026-03-10T09:15:00+01:00").time.hour
     8
@@ -79,9 +81,12 @@ class Reading(Message, kw_only=True, gc=False):
 
     value: float | None = None
     values: dict[str, float] | None = None
+    unit: str | None = None
 
     def __post_init__(self) -> None:
         Message.__post_init__(self)
+        if self.unit is not None:
+            self.unit = _text(self.unit, "unit", MAX_BY)
         if self.value is not None or self.values is None:
             self.value = finite(self.value, "value")
         if self.values is not None:
@@ -129,6 +134,16 @@ class Condensed(Reading, kw_only=True, gc=False):
 
     # The readings had stayed past the threshold.
     lasting: bool = False
+
+
+def without_thresholds(message: Reading | Event) -> Reading | Event:
+    """The message with only what was measured."""
+    if not (isinstance(message, Reading) and message.values):
+        return message
+    values = {n: v for n, v in message.values.items() if not n.endswith(THRESHOLD_SUFFIX)}
+    return (
+        message if len(values) == len(message.values) else replace(message, values=values or None)
+    )
 
 
 def finite(number: object, name: str) -> float:

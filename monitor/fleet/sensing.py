@@ -57,6 +57,12 @@ class Sensing:
         known = (bool(name) and signal in self.signals) or name in self.conditions
         return known or self.pattern_of(signal) is not None
 
+    def level_unit(self, name: str) -> str | None:
+        """The unit of the signal, or of the limit, that has this name. A plain value's is empty."""
+        name = name.removesuffix(THRESHOLD_SUFFIX) or self.value_name or BARE
+        signal = self.signals.get(name) or self.patterns.get(self.pattern_of(name) or "")
+        return signal.level_unit if signal else None
+
     def named(self, value: float | None, values: dict[str, float] | None) -> dict[str, float]:
         """A reading's `value` and `values`, all by name."""
         bare = {} if value is None or self.value_name is None else {self.value_name: value}

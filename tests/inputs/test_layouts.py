@@ -194,3 +194,28 @@ def test_each_choice_of_a_question_settles_it_in_its_own_way(file, text, option,
     values = question.value.note.figures["choices"][option]
     results = {repr(read(path, options=ReadOptions().answered(option, value))) for value in values}
     assert len(results) == count
+
+
+@pytest.mark.parametrize(
+    ("first", "rows", "told"),
+    [
+        (ROUTE, ["04/05/2026;1,5", "04/25/2026;1,5"], "line 3: '04/25/2026' has the month first"),
+        (ROUTE, ["04/05/2026;1.250", "05/05/2026;1.5"], "the decimal mark '.'"),
+        (
+            ROUTE.replace("25/04", "04.04").replace("03/04", "03.04").replace("/2026", ".2026"),
+            ["04.05.2026;1,5", "04.25.2026;1,5"],
+            "has the month first",
+        ),
+    ],
+)
+def test_next_months_file_is_refused_where_it_contradicts_the_layout(file, first, rows, told):
+    layout = kept(file(first))
+    later = "".join(f"P-1;North;{row};1450;;\n" for row in rows)
+    with pytest.raises(InputError, match=told):
+        read(file(f"{ROUTE.splitlines()[1]}\n{later}"), layout)
+
+
+def test_an_option_that_the_dates_contradict_is_questioned(file):
+    path = file("asset,date,value\na,04/05/2026,1\na,04/25/2026,2\n")
+    with pytest.raises(InputError, match=r"line 3.*--month-first"):
+        read(path, options=ReadOptions(day_first=True))

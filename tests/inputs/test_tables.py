@@ -104,7 +104,7 @@ def test_a_column_for_each_asset(read):
         ),
         ("asset,time,value\na,1,2,5\n", "line 2.*more cells", None),
         ("asset,time,value,event\na,1,2,\na,2,,tea\n", "line 3.*no event", None),
-        ("asset,time,value\na,1,2 mm\na,2,3 in\n", "line 3.*one unit", None),
+        ("asset,time,value\na,1,2 mm\na,2,3 kg\n", "line 3.*one unit", None),
         ('asset,time,value\n"a,1,2\na,2,3\na,3,4\n', "quote", None),
         ("asset,time,value\na,1,2\na,2026-03-10,3\n", "mix dates", None),
         ("", "empty", None),

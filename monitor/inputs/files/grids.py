@@ -18,8 +18,9 @@ from monitor.fleet.messages import MOST_SIGNALS
 from monitor.inputs.files import limits
 from monitor.inputs.files.layout import Format
 from monitor.inputs.files.records import Record, is_comment, records
-from monitor.inputs.files.sheets import Workbook, text_of
-from monitor.inputs.files.text import find_encoding, open_bytes
+from monitor.inputs.files.sheets import Workbook
+from monitor.inputs.files.shown import text_of
+from monitor.inputs.files.text import NO_BREAK, find_encoding, open_bytes
 from monitor.inputs.notes import located
 from monitor.text.notes import Note, note
 
@@ -42,7 +43,7 @@ class Grid:
                 whole = "".join(cells)
                 # All that is invisible is unprintable too, but for the space.
                 if not whole.isprintable():
-                    cells = [cell.strip(_INVISIBLE) for cell in cells]
+                    cells = [cell.strip(_INVISIBLE).translate(NO_BREAK) for cell in cells]
                 elif " " in whole:
                     cells = list(map(str.strip, cells))
                 if any(cells):
@@ -83,7 +84,7 @@ def detect_format(path: Path, encoding: str | None, sheet: str | None) -> tuple[
     with _faults_named(path, encoding):
         starts = _lines(path, encoding, limits.MOST_IN_A_LINE, in_parts=True)
         first = next((start for start in _top(starts) if not is_comment(start)), "")
-        if re.match(r'\s*(\[\s*(\{|$)|\{\s*("|$))', first):
+        if re.match(r'\s*(\[\s*(\{|$|-?[\d.]+([eE]-?\d+)?\s*,)|\{\s*("|$))', first):
             form = Format("json", encoding, sheet=sheet)
             form.keys = _find_keys(path, form)
             return form, notes

@@ -20,18 +20,21 @@ Role = Literal[
     "time_of_day",
     "clock",
     "value",  # Several are a column for each asset.
-    "signal",
+    "signal",  # Beside a `signal_name`, each is named POINT/COLUMN.
     "condition",
     "signal_name",  # In a file with a row for each signal.
+    "unit",
+    "threshold",
     "event",
     "flag",  # Yes and no, for one event.
-    "cost",
+    "cost",  # Several are added up.
+    "order",  # The number of a work order.
     "status",  # Of a work order. The first counts, and any may cancel it.
     "quality",
     "id",
     "ignored",
 ]
-_AT_MOST_ONCE: tuple[Role, ...] = ("time_of_day", "clock", "signal_name", "event", "cost", "id")
+_AT_MOST_ONCE: tuple[Role, ...] = ("time_of_day", "clock", "signal_name", "event", "order", "id")
 
 
 class Format(Struct, forbid_unknown_fields=True):
@@ -56,8 +59,10 @@ class Column(Struct, forbid_unknown_fields=True, omit_defaults=True):
     event: EventName | None = None
     # Of a quality: whether each code is good. With None, it rules nothing out.
     codes: dict[str, bool] | None = None
-    # The column that a quality speaks of. None is the whole row.
+    # The column that a quality, a unit or a threshold speaks of. None is the whole row.
     about: int | None = None
+    # Of the column's numbers, where neither a cell nor a column of units states one.
+    unit: str = ""
 
 
 class Filter(Struct, forbid_unknown_fields=True):
@@ -112,7 +117,17 @@ class Layout(Struct, forbid_unknown_fields=True):
 
     def of(self, *roles: Role) -> list[int]:
         """The columns that have these roles."""
-        return [column.index for role in roles for column in self.columns if column.role == role]
+        found = (column.index for role in roles for column in self.columns if column.role == role)
+        return list(dict.fromkeys(found))
+
+    def beside(self, role: Role) -> dict[int, int]:
+        """By each column of readings, the column in this role that speaks of it."""
+        return {
+            about: column.index
+            for column in self.columns
+            if column.role == role
+            for about in (self.of("value", "signal") if column.about is None else [column.about])
+        }
 
     def one(self, role: Role) -> int | None:
         """The first column that has this role."""

@@ -30,6 +30,8 @@ class ReadOptions:
     value_column: Told = None
     event_column: Told = None
     signal_column: Told = None
+    threshold_column: Told = None
+    cost_column: Told = None
     signals: Names = None
     conditions: Names = None
     where: str | Sequence[str] | None = None

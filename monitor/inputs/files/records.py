@@ -8,12 +8,15 @@ from typing import Any
 
 from monitor.errors import InputError
 from monitor.inputs.files.limits import MOST_BYTES, MOST_IN_A_DOCUMENT
+from monitor.inputs.notes import located
+from monitor.inputs.payloads.arrays import rows_in
 from monitor.inputs.payloads.native import MAX_NESTING
 from monitor.inputs.values.words import COLUMNS, TIME_NAMES, plain
 from monitor.text.notes import note
 
 Record = dict[str, Any]
-_ASSETS = frozenset([*COLUMNS["asset"], "id"])
+# What an object says of all the rows that it wraps.
+_SHARED = frozenset([*COLUMNS["asset"], "id", "unit", "units", "uom", "unitofmeasurement"])
 
 
 def is_comment(line: str) -> bool:
@@ -27,7 +30,9 @@ def records(path: Path, lines: Iterable[str], key: str | None) -> Iterator[tuple
     for line, document in _documents(path, lines):
         for item in document if isinstance(document, list) else [document]:
             if not isinstance(item, dict):
-                raise InputError(note("files.no_object", path=str(path), line=line))
+                is_sample = item is not document and type(item) in (int, float)
+                code = "files.samples" if is_sample else "files.no_object"
+                raise InputError(note(code, path=str(path), line=line))
             for record in _unwrapped(path, item, key):
                 place += 1
                 yield max(line, place), record
@@ -85,8 +90,11 @@ def _unwrapped(path: Path, record: Record, key: str | None) -> Iterator[Record]:
     if {dict, list}.isdisjoint(map(type, record.values())):
         yield record
         return
-    lists = dict(_lists(record))
-    timed = {name: rows for name, rows in lists.items() if _has_time(rows[0])}
+    try:
+        lists = dict(_lists(record))
+        timed = {name: rows for name, rows in lists.items() if _leads_to_times(rows[0])}
+    except InputError as error:
+        raise located(error, path) from None
     if not timed and (not lists or _has_time(record)):
         # As in a message, the signals may stand in an object of their own.
         values = record.get("values")
@@ -101,16 +109,19 @@ def _unwrapped(path: Path, record: Record, key: str | None) -> Iterator[Record]:
     outer = {
         name: cell
         for name, cell in record.items()
-        if isinstance(cell, str | int) and plain(name) in _ASSETS | TIME_NAMES
+        if isinstance(cell, str | int) and plain(name) in _SHARED | TIME_NAMES
     }
     [rows] = lists.values()
     for row in rows:
         own = {plain(name) in TIME_NAMES for name in row}
-        shared = {n: cell for n, cell in outer.items() if plain(n) in _ASSETS or True not in own}
+        shared = {n: cell for n, cell in outer.items() if plain(n) in _SHARED or True not in own}
         yield from _unwrapped(path, shared | row, key)
 
 
 def _lists(record: Record, prefix: str = "") -> Iterator[tuple[str, list[Record]]]:
+    if rows := rows_in(record):
+        yield prefix.rstrip(".") or "values", rows
+        return
     names = record.get("columns")
     for name, cell in record.items():
         if isinstance(cell, dict):
@@ -120,6 +131,10 @@ def _lists(record: Record, prefix: str = "") -> Iterator[tuple[str, list[Record]
                 yield prefix + name, cell
             elif isinstance(names, list) and all(isinstance(item, list) for item in cell):
                 yield prefix + name, [dict(zip(map(str, names), r, strict=False)) for r in cell]
+
+
+def _leads_to_times(record: Record) -> bool:
+    return _has_time(record) or any(_leads_to_times(rows[0]) for _, rows in _lists(record))
 
 
 def _has_time(record: Record) -> bool:

@@ -1,19 +1,30 @@
 """The rows of a workbook, from the sheet that holds its table."""
 
 import marshal
+import re
+import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
-from datetime import date, time
+from contextlib import ExitStack
 from itertools import islice, pairwise
 from pathlib import Path
-from typing import Any
+from tempfile import TemporaryFile
+from typing import IO, Any
 
 from monitor.errors import InputError
 from monitor.inputs.files import limits
+from monitor.inputs.files.shown import as_shown
 from monitor.inputs.files.text import open_bytes
 from monitor.inputs.values.cells import kind_of
-from monitor.inputs.values.numbers import could_be_either
 from monitor.inputs.values.words import TIME_NAMES, plain
 from monitor.text.notes import Note, note
+
+_STRICT = b"http://purl.oclc.org/ooxml/"
+_NAMESPACES = {
+    b"spreadsheetml/main": b"spreadsheetml/2006/main",
+    b"officeDocument/relationships": b"officeDocument/2006/relationships",
+}
+_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})""")
 
 
 class Workbook:
@@ -32,12 +43,13 @@ class Workbook:
         from openpyxl import load_workbook
 
         kept, size = [], 0
-        with open_bytes(self.path) as file:
+        with open_bytes(self.path) as file, ExitStack() as stack:
             try:
                 limits.check_workbook(self.path, file)
-                book = load_workbook(file, read_only=True, data_only=True)
+                book = load_workbook(_transitional(file, stack), read_only=True, data_only=True)
                 filled = [sheet for sheet in book.worksheets if any(map(any, _rows(sheet)))]
-                for line, cells in enumerate(_rows(self._chosen(filled)) if filled else (), 1):
+                rows = _unmerged(self._chosen(filled)) if filled else ()
+                for line, cells in enumerate(rows, 1):
                     if size < limits.MOST_KEPT:
                         kept.append(marshal.dumps(cells))
                         size += len(kept[-1])
@@ -61,23 +73,58 @@ class Workbook:
         return chosen[0]
 
 
-def text_of(cell: object) -> str:
-    """A cell of a workbook, or a field of JSON, as a text file would hold it."""
-    if isinstance(cell, str):
-        return cell
-    if isinstance(cell, date | time):
-        return cell.isoformat()
-    text = "" if cell is None else str(cell)
-    # A true number needs no guess at its decimal mark, and a fourth decimal says so.
-    return text + "0" if isinstance(cell, float) and could_be_either(text) else text
+def _transitional(file: IO[bytes], stack: ExitStack) -> IO[bytes]:
+    """The workbook, or a copy that openpyxl can read if it was saved as Strict Open XML."""
+    with zipfile.ZipFile(file) as archive:
+        if "_rels/.rels" not in archive.namelist() or _STRICT not in archive.read("_rels/.rels"):
+            return file
+        copy = stack.enter_context(TemporaryFile())  # noqa: SIM115
+        with zipfile.ZipFile(copy, "w") as made:
+            for name in archive.namelist():
+                part = archive.read(name)
+                for strict, usual in _NAMESPACES.items():
+                    part = part.replace(
+                        _STRICT + strict, b"http://schemas.openxmlformats.org/" + usual
+                    )
+                made.writestr(name, part)
+    return copy
 
 
 def _rows(sheet: Any) -> Iterator[list[str]]:
     sheet.reset_dimensions()
-    for count, row in enumerate(sheet.iter_rows(values_only=True)):
+    for count, row in enumerate(sheet.iter_rows()):
         if count == limits.ROWS_OF_A_SHEET:
             raise ValueError(note("files.long_sheet", most=limits.ROWS_OF_A_SHEET))
-        yield [text_of(cell) for cell in row]
+        yield list(map(as_shown, row))
+
+
+def _unmerged(sheet: Any) -> Iterator[list[str]]:
+    """The rows, where a cell that is merged over several of them stands in each."""
+    spans, held = _merged_down(sheet), dict[int, tuple[int, str]]()
+    for line, cells in enumerate(_rows(sheet), 1):
+        if held and any(cells):
+            held = {column: own for column, own in held.items() if own[0] >= line}
+            for column, (_, text) in held.items():
+                cells += [""] * (column + 1 - len(cells))
+                cells[column] = text
+        for column, last in spans.get(line, ()):
+            if column < len(cells):
+                held[column] = (last, cells[column])
+        yield cells
+
+
+def _merged_down(sheet: Any) -> dict[int, list[tuple[int, int]]]:
+    """By its first line, the column and last line of each. openpyxl does not stream these."""
+    from openpyxl.utils import column_index_from_string
+
+    spans, rest = defaultdict[int, list[tuple[int, int]]](list), b""
+    with sheet._get_source() as source:
+        while block := source.read(1 << 20):
+            whole, _, rest = (rest[-200:] + block).rpartition(b">")
+            for letters, first, last in _MERGED.findall(whole):
+                own = spans[int(first)] if int(first) < int(last) <= limits.ROWS_OF_A_SHEET else []
+                own.append((column_index_from_string(letters.decode()) - 1, int(last)))
+    return spans
 
 
 def _is_table(sheet: Any) -> bool:

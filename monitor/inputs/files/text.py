@@ -16,6 +16,8 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+# Word processors and web pages put these where a space was typed.
+NO_BREAK = dict.fromkeys(map(ord, "\u00a0\u2007\u202f"), " ")
 _BLOCK = 1 << 16
 _WESTERN = re.compile(r"(?:[\x00-\x7f°µ²³€£§–—‘’“”…\xa0]|(?<![À-ÿ]{2})[À-ÿŒœŠšŽž])*")
 

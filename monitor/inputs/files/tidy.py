@@ -4,7 +4,7 @@ import csv
 from collections.abc import Iterable, Sequence
 from typing import TextIO
 
-from monitor.fleet.messages import Event, Reading
+from monitor.fleet.messages import THRESHOLD_SUFFIX, Event, Reading
 from monitor.inputs.values.cells import as_text
 from monitor.inputs.values.times import iso
 
@@ -15,25 +15,32 @@ def write_tidy(
     extras: Sequence[str] = (),
     names: Sequence[str | None] | None = None,
 ) -> None:
-    """Writes the messages as CSV. `extras` are further columns, from `clock` and `id`.
+    """Writes the messages as CSV. `extras` are further columns, from `clock`, `id` and `cost`.
 
-    `names` are those of the signals and conditions, with None for the plain value. Given them,
-    the messages stream through.
+    `names` are those of the signals, conditions and thresholds, with None for the plain value.
+    Given them, the messages stream through.
     """
     if names is None:
         messages = list(messages)
         names = _names(messages)
+    limits = [name for name in names if name and name.endswith(THRESHOLD_SUFFIX)]
+    names = [name for name in names if name not in limits]
+    titles = [f"value{own}" if own == THRESHOLD_SUFFIX else own for own in limits]
+    titles = ["threshold"] if len(names) == len(limits) == 1 else titles
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(["asset", "time", *(as_text(n or "value") for n in names), "event", *extras])
+    header = ["asset", "time", *(name or "value" for name in names), "event", *titles, *extras]
+    writer.writerow(map(as_text, header))
     for message in messages:
         meter = _number(message.clock)
         time = iso(message.time) if message.time else "" if "clock" in extras else meter
+        more = {"clock": meter, "id": as_text(message.id or ""), "cost": ""}
         if isinstance(message, Reading):
             values = message.values or {}
             what = [*(_number(values.get(n) if n else message.value) for n in names), ""]
+            what += [_number(values.get(name)) for name in limits]
         else:
-            what = [*[""] * len(names), message.event]
-        more = {"clock": meter, "id": as_text(message.id or "")}
+            what = [*[""] * len(names), message.event, *[""] * len(limits)]
+            more["cost"] = _number(message.cost)
         writer.writerow([as_text(message.asset), time, *what, *(more[name] for name in extras)])
 
 

@@ -4,17 +4,19 @@ import math
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
 from jmespath.exceptions import JMESPathError
 from msgspec import Struct
+from msgspec.structs import replace
 
 from monitor.errors import InputError
 from monitor.fleet.messages import Event, Reading
-from monitor.inputs.payloads import formats, native
+from monitor.inputs.payloads import arrays, formats, native
 from monitor.inputs.payloads.names import Vocabulary
 from monitor.inputs.payloads.native import Decoded
-from monitor.inputs.payloads.source import Source, search
+from monitor.inputs.payloads.source import Source, is_expression, search
 from monitor.inputs.values import numbers, words
 from monitor.inputs.values.times import LocalTimes, zone_named
 from monitor.text.notes import Note, note
@@ -35,6 +37,8 @@ class _Item(Struct, gc=False):
     # Whether its format, such as SenML, gives its device and its time.
     is_record: bool
     arrived: float
+    # For one of the readings in a list: its own time, clock and so on.
+    own: dict[str, Any] | None = None
 
 
 class Mapping:
@@ -56,6 +60,7 @@ class Mapping:
         items = list(self._items(document))
         if len(items) > native.MAX_ITEMS:
             raise native.too_long(len(items))
+        native.refuse_waveform([item for _, item in items])
         for key, item in items:
             try:
                 why = self._take(_Item(item, document, key or named, records, now), into) or why
@@ -108,15 +113,63 @@ class Mapping:
             return note("payloads.no_value", places=places or "value")
         if source.when and _is_no(search(source.when, item.fields)):
             return note("payloads.ruled_out", when=source.when)
-        stamp, values = self._stamp(item), None
+        if type(value) is not list and list not in map(type, given.values()):
+            return self._give(item, value, given, event, into)
+        why = None
+        for parts in self._spread(item, value, given, event):
+            try:
+                why = self._give(*parts, into) or why
+            except InputError as error:
+                into.errors.append(str(error))
+        return why
+
+    def _spread(
+        self, item: _Item, value: Any, given: dict[str, Any], event: Any
+    ) -> Iterator[tuple[_Item, Any, dict[str, Any], Any]]:
+        """An item whose values are lists, as one for each place in them."""
+        own = {role: self._find(item, role) for role in ("time", "clock", "id", "signal")}
+        found = {f"values.{name}": raw for name, raw in given.items()}
+        found |= {"value": value, "event": event} | own
+        count = arrays.check_lengths({key: raw for key, raw in found.items() if type(raw) is list})
+        if count > native.MAX_ITEMS:
+            raise native.too_long(count)
+        if count > 1 and list not in (type(own["time"]), type(own["clock"]), type(own["signal"])):
+            if own["time"] is None or (period := self._period(item)) is None:
+                raise InputError(note("payloads.untimed_list", count=count))
+            own["time"] = arrays.times_from(own["time"], *period, count)
+        if own["id"] is not None and type(own["id"]) is not list:
+            own["id"] = [f"{own['id']}/{place}" for place in range(count)]
+        events = event if type(event) is list else [*[None] * (count - 1), event]
+        for place in range(count):
+            at = partial(_at, place)
+            named = {name: at(raw) for name, raw in given.items() if at(raw) is not None}
+            if at(value) is not None or named or at(events) is not None:
+                part = replace(item, own={role: at(raw) for role, raw in own.items()})
+                if part.own and own["time"] is not None and part.own["time"] is None:
+                    raise InputError(note("payloads.no_time", raw=own["time"][place]))
+                yield part, at(value), named, at(events)
+
+    def _period(self, item: _Item) -> tuple[str, Any] | None:
+        """Its key and its value. Unless the source says where, it stands beside the time."""
+        period = self.source.period
+        if isinstance(period, str):
+            return period.rpartition(".")[2], self._find(item, "period")
+        if period is not None:
+            return "", period
+        path = (self.source.time or "").rpartition(".")[0]
+        return arrays.period_in(search(path, item.fields) if is_expression(path) else item.fields)
+
+    def _give(
+        self, item: _Item, value: Any, given: dict[str, Any], event: Any, into: Decoded
+    ) -> Note | None:
+        source, stamp, values = self.source, self._stamp(item), None
+        level = partial(self._level, item, stamp["asset"])
         if source.signal and value is not None:
             given[native.to_name(self._find(item, "signal"), "signal")], value = value, None
         if given:
-            values = native.known_values(
-                stamp["asset"], given, self._vocabulary, into, self._number
-            )
+            values = native.known_values(stamp["asset"], given, self._vocabulary, into, level)
         if measured := value is not None or values is not None:
-            value = None if value is None else self._number(value, "value")
+            value = None if value is None else level(value, "")
             _add(Reading(value=value, values=values, **stamp), into.messages)
         if event is not None and not words.means_no_event(str(event)):
             if measured and stamp["id"]:
@@ -150,6 +203,8 @@ class Mapping:
 
     def _find(self, item: _Item, role: str) -> Any:
         """What the source's key of that name finds in the item or, failing that, its envelope."""
+        if item.own and role in item.own:
+            return item.own[role]
         expression = getattr(self.source, role)
         if expression is None:
             return item.fields.get(_IN_A_RECORD.get(role)) if item.is_record else None
@@ -160,17 +215,36 @@ class Mapping:
             raise InputError(note("payloads.not_found", role=role, expression=expression))
         return found
 
-    def _number(self, raw: Any, role: str) -> Any:
-        source = self.source
+    def _level(self, item: _Item, asset: str, raw: Any, name: str) -> Any:
+        source, unit = self.source, self._unit(item, name)
         if source.format and source.format.startswith("hex"):
             raw = formats.from_hex(raw, source.format, source.byte, source.shift)
         elif isinstance(raw, str) and _LOOKS_HEX.fullmatch(raw):
             raise InputError(note("payloads.looks_hex", raw=raw))
-        number = native.to_number(raw, role, source.decimal)
-        if (source.scale, source.offset) == (1, 0) or type(number) not in (int, float):
-            return number
-        # Rounded, so that 322 times 0.01 is 3.22.
-        return float(f"{number * source.scale + source.offset:.15g}")
+        if (source.scale, source.offset) != (1, 0):
+            # Whatever unit the payload states is that of the number before it is scaled.
+            raw = native.to_number(raw, native.role_of(name), source.decimal)
+            if type(raw) in (int, float):
+                # Rounded, so that 322 times 0.01 is 3.22.
+                raw = float(f"{raw * source.scale + source.offset:.15g}")
+        elif unit is None and item.is_record and source.value in (None, "v", "value"):
+            unit = item.fields.get("u") if "bn" in item.fields else None
+        return native.to_level(raw, asset, name, self._vocabulary, unit, source.decimal)
+
+    def _unit(self, item: _Item, name: str) -> str | None:
+        """The text that the source's `unit` finds in the payload, or else that key itself."""
+        unit = self.source.unit
+        unit = unit.get(name or "value") if isinstance(unit, dict) else unit
+        if unit and is_expression(unit):
+            for place in (item.fields, item.envelope):
+                if isinstance(found := search(unit, place), str):
+                    return found
+        return unit
+
+
+def _at(place: int, raw: Any) -> Any:
+    """What is no list holds for each place."""
+    return _present(raw[place]) if type(raw) is list else raw
 
 
 def _add(reading: Reading, messages: list[Reading | Event]) -> None:

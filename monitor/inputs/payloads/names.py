@@ -57,6 +57,8 @@ class Unused(NamedTuple):
         cure = note("payloads.name_it")
         if self.kind == "event":
             cure = note("payloads.event_keys")
+        elif self.key == "unit":
+            cure = note("payloads.no_level_unit")
         elif self.key == "signal" and not self.names.known:
             cure = note("payloads.one_signal")
         about = {"key": self.key, "kind": self.kind, "type": self.names.type}
@@ -67,13 +69,17 @@ class Vocabulary:
     """Looks up the names that each asset's type knows."""
 
     def __init__(self, types: Mapping[str, AssetType]) -> None:
-        self._type_of = Assets.of(types).type_of
+        self._types, self._type_of = types, Assets.of(types).type_of
         self._names = {name: Names(name, KnownNames(kind.sensing)) for name, kind in types.items()}
         self.of = lru_cache(maxsize=20_000)(self._of)
 
     def _of(self, asset: str) -> Names:
         """Raises InputError if no type takes the asset."""
         return self._names[self._type_of(asset)]
+
+    def level_unit(self, asset: str, name: str) -> str | None:
+        """The unit of one of the asset's signals. A plain value's name is empty."""
+        return self._types[self.of(asset).type].sensing.level_unit(name)
 
     def of_any(self, asset: str) -> Names | None:
         """The same as `of`, or None: an asset that no type takes any more can still be retired."""

@@ -4,11 +4,13 @@ import json
 import re
 from collections.abc import Callable
 from datetime import datetime
+from itertools import pairwise
 from typing import Any
 
 import msgspec
 
 from monitor.errors import InputError
+from monitor.fleet.conversion import in_level_unit
 from monitor.fleet.messages import (
     LARGEST,
     MAX_BY,
@@ -28,6 +30,7 @@ MAX_PAYLOAD = 1_000_000
 MAX_ITEMS = 100_000
 MAX_NESTING = 32
 MAX_NAME = 1000
+_FEWEST_SAMPLES = 6
 _TIME_KEYS = ("timestamp", "ts", "datetime", "date", "Time")
 _KEYS = {
     "reading": frozenset(["asset", "time", "clock", "id", "value"]),
@@ -80,6 +83,17 @@ def too_long(count: int) -> InputError:
     return InputError(note("payloads.too_long", count=count, most=MAX_ITEMS))
 
 
+def refuse_waveform(items: list[Any]) -> None:
+    """Raises InputError for plain numbers that swing about zero, as a level of wear does not."""
+    if len(items) < _FEWEST_SAMPLES or not all(type(item) in (int, float) for item in items):
+        return
+    if all(abs(item) < LARGEST for item in items):
+        signs = [item > 0 for item in items if item]
+        crossings = sum(one != other for one, other in pairwise(signs))
+        if crossings > 1 and abs(sum(items)) < 0.75 * sum(map(abs, items)):
+            raise InputError(note("payloads.waveform", count=len(items)))
+
+
 def text_of(payload: bytes) -> str:
     """A payload as text, without what pads it."""
     check_size(payload)
@@ -130,6 +144,8 @@ def decode(
         listed = isinstance(document, list)
         if listed and len(document) > MAX_ITEMS:
             raise too_long(len(document))
+        if listed and kind == "reading":
+            refuse_waveform(document)
     except InputError as error:
         return Decoded(errors=[str(error)])
     if document == "" or document == []:
@@ -188,7 +204,7 @@ def _message(
         more: dict[str, Any] = _remarks(fields) | {"signal": named}
         return Event(asset=asset, event=event, time=time, clock=clock, id=identity, **more)
     if plain:
-        value, values = to_number(fields[key], "value"), None
+        value, values = to_level(fields[key], asset, "", vocabulary), None
     else:
         value, values = _measured(asset, fields, vocabulary, signal, into)
         if value is None and values is None:
@@ -235,12 +251,21 @@ def _measured(
     """The `value` and `values` of a reading that has more than its plain keys."""
     names, value = vocabulary.of(asset), fields.get("value")
     given = {key: fields[key] for key in _others("reading", fields)}
+    unit = None if "unit" in names.known else given.pop("unit", None)
+
+    def level(raw: Any, name: str) -> Any:
+        stated = unit.get(name or "value") if isinstance(unit, dict) else unit
+        # Among several names, one may be a condition, which has no unit.
+        if stated and name in ("", signal) and not vocabulary.level_unit(asset, name):
+            into.add_unused([Unused(names, "reading", "unit")])
+        return to_level(raw, asset, name, vocabulary, stated)
+
     if not names.known:
         if value is None and "values" not in given:
             raise _lacks("value")
         if value is not None and not signal:
             into.add_unused([Unused(names, "reading", key) for key in given])
-            return to_number(value, "value"), None
+            return level(value, ""), None
     inner = given.pop("values", {})
     if not isinstance(inner, dict):
         raise InputError(note("payloads.values_unnamed"))
@@ -251,8 +276,8 @@ def _measured(
     given = _joined(given, {name: raw for name, raw in inner.items() if raw is not None})
     if value is None and not given:
         raise _lacks("value")
-    values = known_values(asset, given, vocabulary, into, to_number)
-    return to_number(value, "value"), values
+    values = known_values(asset, given, vocabulary, into, level)
+    return None if value is None else level(value, ""), values
 
 
 def _joined(some: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
@@ -281,9 +306,8 @@ def known_values(
         )
     for name, raw in given.items():
         if name in names.known:
-            role = f"value of {name!r:.60}"
             try:
-                values[name] = finite(number(raw, role), role)
+                values[name] = finite(number(raw, name), role_of(name))
             except InputError as error:
                 into.errors.append(str(error))
     return values or None
@@ -301,10 +325,36 @@ def to_name(raw: Any, role: str) -> str:
     return name
 
 
+def role_of(name: str) -> str:
+    """What an error calls the value of this name. A plain value's name is empty."""
+    return f"value of {name!r:.60}" if name else "value"
+
+
+def to_level(
+    raw: Any,
+    asset: str,
+    name: str,
+    vocabulary: Vocabulary,
+    unit: Any = None,
+    decimal: Decimal | None = None,
+) -> Any:
+    """The number in a field, in its signal's unit. One that follows the number wins over `unit`."""
+    number, suffix = _quantity(raw, role_of(name), decimal)
+    if not (unit := suffix or unit):
+        return number
+    if not isinstance(unit, str):
+        raise InputError(note("messages.not_text", name="unit", given=repr(unit)))
+    return in_level_unit(finite(number, role_of(name)), unit, vocabulary.level_unit(asset, name))
+
+
 def to_number(raw: Any, role: str, decimal: Decimal | None = None) -> Any:
     """The number in a field. Text is parsed, and anything else is left for the message to check."""
+    return _quantity(raw, role, decimal)[0]
+
+
+def _quantity(raw: Any, role: str, decimal: Decimal | None) -> tuple[Any, str]:
     if not isinstance(raw, str):
-        return raw
+        return raw, ""
 
     def settle(digits: str) -> Decimal:
         if decimal is None and "," in digits:
@@ -315,7 +365,7 @@ def to_number(raw: Any, role: str, decimal: Decimal | None = None) -> Any:
     parsed = numbers.parse_number(raw, settle)
     if parsed is None:
         raise InputError(note("payloads.no_number", role=role, raw=raw))
-    return parsed[0]
+    return parsed
 
 
 def to_time(raw: Any) -> datetime:

@@ -15,7 +15,7 @@ from monitor.inputs.payloads.formats import HEX_FORMAT
 from monitor.inputs.payloads.sparkplug.payload import NAMESPACE
 from monitor.inputs.values.times import zone_named
 from monitor.text.notes import Note, note
-from monitor.wear.base import Number, Spec
+from monitor.wear.base import Number, Positive, Spec
 
 FORMATS = ("json", "line-protocol", "senml", "sparkplug")
 _CAPTURE = re.compile(r"\{asset#?\}")
@@ -36,12 +36,20 @@ def search(expression: str, document: Any) -> Any:
     return _compiled(expression).search(document, _OPTIONS)
 
 
-def checked_expression(text: str) -> str:
-    """The text, if it is a JMESPath expression."""
+@cache
+def is_expression(text: str) -> bool:
+    """Whether a text is JMESPath."""
     try:
         _compiled(text)
     except JMESPathError:
-        raise ValueError(note("config.no_expression", text=text)) from None
+        return False
+    return True
+
+
+def checked_expression(text: str) -> str:
+    """The text, if it is a JMESPath expression."""
+    if not is_expression(text):
+        raise ValueError(note("config.no_expression", text=text))
     return text
 
 
@@ -65,6 +73,10 @@ class Source(Spec):
     time: Expression = None
     clock: Expression = None
     id: Expression = None
+    # For values in a list that has one time: the seconds between them, or where those are found.
+    period: Positive | Expression = None
+    # The unit itself or where it is found, for all values or for each by its name.
+    unit: str | dict[str, str] | None = None
     timezone: str = "UTC"
     decimal: Literal[".", ","] | None = None
     scale: Number = 1.0
@@ -111,8 +123,8 @@ class Source(Spec):
         needs = [
             (("byte", "shift"), (self.format or "").startswith("hex"), "hex"),
             (("rebirth",), self.is_sparkplug, "sparkplug"),
-            (("timezone",), self.time is not None, "time"),
-            (("scale", "offset", "signal"), gives_values, "value"),
+            (("timezone", "period"), self.time is not None, "time"),
+            (("scale", "offset", "signal", "unit"), gives_values, "value"),
         ]
         return [
             note("config.idle_key", key=key, needs=note(f"config.needs_{needed}"))

@@ -18,7 +18,12 @@ _NUMBER = re.compile(
     r"(?P<exponent>[eE][+-]?\d+)?\s*(?P<unit>(?:[^\W\d_]|[%°‰])(?:[^\d]{0,15}|\D{0,8}[/^][^\d]{0,4}[23]))?",
     re.ASCII,
 )
-_UNIT = re.compile(r"[°µμΩ²³‰]")
+_UNIT = re.compile(r"[°º˚℃℉µμΩΩ²³‰]")
+# As a disk's self-test writes its hours, and as a spreadsheet does.
+_HOURS = re.compile(r"([0-9]{1,9})(?:h\+|:)([0-5]?[0-9])m?(?:[+:]([0-5]?[0-9](?:\.[0-9]+)?)s?)?")
+# What a disk's self-test adds to a figure.
+_ASIDE = re.compile(r"\s+\((?:(?:lifetime )?min/max|average)?[-\d /#]+\)$", re.IGNORECASE)
+_CURRENCY = re.compile(r"(?:\b[A-Z]{1,2})?[€$£¥₹]|(?<![A-Za-z])[A-Z]{3}(?![A-Za-z])|[.,]-+$")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = {
     mark: re.compile(
@@ -37,6 +42,11 @@ def is_missing(text: str) -> bool:
 def split_number(text: str) -> tuple[str, str, str] | None:
     """The digits, the exponent and the unit. None if the text is no number."""
     text = text.strip().translate(_SPELLINGS)
+    if text[-1:] == ")" and len(text) < 100:
+        text = _ASIDE.sub("", text)
+    # With one or two digits before a colon, it is more likely a time of day.
+    if ("h+" in text or text.find(":") > 2) and (hours := hours_in(text)) is not None:
+        return f"{hours:.6f}", "", ""
     found = _NUMBER.fullmatch(_UNIT.sub("u", text)) if len(text) < 100 else None
     if found is None:
         return None
@@ -45,6 +55,19 @@ def split_number(text: str) -> tuple[str, str, str] | None:
     if unit.lower() in ("e", "e+", "e-") or not any(p.fullmatch(digits) for p in _GROUPED.values()):
         return None
     return digits, found["exponent"] or "", unit
+
+
+def hours_in(text: str) -> float | None:
+    """The hours in a span such as 31200:10 or 31200h+10m+05.120s."""
+    found = _HOURS.fullmatch(text)
+    return found and round(int(found[1]) + int(found[2]) / 60 + float(found[3] or 0) / 3600, 6)
+
+
+def without_currency(text: str) -> str:
+    """An amount of money as a plain number. Accounts write a credit as (120) or 120-."""
+    text = _CURRENCY.sub("", text).strip()
+    credit = re.fullmatch(r"\((.+)\)|(.+)-", text)
+    return f"-{(credit[1] or credit[2]).strip()}" if credit else text
 
 
 def decimal_mark(digits: str) -> Decimal | None:

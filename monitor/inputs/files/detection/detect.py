@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from monitor.inputs.files.detection.companions import relate, take_costs
 from monitor.inputs.files.detection.draft import Draft
 from monitor.inputs.files.detection.events import find_events
 from monitor.inputs.files.detection.finder import find_columns
@@ -25,7 +26,11 @@ _TOLD: tuple[tuple[Role, ...], ...] = (
     ("value",),
     ("signal",),
     ("condition",),
+    ("unit",),
+    ("threshold",),
     ("event", "flag"),
+    ("cost",),
+    ("order",),
     ("quality",),
     ("id",),
 )
@@ -55,6 +60,8 @@ def detect(path: Path, options: ReadOptions, alone: bool = True) -> Detection:
     find_events(draft)
     if not (layout.measured or draft.has("event", "flag")):
         raise draft.fault("layout.no_signals")
+    take_costs(draft, beside_readings=bool(layout.measured))
+    relate(draft)
     find_codes(draft)
     find_row_names(draft)
     layout.asset = _lone_asset(draft)

@@ -18,6 +18,8 @@ _OPTIONS: dict[Role, str] = {
     "value": "value_column",
     "event": "event_column",
     "signal_name": "signal_column",
+    "threshold": "threshold_column",
+    "cost": "cost_column",
 }
 
 
@@ -34,7 +36,10 @@ class Draft(Sample):
             found = (self.column_for(option, name, self.by_number) for name in asked)
             columns = [column for column in found if column is not None]
             # An option is repeated for files that differ, so the others are meant for those.
-            self.take(role, *(columns if role == "asset" else columns[-1:]))
+            several = role in ("asset", "value", "threshold", "cost")
+            self.take(role, *(columns if several else columns[-1:]))
+        if not self.has("signal_name"):
+            self.release("value", *self.layout.of("value")[:-1])
         self.told = {column.role for column in self.layout.columns}
 
     def take(self, role: Role, *columns: int | None, **details: Any) -> None:

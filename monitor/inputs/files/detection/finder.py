@@ -3,10 +3,10 @@
 import re
 from enum import Enum, auto
 
-from monitor.inputs.files.detection import names, orders, signals
+from monitor.inputs.files.detection import companions, names, orders, signals
 from monitor.inputs.files.detection.draft import Draft
 from monitor.inputs.files.detection.events import flag_of
-from monitor.inputs.files.detection.guesses import guess_values, is_log
+from monitor.inputs.files.detection.guesses import guess_values, is_log, measurements
 from monitor.inputs.files.detection.quality import is_quality
 from monitor.inputs.files.options import listed
 from monitor.inputs.values.words import COLUMNS, known_event
@@ -31,6 +31,9 @@ def find_columns(draft: Draft) -> None:
     # A column's number is meant for the readings, and not for the work orders beside them.
     draft.by_number = draft.alone or orders.orders_in(draft) is None
     draft.take_told()
+    if not (draft.by_number or draft.has("value")):
+        # An order may name a point too. It is for the machine all the same.
+        draft.release("signal_name", *draft.layout.of("signal_name"))
     signals.take_asked(draft)
     listing = None if draft.has("value", "signal", "signal_name") else orders.orders_in(draft)
     if listing:
@@ -60,6 +63,7 @@ def _of_orders(draft: Draft, listing: orders.Orders) -> None:
         draft.take("time_of_day", *hours[:1])
     if not draft.has("asset"):
         draft.take("asset", _worked_on(draft))
+    draft.take("order", orders.number_in(draft))
 
 
 def _when_done(draft: Draft) -> int:
@@ -98,6 +102,8 @@ def _of_readings(draft: Draft, readings: _Readings) -> None:
     is_wide = readings in (_Readings.IN_NAMED_COLUMNS, _Readings.IN_EVERY_NUMBER)
     _take_quality(draft)
     _take_times(draft)
+    companions.take_limits(draft)
+    companions.take_plain_units(draft)
     if readings is _Readings.IN_A_VALUE and not draft.has("value"):
         draft.take("value", _named_value(draft))
     elif is_wide and not (options.signals or draft.has("value")):
@@ -105,13 +111,16 @@ def _of_readings(draft: Draft, readings: _Readings) -> None:
         signals.take_present(draft, "value", ["value"])
     has_readings = is_wide or draft.has("value")
     _take_events(draft, has_readings)
+    companions.take_costs(draft, beside_readings=True)
     if not draft.has("asset"):
         draft.take("asset", _asset(draft, has_readings))
     # ID (mm) is an inner diameter.
     ids = [draft.header[c] for c in draft.free() if draft.names[c] == "id"]
     if draft.has("asset") and not any(map(names.says_measurement, ids)):
         draft.take("id", draft.named("id"))
-    if not has_readings:
+    if not has_readings and draft.has("signal_name") and listed(options.signals) == ["all"]:
+        signals.take_quantities(draft, measurements(draft))
+    if not (has_readings or draft.has("value", "signal")):
         draft.take("value", *guess_values(draft))
     if readings is _Readings.IN_EVERY_NUMBER:
         _take_every_number(draft)
@@ -235,6 +244,8 @@ def _asset(draft: Draft, has_readings: bool) -> int | None:
     labels = [c for c in draft.free("text") if _may_name(draft, c)]
     if not labels or ("value" in draft.told and not times_repeat):
         return None
+    # A point belongs to an asset, and tells its series apart later.
+    labels = [c for c in labels if draft.names[c] not in names.POINTS] or labels
     if len(labels) > 1:
         raise draft.unclear("asset", labels)
     draft.notes.append(draft.about("layout.took_asset", *labels))

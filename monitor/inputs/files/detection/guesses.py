@@ -34,6 +34,11 @@ def guess_values(draft: Draft) -> list[int]:
     )
 
 
+def measurements(draft: Draft) -> list[int]:
+    """The free columns of numbers, without those that only go with a measurement."""
+    return [c for c in draft.numbers() if not (_stands_beside(draft, c) or _looks_like(draft, c))]
+
+
 def is_log(draft: Draft, numbers: list[int]) -> bool:
     """Whether the rows are events, so that their numbers describe the work and not the wear."""
     marks = draft.layout.of("flag", "event")

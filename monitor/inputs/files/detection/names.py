@@ -16,7 +16,10 @@ KNOWN = {name for role, names in COLUMNS.items() for name in names if role != "q
 VAGUE_ASSETS = _set("sensor component item series specimen name field tag")
 LABELS = _set("status comment note notes uom units")
 ROW_COUNTERS = _set("record index row no nr unnamed0 table") | {""}
-UNITS = _set("unit units uom unitofmeasure measureunitid engunits einheit")
+UNITS = _set(
+    "unit units uom unitofmeasure unitofmeasurement measureunitid engunit engunits "
+    "engineeringunit engineeringunits einheit maßeinheit"
+)
 # These tell the series of one asset apart.
 POINTS = _set(
     "point pointid pointname pointno measuringpoint measurementpoint measpoint messpunkt messstelle "

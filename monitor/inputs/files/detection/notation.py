@@ -9,6 +9,8 @@ from monitor.fleet.messages import YEAR_2001
 from monitor.inputs.files.detection.draft import Draft
 from monitor.inputs.files.detection.names import says_date
 from monitor.inputs.files.detection.orders import is_finish
+from monitor.inputs.files.options import typed
+from monitor.inputs.files.reading.body import Body
 from monitor.inputs.files.reading.notation import DAY_OR_MONTH, Notation
 from monitor.inputs.notes import located
 from monitor.inputs.values import numbers, times
@@ -27,17 +29,17 @@ _TAG = re.compile(r"\S+[.:\\][A-Za-z]\w*")
 class _Survey:
     """What one pass through the whole file shows of its times and its values."""
 
-    def __init__(self, draft: Draft) -> None:
-        # Whether the day comes first, by each date that shows it.
-        self.orders: set[bool | None] = set()
+    def __init__(self, draft: Body) -> None:
+        # Whether the day comes first, each with the first date that shows it, and its line.
+        self.orders: dict[bool | None, tuple[str, int]] = {}
         self.has_numeric_times = self.has_states = False
         # The first decimal mark that some digits prove. Until then, what the others have.
         self.proven: numbers.Decimal | None = None
         self.marks: set[str] = set()
         self.has_hundreds = False
         time, measured, last = draft.layout.time, draft.layout.measured, ""
-        clocks = draft.layout.of("clock")
-        for _, cells in draft.rows():
+        others, costs = draft.layout.of("clock", "threshold"), draft.layout.of("cost")
+        for line, cells in draft.rows():
             for column in measured:
                 cell = cells[column]
                 if cell.isdigit():
@@ -47,19 +49,22 @@ class _Survey:
                 elif cell and not self.proven:
                     self._see_number(cell)
             if cells[time] != last and not _ISO.match(last := cells[time]):
-                self._see_time(narrow(last))
-            for column in () if self.proven else clocks:
+                self._see_time(narrow(last), line)
+            for column in () if self.proven else others:
                 self._see_number(cells[column])
+            for column in () if self.proven else costs:
+                self.has_hundreds |= len(cells[column]) == 3
+                self._see_number(numbers.without_currency(cells[column]))
 
-    def _see_time(self, text: str) -> None:
+    def _see_time(self, text: str, line: int) -> None:
         if text.isdigit() or (":" not in text and self._see_number(text)):
             self.has_numeric_times = True
         else:
-            self.orders.add(times.day_comes_first(text))
+            self.orders.setdefault(times.day_comes_first(text), (text, line))
 
     def _see_number(self, text: str) -> bool:
         parts = numbers.split_number(limit_of(text := narrow(text)) or text)
-        if parts and not self.proven:
+        if parts and not self.proven and numbers.hours_in(text) is None:
             self.proven = numbers.decimal_mark(parts[0])
             self.marks.update(mark for mark in ".," if mark in parts[0])
         return parts is not None
@@ -79,13 +84,41 @@ def find_notation(draft: Draft) -> list[Note]:
     layout.decimal = (
         seen.decimal(layout.format.delimiter) if comma is None else "," if comma else "."
     )
-    layout.day_first = _day_first(draft, seen.orders) if day_first is None else day_first
+    layout.day_first = _day_first(draft, set(seen.orders)) if day_first is None else day_first
+    if day_first is not None and None in seen.orders:
+        _check_order(draft, seen, "layout.against_option")
     stated = re.search(r"(?:GMT|UTC)\s*[+-]\d{1,2}(?::?\d\d)?", draft.header[layout.time])
     layout.timezone = options.timezone or (stated[0] if stated else None)
     # The reader names the line of a time that cannot be read.
     with suppress(InputError):
         return _find_numeric_time(draft) if seen.has_numeric_times else []
     return []
+
+
+def check_notation(body: Body) -> None:
+    """Refuses a file whose dates or numbers contradict the layout that was kept for it."""
+    seen = _Survey(body)
+    _check_order(body, seen, "layout.against_layout")
+    if seen.proven and body.layout.decimal not in (None, seen.proven):
+        choices = {"decimal_comma": [seen.proven == ","]}
+        raise located(note("layout.other_decimal", mark=seen.proven, choices=choices), body.path)
+
+
+def _check_order(body: Body, seen: _Survey, code: str) -> None:
+    """One date in the other order shows that those which could be either would be misread."""
+    for order, (text, line) in seen.orders.items():
+        # Between dots, the day is taken to come first.
+        taken = True if body.layout.day_first is None and "." in text[:3] else body.layout.day_first
+        if None not in (order, taken) and order != taken:
+            first = note("layout.day" if order else "layout.month")
+            given = typed("day_first" if order else "month_first")
+            about = {
+                "text": text,
+                "first": first,
+                "given": given,
+                "choices": {"day_first": [order]},
+            }
+            raise located(note(code, **about), body.path, line)
 
 
 def _cells(draft: Draft, *columns: int) -> Iterator[str]:

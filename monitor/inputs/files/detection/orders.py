@@ -19,7 +19,7 @@ _TYPE = (
     "(activity)?type|category",
 )
 _FINISH = (
-    "act(ual)?(finish|end|compl).*|ist(eck)?end.*|getri|gltri|finreelle",
+    "act(ual)?(order|work)?(finish|fin(date|time|$)|end|compl).*|ist(eck)?end.*|getri|gltri|finreelle",
     "(date)?(finish|finished|completed|completion|done)(date|on|at|time|datetime)?",
     "(date)?(closed?|teco|techcompletion|technicalcompletion)(date|on|at)?",
 )
@@ -73,6 +73,12 @@ def _has_readings(draft: Draft, by_name_only: bool) -> bool:
         if not (by_name_only or draft.is_code(column) or says_date(title) or is_finish(name)):
             return True
     return False
+
+
+def number_in(draft: Draft) -> int | None:
+    """The free column that has the orders' numbers."""
+    found = (c for c in draft.free("text", "number") if _NUMBER.fullmatch(draft.names[c]))
+    return next((c for c in found if any(map(str.isdigit, "".join(draft.cells(c))))), None)
 
 
 def is_finish(name: str) -> bool:

@@ -13,8 +13,8 @@ from monitor.inputs.files.reading.body import COMMENT, Body, filter_test
 from monitor.inputs.files.reading.tally import Tally
 from monitor.inputs.notes import located
 from monitor.inputs.values.cells import is_undetected, kind_of
-from monitor.inputs.values.numbers import is_missing
-from monitor.inputs.values.words import TIME_NAMES, plain
+from monitor.inputs.values.numbers import hours_in, is_missing
+from monitor.inputs.values.words import COLUMNS, TIME_NAMES, plain
 from monitor.text.notes import Note, note
 
 _ROWS = 500
@@ -126,6 +126,8 @@ class Sample(Body):
     def _kind(self, column: int) -> str:
         cells = [row[column] for row in self.data[-100:]]
         kinds = ["number" if is_undetected(cell) else kind_of(cell) for cell in cells]
+        if self.names[column] in COLUMNS["clock"] and any((hours_in(c) or 0) > 24 for c in cells):
+            return "number"
         filled = [kind for kind in kinds if kind != "empty"]
         return max(sorted(set(filled)), key=filled.count) if filled else "empty"
 

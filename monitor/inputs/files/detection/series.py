@@ -10,11 +10,13 @@ from dataclasses import dataclass, field
 from itertools import islice, pairwise
 from operator import itemgetter
 
+from monitor.fleet.conversion import conversion
 from monitor.inputs.files.detection import names
 from monitor.inputs.files.detection.draft import Draft
 from monitor.inputs.files.options import ONE_SERIES, typed
-from monitor.inputs.files.reading.tables import Table
+from monitor.inputs.files.reading.tables import Table, first_level
 from monitor.inputs.notes import joined, located, quoted
+from monitor.inputs.values.numbers import is_missing
 from monitor.inputs.values.words import plain
 from monitor.text.notes import Note, note
 
@@ -141,7 +143,7 @@ def _points(draft: Draft) -> Iterator[Point]:
     in_rows = draft.has("signal_name")
     for cells, rows in Table(draft.path, draft.layout).lines():
         for row in rows[:1]:
-            name, value = next(iter(row.values.items())) if row.values else ("", row.value)
+            name, value = first_level(row.value, row.values)
             meter = row.clock if row.number is None else row.number
             at = row.time.timestamp() if row.time else meter
             if value is not None and at is not None:
@@ -155,7 +157,8 @@ def _candidates(draft: Draft) -> list[int]:
     found = []
     # An id that repeats names no message, and may name a point.
     ids = [c for c in draft.layout.of("id") if len(set(draft.cells(c))) < len(draft.cells(c))]
-    for column in draft.free() + ids:
+    units = [c for c in draft.layout.of("unit") if c not in draft.layout.of("asset", "signal_name")]
+    for column in draft.free() + ids + units:
         cells, name = set(draft.cells(column)), draft.names[column]
         coded = draft.is_code(column)
         if name in names.REPEATS or not cells or set(map(plain, cells)) <= _MOMENTS:
@@ -170,6 +173,10 @@ def _candidates(draft: Draft) -> list[int]:
 
 def _series_column(draft: Draft) -> int | None:
     splits = _splits(_candidates(draft), _points(draft))
+    for column in draft.layout.of("unit"):
+        # Units that can be converted are of one series.
+        if all(_convertible(split.series) for split in splits.get(column, {}).values()):
+            splits.pop(column, None)
     # Where no column names the asset, the only column of words may.
     unnamed = not draft.has("asset") and sum(draft.kinds[c] == "text" for c in splits) == 1
     weighed = {column: _Evidence(assets.values()) for column, assets in splits.items()}
@@ -195,6 +202,11 @@ def _series_column(draft: Draft) -> int | None:
     return None
 
 
+def _convertible(cells: Iterable[str]) -> bool:
+    units = [cell for cell in cells if not is_missing(cell)]
+    return all(conversion(unit, units[0]) for unit in units[1:])
+
+
 def _splits(columns: list[int], points: Iterator[Point]) -> dict[int, dict[str, _Split]]:
     """By column and asset. The rows are put in order of time a stretch at once, to bound the memory."""
     splits: dict[int, dict[str, _Split]] = {column: {} for column in columns}
@@ -217,6 +229,8 @@ def _splits(columns: list[int], points: Iterator[Point]) -> dict[int, dict[str, 
 def _verdict(draft: Draft, column: int, seen: _Evidence, unnamed: bool) -> str | None:
     name = draft.names[column]
     worded = not draft.is_code(column)
+    if column in draft.layout.of("unit"):
+        return "ask"
     if name in names.UNITS and worded:
         units = {plain(cell) for cell in draft.distinct(column, 50)} - {""}
         return "ask" if len(units) > 1 else None

@@ -1,6 +1,6 @@
 """Finds the columns, or the rows, of signals and conditions."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from monitor.errors import InputError
 from monitor.inputs.files.detection.draft import Draft
@@ -22,6 +22,9 @@ def take_asked(draft: Draft) -> None:
         draft.take("signal_name", _column_of_names(draft, signals or options.known_signals))
     if draft.has("signal_name"):
         take_present(draft, "condition", conditions or options.known_conditions)
+        titled = {draft.layout.match(name): name for name in signals if name != "all"}
+        asked = {c: titled[c] for c in draft.free("number", "empty") if c in titled}
+        take_quantities(draft, [*draft.layout.of("value"), *asked], asked)
         return
     _take_told(draft, "condition", "conditions", conditions)
     if signals != ["all"]:
@@ -31,6 +34,18 @@ def take_asked(draft: Draft) -> None:
     only_conditions = all(draft.header[c] in options.known_conditions for c in draft.numbers())
     if not conditions and (signals or draft.has("signal") or (only_conditions and not draft.alone)):
         take_present(draft, "condition", options.known_conditions)
+
+
+def take_quantities(
+    draft: Draft, columns: list[int], names: Mapping[int, str] | None = None
+) -> None:
+    """With a row for each point, one column is its value, and several are a signal each."""
+    draft.release("value", *columns)
+    for column in columns:
+        if len(columns) == 1:
+            draft.take("value", column)
+        else:
+            draft.take("signal", column, name=(names or {}).get(column, ""))
 
 
 def every_number(draft: Draft) -> list[int]:
@@ -53,6 +68,9 @@ def find_row_names(draft: Draft) -> None:
     cells = dict.fromkeys(cells[column] for _, cells in draft.rows())
     found = [from_text(cell) for cell in cells if cell]
     signals, conditions = (listed(own, found) for own in (options.signals, options.conditions))
+    signals = [
+        name for name in signals if name in found or layout.match(name) not in layout.measured
+    ]
     there = {"all", *found, *dict(layout.named("condition"))}
     for option, asked in (("signals", signals), ("conditions", conditions)):
         for name in (name for name in asked if name not in there):

@@ -10,6 +10,7 @@ from monitor.inputs.files.layout import Layout
 from monitor.inputs.values import numbers, times
 from monitor.inputs.values.cells import narrow
 from monitor.inputs.values.numbers import Decimal
+from monitor.inputs.values.words import COLUMNS, plain
 from monitor.text.notes import note
 
 DAY_OR_MONTH = {"day_first": [True, False]}
@@ -22,24 +23,38 @@ class Notation:
     def __init__(self, layout: Layout) -> None:
         self._layout, self._points = layout, layout.decimal == "."
         self._units: dict[str, str] = {}
+        self._counts_hours = plain(layout.header[layout.time]) in COLUMNS["clock"]
         # The assets of a fleet share their times.
         self.time = lru_cache(maxsize=256)(self._time)
 
-    def number(self, text: str, series: str) -> float | None:
-        """The number in a cell, if there is one. A series must keep to one unit."""
+    def quantity(self, text: str) -> tuple[float | None, str]:
+        """The number in a cell, if there is one, and the unit that follows it."""
         if text.isascii() and "_" not in text and (self._points or text[-4:-3] != "."):
             try:
                 number = float(text)
-                return number if abs(number) < LARGEST else None
+                return number if abs(number) < LARGEST else None, ""
             except ValueError:
                 pass
-        parsed = numbers.parse_number(narrow(text), self._decimal)
-        if parsed is None:
-            return None
-        number, unit = parsed
+        return numbers.parse_number(narrow(text), self._decimal) or (None, "")
+
+    def number(self, text: str, series: str) -> float | None:
+        """The number in a cell of the `time` or the `clock`, each of which must keep to one unit."""
+        number, unit = self.quantity(text)
+        if number is None and (series == "clock" or self._counts_hours):
+            return numbers.hours_in(text)
         if unit and self._units.setdefault(series, unit) != unit:
             raise InputError(note("files.two_units", text=text, unit=self._units[series]))
         return number
+
+    def money(self, text: str) -> float | None:
+        """The amount in a cell. Money has no third decimal, so 1,200 needs no question."""
+
+        def settle(digits: str) -> Decimal:
+            return self._layout.decimal or ("." if "," in digits else ",")
+
+        parsed = numbers.parse_number(numbers.without_currency(narrow(text)), settle)
+        # 12k is no 12.
+        return parsed[0] if parsed and not parsed[1] else None
 
     def plain_numbers(self, texts: list[str]) -> list[float] | None:
         """The usual row, all at once. None if some cell needs a closer look."""
@@ -58,8 +73,8 @@ class Notation:
         if numeric == "compact" and len(text) >= 8 and text.isdigit():
             digits = text.ljust(14, "0")
             return times.parse_date(f"{digits[:8]}T{digits[8:]}", self._day_first), None
-        plain = text.replace(".", "", 1).isdigit()
-        date = None if plain else times.parse_date(text, self._day_first)
+        is_number = text.replace(".", "", 1).isdigit()
+        date = None if is_number else times.parse_date(text, self._day_first)
         if date or (number := self.number(text, "time")) is None:
             return date, None
         if numeric == "unix":

@@ -10,12 +10,14 @@ from pathlib import Path
 from msgspec import Struct
 
 from monitor.errors import InputError
-from monitor.fleet.messages import EventName
+from monitor.fleet.conversion import SAME
+from monitor.fleet.messages import THRESHOLD_SUFFIX, EventName
 from monitor.inputs.files.layout import Column, Layout
 from monitor.inputs.files.options import suggested
 from monitor.inputs.files.reading.body import Body
 from monitor.inputs.files.reading.notation import Notation
 from monitor.inputs.files.reading.tally import FAULT_CODES, Cause, Tally
+from monitor.inputs.files.reading.units import Units
 from monitor.inputs.files.reading.words import EventWords
 from monitor.inputs.notes import joined, located, placed
 from monitor.inputs.values import times, words
@@ -47,6 +49,12 @@ class Row(Struct, gc=False):
     cost: float | None = None
 
 
+def first_level(value: float | None, values: dict[str, float] | None) -> tuple[str, float | None]:
+    """The name and level that stand for a reading: its first signal's, or else its plain value."""
+    name = next(iter(values or ()), THRESHOLD_SUFFIX)
+    return (name, values[name]) if values and name != THRESHOLD_SUFFIX else ("", value)
+
+
 class _Line(Struct, gc=False):
     """A line that has a time, while its columns are read."""
 
@@ -57,15 +65,19 @@ class _Line(Struct, gc=False):
     bad: list[int | None]
     # Why the last cell that gave nothing did so.
     cause: Cause | None
+    # By column, the unit that followed its number.
+    units: dict[int, str] = {}
 
 
 class Table(Body):
     """A file, read as a layout says. Iterating reads it afresh.
 
-    `assumed` is what was noted when the layout was detected.
+    `assumed` is what was noted when the layout was detected. Without `units`, nothing is converted.
     """
 
-    def __init__(self, path: Path, layout: Layout, assumed: Sequence[Note] = ()) -> None:
+    def __init__(
+        self, path: Path, layout: Layout, assumed: Sequence[Note] = (), units: Units | None = None
+    ) -> None:
         for fault in layout.faults():
             raise located(fault, path)
         super().__init__(path, layout)
@@ -77,11 +89,17 @@ class Table(Body):
         self._assets, self._values = layout.of("asset"), layout.of("value")
         self._time, self._time_of_day = layout.time, layout.one("time_of_day")
         self._clock, self._signal = layout.one("clock"), layout.one("signal_name")
-        self._event, self._cost, self._id = (
+        self._event, self._costs, self._id = (
             layout.one("event"),
-            layout.one("cost"),
+            layout.of("cost"),
             layout.one("id"),
         )
+        self._units, self._unit_columns = units, layout.beside("unit")
+        self._titled = {c.index: c.unit for c in layout.columns if c.unit}
+        self._limits = layout.beside("threshold")
+        self._has_more = bool(self._titled or self._unit_columns or self._limits)
+        # What is measured at each point, in a file with a row for each point.
+        self._quantities = dict(layout.named("signal")) if self._signal is not None else {}
         self._named = dict(layout.named("signal", "condition"))
         self._flags = {c.index: c.event for c in layout.columns if c.role == "flag" and c.event}
         self._marks = [c for c in layout.columns if c.role == "quality" and c.codes is not None]
@@ -95,10 +113,40 @@ class Table(Body):
     @cached_property
     def names(self) -> dict[str, None]:
         """The signals and conditions that its readings may hold, in order."""
+        places = (
+            own for point in self._points or [""] for own in self._places(point, self._values)
+        )
+        names = dict.fromkeys(name for name, _ in places if name)
+        return dict.fromkeys(sorted(names, key=lambda name: name in self._named))
+
+    @property
+    def limits(self) -> list[str]:
+        """The names under which its readings may hold a threshold."""
+        places = (
+            own for point in self._points or [""] for own in self._places(point, self._values)
+        )
+        return [
+            name + THRESHOLD_SUFFIX for name, column in places if self._is_limited(name, column)
+        ]
+
+    @cached_property
+    def _points(self) -> dict[str, None]:
+        """In a file with a row for each signal or point, the names that count."""
         in_rows: Iterable[str] | None = self.layout.row_names
         if self._signal is not None and in_rows is None:
             in_rows = (from_text(cells[self._signal]) for _, cells in self.rows())
-        return dict.fromkeys(filter(None, [*(in_rows or ()), *self._named]))
+        return dict.fromkeys(filter(None, in_rows or ()))
+
+    def _places(self, point: str, values: Iterable[int]) -> list[tuple[str, int]]:
+        """The name and the column of each reading in a row. A plain value's name is empty."""
+        named = ((self._at(point, name), column) for name, column in self._named.items())
+        return [*((point, column) for column in values), *named]
+
+    def _at(self, point: str, name: str) -> str:
+        return f"{point}/{name}" if name in self._quantities else name
+
+    def _is_limited(self, name: str, column: int) -> bool:
+        return column in self._limits and name not in self.layout.row_conditions
 
     def __iter__(self) -> Iterator[Row]:
         used = 0
@@ -112,7 +160,7 @@ class Table(Body):
     def lines(self) -> Iterator[tuple[list[str], list[Row]]]:
         """One pass: the cells of each line that counts, and the rows that it gives."""
         self._tally, self._local = Tally(), times.LocalTimes(self._local.zone)
-        further = self.layout.of("signal_name", "id")
+        further = self.layout.of("signal_name", "id", "threshold")
         simple = len(self._assets) == len(self._values) == 1
         simple = simple and not (further or self._named or self._flags)
         # By their cells, the assets that have passed every check once.
@@ -139,9 +187,12 @@ class Table(Body):
         time, number, clock = self._when(cells)
         if time is None and number is None:
             return None
-        value = self._notation.number(cells[self._values[0]], asset)
+        column = self._values[0]
+        value, unit = self._notation.quantity(cells[column])
         if value is None or value in FAULT_CODES:
             return None
+        if unit or self._has_more:
+            value = self._converted(value, asset, "", *self._unit_of(cells, column, unit))
         return Row(line, asset, time and self._in_utc(asset, time), number, clock, value)
 
     def _rows_of(self, at: int, cells: list[str]) -> list[Row]:
@@ -180,27 +231,78 @@ class Table(Body):
     def _filled(self, row: Row, line: _Line, column: int | None) -> Row | None:
         """The row with its readings and events. None if it has neither."""
         cells, row.events = line.cells, line.events
-        series = row.asset if self._signal is None else f"{row.asset}/{cells[self._signal]}"
+        point = "" if self._signal is None else from_text(cells[self._signal])
+        series = row.asset if self._signal is None else f"{row.asset}/{point}"
         if None not in line.bad:
             if column is not None and cells[column] and column not in line.bad:
-                self._take_value(row, line, column, series)
+                self._take_value(row, line, column)
             if self._named:
                 row.values = self._named_values(line)
         if self._signal is not None:
-            self._name_value(row, line, from_text(cells[self._signal]))
+            self._name_values(row, line, point)
         if row.value is None and not row.values and not row.events:
             return None
+        if self._has_more or line.units:
+            places = self._places(point, () if column is None else [column])
+            self._add_units_and_limits(row, line, places)
         row.time = row.time and self._in_utc(series, row.time)
         if self._id is not None:
             row.id = from_text(cells[self._id]) or None
-        if self._cost is not None and row.events:
-            row.cost = self._named_number(line, self.layout.header[self._cost], cells[self._cost])
+        if self._costs and row.events:
+            row.cost = self._cost(line)
         return row
 
-    def _take_value(self, row: Row, line: _Line, column: int, series: str) -> None:
+    def _add_units_and_limits(self, row: Row, line: _Line, places: list[tuple[str, int]]) -> None:
+        """Converts each of the row's levels, and adds its threshold in the same unit."""
+        values = row.values or {}
+        for name, column in places:
+            level = values.get(name) if name else row.value
+            if level is None:
+                continue
+            unit = self._unit_of(line.cells, column, line.units.get(column, ""))
+            level = self._converted(level, row.asset, name, *unit)
+            if name:
+                values[name] = level
+            else:
+                row.value = level
+            if not self._is_limited(name, column):
+                continue
+            own = self._limits[column]
+            if (limit := self._named_number(line, self.layout.header[own], own)) is not None:
+                stated = self._unit_of(line.cells, own, line.units.get(own, ""))
+                limit = self._converted(limit, row.asset, name, *(stated if stated[0] else unit))
+                values[name + THRESHOLD_SUFFIX] = limit
+        row.values = values or None
+
+    def _unit_of(self, cells: list[str], column: int, suffix: str) -> tuple[str, bool]:
+        """The unit that is stated nearest to a number, and whether that is only in its title."""
+        beside = cells[self._unit_columns[column]] if column in self._unit_columns else ""
+        stated = suffix or (beside if beside and not is_missing(beside) else "")
+        return stated or self._titled.get(column, ""), not stated
+
+    def _converted(self, level: float, asset: str, name: str, unit: str, in_title: bool) -> float:
+        """A fault's code stays as it is, so that it can still be recognised."""
+        if not unit or self._units is None:
+            return level
+        way, target = self._units.way(asset, name, unit, in_title)
+        if way == SAME or level in FAULT_CODES:
+            return level
+        self._tally.converted[unit, target] += 1
+        return way(level)
+
+    def _cost(self, line: _Line) -> float | None:
+        stated = [column for column in self._costs if not is_missing(line.cells[column])]
+        amounts = [self._notation.money(line.cells[column]) for column in stated]
+        if None in amounts:
+            title = self.layout.header[stated[amounts.index(None)]]
+            self._skip(line.number, Cause("no_cost", title))
+            return None
+        return round(sum(filter(None, amounts), 0.0), 6) if amounts else None
+
+    def _take_value(self, row: Row, line: _Line, column: int) -> None:
         """A cell of values holds a number, an event, or the reason why it has neither."""
         text = line.cells[column]
-        row.value = self._number(line, text, series)
+        row.value = self._number(line, column)
         if row.value is not None or is_missing(text):
             return
         if event := self._words.event_for_value(text, line.number, column):
@@ -209,12 +311,14 @@ class Table(Body):
         else:
             line.cause = self._words.why_no_value(text)
 
-    def _name_value(self, row: Row, line: _Line, name: str) -> None:
-        """In a file with a row for each signal, the value goes under the name in its row."""
-        value, beside, row.value, row.values = row.value, row.values, None, None
-        if value is not None and name in self.names:
-            row.values = {name: value} | (beside or {})
-        elif value is not None:
+    def _name_values(self, row: Row, line: _Line, name: str) -> None:
+        """In a file with a row for each signal or point, the values go under the name in the row."""
+        found = {} if row.value is None else {name: row.value}
+        beside, row.value, row.values = row.values or {}, None, None
+        is_read = found or not self._quantities.keys().isdisjoint(beside)
+        if is_read and name in self._points:
+            row.values = found | {self._at(name, own): value for own, value in beside.items()}
+        elif is_read:
             line.cause = Cause("other_signal" if name else "no_signal")
         if "withdraw" in row.events:
             row.signal = name or None
@@ -225,24 +329,27 @@ class Table(Body):
         plain = self._notation.plain_numbers(texts)
         if plain is not None and FAULT_CODES.isdisjoint(plain):
             return dict(zip(self._named, plain, strict=True))
-        pairs = zip(self._named, texts, strict=True)
-        found = ((name, self._named_number(line, name, text)) for name, text in pairs if text)
+        pairs = zip(self._named.items(), texts, strict=True)
+        found = ((name, self._named_number(line, name, c)) for (name, c), text in pairs if text)
         return {name: value for name, value in found if value is not None} or None
 
-    def _named_number(self, line: _Line, name: str, text: str) -> float | None:
-        value = self._number(line, text, name)
-        if value is None and not is_missing(text):
+    def _named_number(self, line: _Line, name: str, column: int) -> float | None:
+        value = self._number(line, column)
+        if value is None and not is_missing(line.cells[column]):
             self._skip(line.number, Cause("no_number", name))
         return value
 
-    def _number(self, line: _Line, text: str, series: str) -> float | None:
-        value = self._notation.number(text, series)
+    def _number(self, line: _Line, column: int) -> float | None:
+        text = line.cells[column]
+        value, unit = self._notation.quantity(text)
         if value is None and (limit := limit_of(narrow(text))):
-            value = self._notation.number(limit, series)
+            value, unit = self._notation.quantity(limit)
             if value is not None:
                 self._tally.limit(line.number, text)
         elif value in FAULT_CODES:
             self._tally.fault_codes.setdefault(value, line.number)
+        if unit:
+            line.units[column] = unit
         return value
 
     def _events(self, cells: list[str]) -> tuple[EventName, ...]:

@@ -1,5 +1,6 @@
 """Counts what the reader skipped or assumed on its way through a file."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -34,6 +35,8 @@ class Tally:
         # By direction, how many results were only a limit, and the first of them with its line.
         self._limits: dict[str, tuple[int, str, int]] = {}
         self.skipped: dict[Cause, tuple[int, list[int]]] = {}
+        # By the unit that was stated and the one that it was converted to.
+        self.converted = Counter[tuple[str, str]]()
         self._synonyms: dict[str, EventName] = {}
 
     def skip(self, line: int, cause: Cause) -> None:
@@ -65,6 +68,8 @@ class Tally:
             yield note("files.took_utc")
         if taken := [note("files.synonym", word=w, event=e) for w, e in self._synonyms.items()]:
             yield note("files.took_synonyms", taken=taken)
+        for (stated, unit), count in self.converted.items():
+            yield note("units.converted", count=count, stated=stated, unit=unit)
         for code, line in self.fault_codes.items():
             yield note("files.fault_code", value=code, line=line)
         for side, (count, text, line) in self._limits.items():

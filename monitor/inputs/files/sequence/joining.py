@@ -24,7 +24,7 @@ def _absorbs(moment: list[Reading | Event], message: Reading | Event) -> bool:
         # Each signal's row may repeat the event.
         return message in moment
     last = next((m for m in reversed(moment) if isinstance(m, Reading)), None)
-    if last is None or last.values is None or message.values is None:
+    if last is None or last.values is None or message.values is None or message.value is not None:
         return False
     # A signal that comes again, as after a PM, begins another reading. A condition may repeat.
     again = last.values.keys() & message.values.keys()

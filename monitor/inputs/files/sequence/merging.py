@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, combinations, pairwise
+from typing import TypeVar
 
 from msgspec.structs import replace
 
 from monitor.errors import InputError
 from monitor.fleet.messages import Event, Message, Reading
 from monitor.inputs.files.options import ONE_SERIES
+from monitor.inputs.files.sequence.orders import unpadded
 from monitor.inputs.files.sequence.sorting import falls, in_order, oldest_first
 from monitor.inputs.notes import placed, some
 from monitor.text.notes import Note, note
@@ -19,6 +21,7 @@ from monitor.text.notes import Note, note
 # Whether an asset is on a usage clock. None leaves it to the file.
 ClockOf = Callable[[str], bool | None]
 Said = list[Reading | Event]
+M = TypeVar("M", bound=Reading | Event)
 
 
 @dataclass
@@ -113,15 +116,20 @@ class Merger:
         found: dict[str, list[Event]] = defaultdict(list)
         for log in logs:
             own, strays = defaultdict[str, list[Event]](list), dict[str, int]()
+            padded = []
             for asset, rows in _grouped(log.rows()).items():
                 events = [m for m in oldest_first(rows) if isinstance(m, Event)]
-                owners = [asset] if asset in self._read or not self.parts else self._points[asset]
+                name = self._known_as(asset)
+                padded += [note("files.taken_for", name=asset, known=name)] * (name != asset)
+                owners = [name] if name in self._read or not self.parts else self._points[name]
                 for owner in owners:
-                    own[owner] += [replace(event, asset=owner) for event in events]
+                    own[owner] += [_shared(event, owner, len(owners)) for event in events]
                 if not owners:
                     strays[asset] = len(events)
             for asset, events in own.items():
-                found[asset] += [event for event in events if event not in found[asset]]
+                found[asset] += _unknown(events, found[asset])
+            if padded:
+                self.notes.append(placed(note("files.took_unpadded", pairs=some(padded)), log.name))
             if strays:
                 self.notes.append(self._of_strays(log, strays))
         for events in found.values():
@@ -129,6 +137,18 @@ class Merger:
                 # Orders often have a day and no time. What broke that day was replaced afterwards.
                 events.sort(key=lambda event: (event.time, event.event != "failure"))
         return found
+
+    @cached_property
+    def _unpadded(self) -> dict[str, set[str]]:
+        """The assets and machines that have readings, by their names without leading zeros."""
+        found = defaultdict(set)
+        for name in [*self._read, *(machine for machine, own in self._points.items() if own)]:
+            found[unpadded(name)].add(name)
+        return found
+
+    def _known_as(self, asset: str) -> str:
+        alike = self._unpadded.get(unpadded(asset), ())
+        return next(iter(alike)) if len(alike) == 1 else asset
 
     def _of_strays(self, log: Part, strays: dict[str, int]) -> Note:
         count, known = sum(strays.values()), {_loosely(asset): asset for asset in self._read}
@@ -148,8 +168,8 @@ class Merger:
             events = waiting.get(message.asset)
             while events and falls(message, events[0]):
                 yield events.popleft()
-            if events and isinstance(message, Event) and message in events:
-                events.remove(message)
+            if events and isinstance(message, Event):
+                waiting[message.asset] = deque(_unknown(events, [message]))
             yield message
         yield from chain.from_iterable(waiting.values())
 
@@ -164,7 +184,8 @@ class Merger:
                     found[asset].append((part, oldest_first(rows)))
         for machine, events in of_machines:
             for point in self._points[machine]:
-                found[point].append((None, [replace(event, asset=point) for event in events]))
+                count = len(self._points[machine])
+                found[point].append((None, [_shared(event, point, count) for event in events]))
         for asset, logged in self._logged.items():
             found[asset].append((None, list(logged)))
         return found
@@ -178,8 +199,7 @@ class Merger:
                 _check_series(asset, one, first, other, second)
         merged: Said = []
         for part, messages in lists:
-            known = set(map(_content, merged))
-            new = [message for message in messages if _content(message) not in known]
+            new = _unknown(messages, merged)
             if part and len(new) < len(messages):
                 said = placed(note("files.took_once"), part.name)
                 self.notes += [said] * (said not in self.notes)
@@ -207,6 +227,26 @@ def _content(message: Reading | Event) -> tuple[object, ...]:
     if isinstance(message, Event):
         return message.time, message.clock, message.event
     return message.time, message.clock, message.value, *sorted((message.values or {}).items())
+
+
+def _unknown(messages: Iterable[M], known: Iterable[Reading | Event]) -> list[M]:
+    """Those that are not known yet. A known event takes its cost from its copy, if it has none."""
+    by_content, new = {_content(message): message for message in known}, []
+    for message in messages:
+        first = by_content.get(_content(message))
+        if first is None:
+            new.append(message)
+        elif isinstance(first, Event) and isinstance(message, Event) and first.cost is None:
+            first.cost = message.cost
+    return new
+
+
+def _shared(message: M, point: str, points: int) -> M:
+    """A machine's event for one of its points. It was paid for once."""
+    own = replace(message, asset=point)
+    if isinstance(own, Event) and own.cost:
+        own.cost /= points
+    return own
 
 
 def _check_clocks(asset: str, lists: list[Said]) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from monitor.fleet.messages import Event, Reading
+from monitor.inputs.files.reading.tables import first_level
 from monitor.inputs.notes import some
 from monitor.text.notes import Note, note
 
@@ -88,12 +89,12 @@ def _after_reading(seen: _Seen, reading: Reading) -> Iterator[str]:
     seen.before_last, seen.last = seen.last, reading
 
 
-def _signal(reading: Reading) -> str | None:
-    return next(iter(reading.values or ()), None)
+def _signal(reading: Reading) -> str:
+    return first_level(reading.value, reading.values)[0]
 
 
 def _level(reading: Reading) -> float:
-    return next(iter(reading.values.values())) if reading.values else reading.value or 0.0
+    return first_level(reading.value, reading.values)[1] or 0.0
 
 
 def _at_once(one: Reading, other: Reading | Event) -> bool:

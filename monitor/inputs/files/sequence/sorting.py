@@ -66,7 +66,8 @@ def _withdraw(withdrawal: Event, rows: list[_Row]) -> None:
     for index in reversed([i for i, row in enumerate(rows) if _names(withdrawal, row.message)]):
         message = rows[index].message
         signals = set(message.values or ()) if isinstance(message, Reading) else set()
-        if withdrawal.signal not in (None, *signals):
+        # The name of a point takes back all that was measured there.
+        if withdrawal.signal not in (None, *signals, *(own.partition("/")[0] for own in signals)):
             continue
         if gone and (not signals or signals <= gone):
             return
