@@ -35,6 +35,15 @@ class Visit(Struct, array_like=True, frozen=True, gc=False):
     fused: Track | None
 
 
+class StrayMeter(Struct, array_like=True, frozen=True, gc=False):
+    """The first and the latest of some meters that fell or leapt, each with its time."""
+
+    first: float
+    first_time: float | None
+    last: float
+    time: float | None
+
+
 class AssetState(Copyable, array_like=True, gc=False):
     """A position is the usage meter, or Unix seconds on a calendar clock."""
 
@@ -86,6 +95,11 @@ class AssetState(Copyable, array_like=True, gc=False):
     measured: bool = False
     failed: bool = False
     in_doubt: bool = False
+
+    # A meter that is not believed yet. And of one that fell and ran on: where it had stood, and
+    # how far the origin was moved back.
+    stray_meter: StrayMeter | None = None
+    former_meter: tuple[float, float] | None = None
 
     def usual_gap(self) -> float | None:
         """The median time between its latest inspections."""

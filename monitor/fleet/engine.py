@@ -11,6 +11,7 @@ from monitor.errors import InputError, OutOfOrder
 from monitor.fleet.advisor import Advisor
 from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType
+from monitor.fleet.conversion import converted
 from monitor.fleet.decision import Decision
 from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.equipment import Shape
@@ -58,7 +59,15 @@ class Fleet:
         """
         if (assets := self._engine.assets).rows:
             messages = map(assets.by_own_name, messages)
-        return self._engine.process(messages, self._states)
+        plain = [self._converted(m) if getattr(m, "unit", None) else m for m in messages]
+        return self._engine.process(plain, self._states)
+
+    def _converted(self, message: Reading | Event) -> Reading | Event:
+        """The daemon's readings are converted where they come in, so the engine knows no units."""
+        if not isinstance(message, Reading):
+            return message
+        kind = self._engine.assets[self._engine.type_of(message.asset)]
+        return converted(message, kind.sensing.level_unit)
 
 
 class Stages:

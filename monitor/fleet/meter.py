@@ -9,6 +9,8 @@ EARLIEST = -(2**62)
 BLINK = "blink"
 # A misdated reading is believed once the meter is within this many usual steps of it.
 _STEPS_IN_REACH = 3
+# A meter that fell has started again once it has risen so many times.
+_RISES_OF_A_RUN = 2
 
 
 class Stamp(Protocol):
@@ -80,6 +82,8 @@ class Meter(Struct, array_like=True, gc=False):
     last: tuple[float, int, bool] | None = None
     unplaced: bool = False
     trail: Trail = Trail()
+    # How many times in a row the meter has risen, while it stayed under `top`.
+    rises: int = 0
 
     def take(self, stamp: Stamp, stated: bool) -> tuple[int, float]:
         """Moves on by one message, and gives its run and rank."""
@@ -90,13 +94,13 @@ class Meter(Struct, array_like=True, gc=False):
             rank = self.top
         else:
             if clock < self.top and self._is_reset(stamp, clock):
-                self.run, self.reset_at = self.run + 1, self.time
-                self.base = self.top = self.earlier_top = clock
-                self.stated_top = self.earlier_stated_top = clock
+                self._start_a_run(clock)
             least = self.earlier_stated_top if stated else self.base
             if stamp.kind == BLINK:
                 least = self.top
             rank = clock if clock > least else least
+            if rank >= self.top and self._runs_on_below(clock):
+                self._start_a_run(rank := clock)
             if stated and rank > self.stated_top:
                 self.stated_top = rank
         if rank >= self.top:
@@ -111,8 +115,21 @@ class Meter(Struct, array_like=True, gc=False):
             self.time = stamp.time
         return self.run, rank
 
+    def _start_a_run(self, clock: float) -> None:
+        self.run, self.reset_at, self.rises = self.run + 1, self.time, 0
+        self.base = self.top = self.earlier_top = clock
+        self.stated_top = self.earlier_stated_top = clock
+
+    def _runs_on_below(self, clock: float) -> bool:
+        """Counts the newest meter. Once it runs on from a fall, a low one is no longer late."""
+        if clock >= self.top or self.last is None or clock < self.last[0]:
+            self.rises = 0
+        elif clock > self.last[0]:
+            self.rises += 1
+        return self.rises >= _RISES_OF_A_RUN
+
     def _is_reset(self, stamp: Stamp, clock: float) -> bool:
-        """A meter starts again only at a replacement, and a time or an id must show it."""
+        """A meter starts again at once only at a replacement, and a time or an id must show it."""
         if stamp.kind == "replacement":
             named = stamp.ident is not None and clock == 0
             return named or (stamp.stated and clock < self.earlier_top)

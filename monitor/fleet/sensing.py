@@ -10,6 +10,8 @@ from monitor.signals.conditions import Corrections, OperatingEnvelope
 
 # A message has these keys beside its values.
 RESERVED = frozenset({"", "asset", "time", "clock", "id", "event", "values"})
+# A type may name a signal so, but to a pattern these are keys of the message.
+_NO_POINTS = RESERVED | {"unit", "signal"}
 _LONGEST_NAME = 200
 
 
@@ -45,7 +47,7 @@ class Sensing:
 
     def pattern_of(self, name: str) -> str | None:
         """The pattern that takes this name. Of several, it is the one that spells out the most."""
-        barred = name in RESERVED or name in self.conditions or len(name) > _LONGEST_NAME
+        barred = name in _NO_POINTS or name in self.conditions or len(name) > _LONGEST_NAME
         if barred or "*" in name or name.endswith(THRESHOLD_SUFFIX):
             return None
         taking = (pattern for pattern in self.patterns if _compiled(pattern).fullmatch(name))

@@ -13,6 +13,7 @@ from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.equipment import Asset, Shape
 from monitor.fleet.messages import THRESHOLD_SUFFIX, Condensed, Event, Message, Reading, from_unix
 from monitor.fleet.meter import starts_again
+from monitor.fleet.meter_faults import MeterCheck
 from monitor.text.notes import note
 from monitor.units import SECONDS
 
@@ -38,6 +39,7 @@ class Timeline:
         self.visit_window, self.usual = asset_type.visit_window, Asset.of(name, asset_type)
         self._condensers: dict[Shape, Condenser] = {}
         self._reported: set[str] = set()
+        self._meter = MeterCheck(asset_type.unit)
 
     def takes(self, value: float | None) -> bool:
         """Whether the type can use a reading with this bare value, or with none."""
@@ -75,7 +77,11 @@ class Timeline:
         elif state.position is None:
             state.origin = 0.0 if self.usage else position
         elif position < state.position and not self._begins_a_life(message, state, time):
-            return self._fallen(place, message, asset, state, time)
+            advances = time is not None and state.time is not None and time > state.time
+            if not (self.arranged or (self.usage and advances)):
+                raise _out_of_order(message)
+            if not self.usage or self._meter.doubts(message, state, asset.inspect_every, time):
+                return self._misplaced(place, message, asset, state, time)
         elif (
             time is not None
             and state.began is not None
@@ -83,6 +89,9 @@ class Timeline:
             and not self.arranged
         ):
             raise _out_of_order(message)
+        elif self.usage and position >= state.position:
+            if self._meter.doubts(message, state, asset.inspect_every, time):
+                return self._misplaced(place, message, asset, state, time)
         state.position = position
         if time is not None and (state.time is None or time > state.time):
             state.time = time
@@ -185,20 +194,20 @@ class Timeline:
         state.origin = 0.0 if starts_again(message.clock, state.origin) else message.clock
         return True
 
-    def _fallen(
+    def _misplaced(
         self, place: int, message: Message, asset: Asset, state: AssetState, time: float | None
     ) -> DecisionPoint | None:
+        """A message whose clock fell, or whose meter leapt, stands where the last one did."""
         assert state.position is not None
-        advances = time is not None and state.time is not None and time > state.time
-        if not (self.arranged or (self.usage and advances)):
-            raise _out_of_order(message)
-        state.time = time if advances else state.time
+        if time is not None and state.time is not None and time > state.time:
+            state.time = time
         if isinstance(message, Event):
             return self._event(place, message, asset, state, time)
         if self.stream and type(message) is not Condensed:
             return None
         assert isinstance(message, Reading)
-        doubt: Figures = {"doubt": "meter_fell", "from": state.position, "to": message.clock}
+        fault = "meter_leapt" if (message.clock or 0.0) > state.position else "meter_fell"
+        doubt: Figures = {"doubt": fault, "from": state.position, "to": message.clock}
         if not self.usage:
             doubt = {"doubt": "clock_fell", "to_time": f"{message.time:%Y-%m-%dT%H:%M:%SZ}"}
             message = replace(message, time=from_unix(state.position))

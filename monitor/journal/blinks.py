@@ -5,6 +5,7 @@ Both have a low meter. But a reading from early in the life shows less wear than
 
 from monitor.fleet.asset import AssetState
 from monitor.fleet.meter import Meter
+from monitor.fleet.order import BURST
 from monitor.fleet.register import Assets
 from monitor.journal.rows import JournalRow
 
@@ -12,6 +13,9 @@ from monitor.journal.rows import JournalRow
 _RESTARTED = 0.1
 # As shares of the way to the threshold: a difference that may be noise, and wear that is plain.
 _NOISE, _PLAIN = 0.02, 0.1
+# The counts at which registers and dials wrap round, and how many usual steps are near to one.
+_WRAPS = (2**15, 2**16, 2**24, 2**31, 2**32, *(10**digits for digits in range(4, 10)))
+_STEPS = 3
 
 
 def may_be_one(row: JournalRow, meter: Meter) -> bool:
@@ -26,11 +30,18 @@ def _runs_on(row: JournalRow, meter: Meter) -> bool:
     return meter.last is not None and meter.last[0] <= (row.clock or 0.0) < meter.top
 
 
+def _has_begun_anew(row: JournalRow, meter: Meter, state: AssetState) -> bool:
+    """It stands near zero, and was due to wrap or came by itself, as a past that is sent does not."""
+    near = _STEPS * (state.usual_gap() or 0.0)
+    wraps = any(0 < size - meter.top <= near for size in _WRAPS)
+    return (row.clock or 0.0) <= near and (wraps or row.time - meter.time > BURST)
+
+
 def is_one(row: JournalRow, meter: Meter, state: AssetState | None, assets: Assets) -> bool:
     """For a row that `may_be_one`: whether its meter blinked, by the levels that come with it."""
     if state is None or not state.measured:
         return False
-    likely = row.clock == 0 or _runs_on(row, meter)
+    likely = row.clock == 0 or _runs_on(row, meter) or _has_begun_anew(row, meter, state)
     if not likely and (row.clock or 0.0) < state.origin:
         return False
     plainly_worn = False
@@ -44,5 +55,5 @@ def is_one(row: JournalRow, meter: Meter, state: AssetState | None, assets: Asse
         worn, better = track.level - track.new_level, track.level - limits.gain * value
         if better > max(worn / 2, _NOISE * way) and not cleared:
             return False
-        plainly_worn = plainly_worn or (worn > _PLAIN * way and abs(better) < worn / 4)
+        plainly_worn = plainly_worn or (worn > _PLAIN * way and better < worn / 4)
     return likely or plainly_worn

@@ -41,7 +41,9 @@ _DOUBTS = {
     "new_conditions": "The reading {read} is past its threshold, in conditions that are new.",
     "stopped": "It stood still, so {what} is not used.",
     "meter_fell": "The meter fell from {from:g} to {to:g}, so this reading is not used. "
-    "If the meter was reset, report the replacement.",
+    "If it runs on from there, the next ones are. If the part is new, report the replacement.",
+    "meter_leapt": "The meter leapt from {from:g} to {to:g}, so this reading is not used. "
+    "If it runs on from there, the next ones are.",
     "clock_fell": "The clock fell back to {to_time}, so this reading is not used. "
     "If that date is right, report the replacement that began its life.",
 }
