@@ -20,6 +20,7 @@ SHAPES = [
     (LISTS, BESIDE),
     ({"result": [{"data": [LISTS]}]}, BESIDE | {"each": "result[].data[]"}),
     (PERIODIC, {"value": "values[*][0]", "time": "ts"}),
+    (PERIODIC | {"ts": str(START), "period": "60"}, {"value": "values[*][0]", "time": "ts"}),
     (
         {"ts": START + 999, "events": [{"event": "data", "data": PERIODIC}]},
         {"value": "events[0].data.values[*][0]", "time": "events[0].data.ts"},

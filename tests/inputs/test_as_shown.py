@@ -87,7 +87,8 @@ def test_strict_open_xml_is_read(tmp_path):
 
 def test_a_disks_self_test_is_read(saved):
     rows = "d,900h+30m+36.000s,41 (Min/Max 20/55)\nd,1000h+00m,42 (0 18 0 0 0)\n"
-    found = monitor.read(saved(f"disk,hours,value\n{rows}"))
+    found = monitor.read(saved(f"disk,hours,value,remarks\n,h,°C,\n{rows}"))
+    assert {m.asset for m in found} == {"d"}
     assert [(m.clock, m.value) for m in found] == [(approx(900.51), 41), (1000, 42)]
 
 

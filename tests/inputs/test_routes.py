@@ -99,6 +99,12 @@ def test_padded_numbers_join_their_readings_though_no_type_takes_them(saved, tmp
     assert "'00004401' for '4401'" in caplog.text
 
 
+@pytest.mark.parametrize("written", ["4401.0", "4.401", "4 401"])
+def test_a_number_that_a_spreadsheet_has_formatted_joins_too(saved, written):
+    paths = saved(ROUTE, orders("W1 a COMP 02-03 100", asset=written))
+    assert work(paths, **FLAGS) == [("4401", "02-03", "pm", 100)]
+
+
 def test_a_number_that_two_assets_could_have_joins_neither(saved):
     readings = "asset,time,value\n07,2026-01-01,1\n7,2026-01-01,1\n"
     assert work(saved(readings, orders("W1 a COMP 02-03 1", asset="007"))) == []
@@ -165,6 +171,7 @@ def test_a_limit_goes_with_its_reading(saved):
     ("titles", "options", "meant"),
     [
         ("Wall (mm),Tmin (in)", {}, {"@threshold": 50.8}),
+        ("Wear （mm）,Tmin （in）", {}, {"@threshold": 50.8}),
         ("Wall,Scrap at", {"threshold_column": "Scrap at"}, {"@threshold": 2}),
         ("wall,threshold", {"signals": "all"}, {"wall": 7, "wall@threshold": 2}),
         ("Tmax (°C),Tmin (°C)", {"signals": "all"}, {"Tmax (°C)": 7, "Tmin (°C)": 2}),

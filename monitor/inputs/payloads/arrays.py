@@ -5,6 +5,7 @@ from datetime import timedelta
 from typing import Any
 
 from monitor.errors import InputError
+from monitor.fleet.messages import LARGEST
 from monitor.inputs.payloads.native import to_time
 from monitor.inputs.values.words import COLUMNS, TIME_NAMES, plain
 from monitor.text.notes import note
@@ -12,8 +13,8 @@ from monitor.text.notes import note
 _PERIOD = re.compile(r"(?:sampl(?:e|ing))?(?:period|interval|dt)(ms|s|sec|seconds|min|minutes)?")
 _SECONDS = {"ms": 0.001, "min": 60.0, "minutes": 60.0}
 _STARTS = frozenset([*COLUMNS["time"], "start", "starttime", "t0"])
-# Unix time in a finer unit than the second is larger than this.
-_LAST_SECOND = 1e11
+# Unix time in milliseconds, or in a finer unit still.
+_FINER_THAN_SECONDS = re.compile(r"[0-9]{12,}(\.[0-9]*)?|[0-9.]+e\+[0-9]+")
 
 
 def period_in(record: Any) -> tuple[str, Any] | None:
@@ -24,10 +25,12 @@ def period_in(record: Any) -> tuple[str, Any] | None:
 
 def times_from(start: Any, key: str, period: Any, count: int) -> list[str]:
     """So many times, a period apart. That is in seconds, unless its `key` says otherwise."""
-    if type(period) not in (int, float) or not 0 < period < _LAST_SECOND:
+    if isinstance(period, str) and re.fullmatch(r"[0-9]{1,12}(\.[0-9]+)?", period):
+        period = float(period)
+    if type(period) not in (int, float) or not 0 < period < LARGEST:
         raise InputError(note("payloads.no_period", raw=period))
     named = _PERIOD.fullmatch(plain(key))
-    if named and not named[1] and type(start) in (int, float) and start >= _LAST_SECOND:
+    if named and not named[1] and _FINER_THAN_SECONDS.fullmatch(str(start)):
         raise InputError(note("payloads.period_unit", key=key))
     first, seconds = to_time(start), period * _SECONDS.get(named[1] if named else "", 1.0)
     try:

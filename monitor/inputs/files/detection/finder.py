@@ -9,6 +9,7 @@ from monitor.inputs.files.detection.events import flag_of
 from monitor.inputs.files.detection.guesses import guess_values, is_log, measurements
 from monitor.inputs.files.detection.quality import is_quality
 from monitor.inputs.files.options import listed
+from monitor.inputs.values.cells import kind_of
 from monitor.inputs.values.words import COLUMNS, known_event
 from monitor.text.notes import note
 
@@ -267,8 +268,10 @@ def _may_name(draft: Draft, column: int) -> bool:
     """It repeats, and is no unit of measure, status, or yes and no."""
     cells, name = draft.cells(column), draft.names[column]
     different = set(cells)
-    if name in names.LABELS or _ANSWERS.issuperset(map(str.lower, different)):
+    if not cells or name in names.LABELS or _ANSWERS.issuperset(map(str.lower, different)):
         return False
     if name == "unit" and len(different) == 1 and not re.search(r"\d", cells[0]):
         return False
-    return len(cells) > 0.9 * len(draft.data) and (len(different) < len(cells) or len(cells) < 4)
+    # A row of units under the titles has neither a time nor an asset.
+    rows = len(draft.data) - (kind_of(draft.data[0][draft.layout.time]) in ("text", "empty"))
+    return len(cells) > 0.9 * rows and (len(different) < len(cells) or len(cells) < 4)

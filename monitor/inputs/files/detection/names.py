@@ -14,7 +14,7 @@ def _set(names: str) -> frozenset[str]:
 KNOWN = {name for role, names in COLUMNS.items() for name in names if role != "quality"}
 # With numbers under it, such a name may as well head the measurement.
 VAGUE_ASSETS = _set("sensor component item series specimen name field tag")
-LABELS = _set("status comment note notes uom units")
+LABELS = _set("status comment comments note notes remark remarks uom units")
 ROW_COUNTERS = _set("record index row no nr unnamed0 table") | {""}
 UNITS = _set(
     "unit units uom unitofmeasure unitofmeasurement measureunitid engunit engunits "

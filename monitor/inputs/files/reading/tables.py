@@ -98,6 +98,8 @@ class Table(Body):
         self._titled = {c.index: c.unit for c in layout.columns if c.unit}
         self._limits = layout.beside("threshold")
         self._has_more = bool(self._titled or self._unit_columns or self._limits)
+        # The assets whose plain values are in the right unit as they stand.
+        self._as_titled: set[str] = set()
         # What is measured at each point, in a file with a row for each point.
         self._quantities = dict(layout.named("signal")) if self._signal is not None else {}
         self._named = dict(layout.named("signal", "condition"))
@@ -191,8 +193,10 @@ class Table(Body):
         value, unit = self._notation.quantity(cells[column])
         if value is None or value in FAULT_CODES:
             return None
-        if unit or self._has_more:
+        if unit or (self._has_more and asset not in self._as_titled):
             value = self._converted(value, asset, "", *self._unit_of(cells, column, unit))
+            if not (unit or self._unit_columns) and self._needs_no_conversion(asset, column):
+                self._as_titled.add(asset)
         return Row(line, asset, time and self._in_utc(asset, time), number, clock, value)
 
     def _rows_of(self, at: int, cells: list[str]) -> list[Row]:
@@ -289,6 +293,10 @@ class Table(Body):
             return level
         self._tally.converted[unit, target] += 1
         return way(level)
+
+    def _needs_no_conversion(self, asset: str, column: int) -> bool:
+        title = self._titled.get(column)
+        return not (title and self._units) or self._units.way(asset, "", title, True)[0] == SAME
 
     def _cost(self, line: _Line) -> float | None:
         stated = [column for column in self._costs if not is_missing(line.cells[column])]

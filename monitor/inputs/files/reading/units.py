@@ -6,6 +6,7 @@ from collections import defaultdict
 from monitor.errors import InputError
 from monitor.fleet.conversion import SAME, Conversion, conversion, is_unit, is_usual_unit
 from monitor.inputs.payloads.names import Vocabulary
+from monitor.inputs.values.cells import narrow
 from monitor.text.notes import note
 
 # In a title, these may as well be a direction, a phase or a statistic.
@@ -15,6 +16,7 @@ _MOST_KINDS = 20
 
 def unit_in_title(title: str) -> str:
     """What may be the unit in "Vibration (in/s)", "Temp [°F]" or "velocity_ips"."""
+    title = narrow(title)
     bracketed = [text.strip() for text in re.findall(r"[(\[]([^\[\]]+?)[)\]](?![)\]])", title)]
     *before, last = re.split(r"[\s_,]+(?!(?i:rms|pk|peak)$)", title)
     # Without brackets, a short word is more often no unit, as in "Temp in".

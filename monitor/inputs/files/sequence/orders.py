@@ -1,5 +1,6 @@
 """Makes one event of a work order, however many lines and exports have it."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
@@ -13,6 +14,7 @@ from monitor.text.notes import Note, note
 
 # A number that comes again after so long is a standing order, under which work is done anew.
 _ONE_JOB = timedelta(days=21)
+_WHOLE = re.compile(r"(\d+)\.0|\d{1,3}([., ]\d{3})+")
 
 
 class _Line(NamedTuple):
@@ -22,7 +24,12 @@ class _Line(NamedTuple):
 
 
 def unpadded(number: str) -> str:
-    """A name without the zeros that a maintenance system puts before it."""
+    """A name without the zeros that a maintenance system puts before it.
+
+    A spreadsheet may also have written a whole number as 4401.0 or 4,401.
+    """
+    if found := _WHOLE.fullmatch(number):
+        number = found[1] or re.sub(r"\D", "", number)
     return number.lstrip("0") or number
 
 
