@@ -190,3 +190,13 @@ def test_pint_is_not_loaded_for_another_spelling_of_the_same_unit(saved, tmp_pat
     subprocess.run(
         [sys.executable, "-c", f"{check}; assert 'pint' not in sys.modules"], check=True, cwd=ROOT
     )
+
+
+def test_each_point_of_a_pattern_is_converted(saved, tmp_path):
+    signals = {"*": {"level_unit": "mm/s", "threshold": 40, "baseline": 0}}
+    keys = {"baseline": None, "threshold": None, "signals": signals}
+    decoded = decode({"signal": "DE", "value": 1, "unit": "ips"}, **keys)
+    assert [m.values for m in decoded.messages] == [{"DE": 25.4}]
+    paths = saved("asset,point,time,Overall (in/s),threshold\na,DE,1,1,2\n")
+    found = levels(paths, signal_column="point", config=write_config(tmp_path, **keys))
+    assert found == [{"DE": 25.4, "DE@threshold": 50.8}]
