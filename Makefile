@@ -71,6 +71,7 @@ bench: .venv/developing .peers/installed .peers/waves/installed
 	$(BIN)/python -m benchmarks.wire
 	$(BIN)/python -m benchmarks.journal
 	$(BIN)/python -m benchmarks.reloads
+	$(BIN)/python -m benchmarks.register
 	$(BIN)/python -m benchmarks.files
 	$(BIN)/python -m benchmarks.waves --peer .peers/waves/bin/python
 	$(BIN)/python -m benchmarks.pages

@@ -1,6 +1,8 @@
+"""The command `monitor check`."""
+
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,17 +13,22 @@ from monitor import api
 from monitor.cli.options import ConfigPath
 from monitor.cli.output import printable, remark
 from monitor.config.sections.keys import without_password
+from monitor.config.sections.register import Register
 from monitor.config.settings import Config
 from monitor.errors import Failure, InputError, Unavailable
 from monitor.fleet.messages import Event, Reading
+from monitor.fleet.register import Assets
 from monitor.fleet.sensing import Sensing
+from monitor.fleet.signal import Signal
 from monitor.fleet.wearing import Wear
+from monitor.inputs.notes import some
 from monitor.text.figures import measure, percent
-from monitor.text.notes import note
+from monitor.text.notes import Note, note
 
 if TYPE_CHECKING:
     from monitor.sinks.notices.receiver import Receiver
 
+_MOST_NAMED = 50
 _OWN_TOPIC = "the daemon itself publishes there"
 
 
@@ -92,32 +99,98 @@ def _describe(config: Config) -> None:
         settings = receiver.settings
         told = [*settings.on, *([f"a digest at {settings.digest}"] if settings.digest else [])]
         print(f"notify    {receiver.service} ({', '.join(settings.assets)}): {', '.join(told)}")
-    for name, asset_type in config.types.items():
-        rule: str = asset_type.policy.rule
-        rule = rule if asset_type.costs.known or rule == "threshold" else "risk limit"
-        count, clock = (
-            len(asset_type.sensing.signals),
-            f"{asset_type.clock} clock in {asset_type.unit}",
-        )
-        what = f"{count} signal{'s' * (count > 1)}, {clock}, decided by {rule}"
-        print(f"type      {name} ({', '.join(asset_type.assets)}): {what}")
-        for line in _signals(asset_type.sensing, asset_type.wear):
-            print(printable(f"          {line}"))
+    if config.register:
+        _print_part("register", _register(config, config.register))
+    for name in config.types:
+        _print_part("type", _type(config.assets, name))
 
 
-def _signals(sensing: Sensing, wear: Wear) -> Iterator[str]:
+def _print_part(title: str, lines: Iterable[Note | str]) -> None:
+    for place, line in enumerate(lines):
+        print(printable(f"{'' if place else title:10}{line}"))
+
+
+def _register(config: Config, register: Register) -> Iterator[Note]:
+    from monitor.store.reader import reading
+
+    rows, name_of = config.assets.rows, config.assets.name_of
+    yield note("register.summary", path=str(register.path), count=len(rows))
+    if labels := dict.fromkeys(label for row in rows.values() for label in row.labels):
+        yield note("register.labels", names=list(labels))
+    if skipped := register.contents.skipped:
+        yield note("register.skipped", lines=some(map(str, skipped), _MOST_NAMED))
+    if not config.store.path.exists():
+        yield note("register.no_store")
+        return
+    try:
+        with reading(config.store.path) as reader:
+            read = dict.fromkeys(reader.with_readings())
+    except (Failure, InputError, OSError) as error:
+        yield note("register.unread", error=str(error))
+        return
+    yield from (note("register.stranded", old=a, new=name_of(a)) for a in read if name_of(a) != a)
+    no_row = [asset for asset in read if name_of(asset) not in rows]
+    unread = [asset for asset in rows if asset not in read]
+    for code, assets in (("register.no_row", no_row), ("register.no_readings", unread)):
+        if assets:
+            yield note(code, assets=some(assets, _MOST_NAMED))
+    if not (no_row or unread):
+        yield note("register.all_match")
+
+
+def _type(assets: Assets, name: str) -> Iterator[str]:
+    kind, rows = (
+        assets[name],
+        [row for row in assets.rows.values() if assets.type_of(row.asset) == name],
+    )
+    priced = kind.costs.known or any(assets.costs_of(row.asset).known for row in rows)
+    limited = sum(bool(row.limits or any(row.signals.values())) for row in rows)
+    rule: str = kind.policy.rule if priced or kind.policy.rule == "threshold" else "risk limit"
+    count = len(kind.sensing.signals)
+    named = [f"{count} signal{'s' * (count > 1)}"] * bool(count)
+    sensed = " and ".join(named + ["points by pattern"] * bool(kind.sensing.patterns))
+    takers = ", ".join(filter(None, kind.assets)) or "by the register"
+    has_limit = (
+        kind.wear.has_modes or limited or any(s.can_fail for s in kind.sensing.patterns.values())
+    )
+    decided = f"decided by {rule}" if has_limit else "watched for a rise, with no forecast"
+    yield f"{name} ({takers}): {sensed}, {kind.clock} clock in {kind.unit}, {decided}"
+    if rows:
+        prices = sum(bool(row.costs) for row in rows)
+        yield f"rows in the register: {len(rows):,}, with limits in {limited:,} and prices in {prices:,}"
+    yield from _signals(
+        kind.sensing, kind.wear, "no limit of the type's" if limited else "no limit"
+    )
+
+
+def _signals(sensing: Sensing, wear: Wear, no_limit: str) -> Iterator[str]:
     fused = wear.fusion.mix.signals if wear.fusion else ()
     for name, mode in wear.modes.items():
-        way = "rises" if mode.sign > 0 else "falls"
-        if mode.threshold is not None:
-            way += f" to {measure(mode.threshold, mode.level_unit, digits=6)}"
-        yield f"{name or 'value'}: {way}, {mode.model.kind} model"
+        yield f"{name or 'value'}: {_limits(mode, no_limit)}"
+    for name, signal in sensing.patterns.items():
+        yield f"each point that matches {name}: {_limits(signal, no_limit)}"
     for name in sorted(fused, key=lambda name: -sensing.signals[name].weight):
         yield f"{name}: fused, with a weight of {percent(sensing.signals[name].weight)}"
-    if idle := [name for name in sensing.signals if name not in wear.modes and name not in fused]:
+    idle = [name for name in sensing.signals if name not in wear.modes and name not in fused]
+    if idle and wear.has_modes:
         yield f"shown, but not in the forecast: {', '.join(idle)}"
+    elif idle:
+        yield from (f"{n or 'value'}: {_limits(sensing.signals[n], no_limit)}" for n in idle)
     if sensing.conditions:
         yield f"conditions: {', '.join(sensing.conditions)}"
+
+
+def _limits(signal: Signal, no_limit: str) -> str:
+    def level(at: float) -> str:
+        return measure(at, signal.level_unit, digits=6)
+
+    grades = {"alert": signal.alert, "danger": signal.danger}
+    said = [f"{grade} at {level(at)}" for grade, at in grades.items() if at is not None]
+    if not signal.can_fail:
+        return ", ".join(said or [no_limit])
+    way = "rises" if signal.sign > 0 else "falls"
+    way += "" if signal.threshold is None else f" to {level(signal.threshold)}"
+    return ", ".join([way, *said, f"{signal.model.kind} model"])
 
 
 def _try(config: Config, topic: str, payload: bytes) -> None:
@@ -128,7 +201,7 @@ def _try(config: Config, topic: str, payload: bytes) -> None:
 
     decoded, catalogue = Router(config).decode(topic, payload), Catalogue(config.assets)
     delivery, errors = Delivery(decoded.messages, round(time.time() * 1e6)), decoded.errors
-    for message in decoded.messages:
+    for message in map(config.assets.by_own_name, decoded.messages):
         try:
             print(_shown(message, screen(catalogue, message, delivery)))
         except InputError as error:

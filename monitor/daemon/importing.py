@@ -26,7 +26,7 @@ _MESSAGES_A_PART = 5000
 def import_history(config: Config, messages: Iterable[Reading | Event]) -> Outcome:
     """Enters past messages, whether or not a daemon is running on the store."""
     total = Outcome()
-    for outcome in _enter(config, _parts(messages)):
+    for outcome in _enter(config, _parts(map(config.assets.by_own_name, messages))):
         total.add(outcome)
     return total
 
@@ -64,10 +64,8 @@ def _enter(config: Config, parts: Iterator[Delivery]) -> Iterator[Outcome]:
         config = in_force(config, refits.ledgers(store.sql, config.types, cluster=False))
         pipeline, ticket = Pipeline(store, config), time.time_ns() // 1000
         for part in parts:
-            part.ticket, outcomes = ticket, []
-            outcomes += pipeline.step([part])
-            while pipeline.busy:
-                outcomes += pipeline.step([])
+            part.ticket = ticket
+            outcomes = pipeline.step([part]) + pipeline.settle()
             yield from (outcome for of, outcome in outcomes if of.ticket == ticket)
 
 

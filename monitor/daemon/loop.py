@@ -10,7 +10,7 @@ from contextlib import ExitStack, suppress
 from functools import partial
 
 from monitor.config.settings import Config
-from monitor.daemon import systemd
+from monitor.daemon import names, systemd
 from monitor.daemon.broker import Broker
 from monitor.daemon.clock import SteadyClock
 from monitor.daemon.commands import T, WriterCommands
@@ -30,6 +30,7 @@ from monitor.mqtt.state import BrokerState
 from monitor.sinks.configured import open_sinks
 from monitor.sinks.sink import SinkContext
 from monitor.store import database
+from monitor.store.renaming import Renamed
 from monitor.store.store import Store
 from monitor.text.notes import note
 from monitor.timetable import Timetable
@@ -94,6 +95,17 @@ class Daemon:
     def mark(self, marks: list[Mark]) -> Future[None]:
         """Stores what people have said of cases."""
         return self._commands.ask(lambda: self.decider.mark(marks))
+
+    def rename(self, old: str, new: str) -> Future[Renamed]:
+        """Gives an asset another name, or merges two."""
+
+        def renamed() -> Renamed:
+            done = names.rename(self.store, self.config, old, new)
+            for part in (self.decider, self._scorekeeper):
+                part.configure(self.config)
+            return done
+
+        return self._commands.ask(renamed)
 
     def score(self) -> Future[bool]:
         """Brings the track record up to date. The answer is whether it is complete."""
@@ -185,7 +197,9 @@ class Daemon:
             outcomes = self.decider.step([])
         else:
             with commands.deliveries() as requested:
-                outcomes = self.decider.step(consumer.batch(self._clock.now()) + requested)
+                came = consumer.batch(self._clock.now()) + requested
+                came = names.by_own_names(came, self.config.assets, store.past)
+                outcomes = self.decider.step(came)
             # The broker forgets a message once it is acknowledged, so the commit comes first.
             consumer.acknowledge()
         self._count(outcomes)

@@ -108,6 +108,13 @@ class Pipeline:
             raise
         return batch.outcomes
 
+    def settle(self) -> Outcomes:
+        """Steps until no work is left."""
+        outcomes = []
+        while self.busy:
+            outcomes += self.step([])
+        return outcomes
+
     def decide_again(self, asset: str) -> None:
         if changes := self._journal.decide_again(asset):
             self._commit(changes)

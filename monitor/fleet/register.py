@@ -111,6 +111,8 @@ class Assets(Mapping[str, AssetType]):
 
     def name_of(self, name: str) -> str:
         """The asset that has this name or alias, leading zeros aside."""
+        if not self._names:
+            return name
         return self._names.get(name) or self._names.get(_PADDING.sub("", name), name)
 
     def by_own_name(self, message: _Message) -> _Message:

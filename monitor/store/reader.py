@@ -69,11 +69,16 @@ class Reader:
     """Reads a store.
 
     A damaged decision is left out. If it is an asset's latest, `lost` is given the asset.
+    `name_of` gives the asset that an alias stands for.
     """
 
     def __init__(
-        self, sql: sqlite3.Connection, lost: Callable[[str], None] = lambda asset: None
+        self,
+        sql: sqlite3.Connection,
+        lost: Callable[[str], None] = lambda asset: None,
+        name_of: Callable[[str], str] = str,
     ) -> None:
+        self._name_of = name_of
         self.sql, self._packer, self._lost = sql, Packer(sql), lost
         self.cases = Cases(sql)
 
@@ -123,8 +128,22 @@ class Reader:
             else:
                 self._lost(asset)
 
+    def own_name(self, name: str) -> str:
+        """Of the asset that people mean. An alias that is itself in the fleet means that one."""
+        own, query = self._name_of(name), "SELECT 1 FROM overview WHERE asset = ?"
+        return name if own == name or self.sql.execute(query, (name,)).fetchone() else own
+
+    def with_readings(self) -> list[str]:
+        """The assets that have a reading which counts."""
+        query = (
+            "SELECT asset FROM assets a WHERE active AND EXISTS (SELECT 1 FROM journal j WHERE "
+            "j.asset = a.asset AND kind IN ('reading', 'condensed') AND NOT withdrawn) ORDER BY asset"
+        )
+        return [asset for (asset,) in self.sql.execute(query)]
+
     def asset(self, name: str) -> AssetStatus | None:
-        """How an asset stands. None if it is not in the fleet."""
+        """How an asset stands, by its name or an alias. None if it is not in the fleet."""
+        name = self.own_name(name)
         row = self.sql.execute("SELECT status FROM overview WHERE asset = ?", (name,)).fetchone()
         if row is None:
             return None
@@ -217,8 +236,12 @@ class Reader:
 
 
 @contextmanager
-def reading(path: Path, lost: Callable[[str], None] = lambda asset: None) -> Iterator[Reader]:
+def reading(
+    path: Path,
+    lost: Callable[[str], None] = lambda asset: None,
+    name_of: Callable[[str], str] = str,
+) -> Iterator[Reader]:
     """One snapshot of the store, for any thread. Raises Damaged."""
     with database.errors_named(path), closing(database.open_to_read(path)) as sql:
         sql.execute("BEGIN")
-        yield Reader(sql, lost)
+        yield Reader(sql, lost, name_of)

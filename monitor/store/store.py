@@ -78,10 +78,14 @@ class Store:
                 yield self.sql
                 self.sql.execute("COMMIT")
             except BaseException:
-                for cache in (self.past, self._overview, self._packer):
-                    cache.forget()
+                self.forget()
                 self.sql.rollback()
                 raise
+
+    def forget(self) -> None:
+        """Empties its caches, for when the tables have changed under them."""
+        for cache in (self.past, self._overview, self._packer):
+            cache.forget()
 
     def commit(self, changes: Changes) -> None:
         """Writes the changes, all or none."""

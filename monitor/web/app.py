@@ -13,7 +13,18 @@ from monitor.store.database import Damaged
 from monitor.web.answers import SCHEMAS
 from monitor.web.guard import guard
 from monitor.web.host import Host
-from monitor.web.routes import api, cases, models, outlook, pages, probes, record, stops, work
+from monitor.web.routes import (
+    api,
+    cases,
+    models,
+    names,
+    outlook,
+    pages,
+    probes,
+    record,
+    stops,
+    work,
+)
 
 _LISTS = ("/", "/work", "/stops", "/retired")
 
@@ -43,7 +54,7 @@ def create_app(host: Host) -> FastAPI:
         return RedirectResponse(f"{request.scope['raw_path'].decode()}?{urlencode(kept)}", 303)
 
     # The outlook comes before the assets, whose names may hold a slash.
-    for part in (models, cases, outlook, record, stops, api, probes, pages, work):
+    for part in (models, cases, names, outlook, record, stops, api, probes, pages, work):
         app.include_router(part.routes(host))
     described: dict[str, Any] = app.openapi()
     components = described.setdefault("components", {})

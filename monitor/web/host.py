@@ -12,6 +12,7 @@ from monitor.journal.delivery import Delivery, Outcome
 from monitor.mqtt.state import BrokerState
 from monitor.refitting.view import Refits
 from monitor.store import reader
+from monitor.store.renaming import Renamed
 from monitor.store.store import Store
 from monitor.store.tables.outbox import Cursor
 from monitor.text.notes import note
@@ -45,6 +46,9 @@ class Host(Protocol):
     def mark(self, marks: list[Mark]) -> Future[None]:
         """Stores what people have said of cases."""
 
+    def rename(self, old: str, new: str) -> Future[Renamed]:
+        """Gives an asset another name, or merges two."""
+
     def score(self) -> Future[bool]:
         """Brings the track record up to date."""
 
@@ -54,7 +58,7 @@ class Host(Protocol):
 
 def reading(host: Host) -> AbstractContextManager[reader.Reader]:
     """One snapshot of the daemon's store."""
-    return reader.reading(host.config.store.path, lost=host.decide_again)
+    return reader.reading(host.config.store.path, host.decide_again, host.config.assets.name_of)
 
 
 def faults(host: Host) -> dict[str, str | None]:

@@ -2,6 +2,7 @@
 
 import pickle
 from datetime import timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from monitor.errors import InputError
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.engine import Engine
 from monitor.fleet.register import Assets, Row
+from tests.policy.paired import cost_rate
 from tests.support import COSTS, START, event, kind, pump, reading
 
 POINTS = {"assets": "*", "unit": "d", "inspect_every": 30, "signals": {"*": {"level_unit": "mm/s"}}}
@@ -78,6 +80,22 @@ def test_an_asset_with_a_row_decides_exactly_as_a_type_of_its_own(rows, changes,
         assert [d for d in together if d.asset == name] == alone.process(
             [m for m in messages if m.asset == name], {}
         )
+
+
+@pytest.mark.parametrize(
+    ("limits", "costs"),
+    [
+        ({"threshold": 31.0}, {"replacement": 900.0, "failure_extra": 20000.0}),
+        ({"threshold": 53.0, "baseline": 0.0}, {"replacement": 5000.0, "lead_time": 3.0}),
+    ],
+)
+def test_under_look_ahead_a_row_costs_what_a_type_of_its_own_would(limits, costs):
+    ahead, lives = {"policy": {"rule": "look-ahead"}}, 100
+    rows = [Row(asset=str(n), limits=limits, costs=costs) for n in range(lives)]
+    plant = SimpleNamespace(types={}, assets=Assets({"pump": kind(**ahead)}, rows))
+    keys = ahead | limits | {"costs": COSTS | costs}
+    with_rows = cost_rate(keys, lives, monitor.Fleet(plant))
+    assert with_rows == pytest.approx(cost_rate(keys, lives), rel=0.01)
 
 
 def test_points_by_pattern_decide_as_signals_that_were_named():

@@ -7,9 +7,12 @@ from tests.support import event, fleet, kind, reading
 STEPS, OLDEST = 8, 100
 
 
-def cost_rate(keys, lives):
-    """Of Wiener wear with a power trend, and periodic inspections. A life is cut off if it is old."""
-    own, watched, random = kind(**keys), fleet(**keys), np.random.default_rng(0)
+def cost_rate(keys, lives, watched=None):
+    """Of Wiener wear with a power trend, and periodic inspections. A life is cut off if it is old.
+
+    `watched` is the fleet that decides, if not one with these keys.
+    """
+    own, watched, random = kind(**keys), watched or fleet(**keys), np.random.default_rng(0)
     model, effect, costs, every = own.model, own.maintenance, own.costs, own.inspect_every
     pace = np.maximum(random.normal(1, model.spread, lives), 0.1)
     level, anchor, pms = np.zeros((3, lives))

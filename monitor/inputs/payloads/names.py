@@ -71,11 +71,12 @@ class Vocabulary:
     def __init__(self, types: Mapping[str, AssetType]) -> None:
         self._types, self._type_of = types, Assets.of(types).type_of
         self._names = {name: Names(name, KnownNames(kind.sensing)) for name, kind in types.items()}
+        self.name_of = Assets.of(types).name_of
         self.of = lru_cache(maxsize=20_000)(self._of)
 
     def _of(self, asset: str) -> Names:
         """Raises InputError if no type takes the asset."""
-        return self._names[self._type_of(asset)]
+        return self._names[self._type_of(self.name_of(asset))]
 
     def level_unit(self, asset: str, name: str) -> str | None:
         """The unit of one of the asset's signals. A plain value's name is empty."""

@@ -78,6 +78,7 @@ def routes(host: Host) -> APIRouter:
         if ended and asset is None:
             raise HTTPException(400, "Ended cases are listed for one asset. Add `asset`.")
         with reading(host) as reader:
+            asset = asset and reader.own_name(asset)
             if asset is None:
                 found = reader.cases.live()
             elif ended:
@@ -109,13 +110,13 @@ def routes(host: Host) -> APIRouter:
         """Plans a job on an asset, whether or not it is advised yet."""
         try:
             job = _decoded(await body_of(request), PlannedWork)
+            job.asset = await run_in_threadpool(_known, host, job.asset)
             job.state = job.state or "planned"
             if job.state != "planned":
                 raise InputError("A job can only be planned here. Mark its case by its id.")
             wanted = _mark_of(job, job.asset, host.config, work=job.work)
         except InputError as error:
             raise HTTPException(400, str(error)) from None
-        await run_in_threadpool(_check_known, host, job.asset)
         return as_json((await apply(host, [wanted]))[0].shown())
 
     return router
@@ -155,10 +156,11 @@ def _named(host: Host, case_id: str) -> Case:
     raise HTTPException(404, f"There is no case {case_id!r:.60}. /api/v1/cases lists them.")
 
 
-def _check_known(host: Host, asset: str) -> None:
+def _known(host: Host, asset: str) -> str:
     with reading(host) as reader:
-        if reader.asset(asset) is None:
+        if (known := reader.asset(asset)) is None:
             raise HTTPException(404, f"There is no asset {asset!r:.200}. Check its name.")
+    return known.asset
 
 
 def _decoded(body: bytes, kind: type[S]) -> S:

@@ -179,7 +179,7 @@ class Pages(Drawing):
         with reading(self.host) as reader:
             if same := self.unchanged(request, reader):
                 return same
-            known = reader.asset(name)
+            known = reader.asset(name := reader.own_name(name))
             if known is None:
                 return self.draw(
                     "missing.html",
