@@ -6,6 +6,7 @@ from contextlib import suppress
 from fnmatch import translate
 from functools import reduce
 from typing import Any, NamedTuple, TypeVar
+from unicodedata import normalize
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -113,7 +114,7 @@ class Assets(Mapping[str, AssetType]):
         """The asset that has this name or alias, leading zeros aside."""
         if not self._names:
             return name
-        return self._names.get(name) or self._names.get(_PADDING.sub("", name), name)
+        return self._names.get(name) or self._names.get(_loosely(name), name)
 
     def by_own_name(self, message: _Message) -> _Message:
         """The message, or a copy of it if it calls its asset by another name."""
@@ -225,6 +226,11 @@ def listed(faults: list[Note]) -> Note:
     return reduce(lambda a, b: note("values.joined", first=a, by="\n", second=b), lines)
 
 
+def _loosely(name: str) -> str:
+    """Without a number's leading zeros, and with accents stored in one way."""
+    return _PADDING.sub("", name) if name.isascii() else normalize("NFC", name)
+
+
 def _by_any_name(rows: Iterable[Row]) -> dict[str, str]:
     faults = []
     owners: dict[str, Row] = {}
@@ -234,7 +240,7 @@ def _by_any_name(rows: Iterable[Row]) -> dict[str, str]:
             if (other := owners.setdefault(name, row)) is not row:
                 about = {"name": name, "place": row.place, "other": other.place}
                 faults.append(note("register.name_twice", **about))
-            unpadded.setdefault(_PADDING.sub("", name), set()).add(row.asset)
+            unpadded.setdefault(_loosely(name), set()).add(row.asset)
     if faults:
         raise InputError(listed(faults))
     sure = {name: assets.pop() for name, assets in unpadded.items() if len(assets) == 1}

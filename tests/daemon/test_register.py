@@ -40,7 +40,7 @@ def test_an_alias_names_its_asset_on_every_way_in_and_in_every_question(daemon, 
     assert [made["clock"] for made in asked("assets/old/decisions")] == [46, 16, 12, 8]
     assert asked("cases?asset=42")[0]["asset"] == asked("assets/0042")["asset"] == "pump-1"
     assert asked("cases", b'{"asset": "old", "work": "replace"}')["asset"] == "pump-1"
-    assert b"pump-1" in http(f"{running.web}/assets/old")[1]
+    assert "pump-1" in http(f"{running.web}/assets/old")[1]
     checked = command("check", "-c", running.config).stdout
     assert "readings and no row: pump-9\n" in checked and "no readings: pump-2\n" in checked
 
@@ -146,4 +146,4 @@ def test_a_cluster_takes_aliases_points_and_a_changed_register(own, tmp_path, br
     plant.send("43", {"clock": 8, "DE": 3})
     assert plant.decisions(3)[-1]["asset"] == "pump-1"
     status, body = http(f"{bridge.web}/api/v1/assets/pump-1/rename", b'{"to": "b"}')
-    assert status == 400 and b"`aliases`" in body
+    assert status == 400 and "`aliases`" in body

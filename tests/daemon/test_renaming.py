@@ -59,7 +59,9 @@ def test_it_ends_as_if_it_had_always_had_that_name(desks, before, after, cut):
     desk, always = desks
     told(desk, [before] * cut + [after] * (len(LIVES) - cut))
     told(always, ["new"] * len(LIVES))
-    scored(desk)
+    assert scored(desk) and scored(always)
+    always.pipeline.decide_again("new")
+    always.send()
     [case] = desk.store.cases.live_of([after])[after]
 
     done, [revised] = renamed(desk, "old", "new")

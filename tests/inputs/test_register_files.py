@@ -105,7 +105,7 @@ def test_an_amount_is_brought_to_the_units_of_its_type(load, header, cell, key, 
         ("Asset,Aliases\na,1.00047E+11", "has rounded"),
         ("Tag,Machine\na,b", "'Tag', 'Machine' could each be `asset`"),
         ("Name,Area\na,b", "no column is headed"),
-        ("", "no column is headed"),
+        ("", "it is empty"),
         ("Asset,Alert\na,50", "line 2 (a): "),
     ],
 )
@@ -113,6 +113,16 @@ def test_what_cannot_be_read_for_sure_is_refused_with_its_line_and_the_cure(load
     with pytest.raises(monitor.InputError, match=r"^\S*register\.csv") as refusal:
         load(text)
     assert told in str(refusal.value)
+
+
+def test_subtotals_headings_and_spellings_of_an_area_make_no_assets_or_areas_of_their_own(load):
+    rows = load(
+        "```\nArea,Asset,Replacement\nBoiler house,,\nKu\u0308hlung,P-1,100\nKÜHLUNG.,Total 2,200\n"
+        "Kühlung,Total,300\n,Subtotal north,300\n,,300\nAll prices are net, without VAT\n```"
+    ).assets.rows
+    assert {name: row.labels for name, row in rows.items()} == {
+        name: {"area": "Kühlung"} for name in ("P-1", "Total 2")
+    }
 
 
 def test_several_faults_are_listed_at_once(load):

@@ -22,8 +22,8 @@ _CODES = (
     "SGD HKD AED SAR RUB UAH IDR MYR THB VND PHP CLP COP ARS ILS EGP NGN Euros? Dollars? kr zł Kč Ft Rs Fr"
 )
 CURRENCY = re.compile(
-    r"(?:(?<![A-Z])(?:US|AU?|CA?|NZ|R|S|HK))?\$|[€£¥₹₩₽₺₪]"
-    rf"|(?:(?<![^\W\d])|(?<=\b[kKTM]))(?i:{'|'.join(_CODES.split())})(?![^\W\d])\.?"
+    r"(?=[^\d.,\s])(?:(?:(?<![A-Z])(?:US|AU?|CA?|NZ|R|S|HK))?\$|[€£¥₹₩₽₺₪]"
+    rf"|(?:(?<![^\W\d])|(?<=\b[kKTM]))(?i:{'|'.join(_CODES.split())})(?![^\W\d])\.?)"
 )
 _SAME_CURRENCY = {"EUR": "€", "EURO": "€", "EUROS": "€", "GBP": "£", "USD": "$", "US$": "$"}
 _SAME_CURRENCY |= {"JPY": "¥", "INR": "₹", "RS": "₹", "FR": "CHF", "ZŁ": "PLN", "KČ": "CZK"}
@@ -44,6 +44,7 @@ _MULTIPLES = {
     1e3: re.compile(r"(?i)\b(k|t|tsd|thousands?|x? ?1?[,.' ]?000s?)\b"),
     1e6: re.compile(r"(?i)\b(m|mn|mio|millions?)\b"),
 }
+_PLAIN = re.compile(r"[0-9]{1,20}(\.[0-9]{1,20})?")
 _PER = re.compile(r"(?i)(?:/|\bper\b|\bpro\b)\s*(.+)")
 
 
@@ -58,6 +59,8 @@ class Amount(NamedTuple):
 @lru_cache(maxsize=4096)
 def amount_in(cell: str) -> Amount | None:
     """None if the cell holds no number."""
+    if _PLAIN.fullmatch(cell):
+        return Amount(cell, "", "")
     cell = _EVERY.get(cell.lower()) or narrow(cell)
     bare = re.sub(r"[.,][-–—]+$", "", CURRENCY.sub("", cell).strip())
     # The unit of a price may begin with a stroke, as in 500 €/h.
@@ -78,11 +81,10 @@ def seconds_in(unit: str) -> float | None:
     return _SECONDS.get(re.sub(r"^in\s|[\W_]", "", unit.lower()))
 
 
-def proven_mark(cells: Iterable[str], typed: bool) -> Decimal | None:
-    """The decimal mark of all those that prove one. A `typed` file's true numbers prove nothing."""
-    amounts = (amount_in(cell) for cell in cells if not (typed and re.fullmatch(r"[-\d.]*", cell)))
-    marks = {decimal_mark(amount.digits) for amount in amounts if amount} - {None}
-    return marks.pop() if len(marks) == 1 else None
+def proven_marks(cells: Iterable[str], typed: bool) -> set[Decimal]:
+    """The decimal marks that these prove. A `typed` file's true numbers prove nothing."""
+    amounts = (amount_in(cell) for cell in cells if not (typed and _PLAIN.fullmatch(cell)))
+    return {mark for amount in amounts if amount and (mark := decimal_mark(amount.digits))}
 
 
 def number_of(cell: str, amount: Amount, mark: Decimal | None) -> float:

@@ -76,6 +76,7 @@ def find_table(
     if not found:
         code = "register.no_header" if "asset" in named else "register.no_asset_column"
         about = {"key": "asset", "header": named.get("asset"), "headers": quoted(widest)}
+        code = code if widest else "register.empty"
         raise located(note(code, **about), path)
     most = max(keys for keys, _, _ in found)
     sheets = [grid.format.sheet or "" for keys, grid, _ in found if keys == most]

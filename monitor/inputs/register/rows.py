@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -13,7 +14,6 @@ from monitor.errors import InputError
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.register import LIMIT_KEYS, Assets, Contents, Row, listed
 from monitor.inputs.files.grids import Cells
-from monitor.inputs.files.records import is_comment
 from monitor.inputs.notes import placed, quoted, some
 from monitor.inputs.register import amounts
 from monitor.inputs.register.amounts import PRICES, SPANS, amount_in, currency_in
@@ -28,6 +28,10 @@ from monitor.text.notes import Note, note
 # As text, "NA" may be an area and "None" a criticality.
 _BLANK = re.compile(r"(?i)[-–—?]*|#?n/a|n\.a\.|nan|\\n|<na>|null")
 _TOTAL = re.compile(r"(?i)(grand |sub-? ?)?totals?\b(?!-).*|.* total|zwischensumme|gesamtsumme")
+# "#3" may be an asset, and "#REF!" is an error to report.
+_COMMENT = re.compile(r"//|#(?!\d|[A-Z/0]+[!?]|N/A)")
+_CELL_ERROR = re.compile(r"#[A-Z/0]+[!?]")
+_GROUPS = ("area", "criticality")
 _PRICE_LISTS = ("pm", "pm_in_stop")
 _BETWEEN_PRICES = re.compile(r"\s*[;|]\s*|,\s+|\s*/\s*(?![^\W\d])")
 
@@ -72,6 +76,7 @@ class _Reader:
         body = list(self._of_assets(self._without_units(self._table.body)))
         self._doubt_labels(body)
         self._settle_marks(body, decimal_comma)
+        self._settle_spellings(body)
         entries = self._entries(body)
         rows = {asset: self._row(asset, own) for asset, own in entries.items()}
         self._raise_faults()
@@ -95,7 +100,7 @@ class _Reader:
         """A line of units under the header goes to the columns."""
         first = body[0][1] if body else []
         units = {place: cell.strip("()[]") for place, cell in enumerate(first)}
-        own = [units[at] for key in NUMBERS if self._cell(first, key) and (at := self._at[key]) + 1]
+        own = [units[self._at[key]] for key in NUMBERS if self._cell(first, key)]
         if self._cell(first, "asset").strip("()[]-") or not own or any(map(amount_in, own)):
             return body
         self._columns = [c._replace(unit=c.unit or units.get(c.place, "")) for c in self._columns]
@@ -103,43 +108,55 @@ class _Reader:
 
     def _of_assets(self, body: list[Cells]) -> Iterator[Cells]:
         """Without the totals, the notes and the repeated headers."""
-        header, keys = self._table.header, self._at.keys() - {"asset"}
+        header, ragged = self._table.header, self._table.format.kind != "text"
         body = [row for row in body if row[1] != header and not all(map(_BLANK.fullmatch, row[1]))]
-        full = [
-            (line, len(name.split()))
-            for line, cells in body
-            if (name := self._cell(cells, "asset"))
-            and (any(self._is_figure(cells, key) for key in keys) or sum(map(bool, cells)) > 1)
-            and (len(cells) >= len(header) or any(self._is_figure(cells, key) for key in keys))
-        ]
-        last, words = max(full, default=(0, 0))[0], max((n for _, n in full), default=1000)
+        # The rows that are surely of assets show where the table ends, and how long a name may be.
+        last = words = 0
         for line, cells in body:
-            first, *others = filter(None, cells)
-            name = self._cell(cells, "asset")
-            says = any(self._cell(cells, key) for key in ("class", "signal", "type", "aliases"))
-            total = (is_total(first.rstrip(":")) or _TOTAL.fullmatch(first)) and name in ("", first)
-            wordy = len(first.split()) > words or first.endswith(":") or not name
-            figures = any(self._is_figure(cells, key) for key in keys)
-            is_note = (wordy and not figures and (line > last or not others)) or (
-                is_comment(first)
-                and first == cells[0]
-                and not re.match(r"#\d|#[A-Z/0]+[!?]", first)
-            )
-            sums = line > last and not name and not says and not self._has_labels(cells)
-            if (total and not says) or is_note or sums:
+            is_whole = (ragged or len(cells) >= len(header)) and sum(map(bool, cells)) > 1
+            if (name := self._cell(cells, "asset")) and (is_whole or self._has_figures(cells)):
+                last, words = line, max(words, len(name.split()))
+        for line, cells in body:
+            is_below = line > last
+            if self._is_total(cells, is_below) or self._is_note(cells, is_below, words):
                 self._skipped.append(line)
             else:
                 yield line, cells
 
-    def _is_figure(self, cells: list[str], key: str) -> bool:
-        """Whether the cell holds what only an asset's row would."""
-        cell = self._cell(cells, key)
-        return bool(
-            cell and (amount_in(cell) if key in NUMBERS else key == "class" and _class(cell))
-        )
+    def _is_total(self, cells: list[str], is_below: bool) -> bool:
+        name = self._cell(cells, "asset")
+        if name and not (is_total(name.rstrip(":")) or _TOTAL.fullmatch(name)):
+            return False
+        if any(self._cell(cells, key) for key in ("class", "signal", "type", "aliases")):
+            return False
+        texts = [cell for cell in cells if not (is_missing(cell) or amount_in(cell))]
+        if any(is_total(text.rstrip(":")) for text in texts):
+            return True
+        # "Total Boiler" heads sums, but with an area beside it, it is an asset.
+        return all(map(_TOTAL.fullmatch, texts)) and (is_below or bool(texts))
 
-    def _has_labels(self, cells: list[str]) -> bool:
-        return any(cell and not amount_in(cell) and not is_missing(cell) for cell in cells)
+    def _is_note(self, cells: list[str], is_below: bool, words: int) -> bool:
+        first, *others = filter(None, cells)
+        if first == cells[0] and _COMMENT.match(first):
+            return True
+        unlike = 0 < words < len(first.split()) or first.endswith(":") or not plain(first)
+        is_text = (unlike or not self._cell(cells, "asset")) and not self._cell(cells, "signal")
+        return is_text and (is_below or not others) and not self._has_figures(cells)
+
+    def _has_figures(self, cells: list[str]) -> bool:
+        """Whether a price, a limit or a class is there."""
+        numbers = (self._cell(cells, key) for key in self._at if key in NUMBERS)
+        return any(map(amount_in, numbers)) or bool(_class(self._cell(cells, "class")))
+
+    def _settle_spellings(self, body: list[Cells]) -> None:
+        """An area or a criticality is spelt as most rows spell it, so that a filter finds them all."""
+        for column in (column for column in self._columns if column.key in _GROUPS):
+            rows = [cells for _, cells in body if column.place < len(cells)]
+            usual: dict[str, str] = {}
+            for cell, _ in Counter(cells[column.place] for cells in rows).most_common():
+                usual.setdefault(_folded(cell), cell)
+            for cells in rows:
+                cells[column.place] = usual[_folded(cells[column.place])]
 
     def _doubt_labels(self, body: list[Cells]) -> None:
         filled = defaultdict[int, list[str]](list)
@@ -168,13 +185,14 @@ class _Reader:
             return
         cells = {key: {self._cell(row, key) for _, row in body} for key in keys}
         typed = form.kind != "text"
-        usual = amounts.proven_mark(set().union(*cells.values()), typed)
+        proven = {key: amounts.proven_marks(own, typed) for key, own in cells.items()}
+        usual = _sole(set().union(*proven.values()))
         if not (usual or typed or any("," in cell for own in cells.values() for cell in own)):
             usual = "." if form.delimiter == "," else None
         for key, own in cells.items():
             # Other columns are not enough to give a price three decimals.
-            odd = key in PRICES and any(re.search(rf"\{usual or '.'}\d{{3}}", c) for c in own)
-            self._marks[key] = amounts.proven_mark(own, typed) or (None if odd else usual)
+            odd = key in PRICES and re.search(rf"\{usual or '.'}\d{{3}}", " ".join(own))
+            self._marks[key] = _sole(proven[key]) if proven[key] or odd else usual
 
     def _entries(self, body: list[Cells]) -> dict[str, list[_Entry]]:
         entries, asset = defaultdict[str, list[_Entry]](list), ""
@@ -189,7 +207,7 @@ class _Reader:
             if self._table.format.kind == "text" and (len(cells) > padded or any(cells[width:])):
                 mark = self._table.format.delimiter
                 self._faults.append((line, note("register.long_row", count=len(cells), mark=mark)))
-            elif not asset:
+            elif not asset or _CELL_ERROR.fullmatch(asset):
                 self._faults.append((line, note("register.no_asset")))
             else:
                 own = ((c, cells[c.place]) for c in self._columns if c.place < len(cells))
@@ -264,10 +282,10 @@ class _Reader:
             own = [entry for entry in entries if column in entry.cells]
             own = [entry for entry in own if not entry.signal] or own
             odd = next((e for e in own if e.cells[column] != own[0].cells[column]), None)
-            if odd and (not odd.signal or column.key in ("area", "criticality")):
+            if odd and (not odd.signal or column.key in _GROUPS):
                 self._clash(asset, column, odd.line, own[0].line)
             elif own and not odd:
-                labels[column.key] = from_text(own[0].cells[column])
+                labels[column.key] = normalize("NFC", from_text(own[0].cells[column]))
         return labels
 
     def _value(self, column: Column, cell: str, kind: AssetType, signal: str, line: int) -> Any:
@@ -313,6 +331,15 @@ class _Reader:
 def _only(values: Mapping[str, Any], keys: Any) -> dict[str, Any]:
     """In the order of the keys, so that moving a column changes nothing."""
     return {key: values[key] for key in keys if key in values}
+
+
+@lru_cache(maxsize=256)
+def _folded(label: str) -> str:
+    return " ".join(normalize("NFKC", label).casefold().split()).rstrip(".")
+
+
+def _sole(marks: set[Decimal]) -> Decimal | None:
+    return next(iter(marks)) if len(marks) == 1 else None
 
 
 def _is_amount(cell: str) -> bool:
