@@ -125,12 +125,21 @@ def _register(config: Config, register: Register) -> Iterator[Note]:
     try:
         with reading(config.store.path) as reader:
             read = dict.fromkeys(reader.with_readings())
+            # A misspelt point would keep its limit from the true one.
+            points = [
+                f"{asset} ({name})"
+                for asset in read
+                if asset in rows and rows[asset].signals
+                for last in reader.decisions(asset, 1)
+                for name in rows[asset].signals
+                if name in last.signals and last.signals[name].value is None
+            ]
     except (Failure, InputError, OSError) as error:
         yield note("register.unread", error=str(error))
         return
     yield from (note("register.stranded", old=a, new=name_of(a)) for a in read if name_of(a) != a)
     no_row = [asset for asset in read if name_of(asset) not in rows]
-    unread = [asset for asset in rows if asset not in read]
+    unread = [asset for asset in rows if asset not in read] + points
     for code, assets in (("register.no_row", no_row), ("register.no_readings", unread)):
         if assets:
             yield note(code, assets=some(assets, _MOST_NAMED))

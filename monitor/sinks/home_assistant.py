@@ -46,8 +46,8 @@ class Discovery:
         if kind == "clear":
             self._known.pop(asset, None)
             # A renamed asset's decisions have moved, so its signals come with the entry.
-            signals = signals or (msgspec.json.decode(body) if body else self._last_signals(asset))
-            names = _ENTITIES + _entities_of(tuple(signals))
+            last = signals or (msgspec.json.decode(body) if body else self._last_signals(asset))
+            names = _ENTITIES + _entities_of(tuple(last))
             return [(topic(name), b"") for name in names]
         decision = msgspec.json.decode(body)
         self._known[asset] = (types, tuple(map(sys.intern, decision.get("signals", ()))))

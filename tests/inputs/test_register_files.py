@@ -70,6 +70,9 @@ def test_a_register_with_a_title_its_own_headers_totals_and_notes(load):
         ("Downtime", "700 €/week", "downtime", 100),
         ("lead_time_hours", "36", "lead_time", 1.5),
         ("Inspect every", "Fortnightly", "inspect_every", 14),
+        ("Alert (in/s)", "0.5", "alert", 12.7),
+        ("Alert (ISO)", "5", "alert", 5),
+        ("RPM", "25 Hz", "rpm", 1500),
         ("Threshold", "45 mm/s", "threshold", 45),
         ("Speed (rpm)", "1480", "rpm", 1480),
     ],
@@ -156,8 +159,8 @@ def test_a_label_that_looks_like_a_price_is_warned_of_until_it_is_named(load):
 def test_an_asset_may_have_a_row_for_each_signal(load):
     [row] = load(
         "Asset,Signal,Threshold,Replacement,Area,Description\n"
-        ",,mm,€,,\n"
-        "C-1,TML-1,6.35,9000,Boiler,Elbow\n"
+        ",,in,€,,\n"
+        "C-1,TML-1,0.25,9000,Boiler,Elbow\n"
         ",TML-2,5 mm,,,Tee\n"
         "C-1,TML-3,,9000,Boiler,",
         **POINTS,
@@ -202,3 +205,18 @@ def test_copies_keep_the_rows_without_the_file(load, tmp_path):
         copy = pickle.loads(pickle.dumps(config)).model_copy(update={"types": learnt})
     keys = copy.assets.keys_of("a")
     assert (keys.threshold, keys.costs.replacement) == (50, 900)
+
+
+def test_files_that_call_an_asset_by_different_names_are_one_history(load, tmp_path):
+    load("Asset,Aliases\npump-1,4711; old", assets=["pump-*"])
+    files = {
+        "before.csv": "asset,time,value\nold,2026-01-01,1\nold,2026-01-20,3\n",
+        "after.csv": "asset,time,value\npump-1,2026-02-01,4\n",
+        "orders.csv": "WONUM,ASSETNUM,WORKTYPE,STATUS,ACTFINISH\nW1,0004711,PM,CLOSE,2026-01-10\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    found = monitor.read([tmp_path / name for name in files], config=tmp_path / "monitor.toml")
+    assert [(m.asset, getattr(m, "value", None)) for m in found] == [
+        ("pump-1", value) for value in (1, None, 3, 4)
+    ]

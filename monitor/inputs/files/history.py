@@ -36,7 +36,7 @@ class History:
     """Files as one history. Each is read by its entry in `layouts`, or else by the one detected.
 
     `stored` are further histories that have been read already, by name. `vocabulary` gives the
-    units that levels are converted to.
+    units that levels are converted to, and the assets that aliases stand for.
     """
 
     def __init__(
@@ -55,7 +55,8 @@ class History:
         ]
         _name_alike([found.layout for found in self._detected if found.summary])
         pairs, units = zip(paths, self._detected, strict=True), Units(vocabulary)
-        self.tables = [Table(path, found.layout, found.notes, units) for path, found in pairs]
+        name_of = vocabulary.name_of if vocabulary else str
+        self.tables = [Table(path, at.layout, at.notes, units, name_of) for path, at in pairs]
         for table in self.tables:
             if table.path in given:
                 check_notation(table)

@@ -16,6 +16,7 @@ from monitor.fleet.messages import (
     MAX_BY,
     MAX_NOTE,
     MOST_SIGNALS,
+    THRESHOLD_SUFFIX,
     Event,
     Reading,
     finite,
@@ -264,8 +265,11 @@ def _measured(
         if value is None and "values" not in given:
             raise _lacks("value")
         if value is not None and not signal:
+            if isinstance(own := given.get("values"), dict) and [*own] == [THRESHOLD_SUFFIX]:
+                given |= given.pop("values")
+            limit = given.pop(THRESHOLD_SUFFIX, None)
             into.add_unused([Unused(names, "reading", key) for key in given])
-            return level(value, ""), None
+            return level(value, ""), None if limit is None else {THRESHOLD_SUFFIX: level(limit, "")}
     inner = given.pop("values", {})
     if not isinstance(inner, dict):
         raise InputError(note("payloads.values_unnamed"))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from monitor.errors import InputError
 from monitor.fleet.asset_type import AssetType
+from monitor.fleet.conversion import conversion, is_unit
 from monitor.inputs.values.cells import narrow
 from monitor.inputs.values.numbers import Decimal, decimal_mark, parse_number, split_number
 from monitor.policy.costs import Costs
@@ -143,12 +144,13 @@ def span(number: float, key: str, stated: str, kind: AssetType) -> float:
 
 def level(number: float, stated: str, units: Iterable[str | None]) -> float:
     """In the unit of the signals that it is for."""
-    known = sorted({unit for unit in units if unit})
+    known = sorted({unit for unit in units if unit and is_unit(unit)})
     if not (stated and known):
         return number
-    if stated.lower() not in map(str.lower, known):
+    ways = {way for unit in known if (way := conversion(stated, unit))}
+    if len(ways) != 1:
         raise InputError(note("register.other_unit", stated=stated, unit=", ".join(known)))
-    return number
+    return ways.pop()(number)
 
 
 def _rounded(number: float) -> float:

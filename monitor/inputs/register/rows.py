@@ -12,6 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from monitor.errors import InputError
 from monitor.fleet.asset_type import AssetType
+from monitor.fleet.conversion import is_usual_unit
 from monitor.fleet.register import LIMIT_KEYS, Assets, Contents, Row, listed
 from monitor.inputs.files.grids import Cells
 from monitor.inputs.notes import placed, quoted, some
@@ -153,7 +154,8 @@ class _Reader:
         for column in (column for column in self._columns if column.key in _GROUPS):
             rows = [cells for _, cells in body if column.place < len(cells)]
             usual: dict[str, str] = {}
-            for cell, _ in Counter(cells[column.place] for cells in rows).most_common():
+            counts = Counter(cells[column.place] for cells in rows)
+            for cell in sorted(counts, key=lambda cell: (-counts[cell], _oddness(cell))):
                 usual.setdefault(_folded(cell), cell)
             for cells in rows:
                 cells[column.place] = usual[_folded(cells[column.place])]
@@ -312,14 +314,14 @@ class _Reader:
             raise InputError(note("register.no_number", cell=cell))
         number = amounts.number_of(cell, amount, self._marks[key])
         if key in LIMIT_KEYS:
-            stated = amount.unit or column.unit
+            stated = amount.unit or column.unit * is_usual_unit(column.unit)
             return amounts.level(number, stated, _level_units(kind, signal)) if stated else number
         if number < 0 or (number == 0 and key in ("inspect_every", "rpm", "replacement")):
             raise InputError(note("register.not_positive", cell=cell))
         if key in SPANS:
             return amounts.span(number, key, amount.unit or column.unit, kind)
         if key == "rpm":
-            stated = amount.unit or column.unit
+            stated = amount.unit or column.unit * is_usual_unit(column.unit)
             return amounts.level(number, stated, ["rpm"])
         if currency := amount.currency or currency_in(column.unit):
             first, where = self._currency = self._currency or (currency, line)
@@ -336,6 +338,14 @@ def _only(values: Mapping[str, Any], keys: Any) -> dict[str, Any]:
 @lru_cache(maxsize=256)
 def _folded(label: str) -> str:
     return " ".join(normalize("NFKC", label).casefold().split()).rstrip(".")
+
+
+def _oddness(label: str) -> tuple[bool, ...]:
+    return (
+        label.endswith("."),
+        normalize("NFKC", label) != label,
+        label.isupper() and len(label) > 1,
+    )
 
 
 def _sole(marks: set[Decimal]) -> Decimal | None:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
@@ -73,15 +73,21 @@ class Table(Body):
     """A file, read as a layout says. Iterating reads it afresh.
 
     `assumed` is what was noted when the layout was detected. Without `units`, nothing is converted.
+    `name_of` gives the asset that an alias stands for.
     """
 
     def __init__(
-        self, path: Path, layout: Layout, assumed: Sequence[Note] = (), units: Units | None = None
+        self,
+        path: Path,
+        layout: Layout,
+        assumed: Sequence[Note] = (),
+        units: Units | None = None,
+        name_of: Callable[[str], str] = str,
     ) -> None:
         for fault in layout.faults():
             raise located(fault, path)
         super().__init__(path, layout)
-        self._assumed, self._tally = assumed, Tally()
+        self._assumed, self._tally, self._name_of = assumed, Tally(), name_of
         self._notation, self._words = Notation(layout), EventWords(self)
         self._local = times.LocalTimes(
             times.zone_named(layout.timezone) if layout.timezone else UTC
@@ -216,7 +222,9 @@ class Table(Body):
             # An asset may be called Total too, but it has more than one row.
             if not asset or (words.is_total(asset) and self._rows_by_asset[asset] == 1):
                 return self._skip(at, Cause("totals" if asset else "no_asset"))
-            if row := self._filled(Row(at, asset, time, number, clock), line, column):
+            if row := self._filled(
+                Row(at, self._name_of(asset), time, number, clock), line, column
+            ):
                 rows.append(row)
         if not rows or (line.cause and not line.events):
             cause = line.cause or Cause("no_value" if self._values or self._named else "no_event")
