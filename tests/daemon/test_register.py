@@ -11,7 +11,7 @@ from monitor.journal.record import BEGINNING
 from tests.cluster.rig import SmallSite
 from tests.desk import Desk
 from tests.servers import http
-from tests.support import command, event, hour, reading, wait_for
+from tests.support import command, event, hour, reading, wait_for, write_config
 
 POINTS = {"threshold": None, "baseline": None, "model": None, "maintenance": None}
 POINTS |= {"signals": {"*": {}}}
@@ -61,6 +61,20 @@ def test_a_past_from_before_the_alias_is_still_corrected_under_its_own_name(
     http(f"{running.web}/api/v1/events", b'{"asset": "old", "event": "retire"}')
     left = json.loads(http(f"{running.web}/api/v1/assets")[1])["assets"]
     assert [known["asset"] for known in left] == ["pump-1"]
+
+
+def test_check_describes_patterns_and_names_a_point_that_has_a_row_and_no_readings(tmp_path):
+    types = {
+        "walls": {"assets": "L-*", "signals": {"*": {"level_unit": "mm", "direction": "down"}}},
+        "fans": {"assets": "*", "alert": 4},
+    }
+    (tmp_path / "register.csv").write_text("Asset,Signal,Threshold\nL-1,CML-1,3\nL-1,CML2,3")
+    sections = {"types": types, "register": {"path": str(tmp_path / "register.csv")}}
+    with closing(Desk(tmp_path, sections=sections)) as desk:
+        desk.send(reading(None, None, "L-1", values={"CML-1": 7, "CML-2": 7}))
+    said = command("check", "-c", write_config(tmp_path, sections)).stdout
+    assert "no readings: L-1 (CML2)\n" in said and "each point that matches *" in said
+    assert "watched for a rise, with no forecast\n          value: alert at 4" in said
 
 
 def test_a_changed_row_touches_only_its_asset_and_a_price_rebuilds_nothing(tmp_path):
