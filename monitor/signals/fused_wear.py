@@ -15,6 +15,8 @@ _CELLS, _PAST_THE_END = 400, 1.15
 # Student's t, so that one odd reading cannot rule a guess out.
 _FREEDOM = 6.0
 _HEAD_STARTS, _CLEARLY_WORN = np.linspace(0.0, 0.97, 33), 14.0
+# Up to this size, numpy's calls cost more than holding all the products at once.
+_SMALL_TABLE = 100_000
 _SCORES = np.concatenate([[-9, -7, -5.5], np.linspace(-4.4, 3.2, 26), [4, 5.5]])
 
 
@@ -73,6 +75,7 @@ class FusedWear:
         return np.asarray(((self._loads - loads) ** 2).sum(axis=1).argmin(axis=0))
 
     def start(self, family: Array) -> Array:
+        """The belief in new assets of these families."""
         guesses = len(self.lives)
         belief = np.zeros(
             (
@@ -144,6 +147,7 @@ class FusedWear:
         return mean + within * slope + by_life * longer.astype(np.float32), moves
 
     def advance(self, belief: Array, span: Array) -> Array:
+        """The belief `span` later, with no reading."""
         moved = belief.copy()
         moved[0] += span * belief[2]
         return moved
@@ -238,6 +242,7 @@ class FusedWear:
         return seen, total(turns[:, :, None] * mean[:, None]), blended
 
     def maintain(self, belief: Array) -> Array:
+        """The belief after a PM."""
         effect = self.effect
         if effect is None:
             return belief
@@ -285,11 +290,13 @@ class FusedWear:
         return belief[0] * share, belief[1] * share
 
     def as_costed(self) -> "FusedWear":
+        """The same, as a rule prices a PM: with no doubt about its factor."""
         if self.effect is None or not self.effect.factor_var:
             return self
         return FusedWear(self.fusion, self.effect.model_copy(update={"factor_var": 0.0}))
 
     def remaining_life(self, belief: Array, age: Array) -> RemainingLife:
+        """The time until failure, as it is published."""
         chance, life, variance = self.lengths(belief)
         left, sd = life - belief[0], np.sqrt(variance)
         alive = chance * _logistic(left / sd)
@@ -307,7 +314,11 @@ class FusedWear:
 
 
 def _dot(table: Array, move: Array) -> Array:
-    """Over the first axis of both."""
+    """Over the first axis of both. Either way, the terms are added in the same order."""
+    if table.size < _SMALL_TABLE:
+        return np.asarray(
+            np.add.reduce(table * (move[:, None] if table.ndim > move.ndim else move))
+        )
     summed = table[0] * move[0]
     for row, factor in zip(table[1:], move[1:], strict=True):
         summed += row * factor

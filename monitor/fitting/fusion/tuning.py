@@ -116,6 +116,7 @@ class _Trial:
         end = np.array([path.end for path in tested])
         self.targets = Targets(0 * end, end, rows, ages, end < 0)
         self._learnt: dict[FusionForm, list[Fusion]] = {}
+        self._forecasts: dict[tuple[FusionForm, Trust], Forecasts] = {}
 
     def fusion(self, form: FusionForm, paths: list[Path]) -> Fusion:
         """Unfinished lives count by the lengths that their readings make likely."""
@@ -142,6 +143,12 @@ class _Trial:
         return fusion.model_copy(update={"families": tuple(families)})
 
     def forecasts(self, form: FusionForm, trust: Trust) -> Forecasts:
+        """The search comes back to many settings, so each is worked out once."""
+        if (form, trust) not in self._forecasts:
+            self._forecasts[form, trust] = self._forecast(form, trust)
+        return self._forecasts[form, trust]
+
+    def _forecast(self, form: FusionForm, trust: Trust) -> Forecasts:
         if form not in self._learnt:
             outs = [{self.tested[number] for number in fold} for fold in self.folds]
             self._learnt[form] = [
