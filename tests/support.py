@@ -86,8 +86,10 @@ def json_lines(text):
 
 
 def wait_for(condition, seconds=30):
-    deadline = time.monotonic() + seconds
+    began = time.monotonic()
     while not (result := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.02)
+        waited = time.monotonic() - began
+        assert waited < seconds, "waited in vain"
+        # Ever less often, as asking takes time from what is waited for.
+        time.sleep(min(0.01 + waited / 10, 0.25))
     return result

@@ -57,7 +57,7 @@ def test_a_meter_that_is_reset_with_a_replacement_keeps_working(meter):
     assert (last.age, last.level, last.flags) == (3, 3, [])
 
 
-def test_a_month_of_spiky_seconds_raises_no_false_failure_and_a_real_step_is_caught():
+def test_a_month_of_spiky_readings_raises_no_false_failure_and_a_real_step_is_caught():
     random, watched, decisions, sizes = (
         np.random.default_rng(0),
         fleet(**STREAM, inspect_every=6),
@@ -65,8 +65,9 @@ def test_a_month_of_spiky_seconds_raises_no_false_failure_and_a_real_step_is_cau
         [],
     )
     for day in range(30):
-        clocks = 24 * day + np.arange(86400) / 3600
-        values = np.where(random.random(86400) < 0.001, 85, random.normal(0.02 * clocks, 0.5))
+        # A reading every five seconds, and 2,600 spikes in all.
+        clocks = 24 * day + np.arange(0, 86400, 5) / 3600
+        values = np.where(random.random(len(clocks)) < 0.005, 85, random.normal(0.02 * clocks, 0.5))
         decisions += watched.process(map(reading, clocks.tolist(), values.tolist()))
         sizes.append(len(pickle.dumps(watched)))
     assert len(decisions) == 120 and {d.action for d in decisions} <= {"none", "maintain"}

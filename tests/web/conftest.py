@@ -3,12 +3,20 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.servers import program
 
+# The browser's own pages would cost more than ours. This list takes the place of Playwright's.
+UNUSED = (
+    "WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,InitialWebUI,WebUIReloadButton,"
+    "PreloadTopChromeWebUI,SpareRendererForSitePerProcess,OptimizationHints,MediaRouter,Translate,"
+    "AutofillServerCommunication,HttpsUpgrades,PaintHolding"
+)
+
 
 # No wider than a module: while Playwright runs, this thread can run no other event loop.
 @pytest.fixture(scope="module")
 def browser():
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+        quiet.append(f"--disable-features={UNUSED}")
         yield playwright.chromium.launch(executable_path=program("chromium"), args=quiet)
 
 
