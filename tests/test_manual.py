@@ -180,6 +180,14 @@ def test_each_link_leads_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
+def test_each_path_on_the_map_exists_and_each_package_is_on_it():
+    text, package = (ROOT / "docs/architecture.md").read_text(), ROOT / "monitor"
+    paths = re.findall(r"`([\w/]+(?:/|\.py|\.toml|\.sql))`", text)
+    assert len(paths) > 50
+    assert [p for p in paths if not ((package / p).exists() or (ROOT / p).exists())] == []
+    assert {f"{init.parent.name}/" for init in package.glob("*/__init__.py")} <= set(paths)
+
+
 def test_the_manual_names_every_key_of_the_configuration():
     parts = json.loads(command("schema", "config").stdout)["$defs"]
     # The manual marks these as a whole as not for editing.
