@@ -18,7 +18,6 @@ from tests.support import fleet, reading
 from tests.wear.test_every_model import MODELS
 from tests.wear.test_hazard import RISING
 
-EFFECT = {"maintenance": {"factor": 0.7, "factor_var": 0.01, "max": 3}}
 CRACK = {
     "model": {
         "kind": "wiener",

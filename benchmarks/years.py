@@ -34,7 +34,7 @@ from tests.support import pump
 
 ASSETS, STREAMS, READINGS_OF_A_STREAM = 100, 10, 6
 ROUND, ROUNDS_A_CHORE = timedelta(3), 4
-RATE, THRESHOLD, MOST = 0.2, 40, 1.3
+RATE, MOST = 0.2, 1.3
 KEPT = {"keep_stream_days": 7, "keep_decision_days": 90, "keep_life_days": 180}
 PAGES = {"fleet": "/", "asset": "/assets/pump-50", "work": "/work", "record": "/record"}
 TYPE = {

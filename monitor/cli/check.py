@@ -15,7 +15,7 @@ from monitor.cli.output import printable, remark
 from monitor.config.sections.keys import without_password
 from monitor.config.sections.register import Register
 from monitor.config.settings import Config
-from monitor.errors import Failure, InputError, Unavailable
+from monitor.errors import Failure, InputError
 from monitor.fleet.messages import Event, Reading
 from monitor.fleet.register import Assets
 from monitor.fleet.sensing import Sensing
@@ -50,7 +50,7 @@ def check(
     if topic is None and payload is None and payload_file is None:
         _describe(settings)
     elif topic is None or (payload is None) == (payload_file is None):
-        raise InputError("To try a message, give --topic with --payload or --payload-file.")
+        raise InputError(note("commands.half_a_message"))
     else:
         body = payload_file.read_bytes() if payload_file else os.fsencode(payload or "")
         _try(settings, topic, body)
@@ -68,8 +68,8 @@ def _receivers(config: Config) -> list["Receiver"]:
 
 def _send_trials(config: Config) -> None:
     if not config.notify:
-        raise InputError('There is nobody to notify. Add [[notify]], with url = "mailtos://…".')
-    from monitor.sinks.notices.answers import WAITS
+        raise InputError(note("commands.nobody_to_notify"))
+    from monitor.sinks.notices.answers import Refusal
     from monitor.sinks.notices.wording import Wording
 
     failures = []
@@ -78,14 +78,14 @@ def _send_trials(config: Config) -> None:
         try:
             receiver.send(Wording(config, receiver.room).trial(receiver.settings))
             print(f"{receiver.name}: {receiver.service} has taken the trial notice{whom}.")
-        except Unavailable as error:
-            failures.append(f"{receiver.name}: {str(error).removesuffix(WAITS)}".strip())
+        except Refusal as error:
+            failures.append(f"{receiver.name}: {error.fault}")
     if failures:
         raise Failure("\n".join(failures))
 
 
 def _describe(config: Config) -> None:
-    from monitor.mqtt.link import tls_context
+    from monitor.mqtt.client import tls_context
 
     mqtt = config.mqtt
     if mqtt.ca or mqtt.cert:

@@ -13,6 +13,7 @@ import typer
 from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.fleet.asset_type import AssetType
+from monitor.text.notes import note
 
 ConfigPath = Annotated[
     Path | None,
@@ -120,7 +121,5 @@ def chosen_type(config: Config, name: str | None) -> tuple[str, AssetType]:
     if name is None and len(config.types) == 1:
         name = next(iter(config.types))
     if name not in config.types:
-        raise InputError(
-            f"Pass --type with one of the configuration's types: {', '.join(config.types)}."
-        )
+        raise InputError(note("commands.which_type", names=list(config.types)))
     return name, config.types[name]

@@ -38,14 +38,17 @@ class Entry(NamedTuple):
 
     @property
     def size(self) -> int:
+        """About how many bytes it takes in the log."""
         return len(self.body or b"") + _OVERHEAD
 
     def changes(self) -> Changes:
+        """What the step changed, in today's format."""
         assert self.body is not None
         return decode(zlib.decompress(self.body), self.written_in)
 
 
 def check_format(written_in: int) -> None:
+    """Raises Failure if a later release has written the log."""
     if written_in > FORMAT:
         raise Failure(
             f"The cluster's log has format {written_in}, and this release reads up to {FORMAT}. "
@@ -54,15 +57,18 @@ def check_format(written_in: int) -> None:
 
 
 def decode(packed: bytes, written_in: int) -> Changes:
+    """A step's changes, from the format in which they were written."""
     check_format(written_in)
     return _decode(packed) if written_in == FORMAT else old_formats.changes_of(packed, written_in)
 
 
 def compressed(content: object) -> bytes:
+    """The bytes that stand for it in the log."""
     return zlib.compress(msgspec.msgpack.encode(content), 1)
 
 
 def in_parts(jet: JetStream, body: bytes) -> list[bytes]:
+    """Cuts a body into messages that the server takes."""
     size = min(_PART_BYTES, jet.room)
     return [body[start : start + size] for start in range(0, len(body), size)]
 

@@ -6,7 +6,6 @@ import msgspec
 
 from monitor.config.settings import Config
 from monitor.fleet.decision import Decision
-from monitor.fleet.messages import Event, Reading
 
 _DIALECT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
 
@@ -29,9 +28,3 @@ def _any_of(schema: Any) -> Any:
         for k, v in schema.items()
         if k != "discriminator"
     }
-
-
-def components() -> dict[str, Any]:
-    """The schemas of the messages, for the OpenAPI description."""
-    template = "#/components/schemas/{name}"
-    return msgspec.json.schema_components([Decision, Reading, Event], ref_template=template)[1]

@@ -21,6 +21,8 @@ _CONFIRMING = 4
 
 
 class Fall(NamedTuple):
+    """Which readings are misdated, and how sure that is."""
+
     # For each misdated reading's seq, that of the reading after which it belongs.
     after: dict[int, int]
     # Further readings cannot change that.
@@ -30,6 +32,7 @@ class Fall(NamedTuple):
 
 
 def fallen_back(by_time: Sequence[Stamp]) -> Fall:
+    """Judges one asset's messages, given in the order of their times."""
     readings, settled = [stamp for stamp in by_time if stamp.kind not in EVENTS], True
     events = [stamp.time for stamp in by_time if stamp.kind in EVENTS]
     reach = EARLIEST

@@ -28,7 +28,8 @@ class HasTypes(Protocol):
     """A configuration, or a fit."""
 
     @property
-    def types(self) -> Mapping[str, AssetType]: ...
+    def types(self) -> Mapping[str, AssetType]:
+        """The types, by their names."""
 
 
 class Fleet:

@@ -41,6 +41,7 @@ class Trail(Struct, array_like=True, frozen=True, gc=False):
     misdated: bool = False
 
     def then(self, stamp: Stamp) -> "Trail":
+        """The trail after one more message."""
         clock, last = stamp.clock, self.last
         if stamp.kind == "replacement":
             return Trail(clock) if clock is not None else Trail()

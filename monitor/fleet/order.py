@@ -32,6 +32,7 @@ class Placed(Struct, Generic[S], gc=False):
 
 
 def arrange(stamps: Iterable[S], usage: bool) -> list[Placed[S]]:
+    """All of an asset's messages, in the order in which they happened."""
     placed = arrange_after(Meter(), stamps, usage)
     assert placed is not None
     return placed

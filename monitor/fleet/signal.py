@@ -79,6 +79,7 @@ class WearKeys(_WithClass):
         return {key: level for key, level in levels.items() if level is not None}
 
     def is_valid(self, value: float) -> bool:
+        """Whether a reading lies within `valid_range`."""
         return self.valid_range is None or self.valid_range[0] <= value <= self.valid_range[1]
 
 

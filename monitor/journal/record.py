@@ -31,6 +31,7 @@ class Revision(Struct, array_like=True, frozen=True, gc=False):
     open: bool
 
     def joined(self, other: "Revision | None") -> "Revision":
+        """One revision that does the work of both."""
         if other is None:
             return self
         return Revision(
@@ -72,6 +73,7 @@ class Record(Struct, array_like=True, gc=False):
     state_fingerprint: str = ""
 
     def revise(self, revision: Revision) -> None:
+        """Adds this to the revision that the asset is owed."""
         self.revision = revision.joined(self.revision)
 
     def decide_again(self) -> None:

@@ -14,8 +14,7 @@ from monitor.config.sections.keys import without_password
 from monitor.config.sections.mqtt import Mqtt
 from monitor.mqtt.bulk_socket import Incoming
 from monitor.mqtt.channel import FOR_EVER, REFUSED, BrokerLimits, Channel
-from monitor.mqtt.client import tls_context as tls_context
-from monitor.mqtt.client import url_of
+from monitor.mqtt.client import tls_context, url_of
 from monitor.mqtt.connector import MISFIT, UNREACHABLE, Connector
 from monitor.mqtt.session import Session
 from monitor.mqtt.state import BrokerState

@@ -93,11 +93,13 @@ class CompetingRisks:
             yield _ending_at(wear, part.limit) if isinstance(wear, Process) else wear, part
 
     def as_costed(self) -> "CompetingRisks":
+        """The same, as a rule prices a PM: with no doubt about its factor."""
         modes = [mode._replace(wear=mode.wear.as_costed()) for mode in self.modes]
         same = all(new.wear is old.wear for new, old in zip(modes, self.modes, strict=True))
         return self if same else CompetingRisks(modes, self.effect, self.hazard)
 
     def maintain(self, belief: Array) -> Array:
+        """The belief after a PM."""
         after, end = belief.copy(), 0
         for mode in self.modes:
             start, end = end + HEADER, end + HEADER + mode.rows
@@ -105,6 +107,7 @@ class CompetingRisks:
         return after
 
     def wear_life(self, belief: Array, age: Array) -> RemainingLife:
+        """The remaining life by wear alone."""
         if self.lone:
             alone = _ending_at(self.lone, belief[_LIMIT]).wear_life(belief[HEADER:], belief[0])
             return self._on_its_clock(self.modes[0], alone, belief[1], belief[_BY_HAND], age)
@@ -149,6 +152,7 @@ class CompetingRisks:
         return FirstFailure(RemainingLife(times.T.copy(), cdf.T.copy()), soonest)
 
     def level_and_anchor(self, belief: Array) -> tuple[Array, Array]:
+        """The wear, and the level from which a PM removes its share."""
         if self.lone:
             return self.lone.level_and_anchor(belief[HEADER:])
         shares = []
@@ -162,17 +166,20 @@ class CompetingRisks:
         return level, anchor
 
     def estimate(self, belief: Array, age: Array) -> Estimate:
+        """The level and the rate that a decision reports."""
         if self.lone:
             return self.lone.estimate(belief[HEADER:], belief[0])
         level = self.level_and_anchor(belief)[0]
         return Estimate(level, 0 * level, 0 * level, 0 * level)
 
     def learning(self, belief: Array) -> Array:
+        """Which assets have too few readings for a forecast. None if that never happens."""
         if self.lone:
             return np.asarray(belief[2] == 0)
         return np.asarray(~np.any([part.ready for _, part in self.parts(belief)], axis=0))
 
     def shows_no_wear(self, belief: Array) -> Array | None:
+        """Which assets have no trend that a date could rest on. None if that never happens."""
         if self.lone:
             own = self.lone.shows_no_wear(belief[HEADER:])
             return (
@@ -187,6 +194,7 @@ class CompetingRisks:
         return quiet
 
     def harm(self, belief: Array) -> Array | None:
+        """The chance that the last PM did harm, where a PM can."""
         if self.lone:
             return self.lone.harm(belief[HEADER:])
         found = [w.harm(part.belief) for w, part in self.parts(belief) if isinstance(w, Process)]
@@ -194,12 +202,14 @@ class CompetingRisks:
         return np.max(chances, axis=0) if chances else None
 
     def pace(self, belief: Array, age: Array) -> tuple[Array, Array] | None:
+        """The mean and variance of each asset's pace, if there is an outline."""
         if self.lone is None:
             return None
         known = _ending_at(self.lone, belief[_LIMIT]).pace(belief[HEADER:], belief[0])
         return None if known is None else (known[0] * belief[1], known[1] * belief[1] ** 2)
 
     def outline(self, ends: tuple[float, float]) -> SurrogateModel | None:
+        """The simpler model on which look-ahead plans a life, if there is one."""
         return self.lone.outline(ends) if self.lone else None
 
     @cached_property
@@ -217,6 +227,7 @@ class CompetingRisks:
         return alone.remaining_life(np.concatenate(rows), np.zeros(1))
 
     def fleet_life(self) -> tuple[float, float] | None:
+        """A typical life and its relative spread, for a model that knows them."""
         if self.lone:
             return self.lone.fleet_life()
         if self.new_life is None:

@@ -47,6 +47,7 @@ class OperatingEnvelope(Spec):
         )
 
     def is_new(self, conditions: Array) -> Array:
+        """Which columns of conditions lie outside what the fit has seen."""
         if self.regimes:
             return np.asarray(self._distances(conditions).min(axis=0) > MARGIN)
         low, high = (self._scaled(np.array(end)[:, None]) for end in (self.low, self.high))
@@ -106,10 +107,12 @@ class Corrections:
         return offset, np.maximum(1 + scale, _LEAST_SCALE)
 
     def levels(self, readings: Array, conditions: Array) -> Array:
+        """What the readings would have been in the usual conditions."""
         offset, scale = self._effects(conditions)
         return np.asarray((readings - offset) / scale)
 
     def readings(self, levels: Array, conditions: Array) -> Array:
+        """The inverse of `levels`."""
         offset, scale = self._effects(conditions)
         return np.asarray(levels * scale + offset)
 
@@ -123,6 +126,7 @@ class Duty(Spec):
     doubt: NonNegative = 0.0
 
     def speed(self, loads: Array, recent: Array) -> Array:
+        """How fast the wear's clock runs at these loads, against the usual ones."""
         exponent = total(np.array(self.steady)[:, None] * recent)
         if self.passing:
             exponent = exponent + total(np.array(self.passing)[:, None] * (loads - recent))

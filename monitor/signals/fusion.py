@@ -38,11 +38,13 @@ class Mix(Spec):
         return self
 
     def standard(self, levels: Array) -> Array:
+        """The levels on the scale on which each signal scatters alike."""
         knees, centres, spreads = np.array([self.knees, self.centres, self.spreads])[..., None]
         bent = np.arcsinh(levels / np.where(knees > 0, knees, 1.0))
         return np.asarray((np.where(knees > 0, bent, levels) - centres) / spreads)
 
     def levels(self, standard: Array) -> Array:
+        """The inverse of `standard`."""
         knees, centres, spreads = np.array([self.knees, self.centres, self.spreads])[..., None]
         bent = standard * spreads + centres
         return np.asarray(np.where(knees > 0, knees * np.sinh(np.clip(bent, -50, 50)), bent))
@@ -84,6 +86,8 @@ class Family(Spec):
 
 
 class Fusion(Spec):
+    """Several signals that foretell failure together, as a fit has learnt them."""
+
     mix: Mix
     # The commonest first.
     families: Annotated[tuple[Family, ...], Field(min_length=1)]

@@ -31,6 +31,8 @@ _ROOM = {1: 2.5, 2: 1.3}
 
 
 class Progress:
+    """Logs how far a migration has got, and shows a supervisor that it is still at work."""
+
     def __init__(self, still_working: Callable[[], None]) -> None:
         self._still_working, self._what, self._reported = still_working, "", 0.0
 
@@ -53,6 +55,7 @@ class Progress:
 
 
 def migrate(sql: sqlite3.Connection, path: Path, still_working: Callable[[], None]) -> None:
+    """Brings a store's file up to the present format, and keeps a copy. Raises Failure."""
     found = database.format_of(sql)
     if found == database.FORMAT:
         return
@@ -88,6 +91,7 @@ def _give_back_space(sql: sqlite3.Connection, progress: Progress) -> None:
 
 
 def upgrade(sql: sqlite3.Connection, progress: Progress) -> None:
+    """Takes each step up to the present format, in a transaction of its own."""
     sql.set_progress_handler(progress.tick, 1_000_000)
     for found in range(database.format_of(sql), database.FORMAT):
         sql.execute("BEGIN IMMEDIATE")

@@ -62,6 +62,7 @@ class Today:
     now: datetime = field(default_factory=lambda: datetime.now(UTC))
 
     def date_of(self, when: date) -> date:
+        """The day at the site."""
         return when.astimezone(self.site.zone).date() if isinstance(when, datetime) else when
 
     def day(self, when: date, with_year: bool = False) -> str:
@@ -127,6 +128,7 @@ class Today:
         return percent(decision.risk) + " if the reading is true" * (decision.if_true is not None)
 
     def money(self, sum_: float | None) -> str:
+        """A sum in the site's currency, or a dash for none."""
         return "-" if sum_ is None else amount(sum_, self.site.currency)
 
     def reason(self, decision: "Decision") -> str:

@@ -69,25 +69,34 @@ class Steps(Protocol):
     """Wear in independent steps, at a pace that is known. See `TrendModel`."""
 
     @property
-    def curve(self) -> Trend: ...
+    def curve(self) -> Trend:
+        """The mean wear against age."""
 
     @property
-    def steady(self) -> bool: ...
+    def steady(self) -> bool:
+        """Whether age makes no difference."""
 
     @property
-    def spread(self) -> float: ...
+    def spread(self) -> float:
+        """The standard deviation of the pace among assets."""
 
-    def gain(self, age: Numbers, span: Numbers) -> Numbers: ...
+    def gain(self, age: Numbers, span: Numbers) -> Numbers:
+        """The mean wear of a typical unit over a stretch of its life."""
 
-    def step_variance(self, pace: Numbers, gain: Numbers, span: Numbers) -> Numbers: ...
+    def step_variance(self, pace: Numbers, gain: Numbers, span: Numbers) -> Numbers:
+        """Of the wear gained in a stretch, at a known pace."""
 
-    def step_at(self, mean: Array, variance: Array, scores: Array) -> Array: ...
+    def step_at(self, mean: Array, variance: Array, scores: Array) -> Array:
+        """Quantiles of such a step, at the chances that these normal scores have."""
 
-    def crossing(self, gap: Array, mean: Array, variance: Array) -> Array: ...
+    def crossing(self, gap: Array, mean: Array, variance: Array) -> Array:
+        """The chance that the path of such a step reaches a threshold `gap` away."""
 
-    def untouched(self, before: Array, after: Array, variance: Array) -> Array: ...
+    def untouched(self, before: Array, after: Array, variance: Array) -> Array:
+        """The chance that a step between these two gaps stayed short of the threshold."""
 
-    def median_life(self, gap: float) -> float: ...
+    def median_life(self, gap: float) -> float:
+        """Of a new asset that is `gap` short of its threshold."""
 
 
 class SurrogateModel(NamedTuple):

@@ -140,9 +140,11 @@ class Process:
         )
 
     def maintain(self, belief: Array) -> Array:
+        """The belief after a PM."""
         return self.model.maintain(belief, self.effect.apply) if self.effect else belief
 
     def estimate(self, belief: Array, age: Array) -> Estimate:
+        """The level and the rate that a decision reports."""
         if self._skewed:
             belief = self.model.change(belief, _positive_pace)
         return self.model.estimate(belief, age)
@@ -152,19 +154,24 @@ class Process:
         return self.model.level(self.typical(belief))
 
     def level_and_anchor(self, belief: Array) -> tuple[Array, Array]:
+        """The wear, and the level from which a PM removes its share."""
         belief = self.typical(belief)
         return self.model.level(belief)[0], self.model.anchor(belief)
 
     def pace(self, belief: Array, age: Array) -> tuple[Array, Array] | None:
+        """The mean and variance of each asset's pace, if there is an outline."""
         return self.model.pace(self.typical(belief), age, self.limit)
 
     def outline(self, ends: tuple[float, float]) -> SurrogateModel | None:
+        """The simpler model on which look-ahead plans a life, if there is one."""
         return self.model.outline(*ends)
 
     def fleet_life(self) -> tuple[float, float] | None:
+        """A typical life and its relative spread, for a model that knows them."""
         return self.model.fleet_life()
 
     def as_costed(self) -> "Process":
+        """The same, as a rule prices a PM: with no doubt about its factor."""
         if self.effect is None or not self.effect.factor_var or self.plug_in:
             return self
         return self._with(self.effect.model_copy(update={"factor_var": 0.0}))
@@ -173,12 +180,15 @@ class Process:
         return type(self)(self.model, effect, self.end, self.calibration)
 
     def wear_life(self, belief: Array, age: Array) -> RemainingLife:
+        """The remaining life by wear alone."""
         return self.passage(belief, age, self.limit, 0.0)
 
     def learning(self, belief: Array) -> Array | None:
+        """Which assets have too few readings for a forecast. None if that never happens."""
         return self.model.learning(belief)
 
     def shows_no_wear(self, belief: Array) -> Array | None:
+        """Which assets have no trend that a date could rest on. None if that never happens."""
         return self.model.shows_no_wear(belief)
 
     def harm(self, belief: Array) -> Array | None:
@@ -190,6 +200,7 @@ class Process:
         return belief
 
     def remaining_life(self, belief: Array, age: Array) -> RemainingLife:
+        """The time until failure, as it is published."""
         end, passage = self.end, None
         if end.is_threshold:
             limit_var = end.limit_sd**2 + self.calibration.end_sd**2

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from msgspec import Struct
 
 from monitor.fleet.decision import Decision
+from monitor.text.notes import Note, note
 from monitor.text.today import Today
 from monitor.units import SECONDS
 
@@ -29,27 +30,28 @@ def doubt(
     time: datetime | None,
     today: Today,
 ) -> Doubt:
-    """`event` is empty for a reading."""
+    """Sets an entry against the asset's last decision. `event` is empty for a reading."""
     if time and time > today.now + _SKEW:
-        return Doubt(today.now, f"{today.time(time)} lies in the future. Check the date.")
-    made, look, questions = last.time or today.now, last.next_inspection_at, []
+        return Doubt(today.now, str(note("entries.future", time=today.time(time))))
+    made, look = last.time or today.now, last.next_inspection_at
+    questions: list[Note | None] = []
     if time and made - time > max(_LONG_AGO, _INTERVALS_AGO * ((look or made) - made)):
         day = today.day(time, with_year=True)
-        questions.append(f"It is dated {day}, long before the last entry, of {today.day(made)}.")
+        questions.append(note("entries.long_ago", day=day, last=today.day(made)))
     if usage and clock is not None and (time is None or time >= made):
         questions.append(_of_the_meter(last, event, clock, (time or today.now) - made))
-    said = " ".join(filter(None, questions))
-    return Doubt(today.now, question=said and f"{said}\n\nIs that right?")
+    said = " ".join(str(question) for question in questions if question)
+    return Doubt(today.now, question=said and str(note("entries.is_it_right", doubts=said)))
 
 
-def _of_the_meter(last: Decision, event: str, clock: float, since: timedelta) -> str:
-    stood, run = f"The meter last stood at {last.clock:,.10g}", clock - last.clock
+def _of_the_meter(last: Decision, event: str, clock: float, since: timedelta) -> Note | None:
+    meters, run = {"last": last.clock, "clock": clock}, clock - last.clock
     if run < 0 and event == "replacement":
-        return f"{stood}. {clock:,.10g} means that it has started again." * (clock > 0)
+        return note("entries.meter_restarted", **meters) if clock > 0 else None
     if run < 0 and last.trigger != "replacement":
-        return f"{stood}. At {clock:,.10g}, this entry will be filed as an old one."
+        return note("entries.meter_fell", **meters)
     possible = run * SECONDS.get(last.unit, float("inf")) <= since.total_seconds()
     far = run > _INTERVALS_ON * (last.next_inspection_in or 0.0)
     if clock > _TIMES_THE_LAST * last.clock > 0 and far and not possible:
-        return f"{stood}, and {clock:,.10g} is far beyond that."
-    return ""
+        return note("entries.meter_leapt", **meters)
+    return None

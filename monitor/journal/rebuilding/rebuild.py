@@ -40,14 +40,17 @@ class Rebuild:
 
     @property
     def rows_held(self) -> int:
+        """How many rows it keeps in memory."""
         return len(self._rows) + len(self._order)
 
     @property
     def is_loaded(self) -> bool:
+        """Whether all that it needs has been read from the journal."""
         return not self._unread
 
     @property
     def is_through(self) -> bool:
+        """Whether the engine has had all of its messages."""
         return self.is_loaded and self._done == len(self._order)
 
     def load(self) -> int:

@@ -20,8 +20,6 @@ from monitor.text.notes import Note, note
 Kind = Literal["for now", "too large", "for good", "unanswered"]
 _THROTTLED, _LONGEST_REST = 60.0, 3600.0
 _MAIL_CODE = re.compile(r"(\{[^}]*?)?\(([45]\d\d), ")
-# TEMPORARY: cli/check.py cuts this off a refusal's text. It should show `error.fault`.
-WAITS = str(note("notify.waiting", fault="")).strip()
 
 
 class Refusal(Unavailable):

@@ -47,6 +47,7 @@ class View:
         }
 
     def close(self) -> None:
+        """Lets go of the store."""
         self._parts.close()
         self._sql.close()
 

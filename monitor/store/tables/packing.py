@@ -39,6 +39,8 @@ _from_msgpack = msgspec.msgpack.Decoder(_Stored).decode
 
 
 class Packer:
+    """Packs decisions for one store, and keeps the patterns that they share."""
+
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
         self._ids: dict[bytes, int] = {}
@@ -52,6 +54,7 @@ class Packer:
         self._layouts.clear()
 
     def pack(self, asset: str, published: bytes) -> bytes:
+        """The stored form of a decision's JSON."""
         stored = _from_json(published)
         name, reason = stored.id.removeprefix(asset).encode(), stored.reason.encode()
         stored.id = stored.asset = stored.reason = ""
@@ -98,6 +101,7 @@ class Packer:
         return _with_patterns(packed, self._pattern)
 
     def tighten(self, loose: bytes) -> bytes:
+        """The stored form of a decision that carries its patterns with it."""
         return _with_patterns(loose, self._id)
 
     def _cut(self, keys: bytes) -> tuple[int, bytes]:

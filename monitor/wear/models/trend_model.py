@@ -34,6 +34,7 @@ class TrendModel(Model):
 
     @property
     def curve(self) -> Trend:
+        """The mean wear against age."""
         return make_trend(self.trend, self.rate, self.shape)
 
     @property
@@ -109,6 +110,7 @@ class TrendModel(Model):
         return belief[PACE], belief[PACE_VAR]
 
     def median_life(self, gap: float) -> float:
+        """Of a new asset that is `gap` short of its threshold."""
         zero = np.zeros(1)
         life = self.remaining_life(self.start(zero, zero, zero + gap), zero, gap, 0.0, False)
         return float(life.quantile(0.5)[0])
