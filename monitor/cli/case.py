@@ -50,19 +50,19 @@ def case(
     if what is None and (note or order):
         what = "note"
     settings = load_config(config)
-    web, today = settings.web, Today(settings.site)
+    today = Today(settings.site)
     made = msgspec.convert(
-        ask(web, f"/api/v1/assets/{quote(asset, safe='')}")["decision"], Decision
+        ask(settings, f"/api/v1/assets/{quote(asset, safe='')}")["decision"], Decision
     )
-    cases = ask(web, f"/api/v1/cases?{urlencode({'asset': asset})}")
+    cases = ask(settings, f"/api/v1/cases?{urlencode({'asset': asset})}")
     cases = [each for each in cases if work in (None, each["work"])]
     if what is not None:
         said = {"state": _STATES[what], "planned_for": date, "order": order, "note": note}
         said["by"] = by or login()
         if cases:
-            cases = [ask(web, f"/api/v1/cases/{cases[0]['id']}", said)]
+            cases = [ask(settings, f"/api/v1/cases/{cases[0]['id']}", said)]
         elif what == "plan" and work in ("replace", "maintain"):
-            cases = [ask(web, "/api/v1/cases", said | {"asset": asset, "work": work})]
+            cases = [ask(settings, "/api/v1/cases", said | {"asset": asset, "work": work})]
         else:
             ahead = " To plan work that is not advised yet, add --work replace or --work maintain."
             which = f"{work} " if work else ""

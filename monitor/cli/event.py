@@ -49,17 +49,17 @@ def event(
         raise InputError(Note("commands.signal_alone"))
     # The daemon would cut what is too long. A person can be asked to put it right.
     Event(asset=asset, event="pm", note=note, by=by, cost=cost)
-    web, path = load_config(config).web, f"/api/v1/assets/{quote(asset, safe='')}"
+    settings, path = load_config(config), f"/api/v1/assets/{quote(asset, safe='')}"
     try:
-        ask(web, path)
+        ask(settings, path)
     except InputError:
         # A typing slip must not make a new asset. One that is new starts with its replacement.
         if what not in ("replacement", "restore"):
             raise
     sent = {"asset": asset, "event": what, "time": time, "clock": clock, "id": id, "signal": signal}
-    outcome = ask(web, "/api/v1/events", sent | {"note": note, "by": by, "cost": cost})
+    outcome = ask(settings, "/api/v1/events", sent | {"note": note, "by": by, "cost": cost})
     print("Recorded." if outcome["accepted"] else "That was recorded already.")
     try:
-        print(printable(ask(web, path)["decision"]["reason"]))
+        print(printable(ask(settings, path)["decision"]["reason"]))
     except InputError:
         print("The asset is gone from the fleet.")

@@ -13,7 +13,6 @@ from monitor.cli.options import ConfigPath, Json, TypeName, chosen_type, login
 from monitor.cli.output import print_table, printable, remark
 from monitor.cli.remote import ask
 from monitor.config.file import load_config
-from monitor.config.sections.web import Web
 from monitor.config.settings import Config
 from monitor.errors import Failure, InputError
 from monitor.refitting.view import TypeView
@@ -53,11 +52,11 @@ def refit(
         raise InputError(notes.note("refit.output_exists", file=str(output)))
     settings = load_config(config)
     if what is None and type is None and output is None:
-        answer = ask(settings.web, "/api/v1/models")
+        answer = ask(settings, "/api/v1/models")
     else:
         name, _ = chosen_type(settings, type)
         order = {"action": _ACTIONS.get(what or ""), "id": id, "note": note, "by": by or login()}
-        answer = [_ordered(settings.web, name, order if what else None)]
+        answer = [_ordered(settings, name, order if what else None)]
         if output is not None:
             _write(settings, name, id, output)
     if json:
@@ -68,14 +67,14 @@ def refit(
         _show(view, settings.site.zone)
 
 
-def _ordered(web: Web, name: str, order: dict[str, Any] | None) -> Any:
+def _ordered(settings: Config, name: str, order: dict[str, Any] | None) -> Any:
     path = f"/api/v1/models/{quote(name, safe='')}"
-    answer = ask(web, path, order)
+    answer = ask(settings, path, order)
     if order and order["action"] == "fit":
         remark(["Fitting. The daemon goes on with it if you press Ctrl-C."])
         while answer["activity"] in ("queued", "fitting"):
             time.sleep(_LOOK_SECONDS)
-            answer = ask(web, path)
+            answer = ask(settings, path)
         if answer["activity"] == "failed":
             raise Failure(answer["next"])
     return answer
@@ -85,7 +84,7 @@ def _write(settings: Config, name: str, number: int | None, output: Path) -> Non
     from monitor.reports.report import as_toml
 
     query = "" if number is None else f"?id={number}"
-    table = ask(settings.web, f"/api/v1/models/{quote(name, safe='')}/type{query}")
+    table = ask(settings, f"/api/v1/models/{quote(name, safe='')}/type{query}")
     results.write(output, as_toml({"types": {name: table}}))
 
 

@@ -39,25 +39,25 @@ def status(
     if until is not None and asset is None:
         raise InputError("--until is asked of one asset: monitor status ASSET --until DATE")
     settings = load_config(config)
-    web, path = settings.web, "/api/v1/assets"
+    path = "/api/v1/assets"
     if asset is None:
-        answer = ask(web, path)
+        answer = ask(settings, path)
     else:
         path += f"/{quote(asset, safe='')}"
-        answer = ask(web, path)
-        answer["cases"] = ask(web, f"/api/v1/cases?{urlencode({'asset': asset})}")
+        answer = ask(settings, path)
+        answer["cases"] = ask(settings, f"/api/v1/cases?{urlencode({'asset': asset})}")
     if until is not None:
-        answer |= ask(web, f"{path}/outlook?{urlencode({'until': until})}")
+        answer |= ask(settings, f"{path}/outlook?{urlencode({'until': until})}")
     remark(
         f"Warning: {part}: {fault}"
-        for part, fault in ask(web, "/healthz").items()
+        for part, fault in ask(settings, "/healthz").items()
         if fault != "ok" and part != "status"
     )
-    remark(ask(web, "/api/v1/broker")["remarks"])
+    remark(ask(settings, "/api/v1/broker")["remarks"])
     if json:
         print(msgspec.json.encode(answer).decode())
     elif asset is None:
-        _print_fleet(answer, ask(web, "/api/v1/cases"), settings)
+        _print_fleet(answer, ask(settings, "/api/v1/cases"), settings)
     else:
         _print_asset(answer, settings)
 
@@ -69,7 +69,7 @@ def _print_fleet(answer: dict[str, Any], cases: list[dict[str, Any]], config: Co
     remark([f"{len(rows)} of {answer['total']} assets. Cases that have not ended: {len(cases)}."])
     remark(
         f"A better model of the type {model['type']} is proposed. See `monitor refit`."
-        for model in ask(config.web, "/api/v1/models")
+        for model in ask(config, "/api/v1/models")
         if model["refit"] and model["refit"]["state"] == "proposed"
     )
 

@@ -10,6 +10,8 @@ from monitor.errors import Failure, InputError
 from monitor.store import database
 from monitor.text.notes import note
 
+_FIRST_WITH_SESSIONS = 3
+
 
 def back_up(store: Path, target: Path) -> None:
     """Makes a backup. Only an earlier backup may be in the `target`'s place."""
@@ -53,6 +55,9 @@ def copy(
                 # A daemon that starts from it has to correct what the broker retains.
                 with made:
                     made.execute("REPLACE INTO memos VALUES ('restored', x'31')")
+                    # Restoring must not bring back a session that has ended since.
+                    if database.format_of(made) >= _FIRST_WITH_SESSIONS:
+                        made.execute("DELETE FROM sessions")
         with draft.open("rb+") as written:
             os.fsync(written.fileno())
         draft.replace(target)

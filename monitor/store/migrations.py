@@ -252,6 +252,11 @@ _TABLES_OF_FORMAT_3 = (
     "ALTER TABLE overview ADD review REAL",
     "ALTER TABLE overview ADD health TEXT NOT NULL DEFAULT 'unknown'",
     "UPDATE overview SET review = expected",
+    """CREATE TABLE people (
+    key TEXT PRIMARY KEY, name TEXT NOT NULL, role TEXT NOT NULL, password_hash TEXT NOT NULL,
+    calendar_seed TEXT NOT NULL
+)""",
+    "CREATE TABLE sessions (digest TEXT PRIMARY KEY, person TEXT NOT NULL, began REAL NOT NULL)",
     "CREATE INDEX overview_by_review ON overview (review) WHERE review IS NOT NULL",
     "CREATE INDEX journal_retirements ON journal (asset) WHERE kind = 'retire'",
     "CREATE INDEX journal_work ON journal (time) WHERE kind IN ('pm', 'replacement')",

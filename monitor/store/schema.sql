@@ -93,6 +93,13 @@ CREATE TABLE record_sums (
     PRIMARY KEY (type, model, name)
 ) WITHOUT ROWID;
 
+-- Who can sign in, by their name in plain spelling, and the browsers in which they have.
+CREATE TABLE people (
+    key TEXT PRIMARY KEY, name TEXT NOT NULL, role TEXT NOT NULL, password_hash TEXT NOT NULL,
+    calendar_seed TEXT NOT NULL
+);
+CREATE TABLE sessions (digest TEXT PRIMARY KEY, person TEXT NOT NULL, began REAL NOT NULL);
+
 -- What has yet to be sent. A row holds a run of entries, and its id numbers the last of them.
 CREATE TABLE outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL);
 

@@ -11,8 +11,9 @@ from fastapi.responses import JSONResponse, RedirectResponse
 
 from monitor.store.database import Damaged
 from monitor.web.answers import SCHEMAS
-from monitor.web.guard import guard
+from monitor.web.guard import Guard
 from monitor.web.host import Host
+from monitor.web.logins import Authenticator
 from monitor.web.routes import (
     api,
     cases,
@@ -20,6 +21,7 @@ from monitor.web.routes import (
     names,
     outlook,
     pages,
+    people,
     probes,
     record,
     stops,
@@ -29,13 +31,16 @@ from monitor.web.routes import (
 _LISTS = ("/", "/work", "/stops", "/retired")
 
 
-def create_app(host: Host) -> FastAPI:
-    """The application with all its routes, behind the guard."""
+def create_app(host: Host, key: str = "") -> FastAPI:
+    """The application with all its routes, behind the guard. `key` lets local commands in."""
     # The framework's own documentation pages load their scripts from the internet.
     app = FastAPI(
         title="monitor", version=version("condition-monitor"), docs_url=None, redoc_url=None
     )
-    app.middleware("http")(guard(host.config.web, host.config.site.url))
+    logins = Authenticator(host, key)
+    # The routes are kept in one flat list, in which the guard looks each request up.
+    app.middleware("http")(Guard(host, logins, app.routes))
+    app.routes.extend(people.routes(host, logins).routes)
 
     @app.exception_handler(Damaged)
     def damaged(request: Request, error: Damaged) -> Response:
@@ -55,7 +60,7 @@ def create_app(host: Host) -> FastAPI:
 
     # The outlook comes before the assets, whose names may hold a slash.
     for part in (models, cases, names, outlook, record, stops, api, probes, pages, work):
-        app.include_router(part.routes(host))
+        app.routes.extend(part.routes(host).routes)
     described: dict[str, Any] = app.openapi()
     components = described.setdefault("components", {})
     components.setdefault("schemas", {}).update(SCHEMAS)

@@ -18,6 +18,7 @@ from monitor.store.reader import Reader
 from monitor.text.figures import percent, span, units
 from monitor.text.notes import sentences
 from monitor.text.today import OVERDUE, Today, page_of
+from monitor.web.access import acting
 from monitor.web.host import Host, faults
 from monitor.work.jobs import TITLES
 from monitor.work.verdicts import verdict
@@ -55,6 +56,8 @@ def _environment(host: Host) -> Environment:
         "deadline": dates(Today.deadline),
     }
     pages.globals |= {
+        "acting": acting,
+        "may": lambda role: acting().may(role),
         "zip": zip,
         "titles": TITLES,
         "verdicts": sentences("standing"),
@@ -96,6 +99,11 @@ class Drawing:
             "today": Today(config.site),
         }
         return HTMLResponse(self.templates.get_template(name).render(always | shown), status)
+
+    def bare(self, name: str, status: int, **shown: Any) -> Response:
+        """A template as a page that shows nothing of the plant, and reads no store."""
+        page = self.templates.get_template(name).render(shown, config=self.host.config)
+        return HTMLResponse(page, status)
 
     def version(self, reader: Reader) -> str:
         """A text that differs whenever a page may have changed."""

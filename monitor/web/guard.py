@@ -1,18 +1,22 @@
-"""Who may ask. It also keeps other sites' pages out, which share the user's browser."""
+"""Refuses strangers, other sites' pages, and those whose role is not enough for a route."""
 
-import base64
-import hmac
-from collections.abc import Awaitable, Callable
-from contextlib import suppress
-from urllib.parse import urlsplit
+from collections.abc import Awaitable, Callable, Sequence
+from urllib.parse import urlencode
 
 from fastapi import Request, Response
-from fastapi.responses import JSONResponse
+from fastapi.responses import JSONResponse, RedirectResponse
 from starlette.requests import ClientDisconnect
+from starlette.routing import BaseRoute, Match
 
 from monitor.config.sections.keys import is_loopback
-from monitor.config.sections.web import Web
+from monitor.errors import Failure
+from monitor.store.database import Damaged
 from monitor.text.notes import Note, note
+from monitor.web import origins
+from monitor.web.access import ACTOR, NEEDS, Actor
+from monitor.web.drawing import Drawing
+from monitor.web.host import Host
+from monitor.web.logins import Authenticator
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
@@ -23,83 +27,88 @@ _HEADERS = {
     # Or the empty answer to a poll would stand in for the page when the browser goes back.
     "Vary": "X-Version",
 }
-CALENDAR = "/work.ics"
 
 
-def calendar_key(settings: Web) -> str:
-    """The key in the calendar's address, which people pass on. It opens nothing else."""
-    token = settings.token.get_secret_value().encode() if settings.token else b""
-    return hmac.new(token, CALENDAR.encode(), "sha256").hexdigest()[:32] if token else ""
+def route_name(method: str, route: BaseRoute) -> str:
+    """A route as `access.py` lists it."""
+    return f"{'GET' if method == 'HEAD' else method} {getattr(route, 'path_format', route)}"
 
 
-def is_authorised(request: Request, settings: Web) -> bool:
-    """Whether the token is given: as a bearer token, or as the password, as a browser can."""
-    if not settings.token:
-        return True
-    scheme, _, given = request.headers.get("authorization", "").partition(" ")
-    offered = given.encode()
-    if scheme.lower() == "basic":
-        try:
-            offered = base64.b64decode(given).partition(b":")[2]
-        except ValueError:
-            return False
-    if not offered and request.scope["path"] == CALENDAR:
-        # Most calendar programs can send nothing but an address.
-        offered = request.query_params.get("token", "").encode()
-        if hmac.compare_digest(offered, calendar_key(settings).encode()):
-            return True
-    return hmac.compare_digest(offered, settings.token.get_secret_value().encode())
+class Guard:
+    """The middleware before all the `routes`. It also sets each answer's security headers."""
 
+    def __init__(self, host: Host, logins: Authenticator, routes: Sequence[BaseRoute]) -> None:
+        self._host, self._logins, self._routes = host, logins, routes
+        self._drawing = Drawing(host)
 
-def _hostname(address: str) -> str:
-    try:
-        return urlsplit(f"//{address}").hostname or ""
-    except ValueError:
-        return ""
-
-
-def _origin(url: str) -> str:
-    """As a browser writes it."""
-    parts = urlsplit(url)
-    address = parts.netloc.lower().removesuffix(":443" if parts.scheme == "https" else ":80")
-    with suppress(UnicodeError):
-        name, colon, port = address.partition(":")
-        address = name.encode("idna").decode() + colon + port
-    return f"{parts.scheme}://{address}"
-
-
-def _refusal(request: Request, settings: Web, proxy: str | None) -> Response | None:
-    host, origin = request.headers.get("host", ""), request.headers.get("origin")
-    # A hostile name that points at loopback would otherwise count as this site.
-    if not settings.token and not is_loopback(_hostname(host)):
-        return _answer(403, note("http.not_loopback"))
-    foreign = request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
-    follows_a_link = request.method == "GET" and request.headers.get("sec-fetch-mode") == "navigate"
-    own = origin is None or origin == proxy or origin.partition("://")[2] == host
-    if not own or (foreign and not follows_a_link):
-        return _answer(403, note("http.other_site"))
-    if request.scope["path"] != "/healthz" and not is_authorised(request, settings):
-        return _answer(401, note("http.no_token"), {"WWW-Authenticate": 'Basic realm="monitor"'})
-    return None
-
-
-def _answer(status: int, why: Note, headers: dict[str, str] | None = None) -> Response:
-    return JSONResponse({"detail": str(why)}, status, headers)
-
-
-def guard(settings: Web, site_url: str | None = None) -> Callable[..., Awaitable[Response]]:
-    """The middleware that refuses strangers, and sets each answer's security headers."""
-    # A proxy may put its own `Host` in a request. It opens the page to others, so it needs a token.
-    proxy = _origin(site_url) if site_url and settings.token else None
-
-    async def check(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
+    async def __call__(
+        self, request: Request, answer: Callable[[Request], Awaitable[Response]]
+    ) -> Response:
         # Routed as sent, so that an encoded slash stays inside an asset's name.
         request.scope["path"] = request.scope["raw_path"].decode(errors="replace")
         try:
-            response = _refusal(request, settings, proxy) or await answer(request)
+            actor = self._logins.identify(request)
+            refusal = self._outsider(request) or self._beyond_role(request, actor)
+        except Failure as error:
+            actor, refusal = Actor(), self._unreadable(request, error)
+        before = ACTOR.set(actor)
+        try:
+            response = refusal or await answer(request)
         except ClientDisconnect:
             response = Response(status_code=408)
+        finally:
+            ACTOR.reset(before)
         response.headers.update(_HEADERS)
+        if actor.name:
+            # Or going back after signing out would show the page again.
+            response.headers["Cache-Control"] = "no-store"
         return response
 
-    return check
+    def _unreadable(self, request: Request, error: Failure) -> Response | None:
+        """While it is not known who may come in, nobody does."""
+        if isinstance(error, Damaged):
+            self._host.health.damaged(error.args[0])
+        is_probe = request.scope["path"] == "/healthz"
+        return None if is_probe else _answer(503, note("http.logins_unreadable"))
+
+    def _outsider(self, request: Request) -> Response | None:
+        config = self._host.config
+        # A proxy opens the pages to others, so it counts only where they must prove who they are.
+        locked = config.web.token or self._logins.stored.people
+        proxy = origins.origin_of(config.site.url) if config.site.url and locked else None
+        named = origins.hostname(request.headers.get("host", ""))
+        is_proxys = proxy and named == origins.hostname(proxy.partition("://")[2])
+        # A hostile name that points at loopback would otherwise count as this site.
+        if not (config.web.token or is_loopback(named) or is_proxys):
+            return _answer(403, note("http.not_loopback"))
+        return _answer(403, note("http.other_site")) if origins.is_forged(request, proxy) else None
+
+    def _beyond_role(self, request: Request, actor: Actor) -> Response | None:
+        route = next((r for r in self._routes if r.matches(request.scope)[0] == Match.FULL), None)
+        name = route_name(request.method, route) if route else None
+        # Only those who may read are told that there is no such route.
+        need = NEEDS.get(name) if name else "viewer"
+        if need is None:
+            return _answer(403, note("http.unclassified", route=name))
+        if actor.may(need):
+            return None
+        wants_page = request.method == "GET" and "text/html" in request.headers.get("accept", "")
+        if actor.role is None:
+            return self._ask_who(request, wants_page)
+        why = note("http.beyond_role", need=need, role=actor.role)
+        why = note("http.admin_from_afar") if actor.proof == "open" else why
+        return self._drawing.bare("refused.html", 403, why=why) if wants_page else _answer(403, why)
+
+    def _ask_who(self, request: Request, wants_page: bool) -> Response:
+        if not self._logins.stored.people:
+            return _answer(401, note("http.no_token"), 'Basic realm="monitor"')
+        if not wants_page:
+            return _answer(401, note("http.sign_in"), 'Bearer realm="monitor"')
+        query = request.scope["query_string"].decode(errors="replace")
+        back = request.scope["path"] + f"?{query}" * bool(query)
+        return RedirectResponse(f"/login?{urlencode({'next': back})}", 303)
+
+
+def _answer(status: int, why: Note, challenge: str = "") -> Response:
+    headers = {"WWW-Authenticate": challenge} if challenge else None
+    return JSONResponse({"detail": str(why)}, status, headers)

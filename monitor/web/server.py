@@ -9,6 +9,7 @@ from typing import Self
 from monitor.config.sections.keys import host_and_port
 from monitor.errors import Failure
 from monitor.text.notes import note
+from monitor.web import local_key
 from monitor.web.host import Host
 
 log = logging.getLogger("monitor")
@@ -21,6 +22,7 @@ class WebServer(threading.Thread):
         super().__init__(name="web", daemon=True)
         self._host, self._listener = host, listener
         self._leave = threading.Event()
+        self._key = "" if host.config.web.token else local_key.issue(host.config.store.path)
 
     @classmethod
     def open(cls, host: Host) -> Self | None:
@@ -66,7 +68,7 @@ class WebServer(threading.Thread):
 
         # No access log: a calendar's address holds the token.
         options = uvicorn.Config(
-            create_app(self._host),
+            create_app(self._host, self._key),
             log_config=None,
             access_log=False,
             log_level="error",
@@ -86,3 +88,4 @@ class WebServer(threading.Thread):
         """Ends the serving, and waits up to two seconds for that."""
         self._leave.set()
         self.join(2)
+        local_key.withdraw(self._host.config.store.path)

@@ -32,3 +32,9 @@ def page(browser):
         expect.set_options(timeout=20_000)
         yield page
         assert not trouble
+
+
+@pytest.fixture
+def quick_hashes(monkeypatch):
+    """For a daemon in this process."""
+    monkeypatch.setattr("monitor.people.passwords.COST", (16, 1, 1))

@@ -15,6 +15,7 @@ from monitor.journal.delivery import Delivery
 from monitor.store.reader import Asset, Status
 from monitor.store.tables.listing import Wanted
 from monitor.text.notes import note
+from monitor.web.access import acting
 from monitor.web.answers import Limit, Offset, answers, as_json, awaited, body_of, found, takes
 from monitor.web.host import Host, reading
 
@@ -123,6 +124,9 @@ async def _take(host: Host, what: str, request: Request) -> Response:
         raise HTTPException(400, str(note("http.empty", what=what)))
     warnings = [str(unused) for unused in decoded.unused[:_WARNINGS]]
     errors = decoded.errors or ([] if decoded.messages else warnings)
+    for message in decoded.messages:
+        if isinstance(message, Event):
+            message.by = acting().by(message.by)
     delivery = Delivery(
         decoded.messages, round(time.time() * 1e6), errors=errors, unused=decoded.unused
     )

@@ -14,6 +14,7 @@ from monitor.config.sections.stops import stop_on
 from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.inputs.values.typed import moment_typed
+from monitor.web.access import acting
 from monitor.web.answers import Offset, answers, as_json, awaited, body_of, takes
 from monitor.web.host import Host, reading
 from monitor.work.cases.case import Case, Note, State, Work
@@ -124,6 +125,7 @@ def routes(host: Host) -> APIRouter:
 
 async def apply(host: Host, marks: list[Mark]) -> list[Case]:
     """The cases, once this store shows the marks. Behind a bridge, a worker applies them first."""
+    marks = [msgspec.structs.replace(mark, by=acting().by(mark.by)) for mark in marks]
     await awaited(lambda: host.mark(marks))
     deadline = time.monotonic() + _PATIENCE
     while len(found := await run_in_threadpool(_bearing, host, marks)) < len(marks):

@@ -16,6 +16,7 @@ from monitor.reports.comparison import comparison_report
 from monitor.reports.report import as_toml
 from monitor.store.reader import Reader
 from monitor.text.notes import note
+from monitor.web.access import acting
 from monitor.web.answers import answers, as_json, awaited, body_of, takes
 from monitor.web.drawing import Drawing
 from monitor.web.host import Host, reading
@@ -70,7 +71,7 @@ def routes(host: Host) -> APIRouter:
     async def order(name: str, request: Request) -> Response:
         """Asks for a fit, accepts or declines a new model, or undoes the last acceptance."""
         known, said = _known(host, name), _decoded(await body_of(request))
-        by, why = _one_line(said.by) or str(note("refit.nobody")), _one_line(said.note)
+        by, why = _one_line(acting().by(said.by)) or str(note("refit.nobody")), _one_line(said.note)
         if said.action == "fit":
             host.refits.ask(known, by)
         else:

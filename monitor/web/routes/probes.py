@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Response
 from fastapi.responses import JSONResponse
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from monitor.journal.changes import ACTIONS
-from monitor.web.guard import is_authorised
+from monitor.web.access import acting
 from monitor.web.host import Host, faults, reading
 
 
@@ -59,9 +59,9 @@ def routes(host: Host) -> APIRouter:
     ProcessCollector(registry=registry)
 
     @router.get("/healthz", responses={503: {"description": "A part is not working."}})
-    async def health(request: Request) -> Response:
-        """Each part is `ok`, or says what is wrong. Without the token, it says only that something is."""
-        told, found = is_authorised(request, host.config.web), faults(host)
+    async def health() -> Response:
+        """Each part is `ok`, or says what is wrong. To a stranger, it says only that something is."""
+        told, found = acting().may("viewer"), faults(host)
         parts = {
             part: "ok" if not fault else fault if told else "failing"
             for part, fault in found.items()

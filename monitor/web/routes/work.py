@@ -9,8 +9,8 @@ from pydantic import BaseModel, Field
 from monitor.store.reader import Reader
 from monitor.text.today import Today
 from monitor.web import exports
+from monitor.web.access import CALENDAR, acting
 from monitor.web.drawing import PAGE, Drawing, addresses, paging
-from monitor.web.guard import CALENDAR, calendar_key
 from monitor.web.host import Host, reading
 from monitor.work import jobs
 from monitor.work.jobs import Job, Kind
@@ -85,7 +85,7 @@ class WorkList(Drawing):
                 left_out=0 if wanted.state else len(matching) - len(every_month),
                 months=jobs.months(every_month, today, wanted.first),
                 last=today.date_of(wanted.until(today)),
-                key=calendar_key(self.host.config.web),
+                key=acting().calendar_key,
                 page=page,
                 pages=pages,
                 wanted=wanted,

@@ -14,9 +14,12 @@ let newest = 0;
 let busy = false;
 let saidTimer;
 
-function showLink(up) {
+// Once a session has ended the page stays, so that nothing that was typed is lost.
+function showLink(up, signedOut) {
   const link = document.getElementById("link");
-  if (link.classList.contains("lost") === up) link.textContent = up ? "● Live" : "○ No connection";
+  const text = up ? "● Live" : signedOut ? "Sign in again" : "○ No connection";
+  const href = `/login?${new URLSearchParams({ next: location.pathname + location.search })}`;
+  if (link.textContent !== text) link.replaceChildren(signedOut ? Object.assign(document.createElement("a"), { href, text }) : text);
   link.classList.toggle("lost", !up);
 }
 
@@ -60,7 +63,8 @@ async function refresh(force) {
     const headers = force ? {} : { "X-Version": document.body.dataset.version };
     const answer = await fetch(location.origin + location.pathname + location.search, { headers, cache: "no-store" });
     const text = await answer.text();
-    showLink(answer.ok || answer.status === 404);
+    showLink(answer.ok || answer.status === 404, answer.status === 401);
+    if (answer.status === 403) location.reload();
     if (answer.status === 404 && !document.getElementById("missing")) location.reload();
     if (mine !== newest || answer.status !== 200) return;
     const fresh = new DOMParser().parseFromString(text, "text/html");
