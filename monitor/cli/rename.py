@@ -30,7 +30,7 @@ def rename(
     try:
         done = rename_stored(settings, old, new)
     except InUse:
-        answer = ask(settings.web, f"/api/v1/assets/{quote(old, safe='')}/rename", {"to": new})
+        answer = ask(settings, f"/api/v1/assets/{quote(old, safe='')}/rename", {"to": new})
         done = msgspec.convert(answer, Renamed)
     code = "rename.merged" if done.merged else "rename.done"
     print(printable(str(note(code, old=done.was, new=done.asset))))
