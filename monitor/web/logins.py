@@ -7,7 +7,6 @@ import hmac
 import logging
 import math
 import secrets
-import sqlite3
 import time
 from collections.abc import Callable
 
@@ -56,7 +55,7 @@ class Authenticator:
                 self._stored = people.logins(reader.sql)
         return self._stored
 
-    async def write(self, change: Callable[[sqlite3.Connection], T]) -> T:
+    async def write(self, change: Callable[[people.Connection], T]) -> T:
         """Has the deciding thread store a change."""
 
         def command(store: Store) -> T:
@@ -119,7 +118,7 @@ class Authenticator:
         """Begins a session, in place of any that this browser has, and sets its cookies."""
         cookie, before, now = secrets.token_urlsafe(32), self._digest(request), time.time()
 
-        def begin(sql: sqlite3.Connection) -> None:
+        def begin(sql: people.Connection) -> None:
             people.end_session(sql, before)
             people.begin_session(sql, _sha256(cookie), person, now)
 

@@ -7,6 +7,8 @@ from msgspec.structs import astuple
 
 from monitor.people.person import Edit, Person, edited, name_key, new_seed
 
+# For those that hand the functions here to the writer, and speak no SQL themselves.
+Connection = sqlite3.Connection
 _MOST_SESSIONS = 20
 
 
