@@ -144,22 +144,31 @@ def fit(
     from monitor.fitting.options import FitOptions
 
     asked_for = FitOptions(model, trend, effect, noise, pooled, criterion)  # type: ignore[arg-type]
-    name, kept, given = (type, None, {}) if config is None else _kept(config, type)
+    plant = Assets({}) if config is None else load_config(config).assets
+    name, kept, given = (type, None, {}) if config is None else _kept(config, plant, type)
     if isinstance(threshold, Mapping):
         threshold = dict(threshold) or None
     asked = {"threshold": threshold, "baseline": baseline, "unit": unit, "assets": assets}
     given |= {key: value for key, value in asked.items() if value is not None}
     globs = given.get("assets", "*")
     given["assets"] = [globs] if isinstance(globs, str) else list(globs)
-    messages, conditions = _messages(file, kept, options)
-    messages = _taken(messages, given["assets"])
-    result = fit_history(messages, given, asked_for, conditions, progress)
+    messages, conditions, by_point = _messages(file, kept, options)
+    messages = list(map(plant.by_own_name, messages))
+    if plant.rows and assets is None:
+        messages = _taken(messages, partial(_is_of_type, plant, name))
+    else:
+        messages = _taken(
+            messages, lambda asset: any(fnmatchcase(asset, g) for g in given["assets"])
+        )
+    rows = plant.rows_of(name)
+    result = fit_history(messages, given, asked_for, conditions, progress, rows, by_point)
     result.name = name
-    if config is not None:
-        from monitor.refitting.challenge import compare_fit
+    if config is not None or result.adaptive.keys() & result.modes.keys():
+        from monitor.refitting.challenge import tested_fit
 
+        in_use = None if config is None else load_in_force(config).types[name]
         for _ in progress([0], "Testing it against the model in use"):
-            compare_fit(result, load_in_force(config).types[name], messages, asked_for)
+            result = tested_fit(result, in_use, messages, asked_for)
     return result
 
 
@@ -167,8 +176,8 @@ def _messages(
     file: Source | Iterable[Source] | Iterable[Reading | Event],
     kept: AssetType | None,
     options: dict[str, Any],
-) -> tuple[list[Reading | Event], Sequence[str]]:
-    """All that a fit is given, and the names of the conditions among their values."""
+) -> tuple[list[Reading | Event], Sequence[str], bool]:
+    """All that a fit is given, the conditions among their values, and whether a column named them."""
     from monitor.inputs.files.options import listed
 
     items = [file] if isinstance(file, str | os.PathLike) else list(file)
@@ -178,7 +187,7 @@ def _messages(
     for place, message in enumerate(messages):
         if isinstance(message, Reading) and (unit := message.unit):
             messages[place] = converted(message, partial(_level_unit, kept, first, unit))
-    conditions = listed(options.get("conditions"))
+    conditions, by_point = listed(options.get("conditions")), False
     if paths := [item for item in items if isinstance(item, str | os.PathLike)]:
         usage = True if kept and kept.clock == "usage" else None
         types = {"kept": kept} if kept and not kept.sensing.is_bare else None
@@ -186,17 +195,23 @@ def _messages(
         found, history = opened(paths, lambda asset: usage, options, types, units_of=for_all)
         messages += found
         conditions = history.conditions if history else conditions
-    return messages, conditions or (kept.sensing.conditions if kept else ())
+        by_point = history is not None and history.has("signal_name")
+    return messages, conditions or (kept.sensing.conditions if kept else ()), by_point
 
 
 def _level_unit(kept: AssetType | None, first: dict[str, str], stated: str, name: str) -> str:
     return (kept.sensing.level_unit(name) if kept else None) or first.setdefault(name, stated)
 
 
-def _taken(messages: list[Reading | Event], globs: list[str]) -> list[Reading | Event]:
-    """Those of the assets that the globs take. If they take none, all are fitted."""
+def _is_of_type(plant: Assets, name: str, asset: str) -> bool:
+    row = plant.rows.get(asset)
+    return ((row and row.type) or plant.matching(asset)) == name
+
+
+def _taken(messages: list[Reading | Event], takes: Callable[[str], bool]) -> list[Reading | Event]:
+    """Those of the assets that the type takes. If it takes none, all are fitted."""
     assets = {message.asset for message in messages}
-    taken = {asset for asset in assets if any(fnmatchcase(asset, glob) for glob in globs)} or assets
+    taken = set(filter(takes, assets)) or assets
     if taken != assets:
         log.warning("%s", note("history.some_assets", taken=len(taken), assets=len(assets)))
     return [message for message in messages if message.asset in taken]
@@ -219,11 +234,10 @@ def load_in_force(path: Source | None) -> Config:
     return in_force(config, ledgers)
 
 
-def _kept(config: Source, name: str) -> tuple[str, AssetType, dict[str, Any]]:
+def _kept(config: Source, types: Assets, name: str) -> tuple[str, AssetType, dict[str, Any]]:
     """The type's name, the type, and the keys of it that a fit keeps."""
     from monitor.fitting.kept import kept_keys
 
-    types = load_config(config).types
     if name == "default" and name not in types and len(types) == 1:
         [name] = types
     if name not in types:
@@ -237,6 +251,6 @@ def _kept(config: Source, name: str) -> tuple[str, AssetType, dict[str, Any]]:
     # A rule that was not written is left to the fit.
     if "rule" not in with_includes(Path(config))["types"][name].get("policy", {}):
         kept.get("policy", {}).pop("rule", None)
-    if asset_type.costs.known and asset_type.clock == "calendar":
+    if (asset_type.costs.known or types.rows) and asset_type.clock == "calendar":
         kept["unit"] = asset_type.unit
     return name, asset_type, kept

@@ -1,4 +1,3 @@
-from datetime import date
 from typing import Annotated, Any
 
 import typer
@@ -7,23 +6,21 @@ from monitor import api
 from monitor.cli import results
 from monitor.cli.options import (
     ConfigPath,
+    Details,
     History,
     Json,
     Report,
     Seed,
-    TypeName,
     chosen_type,
     reads_a_file,
 )
-from monitor.errors import InputError
-from monitor.text.notes import note
 
 
 @reads_a_file
 def backtest(
     files: History,
     config: ConfigPath = None,
-    type: TypeName = None,
+    type: Annotated[str | None, typer.Option(help="Default: all, with a total.")] = None,
     folds: Annotated[
         int | None,
         typer.Option(min=2, help="Judge each of this many parts with a model fitted to the rest."),
@@ -31,40 +28,28 @@ def backtest(
     seed: Seed = 0,
     json: Json = False,
     report: Report = None,
+    details: Details = False,
     **reading: Any,
 ) -> None:
     """Show what the policy would have cost on a history, beside simpler rules.
 
     Example: monitor backtest history.csv --config monitor.toml --folds 4
     """
-    from monitor.evaluation.backtest import Backtest
-    from monitor.evaluation.findings import Findings, period_of
-    from monitor.evaluation.recorded import lives_for
+    from monitor.evaluation.plant import backtest_plant
     from monitor.evaluation.replay import clock_of
-    from monitor.reports.backtest import backtest_json, backtest_report
+    from monitor.reports import backtest as reports
 
     for file in files:
         results.check_writable(file, report)
     settings = api.load_in_force(config)
     messages = list(api.history_of(files, clock_of(settings.assets), reading, settings.assets))
-    type_of = settings.assets.type_of
-    present = {asset: type_of(asset) for asset in {message.asset for message in messages}}
-    names = set(present.values())
-    name, asset_type = chosen_type(settings, type or (min(names) if len(names) == 1 else None))
-    messages = [message for message in messages if present[message.asset] == name]
-    lives, notes = lives_for(messages, asset_type)
-    if not lives:
-        raise InputError(note("backtest.no_readings", name=name))
-    test = Backtest(lives, asset_type)
-    findings = Findings(
-        name,
-        ", ".join(file.name for file in files),
-        date.today(),
-        folds,
-        period_of(messages, asset_type, float(test.recorded.end.mean())),
-        test,
-        test.run(folds or 0, results.progress) + test.simulate(seed),
-        notes + test.warnings(folds or 0),
-        settings.site.currency,
-    )
-    results.show(backtest_report(findings), report, backtest_json(findings) if json else None)
+    only = chosen_type(settings, type)[0] if type else None
+    source = ", ".join(file.name for file in files)
+    plant = backtest_plant(messages, settings, only, source, folds, seed, results.progress)
+    if plant.present > 1:
+        found, summary = reports.plant_report(plant), reports.plant_json(plant)
+    else:
+        [findings] = plant.types
+        findings.warnings[:0] = plant.left_out
+        found, summary = reports.backtest_report(findings), reports.backtest_json(findings)
+    results.show(found, report, summary if json else None, details=details)

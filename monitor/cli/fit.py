@@ -1,5 +1,6 @@
 """The command that learns a type from a history."""
 
+import os
 import shutil
 from itertools import count
 from pathlib import Path
@@ -9,9 +10,9 @@ import typer
 
 from monitor import api
 from monitor.cli import results
-from monitor.cli.options import History, Json, Report, reads_a_file
+from monitor.cli.options import Details, History, Json, Report, reads_a_file
 from monitor.cli.output import remark
-from monitor.config.file import read_toml, validated
+from monitor.config.file import read_toml, validated, with_includes
 from monitor.errors import InputError
 
 _HEADING = "# Written by `monitor fit`.\n"
@@ -28,7 +29,7 @@ def fit(
         list[str] | None,
         typer.Option(
             metavar="[NAME=]X",
-            help="The level of failure, of each signal that has one. Default: learnt from failure events.",
+            help="The level of failure, of a signal or of all points. Default: learnt from failure events.",
         ),
     ] = None,
     model: Annotated[str | None, typer.Option(help=f"{_MODELS} Default: the best.")] = None,
@@ -67,6 +68,7 @@ def fit(
     ] = None,
     json: Json = False,
     report: Report = None,
+    details: Details = False,
     **reading: Any,
 ) -> None:
     """Learn a type from past lives, in a file or in the daemon's store.
@@ -95,12 +97,17 @@ def fit(
         **reading,
     )
     table: dict[str, Any] = {"types": {found.name: found.type}}
-    validated(table, Path("the fitted type"))
+    written = with_includes(config) if config else {}
+    if config and "register" in written:
+        table = _with_register(table, written, config, output or config)
+        validated(_with_register(table, written, config, config), config)
+    else:
+        validated(table, Path("the fitted type"))
     if output is not None:
-        _write_config(output, table, config)
-    results.show(
-        fit_report(found, charts=report is not None), report, found.summary() if json else None
-    )
+        _write_config(output, table, config, found.name)
+    currency = written.get("site", {}).get("currency", "")
+    shown = fit_report(found, report is not None, currency)
+    results.show(shown, report, found.summary() if json else None, details=details)
     if found.type["clock"] == "usage" and unit is None and config is None:
         remark(["The meter was taken to count hours. If not, pass --unit, like --unit km."])
     remark(["Pass --output FILE to write the configuration."] * (not json and output is None))
@@ -121,13 +128,26 @@ def _thresholds(texts: list[str]) -> float | dict[str, float] | None:
     return found.get("", found or None)
 
 
-def _write_config(output: Path, table: dict[str, Any], config: Path | None) -> None:
+def _with_register(
+    table: dict[str, Any], written: dict[str, Any], config: Path, output: Path
+) -> dict[str, Any]:
+    """The register comes along, with the types that its rows name and the currency of its prices."""
+    kept = {key: written[key] for key in ("site", "register", "parts") if key in written}
+    register = kept["register"] = dict(kept["register"])
+    for key in register.keys() & {"path", "parts"}:
+        if not (path := Path(register[key]).expanduser()).is_absolute():
+            moved = os.path.relpath((config.parent / path).resolve(), output.resolve().parent)
+            register[key] = Path(moved).as_posix()
+    return kept | {"types": written["types"] | table["types"]}
+
+
+def _write_config(output: Path, table: dict[str, Any], config: Path | None, name: str) -> None:
     from monitor.reports.report import as_toml
 
     in_place = config is not None and output.resolve() == config.resolve()
     if in_place:
         whole = read_toml(output)
-        table = whole | {"types": whole.get("types", {}) | table["types"]}
+        table = whole | {"types": whole.get("types", {}) | {name: table["types"][name]}}
     if output.is_file() and (lost := _lost(output, table)):
         names = (Path(f"{output}.bak{number or ''}") for number in count())
         copy = shutil.copy2(output, next(name for name in names if not name.exists()))

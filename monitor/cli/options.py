@@ -33,6 +33,9 @@ History = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
+Details = Annotated[
+    bool, typer.Option("--details", help="Also show the method, the scores and the parameters.")
+]
 TypeName = Annotated[str | None, typer.Option("--type", help="Needed if there are several types.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
 Report = Annotated[

@@ -1,5 +1,6 @@
 """How the commands that take a while show their progress and their result."""
 
+import sys
 import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -61,18 +62,28 @@ def write(path: Path, text: str) -> None:
     remark([f"Wrote {path}."])
 
 
-def show(report: "Report", file: Path | None, as_json: Any = None, paste: bool = False) -> None:
+def show(
+    report: "Report",
+    file: Path | None,
+    as_json: Any = None,
+    paste: bool = False,
+    details: bool = False,
+) -> None:
     """Prints a report, or `as_json` in its place. With a `file`, it is also saved as HTML."""
     if file:
-        write(file, report.html())
-    remark(f"Warning: {warning}" for warning in report.warnings)
+        write(file, report.html(details))
     if as_json is not None:
         print(msgspec.json.encode(as_json, enc_hook=float).decode())
     else:
         print(*map(printable, report.summary), sep="\n")
-        for table in report.tables:
-            print(f"\n{table.title}")
-            print_table(table.header, table.rows)
+        for table in (table for table in report.tables if details or not table.detail):
+            print(f"\n{printable(table.title)}")
+            if table.rows:
+                print_table(table.header, table.rows)
             print(table.note, end="\n" * bool(table.note))
         if paste:
             print(f"\nLines to paste, in place of the type's own:\n\n{report.toml}", end="")
+    sys.stdout.flush()
+    remark(f"Warning: {warning}" for warning in report.warnings)
+    if as_json is None and not details and any(table.detail for table in report.tables):
+        remark([note("commands.details")])

@@ -48,7 +48,9 @@ def simulate(
     results.check_writable(config, output)
     settings = api.load_in_force(config)
     name, asset_type = chosen_type(settings, type)
+    asset_type, assumed = simulation.stand_in(asset_type)
     messages = simulation.simulate(name, asset_type, lives, seed, pm_every, obey)
+    remark(assumed)
     # The daemon refuses times ahead of its own, so for it the last life ends now.
     messages = simulation.dated(messages, asset_type, datetime.now(UTC) if publish else None)
     if publish:

@@ -61,7 +61,7 @@ def _enter(config: Config, parts: Iterator[Delivery]) -> Iterator[Outcome]:
     with closing(store), errors_named(store.path):
         if config.cluster:
             raise Failure(note("daemon.import_needs_bridge"))
-        config = in_force(config, refits.ledgers(store.sql, config.types, cluster=False))
+        config = in_force(config, refits.ledgers(store.sql, config.assets, cluster=False))
         pipeline, ticket = Pipeline(store, config), time.time_ns() // 1000
         for part in parts:
             part.ticket = ticket

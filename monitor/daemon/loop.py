@@ -144,7 +144,7 @@ class Daemon:
         timetable = self._timetable = Timetable()
         stack.callback(timetable.stop)
         self._models = ModelKeeper(config, store, self._use)
-        config = self.config = config.model_copy(update={"types": self._models.load(config.types)})
+        config = self.config = config.model_copy(update={"types": self._models.load(config.assets)})
         self.refits = Refitter(self._models, store.path, health, self.call, timetable)
         stack.callback(self.refits.stop)
         self._broker = Broker(config, store, health, wake)
@@ -250,7 +250,7 @@ class Daemon:
         if later := [k for k in _SET_AT_START if getattr(new, k) != getattr(self.config, k)]:
             log.warning("The changes to %s take effect at the next start.", " and ".join(later))
         reread = {key: getattr(new, key) for key in ("sources", "site", "stops", "register")}
-        self._use(self._models.load(new.types), **reread)
+        self._use(self._models.load(new.assets), **reread)
         self._sweeper.note_new_stops()
         self._timetable.start_afresh()
         log.info("Read the configuration again.")

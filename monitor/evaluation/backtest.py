@@ -5,21 +5,21 @@ runs as it was recorded, its real PMs included, until the policy would have ende
 """
 
 from collections.abc import Callable
+from itertools import compress
 
 import numpy as np
 
 from monitor.errors import InputError
 from monitor.evaluation import baselines
 from monitor.evaluation.outcome import Outcome, replayed, simulated
-from monitor.evaluation.recorded import RecordedLives, messages_of, without_outliers
+from monitor.evaluation.recorded import RecordedLives, without_outliers
 from monitor.evaluation.refit import refitted
-from monitor.evaluation.replay import on_ages, replay
+from monitor.evaluation.rerun import replacement_ages, without_pm_advice
 from monitor.evaluation.simulator.loop import ClosedLoop
 from monitor.fitting.options import Progress, silently
 from monitor.fitting.past.lives import Life
 from monitor.fleet.asset_type import AssetType
-from monitor.fleet.decision import Decision
-from monitor.fleet.signal import WearKeys
+from monitor.fleet.register import with_prices
 from monitor.text.notes import Note, note
 from monitor.wear.base import Array
 
@@ -38,9 +38,13 @@ class Backtest:
     """
 
     def __init__(self, lives: list[Life], asset_type: AssetType) -> None:
-        if not asset_type.costs.known:
+        priced = [with_prices(asset_type.costs, x.own.row if x.own else None).known for x in lives]
+        if not any(priced):
             raise InputError(note("backtest.no_costs"))
-        self.asset_type = asset_type
+        self._unpriced = sorted(
+            {x.asset for x, known in zip(lives, priced, strict=True) if not known}
+        )
+        self.asset_type, lives = asset_type, list(compress(lives, priced))
         self._flattered = any(life.mark() in asset_type.fitted_on for life in lives)
         lives, self._faults = without_outliers(lives, asset_type)
         self.recorded = RecordedLives(lives, asset_type)
@@ -53,7 +57,9 @@ class Backtest:
             raise InputError(note("backtest.too_many_folds", folds=folds, lives=count))
         for fold in progress(list(range(folds or 1)), "Replaying"):
             judged = np.arange(count) % (folds or 1) == fold
-            self._replay(self._refit(~judged) if folds else self.asset_type, np.flatnonzero(judged))
+            lives = [recorded.before_end(column) for column in np.flatnonzero(judged).tolist()]
+            asset_type = self._refit(~judged) if folds else self.asset_type
+            self.stops[judged], self.safe_age[judged] = replacement_ages(asset_type, lives)
         ours, never = recorded.bill(self.stops, read=True), np.full(count, np.inf)
         ages = baselines.fixed_age(recorded)
         row = ages.with_margin()
@@ -86,6 +92,10 @@ class Backtest:
     def warnings(self, folds: int) -> list[Note]:
         """What the figures should be read with."""
         found, recorded = list(self._faults), self.recorded
+        if self._unpriced:
+            found.append(
+                note("backtest.unpriced", count=len(self._unpriced), first=self._unpriced[0])
+            )
         if replaced := int(recorded.replaced.sum()):
             found.append(note("backtest.replaced_first", replaced=replaced, lives=len(recorded)))
         if not folds and self._flattered:
@@ -100,9 +110,12 @@ class Backtest:
         asset_type, wear = self.asset_type, self.asset_type.wear
         if wear.effect is None or any(mode.model.ADAPTS for mode in wear.modes.values()):
             return []
+        # The type's own lives would say nothing of assets with other points, limits or prices.
+        if self.recorded.scales or self.recorded.has_own_prices:
+            return []
         variants = {
             "monitor, with its PM advice": asset_type,
-            "monitor, with no PM": _without_pm_advice(asset_type),
+            "monitor, with no PM": without_pm_advice(asset_type),
         }
         return [
             simulated(name, ClosedLoop(variant, _SIMULATED_LIVES, seed).run())
@@ -110,6 +123,10 @@ class Backtest:
         ]
 
     def _refit(self, known: Array) -> AssetType:
+        sensing = self.asset_type.sensing
+        # Such points have learnt from no life, and a fit might well leave them so.
+        if sensing.patterns and sensing.is_adaptive:
+            return self.asset_type
         lives = [self.recorded.lives[column] for column in np.flatnonzero(known)]
         try:
             return refitted(self.asset_type, lives)
@@ -117,39 +134,3 @@ class Backtest:
             raise InputError(
                 note("backtest.thin_fold", lives=len(lives), why=error.args[0])
             ) from None
-
-    def _replay(self, asset_type: AssetType, columns: Array) -> None:
-        messages = [m for c in columns for m in messages_of(str(c), self.recorded.before_end(c))]
-        messages.sort(key=lambda message: message.clock or 0.0)
-        decisions: dict[int, list[Decision]] = {}
-        for decision in replay(messages, on_ages(_without_pm_advice(asset_type))):
-            decisions.setdefault(int(decision.asset), []).append(decision)
-        for column, made in decisions.items():
-            self.stops[column] = _first_replacement(made, asset_type.costs.lead_time)
-            if made[-1].rul.p05 is not None:
-                self.safe_age[column] = made[-1].age + made[-1].rul.p05
-
-
-def _without_pm_advice(asset_type: AssetType) -> AssetType:
-    """The filter still follows the PMs that were really done."""
-
-    def no_pm(keys: WearKeys) -> dict[str, object]:
-        effect = keys.maintenance
-        return {"maintenance": effect.model_copy(update={"max": 0})} if effect else {}
-
-    signals = {name: s.model_copy(update=no_pm(s)) for name, s in asset_type.signals.items()}
-    return asset_type.model_copy(update=no_pm(asset_type) | {"signals": signals})
-
-
-def _first_replacement(decisions: list[Decision], lead_time: float) -> float:
-    """The age at which it would have been made. A later decision overrules an earlier."""
-    ordered = np.inf
-    for decision in decisions:
-        if ordered <= decision.age:
-            break
-        if decision.action in ("replace", "failed"):
-            wanted = decision.age + max(decision.replace_in or 0.0, lead_time)
-            ordered = min(ordered, wanted) if lead_time else wanted
-        elif not lead_time:
-            ordered = np.inf
-    return ordered

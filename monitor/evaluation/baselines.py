@@ -9,6 +9,7 @@ Both are set on the whole history, never by folds. That favours them, so a savin
 cannot come from one unlucky fold.
 
 There is an alarm on the raw readings of each watched signal, and the first to sound ends a life.
+Where assets have limits of their own, it moves with each one's limit.
 """
 
 from collections.abc import Callable
@@ -98,19 +99,21 @@ def alarm_levels(
 
 
 def alarm_level(recorded: RecordedLives, name: str = BARE) -> Baseline:
-    """An alarm on the raw readings of one watched signal."""
+    """An alarm on the raw readings of one watched signal, or on each point of a pattern."""
     sign, sensing = recorded.watched[name], recorded.asset_type.sensing
-    signal, lead_time = sensing.signals[name], recorded.asset_type.costs.lead_time
-    readings = [life.of_signal(name).readings for life in recorded.lives]
+    signal = (sensing.patterns | sensing.signals)[name]
+    readings = list(recorded.worst_readings(name))
     read = [sign * values for _, values in readings if values.size] or [np.zeros(1)]
     new, highest = float(np.median([own[0] for own in read])), max(own.max() for own in read)
     # Under load, a sound machine may read past its threshold.
     limited = signal.level_can_fail and sensing.running is None
-    furthest = sign * signal.failure_level if limited else highest
+    limit = recorded.scales[name].limit if name in recorded.scales else signal.threshold
+    furthest = sign * limit if limited and limit is not None else highest
     levels = np.linspace(new, furthest, _SETTINGS + 1)[1:]
     stops, edges = np.empty((_SETTINGS, len(recorded))), np.empty(len(recorded))
     for column, (ages, values) in enumerate(readings):
-        done, wear = ages[ages > 0] + lead_time, sign * values[ages > 0]
+        done = ages[ages > 0] + recorded.assets[column].costs.lead_time
+        wear = sign * values[ages > 0]
         first = np.searchsorted(np.maximum.accumulate(wear), levels)
         stops[:, column] = np.append(done, np.inf)[first]
         edges[column] = wear[done < recorded.end[column]].max(initial=new)

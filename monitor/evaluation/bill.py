@@ -23,15 +23,15 @@ class Bill:
     # A life that still runs has cost no replacement.
     renewed: Array
     failed: Array
-    # Of the time that it stood failed before an inspection found it.
-    downtime_cost: Array | float = 0.0
+    # Of the time that it stood failed unseen, or of PMs whose orders state another price.
+    other_cost: Array | float = 0.0
 
     @cached_property
     def cost(self) -> Array:
         """Of each life."""
         prices, (*first, later) = self.prices, self.prices.pm
         cost = prices.inspection * self.inspections + prices.renewal * self.renewed
-        cost = cost + prices.breakdown * self.failed + self.downtime_cost
+        cost = cost + prices.breakdown * self.failed + self.other_cost
         for done, price in enumerate(first):
             cost = cost + price * (self.pms > done)
         return np.asarray(cost + later * np.maximum(self.pms - len(first), 0))

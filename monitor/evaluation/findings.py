@@ -1,13 +1,14 @@
 """A finished backtest, with all that a reader needs to know of how it was made."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 
 import numpy as np
 
-from monitor.evaluation.backtest import AGE, ALARM, RECORDED, TO_FAILURE, Backtest
+from monitor.evaluation.backtest import AGE, ALARM, MONITOR, RECORDED, TO_FAILURE, Backtest
 from monitor.evaluation.outcome import Outcome
+from monitor.fitting.past.spending import Spending
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Message
 from monitor.text.notes import Note
@@ -58,6 +59,7 @@ class Findings:
     outcomes: list[Outcome]
     warnings: list[Note]
     currency: str = ""
+    spending: Spending = field(default_factory=Spending)
 
     @property
     def unit(self) -> str:
@@ -75,3 +77,47 @@ class Findings:
         """The saving against that policy and its interval, as money in the period."""
         spent = outcome.cost_rate * self.period.running
         return None if outcome.saving is None else [part * spent for part in outcome.saving]
+
+
+@dataclass
+class PolicyTotal:
+    """One policy over all the types, at its cost rate for all the running that the history holds.
+
+    `saving` is monitor's against it, in money, with the ends of its 95 % interval.
+    """
+
+    policy: str
+    cost: float
+    failures: int
+    saving: tuple[float, float, float] | None
+    flattered: bool
+
+
+def totals(findings: list[Findings]) -> list[PolicyTotal]:
+    """Of each replayed policy. The types' errors are independent, so they add as squares."""
+    rows: dict[str, list[tuple[Outcome, float]]] = {}
+    for found in findings:
+        running = float(found.test.recorded.end.sum())
+        for outcome in (outcome for outcome in found.outcomes if outcome.basis == "replayed"):
+            rows.setdefault(outcome.policy, []).append((outcome, outcome.cost_rate * running))
+    ours, added = sum(cost for _, cost in rows[MONITOR]), []
+    for policy, own in rows.items():
+        cost, saving = sum(cost for _, cost in own), None
+        if policy != MONITOR:
+            parts = np.array([np.array(x.saving or (0.0,) * 3) * cost for x, cost in own])
+            below, above = np.linalg.norm(parts[:, 1:] - parts[:, :1], axis=0).tolist()
+            saving = cost - ours, cost - ours - below, cost - ours + above
+        failures, flattered = sum(x.failures for x, _ in own), any(x.flattered for x, _ in own)
+        added.append(PolicyTotal(policy, cost, failures, saving, flattered))
+    return added
+
+
+@dataclass
+class PlantFindings:
+    """The backtests of several types. `spending` includes that of the types that are `left_out`."""
+
+    types: list[Findings]
+    left_out: list[Note]
+    spending: Spending
+    # How many types have readings in the history.
+    present: int

@@ -28,6 +28,8 @@ def follows_level(asset_type: AssetType) -> bool:
     wear, rule = asset_type.wear, asset_type.policy
     if wear.lone is None or wear.lone.maintenance != wear.effect or asset_type.costs.lead_time:
         return False
+    if abs(wear.lone.gain) != 1:
+        return False
     by_level = isinstance(asset_type.schedule, Periodic | ByLevel) and rule.max_risk is None
     return by_level and isinstance(rule, Threshold)
 

@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 
 from monitor.errors import InputError
+from monitor.evaluation.search import check_plannable
 from monitor.evaluation.simulator.loop import plan_interval
 from monitor.evaluation.simulator.population import Population, level_range, typical_life
 from monitor.fitting.options import Progress, silently
@@ -86,6 +87,7 @@ def study(
     progress: Progress = silently,
 ) -> Study:
     """Judges each schedule against the densest, on so many simulated paths."""
+    check_plannable(asset_type)
     if asset_type.wear.lone is None:
         raise InputError(note("plan.several_modes"))
     if asset_type.wear.lone.threshold is None:
@@ -142,7 +144,8 @@ def _paths(asset_type: AssetType, runs: int, tick: float, seed: int) -> Array:
     """0 is new and 1 the threshold. There is a row for each run."""
     units, rows = Population(asset_type, runs, np.random.default_rng(seed)), np.arange(runs)
     [mode], (new, limit) = units.modes, level_range(asset_type.wear)
-    levels, oldest = [mode.wear.copy()], _LONGEST * typical_life(asset_type)
+    size = abs(asset_type.wear.lone.gain) if asset_type.wear.lone else 1.0
+    levels, oldest = [mode.wear / size], _LONGEST * typical_life(asset_type)
     reached = np.zeros(runs, bool)
     while not reached.all() and units.age[0] < oldest:
         units.run(rows, np.full(runs, tick), stop_at_failure=False, steps=1)

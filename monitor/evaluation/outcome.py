@@ -36,6 +36,8 @@ class Outcome:
     flattered: bool = False
     # A machine's alarm levels, by signal. `setting` is then the first.
     levels: dict[str, float] | None = None
+    # The whole bill of replayed lives.
+    spent: float | None = None
 
 
 def simulated(name: str, bill: Bill) -> Outcome:
@@ -51,7 +53,7 @@ def replayed(
     bill, failed, count = recorded.bill(stops, read), recorded.failed, len(recorded)
     interval = _interval(bill.rate_of, count)
     outcome = Outcome(name, "replayed", bill.rate, interval, count, int(bill.failed.sum()))
-    outcome.cut_short = int(recorded.cut_short(stops).sum())
+    outcome.cut_short, outcome.spent = int(recorded.cut_short(stops).sum()), float(bill.cost.sum())
     outcome.flattered = recorded.is_careful and not read
     if failed.any():
         outcome.life_used = float(bill.length[failed].sum() / recorded.end[failed].sum())

@@ -6,14 +6,14 @@ from monitor.evaluation.simulator.population import level_range
 from monitor.fitting.fit import fit_lives
 from monitor.fitting.kept import kept_keys
 from monitor.fitting.options import FitOptions
-from monitor.fitting.past.lives import Life
+from monitor.fitting.past.lives import Life, scales_of
 from monitor.fitting.result import Fit
 from monitor.fleet.asset_type import AssetType
-from monitor.fleet.signal import WearKeys
+from monitor.fleet.signal import HEALTH_KEYS, WearKeys
 from monitor.policy.rules import AnyRule
 from monitor.policy.threshold import Threshold
 
-_OF_WEAR = WearKeys.model_fields.keys() - {"stopped_below"}
+_OF_WEAR = WearKeys.model_fields.keys() - {"stopped_below", "scatter", *HEALTH_KEYS}
 
 
 def refit(
@@ -23,12 +23,14 @@ def refit(
     given = kept_keys(asset_type, spreads)
     # Its levels may be on another scale than the policy's.
     given.pop("policy", None)
-    fit = fit_lives(lives, given, options, partly=True)
+    rows = {own.row.asset: own.row for life in lives if (own := life.own) and own.row}
+    fit = fit_lives(lives, given, options, partly=True, rows=rows)
     # A limit that no life came near, such as a temperature's, is watched as it was before.
     for name, keys in fit.type.get("signals", {}).items():
-        if "threshold" in given["signals"][name] and name not in fit.modes:
-            mode = asset_type.wear.modes[name]
-            keys |= mode.model_dump(
+        limited = "threshold" in given["signals"][name] or name in scales_of(lives)
+        if limited and name not in fit.modes:
+            sensing = asset_type.sensing
+            keys |= (sensing.patterns | sensing.signals)[name].model_dump(
                 mode="json", include=_OF_WEAR, exclude_unset=True, exclude_none=True
             )
     return fit

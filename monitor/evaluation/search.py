@@ -164,6 +164,14 @@ class Search:
         return {key: [(x, rate(key, x)) for x in levels] for key in policy if key != "rule"}
 
 
+def check_plannable(asset_type: AssetType) -> None:
+    """A plan is for one kind of asset. Raises InputError if the type alone does not describe one."""
+    if asset_type.sensing.patterns:
+        raise InputError(note("plan.patterns"))
+    if not asset_type.wear.has_modes:
+        raise InputError(note("plan.no_limit"))
+
+
 def find_plans(
     asset_type: AssetType,
     lives: int = 20_000,
@@ -171,6 +179,7 @@ def find_plans(
     progress: Progress = silently,
 ) -> list[Plan]:
     """The type as it is, then the best of each family."""
+    check_plannable(asset_type)
     if not asset_type.costs.known:
         raise InputError(note("plan.no_costs"))
     search = Search(asset_type, seed)

@@ -9,11 +9,27 @@ from monitor.evaluation.simulator.loop import ClosedLoop, Messages, ToFailure, p
 from monitor.evaluation.simulator.population import typical_life
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.register import Assets
-from monitor.text.notes import note
+from monitor.text.notes import Note, note
 from monitor.units import SECONDS
 
 _MOST_ROWS = 5_000_000
 _FIRST_DAY = datetime(2020, 1, 1, tzinfo=UTC)
+
+
+def stand_in(asset_type: AssetType) -> tuple[AssetType, list[Note]]:
+    """One asset of a type that leaves its points or its limits to each, and what was assumed of it.
+
+    It has one point for each pattern, and a signal with no limit has that of its model's `scale`.
+    """
+    sensing, notes = asset_type.sensing, list[Note]()
+    points = {pattern: pattern.replace("*", "point") for pattern in sensing.patterns}
+    notes += [note("simulation.one_point", names=list(points.values()))] * bool(points)
+    own: dict[str, dict[str, float]] = {point: {} for point in points.values()}
+    for name, signal in (sensing.signals | sensing.patterns).items():
+        if signal.scale and not signal.can_fail:
+            own[points.get(name, name)] = {"danger": signal.scale}
+            notes.append(note("simulation.at_scale", limit=signal.scale))
+    return asset_type.with_signals(own) if own else asset_type, notes
 
 
 def simulate(

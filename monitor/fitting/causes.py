@@ -10,7 +10,7 @@ from monitor.fitting.past.lives import Life, failures_in, signal_lives
 
 # A failure belongs to the signal that was furthest toward its threshold, if that was this far.
 # Where a signal with no threshold may explain it, it must have been further.
-_ITS_OWN, _SURELY_ITS_OWN = 0.45, 0.88
+ITS_OWN, SURELY_ITS_OWN = 0.45, 0.88
 # It takes so many failures that no threshold explains, and this normal score, to blame a signal.
 FEWEST_UNEXPLAINED, CLEARLY = 4, 3.0
 
@@ -20,36 +20,39 @@ def by_cause(lives: list[Life], thresholds: dict[str, float]) -> dict[str | None
 
     A failure from another cause is censored: it counts as a replacement.
     """
-    names, shares = [None, *thresholds], [_shares(lives, *limit) for limit in thresholds.items()]
+    names = [None, *thresholds]
+    shares = [shares_at_failure(lives, *limit) for limit in thresholds.items()]
 
     def split(least: float) -> dict[str | None, list[Life]]:
         causes = np.array([[least] * len(lives), *shares]).argmax(axis=0)
         pairs = list(zip(lives, causes, strict=True))
         return {
-            name: [life if cause == number else _censored(life) for life, cause in pairs]
+            name: [life if cause == number else censored(life) for life, cause in pairs]
             for number, name in enumerate(names)
         }
 
-    strict = split(_SURELY_ITS_OWN)
+    strict = split(SURELY_ITS_OWN)
     if thresholds and failures_in(rest := strict[None]) >= FEWEST_UNEXPLAINED:
         free = [name for name in lives[0].names if name not in thresholds]
         if any(failure_score(rest, name) > CLEARLY for name in relevance_of(rest, free).kept):
             return strict
-    return split(_ITS_OWN)
+    return split(ITS_OWN)
 
 
-def _shares(lives: list[Life], name: str, threshold: float) -> list[float]:
-    """How far toward its threshold this signal was at each life's failure."""
-    new = float(np.median([life.readings[1][0] for life in signal_lives(lives, name)]))
+def shares_at_failure(lives: list[Life], name: str | None, threshold: float) -> list[float]:
+    """How far toward its threshold this signal, or each life's only one, was at the failure."""
+    own = lives if name is None else [life.of_signal(name) for life in lives]
+    new = float(np.median([x.readings[1][0] for x in own if not x.pms.all()] or [0.0]))
     return [
         0.0
-        if life.failure is None or (own := life.of_signal(name)).pms.all()
-        else (level_at_failure(own)[0] - new) / (threshold - new + 1e-100)
-        for life in lives
+        if life.failure is None or life.pms.all()
+        else (level_at_failure(life)[0] - new) / (threshold - new + 1e-100)
+        for life in own
     ]
 
 
-def _censored(life: Life) -> Life:
+def censored(life: Life) -> Life:
+    """With a replacement in place of its failure."""
     if life.failure is None:
         return life
     return replace(life, failure=None, replaced=True, replaced_at=life.failure)

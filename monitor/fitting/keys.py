@@ -4,6 +4,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from monitor.text.notes import Note, note
+
 Keys = dict[str, Any]
 
 # A longer list is a curve, which needs fewer digits.
@@ -22,3 +24,10 @@ def rounded(value: Any, digits: int = 7) -> Any:
     if isinstance(value, tuple):
         return [rounded(inner, _CURVE_DIGITS if len(value) > _LONG else digits) for inner in value]
     return float(f"{value:.{digits}g}") if isinstance(value, float) else value
+
+
+def called(name: str) -> Note | str:
+    """A signal or a pattern, as a sentence names it."""
+    return (
+        note("fit.all_points" if name == "*" else "fit.points", name=name) if "*" in name else name
+    )

@@ -1,13 +1,13 @@
 """Whether a fit is good enough to plan on, and the few figures that say why."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from monitor.fitting.candidate import Candidate
 from monitor.fitting.fusion.fit import FusionFit
-from monitor.fitting.keys import Keys
+from monitor.fitting.keys import Keys, called
 from monitor.fitting.past.history import History
 from monitor.fitting.past.lives import Life, failures_in
 from monitor.fitting.trials.scoring import CHANCES, PUBLISHED
@@ -88,11 +88,13 @@ def combined(
     table: Keys, lives: list[Life], verdicts: dict[str, Verdict], fused: FusionFit | None
 ) -> Verdict | None:
     """The verdict on a type with several signals. It is as weak as its weakest failure mode."""
-    new = AssetType.model_validate(table).wear.risks.new_life
-    if new is None:
+    wear = AssetType.model_validate(table).wear
+    if (new := wear.risks.new_life) is None:
         return None
     findings = [
-        _Finding(note("verdict.of_signal", name=name, why=why), True, verdict.grade == "too weak")
+        _Finding(
+            note("verdict.of_signal", name=called(name), why=why), True, verdict.grade == "too weak"
+        )
         for name, verdict in verdicts.items()
         for why in verdict.notes
     ]
@@ -113,6 +115,25 @@ def combined(
         furthest.seen_level if furthest else 1.0,
         furthest.unseen_share if furthest else 0.0,
         min(covers, default=None),
+    )
+
+
+def of_machines(verdict: Verdict, lives: list[Life]) -> Verdict:
+    """With the counts of whole machines, each judged by its own limits. `danger` is no failure."""
+
+    def reached(life: Life) -> bool:
+        assert life.own is not None
+        for name, group in life.own.groups.items():
+            signal, scale = life.own.signals[name], life.own.scales.get(group)
+            if signal.threshold is not None and (own := life.of_signal(name).readings[1]).size:
+                sign = scale.sign if scale else np.sign(signal.threshold - own[0])
+                if (sign * own >= sign * signal.threshold).any():
+                    return True
+        return False
+
+    count = sum(life.failure is None and reached(life) for life in lives)
+    return replace(
+        verdict, lives=len(lives), failure_events=failures_in(lives), reached_threshold=count
     )
 
 

@@ -144,6 +144,10 @@ class Assets(Mapping[str, AssetType]):
         row = self.rows.get(asset)
         return (row and row.part) or self._types[self.type_of(asset)].part
 
+    def rows_of(self, name: str) -> dict[str, Row]:
+        """The rows of one type's assets."""
+        return {a: row for a, row in self.rows.items() if self._own[a][1].shape.type == name}
+
     def labels_of(self, asset: str) -> dict[str, str]:
         """Its area, its criticality and whatever else the register says of it."""
         return row.labels if (row := self.rows.get(asset)) else {}
@@ -159,7 +163,7 @@ class Assets(Mapping[str, AssetType]):
     def keys_of(self, asset: str, state: AssetState | None = None) -> AssetType:
         """The type of its own that it decides as. With its state, that names all its points."""
         row = self.rows.get(asset)
-        keys = _with_limits(self._types[self.type_of(asset)], row, state)
+        keys = with_limits(self._types[self.type_of(asset)], row, state)
         if row is None:
             return keys
         own = {"inspect_every": row.inspect_every, "part": row.part, "costs": self.costs_of(asset)}
@@ -175,17 +179,17 @@ class Assets(Mapping[str, AssetType]):
         if not (state.points or state.thresholds):
             return self.usual[state.type]
         key, kind = (state.type, read), self._types[state.type]
-        return self._made.get(key) or self._keep(key, state.type, _with_limits(kind, None, state))
+        return self._made.get(key) or self._keep(key, state.type, with_limits(kind, None, state))
 
     def _of_row(self, row: Row, name: str, state: AssetState | None) -> Asset:
         kind = self._types[name]
-        costs = kind.costs.model_copy(update=row.costs) if row.costs else kind.costs
+        costs = with_prices(kind.costs, row)
         every = row.inspect_every or kind.interval
         read = (state.points, state.thresholds) if state else None
         key = name, repr((row.limits, row.signals)), costs.known, every is None, read
         if (alike := self._made.get(key)) is None:
             own = {"costs": costs, "inspect_every": every}
-            keys = _with_limits(kind, row, state).model_copy(update=own)
+            keys = with_limits(kind, row, state).model_copy(update=own)
             if state is None:
                 keys.check()
             alike = self._keep(key, name, keys)
@@ -219,6 +223,11 @@ class Assets(Mapping[str, AssetType]):
         return replace(asset, shape=self._shapes.setdefault(key, asset.shape))
 
 
+def of_one_type(name: str, kind: AssetType, rows: Iterable[Row]) -> Assets:
+    """A type by itself, under any name, with its rows. Raises InputError if one does not suit it."""
+    return Assets({name: kind}, [replace(row, type=name) for row in rows])
+
+
 def listed(faults: list[Note]) -> Note:
     """The first few as one note, with a line for each."""
     more = len(faults) - _MOST_LISTED
@@ -247,7 +256,12 @@ def _by_any_name(rows: Iterable[Row]) -> dict[str, str]:
     return sure | {name: row.asset for name, row in owners.items()}
 
 
-def _with_limits(kind: AssetType, row: Row | None, state: AssetState | None) -> AssetType:
+def with_prices(costs: Costs, row: Row | None) -> Costs:
+    """A type's costs, with those that the row gives in their place."""
+    return costs.model_copy(update=row.costs) if row and row.costs else costs
+
+
+def with_limits(kind: AssetType, row: Row | None, state: AssetState | None) -> AssetType:
     """The more particular wins: a signal's row, a file's column, the asset's row, and the type."""
     if row and row.limits:
         kind = _for_all_signals(kind, row.limits)

@@ -34,6 +34,11 @@ class Sensing:
         """Whether its one signal has no name. Only the wire and the wording tell it apart."""
         return BARE in self.signals
 
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether no signal or pattern has a model of the fleet."""
+        return all(signal.model.ADAPTS for signal in (self.patterns | self.signals).values())
+
     @cached_property
     def value_name(self) -> str | None:
         """The signal that a reading's bare `value` is of. None if readings must name theirs."""

@@ -86,7 +86,7 @@ def forgotten_limit(kind: "AssetType") -> Note | None:
     if (
         kind.fusion
         or kind.sensing.patterns
-        or any(s.can_fail or s.alert is not None for s in specs)
+        or any(s.can_fail or s.alert is not None or s.scale for s in specs)
     ):
         return None
     idle = {"model", "maintenance", "hazard", "threshold_sd", "baseline"}

@@ -13,23 +13,33 @@ import numpy as np
 from monitor.errors import InputError
 from monitor.evaluation.recorded import RecordedLives, lives_for, without_outliers
 from monitor.evaluation.refit import refit, same_policy
+from monitor.evaluation.rerun import replacement_ages
 from monitor.fitting.keys import Keys
 from monitor.fitting.options import FitOptions
-from monitor.fitting.past.lives import failures_in
+from monitor.fitting.past.lives import failures_in, usual_gap
 from monitor.fitting.past.marks import dates_of, marks_of, unlearnt_from
-from monitor.fitting.result import Fit
+from monitor.fitting.past.own import NO_ROWS, Rows
+from monitor.fitting.result import Fit, keep_adaptive
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Reading
 from monitor.refitting import hindsight
-from monitor.refitting.comparison import FEWEST_TESTED, Challenger, Comparison, Contest
+from monitor.refitting.comparison import (
+    FEWEST_TESTED,
+    Challenger,
+    Comparison,
+    Contest,
+    ModelSummary,
+)
 from monitor.refitting.judging import change_point, evenly, judge
 from monitor.refitting.learnt import learnt_part, type_with
-from monitor.refitting.model_summary import changed_advice, summarise
+from monitor.refitting.model_summary import changed_advice, summarise, typical_keys
 from monitor.text.notes import note
 from monitor.wear.base import Array
 
 _FEWEST_MOMENTS, _FEWEST_FAILURES = 3, 5
 _MOST_TRIED, _MOST_LISTED = 400, 100
+# A machine that ran on for so many visits had no need of a replacement.
+_VISITS_ON = 3
 _ANY_MODEL = FitOptions()
 
 
@@ -38,7 +48,7 @@ class Challenge:
 
     `written` is the type in the user's file, and `in_use` has any learnt model laid over it.
 
-    The lives are numbered in the order in which they began.
+    `rows` are the register's for this type. The lives are numbered in the order in which they began.
     """
 
     def __init__(
@@ -47,9 +57,11 @@ class Challenge:
         in_use: AssetType,
         messages: list[Reading | Event],
         options: FitOptions = _ANY_MODEL,
+        rows: Rows = NO_ROWS,
     ) -> None:
         self.written, self.in_use, self.messages, self.options = written, in_use, messages, options
-        if not (lives := lives_for(messages, in_use)[0]):
+        self.rows = rows
+        if not (lives := lives_for(messages, in_use, rows)[0]):
             raise InputError(note("comparison.no_readings"))
         self._marks, began = marks_of(lives), dates_of(lives)[0]
         unlearnt = unlearnt_from(lives, in_use.fitted_on)
@@ -58,7 +70,7 @@ class Challenge:
         self.recorded = RecordedLives(without_outliers(lives, in_use)[0], in_use)
         self._unlearnt = unlearnt[[int(life.asset) for life in self.recorded.lives]]
         self._trials = hindsight.trials_of(self.recorded)
-        self._first = 0
+        self._first, self.replaces_needlessly = 0, False
 
     def run(self, untested_too: bool = False) -> Challenger:
         """A new model and its test. Raises InputError if the history gives no model."""
@@ -97,23 +109,29 @@ class Challenge:
 
     def compared(self, new: AssetType, fit: Fit, contest: Contest) -> Comparison:
         """The contest, with both models' summaries and the advice that would change."""
-        running, changes = changed_advice(self.in_use, new, self.messages)
+        running, changes = changed_advice(self.in_use, new, self.messages, self.rows)
         found = Comparison(
             **msgspec.structs.asdict(contest),
-            old=summarise(self.in_use),
-            new=summarise(new),
+            old=self._summary(self.in_use),
+            new=self._summary(new),
             lives=len(self.recorded) - self._first,
             left_out=self._first,
             assets=running,
             changed=len(changes),
             changes=changes[:_MOST_LISTED],
         )
+        points = fit.adaptive.keys() & fit.modes.keys()
+        if found.is_better and points and all(_is_too_weak(fit, pattern) for pattern in points):
+            found.verdict = "no better"
         if fit.verdict and fit.verdict.grade != "good":
             code = f"comparison.{fit.verdict.grade.replace(' ', '_')}"
             found.remarks.append(str(note(code, why=", and ".join(fit.verdict.reservations))))
             if fit.verdict.grade == "too weak" and found.is_clear:
                 found.verdict = "probably better"
         return found
+
+    def _summary(self, asset_type: AssetType) -> ModelSummary:
+        return summarise(typical_keys(asset_type, self.recorded.lives))
 
     def _fresh(self, first: int) -> Array:
         """The lives from this one on with a forecast that the model in use has not learnt from."""
@@ -124,10 +142,14 @@ class Challenge:
         lives = [self.recorded.lives[row] for row in rows]
         # A threshold with a spread stands if the user wrote it, or few failures could tell better.
         spreads = not self.written.fitted_on or failures_in(lives) < _FEWEST_FAILURES
-        return refit(self.in_use, lives, self.options, spreads)
+        fit = refit(self.in_use, lives, self.options, spreads)
+        if fit.unfitted and not (fit.modes or "fusion" in fit.type):
+            pattern, why = next(iter(fit.unfitted.items()))
+            raise InputError(keep_adaptive(pattern, why))
+        return fit
 
     def _laid_over(self, learnt: Keys) -> AssetType:
-        challenger = type_with(self.written, learnt)
+        challenger = type_with(self.written, learnt, self.rows)
         if same_policy(self.in_use, challenger) != self.in_use.policy:
             raise InputError(note("comparison.other_scale"))
         return challenger
@@ -150,17 +172,30 @@ class Challenge:
             trials = [self._trials[row].since(self._unlearnt[row]) for row in rows]
             old += hindsight.forecast(self.in_use, trials)
             new += hindsight.forecast(challenger, trials)
-        modes = halves[0][1].wear.modes.items()
-        spans = {name: mode.failure_level - (mode.baseline or 0.0) for name, mode in modes}
         rows = np.concatenate([rows for rows, _ in halves])
-        return judge(hindsight.match(old, new, spans), self.recorded.failed[rows])
+        contest = judge(hindsight.match(old, new), self.recorded.failed[rows])
+        if self.in_use.sensing.patterns and contest.is_better:
+            # Most points never wear. A model may forecast them well, and yet take a load for a fault.
+            before = self._needless(self.in_use, rows)
+            after = sum(self._needless(challenger, own) for own, challenger in halves)
+            if after - before > (after + before) ** 0.5:
+                contest.verdict, self.replaces_needlessly = "no better", True
+                contest.remarks.append(str(note("comparison.needless", new=after, old=before)))
+        return contest
+
+    def _needless(self, asset_type: AssetType, rows: Array) -> int:
+        """How many of these lives it would have ended, that then ran on well without failing."""
+        recorded = self.recorded
+        stops, _ = replacement_ages(asset_type, [recorded.before_end(row) for row in rows])
+        ran_on = recorded.end[rows] - stops > _VISITS_ON * usual_gap(recorded.lives)
+        return int((ran_on & ~recorded.failed[rows]).sum())
 
     def _last_change(self, asset_type: AssetType, first: int) -> int:
         """The first life since lives began to wear faster, or slower, than this type forecasts."""
         rows = np.arange(first, len(self.recorded))
         rows = _some(rows[[len(self._trials[row]) >= _FEWEST_MOMENTS for row in rows]])
         # An adaptive model expects nothing of a new life.
-        if not rows.size or summarise(asset_type).life is None:
+        if not rows.size or self._summary(asset_type).life is None:
             return first
         forecasts = hindsight.forecast(asset_type, [self._trials[row] for row in rows])
         residuals = evenly(np.array([life.residuals() for life in forecasts]).T)
@@ -169,24 +204,57 @@ class Challenge:
         return first
 
 
-def compare_fit(
-    fit: Fit, in_use: AssetType, messages: list[Reading | Event], options: FitOptions
-) -> None:
-    """Gives a fit to a whole history its `comparison`, or else a warning of why it has none."""
-    new = fit.types[fit.name]
+def tested_fit(
+    fit: Fit, in_use: AssetType | None, messages: list[Reading | Event], options: FitOptions
+) -> Fit:
+    """A fit to a whole history with its `comparison`, or else a warning of why it has none.
+
+    Points keep the adaptive model unless the fitted one is better, or a model was asked for.
+    """
+    fitted_points = fit.adaptive.keys() & fit.modes.keys()
+    if fitted_points and not (options.model or options.pooled):
+        if all(_is_too_weak(fit, pattern) for pattern in fitted_points):
+            return fit.without_fitted_points(note("fit.points_too_weak"))
+        unfitted = fit.without_fitted_points(note("fit.points_untested"))
+        adaptive = unfitted.types[fit.name].model_copy(update={"fitted_on": ()})
+        try:
+            challenge = Challenge(adaptive, adaptive, messages, options, fit.rows)
+            contest = challenge.test(drop_old=False)
+        except InputError:
+            return unfitted
+        if contest.verdict == "untested":
+            return unfitted
+        if not contest.is_better:
+            why = "needless" if challenge.replaces_needlessly else "no_better"
+            return fit.without_fitted_points(note(f"fit.points_{why}"))
+        if in_use is None or in_use.sensing.is_adaptive:
+            return _with_comparison(fit, challenge, contest)
+    if in_use is None or not (fit.modes or "fusion" in fit.type):
+        return fit
     try:
-        if _watches(new) != _watches(in_use):
+        if _watches(fit.types[fit.name]) != _watches(in_use):
             raise InputError(note("comparison.unlike"))
-        challenge = Challenge(in_use, in_use, messages, options)
-        found = challenge.compared(new, fit, challenge.test(drop_old=False))
-        fit.comparison = msgspec.to_builtins(found, enc_hook=float)
+        challenge = Challenge(in_use, in_use, messages, options, fit.rows)
+        return _with_comparison(fit, challenge, challenge.test(drop_old=False))
     except InputError as error:
         fit.notes.append(note("comparison.not_compared", why=error.args[0]))
+    return fit
+
+
+def _is_too_weak(fit: Fit, pattern: str) -> bool:
+    verdict = fit.modes[pattern].verdict
+    return verdict is not None and verdict.grade == "too weak"
+
+
+def _with_comparison(fit: Fit, challenge: Challenge, contest: Contest) -> Fit:
+    found = challenge.compared(fit.types[fit.name], fit, contest)
+    fit.comparison = msgspec.to_builtins(found, enc_hook=float)
+    return fit
 
 
 def _watches(asset_type: AssetType) -> object:
     """What two types must share, for their forecasts to be of the same thing."""
-    signals = asset_type.sensing.signals.items()
+    signals = (asset_type.sensing.patterns | asset_type.sensing.signals).items()
     return asset_type.clock, {name: None if s.threshold_sd else s.threshold for name, s in signals}
 
 

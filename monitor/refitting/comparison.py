@@ -52,6 +52,11 @@ class Contest(Struct, kw_only=True):
     reading_errors: tuple[float, float] | None = None
     remarks: list[str] = []
 
+    @property
+    def is_better(self) -> bool:
+        """Whether the new model is proposed."""
+        return self.verdict in ("clearly better", "probably better")
+
 
 class Comparison(Contest, kw_only=True):
     """A contest, with what a person needs to choose between the two models."""
@@ -65,11 +70,6 @@ class Comparison(Contest, kw_only=True):
     assets: int = 0
     changed: int = 0
     changes: list[ChangedAdvice] = []
-
-    @property
-    def is_better(self) -> bool:
-        """Whether it is proposed."""
-        return self.verdict in ("clearly better", "probably better")
 
     @property
     def is_clear(self) -> bool:

@@ -7,20 +7,22 @@ not seen. It is then taken from the two types' forecasts at the last reading, in
 know how far the asset really got, and what both merely guess at cancels out.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from monitor.evaluation.recorded import RecordedLives, levels_of, messages_of
-from monitor.evaluation.replay import on_ages
+from monitor.evaluation.recorded import RecordedLives, levels_of
+from monitor.evaluation.rerun import Rerun
 from monitor.fitting.past.lives import Life, usual_gap
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.engine import Engine
-from monitor.fleet.messages import Event, Message
-from monitor.signals.competing import CompetingRisks
+from monitor.fleet.equipment import Asset
+from monitor.fleet.forecast import Forecaster
+from monitor.fleet.messages import Message
 from monitor.wear.base import Array
 from monitor.wear.process import Process, Prognosis
 
@@ -65,6 +67,8 @@ class Forecasts(NamedTuple):
     # For each signal that is a failure mode: the later reading's log density, and how far above
     # the forecast it lay, in standard deviations and in the reading's unit.
     readings: dict[str, Array]
+    # The way from new to failed of each, in that unit too.
+    spans: dict[str, float]
 
     def residuals(self) -> tuple[float, float]:
         """How much sooner than forecast the life ended, and how much faster its levels rose."""
@@ -94,7 +98,10 @@ def trials_of(recorded: RecordedLives) -> list[Trial]:
         ages, stretch = life.ages[read], np.cumsum(pms)[read]
         until = np.append(life.ages[pms], end)[stretch]
         new = np.diff(ages // (usual / _MOMENTS), prepend=-1) + np.diff(stretch, prepend=0) > 0
-        now = np.flatnonzero(new & (until > ages))
+        # An asset with no limit has no forecast.
+        now = np.flatnonzero(
+            new & (until > ages) & recorded.assets[column].shape.keys.wear.has_modes
+        )
         last = np.searchsorted(stretch, stretch[now], "right") - 1
         later = np.minimum(np.searchsorted(ages, ages[now] + _LATER * usual), last)
         fails = failed & (stretch[now] == pms.sum())
@@ -104,20 +111,30 @@ def trials_of(recorded: RecordedLives) -> list[Trial]:
 
 def forecast(asset_type: AssetType, trials: list[Trial]) -> list[Forecasts]:
     """By the daemon's own engine, so that any kind of type can be tried."""
-    engine = Engine(on_ages(asset_type, readings="inspections"), arranged=True)
-    with np.errstate(all="ignore"):
-        return [
-            made
-            for first in range(0, len(trials), _LIVES_AT_ONCE)
-            for made in _forecast(engine, trials[first : first + _LIVES_AT_ONCE])
-        ]
+    inspected = asset_type.model_copy(update={"readings": "inspections"})
+    rerun = Rerun(inspected, [trial.life for trial in trials])
+    engine, assets, by_shape = rerun.engine(), rerun.equipment(), defaultdict(list)
+    for place, asset in enumerate(assets):
+        by_shape[asset.shape].append(place)
+    found: dict[int, Forecasts] = {}
+    for shape, alike in by_shape.items():
+        for first in range(0, len(alike), _LIVES_AT_ONCE):
+            places = alike[first : first + _LIVES_AT_ONCE]
+            moments = _points(engine, rerun, {place: trials[place] for place in places})
+            own = [trials[place] for place in places], [assets[place] for place in places]
+            with np.errstate(all="ignore"):
+                made = list(_forecast(engine.stages(shape).advisor.forecaster, moments, *own))
+            found |= zip(places, made, strict=True)
+    return [found[place] for place in range(len(trials))]
 
 
-def _forecast(engine: Engine, trials: list[Trial]) -> Iterator[Forecasts]:
-    advisor = engine.stages(engine.assets.usual["any"].shape).advisor
-    asset_type, process = advisor.asset_type, advisor.forecaster.risks
-    moments = _points(engine, trials)
-    beliefs = [advisor.forecaster(points).belief for points in moments]
+def _forecast(
+    forecaster: Forecaster,
+    moments: list[list[DecisionPoint]],
+    trials: list[Trial],
+    assets: list[Asset],
+) -> Iterator[Forecasts]:
+    process, beliefs = forecaster.risks, [forecaster(points).belief for points in moments]
     ages = np.array([[point.age for point in points] for points in moments])
     until, failed = np.hstack([(trial.until, trial.failed) for trial in trials])
     reach = ages[0] + trials[0].horizons[:, None]
@@ -131,10 +148,13 @@ def _forecast(engine: Engine, trials: list[Trial]) -> Iterator[Forecasts]:
     by_end, *by_then = chance_by(2, np.vstack([until, reach]))
     guess = np.where((failed > 0) | (by_end > 1 - 1e-9), 1.0, (by_then - by_end) / (1 - by_end))
     then, at_last = chance_by(0, reach), np.where(reach < until, 0.0, guess)
-    readings = dict(_later_readings(asset_type, process, trials, beliefs))
-    for part in np.split(np.arange(len(until)), np.cumsum([len(trial) for trial in trials[:-1]])):
-        own = {name: found[:, part] for name, found in readings.items()}
-        yield Forecasts(then[:, part], at_last[:, part], own)
+    readings = dict(_later_readings(forecaster, trials, assets, beliefs))
+    parts = np.split(np.arange(len(until)), np.cumsum([len(trial) for trial in trials[:-1]]))
+    for part, asset in zip(parts, assets, strict=True):
+        limits = {row: asset.limits[row] for row in readings}
+        own = {limits[row].name: found[:, part] for row, found in readings.items()}
+        spans = {x.name: abs((x.limit - (x.baseline or 0.0)) / x.gain) for x in limits.values()}
+        yield Forecasts(then[:, part], at_last[:, part], own, spans)
 
 
 def _blank(process: Prognosis, belief: Array) -> Array | float:
@@ -142,48 +162,49 @@ def _blank(process: Prognosis, belief: Array) -> Array | float:
     return 0.0 if learning is None else np.where(learning, np.nan, 0.0)
 
 
-def _points(engine: Engine, trials: list[Trial]) -> list[list[DecisionPoint]]:
-    """The engine's state at each of the trials' `rows`."""
+def _points(engine: Engine, rerun: Rerun, trials: dict[int, Trial]) -> list[list[DecisionPoint]]:
+    """The engine's state at each of the trials' `rows`. They are by their places in the rerun."""
     messages: list[Message] = []
     wanted: list[Array] = []
-    for number, trial in enumerate(trials):
-        if not trial.life.age_assumed:
-            messages.append(Event(asset=str(number), event="replacement", clock=0.0))
-        wanted.append(len(messages) + trial.rows)
-        messages += messages_of(str(number), trial.life)
-    points, _ = engine.follow(messages, {})
+    for place, trial in trials.items():
+        begun, rest = rerun.messages(place)
+        wanted.append(len(messages) + len(begun) + trial.rows)
+        messages += begun + rest
+    points, _ = engine.follow(messages, rerun.states)
     places = np.searchsorted([point.place for point in points], np.hstack(wanted), "right") - 1
     return [[points[place] for place in row] for row in places]
 
 
 def _later_readings(
-    asset_type: AssetType,
-    process: CompetingRisks,
-    trials: list[Trial],
-    beliefs: list[Array],
-) -> Iterator[tuple[str, Array]]:
-    read = [trial.life.only(trial.rows[1]) for trial in trials]
-    values, sensing = np.hstack([life.signals for life in read]), asset_type.sensing
+    forecaster: Forecaster, trials: list[Trial], assets: list[Asset], beliefs: list[Array]
+) -> Iterator[tuple[int, Array]]:
+    """By the place of each failure mode among the signals."""
+    read = [
+        trial.life.only(trial.rows[1]).with_signals(asset.names[: len(asset.limits)])
+        for trial, asset in zip(trials, assets, strict=True)
+    ]
+    values, sensing = np.hstack([life.signals for life in read]), forecaster.asset_type.sensing
     conditions = np.hstack([life.conditions for life in read])
+    gains = np.repeat(
+        [[x.gain for x in asset.limits] for asset in assets], [*map(len, trials)], 0
+    ).T
     levels = levels_of(values, conditions, sensing)
-    # A correction for the conditions stretches the scale, and types may differ in theirs.
-    stretch = levels_of(values + 1, conditions, sensing) - levels
-    pairs = zip(*map(process.parts, beliefs[:2]), strict=True)
+    # A correction for the conditions stretches the scale, as does a gain, and types differ in theirs.
+    stretch = (levels_of(values + 1, conditions, sensing) - levels) * np.abs(gains)
+    pairs = zip(*map(forecaster.risks.parts, beliefs[:2]), strict=True)
     states = [(wear, now.belief, now.clock, later.clock) for (wear, now), (_, later) in pairs]
-    modes = asset_type.wear.modes.items()
-    for (name, mode), (wear, belief, now, later) in zip(modes, states, strict=False):
+    for row, (wear, belief, now, later) in zip(forecaster.rows, states, strict=False):
         assert isinstance(wear, Process)
-        row = list(sensing.signals).index(name)
         scored = (later > now) & ~np.isnan(levels[row])
-        update, density = wear.score(belief, now, later - now, mode.sign * levels[row])
+        update, density = wear.score(belief, now, later - now, gains[row] * levels[row])
         density = np.nan_to_num(density, nan=-1e9, neginf=-1e9) + np.log(stretch[row])
         found = np.array([density, update.surprise(), update.innovation / stretch[row]])
-        yield name, np.where(scored, found + _blank(wear, belief), np.nan)
+        yield row, np.where(scored, found + _blank(wear, belief), np.nan)
 
 
-def match(old: list[Forecasts], new: list[Forecasts], spans: dict[str, float]) -> Match:
+def match(old: list[Forecasts], new: list[Forecasts]) -> Match:
     """Errors are sums of squares. That of a reading is in shares of its signal's span."""
-    lives = [(*_chances(*pair), *_readings(*pair, spans)) for pair in zip(old, new, strict=True)]
+    lives = [(*_chances(*pair), *_readings(*pair)) for pair in zip(old, new, strict=True)]
     return Match(*(np.array(column).T for column in zip(*lives, strict=True)))
 
 
@@ -197,12 +218,12 @@ def _chances(old: Forecasts, new: Forecasts) -> tuple[Array, int]:
     return squares[:, scored].sum(axis=1), int(scored.sum())
 
 
-def _readings(old: Forecasts, new: Forecasts, spans: dict[str, float]) -> tuple[Array, int, float]:
+def _readings(old: Forecasts, new: Forecasts) -> tuple[Array, int, float]:
     squares, count, gain = np.zeros(2), 0, 0.0
-    for name in old.readings.keys() & new.readings.keys() & spans.keys():
+    for name in old.readings.keys() & new.readings.keys():
         pair = np.array([old.readings[name], new.readings[name]])
         density, _, error = pair[..., ~np.isnan(pair).any(axis=(0, 1))].swapaxes(0, 1)
-        squares += np.minimum((error / spans[name]) ** 2, 1.0).sum(axis=1)
+        squares += np.minimum((error / new.spans[name]) ** 2, 1.0).sum(axis=1)
         count += error.shape[1]
         gain += np.clip(density[1] - density[0], -_MOST_SAY, _MOST_SAY).sum()
     return squares, count, gain

@@ -7,9 +7,11 @@ from copy import deepcopy
 from pydantic import ValidationError
 
 from monitor.errors import InputError
-from monitor.fitting.kept import LEARNT, OWN_OF_A_SIGNAL, as_table
+from monitor.fitting.kept import LEARNT, OWN_OF_A_SIGNAL, as_table, lacks_pm_price
 from monitor.fitting.keys import Keys
+from monitor.fitting.past.own import NO_ROWS, Rows
 from monitor.fleet.asset_type import AssetType
+from monitor.fleet.register import of_one_type
 from monitor.text.notes import note
 
 # A model means nothing once one of these has changed.
@@ -44,14 +46,14 @@ def edited_since(basis: dict[str, str], written: AssetType) -> list[str]:
     return sorted(key for key in now.keys() | basis.keys() if now.get(key) != basis.get(key))
 
 
-def table_with(written: AssetType, learnt: Keys) -> Keys:
+def table_with(written: AssetType, learnt: Keys, rows: Rows = NO_ROWS) -> Keys:
     """The user's keys, with a learnt model in place of their own."""
     own = as_table(written)
     table = {key: value for key, value in own.items() if key not in LEARNT} | deepcopy(learnt)
     if "signals" in table:
         # A signal that was never read stays as it was written.
         table["signals"] = own["signals"] | table["signals"]
-    unpriced = written.costs.known and written.costs.pm is None
+    unpriced = lacks_pm_price(written.costs, rows)
     for keys, theirs in _parts(table, own):
         for key in OWN_OF_A_SIGNAL:
             keys.pop(key, None)
@@ -64,13 +66,16 @@ def table_with(written: AssetType, learnt: Keys) -> Keys:
     return table
 
 
-def type_with(written: AssetType, learnt: Keys) -> AssetType:
-    """The same as a type. Raises InputError if the model does not suit the user's own keys."""
+def type_with(written: AssetType, learnt: Keys, rows: Rows = NO_ROWS) -> AssetType:
+    """The same as a type. Raises InputError if the model does not suit the user's keys or rows."""
     try:
-        return AssetType.model_validate(table_with(written, learnt))
+        found = AssetType.model_validate(table_with(written, learnt, rows))
     except ValidationError as error:
         why = error.errors()[0]["msg"].removeprefix("Value error, ")
         raise InputError(note("refit.unsuited", why=why)) from None
+    if rows:
+        of_one_type("any", found, rows.values())
+    return found
 
 
 def _parts(table: Keys, own: Keys) -> list[tuple[Keys, Keys]]:

@@ -9,6 +9,7 @@ from msgspec import Struct
 
 from monitor.errors import InputError
 from monitor.fitting.keys import Keys
+from monitor.fitting.past.own import NO_ROWS, Rows
 from monitor.fleet.asset_type import AssetType
 from monitor.refitting.comparison import Challenger
 from monitor.refitting.learnt import edited_since, table_with, type_with
@@ -46,15 +47,19 @@ Entry = RefitEntry | Change
 
 
 class Ledger:
-    """One type's entries.
+    """One type's entries. A model must suit the register's `rows` for that type too.
 
     It never changes, so any thread may read it. In a `cluster`, only the files count.
     """
 
     def __init__(
-        self, written: AssetType, entries: Sequence[tuple[int, Entry]], cluster: bool
+        self,
+        written: AssetType,
+        entries: Sequence[tuple[int, Entry]],
+        cluster: bool,
+        rows: Rows = NO_ROWS,
     ) -> None:
-        self.written, self.cluster = written, cluster
+        self.written, self.cluster, self.rows = written, cluster, rows
         self.refits = {number: entry for number, entry in entries if isinstance(entry, RefitEntry)}
         self.changes = [entry for _, entry in entries if isinstance(entry, Change)]
         self.models = {n: r.challenger for n, r in self.refits.items() if r.challenger}
@@ -132,7 +137,7 @@ class Ledger:
         number = number or self.offered or self.accepted
         if number not in self.models:
             raise InputError(note("refit.no_such_model"))
-        return table_with(self.written, self._learnt(number))
+        return table_with(self.written, self._learnt(number), self.rows)
 
     def _learnt(self, number: int) -> Keys:
         if edited := edited_since(self.refits[number].basis, self.written):
@@ -145,4 +150,4 @@ class Ledger:
         learnt = self._learnt(number)
         if self.cluster:
             raise InputError(note("refit.behind_a_bridge"))
-        return type_with(self.written, learnt)
+        return type_with(self.written, learnt, self.rows)

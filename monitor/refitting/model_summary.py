@@ -1,12 +1,19 @@
 """What a person can see of a model: its typical life, and the advice that it gives."""
 
+from statistics import median_low
+
 import numpy as np
 
 from monitor.evaluation.simulator.population import new_life
+from monitor.fitting.keys import called
+from monitor.fitting.past.lives import Life
+from monitor.fitting.past.own import Own, Rows
+from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.engine import Engine
 from monitor.fleet.messages import Event, Message, Reading
+from monitor.fleet.register import of_one_type, with_limits
 from monitor.refitting.comparison import ChangedAdvice, ModelAdvice, ModelSummary
 from monitor.text.notes import note
 from monitor.wear.maintenance import Removal
@@ -15,10 +22,28 @@ _URGENCY = ("failed", "replace", "maintain", "none")
 _ASSETS_AT_ONCE = 200
 
 
+def typical_keys(asset_type: AssetType, lives: list[Life]) -> AssetType:
+    """The type with the points and limits of a usual one of these assets."""
+
+    def limited(own: Own) -> list[str]:
+        return [name for name in own.groups if own.signals[name].stated_limit is not None]
+
+    if not (every := [life.own for life in lives if life.own and limited(life.own)]):
+        return asset_type
+    count = median_low(len(limited(own)) for own in every)
+    own = min(
+        (own for own in every if len(limited(own)) == count),
+        key=lambda own: sum(abs(own.gain(name) - 1) for name in limited(own)),
+    )
+    state = AssetState("", points=own.points, thresholds=own.thresholds)
+    return with_limits(asset_type, own.row, state)
+
+
 def summarise(asset_type: AssetType) -> ModelSummary:
     """The type's model in a few words and figures."""
     wear, effect = asset_type.wear, asset_type.wear.effect
-    kinds = [mode.model.kind + f" for {name}" * bool(name) for name, mode in wear.modes.items()]
+    groups = {asset_type.sensing.pattern_of(name) or name: x for name, x in wear.modes.items()}
+    kinds = [x.model.kind + f" for {called(name)}" * bool(name) for name, x in groups.items()]
     kinds += ["a fusion of signals"] * (wear.fusion is not None)
     kinds += ["with a hazard"] * any([wear.hazard, *(m.hazard for m in wear.modes.values())])
     does = (
@@ -39,7 +64,7 @@ def _new_life(asset_type: AssetType) -> tuple[float, float, float] | None:
 
 
 def changed_advice(
-    old: AssetType, new: AssetType, messages: list[Reading | Event]
+    old: AssetType, new: AssetType, messages: list[Reading | Event], rows: Rows
 ) -> tuple[int, list[ChangedAdvice]]:
     """How many assets are running, and those whose action differs, the most urgent first."""
     lives: dict[str, list[Message]] = {}
@@ -49,7 +74,8 @@ def changed_advice(
         if not (isinstance(message, Event) and message.event in ("retire", "withdraw")):
             lives.setdefault(message.asset, []).append(message)
     running, changes = 0, []
-    for before, after in zip(*(_latest(one, [*lives.values()]) for one in (old, new)), strict=True):
+    latest = (_latest(one, rows, [*lives.values()]) for one in (old, new))
+    for before, after in zip(*latest, strict=True):
         running += not before.action == after.action == "failed"
         if before.action != after.action:
             advice = (ModelAdvice(one.action, one.rul.p50) for one in (before, after))
@@ -58,8 +84,9 @@ def changed_advice(
     return running, changes
 
 
-def _latest(asset_type: AssetType, lives: list[list[Message]]) -> list[Decision]:
-    engine, decisions = Engine({"any": asset_type.model_copy(update={"assets": ("*",)})}, True), []
+def _latest(asset_type: AssetType, rows: Rows, lives: list[list[Message]]) -> list[Decision]:
+    for_all = asset_type.model_copy(update={"assets": ("*",)})
+    engine, decisions = Engine(of_one_type("any", for_all, rows.values()), arranged=True), []
     for first in range(0, len(lives), _ASSETS_AT_ONCE):
         messages = [message for life in lives[first : first + _ASSETS_AT_ONCE] for message in life]
         latest = {point.message.asset: point for point in engine.follow(messages, {})[0]}

@@ -1,6 +1,8 @@
 """What a report about money must say that it rests on."""
 
+from monitor.fitting.past.spending import Spending
 from monitor.fleet.asset_type import AssetType
+from monitor.text.figures import amount
 from monitor.text.notes import note
 
 
@@ -9,8 +11,23 @@ def titled(title: str, type_name: str) -> str:
     return title if type_name == "default" else f"{title}: {type_name}"
 
 
-def costs_assumed(asset_type: AssetType, currency: str = "") -> str:
-    """The prices as they were written, to the last digit."""
+def spending_line(found: Spending, currency: str = "") -> str:
+    """What a history's events were, and what they cost. Empty if it has none."""
+    if not found.failures + found.replacements + found.pms:
+        return ""
+    said = [
+        note("fit.events", failures=found.failures, replacements=found.replacements, pms=found.pms)
+    ]
+    if found.spent:
+        code = "fit.spent_on_some" if found.unpriced else "fit.spent"
+        said.append(note(code, spent=amount(found.spent, currency), unpriced=found.unpriced))
+    return " ".join(map(str, said))
+
+
+def costs_assumed(asset_type: AssetType, currency: str = "", by_register: bool = False) -> str:
+    """The prices as they were written, to the last digit, unless assets have their own."""
+    if by_register:
+        return str(note("plan.own_costs"))
 
     def price(amount: float | None) -> str:
         return f"{amount or 0:,.10g} {currency}".rstrip()

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from monitor.evaluation.backtest import AGE, ALARM, MONITOR, RECORDED
-from monitor.evaluation.findings import Findings
+from monitor.evaluation.findings import Findings, PlantFindings, totals
 from monitor.evaluation.outcome import Outcome
 from monitor.reports.assumptions import titled
-from monitor.reports.backtest_summary import per_period, summary, with_interval
+from monitor.reports.backtest_summary import per_period, plant_summary, summary, with_interval
 from monitor.reports.charts import Chart
 from monitor.reports.figures import number, roughly, share
 from monitor.reports.report import Report, Table
-from monitor.text.figures import money
+from monitor.text.figures import amount, money
 from monitor.text.notes import note
 
 _ON_AXIS = {MONITOR: "monitor", ALARM: "alarm level", AGE: "fixed age", RECORDED: "as recorded"}
@@ -22,11 +22,54 @@ _ON_AXIS = {MONITOR: "monitor", ALARM: "alarm level", AGE: "fixed age", RECORDED
 def backtest_report(found: Findings) -> Report:
     """For the terminal and for a page."""
     title, charts = titled(f"Backtest on {found.file}", found.type), [_costs(found), _lives(found)]
-    return Report(title, summary(found), [_table(found)], [*map(str, found.warnings)], charts)
+    tables = [_table(found), _method([found])]
+    return Report(title, summary(found), tables, [*map(str, found.warnings)], charts)
+
+
+def plant_report(plant: PlantFindings) -> Report:
+    """The total, and then each type with its verdict."""
+    first, added = plant.types[0], totals(plant.types)
+    rows = [
+        [
+            row.policy + ", flattered" * row.flattered,
+            amount(row.cost),
+            str(row.failures),
+            "{} ({} to {})".format(*(amount(roughly(x)) for x in row.saving)) if row.saving else "",
+        ]
+        for row in added
+    ]
+    header = ["policy", first.currency or "cost", "failures", "monitor saves"]
+    table = Table("The whole plant", header, rows, str(note("backtest.how_totalled")))
+    said = plant_summary(plant, added)
+    report = Report(f"Backtest on {first.file}", said, [table], [*map(str, plant.left_out)])
+    for found in plant.types:
+        own, charts = _table(found), [_costs(found), _lives(found)]
+        own.note = " ".join(summary(found)[1:])
+        parts: list[Table | Chart] = [own, *charts]
+        for part in parts:
+            part.title = f"{found.type}: {part.title[0].lower()}{part.title[1:]}"
+        report.summary.append(f"{found.type}: {summary(found)[0]}")
+        report.warnings += [f"{found.type}: {warning}" for warning in found.warnings]
+        report.tables.append(own)
+        report.charts += charts
+    report.tables.append(_method(plant.types))
+    return report
+
+
+def plant_json(plant: PlantFindings) -> dict[str, Any]:
+    """The same as plain values."""
+    report = plant_report(plant)
+    return {
+        "types": [backtest_json(found) for found in plant.types],
+        "total": [*map(asdict, totals(plant.types))],
+        "history": asdict(plant.spending),
+        "summary": report.summary,
+        "warnings": report.warnings,
+    }
 
 
 def backtest_json(found: Findings) -> dict[str, Any]:
-    """The same as plain values."""
+    """One type's findings as plain values."""
     return {
         "type": found.type,
         "unit": found.unit,
@@ -40,11 +83,13 @@ def backtest_json(found: Findings) -> dict[str, Any]:
         "file": found.file,
         "date": found.date,
         "folds": found.folds,
+        "total": [*map(asdict, totals([found]))],
+        "history": asdict(found.spending),
     }
 
 
 def _setting(outcome: Outcome) -> str:
-    if outcome.levels:
+    if outcome.levels and outcome.levels.keys() != {"*"}:
         return f" ({', '.join(f'{name} {number(at)}' for name, at in outcome.levels.items())})"
     return "" if outcome.setting is None else f" ({number(outcome.setting)})"
 
@@ -65,10 +110,15 @@ def _table(found: Findings) -> Table:
     cost = found.currency or "cost"
     costs = [f"{cost} per {found.unit}", f"{cost} {per_period(found)}"]
     header = ["policy", "basis", *costs, "failures", "life used", "monitor saves"]
+    return Table("Cost of each policy", header, rows, str(note("backtest.brackets")))
+
+
+def _method(findings: list[Findings]) -> Table:
+    outcomes = [outcome for found in findings for outcome in found.outcomes]
     how = [note("backtest.how_replayed")]
-    how += [note("backtest.how_flattered")] * any(o.flattered for o in found.outcomes)
-    how += [note("backtest.how_simulated")] * any(o.basis == "simulated" for o in found.outcomes)
-    return Table("Cost of each policy", header, rows, " ".join(map(str, how)))
+    how += [note("backtest.how_flattered")] * any(o.flattered for o in outcomes)
+    how += [note("backtest.how_simulated")] * any(o.basis == "simulated" for o in outcomes)
+    return Table("The method", [], [], " ".join(map(str, how)), detail=True)
 
 
 def _costs(found: Findings) -> Chart:

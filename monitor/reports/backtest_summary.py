@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from monitor.evaluation.backtest import AGE, ALARM, HINDSIGHT, RECORDED, TO_FAILURE
-from monitor.evaluation.findings import Findings
+from monitor.evaluation.findings import Findings, PlantFindings, PolicyTotal
 from monitor.evaluation.outcome import Outcome
-from monitor.reports.assumptions import costs_assumed
+from monitor.fitting.keys import called
+from monitor.reports.assumptions import costs_assumed, spending_line
 from monitor.reports.figures import number, roughly, share
-from monitor.text.figures import money
+from monitor.text.figures import amount, money
 from monitor.text.notes import Note, note
 
 _RIVALS = {
@@ -25,7 +26,26 @@ def summary(found: Findings) -> list[str]:
     """A paragraph each for the verdict, its limits, the other rivals, and what it rests on."""
     parts = (_verdict, _unproven, _others, _alarm, _basis)
     said = [" ".join(map(str, part(found))) for part in parts]
-    return [*filter(None, said), costs_assumed(found.test.asset_type, found.currency)]
+    said.insert(-1, spending_line(found.spending, found.currency))
+    own = found.test.recorded.has_own_prices
+    return [*filter(None, said), costs_assumed(found.test.asset_type, found.currency, own)]
+
+
+def plant_summary(plant: PlantFindings, added: list[PolicyTotal]) -> list[str]:
+    """The verdict on all the types together, against what the plant really did."""
+    ours, theirs = added[0], next(row for row in added if row.policy == RECORDED)
+    assert theirs.saving is not None
+    currency, (_, low, high) = plant.types[0].currency, theirs.saving
+    sums = {"ours": ours.cost, "theirs": theirs.cost, "low": low, "high": high}
+    sums = {key: roughly(value, 2 if key in ("low", "high") else 3) for key, value in sums.items()}
+    spelt = {key: amount(abs(value), currency) for key, value in sums.items()}
+    code = "saved" if low > 0 else "lost" if high < 0 else "unclear"
+    said = [
+        note("backtest.plant", types=len(plant.types), **spelt),
+        note(f"backtest.plant_{code}", **spelt),
+        note("backtest.failures", ours=ours.failures, theirs=theirs.failures),
+    ]
+    return [*filter(None, (" ".join(map(str, said)), spending_line(plant.spending, currency)))]
 
 
 def _verdict(found: Findings) -> Iterator[Note]:
@@ -39,7 +59,7 @@ def _verdict(found: Findings) -> Iterator[Note]:
     code = "backtest.failures" if ours.failures or rival.failures else "backtest.neither_fails"
     yield note(code, ours=ours.failures, theirs=rival.failures)
     saved = (rival.cost_rate - ours.cost_rate) * np.minimum(test.stops, recorded.end).sum()
-    if _is_clear(rival) and 0 < saved < test.asset_type.costs.breakdown:
+    if _is_clear(rival) and 0 < saved < np.mean(recorded.prices.breakdown):
         yield note("backtest.one_more_failure")
 
 
@@ -58,9 +78,9 @@ def _against(found: Findings, other: Outcome) -> Note:
     if _is_clear(other):
         saving, *ends = map(abs, other.saving)
         size = with_interval((saving, min(ends), max(ends)))
-        amount = f"{money(roughly(abs(sums[0])), found.currency)} {per_period(found)}"
+        total = f"{money(roughly(abs(sums[0])), found.currency)} {per_period(found)}"
         code = "backtest.saved" if sums[1] > 0 else "backtest.lost"
-        return note(code, size=size, amount=amount, rival=rival)
+        return note(code, size=size, amount=total, rival=rival)
     if other.saving[0] >= 0:
         return note("backtest.unclear", rival=rival, size=with_interval(other.saving))
     loss, worst, best = (-part for part in other.saving)
@@ -88,14 +108,23 @@ def _others(found: Findings) -> Iterator[Note]:
 
 
 def _alarm(found: Findings) -> Iterator[Note]:
-    """Which signals the alarm watches, where they have names."""
-    if levels := next(o.levels for o in found.outcomes if o.policy == ALARM):
-        modes = found.test.asset_type.wear.modes
-        each = (
-            f"{name}{'' if name in modes else ', the most telling signal,'} reaches {number(level, 3)}"
-            for name, level in levels.items()
+    """Which signals the alarm watches, where they have names, and for which limit it is set."""
+    recorded, modes = found.test.recorded, found.test.asset_type.wear.modes
+
+    def watched(name: str) -> str:
+        if "*" in name:
+            return f"one of {called(name)}"
+        return (
+            name
+            if name in modes or name in recorded.scales
+            else f"{name}, the most telling signal,"
         )
+
+    if levels := next(o.levels for o in found.outcomes if o.policy == ALARM):
+        each = (f"{watched(name)} reaches {number(level, 3)}" for name, level in levels.items())
         yield note("backtest.alarm", when=" or ".join(each))
+    if limits := [f"{scale.limit:g}" for scale in recorded.scales.values() if scale.varies]:
+        yield note("backtest.own_alarms", limits=limits)
 
 
 def _basis(found: Findings) -> Iterator[Note]:

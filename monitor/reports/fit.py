@@ -7,8 +7,11 @@ import numpy as np
 
 from monitor.evaluation.simulator.population import Population
 from monitor.fitting.candidate import Candidate
+from monitor.fitting.kept import without_health
+from monitor.fitting.keys import Keys, called
 from monitor.fitting.mode import ModeFit
-from monitor.fitting.result import Fit
+from monitor.fitting.past.lives import scales_of
+from monitor.fitting.result import Fit, keep_adaptive
 from monitor.fitting.trials.calibration import UNSEEN
 from monitor.fitting.trials.scoring import CHANCES, PUBLISHED
 from monitor.fitting.verdict import Verdict
@@ -16,6 +19,7 @@ from monitor.fleet.asset_type import AssetType
 from monitor.fleet.signal import Signal, WearKeys
 from monitor.refitting.comparison import Comparison
 from monitor.reports import fit_signals
+from monitor.reports.assumptions import spending_line
 from monitor.reports.charts import Chart
 from monitor.reports.comparison import comparison_report
 from monitor.reports.figures import number, share
@@ -45,24 +49,33 @@ _EFFECTS = {
 }
 
 
-def fit_report(fit: Fit, charts: bool) -> Report:
+def fit_report(fit: Fit, charts: bool, currency: str = "") -> Report:
     """The verdict, what was found of the signals, and then each failure mode."""
-    asset_type = fit.types[fit.name]
-    summary = _verdict_lines(fit.verdict, asset_type) if fit.verdict else []
+    asset_type, unit = fit.types[fit.name], fit.type.get("unit", "h")
+    has_model = bool(fit.modes) or asset_type.fusion is not None
+    summary = _verdict_lines(fit.verdict, asset_type) if fit.verdict and has_model else []
+    summary += [str(keep_adaptive(*pair)) for pair in fit.unfitted.items()]
+    summary += filter(None, [_plant_line(fit, asset_type), spending_line(fit.spending, currency)])
     summary += fit_signals.summary(fit, asset_type)
-    summary += _hazard_lines(asset_type.wear.hazard, asset_type.unit)
+    summary += _hazard_lines(asset_type.wear.hazard, unit)
     report = Report(f"Fit of the type {fit.name}", summary, fit_signals.tables(fit), fit.warnings)
     for name, mode in fit.modes.items():
-        signal, unit = asset_type.sensing.signals[name], asset_type.unit
+        # On the scale of the fit, where that is not each asset's own.
+        signal, title = Signal.model_validate(_wear_keys(mode)), str(called(name))
+        title = title[0].upper() + title[1:] if "*" in name else title
         lines = _mode_lines(mode, signal, asset_type)
-        tables = [_candidates(mode), _parameters(mode), _speeds(mode, unit), _harm(mode, unit)]
+        tables = [_candidates(mode.candidates), _parameters(mode), _speeds(mode, unit)]
+        tables.append(_harm(mode, unit))
         drawn = [_paths(mode, signal, unit), *_forecast_charts(mode.chosen, unit)] if charts else []
         parts: list[Table | Chart] = [*tables, *drawn]
         for part in parts if name else ():
-            part.title = f"{name}: {part.title[0].lower()}{part.title[1:]}"
-        summary += [f"{name}: {' '.join(lines)}"] if name else lines
+            part.title = f"{title}: {part.title[0].lower()}{part.title[1:]}"
+        summary += [f"{title}: {' '.join(lines)}"] if name else lines
         report.tables += tables
         report.charts += drawn
+    for pattern in fit.unfitted:
+        tried = [row | {"chosen": False} for row in fit.candidates if row["signals"] == [pattern]]
+        report.tables.append(_candidates(tried))
     report.tables = [table for table in report.tables if table.rows]
     if charts:
         report.toml = as_toml({"types": {fit.name: fit.type}})
@@ -72,6 +85,27 @@ def fit_report(fit: Fit, charts: bool) -> Report:
         report.summary += compared.summary
         report.tables[:0] = compared.tables
     return report
+
+
+def _wear_keys(mode: ModeFit) -> Keys:
+    return {
+        k: value for k, value in without_health(mode.keys).items() if k in WearKeys.model_fields
+    }
+
+
+def _plant_line(fit: Fit, asset_type: AssetType) -> str:
+    """How its points were pooled, and how far their quiet readings scatter."""
+    points = {
+        life.asset: len(life.own.points) for life in fit.lives if life.own and life.own.points
+    }
+    said = [note("fit.pooled", points=sum(points.values()), assets=len(points))] * bool(points)
+    for name, scale in scales_of(fit.lives).items():
+        if scale.varies and scale.proportional and name in fit.modes:
+            said.append(note("fit.scaled", limit=scale.limit))
+    for name, signal in asset_type.sensing.patterns.items():
+        if signal.scatter:
+            said.append(note("fit.scatter", name=called(name), share=signal.scatter))
+    return " ".join(dict.fromkeys(map(str, said)))
 
 
 def _mode_lines(mode: ModeFit, signal: Signal, asset_type: AssetType) -> list[str]:
@@ -153,7 +187,7 @@ def _pm_line(pm: dict[str, Any], effect: Maintenance | None) -> str:
     return " ".join([*achieved, f"PMs on record: {counts}."])
 
 
-def _candidates(mode: ModeFit) -> Table:
+def _candidates(candidates: list[Keys]) -> Table:
     rows = [
         [
             "chosen" * c["chosen"],
@@ -166,7 +200,7 @@ def _candidates(mode: ModeFit) -> Table:
             number(c["pac"], 2),
             number(c["hyc"], 3),
         ]
-        for c in sorted(mode.candidates, key=lambda c: (c["loss"] or np.inf, c["aic"] or np.inf))
+        for c in sorted(candidates, key=lambda c: (c["loss"] or np.inf, c["aic"] or np.inf))
     ]
     legend = (
         "Each life was forecast by a fit and a calibration that had not seen it. Cover is the share "
@@ -175,14 +209,16 @@ def _candidates(mode: ModeFit) -> Table:
         "A lower loss, AIC or HyC is better, and a higher PAC."
     )
     header = ["", "model", "shape", "PM effect", "cover", "loss", "AIC", "PAC", "HyC"]
-    return Table("Candidates", header, rows, legend)
+    return Table("Candidates", header, rows, legend, detail=True)
 
 
 def _speeds(mode: ModeFit, unit: str) -> Table:
     model = mode.keys["model"]
     pairs = zip(model.get("levels", ()), model.get("speeds", ()), strict=True)
     rows = [[number(level), number(speed, 3)] for level, speed in pairs]
-    return Table("The speed of a typical asset's wear", ["level", f"wear per {unit}"], rows)
+    return Table(
+        "The speed of a typical asset's wear", ["level", f"wear per {unit}"], rows, detail=True
+    )
 
 
 def _parameters(mode: ModeFit) -> Table:
@@ -193,7 +229,7 @@ def _parameters(mode: ModeFit) -> Table:
         if isinstance(value, float)
     ]
     legend = "" if mode.log_likelihood is None else f"Log-likelihood: {mode.log_likelihood:.6g}."
-    return Table("Parameters", ["key", "value", "standard error"], rows, legend)
+    return Table("Parameters", ["key", "value", "standard error"], rows, legend, detail=True)
 
 
 def _harm(mode: ModeFit, unit: str) -> Table:
@@ -225,8 +261,10 @@ def _paths(mode: ModeFit, signal: Signal, unit: str) -> Chart:
 
 def _simulated(mode: ModeFit, ages: np.ndarray) -> np.ndarray:
     """The published quantiles of the readings at each of these evenly spaced ages."""
-    keys = {key: value for key, value in mode.keys.items() if key in WearKeys.model_fields}
-    alone, rows = AssetType.model_validate({"assets": "*"} | keys), np.arange(_UNITS_DRAWN)
+    alone, rows = (
+        AssetType.model_validate({"assets": "*"} | _wear_keys(mode)),
+        np.arange(_UNITS_DRAWN),
+    )
     fleet, spread = Population(alone, len(rows), np.random.default_rng(0)), []
     for _ in ages:
         spread.append(np.quantile(fleet.read(rows), CHANCES[PUBLISHED]))

@@ -17,7 +17,9 @@ def summary(fit: Fit, asset_type: AssetType) -> list[str]:
     if not fit.signals:
         return []
     counting = [row["name"] for row in fit.signals if row["role"] != "dropped"]
-    lines = [f"Signals that count: {len(counting)} of {len(fit.signals)}, led by {counting[0]}."]
+    led = f", led by {counting[0]}" if counting else ""
+    whose = "Other signals" if fit.adaptive else "Signals"
+    lines = [f"{whose} that count: {len(counting)} of {len(fit.signals)}{led}."]
     running, names = asset_type.sensing.running, asset_type.sensing.conditions
     if running is None:
         return lines
@@ -70,7 +72,7 @@ def tables(fit: Fit) -> list[Table]:
     mixes = list({tuple(row[1:4]): row for row in reversed(mixes)}.values())[::-1]
     note = "On lives that were held out. Loss is the error of the forecast, in per cent of a life."
     header = ["", "of", "directions", "by conditions", "cover", "loss"]
-    return [roles, Table("Mixes", header, mixes, note)]
+    return [roles, Table("Mixes", header, mixes, note, detail=True)]
 
 
 def charts(asset_type: AssetType) -> list[Chart]:

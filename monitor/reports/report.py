@@ -15,12 +15,13 @@ if TYPE_CHECKING:
 
 @dataclass
 class Table:
-    """A table of text, with a note under it."""
+    """A table of text, with a note under it. A `detail` is only for those who ask."""
 
     title: str
     header: list[str]
     rows: list[list[str]]
     note: str = ""
+    detail: bool = False
 
 
 @dataclass
@@ -36,10 +37,10 @@ class Report:
     # By their headings.
     plots: "dict[str, list[Plot]]" = field(default_factory=dict)
 
-    def html(self) -> str:
-        """The report as a page that needs no other file."""
+    def html(self, details: bool = False) -> str:
+        """The report as a page that needs no other file. Without `details`, those are folded away."""
         pages = Environment(loader=PackageLoader("monitor.reports"), autoescape=True)
-        return pages.get_template("report.html").render(report=self)
+        return pages.get_template("report.html").render(report=self, details=details)
 
 
 def as_toml(table: dict[str, Any]) -> str:

@@ -109,14 +109,20 @@ def judge(samples: list[Sample], time: float | None) -> None:
         _conclude(each, time)
 
 
+def size_of(usual: float, end: float) -> float:
+    """What a rise from this usual level is measured against, on the way to the last limit."""
+    size, way = abs(usual), end - usual
+    if not 0 < way < inf:
+        return size
+    # A level has no natural zero if it is far from 0 and near its limit, or the other way round.
+    return way if way < size else size if size > RISE.least * way else RISE.least * way
+
+
 def _deviation(sample: Sample) -> _Deviation:
     track, limits = sample.track, sample.limits
     watch = track.watch = track.watch.copy()
     level, usual = limits.worse * sample.wear, watch.usual
-    size, way = abs(usual), limits.end - usual
-    if 0 < way < inf:
-        # A level has no natural zero if it is far from 0 and near its limit, or the other way round.
-        size = way if way < size else size if size > RISE.least * way else RISE.least * way
+    size = size_of(usual, limits.end)
     weight = SCATTER.fitted_weight if limits.scatter else SCATTER.weight
     assumed, count = (limits.scatter or SCATTER.assumed) * size, watch.count + weight
     variance = (watch.squares + weight * assumed * assumed) / count

@@ -18,7 +18,7 @@ def stored_ledgers(config: Config) -> dict[str, Ledger]:
     with database.errors_named(path), closing(database.open_to_read(path)) as sql:
         if database.format_of(sql) < _FIRST_WITH_MODELS:
             return {}
-        return refits.ledgers(sql, config.types, config.cluster is not None)
+        return refits.ledgers(sql, config.assets, config.cluster is not None)
 
 
 def in_force(config: Config, ledgers: dict[str, Ledger]) -> Config:

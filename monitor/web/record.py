@@ -21,6 +21,8 @@ class RecordView:
     record: TrackRecord
     asset_type: AssetType
     currency: str
+    # Whether the register gives its assets prices of their own.
+    by_register: bool = False
 
     @property
     def verdict(self) -> tuple[str, Note, Note]:
@@ -31,7 +33,7 @@ class RecordView:
     @property
     def assumed(self) -> str:
         """The prices that the sums rest on."""
-        return costs_assumed(self.asset_type, self.currency)
+        return costs_assumed(self.asset_type, self.currency, self.by_register)
 
     @property
     def periods(self) -> list[tuple[str, PeriodCost]]:
@@ -67,7 +69,7 @@ class RecordView:
         """What can be said of the change in cost since monitor began."""
         costs = self.record.costs
         since, history, ends = costs.since, costs.history, costs.saving_interval
-        if not self.asset_type.costs.known:
+        if since.cost is None:
             return note("record.no_costs")
         if since.rate is None:
             return note("record.no_life")

@@ -29,8 +29,7 @@ def test_both_routes_give_the_reference_long_run_cost(route):
     found = route(kind(**CORSET))
     assert found.rate == approx(17.3, rel=0.01)
     each_visit = (
-        np.sum([found.pms, found.renewed, found.downtime_cost / 100], axis=1)
-        / found.inspections.sum()
+        np.sum([found.pms, found.renewed, found.other_cost / 100], axis=1) / found.inspections.sum()
     )
     assert each_visit == approx((0.362, 0.0355, 0.044), rel=0.05)
 

@@ -30,7 +30,7 @@ class ScoredDesk(Desk):
         answer = self.keeper.ask()
         while not answer.done() or self.keeper.busy:
             self.keeper.step()
-        return track_records(self.store.sql, self.config.types, failures)[0]
+        return track_records(self.store.sql, self.config.assets, failures)[0]
 
     def counts(self):
         found = self.record()

@@ -40,8 +40,9 @@ def _outcome(line: bytes) -> object:
     job = msgspec.json.decode(line, type=FitJob)
     written, in_use = map(AssetType.model_validate, (job.written, job.in_use))
     messages, unread = sample_of_type(Path(job.store), job.type, in_use.clock == "usage")
+    rows = {row.asset: row for row in job.rows}
     try:
-        found = Challenge(written, in_use, messages).run(untested_too=job.asked)
+        found = Challenge(written, in_use, messages, rows=rows).run(untested_too=job.asked)
     except InputError as error:
         return str(error)
     if unread:

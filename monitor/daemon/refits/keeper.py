@@ -27,6 +27,7 @@ class ModelKeeper:
     def __init__(self, config: Config, store: Store, use: Callable[[Types], None]) -> None:
         self._store, self._cluster, self._use = store, config.cluster is not None, use
         self.ledgers: Mapping[str, Ledger] = {}
+        self._written: Mapping[str, AssetType] = {}
 
     def keep(self, name: str, refit: RefitEntry) -> None:
         """Stores a refit that has ended, and accepts it if the type's rule says so."""
@@ -41,7 +42,7 @@ class ModelKeeper:
         with self._store.transaction() as sql:
             refits.drop(sql, spent)
             number = refits.add(sql, name, refit)
-            after = refits.ledgers(sql, {name: ledger.written}, self._cluster)[name]
+            after = refits.ledgers(sql, self._written, self._cluster)[name]
             found = refit.challenger.comparison if refit.challenger else None
             if found and found.is_clear and after.accepts_by_itself and after.offered:
                 why = note("refit.why_accepted", reason=refit.reason, said=found.sentences())
@@ -65,13 +66,14 @@ class ModelKeeper:
 
     def _follow(self) -> None:
         before = self.ledgers
-        types = self.load({name: ledger.written for name, ledger in before.items()})
+        types = self.load(self._written)
         if any(self.ledgers[name].in_force != before[name].in_force for name in types):
             self._use(types)
 
-    def load(self, written: Types) -> Types:
+    def load(self, written: Mapping[str, AssetType]) -> Types:
         """Lays the accepted models over the user's types. Returns those in force."""
         said = {name: why_in_force(own) for name, own in self.ledgers.items() if own.changes}
+        self._written = written
         self.ledgers = refits.ledgers(self._store.sql, written, self._cluster)
         for name, ledger in self.ledgers.items():
             if ledger.changes and (why := why_in_force(ledger)) != said.get(name):

@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from monitor.errors import Failure
 from monitor.fitting.keys import Keys
+from monitor.fleet.register import Row
 from monitor.refitting.comparison import Challenger
 from monitor.text.notes import note
 
@@ -25,6 +26,7 @@ class FitJob(Struct):
     in_use: Keys
     # A person has asked, so a model is wanted even if it cannot be tested.
     asked: bool
+    rows: list[Row] = []
 
 
 class FitProcess:

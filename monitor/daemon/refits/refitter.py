@@ -182,7 +182,8 @@ class Refitter:
     def _fitted(self, name: str, ledger: Ledger, reason: Note, asked: bool) -> RefitEntry:
         tally, tables = self._tallies.get(name, Tally()), (ledger.written, ledger.in_use)
         written, in_use = map(as_table, tables)
-        process = self._process = FitProcess(FitJob(str(self._path), name, written, in_use, asked))
+        job = FitJob(str(self._path), name, written, in_use, asked, list(ledger.rows.values()))
+        process = self._process = FitProcess(job)
         log.info(note("refit.started", name=name, process=process.pid, reason=reason))
         if self._stopping:
             process.kill()

@@ -60,9 +60,9 @@ class Scorekeeper:
     def configure(self, config: Config) -> None:
         """Before the first decision that these types make."""
         types, stops = config.types, StopDays(config.stops, config.assets, config.site.zone)
-        books, bills = self._books, mark_of_bills(types, stops)
+        books, bills = self._books, mark_of_bills(config.assets, stops)
         following = self._store.reader.end_of("decisions") + 1
-        self._bases, self._type_of = {}, config.assets.type_of
+        self._bases, self._assets = {}, config.assets
         for name, asset_type in types.items():
             mark = mark_of_model(asset_type)
             known, first = books.models.get(name, (mark, 1))
@@ -191,11 +191,18 @@ class Scorekeeper:
         if known is None or since < known.since:
             self._news[asset] = _News(since, known.places if known else places)
 
+    def _basis(self, asset: str) -> Basis:
+        """Its type's, unless its row or its readings give it keys of its own."""
+        by, record = self._bases[self._assets.type_of(asset)], self._store.past.record(asset)
+        state = record.state if record and record.state and record.state.type == by.name else None
+        if asset in self._assets.rows or (state and (state.points or state.thresholds)):
+            return Basis(by.name, self._assets.keys_of(asset, state), by.model, by.stops)
+        return by
+
     def _review(self) -> Iterator[None]:
         asset = next(reversed(self._urgent) if self._urgent else iter(self._news))
         try:
-            by = self._bases[self._type_of(asset)]
-            review = Review(asset, by, self._scanned, self._sources, self._tables)
+            review = Review(asset, self._basis(asset), self._scanned, self._sources, self._tables)
             yield from review.run(self._news[asset].since, thinned_until(self._store.sql))
         except InputError:
             pass  # No type takes it now. Once one does, all the lives are gone through again.

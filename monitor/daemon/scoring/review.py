@@ -213,8 +213,7 @@ class Review:
     def _counts(self, row: JournalRow) -> bool:
         if row.is_event:
             return row.kind != "withdraw"
-        signals = self._by.sensing.signals
-        measures = row.value is not None or any(name in signals for name in row.standing)
+        measures = row.value is not None or any(map(self._by.is_signal, row.standing))
         return measures and (row.clock is not None or not self._by.usage)
 
 

@@ -57,7 +57,10 @@ class SimulatedMode(ABC):
 
 
 class SignalMode(SimulatedMode):
-    """A unit fails when one signal's wear reaches its threshold, or by that signal's hazard."""
+    """A unit fails when one signal's wear reaches its threshold, or by that signal's hazard.
+
+    As in a forecast, `danger` stands in for a threshold, and wear is on the scale of the model.
+    """
 
     def __init__(self, name: str, signal: Signal, count: int, random: Generator) -> None:
         super().__init__((name,), signal.maintenance, count, random)
@@ -68,9 +71,11 @@ class SignalMode(SimulatedMode):
     def renew(self, rows: Array) -> None:
         signal, random, count = self.signal, self.random, len(rows)
         self.pace[rows], self.scale[rows] = signal.model.draw_units(random, count)
-        self.wear[rows] = random.normal(new_wear(signal), signal.baseline_sd, count)
-        self.anchor[rows], self.clock[rows] = np.minimum(self.wear[rows], new_wear(signal)), 0.0
-        limit = _NEVER if signal.threshold is None else signal.sign * signal.threshold
+        size = abs(signal.gain)
+        new = size * new_wear(signal)
+        self.wear[rows] = random.normal(new, size * signal.baseline_sd, count)
+        self.anchor[rows], self.clock[rows] = np.minimum(self.wear[rows], new), 0.0
+        limit = _NEVER if signal.stated_limit is None else signal.wear_limit
         self.limit[rows] = random.normal(limit, signal.threshold_sd, count)
 
     def advance(self, rows: Array, span: Array, stop_at_failure: bool) -> tuple[Array, Array]:
@@ -95,7 +100,7 @@ class SignalMode(SimulatedMode):
 
     def read(self, rows: Array) -> Array:
         error = np.sqrt(self.signal.model.error_variance(self.wear[rows]))
-        return self.signal.sign * self.random.normal(self.wear[rows], error)
+        return self.random.normal(self.wear[rows], error) / self.signal.gain
 
 
 class FusedMode(SimulatedMode):

@@ -26,12 +26,14 @@ def level_range(wear: Wear) -> tuple[float, float]:
 
 def new_life(wear: Wear) -> RemainingLife | None:
     """Of a new unit that gets no PM. None if no mode has a model that tells it."""
+    if not wear.has_modes:
+        return None
     lives, zero = [], np.zeros(1)
     # A mode with no baseline has no part in the life of all together, so each is asked too.
     for signal, process in zip(wear.modes.values(), wear.processes.values(), strict=True):
         with suppress(InputError):
             if not signal.model.ADAPTS:
-                new = process.start(zero + new_wear(signal), zero)
+                new = process.start(zero + abs(signal.gain) * new_wear(signal), zero)
                 lives.append(process.remaining_life(new, zero))
     lives += [] if wear.risks.new_life is None else [wear.risks.new_life]
     return min(lives, key=lambda life: life.quantile(0.5)[0], default=None)
@@ -39,6 +41,8 @@ def new_life(wear: Wear) -> RemainingLife | None:
 
 def typical_life(asset_type: AssetType) -> float:
     """The median of `new_life`. Raises InputError if the type cannot be simulated."""
+    if not asset_type.wear.has_modes:
+        raise InputError(note("simulation.no_limit"))
     Population(asset_type, 1, np.random.default_rng(0))
     life = new_life(asset_type.wear)
     assert life is not None

@@ -50,7 +50,7 @@ def screened(
         signals, row = life.signals.copy(), life.names.index(name)
         read = np.flatnonzero(~np.isnan(signals[row]))
         for column in read[wrong[first : (first := first + len(read))]]:
-            value, age = float(signals[row, column]), float(life.ages[column])
+            value, age = float(signals[row, column]) / life.gain, float(life.ages[column])
             faults.append(note("history.fault", value=value, asset=life.asset, age=age))
             signals[row, column] = np.nan
         kept.append(replace(life, signals=signals))

@@ -134,7 +134,7 @@ def history_from(
         raise InputError(note("history.far_threshold", threshold=threshold, **seen))
     if not whole and is_threshold and not limit_sd:
         lives = [_until_failure(life, limit) for life in lives]
-    new, new_sd = (start, 0.0) if baseline is not None else _baseline(lives)
+    new, new_sd = (start, 0.0) if baseline is not None else level_when_new(lives)
     if new >= limit:
         raise InputError(note("history.new_is_failed", threshold=threshold))
     history = History(lives, sign, limit, new, interval, limit_sd, new_sd, [], is_threshold)
@@ -197,7 +197,7 @@ def level_at_failure(life: Life) -> tuple[float, float]:
     return float(line[1]), float(covariance[1, 1])
 
 
-def _baseline(lives: list[Life]) -> tuple[float, float]:
+def level_when_new(lives: list[Life]) -> tuple[float, float]:
     """The level when new and its spread, from first readings less the wear before them."""
     # An export begins in the middle of most lives, so those that were seen to begin come first.
     begun = [life for life in lives if not life.age_assumed and not life.pms[0]]

@@ -1,8 +1,8 @@
 """A history, cut into lives and visits."""
 
 import hashlib
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
@@ -13,6 +13,7 @@ import numpy as np
 from msgspec import structs
 
 from monitor.errors import InputError
+from monitor.fitting.past.own import Own, Scale
 from monitor.fleet.asset import VISIT_SHARE, AssetState
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import Event, Message, Reading
@@ -56,6 +57,14 @@ class Life:
     names: tuple[str, ...] = (BARE,)
     conditions: Array = field(default_factory=lambda: np.zeros((0, 0)))
     condition_names: tuple[str, ...] = ()
+    # Where assets differ in their keys. Its points then follow the type's signals in `names`.
+    own: Own | None = None
+    # What its one signal has been multiplied by.
+    gain: float = 1.0
+    # What the orders state: for its replacement, its failure, and each of its PMs.
+    replacement_cost: float | None = None
+    failure_cost: float | None = None
+    pm_costs: tuple[float | None, ...] = ()
 
     def __post_init__(self) -> None:
         if self.signals.ndim == 1:
@@ -106,11 +115,28 @@ class Life:
             conditions=self.conditions[:, columns],
         )
 
+    def names_in(self, group: str) -> list[str]:
+        """Its signal of this name, or its points of this pattern."""
+        return [n for n in self.names if (self.own.groups[n] if self.own else n) == group]
+
+    def with_signals(self, names: tuple[str, ...]) -> "Life":
+        """With a row for each of these signals, which is NaN if it has no such one."""
+        if names == self.names:
+            return self
+        signals = np.full((len(names), len(self.ages)), nan)
+        for row, name in enumerate(names):
+            if name in self.names:
+                signals[row] = self.signals[self.names.index(name)]
+        return replace(self, signals=signals, names=names)
+
+    def read(self) -> "Life":
+        """With the columns in which a signal was read, and the PMs."""
+        kept = self.pms | ~np.isnan(self.signals).all(axis=0)
+        return self if kept.all() else self.only(kept)
+
     def of_signal(self, name: str) -> "Life":
         """With one signal: the columns in which it was read, and the PMs."""
-        values = self.signals[self.names.index(name)]
-        alone = self if len(self.names) == 1 else replace(self, signals=values[None], names=(name,))
-        return alone if (kept := self.pms | ~np.isnan(values)).all() else alone.only(kept)
+        return self.with_signals((name,)).read()
 
     def at_speed(self, speed: Array) -> "Life":
         """With ages counted by wear's own clock, which ran at this speed up to each column."""
@@ -147,6 +173,11 @@ class Life:
 def signal_lives(lives: Iterable[Life], name: str) -> list[Life]:
     """The lives in which this signal was read, each with that signal alone."""
     return [own for life in lives if not (own := life.of_signal(name)).pms.all()]
+
+
+def scales_of(lives: Sequence[Life]) -> dict[str, Scale]:
+    """Of the signals and patterns whose limits are the assets' own."""
+    return next((life.own.scales for life in lives[:1] if life.own), {})
 
 
 def failures_in(lives: Iterable[Life]) -> int:
@@ -192,39 +223,47 @@ def cut_lives(
     unit: str,
     signals: Sequence[str] = (BARE,),
     conditions: Sequence[str] = (),
+    own: Mapping[str, Own] | None = None,
 ) -> tuple[list[Life], list[Note]]:
     """The lives that have a reading of these signals, and notes on what was left out or assumed.
 
     Ages are counted by the engine's own rules, so that a fitted type sees the same ones.
-    Different signals that were read in one visit share a column.
+    Different signals that were read in one visit share a column. `own` is by asset.
     """
-    cutter = _Cutter(usage, unit, tuple(signals), tuple(conditions))
+    cutter = _Cutter(usage, unit, tuple(signals), tuple(conditions), own or {})
     for message in messages:
         cutter.take(message)
     lives, notes = _within_reason(cutter.lives())
     notes += [note("history.fell_back", count=cutter.fallen)] * bool(cutter.fallen)
-    return _by_visit(lives) if conditions or len(signals) > 1 else _read(lives), notes
+    several = conditions or any(len(life.names) > 1 for life in lives)
+    return _by_visit(lives) if several else with_readings(lives), notes
 
 
 class _Cutter:
     """Gathers each life's columns, and its other fields, by its asset and its number."""
 
     def __init__(
-        self, usage: bool, unit: str, signals: tuple[str, ...], conditions: tuple[str, ...]
+        self,
+        usage: bool,
+        unit: str,
+        signals: tuple[str, ...],
+        conditions: tuple[str, ...],
+        own: Mapping[str, Own],
     ) -> None:
         clock = {"clock": "usage" if usage else "calendar", "unit": unit}
         kind = AssetType.model_validate({"assets": "*", "threshold": 1, "baseline": 0} | clock)
         self.timeline, self.fallen = Timeline(kind, arranged=True), 0
         self.usage, self.scale = usage, 1.0 if usage else SECONDS[unit]
-        self.signals, self.conditions = signals, conditions
-        self.value_name = signals[0] if len(signals) == 1 else "value"
+        self.signals, self.conditions, self.own = signals, conditions, own
+        lone = len(signals) == 1 and not any(each.points for each in own.values())
+        self.value_name = signals[0] if lone else "value"
         self.states: dict[str, AssetState] = defaultdict(lambda: AssetState(""))
         self.columns: dict[tuple[str, int], list[list[float]]] = defaultdict(list)
         self.fields: dict[tuple[str, int], dict[str, Any]] = defaultdict(dict)
 
     def take(self, message: Message) -> None:
         asset, state = message.asset, self.states[message.asset]
-        event = message.event if isinstance(message, Event) else None
+        event, cost = (message.event, message.cost) if isinstance(message, Event) else (None, None)
         if event == "retire":
             self.states[asset] = AssetState("", life=state.life + 1)
             return
@@ -233,6 +272,7 @@ class _Cutter:
             at = message.clock if self.usage or time is None else time
             age = None if at is None else (at - state.origin) / self.scale
             self.fields[asset, state.life] |= {"replaced": True, "replaced_at": age}
+            self.fields[asset, state.life]["replacement_cost"] = cost
         named: dict[str, float] = {}
         if isinstance(message, Reading):
             named = {} if message.value is None else {self.value_name: message.value}
@@ -246,21 +286,28 @@ class _Cutter:
             self.fallen += 1
         elif event == "failure":
             fields.setdefault("failure", point.age)
+            fields |= {} if cost is None else {"failure_cost": cost}
         elif event != "replacement" and point.age <= fields.get("failure", np.inf):
             state.measured, fields["age_assumed"] = True, state.age_assumed
-            values = [named.get(name, nan) for name in self.signals + self.conditions]
+            values = [named.get(name, nan) for name in self._names(asset) + self.conditions]
+            if event:
+                fields["pm_costs"] = (*fields.get("pm_costs", ()), cost)
             self.columns[asset, state.life].append([point.age, event is not None, *values])
             if time is not None:
                 fields["dates"] = fields.get("dates", (time,))[0], time
 
+    def _names(self, asset: str) -> tuple[str, ...]:
+        return self.signals + own.points if (own := self.own.get(asset)) else self.signals
+
     def lives(self) -> list[Life]:
-        names: dict[str, Any] = {"names": self.signals, "condition_names": self.conditions}
         lives = []
         for key, columns in self.columns.items():
             table = np.array(columns, float).T.copy()
-            signals, conditions = np.split(table[2:], [len(self.signals)])
-            fields = self.fields[key] | names
-            fields.update(pms=table[1] > 0, conditions=conditions)
+            names = self._names(key[0])
+            signals, conditions = np.split(table[2:], [len(names)])
+            fields = self.fields[key]
+            fields.update(names=names, condition_names=self.conditions)
+            fields.update(pms=table[1] > 0, conditions=conditions, own=self.own.get(key[0]))
             lives.append(Life(key[0], table[0], signals, **fields))
         return [life for life in lives if not life.pms.all()]
 
@@ -294,15 +341,19 @@ def _by_visit(lives: list[Life]) -> list[Life]:
     """A visit's length follows from the gaps of the signal that is read most often."""
     if not lives:
         return []
-    counts = np.sum([(~np.isnan(life.signals)).sum(axis=1) for life in lives], axis=0)
-    visit = VISIT_SHARE * usual_gap(signal_lives(lives, lives[0].names[counts.argmax()]))
+    counts = Counter[str]()
+    for life in lives:
+        counts.update(dict(zip(life.names, (~np.isnan(life.signals)).sum(axis=1), strict=True)))
+    visit = VISIT_SHARE * usual_gap(
+        signal_lives(lives, max(counts, key=counts.__getitem__, default=BARE))
+    )
     joined, latest = [], dict[str, Array]()
     for life in (_joined(life, visit) for life in lives):
         before = latest.get(life.asset, np.full(len(life.conditions), nan))
         conditions = held(np.column_stack([before, life.conditions]))
         latest[life.asset] = conditions[:, -1]
         joined.append(replace(life, conditions=conditions[:, 1:]))
-    return _read(joined)
+    return with_readings(joined)
 
 
 def _joined(life: Life, visit: float) -> Life:
@@ -319,10 +370,9 @@ def _joined(life: Life, visit: float) -> Life:
     return replace(life, signals=table[:count], conditions=table[count:]).only(kept)
 
 
-def _read(lives: list[Life]) -> list[Life]:
+def with_readings(lives: Iterable[Life]) -> list[Life]:
     """Without the columns, and the lives, in which no signal was read."""
-    lives = [life.only(life.pms | ~np.isnan(life.signals).all(axis=0)) for life in lives]
-    return [life for life in lives if not life.pms.all()]
+    return [own for life in lives if not (own := life.read()).pms.all()]
 
 
 def clock_and_lives(
@@ -331,6 +381,7 @@ def clock_and_lives(
     usage: bool | None,
     signals: Sequence[str] = (BARE,),
     conditions: Sequence[str] = (),
+    own: Mapping[str, Own] | None = None,
 ) -> tuple[dict[str, Any], list[Life], list[Note]]:
     """As `cut_lives`, on the clock that the messages show. The type's keys for it come first."""
     readings = [message for message in messages if isinstance(message, Reading)]
@@ -339,7 +390,7 @@ def clock_and_lives(
     usage = bool(usage) or all(reading.clock is not None for reading in readings)
     if not usage and unit not in (None, *SECONDS):
         raise InputError(note("history.calendar_unit", unit=unit))
-    lives, notes = cut_lives(messages, usage, unit or "h", signals, conditions)
+    lives, notes = cut_lives(messages, usage, unit or "h", signals, conditions, own)
     if not usage and unit is None and usual_gap(lives) >= _WEEK_IN_HOURS:
-        return clock_and_lives(messages, "d", usage, signals, conditions)
+        return clock_and_lives(messages, "d", usage, signals, conditions, own)
     return {"clock": "usage" if usage else "calendar", "unit": unit or "h"}, lives, notes

@@ -5,7 +5,7 @@ Standstills and wild readings are taken out, and replacements that nobody wrote 
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from itertools import chain
 from typing import Any, Literal, get_args
@@ -14,6 +14,7 @@ import numpy as np
 from msgspec import structs
 
 from monitor.fitting.past.lives import FEWEST_WHOLE, held
+from monitor.fitting.past.own import Own
 from monitor.fleet.messages import Event, Reading
 from monitor.fleet.signal import BARE
 from monitor.signals.screening.detectors import RENEWAL, STANDSTILL, WILD_READING
@@ -24,10 +25,14 @@ from monitor.wear.base import Array
 Kind = Literal["replacement", "standstill", "wild"]
 
 _SHOWN = 3
+# Between a pattern and the number of a point.
+_SLOT = "\0"
 # After a failure, readings within this share of the way are those of a new asset.
 _AS_NEW = 0.25
 # A fall says nothing if a condition changed with it by this share of its range.
 _SAME_RUNNING = 0.15
+# Most points never wear, and one of so many will fall with the load. So only a worn one's fall counts.
+_POINT_RENEWAL = replace(RENEWAL, share=0.35)
 
 
 @dataclass(frozen=True)
@@ -57,13 +62,16 @@ def mend_notes(mends: Sequence[Mend]) -> list[Note]:
 
 
 def mended(
-    messages: list[Reading | Event], keys: Mapping[str, Any], conditions: Sequence[str] = ()
+    messages: list[Reading | Event],
+    keys: Mapping[str, Any],
+    conditions: Sequence[str] = (),
+    own: Mapping[str, Own] | None = None,
 ) -> tuple[list[Reading | Event], list[Mend]]:
     """The mended messages, and what was done.
 
     `keys` are those of the type, as far as they are known. `threshold` may be a table by signal.
     """
-    history = _Mending(messages, keys, conditions)
+    history = _Mending(messages, keys, conditions, own or {})
     history.leave_out_standstills()
     for name in history.signals:
         history.follow_wear(name)
@@ -71,12 +79,23 @@ def mended(
 
 
 class _Mending:
-    """Each signal is an array with a place for each message."""
+    """Each signal is an array with a place for each message.
+
+    The machines' first points of a pattern share one array, their second points another, and so on.
+    """
 
     def __init__(
-        self, messages: list[Reading | Event], keys: Mapping[str, Any], conditions: Sequence[str]
+        self,
+        messages: list[Reading | Event],
+        keys: Mapping[str, Any],
+        conditions: Sequence[str],
+        own: Mapping[str, Own],
     ) -> None:
         self.messages, self.keys = messages, keys
+        self.scales = next((each.scales for each in own.values()), {})
+        # By asset and name: its array, and the gain that puts it on that array's scale.
+        self.slots = {asset: _slots(each) for asset, each in own.items()}
+        self.gains: dict[str, Array] = defaultdict(lambda: np.ones(len(messages)))
         self.values: dict[str, Array] = defaultdict(lambda: np.full(len(messages), np.nan))
         by_asset: dict[str, list[int]] = defaultdict(list)
         stretches = defaultdict(list)
@@ -92,10 +111,11 @@ class _Mending:
                 work[message.asset] += message.event != "failure"
                 continue
             stretches[message.asset, work[message.asset]].append(row)
-            if message.value is not None:
-                self.values[BARE][row] = message.value
-            for name, value in (message.values or {}).items():
-                self.values[name][row] = value
+            for name, value in _named(message).items():
+                slot, gain = self._slot(message, name)
+                self.values[slot][row] = value
+                if gain != 1:
+                    self.gains[slot][row] = gain
         self.assets = [np.array(rows) for rows in by_asset.values()]
         self.stretches = [np.array(rows) for rows in stretches.values()]
         self.failed = {
@@ -111,7 +131,25 @@ class _Mending:
         }
         self.signals = [name for name in self.values if name not in self.conditions]
         self.found: dict[tuple[int, str], Kind] = {}
-        self.renewed: dict[int, str] = {}
+        # By the row that begins a new life: the row and the signal that show it.
+        self.renewed: dict[int, tuple[int, str]] = {}
+
+    def _slot(self, message: Reading, name: str) -> tuple[str, float]:
+        return self.slots.get(message.asset, {}).get(name, (name, 1.0))
+
+    def _scaled(self, name: str) -> Array:
+        return self.values[name] * self.gains.get(name, 1.0)
+
+    def _failed(self, name: str) -> set[int]:
+        """The rows that came last before a failure. A route reads one point after another."""
+        if _SLOT not in name:
+            return self.failed
+        latest = np.full(len(self.messages), -1)
+        for rows in self.assets:
+            latest[rows] = np.maximum.accumulate(
+                np.where(np.isnan(self.values[name][rows]), -1, rows)
+            )
+        return {int(latest[row]) for row in self.failed if row >= 0}
 
     def _held(self, values: Array) -> Array:
         filled = values.copy()
@@ -120,6 +158,9 @@ class _Mending:
         return filled
 
     def _key(self, key: str, name: str) -> Any:
+        name = name.partition(_SLOT)[0]
+        if key == "threshold" and name in self.scales:
+            return self.scales[name].limit
         own, shared = self.keys.get("signals", {}).get(name, {}).get(key), self.keys.get(key)
         if isinstance(shared, Mapping):
             return shared.get(name, own)
@@ -130,7 +171,7 @@ class _Mending:
     def _read(self, name: str, groups: list[Array]) -> list[Array]:
         """The rows of each group that have a value which is possible, and not left out yet."""
         values, valid = self.values[name], self._key("valid_range", name) or (-np.inf, np.inf)
-        known = (values >= valid[0]) & (values <= valid[1])
+        known = (values >= valid[0]) & (values <= valid[1]) & ~np.isnan(self._scaled(name))
         return [own for rows in groups if (own := rows[known[rows]]).size]
 
     def _leave_out(self, kind: Kind, name: str, rows: Array | list[int]) -> None:
@@ -184,7 +225,7 @@ class _Mending:
 
     def _course(self, name: str) -> tuple[float, float, float] | None:
         """The sign that turns the signal into wear, the wear when new, and the way to failure."""
-        values, stretches = self.values[name], self._read(name, self.stretches)
+        values, stretches = self._scaled(name), self._read(name, self.stretches)
         limit = self._key("threshold", name)
         if limit is None and len(self.signals) == 1:
             ends = [values[row] for row in self.failed if row >= 0 and not np.isnan(values[row])]
@@ -207,7 +248,8 @@ class _Mending:
         if (course := self._course(name)) is None:
             return
         sign, new, way = course
-        wear, stretches = sign * self.values[name], self._read(name, self.stretches)
+        wear, stretches = sign * self._scaled(name), self._read(name, self.stretches)
+        failed, renewal = self._failed(name), _POINT_RENEWAL if _SLOT in name else RENEWAL
         wild = WILD_READING.find([wear[rows] for rows in stretches], way)
         odd = np.concatenate([rows[own] for rows, own in zip(stretches, wild, strict=True)])
         stretches = [rows[~own] for rows, own in zip(stretches, wild, strict=True)]
@@ -216,23 +258,24 @@ class _Mending:
         likely = (np.split(wear[r], RENEWAL.find(wear[r], [scatter], new, way)) for r in stretches)
         wander = Scatter(list(chain(*likely)), apart=2)
         for rows in stretches:
-            falls = RENEWAL.find(wear[rows], (scatter, wander), new, way)
+            falls = renewal.find(wear[rows], (scatter, wander), new, way)
             starts = {row for row in falls if self._runs_alike(rows[row - 1], rows[row])}
             starts |= self._after_failures(rows, wear[rows] < new + _AS_NEW * way, starts)
-            self.renewed |= {int(rows[row]): name for row in starts}
+            for row in starts:
+                self.renewed[self._visit_start(name, *rows[[row - 1, row]])] = int(rows[row]), name
             lives += np.split(rows, sorted(starts))
         # A change of load is no wild reading. Those are found once the readings are corrected.
         if self.conditions or not odd.size:
             return
         ends = [(rows, *WILD_READING.at_ends(wear[rows], scatter, way)) for rows in lives]
         firsts = [rows[0] for rows, opening, _ in ends if opening]
-        lasts = [rows[-count:] for rows, _, count in ends if count and rows[-1] not in self.failed]
+        lasts = [rows[-count:] for rows, _, count in ends if count and rows[-1] not in failed]
         # Where many more lives end with a jump than wild readings explain, that is how they end.
         expected = len(lives) * odd.size / sum(map(len, stretches))
         by_chance = len(lasts) <= expected + 3 * expected**0.5
         self._leave_out("wild", name, [*odd, *firsts, *chain(*lasts * by_chance)])
         # What is left of several wild readings in a row would pass for a sudden way to fail.
-        lives = [rows for rows in self._read(name, lives) if rows[-1] not in self.failed]
+        lives = [rows for rows in self._read(name, lives) if rows[-1] not in failed]
         rest = [
             own
             for r in lives
@@ -240,6 +283,15 @@ class _Mending:
         ]
         if len(rest) <= expected + 3 * expected**0.5:
             self._leave_out("wild", name, list(chain(*rest)))
+
+    def _visit_start(self, name: str, before: int, row: int) -> int:
+        """The first row of the visit at which a point was read: that after the longest pause."""
+        rows = [int(row)]
+        while _SLOT in name and self.previous[rows[-1]] > before:
+            rows.append(int(self.previous[rows[-1]]))
+        return max(
+            rows, key=lambda own: _pause(self.messages[self.previous[own]], self.messages[own])
+        )
 
     def _after_failures(self, rows: Array, as_new: Array, known: set[int]) -> set[int]:
         """An asset that failed, and then reads as new, was replaced."""
@@ -262,18 +314,50 @@ class _Mending:
         for row, message in enumerate(self.messages):
             if row in self.renewed:
                 messages.append(_replacement(self.messages[self.previous[row]], message))
-                mends.append(_mend("replacement", message, self.renewed[row]))
+                mends.append(self._mend("replacement", *self.renewed[row]))
             if row not in touched:
                 messages.append(message)
                 continue
             assert isinstance(message, Reading)
             gone = [name for name in self.signals if (row, name) in self.found]
-            mends.append(_mend(self.found[row, gone[0]], message, gone[0]))
-            left = {n: v for n in self.values if not np.isnan(v := float(self.values[n][row]))}
+            mends.append(self._mend(self.found[row, gone[0]], row, gone[0]))
+            left = {
+                name: value
+                for name, value in _named(message).items()
+                if not np.isnan(self.values[self._slot(message, name)[0]][row])
+            }
             if left:
                 value = left.pop(BARE, None)
                 messages.append(structs.replace(message, value=value, values=left or None))
         return messages, mends
+
+    def _mend(self, kind: Kind, row: int, slot: str) -> Mend:
+        reading = self.messages[row]
+        assert isinstance(reading, Reading)
+        time, named = (
+            f"{reading.time:%Y-%m-%dT%H:%M:%SZ}" if reading.time else None,
+            _named(reading),
+        )
+        name = next(name for name in named if self._slot(reading, name)[0] == slot)
+        return Mend(kind, reading.asset, time, reading.clock, name or None, named[name])
+
+
+def _named(reading: Reading) -> dict[str, float]:
+    return ({} if reading.value is None else {BARE: reading.value}) | (reading.values or {})
+
+
+def _slots(own: Own) -> dict[str, tuple[str, float]]:
+    slots, counts = {}, defaultdict[str, int](int)
+    for name, group in own.groups.items():
+        counts[group] += 1
+        slots[name] = name if name == group else f"{group}{_SLOT}{counts[group]}", own.gain(name)
+    return slots
+
+
+def _pause(before: Reading | Event, after: Reading | Event) -> float:
+    if before.time and after.time:
+        return (after.time - before.time).total_seconds()
+    return (after.clock or 0.0) - (before.clock or 0.0)
 
 
 def _replacement(before: Reading | Event, after: Reading | Event) -> Event:
@@ -284,10 +368,3 @@ def _replacement(before: Reading | Event, after: Reading | Event) -> Event:
     if clock is not None and before.clock is not None:
         clock = min(clock, (clock + before.clock) / 2)
     return Event(asset=after.asset, event="replacement", time=time, clock=clock)
-
-
-def _mend(kind: Kind, reading: Reading | Event, name: str) -> Mend:
-    assert isinstance(reading, Reading)
-    time = f"{reading.time:%Y-%m-%dT%H:%M:%SZ}" if reading.time else None
-    value = (reading.values or {}).get(name, reading.value)
-    return Mend(kind, reading.asset, time, reading.clock, name or None, value)

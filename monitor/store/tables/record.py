@@ -10,9 +10,11 @@ import msgspec
 
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
+from monitor.fleet.register import Assets
 from monitor.journal.rows import JournalRow, Key
 from monitor.store.tables.codec import ROW, row_of
 from monitor.store.tables.packing import Packer
+from monitor.work.record.basis import usual_costs
 from monitor.work.record.progress import AssetProgress, Scored
 from monitor.work.record.scores import FailureNotice
 from monitor.work.record.summary import TrackRecord, summarise
@@ -60,6 +62,7 @@ def track_records(
     """Of each type, with so many of its latest failures."""
     models, found = bookkeeping(sql).models, []
     for name, asset_type in types.items():
+        asset_type = asset_type.model_copy(update={"costs": usual_costs(Assets.of(types), name)})
         of_model = _sums(sql, name, models[name][1]) if name in models else {}
         latest = _latest_failures(sql, name, failures)
         found.append(summarise(name, asset_type, _sums(sql, name, ANY_MODEL), of_model, latest))

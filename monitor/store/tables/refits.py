@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import msgspec
 
 from monitor.fleet.asset_type import AssetType
+from monitor.fleet.register import Assets
 from monitor.journal.changes import ACTIONS
 from monitor.refitting.ledger import Entry, Ledger
 from monitor.refitting.trigger import Tally
@@ -37,7 +38,8 @@ def ledgers(
             entries[name].append((number, entry))
         else:
             log.warning(note("refit.entry_damaged", name=name))
-    return {name: Ledger(types[name], entries[name], cluster) for name in types}
+    rows_of = Assets.of(types).rows_of
+    return {name: Ledger(types[name], entries[name], cluster, rows_of(name)) for name in types}
 
 
 def add(sql: sqlite3.Connection, name: str, entry: Entry) -> int:

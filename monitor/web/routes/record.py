@@ -1,7 +1,7 @@
 """The track record, as a page and as JSON."""
 
 from concurrent.futures import wait
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
 from msgspec.structs import replace
@@ -13,7 +13,7 @@ from monitor.web.answers import answers, as_json
 from monitor.web.drawing import Drawing
 from monitor.web.host import Host, reading
 from monitor.web.record import RecordView
-from monitor.work.record.summary import TrackRecord
+from monitor.work.record.summary import PlantRecord, TrackRecord, plant_record
 
 Failures = Annotated[int, Query(ge=0, le=1000)]
 _LISTED = 8
@@ -36,22 +36,37 @@ def routes(host: Host) -> APIRouter:
         done, _ = wait([host.score()], _PATIENCE)
         return any(answer.result() for answer in done)
 
+    def records(failures: int) -> list[TrackRecord]:
+        complete = caught_up()
+        with reading(host) as reader:
+            found = track_records(reader.sql, host.config.assets, failures)
+        return [replace(one, complete=complete) for one in found]
+
     @router.get("/api/v1/record", responses=answers(list[TrackRecord]))
     def record(failures: Failures = _LISTED) -> Response:
         """How the published forecasts came out, for each type, with so many of its `failures`."""
-        complete = caught_up()
-        with reading(host) as reader:
-            found = track_records(reader.sql, host.config.types, failures)
-        return as_json([replace(one, complete=complete) for one in found])
+        return as_json(records(failures))
+
+    @router.get("/api/v1/record/total", responses=answers(PlantRecord))
+    def total() -> Response:
+        """The record of all the types together, with all that the plant has spent."""
+        return as_json(plant_record(records(0)))
 
     @router.get("/record", include_in_schema=False)
     def page(failures: Failures = _LISTED) -> Response:
         complete, config = caught_up(), host.config
         with reading(host) as reader:
-            sheets = [
-                RecordView(record, config.types[record.type], config.site.currency)
-                for record in track_records(reader.sql, config.types, failures)
-            ]
-            return drawing.draw("record.html", reader, sheets=sheets, complete=complete)
+            found, sheets = track_records(reader.sql, config.assets, failures), []
+            for record in found:
+                own = any(row.costs for row in config.assets.rows_of(record.type).values())
+                sheets.append(
+                    RecordView(record, config.types[record.type], config.site.currency, own)
+                )
+            shown: dict[str, Any] = {
+                "sheets": sheets,
+                "plant": plant_record(found),
+                "complete": complete,
+            }
+            return drawing.draw("record.html", reader, **shown)
 
     return router

@@ -38,8 +38,8 @@ class Steps(Struct, array_like=True, gc=False):
         if "suspect" in decision.flags or "stopped" in decision.flags:
             return
         start = self.start
-        if start and decision.trigger == "reading" and _BREAKS.isdisjoint(decision.flags):
-            mode = by.modes[start.signal]
+        mode = by.modes.get(start.signal) if start else None
+        if start and mode and decision.trigger == "reading" and _BREAKS.isdisjoint(decision.flags):
             if own := decision.signals.get(start.signal):
                 # A reading that depends on the conditions is judged by its corrected level.
                 value = own.level if mode.correction else own.value
@@ -51,6 +51,7 @@ class Steps(Struct, array_like=True, gc=False):
         span = decision.age - start.age
         if isinstance(mode.model, TrendModel) and not (mode.duty or mode.correction):
             expected = start.rate / mode.model.rate * float(mode.model.gain(start.age, span))
+            expected /= abs(mode.gain)
         else:
             # Only the speed is published, and it changes on the way. That it is taken at both
             # ends makes a wrong model look a little better, and a right one no worse.

@@ -104,7 +104,9 @@ def score(life: LifeLog, by: Basis) -> tuple[list[Score], list[FailureNotice]]:
     """What a life adds to its type's sums, and its failures."""
     sums: dict[tuple[int, str], tuple[float, float]] = {}
     failures, first = [], True
-    found = list(_bill(life, by))
+    # Unlike a cost rate, the plant's total counts what a life has cost while it still runs.
+    failed = sum(s.end is not None and s.end.is_failure for s in life.stretches)
+    found = [*_bill(life, by), (ANY_MODEL, "spent", life.spent, failed)]
     for stretch in life.stretches:
         end = stretch.end
         if stretch.down or (end and not end.live):

@@ -6,6 +6,7 @@ from math import exp, hypot, log
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import astuple
 from scipy.special import bdtrc, stdtrit
 
 from monitor.fleet.asset_type import AssetType
@@ -111,6 +112,32 @@ class TrackRecord(Struct):
     latest_failures: list[FailureSeen]
     # False while some messages have yet to be scored.
     complete: bool = True
+    # Of all its lives, ended or not, and with the imported history.
+    spent: float = 0.0
+    all_failures: int = 0
+
+
+class PlantRecord(Struct):
+    """All the types together. Only `spent` and `all_failures` include the imported history."""
+
+    spent: float
+    all_failures: int
+    lives: int
+    failures: int
+    warned: int
+    unannounced: int
+    advice: AdviceCounts
+    complete: bool
+
+
+def plant_record(records: list[TrackRecord]) -> PlantRecord:
+    """The sum of these."""
+    counts = ("spent", "all_failures", "lives", "failures", "warned", "unannounced")
+    return PlantRecord(
+        **{key: sum(getattr(record, key) for record in records) for key in counts},
+        advice=AdviceCounts(*map(sum, zip(*(astuple(x.advice) for x in records), strict=True))),
+        complete=all(record.complete for record in records),
+    )
 
 
 class Figures(dict[str, Sums]):
@@ -127,7 +154,10 @@ def summarise(
     of_model: Mapping[str, Sums],
     latest: list[tuple[str, FailureNotice]],
 ) -> TrackRecord:
-    """From the sums over all models, those of the model in use, and the latest failures."""
+    """From the sums over all models, those of the model in use, and the latest failures.
+
+    The type's costs are the usual ones of its assets.
+    """
     sums, scale = Figures(overall), scale_of(asset_type)
     lives, warned, notice = sums["since/failures"].lives, sums["warned"], sums["notice"].ratio
     cover = sums["cover"] if lives else Sums()
@@ -153,6 +183,8 @@ def summarise(
             )
             for asset, f in latest
         ],
+        spent=round(sums["spent"].x, 6) + 0.0,
+        all_failures=round(sums["spent"].y),
     )
 
 
