@@ -20,7 +20,8 @@ def event(
     what: Annotated[
         str,
         typer.Argument(
-            metavar="EVENT", help="pm, replacement, failure, withdraw, retire or restore."
+            metavar="EVENT",
+            help="pm, replacement, failure, new_normal, withdraw, retire or restore.",
         ),
     ],
     time: Annotated[

@@ -97,4 +97,5 @@ def case_lines(case: dict[str, Any], today: Today) -> list[str]:
         when, text = today.time(datetime.fromisoformat(note["time"])), note["note"]
         did = f"{note['did']}: {text}" if text else f"{note['did']}."
         lines.append(f"  {when}  {note['by'] or 'Someone'} {did}")
+    lines += [f"  {case['ending']}"] * bool(case.get("ending"))
     return list(map(printable, lines))

@@ -6,13 +6,14 @@ from functools import partial
 
 import msgspec
 
+from monitor.config.settings import Config
 from monitor.fleet.decision import Decision
 from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.messages import Event, micros
-from monitor.fleet.register import Assets
 from monitor.journal.batch import Batch
 from monitor.journal.changes import Changes, Output, summary_of
 from monitor.store.store import Store
+from monitor.text.today import Today
 from monitor.work.cases.casework import Casework
 from monitor.work.cases.context import DecisionContext
 from monitor.work.cases.marks import Mark
@@ -31,8 +32,8 @@ class CaseKeeper:
     Like the journal, it only reads the store. The caller commits what it returns.
     """
 
-    def __init__(self, store: Store, assets: Assets) -> None:
-        self._store, self._assets = store, assets
+    def __init__(self, store: Store, config: Config) -> None:
+        self._store, self._assets, self._site = store, config.assets, config.site
         self._began, self._swept = time.time(), 0.0
         self._looked_at, self._next_round = "", 0.0
 
@@ -42,7 +43,8 @@ class CaseKeeper:
         gone = [output.asset for output in changes.outputs if output.kind == "clear"]
         if not (decisions or gone):
             return
-        now, report = datetime.now(UTC), partial(self._report, batch)
+        now, events = datetime.now(UTC), partial(self._events, batch)
+        today = Today(self._site, now)
         work = Casework(self._store.cases, {*gone, *(d.asset for d in decisions)}, now)
         for asset in gone:
             work.drop(asset)
@@ -57,17 +59,18 @@ class CaseKeeper:
                 then = present(decision, self._assets, decision.time or now)
                 work.follow(
                     DecisionContext(
-                        then, point.state, costs, record.announced, is_news, record.plant, report
+                        then, point.state, costs, record.announced, is_news, record.plant,
+                        today, events, sensors=_at_fault(point),
                     )
-                )
+                )  # fmt: skip
         _enter(work, changes)
 
-    def _report(self, batch: Batch, asset: str, time: datetime) -> Event | None:
-        at = micros(time)
-        stored = self._store.past.rows_after(asset, False, (at - 1, 0), _AT_ONE_TIME)
-        rows = [r for r in (*stored, *batch.added.get(asset, ())) if abs(r.time - at) <= 1]
-        work = [row.message(row.clock) for row in rows if row.kind in ("pm", "replacement")]
-        return work[-1] if work and isinstance(work[-1], Event) else None
+    def _events(self, batch: Batch | None, asset: str, time: datetime) -> list[Event]:
+        at = micros(time) - 1
+        stored = self._store.past.rows_after(asset, False, (at, 0), _AT_ONE_TIME)
+        rows = (*stored, *(batch.added.get(asset, ()) if batch else ()))
+        found = (row.message(row.clock) for row in rows if row.is_event and row.time >= at)
+        return [event for event in found if isinstance(event, Event)]
 
     def mark(self, marks: list[Mark]) -> Changes:
         """The changes that people's marks make. Raises InputError."""
@@ -132,8 +135,18 @@ class CaseKeeper:
         then = present(made, self._assets, now or made.time or datetime.now(UTC))
         unread = then.action != made.action
         return DecisionContext(
-            then, record.state, costs, record.announced, is_news, record.plant, unread=unread
-        )
+            then, record.state, costs, record.announced, is_news, record.plant,
+            Today(self._site), partial(self._events, None), unread,
+        )  # fmt: skip
+
+
+def _at_fault(point: DecisionPoint) -> tuple[str, ...]:
+    """The signals and conditions whose sensors its flags blame."""
+    names = point.quiet + point.suspects * ("sensor_fault" in point.flags)
+    if "signal_missing" in point.flags and None in (held := point.state.conditions):
+        conditions = point.asset.names[len(point.asset.limits) :]
+        names += tuple(name for name, value in zip(conditions, held, strict=True) if value is None)
+    return tuple(dict.fromkeys(names))
 
 
 def _is_current(decision: Decision, now: datetime) -> bool:

@@ -69,7 +69,7 @@ class Pipeline:
         self._assets, solve = config.assets, self._solver.solve if self._solver else solve_now
         self._engine = Engine(config.assets, True, config.site.currency, solve)
         self._journal = Journal(config.assets, self.store.past, config.store.max_assets)
-        self._cases = CaseKeeper(self.store, config.assets)
+        self._cases = CaseKeeper(self.store, config)
 
     @property
     def busy(self) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from itertools import filterfalse
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from monitor.evaluation.backtest import AGE, ALARM, MONITOR, RECORDED, TO_FAILUR
 from monitor.evaluation.outcome import Outcome
 from monitor.fitting.past.spending import Spending
 from monitor.fleet.asset_type import AssetType
-from monitor.fleet.messages import Message
+from monitor.fleet.messages import Message, is_new_normal
 from monitor.text.notes import Note
 from monitor.units import SECONDS, YEAR
 
@@ -31,7 +32,7 @@ def period_of(messages: Iterable[Message], asset_type: AssetType, life: float) -
     clocks: dict[str, float] = {}
     times: list[datetime] = []
     running = 0.0
-    for message in messages:
+    for message in filterfalse(is_new_normal, messages):
         time, clock = message.time, message.clock
         if time is not None and asset_type.clock == "calendar":
             clock = time.timestamp() / SECONDS[asset_type.unit]

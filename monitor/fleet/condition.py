@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 from math import inf
 from typing import get_args
 
+from monitor.fleet.asset import AssetState
 from monitor.fleet.decision import Change, Decision, Health, Thickness
 from monitor.fleet.decision_point import DecisionPoint
 from monitor.signals import health
@@ -54,6 +55,14 @@ def _change(watch: Watch, limits: Limits) -> Change:
         limits.level_unit,
         None if watch.since is None else datetime.fromtimestamp(watch.since, UTC),
     )
+
+
+def accept_new_normal(state: AssetState) -> None:
+    """Takes the latest levels for the usual ones."""
+    # The rest of a visit would be taken in from the tracks before it.
+    state.tracks, state.unfinished = tuple(track.copy() for track in state.tracks), None
+    for track in state.tracks:
+        track.watch = health.as_new_normal(track.watch)
 
 
 def is_quiet(point: DecisionPoint) -> bool:

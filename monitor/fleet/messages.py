@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from monitor.errors import InputError
 from monitor.text.notes import note
 
-EventName = Literal["pm", "replacement", "failure", "withdraw", "retire", "restore"]
+EventName = Literal["pm", "replacement", "failure", "new_normal", "withdraw", "retire", "restore"]
 EVENTS: tuple[EventName, ...] = get_args(EventName)
 
 # The filter squares its inputs, and multiplies the squares.
@@ -101,7 +101,8 @@ class Reading(Message, kw_only=True, gc=False):
 class Event(Message, kw_only=True, gc=False):
     """What was really done, or happened: `pm`, `replacement`, `failure`, `withdraw`, `retire` or `restore`.
 
-    It may carry a `note`, who it was done `by`, and its `cost`.
+    `new_normal` accepts the latest levels as the usual ones, and gives no decision of its own.
+    An event may carry a `note`, who it was done `by`, and its `cost`.
 
     >>> fleet = monitor.Fleet(monitor.load_config("monitor.toml"))
     >>> fleet.process([monitor.Event(asset="pump-1", event="replacement", clock=120)])[-1].age
@@ -144,6 +145,11 @@ def without_thresholds(message: Reading | Event) -> Reading | Event:
     return (
         message if len(values) == len(message.values) else replace(message, values=values or None)
     )
+
+
+def is_new_normal(message: Message) -> bool:
+    """Whether it is a person's judgement of the level, which says nothing of wear, work or time."""
+    return type(message) is Event and message.event == "new_normal"
 
 
 def finite(number: object, name: str) -> float:

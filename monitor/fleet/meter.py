@@ -110,7 +110,7 @@ class Meter(Struct, array_like=True, gc=False):
                 self.last = (clock, stamp.time, stamp.stated)
             if renews:
                 self.renewal = stamp.stated or stamp.ident is not None
-            elif stamp.kind not in ("pm", "failure"):
+            elif stamp.kind not in ("pm", "failure", "new_normal"):
                 self.renewal = None
         if stamp.time > self.time:
             self.time = stamp.time

@@ -8,6 +8,7 @@ from monitor.errors import InputError, OutOfOrder
 from monitor.fleet.asset import TRIAL_SECONDS, AssetState, Values
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.condensing import Condenser
+from monitor.fleet.condition import accept_new_normal
 from monitor.fleet.decision import Figures
 from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.equipment import Asset, Shape
@@ -67,9 +68,14 @@ class Timeline:
     def place(
         self, place: int, message: Message, state: AssetState, asset: Asset | None = None
     ) -> DecisionPoint | None:
-        """None for a reading that only joins a stream, or holds only conditions."""
+        """None for a reading that only joins a stream, or holds only conditions, and for a new normal."""
         asset = asset or self.usual
         time = None if message.time is None else message.time.timestamp()
+        if type(message) is Event and message.event == "new_normal":
+            if time is not None and time < (state.time or time) and not self.arranged:
+                raise _out_of_order(message)
+            accept_new_normal(state)
+            return None
         position = message.clock if self.usage else time
         if position is None:
             self.require_position(message)

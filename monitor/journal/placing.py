@@ -80,9 +80,11 @@ class Placer:
         if row.kind == "withdraw":
             return self._withdraw(row, named, record, delivery)
         if is_event and self._may_repeat(row, record):
-            if duplicates.repeats_last_event(row, record.state, timeline):
+            if self._repeats(row, record, timeline):
                 return Verdict.DUPLICATE
         if not record.active:
+            if row.kind == "new_normal" and not delivery.past:
+                raise InputError(note("cases.no_past", asset=row.asset))
             self._check_room(row.asset)
             if record.seq and not delivery.past and self.past.retirement(row.asset):
                 self.batch.remarks.append(note("journal.starts_afresh", asset=row.asset))
@@ -97,7 +99,9 @@ class Placer:
         delivery: Delivery,
     ) -> Verdict:
         batch, asset = self.batch, row.asset
-        placed = "late" if delivery.past else order.append(record.meter, row, timeline.usage)
+        # A new normal gives no decision of its own, so it revises the last, as a late message does.
+        revises = delivery.past or row.kind == "new_normal"
+        placed = "late" if revises else order.append(record.meter, row, timeline.usage)
         if (
             placed == "late"
             and timeline.usage
@@ -212,6 +216,12 @@ class Placer:
     def _may_repeat(self, row: JournalRow, record: Record) -> bool:
         return duplicates.is_bare(row) and record.seq == record.seq_before_list
 
+    def _repeats(self, row: JournalRow, record: Record, timeline: Timeline) -> bool:
+        if row.kind != "new_normal":
+            return duplicates.repeats_last_event(row, record.state, timeline)
+        last = self.past.rows_after(row.asset, False, (record.meter.time, 0), 1)
+        return any(other.kind == row.kind for other in last)
+
     def _named(self, row: JournalRow, record: Record) -> list[JournalRow]:
         if duplicates.is_bare(row):
             return []
@@ -224,7 +234,11 @@ class Placer:
         self, row: JournalRow, named: list[JournalRow], record: Record, delivery: Delivery
     ) -> bool:
         earlier = [other for other in named if other.seq <= record.seq_before_list]
-        if delivery.is_request and row.ident is None and row.kind in ("reading", *_WORK):
+        if (
+            delivery.is_request
+            and row.ident is None
+            and row.kind in ("reading", "new_normal", *_WORK)
+        ):
             # No broker has sent it twice, so what was withdrawn is being entered again.
             earlier = [other for other in earlier if not other.withdrawn]
         return duplicates.is_duplicate(row, earlier, record, delivery.past)

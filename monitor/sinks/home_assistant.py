@@ -8,12 +8,24 @@ from typing import Any
 import msgspec
 
 from monitor.fleet.asset_type import AssetType
+from monitor.fleet.condition import GRADES
 from monitor.inputs.payloads import topics
 from monitor.journal.changes import ACTIONS
 from monitor.units import SECONDS
 
 Types = Callable[[], Mapping[str, AssetType]]
-_ENTITIES = ("action", "remaining_life", "next_inspection", "pm_done")
+_ENTITIES = ("action", "remaining_life", "next_inspection", "pm_done", "health")
+
+
+class _Described(msgspec.Struct, gc=False):
+    """As much of a decision as its asset's entities rest on."""
+
+    type: str
+    unit: str
+    signals: dict[str, msgspec.Raw] = {}
+
+
+_described = msgspec.json.Decoder(_Described).decode
 
 
 class Discovery:
@@ -35,7 +47,11 @@ class Discovery:
     ) -> list[tuple[str, bytes]]:
         """The topics, under Home Assistant's prefix, and payloads that an outbox entry calls for."""
         types, (described_by, signals) = self._types(), self._known.get(asset, (None, ()))
-        if kind != "clear" and (kind != "decision" or (described_by is types and not again)):
+        if kind not in ("clear", "decision"):
+            return []
+        decision = _described(body) if kind == "decision" else None
+        # The points that a pattern takes may differ from one decision to the next.
+        if decision and described_by is types and tuple(decision.signals) == signals and not again:
             return []
         device = f"monitor_{_mark(f'{self.own_prefix}/{asset}')}"
 
@@ -43,17 +59,16 @@ class Discovery:
             platform = "button" if name == "pm_done" else "sensor"
             return f"{platform}/{device}/{name}/config"
 
-        if kind == "clear":
+        if decision is None:
             self._known.pop(asset, None)
             # A renamed asset's decisions have moved, so its signals come with the entry.
             last = signals or (msgspec.json.decode(body) if body else self._last_signals(asset))
             names = _ENTITIES + _entities_of(tuple(last))
             return [(topic(name), b"") for name in names]
-        decision = msgspec.json.decode(body)
-        self._known[asset] = (types, tuple(map(sys.intern, decision.get("signals", ()))))
-        entities = self._entities(asset, decision, types.get(decision["type"]))
+        self._known[asset] = (types, tuple(map(sys.intern, decision.signals)))
+        entities = self._entities(asset, decision, types.get(decision.type))
         common = {
-            "device": {"identifiers": [device], "name": asset, "model": decision["type"]},
+            "device": {"identifiers": [device], "name": asset, "model": decision.type},
             "availability_topic": f"{self.own_prefix}/status",
             "qos": 1,
         }
@@ -63,9 +78,9 @@ class Discovery:
         ]
 
     def _entities(
-        self, asset: str, decision: dict[str, Any], asset_type: AssetType | None
+        self, asset: str, decision: _Described, asset_type: AssetType | None
     ) -> dict[str, dict[str, Any]]:
-        unit, signals = decision["unit"], decision.get("signals", {})
+        unit, signals = decision.unit, decision.signals
         base = f"{self.own_prefix}/{topics.encode(asset)}"
 
         def sensor(name: str, field: str) -> dict[str, Any]:
@@ -76,7 +91,10 @@ class Discovery:
             }
 
         def level(name: str) -> dict[str, Any]:
-            keys = asset_type.sensing.signals.get(name) if asset_type else None
+            keys = None
+            if asset_type and (sensing := asset_type.sensing):
+                pattern = sensing.pattern_of(name) or ""
+                keys = sensing.signals.get(name) or sensing.patterns.get(pattern)
             # As a quoted literal, so that a name cannot become part of the template.
             found = sensor(name, f"signals[{name!a}].level") | {"state_class": "measurement"}
             return found | (
@@ -87,6 +105,7 @@ class Discovery:
         life = {"unit_of_measurement": unit, "suggested_display_precision": 1}
         always: dict[str, dict[str, Any]] = {
             "action": sensor("Action", "action") | {"device_class": "enum", "options": ACTIONS},
+            "health": sensor("Health", "health") | {"device_class": "enum", "options": GRADES},
             "remaining_life": sensor("Remaining life", "rul.p50")
             | life
             | ({"device_class": "duration"} if unit in SECONDS else {}),

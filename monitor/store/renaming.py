@@ -204,7 +204,7 @@ def _move_cases(store: Store, old: str, new: str) -> list[Output]:
     for case in ranked:
         if by_work.setdefault(case.work, case) is not case:
             case.state, case.ended = "lapsed", max(case.opened, by_work[case.work].opened)
-            case.ending = str(note("rename.case_merged"))
+            case.ending = "merged"
     ended = [replace(case, asset=new) for case in store.cases.ended_of(old)]
     store.sql.execute("UPDATE cases SET asset = ? WHERE asset = ?", (new, old))
     store.cases.keep(ranked + ended)

@@ -32,6 +32,7 @@ _MARKS = {
     "pm": ("good", "PM"),
     "replacement": ("other", "replacement"),
     "failure": ("bad", "failure"),
+    "new_normal": ("other", "new normal"),
 }
 
 

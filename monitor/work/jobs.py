@@ -14,18 +14,22 @@ from monitor.work.cases.case import Case, Work
 from monitor.work.present import present
 
 # `coming` is a replacement that is not due yet. The most urgent first.
-Kind = Literal["failed", "check", "replace", "maintain", "stale", "coming", "inspect"]
+Kind = Literal[
+    "failed", "check", "replace", "maintain", "investigate", "sensor", "stale", "coming", "inspect"
+]
 TITLES: dict[Kind, str] = {
     "failed": "Repair or replace",
     "check": "Check reading",
     "replace": "Replace",
     "maintain": "Maintain",
+    "investigate": "Have a look",
+    "sensor": "Check sensor",
     "stale": "Inspect",
     "coming": "Plan to replace",
     "inspect": "Inspect",
 }
 # As maintenance systems count, from 1 for an emergency.
-PRIORITIES: dict[Kind, int] = dict(zip(TITLES, (1, 1, 2, 3, 3, 4, 4), strict=True))
+PRIORITIES: dict[Kind, int] = dict(zip(TITLES, (1, 1, 2, 3, 3, 3, 3, 4, 4), strict=True))
 _RANKS = {kind: rank for rank, kind in enumerate(TITLES)}
 # From this chance of failure before the next inspection, it counts for more than the kind of work.
 HIGH_RISK = 0.05

@@ -9,6 +9,7 @@ from tests.cluster.rig import SmallSite
 from tests.receivers import Webhook
 from tests.servers import Client, Mosquitto, http
 from tests.support import command, wait_for
+from tests.work.test_alerts import BARE, RISE
 
 DAILY = {"clock": "calendar", "unit": "d", "maintenance": None}
 BEGAN = datetime.now(UTC) - timedelta(36)
@@ -94,3 +95,17 @@ def test_cases_live_behind_a_bridge_and_outlast_its_absence_and_its_store(
     plant.send("last", worn())
     wait_for(lambda: "last" in hook.got[-1][0])
     assert len(hook.got) == len(told) + 2 and "away" in hook.got[-2][0]
+
+
+def test_a_new_normal_is_said_at_a_bridge_and_outlasts_the_worker(own, tmp_path, broker, plant):
+    site = SmallSite(own, tmp_path)
+    worker, bridge = site.join(changes=BARE, role="worker"), site.join(broker.url, changes=BARE)
+    rows = [{"value": v, "time": iso(BEGAN + timedelta(3 * n))} for n, v in enumerate([*RISE, 3.5])]
+    plant.send("a", rows[:-1])
+    [case] = wait_for(lambda: get(bridge, "cases?work=investigate"), 90)
+    assert post(bridge, f"cases/{case['id']}", {"new_normal": True})["state"] == "done"
+    worker.stop()
+    site.join(changes=BARE, role="worker")
+    plant.send("a", rows[-1])
+    [last] = wait_for(lambda: plant.decisions()[len(rows) :], 90)
+    assert (last["health"], get(bridge, "cases?work=investigate")) == ("good", [])

@@ -183,7 +183,7 @@ def test_retire_clears_the_retained_topics(own, broker, daemon, plant):
     daemon({"home_assistant": {}}).online()
     plant.paho.subscribe("homeassistant/#", 1)
     plant.send("a%2Fb", {"value": 1, "clock": 1})
-    wait_for(lambda: len(plant.on("/config")) == 4)
+    wait_for(lambda: len(plant.on("/config")) == 5)
     [button] = [entity for entity in plant.on("/config") if "command_topic" in entity]
     plant.publish(button["command_topic"], button["payload_press"])
     assert (plant.decisions(2)[-1]["trigger"], button["device"]["name"]) == ("pm", "a/b")

@@ -72,7 +72,7 @@ def test_home_assistant_gets_a_sensor_for_each_signal_until_the_asset_is_retired
     running = daemon({"home_assistant": {}}, **with_signals(ODD)).online()
     plant.paho.subscribe("homeassistant/#", 1)
     plant.send("a", {"clock": 4, "vibration": 4, "heat": 54, ODD: 3})
-    wait_for(lambda: len(plant.on("/config")) == 8)
+    wait_for(lambda: len(plant.on("/config")) == 9)
     [decision], entities = plant.decisions(1), {e["name"]: e for e in plant.on("/config")}
     shown = [
         jinja2.Template(entities[name]["value_template"]).render(value_json=decision)

@@ -114,7 +114,7 @@ def test_the_table_shows_the_fleet_as_the_daemon_does(plant):
         shown = [row[key] for key in ("life left, 5 %", "life left, median", "risk", "reason")]
         assert shown == [latest.rul.p05, latest.rul.p50, latest.risk, latest.reason]
         assert (row["action"], datetime.fromisoformat(row["as of"])) == (latest.action, latest.time)
-        assert row["action"] != "failed"
+        assert row["action"] != "failed" and row["health"] == latest.health
     assert panel(influx, "fleet", "Latest decision", kind="fan") == [[]]
 
 
@@ -147,6 +147,8 @@ def test_an_assets_board_shows_how_it_stands_and_what_was_published(plant):
         latest = reader.asset(asset).decision
         for title, right in (("Action", latest.action), ("Why", latest.reason)):
             assert column(*panel(influx, "asset", title, asset=asset), "last") == [right]
+        assert column(*panel(influx, "asset", "Health", asset=asset), "health") == [latest.health]
+    assert column(*panel(influx, "asset", "Health", asset="gone"), "health") == [None]
     assert column(*panel(influx, "asset", "Action", asset="gone"), "last") == ["retired"]
     assert column(panel(influx, "asset", "Level", asset=ODD)[0], "mean_value") == [4, 8]
     for asset in ("renewed", ODD, "late"):

@@ -12,6 +12,9 @@ class NoCases:
     def live_of(self, assets):
         return {}
 
+    def ended_of(self, asset, limit):
+        return []
+
     def last_ended(self, asset, work):
         return None
 

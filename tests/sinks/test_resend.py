@@ -8,6 +8,7 @@ from monitor.inputs.values.times import iso
 from monitor.sinks.influx import resend
 from tests.desk import Desk
 from tests.influx_front import LOGIN_PAGE, Front, too_many
+from tests.servers import http
 from tests.support import command, hour, reading, wait_for, write_config
 
 HISTORY = ("monitor_reading", "monitor_event", "monitor_decision")
@@ -15,7 +16,9 @@ HISTORY = ("monitor_reading", "monitor_event", "monitor_decision")
 
 def test_the_same_points_are_sent_again_with_the_daemon_running_or_not(daemon, plant, influx):
     def points(where=""):
-        return [influx.query(f"SELECT * FROM {name} {where}") for name in HISTORY]
+        """Each with its own fields. The server gives every row a column for any field of its shard."""
+        found = (influx.query(f"SELECT * FROM {name} {where}") for name in HISTORY)
+        return [[{k: v for k, v in row.items() if v is not None} for row in rows] for rows in found]
 
     def fleet():
         rows = influx.query("SELECT last(action) FROM monitor_asset GROUP BY asset")
@@ -31,9 +34,11 @@ def test_the_same_points_are_sent_again_with_the_daemon_running_or_not(daemon, p
     wait_for(lambda: fleet().get("b") == "retired")
     plant.send("a", {"value": 41, "clock": 40, "time": iso(hour(40))})
     wait_for(lambda: influx.query("SELECT * FROM monitor_decision WHERE clock = 40"))
+    # A query may see a point while only some of its fields are written.
+    wait_for(lambda: 'backlog{sink="influx-outbox"} 0.0' in http(f"{running.web}/metrics")[1])
     everything, standing = points(), fleet()
     span = points(f"WHERE time >= '{iso(hour(8))}' AND time < '{iso(hour(16))}'")
-    assert [row["withdrawn"] for row in span[0]] == [None, None, True, True]
+    assert [row.get("withdrawn") for row in span[0]] == [None, None, True, True]
 
     influx.query("DROP DATABASE plant")
     limits = ("--since", "2026-03-10 17:00", "--until", iso(hour(16)))

@@ -36,7 +36,8 @@ class Planner(Desk):
         return [(case.work, case.state) for case in self.store.cases.ended_of(asset)[::-1]]
 
     def news(self):
-        return [(n.case.work, n.why) for _, n in self.store.cases.news_after(0, 1000)]
+        found = self.store.cases.news_after(0, 1000)
+        return [(n.case.work, n.why) for _, n in found if n.why != "back"]
 
     def mark(self, state=None, day=None, zone=UTC, **said):
         named = {} if "work" in said else {"id": self.store.cases.live()[0].id}

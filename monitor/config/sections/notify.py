@@ -10,7 +10,9 @@ from monitor.config.sections.keys import File
 from monitor.config.sections.scope import Scope
 from monitor.text.notes import note
 
-Subject = Literal["failed", "replace", "maintain", "check", "stale", "daemon"]
+Subject = Literal[
+    "failed", "replace", "maintain", "check", "investigate", "sensor", "stale", "daemon"
+]
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _SCHEDULE = re.compile(r"(?:([a-z]{3,9})\s+)?([01]?\d|2[0-3]):([0-5]\d)")
 
@@ -63,6 +65,10 @@ class Notify(Scope):
         if self.url_file:
             return self.url_file.read_text("utf-8-sig", errors="replace").strip()
         return self.url.get_secret_value().strip() if self.url else ""
+
+    def wants(self, work: str) -> bool:
+        """Whether it is told of such cases. Whoever checks readings checks their sensors too."""
+        return work in self.on or (work == "sensor" and "check" in self.on)
 
     def last_digest_time(self, now: datetime) -> datetime | None:
         """The latest time on the schedule that is not after `now`, in the zone of `now`."""

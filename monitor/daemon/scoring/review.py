@@ -212,7 +212,7 @@ class Review:
 
     def _counts(self, row: JournalRow) -> bool:
         if row.is_event:
-            return row.kind != "withdraw"
+            return row.kind not in ("withdraw", "new_normal")
         measures = row.value is not None or any(map(self._by.is_signal, row.standing))
         return measures and (row.clock is not None or not self._by.usage)
 

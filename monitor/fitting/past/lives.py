@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import compress
+from itertools import compress, filterfalse
 from math import nan
 from typing import Any
 
@@ -16,7 +16,7 @@ from monitor.errors import InputError
 from monitor.fitting.past.own import Own, Scale
 from monitor.fleet.asset import VISIT_SHARE, AssetState
 from monitor.fleet.asset_type import AssetType
-from monitor.fleet.messages import Event, Message, Reading
+from monitor.fleet.messages import Event, Message, Reading, is_new_normal
 from monitor.fleet.signal import BARE
 from monitor.fleet.timeline import Timeline
 from monitor.text.notes import Note, note
@@ -231,7 +231,7 @@ def cut_lives(
     Different signals that were read in one visit share a column. `own` is by asset.
     """
     cutter = _Cutter(usage, unit, tuple(signals), tuple(conditions), own or {})
-    for message in messages:
+    for message in filterfalse(is_new_normal, messages):
         cutter.take(message)
     lives, notes = _within_reason(cutter.lives())
     notes += [note("history.fell_back", count=cutter.fallen)] * bool(cutter.fallen)

@@ -15,7 +15,7 @@ from msgspec import structs
 
 from monitor.fitting.past.lives import FEWEST_WHOLE, held
 from monitor.fitting.past.own import Own
-from monitor.fleet.messages import Event, Reading
+from monitor.fleet.messages import Event, Reading, is_new_normal
 from monitor.fleet.signal import BARE
 from monitor.signals.screening.detectors import RENEWAL, STANDSTILL, WILD_READING
 from monitor.signals.screening.series import Scatter
@@ -71,7 +71,7 @@ def mended(
 
     `keys` are those of the type, as far as they are known. `threshold` may be a table by signal.
     """
-    history = _Mending(messages, keys, conditions, own or {})
+    history = _Mending([m for m in messages if not is_new_normal(m)], keys, conditions, own or {})
     history.leave_out_standstills()
     for name in history.signals:
         history.follow_wear(name)

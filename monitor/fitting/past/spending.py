@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from monitor.fitting.past.own import Rows
-from monitor.fleet.messages import Event, Message
+from monitor.fleet.messages import Event, Message, is_new_normal
 from monitor.fleet.register import with_prices
 from monitor.policy.costs import Costs
 
@@ -38,7 +38,7 @@ def spending_in(messages: Iterable[Message], usual: Costs, rows: Rows) -> Spendi
     for message in messages:
         asset, is_first = message.asset, message.asset not in seen
         seen.add(asset)
-        if not isinstance(message, Event):
+        if not isinstance(message, Event) or is_new_normal(message):
             continue
         costs, stated = with_prices(usual, rows.get(asset)), message.cost
         if message.event == "failure" and asset in down:

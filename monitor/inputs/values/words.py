@@ -37,6 +37,7 @@ _EVENTS: dict[EventName, str] = {
     "replacement": "replacement replace replaced renewal renewed exchange exchanged swap swapped new "
     "installed install austausch ersatz",
     "failure": "failure fail failed breakdown broken broke ausfall",
+    "new_normal": "newnormal",
     "withdraw": "withdraw withdrawn",
     "retire": "retire retired scrapped decommissioned",
     "restore": "restore",

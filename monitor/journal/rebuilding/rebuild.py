@@ -1,8 +1,11 @@
 """Goes through one asset's past again, from a checkpoint, a slice at a time."""
 
+from itertools import takewhile
+
 from msgspec.structs import replace
 
 from monitor.fleet.asset import AssetState
+from monitor.fleet.condition import accept_new_normal
 from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.meter import Meter
 from monitor.fleet.order import Placed, arrange_after
@@ -121,7 +124,12 @@ class Rebuild:
         if not news or self.latest is None:
             return None
         record.announced = record.announced or self.revision.live
-        point = self.latest[0]
+        point, row = self.latest
+        since = takewhile(lambda placed: placed.stamp is not row, reversed(self._order))
+        if any(placed.stamp.kind == "new_normal" for placed in since):
+            # A copy, as a checkpoint may hold that state.
+            point.state = point.state.copy()
+            accept_new_normal(point.state)
         if record.announced and not self._ends_with_newest(record):
             point.flags.append("revised")
         return point

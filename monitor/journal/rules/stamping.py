@@ -45,6 +45,9 @@ def row_of(
         taken_back = () if message.signal is None else (message.signal,)
     # After all that came before, even if the system clock has been set back.
     time, dated = max(delivery.arrived, record.meter.time + 1), None
+    if message.time is None and kind == "new_normal" and record.active:
+        # It is said of the level that was known, and not of one that is reported afterwards.
+        time = record.meter.time + 1
     if message.time is not None:
         stated = micros(message.time)
         if stated > delivery.arrived + _SKEW and _is_misdated(kind, record, delivery):

@@ -17,7 +17,7 @@ def unconfirmed(rows: Iterable[JournalRow]) -> dict[Key, set[str]]:
     trusted: dict[str, float] = {}
     held: dict[str, tuple[Key, float]] = {}
     for row, verdict in _judged(rows):
-        if row.is_event:
+        if row.is_event and row.kind != "new_normal":
             held.clear()
         for name, value in (row.standing if row.value is None else {"": row.value}).items():
             if (name in verdict.suspects) if verdict.suspects and name else verdict.suspect:

@@ -19,7 +19,7 @@ from monitor.text.notes import note
 
 # Times are whole microseconds, which leaves three digits to keep an asset's points apart.
 _OFFSETS = 1000
-_OF_AN_ASSET = ("type", "action", "reason", "risk", "rul", "unit")
+_OF_AN_ASSET = ("type", "action", "health", "reason", "risk", "rul", "unit")
 # The protocol cannot escape these in a tag or a field's key, so they are percent-encoded.
 _UNWRITABLE = re.compile(r"[\x00-\x1f]|\\(?=[,= ]|$)")
 _TAG_ESCAPES = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ "})

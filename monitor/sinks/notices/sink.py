@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
+from copy import deepcopy
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -15,6 +16,7 @@ from monitor.sinks.notices.alerts import FaultAlerts
 from monitor.sinks.notices.answers import Refusal
 from monitor.sinks.notices.batching import MOST_HELD, Batcher
 from monitor.sinks.notices.receiver import Notice, Receiver, receivers_of
+from monitor.sinks.notices.repeats import Repeats
 from monitor.sinks.notices.wording import Wording
 from monitor.sinks.sink import Sink, SinkContext
 from monitor.store import database
@@ -41,6 +43,7 @@ class Progress(Struct):
 
     since: float
     digest: float | None = None
+    spared: list[str] = []
 
 
 @dataclass
@@ -70,7 +73,7 @@ def open_notices(daemon: SinkContext) -> list["NoticeSink"]:
     for key, receiver in receivers.items():
         was = next((old for old in (key, receiver.key_of_url) if old in before), None)
         was = was or (gone.pop() if gone else key)
-        own = shared.progress[key] = msgspec.structs.replace(before.get(was, Progress(now)))
+        own = shared.progress[key] = deepcopy(before.get(was, Progress(now)))
         own.digest = (own.digest or now) if receiver.settings.digest else None
         sinks.append(NoticeSink(receiver, Cursor(key, "news", store.place(was)), daemon, shared))
     for sink in sinks:
@@ -90,6 +93,7 @@ class NoticeSink(Sink):
         self._daemon, cluster = daemon, daemon.in_force().cluster
         self._plant = cluster.plant if cluster else ""
         self._batcher, self._alerts = Batcher(), FaultAlerts()
+        self._repeats = Repeats(self._progress.spared)
         self._unsaved = self._digest_is_due = True
         # When the tries began to fail, and whether the last got no answer.
         self._failing_since: float | None = None
@@ -216,13 +220,10 @@ class NoticeSink(Sink):
                 if news and self._is_wanted(news):
                     batcher.add(self._read, news, time.monotonic())
         if ready := batcher.ready(time.monotonic(), self._failing_since is not None):
-            # A reading that is confirmed or refuted by now, or a silence that is over, needs nobody.
             pairs = [(news, reader.cases.named(news.case.id) or news.case) for _, news in ready]
-            pairs = [
-                (n, now) for n, now in pairs if not (now.ended and now.work in ("check", "stale"))
-            ]
-            if pairs:
-                self._deliver(lambda wording: wording.news(pairs, reader.decisions))
+            if needed := self._repeats.needed(pairs):
+                self._deliver(lambda wording: wording.news(needed, reader.decisions))
+            self._repeats.told(pairs)
             batcher.sent(ready, time.monotonic())
         self._cursor.place = batcher.held[0][0] - 1 if batcher.held else self._read
         if ready:
@@ -234,7 +235,13 @@ class NoticeSink(Sink):
         self._heed_the_clock()
         recent = news.time.timestamp() >= self._progress.since
         covered = settings.takes(case.asset, self._daemon.in_force().assets)
-        return ours and recent and case.work in settings.on and covered
+        return (
+            ours
+            and recent
+            and settings.wants(case.work)
+            and covered
+            and self._repeats.is_news(news)
+        )
 
     def _tell_digest(self, reader: Reader) -> None:
         settings = self._receiver.settings

@@ -13,37 +13,23 @@ from monitor.config.sections.keys import host_and_port
 from monitor.config.sections.notify import Notify
 from monitor.config.settings import Config
 from monitor.fleet.decision import Decision
+from monitor.fleet.labels import labels_in
 from monitor.sinks.notices.receiver import Notice, Tone
-from monitor.text.figures import percent
+from monitor.text.notes import Note, note
 from monitor.text.today import Today, page_of
 from monitor.work import jobs
-from monitor.work.cases.case import WORKS, Case, News, Work
+from monitor.work.cases.case import WORKS, Case, News
 from monitor.work.present import present
 
 _DIGEST_DAYS, _TOLD_IN_FULL, _NAME_LENGTH = 14, 5, 120
 _MOST_ROOM = 30_000
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
-_COUNTED: dict[Work, str] = {
-    "failed": "failed",
-    "check": "to check",
-    "replace": "to replace",
-    "maintain": "to maintain",
-    "stale": "silent",
-}
-_AGAIN = {
-    "new": "",
-    "worse": "Things have got clearly worse since this case was marked, so it is open again. ",
-    "sooner": "The work is now advised before its planned day. The plan stands. ",
-    "moved": "Its stop has moved, and its planned day with it. ",
-    "cancelled": "Its stop is off, so it is open again. ",
-    "missed": "Its planned day has passed with no work reported, so it is open again. ",
-}
 # Gives so many of an asset's latest decisions.
 Latest = Callable[[str, int], list[Decision]]
 
 
 class Wording:
-    """`room` is how many bytes the service takes in a message."""
+    """Words the notices of one receiver. `room` is how many bytes its service takes in a message."""
 
     def __init__(self, config: Config, room: int) -> None:
         self._config, self._room = config, min(room, _MOST_ROOM)
@@ -65,13 +51,16 @@ class Wording:
             lines = self._in_full(*pairs[0], latest, today).splitlines()
             return self._notice(_headline(first, today), lines, tone)
         counts = Counter(news.case.work for news, _ in pairs)
-        title = ", ".join(f"{counts[work]:,} {_COUNTED[work]}" for work in WORKS if counts[work])
+        title = ", ".join(
+            _said(f"notices.counted_{w}", count=counts[w]) for w in WORKS if counts[w]
+        )
         told = [self._in_full(*pair, latest, today) + "\n" for pair in pairs[:_TOLD_IN_FULL]]
         if len(pairs) > _TOLD_IN_FULL or 2 * _size(*told) > self._room:
-            told = [_headline(n.case, today) + _risk(n.case) + _since(now) for n, now in pairs]
+            told = [self._in_short(*pair, today) for pair in pairs]
         return self._notice(title, told, tone, "/work", counted=True)
 
     def digest(self, source: jobs.Source, settings: Notify) -> Notice:
+        """The open and the coming work of this receiver's assets."""
         today = Today(self._config.site)
         coming = jobs.coming_work(
             source, self._config.assets, today, today.now + timedelta(_DIGEST_DAYS)
@@ -79,29 +68,30 @@ class Wording:
         own = [job for job in coming if settings.takes(job.asset, self._config.assets)]
         work = [job for job in own if job.kind != "inspect" and job.state != "dismissed"]
         cases, costs = sum(job.case is not None for job in work), [j.cost for j in work if j.cost]
-        summary = (
-            f"Cases that are not ended: {cases:,}. Coming in the next {_DIGEST_DAYS} days: "
-            f"replacements {len(work) - cases:,}, inspections {sum(j.kind == 'inspect' for j in own):,}."
-        )
-        summary += f" The jobs below cost {today.money(sum(costs))}." * bool(costs)
-        lines = [f"{summary}\n", *(_job_line(job, today) for job in work)]
-        title = f"Maintenance digest of {today.day(today.now)}"
+        summary = note(
+            "notices.summary", cases=cases, days=_DIGEST_DAYS, replacements=len(work) - cases,
+            inspections=sum(job.kind == "inspect" for job in own),
+        )  # fmt: skip
+        total = note("notices.total", cost=today.money(sum(costs))) if costs else ""
+        lines = [f"{_joined(summary, total)}\n", *(self._job_line(job, today) for job in work)]
+        title = _said("notices.digest", day=today.day(today.now))
         return self._notice(title, lines, "info", "/work", counted=True)
 
     def troubles(self, faults: Mapping[str, str | None]) -> Notice:
-        lines = [f"{part}: {fault or 'working again.'}" for part, fault in faults.items()]
+        """Of the daemon's own parts. None is for one that works again."""
+        lines = [f"{part}: {fault or note('notices.part_works')}" for part, fault in faults.items()]
         if failing := [part for part, fault in faults.items() if fault]:
-            title = f"monitor has trouble: {', '.join(failing)}"
-            return self._notice(title, lines, "failure", "/")
-        return self._notice(f"monitor works again: {', '.join(faults)}", lines, "success")
+            return self._notice(_said("notices.trouble", parts=failing), lines, "failure", "/")
+        return self._notice(_said("notices.works_again", parts=list(faults)), lines, "success")
 
     def trial(self, settings: Notify) -> Notice:
-        lines = ["This is a trial. Notices from monitor will reach you here."]
+        """Shows that a receiver can be reached."""
+        lines = [_said("notices.trial")]
         if settings.on:
-            lines.append(f"They tell of: {', '.join(settings.on)}.")
+            lines.append(_said("notices.trial_subjects", subjects=settings.on))
         if settings.digest:
-            lines.append(f"A digest comes at {settings.digest}.")
-        return self._notice("A trial notice", lines, "info", "/")
+            lines.append(_said("notices.trial_digest", schedule=settings.digest))
+        return self._notice(_said("notices.trial_title"), lines, "info", "/")
 
     def _in_full(self, news: News, now: Case, latest: Latest, today: Today) -> str:
         case = news.case
@@ -110,21 +100,44 @@ class Wording:
             case.work, case.reason, made and present(made, self._config.assets, today.now)
         )
         if case.work in ("maintain", "check") or (case.work == "replace" and not made):
-            why = f"As of {today.time(case.latest.time)}: {why}"
-        facts = []
-        if case.work in ("replace", "maintain") and case.risk is not None:
-            facts.append(f"Risk before the next inspection: {_chance(case)}.")
-        if case.cost:
-            facts.append(f"The job costs {today.money(case.cost)}.")
-        if case.order:
-            facts.append(f"Its order is {_plain(case.order)}.")
+            why = _said("notices.as_of", time=today.time(case.latest.time), reason=why)
+        again = "" if news.why in ("new", "back") else note(f"notices.again_{news.why}")
         lines = [
-            f"{_headline(case, today)}{_since(now)}",
-            _AGAIN[news.why] + _plain(why, None),
-            " ".join(facts),
+            _joined(f"{_headline(case, today)}.", _since(now)),
+            self._described(case.asset),
+            _joined(again, _plain(why, None)),
+            _joined(
+                note("notices.risk", chance=chance) if (chance := _chance(case)) else "",
+                note("notices.cost", cost=today.money(case.cost)) if case.cost else "",
+                note("notices.order", order=_plain(case.order)) if case.order else "",
+            ),
             self._link(f"{page_of(case.asset)}#cases").strip(),
         ]
         return "\n".join(filter(None, lines))
+
+    def _in_short(self, news: News, now: Case, today: Today) -> str:
+        line = _headline(news.case, today)
+        return _joined(self._line(now.asset, line, _chance(news.case)), _since(now))
+
+    def _job_line(self, job: jobs.Job, today: Today) -> str:
+        about = {"asset": _plain(job.asset), "title": job.title}
+        if job.planned_for:
+            line = _said("notices.job_planned", when=today.when(job.planned_for), **about)
+        else:
+            line = _said("notices.job_due", deadline=today.deadline(job.when), **about)
+        known = job.risk is not None and job.kind in ("replace", "maintain")
+        return self._line(job.asset, line, today.risk(job.decision) if known else None)
+
+    def _line(self, asset: str, what: str, chance: Note | str | None) -> str:
+        """One line of a list."""
+        line = _said("notices.with_risk", line=what, chance=chance) if chance else what
+        return f"{line} ({where})." if (where := self._described(asset)) else f"{line}."
+
+    def _described(self, asset: str) -> str:
+        """What it is and where it stands, as far as the register says."""
+        labels = labels_in(self._config.assets)
+        found = (labels.value_of(asset, name) for name in ("description", "area"))
+        return ", ".join(map(_plain, filter(None, found)))
 
     def _link(self, path: str) -> str:
         return f"\n{self._address}{path}" if self._address else ""
@@ -137,11 +150,12 @@ class Wording:
         title = f"{site}: {title}" if site else title
         room, link = self._room - _size(title), self._link(path) if path else ""
         link *= _size(lines[0], link) < room / 2
-        more = "The work list has {:,} more." * counted
-        left, count = room - _size(link, more, "0000"), len(lines)
+        more = note("notices.more", count=len(lines))
+        left, count = room - _size(link, str(more) * counted), len(lines)
         if _size(*lines, link) > room:
             count = max(sum(size <= left for size in accumulate(map(_size, lines))), 1)
-        kept = [*lines[:count], more.format(len(lines) - count) * (count < len(lines)), link]
+        more = note("notices.more", count=len(lines) - count)
+        kept = [*lines[:count], str(more) * (counted and count < len(lines)), link]
         body = "\n".join(filter(None, kept)).strip().encode()[: max(room, _NAME_LENGTH)]
         # A mail reader would decode "=?...?=". This unseen letter has the whole subject encoded.
         return Notice(title + "\u2060" * ("=?" in title), body.decode(errors="ignore"), tone)
@@ -157,40 +171,29 @@ def _plain(text: str, length: int | None = _NAME_LENGTH) -> str:
     return text if length is None or len(text) <= length else f"{text[: length - 1]}…"
 
 
+def _said(code: str, **figures: object) -> str:
+    return str(note(code, **figures))
+
+
+def _joined(*sentences: Note | str) -> str:
+    return " ".join(map(str, filter(None, sentences)))
+
+
 def _headline(case: Case, today: Today) -> str:
     due = case.due or case.latest.time
-    what = {
-        "failed": f"Failed on {today.time(due)}",
-        "check": "Check a reading now",
-        "replace": f"Replace by {today.deadline(due)}" if case.due else "Replace soon",
-        "maintain": f"Maintain now, advised on {today.day(due)}",
-        "stale": f"Silent, with an inspection due on {today.deadline(due)}",
-    }
-    return f"{_plain(case.asset)}: {what[case.work]}"
+    work = "undated" if case.work == "replace" and not case.due else case.work
+    when = {"time": today.time(due), "day": today.day(due), "deadline": today.deadline(due)}
+    return f"{_plain(case.asset)}: {note(f'notices.headline_{work}', **when)}"
 
 
-def _chance(case: Case) -> str:
-    return percent(case.risk or 0.0) + " if the reading is true" * case.latest.in_doubt
+def _chance(case: Case) -> Note | None:
+    if case.risk is None or case.work not in ("replace", "maintain"):
+        return None
+    code = "notices.chance_if_true" if case.latest.in_doubt else "notices.chance"
+    return note(code, risk=case.risk)
 
 
-def _risk(case: Case) -> str:
-    known = case.risk is not None and case.work in ("replace", "maintain")
-    return f", risk {_chance(case)}" * known
-
-
-def _since(now: Case) -> str:
+def _since(now: Case) -> Note | str:
     if now.state == "planned" and now.planned_for:
-        return f". It is planned for {now.planned_for}."
-    return "." if now.state == "open" else f". Since then, this case is {now.state}."
-
-
-def _job_line(job: jobs.Job, today: Today) -> str:
-    when = (
-        f"planned for {today.when(job.planned_for)}"
-        if job.planned_for
-        else f"due {today.deadline(job.when)}"
-    )
-    known = job.risk is not None and job.kind in ("replace", "maintain")
-    return (
-        f"{_plain(job.asset)}: {job.title}, {when}{f', risk {today.risk(job.decision)}' * known}."
-    )
+        return note("notices.planned", day=str(now.planned_for))
+    return "" if now.state == "open" else note("notices.since_then", state=now.state)

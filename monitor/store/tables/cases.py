@@ -35,7 +35,8 @@ class Cases:
         bulk.insert(
             self._sql,
             "INSERT OR FAIL INTO cases VALUES {} ON CONFLICT (id) DO UPDATE SET "
-            "(live, missed_at, body) = (excluded.live, excluded.missed_at, excluded.body)",
+            "(work, live, missed_at, body) = "
+            "(excluded.work, excluded.live, excluded.missed_at, excluded.body)",
             "(?, ?, ?, ?, nullif(?, 0), ?)",
             [
                 (
@@ -72,6 +73,10 @@ class Cases:
         """An asset's last ended case of this work."""
         where = "live = 0 AND asset = ? AND work = ? ORDER BY rowid DESC LIMIT 1"
         return next(self._where(where, asset, work), None)
+
+    def alerts(self) -> Iterator[Case]:
+        """Every `investigate` case, ended or not."""
+        return self._where("work = 'investigate'")
 
     def named(self, case_id: str) -> Case | None:
         """The case with this id."""

@@ -29,6 +29,11 @@ def is_in_fleet(sql: sqlite3.Connection, asset: str) -> bool:
     return bool(sql.execute("SELECT 1 FROM overview WHERE asset = ?", (asset,)).fetchall())
 
 
+def by_health(sql: sqlite3.Connection) -> dict[str, int]:
+    """How many assets have each health that any has."""
+    return dict(sql.execute("SELECT health, count(*) FROM overview GROUP BY health"))
+
+
 def is_being_rebuilt(sql: sqlite3.Connection, asset: str) -> bool:
     """Whether the asset is owed a rebuild."""
     query = "SELECT 1 FROM assets WHERE asset = ? AND behind IS NOT NULL"

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Callable
 from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -13,11 +14,14 @@ from msgspec import Meta, Struct
 from monitor.config.sections.stops import stop_on
 from monitor.config.settings import Config
 from monitor.errors import InputError
+from monitor.fleet.messages import Event
 from monitor.inputs.values.typed import moment_typed
+from monitor.journal.delivery import Delivery
+from monitor.text.notes import Note, note
 from monitor.web.access import acting
 from monitor.web.answers import Offset, answers, as_json, awaited, body_of, takes
 from monitor.web.host import Host, reading
-from monitor.work.cases.case import Case, Note, State, Work
+from monitor.work.cases.case import Case, ShownCase, State, Work
 from monitor.work.cases.marks import Mark, MarkedState, marked
 from monitor.work.stops.following import plan_keys
 
@@ -26,28 +30,7 @@ _Short = Annotated[str, Meta(max_length=200)]
 _Long = Annotated[str, Meta(max_length=2000)]
 
 
-class ShownCase(Struct):
-    """A case as the API gives it."""
-
-    id: str
-    asset: str
-    type: str
-    work: Work
-    state: State
-    due: datetime | None
-    risk: float | None
-    cost: float | None
-    planned_for: date | None
-    order: str | None
-    notes: list[Note]
-    reason: str
-    opened: datetime
-    ended: datetime | None
-    ending: str
-    stop: str
-
-
-class Said(Struct, forbid_unknown_fields=True):
+class _Said(Struct, forbid_unknown_fields=True):
     state: State | None = None
     planned_for: _Short | None = None
     order: _Short | int | None = None
@@ -55,15 +38,25 @@ class Said(Struct, forbid_unknown_fields=True):
     by: _Short | None = None
 
 
-class PlannedWork(Said, kw_only=True):
+class Said(_Said):
+    """What a person says of a case. `work` and `new_normal` are for an `investigate` case."""
+
+    work: Literal["replace", "maintain"] | None = None
+    new_normal: bool = False
+
+
+class PlannedWork(_Said, kw_only=True):
+    """A job to plan on an asset."""
+
     asset: str
     work: Literal["replace", "maintain"]
 
 
-S = TypeVar("S", bound=Said)
+S = TypeVar("S", bound=_Said)
 
 
 def routes(host: Host) -> APIRouter:
+    """The routes of the cases."""
     router = APIRouter(prefix="/api/v1/cases")
 
     @router.get("", responses=answers(list[ShownCase]))
@@ -77,7 +70,7 @@ def routes(host: Host) -> APIRouter:
         """All that have not ended, the most urgent first. With `asset`, `state` may be an ended one."""
         ended = state in ("done", "lapsed")
         if ended and asset is None:
-            raise HTTPException(400, "Ended cases are listed for one asset. Add `asset`.")
+            raise HTTPException(400, str(note("cases.ended_need_asset")))
         with reading(host) as reader:
             asset = asset and reader.own_name(asset)
             if asset is None:
@@ -96,12 +89,25 @@ def routes(host: Host) -> APIRouter:
 
     @router.post("/{id}", responses=answers(ShownCase), openapi_extra=takes(Said))
     async def mark(id: str, request: Request) -> Response:
-        """Marks a case, or adds a note or an order number. The answer is the case as stored."""
+        """Marks a case, or adds a note or an order number. The answer is the case as stored.
+
+        With `work`, an `investigate` case gives way to that planned job, which is then the answer.
+        With `new_normal`, it ends, and the asset's latest levels are its usual ones from now on.
+        """
         case = await run_in_threadpool(_named, host, id)
         try:
             said = _decoded(await body_of(request), Said)
-            wanted = _mark_of(said, case.asset, host.config, id=id)
-            marked(case, wanted)
+            key = "new_normal" if said.new_normal else said.work and "work"
+            if key and (case.work != "investigate" or case.ended):
+                raise InputError(note("cases.needs_alert", key=key))
+            if said.new_normal:
+                return as_json((await _accept(host, case, said)).shown())
+            if said.work:
+                _planned(said, note("cases.work_needs_plan"))
+                wanted = _mark_of(said, case.asset, host.config, work=said.work, from_alert=True)
+            else:
+                wanted = _mark_of(said, case.asset, host.config, id=id)
+                marked(case, wanted)
         except InputError as error:
             raise HTTPException(400, str(error)) from None
         return as_json((await apply(host, [wanted]))[0].shown())
@@ -112,9 +118,7 @@ def routes(host: Host) -> APIRouter:
         try:
             job = _decoded(await body_of(request), PlannedWork)
             job.asset = await run_in_threadpool(_known, host, job.asset)
-            job.state = job.state or "planned"
-            if job.state != "planned":
-                raise InputError("A job can only be planned here. Mark its case by its id.")
+            _planned(job, note("cases.only_plans"))
             wanted = _mark_of(job, job.asset, host.config, work=job.work)
         except InputError as error:
             raise HTTPException(400, str(error)) from None
@@ -127,12 +131,25 @@ async def apply(host: Host, marks: list[Mark]) -> list[Case]:
     """The cases, once this store shows the marks. Behind a bridge, a worker applies them first."""
     marks = [msgspec.structs.replace(mark, by=acting().by(mark.by)) for mark in marks]
     await awaited(lambda: host.mark(marks))
+    return await _shown(lambda: _bearing(host, marks), len(marks))
+
+
+async def _accept(host: Host, case: Case, said: Said) -> Case:
+    """A new normal is a message in the journal, so it can be withdrawn. It ends the case from there."""
+    if said.state or said.planned_for or said.work or said.order is not None:
+        raise InputError(note("cases.new_normal_alone"))
+    event = Event(asset=case.asset, event="new_normal", note=said.note, by=acting().by(said.by))
+    outcome = await awaited(lambda: host.submit(Delivery([event], round(time.time() * 1e6))))
+    if outcome.errors:
+        raise HTTPException(400, outcome.errors[0])
+    return (await _shown(lambda: [now] if (now := _named(host, case.id)).ended else [], 1))[0]
+
+
+async def _shown(find: Callable[[], list[Case]], count: int) -> list[Case]:
     deadline = time.monotonic() + _PATIENCE
-    while len(found := await run_in_threadpool(_bearing, host, marks)) < len(marks):
+    while len(found := await run_in_threadpool(find)) < count:
         if time.monotonic() > deadline:
-            raise HTTPException(
-                503, "The cluster has it, but no worker has applied it yet. Look again later."
-            )
+            raise HTTPException(503, str(note("cases.not_applied")))
         await asyncio.sleep(_LOOK_AGAIN)
     return found
 
@@ -147,7 +164,7 @@ def _bearing(host: Host, marks: list[Mark]) -> list[Case]:
                 if mark.work in (None, case.work) and any(n.time == mark.time for n in case.notes):
                     found.append(case)
                 elif case.ended and mark.state:
-                    raise HTTPException(400, f"The case has just become {case.state}.")
+                    raise HTTPException(400, str(note("cases.just_ended", state=case.state)))
     return found
 
 
@@ -155,13 +172,13 @@ def _named(host: Host, case_id: str) -> Case:
     with reading(host) as reader:
         if case := reader.cases.named(case_id):
             return case
-    raise HTTPException(404, f"There is no case {case_id!r:.60}. /api/v1/cases lists them.")
+    raise HTTPException(404, str(note("cases.unknown", id=case_id)))
 
 
 def _known(host: Host, asset: str) -> str:
     with reading(host) as reader:
         if (known := reader.asset(asset)) is None:
-            raise HTTPException(404, f"There is no asset {asset!r:.200}. Check its name.")
+            raise HTTPException(404, str(note("http.no_asset", asset=asset)))
     return known.asset
 
 
@@ -169,32 +186,32 @@ def _decoded(body: bytes, kind: type[S]) -> S:
     try:
         return msgspec.json.decode(body, type=kind)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise InputError(
-            f"{error!s:.300}. Send a JSON object with any of: {', '.join(kind.__struct_fields__)}. "
-            "A state is open, seen, planned or dismissed."
-        ) from None
+        raise InputError(note("cases.bad_body", error=error, keys=kind.__struct_fields__)) from None
 
 
-def _mark_of(said: Said, asset: str, config: Config, **names: Any) -> Mark:
+def _planned(said: _Said, otherwise: Note) -> None:
+    if said.state not in (None, "planned"):
+        raise InputError(otherwise)
+    said.state = "planned"
+
+
+def _mark_of(said: _Said, asset: str, config: Config, **names: Any) -> Mark:
     if said.state in ("done", "lapsed"):
-        raise InputError(
-            "A case ends when its work is reported, or its advice goes. "
-            "Report the pm or replacement as an event, or dismiss the case."
-        )
+        raise InputError(note("cases.cannot_end"))
     state: MarkedState | None = said.state
     day: date | None = None
     zone = config.site.zone
     if said.planned_for:
         day = moment_typed(said.planned_for, zone).astimezone(zone).date()
         if (state := state or "planned") != "planned":
-            raise InputError("`planned_for` goes with the state planned. Leave one of them out.")
+            raise InputError(note("cases.day_needs_plan"))
     order = None if said.order is None else str(said.order).strip()[:200]
-    note, by = ((text or "").strip() or None for text in (said.note, said.by))
-    if not (state or note) and order is None:
-        raise InputError("That changes nothing. Give a state, a date, an order or a note.")
+    remark, by = ((text or "").strip() or None for text in (said.note, said.by))
+    if not (state or remark) and order is None:
+        raise InputError(note("cases.no_change"))
     plan = (
         plan_keys(day, stop_on(day, asset, config.stops, config.assets, zone), zone) if day else {}
     )
     return Mark(
-        asset, datetime.now(UTC), **names, **plan, state=state, order=order, note=note, by=by
+        asset, datetime.now(UTC), **names, **plan, state=state, order=order, note=remark, by=by
     )

@@ -11,7 +11,9 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from monitor.fleet.condition import GRADES
 from monitor.journal.changes import ACTIONS
+from monitor.store.tables import standing
 from monitor.web.access import acting
 from monitor.web.host import Host, faults, reading
 
@@ -33,11 +35,12 @@ class _Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         host, tally = self.host, self.host.health.counts
         with reading(host) as reader:
-            counts = reader.counts()
+            counts, by_health = reader.counts(), standing.by_health(reader.sql)
             behind = {c.name: max(reader.end_of(c.feed) - c.place, 0) for c in host.cursors}
         became = {key: tally[key] for key in ("accepted", "duplicate", "skipped", "rejected")}
         refused = {sink: tally[f"{sink}_refused"] for sink in ("broker", "influx")}
         actions = {action: counts[action] for action in ACTIONS}
+        healths = {str(health): by_health.get(health, 0) for health in GRADES}
         overdue = {status: counts[status] for status in ("due", "stale")}
         up = {part: int(not fault) for part, fault in faults(host).items()}
         yield _counter(
@@ -45,6 +48,7 @@ class _Metrics(Collector):
         )
         yield _counter("refused", "What a sink has turned down for good.", "sink", refused)
         yield _gauge("assets", "Assets, by their latest action.", "action", actions)
+        yield _gauge("assets_by_health", "Assets, by their latest health.", "health", healths)
         yield _gauge("overdue_assets", "Assets whose inspection has not come.", "status", overdue)
         yield _gauge("backlog", "Entries that a sink has yet to confirm.", "sink", behind)
         yield _gauge("up", "Whether a part is working.", "part", up)

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Response
 from msgspec.structs import replace
 
+from monitor.fleet.register import Assets
 from monitor.reports.figures import share
 from monitor.store.reader import Reader
 from monitor.store.tables.record import track_records
@@ -13,6 +14,7 @@ from monitor.web.answers import answers, as_json
 from monitor.web.drawing import Drawing
 from monitor.web.host import Host, reading
 from monitor.web.record import RecordView
+from monitor.work.alert_record import AlertRecord, alert_records
 from monitor.work.record.summary import PlantRecord, TrackRecord, plant_record
 
 Failures = Annotated[int, Query(ge=0, le=1000)]
@@ -24,6 +26,12 @@ class _Drawing(Drawing):
     def version(self, reader: Reader) -> str:
         """It has none: to tell whether it has changed would cost more than to draw it."""
         return ""
+
+
+def _records(reader: Reader, assets: Assets, failures: int) -> list[TrackRecord]:
+    records = track_records(reader.sql, assets, failures)
+    alerts = alert_records(reader.cases.alerts(), reader.cases.named)
+    return [replace(one, alerts=alerts.get(one.type, AlertRecord())) for one in records]
 
 
 def routes(host: Host) -> APIRouter:
@@ -39,7 +47,7 @@ def routes(host: Host) -> APIRouter:
     def records(failures: int) -> list[TrackRecord]:
         complete = caught_up()
         with reading(host) as reader:
-            found = track_records(reader.sql, host.config.assets, failures)
+            found = _records(reader, host.config.assets, failures)
         return [replace(one, complete=complete) for one in found]
 
     @router.get("/api/v1/record", responses=answers(list[TrackRecord]))
@@ -56,7 +64,7 @@ def routes(host: Host) -> APIRouter:
     def page(failures: Failures = _LISTED) -> Response:
         complete, config = caught_up(), host.config
         with reading(host) as reader:
-            found, sheets = track_records(reader.sql, config.assets, failures), []
+            found, sheets = _records(reader, config.assets, failures), []
             for record in found:
                 own = any(row.costs for row in config.assets.rows_of(record.type).values())
                 sheets.append(

@@ -4,18 +4,23 @@ from datetime import datetime
 from enum import Enum, auto
 from typing import NamedTuple
 
-from monitor.work.cases.case import Case, Note, State, Why
+from monitor.text.notes import note
+from monitor.work.cases.case import Case, Entry, State, Why
 
 ITSELF = "monitor"
 
 
 class Turn(Enum):
+    """What can happen to a case that has not ended."""
+
     # What the advice does.
     ADVISED = auto()
     ADVISED_BEFORE_ITS_DAY = auto()
     LIKELY_TO_FAIL_FIRST = auto()
     WORSE = auto()
     ANOTHER_EXCESS = auto()
+    RISEN = auto()
+    ANOTHER_SENSOR = auto()
     # What the calendar does.
     MISSED = auto()
     STOP_MOVED = auto()
@@ -28,15 +33,11 @@ class Turn(Enum):
 
 
 class Step(NamedTuple):
-    """The new state, what people are told, and what the case's story says of it."""
+    """The new state, what people are told, and the code of what the case's story says of it."""
 
     state: State
     tell: Why | None = None
     did: str = ""
-
-
-def _again(tell: Why, why: str) -> Step:
-    return Step("open", tell, f"opened it again, as {why}")
 
 
 _LIVE: tuple[State, ...] = ("open", "seen", "planned", "dismissed")
@@ -45,17 +46,16 @@ _NEWS: dict[State, Step] = {"open": Step("open", "new"), "seen": Step("seen", "n
 
 # A state that a turn does not name stays as it is.
 TRANSITIONS: dict[Turn, dict[State, Step]] = {
-    Turn.ADVISED: _NEWS | {"dismissed": _again("new", "the work is now advised")},
+    Turn.ADVISED: _NEWS | {"dismissed": Step("open", "new", "advised")},
     Turn.ADVISED_BEFORE_ITS_DAY: {"planned": Step("planned", "sooner")},
-    Turn.LIKELY_TO_FAIL_FIRST: {
-        "planned": _again("worse", "it is now likely to fail before its planned day")
-    },
-    Turn.WORSE: dict.fromkeys(_QUIET, _again("worse", "things have got clearly worse")),
-    Turn.ANOTHER_EXCESS: _NEWS
-    | dict.fromkeys(_QUIET, _again("worse", "another reading is past its threshold")),
-    Turn.MISSED: {"planned": _again("missed", "its planned day has passed with no work reported")},
-    Turn.STOP_MOVED: {"planned": Step("planned", "moved", "moved it with its stop")},
-    Turn.STOP_CANCELLED: {"planned": _again("cancelled", "its stop is off, or no longer takes it")},
+    Turn.LIKELY_TO_FAIL_FIRST: {"planned": Step("open", "worse", "fail_first")},
+    Turn.WORSE: dict.fromkeys(_QUIET, Step("open", "worse", "worse")),
+    Turn.ANOTHER_EXCESS: _NEWS | dict.fromkeys(_QUIET, Step("open", "worse", "excess")),
+    Turn.RISEN: dict.fromkeys(_LIVE, Step("open", "risen", "risen")),
+    Turn.ANOTHER_SENSOR: dict.fromkeys(_LIVE, Step("open", "sensor", "sensor")),
+    Turn.MISSED: {"planned": Step("open", "missed", "missed")},
+    Turn.STOP_MOVED: {"planned": Step("planned", "moved", "moved")},
+    Turn.STOP_CANCELLED: {"planned": Step("open", "cancelled", "cancelled")},
     Turn.SEEN: {state: Step("seen") for state in _LIVE if state != "planned"},
     Turn.PLANNED: dict.fromkeys(_LIVE, Step("planned")),
     Turn.DISMISSED: dict.fromkeys(_LIVE, Step("dismissed")),
@@ -71,6 +71,6 @@ def take(case: Case, turn: Turn, now: datetime) -> Why | None:
         case.planned_for = case.planned_at = case.missed_at = None
         case.in_stop, case.stop = False, ""
     if step.did:
-        day = f" to {case.planned_for}" if case.planned_for else ""
-        case.notes += (Note(now, ITSELF, step.did + day),)
+        day = {"day": str(case.planned_for)} if case.planned_for else {}
+        case.notes += (Entry(now, ITSELF, (note(f"cases.did_{step.did}", **day),)),)
     return step.tell

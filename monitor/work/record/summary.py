@@ -11,6 +11,7 @@ from scipy.special import bdtrc, stdtrit
 
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import from_micros
+from monitor.work.alert_record import AlertRecord
 from monitor.work.record.basis import scale_of
 from monitor.work.record.scores import NOMINAL, FailureNotice
 from monitor.work.record.sums import Sums
@@ -115,6 +116,7 @@ class TrackRecord(Struct):
     # Of all its lives, ended or not, and with the imported history.
     spent: float = 0.0
     all_failures: int = 0
+    alerts: AlertRecord = AlertRecord()
 
 
 class PlantRecord(Struct):
