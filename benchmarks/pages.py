@@ -33,6 +33,7 @@ def past_of(days):
 def seconds_of(batches, paths, sections=None, tries=15, **keys):
     with tempfile.TemporaryDirectory() as folder:
         desk = Desk(folder, **KEYS | keys)
+        desk.configure(sections, **KEYS | keys)
         desk.now = datetime.now(UTC) + timedelta(hours=1)
         for batch in batches:
             desk.send(batch, past=True)
@@ -41,10 +42,9 @@ def seconds_of(batches, paths, sections=None, tries=15, **keys):
         running = Daemon(Path(folder), None, listen, **KEYS | keys)
         try:
             running.online()
+            times = {"/work.ics": 3, "/stops": 1}
             return {
-                path: min(
-                    _spent(running, path) for _ in range(3 if path.endswith(".ics") else tries)
-                )
+                path: min(_spent(running, path) for _ in range(times.get(path, tries)))
                 for path in paths
             }
         finally:
@@ -56,6 +56,21 @@ def first_plan(count):
     stop = {"name": "Spring", "start": datetime.now(UTC).date() + timedelta(10), "hours": count}
     costs = COSTS | {"replacement_in_stop": 1000, "replacement_hours": 6}
     return seconds_of(fleet_of(count), ["/stops"], {"stops": [stop]}, 1, costs=costs)["/stops"]
+
+
+def with_register(count):
+    """Each asset has labels and prices of its own. Only the first visitor waits for the stops' plan."""
+    lines = ["asset,area,criticality,failure_extra"]
+    lines += [
+        f"pump-{n},Mill {n % 2}/Line {n % 50},{'ABC'[n % 3]},{5000 + n}" for n in range(count)
+    ]
+    stop = {"name": "Spring", "start": datetime.now(UTC).date() + timedelta(10), "hours": count}
+    costs = COSTS | {"replacement_in_stop": 1000, "replacement_hours": 6}
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "register.csv")).write_text("\n".join(lines))
+        sections = {"register": {"path": str(path)}, "stops": [stop]}
+        paths = ["/", "/?area=Mill+1&group=criticality", "/work?area=Mill+1", "/stops"]
+        return seconds_of(fleet_of(count), paths, sections, 2, costs=costs)
 
 
 def _spent(running, path):
@@ -92,6 +107,10 @@ if __name__ == "__main__":
         seconds / first_plan(1000),
         most=12,
     )
+    small = with_register(1000)
+    for path, seconds in with_register(10_000).items():
+        what = f"{path} with a register, 10,000 assets against 1,000"
+        report(what, f"{seconds:.2f} s", seconds / small[path], most=12)
     paths, quick = ["/", "/assets/pump-1", "/work"], {"unit": "h", "inspect_every": 2.4}
     young, old = (seconds_of(past_of(days), paths, **quick) for days in (1000, 20_000))
     for path, seconds in old.items():

@@ -1,3 +1,4 @@
+from contextlib import suppress
 from typing import Annotated, Any
 from urllib.parse import quote, urlencode
 
@@ -11,15 +12,17 @@ from monitor.config.file import load_config
 from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.fleet.decision import Decision
+from monitor.fleet.signal import BARE
 from monitor.reports.figures import number
 from monitor.text.notes import note
 from monitor.text.today import Today
 from monitor.work.present import present
+from monitor.work.stakes import money_at_risk
 from monitor.work.verdicts import verdict
 
 _COLUMNS = (
-    *("asset", "status", "action", "case", "level", "life left (5-95 %)"),
-    *("next inspection", "risk", "flags", "reason"),
+    *("asset", "status", "health", "action", "case", "level", "life left (5-95 %)"),
+    *("next inspection", "risk", "money at risk", "flags", "reason"),
 )
 
 
@@ -77,7 +80,7 @@ def _print_fleet(answer: dict[str, Any], cases: list[dict[str, Any]], config: Co
 def _print_asset(answer: dict[str, Any], config: Config) -> None:
     facts = zip(_COLUMNS, _facts(answer, None, config), strict=True)
     header, *rows = [(name, fact) for name, fact in facts if fact]
-    print_table(header, rows)
+    print_table(header, [*rows, *answer.get("labels", {}).items()])
     for case in answer["cases"]:
         print("", *case_lines(case, Today(config.site)), sep="\n")
     if signals := answer["decision"].get("signals"):
@@ -97,19 +100,25 @@ def _print_asset(answer: dict[str, Any], config: Config) -> None:
 def _facts(known: dict[str, Any], case: dict[str, Any] | None, config: Config) -> list[str]:
     today = Today(config.site)
     decision = present(msgspec.convert(known["decision"], Decision), config.assets, today.now)
-    asset_type, look = config.types.get(decision.type), decision.next_inspection_at
-    keys = asset_type and asset_type.sensing.signals.get(decision.cause or "")
+    asset_type, look, keys = None, decision.next_inspection_at, None
+    with suppress(InputError):
+        asset_type, cause = config.assets.keys_of(decision.asset), decision.cause or BARE
+        sensing = asset_type.sensing
+        keys = sensing.signals.get(cause) or sensing.patterns.get(sensing.pattern_of(cause) or "")
+    at_risk = money_at_risk(decision, config.assets.costs_of(decision.asset))
     unit = keys.level_unit if keys and decision.level is not None else None
     life, spread = today.life(decision)
     return [
         decision.asset,
         known["status"],
+        decision.health or "unknown",
         str(note(f"standing.{verdict(decision, known['status'], asset_type)}")).lower(),
         case_state(case, today) if case else "",
         f"{number(decision.level)} {unit or ''}".strip(),
         f"{life} ({spread})" if spread else life,
         today.deadline(look) if look and decision.action != "failed" else "-",
         today.risk(decision),
+        "" if at_risk is None else today.money(at_risk),
         ",".join(decision.flags),
         today.reason(decision),
     ]

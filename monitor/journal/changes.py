@@ -9,6 +9,8 @@ from monitor.fleet.decision import Decision
 from monitor.journal.record import Checkpoint, Record
 from monitor.journal.rows import JournalRow, Key
 from monitor.work.cases.case import Case, News
+from monitor.work.jobs import is_to_confirm
+from monitor.work.stakes import LEAST_RISK
 
 ACTIONS = ("failed", "replace", "maintain", "none")
 OutputKind = Literal["decision", "quiet", "status", "rejected", "clear", "case"]
@@ -88,10 +90,13 @@ def summary_of(decision: Decision, announced: bool) -> Summary:
         due, stale = expected + interval / 20, expected + interval
     life, interval_in_units = decision.rul.p05, decision.next_inspection_in
     slack = 1e300 if life is None else life / (interval_in_units or 1.0)
-    if decision.risk is not None and decision.risk >= 0.001:
+    risk, flags = decision.risk or 0.0, ",".join(decision.flags)
+    if trial := decision.if_true:
+        risk = max(risk, trial.risk or 0.0)
+        flags += ",unconfirmed" if is_to_confirm(decision) else ",doubted"
+    if risk >= LEAST_RISK:
         # Under 1, while a life that outlasts the interval leaves more.
-        slack = 1.0 - decision.risk
-    flags = ",".join(decision.flags + ["unconfirmed"] * (decision.if_true is not None))
+        slack = 1.0 - risk
     rank = ACTIONS.index(decision.action)
     health = decision.health or "unknown"
     return Summary(decision.type, rank, slack, flags, expected, due, stale, announced, health)

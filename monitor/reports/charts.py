@@ -43,6 +43,7 @@ class Chart:
     _layers: list[tuple[Form, str, list[Point]]] = field(default_factory=list)
     _legend: dict[str, str] = field(default_factory=dict)
     _rules: list[tuple[int, float, str]] = field(default_factory=list)
+    _zones: list[tuple[float, float, str]] = field(default_factory=list)
 
     def add(self, form: Form, role: str, points: Iterable[Point], name: str = "") -> None:
         """Adds a layer of the finite points. With a `name`, it is in the legend."""
@@ -65,6 +66,11 @@ class Chart:
         self._rules.append(("xy".index(axis), float(value), role))
         self._name(name, "rule", role)
 
+    def zone(self, start: float, end: float, role: str, name: str = "") -> None:
+        """Shades all between two levels, as far as that is in view."""
+        self._zones.append((start, end, role))
+        self._name(name, "band", role)
+
     def _name(self, name: str, form: Form, role: str) -> None:
         if name:
             self._legend[name] = f"{form} {role}"
@@ -85,6 +91,10 @@ class Chart:
         ]
 
     def _across(self, ranges: list[Point]) -> Iterator[tuple[Form, str, list[Point]]]:
+        (left, right), (low, high) = ranges
+        for start, end, role in self._zones:
+            a, b = (min(max(level, low), high) for level in (start, end))
+            yield "band", role, [(left, a), (right, a), (right, b), (left, b)]
         for axis, value, role in self._rules:
             yield "rule", role, [(end, value) if axis else (value, end) for end in ranges[1 - axis]]
 

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal, TypedDict
 
-from monitor.fleet.decision import Action, Decision
+from monitor.fleet.decision import Action, Decision, Health
 from monitor.fleet.messages import Event
 from monitor.fleet.register import Assets
 from monitor.journal.record import Record
@@ -41,6 +41,8 @@ class Asset(TypedDict):
     asset: str
     type: str
     status: Status
+    health: Health
+    labels: dict[str, str]
     decision: Decision
     now: Now
 
@@ -60,6 +62,8 @@ class AssetStatus:
             "asset": self.asset,
             "type": self.decision.type,
             "status": self.status,
+            "health": self.decision.health or "unknown",
+            "labels": assets.labels_of(self.asset),
             "decision": self.decision,
             "now": {"action": now.action, "risk": now.risk, "reason": now.reason},
         }
@@ -95,16 +99,9 @@ class Reader:
         """How many assets there are in all, and with each action and status."""
         return listing.counts(self.sql)
 
-    def assets(
-        self, wanted: listing.Wanted, limit: int, offset: int
-    ) -> tuple[int, list[AssetStatus]]:
-        """How many match, and one page of them, the most urgent first."""
-        total, names = listing.page(self.sql, wanted, limit, offset)
-        return total, list(filter(None, map(self.asset, names)))
-
     def names(self, wanted: listing.Wanted) -> list[str]:
-        """The names of all that match."""
-        return listing.page(self.sql, wanted, 2**62, 0)[1]
+        """The names of all that match, the most urgent first."""
+        return [place.asset for place in listing.ranked(self.sql, wanted)[1]]
 
     def work_between(self, start: float, end: float) -> list[tuple[str, Event]]:
         """The PMs and replacements between those Unix times, each with its type, the retired too."""
@@ -187,9 +184,9 @@ class Reader:
         return found
 
     def record(self, asset: str) -> Record | None:
-        """The record of a known asset. None if it is damaged."""
-        query = "SELECT record FROM assets WHERE asset = ?"
-        return unseal(self.sql.execute(query, (asset,)).fetchone()[0], RECORD)
+        """An asset's record. None if it has none, or if that is damaged."""
+        row = self.sql.execute("SELECT record FROM assets WHERE asset = ?", (asset,)).fetchone()
+        return unseal(row[0], RECORD) if row else None
 
     def outbox_after(self, place: int) -> list[tuple[int, outbox.Entry]]:
         """The outbox's next entries, each with its place."""

@@ -71,9 +71,12 @@ class Calendar(Protocol):
 
 
 class Wording:
-    """Words reasons as of their reading or, with a `calendar`, as of now."""
+    """Words reasons as of their reading or, with a `calendar`, as of now. `brief` is for a list."""
 
-    def __init__(self, currency: str, usage: bool, calendar: Calendar | None = None) -> None:
+    def __init__(
+        self, currency: str, usage: bool, calendar: Calendar | None = None, brief: bool = False
+    ) -> None:
+        self._brief = brief
         self._currency, self._usage, self._calendar = currency, usage, calendar
 
     def reason(self, decision: "Decision") -> str:
@@ -94,7 +97,7 @@ class Wording:
                 text += f" The last PM probably did harm (chance {chance}): check the work."
             elif flag != "extrapolated" or decision.action != "none":
                 text += _REMARKS.get(flag, "")
-        return text + _of_the_signals(decision, figures) if figures else text
+        return text + _of_the_signals(decision, figures, self._brief) if figures else text
 
     def _advice(self, decision: "Decision", figures: Figures) -> str:
         code, action = decision.reason_code, decision.action
@@ -122,7 +125,7 @@ class Wording:
         else:
             text = f"Maintain now, then {plan}" if action == "maintain" else f"R{plan[1:]}"
         if code == "cost_rate":
-            return text + self._rates(decision)
+            return text + ("." if self._brief else self._rates(decision))
         if code == "look_ahead":
             return f"{text}: {self._saved(decision)}."
         if code == "risk_limit":
@@ -173,6 +176,9 @@ class Wording:
         if not over and (trial or (doubt and not stopped)):
             urgent = trial is not None and trial.action != "none"
             said.append("Measure again now." if urgent else "Inspect again soon.")
+        if self._brief and decision.health in ("alert", "danger"):
+            # What has changed matters more than the doubt on one reading.
+            return " ".join(filter(None, [advice, *said]))
         said.append(
             f"On the earlier readings: {advice[0].lower()}{advice[1:]}" if doubt else advice
         )
@@ -266,9 +272,10 @@ def _doubt(figures: Figures) -> str:
     return _DOUBTS[figures["doubt"]].format(read=read, what=signal or "this reading", **figures)
 
 
-def _of_the_signals(decision: "Decision", figures: Figures) -> str:
-    text = ""
-    if decision.cause and decision.rul.p50 and "no_wear" not in decision.flags:
+def _of_the_signals(decision: "Decision", figures: Figures, brief: bool) -> str:
+    text, changed = "", decision.change and decision.change.signal == decision.cause
+    is_told = brief and (decision.thickness or (changed and decision.health != "good"))
+    if decision.cause and decision.rul.p50 and "no_wear" not in decision.flags and not is_told:
         text = f" What most shortens its life is {decision.cause}"
         if decision.level is not None:
             text += f", at {measure(decision.level, figures['level_unit'])}"

@@ -104,6 +104,8 @@ class Today:
     def life(self, decision: "Decision") -> tuple[str, str]:
         """The median of the life that is left now, and its range from 5 to 95 %, if it has one."""
         rul = decision.rul
+        if "no_limit" in decision.flags and decision.action != "failed":
+            return "no limit is set", ""
         if not rul.p50:
             return "none" if decision.action == "failed" else "not known yet", ""
         if "no_wear" in decision.flags:
@@ -131,12 +133,15 @@ class Today:
         """A sum in the site's currency, or a dash for none."""
         return "-" if sum_ is None else amount(sum_, self.site.currency)
 
-    def reason(self, decision: "Decision") -> str:
-        """A decision's reason as it holds now. "No work" holds only until the next inspection."""
+    def reason(self, decision: "Decision", brief: bool = False) -> str:
+        """A decision's reason as it holds now. "No work" holds only until the next inspection.
+
+        With `brief`, the job comes first, and cost rates and repeats are left out.
+        """
         if decision.reason_code is None:
             return self._of_an_earlier_release(decision)
         dated = replace(decision, replace_at=replacement_date(decision))
-        return Wording(self.site.currency, is_metered(decision), self).reason(dated)
+        return Wording(self.site.currency, is_metered(decision), self, brief).reason(dated)
 
     def _of_an_earlier_release(self, decision: "Decision") -> str:
         """Only its sentence was stored, whose spans count from its reading."""

@@ -20,7 +20,9 @@ from monitor.text.notes import sentences
 from monitor.text.today import OVERDUE, Today, page_of
 from monitor.web.access import acting
 from monitor.web.host import Host, faults
+from monitor.web.labels import parameter_of
 from monitor.work.jobs import TITLES
+from monitor.work.stakes import money_at_risk
 from monitor.work.verdicts import verdict
 
 # The rows of a list that one page holds.
@@ -62,6 +64,8 @@ def _environment(host: Host) -> Environment:
         "titles": TITLES,
         "verdicts": sentences("standing"),
         "verdict_of": verdict,
+        "money_at_risk": money_at_risk,
+        "parameter_of": parameter_of,
     }
     return pages
 
@@ -72,11 +76,11 @@ def paging(page: int, total: int) -> tuple[int, int]:
     return min(page, pages), pages
 
 
-def addresses(path: str, **wanted: object) -> Callable[..., str]:
+def addresses(path: str, /, **wanted: object) -> Callable[..., str]:
     """Makes the address of a page as it is asked for now, but for some changes."""
 
-    def address(path: str = path, **changes: object) -> str:
-        query = urlencode({key: value for key, value in (wanted | changes).items() if value})
+    def address(path: str = path, /, **changes: object) -> str:
+        query = urlencode({k: value for k, value in (wanted | changes).items() if value}, True)
         return f"{path}?{query}" if query else path
 
     return address
@@ -87,6 +91,8 @@ class Drawing:
 
     def __init__(self, host: Host) -> None:
         self.host, self.templates = host, _environment(host)
+        # The configuration that was last drawn with, and how many came before it.
+        self._seen = host.config, 0
 
     def draw(self, name: str, reader: Reader, status: int = 200, **shown: Any) -> Response:
         """A template as a page, with what every page shows."""
@@ -96,6 +102,7 @@ class Drawing:
             "proposals": self.host.refits.proposals(),
             "version": self.version(reader),
             "config": config,
+            "template": name,
             "today": Today(config.site),
         }
         return HTMLResponse(self.templates.get_template(name).render(always | shown), status)
@@ -111,7 +118,16 @@ class Drawing:
         troubles = sum(map(bool, faults(self.host).values()))
         waiting = len(self.host.refits.proposals())
         # The minute is in it, so that "in 3 h" keeps up.
-        return f"{news}-{reader.cases.version()}-{troubles}-{waiting}-{time.time() // 60:.0f}"
+        minute = round(time.time() // 60)
+        # A reload may change nothing but labels.
+        edition = self._edition()
+        return f"{news}-{reader.cases.version()}-{troubles}-{waiting}-{minute}-{edition}"
+
+    def _edition(self) -> int:
+        config, count = self._seen
+        if config is not self.host.config:
+            self._seen = self.host.config, (count := count + 1)
+        return count
 
     def unchanged(self, request: Request, reader: Reader) -> Response | None:
         """An empty answer, if the browser already has this version."""

@@ -5,15 +5,36 @@ import re
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 
+from monitor.fleet.labels import Labels, label_key
 from monitor.inputs.values.cells import as_text
 from monitor.inputs.values.times import iso
 from monitor.text.today import Today, page_of
 from monitor.work.jobs import PRIORITIES, Job
 
-_COLUMNS = (
-    "asset,type,work,when,reason,id,kind,priority,date,due,risk,cost,currency,"
-    "state,planned_for,order,note,case,site,link"
-)
+_COLUMNS = [
+    "asset",
+    "type",
+    "work",
+    "when",
+    "reason",
+    "id",
+    "kind",
+    "priority",
+    "date",
+    "due",
+    "risk",
+    "cost",
+    "currency",
+    "state",
+    "planned_for",
+    "order",
+    "note",
+    "case",
+    "site",
+    "link",
+    "money_at_risk",
+    "health",
+]
 # Where a spreadsheet may split a line, by its country's custom, and then find a formula.
 _SPLITS = re.compile(r'[,;\t\r\n"]')
 _INNER_FORMULA = re.compile(r'([;\t\r\n][ "]*)(?=[=+@-])')
@@ -22,16 +43,22 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 _SAME_JOB = {"coming": "replace", "stale": "inspect"}
 
 
-def as_csv(jobs: Iterable[Job], today: Today, plant: str) -> str:
-    """`plant` is any text that no other plant has."""
-    # The byte-order mark tells a spreadsheet that this is UTF-8.
-    lines = [f"\ufeff{_COLUMNS}"]
+def as_csv(jobs: Iterable[Job], today: Today, plant: str, labels: Labels | None = None) -> str:
+    """`plant` is any text that no other plant has. Each of the `labels` gets a column."""
+    names, own = labels.names if labels else [], set(map(label_key, _COLUMNS))
+    rows = [_COLUMNS + [f"label.{name}" if label_key(name) in own else name for name in names]]
     for job in jobs:
-        first, *rest = map(as_text, _cells(job, today, plant))
-        # Quotes hold the first cell together wherever the line is split, but no later one.
-        cells = [first, *(_INNER_FORMULA.sub(r"\1'", cell) for cell in rest)]
-        lines.append(",".join(map(_quoted, cells)))
-    return "\r\n".join([*lines, ""])
+        labelled = [labels.value_of(job.asset, name) for name in names] if labels else []
+        rows.append(_cells(job, today, plant) + labelled)
+    # The byte-order mark tells a spreadsheet that this is UTF-8.
+    return "\ufeff" + "".join(map(_line, rows))
+
+
+def _line(row: list[str]) -> str:
+    first, *rest = map(as_text, row)
+    # Quotes hold the first cell together wherever the line is split, but no later one.
+    cells = [first, *(_INNER_FORMULA.sub(r"\1'", cell) for cell in rest)]
+    return ",".join(map(_quoted, cells)) + "\r\n"
 
 
 def _cells(job: Job, today: Today, plant: str) -> list[str]:
@@ -58,6 +85,8 @@ def _cells(job: Job, today: Today, plant: str) -> list[str]:
         case.id if case else "",
         site.name,
         site.url + page_of(job.asset) if site.url else "",
+        "" if job.at_risk is None else f"{job.at_risk:.2f}",
+        job.decision.health or "unknown",
     ]
 
 
@@ -104,6 +133,8 @@ def _described(job: Job, today: Today) -> str:
         parts.append(f"Risk before its next inspection: {today.risk(job.decision)}.")
     if job.cost:
         parts.append(f"Cost: {today.money(job.cost)}.")
+    if job.at_risk and job.at_risk >= 1:
+        parts.append(f"Money at risk: {today.money(job.at_risk)}.")
     if job.case and job.case.order:
         parts.append(f"Order: {job.case.order}.")
     return " ".join(parts)

@@ -1,8 +1,9 @@
-"""The charts of an asset's page, and the small ones in the fleet's table."""
+"""The charts of an asset's page."""
 
 from bisect import bisect_left
+from collections.abc import Mapping
 from datetime import datetime
-from itertools import groupby, takewhile
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -11,21 +12,21 @@ from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.forecast import Forecast, forecast
-from monitor.fleet.messages import Event, Message, Reading
+from monitor.fleet.messages import Event
 from monitor.fleet.order import arrange
-from monitor.fleet.signal import Signal
 from monitor.journal.rows import JournalRow
 from monitor.journal.rules.suspects import unconfirmed
 from monitor.policy.cost_rate import HORIZON, cost_curves
 from monitor.reports.charts import Chart
 from monitor.text.figures import money, units
 from monitor.text.today import Today
-from monitor.units import SECONDS
+from monitor.units import SECONDS, YEAR
 from monitor.wear.base import Array
-from monitor.web.traces import Trace, most_telling_first, silent_signals, traces
+from monitor.web.points import Point
+from monitor.web.sparks import Spark, landmarks, spark_of, zones
+from monitor.web.traces import Trace, traces, without
 
 _NINE_IN_TEN = 1.645
-_SIGNALS_CHARTED, _SPARK_POINTS = 5, 50
 # How a date is written on an axis of up to so many days.
 _DATES = ((0.01, "%H:%M:%S"), (6, "%d %b %H:%M"), (400, "%d %b"))
 _MARKS = {
@@ -36,55 +37,13 @@ _MARKS = {
 }
 
 
-class Spark(NamedTuple):
-    """Points in a box of 100 by 28, and the height of the threshold."""
+class Figures(NamedTuple):
+    """The chart of one signal, that of the costs, and a small drawing of each signal."""
 
-    points: str = ""
-    limit: float | None = None
-    raw: str = ""
-
-
-def _spark(trace: Trace, signal: Signal, with_raw: bool) -> Spark:
-    if len(trace.raw) < 2:
-        return Spark()
-    lines = [trace.levels[-_SPARK_POINTS:]]
-    lines += [trace.raw[-_SPARK_POINTS:]] if with_raw and trace.corrected is not None else []
-    shown, threshold = np.concatenate([*lines, _ends(signal)]), signal.threshold
-    low, span = float(shown.min()), float(np.ptp(shown)) or 1.0
-
-    def points(line: Array) -> str:
-        spots = zip(
-            np.linspace(1, 99, len(line)).tolist(),
-            (26 - 24 * (line - low) / span).tolist(),
-            strict=True,
-        )
-        return " ".join(f"{x:.0f},{y:.1f}" for x, y in spots)
-
-    limit = None if threshold is None else round(26 - 24 * (threshold - low) / span, 1)
-    return Spark(points(lines[0]), limit, "".join(map(points, lines[1:])))
-
-
-def _ends(signal: Signal) -> list[float]:
-    """Where lives end, which any drawing of it must hold."""
-    return [signal.failure_level] if signal.can_fail else []
-
-
-def _without(names: set[str], message: Message) -> Message:
-    if names and isinstance(message, Reading):
-        message.value = None
-        message.values = {n: v for n, v in (message.values or {}).items() if n not in names}
-    return message
-
-
-def sparkline(rows: list[JournalRow], asset_type: AssetType | None, decision: Decision) -> Spark:
-    """Of this life's latest levels. With several signals, those of the most telling one."""
-    life = list(takewhile(lambda row: row.kind != "replacement", rows))[::-1]
-    if asset_type is None:
-        return Spark()
-    wrong, name = unconfirmed(life), most_telling_first(asset_type, decision)[0]
-    messages = [_without(wrong.get(row.key, set()), row.message(None)) for row in life]
-    trace = traces(asset_type, [name], messages, range(len(life)), len(life))[name]
-    return _spark(trace, asset_type.sensing.signals[name], with_raw=False)
+    charted: str = ""
+    level: Chart | None = None
+    cost: Chart | None = None
+    sparks: Mapping[str, Spark] = {}
 
 
 class _Axis:
@@ -114,7 +73,7 @@ class _Axis:
             for name in names:
                 value = (placed.stamp.values or {}).get(name, placed.stamp.value) or 0.0
                 self.unused.setdefault(name, []).append((position, value))
-            _without(names, message)
+            without(names, message)
         self.today = None if self.usage else today.now.timestamp() / self.scale
 
     def _positions(self, now: float) -> list[float]:
@@ -214,44 +173,71 @@ def asset_figures(
     decision: Decision,
     today: Today,
     rows: list[JournalRow],
+    points: list[Point],
     chosen: str,
-) -> tuple[list[Chart], dict[str, Spark]]:
-    """Charts of the chosen signal, the most telling ones and the costs, and a drawing of each signal."""
-    axis, names = _Axis(asset_type, decision, today, rows), most_telling_first(asset_type, decision)
-    ahead, signals = forecast(asset_type, [(state, decision.age)]), asset_type.sensing.signals
-    bands, silent = _bands(ahead, decision), silent_signals(asset_type, state, decision)
+) -> Figures:
+    """The chart is of the chosen signal, or else of the first of the `points` that has readings."""
+    axis, names = _Axis(asset_type, decision, today, rows), [point.name for point in points]
     visit = state.visit_length(asset_type.visit_window, asset_type.inspect_every)
-    found, charts = traces(asset_type, names, axis.messages, axis.positions, visit), []
-    charted = [name for name in dict.fromkeys([chosen, *names]) if name in found]
-    for name in [name for name in charted if len(found[name].raw)][:_SIGNALS_CHARTED]:
-        title = f"{name}, the cause" if name == decision.cause else name or "Readings and forecast"
-        chart = _level_chart(axis, title, name, signals[name], found[name], bands.get(name))
-        if name in silent:
-            chart.note = f"Its sensor is {silent[name]}, so its present level is not measured."
-        last = bands[name].positions[-1] if name in bands else decision.clock
-        axis.label(chart, found[name].positions[0], last)
-        charts.append(chart)
-    if asset_type.costs.known and decision.rul.p50 and "no_wear" not in decision.flags:
-        charts.append(_cost_chart(asset_type, ahead, decision, today))
-    return charts, {name: _spark(found[name], signals[name], True) for name in names}
+    found = traces(asset_type, names, axis.messages, axis.positions, visit)
+    sparks = {point.name: spark_of(point, found[point.name]) for point in points}
+    read = [point for point in points if len(found[point.name].raw)]
+    if not read:
+        return Figures(sparks=sparks)
+    point = next((point for point in read if point.name == chosen), read[0])
+    wears = bool(decision.rul.p50) and "no_wear" not in decision.flags
+    ahead = forecast(asset_type, [(state, decision.age)]) if wears else None
+    by_hand = point.wall is not None and asset_type.wear.goes_by_hand(point.name)
+    band = _bands(ahead, decision).get(point.name) if ahead and not by_hand else None
+    is_cause = wears and point.name == decision.cause
+    title = f"{point.name}, the cause" if is_cause else point.name
+    title = title or ("Readings and forecast" if asset_type.wear.has_modes else "Readings")
+    chart = _level_chart(axis, title, point, found[point.name], band)
+    last = band.positions[-1] if band else decision.clock
+    if by_hand:
+        last = max(last, _project_wall(chart, axis, point, found[point.name]))
+    axis.label(chart, found[point.name].positions[0], last)
+    priced = asset_type.costs.known
+    cost = _cost_chart(asset_type, ahead, decision, today) if ahead and priced else None
+    return Figures(point.name, chart, cost, sparks)
 
 
-def _level_chart(
-    axis: _Axis, title: str, name: str, signal: Signal, trace: Trace, band: _Band | None
-) -> Chart:
+def _level_chart(axis: _Axis, title: str, point: Point, trace: Trace, band: _Band | None) -> Chart:
+    signal, seen = point.signal, [*trace.raw, *trace.levels]
     chart = axis.chart(title, signal.level_unit, signal.threshold)
+    for name, start, end in zones(point):
+        chart.zone(start, end, name, name)
     if signal.threshold is None and signal.worn is not None:
         chart.rule("y", signal.worn, "limit", "usual level at a failure")
+        seen.append(signal.worn)
+    if point.usual is not None:
+        chart.rule("y", point.usual, "usual", "usual level")
+        seen.append(point.usual)
     levels = list(zip(trace.positions, trace.levels, strict=True))
     if trace.corrected is not None:
         chart.add("dots", "faint", zip(trace.positions, trace.raw, strict=True), "as read")
     axis.join(chart, levels)
     corrected = "reading" if trace.corrected is None else "corrected for the conditions"
     chart.add("dots", "data", levels, corrected)
+    seen += landmarks(point, seen)
     if band:
-        band.draw(chart, [*trace.raw, *trace.levels, band.mean[0], *_ends(signal)], signal.sign)
-    axis.mark_unused(chart, name, [*trace.raw, *_ends(signal)])
+        band.draw(chart, [*seen, band.mean[0]], signal.sign)
+    elif point.borders:
+        chart.y_range = min(seen), max(seen)
+    axis.mark_unused(chart, point.name, seen)
+    if point.trouble:
+        chart.note = f"Its sensor is {point.trouble}, so its present level is not measured."
     return chart
+
+
+def _project_wall(chart: Chart, axis: _Axis, point: Point, trace: Trace) -> float:
+    """A straight line at the greater rate, for no longer than its past. Returns where it ends."""
+    assert point.wall is not None
+    wall, year, start = point.wall, YEAR / axis.scale, float(trace.positions[-1])
+    years = min(wall.remaining_life, (start - trace.positions[0]) / year)
+    end = start + years * year, wall.latest - years * max(wall.long_term, wall.short_term, 0.0)
+    chart.add("line", "model", [(start, wall.latest), end], "at the greater rate")
+    return float(end[0])
 
 
 def _cost_chart(asset_type: AssetType, ahead: Forecast, decision: Decision, today: Today) -> Chart:

@@ -6,14 +6,9 @@ from math import isnan
 
 import numpy as np
 
-from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType
-from monitor.fleet.decision import Decision
-from monitor.fleet.equipment import Asset
 from monitor.fleet.messages import Message, Reading
 from monitor.signals.conditions import Corrections
-from monitor.signals.screening.live import is_missing, is_stuck
-from monitor.text.figures import span
 from monitor.wear.base import Array
 
 
@@ -30,29 +25,12 @@ class Trace:
         return self.raw if self.corrected is None else self.corrected
 
 
-def most_telling_first(asset_type: AssetType, decision: Decision) -> list[str]:
-    """The names of its signals: the cause, the other failure modes, and the rest by their weight."""
-    signals = asset_type.sensing.signals
-
-    def rank(name: str) -> tuple[bool, bool, float]:
-        return name != decision.cause, not signals[name].can_fail, -signals[name].weight
-
-    return sorted(signals, key=rank)
-
-
-def silent_signals(
-    asset_type: AssetType, state: AssetState | None, decision: Decision
-) -> dict[str, str]:
-    """Those whose level no longer rests on readings, each with what is wrong with its sensor."""
-    found, every = {}, Asset.of(decision.type, asset_type).limits
-    for track, limits in zip(state.tracks if state else (), every, strict=False):
-        if is_missing(track, decision.age):
-            since = 0.0 if track.value is None else decision.age - track.seen_at
-            length = since > 0 and span(since, decision.unit, asset_type.clock == "usage")
-            found[limits.name] = f"silent for {length}" if length else "silent"
-        elif is_stuck(track, limits):
-            found[limits.name] = "stuck"
-    return found
+def without(names: set[str], message: Message) -> Message:
+    """Takes the values with these names out of a reading."""
+    if names and isinstance(message, Reading):
+        message.value = None
+        message.values = {n: v for n, v in (message.values or {}).items() if n not in names}
+    return message
 
 
 def traces(

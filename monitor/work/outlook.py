@@ -8,10 +8,16 @@ from msgspec import Struct
 from monitor.fleet.asset_type import AssetType
 from monitor.policy.cost_rate import cost_curves
 from monitor.text.figures import amount, percent, span
+from monitor.wear.base import Array
 from monitor.work.cost_forecast import CostForecast, Latest
 
 _DAY = 86400.0
 _LEARNING = "There is no forecast yet: that needs a few more readings."
+_NO_LIMIT = "It has no limit, so no life is forecast. Give it a `threshold`, `danger` or `class`."
+_OF_HEALTH: dict[str | None, str] = {
+    "alert": " Its health is at alert, so have a look before you rely on this.",
+    "danger": " It is at its danger level, and should not run on.",
+}
 _NO_USE = (
     "It wears by its meter, and how much it is used in a day is not known yet. "
     "That needs two readings, at different times and meter values."
@@ -39,11 +45,13 @@ def outlook(
     assert decision.time is not None
     caveat = _UNCONFIRMED * ("over_threshold" in decision.flags)
     caveat = caveat or _DOUBTED * (decision.if_true is not None)
+    caveat += _OF_HEALTH.get(decision.health, "")
     if until <= decision.time:
         said = "That time has passed, and the asset was still running after it."
         return Outlook(0.0, 0.0 if asset_type.costs.known else None, until, said + caveat)
     if decision.rul.p50 is None or pace is None:
         why = _LEARNING if decision.rul.p50 is None else _NO_USE
+        why = _NO_LIMIT if "no_limit" in decision.flags else why
         return Outlook(None, None, until, why + caveat)
 
     ahead = CostForecast(asset_type, [latest])
@@ -69,7 +77,7 @@ def outlook(
 def _against_replacement(
     ahead: CostForecast, latest: Latest, wait: float, currency: str
 ) -> tuple[float, str]:
-    advised, costs = latest.decision.replace_in, ahead.costs
+    advised, costs = latest.decision.replace_in, ahead.asset_type.costs
     rate = _cost_rate(ahead, latest)
     if advised is None:
         advised = ahead.best(ahead.life, rate).span.item()
@@ -82,7 +90,7 @@ def _against_replacement(
             " Order the work now, and spare the asset until it is done."
         )
     risk, running = np.diff(ahead.life.within(np.array([[advised], [wait]])), axis=1).ravel()
-    failures, use = float(costs.breakdown * risk), float(rate * running)
+    failures, use = float(costs.breakdown * risk), float(rate.item() * running)
     if failures <= use:
         return 0.0, " The longer use makes up for that, so waiting costs nothing extra."
     return failures - use, (
@@ -101,7 +109,7 @@ def _against_pm(
         ahead.pm_price() + ahead.best(ahead.life_after_pm(delay), rate).cost
         for delay in (np.zeros(1), then)
     )
-    waiting = ahead.cost(ahead.life, then, np.minimum(later, ahead.costs.renewal), rate)
+    waiting = ahead.cost(ahead.life, then, np.minimum(later, ahead.renewal), rate)
     extra = (waiting - at_once).item()
     if extra <= 0:
         return 0.0, " The PM would do as much good then as now, so waiting costs nothing extra."
@@ -111,14 +119,15 @@ def _against_pm(
     )
 
 
-def _cost_rate(ahead: CostForecast, latest: Latest) -> float:
+def _cost_rate(ahead: CostForecast, latest: Latest) -> Array:
     """That of the advised branch. The threshold rule publishes none, so it is worked out."""
     decision, state = latest
     rates = decision.cost_rate
     if rate := rates.with_pm if decision.action == "maintain" else rates.without_pm:
-        return rate
-    spent = ahead.costs.spent(state.inspections, state.pms)
-    return float(cost_curves(ahead.costs, ahead.life, decision.age, spent).min())
+        return np.array([rate])
+    costs = ahead.asset_type.costs
+    spent = costs.spent(state.inspections, state.pms)
+    return np.asarray(cost_curves(costs, ahead.life, decision.age, spent).min(axis=1))
 
 
 def _of_failed(

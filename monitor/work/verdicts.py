@@ -5,41 +5,53 @@ from typing import Literal
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.signal import BARE
-from monitor.work.jobs import HIGH_RISK
+from monitor.work.jobs import HIGH_RISK, is_to_confirm
 
 Verdict = Literal[
     "failed",
+    "danger",
     "check",
     "replace",
     "maintain",
+    "investigate",
+    "sensor",
+    "doubt",
     "stale",
     "near",
     "risky",
-    "sensor",
     "due",
+    "watch",
     "learning",
     "no-wear",
     "none",
 ]
+SENSOR_FLAGS = ("sensor_fault", "signal_stuck", "signal_missing")
 _LAST_SHARE = 0.2
 
 
+def has_sensor_fault(decision: Decision) -> bool:
+    """Whether one of its sensors is faulty, stuck or silent."""
+    return any(flag in decision.flags for flag in SENSOR_FLAGS)
+
+
 def verdict(decision: Decision, status: str, asset_type: AssetType | None) -> Verdict:
-    """The gravest that holds. `asset_type` is None if the configuration no longer has it."""
+    """The gravest that holds. `asset_type` has the asset's own keys, or is None if it has none now."""
     flags, action = decision.flags, decision.action
     tests: dict[Verdict, bool] = {
         "failed": action == "failed",
-        "check": "over_threshold" in flags
-        or decision.if_true is not None
-        or (action == "none" and "suspect" in flags),
+        "danger": decision.health == "danger",
+        "check": "over_threshold" in flags or (is_to_confirm(decision) and bool(decision.if_true)),
         "replace": action == "replace",
         "maintain": action == "maintain",
+        "investigate": decision.health == "alert",
+        "sensor": has_sensor_fault(decision),
+        "doubt": "suspect" in flags or decision.if_true is not None,
         "stale": status == "stale",
         "near": _is_near_its_limit(decision, asset_type),
         "risky": (decision.risk or 0.0) >= HIGH_RISK,
-        "sensor": "signal_missing" in flags or "signal_stuck" in flags,
         "due": status == "due",
-        "learning": "learning" in flags,
+        "watch": decision.health == "watch",
+        "learning": "learning" in flags or ("no_limit" in flags and decision.health == "unknown"),
         "no-wear": "no_wear" in flags,
     }
     return next((word for word, holds in tests.items() if holds), "none")

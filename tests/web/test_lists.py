@@ -39,9 +39,7 @@ def read(desk, levels):
 
 
 def listed(desk, text="", group=None):
-    return [
-        known.asset for known in desk.store.reader.assets(Wanted(text, (), None, group), 50, 0)[1]
-    ]
+    return desk.store.reader.names(Wanted(text, (), None, group))
 
 
 def work(desk, days=30):
@@ -96,7 +94,7 @@ def test_a_plan_moves_its_job_in_the_months_the_csv_and_the_calendar(desk):
     plan = Mark("a", desk.now, work="replace", state="planned", planned_for=day, order="WO-1")
     desk.pipeline.mark([plan])
     found = work(desk)
-    totals = [(month.first.month, month.jobs, month.cost) for month in jobs.months(found, TODAY)]
+    totals = [(day.month, each.jobs, each.cost) for day, each in jobs.months(found, TODAY).items()]
     assert totals == [(6, 1, 2000), (9, 1, 2000)]
     [row] = [row for row in rows(exports.as_csv(found, TODAY, "north")) if row["asset"] == "a"]
     assert datetime.fromisoformat(row["when"]) == datetime(2026, 9, 1, tzinfo=UTC)

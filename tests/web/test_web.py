@@ -40,7 +40,11 @@ def test_a_planner_finds_an_asset_records_a_pm_and_sees_the_decision_change(daem
     expect(page.locator("tbody tr")).to_have_count(1)
     page.get_by_role("link", name="press").press("Enter")
     expect(page.locator("#decision")).to_contain_text("Maintain now")
-    expect(page.locator("#charts svg[role=img]")).to_have_count(2)
+    expect(page.locator("#charts svg[role=img]")).to_have_count(1)
+    expect(page.locator("#decision")).not_to_contain_text("per h")
+    page.get_by_text("how the advice was costed").click()
+    expect(page.locator("#details svg[role=img]")).to_be_visible()
+    expect(page.locator("#details")).to_contain_text("per h, against")
     expect(page.locator("#decision")).to_contain_text("fails at 40 µm")
     page.evaluate("window.stayed = true")
     page.get_by_role("button", name="Record event").click()
@@ -87,7 +91,7 @@ def test_a_machines_page_draws_its_signals_and_takes_a_reading_of_some(daemon, p
     expect(page.locator("#journal")).to_contain_text(f"heat 66.5 {ODD_NAMES[0]} 16.5")
     without_vibration = [{"asset": "a", "clock": c, "heat": 50 + c} for c in (20, 24, 28)]
     post(running, "readings", without_vibration)
-    vibration = page.locator("#signals tr", has_text="vibration")
+    vibration = page.locator("#signals li", has_text="vibration")
     expect(vibration).to_contain_text(re.compile(r"12 mm/s\s+silent for 16 h.*estimated", re.S))
 
 

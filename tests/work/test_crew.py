@@ -170,14 +170,15 @@ class Crew:
             assert now["action"] in {"none", *(c["work"] for c in cases if c["asset"] == asset)}
         rows = re.findall(r'<tr id="job-.*?</tr>', plant.page("/work"), re.DOTALL)
         events = Calendar.from_ical(plant.page("/work.ics")).walk("VEVENT")
-        for job, row, entry in zip(jobs, rows, events, strict=True):
+        for job, entry in zip(jobs, events, strict=True):
             risk = fleet[job["asset"]]["risk"]
             assert float(job["risk"]) == approx(risk, abs=1e-4) and job["id"] == entry["uid"]
-            assert (
-                job["asset"] in row
-                and percent(risk) in text_of(row)
-                and percent(risk) in entry["description"]
-            )
+            assert percent(risk) in entry["description"]
+        # Inspections may be gathered in a round.
+        work = [job for job in jobs if job["work"] != "Inspect"]
+        for job, row in zip(work, [r for r in rows if " Inspect</span>" not in r], strict=True):
+            shown = percent(fleet[job["asset"]]["risk"]) in text_of(row)
+            assert job["asset"] in row and (shown or job["kind"] == "failed")
 
     def check_stops(self, cases):
         stops, done = self.plant.get("stops"), []

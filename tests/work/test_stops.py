@@ -12,14 +12,19 @@ from pytest import approx
 import monitor
 from benchmarks import stops as simulated
 from monitor.config.file import validated
+from monitor.config.sections.site import Site
+from monitor.config.sections.stops import Stop
 from monitor.fleet.engine import Engine
+from monitor.fleet.register import Assets, Row
 from monitor.work.cases.case import Case
 from monitor.work.cost_forecast import CostForecast, Latest
 from monitor.work.stops.choice import choose
 from monitor.work.stops.ledger import ledger
 from monitor.work.stops.plan import plan
-from monitor.work.stops.savings import rate_of_successors, savings
-from tests.support import START, event, pump, reading
+from monitor.work.stops.savings import savings
+from monitor.work.stops.successors import rates_of_successors
+from monitor.work.stops.table import JobTable
+from tests.support import START, event, kind, pump, reading
 
 COSTS = {"replacement": 4000, "failure_extra": 12000, "replacement_in_stop": 2500}
 COSTS |= {"replacement_hours": 6}
@@ -109,10 +114,41 @@ def test_the_plan_equals_brute_force(room):
         [20, 35, 50, 62, 70, 75], stop(10, hours=room[0]), stop(35, hours=room[1]), **WITH_PM
     )
     ahead = CostForecast(plant.config.types["pump"], plant.assets)
-    found = savings(ahead, rate_of_successors(ahead), [day(10), day(35)], START)
+    rates = rates_of_successors(plant.assets, [plant.config.assets.usual["pump"]] * 6)
+    found = savings(ahead, rates, [day(10), day(35)], START)
     gain = np.where(found.unsafe[..., None], 0.0, found.saving).tolist()
     best = brute_force(gain, [[6, 2]] * 6, room)
     assert best > 0 and sum(each.saving for each in plant.plan().stops) == approx(best, rel=1e-4)
+
+
+def saved(levels, rows=(), **changes):
+    """Each asset's saving in a stop, by a replacement and by a PM."""
+    types = Assets({"pump": kind(**PUMPS | WITH_PM | changes)}, rows)
+    engine, states = Engine(types), {}
+    messages = [reading(None, n, str(at), time=day(n - at)) for at in levels for n in (0, at)]
+    made = {decision.asset: decision for decision in engine.process(messages, states)}
+    assets = [Latest(made[str(level)], states[str(level)]) for level in levels]
+    stops = [Stop(**stop(10))]
+    return JobTable(stops, types, assets, {}, START, Site()).found.saving[:, 0]
+
+
+def test_an_asset_with_its_own_prices_saves_what_it_would_if_all_had_them(monkeypatch):
+    levels, batches, begin = [20, 35, 50, 62, 70], [], CostForecast.__init__
+    own = [{"replacement": 3000.0 + 50 * n, "failure_extra": 400.0 * n} for n in levels]
+    rows = [Row(asset=str(n), costs=costs) for n, costs in zip(levels, own, strict=True)]
+    monkeypatch.setattr(CostForecast, "__init__", lambda *a: batches.append(1) or begin(*a))
+    together = saved(levels, rows)
+    assert len(batches) == 3
+    for place, costs in enumerate(own):
+        alike = saved(levels, costs=WITH_PM["costs"] | costs)[place]
+        assert together[place] == approx(alike, abs=0.002 * costs["replacement"])
+
+
+def test_an_asset_with_its_own_limit_saves_what_a_type_of_its_own_would():
+    limits = {40: 70.0, 50: 130.0, 60: 90.0}
+    rows = [Row(asset=str(level), limits={"threshold": at}) for level, at in limits.items()]
+    alone = [saved([level], threshold=at)[0] for level, at in limits.items()]
+    assert saved([*limits], rows) == approx(np.array(alone), abs=10)
 
 
 def test_a_sure_life_saves_the_lower_price_less_the_days_thrown_away():

@@ -7,7 +7,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from msgspec import Struct
 
 from monitor.config import schemas
-from monitor.fleet.decision import Action, Decision
+from monitor.fleet.decision import Action, Decision, Health
 from monitor.fleet.messages import Event, Reading
 from monitor.inputs.payloads import native
 from monitor.inputs.payloads.names import Vocabulary
@@ -17,7 +17,9 @@ from monitor.store.tables.listing import Wanted
 from monitor.text.notes import note
 from monitor.web.access import acting
 from monitor.web.answers import Limit, Offset, answers, as_json, awaited, body_of, found, takes
+from monitor.web.fleet import fleet_page
 from monitor.web.host import Host, reading
+from monitor.web.labels import LABEL_PARAMETERS, LabelFilter
 
 _WARNINGS, _ERRORS, _CHARACTERS = 20, 100, 1500
 
@@ -65,19 +67,23 @@ def routes(host: Host) -> APIRouter:
     """The routes of assets, messages, the broker and the schemas."""
     router = APIRouter(prefix="/api/v1")
 
-    @router.get("/assets", responses=answers(Assets))
+    @router.get("/assets", responses=answers(Assets), openapi_extra=LABEL_PARAMETERS)
     def assets(
+        request: Request,
         q: str = "",
         action: Action | None = None,
         status: Status | None = None,
+        health: Health | None = None,
         type: str | None = None,
         limit: Limit = 100,
         offset: Offset = 0,
     ) -> Response:
         """The assets, the most urgent first. `q` is part of a name."""
+        register, wanted = host.config.assets, Wanted(q, (action, status), type, health=health)
+        labels = LabelFilter(request, register)
         with reading(host) as reader:
-            total, page = reader.assets(Wanted(q, (action, status), type), limit, offset)
-        return as_json(Assets(total, [known.as_json(host.config.assets) for known in page]))
+            page = fleet_page(reader, register, wanted, labels, limit, offset)
+        return as_json(Assets(page.total, [known.as_json(register) for known in page.assets]))
 
     @router.get("/assets/{asset:path}/decisions", responses=answers(list[Decision]))
     def decisions(asset: str, limit: Limit = 100, offset: Offset = 0) -> Response:

@@ -25,6 +25,7 @@ from monitor.store.tables.stops import keeping, last_choices
 from monitor.web.answers import Page, answers, as_json, body_of, takes
 from monitor.web.drawing import PAGE, Drawing, addresses
 from monitor.web.host import Host, reading
+from monitor.web.labels import LABEL_PARAMETERS, LabelFilter
 from monitor.web.routes.cases import apply
 from monitor.work.cases.marks import Mark, missed_at, start_of
 from monitor.work.cost_forecast import Latest
@@ -129,7 +130,7 @@ def _edition(listed: StopList) -> str:
 
 def _latest(reader: Reader, config: Config) -> Iterator[Latest]:
     catalogue = catalogue_of(config.assets)
-    for known in reader.assets(listing.Wanted("", (), None), -1, 0)[1]:
+    for known in filter(None, map(reader.asset, reader.names(listing.Wanted("", (), None)))):
         record = reader.record(known.asset)
         if known.decision.type in config.types and record and record.state:
             # While it is rebuilt for another model, its state is no ground for a forecast.
@@ -140,32 +141,44 @@ def _latest(reader: Reader, config: Config) -> Iterator[Latest]:
 
 
 def routes(host: Host) -> APIRouter:
+    """The page and the routes of the stops."""
     router, drawing = APIRouter(), Drawing(host)
     planner = StopPlanner(host, drawing)
+
+    def lists(request: Request) -> list[StopList]:
+        """The plan is the whole plant's, whichever part of it is asked for."""
+        labels = LabelFilter(request, host.config.assets)
+        return [stop.narrowed(labels.apply) for stop in planner.plan().stops]
 
     @router.get("/stops", include_in_schema=False)
     def page(request: Request, stop: str = "", page: Page = 1) -> Response:
         with reading(host) as reader:
             if unchanged := drawing.unchanged(request, reader):
                 return unchanged
+            labels, plan = LabelFilter(request, host.config.assets), planner.plan()
             return drawing.draw(
                 "stops.html",
                 reader,
-                plan=planner.plan(),
-                finished=_finished(reader, host.config),
+                plan=plan._replace(stops=[each.narrowed(labels.apply) for each in plan.stops]),
+                labels=labels,
+                finished=[(s, labels.apply(done)) for s, done in _finished(reader, host.config)],
                 edition=_edition,
                 chosen=stop,
                 page=page,
                 size=PAGE,
-                address=addresses("/stops"),
+                address=addresses("/stops", **labels.query),
             )
 
-    @router.get("/api/v1/stops", responses=answers(list[StopList]))
-    def stops() -> Response:
+    @router.get("/api/v1/stops", responses=answers(list[StopList]), openapi_extra=LABEL_PARAMETERS)
+    def stops(request: Request) -> Response:
         """The stops that are not over, the next first, each with its jobs."""
-        return as_json(planner.plan().stops)
+        return as_json(lists(request))
 
-    @router.post("/api/v1/stops/plan", responses=answers(StopList), openapi_extra=takes(StopOrder))
+    @router.post(
+        "/api/v1/stops/plan",
+        responses=answers(StopList),
+        openapi_extra=takes(StopOrder) | LABEL_PARAMETERS,
+    )
     async def plan_cases(request: Request) -> Response:
         """Plans the jobs of `stop` for its first day: all on its list, or those named in `jobs`."""
         try:
@@ -173,18 +186,18 @@ def routes(host: Host) -> APIRouter:
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
             cure = 'Send it like {"stop": "Spring"}.'
             raise HTTPException(400, f"{error!s:.300}. {cure}") from None
-        if marks := await run_in_threadpool(_marks, host, planner, order):
+        if marks := await run_in_threadpool(lambda: _marks(host, lists(request), order)):
             await apply(host, marks)
-        made = await run_in_threadpool(planner.plan)
-        return as_json(next((stop for stop in made.stops if stop.name == order.stop), None))
+        made = await run_in_threadpool(lists, request)
+        return as_json(next((stop for stop in made if stop.name == order.stop), None))
 
     return router
 
 
-def _marks(host: Host, planner: StopPlanner, order: StopOrder) -> list[Mark]:
+def _marks(host: Host, lists: list[StopList], order: StopOrder) -> list[Mark]:
     config, now, name = host.config, datetime.now(UTC), order.stop
     stop = next((s for s in coming(config.stops, now, config.site.zone) if s.name == name), None)
-    listed = next((s for s in planner.plan().stops if s.name == name), None)
+    listed = next((s for s in lists if s.name == name), None)
     if stop is None or listed is None:
         raise HTTPException(404, f"No stop {name!r:.100} is to come. /api/v1/stops lists them.")
     jobs = {SeenJob(job.asset, job.work): job for job in listed.jobs}

@@ -68,6 +68,8 @@ async function refresh(force) {
     if (answer.status === 404 && !document.getElementById("missing")) location.reload();
     if (mine !== newest || answer.status !== 200) return;
     const fresh = new DOMParser().parseFromString(text, "text/html");
+    // As when an asset of the register has had its first reading.
+    if (fresh.body.dataset.template !== document.body.dataset.template) location.reload();
     const typing = !force && document.activeElement.matches("input, textarea") ? document.activeElement : null;
     for (const part of document.querySelectorAll("[data-live]")) {
       const update = fresh.getElementById(part.id);

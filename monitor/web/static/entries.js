@@ -16,13 +16,16 @@ function clear(form) {
 async function send(form) {
   const { asset } = JSON.parse(form.dataset.body);
   const draft = draftOf(form);
-  const entry = { asset, ...fieldsOf(form) };
+  const { point: typedPoint, point_value: pointValue, ...entry } = { asset, ...fieldsOf(form) };
+  const point = typedPoint?.trim() || undefined;
+  if ((point === undefined) !== (pointValue === undefined)) return "Give both the point's name and its value.";
+  if (point) entry.values = { ...entry.values, [point]: pointValue };
   if (!("event" in entry || "value" in entry || "values" in entry)) return "Type at least one value.";
   if (entry.by) localStorage.setItem("by", entry.by);
   // The field has no seconds.
   if (draft.time) entry.time = draft.time;
   if (!draft.id) {
-    const asked = { name: asset, event: entry.event, clock: entry.clock, time: entry.time };
+    const asked = { name: asset, event: entry.event, clock: entry.clock, time: entry.time, point };
     const query = new URLSearchParams(Object.entries(asked).filter(([, value]) => value !== undefined));
     const { now, refusal, question } = await (await fetch(`${location.origin}/doubts?${query}`)).json();
     if (refusal) return refusal;
@@ -42,7 +45,7 @@ async function send(form) {
 
 // The decision stands far up the page, and what it now asks for must not be missed.
 function outcome() {
-  const calm = document.querySelector("#decision .badge:is(.none, .no-wear, .learning)");
+  const calm = document.querySelector("#decision .badge:is(.none, .no-wear, .learning, .watch)");
   return calm ? "Recorded." : { warning: `Recorded. ${document.querySelector("#decision .reason").textContent}` };
 }
 

@@ -5,6 +5,7 @@ from datetime import datetime
 import numpy as np
 
 from monitor.text.figures import amount, percent, span
+from monitor.text.notes import note
 from monitor.text.today import Today, replacement_date
 from monitor.work.stops.savings import WORKS
 from monitor.work.stops.stop_list import StopJob, StopList
@@ -19,6 +20,7 @@ _UNCONFIRMED = " Check it first: a reading toward failure is not confirmed yet."
 class Lists:
     def __init__(self, table: JobTable) -> None:
         self.table = table
+        self._breakdowns = {n: c.breakdown for n, c in zip(table.names, table.costs, strict=True)}
         self._waiting = [self._cannot_wait(column) for column in range(len(table.stops))]
         listed = {job.asset for jobs in self._waiting for job in jobs}
         # An asset is on one list at most.
@@ -91,11 +93,18 @@ class Lists:
             job = self._job(row, column, work := int(decision.action == "maintain"))
             job.reason = self._why_sooner(row, column, work, None if at_once else due)
             jobs.append(job)
-        return sorted(jobs, key=lambda job: (-(job.risk or 0.0), job.saving or 0.0, job.asset))
+        return sorted(jobs, key=self._urgency)
+
+    def _urgency(self, job: StopJob) -> tuple[float, float, str]:
+        """The most money at risk before the stop comes first."""
+        at_risk = (job.risk or 0.0) * self._breakdowns[job.asset]
+        return -at_risk, -(job.risk or 0.0), job.asset
 
     def _why_sooner(self, row: int, column: int, work: int, due: datetime | None) -> str:
         if self.table.failed[row]:
             return "It has failed."
+        if self.table.assets[row].decision.health == "danger":
+            return str(note("standing.in_danger"))
         day = due and Today(self.table.site).day(due, with_year=True)
         said = f"Replace it by {day}." if day else "Maintain it now."
         saving, risk = (

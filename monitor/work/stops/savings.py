@@ -1,14 +1,11 @@
 """What each job would save in each stop, against that asset's best work outside the stops."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import datetime
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from monitor.errors import InputError
-from monitor.evaluation.simulator.population import typical_life
 from monitor.policy.cost_rate import HORIZON
 from monitor.wear.base import Array
 from monitor.wear.rul.life import RemainingLife
@@ -52,9 +49,10 @@ class _Watched(NamedTuple):
     narrows: Array
 
 
-def savings(ahead: CostForecast, rate: float, starts: Sequence[datetime], now: datetime) -> Savings:
-    costs, life, gone = ahead.costs, ahead.life, ahead.span_until(now)
-    soonest = gone + costs.lead_time
+def savings(ahead: CostForecast, rate: Array, starts: Sequence[datetime], now: datetime) -> Savings:
+    """Of the stops that begin at `starts`. `rate` is what each asset's successors cost."""
+    life, gone = ahead.life, ahead.span_until(now)
+    soonest = gone + ahead.lead_time
     watched, best = _watched(ahead, life, rate, soonest), ahead.best(life, rate, soonest).span
     pm, pm_in_stop = ahead.pm_price(), ahead.pm_price(in_stop=True)
 
@@ -70,10 +68,10 @@ def savings(ahead: CostForecast, rate: float, starts: Sequence[datetime], now: d
     running = np.where(running < _LEAST_RUNNING, np.nan, running)
     maintained = np.array([with_pm(span, pm_in_stop) for span in spans])
     # An asset is kept for the stop come what may, or else only while it is not due.
-    kept = ahead.cost(life, spans, costs.renewal_in_stop, rate)
+    kept = ahead.cost(life, spans, ahead.renewal_in_stop, rate)
     due, until_due = life.within(spans + watched.margin)
     thrown_away = (1 - due) * watched.margin + np.maximum(watched.length - until_due, 0.0)
-    discount = costs.renewal - costs.renewal_in_stop
+    discount = ahead.renewal - ahead.renewal_in_stop
     unless_due = watched.cost - (1 - due) * (discount + watched.loss) + rate * thrown_away
     replaced = np.where(watched.narrows & (due < _MOST_RISK), np.minimum(kept, unless_due), kept)
 
@@ -92,7 +90,7 @@ def savings(ahead: CostForecast, rate: float, starts: Sequence[datetime], now: d
 
 
 def _watched(
-    ahead: CostForecast, life: RemainingLife, rate: float, soonest: Array | float = 0.0
+    ahead: CostForecast, life: RemainingLife, rate: Array, soonest: Array | float = 0.0
 ) -> _Watched:
     """A date that is fixed today needs a wide margin. The real one is set at the last inspection.
 
@@ -103,30 +101,31 @@ def _watched(
     blind, median = ahead.best(life, rate, soonest), life.quantile(0.5)
     length = life.uptime_within(np.minimum(life.quantile(HORIZON), _LONGEST * median))
     margin = np.maximum(median - blind.span, 0.0)
-    loss = np.maximum(blind.cost - ahead.costs.renewal + rate * length, 0.0)
+    loss = np.maximum(blind.cost - ahead.renewal + rate * length, 0.0)
     intervals = np.array([decision.next_inspection_in or np.inf for decision, _ in ahead.assets])
-    notice = np.inf if ahead.has_hazard else intervals + ahead.costs.lead_time
+    notice = np.inf if ahead.has_hazard else intervals + ahead.lead_time
     share = np.minimum((margin + np.sqrt(margin**2 + 4 * notice * median)) / (2 * median), 1.0)
     return _Watched(
         blind.cost - (1 - share) * loss, length, share * margin, share * loss, share < 1
     )
 
 
-def rate_of_successors(ahead: CostForecast) -> float:
-    """The cost rate of the type's middling life. Inspections go on in any life, and are left out."""
-    costs, median = ahead.costs, ahead.life.quantile(0.5)
-    age, paid = ahead.age, np.array([costs.spent(0, state.pms) for _, state in ahead.assets])
-    # An asset that was first seen worn would make its type look short-lived.
-    with suppress(InputError):
-        assumed = [state.age_assumed for _, state in ahead.assets]
-        age = np.where(assumed, np.maximum(age, typical_life(ahead.asset_type) - median), age)
+def cost_rates(ahead: CostForecast, typical: Array) -> Array:
+    """Of each asset's present life, whole. Inspections go on in any life, and are left out.
+
+    `typical` is the life of a new one, which an asset that was first seen worn is taken to have.
+    """
+    median, states = ahead.life.quantile(0.5), [state for _, state in ahead.assets]
+    paid = np.array([c.spent(0, s.pms) for c, s in zip(ahead.costs, states, strict=True)])
+    assumed = [state.age_assumed for state in states]
+    age = np.where(assumed, np.maximum(ahead.age, typical - median), ahead.age)
     branches = [(ahead.life, paid)]
     if ahead.may_have_pm.any():
         price = np.where(ahead.may_have_pm, ahead.pm_price(), np.inf)
         branches.append((ahead.life_after_pm(0 * age), paid + price))
-    rate = float(np.median(costs.renewal / (age + median)))
+    rate: Array = ahead.renewal / (age + median)
     for _ in range(_ROUNDS):
         rests = [(_watched(ahead, life, rate), spent) for life, spent in branches]
         rates = [(spent + r.cost + rate * r.length) / (age + r.length) for r, spent in rests]
-        rate = float(np.median(np.min(rates, axis=0)))
+        rate = np.min(rates, axis=0)
     return rate

@@ -1,9 +1,11 @@
 """A stop's list, as the page and the API give it."""
 
+from collections.abc import Callable
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from monitor.work.stops.ledger import Done
 
@@ -34,3 +36,8 @@ class StopList(Struct):
     missed: list[StopJob]
     cannot_wait: list[StopJob]
     done: list[Done]
+
+    def narrowed(self, keep: Callable[[list[Any]], list[Any]]) -> "StopList":
+        """With the part of each list that is kept, and its saving. The hours stay the whole crew's."""
+        lists = {key: keep(getattr(self, key)) for key in ("jobs", "missed", "cannot_wait", "done")}
+        return replace(self, saving=sum((job.saving or 0.0 for job in lists["jobs"]), 0.0), **lists)

@@ -9,19 +9,19 @@ import numpy as np
 from monitor.config.sections.site import Site
 from monitor.config.sections.stops import Stop
 from monitor.fleet.asset_type import AssetType
+from monitor.fleet.equipment import Asset, Shape
 from monitor.fleet.register import Assets
 from monitor.text.today import replacement_date
 from monitor.work.cases.case import Case
-from monitor.work.cost_forecast import CostForecast, Latest
+from monitor.work.cost_forecast import CHUNK, CostForecast, Latest
 from monitor.work.stops.choice import choose
 from monitor.work.stops.ledger import Done
-from monitor.work.stops.savings import WORKS, Savings, rate_of_successors, savings
+from monitor.work.stops.savings import WORKS, Savings, savings
+from monitor.work.stops.successors import rates_of_successors
 
 # As shares of what a stop takes off a job's price: a change to the last plan must save the first,
 # and less than the second is rounding.
 _WORTH_A_CHANGE, ROUNDING = 0.1, 1e-3
-# Forecasts are made for so many assets at a time, which bounds the memory.
-_CHUNK = 350
 
 # For each asset that a plan has weighed: the name of its stop and its work, or None.
 Choices = dict[str, tuple[str, str] | None]
@@ -67,33 +67,36 @@ class JobTable:
         self.settled = np.zeros(len(assets), bool)
 
     def _keep_to_the_type(self, row: int, kind: AssetType, now: datetime) -> None:
-        """A replacement needs its notice, and a fixed level for it is no matter of cost."""
+        """A replacement needs its notice. A fixed level for it, or `danger`, is no matter of cost."""
         decision, state = self.assets[row]
         pace, due = kind.pace(state), replacement_date(decision)
+        is_fixed = kind.policy.rule == "threshold" or decision.health == "danger"
         for column, start in enumerate(self.starts):
             ahead = (start - now).total_seconds() * (pace or 0.0)
             self.too_soon[row, column, WORKS.index("replace")] = ahead < self.costs[row].lead_time
-            if kind.policy.rule == "threshold" and due and max(due, now) < start:
+            if is_fixed and due and max(due, now) < start:
                 self.allowed[row, column] = False
 
     def _weigh(self, types: Assets, now: datetime, shape: tuple[int, int, int]) -> Savings:
         risk, late, pm_delay = np.full((3, *shape[:2]), np.nan)
         whole = Savings(np.full(shape, np.nan), risk, np.zeros(shape[:2], bool), late, pm_delay)
-        rows_of = defaultdict(list)
+        own: dict[int, Asset] = {}
+        rows_of: dict[Shape, list[int]] = defaultdict(list)
         for row, (decision, state) in enumerate(self.assets):
             kind = types[decision.type]
             wears = decision.rul.p50 and "no_wear" not in decision.flags
             if self.costs[row].known and wears and decision.time and kind.pace(state):
-                rows_of[types.equipment(decision.asset, state)].append(row)
-        for rows in rows_of.values():
-            keys = types.keys_of(self.names[rows[0]], self.assets[rows[0]].state)
-            # Each chunk is an even sample of its type, so the first can give the rate for all.
-            count, rate = -(-len(rows) // _CHUNK), None
-            for chunk in (rows[start::count] for start in range(count)):
-                ahead = CostForecast(keys, [self.assets[row] for row in chunk])
-                rate = rate or rate_of_successors(ahead)
-                for into, part in zip(whole, savings(ahead, rate, self.starts, now), strict=True):
-                    into[chunk] = part
+                own[row] = types.equipment(decision.asset, state)
+                rows_of[own[row].shape].append(row)
+        for alike, rows in rows_of.items():
+            assets, equipment = [self.assets[row] for row in rows], [own[row] for row in rows]
+            rates = rates_of_successors(assets, equipment)
+            for start in range(0, len(rows), CHUNK):
+                some = slice(start, start + CHUNK)
+                ahead = CostForecast(alike.keys, assets[some], equipment[some])
+                found = savings(ahead, rates[some], self.starts, now)
+                for into, part in zip(whole, found, strict=True):
+                    into[rows[some]] = part
         return whole
 
     def heed(self, cases: Iterable[Case]) -> None:
