@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from functools import partial
+from itertools import filterfalse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from monitor.config.settings import Config
 from monitor.errors import Failure, InputError
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.conversion import converted
+from monitor.fleet.indicators import SPEED
 from monitor.fleet.messages import THRESHOLD_SUFFIX, Event, Reading
 from monitor.fleet.register import Assets
 from monitor.text.notes import note
@@ -20,9 +22,11 @@ from monitor.text.notes import note
 if TYPE_CHECKING:
     from monitor.fitting.result import Fit
     from monitor.inputs.files.history import ClockOf, History
+    from monitor.inputs.waveforms.readings import Examined
 
 log = logging.getLogger("monitor")
 
+_ANY_MACHINE = {"assets": "*", "waveforms": {"*": {}}}
 Source = str | os.PathLike[str]
 
 
@@ -32,12 +36,13 @@ def history_of(
     options: dict[str, Any],
     types: Mapping[str, AssetType] | None = None,
     with_suspect: bool = False,
+    keep: "Callable[[Examined], None] | None" = None,
 ) -> Iterator[Reading | Event]:
-    """Of tables and stores. What was skipped or assumed is logged.
+    """Of tables, waveforms and stores. What was skipped or assumed is logged.
 
     A store leaves out the readings that stayed suspect, unless they are asked for.
     """
-    return opened(file, usage, options, types, with_suspect)[0]
+    return opened(file, usage, options, types, with_suspect, keep=keep)[0]
 
 
 def opened(
@@ -47,14 +52,17 @@ def opened(
     types: Mapping[str, AssetType] | None = None,
     with_suspect: bool = False,
     units_of: Mapping[str, AssetType] | None = None,
+    keep: "Callable[[Examined], None] | None" = None,
 ) -> tuple[Iterator[Reading | Event], "History | None"]:
     """The messages, and what is known of their columns. A store alone has none.
 
-    Levels are converted to the units of `types`, unless those of others are asked for.
+    Levels are converted to the units of `types`, unless those of others are asked for. `keep` is
+    given each waveform that is analysed.
     """
     from monitor.inputs.files.history import History
     from monitor.inputs.files.options import ReadOptions
     from monitor.inputs.payloads.names import Vocabulary
+    from monitor.inputs.waveforms.folders import Folders, WaveformOptions, of_waveforms, speeds_in
     from monitor.store.database import is_store
     from monitor.store.history import stored_history
 
@@ -63,9 +71,12 @@ def opened(
         if isinstance(file, str | os.PathLike)
         else list(dict.fromkeys(map(Path, file)))
     )
+    of_files, options = WaveformOptions.out_of(options)
+    waves = of_waveforms(paths, of_files)
+    paths = list(filterfalse(set(waves).__contains__, paths))
     stores = {path: stored_history(path, usage, with_suspect) for path in paths if is_store(path)}
-    if len(stores) == len(paths):
-        if len(paths) != 1:
+    if len(stores) == len(paths) and (stores or not waves):
+        if len(paths) != 1 or waves:
             raise InputError(note("history.one_store"))
         return stores[paths[0]], None
     kinds = [kind.sensing for kind in (types or {}).values()]
@@ -76,11 +87,23 @@ def opened(
     )
     stored = {path.name: list(messages) for path, messages in stores.items()}
     tables, vocabulary = [p for p in paths if p not in stores], Vocabulary(units_of or types or {})
+    if waves:
+        assets = Assets.of(units_of or types or {"any": AssetType.model_validate(_ANY_MACHINE)})
+        stored["waveforms"], has_speeds = [], bool(tables) and SPEED in known.known_conditions
+        speeds = (
+            History(tables, known, usage, stored, vocabulary=vocabulary).tables
+            if has_speeds
+            else []
+        )
+        folders = Folders(assets, usage, of_files, known.timezone, speeds_in(speeds), keep)
+        stored["waveforms"] = [r for r in folders.readings(waves) if r.values or with_suspect]
+        if not tables:
+            return iter(stored["waveforms"]), None
     history = History(tables, known, usage, stored, vocabulary=vocabulary)
     found = history.messages()
     if types and len(history.names) == 1 and any(kind.is_bare for kind in kinds):
         return _plain_where_due(found, types), None
-    return found, None if stores else history
+    return found, None if stored else history
 
 
 def _plain_where_due(
@@ -106,7 +129,7 @@ def read(
     The options are the command's flags: asset_column, time_column, value_column, event_column,
     signals, conditions, signal_column, threshold_column, cost_column, where, event_map,
     one_series, timezone, day_first, decimal_comma, encoding and sheet. A flag that may be repeated
-    takes a list.
+    takes a list. Files and folders of waveforms take asset, point, path_pattern, rate and rpm.
 
     >>> first = monitor.read("history.csv")[0]
     >>> first.asset, first.clock, first.value

@@ -1,13 +1,17 @@
 """Simulated vibration, in g, whose truth is known."""
 
+import io
 import os
 
 import numpy as np
 from scipy import fft
+from scipy.io import wavfile
 
 ORDERS = {"bpfo": 3.585, "bpfi": 5.415, "bsf": 2.357, "ftf": 0.398}
 STRIKES = {"outer": 3.585, "inner": 5.415, "ball": 4.714, "cage": 0.398}
 G = 9806.65
+# A type that has only waveforms.
+FAN = {"assets": ["fan*"], "unit": "d", "waveforms": {"*": {"rpm": 1480, "orders": ORDERS}}}
 # Of a fuzz, for each sample. Raise it for a longer hunt.
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 80))
 
@@ -38,6 +42,15 @@ def machine(fault=None, size=1.0, rpm=1480, rate=12800, seconds=2.0, seed=0, jit
         swell = shaft * {"inner": 1, "ball": ORDERS["ftf"]}.get(fault, 0)
         samples += knocks(random, STRIKES[fault] * shaft, size, rate, seconds, swell, jitter)
     return samples
+
+
+def as_wav(samples, rate=12800, scale=None):
+    """In floating point or, with the `scale` of a count, as 16-bit integers."""
+    file = io.BytesIO()
+    wavfile.write(
+        file, rate, np.rint(samples / scale).astype("i2") if scale else samples.astype("f4")
+    )
+    return file.getvalue()
 
 
 def innocent(seed):

@@ -7,6 +7,7 @@ import typer
 
 from monitor.cli.options import ConfigPath
 from monitor.config.file import load_config
+from monitor.text.notes import note
 
 
 def backup(
@@ -17,7 +18,10 @@ def backup(
     Example: monitor backup /mnt/usb/monitor-monday.db
     """
     from monitor.store.backup import back_up
+    from monitor.store.waveforms import folder_of
 
     earlier = file.exists()
-    back_up(load_config(config).store.path, file)
+    back_up(store := load_config(config).store.path, file)
     print(f"Copied the store to {file}{', in place of the earlier backup' * earlier}.")
+    if folder_of(store).is_dir():
+        print(note("waveforms.not_backed_up", path=str(folder_of(store))))

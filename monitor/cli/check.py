@@ -16,7 +16,7 @@ from monitor.config.sections.keys import without_password
 from monitor.config.sections.register import Register
 from monitor.config.settings import Config
 from monitor.errors import Failure, InputError
-from monitor.fleet.messages import Event, Reading
+from monitor.fleet.messages import Event, Reading, WaveformReading
 from monitor.fleet.register import Assets
 from monitor.fleet.sensing import Sensing
 from monitor.fleet.signal import Signal
@@ -26,6 +26,7 @@ from monitor.text.figures import measure, percent
 from monitor.text.notes import Note, note
 
 if TYPE_CHECKING:
+    from monitor.inputs.waveforms.jobs import Job
     from monitor.sinks.notices.receiver import Receiver
 
 _MOST_NAMED = 50
@@ -176,7 +177,13 @@ def _signals(sensing: Sensing, wear: Wear, no_limit: str) -> Iterator[str]:
     fused = wear.fusion.mix.signals if wear.fusion else ()
     for name, mode in wear.modes.items():
         yield f"{name or 'value'}: {_limits(mode, no_limit)}"
+    for name, point in sensing.waveforms.items():
+        speed = f"{point.rpm:g} rpm" if point.rpm else "the speed of each record or row"
+        bearings = len(point.all_orders())
+        yield str(note("waveforms.configured", point=name, speed=speed, bearings=bearings))
     for name, signal in sensing.patterns.items():
+        if sensing.waveforms and signal.is_dropped and signal.alert is None:
+            continue
         yield f"each point that matches {name}: {_limits(signal, no_limit)}"
     for name in sorted(fused, key=lambda name: -sensing.signals[name].weight):
         yield f"{name}: fused, with a weight of {percent(sensing.signals[name].weight)}"
@@ -208,7 +215,12 @@ def _try(config: Config, topic: str, payload: bytes) -> None:
     from monitor.journal.rules.stamping import screen
     from monitor.mqtt.router import Router
 
-    decoded, catalogue = Router(config).decode(topic, payload), Catalogue(config.assets)
+    router, catalogue = Router(config), Catalogue(config.assets)
+    if job := router.job_of(topic):
+        _try_waveform(config, job._replace(arrived=round(time.time() * 1e6), payload=payload))
+        if not router.has_source(topic):
+            return
+    decoded = router.decode(topic, payload)
     delivery, errors = Delivery(decoded.messages, round(time.time() * 1e6)), decoded.errors
     for message in map(config.assets.by_own_name, decoded.messages):
         try:
@@ -224,10 +236,26 @@ def _try(config: Config, topic: str, payload: bytes) -> None:
         print(printable(f"No reading: {'; '.join(reasons)}."))
 
 
+def _try_waveform(config: Config, job: "Job") -> None:
+    from monitor.daemon.waveforms.examiner import Examiner
+
+    result = Examiner(config.assets, config.waveform_sources).take(job)
+    for reading in result.readings:
+        print(_shown(reading, config.assets.type_of(reading.asset)))
+    remark(printable(f"Warning: {said}") for said in result.remarks)
+    if result.errors:
+        raise InputError("\n".join(f"Rejected: {printable(error)}" for error in result.errors))
+    if not result.readings:
+        print(note("waveforms.chunk_held" if result.holding else "waveforms.no_record"))
+
+
 def _shown(message: Reading | Event, type_name: str) -> str:
     fields = {
         key: value
         for key, value in msgspec.to_builtins(message).items()
         if value is not None or key == "time"
     }
+    if isinstance(message, WaveformReading):
+        found = {point: own.summary for point, own in message.waveforms.items()}
+        fields["waveforms"] = {p: {"rpm": s.rpm} | s.diagnosis.as_dict() for p, s in found.items()}
     return msgspec.json.encode(fields | {"type": type_name}).decode()

@@ -1,9 +1,13 @@
-from typing import Any
+import time
+from typing import TYPE_CHECKING, Any
 
 from monitor import api
 from monitor.cli.options import ConfigPath, History, reads_a_file
 from monitor.config.file import load_config
 from monitor.errors import InputError
+
+if TYPE_CHECKING:
+    from monitor.inputs.waveforms.readings import Examined
 
 _SHOWN = 5
 
@@ -16,11 +20,15 @@ def import_(files: History, config: ConfigPath = None, **reading: Any) -> None:
     """
     from monitor.daemon.importing import import_history
     from monitor.evaluation.replay import clock_of
+    from monitor.store.waveforms import Archive
 
     settings = load_config(config)
-    history = api.history_of(
-        files, clock_of(settings.assets), reading, settings.assets, with_suspect=True
-    )
+    assets, archive = settings.assets, Archive(settings.store)
+
+    def keep(examined: "Examined") -> None:
+        archive.keep(examined, time.time_ns() // 1000)
+
+    history = api.history_of(files, clock_of(assets), reading, assets, with_suspect=True, keep=keep)
     outcome = import_history(settings, history)
     # Only a worker can tell a duplicate, and a bridge does not wait for it.
     known = (

@@ -29,7 +29,7 @@ History = Annotated[
     list[Path],
     typer.Argument(
         metavar="FILE...",
-        help="CSV, TSV, JSON or xlsx, gzipped or not. Several are merged by time.",
+        help="CSV, TSV, JSON or xlsx, gzipped or not, or waveforms. Several are merged by time.",
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
@@ -87,6 +87,11 @@ _READ_FLAGS: dict[str, tuple[Any, Any]] = {
     ),
     "encoding": (str, typer.Option(help="Of a file that is not UTF-8, like cp1250.")),
     "sheet": (str, typer.Option(help="Of a workbook that has several.")),
+    "asset": (str, typer.Option(help="Of waveforms, if their paths do not name it.")),
+    "point": (str, typer.Option(help="Of waveforms, if their paths do not name it.")),
+    "path_pattern": (str, typer.Option(help="How waveforms are named, like {asset}_{point}.")),
+    "rate": (float, typer.Option(metavar="HZ", help="Of waveforms that do not state it.")),
+    "rpm": (float, typer.Option(metavar="N", help="Of waveforms that do not state it.")),
 }
 
 

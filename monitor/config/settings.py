@@ -20,6 +20,7 @@ from monitor.fleet import type_checks
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.register import Assets
 from monitor.inputs.payloads.source import Source
+from monitor.inputs.waveforms.source import WaveformSource
 from monitor.text.notes import Note, note
 from monitor.wear.base import Spec
 
@@ -42,6 +43,7 @@ class Config(Spec):
     cluster: Cluster | None = None
     notify: tuple[Notify, ...] = ()
     sources: tuple[Source, ...] = ()
+    waveform_sources: tuple[WaveformSource, ...] = ()
     stops: Stops = ()
     register: Register | None = None
     types: Annotated[dict[str, AssetType], Field(min_length=1)]
@@ -117,6 +119,8 @@ class Config(Spec):
             for name in source.values:
                 if not any(kind.sensing.knows(name) for kind in self.types.values()):
                     yield note("config.unknown_value", place=place, name=name)
+        if self.waveform_sources and not any(kind.waveforms for kind in self.types.values()):
+            yield note("config.idle_waveform_sources")
 
 
 def _at_type(name: str, gap: Note) -> Note:

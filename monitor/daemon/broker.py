@@ -5,6 +5,8 @@ from collections.abc import Callable
 
 from monitor.config.settings import Config
 from monitor.daemon.consumer import Consumer
+from monitor.daemon.waveforms.analyst import Analyst
+from monitor.daemon.waveforms.line import WaitingLine
 from monitor.health import Health
 from monitor.journal.changes import Changes
 from monitor.mqtt.embedded import EmbeddedBroker
@@ -20,7 +22,12 @@ class Broker:
     """Holds the link, its consumer and any embedded broker."""
 
     def __init__(
-        self, config: Config, store: Store, health: Health, wake: Callable[[], None]
+        self,
+        config: Config,
+        store: Store,
+        health: Health,
+        wake: Callable[[], None],
+        analyst: Analyst,
     ) -> None:
         self._store, self._settings, self.state = store, config.mqtt, BrokerState(health)
         router, former = self._router(config), self._recall("filters")
@@ -34,12 +41,13 @@ class Broker:
         subscriptions = Subscriptions(router.filters(), former, self.state, router.optional)
         self.link = Link(config.mqtt, session, subscriptions, self.state, wake)
         self.state.delivered = dict.fromkeys(self._recall("delivered"), True)
-        self.consumer = Consumer(self.link, router)
+        self._line = WaitingLine(analyst, config.assets)
+        self.consumer = Consumer(self.link, router, self._line)
         self._embedded = None if config.mqtt.url else EmbeddedBroker(config.mqtt.listen)
 
     def configure(self, config: Config) -> None:
         """Routes and subscribes by a new configuration."""
-        router = self._router(config)
+        router, self._line.assets = self._router(config), config.assets
         self.consumer.route_by(router)
         if router.filters() != self.link.subscriptions.filters:
             self.link.subscribe(router.filters())

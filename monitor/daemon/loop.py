@@ -22,8 +22,10 @@ from monitor.daemon.scoring.keeper import Scorekeeper
 from monitor.daemon.solver import TableSolver
 from monitor.daemon.sweeper import Sweeper
 from monitor.daemon.watchdog import Watchdog
+from monitor.daemon.waveforms.analyst import Analyst
 from monitor.errors import InputError, Unavailable
 from monitor.health import Health
+from monitor.inputs.waveforms.jobs import Job, Result
 from monitor.journal.delivery import Delivery, Outcome, Outcomes
 from monitor.mqtt.link import Link
 from monitor.mqtt.state import BrokerState
@@ -88,6 +90,10 @@ class Daemon:
         """Hands in messages. The future is done once they are on disk."""
         return self._commands.submit(delivery)
 
+    def analyse(self, job: Job) -> Future[Result]:
+        """Has a waveform turned into readings, which are yet to be submitted."""
+        return self._analyst.submit(job, may_refuse=True)
+
     def call(self, command: Callable[[Store], T]) -> Future[T]:
         """Runs a command on the store. That happens between two steps, so it has to be short."""
         return self._commands.ask(lambda: command(self.store))
@@ -147,7 +153,9 @@ class Daemon:
         config = self.config = config.model_copy(update={"types": self._models.load(config.assets)})
         self.refits = Refitter(self._models, store.path, health, self.call, timetable)
         stack.callback(self.refits.stop)
-        self._broker = Broker(config, store, health, wake)
+        self._analyst = Analyst(config, health, wake)
+        stack.callback(self._analyst.stop)
+        self._broker = Broker(config, store, health, wake, self._analyst)
         stack.callback(self._broker.stop)
         self.decider, self._importer = self._decider(stack), Importer(store, self.submit)
         self._scorekeeper = Scorekeeper(store, config)
@@ -249,7 +257,10 @@ class Daemon:
             return
         if later := [k for k in _SET_AT_START if getattr(new, k) != getattr(self.config, k)]:
             log.warning("The changes to %s take effect at the next start.", " and ".join(later))
-        reread = {key: getattr(new, key) for key in ("sources", "site", "stops", "register")}
+        reread = {
+            key: getattr(new, key)
+            for key in ("sources", "waveform_sources", "site", "stops", "register")
+        }
         self._use(self._models.load(new.assets), **reread)
         self._sweeper.note_new_stops()
         self._timetable.start_afresh()
@@ -257,7 +268,7 @@ class Daemon:
 
     def _use(self, types: Types, **sections: object) -> None:
         self.config = self.config.model_copy(update={"types": types, **sections})
-        for part in (self._broker, self.decider, self._scorekeeper):
+        for part in (self._analyst, self._broker, self.decider, self._scorekeeper):
             part.configure(self.config)
 
     def _finish(self) -> None:

@@ -16,6 +16,7 @@ from monitor.store.models import in_force
 from monitor.store.renaming import Renamed
 from monitor.store.store import Store
 from monitor.store.tables import refits
+from monitor.store.waveforms import Archive
 from monitor.text.notes import note
 
 _CORRECTIONS = ("withdraw", "retire", "restore")
@@ -48,6 +49,7 @@ def rename(store: Store, config: Config, old: str, new: str) -> Renamed:
             note(code if store.past.record(old) else "rename.unknown", asset=old, new=asked)
         )
     merged = renaming.rename(store, old, new, assets[assets.type_of(new)].clock == "usage")
+    Archive(config.store).rename(old, new)
     advice = [note("rename.add_alias", old=old, new=new)] * (assets.name_of(old) != new)
     advice += [note("rename.row_left", old=old, new=new)] * (old in assets.rows)
     return Renamed(new, old, merged, list(map(str, advice)))

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from monitor.fleet.asset import TRIAL_SECONDS, AssetState
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.causes import Cause, Causes
-from monitor.fleet.condition import is_quiet, tell_health, tell_thickness
+from monitor.fleet.condition import is_quiet, tell_diagnosis, tell_health, tell_thickness
 from monitor.fleet.decision import (
     Action,
     CostRates,
@@ -230,6 +230,8 @@ class Advisor:
             tell_thickness(decision, point, self._by_hand)
         _flag(point, found, self.forecasts)
         tell_health(decision, point)
+        if state.diagnoses:
+            tell_diagnosis(decision, state.diagnoses)
         decision.reason_code = self._settle(decision, point, found)
         if decision.health == "danger" and decision.action != "failed":
             decision.action, decision.replace_due, decision.replace_in = "replace", True, 0.0

@@ -4,6 +4,8 @@ from math import inf
 
 from msgspec import Struct
 
+from monitor.fleet.diagnoses import Diagnoses
+from monitor.fleet.messages import Waveform
 from monitor.fleet.stream import Streams
 from monitor.signals.track import Copyable, Track
 
@@ -100,6 +102,10 @@ class AssetState(Copyable, array_like=True, gc=False):
     # how far the origin was moved back.
     stray_meter: StrayMeter | None = None
     former_meter: tuple[float, float] | None = None
+
+    # What its waveforms show in this life. A stream's latest records wait for its next inspection.
+    diagnoses: Diagnoses | None = None
+    unjudged: dict[str, Waveform] | None = None
 
     def usual_gap(self) -> float | None:
         """The median time between its latest inspections."""

@@ -12,8 +12,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from monitor.fleet import type_checks
 from monitor.fleet.asset import AssetState
+from monitor.fleet.indicators import indicator_of, with_indicators
 from monitor.fleet.sensing import Sensing
-from monitor.fleet.signal import BARE, Signal, WearKeys, by_default
+from monitor.fleet.signal import BARE, HEALTH_KEYS, Signal, WearKeys, by_default
 from monitor.fleet.wearing import Wear
 from monitor.policy.cost_rate import CostRate
 from monitor.policy.costs import Costs
@@ -23,10 +24,13 @@ from monitor.policy.schedule import HalfLife, Periodic, Schedule
 from monitor.signals.conditions import Duty, OperatingEnvelope
 from monitor.signals.fusion import Fusion
 from monitor.units import SECONDS, YEAR
+from monitor.vibration.bearings import MeasuringPoint
 from monitor.wear.base import NonNegative, Number, Positive, Spec
 
 # Until a fit knows better, this is the median life that is left to an asset with no sign of wear.
 _QUIET_LIFE = 2 * YEAR
+# With named signals, these keep their meaning on the type.
+_OF_THE_TYPE = {"model", "maintenance", "hazard", *HEALTH_KEYS}
 _LENGTHS = {"mm", "cm", "µm", "um", "in", "inch", "inches", "mil", "mils", "thou"}
 
 
@@ -76,6 +80,7 @@ class AssetType(WearKeys):
     )
     conditions: Annotated[tuple[str, ...], _ONE_OR_MORE] = ()
     signals: dict[str, Signal] = Field(default_factory=dict)
+    waveforms: dict[str, MeasuringPoint] = Field(default_factory=dict)
     running: OperatingEnvelope | None = None
     duty: Duty | None = None
     fusion: Fusion | None = None
@@ -85,13 +90,20 @@ class AssetType(WearKeys):
     verdict: FitVerdict | None = None
 
     @cached_property
+    def all_signals(self) -> dict[str, Signal]:
+        """Its `signals`, with those that its bare wear keys or its waveforms stand for."""
+        keys = self.model_fields_set & WearKeys.model_fields.keys() - {"stopped_below"}
+        if self.waveforms:
+            return with_indicators(self.signals, {k: getattr(self, k) for k in keys - _OF_THE_TYPE})
+        return self.signals or {BARE: Signal(**{key: getattr(self, key) for key in keys})}
+
+    @cached_property
     def sensing(self) -> Sensing:
-        """How its assets are measured. Bare wear keys are read as one signal."""
-        bare = self.model_fields_set & WearKeys.model_fields.keys() - {"stopped_below"}
-        written = self.signals or {BARE: Signal(**{key: getattr(self, key) for key in bare})}
-        stated = self.stopped_below
+        """How its assets are measured."""
+        written, stated = self.all_signals, self.stopped_below
         if not isinstance(stated, dict):
-            stated = {} if stated is None else dict.fromkeys(written, stated)
+            sharing = filter(self._shares_limits, written)
+            stated = {} if stated is None else dict.fromkeys(sharing, stated)
         signals, patterns = dict[str, Signal](), dict[str, Signal]()
         for name, signal in written.items():
             own = self._inherited(name, signal, stated.get(name))
@@ -99,11 +111,18 @@ class AssetType(WearKeys):
         below = {
             name: s.stopped_below for name, s in signals.items() if s.stopped_below is not None
         }
-        return Sensing(signals, self.conditions, self.running, stated | below, patterns)
+        return Sensing(
+            signals, self.conditions, self.running, stated | below, patterns, self.waveforms
+        )
+
+    def _shares_limits(self, name: str) -> bool:
+        """Whether the type's levels hold for this signal. Of the indicators, only the velocity's."""
+        return not self.waveforms or indicator_of(name) in (None, "velocity")
 
     def _inherited(self, name: str, signal: Signal, stopped_below: float | None) -> Signal:
         unit = signal.level_unit
-        keys = self.health_levels(name, unit) | signal.health_levels(name, unit)
+        keys = self.health_levels(name, unit) if self._shares_limits(name) else {}
+        keys |= signal.health_levels(name, unit)
         if signal.stopped_below is None and stopped_below is not None:
             keys["stopped_below"] = stopped_below
         if signal.can_fail or "danger" in keys:
@@ -120,9 +139,9 @@ class AssetType(WearKeys):
 
     def with_signals(self, own: Mapping[str, Mapping[str, Any]]) -> Self:
         """A copy in which these signals have these keys. A name that a pattern takes is added."""
-        if not self.signals:
+        if self.sensing.is_bare:
             return self.model_copy(update=own[BARE]) if own else self
-        signals = dict(self.signals)
+        signals = dict(self.all_signals)
         for name, keys in own.items():
             written = signals.get(name) or signals[self.sensing.pattern_of(name) or name]
             signals[name] = written.model_copy(update=keys) if keys else written
@@ -139,7 +158,7 @@ class AssetType(WearKeys):
             fusion=self.fusion,
             fused_maintenance=self.maintenance,
             fused_duty=self.duty,
-            hazard=self.hazard if self.signals else None,
+            hazard=None if self.sensing.is_bare else self.hazard,
             effect=next(filter(None, effects), None),
             plug_in=self.policy.rul == "plug-in",
             gauged=frozenset(name for name in signals if self.is_gauged(name)),
@@ -156,7 +175,7 @@ class AssetType(WearKeys):
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy, which works out its `sensing` and `wear` afresh."""
         copy = super().model_copy(update=update, deep=deep)
-        for derived in ("sensing", "wear"):
+        for derived in ("all_signals", "sensing", "wear"):
             vars(copy).pop(derived, None)
         return copy
 

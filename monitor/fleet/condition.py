@@ -7,6 +7,7 @@ from typing import get_args
 from monitor.fleet.asset import AssetState
 from monitor.fleet.decision import Change, Decision, Health, Thickness
 from monitor.fleet.decision_point import DecisionPoint
+from monitor.fleet.diagnoses import Diagnoses, gravest
 from monitor.signals import health
 from monitor.signals.thickness import corrosion
 from monitor.signals.track import Limits, Watch
@@ -37,6 +38,14 @@ def tell_health(decision: Decision, point: DecisionPoint) -> None:
     decision.health = GRADES[grade]
     if watch.finding and not state.failed:
         decision.change = _change(watch, point.asset.limits[row])
+
+
+def tell_diagnosis(decision: Decision, diagnoses: Diagnoses) -> None:
+    """Gives the decision its `diagnosis`. One that is likely is an alert, whatever the levels."""
+    if found := gravest(diagnoses):
+        decision.diagnosis, calls_for_a_look = found
+        least = health.ALERT if calls_for_a_look else health.WATCH
+        decision.health = GRADES[max(GRADES.index(decision.health or "unknown"), least)]
 
 
 def _change(watch: Watch, limits: Limits) -> Change:

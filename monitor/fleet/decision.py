@@ -78,6 +78,15 @@ class Thickness(Struct, gc=False):
     remaining_life: float | None
 
 
+class NamedFault(Struct, gc=False):
+    """What the waveforms of a measuring `point` show to be wrong, how sure that is, and why."""
+
+    fault: str
+    confidence: Literal["possible", "likely", "clear"]
+    evidence: str
+    point: str
+
+
 class Decision(Struct, gc=False):
     """What to do about one asset. Durations and rates are in `unit`.
 
@@ -119,6 +128,7 @@ class Decision(Struct, gc=False):
     health: Health | None = None
     change: Change | None = None
     thickness: Thickness | None = None
+    diagnosis: NamedFault | None = None
 
     def to_json(self) -> str:
         """The decision as the daemon publishes it.

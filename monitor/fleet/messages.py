@@ -10,7 +10,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from monitor.errors import InputError
-from monitor.text.notes import note
+from monitor.text.notes import Note, note
+from monitor.vibration.diagnosis import Summary
 
 EventName = Literal["pm", "replacement", "failure", "new_normal", "withdraw", "retire", "restore"]
 EVENTS: tuple[EventName, ...] = get_args(EventName)
@@ -130,7 +131,27 @@ class Event(Message, kw_only=True, gc=False):
                 raise InputError(note("messages.negative_cost", cost=self.cost))
 
 
-class Condensed(Reading, kw_only=True, gc=False):
+class Waveform(Struct, frozen=True, array_like=True):
+    """What the journal keeps of a record, beside its indicators. The `digest` is of its samples."""
+
+    digest: str
+    summary: Summary
+    # Why it gave no indicators, if it did not.
+    flaw: Note | None = None
+
+
+class WaveformReading(Reading, kw_only=True, gc=False):
+    """The indicators of some records, with what else was found in each, by its point."""
+
+    waveforms: dict[str, Waveform] = {}
+
+    def __post_init__(self) -> None:
+        # A record that was taken at a standstill has no values.
+        is_empty = self.waveforms and not self.values
+        (Message if is_empty else Reading).__post_init__(self)
+
+
+class Condensed(WaveformReading, kw_only=True, gc=False):
     """An inspection that was made from a stream of readings."""
 
     # The readings had stayed past the threshold.

@@ -16,10 +16,12 @@ from monitor.fleet import type_checks
 from monitor.fleet.asset import AssetState
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.equipment import Asset, Shape
+from monitor.fleet.indicators import indicator_of, names_of
 from monitor.fleet.messages import Message
 from monitor.fleet.signal import BARE, HEALTH_KEYS
 from monitor.policy.costs import Costs
 from monitor.text.notes import Note, note
+from monitor.vibration.bearings import MeasuringPoint
 
 # The keys that a row may set for a signal.
 LIMIT_KEYS = ("threshold", "baseline", *HEALTH_KEYS)
@@ -42,6 +44,8 @@ class Row(Struct, frozen=True, kw_only=True):
     costs: dict[str, Any] = {}
     inspect_every: float | None = None
     rpm: float | None = None
+    # Keys of `waveforms`, by the point. Those for all its points have no name.
+    waveforms: dict[str, dict[str, Any]] = {}
     part: str | None = None
     labels: dict[str, str] = {}
     # Where it stands, for an error to name.
@@ -160,6 +164,20 @@ class Assets(Mapping[str, AssetType]):
             return self._types[self.type_of(asset)].costs
         return Costs()
 
+    def measuring_point(self, asset: str, point: str) -> MeasuringPoint:
+        """The keys for the waveforms of an asset's point. Raises InputError if its type has none."""
+        name = self.type_of(asset)
+        sensing, row = self._types[name].sensing, self.rows.get(asset)
+        if (keys := sensing.measuring_point(point)) is None:
+            code = "types.no_such_point" if sensing.waveforms else "types.no_waveforms"
+            raise InputError(note(code, type=name, point=point, points=list(sensing.waveforms)))
+        if row is None:
+            return keys
+        own: dict[str, Any] = {"rpm": row.rpm} if row.rpm else {}
+        for whose in ("", *reversed(names_of(point))):
+            own |= row.waveforms.get(whose, {})
+        return keys.model_copy(update=own)
+
     def keys_of(self, asset: str, state: AssetState | None = None) -> AssetType:
         """The type of its own that it decides as. With its state, that names all its points."""
         row = self.rows.get(asset)
@@ -266,18 +284,36 @@ def with_limits(kind: AssetType, row: Row | None, state: AssetState | None) -> A
     if row and row.limits:
         kind = _for_all_signals(kind, row.limits)
     own = {name: _as_keys(keys) for name, keys in row.signals.items()} if row else {}
+    at_points = {name: own.pop(name) for name in list(own) if _is_a_point(kind, name)}
     for name in own:
         if name not in kind.sensing.signals and not kind.sensing.pattern_of(name):
             raise ValueError(_no_signal(kind, name))
+    if at_points and not state:
+        kind.with_signals({f"{name}/velocity": keys for name, keys in at_points.items()}).check()
     if state:
-        own |= {point: {} for point in state.points if point not in own}
+        own |= {name: _at_its_point(name, at_points) for name in state.points if name not in own}
         for name, threshold, direction in state.thresholds:
             told = {"direction": direction} if direction else {}
             own[name] = {"threshold": threshold, **told} | own.get(name, {})
     return kind.with_signals(own) if own else kind
 
 
+def _is_a_point(kind: AssetType, name: str) -> bool:
+    """Whether a row names a point of waveforms, whose signals are known only once they are read."""
+    is_signal = name in kind.sensing.signals or indicator_of(name)
+    return not is_signal and kind.sensing.measuring_point(name) is not None
+
+
+def _at_its_point(name: str, at_points: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    """A point's limits are those of its velocity, or of a plain reading by its name."""
+    points = names_of(name.rpartition("/")[0]) if indicator_of(name) == "velocity" else [name]
+    return next((at_points[point] for point in points if at_points.get(point)), {})
+
+
 def _for_all_signals(kind: AssetType, limits: dict[str, Any]) -> AssetType:
+    if kind.waveforms:
+        names = [name for name in kind.all_signals if name == "*" or name.endswith("/velocity")]
+        return kind.with_signals(dict.fromkeys(names, _as_keys(limits)))
     if len(kind.signals) <= 1:
         return kind.with_signals({next(iter(kind.signals), BARE): _as_keys(limits)})
     health = {key: value for key, value in limits.items() if key in HEALTH_KEYS}
@@ -296,6 +332,6 @@ def _as_keys(limits: dict[str, Any]) -> dict[str, Any]:
 
 
 def _no_signal(kind: AssetType, name: str) -> Note:
-    if not kind.signals:
+    if kind.sensing.is_bare:
         return note("register.no_signals", name=name)
-    return note("register.no_signal", name=name, names=list(kind.signals))
+    return note("register.no_signal", name=name, names=[*kind.signals, *kind.waveforms])

@@ -1,12 +1,15 @@
 """How a type's assets are sensed: which signals, in which conditions, and on which clock."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
+from monitor.fleet.indicators import indicator_of, names_of
 from monitor.fleet.messages import THRESHOLD_SUFFIX
 from monitor.fleet.signal import BARE, Signal
 from monitor.signals.conditions import Corrections, OperatingEnvelope
+from monitor.vibration.bearings import MeasuringPoint
 
 # A message has these keys beside its values.
 RESERVED = frozenset({"", "asset", "time", "clock", "id", "event", "values"})
@@ -28,6 +31,7 @@ class Sensing:
     # For each signal and condition that has one: the level under which the asset stood still.
     stopped_below: dict[str, float]
     patterns: dict[str, Signal]
+    waveforms: dict[str, MeasuringPoint] = field(default_factory=dict)
 
     @property
     def is_bare(self) -> bool:
@@ -55,8 +59,13 @@ class Sensing:
         barred = name in _NO_POINTS or name in self.conditions or len(name) > _LONGEST_NAME
         if barred or "*" in name or name.endswith(THRESHOLD_SUFFIX):
             return None
-        taking = (pattern for pattern in self.patterns if _compiled(pattern).fullmatch(name))
-        return max(taking, key=lambda pattern: len(pattern.replace("*", "")), default=None)
+        if self.waveforms and indicator_of(name):
+            return _closest(filter(indicator_of, self.patterns), [name])
+        return _closest(self.patterns, [name])
+
+    def measuring_point(self, point: str) -> MeasuringPoint | None:
+        """The keys for the waveforms of this point, or of the sensor that it is an axis of."""
+        return self.waveforms.get(_closest(self.waveforms, names_of(point)) or "")
 
     def knows(self, name: str) -> bool:
         """Whether a reading may hold a value by this name: a signal's, its limit, or a condition's."""
@@ -74,6 +83,11 @@ class Sensing:
         """A reading's `value` and `values`, all by name."""
         bare = {} if value is None or self.value_name is None else {self.value_name: value}
         return bare | values if values else bare
+
+
+def _closest(patterns: Iterable[str], names: list[str]) -> str | None:
+    taking = (pattern for pattern in patterns if any(map(_compiled(pattern).fullmatch, names)))
+    return max(taking, key=lambda pattern: len(pattern.replace("*", "")), default=None)
 
 
 @lru_cache(maxsize=256)

@@ -11,8 +11,18 @@ from monitor.fleet.condensing import Condenser
 from monitor.fleet.condition import accept_new_normal
 from monitor.fleet.decision import Figures
 from monitor.fleet.decision_point import DecisionPoint
+from monitor.fleet.diagnoses import after_a_pm, with_records
 from monitor.fleet.equipment import Asset, Shape
-from monitor.fleet.messages import THRESHOLD_SUFFIX, Condensed, Event, Message, Reading, from_unix
+from monitor.fleet.messages import (
+    THRESHOLD_SUFFIX,
+    Condensed,
+    Event,
+    Message,
+    Reading,
+    Waveform,
+    WaveformReading,
+    from_unix,
+)
 from monitor.fleet.meter import starts_again
 from monitor.fleet.meter_faults import MeterCheck
 from monitor.text.notes import note
@@ -118,16 +128,19 @@ class Timeline:
         if self.stream and type(reading) is not Condensed:
             if (condenser := self._condensers.get(asset.shape)) is None:
                 condenser = self._condensers[asset.shape] = Condenser(asset.shape.keys.sensing)
+            if records := _records_of(reading):
+                state.unjudged = (state.unjudged or {}) | records
             condensed = condenser.add(reading, values, asset, state, age, time or 0.0)
             if condensed is None:
                 return None
+            condensed.waveforms = state.unjudged or {}
             reading, values = condensed, self._values(condensed, asset)
             state.conditions = values[count:]
         length = self.visit_length(state, asset)
         if None in values or not values:
             length = self._visit_in_parts(values, asset, state, age, length)
             if length < 0:
-                return None
+                return self._unusable(place, reading, asset, state, age)
         if self.usage:
             state.age_assumed = state.age_assumed and state.position > 0
             if time is not None:
@@ -136,10 +149,30 @@ class Timeline:
         state.pay_for_visit(age, self.trial_gap)
         if self.stream:
             state.streams, state.due = None, self.next_due(age, asset.inspect_every or 0.0)
+            state.unjudged = None
+        if records := _records_of(reading):
+            state.diagnoses = with_records(state.diagnoses or {}, records)
         lasting = type(reading) is Condensed and reading.lasting
         return DecisionPoint(
             asset, state, age, place, reading, "reading", [], values, revisit, lasting
         )
+
+    def _unusable(
+        self, place: int, reading: Reading, asset: Asset, state: AssetState, age: float
+    ) -> DecisionPoint | None:
+        """A record that gave no indicators still calls for a decision, which says why."""
+        records = _records_of(reading)
+        flawed = [(point, record) for point, record in records.items() if record.flaw]
+        if not flawed:
+            return None
+        state.diagnoses, (point, record) = with_records(state.diagnoses or {}, records), flawed[0]
+        flag, doubt = "stopped", Figures(doubt="stopped")
+        if record.summary.rpm != 0:
+            flag, doubt = (
+                "sensor_fault",
+                Figures(doubt="record", signal=point, why=str(record.flaw)),
+            )
+        return DecisionPoint(asset, state, age, place, reading, "reading", [flag], doubt=doubt)
 
     def _values(self, reading: Reading, asset: Asset) -> Values:
         if not (self.signals or reading.value is None):
@@ -240,7 +273,12 @@ class Timeline:
         if event.event == "pm":
             # Readings from before the PM no longer describe the asset.
             state.streams, state.due = None, self.next_due(age, length)
+            state.diagnoses, state.unjudged = state.diagnoses and after_a_pm(state.diagnoses), None
         return DecisionPoint(asset, state, age, place, event, event.event, [])
+
+
+def _records_of(reading: Reading) -> dict[str, Waveform]:
+    return reading.waveforms if isinstance(reading, WaveformReading) else {}
 
 
 def _out_of_order(message: Message) -> OutOfOrder:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from monitor.fleet.indicators import SPEED
 from monitor.fleet.messages import MOST_SIGNALS
 from monitor.fleet.sensing import RESERVED
 from monitor.policy.cost_rate import DEFAULT_MAX_RISK
@@ -34,14 +35,14 @@ def faults(kind: "AssetType") -> Iterator[Note]:
 
 def _misplaced(kind: "AssetType") -> Iterator[Note]:
     names = [*kind.signals, *kind.conditions]
-    if not kind.signals:
+    if not (kind.signals or kind.waveforms):
         if kind.conditions or kind.running or kind.duty or kind.fusion:
             yield note("types.conditions_alone")
     elif len(names) > MOST_SIGNALS:
         yield note("types.too_many_signals", most=MOST_SIGNALS)
     elif bad := [name for name in names if name in RESERVED or names.count(name) > 1]:
         yield note("types.bad_name", name=bad[0])
-    elif misplaced := kind.model_fields_set & _NOT_INHERITED:
+    elif not kind.waveforms and (misplaced := kind.model_fields_set & _NOT_INHERITED):
         yield note("types.misplaced", key=min(misplaced))
     elif kind.hazard and kind.hazard.level is not None:
         yield note("types.misplaced_hazard")
@@ -119,9 +120,10 @@ def _idle_keys(kind: "AssetType") -> Iterator[Note]:
         yield note("types.idle_prices", most=effect.max)
     if kind.baseline_sd and kind.baseline is None:
         yield note("types.idle_key", key="baseline_sd", whose="", needs="baseline")
-    if kind.conditions and kind.running is None:
+    # The speed is of use to the analysis of waveforms, fitted or not.
+    if kind.running is None and set(kind.conditions) - ({SPEED} if kind.waveforms else set()):
         yield note("types.idle_conditions")
-    if kind.signals and kind.level_unit:
+    if kind.signals and kind.level_unit and not kind.waveforms:
         yield note("types.idle_unit")
     if "model" in kind.model_fields_set and not (kind.wear.modes or kind.sensing.patterns):
         yield note("types.idle_model")

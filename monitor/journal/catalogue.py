@@ -17,11 +17,14 @@ from monitor.journal.record import BEGINNING, Cause, Record, Revision
 from monitor.policy.cost_rate import CostRate
 from monitor.policy.costs import STOP_KEYS, Costs
 from monitor.policy.schedule import Periodic
+from monitor.vibration.bearings import MeasuringPoint
 
 _NO_PART_OF_A_DECISION: dict[str, Any] = {
     **dict.fromkeys(("assets", "fitted_on", "verdict", "refit", "level_unit", "part"), True),
     "costs": STOP_KEYS,
     "signals": {"__all__": {"level_unit"}},
+    # These bear only on the records still to come.
+    "waveforms": {"__all__": set(MeasuringPoint.model_fields)},
 }
 # Stored fingerprints were taken with the keys in this order.
 _FIRST_KEYS = (

@@ -1,10 +1,12 @@
 """What arrives together: the messages of one payload, one request or one file."""
 
+from typing import Any
+
 import msgspec
 from msgspec import Struct
 from msgspec.structs import astuple, replace
 
-from monitor.fleet.messages import Event, Reading
+from monitor.fleet.messages import Event, Reading, WaveformReading
 from monitor.inputs.payloads.names import Unused
 from monitor.journal.changes import Output
 from monitor.text.notes import Note
@@ -82,7 +84,13 @@ def pack(delivery: Delivery) -> bytes:
 def unpack(packed: bytes) -> Delivery:
     """Decodes what `pack` has made."""
     messages, *rest = msgspec.msgpack.decode(packed)
-    return Delivery([Event(**m) if "event" in m else Reading(**m) for m in messages], *rest)
+    return Delivery(list(map(_message, messages)), *rest)
+
+
+def _message(fields: dict[str, Any]) -> Reading | Event:
+    if "waveforms" in fields:
+        return msgspec.convert(fields, WaveformReading)
+    return Event(**fields) if "event" in fields else Reading(**fields)
 
 
 def _valid(text: str) -> str:

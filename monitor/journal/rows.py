@@ -2,7 +2,16 @@
 
 from msgspec import Struct
 
-from monitor.fleet.messages import Condensed, Event, Message, Reading, from_micros, micros
+from monitor.fleet.messages import (
+    Condensed,
+    Event,
+    Message,
+    Reading,
+    Waveform,
+    WaveformReading,
+    from_micros,
+    micros,
+)
 
 DAY = 86_400_000_000
 # A stream's inspection, made when it was due or because the level stayed past the threshold.
@@ -46,6 +55,8 @@ class JournalRow(Struct, array_like=True, gc=False):
     note: str | None = None
     by: str | None = None
     cost: float | None = None
+    # The records that a reading was made from.
+    waveforms: dict[str, Waveform] | None = None
 
     @property
     def is_event(self) -> bool:
@@ -82,7 +93,12 @@ class JournalRow(Struct, array_like=True, gc=False):
         if self.kind in CONDENSED:
             lasting = self.kind == "lasting"
             return Condensed(
-                asset=asset, value=value, values=values, time=time, clock=clock, lasting=lasting
+                asset=asset, value=value, values=values, time=time, clock=clock, lasting=lasting,
+                waveforms=self.waveforms or {},
+            )  # fmt: skip
+        if records := self.waveforms:
+            return WaveformReading(
+                asset=asset, values=values, time=time, clock=clock, id=self.ident, waveforms=records
             )
         return Reading(
             asset=asset, value=value, values=values, time=time, clock=clock, id=self.ident
@@ -94,5 +110,5 @@ class JournalRow(Struct, array_like=True, gc=False):
         kind, time = CONDENSED[made.lasting], micros(made.time)
         return JournalRow(
             self.asset, self.seq, kind, False, time, self.stated, made.clock, made.value, None,
-            self.type, values=made.values,
+            self.type, values=made.values, waveforms=made.waveforms or None,
         )  # fmt: skip

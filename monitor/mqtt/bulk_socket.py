@@ -5,6 +5,7 @@ system calls and builds a table of properties for each packet, which costs more 
 """
 
 import ssl
+from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -12,11 +13,13 @@ from typing import Any
 from msgspec import Struct
 
 from monitor.inputs.payloads.native import MAX_PAYLOAD
+from monitor.inputs.waveforms.record import MOST_BYTES
 
 _PUBLISH, _PUBACK = 3, 4
 _READ, _READS = 1 << 18, 64
 # Of a packet, with room for its topic and properties. Of a longer one, only the start is passed on.
 _LONGEST_KEPT, _QUOTED = MAX_PAYLOAD + (1 << 17), 1000
+LONGEST_WAVEFORM = MOST_BYTES + (1 << 17)
 # paho numbers its few subscriptions from 1.
 _FIRST_ID, _LAST_ID = 0x8000, 0xFFFF
 _NOT_NOW = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
@@ -49,6 +52,9 @@ class BulkSocket:
         self.for_paho, self.closed = bytearray(), False
         self._unread, self._queued, self._sending = b"", list[bytes](), b""
         self._id, self._unanswerable, self._passed_over = _FIRST_ID, list[int](), 0
+        self.is_waveform: Callable[[str], bool] = lambda topic: False
+        # The parts of a long waveform so far, and the bytes that it still lacks.
+        self._parts, self._lacking = list[bytes](), 0
 
     def fileno(self) -> int:
         """For select()."""
@@ -134,6 +140,13 @@ class BulkSocket:
                 if not data:
                     self.closed = True
                     break
+                if self._parts:
+                    # Joined once, since adding to it would copy all of it for each read.
+                    self._parts.append(data)
+                    self._lacking -= len(data)
+                    if self._lacking > 0:
+                        continue
+                    data, self._parts = b"".join(self._parts), []
                 self._unread += data
                 self._split(messages, answers)
         except _NOT_NOW:
@@ -150,11 +163,25 @@ class BulkSocket:
             if end > len(data):
                 # What is too large to be used is counted and not kept.
                 if first >> 4 == _PUBLISH and len(data) > at + _LONGEST_KEPT:
+                    topic = data[at + 2 : at + 2 + _number(data[at : at + 2])].decode(
+                        errors="replace"
+                    )
+                    if (
+                        body[1] - at <= LONGEST_WAVEFORM
+                        and not self._passed_over
+                        and self.is_waveform(topic)
+                    ):
+                        self._parts, self._lacking, start = (
+                            [data[start:]],
+                            end - len(data),
+                            len(data),
+                        )
+                        break
                     self._passed_over += len(data) - at - _LONGEST_KEPT
                     data = data[: at + _LONGEST_KEPT]
                 break
             if first >> 4 == _PUBLISH:
-                messages.append(self._message(first, data[at:end]))
+                messages.append(self._message(first, data, at, end))
                 self._passed_over = 0
             elif first >> 4 == _PUBACK:
                 code = data[at + 2] if end > at + 2 else 0
@@ -164,15 +191,15 @@ class BulkSocket:
             start = end
         self._unread = data[start:]
 
-    def _message(self, first: int, body: bytes) -> Incoming:
-        at, receipt = 2 + _number(body[:2]), 0
-        topic = body[2:at].decode("utf-8", "replace")
+    def _message(self, first: int, data: bytes, start: int, end: int) -> Incoming:
+        at, receipt = start + 2 + _number(data[start : start + 2]), 0
+        topic = data[start + 2 : at].decode("utf-8", "replace")
         if first & 6:
-            receipt, at = _number(body[at : at + 2]), at + 2
+            receipt, at = _number(data[at : at + 2]), at + 2
         if self._no_properties:
-            at = (after_length(body, at) or (0, at))[1]
-        size = len(body) + self._passed_over - at
-        payload = body[at : at + _QUOTED] if self._passed_over else body[at:]
+            at = (after_length(data, at) or (0, at))[1]
+        size = end + self._passed_over - at
+        payload = data[at : min(at + _QUOTED, end) if self._passed_over else end]
         return Incoming(topic, payload, size, first & 1 > 0, first & 8 > 0, receipt)
 
 

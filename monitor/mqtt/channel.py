@@ -1,6 +1,7 @@
 """One connection to the broker, with or without the fast path."""
 
 import socket
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
@@ -81,6 +82,9 @@ class Channel:
         """Whether there is news that select() cannot see."""
         return has_decrypted(self._socket)
 
+    def keep_waveforms(self, is_waveform: Callable[[str], bool]) -> None:
+        """Has long payloads on these topics read whole, as paho alone reads all."""
+
     def read(self) -> bool:
         """Adds to `messages` and `answers`. False if the connection has ended."""
         for _ in range(_PACKETS_A_READ):
@@ -128,6 +132,9 @@ class BulkChannel(Channel):
     @property
     def has_unread(self) -> bool:
         return self._socket.has_unread
+
+    def keep_waveforms(self, is_waveform: Callable[[str], bool]) -> None:
+        self._socket.is_waveform = is_waveform
 
     def read(self) -> bool:
         messages, answers = self._socket.read()

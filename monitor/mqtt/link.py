@@ -50,6 +50,8 @@ class Link:
         self.where = without_password(url_of(settings))
         self.channel: Channel | None = None
         self.online = False
+        # The topics whose payloads may be far longer than a reading's.
+        self.is_waveform: Callable[[str], bool] = lambda topic: False
         # The broker may lack what was retained. Whoever puts that back resets this.
         self.has_forgotten = False
         self.received, self._received_bytes = deque[Incoming](), 0
@@ -189,6 +191,7 @@ class Link:
             self.channel, client = attempt, attempt.client
             client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
             client.on_disconnect = self._on_disconnect
+            attempt.keep_waveforms(lambda topic: self.is_waveform(topic))
 
     def _open(self) -> None:
         try:

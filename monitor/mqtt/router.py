@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 
 from monitor.config.settings import Config
@@ -14,6 +15,7 @@ from monitor.inputs.payloads.names import NO_NAMES, Unused, Vocabulary
 from monitor.inputs.payloads.native import Decoded
 from monitor.inputs.payloads.sparkplug.nodes import Nodes
 from monitor.inputs.payloads.sparkplug.payload import NAMESPACE, rebirth_request
+from monitor.inputs.waveforms.jobs import Job
 from monitor.text.notes import note
 
 _PUBLISHED = re.compile(r"/([^/]*/(decision|status|case)|status|rejected)")
@@ -46,6 +48,12 @@ class Router:
         # Only then, since a broker's rules may not let the daemon read the further topics.
         self._by_signal = not all(kind.sensing.is_bare for kind in config.types.values())
         self._mappings = [Mapping(source, self._vocabulary) for source in config.sources]
+        self._waveform_sources = config.waveform_sources
+        self._waveform_filters = [topic for s in config.waveform_sources for topic in s.filters]
+        if any(kind.waveforms for kind in config.types.values()):
+            self._waveform_filters.insert(0, f"{self.prefix}/+/waveform/+")
+        self._own_waveforms = re.compile(f"{re.escape(self.prefix)}/([^/]+)/waveform/([^/]+)")
+        self._of_waveforms = topics.pattern_of(self._waveform_filters)
         self._nodes = Nodes(recall)
         self._node_filters = [topic for s in config.sources for topic in s.node_filters]
         self._of_nodes = topics.pattern_of(self._node_filters)
@@ -58,11 +66,35 @@ class Router:
         """The filters as the user knows them, some of which may overlap."""
         own = ["reading", "event"] + ["reading/+"] * self._by_signal
         of_sources = [mapping.source.filter for mapping in self._mappings]
-        return [f"{self.prefix}/+/{last}" for last in own] + of_sources + self._node_filters
+        others = of_sources + self._node_filters + self._waveform_filters
+        return [f"{self.prefix}/+/{last}" for last in own] + others
 
     def filters(self) -> list[str]:
         """The filters to subscribe to, none of which overlap."""
         return topics.without_overlap(self.wanted() + self.optional)
+
+    def is_waveform(self, topic: str) -> bool:
+        """Whether its payloads are to be analysed."""
+        return bool(
+            self._waveform_filters and self._of_waveforms.fullmatch(topic) and self.job_of(topic)
+        )
+
+    def job_of(self, topic: str) -> Job | None:
+        """What a topic says of its waveform, which has yet to arrive. None if it is of none."""
+        with suppress(InputError):
+            if own := self._own_waveforms.fullmatch(topic):
+                asset, point = map(topics.decode, own.groups())
+                return Job(0, topic, b"", native.to_name(asset, "asset"), point)
+            if _own_topic(self.prefix, topic, self._by_signal)[1] or self._is_published(topic):
+                return None
+            for source in self._waveform_sources:
+                if found := source.captures(topic):
+                    return Job(0, topic, b"", "" if source.asset else found[0]["asset"])
+        return None
+
+    def has_source(self, topic: str) -> bool:
+        """Whether a source of readings takes this topic."""
+        return any(mapping.source.pattern.fullmatch(topic) for mapping in self._mappings)
 
     def decode(
         self,
@@ -114,11 +146,16 @@ class Router:
         doubted.clear()
         return [(topic, rebirth_request(time.time())) for topic in due]
 
+    def _is_published(self, topic: str) -> bool:
+        return topic.startswith(self.prefix) and bool(
+            _PUBLISHED.fullmatch(topic[len(self.prefix) :])
+        )
+
     def _foreign(
         self, topic: str, payload: bytes, retained: bool, redelivered: bool, size: int
     ) -> Decoded:
         decoded, now = Decoded(), time.time()
-        if _PUBLISHED.fullmatch(topic.removeprefix(self.prefix)) and topic.startswith(self.prefix):
+        if self._is_published(topic):
             return decoded
         matches = [
             (m, found) for m in self._mappings if (found := m.source.pattern.fullmatch(topic))

@@ -14,10 +14,10 @@ from monitor.reports.report import Report, Table
 from monitor.text.notes import note
 from monitor.vibration.analysis import Analysis
 from monitor.vibration.bearings import Orders
+from monitor.vibration.samples import INDICATORS
 from monitor.vibration.traces import POINTS, Traces
 
 _MOST_DRAWN = 6
-_UNITS = {"velocity": "mm/s", "1x": "mm/s", "2x": "mm/s", "crest": "", "kurtosis": ""}
 _RANKS = {None: 0, "possible": 1, "likely": 2, "clear": 3}
 
 
@@ -61,7 +61,7 @@ def waveform_report(records: Sequence[Analysed]) -> Report:
         shown = _telling(series)
         summary.append(f"{shown.name}: {_verdict(shown)}. {shown.analysis.diagnosis.evidence}")
     names = list(records[0].analysis.indicators)
-    units = [_UNITS.get(name, "g") for name in names]
+    units = [INDICATORS[name] for name in names]
     if len(records) == 1:
         found = records[0].analysis
         rows = [[n, number(found.indicators[n], 3), u] for n, u in zip(names, units, strict=True)]

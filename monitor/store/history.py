@@ -84,6 +84,8 @@ def _messages(
     wrong = {} if with_suspect else unconfirmed(placed.stamp for placed in order)
     for placed in order:
         row = placed.stamp
+        if row.waveforms and not row.values:
+            continue
         if names := wrong.get(row.key):
             row.taken_back += tuple(names)
             if not row.standing:

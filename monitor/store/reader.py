@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import islice
 from pathlib import Path
 from typing import Literal, TypedDict
 
@@ -24,6 +25,7 @@ from monitor.work.present import present
 log = logging.getLogger("monitor")
 
 Status = Literal["ok", "due", "stale"]
+_ROWS_BACK = 2000
 _OF_ASSET = "asset = (SELECT id FROM assets WHERE asset = ?)"
 
 
@@ -169,6 +171,18 @@ class Reader:
                 if most_values <= 0:
                     break
         return rows
+
+    def condition_at(self, asset: str, name: str, time: int | None) -> float | None:
+        """The last value of a condition up to a time, or of all, if it is among the latest rows."""
+        query = (
+            f"SELECT {ROW} FROM journal WHERE asset = ? AND raw = ? AND time <= ? AND NOT withdrawn "
+            "ORDER BY time DESC, id DESC LIMIT ?"
+        )
+        found: list[JournalRow] = []
+        for raw in (0, 1):
+            with closing(self.sql.execute(query, (asset, raw, time or 2**62, _ROWS_BACK))) as rows:
+                found += islice((row for row in map(row_of, rows) if name in row.standing), 1)
+        return max(found, key=lambda row: row.key).standing[name] if found else None
 
     def entries(self, asset: str, limit: int, offset: int) -> list[JournalRow]:
         """What people may want to correct or enter again, the newest first.

@@ -7,10 +7,11 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any, Protocol
 
 from monitor.text.figures import amount, measure, money, per, percent, span
+from monitor.text.notes import note
 from monitor.units import SECONDS, YEAR
 
 if TYPE_CHECKING:
-    from monitor.fleet.decision import Change, Decision, IfTrue, Thickness
+    from monitor.fleet.decision import Change, Decision, IfTrue, NamedFault, Thickness
 
 Figures = dict[str, Any]
 
@@ -40,6 +41,7 @@ _DOUBTS = {
     "out_of_range": "The reading {read} is outside `valid_range`: check the sensor.",
     "new_conditions": "The reading {read} is past its threshold, in conditions that are new.",
     "stopped": "It stood still, so {what} is not used.",
+    "record": "The record of {what} is not used. {why}",
     "meter_fell": "The meter fell from {from:g} to {to:g}, so this reading is not used. "
     "If it runs on from there, the next ones are. If the part is new, report the replacement.",
     "meter_leapt": "The meter leapt from {from:g} to {to:g}, so this reading is not used. "
@@ -85,8 +87,8 @@ class Wording:
         text = self._advice(decision, figures)
         if decision.reason_code == "fallen_due":
             return text
-        if change := decision.change:
-            text = _with_change(text, decision, change)
+        if decision.change or decision.diagnosis:
+            text = _with_findings(text, decision)
         if walls := decision.thickness:
             text += _of_the_wall(walls, decision.unit, figures.get("level_unit"))
         if figures or "over_threshold" in decision.flags:
@@ -215,15 +217,25 @@ def what_changed(decision: "Decision", change: "Change") -> str:
     )
 
 
-def _with_change(advice: str, decision: "Decision", change: "Change") -> str:
+def what_is_wrong(found: "NamedFault") -> str:
+    """The sentence that names a diagnosis."""
+    name = note(f"faults.{found.fault}")
+    return str(note("diagnosis.named", fault=name, point=found.point, confidence=found.confidence))
+
+
+def _with_findings(advice: str, decision: "Decision") -> str:
+    change, found = decision.change, decision.diagnosis
+    finding = change.finding if change else ""
+    fault = what_is_wrong(found) if found else ""
+    moved = what_changed(decision, change) if change and finding != "helped" else ""
     if decision.health == "alert" and decision.action == "none":
         # A rise is no proof of wear, but "no sign of wear" would not be true either.
-        advice = "" if decision.reason_code == "no_wear" else f" {advice}"
-        return f"Have a look. {what_changed(decision, change)}{advice}"
-    if change.finding == "jump" and "suspect" not in decision.flags:
-        return f"{what_changed(decision, change)} Measure again soon. {advice}"
-    is_news = change.finding not in ("helped", "jump")
-    return f"{advice} {what_changed(decision, change)}" if is_news else advice
+        said = ["Have a look.", fault, moved, advice * (decision.reason_code != "no_wear")]
+    elif finding == "jump" and "suspect" not in decision.flags:
+        said = [moved, "Measure again soon.", advice, fault]
+    else:
+        said = [advice, fault, moved * (finding != "jump")]
+    return " ".join(filter(None, said))
 
 
 def _of_the_wall(walls: "Thickness", unit: str, level_unit: str | None) -> str:

@@ -1,7 +1,7 @@
 """The whole way from a record's samples to its indicators and its diagnosis."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -102,7 +102,7 @@ class _Findings:
     flaws: list[Note] = field(default_factory=list)
     unsupported: set[str] = field(default_factory=set)
 
-    def flawed(self, flaw: Note, spoilt: Sequence[str]) -> None:
+    def flawed(self, flaw: Note, spoilt: Iterable[str]) -> None:
         self.notes.append(flaw)
         self.flaws.append(flaw)
         self.unsupported.update(spoilt)

@@ -1,15 +1,17 @@
 """What is known of a measuring point: its shaft's speed, and the orders of its bearings."""
 
 import math
-from typing import Annotated, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
+from monitor.errors import InputError
 from monitor.text.notes import note
+from monitor.vibration.samples import MOST_RPM, checked_unit
 from monitor.wear.base import Number, Positive, Spec
 
 MOST_BEARINGS = 8
-MOST_RPM = 1_000_000
 _Order = Annotated[Positive, Field(le=200)]
 
 
@@ -64,15 +66,64 @@ class Bearing(Spec):
         )
 
 
+def _one_or_more(kind: Any) -> BeforeValidator:
+    return BeforeValidator(
+        lambda given: given if isinstance(given, list) else [given],
+        json_schema_input_type=kind | list[kind],
+    )
+
+
 class MeasuringPoint(Spec):
-    """The keys under a type's `waveforms`, for one point or a pattern of points."""
+    """The keys under a type's `waveforms`, for one point or a pattern of points.
+
+    `unit` and `scale` are for a record that states no unit, as a WAV file cannot.
+    """
 
     rpm: Annotated[Positive, Field(le=MOST_RPM)] | None = None
-    bearing: Bearing | Annotated[list[Bearing], Field(max_length=MOST_BEARINGS)] = []
-    orders: Orders | Annotated[list[Orders], Field(max_length=MOST_BEARINGS)] = []
+    bearing: Annotated[list[Bearing], Field(max_length=MOST_BEARINGS), _one_or_more(Bearing)] = []
+    orders: Annotated[list[Orders], Field(max_length=MOST_BEARINGS), _one_or_more(Orders)] = []
+    unit: str | None = None
+    scale: Annotated[Number, Field(gt=1e-12, lt=1e12)] | None = None
+
+    _known_unit = field_validator("unit")(checked_unit)
+
+    @model_validator(mode="after")
+    def _few_bearings(self) -> Self:
+        if len(self.bearing) + len(self.orders) > MOST_BEARINGS:
+            raise ValueError(note("vibration.many_bearings", most=MOST_BEARINGS))
+        return self
 
     def all_orders(self) -> list[Orders]:
         """Those of each bearing, whether it is given by its geometry or by its orders."""
-        bearings = self.bearing if isinstance(self.bearing, list) else [self.bearing]
-        stated = self.orders if isinstance(self.orders, list) else [self.orders]
-        return [bearing.orders() for bearing in bearings] + stated
+        return [bearing.orders() for bearing in self.bearing] + self.orders
+
+
+# The same as the columns of a table.
+POINT_COLUMNS = ("rpm", *Bearing.model_fields, *Orders.model_fields)
+
+
+def point_keys(cells: Mapping[str, float]) -> dict[str, Any]:
+    """The keys of a point that some of those columns give. Raises InputError.
+
+    A bearing that is given so stands in place of any other.
+    """
+    keys: dict[str, Any] = {"rpm": cells["rpm"]} if "rpm" in cells else {}
+    geometry = {name: cells[name] for name in Bearing.model_fields if name in cells}
+    orders = {name: cells[name] for name in Orders.model_fields if name in cells}
+    if geometry.get("balls", 0.5) % 1 == 0:
+        geometry["balls"] = int(geometry["balls"])
+    if orders:
+        keys |= {"bearing": [], "orders": orders}
+    elif geometry:
+        keys |= {"bearing": geometry, "orders": []}
+    try:
+        checked = MeasuringPoint(**keys)
+    except ValidationError as error:
+        first = error.errors()[0]
+        if own := first.get("ctx", {}).get("error"):
+            raise InputError(*own.args) from None
+        code = (
+            "vibration.column_missing" if first["type"] == "missing" else "vibration.column_wrong"
+        )
+        raise InputError(note(code, key=first["loc"][-1], wanted=first["msg"].lower())) from None
+    return {key: getattr(checked, key) for key in keys}

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from statistics import median
 
 from monitor.text.notes import note
-from monitor.vibration.diagnosis import SHAFT_FAULTS, Diagnosis, Line, Summary
+from monitor.vibration.diagnosis import SHAFT_FAULTS, Diagnosis, Summary
 
 # The first records at a speed are the baseline. It takes a few to outvote an odd one.
 BASELINE, _LEAST_BASELINE = 8, 3
@@ -29,7 +29,7 @@ def refine(
     if said.fault is None or said.fault not in now.faults:
         return said
     line = now.faults[said.fault]
-    if source := _source(now, said.fault, line, neighbours):
+    if source := source_of(now, neighbours):
         return Diagnosis(None, None, (note("diagnosis.elsewhere", point=source, order=line.order),))
     baseline = _comparable(now, earlier)[:BASELINE]
     if len(baseline) < _LEAST_BASELINE:
@@ -70,8 +70,11 @@ def _level(summary: Summary, fault: str, order: float) -> float:
     return max([summary.floor, *(line.level for line in same)])
 
 
-def _source(now: Summary, fault: str, line: Line, neighbours: Mapping[str, Summary]) -> str | None:
+def source_of(now: Summary, neighbours: Mapping[str, Summary]) -> str | None:
     """The neighbour that names a fault at the same frequency, and has it strongest."""
+    fault = now.diagnosis.fault or ""
+    if (line := now.faults.get(fault)) is None:
+        return None
     source, strongest = None, line.level
     for point, other in neighbours.items():
         named = other.diagnosis.fault or ""

@@ -9,16 +9,15 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.text.notes import note
-from monitor.vibration.bearings import MOST_RPM
 from monitor.wear.base import Array
 
-INDICATORS = (
-    *("velocity", "acceleration", "peak", "crest", "kurtosis", "envelope"),
-    *("1x", "2x", "bpfo", "bpfi", "bsf"),
-)
+# With their units.
+INDICATORS = {"velocity": "mm/s", "acceleration": "g", "peak": "g", "crest": "", "kurtosis": ""}
+INDICATORS |= {"envelope": "g", "1x": "mm/s", "2x": "mm/s", "bpfo": "g", "bpfi": "g", "bsf": "g"}
 # Over five minutes at 100 kHz.
 MOST_SAMPLES = 2**25
 LEAST_RATE, MOST_RATE = 10.0, 1e7
+MOST_RPM = 1_000_000
 # Far above any count of a converter, and far below where a fourth power overflows.
 LARGEST = 1e12
 BLOCK = 2**18

@@ -25,6 +25,7 @@ from monitor.web.routes import (
     probes,
     record,
     stops,
+    waveforms,
     work,
 )
 
@@ -59,7 +60,7 @@ def create_app(host: Host, key: str = "") -> FastAPI:
         return RedirectResponse(f"{request.scope['raw_path'].decode()}?{urlencode(kept)}", 303)
 
     # The outlook comes before the assets, whose names may hold a slash.
-    for part in (models, cases, names, outlook, record, stops, api, probes, pages, work):
+    for part in (models, cases, names, outlook, record, stops, waveforms, api, probes, pages, work):
         app.routes.extend(part.routes(host).routes)
     described: dict[str, Any] = app.openapi()
     components = described.setdefault("components", {})

@@ -8,6 +8,7 @@ from typing import Protocol, TypeVar
 
 from monitor.config.settings import Config
 from monitor.health import Health
+from monitor.inputs.waveforms.jobs import Job, Result
 from monitor.journal.delivery import Delivery, Outcome
 from monitor.mqtt.state import BrokerState
 from monitor.refitting.view import Refits
@@ -39,6 +40,9 @@ class Host(Protocol):
 
     def submit(self, delivery: Delivery) -> Future[Outcome]:
         """Hands in messages."""
+
+    def analyse(self, job: Job) -> Future[Result]:
+        """Has a waveform turned into readings."""
 
     def call(self, command: Callable[[Store], T]) -> Future[T]:
         """Runs a short command on the store."""

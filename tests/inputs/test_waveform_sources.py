@@ -14,58 +14,13 @@ from pytest import approx
 from monitor.inputs.waveforms import chunks
 from monitor.inputs.waveforms.mapping import WaveformMapper
 from monitor.inputs.waveforms.source import WaveformSource
+from tests.support import ROOT
 from tests.waves import ROUNDS, damaged
 
 COUNTS = np.random.default_rng(0).integers(-500, 500, (12, 3))
 X = COUNTS[:, 0].tolist()
 TIME, WRITTEN = datetime(2026, 3, 10, 8, tzinfo=UTC), "2026-03-10T08:00:00Z"
 SOURCES = tomllib.loads("""
-[sensemore]
-topic = "+/device/{asset}/measure/{record}/chunk/{chunk}"
-sample_type = "int16le"
-axes = ["x", "y", "z"]
-range = "STAT.ACCELEROMETER_RANGE"
-rate = "STAT.ACCELEROMETER_CALIBRATED_SAMPLINGRATE || STAT.CALIBRATED_SAMPLINGRATE"
-time = "STAT.MEASUREMENT_START_UNIXTIME"
-chunks.last = "+/gateway/+/device/{asset}/measure/{record}/done"
-chunks.count = "STAT.CHUNK_COUNT"
-chunks.order = "down"
-
-[ncd]
-topic = "ncd/{asset}"
-when = "data"
-samples = "data"
-axes = ["x", "y", "z"]
-rate = "odr"
-received = "fft_confidence"
-
-[georgia-tech]
-topic = "Asset/{asset}/Vibration"
-point = "sensorId"
-samples = "value || values"
-interval = "samplingInterval"
-time = "dateTime"
-
-[senseye]
-topic = "senseye/{asset}"
-each = "@"
-point = "mappingId || sensorId"
-samples = "data"
-count = "number"
-interval = "spacing"
-unit = "amplitudeUnit"
-shaft_hz = "speed"
-time = "timestamp"
-
-[iqunet]
-topic = "iqunet/{asset}/{point}"
-samples = "rawSamples"
-count = "numSamples"
-axis = "axis"
-rate = "sampleRate"
-range = "formatRange"
-full_scale = 512
-
 [pieces]
 topic = "pieces"
 asset = "machine"
@@ -74,6 +29,10 @@ sample_type = "int16be"
 rate = "fs"
 chunks = { record = "n", index = "part", count = "parts", first = 1, wait = 60 }
 """)
+SOURCES |= {
+    path.stem: tomllib.loads(path.read_text())["waveform_sources"][0]
+    for path in (ROOT / "config/waveforms").glob("*.toml")
+}
 
 
 def sensemore(counts=COUNTS, record="r1", **changes):

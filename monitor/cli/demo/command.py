@@ -1,6 +1,7 @@
 import signal
 import time
 from contextlib import suppress
+from datetime import UTC, datetime
 from itertools import count
 from typing import Annotated
 
@@ -12,7 +13,7 @@ from monitor.reports.figures import number
 from monitor.text.today import Today
 
 _READINGS_ONCE, _REMIND_EVERY = 10, 20
-_SECONDS_A_READING = 4.0
+_SECONDS_A_READING, _ANALYST_SECONDS = 4.0, 60.0
 _COLOURS = {"failed": "bright_red", "replace": "yellow", "maintain": "cyan", "none": None}
 
 
@@ -31,6 +32,7 @@ def demo(
 
     Example: monitor demo --port 8080
     """
+    from monitor.cli.demo.fan import records
     from monitor.cli.demo.plant import Plant
     from monitor.cli.demo.session import session
 
@@ -53,6 +55,9 @@ def demo(
                 elif decision.time and (decision.action, decision.trigger) != ("none", "reading"):
                     _show(decision, Today(config.site, decision.time))
         running.plan_a_job()
+        # Last, since the process that analyses waveforms takes a moment to start.
+        for decision in running.publish(list(records(datetime.now(UTC))), _ANALYST_SECONDS)[-1:]:
+            _show(decision, Today(config.site))
         print("Today's round of inspections begins. The open cases are left to you.", flush=True)
         for turn in range(_READINGS_ONCE) if once else count():
             if not once and turn % _REMIND_EVERY == 0:

@@ -3,7 +3,7 @@
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime, timedelta
@@ -55,15 +55,23 @@ class Session:
 
     def send(self, messages: list[Message]) -> list[Decision]:
         """Publishes them, and returns the decisions as the broker delivers them."""
+        return self.publish([as_published("monitor", message) for message in messages])
+
+    def publish(
+        self, messages: Sequence[tuple[str, str | bytes]], patience: float = 5
+    ) -> list[Decision]:
+        """The same for topics and payloads. It waits so many seconds for each decision."""
         if self._run.done():
             raise Failure(note("demo.stopped", why=str(self._run.exception())))
-        for message in messages:
-            self._client.publish(*as_published("monitor", message), qos=1)
+        for topic, payload in messages:
+            self._client.publish(topic, payload, qos=1)
         decisions: list[Decision] = []
         # The user may send messages too, so an answer can be missing or one too many.
         with suppress(Empty):
             while len(decisions) < len(messages) or not self._decisions.empty():
-                decisions.append(self._decisions.get(timeout=5 if self._heard else _PATIENCE))
+                decisions.append(
+                    self._decisions.get(timeout=patience if self._heard else _PATIENCE)
+                )
                 self._heard = True
         if not self._heard:
             raise Failure(note("demo.no_decision"))

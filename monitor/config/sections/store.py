@@ -16,4 +16,5 @@ class Storage(Spec):
     keep_stream_days: Annotated[float, Field(gt=0)] = 7.0
     keep_decision_days: Annotated[float, Field(gt=0)] | None = None
     keep_life_days: Annotated[float, Field(gt=0)] | None = None
+    waveform_megabytes: Annotated[float, Field(ge=0)] = 500.0
     max_assets: Annotated[int, Field(gt=0)] = 1_000_000

@@ -1,13 +1,12 @@
 """A refit's own process, as the daemon sees it."""
 
-import os
 import subprocess
-import sys
 from contextlib import suppress
 
 import msgspec
 from msgspec import Struct
 
+from monitor.daemon.children import start_child
 from monitor.errors import Failure
 from monitor.fitting.keys import Keys
 from monitor.fleet.register import Row
@@ -37,23 +36,8 @@ class FitProcess:
 
     def __init__(self, job: FitJob) -> None:
         self._job = job
-        paths = os.pathsep.join(map(os.path.abspath, sys.path))
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "monitor.daemon.refits.job"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            env=os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"},
-            # Ctrl-C is the daemon's to handle.
-            process_group=0,
-        )
+        self._process = start_child("monitor.daemon.refits.job", _NICENESS, subprocess.STDOUT)
         self.pid = self._process.pid
-        with suppress(OSError, AttributeError):
-            priority = os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS
-            os.setpriority(os.PRIO_PROCESS, self.pid, priority)
-        # Should memory run out, Linux then ends the fit and not the daemon.
-        with suppress(OSError), open(f"/proc/{self.pid}/oom_score_adj", "w") as score:
-            score.write("1000")
 
     def result(self) -> Challenger | str:
         """Waits for a model, or for why the history gives none. Raises Failure."""

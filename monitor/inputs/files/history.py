@@ -49,7 +49,7 @@ class History:
         vocabulary: Vocabulary | None = None,
     ) -> None:
         self.options, self.usage, self._stored = options, usage, stored or {}
-        given, alone = layouts or {}, len(paths) == 1
+        given, alone = layouts or {}, len(paths) == 1 and not stored
         self._detected = [
             Detection(given[p]) if p in given else detect(p, options, alone) for p in paths
         ]

@@ -19,9 +19,11 @@ from monitor.inputs.values.cells import from_text, narrow
 from monitor.inputs.values.words import plain
 from monitor.policy.costs import Costs
 from monitor.text.notes import Note, note
+from monitor.vibration.bearings import POINT_COLUMNS
 
 KNOWN_LABELS = ("area", "criticality", "description")
-NUMBERS = (*(k for k in LIMIT_KEYS if k != "class"), "inspect_every", "rpm", *Costs.model_fields)
+_LEVELS = [key for key in LIMIT_KEYS if key != "class"]
+NUMBERS = (*_LEVELS, "inspect_every", *POINT_COLUMNS, *Costs.model_fields)
 KEYS = ("asset", "aliases", "type", "signal", "class", "part", *NUMBERS)
 
 _ALSO = {
@@ -30,6 +32,9 @@ _ALSO = {
     "inspect_every": "inspectioninterval",
     "part": "partno partnumber sparepart",
     "rpm": "speedrpm",
+    "balls": "bearingballs numberofballs rollers rollingelements",
+    "angle": "bearingangle contactangle",
+    **{key: f"bearing{plain(key)}" for key in ("ball_diameter", "pitch_diameter")},
     **{key: f"{plain(key)}cost {plain(key)}costs {plain(key)}price" for key in PRICES},
     **{key: f"{key}level {key}limit" for key in ("alert", "danger")},
 }

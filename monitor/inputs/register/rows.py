@@ -13,6 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 from monitor.errors import InputError
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.conversion import is_usual_unit
+from monitor.fleet.indicators import indicator_of
 from monitor.fleet.register import LIMIT_KEYS, Assets, Contents, Row, listed
 from monitor.inputs.files.grids import Cells
 from monitor.inputs.notes import placed, quoted, some
@@ -25,6 +26,7 @@ from monitor.inputs.values.words import is_total, plain
 from monitor.policy.costs import Costs
 from monitor.signals.zones import BORDERS, MachineClass
 from monitor.text.notes import Note, note
+from monitor.vibration.bearings import POINT_COLUMNS, point_keys
 
 # As text, "NA" may be an area and "None" a criticality.
 _BLANK = re.compile(r"(?i)[-–—?]*|#?n/a|n\.a\.|nan|\\n|<na>|null")
@@ -240,12 +242,13 @@ class _Reader:
                     about = {"asset": asset, "header": column.header, "fault": error.args[0]}
                     self._faults.append((line, note("register.in_cell", **about)))
                     continue
-                whose = signal if key in LIMIT_KEYS else ""
+                whose = signal if key in (*LIMIT_KEYS, *POINT_COLUMNS) else ""
                 if key == "aliases":
                     aliases |= dict.fromkeys(value)
                 elif found[whose].setdefault(key, value) != value:
                     self._clash(asset, column, line, lines[whose, key])
                 lines.setdefault((whose, key), line)
+        points = self._points(asset, found, lines)
         own = found.pop("", {})
         return Row(
             asset=asset,
@@ -254,10 +257,28 @@ class _Reader:
             limits=_only(own, LIMIT_KEYS),
             signals={signal: _only(keys, LIMIT_KEYS) for signal, keys in found.items()},
             costs=_only(own, Costs.model_fields),
+            waveforms=points,
             labels=self._labels(asset, entries),
             place=str(note("register.place", path=str(self._path), line=entries[0].line)),
             **_only(own, ("inspect_every", "rpm", "part")),
         )
+
+    def _points(
+        self, asset: str, found: dict[str, dict[str, Any]], lines: Mapping[tuple[str, str], int]
+    ) -> dict[str, dict[str, Any]]:
+        """The keys of its waveforms. A speed that stands only on one point's row is the asset's."""
+        speeds = [keys for keys in found.values() if "rpm" in keys]
+        if len(speeds) == 1:
+            found[""]["rpm"] = speeds[0].pop("rpm")
+        points: dict[str, dict[str, Any]] = {}
+        for point, keys in found.items():
+            cells = _only(keys, POINT_COLUMNS if point else POINT_COLUMNS[1:])
+            try:
+                points |= {point: point_keys(cells)} if cells else {}
+            except InputError as error:
+                said = note("register.in_bearing", asset=asset, fault=error.args[0])
+                self._faults.append((lines[point, min(cells)], said))
+        return points
 
     def _clash(self, asset: str, column: Column, line: int, other: int) -> None:
         code = "register.two_limits" if column.key in LIMIT_KEYS else "register.two_values"
@@ -323,6 +344,12 @@ class _Reader:
         if key == "rpm":
             stated = amount.unit or column.unit * is_usual_unit(column.unit)
             return amounts.level(number, stated, ["rpm"])
+        if key in POINT_COLUMNS:
+            stated = amount.unit or column.unit
+            if stated.lower() in ("hz", "cpm"):
+                raise InputError(note("register.order_in_hertz"))
+            is_length = stated and key.endswith("diameter")
+            return amounts.level(number, stated, ["mm"]) if is_length else number
         if currency := amount.currency or currency_in(column.unit):
             first, where = self._currency = self._currency or (currency, line)
             if currency != first:
@@ -373,6 +400,8 @@ def _aliases(cell: str) -> list[str]:
 def _level_units(kind: AssetType, signal: str) -> list[str | None]:
     sensing = kind.sensing
     specs = sensing.signals | sensing.patterns
+    if kind.waveforms and not (signal in sensing.signals or indicator_of(signal)):
+        return [sensing.level_unit(f"{signal or 'any'}/velocity")]
     own = signal and (sensing.signals.get(signal) or specs.get(sensing.pattern_of(signal) or ""))
     return [spec.level_unit for spec in ([own] if own else specs.values())]
 

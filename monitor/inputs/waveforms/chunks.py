@@ -56,6 +56,9 @@ class Reassembler:
         self._size = 0
         self._done: dict[int, None] = {}
 
+    def __bool__(self) -> bool:
+        return bool(self._held)
+
     def holds(self, key: Key) -> bool:
         """Whether that record still waits for more."""
         return key in self._held

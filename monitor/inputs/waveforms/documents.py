@@ -99,6 +99,7 @@ def read_native(payload: bytes, stated: Stated) -> list[Record]:
             fields.get("unit"),
             quantity(fields.get("rpm"), "rpm"),
             time=None if time is None else native.to_time(time),
+            clock=quantity(fields.get("clock"), "clock"),
             id=None if identity is None else native.to_name(identity, "id"),
         )
     ]

@@ -21,7 +21,7 @@ from monitor.inputs.waveforms.wav import is_wav, read_wav
 from monitor.text.notes import note
 
 SUFFIXES = (".wav", ".csv", ".tsv", ".txt", ".mat", ".uff", ".unv", ".json")
-_TIME_IN_NAME = re.compile(
+TIME_IN_NAME = re.compile(
     r"(?<!\d)(20\d\d)[-._]?(\d\d)[-._]?(\d\d)(?:[-._ T]?(\d\d)[-._:h]?(\d\d)(?:[-._:m]?(\d\d))?)?(?!\d)"
 )
 _NOTHING_STATED = Stated()
@@ -45,7 +45,7 @@ def decode_file(content: bytes, name: str, stated: Stated = _NOTHING_STATED) -> 
         raise InputError(
             note("values.in_file", path=name, fault=error.note or str(error))
         ) from None
-    return [replace(record, time=record.time or _time_in(name)) for record in records]
+    return [replace(record, time=record.time or time_in(name)) for record in records]
 
 
 def read_file(path: Path, stated: Stated = _NOTHING_STATED) -> list[Record]:
@@ -72,7 +72,7 @@ def files_in(folder: Path) -> list[Path]:
         for path in folder.rglob("*")
         if (
             path.name.lower().removesuffix(".gz").endswith(SUFFIXES)
-            or _TIME_IN_NAME.fullmatch(path.name)
+            or TIME_IN_NAME.fullmatch(path.name)
         )
         and not any(part.startswith(".") for part in path.relative_to(folder).parts)
         and path.is_file()
@@ -94,8 +94,9 @@ def _reader(content: bytes, name: str) -> Callable[[bytes, Stated], list[Record]
     return read_native if is_json else read_table
 
 
-def _time_in(name: str) -> datetime | None:
-    if found := _TIME_IN_NAME.search(Path(name).name):
+def time_in(name: str) -> datetime | None:
+    """The date, and perhaps the time of day, in the name of a file or a folder."""
+    if found := TIME_IN_NAME.search(Path(name).name):
         year, month, day, hour, minute, second = (int(part or 0) for part in found.groups())
         with suppress(ValueError):
             return datetime(year, month, day, hour, minute, second)

@@ -38,6 +38,11 @@ class WaveformMapper:
         self.source, self._chunks = source, source.chunks or Chunks()
         self._reassembler = Reassembler(self._chunks)
 
+    @property
+    def is_holding(self) -> bool:
+        """Whether any record waits for more chunks."""
+        return bool(self._reassembler)
+
     def take(self, topic: str, payload: bytes, now: float = 0.0) -> Mapped:
         """`now` is in seconds, on a clock that never falls. Another source's topic gives nothing."""
         mapped = Mapped()

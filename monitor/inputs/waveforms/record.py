@@ -15,6 +15,7 @@ from monitor.vibration.samples import (
     checked_rpm,
     checked_samples,
     checked_unit,
+    unit_in,
 )
 from monitor.wear.base import Array
 
@@ -34,6 +35,7 @@ class Record(Struct, frozen=True, kw_only=True, eq=False):
     unit: str
     rpm: float | None = None
     time: datetime | None = None
+    clock: float | None = None
     channel: str = ""
     asset: str | None = None
     point: str | None = None
@@ -48,6 +50,8 @@ class Stated(Struct, frozen=True):
     rpm: float | None = None
     unit: str | None = None
     scale: float | None = None
+    # Whether the unit and the scale are only for a record that states no unit of vibration.
+    yields: bool = False
 
     def __post_init__(self) -> None:
         checked_rpm(self.rpm)
@@ -81,6 +85,8 @@ def record_of(
     **more: Any,
 ) -> Record:
     """The record of these samples, by what is stated, and else by its own rate, unit and rpm."""
+    if stated.yields and isinstance(unit, str) and unit_in(unit):
+        stated = Stated(stated.rate, stated.rpm)
     if stated.rate is None and rate is None:
         raise InputError(note("waveforms.rate_needed"))
     if stated.rate and isinstance(rate, int | float) and not 0.99 < rate / stated.rate < 1.01:

@@ -45,6 +45,8 @@ def is_duplicate(row: JournalRow, named: list[JournalRow], record: Record, past:
     """
     if row.ident is not None:
         return _has_known_id(row, named)
+    if row.waveforms:
+        return _digests([row]) <= _digests(named)
     if row.values:
         return _are_known(row.values, named)
     twins = [other for other in named if _says_the_same(row, other)]
@@ -81,6 +83,9 @@ def withdrawn_by(row: JournalRow, named: list[JournalRow]) -> list[JournalRow]:
 
 
 def _says_the_same(row: JournalRow, other: JournalRow) -> bool:
+    if row.waveforms:
+        # The same samples give other indicators once the speed or the bearing is put right.
+        return _digests([row]) == _digests([other])
     if not row.is_event:
         return (other.value, other.values) == (row.value, row.values)
     if row.kind == "withdraw":
@@ -90,6 +95,10 @@ def _says_the_same(row: JournalRow, other: JournalRow) -> bool:
     # A report that was withdrawn comes again with what was wrong in it put right.
     mended = other.withdrawn and (row.note, row.by, row.cost) != (other.note, other.by, other.cost)
     return other.kind == row.kind and not mended
+
+
+def _digests(rows: list[JournalRow]) -> set[tuple[str, str]]:
+    return {(point, own.digest) for row in rows for point, own in (row.waveforms or {}).items()}
 
 
 def _are_known(values: dict[str, float], named: list[JournalRow]) -> bool:

@@ -1,7 +1,15 @@
 """Makes a message into a row, with the time at which it is taken to have happened."""
 
 from monitor.errors import InputError
-from monitor.fleet.messages import THRESHOLD_SUFFIX, YEAR_2001, Event, Message, Reading, micros
+from monitor.fleet.messages import (
+    THRESHOLD_SUFFIX,
+    YEAR_2001,
+    Event,
+    Message,
+    Reading,
+    WaveformReading,
+    micros,
+)
 from monitor.fleet.timeline import Timeline
 from monitor.inputs.values.times import iso
 from monitor.journal.catalogue import Catalogue
@@ -60,6 +68,8 @@ def row_of(
     )  # fmt: skip
     if isinstance(message, Event):
         row.note, row.by, row.cost = message.note, message.by, message.cost
+    elif type(message) is WaveformReading:
+        row.waveforms = message.waveforms
     return row
 
 

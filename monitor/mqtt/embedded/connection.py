@@ -7,8 +7,7 @@ from io import BytesIO
 from typing import Any
 from uuid import uuid4
 
-from monitor.inputs.payloads.native import MAX_PAYLOAD
-from monitor.mqtt.bulk_socket import after_length, fixed_header
+from monitor.mqtt.bulk_socket import LONGEST_WAVEFORM, after_length, fixed_header
 from monitor.mqtt.embedded.sessions import Message, Session, Sessions
 
 log = logging.getLogger("monitor")
@@ -18,7 +17,7 @@ SUBSCRIBE, SUBACK, UNSUBSCRIBE, UNSUBACK, PINGREQ, PINGRESP, DISCONNECT = range(
 _CLEAN, _WILL, _WILL_RETAINED = 0x02, 0x04, 0x20
 _WRONG_VERSION, _BAD_ID, _REFUSED = 1, 2, 0x80
 # Above the daemon's own limit, so that an oversized message arrives and can be reported.
-_LARGEST_PACKET = 16 * MAX_PAYLOAD
+_LARGEST_PACKET = LONGEST_WAVEFORM + (1 << 20)
 _IN_FLIGHT, _BYTES_A_WRITE, _SECONDS_TO_CONNECT = 1000, 1 << 18, 30.0
 _TOPIC = re.compile(r"[^+#\0]+")
 _FILTER = re.compile(r"(?=.)(?:(?:\+|[^/+#\0]*)/)*(?:[+#]|[^/+#\0]*)", re.DOTALL)
@@ -80,7 +79,11 @@ class Connection(asyncio.Protocol):
                     raise ValueError(f"a packet is over {_LARGEST_PACKET:,} bytes")
                 if body[1] > len(unread):
                     break
-                self._take(unread[start], _Fields(unread[body[0] : body[1]]), body[1] - body[0])
+                self._take(
+                    unread[start],
+                    _Fields(bytes(memoryview(unread)[slice(*body)])),
+                    body[1] - body[0],
+                )
                 start = body[1]
             if len(unread) - start > 4 and not after_length(unread, start + 1):
                 raise ValueError("it does not speak MQTT")

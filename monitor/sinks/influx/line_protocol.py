@@ -29,6 +29,8 @@ _TEXT_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": " ", "\r": " "})
 def journal_point(row: JournalRow, withdrawn: bool = False) -> str:
     """The line of a reading or an event."""
     what: dict[str, Any] = {"value": row.value, "values": row.values}
+    if row.waveforms:
+        what["waveforms"] = ",".join(row.waveforms)
     if row.is_event:
         what = {"event": row.kind, "signal": next(iter(row.taken_back), None)}
         what |= {"note": row.note, "by": row.by, "cost": row.cost}

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec.structs import astuple
 
-from monitor.fleet.messages import EVENTS
+from monitor.fleet.messages import EVENTS, Waveform
 from monitor.journal.record import Checkpoint, Record
 from monitor.journal.rows import UNDONE, JournalRow
 
@@ -26,6 +26,7 @@ class _Named(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     note: str | None = None
     by: str | None = None
     cost: float | None = None
+    waveforms: dict[str, Waveform] | None = None
 
 
 ROW = ", ".join([*JournalRow.__struct_fields__[: -len(_Named.__struct_fields__)], "named"])
@@ -42,8 +43,9 @@ _decode_named = msgspec.msgpack.Decoder(_Named).decode
 
 def named_of(row: JournalRow) -> bytes | int:
     """A row's last fields as one column, or 0 if they are all empty."""
-    if row.values or row.suspects or row.taken_back or row.note or row.by or row.cost is not None:
-        return _encode(_Named(row.values, row.suspects, row.taken_back, row.note, row.by, row.cost))
+    own = row.values, row.suspects, row.taken_back, row.note, row.by, row.cost, row.waveforms
+    if any(own) or row.cost is not None:
+        return _encode(_Named(*own))
     return 0
 
 

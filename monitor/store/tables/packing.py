@@ -28,6 +28,8 @@ _OF_FIGURES, _AS_HEX = b"0123456789.,", b"0123456789ab"
 _OF_WORDS = bytes(set(range(256)) - set(_OF_FIGURES))
 _TO_PATTERN = bytes.maketrans(_OF_FIGURES, b"0" * len(_OF_FIGURES))
 _TO_HEX, _FROM_HEX = bytes.maketrans(_OF_FIGURES, _AS_HEX), bytes.maketrans(_AS_HEX, _OF_FIGURES)
+# UTF-8 never has this byte.
+_APART = b"\xff"
 _PATTERNS_KEPT, _LAYOUTS_OF_A_LENGTH = 5000, 8
 _encode, _decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder().decode
 # A key that a decision lacks, being older than the key, is null.
@@ -58,6 +60,9 @@ class Packer:
         stored = _from_json(published)
         name, reason = stored.id.removeprefix(asset).encode(), stored.reason.encode()
         stored.id = stored.asset = stored.reason = ""
+        if found := stored.diagnosis:
+            # Its figures vary as those of the reason do, so the two share a pattern.
+            reason, found.evidence = reason + _APART + found.evidence.encode(), ""
         signals, stored.signals = stored.signals, None
         names, numbers = _split(signals) if signals else (b"", b"")
         keys, text = _encode(stored), name + reason
@@ -86,13 +91,17 @@ class Packer:
             )
             if checksum != _checksum(keys + name + reason + names + numbers):
                 return None
+            stored = _from_msgpack(keys)
+            if stored.diagnosis:
+                reason, _, evidence = reason.rpartition(_APART)
+                stored.diagnosis.evidence = evidence.decode()
             own: dict[str, Any] = {
                 "id": asset + name.decode(),
                 "asset": asset,
                 "reason": reason.decode(),
                 "signals": _joined(names, numbers) if rest else {},
             }
-            return Decision(**asdict(_from_msgpack(keys)) | own)
+            return Decision(**asdict(stored) | own)
         except (ValueError, TypeError, AttributeError, LookupError, OverflowError, struct.error):
             return None
 

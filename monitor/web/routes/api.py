@@ -11,7 +11,7 @@ from monitor.fleet.decision import Action, Decision, Health
 from monitor.fleet.messages import Event, Reading
 from monitor.inputs.payloads import native
 from monitor.inputs.payloads.names import Vocabulary
-from monitor.journal.delivery import Delivery
+from monitor.journal.delivery import Delivery, Outcome
 from monitor.store.reader import Asset, Status
 from monitor.store.tables.listing import Wanted
 from monitor.text.notes import note
@@ -56,7 +56,7 @@ class Broker(Struct):
     remarks: list[str]
 
 
-_OUTCOME = answers(Receipt) | {
+OUTCOME = answers(Receipt) | {
     400: {"description": "Some were refused, for the reasons in `errors`. The rest were taken."},
     413: {"description": "The body is too large."},
     503: {"description": "Nothing is known to be stored. Send it again."},
@@ -97,12 +97,12 @@ def routes(host: Host) -> APIRouter:
         with reading(host) as reader:
             return as_json(found(reader, asset).as_json(host.config.assets))
 
-    @router.post("/readings", responses=_OUTCOME, openapi_extra=takes(Reading | list[Reading]))
+    @router.post("/readings", responses=OUTCOME, openapi_extra=takes(Reading | list[Reading]))
     async def readings(request: Request) -> Response:
         """One reading or a list. The answer comes once they are on disk."""
         return await _take(host, "reading", request)
 
-    @router.post("/events", responses=_OUTCOME, openapi_extra=takes(Event | list[Event]))
+    @router.post("/events", responses=OUTCOME, openapi_extra=takes(Event | list[Event]))
     async def events(request: Request) -> Response:
         """One event or a list. The answer comes once they are on disk."""
         return await _take(host, "event", request)
@@ -136,7 +136,11 @@ async def _take(host: Host, what: str, request: Request) -> Response:
     delivery = Delivery(
         decoded.messages, round(time.time() * 1e6), errors=errors, unused=decoded.unused
     )
-    outcome = await awaited(lambda: host.submit(delivery))
+    return receipt_of(await awaited(lambda: host.submit(delivery)), warnings)
+
+
+def receipt_of(outcome: Outcome, warnings: list[str]) -> Response:
+    """The answer to a request that brought messages."""
     receipt = Receipt(outcome.accepted, outcome.duplicates, _first(outcome.errors), warnings)
     return as_json(receipt, 400 if outcome.errors else 200)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from monitor.fleet.messages import Event, Reading
+from monitor.fleet.messages import Event, Reading, WaveformReading
 
 
 def by_moment(messages: Iterable[Reading | Event]) -> Iterator[Reading | Event]:
@@ -23,8 +23,12 @@ def _absorbs(moment: list[Reading | Event], message: Reading | Event) -> bool:
     if isinstance(message, Event):
         # Each signal's row may repeat the event.
         return message in moment
+    if isinstance(message, WaveformReading):
+        return False
     last = next((m for m in reversed(moment) if isinstance(m, Reading)), None)
-    if last is None or last.values is None or message.values is None or message.value is not None:
+    if last is None or isinstance(last, WaveformReading) or last.values is None:
+        return False
+    if message.values is None or message.value is not None:
         return False
     # A signal that comes again, as after a PM, begins another reading. A condition may repeat.
     again = last.values.keys() & message.values.keys()
