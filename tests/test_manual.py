@@ -15,6 +15,7 @@ import pytest
 from tests.receivers import Mailbox
 from tests.servers import Process, free_port, http, program
 from tests.support import ROOT, command, wait_for
+from tests.waves import as_wav, machine
 
 README = (ROOT / "README.md").read_text()
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -157,6 +158,15 @@ def test_the_readme_follows_a_machine_with_several_sensors(reader):
 
     known = wait_for(lambda: reader.get("/api/v1/assets/c-1"))
     assert known["decision"]["signals"]["vibration"]["value"] == 2.9
+
+
+def test_the_readme_names_the_fault_in_a_waveform(reader):
+    Path("record.wav").write_bytes(as_wav(machine("outer")))
+
+    reader.follow(section("From a waveform to the name of the fault"))
+
+    known = wait_for(lambda: reader.get("/api/v1/assets/fan-1"))
+    assert known["decision"]["diagnosis"]["fault"] == "outer"
 
 
 def test_every_other_command_of_the_readme_is_a_target_of_make():

@@ -65,7 +65,7 @@ class Plot:
 
     def __html__(self) -> Markup:
         keys = [(f"line {c.role}", c.name) for c in self.curves if not self.stacked]
-        keys += [(f"marks {m.role}", f"{m.name} {m.hertz:.4g} Hz") for m in self.marks]
+        keys += [(f"orders {m.role}", f"{m.name} {m.hertz:.4g} Hz") for m in self.marks]
         item = Markup('<li><span class="key {}"></span>{}</li>')
         data = msgspec.json.encode(self).decode()
         return _FIGURE.format(

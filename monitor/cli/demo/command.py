@@ -55,7 +55,6 @@ def demo(
                 elif decision.time and (decision.action, decision.trigger) != ("none", "reading"):
                     _show(decision, Today(config.site, decision.time))
         running.plan_a_job()
-        # Last, since the process that analyses waveforms takes a moment to start.
         for decision in running.publish(list(records(datetime.now(UTC))), _ANALYST_SECONDS)[-1:]:
             _show(decision, Today(config.site))
         print("Today's round of inspections begins. The open cases are left to you.", flush=True)

@@ -20,6 +20,7 @@ from monitor.config.settings import Config
 from monitor.daemon.loop import Daemon
 from monitor.errors import Failure
 from monitor.fleet.decision import Decision
+from monitor.inputs.waveforms.jobs import Job
 from monitor.mqtt.client import address_of, make_client
 from monitor.mqtt.embedded import free_port
 from monitor.mqtt.sender import as_published
@@ -133,6 +134,8 @@ def session(port: int | None) -> Iterator[Session]:
         run = thread.submit(daemon.run)
         try:
             _wait_for(lambda: daemon.health.faults().get("broker", "") is None, run)
+            # An empty job has the analysis of waveforms loaded while the other assets' past is sent.
+            daemon.analyse(Job(0))
             running = Session(config, daemon, run)
             try:
                 yield running
