@@ -15,8 +15,8 @@ from monitor.errors import Failure, InputError
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.conversion import converted
 from monitor.fleet.indicators import SPEED
-from monitor.fleet.messages import THRESHOLD_SUFFIX, Event, Reading
-from monitor.fleet.register import Assets
+from monitor.fleet.messages import THRESHOLD_SUFFIX, Event, Reading, WaveformReading
+from monitor.fleet.register import Assets, Row, of_one_type
 from monitor.text.notes import note
 
 if TYPE_CHECKING:
@@ -26,7 +26,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("monitor")
 
-_ANY_MACHINE = {"assets": "*", "waveforms": {"*": {}}}
 Source = str | os.PathLike[str]
 
 
@@ -88,7 +87,7 @@ def opened(
     stored = {path.name: list(messages) for path, messages in stores.items()}
     tables, vocabulary = [p for p in paths if p not in stores], Vocabulary(units_of or types or {})
     if waves:
-        assets = Assets.of(units_of or types or {"any": AssetType.model_validate(_ANY_MACHINE)})
+        assets = Assets.of(units_of or types or {"any": _any_machine()})
         stored["waveforms"], has_speeds = [], bool(tables) and SPEED in known.known_conditions
         speeds = (
             History(tables, known, usage, stored, vocabulary=vocabulary).tables
@@ -104,6 +103,11 @@ def opened(
     if types and len(history.names) == 1 and any(kind.is_bare for kind in kinds):
         return _plain_where_due(found, types), None
     return found, None if stored else history
+
+
+def _any_machine(rpm: float | None = None) -> AssetType:
+    """The type for waveforms that are read with no configuration."""
+    return AssetType.model_validate({"assets": "*", "waveforms": {"*": {"rpm": rpm or None}}})
 
 
 def _plain_where_due(
@@ -164,6 +168,7 @@ def fit(
     1.0
     """
     from monitor.fitting.fit import fit_history
+    from monitor.fitting.kept import kept_keys
     from monitor.fitting.options import FitOptions
 
     asked_for = FitOptions(model, trend, effect, noise, pooled, criterion)  # type: ignore[arg-type]
@@ -175,7 +180,9 @@ def fit(
     given |= {key: value for key, value in asked.items() if value is not None}
     globs = given.get("assets", "*")
     given["assets"] = [globs] if isinstance(globs, str) else list(globs)
-    messages, conditions, by_point = _messages(file, kept, options)
+    messages, conditions, by_point = _messages(file, kept, options, plant.rows_of(name))
+    if kept is None and any(isinstance(message, WaveformReading) for message in messages):
+        given = kept_keys(_any_machine(options.get("rpm"))) | given
     messages = list(map(plant.by_own_name, messages))
     if plant.rows and assets is None:
         messages = _taken(messages, partial(_is_of_type, plant, name))
@@ -199,6 +206,7 @@ def _messages(
     file: Source | Iterable[Source] | Iterable[Reading | Event],
     kept: AssetType | None,
     options: dict[str, Any],
+    rows: Mapping[str, Row],
 ) -> tuple[list[Reading | Event], Sequence[str], bool]:
     """All that a fit is given, the conditions among their values, and whether a column named them."""
     from monitor.inputs.files.options import listed
@@ -214,7 +222,9 @@ def _messages(
     if paths := [item for item in items if isinstance(item, str | os.PathLike)]:
         usage = True if kept and kept.clock == "usage" else None
         types = {"kept": kept} if kept and not kept.sensing.is_bare else None
-        for_all = {"kept": kept.model_copy(update={"assets": ("*",)})} if kept else None
+        for_all = kept and of_one_type(
+            "kept", kept.model_copy(update={"assets": ("*",)}), rows.values()
+        )
         found, history = opened(paths, lambda asset: usage, options, types, units_of=for_all)
         messages += found
         conditions = history.conditions if history else conditions

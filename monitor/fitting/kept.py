@@ -39,6 +39,9 @@ def kept_keys(asset_type: AssetType, spreads: bool = False) -> Keys:
             names |= {"threshold", "threshold_sd"}
         return {key: value for key, value in keys.items() if key in names}
 
+    if asset_type.waveforms:
+        # Each indicator is then a pattern like any other, and the velocity's has the type's limits.
+        asset_type = asset_type.with_signals({})
     table = as_table(asset_type)
     kept = only(table, _UNLESS_LEARNT | (table.keys() - LEARNT))
     if signals := table.get("signals"):
@@ -73,7 +76,8 @@ def limits_given(given: Keys, signals: list[str], conditions: tuple[str, ...]) -
             raise InputError(note("fit.bad_threshold"))
         return {key: keys[key] for key in keys.keys() & _OF_LIMITS}
 
-    blank, tables = AssetType(assets=("*",)), given.get("signals") or {}
+    blank = AssetType(assets=("*",), waveforms=given.get("waveforms") or {})
+    tables = given.get("signals") or {}
     patterns = {pattern: Signal() for pattern in patterns_in(given)}
     taking = blank.model_copy(update={"signals": patterns}).sensing.pattern_of
     names = [name for name in signals if name in tables or not taking(name)]
@@ -101,6 +105,8 @@ def by_signal(given: Keys, names: tuple[str, ...]) -> tuple[Keys, dict[str, Keys
     for key in ("threshold", "baseline", "valid_range"):
         if not isinstance(asked := shared.pop(key, {}), dict):
             served = [name for name in names if "*" in name] or names
+            if "waveforms" in shared:
+                served = [name for name in names if name.endswith("/velocity")] or served
             kinds = {("*" in n or n, own[n].get("level_unit"), n.partition("/")[2]) for n in served}
             if len(kinds) > 1:
                 raise InputError(note("fit.whose_limit", key=key, name=served[0]))

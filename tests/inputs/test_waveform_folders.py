@@ -11,7 +11,7 @@ from pytest import approx
 import monitor
 from monitor.store.waveforms import Archive
 from tests.support import command, json_lines
-from tests.waves import FAN, as_wav, machine
+from tests.waves import FAN, as_wav, machine, tone
 
 SOUND, DAY = machine(seconds=0.5), datetime(2026, 3, 10, tzinfo=UTC)
 
@@ -104,3 +104,29 @@ def test_replay_and_import_take_a_folder_beside_a_table_of_speeds_and_work(tmp_p
     write(tmp_path, {"numbered/fan-1/de_12.wav": as_wav(SOUND)})
     refused = command("import", tmp_path / "numbered", "-c", config, status=2)
     assert "de_12.wav: It is numbered and has no date" in refused.stderr
+
+
+@pytest.mark.parametrize(
+    "keys", [None, {"threshold": 7.1, "class": "G2-flexible", "clock": "usage"}]
+)
+def test_a_fit_learns_the_velocity_of_all_points_and_what_it_writes_takes_waveforms(tmp_path, keys):
+    random, files = np.random.default_rng(0), {}
+    for fan in range(6):
+        for n, level in enumerate(1 + np.cumsum(random.gamma(20, 0.035, 9))):
+            wave = random.normal(0, 0.02, 2560) + tone(25, level, 5120, 0.5)
+            files[f"waves/fan-{fan}/de_{100 * n}.wav"] = as_wav(wave, 5120)
+    waves = write(tmp_path, files) / "waves"
+    given = (
+        {"config": configured(tmp_path, unit="h", **keys)}
+        if keys
+        else {"threshold": 7.1, "rpm": 1500}
+    )
+    fitted = monitor.fit(waves, model="wiener", trend="linear", **given).type
+    assert fitted["signals"]["*/velocity"]["model"]["rate"] == approx(0.007, rel=0.15)
+    write(tmp_path, {"fitted.toml": tomli_w.dumps({"types": {"fan": fitted}})})
+    fleet = monitor.Fleet(monitor.load_config(tmp_path / "fitted.toml"))
+    decision = fleet.process(
+        monitor.read(waves / "fan-0", config=tmp_path / "fitted.toml", asset="fan-0")
+    )[3]
+    assert decision.rul.p50 == approx((7.1 - decision.level) / 0.007, rel=0.25)
+    assert [name for name, own in decision.signals.items() if own.threshold] == ["de/velocity"]

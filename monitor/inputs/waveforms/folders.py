@@ -54,6 +54,9 @@ class WaveformOptions:
     rate: float | None = None
     rpm: float | None = None
 
+    def __post_init__(self) -> None:
+        Stated(self.rate, self.rpm)
+
     @classmethod
     def out_of(cls, options: dict[str, Any]) -> tuple[Self, dict[str, Any]]:
         """These, and the other options, which are for tables."""
