@@ -7,7 +7,7 @@ from typing import get_args
 from monitor.fleet.asset import AssetState
 from monitor.fleet.decision import Change, Decision, Health, Thickness
 from monitor.fleet.decision_point import DecisionPoint
-from monitor.fleet.diagnoses import Diagnoses, gravest
+from monitor.fleet.diagnoses import Diagnoses, as_accepted, gravest
 from monitor.signals import health
 from monitor.signals.thickness import corrosion
 from monitor.signals.track import Limits, Watch
@@ -72,6 +72,7 @@ def accept_new_normal(state: AssetState) -> None:
     state.tracks, state.unfinished = tuple(track.copy() for track in state.tracks), None
     for track in state.tracks:
         track.watch = health.as_new_normal(track.watch)
+    state.diagnoses = state.diagnoses and as_accepted(state.diagnoses)
 
 
 def is_quiet(point: DecisionPoint) -> bool:

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from monitor.fleet.decision import NamedFault
 from monitor.fleet.messages import Waveform
 from monitor.text.notes import note
-from monitor.vibration.context import BASELINE, joins_baseline, refine, source_of
+from monitor.vibration.context import BASELINE, GROWN, joins_baseline, refine, source_of
 from monitor.vibration.diagnosis import Confidence, Diagnosis, Summary
 
 _RANKS = {confidence: rank for rank, confidence in enumerate((None, *get_args(Confidence)))}
@@ -29,11 +29,21 @@ class PointDiagnosis(Struct, array_like=True, frozen=True):
     standing: Diagnosis = _UNSAID
     # The records in a row that have not borne `standing` out.
     misses: int = 0
+    # The fault that a person has taken for normal, and the level of its line then.
+    accepted: tuple[str | None, float] = (None, 0.0)
 
     @property
     def calls_for_a_look(self) -> bool:
-        """Whether its fault is at least likely."""
-        return _RANKS[self.standing.confidence] >= _LIKELY
+        """Whether its fault is at least likely, and is not accepted as it is."""
+        fault, level = self.accepted
+        is_accepted = fault == self.standing.fault and self.level <= GROWN * level
+        return _RANKS[self.standing.confidence] >= _LIKELY and not is_accepted
+
+    @property
+    def level(self) -> float:
+        """Of its fault's line, in the latest record."""
+        line = self.latest and self.latest.faults.get(self.standing.fault or "")
+        return line.level if line else 0.0
 
 
 Diagnoses = dict[str, PointDiagnosis]
@@ -76,12 +86,17 @@ def after_a_pm(known: Diagnoses) -> Diagnoses:
     return {point: PointDiagnosis(own.baseline) for point, own in known.items()}
 
 
+def as_accepted(known: Diagnoses) -> Diagnoses:
+    """Once a person has called their faults normal. They are still named."""
+    return {p: replace(own, accepted=(own.standing.fault, own.level)) for p, own in known.items()}
+
+
 def gravest(known: Diagnoses) -> tuple[NamedFault, bool] | None:
     """The surest fault of any point, and whether it calls for a look."""
 
-    def rank(point: str) -> tuple[bool, int, int]:
+    def rank(point: str) -> tuple[bool, int, int, float]:
         own = known[point]
-        return own.calls_for_a_look, -own.misses, _RANKS[own.standing.confidence]
+        return own.calls_for_a_look, -own.misses, _RANKS[own.standing.confidence], own.level
 
     own = known[point := max(known, key=rank)]
     said = own.standing

@@ -13,7 +13,7 @@ _LIKE_SPEED = 0.15
 # Lines within this share of each other are one, as the slip varies from record to record.
 _SAME_LINE = 0.02
 # A rise of 6 dB, which analysts take for a real change.
-_GROWN = 2.0
+GROWN = 2.0
 
 
 def refine(
@@ -37,7 +37,7 @@ def refine(
     usual = median(_level(then, said.fault, line.order) for then in baseline)
     if not usual:
         return said
-    if line.level >= _GROWN * usual:
+    if line.level >= GROWN * usual:
         grown = note("diagnosis.grown", times=round(line.level / usual, 1))
         confidence = "likely" if said.confidence == "possible" else said.confidence
         return Diagnosis(said.fault, confidence, (*said.reasons, grown))

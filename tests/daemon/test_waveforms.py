@@ -14,6 +14,7 @@ from pytest import approx
 
 from monitor.mqtt.embedded import free_port
 from tests.inputs.test_waveform_sources import as_bytes, sensemore
+from tests.receivers import Webhook
 from tests.servers import Client, Daemon, http, post
 from tests.support import ROOT, command, hour, pump, wait_for
 from tests.waves import FAN, as_wav, machine, tone
@@ -70,6 +71,42 @@ def test_other_assets_pass_a_record_which_is_acknowledged_only_once_it_is_stored
     plant.publish("monitor/fan/waveform/de", as_wav(machine())[:5000])
     [rejected] = wait_for(lambda: plant.on("/rejected"))
     assert "incomplete" in rejected["reason"] and len(get(running, "assets/fan/decisions")) == 3
+
+
+def test_a_failing_bearing_is_named_in_a_notice_and_a_kill_loses_no_record(daemon, plant, own):
+    hook = own(Webhook()).start()
+    running = daemon(sections() | {"notify": [{"url": hook.url, "on": ["investigate"]}]}).online()
+
+    def send(days, *fault, rough=0.0):
+        for day in days:
+            for asset, body in (("fan-1", record(day, *fault)), ("fan-2", record(day))):
+                samples = body["samples"] + tone(200, rough * (asset == "fan-1"), seconds=1)
+                sent = plant.publish(
+                    f"monitor/{asset}/waveform/de", body | {"samples": samples.tolist()}
+                )
+        sent.wait_for_publish()
+
+    send(range(6))
+    plant.decisions(2)
+    running.kill()
+    running.online()
+    # A rise opens the case, and the diagnosis that follows is news of its own.
+    send(range(6, 9), rough=2.0)
+    wait_for(lambda: hook.got)
+    send(range(9, 12), "outer", 0.3, rough=2.0)
+    assert len(plant.decisions(24)) == 24
+    wait_for(lambda: len(hook.got) > 1)
+    rise, (title, body) = hook.got
+    assert (rise[0], title) == ("fan-1: Have a look", "fan-1: Have a look (outer race)")
+    assert "Diagnosis at de: outer race" in body and "3.58 times a turn" in body.replace(
+        "3.59", "3.58"
+    )
+    [case] = [case for case in get(running, "cases") if case["work"] == "investigate"]
+    assert case["asset"] == "fan-1" and "outer race" in case["reason"]
+    post(
+        running, "events", {"asset": "fan-1", "event": "replacement", "time": hour(300).isoformat()}
+    )
+    assert "investigate" not in [case["work"] for case in get(running, "cases")]
 
 
 def test_chunks_outlast_a_kill_and_a_record_that_stays_incomplete_is_reported(

@@ -137,6 +137,15 @@ def test_a_record_that_gives_nothing_says_why_and_clears_nothing():
     assert flat.diagnosis.fault == "outer"
 
 
+def test_a_fault_that_is_called_normal_is_quiet_until_it_doubles():
+    plant = Plant()
+    plant.send(samples("outer", 0.5))
+    plant.fleet.process([monitor.Event(asset="fan", event="new_normal")])
+    same = plant.send(samples("outer", 0.5, seed=1))
+    assert (same.diagnosis.fault, same.health) == ("outer", "watch")
+    assert plant.send(samples("outer", 2.0, seed=2)).health == "alert"
+
+
 def test_a_stream_judges_its_latest_records_at_each_inspection():
     plant = Plant(readings="stream", inspect_every=3)
     found = [plant.send(samples("outer" if day else None, seed=day)) for day in range(4)]

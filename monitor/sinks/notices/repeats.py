@@ -31,7 +31,7 @@ class Repeats:
             is_repeat = visit in visits and not (
                 news.case.work == "check" and news.case.latest.over
             )
-            is_repeat &= news.case.work in _LOOKS and news.why != "risen"
+            is_repeat &= news.case.work in _LOOKS and news.why not in ("risen", "named")
             if not (now.needs_nobody or is_repeat):
                 kept.append((news, now))
                 visits.update([visit] if visit else ())
@@ -51,5 +51,5 @@ class Repeats:
 
 def _visit_of(news: News) -> _Visit | None:
     case = news.case
-    asks = case.work in (*_LOOKS, "replace") and news.why in ("new", "back", "risen")
+    asks = case.work in (*_LOOKS, "replace") and news.why in ("new", "back", "risen", "named")
     return (case.asset, case.latest.work_done, case.latest.visit) if asks else None

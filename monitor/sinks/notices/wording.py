@@ -183,7 +183,11 @@ def _headline(case: Case, today: Today) -> str:
     due = case.due or case.latest.time
     work = "undated" if case.work == "replace" and not case.due else case.work
     when = {"time": today.time(due), "day": today.day(due), "deadline": today.deadline(due)}
-    return f"{_plain(case.asset)}: {note(f'notices.headline_{work}', **when)}"
+    said = note(f"notices.headline_{work}", **when)
+    if case.latest.faults and case.work in ("investigate", "replace", "maintain"):
+        faults = [note(f"faults.{fault}") for fault in case.latest.faults]
+        said = note("notices.with_faults", headline=said, faults=faults)
+    return f"{_plain(case.asset)}: {said}"
 
 
 def _chance(case: Case) -> Note | None:

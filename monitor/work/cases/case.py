@@ -15,7 +15,9 @@ from monitor.work.cases.concerns import Concern
 Work = Literal["failed", "check", "replace", "maintain", "investigate", "sensor", "stale"]
 State = Literal["open", "seen", "planned", "dismissed", "done", "lapsed"]
 # `back` is only for those who were spared its first notice, as the case had ended by then.
-Why = Literal["new", "back", "sooner", "worse", "risen", "sensor", "missed", "moved", "cancelled"]
+Why = Literal[
+    "new", "back", "sooner", "worse", "risen", "named", "sensor", "missed", "moved", "cancelled"
+]
 # Why a case is done, and why it has lapsed. Each has its sentence in cases.toml.
 Done = Literal["reported", "heard", "new_normal"]
 Lapse = Literal[
@@ -127,6 +129,8 @@ class Standing(Struct, array_like=True, frozen=True, gc=False):
     # What last called for a look, and whether its level is in danger.
     concern: Concern | None = None
     danger: bool = False
+    # The faults that its waveforms have shown, as likely at least, while the case has been live.
+    faults: tuple[str, ...] = ()
 
     @property
     def work_done(self) -> tuple[int, int]:

@@ -313,7 +313,8 @@ class Casework:
         _explain(case, advice, called_for)
         if case.work == "investigate":
             # One visit is one piece of news, and a replacement has its own.
-            case.known = case.latest if case.latest.continues(case.known) else case.known
+            if case.known and case.latest.continues(case.known):
+                case.known = replace(case.latest, faults=case.known.faults)
             may_speak &= decision.action != "replace"
         if advice.is_news and may_speak:
             turn = rules.turn_of(case, called_for)
@@ -397,6 +398,8 @@ class Casework:
 def _move_on(case: Case, now: Standing) -> None:
     """A level that has eased is still judged by the last that called for a look."""
     last = case.latest.concern
+    if case.latest.faults:
+        now = replace(now, faults=tuple(dict.fromkeys(case.latest.faults + now.faults)))
     case.latest = replace(now, concern=last) if last and not now.concern else now
 
 

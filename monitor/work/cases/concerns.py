@@ -37,10 +37,19 @@ def is_over(decision: Decision) -> bool:
     return decision.health == "good"
 
 
+def faults_of(state: AssetState) -> tuple[str, ...]:
+    """Those of its diagnoses that call for a look."""
+    points = (state.diagnoses or {}).values()
+    return tuple(sorted({own.standing.fault or "" for own in points if own.calls_for_a_look}))
+
+
 def concern_of(decision: Decision, state: AssetState) -> Concern | None:
     """None unless it calls for a look."""
-    if not (calls_for_a_look(decision) and decision.change and state.tracks):
+    if not calls_for_a_look(decision):
         return None
+    if not (decision.change and state.tracks):
+        # It rests on a diagnosis alone, so any clear rise will be news.
+        return Concern(None, 1.0, 1.0)
     watches = [track.watch for track in state.tracks]
     watch = watches[health.worst(watches)]
     return Concern(decision.change.signal, watch.level or 0.0, watch.usual)

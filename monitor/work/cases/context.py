@@ -44,7 +44,7 @@ class DecisionContext(Struct):
             rules.over_threshold(made), state.worked_at,
             middle, early, late,
             made.if_true is not None, self.unread, state.visit_at, state.unfinished is not None,
-            concerns.concern_of(made, state), made.health == "danger",
+            concerns.concern_of(made, state), made.health == "danger", concerns.faults_of(state),
         )  # fmt: skip
 
     @property

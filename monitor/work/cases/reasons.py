@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from monitor.fleet.decision import Change, Decision
 from monitor.text.figures import measure
 from monitor.text.notes import Note, note
-from monitor.text.reasons import what_changed
+from monitor.text.reasons import what_changed, what_is_wrong
 from monitor.text.today import Today
 
 # The gravest first, as a stuck sensor is flagged as missing too.
@@ -14,10 +14,12 @@ _NAMED = 5
 
 
 def to_look(decision: Decision, today: Today) -> str:
-    """What changed, by how much, and since when."""
-    if (change := decision.change) is None:
-        return decision.reason
-    said: list[str | Note] = [what_changed(decision, change)]
+    """The fault with its evidence, and what changed, by how much, and since when."""
+    found, change = decision.diagnosis, decision.change
+    said: list[str | Note] = [what_is_wrong(found), found.evidence] if found else []
+    if change is None or (found and change.finding == "helped"):
+        return " ".join(map(str, said)) or decision.reason
+    said.append(what_changed(decision, change))
     if change.finding != "level" and change.usual:
         share = (change.value - change.usual) / abs(change.usual)
         code = "cases.above_usual" if share > 0 else "cases.below_usual"

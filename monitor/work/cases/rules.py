@@ -142,6 +142,8 @@ def turn_of(case: Case, called_for: bool) -> Turn | None:
         return Turn.ADVISED_BEFORE_ITS_DAY if is_late else Turn.ADVISED
     if known is None or case.work in ("failed", "sensor"):
         return None
+    if case.work in ("investigate", "replace") and not set(now.faults) <= set(known.faults):
+        return Turn.FAULT_NAMED
     if case.work == "investigate":
         return Turn.RISEN if _has_risen_further(now, known) else None
     if case.work == "replace" and now.danger and not known.danger:

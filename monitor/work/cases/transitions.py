@@ -20,6 +20,7 @@ class Turn(Enum):
     WORSE = auto()
     ANOTHER_EXCESS = auto()
     RISEN = auto()
+    FAULT_NAMED = auto()
     ANOTHER_SENSOR = auto()
     # What the calendar does.
     MISSED = auto()
@@ -52,6 +53,8 @@ TRANSITIONS: dict[Turn, dict[State, Step]] = {
     Turn.WORSE: dict.fromkeys(_QUIET, Step("open", "worse", "worse")),
     Turn.ANOTHER_EXCESS: _NEWS | dict.fromkeys(_QUIET, Step("open", "worse", "excess")),
     Turn.RISEN: dict.fromkeys(_LIVE, Step("open", "risen", "risen")),
+    Turn.FAULT_NAMED: dict.fromkeys(_LIVE, Step("open", "named", "named"))
+    | {"planned": Step("planned", "named")},
     Turn.ANOTHER_SENSOR: dict.fromkeys(_LIVE, Step("open", "sensor", "sensor")),
     Turn.MISSED: {"planned": Step("open", "missed", "missed")},
     Turn.STOP_MOVED: {"planned": Step("planned", "moved", "moved")},
