@@ -172,8 +172,10 @@ def test_a_record_over_http_is_shown_downloaded_and_withdrawn(daemon):
     page = http(f"{running.web}/waveforms?asset=fan%2F1")[1]
     assert "Diagnosis at de: outer race" in page and "BPFO" in page and ", with no fault" in page
     assert all(title in page for title in ("Waveform", "Velocity spectrum", "spectra over time"))
-    for path in ("/work", "/record", "/models", "/assets/fan%2F1", "/static/plots.js"):
+    for path in ("/", "/work", "/record", "/models", "/assets/fan%2F1", "/static/plots.js"):
         assert http(running.web + path)[0] == 200, path
+
+    assert 'href="/waveforms?asset=fan%2F1"' in http(f"{running.web}/assets/fan%2F1")[1]
 
     # A rebuild needs no samples.
     for path in running.folder.rglob("*_sound.record"):
