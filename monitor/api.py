@@ -222,9 +222,8 @@ def _messages(
     if paths := [item for item in items if isinstance(item, str | os.PathLike)]:
         usage = True if kept and kept.clock == "usage" else None
         types = {"kept": kept} if kept and not kept.sensing.is_bare else None
-        for_all = kept and of_one_type(
-            "kept", kept.model_copy(update={"assets": ("*",)}), rows.values()
-        )
+        anyones = kept.model_copy(update={"assets": ("*",)}) if kept else None
+        for_all = of_one_type("kept", anyones, rows.values()) if anyones else None
         found, history = opened(paths, lambda asset: usage, options, types, units_of=for_all)
         messages += found
         conditions = history.conditions if history else conditions
