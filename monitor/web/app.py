@@ -24,12 +24,13 @@ from monitor.web.routes import (
     people,
     probes,
     record,
+    rounds,
     stops,
     waveforms,
     work,
 )
 
-_LISTS = ("/", "/work", "/stops", "/retired")
+_LISTS = ("/", "/round", "/round/codes", "/work", "/stops", "/retired")
 
 
 def create_app(host: Host, key: str = "") -> FastAPI:
@@ -60,7 +61,20 @@ def create_app(host: Host, key: str = "") -> FastAPI:
         return RedirectResponse(f"{request.scope['raw_path'].decode()}?{urlencode(kept)}", 303)
 
     # The outlook comes before the assets, whose names may hold a slash.
-    for part in (models, cases, names, outlook, record, stops, waveforms, api, probes, pages, work):
+    for part in (
+        models,
+        cases,
+        names,
+        outlook,
+        record,
+        rounds,
+        stops,
+        waveforms,
+        api,
+        probes,
+        pages,
+        work,
+    ):
         app.routes.extend(part.routes(host).routes)
     described: dict[str, Any] = app.openapi()
     components = described.setdefault("components", {})

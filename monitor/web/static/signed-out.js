@@ -1,0 +1,2 @@
+// Whoever has signed out leaves no list of machines behind. Entries that wait to be sent stay.
+window.caches?.delete("round");
