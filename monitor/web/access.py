@@ -36,6 +36,7 @@ _ROUTES: dict[Need, list[str]] = {
         "GET /api/v1/models/{name}/toml",
         "GET /api/v1/models/{name}/type",
         "GET /api/v1/record",
+        "GET /api/v1/record/total",
         "GET /api/v1/schemas/{name}.json",
         "GET /api/v1/stops",
         "GET /assets/{asset}",

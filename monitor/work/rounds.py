@@ -12,6 +12,7 @@ from monitor.fleet.decision import Decision
 from monitor.fleet.labels import labels_in
 from monitor.fleet.register import Assets
 from monitor.fleet.signal import BARE, Signal
+from monitor.text.notes import Note, note
 from monitor.text.today import Today
 
 # With one of these flags, the latest reading was not used, or awaits its repeat.
@@ -83,10 +84,11 @@ def machine(
     keys: AssetType,
     decision: Decision | None,
     lasts: dict[str, Last],
+    suspects: Sequence[str],
     assets: Assets,
     today: Today,
 ) -> Machine:
-    """`keys` are the asset's own. One that has never been read has no `decision`."""
+    """An asset's form, from its own `keys`. `suspects` are the points doubted in its latest reading."""
     labels, signals = labels_in(assets), keys.sensing.signals
     points = [_point(name, signals.get(name), lasts.get(name), today) for name in point_names(keys)]
     meter = Point(BARE, keys.unit) if keys.clock == "usage" else None
@@ -99,14 +101,23 @@ def machine(
         points,
         meter,
         bool(keys.sensing.patterns),
-        today.reason(decision) if decision and _is_doubted(decision) else "",
+        str((decision and _why_again(decision, suspects)) or ""),
     )
 
 
-def _is_doubted(decision: Decision) -> bool:
-    jumped = decision.change is not None and decision.change.finding == "jump"
-    flagged = decision.if_true is not None or not set(decision.flags).isdisjoint(REPEAT_FLAGS)
-    return decision.action != "failed" and (jumped or flagged)
+def _why_again(decision: Decision, suspects: Sequence[str]) -> Note | None:
+    jump = decision.change if decision.change and decision.change.finding == "jump" else None
+    flags = [flag for flag in REPEAT_FLAGS if flag in decision.flags]
+    if decision.action == "failed" or not (jump or flags or decision.if_true):
+        return None
+    told = {
+        "over_threshold": note("round.over_threshold"),
+        "sensor_fault": note("round.sensor_fault"),
+        "stopped": note("round.stopped"),
+    }
+    why = next((told[flag] for flag in flags if flag in told), note("round.unexpected"))
+    names = [name for name in suspects or [jump.signal if jump else None] if name]
+    return note("round.at_points", why=why, names=names) if names else why
 
 
 def _point(name: str, signal: Signal | None, last: Last | None, today: Today) -> Point:

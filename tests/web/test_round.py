@@ -124,7 +124,7 @@ def test_what_is_due_is_listed_by_area_and_each_machine_has_a_code(plant):
 def test_a_slip_is_questioned_at_once_and_entries_with_no_signal_are_sent_once(plant, phone):
     outcome, name = phone.locator("#outcome"), phone.locator("#machine")
     phone.goto(f"{plant.web}/round")
-    expect(phone.locator("#measure")).to_contain_text(re.compile(r"pump-2.*last 3,", re.S))
+    expect(phone.locator("#measure")).to_contain_text(re.compile(r"pump-2.*last 3 ", re.S))
     wait_for(lambda: phone.evaluate("navigator.serviceWorker.controller && localStorage.length"))
     tab_to(phone, phone.get_by_label("Value"))
     keys(phone, "34")

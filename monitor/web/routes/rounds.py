@@ -129,22 +129,24 @@ class Round(Drawing):
         with suppress(InputError):
             state = catalogue_of(assets).state_of(name, reader.record(name)) if known else None
             keys, decision = assets.keys_of(name, state), known.decision if known else None
-            lasts = _lasts(reader, name, keys)
-            return rounds.machine(name, keys, decision, lasts, assets, today), decision
+            lasts, suspects = _lasts(reader, name, keys)
+            return rounds.machine(name, keys, decision, lasts, suspects, assets, today), decision
         return None
 
 
-def _lasts(reader: Reader, asset: str, keys: AssetType) -> dict[str, Last]:
-    """Of the present life. A visit may be one row, or a row for each point."""
+def _lasts(reader: Reader, asset: str, keys: AssetType) -> tuple[dict[str, Last], tuple[str, ...]]:
+    """The last values of the present life, and the points that are doubted in its latest reading."""
     lasts: dict[str, Last] = {}
+    # A visit may be one row, or a row for each point.
     most = _VISITS * max(len(rounds.point_names(keys)), 1)
-    for row in reader.journal(asset, most + _VISITS, most):
+    rows = reader.journal(asset, most + _VISITS, most)
+    for row in rows:
         if row.kind == "replacement":
             break
         for name, value in keys.sensing.named(row.value, row.standing).items():
             if not (name in row.suspects or (row.suspect and not row.suspects)):
                 lasts.setdefault(name, Last(value, from_micros(row.time)))
-    return lasts
+    return lasts, rows[0].suspects if rows else ()
 
 
 def _paged(names: list[str], page: int, size: int) -> tuple[int, int, list[str]]:

@@ -34,7 +34,7 @@ function addField(point) {
   const [input, last, doubt] = ["input", ".last", ".doubt"].map((part) => row.querySelector(part));
   row.querySelector("bdi").textContent = point.isMeter ? "Meter" : point.name || "Value";
   row.querySelector(".unit").textContent = point.unit ? `(${point.unit})` : "";
-  last.textContent = point.last == null ? "no last value" : `last ${figure(point.last)}${point.when ? `, ${point.when}` : ""}`;
+  last.textContent = point.last == null ? "no last value" : `last ${figure(point.last)}${point.when ? ` · ${point.when}` : ""}`;
   [last.id, doubt.id] = ["last", "doubt"].map((part) => `${part}-${inputs().length}`);
   input.setAttribute("aria-describedby", `${last.id} ${doubt.id}`);
   Object.assign(input, { point, name: point.isMeter ? "clock" : point.name ? "values" : "value", required: Boolean(point.isMeter) });
@@ -141,7 +141,7 @@ function showProgress() {
   for (const stop of stops()) {
     const { asset, again } = machineOf(stop);
     const own = entries.findLast(({ body }) => body.asset === asset && !body.event);
-    const isDone = saved.has(asset) && !again;
+    const isDone = saved.has(asset) && !again && !answers.get(asset)?.again;
     stop.querySelector(".progress").textContent = own?.refused ? "✕ Refused" : own ? "Waiting to be sent" : isDone ? "✓ Done" : "";
     stop.ariaCurrent = asset === machine?.asset ? "true" : null;
   }
@@ -170,7 +170,10 @@ async function onSent(body, warnings) {
 }
 
 async function flush() {
+  const before = outbox.entries().length;
   heldUpBy = await (flushing = outbox.send(onSent));
+  // The copy that is kept for when there is no signal must not list what is done.
+  if (outbox.entries().length < before && navigator.serviceWorker?.controller) fetch(location.href).then((reply) => reply.text()).catch(() => {});
   flushing = null;
   showProgress();
 }
