@@ -167,24 +167,26 @@ def test_the_user_command_works_with_the_daemon_running_or_not(works):
     plant = works()
     plant.kill()
     assert "Nobody has a login" in user(plant, "list")
-    assert "Nobody is an admin" in user(plant, "add", "Zoë", "--role", "viewer", password=PASSWORD)
+    assert "Nobody is an admin" in user(
+        plant, "add", "Mécanicien", "--role", "viewer", password=PASSWORD
+    )
     plant.start()
-    viewer = signed_in(plant, "zoë")
+    viewer = signed_in(plant, "mécanicien")
     assert "was added" in user(plant, "add", "chief", "--role", "admin", password=" spaced out ")
     assert "already" in user(plant, "add", "chief", "--role", "admin", password=PASSWORD)
     assert "last admin" in user(plant, "remove", "chief")
     assert "--password-stdin" in user(plant, "passwd", "chief")
     assert "add NAME --role" in user(plant, "add", "someone", password=PASSWORD)
-    user(plant, "role", "Zoë", "--role", "technician")
-    assert re.search(r"chief\s+admin\s+Zoë\s+technician", user(plant, "list"))
-    user(plant, "passwd", "Zoë", password="another phrase")
+    user(plant, "role", "Mécanicien", "--role", "technician")
+    assert re.search(r"chief\s+admin\s+Mécanicien\s+technician", user(plant, "list"))
+    user(plant, "passwd", "Mécanicien", password="another phrase")
     assert not viewer.is_in
     chief, viewer = (
         signed_in(plant, "chief", " spaced out "),
-        signed_in(plant, "Zoë", "another phrase"),
+        signed_in(plant, "Mécanicien", "another phrase"),
     )
     plant.kill()
-    user(plant, "remove", "Zoë")
+    user(plant, "remove", "Mécanicien")
     plant.start()
     assert chief.is_in and not viewer.is_in
 
