@@ -116,7 +116,7 @@ def _why_again(decision: Decision, suspects: Sequence[str]) -> Note | None:
         "stopped": note("round.stopped"),
     }
     why = next((told[flag] for flag in flags if flag in told), note("round.unexpected"))
-    names = [name for name in suspects or [jump.signal if jump else None] if name]
+    names = [name for name in suspects or [(jump.signal or "") if jump else ""] if name]
     return note("round.at_points", why=why, names=names) if names else why
 
 
