@@ -9,6 +9,7 @@ FOLDER has the WAV files of a run to failure, and an index.csv of `file`, `asset
 import argparse
 import csv
 import os
+import socket
 import threading
 import time
 from contextlib import ExitStack
@@ -28,7 +29,7 @@ from tests.servers import Client, Daemon, Mosquitto
 from tests.support import pump, wait_for
 from tests.waves import FAN, ORDERS, as_wav, machine
 
-TURNS, PROBES, BURST = 3, 100, 2000
+TURNS, PROBES, BURST = 3, 80, 1000
 
 
 def started(stack, sections):
@@ -36,6 +37,8 @@ def started(stack, sections):
     stack.callback((broker := Mosquitto(folder / "broker").start()).kill)
     stack.callback((daemon := Daemon(folder, broker.url, sections)).kill)
     stack.callback((plant := Client(broker.port)).kill)
+    # Or Nagle's algorithm would add 40 ms to each wait, and hide the daemon's share.
+    plant.paho.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return broker, daemon.online(), plant
 
 
