@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from monitor.api import fit, read
-    from monitor.config.file import load_config
     from monitor.errors import InputError, OutOfOrder
     from monitor.fleet.decision import Decision
     from monitor.fleet.engine import Fleet
     from monitor.fleet.messages import Event, Reading
+    from monitor.store.configuration import load_config
     from monitor.vibration.analysis import analyse
 
 __all__ = [
@@ -36,7 +36,7 @@ _HOMES = (
     "fleet.messages",
     "fleet.decision",
     "fleet.engine",
-    "config.file",
+    "store.configuration",
     "api",
 )
 

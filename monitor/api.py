@@ -9,14 +9,15 @@ from itertools import filterfalse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from monitor.config.file import load_config, with_includes
 from monitor.config.settings import Config
+from monitor.config.stored import table_of
 from monitor.errors import Failure, InputError
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.conversion import converted
 from monitor.fleet.indicators import SPEED
 from monitor.fleet.messages import THRESHOLD_SUFFIX, Event, Reading, WaveformReading
 from monitor.fleet.register import Assets, Row, of_one_type
+from monitor.store.configuration import load_config
 from monitor.text.notes import note
 
 if TYPE_CHECKING:
@@ -83,6 +84,7 @@ def opened(
         **options,
         known_signals=[name for kind in kinds for name in kind.signals if name],
         known_conditions=[name for kind in kinds for name in kind.conditions],
+        known_by_pattern=any(kind.patterns for kind in kinds),
     )
     stored = {path.name: list(messages) for path, messages in stores.items()}
     tables, vocabulary = [p for p in paths if p not in stores], Vocabulary(units_of or types or {})
@@ -281,7 +283,7 @@ def _kept(config: Source, types: Assets, name: str) -> tuple[str, AssetType, dic
     if len(kept.get("costs", {}).get("pm", ())) == 1:
         [kept["costs"]["pm"]] = kept["costs"]["pm"]
     # A rule that was not written is left to the fit.
-    if "rule" not in with_includes(Path(config))["types"][name].get("policy", {}):
+    if "rule" not in table_of(load_config(config).layers)["types"][name].get("policy", {}):
         kept.get("policy", {}).pop("rule", None)
     if (asset_type.costs.known or types.rows) and asset_type.clock == "calendar":
         kept["unit"] = asset_type.unit

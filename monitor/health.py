@@ -42,6 +42,12 @@ class Health:
                 over = f"the trouble ({subject}) is over" if subject else "working again"
                 log.info("%s: %s.", part, over)
 
+    def forget(self, kind: str) -> None:
+        """Drops the parts whose names begin so, as others are taking their place."""
+        for part in [part for part in self._faults if part.startswith(kind)]:
+            del self._faults[part]
+            self._refusals.pop(part, None)
+
     def refuse(self, part: str, fault: Note, count: int = 1) -> None:
         """Reports what has happened and is over, such as a message given up. It shows for a minute."""
         self.counts[f"{part}_refused"] += count

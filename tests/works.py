@@ -9,9 +9,9 @@ from datetime import UTC, datetime, timedelta
 from html import unescape
 from urllib.parse import quote
 
-from monitor.config.file import load_config
 from monitor.daemon.loop import Daemon
 from monitor.mqtt.embedded import free_port
+from monitor.store.configuration import load_config
 from tests.servers import http
 from tests.support import wait_for, write_config
 

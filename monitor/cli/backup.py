@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from monitor.cli.options import ConfigPath
-from monitor.config.file import load_config
+from monitor.store.configuration import load_config
 from monitor.text.notes import note
 
 

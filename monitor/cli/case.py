@@ -9,10 +9,10 @@ import typer
 from monitor.cli.options import ConfigPath, login
 from monitor.cli.output import case_lines, printable
 from monitor.cli.remote import ask
-from monitor.config.file import load_config
 from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.fleet.decision import Decision
+from monitor.store.configuration import load_config
 from monitor.text.notes import Note
 from monitor.text.today import Today
 from monitor.work.present import present

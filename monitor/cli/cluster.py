@@ -9,8 +9,9 @@ from typing import Annotated, Literal
 import typer
 
 from monitor.cli.options import ConfigPath
-from monitor.config.file import default_path, load_config
+from monitor.config.file import default_path
 from monitor.errors import InputError
+from monitor.store.configuration import load_config
 from monitor.text.notes import note
 
 

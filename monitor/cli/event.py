@@ -8,10 +8,10 @@ import typer
 from monitor.cli.options import ConfigPath
 from monitor.cli.output import printable
 from monitor.cli.remote import ask
-from monitor.config.file import load_config
 from monitor.errors import InputError
 from monitor.fleet.messages import Event
 from monitor.inputs.values.words import known_event
+from monitor.store.configuration import load_config
 from monitor.text.notes import Note
 
 

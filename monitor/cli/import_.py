@@ -3,8 +3,8 @@ from typing import TYPE_CHECKING, Any
 
 from monitor import api
 from monitor.cli.options import ConfigPath, History, reads_a_file
-from monitor.config.file import load_config
 from monitor.errors import InputError
+from monitor.store.configuration import load_config
 
 if TYPE_CHECKING:
     from monitor.inputs.waveforms.readings import Examined

@@ -3,7 +3,7 @@ from typing import Any
 
 from monitor import api
 from monitor.cli.options import History, NamesFrom, reads_a_file
-from monitor.config.file import load_config
+from monitor.store.configuration import load_config
 
 
 @reads_a_file

@@ -12,10 +12,10 @@ from monitor.cli import results
 from monitor.cli.options import ConfigPath, Json, TypeName, chosen_type, login
 from monitor.cli.output import print_table, printable, remark
 from monitor.cli.remote import ask
-from monitor.config.file import load_config
 from monitor.config.settings import Config
 from monitor.errors import Failure, InputError
 from monitor.refitting.view import TypeView
+from monitor.store.configuration import load_config
 from monitor.text import notes
 
 _ACTIONS = {"now": "fit", "accept": "accept", "decline": "decline", "undo": "undo"}

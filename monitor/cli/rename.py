@@ -9,7 +9,7 @@ import typer
 from monitor.cli.options import ConfigPath
 from monitor.cli.output import printable, remark
 from monitor.cli.remote import ask
-from monitor.config.file import load_config
+from monitor.store.configuration import load_config
 from monitor.text.notes import note
 
 

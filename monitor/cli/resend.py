@@ -7,10 +7,10 @@ import typer
 
 from monitor.cli.options import ConfigPath
 from monitor.cli.output import printable
-from monitor.config.file import load_config
 from monitor.errors import Failure, InputError
 from monitor.fleet.messages import micros
 from monitor.inputs.payloads.native import to_time
+from monitor.store.configuration import load_config
 from monitor.text.notes import note
 
 _EVER = 2**62

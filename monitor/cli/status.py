@@ -8,12 +8,12 @@ import typer
 from monitor.cli.options import ConfigPath, Json
 from monitor.cli.output import case_lines, case_state, print_table, printable, remark
 from monitor.cli.remote import ask
-from monitor.config.file import load_config
 from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.fleet.decision import Decision
 from monitor.fleet.signal import BARE
 from monitor.reports.figures import number
+from monitor.store.configuration import load_config
 from monitor.text.notes import note
 from monitor.text.today import Today
 from monitor.work.present import present

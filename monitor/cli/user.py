@@ -10,11 +10,11 @@ import typer
 from monitor.cli.options import ConfigPath
 from monitor.cli.output import print_table, printable, remark
 from monitor.cli.remote import ask
-from monitor.config.file import load_config
 from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.people import passwords
 from monitor.people.person import ROLES, Edit, Role
+from monitor.store.configuration import load_or_begin
 from monitor.text.notes import note
 
 
@@ -33,7 +33,7 @@ def user(
     """
     if (name is None) != (job == "list") or (role is None) == (job in ("add", "role")):
         raise InputError(note("people.usage", roles=ROLES))
-    settings = load_config(config)
+    settings = load_or_begin(config)
     if settings.cluster and settings.cluster.role == "worker":
         raise InputError(note("people.on_a_worker"))
     if name is None:

@@ -55,8 +55,8 @@ class Bridge(Daemon):
         self._moved_in = MovedIn(jet)
         return Forwarder(self.store, self.config, jet, self._commands.wake)
 
-    def _use(self, types: Types, **sections: object) -> None:
-        super()._use(self._moved_in.over(types), **sections)
+    def _use(self, types: Types, base: Config | None = None) -> None:
+        super()._use(self._moved_in.over(types), base)
 
     def _sweep(self) -> None:
         if self._moved_in.have_changed:

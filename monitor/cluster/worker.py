@@ -97,7 +97,9 @@ class Worker:
         except InputError as error:
             log.error("The old configuration stays in force.\n%s", error)
             return
-        self.config = self.config.model_copy(update={"types": new.types, "register": new.register})
+        self.config = new.model_copy(
+            update={"store": self.config.store, "cluster": self.config.cluster}
+        )
         self._use(partitions)
 
     def _use(self, partitions: list[Partition]) -> None:

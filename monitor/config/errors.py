@@ -22,14 +22,16 @@ _SLIP = 0.85
 _EXAMPLES = {"types": note("config.missing_types"), "assets": note("config.missing_assets")}
 
 
-def explain(error: ValidationError, file: Path) -> Note | str:
+def explain(error: ValidationError, file: Path | None) -> Note | str:
     """A line for each problem, with its key and its cure."""
     problems = error.errors(include_url=False)
     # A list whose only entry is wrong is also reported as too short.
     useful = [p for p in problems if p["type"] != "too_short"] or problems
     lines = [_line(problem) for problem in useful]
     # The register's faults name its own file.
-    return joined([placed(at, file) if at.code == "config.at_key" else at for at in lines], "\n")
+    return joined(
+        [placed(at, file) if file and at.code == "config.at_key" else at for at in lines], "\n"
+    )
 
 
 def _line(problem: ErrorDetails) -> Note:

@@ -9,6 +9,8 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from monitor.config.errors import explain
+from monitor.config.layers import Layers
+from monitor.config.layers import Table as Table
 from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.inputs.files.text import NO_BREAK, marked_encoding
@@ -16,7 +18,6 @@ from monitor.policy.rules import AnyRule
 from monitor.policy.schedule import Schedule
 from monitor.text.notes import note
 
-Table = dict[str, Any]
 _PREFIX = "MONITOR_"
 # A text or a comment, which stays as it is, or else a space that TOML does not know.
 _ODD_SPACE = re.compile(
@@ -31,22 +32,20 @@ def default_path() -> Path:
     return Path(os.environ.get("MONITOR_CONFIG") or "monitor.toml")
 
 
-def load_config(path: str | os.PathLike[str] | None = None) -> Config:
-    """Reads and checks a configuration. Raises InputError, with the key and the cure.
-
-    >>> monitor.load_config("monitor.toml").types["pump"].threshold
-    40.0
-    """
+def read_layers(path: str | os.PathLike[str] | None) -> Layers:
+    """What the files and the environment state. Only a file that nobody has named may be missing."""
     file = default_path() if path is None else Path(path)
-    table = with_includes(file)
+    has_file = path is not None or bool(os.environ.get("MONITOR_CONFIG")) or os.path.lexists(file)
+    table = with_includes(file) if has_file else {}
     _override(table)
-    return validated(table, file)
+    return Layers(file, table, has_file)
 
 
 def validated(table: Table, file: Path) -> Config:
     """The configuration in a table. `file` is named in errors, and relative paths start beside it."""
     try:
-        return Config.model_validate(table, context={"folder": file.absolute().parent})
+        context = {"folder": file.absolute().parent, "layers": Layers(file, table)}
+        return Config.model_validate(table, context=context)
     except ValidationError as error:
         raise InputError(explain(error, file)) from None
 
@@ -101,11 +100,12 @@ def with_includes(path: Path) -> Table:
                     note("config.type_twice", name=name, other=str(origin[name]), path=str(file))
                 )
             origin[name] = file
-            own[name] = _merged(asset_type, own.get(name, {}))
+            own[name] = merged(asset_type, own.get(name, {}))
     return table | {"types": own}
 
 
-def _merged(base: Any, winner: Any, section: str = "") -> Any:
+def merged(base: Any, winner: Any, section: str = "") -> Any:
+    """Two layers of one section as one."""
     if not (isinstance(base, dict) and isinstance(winner, dict)):
         return winner
     # Another kind of model or effect has other keys, so the two are not mixed.
@@ -113,7 +113,7 @@ def _merged(base: Any, winner: Any, section: str = "") -> Any:
         return winner
     if section in _RULES and "rule" in winner and winner["rule"] != base.get("rule"):
         base = _without_own_keys(base, _RULES[section], winner["rule"])
-    return base | {key: _merged(base.get(key), value, key) for key, value in winner.items()}
+    return base | {key: merged(base.get(key), value, key) for key, value in winner.items()}
 
 
 def _without_own_keys(table: Table, rules: Any, new: object) -> Table:

@@ -5,8 +5,9 @@ from functools import cached_property
 from typing import Annotated, Any, Self
 from warnings import filterwarnings
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
+from monitor.config.layers import Layers, rows_of
 from monitor.config.sections.cluster import Cluster
 from monitor.config.sections.influx import Influx
 from monitor.config.sections.mqtt import HomeAssistant, Mqtt
@@ -18,7 +19,7 @@ from monitor.config.sections.store import Storage
 from monitor.config.sections.web import Web
 from monitor.fleet import type_checks
 from monitor.fleet.asset_type import AssetType
-from monitor.fleet.register import Assets
+from monitor.fleet.register import Assets, Row
 from monitor.inputs.payloads.source import Source
 from monitor.inputs.waveforms.source import WaveformSource
 from monitor.text.notes import Note, note
@@ -47,11 +48,18 @@ class Config(Spec):
     stops: Stops = ()
     register: Register | None = None
     types: Annotated[dict[str, AssetType], Field(min_length=1)]
+    _layers: Layers = PrivateAttr(default_factory=Layers)
+    _rows: list[Row] = PrivateAttr(default_factory=list)
+
+    @property
+    def layers(self) -> Layers:
+        """What it was made of. Copies keep them."""
+        return self._layers
 
     @cached_property
     def assets(self) -> Assets:
         """What holds for each asset, by its type and its row."""
-        return Assets(self.types, self.register.contents.rows if self.register else ())
+        return Assets(self.types, self._rows)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy, which works out its `assets` afresh."""
@@ -74,10 +82,14 @@ class Config(Spec):
         }
 
     @model_validator(mode="after")
-    def _assets_are_whole(self) -> Self:
+    def _assets_are_whole(self, info: ValidationInfo) -> Self:
         """With a register, a type may leave keys to its rows, and each row is checked."""
+        layers = self._layers = (info.context or {}).get("layers", self._layers)
         if self.register:
             self.register.read(self.types)
+        if self.register or any(section == "assets" for section, _ in layers.stored):
+            written = self.register.contents.rows if self.register else ()
+            self._rows = rows_of(written, layers.usable("assets"))
             _ = self.assets
             return self
         for name, kind in self.types.items():
@@ -88,13 +100,19 @@ class Config(Spec):
 
     def warnings(self) -> list[str]:
         """What is allowed, but unlikely to be meant, in sentences."""
+        return list(map(str, self.remarks()))
+
+    def remarks(self) -> list[Note]:
+        """The same as notes."""
         found = [*self._type_warnings(), *self.mqtt.warnings(), *self.web.warnings(self.site.url)]
         found += self.register.contents.warnings if self.register else ()
         found += [*self._source_warnings(), *stop_warnings(self.stops, self.assets)]
         for place, receiver in enumerate(self.notify, 1):
             faults = receiver.unknown_labels(self.assets)
             found += [note("config.at_key", key=f"notify[{place}]", fault=each) for each in faults]
-        return list(map(str, found))
+        return found + [note("settings.idle_in_cluster")] * bool(
+            self.cluster and self._layers.stored
+        )
 
     def _type_warnings(self) -> Iterator[Note]:
         takes_all, rows = None, self.assets.rows.values()

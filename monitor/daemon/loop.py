@@ -7,14 +7,19 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from functools import partial
 
+from monitor.config.sections.keys import host_and_port
+from monitor.config.sections.mqtt import Mqtt
 from monitor.config.settings import Config
+from monitor.config.stored import composed_leniently
 from monitor.daemon import names, systemd
 from monitor.daemon.broker import Broker
 from monitor.daemon.clock import SteadyClock
 from monitor.daemon.commands import T, WriterCommands
 from monitor.daemon.importing import Importer
+from monitor.daemon.outlets import Outlets
 from monitor.daemon.pipeline import Decider, Pipeline
 from monitor.daemon.refits.keeper import ModelKeeper, Types
 from monitor.daemon.refits.refitter import Refitter
@@ -23,17 +28,22 @@ from monitor.daemon.solver import TableSolver
 from monitor.daemon.sweeper import Sweeper
 from monitor.daemon.watchdog import Watchdog
 from monitor.daemon.waveforms.analyst import Analyst
+from monitor.editing.editor import Editor, check_receivers
 from monitor.errors import InputError, Unavailable
 from monitor.health import Health
 from monitor.inputs.waveforms.jobs import Job, Result
+from monitor.journal.changes import Changes
 from monitor.journal.delivery import Delivery, Outcome, Outcomes
+from monitor.mqtt.client import tls_context
+from monitor.mqtt.embedded import free_port
 from monitor.mqtt.link import Link
 from monitor.mqtt.state import BrokerState
-from monitor.sinks.configured import open_sinks
 from monitor.sinks.sink import SinkContext
 from monitor.store import database
 from monitor.store.renaming import Renamed
 from monitor.store.store import Store
+from monitor.store.tables import settings
+from monitor.store.tables.outbox import Cursor
 from monitor.text.notes import note
 from monitor.timetable import Timetable
 from monitor.web.server import WebServer
@@ -44,7 +54,7 @@ log = logging.getLogger("monitor")
 _RETRY_SECONDS = 1.0
 _SEND_SECONDS = 0.1
 _SWEEP_SECONDS = 0.5
-_SET_AT_START = ("mqtt", "store", "influx", "web", "notify", "home_assistant", "cluster")
+_SET_AT_START = ("store", "influx", "web", "home_assistant", "cluster")
 
 
 class Daemon:
@@ -146,6 +156,10 @@ class Daemon:
         store = self.store = Store(config.store.path, still_working=systemd.still_starting)
         stack.callback(store.close)
         database.verify_in_background(store.path, health.damaged)
+        config = self._with_stored(config)
+        self._asked_broker = config.mqtt
+        if not (config.layers.has_file or "listen" in config.mqtt.model_fields_set):
+            config = config.model_copy(update={"mqtt": _on_a_free_port(config.mqtt)})
         self._clock = SteadyClock(store.reader.latest_time() / 1e6)
         timetable = self._timetable = Timetable()
         stack.callback(timetable.stop)
@@ -155,18 +169,19 @@ class Daemon:
         stack.callback(self.refits.stop)
         self._analyst = Analyst(config, health, wake)
         stack.callback(self._analyst.stop)
-        self._broker = Broker(config, store, health, wake, self._analyst)
-        stack.callback(self._broker.stop)
+        self._join_broker()
+        stack.callback(lambda: self._broker.stop())
         self.decider, self._importer = self._decider(stack), Importer(store, self.submit)
         self._scorekeeper = Scorekeeper(store, config)
         context = SinkContext(lambda: self.config, store, health, wake, timetable)
-        self.sinks = open_sinks(context, self.link)
-        self.cursors = [cursor for sink in self.sinks for cursor in sink.cursors]
-        self.cursors.append(self._scorekeeper.cursor)
-        self._watchdog.parts |= {sink.title: sink.is_alive for sink in self.sinks}
+        self._outlets = Outlets(context, self.link, self._watchdog, [self._scorekeeper.cursor])
+        self.editor = Editor(self, store)
+        self._report_set_aside()
         if config.web.enabled and (web := WebServer.open(self)):
             stack.callback(web.stop)
             self._watchdog.parts["web server"] = web.is_alive
+            if self.editor.is_setting_up:
+                log.info(note("settings.first_run", listen=config.web.listen))
         self._sweeper = Sweeper(store, config, health, self.decider)
         timetable.every(_SWEEP_SECONDS, partial(self._commands.post, self._sweep))
 
@@ -231,7 +246,7 @@ class Daemon:
     def _send(self) -> None:
         """Catches up on the outbox before the next batch, unless the other side is slow."""
         deadline = time.monotonic() + _SEND_SECONDS
-        while sum(sink.send() for sink in self.sinks) and time.monotonic() < deadline:
+        while sum(sink.send() for sink in self._outlets.sinks) and time.monotonic() < deadline:
             if not self.link.is_reading:
                 break  # No confirmation can come.
             self.link.await_answers(self._commands.wakeup)
@@ -240,6 +255,7 @@ class Daemon:
     def _sweep(self) -> None:
         if not self._stopping:
             self._watchdog.check()
+        self._outlets.step()
         self._sweeper.follow_stops(self.config)
         with self.store.transaction():
             self._sweeper.sweep(self._clock.now(), self.cursors)
@@ -251,35 +267,93 @@ class Daemon:
         if self._reload is None:
             return
         try:
-            new = self._reload()
+            new = self._with_stored(self._reload())
+            check_receivers(new)
+            if new.mqtt.ca or new.mqtt.cert:
+                tls_context(new.mqtt)
         except InputError as error:
             log.error("The old configuration stays in force.\n%s", error)
             return
         if later := [k for k in _SET_AT_START if getattr(new, k) != getattr(self.config, k)]:
             log.warning("The changes to %s take effect at the next start.", " and ".join(later))
-        reread = {
-            key: getattr(new, key)
-            for key in ("sources", "waveform_sources", "site", "stops", "register")
-        }
-        self._use(self._models.load(new.assets), **reread)
-        self._sweeper.note_new_stops()
-        self._timetable.start_afresh()
+        self.adopt(new)
         log.info("Read the configuration again.")
 
-    def _use(self, types: Types, **sections: object) -> None:
-        self.config = self.config.model_copy(update={"types": types, **sections})
+    def adopt(self, config: Config) -> None:
+        """Goes by a configuration that has been checked. It is for a command, on the writer's thread."""
+        old, moves = self.config, config.mqtt != self._asked_broker
+        kept = {key: getattr(old, key) for key in (*_SET_AT_START, "mqtt")}
+        if moves:
+            self._leave_broker(for_another=config.mqtt.url != old.mqtt.url)
+            self._asked_broker, kept["mqtt"] = config.mqtt, _on_a_free_port(config.mqtt)
+        self._use(self._models.load(config.assets), config.model_copy(update=kept))
+        if moves:
+            self._join_broker()
+            self._outlets.publish_by(self.link)
+        if config.notify != old.notify:
+            self._outlets.renew_receivers()
+        self._report_set_aside()
+        self._sweeper.note_new_stops()
+        self._timetable.start_afresh()
+
+    @property
+    def cursors(self) -> list[Cursor]:
+        """How far each sink has got."""
+        return self._outlets.cursors
+
+    def _with_stored(self, config: Config) -> Config:
+        """The store's own settings count, should they not be those that were loaded with the files."""
+        stored = settings.entries(self.store.sql)
+        if stored == config.layers.stored:
+            return config
+        return composed_leniently(replace(config.layers, stored=stored))
+
+    def _report_set_aside(self) -> None:
+        fault, aside = None, self.config.layers.set_aside
+        for key, why in list(aside.items())[:1]:
+            entry = ".".join(filter(None, key))
+            fault = note("settings.set_aside", count=len(aside), entry=entry, why=why)
+        if fault or "settings" in self.health.faults():
+            self.health.set("settings", fault)
+
+    def _join_broker(self) -> None:
+        wake = self._commands.wake
+        self._broker = Broker(self.config, self.store, self.health, wake, self._analyst)
+
+    def _leave_broker(self, for_another: bool) -> None:
+        """What it has not had acknowledged stays with it. The next gets all that is retained."""
+        self.store.save_cursors(self.cursors)
+        session = {"filters": b"[]", "delivered": b"[]"} if for_another else {}
+        self.store.commit(Changes(memos=session | {"putting back": b"1"}))
+        self.link.close(self._commands.wakeup)
+        self._broker.stop()
+        self.health.forget("broker")
+
+    def _use(self, types: Types, base: Config | None = None) -> None:
+        self.config = (base or self.config).model_copy(update={"types": types})
         for part in (self._analyst, self._broker, self.decider, self._scorekeeper):
             part.configure(self.config)
 
     def _finish(self) -> None:
         deadline = time.monotonic() + 2
         self._commands.refuse()
-        while not all(sink.is_idle() for sink in self.sinks) and time.monotonic() < deadline:
+        while (
+            not all(sink.is_idle() for sink in self._outlets.sinks) and time.monotonic() < deadline
+        ):
             self._poll(0.02)
             self._send()
         self.link.close(self._commands.wakeup)
-        for sink in self.sinks:
+        for sink in self._outlets.sinks:
             sink.close()
         with suppress(database.Unwritable):
             self.store.save_cursors(self.cursors)
         log.info("Stopped.")
+
+
+def _on_a_free_port(mqtt: Mqtt) -> Mqtt:
+    """Another broker may have the usual port, and only a daemon that runs can be told of it."""
+    host, port = host_and_port(mqtt.listen)
+    if mqtt.url or (free := free_port(port)) == port:
+        return mqtt
+    log.warning(note("settings.other_port", listen=mqtt.listen, other=f"{host}:{free}"))
+    return mqtt.model_copy(update={"listen": f"{host}:{free}"})

@@ -44,5 +44,8 @@ class Sink:
         """False once its thread has ended."""
         return self.thread is None or self.thread.is_alive()
 
+    def stop(self) -> None:
+        """Has its thread end after the work in hand, and does not wait for that."""
+
     def close(self) -> None:
         """Ends its work, as the daemon stops."""

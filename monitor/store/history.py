@@ -4,7 +4,7 @@ import logging
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from itertools import groupby
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from monitor.fleet.order import arrange
 from monitor.inputs.files.history import ClockOf
 from monitor.journal.rules.suspects import unconfirmed
 from monitor.store import database, migrations
-from monitor.store.tables.codec import ROW, row_of
+from monitor.store.tables.codec import IS_CONDENSED, ROW, row_of
 
 log = logging.getLogger("monitor")
 
@@ -64,6 +64,42 @@ def sample_of_type(path: Path, name: str, usage: bool) -> tuple[list[Reading | E
             sample += _from_a_new_life(messages) if len(rows) == most else messages
             values += sum(len(m.values or "1") for m in messages if isinstance(m, Reading))
     return sample, 0
+
+
+def latest_of(sql: sqlite3.Connection, asset: str, usage: bool, most: int) -> list[Reading | Event]:
+    """An asset's last inspections and events, the suspect ones too."""
+    query = f"SELECT {ROW} FROM journal WHERE asset = ? AND {_COUNTS} ORDER BY time DESC LIMIT ?"
+    rows = sql.execute(query, (asset, most)).fetchall()
+    messages, _ = _messages(rows[::-1], usage, with_suspect=True)
+    return _from_a_new_life(messages) if len(rows) == most else messages
+
+
+@contextmanager
+def snapshot(path: Path) -> Iterator[sqlite3.Connection]:
+    """A store of any format, as it stands at one moment."""
+    with ExitStack() as stack:
+        stack.enter_context(database.errors_named(path))
+        sql = _open(path, stack)
+        sql.execute("BEGIN")
+        yield sql
+
+
+def assets_in(sql: sqlite3.Connection) -> list[str]:
+    """Those that have messages which count."""
+    return [
+        asset for (asset,) in sql.execute("SELECT asset FROM assets WHERE active ORDER BY asset")
+    ]
+
+
+def whole_past(sql: sqlite3.Connection, asset: str, usage: bool | None) -> list[Reading | Event]:
+    """All that an asset's state is made from. A stream's inspections stand for its expired readings."""
+    query = (
+        f"SELECT {ROW} FROM journal JOIN (SELECT horizon FROM assets WHERE asset = :a) "
+        "WHERE asset = :a AND NOT withdrawn AND kind != 'withdraw' "
+        f"AND CASE WHEN {IS_CONDENSED} THEN horizon AND time <= horizon "
+        "WHEN raw THEN NOT horizon OR time > horizon ELSE 1 END"
+    )
+    return _messages(sql.execute(query, {"a": asset}), usage, with_suspect=True)[0]
 
 
 def _from_a_new_life(messages: list[Reading | Event]) -> list[Reading | Event]:

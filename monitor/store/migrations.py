@@ -252,6 +252,11 @@ _TABLES_OF_FORMAT_3 = (
     "ALTER TABLE overview ADD review REAL",
     "ALTER TABLE overview ADD health TEXT NOT NULL DEFAULT 'unknown'",
     "UPDATE overview SET review = expected",
+    """CREATE TABLE settings (
+    section TEXT NOT NULL, name TEXT NOT NULL, revision INTEGER NOT NULL, body BLOB NOT NULL,
+    UNIQUE (section, name)
+)""",
+    "CREATE TABLE settings_log (id INTEGER PRIMARY KEY, body BLOB NOT NULL)",
     """CREATE TABLE people (
     key TEXT PRIMARY KEY, name TEXT NOT NULL, role TEXT NOT NULL, password_hash TEXT NOT NULL,
     calendar_seed TEXT NOT NULL

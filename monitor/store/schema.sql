@@ -100,6 +100,13 @@ CREATE TABLE people (
 );
 CREATE TABLE sessions (digest TEXT PRIMARY KEY, person TEXT NOT NULL, began REAL NOT NULL);
 
+-- What was set in the browser, and each change of it. An entry's `revision` is the change that wrote it.
+CREATE TABLE settings (
+    section TEXT NOT NULL, name TEXT NOT NULL, revision INTEGER NOT NULL, body BLOB NOT NULL,
+    UNIQUE (section, name)
+);
+CREATE TABLE settings_log (id INTEGER PRIMARY KEY, body BLOB NOT NULL);
+
 -- What has yet to be sent. A row holds a run of entries, and its id numbers the last of them.
 CREATE TABLE outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL);
 

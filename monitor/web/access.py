@@ -70,11 +70,22 @@ _ROUTES: dict[Need, list[str]] = {
     ],
     "admin": [
         "GET /api/v1/people",
+        "GET /settings",
+        "GET /settings/arriving",
+        "GET /settings/assets",
+        "GET /settings/changes",
+        "GET /settings/edit",
         "GET /settings/people",
+        "GET /setup",
         "POST /api/v1/assets/{asset}/rename",
         "POST /api/v1/calendars/revoke",
         "POST /api/v1/models/{name}",
         "POST /api/v1/people",
+        "POST /settings/finish",
+        "POST /settings/listen",
+        "POST /settings/review",
+        "POST /settings/save",
+        "POST /settings/trial",
     ],
 }
 NEEDS = {route: need for need, routes in _ROUTES.items() for route in routes}

@@ -25,12 +25,16 @@ from monitor.web.routes import (
     probes,
     record,
     rounds,
+    settings,
     stops,
     waveforms,
     work,
 )
 
-_LISTS = ("/", "/round", "/round/codes", "/work", "/stops", "/retired")
+_LISTS = (
+    *("/", "/round", "/round/codes", "/work", "/stops", "/retired"),
+    *("/setup", "/settings/assets", "/settings/changes"),
+)
 
 
 def create_app(host: Host, key: str = "") -> FastAPI:
@@ -68,6 +72,7 @@ def create_app(host: Host, key: str = "") -> FastAPI:
         outlook,
         record,
         rounds,
+        settings,
         stops,
         waveforms,
         api,

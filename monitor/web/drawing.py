@@ -102,6 +102,7 @@ class Drawing:
             "proposals": self.host.refits.proposals(),
             "version": self.version(reader),
             "config": config,
+            "setting_up": self.host.editor.is_setting_up,
             "template": name,
             "today": Today(config.site),
         }

@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager
 from typing import Protocol, TypeVar
 
 from monitor.config.settings import Config
+from monitor.editing.editor import Editor
 from monitor.health import Health
 from monitor.inputs.waveforms.jobs import Job, Result
 from monitor.journal.delivery import Delivery, Outcome
@@ -28,7 +29,11 @@ class Host(Protocol):
 
     config: Config
     health: Health
-    cursors: list[Cursor]
+    editor: Editor
+
+    @property
+    def cursors(self) -> list[Cursor]:
+        """How far each sink has got."""
 
     @property
     def broker_state(self) -> BrokerState:

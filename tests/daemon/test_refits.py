@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from monitor.config.file import load_config
 from monitor.daemon.importing import import_history
 from monitor.daemon.refits.process import FitJob, FitProcess
 from monitor.errors import Failure
+from monitor.store.configuration import load_config
 from monitor.store.reader import reading as read_store
 from tests.refitting.lives import lives, running
 from tests.servers import http

@@ -45,6 +45,8 @@ class ReadOptions:
     # The names in a configuration, which are taken where a file has them.
     known_signals: Sequence[str] = ()
     known_conditions: Sequence[str] = ()
+    # Whether it takes signals by a pattern. Each column of a tidy file is then one.
+    known_by_pattern: bool = False
 
     @cached_property
     def events(self) -> dict[str, EventName | None]:

@@ -15,7 +15,7 @@ def write_tidy(
     extras: Sequence[str] = (),
     names: Sequence[str | None] | None = None,
 ) -> None:
-    """Writes the messages as CSV. `extras` are further columns, from `clock`, `id` and `cost`.
+    """Writes the messages as CSV. `extras` are further columns, from `clock`, `id`, `cost`, `note` and `by`.
 
     `names` are those of the signals, conditions and thresholds, with None for the plain value.
     Given them, the messages stream through.
@@ -33,7 +33,7 @@ def write_tidy(
     for message in messages:
         meter = _number(message.clock)
         time = iso(message.time) if message.time else "" if "clock" in extras else meter
-        more = {"clock": meter, "id": as_text(message.id or ""), "cost": ""}
+        more = {"clock": meter, "id": as_text(message.id or ""), "cost": "", "note": "", "by": ""}
         if isinstance(message, Reading):
             values = message.values or {}
             what = [*(_number(values.get(n) if n else message.value) for n in names), ""]
@@ -41,6 +41,7 @@ def write_tidy(
         else:
             what = [*[""] * len(names), message.event, *[""] * len(limits)]
             more["cost"] = _number(message.cost)
+            more |= {"note": as_text(message.note or ""), "by": as_text(message.by or "")}
         writer.writerow([as_text(message.asset), time, *what, *(more[name] for name in extras)])
 
 

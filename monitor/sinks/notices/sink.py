@@ -126,6 +126,9 @@ class NoticeSink(Sink):
                 self._unsaved = True
         return False
 
+    def stop(self) -> None:
+        self._shared.stopping.set()
+
     def close(self) -> None:
         """Sees a delivery through, which would else be made again after the next start."""
         shared = self._shared

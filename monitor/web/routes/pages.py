@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 from urllib.parse import unquote
 
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import PlainTextResponse
+from fastapi.responses import PlainTextResponse, RedirectResponse
 from pydantic import AwareDatetime
 
 from monitor.errors import InputError
@@ -24,6 +24,7 @@ from monitor.store.tables.listing import Tile, Wanted
 from monitor.text.notes import note
 from monitor.text.today import Today, page_of
 from monitor.web import figures
+from monitor.web.access import acting
 from monitor.web.answers import Page, as_json
 from monitor.web.drawing import PAGE, Drawing, addresses, paging
 from monitor.web.fleet import fleet_page
@@ -102,6 +103,9 @@ class Pages(Drawing):
         with reading(self.host) as reader:
             if same := self.unchanged(request, reader):
                 return same
+            is_new = self.host.editor.is_setting_up and not self.host.config.layers.stored
+            if is_new and acting().may("admin") and not reader.counts()["all"]:
+                return RedirectResponse("/setup", 303)
             labels = LabelFilter(request, register)
             wanted = _wanted(q, show, type, labels)
             listed = fleet_page(reader, register, wanted, labels, PAGE, (page - 1) * PAGE)

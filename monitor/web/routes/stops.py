@@ -98,6 +98,19 @@ class StopPlanner:
         return made
 
 
+def trial_plan(reader: Reader, config: Config, instead: dict[str, Latest]) -> list[StopList]:
+    """The lists under another configuration, by which those assets stand otherwise. Nothing is kept."""
+    from monitor.work.stops.plan import plan
+
+    now = datetime.now(UTC)
+    if not (stops := coming(config.stops, now, config.site.zone)):
+        return []
+    assets = [instead.get(own.decision.asset, own) for own in _latest(reader, config)]
+    before, done = last_choices(reader.sql, repr(config.stops)), _done(reader, config, stops)
+    cases = reader.cases.live()
+    return plan(config.stops, config.assets, assets, cases, before, now, config.site, done).stops
+
+
 class _Made(NamedTuple):
     plan: "Plan"
     config: Config

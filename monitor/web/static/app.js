@@ -57,7 +57,7 @@ function follows(node, other) {
   return node.parentNode !== other.parentNode || other.compareDocumentPosition(node) & Node.DOCUMENT_POSITION_FOLLOWING;
 }
 
-async function refresh(force) {
+export async function refresh(force) {
   const mine = ++newest;
   try {
     const headers = force ? {} : { "X-Version": document.body.dataset.version };
@@ -88,18 +88,27 @@ async function poll() {
   setTimeout(poll, Math.min(Math.max(POLL_MS, REST_PER_DRAWING * (performance.now() - began)), 60000));
 }
 
-// Returns what went wrong, or nothing. With `retried`, a copy is this very entry, and so no fault.
-export async function post(path, body, retried) {
+// The daemon's answer, or else what went wrong as its `fault`.
+export async function ask(path, body) {
   try {
     const headers = { "Content-Type": "application/json" };
     const answer = await fetch(location.origin + path, { method: "POST", headers, body: JSON.stringify(body) });
     const outcome = await answer.json();
-    if (answer.ok) return outcome?.duplicates && !outcome.accepted && !retried ? "That is already recorded." : "";
-    return (outcome.errors?.join(" ") ?? outcome.detail[0]?.msg ?? outcome.detail).replaceAll("`", "");
+    if (answer.ok) return outcome ?? {};
+    return { fault: (outcome.errors?.join(" ") ?? outcome.detail[0]?.msg ?? outcome.detail).replaceAll("`", "") };
   } catch {
-    return NO_ANSWER;
+    return { fault: NO_ANSWER };
   }
 }
+
+// Returns what went wrong, or nothing. With `retried`, a copy is this very entry, and so no fault.
+export async function post(path, body, retried) {
+  const { fault, duplicates, accepted } = await ask(path, body);
+  return fault ?? (duplicates && !accepted && !retried ? "That is already recorded." : "");
+}
+
+// Has the page that comes next say this.
+export const sayNext = (done) => sessionStorage.setItem("said", done);
 
 export const inView = (element) => element?.isConnected && !element.closest("details:not([open])");
 
@@ -207,3 +216,5 @@ document.getElementById("search")?.addEventListener("input", ({ currentTarget })
 document.addEventListener("refreshed", fillInName);
 setTimeout(poll, POLL_MS);
 fillInName();
+if (sessionStorage.getItem("said")) say(null, "", sessionStorage.getItem("said"));
+sessionStorage.removeItem("said");

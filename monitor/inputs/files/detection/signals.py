@@ -30,10 +30,19 @@ def take_asked(draft: Draft) -> None:
     if signals != ["all"]:
         _take_told(draft, "signal", "signals", signals)
     if not signals and not draft.has("value"):
-        take_present(draft, "signal", options.known_signals)
+        take_present(draft, "signal", [*options.known_signals, *_of_a_tidy_file(draft)])
     only_conditions = all(draft.header[c] in options.known_conditions for c in draft.numbers())
     if not conditions and (signals or draft.has("signal") or (only_conditions and not draft.alone)):
         take_present(draft, "condition", options.known_conditions)
+
+
+def _of_a_tidy_file(draft: Draft) -> list[str]:
+    """The names between `time` and `event`, where a pattern may take them."""
+    header, options = draft.header, draft.options
+    if not (options.known_by_pattern and header[:2] == ["asset", "time"] and "event" in header):
+        return []
+    names = map(from_text, header[2 : header.index("event")])
+    return [name for name in names if name not in ("value", "clock", *options.known_conditions)]
 
 
 def take_quantities(
