@@ -7,7 +7,7 @@ from monitor.fitting.past.own import Rows
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.messages import LARGEST
 from monitor.fleet.register import with_prices
-from monitor.fleet.signal import BARE, HEALTH_KEYS, Signal, WearKeys
+from monitor.fleet.signal import BARE, HEALTH_KEYS, Signal, WearKeys, is_pattern
 from monitor.policy.costs import Costs
 from monitor.text.notes import note
 
@@ -55,14 +55,14 @@ def kept_keys(asset_type: AssetType, spreads: bool = False) -> Keys:
 def _kept_of(name: str, asset_type: AssetType) -> frozenset[str]:
     """Points may be left with the adaptive model, and health needs to know which way is worse."""
     signal, kept = asset_type.signals[name], OWN_OF_A_SIGNAL | {"maintenance"}
-    if "*" in name:
+    if is_pattern(name):
         return kept | {"direction"} | ({"model", "baseline"} if signal.model.ADAPTS else set())
     return kept | {"direction"} if signal.alert is not None and not signal.can_fail else kept
 
 
 def patterns_in(given: Keys) -> list[str]:
     """Those among the given signals."""
-    return [name for name in given.get("signals") or {} if "*" in name]
+    return [name for name in given.get("signals") or {} if is_pattern(name)]
 
 
 def limits_given(given: Keys, signals: list[str], conditions: tuple[str, ...]) -> AssetType:
@@ -104,10 +104,12 @@ def by_signal(given: Keys, names: tuple[str, ...]) -> tuple[Keys, dict[str, Keys
     shared.pop("level_unit", None)
     for key in ("threshold", "baseline", "valid_range"):
         if not isinstance(asked := shared.pop(key, {}), dict):
-            served = [name for name in names if "*" in name] or names
+            served = [name for name in names if is_pattern(name)] or names
             if "waveforms" in shared:
                 served = [name for name in names if name.endswith("/velocity")] or served
-            kinds = {("*" in n or n, own[n].get("level_unit"), n.partition("/")[2]) for n in served}
+            kinds = {
+                (is_pattern(n) or n, own[n].get("level_unit"), n.partition("/")[2]) for n in served
+            }
             if len(kinds) > 1:
                 raise InputError(note("fit.whose_limit", key=key, name=served[0]))
             asked = dict.fromkeys(served, asked)

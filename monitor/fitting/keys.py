@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from monitor.fleet.signal import is_pattern
 from monitor.text.notes import Note, note
 
 Keys = dict[str, Any]
@@ -29,5 +30,7 @@ def rounded(value: Any, digits: int = 7) -> Any:
 def called(name: str) -> Note | str:
     """A signal or a pattern, as a sentence names it."""
     return (
-        note("fit.all_points" if name == "*" else "fit.points", name=name) if "*" in name else name
+        note("fit.all_points" if name == "*" else "fit.points", name=name)
+        if is_pattern(name)
+        else name
     )

@@ -12,6 +12,7 @@ from monitor.fitting.past.history import level_at_failure, level_when_new
 from monitor.fitting.past.lives import Life, with_readings
 from monitor.fitting.past.own import Scale
 from monitor.fleet.messages import THRESHOLD_SUFFIX, Event, Reading
+from monitor.fleet.signal import is_pattern
 
 # Machines have different points unless this share of them have the very same.
 _MOSTLY = 0.75
@@ -25,7 +26,7 @@ def with_patterns(
     `by_point` says that a column of the file named them.
     """
     asked, tables = given.get("threshold"), given.get("signals") or {}
-    patterns = [name for name in asked if "*" in name] if isinstance(asked, dict) else []
+    patterns = [name for name in asked if is_pattern(name)] if isinstance(asked, dict) else []
     if not tables and len(signals) > 1 and not isinstance(asked, dict):
         read, limited = defaultdict[str, set[str]](set), False
         for message in messages:

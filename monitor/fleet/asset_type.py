@@ -14,7 +14,7 @@ from monitor.fleet import type_checks
 from monitor.fleet.asset import AssetState
 from monitor.fleet.indicators import indicator_of, with_indicators
 from monitor.fleet.sensing import Sensing
-from monitor.fleet.signal import BARE, HEALTH_KEYS, Signal, WearKeys, by_default
+from monitor.fleet.signal import BARE, HEALTH_KEYS, Signal, WearKeys, by_default, is_pattern
 from monitor.fleet.wearing import Wear
 from monitor.policy.cost_rate import CostRate
 from monitor.policy.costs import Costs
@@ -107,7 +107,7 @@ class AssetType(WearKeys):
         signals, patterns = dict[str, Signal](), dict[str, Signal]()
         for name, signal in written.items():
             own = self._inherited(name, signal, stated.get(name))
-            (patterns if "*" in name else signals)[name] = own
+            (patterns if is_pattern(name) else signals)[name] = own
         below = {
             name: s.stopped_below for name, s in signals.items() if s.stopped_below is not None
         }

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from monitor.fleet.signal import Signal
+from monitor.fleet.signal import Signal, is_pattern
 from monitor.signals.zones import millimetres_a_second
 from monitor.vibration.samples import INDICATORS
 
@@ -29,7 +29,7 @@ def with_indicators(signals: Mapping[str, Signal], bare: Mapping[str, Any]) -> d
     written = dict(signals)
     for name, signal in signals.items():
         is_velocity = millimetres_a_second(signal.level_unit or "mm/s")
-        if "*" in name and is_velocity and not indicator_of(name):
+        if is_pattern(name) and is_velocity and not indicator_of(name):
             written.setdefault(f"{name.removesuffix('/*')}/velocity", signal)
     written |= {name: Signal() for own in INDICATORS if (name := f"*/{own}") not in written}
     for name, signal in written.items():

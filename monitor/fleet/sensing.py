@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 
 from monitor.fleet.indicators import indicator_of, names_of
 from monitor.fleet.messages import THRESHOLD_SUFFIX
-from monitor.fleet.signal import BARE, Signal
+from monitor.fleet.signal import BARE, Signal, is_pattern
 from monitor.signals.conditions import Corrections, OperatingEnvelope
 from monitor.vibration.bearings import MeasuringPoint
 
@@ -57,7 +57,7 @@ class Sensing:
     def pattern_of(self, name: str) -> str | None:
         """The pattern that takes this name. Of several, it is the one that spells out the most."""
         barred = name in _NO_POINTS or name in self.conditions or len(name) > _LONGEST_NAME
-        if barred or "*" in name or name.endswith(THRESHOLD_SUFFIX):
+        if barred or is_pattern(name) or name.endswith(THRESHOLD_SUFFIX):
             return None
         if self.waveforms and indicator_of(name):
             return _closest(filter(indicator_of, self.patterns), [name])

@@ -1,5 +1,6 @@
 """The keys of one signal: its limits, its sensor and how it wears."""
 
+import re
 from math import inf
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -18,6 +19,12 @@ from monitor.wear.models.adaptive import Adaptive
 
 # The name of the one signal of a type that has its wear keys bare.
 BARE = ""
+_WILDCARD = re.compile(r"(?:^|[/_.:-])\*|\*(?:$|[/_.:-])")
+
+
+def is_pattern(name: str) -> bool:
+    """Whether it has a `*` at an end or beside a separator. One as in "Torque (N*m)" is only text."""
+    return "*" in name and _WILDCARD.search(name) is not None
 
 
 def by_default(key: str, choice: str) -> BeforeValidator:

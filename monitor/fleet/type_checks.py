@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from monitor.fleet.indicators import SPEED
 from monitor.fleet.messages import MOST_SIGNALS
 from monitor.fleet.sensing import RESERVED
+from monitor.fleet.signal import is_pattern
 from monitor.policy.cost_rate import DEFAULT_MAX_RISK
 from monitor.policy.costs import Costs
 from monitor.policy.schedule import Periodic
@@ -129,7 +130,7 @@ def _idle_keys(kind: "AssetType") -> Iterator[Note]:
         yield note("types.idle_model")
     for name, signal in kind.signals.items():
         idle, needs = sorted(signal.model_fields_set & _OF_A_MODE), "threshold"
-        if "*" in name or kind.sensing.signals[name].can_fail:
+        if is_pattern(name) or kind.sensing.signals[name].can_fail:
             spread_alone = signal.baseline_sd > 0 and signal.baseline is None
             idle, needs = ["baseline_sd"] * spread_alone, "baseline"
         for key in idle:

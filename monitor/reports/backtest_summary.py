@@ -8,6 +8,7 @@ from monitor.evaluation.backtest import AGE, ALARM, HINDSIGHT, RECORDED, TO_FAIL
 from monitor.evaluation.findings import Findings, PlantFindings, PolicyTotal
 from monitor.evaluation.outcome import Outcome
 from monitor.fitting.keys import called
+from monitor.fleet.signal import is_pattern
 from monitor.reports.assumptions import costs_assumed, spending_line
 from monitor.reports.figures import number, roughly, share
 from monitor.text.figures import amount, money
@@ -112,7 +113,7 @@ def _alarm(found: Findings) -> Iterator[Note]:
     recorded, modes = found.test.recorded, found.test.asset_type.wear.modes
 
     def watched(name: str) -> str:
-        if "*" in name:
+        if is_pattern(name):
             return f"one of {called(name)}"
         return (
             name

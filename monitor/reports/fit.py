@@ -16,7 +16,7 @@ from monitor.fitting.trials.calibration import UNSEEN
 from monitor.fitting.trials.scoring import CHANCES, PUBLISHED
 from monitor.fitting.verdict import Verdict
 from monitor.fleet.asset_type import AssetType
-from monitor.fleet.signal import Signal, WearKeys
+from monitor.fleet.signal import Signal, WearKeys, is_pattern
 from monitor.refitting.comparison import Comparison
 from monitor.reports import fit_signals
 from monitor.reports.assumptions import spending_line
@@ -62,7 +62,7 @@ def fit_report(fit: Fit, charts: bool, currency: str = "") -> Report:
     for name, mode in fit.modes.items():
         # On the scale of the fit, where that is not each asset's own.
         signal, title = Signal.model_validate(_wear_keys(mode)), str(called(name))
-        title = title[0].upper() + title[1:] if "*" in name else title
+        title = title[0].upper() + title[1:] if is_pattern(name) else title
         lines = _mode_lines(mode, signal, asset_type)
         tables = [_candidates(mode.candidates), _parameters(mode), _speeds(mode, unit)]
         tables.append(_harm(mode, unit))

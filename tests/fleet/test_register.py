@@ -177,3 +177,9 @@ def test_aliases_name_the_asset_leading_zeros_aside():
     assert pickle.loads(pickle.dumps(assets)).name_of("old") == "P-1"
     with pytest.raises(InputError, match="already the name or an alias"):
         Assets({"pump": kind()}, [Row(asset="a", aliases=("b",)), Row(asset="b")])
+
+
+def test_a_star_inside_a_name_makes_no_pattern():
+    keys = POINTS | {"signals": {"Torque (N*m)": {"threshold": 9}}}
+    [made] = decide(keys, [visit(0, **{"Torque (N*m)": 1, "Torque (Nm)": 2})])
+    assert list(made.signals) == ["Torque (N*m)"]
