@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from monitor.signals.health import size_of
+from monitor.signals.rise import size_of
 from monitor.wear.base import Array
 
 _FEWEST_READINGS, _FEWEST_LIVES = 6, 5

@@ -11,7 +11,13 @@ from msgspec.structs import replace
 from monitor.fleet.asset import TRIAL_SECONDS, AssetState
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.causes import Cause, Causes
-from monitor.fleet.condition import is_quiet, tell_diagnosis, tell_health, tell_thickness
+from monitor.fleet.condition import (
+    health_figures,
+    is_quiet,
+    tell_diagnosis,
+    tell_health,
+    tell_thickness,
+)
 from monitor.fleet.decision import (
     Action,
     CostRates,
@@ -41,7 +47,6 @@ _CHUNK = 350
 _WORKING_BYTES = 24 * 2**20
 _RECHECK_SHARE = 0.25
 _LATEST_TIME = 2.5e11
-_QUIET_NAMED = 3
 _CODES: dict[float, str] = {
     Ground.COST: "cost_rate",
     Ground.RISK: "risk_limit",
@@ -95,6 +100,7 @@ class Advisor:
         self._wording = Wording(currency, self._usage)
         signals = asset_type.sensing.signals.values()
         self._extrapolated = [signal.calibration.seen_level is not None for signal in signals]
+        self._adapts = [signal.model.ADAPTS for signal in signals]
 
     def decide(self, points: list[DecisionPoint]) -> list[Decision]:
         """One decision for each point, whatever else is in the batch."""
@@ -234,8 +240,7 @@ class Advisor:
             tell_diagnosis(decision, state.diagnoses)
         decision.reason_code = self._settle(decision, point, found)
         if decision.health == "danger" and decision.action != "failed":
-            decision.action, decision.replace_due, decision.replace_in = "replace", True, 0.0
-            decision.reason_code, decision.saving = "danger", None
+            _in_danger(decision, point)
         if state.time is not None:
             # An inspection whose date rests on what was learnt is never late within seconds.
             learnt = self._usage or (asset.inspect_every is None and self._unit != "s")
@@ -260,6 +265,9 @@ class Advisor:
             _without_forecast(decision, "none", None, None)
             return "no_limit"
         if not (found.learning or found.quiet_risk >= 0):
+            if self._has_eased(decision, point, row):
+                _without_date(decision)
+                return "eased"
             if self._extrapolated[row]:
                 flags.append("extrapolated")
             return _CODES[found.ground]
@@ -267,12 +275,19 @@ class Advisor:
             _without_forecast(decision, "none", None, None)
         else:
             flags.append("no_wear")
-            decision.action, decision.replace_due, decision.replace_in = "none", False, None
-            decision.cost_rate, decision.saving = CostRates(None, None), None
+            _without_date(decision)
         near = any(map(is_near_threshold, point.state.tracks, point.asset.limits))
         if near and "over_threshold" not in flags:
             flags.append("near_threshold")
         return "learning" if found.learning else "no_wear"
+
+    def _has_eased(self, decision: Decision, point: DecisionPoint, row: int) -> bool:
+        """Whether the advice rests on a rise into `danger` that is over, or has been worked on."""
+        if decision.action != "replace" or not point.state.tracks:
+            return False
+        watch = point.state.tracks[row].watch
+        stale = self._adapts[row] or watch.worked
+        return stale and watch.eased < inf and point.asset.limits[row].is_danger
 
     def _figures(self, decision: Decision, point: DecisionPoint, found: _Found) -> Figures:
         """What its reason says that the decision's other keys do not."""
@@ -293,11 +308,8 @@ class Advisor:
             figures["if_true"] = (
                 "near_threshold" if "near_threshold" in trial.flags else trial.reason_code
             )
-        if quiet := point.quiet:
-            figures["quiet"], figures["more_quiet"] = (
-                ", ".join(quiet[:_QUIET_NAMED]),
-                len(quiet[_QUIET_NAMED:]),
-            )
+        if decision.change or point.faults or "over_threshold" in point.flags:
+            figures |= health_figures(decision, point)
         return figures
 
     def _time_after(
@@ -348,6 +360,21 @@ def _reserve_working_memory() -> None:
 def _forecast(interval: Numbers, life: RemainingLife) -> tuple[Numbers, ...]:
     risk = life.chance_within(where(interval > 0, interval, 0.0))
     return life.quantile(0.05), life.quantile(0.5), life.quantile(0.95), risk
+
+
+def _in_danger(decision: Decision, point: DecisionPoint) -> None:
+    """It calls for work now. The health has borne the reading out, even if the forecast has not."""
+    decision.action, decision.replace_due, decision.replace_in = "replace", True, 0.0
+    decision.reason_code, decision.saving = "danger", None
+    if not (point.if_true and point.if_true.action == "failed"):
+        if point.if_true and point.doubt and point.doubt["doubt"] == "implausible":
+            point.doubt = None
+        point.if_true = None
+
+
+def _without_date(decision: Decision) -> None:
+    decision.action, decision.replace_due, decision.replace_in = "none", False, None
+    decision.cost_rate, decision.saving = CostRates(None, None), None
 
 
 def _without_forecast(

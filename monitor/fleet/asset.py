@@ -88,6 +88,8 @@ class AssetState(Copyable, array_like=True, gc=False):
     # For a stream: its readings since the last inspection, and the age at which the next is due.
     streams: Streams | None = None
     due: float = 0.0
+    # For each signal of a stream: how high it has lately run, between inspections too.
+    tops: tuple[float, ...] = ()
 
     # The beliefs: of each signal, of how it has been run, and of the fusion.
     tracks: tuple[Track, ...] = ()

@@ -1,22 +1,23 @@
 """What a decision says of an asset's condition, beside the forecast: its health, and its walls."""
 
 from datetime import UTC, datetime
-from math import inf
+from math import inf, isclose
 from typing import get_args
 
 from monitor.fleet.asset import AssetState
-from monitor.fleet.decision import Change, Decision, Health, Thickness
+from monitor.fleet.decision import Change, Decision, Figures, Health, Thickness
 from monitor.fleet.decision_point import DecisionPoint
 from monitor.fleet.diagnoses import Diagnoses, as_accepted, gravest
 from monitor.signals import health
+from monitor.signals.rise import RISE
 from monitor.signals.thickness import corrosion
-from monitor.signals.track import Limits, Watch
+from monitor.signals.track import FAULTS, Limits, Watch
 
 GRADES: tuple[Health, ...] = get_args(Health)
-# A machine whose sensors cannot be trusted is never green.
-_BLIND = frozenset({"sensor_fault", "signal_missing", "signal_stuck"})
 # A level that has grown by this factor in one life has worn, whatever its neighbours did.
 _WORN = 2.0
+# A reason tells of the first of these that any sensor has, and names so many of those.
+_GRAVEST_FIRST, _NAMED = ("clipped", *sorted(FAULTS), "stuck", "silent"), 3
 
 
 def tell_health(decision: Decision, point: DecisionPoint) -> None:
@@ -31,7 +32,8 @@ def tell_health(decision: Decision, point: DecisionPoint) -> None:
     if state.failed:
         grade = health.DANGER
     elif flags and grade <= health.GOOD:
-        if not _BLIND.isdisjoint(flags):
+        if point.faults:
+            # A machine whose sensors cannot be trusted is never green.
             grade = health.UNKNOWN
         elif point.if_true or "over_threshold" in flags:
             grade = health.WATCH
@@ -52,14 +54,16 @@ def _change(watch: Watch, limits: Limits) -> Change:
     def as_read(level: float) -> float:
         return float(f"{level / (limits.worse * limits.gain):.12g}") + 0.0
 
-    border = limits.danger if watch.zone == health.DANGER else limits.alert
-    at_border = watch.zone or watch.finding == "level" or watch.level >= border
+    level = watch.level or 0.0
+    past_danger = watch.zone == health.DANGER or level >= limits.danger
+    border = limits.danger if past_danger else health.alert_level(watch, limits)
+    at_border = watch.zone or watch.finding == "level" or level >= border
     return Change(
         watch.finding,
         limits.name or None,
-        as_read(watch.level),
-        as_read(watch.before) if watch.weight > 1 else None,
-        as_read(watch.usual) if watch.weight >= health.RISE.readings else None,
+        as_read(level),
+        None if watch.before is None else as_read(watch.before),
+        as_read(watch.usual) if watch.weight >= RISE.readings else None,
         as_read(border) if at_border and border < inf else None,
         limits.level_unit,
         None if watch.since is None else datetime.fromtimestamp(watch.since, UTC),
@@ -75,20 +79,50 @@ def accept_new_normal(state: AssetState) -> None:
     state.diagnoses = state.diagnoses and as_accepted(state.diagnoses)
 
 
+def health_figures(decision: Decision, point: DecisionPoint) -> Figures:
+    """For its reason: which limit a level is at, and what is wrong with its sensors."""
+    figures: Figures = {}
+    own = zip(point.asset.limits, point.state.tracks, strict=False)
+    signals = {limits.name: (limits, track) for limits, track in own}
+    if (change := decision.change) and change.limit is not None:
+        limits, _ = signals[change.signal or ""]
+        at = limits.worse * limits.gain * change.limit
+        figures["border"] = "danger" if isclose(at, limits.danger) else "alert"
+        if limits.worse * limits.gain * change.value >= at:
+            figures["past_border"] = 1
+    if "over_threshold" in point.flags and all(
+        limits.is_danger
+        for limits, track in signals.values()
+        if track.held or limits.gain * (track.value or 0.0) >= limits.threshold
+    ):
+        figures["over"] = "danger"
+    if point.faults:
+        fault = min((fault for fault, _ in point.faults), key=_GRAVEST_FIRST.index)
+        names = [name for its, name in point.faults if its == fault]
+        figures["fault"], figures["sensors"] = fault, ", ".join(names[:_NAMED])
+        figures["more_sensors"] = len(point.faults) - len(names[:_NAMED])
+        if fault != "silent":
+            limits, track = signals[names[0]]
+            figures["fault_reading"], figures["fault_unit"] = track.value, limits.level_unit
+            if fault == "clipped" and limits.stated is not None:
+                figures["may_be_past"] = "danger" if limits.is_danger else "threshold"
+    return figures
+
+
 def is_quiet(point: DecisionPoint) -> bool:
     """Whether its points only move together, as load and season move them, and so show no wear."""
     alike = 0
     for track, limits in zip(point.state.tracks, point.asset.limits, strict=True):
         if limits.can_fail:
             watch, alike = track.watch, alike + (limits.group > 0)
-            worn = watch.level >= _WORN * (track.new_level or inf) and (
+            worn = (watch.level or 0.0) >= _WORN * (track.new_level or inf) and (
                 watch.zone or limits.alert == limits.danger
             )
             if watch.risen or worn or watch.zone == health.DANGER:
                 return False
             if not (limits.is_danger and limits.group):
                 return False
-    return alike >= health.RISE.points
+    return alike >= RISE.points
 
 
 def tell_thickness(decision: Decision, point: DecisionPoint, by_hand: bool) -> None:

@@ -15,12 +15,12 @@ class DecisionPoint(Subject, gc=False):
     flags: list[str]
     values: Values = ()
     revisit: bool = False
-    # A stream has stayed past the threshold, so this reading needs no second one.
+    # A stream has stayed at a higher level, so this reading needs no second one.
     lasting: bool = False
     # Why the reading is not used, if it is not: the code under "doubt", and its figures.
     doubt: Figures | None = None
-    # The named signals that were not believed, and those that have gone quiet.
+    # The named signals that were not believed, and each broken sensor's fault and name.
     suspects: tuple[str, ...] = ()
-    quiet: tuple[str, ...] = ()
+    faults: tuple[tuple[str, str], ...] = ()
     # The decision that would be made if a doubted rise were true.
     if_true: Decision | None = None

@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from monitor.fleet.asset_type import AssetType
 from monitor.policy.costs import Costs
+from monitor.signals.rise import SCATTER
 from monitor.signals.track import Limits
 from monitor.signals.zones import millimetres_a_second
 from monitor.units import DAY, SECONDS
@@ -85,7 +86,8 @@ def _limits(keys: AssetType, name: str, corrected: bool, group: int) -> Limits:
         alert=min(alert, danger),
         danger=danger,
         end=limit if signal.can_fail else alert,
-        scatter=signal.scatter or 0.0,
+        scatter=signal.scatter or SCATTER.assumed,
+        scatter_weight=SCATTER.fitted_weight if signal.scatter else SCATTER.weight,
         group=group,
         gauge_gap=_GAUGE_SECONDS / SECONDS[keys.unit] if name in keys.wear.gauged else inf,
     )

@@ -154,7 +154,7 @@ class WaveformReading(Reading, kw_only=True, gc=False):
 class Condensed(WaveformReading, kw_only=True, gc=False):
     """An inspection that was made from a stream of readings."""
 
-    # The readings had stayed past the threshold.
+    # The readings had stayed past the threshold, or had stepped up and stayed there.
     lasting: bool = False
 
 

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, create_model
 
 from monitor.signals.conditions import Correction, Duty
 from monitor.signals.screening.detectors import IMPOSSIBLE_VALUE
+from monitor.signals.screening.sensor import is_rare_code
 from monitor.signals.zones import MachineClass, borders
 from monitor.text.notes import note
 from monitor.wear.base import NonNegative, Number, Positive, Share, Spec
@@ -165,7 +166,7 @@ class Signal(WearKeys):
     def is_possible(self, value: float) -> bool:
         """Whether the sensor can truly give this reading."""
         fall = self.sign * ((self.baseline or 0.0) - value)
-        return self.is_valid(value) and fall <= self.absurd_fall
+        return self.is_valid(value) and fall <= self.absurd_fall and not is_rare_code(value)
 
     def check_levels(self) -> None:
         """For one that can fail. Raises ValueError if its levels contradict each other."""

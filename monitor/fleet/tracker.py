@@ -16,13 +16,14 @@ from monitor.signals import health, thickness
 from monitor.signals.filtering import ModeFilter, stack, unstack
 from monitor.signals.fused_wear import FusedWear
 from monitor.signals.screening import live
-from monitor.signals.track import Sample, Track
+from monitor.signals.track import FAULTS, Sample, Track
 from monitor.units import SECONDS, YEAR
 from monitor.wear.base import Array
 
 # An asset's samples, one for each signal.
 Samples = list[Sample]
-_SUSPECT = frozenset({"impossible", "out_of_range", "implausible"})
+_SUSPECT = FAULTS | {"implausible"}
+_UNREAD = FAULTS | {"absent", "stuck"}
 # A condition that has not come by this inspection is missing.
 _CONDITIONS_BY = 3
 
@@ -104,7 +105,7 @@ class Tracker:
             state = point.state
             state.unfinished, state.failure_reported = None, point.trigger == "failure"
             for track in state.tracks if point.trigger != "failure" else ():
-                track.watch = health.after_work(track.watch)
+                track.watch = health.after_work(track.watch, point.trigger == "replacement")
             if point.trigger == "pm":
                 state.pms += 1
                 # It may have moved any level.
@@ -127,6 +128,8 @@ class Tracker:
                     live.screen(sample)
                 else:
                     sample.track.missed += 1
+            if len(samples) > 1 and any(sample.finding == "stopped" for sample in samples):
+                live.tell_dead_from_stopped(samples)
         self._filter(every, use.clocks if use else None)
         if self.fused:
             self._fuse(points, every, np.array(ages), use)
@@ -160,7 +163,10 @@ class Tracker:
         use = self.clocks.run([point.state for point in points], ages, loads)
         unread = np.isnan(conditions.sum(axis=0)) & (use.inspections >= _CONDITIONS_BY)
         for column in np.flatnonzero(unread).tolist():
-            points[column].flags.append("signal_missing")
+            point = points[column]
+            point.flags.append("signal_missing")
+            held = zip(self.sensing.conditions, point.state.conditions, strict=True)
+            point.faults += tuple(("silent", name) for name, value in held if value is None)
         return use
 
     def _is_stopped(self, point: DecisionPoint, samples: Samples) -> bool:
@@ -247,7 +253,7 @@ def _samples(
             sample.finding = unread
         else:
             sample.value, sample.wear, sample.revisit = value, limits.gain * value, point.revisit
-            sample.lasting = point.lasting and sample.wear >= limits.limit
+            sample.lasting = point.lasting
         samples.append(sample)
     state.tracks = tuple(tracks)
     return samples
@@ -280,9 +286,12 @@ def _report(point: DecisionPoint, samples: Samples, age: float) -> None:
         if not limits.heeded:
             continue
         stuck = not idle and live.is_stuck(track, limits)
-        if stuck or live.is_missing(track, age):
-            point.flags += ["signal_stuck"] * stuck + ["signal_missing"]
-            point.quiet += (limits.name,)
+        fault = live.fault_of(track, limits, age)
+        if stuck or fault == "silent" or fault in FAULTS:
+            point.flags += ["signal_stuck"] * stuck
+            point.flags += ["signal_missing"] * (stuck or fault == "silent")
+            point.flags += ["sensor_fault"] * (fault != "silent")
+            point.faults += ((fault, limits.name),)
         if finding in _SUSPECT:
             point.flags.append("suspect")
             point.suspects += (limits.name,) if limits.name else ()
@@ -325,7 +334,7 @@ def _conclude(point: DecisionPoint, samples: Samples) -> None:
 def _awaits_proof(sample: Sample) -> bool:
     """Whether the latest possible reading is past the threshold, and nothing bears it out."""
     track, threshold = sample.track, sample.limits.threshold
-    if sample.finding not in ("absent", "out_of_range", "stuck") and _reads_past(sample):
+    if sample.finding not in _UNREAD and _reads_past(sample):
         # The filter may take such a reading in, and still put the level short of it.
         return bool(sample.finding) or (track.level or 0.0) < threshold
     return track.held is not None and track.held[1] >= threshold

@@ -182,10 +182,12 @@ class ModeFilter:
                     if self._knows_little(sample, unsure):
                         believed.append(sample)
                     track.fallback = track.as_fallback(below=wear - innovation / 2)
+                if not self.adapts:
+                    sample.foretold = wear - innovation - (track.level or 0.0)
+                    if self_checks.misfits(track, surprise):
+                        sample.flags.append("misfit")
                 track.belief, track.belief_age, track.level = packed, sample.age, level
                 track.held, track.surprised = None, side
-                if not self.adapts and self_checks.misfits(track, surprise):
-                    sample.flags.append("misfit")
                 _accept(sample)
         if believed and self.adapts:
             # As if it had been repeated, or it would half pass for a wild reading.
@@ -207,18 +209,20 @@ class ModeFilter:
         past = sample.wear >= sample.limits.threshold
         if innovation > 0 and not past and self._knows_little(sample, learning):
             return 0
-        # A failure is never taken back, so a steep rise to one needs a second reading.
-        steep = past and sample.is_jump(innovation, _JUMP.steep)
+        # A failure is never taken back, so a steep rise to one needs a second reading. A stream that
+        # has stepped has given it.
+        steep = (past or sample.lasting) and sample.is_jump(innovation, _JUMP.steep)
         most = _JUMP.surprising if steep else _JUMP.implausible
         if -_JUMP.implausible <= surprise <= most and not (learning and not track.measured):
             return 0
         if not track.measured and (sample.age_assumed or abs(surprise) <= _JUMP.implausible):
             return int(innovation > 0 and _is_lone_excess(sample))
-        least = _JUMP.steep if sample.revisit else _JUMP.least
+        # A gauge that rests more often than it moves is coarse, and then moves by a whole digit.
+        least = _JUMP.steep if sample.revisit or track.moves < 0 else _JUMP.least
         if not sample.is_jump(innovation, _JUMP.least_learning if learning else least):
             return 0
         side = 1 if surprise > 0 else -1
-        if sample.lasting:
+        if sample.lasting and side > 0:
             track.held, track.surprised = (sample.age, sample.wear), side
         return side
 
@@ -321,7 +325,7 @@ def _hold(sample: Sample, side: int) -> None:
 
 def _accept(sample: Sample) -> None:
     track = sample.track
-    past = sample.is_past(track.level) or (sample.lasting and sample.limits.fails)
+    past = sample.is_past(track.level) or (sample.lasting and sample.is_past(sample.wear))
     # The first reading after a PM shows where it really left the level.
     track.failed = past or (track.failed and not track.awaits_shift)
     track.measured, track.awaits_shift = True, False

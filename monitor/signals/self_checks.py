@@ -7,6 +7,8 @@ from monitor.signals.track import Limits, Track
 # Page's (1954) cumulative sums of the innovations: too high, too low, too wide.
 _SLACK, _ALARM, _LARGEST_STEP = 0.6, 8.0, 4.0
 _WIDE_SLACK, _WIDE_WEIGHT = 2.5, 0.35
+# A sum is capped, so that the flag clears once the model fits again.
+_CAP = 1.5 * _ALARM
 
 _HEALTHY_READINGS = 30
 _BAND_MEMORY = 500
@@ -23,13 +25,12 @@ def misfits(track: Track, surprise: float) -> bool:
     high, low, wide = track.drift
     high, low = high + step - _SLACK, low - step - _SLACK
     wide += _WIDE_WEIGHT * (step * step - _WIDE_SLACK)
-    track.drift = (_held(high), _held(low), _held(wide))
+    track.drift = (
+        0.0 if high < 0 else high if high < _CAP else _CAP,
+        0.0 if low < 0 else low if low < _CAP else _CAP,
+        0.0 if wide < 0 else wide if wide < _CAP else _CAP,
+    )
     return high > _ALARM or low > _ALARM or wide > _ALARM
-
-
-def _held(total: float) -> float:
-    """A sum is capped, so that the flag clears once the model fits again."""
-    return 0.0 if total < 0 else total if total < 1.5 * _ALARM else 1.5 * _ALARM
 
 
 def is_near_threshold(track: Track, limits: Limits) -> bool:

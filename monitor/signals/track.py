@@ -1,17 +1,26 @@
 """What is known of one signal of one asset, and one reading of it on its way in."""
 
 from math import inf
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from msgspec import Struct, field
+
+# The findings which say that a reading came from a broken sensor.
+FAULTS = frozenset({"impossible", "out_of_range", "dead"})
+# A signal that no fit knows must have moved this often before standing still means anything.
+LIVELY = 5
 
 
 class Copyable(Struct, gc=False):
     """A struct that is copied for every reading."""
 
-    def copy(self) -> Self:
-        """Several times quicker than `replace`."""
-        return self.__copy__()  # type: ignore[attr-defined, no-any-return]
+    if TYPE_CHECKING:
+
+        def copy(self) -> Self:
+            """Several times quicker than `replace`."""
+            return self
+    else:
+        copy = Struct.__copy__
 
 
 class Limits(Struct, frozen=True, gc=False):
@@ -53,8 +62,10 @@ class Limits(Struct, frozen=True, gc=False):
     alert: float
     danger: float
     end: float
-    # What a fit found of its scatter, or 0. The alike points of one asset share a group above 0.
+    # Its scatter as a fit found it or as it is assumed, and the readings that this counts for.
     scatter: float
+    scatter_weight: float
+    # The alike points of one asset share a group above 0.
     group: int
     # For a wall's thickness, the least time between readings that gives a short-term rate.
     gauge_gap: float
@@ -86,18 +97,24 @@ class Watch(Copyable, array_like=True, gc=False):
     own_squares: float = 0.0
     own_count: int = 0
     # The last two levels, and the rise of its own at the last, also in standard deviations.
-    level: float = 0.0
-    before: float = 0.0
+    level: float | None = None
+    before: float | None = None
     own: float = 0.0
     score: float = 0.0
     risen: bool = False
+    # How much of that rise its model foretold.
+    explained: float = 0.0
     # The zone that it is in, and by how much its latest readings have lain under that, in all.
     zone: int = 0
     under: float = 0.0
+    # The lowest level since it left `danger`, until it is on its way back.
+    eased: float = inf
     # A person has accepted levels up to this one.
     accepted: float = -inf
     # Work was done since the last reading.
     worked: bool = False
+    # Its last visit lacked a point that the one before had.
+    waited: bool = False
     grade: int = 0
     finding: str = ""
     since: float | None = None
@@ -117,6 +134,10 @@ class Track(Copyable, array_like=True, gc=False):
     missed: int = 0
     repeats: int = 0
     moves: int = 0
+    # Its moves since the last repeat, its worst reading, and what the screening found in its last.
+    streak: int = 0
+    peak: float = -inf
+    finding: str = ""
 
     level: float | None = None
     measured: bool = False
@@ -148,6 +169,11 @@ class Track(Copyable, array_like=True, gc=False):
     # For a wall's thickness: the age and level of its first reading, and of its last two.
     gaugings: tuple[tuple[float, float], ...] = ()
 
+    @property
+    def is_lively(self) -> bool:
+        """Whether its readings have seldom been equal, so that a repeat means something."""
+        return self.moves >= LIVELY
+
     def as_fallback(self, below: float = -inf) -> Fallback:
         """Its belief as it stands."""
         return Fallback(self.belief, self.belief_age, self.level, self.band, below)
@@ -173,8 +199,10 @@ class Sample(Struct, gc=False):
     value: float = 0.0
     wear: float = -inf
     revisit: bool = False
-    # A stream has stayed past the threshold, so this reading needs no second one.
+    # A stream has stayed at a higher level, so this reading needs no second one.
     lasting: bool = False
+    # The wear since the last reading that a stated or fitted model expected.
+    foretold: float = 0.0
     # The code of the detector that found against it. Empty for a reading that is used.
     finding: str = ""
 

@@ -19,6 +19,7 @@ _PLAIN: dict[str | None, str] = {
     "learning": "Still learning how this asset wears. A forecast needs a few more readings.",
     "no_limit": "It has no limit, so its readings are watched and no life is forecast.",
     "danger": "Replace now: it should not run on.",
+    "eased": "No work is due, unless the next readings show it to be in danger again.",
 }
 _CHANGES = {
     "rise": "{what} has {moved} to {value}{usual}.",
@@ -28,7 +29,17 @@ _CHANGES = {
     "helped": "The work helped: {what_} is at {value}{usual}.",
     "still_high": "The work has not helped: {what_} is still at {value}{usual}.",
 }
-_OVER = "A reading is past the threshold, and not confirmed yet: measure again now."
+_OVER = "A reading is past the {limit}, and not confirmed yet: measure again now."
+_LIMITS = {"threshold": "threshold", "danger": "danger level"}
+_FAULTS = {
+    "impossible": "it sends {read}, which is a fault code and no measurement",
+    "out_of_range": "it sends {read}, which is outside `valid_range`",
+    "dead": "it reads {read} while the machine runs, so it is dead or has come off",
+    "stuck": "it is stuck at {read}",
+    "clipped": "it is stuck at {read}, its worst reading yet. If that is the end of its range, "
+    "the level is at least that bad{past}",
+    "silent": "it is silent",
+}
 _REPAIR = 'Replace it and report a "replacement", or repair it and report a "pm".'
 _ENDINGS = {
     "margin": ": too few lives have been seen to trust the forecast any closer to the end.",
@@ -37,8 +48,9 @@ _ENDINGS = {
 # Why a reading is not used.
 _DOUBTS = {
     "implausible": "The reading {read} is implausible, and is not used unless the next one confirms it.",
-    "impossible": "The reading {read} is impossible: check the sensor.",
-    "out_of_range": "The reading {read} is outside `valid_range`: check the sensor.",
+    "impossible": "The reading {read} is impossible, and is not used.",
+    "dead": "The reading {read} is not used.",
+    "out_of_range": "The reading {read} is not used.",
     "new_conditions": "The reading {read} is past its threshold, in conditions that are new.",
     "stopped": "It stood still, so {what} is not used.",
     "record": "The record of {what} is not used. {why}",
@@ -170,12 +182,15 @@ class Wording:
     def _with_doubts(self, advice: str, decision: "Decision", figures: Figures) -> str:
         flags, trial, doubt = decision.flags, decision.if_true, _doubt(figures)
         over, stopped = "over_threshold" in flags, "stopped" in flags and "suspect" not in flags
-        said = [_OVER * over, doubt]
+        limit = figures.get("over", "threshold")
+        over = over and not (limit == "danger" == decision.health)
+        broken = figures.get("doubt") in _FAULTS
+        said = [_OVER.format(limit=_LIMITS[limit]) * over, doubt, _of_the_sensors(figures) * broken]
         if trial:
             waiting = not over and (stopped or not doubt)
             said.append("An earlier reading is not confirmed yet." * waiting)
             said.append(f"If it is true, {self._would(trial, figures['if_true'], decision.unit)}.")
-        if not over and (trial or (doubt and not stopped)):
+        if not over and (trial or (doubt and not (stopped or broken))):
             urgent = trial is not None and trial.action != "none"
             said.append("Measure again now." if urgent else "Inspect again soon.")
         if self._brief and decision.health in ("alert", "danger"):
@@ -204,15 +219,16 @@ def what_changed(decision: "Decision", change: "Change") -> str:
     def shown(level: float | None) -> str:
         return measure(level or 0.0, change.level_unit, 3)
 
-    what, raised = change.signal or "the level", decision.health in ("alert", "danger")
+    what, figures = change.signal or "the level", decision.reason_figures or {}
+    raised = decision.health in ("alert", "danger")
     return _CHANGES[change.finding].format(
         what=change.signal or "The level",
         what_=what,
         value=shown(change.value),
         moved="fallen" if change.value < (change.usual or 0.0) else "risen",
         usual=f", against its usual {shown(change.usual)}" * (change.usual is not None),
-        side="against" if raised else "near",
-        border="danger" if decision.health == "danger" else "alert",
+        side="past" if "past_border" in figures else "still near" if raised else "near",
+        border=figures.get("border"),
         limit=shown(change.limit),
     )
 
@@ -294,7 +310,18 @@ def _of_the_signals(decision: "Decision", figures: Figures, brief: bool) -> str:
         if figures["threshold"] is not None:
             text += f" against a {_limit_name(figures)} of {_threshold(figures)}"
         text += "."
-    if "quiet" in figures:
-        more = f" and {figures['more_quiet']:.0f} more" * bool(figures["more_quiet"])
-        text += f" Check the sensor{_of(figures['quiet'])}{more}: it is silent or stuck."
+    if "fault" in figures and figures.get("doubt") not in _FAULTS:
+        text += f" {_of_the_sensors(figures)}"
     return text
+
+
+def _of_the_sensors(figures: Figures) -> str:
+    if "fault" not in figures:
+        return ""
+    limit, more = figures.get("may_be_past"), figures["more_sensors"]
+    fault = _FAULTS[figures["fault"]].format(
+        read=measure(figures.get("fault_reading") or 0.0, figures.get("fault_unit"), 10),
+        past=f", and may be past the {_LIMITS[limit]}" if limit else "",
+    )
+    others = f" {more:.0f} more {'needs' if more == 1 else 'need'} checking too." * bool(more)
+    return f"Check the sensor{_of(figures['sensors'])}: {fault}.{others}"

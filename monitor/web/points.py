@@ -11,6 +11,7 @@ from monitor.fleet.decision import Decision, Health
 from monitor.fleet.equipment import Asset
 from monitor.fleet.signal import Signal
 from monitor.signals import health
+from monitor.signals.rise import RISE
 from monitor.signals.screening.live import is_missing, is_stuck
 from monitor.signals.thickness import corrosion
 from monitor.signals.track import Limits, Track
@@ -110,7 +111,7 @@ def points_of(keys: AssetType, state: AssetState | None, decision: Decision) -> 
 
 def _point(keys: AssetType, track: Track, limits: Limits, decision: Decision) -> Point:
     name, watch = limits.name, track.watch
-    known, is_wall = watch.weight >= health.RISE.readings, name in keys.wear.gauged
+    known, is_wall = watch.weight >= RISE.readings, name in keys.wear.gauged
     return Point(
         name,
         keys.sensing.signals[name],

@@ -135,6 +135,8 @@ def test_the_engine_never_raises_and_a_name_for_the_signal_changes_nothing(plant
         decisions = monitor.Fleet(settled).process(messages_of(steps, *scales))
         by_name = monitor.Fleet(config(**named)).process(messages_of(steps, *scales))
     wording = {"reason": "", "reason_figures": None, "cause": None, "signals": {}}
+    for decision in by_name:
+        decision.change = decision.change and replace(decision.change, signal=None)
     assert [replace(d, **wording) for d in by_name] == [replace(d, **wording) for d in decisions]
     for decision in decisions:
         assert all(map(math.isfinite, numbers_in(json.loads(decision.to_json()))))

@@ -9,6 +9,7 @@ import pytest
 import monitor
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.engine import Engine
+from monitor.signals import health
 from tests.support import START
 
 QUIET = [2.0, 1.9, 2.1, 2.0, 2.05, 1.95, 2.1, 2.0, 1.9, 2.0]
@@ -105,3 +106,80 @@ def test_the_first_reading_after_work_says_whether_it_helped(work):
     helped, vain = (decide([*QUIET, 3, 4, work, after])[-1] for after in (2.1, 3.9))
     assert (helped.health, helped.change.finding, helped.change.before) == ("good", "helped", 4)
     assert (vain.health, vain.change.finding) == ("alert", "still_high")
+
+
+def one_by_one(visits, **keys):
+    """Each point's reading is a message of its own."""
+    messages = [
+        monitor.Reading(
+            asset="a", time=START + timedelta(30 * month, minutes=place), values={name: value}
+        )
+        for month, visit in enumerate(visits)
+        for place, (name, value) in enumerate(zip("ABCDE", visit, strict=False))
+    ]
+    kind = AssetType.model_validate({"assets": "*", "unit": "d", "inspect_every": 30} | keys)
+    return Engine({"t": kind}).process(messages, {})
+
+
+def test_a_visit_that_comes_point_by_point_raises_nothing_on_its_way():
+    keys = POINTS | {"alert": 3.5, "danger": 5}
+    loads = machine([*[1] * 10, [1.3, 1.1, 1.1, 1.1, 1.1], 1.8, 1, [3.6, 1, 1, 1, 1], 1])
+    assert not {"alert", "danger"} & {d.health for d in one_by_one(loads, **keys)}
+    grows = machine(
+        [*[1] * 10, [1.4, 1.2, 1, 1, 1], [1.9, 1.5, 1.1, 1.1, 1.1], [2.2, 1.6, 1, 1, 1]]
+    )
+    apart = [d.health for d in one_by_one(grows, **keys)]
+    assert apart[4::5] == healths(grows, **keys) and set(apart[-6:]) == {"alert"}
+
+
+def test_a_point_that_is_no_longer_read_holds_up_no_alert_for_long():
+    visits = machine([*[1] * 10, *[[2, 1.5, 1, 1, 1]] * 2])
+    assert healths([*visits[:10], *(visit[:4] for visit in visits[10:])], **POINTS)[-1] == "alert"
+
+
+def test_an_unconfirmed_reading_past_danger_is_not_said_to_be_past_a_threshold():
+    last = decide([*QUIET, 9], danger=7)[-1]
+    assert (last.health, last.change.finding, last.change.limit) == ("watch", "jump", 7)
+    assert "past the danger level" in last.reason and "threshold" not in last.reason
+    assert "near its danger level" in decide([6.4, 6.5], danger=7)[-1].reason
+
+
+@pytest.mark.parametrize(
+    "after", [[6.6, 6.1, 5.8, 5.6, 5.5], [3, 3, 3], [3, 3.1], ["pm"], ["pm", 4]]
+)
+def test_a_danger_that_has_cleared_advises_no_replacement(after):
+    costs = {"replacement": 1500, "failure_extra": 80000, "lead_time": 14}
+    found = decide([5, 5.3, 5.6, 5.9, 6.3, 6.8, 7.3, 7.4, *after], danger=7.1, costs=costs)[7:]
+    assert found[0].health == "danger" != found[-1].health
+    assert all((d.health == "danger") == (d.action == "replace") for d in found)
+
+
+def test_a_level_that_climbs_again_after_danger_is_forecast_again():
+    found = decide([5, 5.3, 5.6, 5.9, 6.3, 6.8, 7.3, 7.4, 6.2, 5.8, 6.3, 6.7, 6.95], danger=7.1)
+    assert (found[-1].health, found[-1].action) == ("watch", "replace")
+
+
+def test_wear_that_a_stated_model_foretold_is_no_alert_and_a_step_beside_it_is():
+    model = {"kind": "wiener", "trend": "power", "shape": 5, "rate": 8 / 900**5, "sigma": 0.004}
+    keys = {"baseline": 2, "threshold": 11, "model": model | {"noise": 0.05}}
+    wear = 2 + 8 * (np.arange(30) / 30) ** 5 + np.random.default_rng(0).normal(0, 0.05, 30)
+    assert "alert" in healths(wear.tolist(), threshold=11, baseline=2)
+    assert "alert" not in healths([*wear.tolist(), "replacement", *wear[1:].tolist()], **keys)
+    assert healths([*wear[:12].tolist(), 3.5, 3.9], **keys)[-1] == "alert"
+
+
+def test_after_a_new_normal_only_a_further_rise_counts():
+    kind = AssetType.model_validate({"assets": "*", "unit": "d", "alert": 3, "danger": 9})
+    engine, states, months = Engine({"t": kind}), {}, iter(range(99))
+
+    def read(*values):
+        times = (START + timedelta(30 * next(months)) for _ in values)
+        messages = [monitor.Reading(asset="a", time=next(times), value=v) for v in values]
+        return engine.process(messages, states)
+
+    assert read(*QUIET, 3.9, 4)[-1].health == "alert"
+    [track] = states["a"].tracks
+    track.watch = health.as_new_normal(track.watch)
+    assert {(d.health, d.change) for d in read(4.1, 3.9, 4.2, 3.8)} == {("good", None)}
+    change = read(5.6, 6.4)[-1].change
+    assert (change.usual, change.before, change.limit) == (pytest.approx(4, abs=0.1), 5.6, 5)

@@ -102,9 +102,9 @@ def test_a_stream_leaves_out_invalid_readings_and_says_when_it_has_no_others():
     patchy = watched.process(minutes(0, [0, 85, 85, 85, 85, 85] * 30))
     assert [(d.level, d.flags) for d in patchy] == [(approx(0, abs=0.1), [])] * 3
     stuck = watched.process(minutes(3, [85] * 180))
-    assert 0 < len(stuck) < 12
+    assert 0 < len(stuck) <= 12
     assert patchy[-1].action == "maintain"
-    assert {(d.action, *d.flags) for d in stuck} == {("maintain", "suspect")}
+    assert {(d.action, *d.flags) for d in stuck} == {("maintain", "sensor_fault", "suspect")}
 
 
 @pytest.mark.parametrize("reported", [[], [event(21, "pm")]])

@@ -17,7 +17,7 @@ from monitor.fitting.past.lives import FEWEST_WHOLE, held
 from monitor.fitting.past.own import Own
 from monitor.fleet.messages import Event, Reading, is_new_normal
 from monitor.fleet.signal import BARE
-from monitor.signals.screening.detectors import RENEWAL, STANDSTILL, WILD_READING
+from monitor.signals.screening.detectors import IMPOSSIBLE_VALUE, RENEWAL, STANDSTILL, WILD_READING
 from monitor.signals.screening.series import Scatter
 from monitor.text.notes import Note, note
 from monitor.wear.base import Array
@@ -130,6 +130,7 @@ class _Mending:
             for name, own in self.conditions.items()
         }
         self.signals = [name for name in self.values if name not in self.conditions]
+        self.coded = {name: self._codes(own) for name, own in self.values.items()}
         self.found: dict[tuple[int, str], Kind] = {}
         # By the row that begins a new life: the row and the signal that show it.
         self.renewed: dict[int, tuple[int, str]] = {}
@@ -157,6 +158,14 @@ class _Mending:
             filled[rows] = held(values[rows])
         return filled
 
+    def _codes(self, values: Array) -> Array:
+        """Where a sensor sent a fault code. Those are left out later, and show nothing here."""
+        found = np.zeros(len(values), bool)
+        for rows in self.assets:
+            if (read := rows[~np.isnan(values[rows])]).size:
+                found[read] = IMPOSSIBLE_VALUE.codes(values[read])
+        return found
+
     def _key(self, key: str, name: str) -> Any:
         name = name.partition(_SLOT)[0]
         if key == "threshold" and name in self.scales:
@@ -172,6 +181,7 @@ class _Mending:
         """The rows of each group that have a value which is possible, and not left out yet."""
         values, valid = self.values[name], self._key("valid_range", name) or (-np.inf, np.inf)
         known = (values >= valid[0]) & (values <= valid[1]) & ~np.isnan(self._scaled(name))
+        known &= ~self.coded[name]
         return [own for rows in groups if (own := rows[known[rows]]).size]
 
     def _leave_out(self, kind: Kind, name: str, rows: Array | list[int]) -> None:
@@ -214,6 +224,7 @@ class _Mending:
         return level
 
     def _still(self, name: str, values: Array) -> Array:
+        values = np.where(self.coded[name], np.nan, values)
         if (stated := self._stated(name)) is not None:
             return np.asarray(values < stated)
         found = np.zeros(len(values), bool)

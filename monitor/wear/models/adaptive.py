@@ -31,6 +31,8 @@ _READINGS_TO_LEARN = 5
 _LEAST_ERROR, CLEAR_WEAR = 1e-3, 0.35
 # A larger step is the asset's own, and not that of a coarse gauge.
 _COARSEST = 0.11
+# A gauge that has repeated this share of its readings is coarse.
+_MOSTLY = 0.5
 # A smaller rise is wear once it passes so many of the level's past falls, and of its errors.
 _FALLS, _ERRORS = 1.5, 4.0
 # Readings that span under this share of the gap that follows them have shown no speed.
@@ -148,6 +150,8 @@ class Adaptive(Model):
         return _pack(filters, own)
 
     def update(self, belief: Array, age: Array, span: Array, wear: Array) -> Update:
+        if belief[_FILTER_ROWS + _REPEATS].max(initial=0.0) > _MOSTLY:
+            belief = _with_first_digit(belief, wear)
         filters, own, error_var = self._predict(belief, span)
         level, speed, level_var, speed_var, both, chance = filters
         freedom = PRIORS.freedom
@@ -387,7 +391,9 @@ class Adaptive(Model):
         raise InputError(note("wear.no_law"))
 
 
-_WATCHED, _GAP, _LEVEL = map(_Asset._fields.index, ("watched", "usual_gap", "level"))
+_WATCHED, _GAP, _LEVEL, _REPEATS = map(
+    _Asset._fields.index, ("watched", "usual_gap", "level", "repeats")
+)
 # A logistic law with this slope is closest to the standard normal one.
 _LOGISTIC = 1.7
 _SLOPES = -_LOGISTIC * _TIMES
@@ -417,6 +423,15 @@ _TABLE = _Table()
 def _rounding(own: _Asset) -> Numbers:
     """The variance that a coarse gauge adds. A run of equal readings tells no more than one."""
     return own.gauge_step * own.gauge_step / 12.0 * own.repeats / (1.02 - own.repeats)
+
+
+def _with_first_digit(belief: Array, wear: Array) -> Array:
+    """The first move of a gauge that has only rested shows how coarse it is, and is no sudden wear."""
+    own = _own(belief)
+    change = np.abs(wear - own.last)
+    first = (own.gauge_step == 0) & (own.repeats > _MOSTLY) & (change < _COARSEST * own.way)
+    own = own._replace(gauge_step=np.where(first, change, own.gauge_step))
+    return _pack(_filters(belief), np.array(own))
 
 
 def _change_shape(
