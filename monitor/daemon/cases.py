@@ -142,11 +142,7 @@ class CaseKeeper:
 
 def _at_fault(point: DecisionPoint) -> tuple[str, ...]:
     """The signals and conditions whose sensors its flags blame."""
-    names = tuple(name for _, name in point.faults)
-    if "signal_missing" in point.flags and None in (held := point.state.conditions):
-        conditions = point.asset.names[len(point.asset.limits) :]
-        names += tuple(name for name, value in zip(conditions, held, strict=True) if value is None)
-    return tuple(dict.fromkeys(names))
+    return tuple(name for _, name in point.faults)
 
 
 def _is_current(decision: Decision, now: datetime) -> bool:
