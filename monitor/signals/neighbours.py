@@ -55,13 +55,8 @@ def _among_enough(alike: list[Deviation]) -> None:
         supports = max(each.watch.score, -RISE.hint), _score(other)
         most = RISE.wild * max(own, 0.0)
         each.together = own + RISE.support * sum(min(s, own) for s in supports if s <= most)
-        # Two loose probes in one visit leave the other points as they were.
-        lifted = (each.shared - 1) * each.size
-        each.spreads = (
-            each.own < RISE.jump * each.size
-            or lifted > RISE.spread * each.sd
-            or (lifted > 0 and _shows_at(each, other))
-        )
+        lifted = (each.shared - 1) * each.size > RISE.spread * each.sd
+        each.spreads = each.own < RISE.jump * each.size or lifted or _shows_at(each, other)
         _learn_own_scatter(each)
 
 
