@@ -12,6 +12,7 @@ import typer
 from monitor import api
 from monitor.cli.options import ConfigPath
 from monitor.cli.output import printable, remark
+from monitor.config.sections.feeds import Feed
 from monitor.config.sections.keys import without_password
 from monitor.config.sections.register import Register
 from monitor.config.settings import Config
@@ -100,6 +101,8 @@ def _describe(config: Config) -> None:
         settings = receiver.settings
         told = [*settings.on, *([f"a digest at {settings.digest}"] if settings.digest else [])]
         print(f"notify    {receiver.service} ({', '.join(settings.assets)}): {', '.join(told)}")
+    for feed in config.feeds:
+        _print_part("feed", _feed(feed))
     if config.register:
         _print_part("register", _register(config, config.register))
     for name in config.types:
@@ -109,6 +112,31 @@ def _describe(config: Config) -> None:
 def _print_part(title: str, lines: Iterable[Note | str]) -> None:
     for place, line in enumerate(lines):
         print(printable(f"{'' if place else title:10}{line}"))
+
+
+def _feed(feed: Feed) -> Iterator[Note]:
+    from monitor.feeds.snapshots import files_in
+    from monitor.inputs.queries import Query
+
+    if feed.folder is None:
+        since = note("feeds.since", since=f"{feed.since}".removesuffix(" 00:00:00"))
+        yield note(
+            "feeds.of_query",
+            language="Flux" if Query.of(feed.query or "").is_flux else "InfluxQL",
+            url=feed.server.url,
+            every=feed.interval,
+            since=since if feed.since else note("feeds.last_year"),
+            tags=list(map(repr, feed.asset)),
+        )
+        return
+    files = note("feeds.matching", globs=feed.files) if feed.files else note("feeds.any_file")
+    yield note("feeds.of_folder", files=files, path=str(feed.folder), every=feed.interval)
+    if feed.read_options:
+        yield note("feeds.with_keys", keys=list(feed.read_options))
+    try:
+        yield note("feeds.holds", count=len(list(files_in(feed.folder, feed.files))))
+    except OSError as error:
+        yield note("feeds.no_folder", path=str(error.filename), why=error.strerror)
 
 
 def _register(config: Config, register: Register) -> Iterator[Note]:

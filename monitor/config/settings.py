@@ -9,6 +9,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from monitor.config.layers import Layers, rows_of
 from monitor.config.sections.cluster import Cluster
+from monitor.config.sections.feeds import Feed
 from monitor.config.sections.influx import Influx
 from monitor.config.sections.mqtt import HomeAssistant, Mqtt
 from monitor.config.sections.notify import Notify
@@ -46,6 +47,7 @@ class Config(Spec):
     sources: tuple[Source, ...] = ()
     waveform_sources: tuple[WaveformSource, ...] = ()
     stops: Stops = ()
+    feeds: tuple[Feed, ...] = ()
     register: Register | None = None
     types: Annotated[dict[str, AssetType], Field(min_length=1)]
     _layers: Layers = PrivateAttr(default_factory=Layers)
@@ -96,6 +98,13 @@ class Config(Spec):
             gaps = type_checks.gaps(kind, kind.costs, kind.interval)
             if gap := type_checks.forgotten_limit(kind) or next(gaps, None):
                 raise ValueError(_at_type(name, gap))
+        return self
+
+    @model_validator(mode="after")
+    def _feeds_have_servers(self) -> Self:
+        for place, feed in enumerate(self.feeds, 1):
+            if fault := feed.find_server(self.influx):
+                raise ValueError(note("config.at_key", key=f"feeds[{place}]", fault=fault))
         return self
 
     def warnings(self) -> list[str]:

@@ -53,7 +53,9 @@ class CaseKeeper:
                 record, costs = changes.records[decision.asset], point.asset.costs
                 # An imported round of inspections is news. An asset's whole past is not.
                 is_news = decision.asset not in batch.not_live or (
-                    record.serial > 1 and _is_current(decision, now)
+                    record.serial > 1
+                    and decision.asset not in batch.quiet
+                    and _is_current(decision, now)
                 )
                 # Time that has passed since is for the sweep, or a past would open a case a reading.
                 then = present(decision, self._assets, decision.time or now)

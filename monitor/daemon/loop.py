@@ -30,6 +30,7 @@ from monitor.daemon.watchdog import Watchdog
 from monitor.daemon.waveforms.analyst import Analyst
 from monitor.editing.editor import Editor, check_receivers
 from monitor.errors import InputError, Unavailable
+from monitor.feeds.keeper import Feeds
 from monitor.health import Health
 from monitor.inputs.waveforms.jobs import Job, Result
 from monitor.journal.changes import Changes
@@ -183,6 +184,8 @@ class Daemon:
             if self.editor.is_setting_up:
                 log.info(note("settings.first_run", listen=config.web.listen))
         self._sweeper = Sweeper(store, config, health, self.decider)
+        self._feeds = Feeds(self)
+        stack.callback(self._feeds.stop)
         timetable.every(_SWEEP_SECONDS, partial(self._commands.post, self._sweep))
 
     def _decider(self, stack: ExitStack) -> Decider:
@@ -262,6 +265,7 @@ class Daemon:
             if not (self._broker.consumer or self.decider.busy):
                 self.store.use_idle_time()
             self._broker.remember()
+        self._feeds.tick()
 
     def _reconfigure(self) -> None:
         if self._reload is None:

@@ -33,6 +33,8 @@ class Batch:
         self.states: dict[str, AssetState] = {}
         # The assets whose decision comes from an import or a new configuration.
         self.not_live: set[str] = set()
+        # Of those, the ones that a feed is still giving their past.
+        self.quiet: set[str] = set()
 
     def peek(self, asset: str) -> Record | None:
         """An asset's record as it stands in this step, only to be read."""

@@ -32,6 +32,8 @@ class Delivery(Struct, gc=False):
     ticket: int = 0
     # It is a later part of a list, so its messages are no duplicates of the part before.
     continued: bool = False
+    # It is part of a first load of the past, which is no news even where it reaches the present.
+    quiet: bool = False
     # Reported where the delivery arrives, and so never packed.
     unused: list[Unused] | None = None
 

@@ -89,6 +89,8 @@ class Journal:
                 news += filter(None, [rebuild.finish(batch)])
                 if not rebuild.revision.live:
                     batch.not_live.add(rebuild.asset)
+                if rebuild.revision.quiet and not records[rebuild.asset].announced:
+                    batch.quiet.add(rebuild.asset)
                 if records[rebuild.asset].revision is None:
                     del running[rebuild.asset]
         return news

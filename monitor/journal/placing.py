@@ -138,9 +138,8 @@ class Placer:
         cause = Cause.LATE_STREAM_READING if row.raw and not delivery.past else Cause.CHANGE
         # After a replacement, the meter that later messages are judged by may be another.
         is_open = delivery.past or (late and row.kind != "replacement")
-        record.revise(
-            Revision(row.key, cause if late else Cause.NEWEST_MESSAGE, not delivery.past, is_open)
-        )
+        cause = cause if late else Cause.NEWEST_MESSAGE
+        record.revise(Revision(row.key, cause, not delivery.past, is_open, delivery.quiet))
         if row.time > record.meter.time:
             record.meter = replace(record.meter, time=row.time)
         self._enter(row, record, delivery)

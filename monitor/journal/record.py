@@ -29,6 +29,8 @@ class Revision(Struct, array_like=True, frozen=True, gc=False):
     live: bool
     # Further late messages may join it, since they can be judged without its result.
     open: bool
+    # Only a first load of the past has called for it.
+    quiet: bool = False
 
     def joined(self, other: "Revision | None") -> "Revision":
         """One revision that does the work of both."""
@@ -39,6 +41,7 @@ class Revision(Struct, array_like=True, frozen=True, gc=False):
             max(self.cause, other.cause),
             self.live or other.live,
             self.open and other.open,
+            self.quiet and other.quiet,
         )
 
 

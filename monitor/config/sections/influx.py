@@ -2,17 +2,24 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, SecretStr, field_validator, model_validator
+from pydantic import AfterValidator, Field, SecretStr, model_validator
 
 from monitor.config.sections.keys import File, split_url
 from monitor.text.notes import note
 from monitor.wear.base import Spec
 
 
+def server_url(url: str) -> str:
+    """The address of an InfluxDB, without its last slash. Raises ValueError."""
+    if split_url(url, ("http", "https"), "http://127.0.0.1:8086").username:
+        raise ValueError(note("config.credentials"))
+    return url.rstrip("/")
+
+
 class Influx(Spec):
     """The InfluxDB to which readings and decisions are written."""
 
-    url: Annotated[str, Field(repr=False)]
+    url: Annotated[str, AfterValidator(server_url), Field(repr=False)]
     org: str | None = None
     bucket: str | None = None
     token: SecretStr | None = None
@@ -20,13 +27,6 @@ class Influx(Spec):
     username: str | None = None
     password: SecretStr | None = None
     ca: File | None = None
-
-    @field_validator("url")
-    @classmethod
-    def _url(cls, url: str) -> str:
-        if split_url(url, ("http", "https"), "http://127.0.0.1:8086").username:
-            raise ValueError(note("config.credentials"))
-        return url.rstrip("/")
 
     @model_validator(mode="after")
     def _one_api(self) -> Self:

@@ -1,0 +1,1 @@
+"""Readings that the daemon fetches by itself: from a watched folder, or from InfluxDB."""
