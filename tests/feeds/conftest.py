@@ -5,12 +5,12 @@ from concurrent.futures import Future
 
 import pytest
 
-from monitor.config.file import load_config
 from monitor.daemon.pipeline import Pipeline
 from monitor.feeds.folder import FolderFeed
 from monitor.feeds.loading import Loader
 from monitor.feeds.query import QueryFeed
 from monitor.journal.delivery import Outcome
+from monitor.store.configuration import load_config
 from monitor.store.store import Store
 from tests.feeds.stored import stored
 from tests.support import write_config

@@ -6,11 +6,11 @@ from dataclasses import fields
 
 import pytest
 
-from monitor.config.file import load_config
 from monitor.config.sections.feeds import Feed
 from monitor.errors import InputError
 from monitor.inputs.files.options import ReadOptions
 from monitor.inputs.waveforms.folders import WaveformOptions
+from monitor.store.configuration import load_config
 from tests.support import ROOT, command, write_config
 
 INFLUX = {
