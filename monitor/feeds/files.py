@@ -87,7 +87,9 @@ class FileReader:
             )
             messages = list(history.messages())
         self._tell(with_keys(placed(found.summary or "", path.name)), logging.INFO)
-        lacking = [note("feeds.lacks", name=name, key=key) for key, name in found.lacking]
+        lacking = [
+            note("feeds.lacks", name=n, key=key) for key, n in found.lacking if key not in _BINDING
+        ]
         for said in found.notes + lacking:
             self._tell(with_keys(placed(said, path.name)), logging.WARNING)
         if stored:

@@ -143,8 +143,9 @@ class Loader:
         is_of_first_load = self._first_load is not None and (number or 2**63) > self._first_load
         present = _now() - DAY
         # A round may be exported long after it was walked. It is news until the next is overdue.
-        if moments and last < present and _now() - last < 2 * _interval(reader, name):
-            present = last
+        if moments and last < present and _now() - last < 2 * (interval := _interval(reader, name)):
+            # Its points were read minutes apart, in one visit.
+            present = last - min(round(interval / 20), DAY)
         return _Asset(sieve, moments, is_of_first_load or name in self._newcomers, present)
 
     def _sole(self, asset: str) -> str:

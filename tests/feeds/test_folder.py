@@ -185,6 +185,17 @@ def test_a_first_load_is_no_news_and_the_next_round_is(bench, monkeypatch, kille
     assert plant.store.past.record("fair").announced
 
 
+def test_all_the_points_of_a_late_exported_visit_are_the_present(bench):
+    plant = bench(INBOX)
+    plant.drop("past.csv", HEADER + rows(("a", 60, 2.0), ("a", 46, 2.3)))
+    plant.look()
+    visit = f"a,{day(-4)}T09:00,3.1\na,{day(-4)}T09:02,3.2\n"
+    plant.drop("next.csv", HEADER + (rows(("a", 32, 2.6)).replace(",2.6", "T09:00,2.6")) + visit)
+    plant.look()
+    live = [m.value for d in plant.deliveries if not d.past for m in d.messages]
+    assert (live, plant.values("a")) == ([3.1, 3.2], [2.0, 2.3, 2.6, 3.1, 3.2])
+
+
 def test_a_refused_file_names_its_cure_and_spares_the_others(bench):
     plant = bench(INBOX, assets=["p*"])
     with pytest.raises(InputError, match="Create or mount the folder"):
