@@ -152,6 +152,7 @@ class AssetType(WearKeys):
         """How its assets fail."""
         signals, patterns = self.sensing.signals, self.sensing.patterns
         effects = (self.maintenance, *(s.maintenance for s in (patterns | signals).values()))
+        groups = self.sensing.groups
         on_calendar = self.clock == "calendar" and self.unit in SECONDS
         return Wear(
             modes={name: signal for name, signal in signals.items() if signal.can_fail},
@@ -161,6 +162,7 @@ class AssetType(WearKeys):
             hazard=None if self.sensing.is_bare else self.hazard,
             effect=next(filter(None, effects), None),
             plug_in=self.policy.rul == "plug-in",
+            alike={n: groups.count(g) for n, g in zip(signals, groups, strict=True) if g},
             gauged=frozenset(name for name in signals if self.is_gauged(name)),
             quiet_life=_QUIET_LIFE / SECONDS[self.unit] if on_calendar else None,
         )

@@ -8,7 +8,6 @@ from monitor.fleet.asset_type import AssetType
 from monitor.policy.costs import Costs
 from monitor.signals.rise import SCATTER
 from monitor.signals.track import Limits
-from monitor.signals.zones import millimetres_a_second
 from monitor.units import DAY, SECONDS
 
 # Over less time than this, a wall loses less than a gauge's error.
@@ -36,22 +35,11 @@ class Asset(Struct, frozen=True, eq=False, gc=False):
     def of(cls, name: str, keys: AssetType) -> "Asset":
         """`keys` are those of the type called `name`, with any of the asset's own in their place."""
         sensing = keys.sensing
-        kinds = [_kind(keys, signal) for signal in sensing.signals]
-        groups = [kinds.index(kind) + 1 if kind and kinds.count(kind) > 1 else 0 for kind in kinds]
+        groups = sensing.groups
         each = zip(sensing.signals, sensing.corrections.applies.tolist(), groups, strict=True)
         limits = tuple(_limits(keys, *own) for own in each)
         names = (*sensing.signals, *sensing.conditions)
         return cls(Shape(name, keys), limits, names, keys.costs, keys.interval)
-
-
-def _kind(keys: AssetType, name: str) -> str:
-    """What the alike points of a machine have in common. Empty for a signal that stands alone."""
-    signal = keys.sensing.signals[name]
-    if signal.falls:
-        return ""
-    if pattern := keys.sensing.pattern_of(name):
-        return f"{pattern}/{name.partition('/')[2]}"
-    return "velocity" if millimetres_a_second(signal.level_unit or "") else ""
 
 
 def _limits(keys: AssetType, name: str, corrected: bool, group: int) -> Limits:

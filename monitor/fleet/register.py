@@ -227,7 +227,7 @@ class Assets(Mapping[str, AssetType]):
         written = self._types[name].signals
         layout = tuple(
             (
-                own.name if own.name in written else sensing.pattern_of(own.name),
+                (own.name if own.name in written else sensing.pattern_of(own.name), own.group),
                 *(own.gain > 0, own.can_fail, own.threshold, own.baseline, own.gauge_gap),
             )
             for own in asset.limits

@@ -9,6 +9,7 @@ from monitor.fleet.indicators import indicator_of, names_of
 from monitor.fleet.messages import THRESHOLD_SUFFIX
 from monitor.fleet.signal import BARE, Signal, is_pattern
 from monitor.signals.conditions import Corrections, OperatingEnvelope
+from monitor.signals.zones import millimetres_a_second
 from monitor.vibration.bearings import MeasuringPoint
 
 # A message has these keys beside its values.
@@ -53,6 +54,20 @@ class Sensing:
     def corrections(self) -> Corrections:
         """What the conditions do to each signal."""
         return Corrections(self.running, [signal.correction for signal in self.signals.values()])
+
+    @cached_property
+    def groups(self) -> list[int]:
+        """For each signal, a number that it shares with the alike points of its machine, or else 0."""
+        kinds = [*map(self._kind, self.signals)]
+        return [kinds.index(kind) + 1 if kind and kinds.count(kind) > 1 else 0 for kind in kinds]
+
+    def _kind(self, name: str) -> str:
+        signal = self.signals[name]
+        if signal.falls:
+            return ""
+        if pattern := self.pattern_of(name):
+            return f"{pattern}/{name.partition('/')[2]}"
+        return "velocity" if millimetres_a_second(signal.level_unit or "") else ""
 
     def pattern_of(self, name: str) -> str | None:
         """The pattern that takes this name. Of several, it is the one that spells out the most."""

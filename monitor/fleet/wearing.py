@@ -37,6 +37,8 @@ class Wear:
     plug_in: bool
     # The signals that are a wall's thickness.
     gauged: frozenset[str]
+    # For each of several alike points, how many they are.
+    alike: dict[str, int]
     # The median life that is left with no sign of wear. None on a usage clock.
     quiet_life: float | None
 
@@ -87,7 +89,7 @@ class Wear:
     @cached_property
     def processes(self) -> dict[str, Process]:
         """Of each mode."""
-        return {name: self._process(signal) for name, signal in self.modes.items()}
+        return {name: self._process(name, signal) for name, signal in self.modes.items()}
 
     @cached_property
     def risks(self) -> CompetingRisks:
@@ -109,10 +111,12 @@ class Wear:
         ]
         return CompetingRisks(modes, self.effect, self.hazard.as_wear(1.0) if self.hazard else None)
 
-    def _process(self, signal: Signal) -> Process:
+    def _process(self, name: str, signal: Signal) -> Process:
         model, calibration, sign = signal.model, signal.calibration, signal.sign
+        # A machine that is measured at more points has no more faults for that.
+        quiet_life = self.quiet_life and self.quiet_life * self.alike.get(name, 1)
         if isinstance(model, Adaptive) and model.life is None:
-            model = model.model_copy(update={"life": self.quiet_life})
+            model = model.model_copy(update={"life": quiet_life})
         hazard = None if signal.hazard is None else signal.hazard.as_wear(sign)
         limit, is_threshold = signal.wear_limit, signal.stated_limit is not None
         end = End(limit, signal.threshold_sd, hazard, is_threshold)
@@ -122,8 +126,8 @@ class Wear:
         if model.ADAPTS:
             return Process(*parts)
         if calibration.lives == 0:
-            return BackedProcess(*parts, Adaptive(life=self.quiet_life), -inf)
+            return BackedProcess(*parts, Adaptive(life=quiet_life), -inf)
         if calibration.seen_level is not None and calibration.lives:
             seen = sign * calibration.seen_level
-            return BackedProcess(*parts, Adaptive(life=self.quiet_life), seen)
+            return BackedProcess(*parts, Adaptive(life=quiet_life), seen)
         return Process(*parts)

@@ -11,6 +11,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from monitor.signals import self_checks
+from monitor.signals.rise import scatter_of
 from monitor.signals.screening.detectors import STANDSTILL
 from monitor.signals.track import Sample
 from monitor.wear.base import Array
@@ -24,6 +25,8 @@ class Jump:
     # In standard deviations of the forecast. A steep rise to a failure need only be surprising.
     implausible: float = 6.0
     surprising: float = 3.0
+    # For one of several alike points, also in standard deviations of its quiet readings.
+    scatters: float = 5.0
     # As shares of the way to the threshold: a step that is plausible however sure the model is,
     least: float = 0.03
     # the same within one visit, and while the model is learning.
@@ -209,6 +212,10 @@ class ModeFilter:
         past = sample.wear >= sample.limits.threshold
         if innovation > 0 and not past and self._knows_little(sample, learning):
             return 0
+        if sample.limits.group and not past:
+            # Load and season move a machine's points by more than a filter takes for noise.
+            if abs(innovation) < _JUMP.scatters * scatter_of(track.watch, sample.limits):
+                return 0
         # A failure is never taken back, so a steep rise to one needs a second reading. A stream that
         # has stepped has given it.
         steep = (past or sample.lasting) and sample.is_jump(innovation, _JUMP.steep)

@@ -5,7 +5,7 @@ from math import inf, sqrt
 
 from msgspec import Struct
 
-from monitor.signals.track import Sample, Watch
+from monitor.signals.track import Limits, Sample, Watch
 
 
 @dataclass(frozen=True)
@@ -100,16 +100,21 @@ def size_of(level: float, end: float) -> float:
     return size
 
 
+def scatter_of(watch: Watch, limits: Limits) -> float:
+    """The standard deviation of a quiet reading about the usual level."""
+    weight = limits.scatter_weight
+    assumed, count = limits.scatter * size_of(watch.usual, limits.end), watch.count + weight
+    variance = (watch.squares + weight * assumed * assumed) / count
+    # The usual level and the scatter are themselves estimates.
+    return sqrt(variance * (1 + 1 / (watch.weight or 1))) * (1 + 1 / count)
+
+
 def deviation(sample: Sample) -> Deviation:
     """The sample's track gets the copy of its watch that this holds."""
     track, limits = sample.track, sample.limits
     watch = track.watch = track.watch.copy()
     level, size = limits.worse * sample.wear, size_of(watch.usual, limits.end)
-    weight = limits.scatter_weight
-    assumed, count = limits.scatter * size, watch.count + weight
-    variance = (watch.squares + weight * assumed * assumed) / count
-    # The usual level and the scatter are themselves estimates.
-    sd = sqrt(variance * (1 + 1 / (watch.weight or 1))) * (1 + 1 / count)
+    sd = scatter_of(watch, limits)
     explain(watch, rise := level - watch.usual, sample.foretold)
     return Deviation(sample, watch, level, size, sd, rise, sd)
 

@@ -13,6 +13,7 @@ CHEAP_PM = COSTS | {"pm": 10}
 def test_the_public_names_are_few():
     assert set(monitor.__all__) == {
         *(
+            "analyse",
             "Decision",
             "Event",
             "Fleet",
@@ -33,7 +34,7 @@ def test_a_decision_has_every_key_of_the_contract():
         "schema id asset type trigger time clock age unit level action replace_due replace_in "
         "next_inspection_in next_inspection_at rul risk cost_rate rate flags reason "
         "wear_rate saving cause signals replace_at if_true reason_code reason_figures "
-        "health change thickness"
+        "health change thickness diagnosis"
     )
     assert sent["time"] == "2026-03-10T08:15:00Z" and sent["flags"] == ["age_assumed"]
 

@@ -183,3 +183,11 @@ def test_after_a_new_normal_only_a_further_rise_counts():
     assert {(d.health, d.change) for d in read(4.1, 3.9, 4.2, 3.8)} == {("good", None)}
     change = read(5.6, 6.4)[-1].change
     assert (change.usual, change.before, change.limit) == (pytest.approx(4, abs=0.1), 5.6, 5)
+
+
+def test_the_scatter_of_a_route_is_not_doubted_and_more_points_do_not_shorten_a_life():
+    loads = np.random.default_rng(3).lognormal(0, 0.08, 30).tolist()
+    found = decide(machine(loads, 0.08), **POINTS, danger=4.5)
+    assert not any("suspect" in d.flags for d in found)
+    one, five = (decide([[level] * n for level in QUIET], **POINTS, danger=7)[-1] for n in (1, 5))
+    assert five.rul.p50 > 0.7 * one.rul.p50

@@ -76,7 +76,7 @@ def test_each_route_lets_in_just_those_whose_role_is_enough(works):
 
 def test_the_table_itself_keeps_to_the_roles():
     public = {route.split()[1] for route, need in NEEDS.items() if need == "public"}
-    assert public == {"/healthz", "/login", "/logout", "/static/{name}"}
+    assert public == {"/healthz", "/login", "/logout", "/static/{name}", "/static/plots.js"}
     for route, need in NEEDS.items():
         method, path = route.split()
         if path.startswith(("/settings", "/api/v1/settings", "/api/v1/people")):
