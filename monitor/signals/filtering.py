@@ -202,20 +202,19 @@ class ModeFilter:
 
     def _side(self, sample: Sample, surprise: float, innovation: float, learning: bool) -> int:
         """1 or -1 for an implausibly high or low reading, and 0 for any other."""
-        track = sample.track
+        track, past = sample.track, sample.wear >= sample.limits.threshold
+        if sample.limits.group and not past:
+            # Load and season move a machine's points by more than a filter takes for noise.
+            if abs(innovation) < _JUMP.scatters * scatter_of(track.watch, sample.limits):
+                return 0
         if learning and sample.has_readings(1):
             # The third reading sides with whichever of the first two is nearer.
             first = track.level or 0.0
             step = track.held[1] - first if track.held else innovation
             if _belies_the_first(sample, step) and (sample.wear - first) / step > 0.5:
                 return 1 if step > 0 else -1
-        past = sample.wear >= sample.limits.threshold
         if innovation > 0 and not past and self._knows_little(sample, learning):
             return 0
-        if sample.limits.group and not past:
-            # Load and season move a machine's points by more than a filter takes for noise.
-            if abs(innovation) < _JUMP.scatters * scatter_of(track.watch, sample.limits):
-                return 0
         # A failure is never taken back, so a steep rise to one needs a second reading. A stream that
         # has stepped has given it.
         steep = (past or sample.lasting) and sample.is_jump(innovation, _JUMP.steep)

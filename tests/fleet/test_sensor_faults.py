@@ -193,7 +193,8 @@ def test_a_fit_takes_a_run_of_codes_for_neither_wear_nor_a_replacement(code):
         for asset, values in enumerate(lives)
         for day, value in enumerate(values.tolist())
     ]
-    assert mended(messages, {"threshold": 90}) == (messages, [])
+    kept, mends = mended(messages, {"threshold": 90})
+    assert kept == [m for m in messages if m.value != code] and {m.kind for m in mends} == {"wild"}
     cut = [Life(str(n), np.arange(60.0), values) for n, values in enumerate(lives)]
     kept, [found] = screened(cut, BARE, 90, None)
     assert found.figures["count"] == 4 and np.isnan(kept[1].signals[0, 30:34]).all()

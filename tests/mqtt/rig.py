@@ -26,7 +26,7 @@ class Running:
         self.daemon = Daemon(self.config)
         self.thread = threading.Thread(target=self.daemon.run, daemon=True)
         self.thread.start()
-        wait_for(lambda: hasattr(self.daemon, "sinks"))
+        wait_for(lambda: hasattr(self.daemon, "_sweeper"))
         self.state = self.daemon.broker_state
         return self
 

@@ -72,6 +72,7 @@ def mended(
     `keys` are those of the type, as far as they are known. `threshold` may be a table by signal.
     """
     history = _Mending([m for m in messages if not is_new_normal(m)], keys, conditions, own or {})
+    history.leave_out_codes()
     history.leave_out_standstills()
     for name in history.signals:
         history.follow_wear(name)
@@ -130,7 +131,6 @@ class _Mending:
             for name, own in self.conditions.items()
         }
         self.signals = [name for name in self.values if name not in self.conditions]
-        self.coded = {name: self._codes(own) for name, own in self.values.items()}
         self.found: dict[tuple[int, str], Kind] = {}
         # By the row that begins a new life: the row and the signal that show it.
         self.renewed: dict[int, tuple[int, str]] = {}
@@ -158,13 +158,12 @@ class _Mending:
             filled[rows] = held(values[rows])
         return filled
 
-    def _codes(self, values: Array) -> Array:
-        """Where a sensor sent a fault code. Those are left out later, and show nothing here."""
-        found = np.zeros(len(values), bool)
-        for rows in self.assets:
-            if (read := rows[~np.isnan(values[rows])]).size:
-                found[read] = IMPOSSIBLE_VALUE.codes(values[read])
-        return found
+    def leave_out_codes(self) -> None:
+        """A sensor's fault codes would pass for standstills and replacements."""
+        for name, values in self.values.items():
+            for rows in self.assets:
+                if (read := rows[~np.isnan(values[rows])]).size:
+                    self._leave_out("wild", name, read[IMPOSSIBLE_VALUE.codes(values[read])])
 
     def _key(self, key: str, name: str) -> Any:
         name = name.partition(_SLOT)[0]
@@ -181,7 +180,6 @@ class _Mending:
         """The rows of each group that have a value which is possible, and not left out yet."""
         values, valid = self.values[name], self._key("valid_range", name) or (-np.inf, np.inf)
         known = (values >= valid[0]) & (values <= valid[1]) & ~np.isnan(self._scaled(name))
-        known &= ~self.coded[name]
         return [own for rows in groups if (own := rows[known[rows]]).size]
 
     def _leave_out(self, kind: Kind, name: str, rows: Array | list[int]) -> None:
@@ -224,7 +222,6 @@ class _Mending:
         return level
 
     def _still(self, name: str, values: Array) -> Array:
-        values = np.where(self.coded[name], np.nan, values)
         if (stated := self._stated(name)) is not None:
             return np.asarray(values < stated)
         found = np.zeros(len(values), bool)
