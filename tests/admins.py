@@ -59,3 +59,35 @@ class Admin(Visitor):
 
     def until(self, asset, **wanted):
         wait_for(lambda: wanted.items() <= self.advice().get(asset, {}).items())
+
+    def upload(self, **files):
+        """The address of a new upload. Each file's name is written with _ for its dot."""
+        page = f"/upload/{self.post('/upload').json()['number']}"
+        for name, content in files.items():
+            body = content.encode() if isinstance(content, str) else content
+            name = ".".join(name.rsplit("_", 1))
+            answer = self.post(f"{page}/files", params={"name": name}, data=body)
+            assert answer.status_code == 200, answer.text
+        return page
+
+    def settled(self, page):
+        """An upload's page, once no work on it is under way."""
+        return wait_for(lambda: "data-busy" not in (html := self.get(page).text) and html, 90)
+
+    def says(self, page):
+        return text_of(self.settled(page))
+
+    def button(self, page, words):
+        """What the first button with these words posts."""
+        buttons = re.findall(r"data-order='([^']*)'[^>]*>([^<]*)", self.settled(page))
+        orders = [json.loads(order) for order, said in buttons if text_of(said) == words]
+        assert orders, self.says(page)
+        return orders[0]
+
+    def press(self, page, words):
+        return self.order_upload(page, self.button(page, words))
+
+    def order_upload(self, page, order):
+        answer = self.post(page, json=order)
+        assert answer.status_code == 200, answer.text
+        return self.says(page)

@@ -13,6 +13,7 @@ from monitor.daemon.pipeline import Pipeline
 from monitor.errors import Failure
 from monitor.fleet.messages import Event, Reading
 from monitor.journal.delivery import Delivery, Outcome, pack, unpack
+from monitor.journal.parts import by_asset, in_parts
 from monitor.store import inbox
 from monitor.store.database import InUse, errors_named
 from monitor.store.models import in_force
@@ -26,29 +27,10 @@ _MESSAGES_A_PART = 5000
 def import_history(config: Config, messages: Iterable[Reading | Event]) -> Outcome:
     """Enters past messages, whether or not a daemon is running on the store."""
     total = Outcome()
-    for outcome in _enter(config, _parts(map(config.assets.by_own_name, messages))):
+    pasts = by_asset(map(config.assets.by_own_name, messages))
+    for outcome in _enter(config, in_parts(pasts.values(), _MESSAGES_A_PART)):
         total.add(outcome)
     return total
-
-
-def _parts(messages: Iterable[Reading | Event]) -> Iterator[Delivery]:
-    """Rows of one time and meter stay together, as those of one file are never duplicates."""
-    by_asset: dict[str, list[Reading | Event]] = {}
-    for message in messages:
-        by_asset.setdefault(message.asset, []).append(message)
-    part: list[Reading | Event] = []
-    for rows in by_asset.values():
-        for row in rows:
-            if len(part) >= _MESSAGES_A_PART and _may_split(part[-1], row):
-                yield Delivery(part, round(time.time() * 1e6), past=True)
-                part = []
-            part.append(row)
-    if part:
-        yield Delivery(part, round(time.time() * 1e6), past=True)
-
-
-def _may_split(last: Reading | Event, row: Reading | Event) -> bool:
-    return (last.asset, last.time, last.clock) != (row.asset, row.time, row.clock)
 
 
 def _enter(config: Config, parts: Iterator[Delivery]) -> Iterator[Outcome]:

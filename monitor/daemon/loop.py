@@ -26,6 +26,7 @@ from monitor.daemon.refits.refitter import Refitter
 from monitor.daemon.scoring.keeper import Scorekeeper
 from monitor.daemon.solver import TableSolver
 from monitor.daemon.sweeper import Sweeper
+from monitor.daemon.uploads.desk import Uploads
 from monitor.daemon.watchdog import Watchdog
 from monitor.daemon.waveforms.analyst import Analyst
 from monitor.editing.editor import Editor, check_receivers
@@ -40,7 +41,7 @@ from monitor.mqtt.embedded import free_port
 from monitor.mqtt.link import Link
 from monitor.mqtt.state import BrokerState
 from monitor.sinks.sink import SinkContext
-from monitor.store import database
+from monitor.store import database, undoing
 from monitor.store.renaming import Renamed
 from monitor.store.store import Store
 from monitor.store.tables import settings
@@ -124,6 +125,16 @@ class Daemon:
 
         return self._commands.ask(renamed)
 
+    def erase(self, upload: int) -> Future[set[str]]:
+        """Takes some of an upload's rows out of the journal. The answer is their assets."""
+
+        def erased() -> set[str]:
+            if assets := undoing.erase_some(self.store, upload):
+                self.decider.configure(self.config)
+            return assets
+
+        return self._commands.ask(erased)
+
     def score(self) -> Future[bool]:
         """Brings the track record up to date. The answer is whether it is complete."""
         answer: Future[bool] = Future()
@@ -177,6 +188,8 @@ class Daemon:
         context = SinkContext(lambda: self.config, store, health, wake, timetable)
         self._outlets = Outlets(context, self.link, self._watchdog, [self._scorekeeper.cursor])
         self.editor = Editor(self, store)
+        self.uploads = Uploads(self, store)
+        stack.callback(self.uploads.stop)
         self._report_set_aside()
         if config.web.enabled and (web := WebServer.open(self)):
             stack.callback(web.stop)

@@ -6,7 +6,7 @@ from monitor.fleet.asset import AssetState
 from monitor.fleet.messages import Message
 from monitor.fleet.meter import Meter
 from monitor.fleet.order import Placed
-from monitor.journal.changes import Changes, Output
+from monitor.journal.changes import Changes, Output, Span
 from monitor.journal.delivery import Outcomes
 from monitor.journal.past import Past
 from monitor.journal.record import Record
@@ -48,10 +48,28 @@ class Batch:
             record = self.changes.records[asset] = replace(stored) if stored else Record()
         return record
 
-    def add(self, row: JournalRow) -> None:
-        """Adds a row to the journal."""
+    def add(self, row: JournalRow, upload: int = 0) -> None:
+        """Adds a row to the journal. That of an upload is noted as such."""
+        if upload:
+            self._note_uploaded(row, upload)
         self.changes.rows.append(row)
         self.added.setdefault(row.asset, []).append(row)
+
+    def _note_uploaded(self, row: JournalRow, upload: int) -> None:
+        spans = self.changes.uploaded
+        if spans and (spans[-1].upload, spans[-1].asset, spans[-1].last + 1) == (
+            upload,
+            row.asset,
+            row.seq,
+        ):
+            span = spans[-1]
+            span.last, span.since, span.until = (
+                row.seq,
+                min(span.since, row.time),
+                max(span.until, row.time),
+            )
+        else:
+            spans.append(Span(upload, row.asset, row.seq, row.seq, row.time, row.time))
 
     def clear(self, asset: str) -> None:
         """Takes an asset out of the fleet. Its numbers run on, should it return."""

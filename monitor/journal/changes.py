@@ -43,6 +43,17 @@ class Output(Struct, array_like=True, gc=False):
     plant: str = ""
 
 
+class Span(Struct, array_like=True, gc=False):
+    """A run of an asset's rows that came from one upload, by their seq and their times."""
+
+    upload: int
+    asset: str
+    first: int
+    last: int
+    since: int
+    until: int
+
+
 class Changes(Struct, omit_defaults=True):
     """All that one commit writes, which is applied in the order of these fields."""
 
@@ -54,6 +65,7 @@ class Changes(Struct, omit_defaults=True):
     # Checkpoints after this number, and condensed inspections after this key, are made again.
     rewound: list[tuple[str, int, Key]] = []
     rows: list[JournalRow] = []
+    uploaded: list[Span] = []
     # Stored rows whose `suspect`, `suspects` or `taken_back` has changed.
     rejudged: list[JournalRow] = []
     checkpoints: list[Checkpoint] = []

@@ -34,6 +34,8 @@ class Delivery(Struct, gc=False):
     continued: bool = False
     # It is part of a first load of the past, which is no news even where it reaches the present.
     quiet: bool = False
+    # The number of the upload that it is a part of, by which its rows can be taken out again.
+    upload: int = 0
     # Reported where the delivery arrives, and so never packed.
     unused: list[Unused] | None = None
 

@@ -198,7 +198,7 @@ class Placer:
         return Verdict.FILED
 
     def _enter(self, row: JournalRow, record: Record, delivery: Delivery) -> None:
-        self.batch.add(row)
+        self.batch.add(row, delivery.upload)
         self._joined += not record.active
         record.active, record.seq = True, row.seq
         record.plant = delivery.plant or record.plant

@@ -252,6 +252,14 @@ _TABLES_OF_FORMAT_3 = (
     "ALTER TABLE overview ADD review REAL",
     "ALTER TABLE overview ADD health TEXT NOT NULL DEFAULT 'unknown'",
     "UPDATE overview SET review = expected",
+    """CREATE TABLE uploads (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, state TEXT NOT NULL, body BLOB NOT NULL, effects BLOB
+)""",
+    """CREATE TABLE uploaded (
+    upload INTEGER NOT NULL, asset TEXT NOT NULL, first INTEGER NOT NULL, last INTEGER NOT NULL,
+    since INTEGER NOT NULL, until INTEGER NOT NULL
+)""",
+    "CREATE INDEX uploaded_by_upload ON uploaded (upload)",
     """CREATE TABLE settings (
     section TEXT NOT NULL, name TEXT NOT NULL, revision INTEGER NOT NULL, body BLOB NOT NULL,
     UNIQUE (section, name)

@@ -20,7 +20,7 @@ from monitor.work.cases.case import Case
 
 _WORK = "kind IN ('pm', 'replacement', 'failure')"
 _COUNTS = f"FROM journal WHERE asset = ? AND NOT withdrawn AND {IS_ENTRY}"
-_BY_NAME = ("journal", "meters", "record_lives", "record_failures")
+_BY_NAME = ("journal", "meters", "record_lives", "record_failures", "uploaded")
 
 
 class Renamed(msgspec.Struct):
@@ -129,6 +129,9 @@ def _merge(store: Store, first: _Past, second: _Past) -> Record:
     sql, before, after = store.sql, first.record, second.record
     names = {"first": first.asset, "second": second.asset, "seq": before.seq}
     sql.execute("UPDATE journal SET seq = seq + :seq WHERE asset = :second", names)
+    sql.execute(
+        "UPDATE uploaded SET first = first + :seq, last = last + :seq WHERE asset = :second", names
+    )
     # A page withdraws a message by its number.
     sql.execute(
         "UPDATE journal SET ident = '#' || (substr(ident, 2) + :seq) WHERE asset = :second "

@@ -107,6 +107,16 @@ CREATE TABLE settings (
 );
 CREATE TABLE settings_log (id INTEGER PRIMARY KEY, body BLOB NOT NULL);
 
+-- Each upload, and the runs of the journal's rows that it has added. The columns are those of Span.
+CREATE TABLE uploads (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, state TEXT NOT NULL, body BLOB NOT NULL, effects BLOB
+);
+CREATE TABLE uploaded (
+    upload INTEGER NOT NULL, asset TEXT NOT NULL, first INTEGER NOT NULL, last INTEGER NOT NULL,
+    since INTEGER NOT NULL, until INTEGER NOT NULL
+);
+CREATE INDEX uploaded_by_upload ON uploaded (upload);
+
 -- What has yet to be sent. A row holds a run of entries, and its id numbers the last of them.
 CREATE TABLE outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL);
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from monitor.fleet.register import Assets
 from monitor.journal.changes import Changes, Output, summary_of
@@ -97,6 +97,9 @@ class Store:
                 ROW_VALUES,
                 [*map(values_of, changes.rows)],
             )
+            if changes.uploaded:
+                spans = map(astuple, changes.uploaded)
+                sql.executemany("INSERT INTO uploaded VALUES (?, ?, ?, ?, ?, ?)", spans)
             self._cache(changes)
             if changes.rows and meters.rows_behind(sql) > _MOST_UNINDEXED:
                 meters.catch_up(sql)

@@ -119,6 +119,14 @@ class Archive:
         if self._size > self._budget or time.monotonic() >= self._count_at:
             self._make_room()
 
+    def drop(self, digests: list[str]) -> None:
+        """Deletes the records that have these digests."""
+        unwanted = set(digests)
+        for folder in self._folder.glob("*/*") if unwanted else ():
+            for kept in _listed(folder):
+                if kept.digest in unwanted:
+                    self._delete(kept)
+
     def rename(self, old: str, new: str) -> None:
         """Gives an asset's records to another name."""
         for path in list((self._folder / _coded(old)).glob("*/*")):

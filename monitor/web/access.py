@@ -61,12 +61,17 @@ _ROUTES: dict[Need, list[str]] = {
         "POST /api/v1/account/password",
     ],
     "technician": [
+        "GET /upload",
+        "GET /upload/{number}",
         "POST /api/v1/assets/{asset}/waveforms/{point}",
         "POST /api/v1/cases",
         "POST /api/v1/cases/{id}",
         "POST /api/v1/events",
         "POST /api/v1/readings",
         "POST /api/v1/stops/plan",
+        "POST /upload",
+        "POST /upload/{number}",
+        "POST /upload/{number}/files",
     ],
     "admin": [
         "GET /api/v1/people",

@@ -27,13 +27,14 @@ from monitor.web.routes import (
     rounds,
     settings,
     stops,
+    uploads,
     waveforms,
     work,
 )
 
 _LISTS = (
     *("/", "/round", "/round/codes", "/work", "/stops", "/retired"),
-    *("/setup", "/settings/assets", "/settings/changes"),
+    *("/setup", "/upload", "/settings/assets", "/settings/changes"),
 )
 
 
@@ -74,6 +75,7 @@ def create_app(host: Host, key: str = "") -> FastAPI:
         rounds,
         settings,
         stops,
+        uploads,
         waveforms,
         api,
         probes,

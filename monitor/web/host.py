@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
-from typing import Protocol, TypeVar
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 from monitor.config.settings import Config
 from monitor.editing.editor import Editor
@@ -20,6 +20,9 @@ from monitor.store.tables.outbox import Cursor
 from monitor.text.notes import note
 from monitor.work.cases.marks import Mark
 
+if TYPE_CHECKING:
+    from monitor.daemon.uploads.desk import Uploads
+
 _STUCK_SECONDS = 60.0
 T = TypeVar("T")
 
@@ -30,6 +33,7 @@ class Host(Protocol):
     config: Config
     health: Health
     editor: Editor
+    uploads: "Uploads"
 
     @property
     def cursors(self) -> list[Cursor]:

@@ -45,20 +45,19 @@ class History:
         options: ReadOptions,
         usage: ClockOf,
         stored: dict[str, Said] | None = None,
-        layouts: Mapping[Path, Layout] | None = None,
+        layouts: Mapping[Path, Layout | Detection] | None = None,
         vocabulary: Vocabulary | None = None,
     ) -> None:
         self.options, self.usage, self._stored = options, usage, stored or {}
         given, alone = layouts or {}, len(paths) == 1 and not stored
-        self._detected = [
-            Detection(given[p]) if p in given else detect(p, options, alone) for p in paths
-        ]
+        known = (given.get(path) or detect(path, options, alone) for path in paths)
+        self._detected = [Detection(own) if isinstance(own, Layout) else own for own in known]
         _name_alike([found.layout for found in self._detected if found.summary])
         pairs, units = zip(paths, self._detected, strict=True), Units(vocabulary)
         name_of = vocabulary.name_of if vocabulary else str
         self.tables = [Table(path, at.layout, at.notes, units, name_of) for path, at in pairs]
         for table in self.tables:
-            if table.path in given:
+            if isinstance(given.get(table.path), Layout):
                 check_notation(table)
         units.sole = self.names[0] if len(self.names) == 1 else None
         for asked, fault in self._detected[0].lacking.items():
@@ -92,13 +91,16 @@ class History:
         """Whether some file has a column in this role."""
         return any(table.layout.of(role) for table in self.tables)
 
-    def messages(self) -> Iterator[Reading | Event]:
-        """All of them in order. It logs what was assumed at once, and what looks unlikely last."""
+    def messages(self, also_read: Iterable[str] = ()) -> Iterator[Reading | Event]:
+        """All of them in order. It logs what was assumed at once, and what looks unlikely last.
+
+        Work counts only for assets with readings, here or among those that are `also_read`.
+        """
         one_series = bool(self.options.one_series)
         orders, repeats = once_each([table for table in self.tables if table.layout.work_orders])
         parts = list(starmap(_stored_part, self._stored.items()))
         parts += [self._part(table, orders.get(table, table)) for table in self.tables]
-        merger = Merger(parts, self.usage, one_series)
+        merger = Merger(parts, self.usage, one_series, also_read)
         found = merger.messages()
         if self.has("signal_name") or (self.names and len(merger.parts) > 1):
             found = by_moment(found)

@@ -96,7 +96,9 @@ def number_of(cell: str, amount: Amount, mark: Decimal | None) -> float:
         if amount.currency and not any(size.search(amount.unit) for size in _MULTIPLES.values()):
             return "," if "." in digits else "."
         if mark is None:
-            raise InputError(note("register.two_numbers", cell=cell))
+            raise InputError(
+                note("register.two_numbers", cell=cell, choices={"decimal_comma": [True, False]})
+            )
         return mark
 
     if (found := parse_number(amount.digits, settle)) is None:

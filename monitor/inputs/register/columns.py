@@ -86,7 +86,13 @@ def find_table(
     most = max(keys for keys, _, _ in found)
     sheets = [grid.format.sheet or "" for keys, grid, _ in found if keys == most]
     if len(sheets) > 1:
-        raise located(note("register.which_sheet", sheets=quoted(sheets), first=sheets[0]), path)
+        asked = note(
+            "register.which_sheet",
+            sheets=quoted(sheets),
+            first=sheets[0],
+            choices={"sheet": sheets},
+        )
+        raise located(asked, path)
     _, grid, (line, header) = max(found, key=lambda each: each[0])
     notes += [placed(note("files.took_sheet", sheet=sheets[0]), path)] * (len(found) > 1)
     body = [row for row in grid if row[0] > line]

@@ -117,7 +117,7 @@ function say(output, fault, done) {
   output?.replaceChildren();
   const place = inView(output) ? output : said;
   place.className = fault ? "bad" : done.warning ? "warn" : "good";
-  place.textContent = fault || done.warning || `✓ ${done}`;
+  place.textContent = fault || done.warning || (done && `✓ ${done}`);
   clearTimeout(saidTimer);
   saidTimer = setTimeout(() => said.replaceChildren(), SAID_MS * (fault ? 3 : 1));
 }

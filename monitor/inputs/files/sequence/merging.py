@@ -44,11 +44,13 @@ class Part:
 class Merger:
     """Merges files by time. It reads each through at once, so that a fault shows before any message."""
 
-    def __init__(self, parts: list[Part], usage: ClockOf, one_series: bool) -> None:
+    def __init__(
+        self, parts: list[Part], usage: ClockOf, one_series: bool, also_read: Iterable[str] = ()
+    ) -> None:
         self.usage, self.one_series = usage, one_series
         self.notes: list[Note] = []
         self.parts = [part for part in parts if not part.is_log]
-        self._read: set[str] = set()
+        self._read = set(also_read)
         self._unread: set[str] = set()
         self._calendar = True
         self._sorted = self._survey()
@@ -121,7 +123,11 @@ class Merger:
                 events = [m for m in oldest_first(rows) if isinstance(m, Event)]
                 name = self._known_as(asset)
                 padded += [note("files.taken_for", name=asset, known=name)] * (name != asset)
-                owners = [name] if name in self._read or not self.parts else self._points[name]
+                owners = (
+                    [name]
+                    if name in self._read or not (self.parts or self._read)
+                    else self._points[name]
+                )
                 for owner in owners:
                     own[owner] += [_shared(event, owner, len(owners)) for event in events]
                 if not owners:

@@ -1,0 +1,1 @@
+"""Reads uploaded files into a preview, and into the parts that the daemon takes in."""
