@@ -76,6 +76,7 @@ bench: .venv/developing .peers/installed .peers/waves/installed
 	$(BIN)/python -m benchmarks.waves --peer .peers/waves/bin/python
 	$(BIN)/python -m benchmarks.waveform_daemon
 	$(BIN)/python -m benchmarks.pages
+	$(BIN)/python -m benchmarks.uploads
 	$(BIN)/python -m benchmarks.record
 	$(BIN)/python -m benchmarks.cluster
 	$(BIN)/python -m benchmarks.years

@@ -32,7 +32,7 @@ def name_for(config: Config, section: str, typed: str) -> str:
             raise InputError(note("settings.no_name"))
         name = to_name(typed.strip(), "name")
         return config.assets.name_of(name) if section == "assets" else name
-    names = (str(note(f"settings.unnamed_{section}", number=number)) for number in count(1))
+    names = (str(note("settings.unnamed", number=number)) for number in count(1))
     return next(name for name in names if (section, name) not in config.layers.stored)
 
 

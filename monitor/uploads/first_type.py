@@ -1,7 +1,7 @@
 """The keys that a plant's only type takes from its first readings."""
 
-from collections.abc import Iterable
 from collections import defaultdict
+from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
 from statistics import median

@@ -4,10 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from monitor.config.layers import Edit, Layers
 from monitor.store.tables.uploads import Choices, Kind
+
+if TYPE_CHECKING:
+    from monitor.editing.review import AdviceChange
 
 MOST_BYTES, MOST_FILES, MOST_MESSAGES = 200_000_000, 500, 3_000_000
 # In an upload's folder: the files as they came, their messages, and the waveforms to be kept.
@@ -105,6 +108,8 @@ class Preview:
     edits: list[Edit] = field(default_factory=list)
     # Of the registers' rows: how many are new, changed and the same.
     rows: tuple[int, int, int] | None = None
+    # How many assets its settings bear on, how many of those were tried, and whose advice changes.
+    advice: "tuple[int, int, list[AdviceChange]] | None" = None
     tally: Tally | None = None
 
 

@@ -10,6 +10,7 @@ from typing import IO
 
 from monitor.config.layers import Edit, Table
 from monitor.config.stored import composed
+from monitor.editing.review import review
 from monitor.errors import InputError
 from monitor.fleet.messages import Event, Reading
 from monitor.inputs.files.detection.detect import Detection
@@ -22,8 +23,9 @@ from monitor.inputs.waveforms.folders import Folders, WaveformOptions
 from monitor.journal.delivery import pack
 from monitor.journal.parts import Messages, by_asset, in_parts
 from monitor.store import database
+from monitor.store.models import in_force
 from monitor.store.reader import Reader
-from monitor.store.tables import uploads
+from monitor.store.tables import refits, uploads
 from monitor.store.tables.uploads import Choices
 from monitor.text.notes import Note, note
 from monitor.uploads import first_type, registers, tables
@@ -36,6 +38,7 @@ from monitor.uploads.preview import (
     FileView,
     Job,
     Preview,
+    Remark,
     framed,
 )
 from monitor.uploads.questions import remark_of, within
@@ -43,6 +46,7 @@ from monitor.uploads.sorting import Sorter
 
 # Fewer than an import's, so that the steps stay short for the live messages between them.
 _MESSAGES_A_PART, _REPORT_EVERY = 1000, 20_000
+_PLACED = ("values.in_file", "values.at_line")
 Report = Callable[[Note], None]
 
 
@@ -70,7 +74,8 @@ class _Reading:
         try:
             yield
         except InputError as error:
-            (view or self._about(error.args[0])).question = remark_of(error, self._job.folder)
+            about = view or self._about(error.args[0])
+            about.question = self._worded(error.args[0], about)
 
     @contextmanager
     def remarks_heard(self) -> Iterator[None]:
@@ -91,9 +96,16 @@ class _Reading:
 
     def _remark(self, said: Note | str) -> None:
         about = self._about(said)
-        if about is not self.preview and isinstance(said, Note) and said.code == "values.in_file":
-            said = said.figures["fault"]
-        about.remarks.append(remark_of(said, self._job.folder))
+        about.remarks.append(self._worded(said, about))
+
+    def _worded(self, said: Note | str, about: FileView | Preview) -> Remark:
+        """Under a file's heading, its name need not be said again."""
+        if about is not self.preview and isinstance(said, Note) and said.code in _PLACED:
+            line, said = said.figures.get("line"), said.figures["fault"]
+            said = note("upload.at_line", line=line, fault=said) if line else said
+        text, buttons = remark_of(said, self._job.folder)
+        is_name = isinstance(about, FileView) and text.startswith(about.name)
+        return Remark(text if is_name else text[:1].upper() + text[1:], buttons)
 
     def _about(self, said: object) -> FileView | Preview:
         names = [
@@ -136,6 +148,7 @@ class _Reading:
         kind = next(iter(self._config.types.values()))
         if self._is_first and kind.clock == "calendar":
             self._shape(first_type.pace_keys(pasts.values(), kind.unit))
+        self._review()
         self._sort(pasts)
 
     def _recognise(self, view: FileView, choices: Choices | None) -> None:
@@ -171,7 +184,7 @@ class _Reading:
                 read.append(contents := registers.contents_of(self._path(view), view, self._config))
                 skipped = note("register.skipped", lines=some(map(str, contents.skipped), 20))
                 for said in [*contents.warnings, *[skipped] * bool(contents.skipped)]:
-                    view.remarks.append(remark_of(said, self._job.folder))
+                    view.remarks.append(self._worded(said, view))
         if read and not self._is_stuck:
             edits, self.preview.rows = registers.edits_of(read, self._job.layers)
             self._edit(self.preview.edits + edits)
@@ -224,6 +237,17 @@ class _Reading:
             if count > MOST_MESSAGES:
                 raise InputError(note("upload.too_many_rows", most=MOST_MESSAGES))
             yield self._config.assets.by_own_name(message)
+
+    def _review(self) -> None:
+        """What its settings alone would do to the advice."""
+        if self.preview.edits and self._read:
+            self._report(note("upload.reviewing"))
+            old = composed(self._job.layers)
+            old = in_force(old, refits.ledgers(self._reader.sql, old.assets, cluster=False))
+            found = review(self._reader, old, self._config)
+            self.preview.advice = found.affected, found.checked, found.changes
+            for said in found.warnings:
+                self._remark(said)
 
     def _sort(self, pasts: dict[str, Messages]) -> None:
         sorter, total = Sorter(self._config.assets, self._reader), len(pasts)

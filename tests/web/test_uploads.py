@@ -96,6 +96,7 @@ def test_each_doubt_is_a_question_and_its_answers_hold_for_the_next_file(works):
 @pytest.mark.usefixtures("quick_hashes")
 def test_a_register_is_an_admins_and_its_undo_spares_later_changes(works):
     plant = works()
+    plant.wear("a", left=60)
     staff(plant)
     admin, technician = Admin(plant), Admin(plant)
     admin.sign_in("admin"), technician.sign_in("technician")
@@ -107,6 +108,7 @@ def test_a_register_is_an_admins_and_its_undo_spares_later_changes(works):
     roles = {"Tag": "asset", "Type": "label", "Job": "replacement"}
     said = technician.order_upload(page, {"action": "choose", "file": "assets.csv", "roles": roles})
     assert "2 new assets, 1 changed" in said and "only an admin" in said
+    assert "1 asset is decided on again" in said
     assert technician.post(page, json=admin.button(page, "Take it in")).status_code == 400
 
     admin.press(page, "Take it in")

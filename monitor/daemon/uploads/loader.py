@@ -6,10 +6,12 @@ import queue
 import shutil
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Protocol, TypeVar
 
@@ -31,6 +33,8 @@ log = logging.getLogger("monitor")
 
 T = TypeVar("T")
 _RETRY_SECONDS, _LOOK_SECONDS, _MOST_REMARKS = 1.0, 0.02, 5
+# A part is in hand until its assets are rebuilt, and the engine is quick only with many at once.
+_PARTS_A_STEP, _IN_HAND = 4, 100
 
 
 class Host(Writer, Protocol):
@@ -122,19 +126,30 @@ class Loader:
             folder_of(self._path, upload.id) / PARTS,
             bool(self._host.config.cluster),
         )
-        for place, part in enumerate(_parts_in(parts), 1):
-            if place > upload.done:
+        unsent, in_hand = islice(_parts_in(parts), upload.done, None), deque[Future[Outcome]]()
+        while upload.state == "taking":
+            for part in (some := list(islice(unsent, _PARTS_A_STEP * (len(in_hand) < _IN_HAND)))):
                 part.arrived, part.upload = time.time_ns() // 1000, 0 if is_cluster else upload.id
-                outcome = self._awaited(self._host.submit(part))
-                upload = self._change(upload, partial(_count, outcome, place))
-                if upload.state != "taking":
-                    return
+                in_hand.append(self._host.submit(part))
+            if not in_hand:
+                break
+            if not some:
+                self._awaited(in_hand[0])
+            outcomes = []
+            while in_hand and in_hand[0].done():
+                outcomes.append(in_hand.popleft().result())
+            # This runs after the next step, and so leaves each step room for live messages.
+            upload = self._change(upload, partial(_count, outcomes))
+        for answer in in_hand:
+            self._awaited(answer)
+        if upload.state != "taking":
+            return
         self._keep_waveforms(parts.with_name(RECORDS))
         with reading(self._path) as reader:
             added = upload.new if is_cluster else uploads.rows_added(reader.sql, upload.id)
 
         def finish(own: Upload) -> None:
-            # The part that a kill cut short came again, and then counted as known.
+            # The parts that were in hand at a kill came again, and then counted as known.
             own.new, own.known = added, max(own.known + own.new - added, 0)
             own.remarks += [str(note("upload.cut_short"))] * (own.done < own.parts)
             own.state = "taken" if own.state == "taking" else own.state
@@ -201,10 +216,9 @@ def _parts_in(path: Path) -> Iterator[Delivery]:
         yield from map(unpack, frames_in(path))
 
 
-def _count(outcome: Outcome, place: int, upload: Upload) -> None:
-    upload.done, upload.new = place, upload.new + outcome.accepted
-    upload.known, upload.left_out = (
-        upload.known + outcome.duplicates,
-        upload.left_out + len(outcome.errors),
-    )
-    upload.remarks = list(dict.fromkeys(upload.remarks + outcome.errors))[:_MOST_REMARKS]
+def _count(outcomes: list[Outcome], upload: Upload) -> None:
+    for outcome in outcomes:
+        upload.done, upload.new = upload.done + 1, upload.new + outcome.accepted
+        upload.known += outcome.duplicates
+        upload.left_out += len(outcome.errors)
+        upload.remarks = list(dict.fromkeys(upload.remarks + outcome.errors))[:_MOST_REMARKS]
