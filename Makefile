@@ -78,5 +78,6 @@ bench: .venv/developing .peers/installed .peers/waves/installed
 	$(BIN)/python -m benchmarks.pages
 	$(BIN)/python -m benchmarks.uploads
 	$(BIN)/python -m benchmarks.record
+	$(BIN)/python -m benchmarks.budget
 	$(BIN)/python -m benchmarks.cluster
 	$(BIN)/python -m benchmarks.years

@@ -103,7 +103,7 @@ def _describe(config: Config) -> None:
         print(f"notify    {receiver.service} ({', '.join(settings.assets)}): {', '.join(told)}")
     for feed in config.feeds:
         _print_part("feed", _feed(feed))
-    if config.register:
+    if config.register and config.register.path:
         _print_part("register", _register(config, config.register))
     for name in config.types:
         _print_part("type", _type(config.assets, name))

@@ -20,8 +20,8 @@ app = typer.Typer(
 )
 # In the order of the help. Each is the function of that name, in the file of that name.
 _COMMANDS = (
-    "demo run check read analyse fit refit replay backtest plan simulate status event case import_ "
-    "backup export rename resend user schema cluster"
+    "demo run check read analyse fit refit replay backtest plan budget simulate status event case "
+    "import_ backup export rename resend user schema cluster"
 )
 for name in _COMMANDS.split():
     module = import_module("monitor.cli.demo.command" if name == "demo" else f"monitor.cli.{name}")

@@ -49,15 +49,16 @@ def check_writable(source: Path | None, *targets: Path | None) -> None:
             raise InputError(note("commands.is_input", path=str(target)))
 
 
-def write(path: Path, text: str) -> None:
+def write(path: Path, text: str | bytes) -> None:
     """Writes a file whole or not at all, as a daemon may be about to read it."""
+    content = text.encode() if isinstance(text, str) else text
     path.parent.mkdir(parents=True, exist_ok=True)
     if path.exists() and not path.is_file():
-        path.write_text(text, encoding="utf-8")
+        path.write_bytes(content)
         return
     draft = path.with_name(f".{path.name}.new")
     draft.touch(path.stat().st_mode if path.exists() else 0o666)
-    draft.write_text(text, encoding="utf-8")
+    draft.write_bytes(content)
     draft.replace(path)
     remark([f"Wrote {path}."])
 

@@ -13,6 +13,7 @@ from monitor.config.sections.feeds import Feed
 from monitor.config.sections.influx import Influx
 from monitor.config.sections.mqtt import HomeAssistant, Mqtt
 from monitor.config.sections.notify import Notify
+from monitor.config.sections.parts import Part, part_warnings
 from monitor.config.sections.register import Register
 from monitor.config.sections.site import Site
 from monitor.config.sections.stops import Stops, stop_warnings
@@ -20,7 +21,7 @@ from monitor.config.sections.store import Storage
 from monitor.config.sections.web import Web
 from monitor.fleet import type_checks
 from monitor.fleet.asset_type import AssetType
-from monitor.fleet.register import Assets, Row
+from monitor.fleet.register import Assets, Row, Supply
 from monitor.inputs.payloads.source import Source
 from monitor.inputs.waveforms.source import WaveformSource
 from monitor.text.notes import Note, note
@@ -49,8 +50,10 @@ class Config(Spec):
     stops: Stops = ()
     feeds: tuple[Feed, ...] = ()
     register: Register | None = None
+    parts: dict[str, Part] = Field(default_factory=dict)
     types: Annotated[dict[str, AssetType], Field(min_length=1)]
     _layers: Layers = PrivateAttr(default_factory=Layers)
+    _lacking: frozenset[str] | None = PrivateAttr(None)
     _rows: list[Row] = PrivateAttr(default_factory=list)
 
     @property
@@ -61,7 +64,21 @@ class Config(Spec):
     @cached_property
     def assets(self) -> Assets:
         """What holds for each asset, by its type and its row."""
-        return Assets(self.types, self._rows)
+        lacking = self.lacking
+        supply = {name: Supply(own.lead_time, name in lacking) for name, own in self.parts.items()}
+        return Assets(self.types, self._rows, supply)
+
+    @property
+    def lacking(self) -> frozenset[str]:
+        """The parts of which none is in stock: as it is stated, until a daemon knows better."""
+        stated = (name for name, part in self.parts.items() if not part.stock)
+        return frozenset(stated) if self._lacking is None else self._lacking
+
+    def without(self, parts: frozenset[str]) -> Self:
+        """A copy in which just these parts are lacking."""
+        copy = self.model_copy()
+        copy._lacking = parts
+        return copy
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy, which works out its `assets` afresh."""
@@ -89,7 +106,9 @@ class Config(Spec):
         layers = self._layers = (info.context or {}).get("layers", self._layers)
         if self.register:
             self.register.read(self.types)
-        if self.register or any(section == "assets" for section, _ in layers.stored):
+            self.parts.update(self.register.read_parts(self.parts))
+        has_rows = self.register and self.register.path
+        if has_rows or any(section == "assets" for section, _ in layers.stored):
             written = self.register.contents.rows if self.register else ()
             self._rows = rows_of(written, layers.usable("assets"))
             _ = self.assets
@@ -116,6 +135,7 @@ class Config(Spec):
         found = [*self._type_warnings(), *self.mqtt.warnings(), *self.web.warnings(self.site.url)]
         found += self.register.contents.warnings if self.register else ()
         found += [*self._source_warnings(), *stop_warnings(self.stops, self.assets)]
+        found += part_warnings(self.parts, self.assets)
         for place, receiver in enumerate(self.notify, 1):
             faults = receiver.unknown_labels(self.assets)
             found += [note("config.at_key", key=f"notify[{place}]", fault=each) for each in faults]

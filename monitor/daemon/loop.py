@@ -16,6 +16,7 @@ from monitor.config.settings import Config
 from monitor.config.stored import composed_leniently
 from monitor.daemon import names, systemd
 from monitor.daemon.broker import Broker
+from monitor.daemon.budgets import BudgetKeeper
 from monitor.daemon.clock import SteadyClock
 from monitor.daemon.commands import T, WriterCommands
 from monitor.daemon.importing import Importer
@@ -49,6 +50,7 @@ from monitor.store.tables.outbox import Cursor
 from monitor.text.notes import note
 from monitor.timetable import Timetable
 from monitor.web.server import WebServer
+from monitor.work.budget.stock import Booking, Stock
 from monitor.work.cases.marks import Mark
 
 log = logging.getLogger("monitor")
@@ -114,6 +116,16 @@ class Daemon:
         """Stores what people have said of cases."""
         return self._commands.ask(lambda: self.decider.mark(marks))
 
+    def book(self, part: str, booking: Booking) -> Future[Stock]:
+        """Stores an order, a delivery or a count of a spare part."""
+
+        def booked() -> Stock:
+            stock = self.budgets.book(part, booking)
+            self._follow_stock()
+            return stock
+
+        return self._commands.ask(booked)
+
     def rename(self, old: str, new: str) -> Future[Renamed]:
         """Gives an asset another name, or merges two."""
 
@@ -176,7 +188,9 @@ class Daemon:
         timetable = self._timetable = Timetable()
         stack.callback(timetable.stop)
         self._models = ModelKeeper(config, store, self._use)
-        config = self.config = config.model_copy(update={"types": self._models.load(config.assets)})
+        self.budgets = BudgetKeeper(store, lambda: self.config, self.call)
+        config = config.model_copy(update={"types": self._models.load(config.assets)})
+        config = self.config = self.budgets.stocked(config)
         self.refits = Refitter(self._models, store.path, health, self.call, timetable)
         stack.callback(self.refits.stop)
         self._analyst = Analyst(config, health, wake)
@@ -279,6 +293,12 @@ class Daemon:
                 self.store.use_idle_time()
             self._broker.remember()
         self._feeds.tick()
+        self._follow_stock()
+        self.budgets.review()
+
+    def _follow_stock(self) -> None:
+        if self.budgets.has_news():
+            self._use(self.config.types)
 
     def _reconfigure(self) -> None:
         if self._reload is None:
@@ -347,7 +367,9 @@ class Daemon:
         self.health.forget("broker")
 
     def _use(self, types: Types, base: Config | None = None) -> None:
-        self.config = (base or self.config).model_copy(update={"types": types})
+        self.config = self.budgets.stocked(
+            (base or self.config).model_copy(update={"types": types})
+        )
         for part in (self._analyst, self._broker, self.decider, self._scorekeeper):
             part.configure(self.config)
 

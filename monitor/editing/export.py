@@ -4,7 +4,7 @@ import csv
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -26,6 +26,7 @@ from monitor.inputs.values.cells import as_text
 from monitor.inputs.values.words import plain
 from monitor.reports.report import as_toml
 from monitor.store import history
+from monitor.store.history import in_present_format
 from monitor.store.reader import Reader
 from monitor.text.notes import Note, note
 
@@ -62,9 +63,10 @@ def _toml(config: Config, columns: dict[str, str], secrets: list[str]) -> str:
     # With no token, the page may not be open to others.
     if not is_loopback(host_and_port(config.web.listen)[0]):
         del table["web"]["listen"]
-    if config.register or config.assets.rows:
+    if config.assets.rows or (config.register and config.register.path):
         table["register"] = {"path": _REGISTER, "decimal_comma": False}
         table["register"] |= {"columns": columns} if columns else {}
+    table["parts"] = _parts(config)
     receivers = table.pop("notify", [])
     table["notify"] = [keys for keys in receivers if "url_file" in keys]
     text = as_toml({section: keys for section, keys in table.items() if keys})
@@ -72,6 +74,18 @@ def _toml(config: Config, columns: dict[str, str], secrets: list[str]) -> str:
         lines = [f"{key} = {_inline(value)}" for key, value in keys.items()]
         text += "".join(f"\n# {line}" for line in ("[[notify]]", 'url = ""', *lines)) + "\n"
     return f"# {note('settings.export_heading')}\n{text}"
+
+
+def _parts(config: Config) -> Table:
+    """With the stock as it is now."""
+    parts = {name: part.model_dump(exclude_defaults=True) for name, part in config.parts.items()}
+    if parts and config.store.path.exists():
+        with ExitStack() as stack:
+            for name, own in (
+                Reader(in_present_format(config.store.path, stack)).stocks(config).items()
+            ):
+                parts[name] |= {"stock": own.stock, "on_order": own.on_order}
+    return parts
 
 
 def _inline(value: Any) -> str:

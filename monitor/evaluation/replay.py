@@ -26,10 +26,13 @@ def clock_of(types: Mapping[str, AssetType]) -> ClockOf:
 
 
 def replay(
-    messages: Iterable[Message], types: Mapping[str, AssetType], currency: str = ""
+    messages: Iterable[Message],
+    types: Mapping[str, AssetType],
+    currency: str = "",
+    states: dict[str, Any] | None = None,
 ) -> Iterator[Decision]:
-    """The decisions on messages that are in order, a batch at a time."""
+    """The decisions on messages that are in order, a batch at a time. `states` is kept up to date."""
     engine, remaining = Engine(types, arranged=True, currency=currency), iter(messages)
-    states: dict[str, Any] = {}
+    states = {} if states is None else states
     while batch := list(islice(remaining, _BATCH)):
         yield from engine.process(batch, states)

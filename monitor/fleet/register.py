@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from fnmatch import translate
 from functools import reduce
+from math import inf
 from typing import Any, NamedTuple, TypeVar
 from unicodedata import normalize
 
@@ -21,6 +22,7 @@ from monitor.fleet.messages import Message
 from monitor.fleet.signal import BARE, HEALTH_KEYS
 from monitor.policy.costs import Costs
 from monitor.text.notes import Note, note
+from monitor.units import DAY, SECONDS
 from monitor.vibration.bearings import MeasuringPoint
 
 # The keys that a row may set for a signal.
@@ -60,13 +62,33 @@ class Contents(NamedTuple):
     skipped: tuple[int, ...] = ()
 
 
+class Supply(NamedTuple):
+    """The days in which a spare part is delivered, and whether none is in stock."""
+
+    days: float
+    lacking: bool
+
+    def lead_time(self, own: float, kind: AssetType) -> float:
+        """For an asset that has `own`. One that is as long as the delivery is taken to include it."""
+        delivery = self.days * DAY / SECONDS.get(kind.unit, inf)
+        if self.lacking:
+            return max(own, delivery)
+        return own - delivery if own >= delivery else own
+
+
 class Assets(Mapping[str, AssetType]):
     """Answers what holds for an asset. As a mapping, it is the types by their names.
 
     Raises InputError if a row cannot be used.
     """
 
-    def __init__(self, types: Mapping[str, AssetType], rows: Iterable[Row] = ()) -> None:
+    def __init__(
+        self,
+        types: Mapping[str, AssetType],
+        rows: Iterable[Row] = (),
+        supply: Mapping[str, Supply] | None = None,
+    ) -> None:
+        self._supply = supply or {}
         self._types, self.rows = dict(types), {row.asset: row for row in rows}
         self._globs = [
             (name, re.compile("|".join(map(translate, kind.assets))))
@@ -161,7 +183,7 @@ class Assets(Mapping[str, AssetType]):
         if own := self._own.get(asset):
             return own[1].costs
         with suppress(InputError):
-            return self._types[self.type_of(asset)].costs
+            return self.usual[self.type_of(asset)].costs
         return Costs()
 
     def measuring_point(self, asset: str, point: str) -> MeasuringPoint:
@@ -183,7 +205,7 @@ class Assets(Mapping[str, AssetType]):
         row = self.rows.get(asset)
         keys = with_limits(self._types[self.type_of(asset)], row, state)
         if row is None:
-            return keys
+            return keys.model_copy(update={"costs": self.costs_of(asset)}) if self._supply else keys
         own = {"inspect_every": row.inspect_every, "part": row.part, "costs": self.costs_of(asset)}
         return keys.model_copy(update={key: value for key, value in own.items() if value})
 
@@ -201,7 +223,7 @@ class Assets(Mapping[str, AssetType]):
 
     def _of_row(self, row: Row, name: str, state: AssetState | None) -> Asset:
         kind = self._types[name]
-        costs = with_prices(kind.costs, row)
+        costs = self._supplied(with_prices(kind.costs, row), row.part or kind.part, kind)
         every = row.inspect_every or kind.interval
         read = (state.points, state.thresholds) if state else None
         key = name, repr((row.limits, row.signals)), costs.known, every is None, read
@@ -214,6 +236,12 @@ class Assets(Mapping[str, AssetType]):
         for gap in type_checks.gaps(kind, costs, every):
             raise ValueError(gap)
         return replace(alike, costs=costs, inspect_every=every)
+
+    def _supplied(self, costs: Costs, part: str | None, kind: AssetType) -> Costs:
+        """With the lead time that the part's stock makes."""
+        supply = self._supply.get(part or "")
+        lead = supply.lead_time(costs.lead_time, kind) if supply else costs.lead_time
+        return costs if lead == costs.lead_time else costs.model_copy(update={"lead_time": lead})
 
     def _keep(self, key: Hashable, name: str, keys: AssetType) -> Asset:
         if len(self._made) > _REMEMBERED:
@@ -238,7 +266,8 @@ class Assets(Mapping[str, AssetType]):
             # Its tables are laid out around the limits of the type, or else around its own.
             usual = self._shapes.get(key) is self.usual[name].shape and keys.wear.lone
             key = key if usual else (key, layout)
-        return replace(asset, shape=self._shapes.setdefault(key, asset.shape))
+        costs = self._supplied(keys.costs, keys.part, keys)
+        return replace(asset, shape=self._shapes.setdefault(key, asset.shape), costs=costs)
 
 
 def of_one_type(name: str, kind: AssetType, rows: Iterable[Row]) -> Assets:

@@ -77,15 +77,23 @@ class Catalogue:
             for name, t in types.items()
         }
         self._own = {asset: self._with_row(row) for asset, row in self.assets.rows.items()}
+        for name, kind in types.items():
+            supplied = _supplied(self.assets.usual[name].costs, kind.costs.lead_time)
+            self._makes[name] = self._marked(name, [], supplied)
         globs = [(self._makes[name][:2], t.assets) for name, t in types.items()]
         # Changes whenever any asset's state may have become outdated.
         self.edition = hashlib.sha256(repr([*globs, *self._own.items()]).encode()).digest()
 
     def _with_row(self, row: Row) -> Make:
         name = self.type_of(row.asset)
-        usual, costs = self._makes[name], {k: v for k, v in row.costs.items() if k not in STOP_KEYS}
+        costs = {k: v for k, v in row.costs.items() if k not in STOP_KEYS}
+        written = costs.get("lead_time", self.assets[name].costs.lead_time)
         shaping = [sorted(row.limits.items()), list(row.signals.items()), row.inspect_every]
-        deciding = [*shaping, sorted(costs.items())]
+        supplied = _supplied(self.assets.costs_of(row.asset), written)
+        return self._marked(name, shaping, [*shaping, sorted(costs.items()), *supplied])
+
+    def _marked(self, name: str, shaping: list[Any], deciding: list[Any]) -> Make:
+        usual = self._makes[name]
         shaping = deciding if self.assets[name].is_paced_by_decisions else shaping
         return Make(
             _marked(usual.fingerprint, deciding),
@@ -127,6 +135,11 @@ class Catalogue:
         elif record.active:
             cause = Cause.CHANGE if retyped else Cause.LOST_STATE
             record.revise(Revision(BEGINNING, cause, live=False, open=False))
+
+
+def _supplied(costs: Costs, written: float) -> list[Any]:
+    """Marks a lead time that a part's stock has changed."""
+    return [("supplied", costs.lead_time)] * (costs.lead_time != written)
 
 
 def _marked(usual: str, own: list[Any]) -> str:

@@ -40,6 +40,7 @@ class Chart:
     y_range: Point | None = None
     x_label: Callable[[float], str] | None = None
     note: str = ""
+    x_ticks: list[float] | None = None
     _layers: list[tuple[Form, str, list[Point]]] = field(default_factory=list)
     _legend: dict[str, str] = field(default_factory=dict)
     _rules: list[tuple[int, float, str]] = field(default_factory=list)
@@ -102,6 +103,7 @@ class Chart:
         if not self._layers:
             return Markup("")
         x_range, x_ticks = self._axis(0, self.x_range)
+        x_ticks = self.x_ticks or x_ticks
         y_range, y_ticks = self._axis(1, self.y_range)
         labels = _CHARACTER * max((len(_tick(value)) for value in y_ticks), default=0)
         width = _RIGHT - labels - (38 if self.y_name else 8)

@@ -31,7 +31,9 @@ def stored_history(path: Path, usage: ClockOf, with_suspect: bool) -> Iterator[R
     query, left_out = f"SELECT {ROW} FROM journal WHERE {_COUNTS} ORDER BY asset", 0
     with ExitStack() as stack:
         stack.enter_context(database.errors_named(path))
-        for asset, found in groupby(_open(path, stack).execute(query), key=lambda row: row[0]):
+        for asset, found in groupby(
+            in_present_format(path, stack).execute(query), key=lambda row: row[0]
+        ):
             messages, suspect = _messages(found, usage(asset), with_suspect)
             left_out += suspect
             yield from messages
@@ -79,7 +81,7 @@ def snapshot(path: Path) -> Iterator[sqlite3.Connection]:
     """A store of any format, as it stands at one moment."""
     with ExitStack() as stack:
         stack.enter_context(database.errors_named(path))
-        sql = _open(path, stack)
+        sql = in_present_format(path, stack)
         sql.execute("BEGIN")
         yield sql
 
@@ -132,7 +134,7 @@ def _messages(
     return messages, sum(map(len, wrong.values()))
 
 
-def _open(path: Path, stack: ExitStack) -> sqlite3.Connection:
+def in_present_format(path: Path, stack: ExitStack) -> sqlite3.Connection:
     """A store of an older format is left as it is, and read through a temporary copy."""
     sql = stack.enter_context(closing(database.open_to_read(path)))
     if database.format_of(sql) == database.FORMAT:

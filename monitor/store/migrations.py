@@ -272,6 +272,9 @@ _TABLES_OF_FORMAT_3 = (
     "CREATE TABLE sessions (digest TEXT PRIMARY KEY, person TEXT NOT NULL, began REAL NOT NULL)",
     "CREATE INDEX overview_by_review ON overview (review) WHERE review IS NOT NULL",
     "CREATE INDEX journal_retirements ON journal (asset) WHERE kind = 'retire'",
+    "CREATE TABLE stock_moves (id INTEGER PRIMARY KEY, body BLOB NOT NULL)",
+    "CREATE TABLE budgets (month TEXT PRIMARY KEY, body BLOB NOT NULL)",
+    "CREATE INDEX journal_failures ON journal (time) WHERE kind = 'failure'",
     "CREATE INDEX journal_work ON journal (time) WHERE kind IN ('pm', 'replacement')",
 )
 

@@ -10,16 +10,18 @@ from itertools import islice
 from pathlib import Path
 from typing import Literal, TypedDict
 
+from monitor.config.settings import Config
 from monitor.fleet.decision import Action, Decision, Health
 from monitor.fleet.messages import Event
 from monitor.fleet.register import Assets
 from monitor.journal.record import Record
 from monitor.journal.rows import JournalRow
 from monitor.store import database
-from monitor.store.tables import listing, outbox
+from monitor.store.tables import listing, outbox, stock
 from monitor.store.tables.cases import Cases
 from monitor.store.tables.codec import IS_ENTRY, RECORD, ROW, row_of, unseal
 from monitor.store.tables.packing import Packer
+from monitor.work.budget.stock import Shelf, Stock
 from monitor.work.present import present
 
 log = logging.getLogger("monitor")
@@ -104,6 +106,18 @@ class Reader:
     def names(self, wanted: listing.Wanted) -> list[str]:
         """The names of all that match, the most urgent first."""
         return [place.asset for place in listing.ranked(self.sql, wanted)[1]]
+
+    def types_of_assets(self) -> dict[str, str]:
+        """Of all in the fleet."""
+        return dict(self.sql.execute("SELECT asset, type FROM overview"))
+
+    def stocks(self, config: Config) -> dict[str, Stock]:
+        """Of each spare part, as it is now."""
+        return stock.stocks(self.sql, config, datetime.now(UTC))
+
+    def shelf(self, config: Config) -> Shelf:
+        """Knows which replacements lack their part."""
+        return Shelf(self.stocks(config), self.cases.live() if config.parts else (), config.assets)
 
     def work_between(self, start: float, end: float) -> list[tuple[str, Event]]:
         """The PMs and replacements between those Unix times, each with its type, the retired too."""

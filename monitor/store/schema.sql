@@ -15,6 +15,7 @@ CREATE INDEX journal_by_time ON journal (asset, raw, time);
 CREATE INDEX journal_by_ident ON journal (asset, ident) WHERE ident IS NOT NULL;
 CREATE INDEX journal_by_dated ON journal (asset, dated) WHERE dated IS NOT NULL;
 CREATE INDEX journal_retirements ON journal (asset) WHERE kind = 'retire';
+CREATE INDEX journal_failures ON journal (time) WHERE kind = 'failure';
 CREATE INDEX journal_work ON journal (time) WHERE kind IN ('pm', 'replacement');
 
 -- The journal's rows by their meter, up to the id in the memo `meters`.
@@ -116,6 +117,10 @@ CREATE TABLE uploaded (
     since INTEGER NOT NULL, until INTEGER NOT NULL
 );
 CREATE INDEX uploaded_by_upload ON uploaded (upload);
+
+-- Each count, order and delivery of a spare part, and the first budget of each month.
+CREATE TABLE stock_moves (id INTEGER PRIMARY KEY, body BLOB NOT NULL);
+CREATE TABLE budgets (month TEXT PRIMARY KEY, body BLOB NOT NULL);
 
 -- What has yet to be sent. A row holds a run of entries, and its id numbers the last of them.
 CREATE TABLE outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, body BLOB NOT NULL);

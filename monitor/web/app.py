@@ -16,6 +16,7 @@ from monitor.web.host import Host
 from monitor.web.logins import Authenticator
 from monitor.web.routes import (
     api,
+    budget,
     cases,
     models,
     names,
@@ -33,7 +34,7 @@ from monitor.web.routes import (
 )
 
 _LISTS = (
-    *("/", "/round", "/round/codes", "/work", "/stops", "/retired"),
+    *("/", "/round", "/round/codes", "/work", "/budget", "/stops", "/retired"),
     *("/setup", "/upload", "/settings/assets", "/settings/changes"),
 )
 
@@ -68,6 +69,7 @@ def create_app(host: Host, key: str = "") -> FastAPI:
     # The outlook comes before the assets, whose names may hold a slash.
     for part in (
         models,
+        budget,
         cases,
         names,
         outlook,

@@ -4,6 +4,7 @@ import hashlib
 import time
 from collections.abc import Callable
 from datetime import date
+from functools import cache
 from typing import Any
 from urllib.parse import urlencode
 
@@ -15,6 +16,7 @@ from markupsafe import Markup
 from monitor.fleet.messages import from_micros
 from monitor.reports.figures import number
 from monitor.store.reader import Reader
+from monitor.store.tables import stock
 from monitor.text.figures import percent, span, units
 from monitor.text.notes import sentences
 from monitor.text.today import OVERDUE, Today, page_of
@@ -105,6 +107,7 @@ class Drawing:
             "setting_up": self.host.editor.is_setting_up,
             "template": name,
             "today": Today(config.site),
+            "shelf": cache(lambda: reader.shelf(config)),
         }
         return HTMLResponse(self.templates.get_template(name).render(always | shown), status)
 
@@ -115,7 +118,7 @@ class Drawing:
 
     def version(self, reader: Reader) -> str:
         """A text that differs whenever a page may have changed."""
-        news = reader.end_of("outbox") + reader.end_of("decisions")
+        news = reader.end_of("outbox") + reader.end_of("decisions") + stock.version(reader.sql)[0]
         troubles = sum(map(bool, faults(self.host).values()))
         waiting = len(self.host.refits.proposals())
         # The minute is in it, so that "in 3 h" keeps up.

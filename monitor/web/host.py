@@ -18,6 +18,8 @@ from monitor.store.renaming import Renamed
 from monitor.store.store import Store
 from monitor.store.tables.outbox import Cursor
 from monitor.text.notes import note
+from monitor.work.budget.result import Budget, Span
+from monitor.work.budget.stock import Booking, Stock
 from monitor.work.cases.marks import Mark
 
 if TYPE_CHECKING:
@@ -25,6 +27,13 @@ if TYPE_CHECKING:
 
 _STUCK_SECONDS = 60.0
 T = TypeVar("T")
+
+
+class Budgets(Protocol):
+    """Whoever works out the budgets."""
+
+    def budget(self, span: Span) -> Budget:
+        """It may take seconds, on the thread that asks."""
 
 
 class Host(Protocol):
@@ -46,6 +55,13 @@ class Host(Protocol):
     @property
     def refits(self) -> Refits:
         """The models, and their refits."""
+
+    @property
+    def budgets(self) -> Budgets:
+        """The year ahead."""
+
+    def book(self, part: str, booking: Booking) -> Future[Stock]:
+        """Stores an order, a delivery or a count of a spare part."""
 
     def submit(self, delivery: Delivery) -> Future[Outcome]:
         """Hands in messages."""

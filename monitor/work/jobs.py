@@ -233,14 +233,14 @@ def jobs_of(
         due = renewal if decision.action == "replace" and renewal else made
         yield caseless(decision.action, decision.action, due)
     if decision.action == "none" and renewal and renewal < until and "replace" not in works:
-        if _shows_wear(decision, assets):
+        if shows_wear(decision, assets):
             yield caseless("coming", "replace", renewal)
     inspected = decision.action in ("none", "maintain") and works.isdisjoint(("check", "stale"))
     if look and look < until and inspected:
         yield caseless("inspect", "check", look)
 
 
-def _shows_wear(decision: Decision, assets: Assets) -> bool:
+def shows_wear(decision: Decision, assets: Assets) -> bool:
     """A route's machine runs level until a fault sets in, though its fleet's model gives it a date."""
     kind, figures = assets.get(decision.type), decision.reason_figures or {}
     on_route = "limit_is" in figures or (kind and kind.sensing.pattern_of(decision.cause or ""))

@@ -11,7 +11,7 @@ from monitor.config.sections.scope import Scope
 from monitor.text.notes import note
 
 Subject = Literal[
-    "failed", "replace", "maintain", "check", "investigate", "sensor", "stale", "daemon"
+    "failed", "replace", "maintain", "check", "investigate", "sensor", "stale", "order", "daemon"
 ]
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _SCHEDULE = re.compile(r"(?:([a-z]{3,9})\s+)?([01]?\d|2[0-3]):([0-5]\d)")

@@ -118,6 +118,11 @@ def price(number: float, key: str, own: str, header: str, kind: AssetType) -> fl
     return _rounded(number)
 
 
+def multiple_in(unit: str) -> float:
+    """1,000 for a price in k€."""
+    return _price_unit(unit, strict=False)[0] or 1.0
+
+
 @lru_cache(maxsize=256)
 def _price_unit(text: str, strict: bool) -> tuple[float | None, str]:
     """The multiple, as in k€, and what the price is for. Only a header may hold other words."""

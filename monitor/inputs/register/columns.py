@@ -72,7 +72,7 @@ def find_table(
     """Of a workbook's sheets, it is on the one with the most keys. Raises InputError."""
     form, notes = detect_format(path, encoding, sheet)
     found, widest = [], list[str]()
-    for grid in _grids(path, form):
+    for grid in grids_of(path, form):
         top = list(islice(grid, _TITLE_LINES))
         widest = max([widest, *(cells for _, cells in top)], key=lambda row: sum(map(bool, row)))
         if heads := [row for row in top if _asset_places(row[1], named)]:
@@ -99,7 +99,7 @@ def find_table(
     return Table(grid.format, line, header, body, notes)
 
 
-def _grids(path: Path, form: Format) -> list[Grid]:
+def grids_of(path: Path, form: Format) -> list[Grid]:
     """One for each sheet. Left alone, a grid would choose the sheet that looks like readings."""
     grid = Grid(path, form)
     if form.kind != "xlsx" or form.sheet:

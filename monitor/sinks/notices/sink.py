@@ -7,6 +7,7 @@ from contextlib import closing, suppress
 from copy import deepcopy
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import partial
 
 import msgspec
 from msgspec import Struct
@@ -21,6 +22,7 @@ from monitor.sinks.notices.wording import Wording
 from monitor.sinks.sink import Sink, SinkContext
 from monitor.store import database
 from monitor.store.reader import Reader
+from monitor.store.tables import stock
 from monitor.store.tables.outbox import Cursor
 from monitor.text.notes import note
 from monitor.work.cases.case import News
@@ -44,6 +46,8 @@ class Progress(Struct):
     since: float
     digest: float | None = None
     spared: list[str] = []
+    # When each order that it has been told of fell due, by part.
+    orders: dict[str, float] = {}
 
 
 @dataclass
@@ -157,6 +161,8 @@ class NoticeSink(Sink):
             # While the store cannot be written, it can still be read.
             with suppress(database.Unwritable), database.errors_named(self._daemon.store.path):
                 self._tell_news(reader)
+                if "order" in self._receiver.settings.on and not self._batcher.held:
+                    self._tell_orders(reader)
                 if self._digest_is_due and not self._batcher.held:
                     self._tell_digest(reader)
         except database.Damaged as error:
@@ -245,6 +251,18 @@ class NoticeSink(Sink):
             and covered
             and self._repeats.is_news(news)
         )
+
+    def _tell_orders(self, reader: Reader) -> None:
+        config, told = self._daemon.in_force(), self._progress.orders
+        due = stock.due_orders(reader.sql) if config.parts else {}
+        if new := {part: order for part, order in due.items() if told.get(part) != order.since}:
+            takes = partial(self._receiver.settings.takes, register=config.assets)
+            if ours := {
+                part: order for part, order in new.items() if any(map(takes, order.assets))
+            }:
+                self._deliver(lambda wording: wording.orders(ours))
+            self._progress.orders = {part: order.since for part, order in due.items()}
+            self._save()
 
     def _tell_digest(self, reader: Reader) -> None:
         settings = self._receiver.settings

@@ -14,10 +14,12 @@ from monitor.config.sections.notify import Notify
 from monitor.config.settings import Config
 from monitor.fleet.decision import Decision
 from monitor.fleet.labels import labels_in
+from monitor.inputs.notes import some
 from monitor.sinks.notices.receiver import Notice, Tone
 from monitor.text.notes import Note, note
 from monitor.text.today import Today, page_of
 from monitor.work import jobs
+from monitor.work.budget.stock import DueOrder
 from monitor.work.cases.case import WORKS, Case, News
 from monitor.work.present import present
 
@@ -76,6 +78,20 @@ class Wording:
         lines = [f"{_joined(summary, total)}\n", *(self._job_line(job, today) for job in work)]
         title = _said("notices.digest", day=today.day(today.now))
         return self._notice(title, lines, "info", "/work", counted=True)
+
+    def orders(self, due: Mapping[str, DueOrder]) -> Notice:
+        """Of spare parts that are to be ordered now."""
+        today, lines = Today(self._config.site), []
+        for part, own in due.items():
+            about = {"order": own.order, "part": _plain(part)}
+            takers = some(map(_plain, own.assets))
+            lines.append(_said("parts.line", day=today.day(own.by), assets=takers, **about))
+        title = (
+            _said("parts.title", count=len(due))
+            if len(due) > 1
+            else _said("parts.title_one", **about)
+        )
+        return self._notice(title, lines, "warning", "/budget")
 
     def troubles(self, faults: Mapping[str, str | None]) -> Notice:
         """Of the daemon's own parts. None is for one that works again."""

@@ -42,7 +42,7 @@ class View:
         self.memos: dict[str, bytes] = {
             key: value
             for key, value in memos
-            if key not in ("cluster", "meters", "client_id", "restored")
+            if key not in ("cluster", "meters", "client_id", "orders_due", "restored")
             and not key.startswith(("cursor/", "missed/"))
         }
 

@@ -21,6 +21,7 @@ from monitor.text.notes import Note, note
 from monitor.web.access import acting
 from monitor.web.answers import Offset, answers, as_json, awaited, body_of, takes
 from monitor.web.host import Host, reading
+from monitor.work.budget.stock import Shelf
 from monitor.work.cases.case import Case, ShownCase, State, Work
 from monitor.work.cases.marks import Mark, MarkedState, marked
 from monitor.work.stops.following import plan_keys
@@ -52,14 +53,24 @@ class PlannedWork(_Said, kw_only=True):
     work: Literal["replace", "maintain"]
 
 
+class ListedCase(ShownCase):
+    """A case with the spare part that it needs, if none is in stock for it."""
+
+    missing_part: str | None
+
+
 S = TypeVar("S", bound=_Said)
+
+
+def _listed(case: Case, shelf: Shelf) -> ListedCase:
+    return ListedCase(**msgspec.structs.asdict(case.shown()), missing_part=shelf.lacks(case))
 
 
 def routes(host: Host) -> APIRouter:
     """The routes of the cases."""
     router = APIRouter(prefix="/api/v1/cases")
 
-    @router.get("", responses=answers(list[ShownCase]))
+    @router.get("", responses=answers(list[ListedCase]))
     def cases(
         asset: str | None = None,
         work: Work | None = None,
@@ -79,8 +90,9 @@ def routes(host: Host) -> APIRouter:
                 found = reader.cases.ended_of(asset)
             else:
                 found = sorted(reader.cases.live_of([asset]).get(asset, ()), key=Case.urgency)
+            shelf = reader.shelf(host.config)
         chosen = [c for c in found if work in (None, c.work) and state in (None, c.state)]
-        return as_json([case.shown() for case in chosen[offset:][:limit]])
+        return as_json([_listed(case, shelf) for case in chosen[offset:][:limit]])
 
     @router.get("/{id}", responses=answers(ShownCase))
     def case(id: str) -> Response:

@@ -160,8 +160,10 @@ def routes(host: Host) -> APIRouter:
 
     def lists(request: Request) -> list[StopList]:
         """The plan is the whole plant's, whichever part of it is asked for."""
-        labels = LabelFilter(request, host.config.assets)
-        return [stop.narrowed(labels.apply) for stop in planner.plan().stops]
+        labels, stops = LabelFilter(request, host.config.assets), planner.plan().stops
+        with reading(host) as reader:
+            missing = reader.shelf(host.config).missing
+        return [stop.stocked(missing).narrowed(labels.apply) for stop in stops]
 
     @router.get("/stops", include_in_schema=False)
     def page(request: Request, stop: str = "", page: Page = 1) -> Response:
@@ -169,10 +171,12 @@ def routes(host: Host) -> APIRouter:
             if unchanged := drawing.unchanged(request, reader):
                 return unchanged
             labels, plan = LabelFilter(request, host.config.assets), planner.plan()
+            missing = reader.shelf(host.config).missing
+            shown = [each.stocked(missing).narrowed(labels.apply) for each in plan.stops]
             return drawing.draw(
                 "stops.html",
                 reader,
-                plan=plan._replace(stops=[each.narrowed(labels.apply) for each in plan.stops]),
+                plan=plan._replace(stops=shown),
                 labels=labels,
                 finished=[(s, labels.apply(done)) for s, done in _finished(reader, host.config)],
                 edition=_edition,

@@ -21,6 +21,7 @@ class StopJob(Struct, gc=False):
     risk: float | None
     planned: bool
     reason: str
+    missing_part: str | None = None
 
 
 class StopList(Struct):
@@ -36,6 +37,20 @@ class StopList(Struct):
     missed: list[StopJob]
     cannot_wait: list[StopJob]
     done: list[Done]
+
+    def stocked(self, missing: Callable[[list[str]], dict[str, str]]) -> "StopList":
+        """With the part that is `missing` for each replacement."""
+        lists, taking = (
+            {},
+            [job.asset for job in self.cannot_wait + self.jobs if job.work == "replace"],
+        )
+        parts = missing(taking)
+        for key in ("jobs", "cannot_wait"):
+            lists[key] = [
+                replace(job, missing_part=parts.get(job.asset)) if job.work == "replace" else job
+                for job in getattr(self, key)
+            ]
+        return replace(self, **lists)
 
     def narrowed(self, keep: Callable[[list[Any]], list[Any]]) -> "StopList":
         """With the part of each list that is kept, and its saving. The hours stay the whole crew's."""

@@ -32,7 +32,7 @@ def rates_of_successors(assets: Sequence[Latest], equipment: Sequence[Asset]) ->
             some = pairs[start : start + CHUNK]
             priced = [replace(equipment[a], costs=equipment[b].costs) for a, b in some]
             ahead = CostForecast(keys, [assets[life] for life, _ in some], priced)
-            found.append(cost_rates(ahead, typical * _shares_of_the_way(keys, priced)))
+            found.append(cost_rates(ahead, typical * shares_of_the_way(keys, priced)))
         return np.concatenate(found)
 
     peers: dict[tuple[Limits, ...], list[int]] = defaultdict(list)
@@ -59,7 +59,7 @@ def _typical_life(keys: AssetType) -> float:
     return 0.0
 
 
-def _shares_of_the_way(keys: AssetType, equipment: Sequence[Asset]) -> Array:
+def shares_of_the_way(keys: AssetType, equipment: Sequence[Asset]) -> Array:
     """An asset with a limit of its own is taken to live in proportion to its way there."""
     with suppress(InputError):
         if lone := keys.wear.lone:

@@ -1,0 +1,1 @@
+"""The year ahead: what will be spent, what stores must hold, and which machines eat the money."""
