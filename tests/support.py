@@ -66,7 +66,7 @@ def hour(hours):
     return START + timedelta(hours=hours)
 
 
-def command(*words, status=0, timeout=None, env=os.environ, **options):
+def command(*words, status=0, timeout=300, env=os.environ, **options):
     words = [*forks.MONITOR, *map(str, words)]
     with tempfile.TemporaryDirectory() as folder:
         files = Path(folder, "output"), Path(folder, "errors")

@@ -123,6 +123,10 @@ class AssetType(WearKeys):
         unit = signal.level_unit
         keys = self.health_levels(name, unit) if self._shares_limits(name) else {}
         keys |= signal.health_levels(name, unit)
+        classed = getattr(signal, "class") or getattr(self, "class")
+        if classed and keys and unit is None and not (is_pattern(name) or "/" in name):
+            # A class's borders are in mm/s, so a reading that states another unit must be converted.
+            keys["level_unit"] = "mm/s"
         if signal.stopped_below is None and stopped_below is not None:
             keys["stopped_below"] = stopped_below
         if signal.can_fail or "danger" in keys:

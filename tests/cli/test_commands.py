@@ -31,7 +31,8 @@ def test_check_warns_of_an_asset_that_could_live_for_ever(tmp_path):
 
 
 def test_a_missing_configuration_is_bad_input(tmp_path):
-    assert "--config" in command("run", cwd=tmp_path, status=2).stderr
+    assert "--config" in command("check", cwd=tmp_path, status=2).stderr
+    assert "absent.toml" in command("run", "-c", "absent.toml", cwd=tmp_path, status=2).stderr
 
 
 @pytest.mark.parametrize("name", [registered.name for registered in app.registered_commands])

@@ -10,7 +10,7 @@ import monitor
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.engine import Engine
 from monitor.signals import health
-from tests.support import START
+from tests.support import PUMP, START, config
 
 QUIET = [2.0, 1.9, 2.1, 2.0, 2.05, 1.95, 2.1, 2.0, 1.9, 2.0]
 POINTS = {"signals": {"*": {"level_unit": "mm/s"}}}
@@ -192,3 +192,11 @@ def test_the_scatter_of_a_route_is_not_doubted_and_more_points_do_not_shorten_a_
     assert sum("suspect" in d.flags for d in found) <= 1
     one, five = (decide([[level] * n for level in QUIET], **POINTS, danger=7)[-1] for n in (1, 5))
     assert five.rul.p50 > 0.7 * one.rul.p50
+
+
+def test_a_class_with_no_unit_has_inches_converted():
+    fleet = monitor.Fleet(
+        config(**dict.fromkeys(PUMP.keys() - {"assets"}), **{"class": "G2-rigid"})
+    )
+    [made] = fleet.process([monitor.Reading(asset="a", time=START, value=0.15, unit="in/s")])
+    assert (made.level, made.health) == (pytest.approx(3.81), "alert")

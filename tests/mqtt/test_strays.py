@@ -39,8 +39,8 @@ def test_devices_are_announced_again_when_home_assistant_starts(running, broker,
     plant.paho.subscribe("homeassistant/+/+/+/config", 1)
     running(broker.url, sections={"home_assistant": {}}).online()
     plant.send("a", {"value": 5, "clock": 4})
-    first = wait_for(lambda: len(configs()) == 4 and configs(), 10)
+    first = wait_for(lambda: len(configs()) == 5 and configs(), 10)
     for status in ("offline", "online"):
         plant.publish("homeassistant/status", status)
-    assert wait_for(lambda: len(configs()) == 8 and configs(), 10) == first + first
+    assert wait_for(lambda: len(configs()) == 10 and configs(), 10) == first + first
     assert len(plant.decisions(1)) == 1 and not plant.on("/rejected")
