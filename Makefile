@@ -1,7 +1,7 @@
 PYTHON ?= $(shell command -v python3.11 || echo python3)
 BIN := .venv/bin
 
-.PHONY: install demo demo-lowest demo-newest test test-quick lint format bench
+.PHONY: install demo demo-lowest demo-newest test test-quick lint format docs bench
 
 install: .venv/installed
 
@@ -53,6 +53,10 @@ lint: .venv/developing
 format: .venv/developing
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
+
+# The parts of the reference that come from the code.
+docs: .venv/installed
+	$(BIN)/python docs/generate.py
 
 # The peers get an environment of their own, and are no dependency of ours.
 .peers/installed:

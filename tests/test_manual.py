@@ -1,8 +1,9 @@
-"""The README's commands run as they are written, and the manual's links and keys are whole."""
+"""The manual's commands run as they are written, its links are whole, and its reference is current."""
 
 import json
 import os
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -14,16 +15,21 @@ import pytest
 
 from tests.receivers import Mailbox
 from tests.servers import Process, free_port, http, program
-from tests.support import ROOT, command, wait_for
+from tests.support import ROOT, wait_for
 from tests.waves import as_wav, machine
 
 README = (ROOT / "README.md").read_text()
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 TODAY = datetime.now(UTC).replace(microsecond=0)
 
 
-def section(title):
-    return README.split(f"\n## {title}\n")[1].split("\n## ")[0]
+def page(name):
+    return (ROOT / "docs" / name).read_text()
+
+
+def section(name, title):
+    """Up to the next heading of any level."""
+    return page(name).split(f"# {title}\n")[1].split("\n##")[0]
 
 
 def inspections(random, assets, rounds):
@@ -94,14 +100,14 @@ def reader(own, tmp_path, broker, monkeypatch):
     return Reader(own, tmp_path, broker)
 
 
-def test_the_readme_leads_from_a_csv_to_a_notice_a_planned_stop_and_the_record(reader):
+def test_the_manual_leads_from_a_csv_to_a_notice_a_planned_stop_and_the_record(reader):
     rows = [
         f"pump-{asset},{time},{'' if level is None else round(level, 2)},"
         + "replacement" * (level is None)
         for asset, time, level in inspections(np.random.default_rng(1), assets=16, rounds=50)
     ]
     Path("history.csv").write_text("\n".join(["asset,time,value,event", *rows]))
-    setting_up, working = section("From a CSV to a running plant").split("\n### 4.")
+    setting_up, working = page("history.md").split("\n## 4.")
 
     reader.follow(setting_up)
     wait_for(lambda: len(reader.mailbox.got) >= 2)
@@ -118,12 +124,12 @@ def test_the_readme_leads_from_a_csv_to_a_notice_a_planned_stop_and_the_record(r
     assert jobs and {job["asset"] for job in jobs} == {case["asset"] for case in planned}
     [record] = reader.get("/api/v1/record")
     assert record["lives"] == 1 and record["costs"]["history"]["rate"] > 0
-    for route in re.findall(r"<http://127\.0\.0\.1:8750(.*?)>", README):
+    for route in re.findall(r"<http://127\.0\.0\.1:8750(.*?)>", README + working):
         assert http(f"http://{reader.web}{route}")[0] == 200
 
 
-def test_the_readme_starts_with_no_history(reader):
-    reader.follow(section("With no history"))
+def test_the_manual_starts_with_no_history(reader):
+    reader.follow(section("configuration.md", "With no history"))
 
     known = wait_for(lambda: reader.get("/api/v1/assets/fan-1"))
     assert "learning" in known["decision"]["flags"]
@@ -146,24 +152,24 @@ def test_the_readme_starts_with_no_history(reader):
     )
 
 
-def test_the_readme_follows_a_machine_with_several_sensors(reader):
+def test_the_manual_follows_a_machine_with_several_sensors(reader):
     random, rows = np.random.default_rng(2), ["asset,time,vibration,current,speed,event"]
     for asset, time, level in inspections(random, assets=6, rounds=40):
         speed = random.uniform(1300, 1500)
         values = f"{1.7 * level * speed / 1400:.2f},{40 + level:.1f},{speed:.0f}" if level else ",,"
         rows.append(f"c-{asset},{time},{values}," + "replacement" * (level is None))
-    Path("wide.csv").write_text("\n".join(rows))
+    Path("history.csv").write_text("\n".join(rows))
 
-    reader.follow(section("A machine with several sensors"))
+    reader.follow(section("signals.md", "Several signals, under changing load"))
 
     known = wait_for(lambda: reader.get("/api/v1/assets/c-1"))
     assert known["decision"]["signals"]["vibration"]["value"] == 2.9
 
 
-def test_the_readme_names_the_fault_in_a_waveform(reader):
+def test_the_manual_names_the_fault_in_a_waveform(reader):
     Path("record.wav").write_bytes(as_wav(machine("outer")))
 
-    reader.follow(section("From a waveform to the name of the fault"))
+    reader.follow(section("waveforms.md", "In the daemon"))
 
     known = wait_for(lambda: reader.get("/api/v1/assets/fan-1"))
     assert known["decision"]["diagnosis"]["fault"] == "outer"
@@ -182,7 +188,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_each_link_leads_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page
@@ -198,10 +204,42 @@ def test_each_path_on_the_map_exists_and_each_package_is_on_it():
     assert {f"{init.parent.name}/" for init in package.glob("*/__init__.py")} <= set(paths)
 
 
-def test_the_manual_names_every_key_of_the_configuration():
-    parts = json.loads(command("schema", "config").stdout)["$defs"]
-    # The manual marks these as a whole as not for editing.
-    learnt = {"OperatingEnvelope", "Correction", "Duty", "Fusion", "Family", "Mix", "Trust"}
-    keys = {key for name in parts.keys() - learnt for key in parts[name].get("properties", ())}
-    quoted = re.findall(r"`([\w.]+)`", "".join(page.read_text() for page in PAGES))
-    assert keys - {name.rpartition(".")[2] for name in quoted} == set()
+def test_the_index_lists_every_page():
+    listed = {ROOT / "docs" / path for path in re.findall(r"\]\((.*?\.md)\)", page("README.md"))}
+    assert set(PAGES) - listed == {ROOT / "README.md", ROOT / "docs/README.md"}
+
+
+def test_each_page_that_the_code_cites_exists():
+    files = [f for name in ("monitor", "deploy", "config") for f in (ROOT / name).rglob("*.*")]
+    texts = [file.read_bytes() for file in files if file.is_file()]
+    cited = {path.decode() for text in texts for path in re.findall(rb"docs/[\w/-]+\.md", text)}
+    assert cited and [path for path in cited if not (ROOT / path).exists()] == []
+
+
+@pytest.fixture(scope="module")
+def renewed():
+    return runpy.run_path(ROOT / "docs/generate.py")["renewed"]
+
+
+def test_the_reference_is_current(renewed):
+    for file in ROOT.glob("docs/reference/*.md"):
+        text = file.read_text()
+        assert renewed(text) == text, f"{file.name} is behind the code. Run `make docs`."
+
+
+def test_a_key_that_the_reference_lacks_gets_a_row(renewed):
+    without = re.sub(r"\| `max_assets` .*\n", "", page("reference/keys.md"))
+    assert "| `max_assets` | whole number | `1000000` | |\n" in renewed(without)
+
+
+@pytest.mark.parametrize("name", ["keys.md", "decisions.md"])
+def test_each_key_and_field_is_explained(name):
+    bare = re.findall(r"^\| (`.*?) \|.*\| \|$", page(f"reference/{name}"), re.MULTILINE)
+    assert bare == [], f"Write their meaning in docs/reference/{name}."
+
+
+def test_each_flag_that_the_engine_raises_is_explained():
+    code = "".join(file.read_text() for file in ROOT.glob("monitor/fleet/*.py"))
+    raised = set(re.findall(r'flags(?:\.append\(| \+= \[)"(\w+)"', code))
+    explained = re.findall(r"`(\w+)`", section("reference/decisions.md", "Flags"))
+    assert len(raised) > 10 and raised - set(explained) == set()
