@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 from playwright.sync_api import expect
 
-from tests import routes
+from tests import route_files
 from tests.admins import Admin, Unconfigured
 from tests.receivers import Mailbox
 from tests.support import command, wait_for
@@ -53,7 +53,12 @@ def test_a_plant_is_set_up_and_run_in_the_browser_and_survives_a_kill_and_a_rest
     press(page, "Next")
 
     follow(page, "Upload files")
-    upload(page, route=routes.route(), orders=routes.orders(), register=routes.register())
+    upload(
+        page,
+        route=route_files.route(),
+        orders=route_files.orders(),
+        register=route_files.register(),
+    )
     answer(page, "several series", "Points on one machine")
     answer(page, "'ALIGN'", "A repair that left it in place")
     answer(page, "'BRG'", "The part was replaced")
@@ -73,7 +78,9 @@ def test_a_plant_is_set_up_and_run_in_the_browser_and_survives_a_kill_and_a_rest
     expect(page.get_by_role("row").filter(has_text="P-101").first).to_contain_text("Replace")
 
     follow(page, "Upload")
-    upload(page, next_month=routes.route(range(routes.ROUNDS - 1, routes.ROUNDS + 1)))
+    upload(
+        page, next_month=route_files.route(range(route_files.ROUNDS - 1, route_files.ROUNDS + 1))
+    )
     expect(page.locator("#result")).to_contain_text("Known: 12")
     press(page, "Take it in")
     expect(page.get_by_role("link", name="See the fleet")).to_be_visible()
@@ -111,7 +118,7 @@ def test_a_plant_is_set_up_and_run_in_the_browser_and_survives_a_kill_and_a_rest
     shutil.copy(tmp_path / "monday.db", restored.folder / "monitor.db")
     assert held(restored.start()) == before
     page.goto(f"{restored.web}/upload")
-    upload(page, orders=routes.orders())
+    upload(page, orders=route_files.orders())
     expect(page.locator("#result")).to_contain_text("Known: 2")
     count = len(mailbox.got)
     Admin(restored).post("/api/v1/events", json={"asset": "M-104", "event": "failure"})

@@ -11,7 +11,7 @@ from monitor.store.reader import reading
 from monitor.store.tables import uploads
 from monitor.text.notes import sentences
 from monitor.uploads.preview import MOST_BYTES
-from tests import routes
+from tests import route_files
 from tests.admins import Admin, Unconfigured
 from tests.support import wait_for
 from tests.visitors import staff
@@ -205,11 +205,11 @@ def test_an_upload_that_a_kill_cuts_short_is_finished_and_can_be_undone(own, tmp
 def test_the_first_files_shape_the_type_even_after_its_limits_were_set(own, tmp_path):
     admin = Admin(own(Unconfigured(tmp_path)).start())
     admin.save("types", "machine", {"danger": "4.5", "level_unit": "mm/s"})
-    page = admin.upload(route_csv=routes.route())
+    page = admin.upload(route_csv=route_files.route())
     admin.press(page, "Points on one machine")
     admin.press(page, "Take it in")
     signals = admin.json("assets/P-101")["decision"]["signals"]
-    assert sorted(signals) == sorted(routes.POINTS) and signals["DE-H"]["threshold"] == 4.5
+    assert sorted(signals) == sorted(route_files.POINTS) and signals["DE-H"]["threshold"] == 4.5
     said = admin.text("/settings/changes")
     assert "Time between inspections: 30" in said and "stream" not in said
 
