@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 from functools import cache
-from math import inf, isfinite, isnan, nan
+from math import inf, isfinite, nan
 
 import numpy as np
 from msgspec import Struct
@@ -180,8 +180,9 @@ class Advisor:
         if quiet is not None and quiet.any():
             risks = self._risks_in_a_year(points, quiet, now)
         if self._unfitted and quiet is not None:
+            # The chances of its points would add up to far more than the machine's, so none is told.
             pairs = zip(points, risks, strict=True)
-            return [0.0 if isnan(risk) and is_quiet(point) else risk for point, risk in pairs]
+            return [0.0 if is_quiet(point) else risk for point, risk in pairs]
         return risks
 
     def _risks_in_a_year(
@@ -294,7 +295,7 @@ class Advisor:
         code, figures = decision.reason_code, dict(point.doubt) if point.doubt else {}
         if code == "risk_limit":
             figures["max_risk"] = self.rule.max_risk or DEFAULT_MAX_RISK
-        elif code == "no_wear":
+        elif code == "no_wear" and found.quiet_risk:
             figures["risk_in_a_year"] = found.quiet_risk
         if decision.cause or decision.thickness or code in ("past_threshold", "level", "learning"):
             limits = point.asset.limits[found.cause.row]

@@ -230,6 +230,12 @@ class Forecast:
         owner = np.array([*range(count), *maintainable])
         belief, life, life_as_costed = self._branches(branch_ages, maintainable)
         prices, limit, baseline, every = forecaster.keys_of([each.asset for each in self.assets])
+        if any(mode.gauged for mode in self.risks.modes):
+            # An inspector's figures carry their own doubt, and rest on no count of lives.
+            by_hand = np.any(
+                [part.by_hand > 0 for _, part in self.risks.parts(self.belief)], axis=0
+            )
+            prices = prices._replace(margin=np.where(by_hand, 0.0, prices.margin))
         return Situation(
             count=count,
             maintainable=owner[count:],

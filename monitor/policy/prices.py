@@ -47,7 +47,7 @@ class Prices(NamedTuple):
 
     def take(self, rows: Array) -> "Prices":
         """Those of these assets."""
-        if type(self.renewal) is not np.ndarray:
+        if type(self.renewal) is not np.ndarray and type(self.margin) is not np.ndarray:
             return self
         pm = tuple(take(price, rows) for price in self.pm)
         return Prices._make([*(take(figure, rows) for figure in self[:-1]), pm])

@@ -122,7 +122,7 @@ class Wording:
         seen = self._calendar and self._calendar.last_seen(decision)
         no_work = f"o work was due when it was last seen, on {seen}" if seen else "o work is due"
         if code == "no_wear":
-            risk = figures["risk_in_a_year"]
+            risk = figures.get("risk_in_a_year", 0.0)
             chance = f" The chance of trouble within a year is {percent(risk)}." * (risk > 0)
             return f"No sign of wear, so n{no_work} and no date is given.{chance}"
         if code == "level":

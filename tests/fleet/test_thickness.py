@@ -49,3 +49,11 @@ def test_the_greater_rate_and_the_least_life_govern_and_the_next_look_is_at_half
 def test_readings_that_come_daily_give_no_short_term_rate():
     found = decide({day / YEAR: {"value": 9 + 0.02 * (-1) ** day} for day in range(20)}, **WALL)
     assert found[-1].thickness is None and found[-1].action == "none"
+
+
+def test_prices_weigh_an_inspectors_life_with_no_margin_for_few_lives():
+    costs = {"replacement": 5000, "failure_extra": 200_000}
+    last = decide({0: {"value": 9.0}, 6: {"value": 5.0}}, **WALL, inspect_every=YEAR, costs=costs)[
+        -1
+    ]
+    assert last.reason_code == "cost_rate" and 0.3 < last.replace_in / last.rul.p50 < 0.7
