@@ -367,6 +367,14 @@ def _in_danger(decision: Decision, point: DecisionPoint) -> None:
     """It calls for work now. The health has borne the reading out, even if the forecast has not."""
     decision.action, decision.replace_due, decision.replace_in = "replace", True, 0.0
     decision.reason_code, decision.saving = "danger", None
+    pairs = zip(point.state.tracks, point.asset.limits, strict=True)
+    if any(own.is_danger and (track.level or -inf) >= own.limit for track, own in pairs):
+        # Its life is the time until that level, whatever the filter makes of the leap.
+        decision.rul, decision.risk = Rul(0.0, 0.0, 0.0), 1.0
+    elif "no_wear" in decision.flags:
+        decision.rul, decision.risk = Rul(None, None, None), None
+    if "no_wear" in decision.flags:
+        decision.flags.remove("no_wear")
     if not (point.if_true and point.if_true.action == "failed"):
         if point.if_true and point.doubt and point.doubt["doubt"] == "implausible":
             point.doubt = None

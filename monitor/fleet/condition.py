@@ -118,7 +118,8 @@ def is_quiet(point: DecisionPoint) -> bool:
             worn = (watch.level or 0.0) >= _WORN * (track.new_level or inf) and (
                 watch.zone or limits.alert == limits.danger
             )
-            if watch.risen or worn or watch.zone == health.DANGER:
+            past = (track.level or 0.0) >= limits.limit
+            if watch.risen or worn or past or watch.zone == health.DANGER:
                 return False
             if not (limits.is_danger and limits.group):
                 return False

@@ -81,6 +81,7 @@ class Tracker:
             )
             for point, samples in zip(repeats, every, strict=True):
                 _conclude(point, samples)
+                health.judge(samples, point.state.time)
         return trials
 
     def _misplaced(self, point: DecisionPoint) -> None:

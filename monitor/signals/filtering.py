@@ -251,8 +251,9 @@ class ModeFilter:
                 if track.surprised < 0 and not track.awaits_shift:
                     sample.flags.append("unreported_work")
                 (fast if self.adapts and track.surprised > 0 else jumps).append(held)
-                if self.adapts and sample.lasting and track.surprised > 0:
-                    # Many readings stand behind it, so it sets the level too.
+                past = min(wear, sample.wear) >= sample.limits.threshold
+                if self.adapts and (sample.lasting or past) and track.surprised > 0:
+                    # It sets the level too, or the filter might take both readings for wild ones.
                     jumps.append(held)
             elif 0 < step < _JUMP.goes_on * (sample.wear - wear):
                 fast.append(held)

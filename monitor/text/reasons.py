@@ -204,6 +204,8 @@ class Wording:
     def _would(self, trial: "IfTrue", code: str, unit: str) -> str:
         if trial.action == "failed":
             return "the asset has failed"
+        if code == "danger":
+            return "it should not run on"
         if trial.rul.p50 is None or code in ("no_wear", "near_threshold"):
             return "the threshold is near" if code == "near_threshold" else "no work is due yet"
         work = {"replace": "a replacement", "maintain": "a PM"}.get(trial.action, "no work")

@@ -5,6 +5,7 @@ from typing import Literal
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.decision import Decision
 from monitor.fleet.signal import BARE
+from monitor.work.cases.reasons import SENSOR_FLAGS
 from monitor.work.jobs import HIGH_RISK, is_to_confirm
 
 Verdict = Literal[
@@ -25,7 +26,6 @@ Verdict = Literal[
     "no-wear",
     "none",
 ]
-SENSOR_FLAGS = ("sensor_fault", "signal_stuck", "signal_missing")
 _LAST_SHARE = 0.2
 
 

@@ -200,3 +200,23 @@ def test_a_class_with_no_unit_has_inches_converted():
     )
     [made] = fleet.process([monitor.Reading(asset="a", time=START, value=0.15, unit="in/s")])
     assert (made.level, made.health) == (pytest.approx(3.81), "alert")
+
+
+@pytest.mark.parametrize("days", [0.5, 10])
+@pytest.mark.parametrize("key", ["danger", "threshold"])
+def test_a_leap_past_the_limit_is_grave_if_true_and_its_repeat_settles_it(days, key):
+    visits = [dict(zip("ABCDE", own, strict=True)) for own in machine([1] * 14)]
+    times = [30 * n for n in range(14)] + [390 + days, 390.001 + days]
+    messages = [
+        monitor.Reading(asset="a", time=START + timedelta(day), values=values)
+        for day, values in zip(times, [*visits, {"C": 12}, {"C": 12.1}], strict=True)
+    ]
+    keys = {"assets": "*", "unit": "d", "inspect_every": 30, "signals": {"*": {key: 7.1}}}
+    *_, first, repeat = Engine({"t": AssetType.model_validate(keys)}).process(messages, {})
+    action = "replace" if key == "danger" else "failed"
+    assert (first.action, first.if_true.action, repeat.action) == ("none", action, action)
+    assert (
+        repeat.level > 7.1
+        and repeat.rul.p95 == 0
+        and not {"no_wear", "over_threshold"} & set(repeat.flags)
+    )

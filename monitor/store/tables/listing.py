@@ -7,10 +7,10 @@ from typing import Any, Literal, NamedTuple, get_args
 
 from monitor.fleet.decision import Health
 from monitor.journal.changes import ACTIONS
+from monitor.work.cases.reasons import SENSOR_FLAGS
 from monitor.work.jobs import HIGH_RISK, Urgency
 from monitor.work.search import SEPARATORS, folded
 from monitor.work.stakes import Stakes
-from monitor.work.verdicts import SENSOR_FLAGS
 
 Group = Literal["failed", "replace", "maintain", "none", "ok", "due", "stale"]
 # Each asset is on one tile of the fleet's page at most, and on `sensor` too if one is faulty.
