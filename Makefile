@@ -1,7 +1,7 @@
 PYTHON ?= $(shell command -v python3.11 || echo python3)
 BIN := .venv/bin
 
-.PHONY: install demo demo-lowest demo-newest test test-quick lint format docs bench
+.PHONY: install demo demo-lowest demo-newest test test-quick studies lint format docs bench
 
 install: .venv/installed
 
@@ -35,7 +35,7 @@ demo-newest: .venv/installed
 	$(call try_demo,$(NEWEST),highest)
 
 # A process that runs out of tests takes some over from the others.
-PYTEST := $(BIN)/pytest --numprocesses 3 --dist worksteal
+PYTEST := $(BIN)/pytest --numprocesses 4 --dist worksteal
 test: .venv/developing
 	$(PYTEST)
 
@@ -43,6 +43,10 @@ test: .venv/developing
 STUDIES := tests/fitting tests/evaluation/test_machines.py tests/wear/test_every_model.py tests/fleet/test_any_type.py
 test-quick: .venv/developing
 	NO_SERVERS=1 $(PYTEST) -q -rfE $(STUDIES:%=--ignore=%)
+
+# Seeded studies of the mathematics that take too long for every run of the tests.
+studies: .venv/developing
+	$(PYTEST) benchmarks/studies
 
 lint: .venv/developing
 	$(BIN)/ruff check .
@@ -70,7 +74,7 @@ docs: .venv/installed
 	.peers/waves/bin/python -m pip install --quiet openconmo
 	touch $@
 
-bench: .venv/developing .peers/installed .peers/waves/installed
+bench: studies .peers/installed .peers/waves/installed
 	$(BIN)/python -m benchmarks.engine .peers/bin/python
 	$(BIN)/python -m benchmarks.wire
 	$(BIN)/python -m benchmarks.journal

@@ -1,5 +1,6 @@
 """What the tests must set before anything else is imported."""
 
+import gc
 import os
 import sys
 
@@ -7,3 +8,5 @@ import sys
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A process holds many tests' objects, which the collector would otherwise go through again and again.
+gc.set_threshold(50_000, 20, 100)

@@ -12,7 +12,6 @@ from monitor.evaluation.backtest import AGE, ALARM, HINDSIGHT, MONITOR, TO_FAILU
 from monitor.evaluation.model_selection import study
 from monitor.evaluation.recorded import lives_for
 from monitor.evaluation.refit import refitted
-from monitor.evaluation.search import changed, find_plans, worth_changing_to
 from monitor.evaluation.simulation import simulate
 from monitor.evaluation.simulator.loop import ClosedLoop
 from monitor.evaluation.simulator.population import Population
@@ -98,12 +97,6 @@ def test_a_machine_ends_with_the_first_of_its_ways_to_fail():
     # A crossing is placed within its step by a straight line, so the steps must be short.
     ends, _ = lives_run(tested, 2000, steps=12)
     assert kstest(ends, lambda t: 1 - one.sf(t) ** 2 * np.exp(-0.002 * t)).pvalue > 0.01
-
-
-def test_a_threshold_does_not_take_the_failures_that_other_signals_foretell():
-    found = monitor.fit(simulate("m", fused(signals={"shake": SHAKE}), 60, 1), {"shake": 12})
-    assert "level" not in found.type["signals"]["shake"].get("hazard", {})
-    assert "fusion" in found.type or len(found.modes) == 2
 
 
 def test_a_machine_that_is_run_harder_fails_sooner_by_its_duty():
@@ -216,8 +209,9 @@ def test_a_high_load_and_a_slip_are_no_failure():
     messages[28].values |= {"speed": 1500, "shake": 9 * 1.4, "flow": 62 + 10}
     messages[5].values["shake"] = 9999
     test, _ = backtest(messages, loaded())
+    notes = lives_for(messages, loaded())[1]
     assert messages[28].values["shake"] > 12 and test.recorded.end == approx([300])
-    assert "shake: Left out 1 of" in str(test.warnings(0)[0])
+    assert "left out as wild" in str(notes[0]) and "9999" in str(notes[0])
 
 
 def test_the_alarm_is_a_fair_rival_and_loses_only_where_the_load_moves():
@@ -259,17 +253,6 @@ def test_a_history_of_other_signals_is_refused():
     messages = [monitor.Reading(asset="a", clock=age, values={"hum": age}) for age in (0, 1, 2)]
     with pytest.raises(InputError, match="no readings of the type's signals"):
         lives_for(messages, machine())
-
-
-def test_a_plan_mends_a_wasteful_level_of_a_machine():
-    wasteful = {"rule": "threshold", "replace_level": 0.3}
-    tested = machine(costs=COSTS | {"downtime": 50, "inspection": 10}, policy=wasteful)
-    advised = worth_changing_to(find_plans(tested, 1000))
-    assert 0.7 < advised.keys["policy"]["replace_level"] < 1
-    before, after = (
-        ClosedLoop(kind, 100, 9).run() for kind in (tested, changed(tested, advised.keys))
-    )
-    assert after.rate < 0.6 * before.rate
 
 
 def test_model_selection_is_refused_for_a_machine():

@@ -1,6 +1,3 @@
-import json
-import tomllib
-
 import numpy as np
 import pytest
 from pytest import approx
@@ -49,20 +46,6 @@ def test_the_routes_agree_on_wiener_wear_with_a_shaped_schedule():
     )
     simulated = ByReadings(tested, 4000).run()
     assert long_run.stationary(tested).rate == approx(simulated.rate, abs=3 * simulated.error)
-
-
-def test_plan_prints_lines_that_are_cheaper_once_pasted(tmp_path):
-    done = command(
-        "plan", "-c", write_config(tmp_path, **CORSET), "--json", "--report", tmp_path / "plan.html"
-    )
-    found = json.loads(done.stdout)
-    pasted = long_run.stationary(kind(**CORSET | tomllib.loads(found["toml"])["types"]["pump"]))
-    assert found["recommended"].startswith("threshold") and "Change to" in found["summary"][0]
-    assert pasted.rate == approx(min(plan["cost_rate"] for plan in found["plans"]))
-    assert (
-        pasted.rate < found["plans"][0]["cost_rate"]
-        and "<svg" in (tmp_path / "plan.html").read_text()
-    )
 
 
 def test_sparser_plans_need_fewer_inspections_and_stray_further():

@@ -11,20 +11,7 @@ import monitor
 from monitor.evaluation.simulation import simulate
 from monitor.fitting.past.lives import Life
 from tests.histories import messages_of
-from tests.plants import PLANTS, history, obeying, operate
 from tests.support import GYROS, command, kind, reading
-
-
-@pytest.mark.parametrize(
-    ("name", "most"), [("coupling", 0.72), ("wall", 0.95), ("engine", 0.97), ("impeller", 0.92)]
-)
-def test_obeying_the_fit_costs_less_than_the_old_habit(name, most):
-    plant = PLANTS[name]
-    fitted = monitor.fit(history(plant), plant.threshold, unit="d")
-    obeyed, habit = (operate(plant, rule, 400) for rule in (obeying(plant, fitted), plant.habit))
-    assert obeyed.cost_rate < most * habit.cost_rate
-    failures, usual = (run.failed.sum() / run.length.sum() for run in (obeyed, habit))
-    assert failures < 1.3 * usual + 1e-5
 
 
 def test_the_law_of_growth_and_the_onset_are_found():
@@ -71,17 +58,6 @@ def forecasts(fitted):
     """For a new asset and for one that is half worn."""
     decisions = monitor.Fleet(fitted).process([reading(age, 5 + age) for age in range(0, 22, 2)])
     return [decisions[0], decisions[-1]]
-
-
-def test_a_forecast_beyond_the_history_is_wider_errs_early_and_says_so():
-    whole, half = (monitor.fit(messages_of(steady_lives(up_to)), 45) for up_to in (45, 22))
-    (_, known), (_, guessed) = forecasts(whole), forecasts(half)
-    assert "extrapolated" in guessed.flags and "extrapolated" not in known.flags
-    assert guessed.rul.p05 < 0.7 * known.rul.p05 and guessed.rul.p95 > known.rul.p95
-    assert (whole.verdict.grade, half.verdict.grade) == ("good", "with care")
-    assert half.verdict.unseen_share == approx(0.55, abs=0.05)
-    assert whole.verdict.life[1] == approx(40, rel=0.1)
-    assert (whole.verdict.failure_events, whole.verdict.reached_threshold) == (0, 30)
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ import monitor
 from monitor.evaluation.backtest import Backtest
 from monitor.evaluation.simulation import simulate
 from monitor.fitting.past.lives import Life
-from tests.histories import knee_lives, messages_of
+from tests.histories import messages_of
 from tests.support import (
     COSTS,
     GYROS,
@@ -22,48 +22,12 @@ from tests.support import (
 )
 
 
-@pytest.mark.parametrize(
-    ("asked", "chosen"), [(None, "level-driven"), ("life-curve", "life-curve")]
-)
-def test_wear_with_a_knee_at_one_level_gets_a_model_whose_intervals_hold(asked, chosen):
-    random = np.random.default_rng(0)
-    past = knee_lives(random, 30)
-    past[:6] = [life.only(slice(12)) for life in past[:6]]
-    found = monitor.fit(messages_of(past), 40, model=asked)
-    assert found.type["model"]["kind"] == chosen
-    fresh = knee_lives(random, 300)
-    halves = [life.only(slice(len(life.ages) * 3 // 5)) for life in fresh]
-    last = {d.asset: d for d in monitor.Fleet(found).process(messages_of(halves))}.values()
-    left = np.array(
-        [
-            life.crossing(40)[1] - d.age if life.crossing(40) else np.nan
-            for life, d in zip(fresh, last, strict=True)
-        ]
-    )
-    low, median, high = np.array([(d.rul.p05, d.rul.p50, d.rul.p95) for d in last]).T
-    assert (
-        np.mean((low <= left) & (left <= high)) >= 0.8
-        and np.nanmedian(np.abs(median / left - 1)) < 0.1
-    )
-
-
 def test_spread_and_reading_error_are_found_with_honest_standard_errors():
     truth = {"kind": "wiener", "rate": 1, "rate_sd": 0.2, "sigma": 0.5, "noise": 1}
     lives = simulate("pump", kind(model=truth, maintenance=None, inspect_every=1), 100, seed=1)
     found = monitor.fit(lives, 40, model="wiener", trend="linear")
     for key in ("rate", "rate_sd", "sigma", "noise"):
         assert abs(found.type["model"][key] - truth[key]) < 3.5 * found.standard_errors[key] < 0.2
-
-
-@pytest.mark.parametrize(
-    "effect", [{"factor": 0.5}, {"effect": "ard1", "rho": 0.6}, {"effect": "ard-inf", "rho": 0.4}]
-)
-def test_the_effect_of_a_pm_is_recognised(effect):
-    found = monitor.fit(
-        simulate("pump", kind(maintenance=effect | {"max": 3}), 40, seed=2), 40, model="wiener"
-    )
-    assert found.type["maintenance"]["effect"] == effect.get("effect", "rate")
-    assert None in {candidate["effect"] for candidate in found.candidates}
 
 
 def test_a_falling_level_dates_and_several_lives_of_one_asset_are_understood():

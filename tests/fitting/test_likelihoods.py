@@ -13,7 +13,7 @@ from monitor.fitting.trials.runs import Steps
 from monitor.wear.maintenance import Ard1, RateEffect
 from monitor.wear.models.wiener import Wiener
 from monitor.wear.process import End, Process
-from tests.histories import corset_lives, leroy_life, messages_of
+from tests.histories import leroy_life, messages_of
 from tests.support import GYROS, reading
 
 
@@ -118,21 +118,3 @@ def test_with_readings_only_after_each_pm_no_rho_is_printed():
     found = monitor.fit(messages_of(lives), 50, model="wiener", trend="linear", effect="ard1")
     assert "maintenance" not in found.type and not found.pm["intervals"]
     assert "cannot be identified" in found.warnings[0] and "just before a PM" in found.warnings[0]
-
-
-@pytest.mark.parametrize("pooled", [True, False])
-def test_em_finds_mild_harm_and_the_pms_that_did_it(pooled):
-    lives, botched = corset_lives(np.random.default_rng(4), 1, 1)
-    found = monitor.fit(
-        messages_of(lives), 20, model="gamma", trend="linear", effect="ard-inf", pooled=pooled
-    )
-    effect = found.type["maintenance"]
-    assert (effect["rho"], effect["rho_worse"], effect["p_good"]) == approx(
-        (0.8, 0.1, 0.7), abs=0.06
-    )
-    assert (
-        np.mean(
-            [(pm["chance"] > 0.5) == bad for pm, bad in zip(found.pm["harm"], botched, strict=True)]
-        )
-        > 0.9
-    )

@@ -44,13 +44,6 @@ def test_what_was_done_to_a_history_is_found_and_listed():
     assert "not recorded" in found.warnings[0] and "stood still: 48" in found.warnings[1]
 
 
-def test_an_untidy_history_is_fit_to_plan_on_and_the_file_says_so():
-    found = monitor.fit(untidy.history(BATTERY, 25, 5), BATTERY.threshold, unit="d")
-    assert found.type["verdict"]["grade"] == found.verdict.grade != "too weak"
-    cost, failures, _ = untidy.by_monitor(BATTERY, found.type).bill(200)
-    assert cost < 1.08 * untidy.by_alarm(BATTERY, 84).bill(200)[0] and failures < 0.02
-
-
 def test_a_fit_that_is_too_weak_advises_as_with_no_history():
     found = monitor.fit(untidy.history(SEAL, 2, 1.5, seed=1), SEAL.threshold, unit="d")
     assert found.verdict.grade == "too weak"
@@ -58,13 +51,6 @@ def test_a_fit_that_is_too_weak_advises_as_with_no_history():
         untidy.by_monitor(SEAL, t).bill(200)[0] for t in (found.type, untidy.unfitted(SEAL))
     )
     assert weak < 1.08 * none
-
-
-def test_a_knee_beyond_the_history_is_still_caught():
-    cutter = untidy.PLANTS["cutter"]
-    found = monitor.fit(untidy.history(cutter, 15, 2), cutter.threshold, unit="d")
-    assert found.verdict.unseen_share > 0.3
-    assert untidy.by_monitor(cutter, found.type).bill(200)[1] < 0.12
 
 
 def test_a_handful_of_pms_does_not_yield_a_startling_factor():

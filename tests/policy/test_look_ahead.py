@@ -71,17 +71,6 @@ def test_it_is_no_dearer_than_the_cost_rate_rule(keys):
     assert ahead.rate < myopic.rate + 2 * ahead.error
 
 
-def test_the_cost_schedule_saves_inspections_at_no_higher_cost():
-    periodic, chosen = (
-        ClosedLoop(kind(**CRACK, **AHEAD, schedule={"rule": r}), 2000).run()
-        for r in ("periodic", "cost")
-    )
-    assert (
-        chosen.inspections.mean() < 0.6 * periodic.inspections.mean()
-        and chosen.rate <= periodic.rate
-    )
-
-
 def test_it_publishes_the_papers_cost_rates_and_gives_its_own_reason():
     gyro = {"model": GYRO, "threshold": 0.6, "inspect_every": 2.5, "maintenance": None}
     [ahead], [myopic] = (fleet(**gyro, **rule).process([reading(5, 0.18)]) for rule in (AHEAD, {}))

@@ -14,7 +14,7 @@ from monitor.fitting.past.marks import marks_of, unlearnt_from
 from monitor.refitting import hindsight, judging
 from monitor.refitting.challenge import Challenge
 from monitor.refitting.learnt import type_with
-from tests.machines import engines, readings
+from tests.machines import readings
 from tests.refitting.lives import BARE, lives, running
 from tests.support import command, kind, write_config
 
@@ -131,16 +131,6 @@ def test_a_machine_with_only_thresholds_learns_its_model_and_its_conditions():
     assert found.is_better and found.reading_errors[1] < found.reading_errors[0]
     assert new.signals["vibration"].model.rate == approx(1, rel=0.15)
     assert new.signals["vibration"].level_unit == "mm/s" and "unread" in new.signals
-
-
-def test_a_fusion_is_learnt_beside_a_limit_that_no_life_came_near():
-    messages, _ = engines(14, seed=0)
-    signals = {"a": {"threshold": 100}, "b": {}, "c": {}}
-    written = kind(**BARE, threshold=None, baseline=None, signals=signals, inspect_every=1.5)
-    new, found = challenger(written, messages)
-    limit = new.wear.modes["a"]
-    assert new.fusion and (limit.threshold, limit.sign, limit.model.kind) == (100, 1, "adaptive")
-    assert found.failures == 14 and found.chance_errors[1] < found.chance_errors[0]
 
 
 def test_fit_with_a_configuration_shows_old_against_new(tmp_path):

@@ -145,4 +145,6 @@ def test_a_snapshot_carries_every_kind_of_change():
     assert set(Changes.__struct_fields__) == {
         *("withdrawn", "retired", "rewound", "rows", "rejudged", "checkpoints", "records"),
         *("horizons", "outputs", "backlog", "cases", "news", "memos", "restored"),
+        # Only for undoing an upload, which a cluster does not offer.
+        "uploaded",
     }

@@ -78,7 +78,7 @@ def test_the_last_part_taken_brings_work_forward_and_is_missed_and_ordered_once(
     plant.post(BOOK, {"delivered": 30})
     [plan] = plant.get("budget")["parts"]
     assert (plan["order"], plan["order_by"], plan["shortage_risk"]) == (0, None, 0)
-    assert all(case["missing_part"] is None for case in plant.get("cases"))
+    assert all("missing_part" not in case for case in plant.get("cases"))
     assert len(mailbox.got) == 1
     plant.post(BOOK, {"stock": 0})
     plant.get("budget")

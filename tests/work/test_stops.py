@@ -10,7 +10,6 @@ from msgspec.structs import replace
 from pytest import approx
 
 import monitor
-from benchmarks import stops as simulated
 from monitor.config.file import validated
 from monitor.config.sections.site import Site
 from monitor.config.sections.stops import Stop
@@ -237,15 +236,6 @@ def test_with_no_lower_price_nothing_is_put_in_a_stop_and_check_says_why():
     plant = Plant(range(40, 95), stop(10), costs={"replacement": 4000, "failure_extra": 12000})
     assert plant.plan().stops[0].jobs == []
     assert "`replacement_in_stop`" in plant.config.warnings()[0]
-
-
-def test_a_simulated_plant_pays_less_than_under_any_habit():
-    plant = simulated.PLANTS["PMs"]
-    paid = {
-        policy: simulated.Plant(*plant, 40, seed=0).run(policy, 78, uncounted=0).mean()
-        for policy in (*simulated.HABITS, "plan")
-    }
-    assert paid.pop("plan") < 0.95 * min(paid.values())
 
 
 @pytest.mark.parametrize(

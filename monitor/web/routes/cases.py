@@ -56,14 +56,15 @@ class PlannedWork(_Said, kw_only=True):
 class ListedCase(ShownCase):
     """A case with the spare part that it needs, if none is in stock for it."""
 
-    missing_part: str | None
+    missing_part: str | msgspec.UnsetType = msgspec.UNSET
 
 
 S = TypeVar("S", bound=_Said)
 
 
 def _listed(case: Case, shelf: Shelf) -> ListedCase:
-    return ListedCase(**msgspec.structs.asdict(case.shown()), missing_part=shelf.lacks(case))
+    part = shelf.lacks(case) or msgspec.UNSET
+    return ListedCase(**msgspec.structs.asdict(case.shown()), missing_part=part)
 
 
 def routes(host: Host) -> APIRouter:
