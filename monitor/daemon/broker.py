@@ -70,6 +70,7 @@ class Broker:
             self._embedded.stop()
 
     def _router(self, config: Config) -> Router:
+        self.state.may_miss = bool(self._settings.url or config.sources)
         return Router(config, self._store.past.memo, self.state.want_discovery)
 
     def _own_id(self) -> str:

@@ -10,7 +10,7 @@ from monitor.fleet.meter import starts_again
 from monitor.units import DAY, SECONDS
 
 # In usual steps: an advance that needs no second look, and one that use alone hardly explains.
-_NEAR, _FAR = 3, 10
+_NEAR, FAR_STEPS = 3, 10
 # A digit too many makes a meter at least this many times the last.
 _A_DIGIT_MORE = 5
 # So many gaps between inspections show a routine.
@@ -61,7 +61,7 @@ class MeterCheck:
         if self._is_impossible(state, advance, gap, time):
             return True
         if not gap or advance <= max(
-            _FAR * _usual(state, since, gap), since * (self._fastest or 0)
+            FAR_STEPS * _usual(state, since, gap), since * (self._fastest or 0)
         ):
             return False
         # Readings may simply be irregular, so it takes two signs that these are not.

@@ -100,6 +100,10 @@ def forgotten_limit(kind: "AssetType") -> Note | None:
 def warnings(kind: "AssetType") -> Iterator[Note]:
     """What is allowed, but unlikely to be meant."""
     yield from _idle_keys(kind)
+    for name, signal in (kind.sensing.signals | kind.sensing.patterns).items():
+        is_classed = getattr(signal, "class") or getattr(kind, "class")
+        if is_classed and is_pattern(name) and signal.level_unit is None and not kind.waveforms:
+            yield note("types.class_without_unit", name=name)
     effect, prices, costs = kind.wear.effect, kind.costs.pm or (0.0,), kind.costs
     if effect and kind.policy.rule != "threshold":
         if not costs.known:

@@ -21,6 +21,8 @@ class BrokerState:
         self.protocol: str | None = None
         # Each topic filter, and whether a message has ever come on it.
         self.delivered: dict[str, bool] = {}
+        # Whether an access rule or a wrong topic could be why nothing comes.
+        self.may_miss = True
         # Home Assistant has started. Whoever announces the devices again resets this.
         self.discovery_wanted = False
         self._remarks: dict[str, Note] = {}
@@ -45,6 +47,7 @@ class BrokerState:
     def remarks(self) -> list[Note]:
         """All that is worth knowing now."""
         told = list(self._remarks.copy().values())
-        if silent := [topic for topic, came in self.delivered.copy().items() if not came]:
+        silent = [topic for topic, came in self.delivered.copy().items() if not came]
+        if silent and self.may_miss:
             told.append(note("mqtt.nothing_received", topics=silent))
         return told

@@ -21,6 +21,7 @@ _PLAIN: dict[str | None, str] = {
     "danger": "Replace now: it should not run on.",
     "eased": "No work is due, unless the next readings show it to be in danger again.",
 }
+_COSTED = ("cost_rate", "look_ahead")
 _CHANGES = {
     "rise": "{what} has {moved} to {value}{usual}.",
     "all_points": "All its points have risen: {what_} is at {value}{usual}.",
@@ -42,7 +43,7 @@ _FAULTS = {
 }
 _REPAIR = 'Replace it and report a "replacement", or repair it and report a "pm".'
 _ENDINGS = {
-    "margin": ": too few lives have been seen to trust the forecast any closer to the end.",
+    "margin": ": that leaves a safety margin, as too few lives have ended to trust the forecast further.",
     "fallen_due": ": that has fallen due since its last reading, so inspect it at once or replace it.",
 }
 # Why a reading is not used.
@@ -247,8 +248,10 @@ def _with_findings(advice: str, decision: "Decision") -> str:
     fault = what_is_wrong(found) if found else ""
     moved = what_changed(decision, change) if change and finding != "helped" else ""
     if decision.health == "alert" and decision.action == "none":
-        # A rise is no proof of wear, but "no sign of wear" would not be true either.
-        said = ["Have a look.", fault, moved, advice * (decision.reason_code != "no_wear")]
+        # A rise is no proof of wear, but "no sign of wear" or "run it to failure" would mislead.
+        code = decision.reason_code
+        has_no_date = code == "no_wear" or (code in _COSTED and decision.replace_in is None)
+        said = ["Have a look.", fault, moved, advice * (not has_no_date)]
     elif finding == "jump" and "suspect" not in decision.flags:
         said = [moved, "Measure again soon.", advice, fault]
     else:

@@ -175,7 +175,9 @@ def test_a_record_over_http_is_shown_downloaded_and_withdrawn(daemon):
     for path in ("/", "/work", "/record", "/models", "/assets/fan%2F1", "/static/plots.js"):
         assert http(running.web + path)[0] == 200, path
 
-    assert 'href="/waveforms?asset=fan%2F1"' in http(f"{running.web}/assets/fan%2F1")[1]
+    page = http(f"{running.web}/assets/fan%2F1")[1]
+    assert 'href="/waveforms?asset=fan%2F1"' in page
+    assert 'id="withdraw-' in page and 'id="correct-' not in page
 
     # A rebuild needs no samples.
     for path in running.folder.rglob("*_sound.record"):

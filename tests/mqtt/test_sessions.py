@@ -184,3 +184,8 @@ def test_status_shows_each_subscription_that_has_never_delivered(daemon, plant):
     plant.decisions(1)
     said = command("status", "-c", box.config).stderr
     assert "on monitor/+/event, tele/+/SENSOR yet" in said and "Warning" not in said
+
+
+def test_silence_on_the_broker_for_trials_is_no_remark(running):
+    box = running(None, mqtt={"listen": f"127.0.0.1:{free_port()}"}).online()
+    assert box.state.delivered and not any(box.state.delivered.values()) and not box.remarks()

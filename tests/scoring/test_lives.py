@@ -322,3 +322,18 @@ def test_a_thinned_life_keeps_its_failure_through_a_new_price_and_a_withdrawal(d
     desk.configure(costs={"replacement": 2001, "failure_extra": 10000})
     desk.send(at(57, "withdraw"))
     assert desk.counts() == (1, 1, 1)
+
+
+@pytest.mark.parametrize(
+    "meter",
+    [lambda clock: 1200 if clock == 120 else clock, lambda clock: clock - 118 * (clock > 118)],
+    ids=["mistyped", "wrapped"],
+)
+def test_a_slip_of_the_meter_changes_no_life(desk, meter):
+    messages = [at(100, "replacement"), *wear(36, origin=100), at(138, "failure")]
+    messages += [at(138, "replacement"), *wear(32, origin=138), at(170, "replacement")]
+    for message in messages:
+        desk.send(msgspec.structs.replace(message, clock=meter(message.clock)))
+    record = desk.record()
+    assert (record.lives, record.failures, record.warned) == (2, 1, 1)
+    assert record.costs.since.running == approx(38 + 32) and record.mean_notice == approx(6)

@@ -153,6 +153,9 @@ def test_danger_takes_over_with_the_notes_is_no_failure_and_clears(route):
         ("investigate", "new"),
         ("replace", "new"),
     ]
+    fan.visit(5, 6.5, 7.3, 7.5)
+    assert (fan.case("replace").id, fan.case("replace").state) == (job.id, "open")
+    assert str(fan.case("replace").notes).count("did_take_over") == 1
 
 
 def test_a_failure_takes_over_the_notes_and_the_record_counts_the_warning(route):
@@ -353,3 +356,11 @@ def test_words_that_a_release_stored_read_as_they_did(route):
         "saw it and gave it the order WO {1}",
         "planned it for 2027-03-14",
     ]
+
+
+def test_work_that_has_not_helped_is_not_told_to_run_to_failure(route):
+    fan = route(alert=2.8, danger=4.5, costs={"replacement": 3000, "failure_extra": 20_000})
+    fan.visit(*QUIET, 2.6, 3.3, 4.1, 4.3)
+    said = fan.send(monitor.Event(event="replacement", **fan.about(-5)))[-1]["reason"]
+    assert said.startswith("Have a look. The work has not helped") and "No work" not in said
+    assert fan.cases() == [("investigate", "open")]

@@ -20,6 +20,7 @@ _REBUILDING = "Its forecast is being worked out again. Ask again in a moment."
 
 
 def routes(host: Host) -> APIRouter:
+    """The route that says whether an asset can wait."""
     router = APIRouter(prefix="/api/v1")
 
     @router.get("/assets/{asset:path}/outlook", responses=answers(Outlook))

@@ -124,7 +124,9 @@ class Casework:
     def _hand_on(self, alert: Case, heir: Case) -> None:
         alert.heir, heir.order = heir.id, heir.order or alert.order
         notes = [*heir.notes, *(entry for entry in alert.notes if entry not in heir.notes)]
-        notes.append(Entry(self._now, ITSELF, (note("cases.did_take_over"),), alert.reason))
+        said = Entry(self._now, ITSELF, (note("cases.did_take_over"),), alert.reason)
+        # A level that wavers at `danger` hands the same alert on many times.
+        notes += [said] * (not any(entry.did == said.did for entry in notes))
         heir.notes = tuple(sorted(notes, key=lambda entry: entry.time))
 
     def _judge_work(self, advice: DecisionContext, now: Standing) -> None:

@@ -3,6 +3,7 @@
 from math import erfc, frexp, inf, ldexp, log
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from monitor.fleet.decision import Decision
 from monitor.fleet.messages import micros
@@ -37,6 +38,17 @@ class Published(Struct, array_like=True, gc=False):
     revised: bool = False
     # The position by which it advises a replacement.
     replace_by: float | None = None
+
+    def moved(self, by: float) -> "Published":
+        """The same on a meter that reads so much more. Advice that began on that meter stays."""
+        carried = by if self.since is None or self.since <= self.position else 0.0
+        return replace(
+            self,
+            position=self.position + by,
+            replace_by=None if self.replace_by is None else self.replace_by + by,
+            since=None if self.since is None else self.since + carried,
+            due=None if self.due is None else self.due + carried,
+        )
 
     def chance_after(self, span: float) -> float:
         """Of lasting that long. Each side of the median is taken as lognormal."""

@@ -10,6 +10,7 @@ from msgspec import Struct
 from monitor.fleet.asset import VISIT_SHARE
 from monitor.fleet.messages import from_micros
 from monitor.fleet.meter import starts_again
+from monitor.fleet.meter_faults import FAR_STEPS
 from monitor.work.record.basis import Basis
 from monitor.work.record.forecasts import Published, thinned
 
@@ -66,6 +67,13 @@ class LifeLog(Struct, array_like=True, gc=False):
     stretches: list[Stretch]
     # Of its inspections and its work, and of its failures beyond the replacement.
     spent: float = 0.0
+    # Where its meter wrapped round or was exchanged: the time, and what is added to it from then on.
+    shifts: list[tuple[int, float]] = []
+
+    def placed(self, forecast: Published) -> Published:
+        """The forecast, on the meter that the life began with."""
+        shift = next((shift for time, shift in self.shifts[::-1] if time <= forecast.time), 0.0)
+        return forecast.moved(shift) if shift else forecast
 
     @property
     def end(self) -> End | None:
@@ -95,6 +103,8 @@ class LifeCutter(Struct, array_like=True, gc=False):
     past: bool = False
     # What the present failure is billed at: the usual, or what its last report stated.
     assumed: float = 0.0
+    # The first position of a meter that has fallen, until it is believed or comes back.
+    fallen: float | None = None
 
     @property
     def is_down(self) -> bool:
@@ -103,9 +113,9 @@ class LifeCutter(Struct, array_like=True, gc=False):
 
     def take(self, message: Row, clock: float | None, past: bool, by: Basis) -> LifeLog | None:
         """`past` is for a reading that shows a failure. Returns the life that a replacement ends."""
-        position = (self.position if clock is None else clock) if by.usage else message.time / 1e6
+        position = self._on_meter(message, clock) if by.usage else message.time / 1e6
         if message.kind in ("pm", "replacement"):
-            self.worked = (message.time, position)
+            self.worked = (message.time, position - self._shift)
         if message.kind == "replacement":
             return self._renew(message, position, clock is not None or not by.usage, by)
         if self.life is None:
@@ -132,9 +142,33 @@ class LifeCutter(Struct, array_like=True, gc=False):
         if self.life is not None:
             self.life.stretches[-1].end = End("retire", time, self.position, self.live)
 
+    @property
+    def _shift(self) -> float:
+        return self.life.shifts[-1][1] if self.life and self.life.shifts else 0.0
+
+    def _on_meter(self, message: Row, clock: float | None) -> float:
+        """A meter that leaps counts once it is believed. One that falls and runs on is carried on."""
+        if clock is None:
+            return self.position
+        position = clock + self._shift
+        if self.life is None or self.unread or message.is_event:
+            return position
+        if position >= self.position:
+            leaps = message.suspect and 0 < FAR_STEPS * self.gap < position - self.position
+            self.fallen = None
+            return self.position if leaps else position
+        self.fallen = min(position, self.position if self.fallen is None else self.fallen)
+        if message.suspect or self.position - position <= self.gap:
+            return position
+        # The use across the fall is taken to have been the usual, as in the forecast.
+        lost, self.fallen = self.position + self.gap - self.fallen, None
+        self.life.shifts.append((message.time, self._shift + lost))
+        return position + lost
+
     def _begin(self, origin: float, known: bool) -> None:
         self.life, self.position = LifeLog(origin, known, [Stretch(False, origin)]), origin
         self.pms, self.visit, self.unread, self.past = 0, origin if known else None, True, False
+        self.fallen = None
 
     def _renew(self, message: Row, position: float, known: bool, by: Basis) -> LifeLog | None:
         if ended := self.life:
@@ -145,7 +179,7 @@ class LifeCutter(Struct, array_like=True, gc=False):
                 message, by.costs.renewal_in_stop if in_stop else by.costs.renewal
             )
             self.number += 1
-        self._begin(position, known)
+        self._begin(position - self._shift, known)
         return ended
 
     def _read(self, message: Row, past: bool, by: Basis) -> None:

@@ -41,7 +41,7 @@ class FailureAge:
         seen = end.position if end and end.kind not in ("level", "retire") else stretch.sound
         self.low = seen - life.origin
         self.high = end.position - life.origin if end and end.is_failure else inf
-        self.made = [f for f in stretch.forecasts if self._precedes(f, stretch)]
+        self.made = [f for f in map(life.placed, stretch.forecasts) if self._precedes(f, stretch)]
         self.forecasts = [f for f in self.made if f.life and self.age(f) <= self.low]
         # A revised forecast has hindsight on those before it, so it does not judge them.
         while self.forecasts and self.forecasts[-1].revised and self.high == inf:

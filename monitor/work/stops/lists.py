@@ -18,6 +18,8 @@ _UNCONFIRMED = " Check it first: a reading toward failure is not confirmed yet."
 
 
 class Lists:
+    """Sorts the jobs of a table into each stop's three lists."""
+
     def __init__(self, table: JobTable) -> None:
         self.table = table
         self._breakdowns = {n: c.breakdown for n, c in zip(table.names, table.costs, strict=True)}

@@ -17,6 +17,8 @@ from monitor.work.stops.table import Choices, JobTable
 
 
 class Plan(NamedTuple):
+    """The lists of all the stops, and the choices that the next plan starts from."""
+
     stops: list[StopList]
     choices: Choices
     # How many of the stops' assets could not be weighed, for lack of costs, a forecast or dates.
