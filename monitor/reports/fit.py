@@ -54,7 +54,8 @@ def fit_report(fit: Fit, charts: bool, currency: str = "") -> Report:
     asset_type, unit = fit.types[fit.name], fit.type.get("unit", "h")
     has_model = bool(fit.modes) or asset_type.fusion is not None
     summary = _verdict_lines(fit.verdict, asset_type) if fit.verdict and has_model else []
-    summary += [str(keep_adaptive(*pair)) for pair in fit.unfitted.items()]
+    unwatched = {name for name, own in asset_type.sensing.patterns.items() if own.is_dropped}
+    summary += [str(keep_adaptive(*p)) for p in fit.unfitted.items() if p[0] not in unwatched]
     summary += filter(None, [_plant_line(fit, asset_type), spending_line(fit.spending, currency)])
     summary += fit_signals.summary(fit, asset_type)
     summary += _hazard_lines(asset_type.wear.hazard, unit)
@@ -103,7 +104,7 @@ def _plant_line(fit: Fit, asset_type: AssetType) -> str:
         if scale.varies and scale.proportional and name in fit.modes:
             said.append(note("fit.scaled", limit=scale.limit))
     for name, signal in asset_type.sensing.patterns.items():
-        if signal.scatter:
+        if signal.scatter and not signal.is_dropped:
             said.append(note("fit.scatter", name=called(name), share=signal.scatter))
     return " ".join(dict.fromkeys(map(str, said)))
 

@@ -302,7 +302,16 @@ def _understood(cells: dict[str, str]) -> dict[str, Any]:
     if time := cells.pop("time", None):
         # As in a table of readings, a small number is the meter.
         is_meter = re.fullmatch(r"\d{1,7}(\.\d*)?", time)
-        when = {"clock": float(time)} if is_meter else {"time": native.to_time(time)}
-    numbers = {key: native.to_number(cell, key) for key, cell in cells.items()}
+        when = {"clock": float(time)} if is_meter else {"time": _in_cell("time", time)}
+    numbers = {key: _in_cell(key, cell) for key, cell in cells.items()}
     bearing = {key: numbers.pop(key) for key in POINT_COLUMNS[1:] if key in numbers}
     return texts | when | numbers | {"keys": point_keys(bearing)}
+
+
+def _in_cell(key: str, cell: str) -> Any:
+    """Raises InputError with the cure for an index, which is not that for a message."""
+    try:
+        return native.to_time(cell) if key == "time" else native.to_number(cell, key)
+    except InputError:
+        like = "2026-03-10 08:15" if key == "time" else "1480.5"
+        raise InputError(note("waveforms.index_cell", key=key, cell=cell, like=like)) from None
