@@ -4,7 +4,7 @@ For a rate, the messages wait at the broker before the client starts, so that on
 load generator does not compete with what is measured.
 
     python -m benchmarks.wire            against bare clients
-    python -m benchmarks.wire CHECKOUT   against the daemon of another checkout
+    python -m benchmarks.wire CHECKOUT   against the daemon of another checkout, with its libraries
 """
 
 import os

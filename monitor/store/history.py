@@ -7,13 +7,16 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from itertools import groupby
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from monitor.fleet.messages import Event, Reading
 from monitor.fleet.order import arrange
-from monitor.inputs.files.history import ClockOf
 from monitor.journal.rules.suspects import unconfirmed
 from monitor.store import database, migrations
 from monitor.store.tables.codec import IS_CONDENSED, ROW, row_of
+
+if TYPE_CHECKING:
+    from monitor.inputs.files.history import ClockOf
 
 log = logging.getLogger("monitor")
 
@@ -23,7 +26,7 @@ _COUNTS = "raw = 0 AND NOT withdrawn AND kind != 'withdraw'"
 _MOST_VALUES, _MOST_ASSETS, _LEAST_ROWS_EACH = 300_000, 3000, 3000
 
 
-def stored_history(path: Path, usage: ClockOf, with_suspect: bool) -> Iterator[Reading | Event]:
+def stored_history(path: Path, usage: "ClockOf", with_suspect: bool) -> Iterator[Reading | Event]:
     """The readings and events in a store.
 
     A stream is given as its inspections. What was withdrawn or retired is left out.

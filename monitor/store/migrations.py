@@ -274,6 +274,7 @@ _TABLES_OF_FORMAT_3 = (
     "CREATE INDEX journal_retirements ON journal (asset) WHERE kind = 'retire'",
     "CREATE TABLE stock_moves (id INTEGER PRIMARY KEY, body BLOB NOT NULL)",
     "CREATE TABLE budgets (month TEXT PRIMARY KEY, body BLOB NOT NULL)",
+    "CREATE INDEX cases_of_alerts ON cases (work) WHERE work = 'investigate'",
     "CREATE INDEX journal_failures ON journal (time) WHERE kind = 'failure'",
     "CREATE INDEX journal_work ON journal (time) WHERE kind IN ('pm', 'replacement')",
 )

@@ -70,6 +70,7 @@ CREATE TABLE cases (
     missed_at REAL, body BLOB NOT NULL
 );
 CREATE INDEX cases_of_asset ON cases (live, asset);
+CREATE INDEX cases_of_alerts ON cases (work) WHERE work = 'investigate';
 CREATE INDEX cases_by_plan ON cases (missed_at) WHERE missed_at IS NOT NULL;
 
 -- Each refit of a type, and each change of its model. The index counts the lives that have ended.

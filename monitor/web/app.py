@@ -1,5 +1,6 @@
 """Puts the web application together."""
 
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 from urllib.parse import urlencode
@@ -85,10 +86,16 @@ def create_app(host: Host, key: str = "") -> FastAPI:
         work,
     ):
         app.routes.extend(part.routes(host).routes)
-    described: dict[str, Any] = app.openapi()
+    # Few ever ask for the description, and it takes time and memory.
+    app.openapi = cache(lambda: _described(app, host))  # type: ignore[method-assign]
+    return app
+
+
+def _described(app: FastAPI, host: Host) -> dict[str, Any]:
+    described = FastAPI.openapi(app)
     components = described.setdefault("components", {})
     components.setdefault("schemas", {}).update(SCHEMAS)
     if host.config.web.token:
         components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
         described["security"] = [{"token": []}]
-    return app
+    return described

@@ -197,12 +197,13 @@ def test_a_cluster_decides_on_what_its_bridge_has_analysed(site, broker, plant):
     assert plant.decisions(1)[0]["diagnosis"]["fault"] == "inner"
 
 
-def test_the_daemon_loads_no_analysis():
+def test_the_daemon_loads_no_analysis_and_no_reader_of_histories():
     code = "import sys, monitor.cli.main, monitor.daemon.loop, monitor.web.app; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     heavy = {"scipy.signal", "scipy.fft", "scipy.io", "monitor.vibration.analysis"}
+    heavy |= {"monitor.inputs.files.history", "numpy.f2py.crackfortran"}
     assert "monitor.daemon.loop" in loaded.stdout and not heavy & set(loaded.stdout.split())
 
 

@@ -16,7 +16,6 @@ from monitor.store.tables import uploads
 from monitor.store.tables.uploads import Choices, Kind
 from monitor.text.notes import note, sentences
 from monitor.uploads.preview import MOST_BYTES, MOST_FILES
-from monitor.uploads.questions import answered, with_roles
 from monitor.web.access import acting
 from monitor.web.answers import Page, as_json
 from monitor.web.drawing import PAGE, Drawing, addresses, paging
@@ -39,6 +38,9 @@ class Order(Struct, forbid_unknown_fields=True):
 
     def applied(self, choices: Choices) -> Choices:
         """A file's choices after it. Those for another kind of file mean nothing for this one."""
+        # It brings in all the file readers, which the daemon has no other use for.
+        from monitor.uploads.questions import answered, with_roles
+
         if self.action == "reset" or self.kind:
             return Choices(self.kind)
         choices = choices if self.roles is None else with_roles(choices, self.roles)
