@@ -104,7 +104,7 @@ class _Reading:
             line, said = said.figures.get("line"), said.figures["fault"]
             said = note("upload.at_line", line=line, fault=said) if line else said
         text, buttons = remark_of(said, self._job.folder)
-        is_name = isinstance(about, FileView) and text.startswith(about.name)
+        is_name = text.startswith(tuple(view.name for view in self.preview.files))
         return Remark(text if is_name else text[:1].upper() + text[1:], buttons)
 
     def _about(self, said: object) -> FileView | Preview:

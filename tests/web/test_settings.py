@@ -67,7 +67,7 @@ def test_a_key_of_the_files_wins_and_is_locked(works, tmp_path):
 @pytest.mark.parametrize(
     ("values", "told"),
     [
-        ({"costs.replacement": "5.350"}, "may be 5350 or 5.3500"),
+        ({"costs.replacement": "5.350"}, "Write 5350, or 5.3500 if you mean decimals"),
         ({"limits.alert": "4 mm/s"}, "is no number"),
         ({"limits.alert": "8"}, "would never warn"),
         ({"costs.inspection": "-1"}, "greater than or equal to 0"),

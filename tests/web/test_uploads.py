@@ -48,7 +48,7 @@ def test_what_is_new_known_and_left_out_is_told_and_an_undo_leaves_no_trace(work
     assert "nothing new" in admin.says(admin.upload(march_csv=file))
     assert "another value is stored" in admin.says(admin.upload(a_csv=csv(("p1", known, 4.8, ""))))
 
-    assert "undid it" in admin.press(page, "Undo this upload")
+    assert "was undone by" in admin.press(page, "Undo this upload")
     assert admin.advice() == before and not plant.cases("p2")
     wait_for(lambda: plant.get("record") == record)
 
@@ -131,6 +131,7 @@ def test_waveforms_are_analysed_kept_and_undone(works):
     named = {"action": "choose", "file": f"fan1_de_{day(-2)}.wav"}
     said = admin.order_upload(page, named | {"options": {"path_pattern": "{asset}_{point}"}})
     assert "New: 2 readings" in said and "New to the fleet: fan1." in said
+    assert "No unit is stated" in said and "Fan1" not in said
     admin.press(page, "Take it in")
     assert admin.json("assets/fan1")["decision"]["diagnosis"]["fault"] == "outer"
     assert len(list(plant.folder.rglob("*.record"))) == 2
