@@ -26,7 +26,7 @@ def cases():
         pms = [kind(**keys(model, effect), costs=None) for effect in EFFECTS]
         yield f"{model}, after a PM", [{"kind": each, "visits": 5, "pm": True} for each in pms]
     for name, make in machines.FORECAST.items():
-        yield name, [{"kind": make(), "visits": n, "pm": bool(make().effect)} for n in (2, 7)]
+        yield name, [{"kind": make(), "visits": n, "pm": bool(make().wear.effect)} for n in (2, 7)]
     fused = machines.fused()
     for caution in (0.5, 2.0):
         trust = fused.fusion.trust.model_copy(update={"caution": caution})

@@ -30,6 +30,7 @@ class Broker:
         analyst: Analyst,
     ) -> None:
         self._store, self._settings, self.state = store, config.mqtt, BrokerState(health)
+        self.state.sure = () if config.mqtt.url else (f"{config.mqtt.prefix}/+/",)
         router, former = self._router(config), self._recall("filters")
         session = Session(
             config.mqtt.client_id or self._own_id(),
@@ -70,7 +71,6 @@ class Broker:
             self._embedded.stop()
 
     def _router(self, config: Config) -> Router:
-        self.state.may_miss = bool(self._settings.url or config.sources)
         return Router(config, self._store.past.memo, self.state.want_discovery)
 
     def _own_id(self) -> str:

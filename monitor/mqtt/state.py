@@ -21,8 +21,8 @@ class BrokerState:
         self.protocol: str | None = None
         # Each topic filter, and whether a message has ever come on it.
         self.delivered: dict[str, bool] = {}
-        # Whether an access rule or a wrong topic could be why nothing comes.
-        self.may_miss = True
+        # The beginnings of the topics on which silence can have no access rule or typing error for its cause.
+        self.sure: tuple[str, ...] = ()
         # Home Assistant has started. Whoever announces the devices again resets this.
         self.discovery_wanted = False
         self._remarks: dict[str, Note] = {}
@@ -48,6 +48,6 @@ class BrokerState:
         """All that is worth knowing now."""
         told = list(self._remarks.copy().values())
         silent = [topic for topic, came in self.delivered.copy().items() if not came]
-        if silent and self.may_miss:
+        if silent := [topic for topic in silent if not topic.startswith(self.sure)]:
             told.append(note("mqtt.nothing_received", topics=silent))
         return told

@@ -11,7 +11,7 @@ from monitor.text.figures import amount, percent, span
 from monitor.text.notes import Note, note
 
 if TYPE_CHECKING:
-    from monitor.work.budget.result import Budget, Costly, Group, PartPlan, Range, Totals
+    from monitor.work.budget.result import Budget, Costly, Group, KnownJob, PartPlan, Range, Totals
 
 _LISTED, _TICKS, _WHOLE_YEAR = 10, 5, 364
 _TOTALS = ["Spend", "Mean", "Replacements", "Failures"]
@@ -66,7 +66,8 @@ class BudgetView:
         if not budget.assets:
             return [str(note("budget.empty"))]
         middle, low, high = map(self.about, (spend.p50, spend.p05, spend.p95))
-        ahead = [note("budget.spend", middle=middle, low=low, high=high, assets=budget.assets)]
+        code = "budget.spend" if spend.p50 else "budget.spend_unlikely"
+        ahead = [note(code, middle=middle, low=low, high=high, assets=budget.assets)]
         ahead.append(note("budget.mean", mean=self.about(budget.mean_spend)))
         known, expected = self.money(budget.known), self.sums(budget.expected)
         jobs = len(budget.known_work)
@@ -75,6 +76,9 @@ class BudgetView:
             ahead.append(note("budget.inspections", inspections=self.about(budget.inspections)))
         replacements, failures = self.counts(budget.replacements), self.counts(budget.failures)
         work = [note("budget.work", replacements=replacements, failures=failures)]
+        if budget.years and (budget.end - budget.start).days >= _WHOLE_YEAR:
+            had = max(year.failures for year in budget.years[:2])
+            work += [note("budget.fewer_failures", had=had)] * (had > budget.failures.p95)
         due = [p for p in budget.parts if p.order_by and p.order_by <= budget.start]
         orders = [note("budget.order", order=plan.order, part=plan.part) for plan in due]
         work += [note("budget.orders", orders=some(orders, _LISTED))] * bool(orders)
@@ -135,7 +139,8 @@ class BudgetView:
 
     def _totals(self, own: "Totals") -> list[str]:
         counts = map(self.counts, (own.replacements, own.failures))
-        return [self.sums(own.spend), self.about(own.mean_spend), *counts]
+        money = (self.sums(own.spend), self.about(own.mean_spend))
+        return [*(money if self.budget.mean_spend else "--"), *counts]
 
     def months(self) -> Table:
         """Each figure is the median, with its range."""
@@ -159,19 +164,20 @@ class BudgetView:
 
         def row(plan: "PartPlan") -> list[str]:
             if plan.stock is None or plan.shortage_risk is None:
-                return [plan.part, "not stated", self.counts(plan.demand), "-", "-", "-"]
+                return [plan.part, "not stated", self.counts(plan.demand), *"----"]
             held = f"{plan.stock:,}" + f", and {plan.on_order or 0:,} on order" * bool(
                 plan.on_order
             )
             order = f"{plan.order:,} by {day(plan.order_by)}" if plan.order_by else "none"
             order += f", for {self.money(plan.order_cost)}" if plan.order_cost else ""
-            risk = "over 99 %" if plan.shortage_risk > 0.99 else percent(plan.shortage_risk)
-            return [plan.part, held, self.counts(plan.demand), risk, order, f"{plan.to_buy:,}"]
+            risk = plan.risk_in_lead_time or 0.0
+            waits = span(plan.lead_time or 0.0, "d"), "over 99 %" if risk > 0.99 else percent(risk)
+            return [plan.part, held, self.counts(plan.demand), *waits, order, f"{plan.to_buy:,}"]
 
         stocked = [plan.stock is not None for plan in self.budget.parts]
         notes = [note("budget.parts_note")] * any(stocked)
         notes += [note("budget.no_stock_note")] * (not all(stocked))
-        header = ["Part", "In stock", "Demand", "Risk", "Next order", "To buy in all"]
+        header = ["Part", "In stock", "Demand", "Lead time", "Risk", "Next order", "To buy in all"]
         return Table(
             "Spare parts", header, [*map(row, self.budget.parts)], " ".join(map(str, notes))
         )
@@ -205,7 +211,7 @@ class BudgetView:
         """The known work, the years past, and the earlier budgets."""
         budget = self.budget
         known = [
-            [job.asset, job.work.title(), day(job.day), self.money(job.cost)]
+            [job.asset, job.work.title(), day(job.day), self.money(job.cost), _remark(job)]
             for job in budget.known_work[: 5 * _LISTED]
         ]
         more = len(budget.known_work) - len(known)
@@ -226,7 +232,7 @@ class BudgetView:
         return [
             Table(
                 "Known work",
-                ["Asset", "Work", "Day", "Price"],
+                ["Asset", "Work", "Day", "Price", "Remark"],
                 known,
                 str(note("budget.known_note")) + f" There are {more:,} more." * (more > 0),
             ),
@@ -238,6 +244,11 @@ class BudgetView:
 def worse_in(one: "Costly") -> str:
     """What a machine is marked for, in words."""
     return ", ".join(str(note(f"budget.worse_{test}")) for test in one.worse_in)
+
+
+def _remark(job: "KnownJob") -> str:
+    said = [note("budget.part_comes", day=day(job.part_comes))] if job.part_comes else []
+    return " ".join(map(str, said + [note("budget.fails_first")] * job.may_fail_first)) or "-"
 
 
 def _bars(title: str, labels: list[str]) -> Chart:

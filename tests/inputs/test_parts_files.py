@@ -28,6 +28,8 @@ def loaded(folder, text, **sections):
         "part,stock,on_order,lead_time,price,service_level\n6309-C3,2,,21,1085.5,\nNU316,0,1,42,,0.99",
         "Stores list\nPart No.;Bin;On hand;On order;Lead time (weeks);Price (€);Service level\n"
         "6309-C3;A1;2;-;3;1.085,50;\nNU316;A2;0;1;6;;99 %\nTotal;;2;1;;;",
+        "Item,Stock,On order,Supplier lead time (weeks),Price,Service level\n"
+        "6309-C3,2,0,3,1085.5,\nNU316,0,1,6,,0.99",
         "Material,Qty,Ordered,Lead time days,Unit cost EUR,Service level (%)\n"
         '6309-C3,2 pcs,0,3 weeks,"1,085.50",95\nNU316,,1,42,,99',
     ],
@@ -85,3 +87,10 @@ def test_a_part_in_stock_shortens_the_lead_time_and_rebuilds_nothing(tmp_path, o
     assert Catalogue(config.assets).make_of("other") == Catalogue(out.assets).make_of("other")
     assert out.types["pump"].costs.lead_time == own
     assert any("'y'" in warning for warning in config.warnings())
+
+
+def test_a_part_in_use_with_no_lead_time_is_warned_of(tmp_path):
+    (tmp_path / "stock.csv").write_text("part,stock,Weeks to get it\nx,2,6")
+    config = write_config(tmp_path, {"register": {"parts": "stock.csv"}}, part="x")
+    [warning] = monitor.load_config(config).warnings()
+    assert "No `lead_time` is stated for 'x'" in warning

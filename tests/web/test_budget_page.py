@@ -43,6 +43,14 @@ def test_the_stock_follows_jobs_deliveries_mistakes_and_restarts(works):
     plant.sections["parts"][PART]["stock"] = 9
     plant.set_stops()
     assert held(plant) == (9, 0)
+    plant.post(BOOK, {"ordered": 2})
+    plant.sections["parts"][PART]["stock"] = 7
+    plant.set_stops()
+    assert held(plant) == (7, 2)
+    plant.post(BOOK, {"stock": 5})
+    plant.sections["parts"][PART]["on_order"] = 3
+    plant.set_stops()
+    assert held(plant) == (5, 3)
     for body in ({}, {"delivered": 0}, {"stock": 1.5}, {"deliverd": 1}):
         assert "Send it like" in plant.post(BOOK, body, 400)["detail"]
     plant.post("parts/other", {"stock": 1}, 404)
@@ -70,6 +78,8 @@ def test_the_last_part_taken_brings_work_forward_and_is_missed_and_ordered_once(
     [plan] = plant.get("budget")["parts"]
     assert (plan["stock"], plan["order_by"]) == (0, str(day(0))) and plan["shortage_risk"] > 0.99
     assert PART in wait_for(lambda: mailbox.got)[0][0]
+    printed = command("budget", "--json", "-c", plant.folder / "monitor.toml").stdout
+    assert json.loads(printed) == plant.get("budget")
 
     plant.pass_days(2)
     plant.restart()

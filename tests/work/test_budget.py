@@ -221,3 +221,33 @@ def test_a_machine_with_short_lives_is_marked_and_one_dear_failure_is_not():
     assert list(found) == ["m0"] and "life" in found["m0"]
     first = budget_of(configured(UNLIMITED), messages).bad_actors[0]
     assert (first.asset, first.marked) == ("m5", False)
+
+
+def test_a_marked_machine_is_budgeted_by_its_own_past_and_its_peers_without_it():
+    random = np.random.default_rng(0)
+    lives = [lambda: 73.0, *[partial(random.exponential, 1500)] * 20]
+    config, history = configured(UNLIMITED), random_history(random, lives)
+    own, peer = (budget_of(config, history, assets=frozenset({name})) for name in ("m0", "m1"))
+    assert own.bad_actors[0].marked and "on that very machine" in " ".join(own.basis)
+    assert own.replacements.p50 in (4, 5) and peer.replacements.p50 == 0
+
+
+def test_known_work_says_when_its_part_comes():
+    config = configured(CLOCKWORK | {"part": "x"}, parts={"x": {"stock": 1, "lead_time": 21}})
+    budget = budget_of(config, aged("a", 100) + aged("b", 100))
+    assert [job.part_comes for job in budget.known_work] == [None, TODAY + timedelta(21)]
+
+
+def test_an_order_moves_neither_with_the_span_nor_with_other_machines():
+    def order(history, **span):
+        [plan] = (p for p in budget_of(config, history, **span).parts if p.part == "x")
+        return plan.order, plan.order_by
+
+    types = {name: UNLIMITED | {"assets": [f"{name}*"], "part": name} for name in ("a", "m")}
+    types["m"]["part"] = "x"
+    parts = {name: {"stock": 3, "lead_time": 30} for name in ("a", "x")}
+    config, random = configured(None, types=types, parts=parts), np.random.default_rng(0)
+    history = random_history(random, [partial(random.exponential, 700)] * 12)
+    first = order(history)
+    assert first[1] > TODAY and first == order([*history, read("a1", 400), did("a1", 9)])
+    assert abs(order(history, days=1825)[1] - first[1]) <= timedelta(3)

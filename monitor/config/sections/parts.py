@@ -23,6 +23,11 @@ class Part(Spec):
     price: NonNegative | None = None
     service_level: Chance = 0.95
 
+    @property
+    def has_lead_time(self) -> bool:
+        """Whether one was stated, if only 0."""
+        return "lead_time" in self.model_fields_set
+
 
 def part_warnings(parts: Mapping[str, Part], assets: Assets) -> Iterator[Note]:
     """A part that is stocked and never taken, beside one that is taken and not stocked, may be a slip."""
@@ -32,3 +37,5 @@ def part_warnings(parts: Mapping[str, Part], assets: Assets) -> Iterator[Note]:
         yield note("parts.unstocked", names=some(quoted(unstocked, len(unstocked))))
     elif parts and not named:
         yield note("parts.unused")
+    if untimed := [name for name in parts if name in named and not parts[name].has_lead_time]:
+        yield note("parts.no_lead_time", names=some(quoted(untimed, len(untimed))))

@@ -73,15 +73,17 @@ def read_parts(
 
 
 def _columns(header: list[str]) -> list[_Column]:
-    found = []
+    found, near = list[_Column](), list[_Column]()
     for place, cell in enumerate(map(narrow, header)):
         unit = " ".join(re.findall(r"[(\[](.*?)[)\]]", cell))
         name, _, last = amounts.CURRENCY.sub("", cell).replace("_", " ").strip().rpartition(" ")
         if amounts.seconds_in(last) and not unit:
             cell, unit = re.sub(r"(?i)\sin$", "", name), last
-        if key := _KEY_OF.get(plain(amounts.CURRENCY.sub("", cell))):
+        if key := _KEY_OF.get(word := plain(amounts.CURRENCY.sub("", cell))):
             found.append((key, unit, place))
-    return found
+        elif word.endswith(tuple(_NAMES["lead_time"].split())):
+            near.append(("lead_time", unit, place))
+    return found + near * all(key != "lead_time" for key, _, _ in found)
 
 
 def _row(

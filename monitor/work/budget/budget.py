@@ -4,17 +4,17 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from itertools import groupby, pairwise
+from math import ceil
 from typing import Any
 
 import numpy as np
 
 from monitor.config.sections.stops import coming
 from monitor.fleet.labels import labels_in
+from monitor.inputs.notes import some
 from monitor.text.notes import Note, note
-from monitor.units import DAY
 from monitor.wear.base import Array
 from monitor.work.budget import spares
-from monitor.work.budget.bad_actors import costly_machines
 from monitor.work.budget.laws import PRIOR_RATE, RUNS, Law, draws_for, lives_behind
 from monitor.work.budget.machines import Machine, Plant, machines_of
 from monitor.work.budget.past import done_between, years_of
@@ -91,9 +91,10 @@ def _groups(sums: dict[str, Array], counts: Counter[str]) -> list[Group]:
 
 def make_budget(plant: Plant, span: Span) -> tuple[Budget, Kept]:
     """The budget, and what is kept of it. Its parts are those of the chosen assets, for all who use them."""
-    machines, tally, zone = machines_of(plant), _Tally(plant, span), plant.config.site.zone
+    machines, costly = machines_of(plant)
+    tally, zone = _Tally(plant, span), plant.config.site.zone
     parts, chosen = _run(plant, machines, tally), [m for m in machines if span.takes(m.asset)]
-    used, known = {machine.part for machine in chosen}, _known_work(chosen, plant, tally)
+    used, known = {machine.part for machine in chosen}, _known_work(machines, plant, tally)
     whole, days = tally.months.sum(axis=0), np.diff(tally.edges).tolist()
     inspections, known_cost = tally.inspections * sum(days), sum(job.cost for job in known)
     months = [
@@ -106,8 +107,6 @@ def make_budget(plant: Plant, span: Span) -> tuple[Budget, Kept]:
             pairwise(tally.borders), tally.months, days, strict=True
         )
     ]
-    paces = {m.asset: m.pace / DAY for m in machines if m.pace}
-    costly = costly_machines(plant.past, plant.config.assets, paces)
     costly = [one for one in costly if span.takes(one.asset)]
     pasts = [own for asset, own in plant.past.items() if span.takes(asset)]
     ends = [day - timedelta(1) for day in tally.borders[1:]]
@@ -129,7 +128,7 @@ def make_budget(plant: Plant, span: Span) -> tuple[Budget, Kept]:
         years=years_of(pasts, plant.today, zone),
         earlier=list(_outturns(plant)) if span.assets is None else [],
         savings=[one for one in plant.savings if one.type in tally.types],
-        basis=list(map(str, _basis(chosen, plant))),
+        basis=list(map(str, _basis(chosen, {m.asset for m in machines if m.apart}, plant))),
     )
     so_far = map(Range.of, tally.months[:, 0].cumsum(axis=0))
     return budget, Kept(plant.today, plant.now.timestamp(), list(zip(ends, so_far, strict=True)))
@@ -137,7 +136,7 @@ def make_budget(plant: Plant, span: Span) -> tuple[Budget, Kept]:
 
 def _run(plant: Plant, machines: list[Machine], tally: _Tally) -> list[PartPlan]:
     """Part by part, so that only one part's demand is held at a time. The soonest order is first."""
-    config, zone, random = plant.config, plant.config.site.zone, draws_for("budget")
+    config, zone = plant.config, plant.config.site.zone
     stops = [(stop, *stop.days(zone)) for stop in coming(config.stops, plant.now, zone)]
     span = slice(*tally.edges[[0, -1]].tolist())
     users: dict[str | None, list[Machine]] = {name: [] for name in config.parts}
@@ -148,16 +147,18 @@ def _run(plant: Plant, machines: list[Machine], tally: _Tally) -> list[PartPlan]
         part = config.parts.get(name or "")
         days = max(span.stop, DAYS_A_YEAR) + (spares.days_needed(part) if part else 0)
         daily = np.zeros((RUNS, days if name else 0), np.int32)
-        for some in _chunks(own):
+        for chunk in _chunks(own):
             open_to = [
                 StopDays(
                     (first - plant.today).days,
                     (last - plant.today).days + 1,
-                    np.array([stop.takes(machine.asset, config.assets) for machine in some]),
+                    np.array([stop.takes(machine.asset, config.assets) for machine in chunk]),
                 )
                 for stop, first, last in stops
             ]
-            tally.add(some, _counted(jobs_ahead(some, days, open_to, random), daily))
+            # Draws of their own, so that news of other machines moves no order.
+            random = draws_for(f"budget of {chunk[0].asset}")
+            tally.add(chunk, _counted(jobs_ahead(chunk, days, open_to, random), daily))
         if name:
             plans.append(
                 spares.plan_for(name, part, plant.stocks.get(name), daily, span, plant.today)
@@ -184,13 +185,25 @@ def _counted(work: Iterator[Jobs], daily: Array) -> Iterator[Jobs]:
 
 
 def _known_work(machines: list[Machine], plant: Plant, tally: _Tally) -> list[KnownJob]:
-    found = [
-        KnownJob(machine.asset, work, plant.today + timedelta(int(job.day)), job.cost)  # type: ignore[arg-type]
+    """Of the chosen assets. The parts go to all the plant's jobs, the earliest first."""
+    today, parts, found = plant.today, plant.config.parts, []
+    arrivals = {n: own.arrivals(ceil(parts[n].lead_time), today) for n, own in plant.stocks.items()}
+    jobs = [
+        (int(job.day), machine, work, job.cost)
         for machine in machines
         for work, job in (("replace", machine.replacement), ("maintain", machine.pm))
-        if job and tally.edges[0] <= job.day < tally.edges[-1]
+        if job
     ]
-    return sorted(found, key=lambda job: (job.day, job.asset))
+    for day, machine, work, cost in sorted(jobs, key=lambda job: (job[0], job[1].asset)):
+        job = KnownJob(machine.asset, work, today + timedelta(day), cost)  # type: ignore[arg-type]
+        if work == "replace" and machine.part in arrivals:
+            comes = next(arrivals[machine.part])
+            job.part_comes = today + timedelta(comes) if comes > day else None
+        if (left := machine.left) and machine.fails and not machine.down:
+            job.may_fail_first = max(left.made + left.median, 0) < day
+        if tally.span.takes(machine.asset) and tally.edges[0] <= day < tally.edges[-1]:
+            found.append(job)
+    return found
 
 
 def _outturns(plant: Plant) -> Iterator[Outturn]:
@@ -202,15 +215,16 @@ def _outturns(plant: Plant) -> Iterator[Outturn]:
             yield Outturn(kept.made, until, budget, round(spent, 2))
 
 
-def _basis(machines: list[Machine], plant: Plant) -> Iterator[Note]:
-    for name, group in groupby(sorted(machines, key=lambda m: m.type), lambda m: m.type):
+def _basis(machines: list[Machine], apart: set[str], plant: Plant) -> Iterator[Note]:
+    usual = sorted((machine for machine in machines if not machine.apart), key=lambda m: m.type)
+    for name, group in groupby(usual, lambda m: m.type):
         own, kind = list(group), plant.config.assets[name]
         if modelled := sum(machine.law.lives.moments is not None for machine in own):
             lives = lives_behind(kind)
             code = "budget.by_model" if lives else "budget.by_hand"
             yield note(code, type=name, assets=modelled, lives=max(round(lives or 0), 1))
         if modelled < len(own):
-            peers = [past for past in plant.past.values() if past.type == name]
+            peers = [past for a, past in plant.past.items() if past.type == name and a not in apart]
             years = sum(past.years for past in peers)
             yield note(
                 "budget.by_history" if years >= 1 else "budget.by_prior",
@@ -223,5 +237,9 @@ def _basis(machines: list[Machine], plant: Plant) -> Iterator[Note]:
             )
         if unpaced := sum(machine.pace is None for machine in own):
             yield note("budget.no_pace", type=name, assets=unpaced)
+    if marked := [machine.asset for machine in machines if machine.apart]:
+        yield note("budget.by_own_past", assets=some(marked))
+    if down := [machine.asset for machine in machines if machine.down]:
+        yield note("budget.down", assets=some(down))
     if unpriced := sum(not machine.costs.known for machine in machines):
         yield note("budget.no_prices", assets=unpriced)

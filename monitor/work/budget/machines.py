@@ -18,10 +18,11 @@ from monitor.fleet.decision import Decision
 from monitor.fleet.equipment import Asset
 from monitor.policy.costs import Costs
 from monitor.units import DAY, SECONDS
+from monitor.work.budget.bad_actors import costly_machines
 from monitor.work.budget.laws import Law, law_of_history, law_of_model
 from monitor.work.budget.lives import lives_of
 from monitor.work.budget.past import Past
-from monitor.work.budget.result import Kept, Saving
+from monitor.work.budget.result import Costly, Kept, Saving
 from monitor.work.budget.stock import Stock
 from monitor.work.cases.case import Case
 from monitor.work.cost_forecast import Latest
@@ -99,11 +100,13 @@ class Machine:
     advised_pm: bool = False
     # For how long its health has shown a change.
     shown: float | None = None
+    # Whether it is marked for its jobs, failures or lives, and so goes by its own past.
+    apart: bool = False
     equipment: Asset | None = field(default=None, repr=False)
 
 
-def machines_of(plant: Plant) -> list[Machine]:
-    """Those in the fleet, and those of the register that have not been read yet."""
+def machines_of(plant: Plant) -> tuple[list[Machine], list[Costly]]:
+    """Those in the fleet and those that are only in the register, and what they have cost."""
     assets, past = plant.config.assets, plant.past
     laws = {n: law_of_history(n, [own for own in past.values() if own.type == n]) for n in assets}
     cases = defaultdict[str, list[Case]](list)
@@ -125,17 +128,27 @@ def machines_of(plant: Plant) -> list[Machine]:
             found.append(machine)
             if machine.pace:
                 alike[own.shape, round(log(1 + _stakes(machine), _ALIKE_STAKES))].append(machine)
+    costly = costly_machines(past, assets, {m.asset: m.pace / DAY for m in found if m.pace})
+    apart = {one.asset for one in costly if set(one.worse_in) - {"cost"}}
+    for name in {past[asset].type for asset in apart}:
+        peers = [own for asset, own in past.items() if own.type == name and asset not in apart]
+        laws[name] = law_of_history(name, peers)
+    for machine in found:
+        name, machine.apart = machine.asset, machine.asset in apart
+        machine.law = law_of_history(name, [past[name]]) if machine.apart else laws[machine.type]
     for group in alike.values():
-        _give_model(group, plant)
+        if usual := [machine for machine in group if not machine.apart]:
+            _give_model(usual, plant)
     by_law = defaultdict[Law, list[Machine]](list)
     for machine in found:
         known = latest.get(machine.asset)
         if known and machine.law.lives.moments is None and not shows_wear(known.decision, assets):
             machine.left = None
         by_law[machine.law].append(machine)
-    for law in laws.values():
-        law.warning = _warning(law, by_law[law])
-    return found
+    for law, under_it in by_law.items():
+        if law.lives.moments is None:
+            law.warning = _warning(law, under_it)
+    return found, costly
 
 
 def _with_usual_costs(costs: Costs, name: str, past: Past) -> Costs:

@@ -60,7 +60,7 @@ def jobs_ahead(
     unit = np.array([machine.unit for machine in machines])
     batch = np.ceil(days / (_MOST_DRAWS * law.mean_life * unit)).astype(int)
     row, run = np.divmod(np.arange(len(machines) * RUNS), RUNS)
-    yield from _other_pms(machines, days, random)
+    yield from _other_pms(machines, days, random.spawn(1)[0])
     now = _Life(*map(np.concatenate, zip(*(_present(m, random) for m in machines), strict=True)))
     count, start = np.ones(len(row), int), np.zeros(len(row))
     fixed = np.array([m.replacement.cost if m.replacement else np.nan for m in machines])[row]

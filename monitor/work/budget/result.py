@@ -73,12 +73,14 @@ class Group(Totals, kw_only=True):
 
 
 class KnownJob(Struct):
-    """Work that is advised now, or planned."""
+    """Work that is advised now, or planned. `part_comes` is set if its part cannot be there by then."""
 
     asset: str
     work: Literal["replace", "maintain"]
     day: date
     cost: float
+    part_comes: date | None = None
+    may_fail_first: bool = False
 
 
 class PartPlan(Struct, kw_only=True):

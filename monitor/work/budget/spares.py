@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.config.sections.parts import Part
 from monitor.wear.base import Array
-from monitor.work.budget.result import PartPlan, Range
+from monitor.work.budget.result import DAYS_A_YEAR, PartPlan, Range
 from monitor.work.budget.stock import Stock
 
 # An order is to last for so many days from its delivery, until the next can come.
@@ -40,13 +40,13 @@ def plan_for(
         needed[:, max(span.stop - 1, 0)], part.service_level, method="inverted_cdf"
     )
     plan.to_buy = max(int(enough) - position, 0)
-    late = np.flatnonzero(_too_few(needed, position, lead, part.service_level)[: span.stop])
+    # Over the same days for any span, or an order would move with it.
+    year = min(DAYS_A_YEAR, daily.shape[1])
+    rate = float(needed[:, year - 1].mean()) / year
+    late = np.flatnonzero(_too_few(needed, position, lead, part.service_level, rate)[: span.stop])
     if late.size:
         day = int(late[0])
-        window, rate = (
-            needed[:, day : day + lead + COVER + 1],
-            needed[:, -1].mean() / daily.shape[1],
-        )
+        window = needed[:, day : day + lead + COVER + 1]
         plan.order = max(int(np.quantile(window[:, -1], part.service_level)) - position, 1)
         while _too_few(window, position + plan.order, lead, part.service_level, rate)[0]:
             plan.order += 1
@@ -55,13 +55,12 @@ def plan_for(
     return plan
 
 
-def _too_few(needed: Array, held: int, lead: int, level: float, rate: float | None = None) -> Array:
+def _too_few(needed: Array, held: int, lead: int, level: float, rate: float) -> Array:
     """For each day, whether an order must go out by then. `needed` is the demand up to each day.
 
     It must if the days that it would cover are too likely to find the shelf empty, or hold more than
     their share of the jobs that may wait. Only the second keeps a part that is seldom needed.
     """
-    rate = needed[:, -1].mean() / needed.shape[1] if rate is None else rate
     lacking = np.maximum(needed[:, lead:] - held, 0)
     waits, chance = lacking.mean(axis=0), (lacking[:, COVER:] > 0).mean(axis=0)
     too_many = waits[COVER:] - waits[:-COVER] > (1 - level) * rate * COVER

@@ -1,9 +1,10 @@
 """What stores hold: the last count of each part, with what has come and gone since."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from datetime import date, datetime, timedelta
+from itertools import repeat
 from typing import Annotated, NamedTuple
 
 from msgspec import Meta, Struct
@@ -18,6 +19,7 @@ _Some = Annotated[int, Meta(ge=1, le=MOST)]
 _Text = Annotated[str, Meta(max_length=200)]
 # A job that is reported after a count takes its part, unless it was done longer before than this.
 LATE_REPORT = timedelta(days=1)
+_COUNTED = ("stock", "on_order")
 
 
 class Booking(Struct, forbid_unknown_fields=True, omit_defaults=True):
@@ -68,6 +70,13 @@ class Stock(Struct):
     counted: datetime
     unaccounted: int = 0
 
+    def arrivals(self, lead_time: int, today: date) -> Iterator[int]:
+        """The days until each further one is at hand: from stock, from an order, or from one today."""
+        yield from repeat(0, self.stock)
+        for ordered, count in self.orders:
+            yield from repeat(max((ordered.date() - today).days + lead_time, 0), count)
+        yield from repeat(lead_time)
+
 
 class DueOrder(Struct):
     """An order that fell due at the Unix time `since`, when `position` were in stock or on order."""
@@ -82,12 +91,24 @@ class DueOrder(Struct):
 def newly_stated(
     parts: Mapping[str, Part], moves: Iterable[Move], now: datetime, place: int
 ) -> list[Move]:
-    """A count for each part of which the configuration says something new."""
-    last = {move.part: move.booking for move in moves if move.stated}
-    said = {name: Booking(stock=part.stock, on_order=part.on_order) for name, part in parts.items()}
-    return [
-        Move(name, now, place, own, True) for name, own in said.items() if last.get(name) != own
-    ]
+    """A count of each figure that the configuration states anew. The other keeps its bookings."""
+    last = {
+        (move.part, key): count
+        for move in moves
+        for key in _COUNTED
+        if move.stated and (count := getattr(move.booking, key)) is not None
+    }
+    found = []
+    for name, part in parts.items():
+        said = {key: getattr(part, key) for key in _COUNTED}
+        if new := {key: count for key, count in said.items() if last.get((name, key)) != count}:
+            found.append(Move(name, now, place, Booking(**new), True))
+    return found
+
+
+def lacking(stocks: Mapping[str, Stock]) -> frozenset[str]:
+    """The parts of which none is in stock."""
+    return frozenset(name for name, own in stocks.items() if not own.stock)
 
 
 def stocks_of(moves: Iterable[Move], taken: Iterable[Taken], assets: Assets) -> dict[str, Stock]:
