@@ -55,7 +55,7 @@ class CaseKeeper:
                 is_news = decision.asset not in batch.not_live or (
                     record.serial > 1
                     and decision.asset not in batch.quiet
-                    and _is_current(decision, now)
+                    and (_is_current(decision, now) or self._is_of_this_round(point, now))
                 )
                 # Time that has passed since is for the sweep, or a past would open a case a reading.
                 then = present(decision, self._assets, decision.time or now)
@@ -66,6 +66,15 @@ class CaseKeeper:
                     )
                 )  # fmt: skip
         _enter(work, changes)
+
+    def _is_of_this_round(self, point: DecisionPoint, now: datetime) -> bool:
+        """By the usual interval, as a doubted reading has its repeat due within a day."""
+        state, time = point.state, point.message.time
+        every, pace = (
+            point.asset.inspect_every or state.usual_gap(),
+            self._assets[state.type].pace(state),
+        )
+        return bool(time and every and pace and (now - time).total_seconds() < every / pace)
 
     def _events(self, batch: Batch | None, asset: str, time: datetime) -> list[Event]:
         at = micros(time) - 1

@@ -9,6 +9,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from monitor.config.settings import Config
+from monitor.errors import InputError
 from monitor.fleet.messages import Reading
 from monitor.mqtt.router import Router
 
@@ -40,6 +41,17 @@ def arrivals(heard: dict[str, bytes], config: Config) -> list[Arrival]:
         )
         for topic, found in numbers.items()
     ]
+
+
+def levels_in(reading: Reading, config: Config) -> Iterator[tuple[str, float, str | None, bool]]:
+    """Each signal's name, its level, the unit that it is taken in, and whether it is past its limit."""
+    with suppress(InputError):
+        sensing = config.assets.keys_of(reading.asset).sensing
+        for name, level in sensing.named(reading.value, reading.values).items():
+            own = sensing.signals.get(name) or sensing.patterns.get(sensing.pattern_of(name) or "")
+            limit = own.stated_limit if own else None
+            is_past = own is not None and limit is not None and own.sign * (level - limit) >= 0
+            yield name, level, own.level_unit if own else None, is_past
 
 
 def _patterns(topic: str) -> list[str]:

@@ -17,6 +17,7 @@ Kind = Literal["text", "secret", "number", "price", "prices", "names", "date", "
 Path = tuple[str, ...]
 _MOST_SIGNALS = 40
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,2})?", re.IGNORECASE)
+_GROUPED = re.compile(r"([1-9]\d{0,2}([.,])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 _COSTS: dict[str, Kind] = {
     "replacement": "price",
     "failure_extra": "price",
@@ -53,8 +54,8 @@ def fields_of(
         yield from (Field("", (key,)) for key in ("url", "username"))
         yield from (Field("", ("password",), "secret"), Field("", ("prefix",)))
     elif section == "sources":
-        yield from (Field("", (key,)) for key in ("topic", "value"))
-        yield from (Field("further", (k,)) for k in ("asset", "signal", "time", "timezone", "unit"))
+        yield from (Field("", (key,)) for key in ("topic", "value", "unit", "signal"))
+        yield from (Field("further", (k,)) for k in ("asset", "time", "timezone"))
     elif section == "stops":
         yield from (Field("", ("start",), "date"), Field("", ("end",), "date"))
         yield from (Field("", ("hours",), "number"), *_scope(config))
@@ -157,15 +158,25 @@ def text_of(value: Any) -> str:
     return "" if value is None else value.isoformat() if isinstance(value, date) else str(value)
 
 
-def value_of(field: Field, text: str) -> Any:
+def value_of(field: Field, text: str, currency: str) -> Any:
     """What was typed into a field that is not empty. Raises InputError."""
     if field.kind in ("number", "price"):
-        return _number(text, field.kind == "price")
+        return _price(text, currency) if field.kind == "price" else _number(text, False)
     if field.kind == "prices":
-        return [_number(part, is_price=True) for part in text.split(";")]
+        return [_price(part, currency) for part in text.split(";")]
     if field.kind in ("names", "several"):
         return [name for part in text.split(",") if (name := part.strip())]
     return text
+
+
+def _price(typed: str, currency: str) -> float:
+    """Beside the site's currency, or beside the other mark, it is plain which one marks thousands."""
+    text = re.sub(r"\s", "", typed)
+    bare = text.replace(currency, "", 1)
+    found = _GROUPED.fullmatch(bare)
+    if found and (bare != text or found[3] or found[1].count(found[2]) > 1):
+        return float(f"{found[1].replace(found[2], '')}.{found[3] or 0}")
+    return _number(bare, is_price=True)
 
 
 def _number(typed: str, is_price: bool) -> float:

@@ -50,7 +50,7 @@ class Form:
         self.kind = _kind(config, section, name)
         named = [*(points or ()), *self._keys.get("signals", ()), *self.written.get("signals", ())]
         self.fields = list(fields_of(config, section, self.kind, sorted(set(named))))
-        self.has_more = section in _WITH_MORE
+        self.has_more, self._currency = section in _WITH_MORE, config.site.currency
 
     def is_locked(self, path: Path) -> bool:
         """Whether the files state it. Their login goes to no broker but their own."""
@@ -102,7 +102,11 @@ class Form:
                 continue
             text = text if field.path[-1] == "password" else text.strip()
             try:
-                value = value_of(field, text) if text or field.kind == "several" else None
+                value = (
+                    value_of(field, text, self._currency)
+                    if text or field.kind == "several"
+                    else None
+                )
             except InputError as error:
                 label = label_of(self.section, field.path)
                 raise InputError(note("config.at_key", key=label, fault=error.args[0])) from None

@@ -100,10 +100,7 @@ def forgotten_limit(kind: "AssetType") -> Note | None:
 def warnings(kind: "AssetType") -> Iterator[Note]:
     """What is allowed, but unlikely to be meant."""
     yield from _idle_keys(kind)
-    for name, signal in (kind.sensing.signals | kind.sensing.patterns).items():
-        is_classed = getattr(signal, "class") or getattr(kind, "class")
-        if is_classed and is_pattern(name) and signal.level_unit is None and not kind.waveforms:
-            yield note("types.class_without_unit", name=name)
+    yield from _of_the_class(kind)
     effect, prices, costs = kind.wear.effect, kind.costs.pm or (0.0,), kind.costs
     if effect and kind.policy.rule != "threshold":
         if not costs.known:
@@ -115,6 +112,16 @@ def warnings(kind: "AssetType") -> Iterator[Note]:
     most = kind.policy.max_risk or (None if costs.known else DEFAULT_MAX_RISK)
     if most and kind.hazard and kind.hazard.unannounced * (kind.inspect_every or 0.0) > most:
         yield note("types.always_due")
+
+
+def _of_the_class(kind: "AssetType") -> Iterator[Note]:
+    every = kind.sensing.signals | kind.sensing.patterns
+    classed = {n: s for n, s in every.items() if getattr(s, "class") or getattr(kind, "class")}
+    if classed and all(signal.danger is None for signal in classed.values()):
+        yield note("types.idle_class")
+    for name, signal in classed.items():
+        if is_pattern(name) and signal.level_unit is None and not kind.waveforms:
+            yield note("types.class_without_unit", name=name)
 
 
 def _idle_keys(kind: "AssetType") -> Iterator[Note]:

@@ -16,6 +16,7 @@ _SPELT = re.compile(
     r"(?:iso(?:[12]0816(?:3)?)?)?(?:group|grp|gr|g)?([12])(r|rigid|f|flex|flexible)"
 )
 _VELOCITY = re.compile(r"(mm|in|inch|inches|m|cm)(?:/s|/sec|ps|s-1)|(i)ps")
+_PEAK = re.compile(r"(?i)[\s_,(-]*((0-)?(pk|peak)|0-p)\)?$")
 _MM = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 _UNIT_IN_NAME = re.compile(r"[(\[]([^()\[\]]+)[)\]]\s*$")
 
@@ -39,7 +40,11 @@ def millimetres_a_second(unit: str) -> float | None:
 def borders(machine_class: str, name: str, unit: str | None) -> tuple[float, float] | None:
     """`alert` and `danger` in a signal's unit. None if that, or its name, says it is no velocity."""
     if "/" in name and (own := _UNIT_IN_NAME.search(name)):
-        unit = unit if unit and millimetres_a_second(own[1]) else own[1]
-    size = 1.0 if unit is None else millimetres_a_second(unit)
+        unit = unit if unit and millimetres_a_second(_PEAK.sub("", own[1])) else own[1]
+    size = 1.0 if unit is None else millimetres_a_second(_PEAK.sub("", unit))
+    if size is None:
+        return None
+    # Collectors derive a peak as that of a sine. A true peak is higher, and so warns sooner.
+    size /= 2**0.5 if _PEAK.search(unit or "") else 1.0
     alert, danger = BORDERS[machine_class]
-    return None if size is None else (alert / size, danger / size)
+    return alert / size, danger / size

@@ -110,6 +110,8 @@ class Wording:
             if flag == "harmful_pm" and decision.action != "failed":
                 chance = percent(figures["chance_of_harm"])
                 text += f" The last PM probably did harm (chance {chance}): check the work."
+            elif flag == "near_threshold" and decision.reason_code == "danger":
+                continue
             elif flag != "extrapolated" or decision.action != "none":
                 text += _REMARKS.get(flag, "")
         return text + _of_the_signals(decision, figures, self._brief) if figures else text
@@ -125,7 +127,7 @@ class Wording:
         if code == "no_wear":
             risk = figures.get("risk_in_a_year", 0.0)
             chance = f" The chance of trouble within a year is {percent(risk)}." * (risk > 0)
-            return f"No sign of wear, so n{no_work} and no date is given.{chance}"
+            return f"No sign of wear, so n{no_work}{',' * bool(seen)} and no date is given.{chance}"
         if code == "level":
             level = f"the level is {measure(decision.level or 0.0, figures['level_unit'])}"
             if action == "none":

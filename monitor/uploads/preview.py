@@ -89,6 +89,7 @@ class Tally:
     known: int = 0
     # New readings at whose moment the store has another value.
     differing: int = 0
+    first_differing: "Line | None" = None
     left_out: dict[str, tuple[int, str]] = field(default_factory=dict)
     assets: int = 0
     new_assets: list[str] = field(default_factory=list)

@@ -1,5 +1,6 @@
 """The reader's questions as buttons, and a button's answer as a file's choices."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import fields
 from pathlib import Path
@@ -54,6 +55,10 @@ def _buttons(said: Note) -> Iterator[Button]:
             str(note("upload.is_key", key=figures["key"])),
             "role",
             [figures["header"], figures["key"]],
+        )
+    if said.code == "register.only_a_label" and re.search("(?i)fail|breakdown", figures["header"]):
+        yield Button(
+            str(note("upload.is_failure_extra")), "role", [figures["header"], "failure_extra"]
         )
     if said.code in ("register.near_key", "register.not_a_type", "register.no_class"):
         yield Button(

@@ -105,7 +105,9 @@ class Sorter:
         levels = _levels(row)
         tally.readings, tally.values = tally.readings + 1, tally.values + len(levels)
         others = (_levels(other) for other in named if not other.withdrawn)
-        tally.differing += any(own.get(n, v) != v for own in others for n, v in levels.items())
+        if stored := {n: own[n] for own in others for n, v in levels.items() if own.get(n, v) != v}:
+            first = tally.first_differing or Line(row.asset, message.time, row.clock, "", stored)
+            tally.differing, tally.first_differing = tally.differing + 1, first
         if isinstance(message, WaveformReading):
             tally.digests += [record.digest for record in message.waveforms.values()]
 

@@ -109,6 +109,7 @@ def test_each_example_loads_without_a_warning(path):
         ({}, signal() | {"conditions": ["speed"]}, "`conditions` has no effect until"),
         ({}, signal() | {"signals": {"a": {"threshold": 1}, "b": {"model": WIENER}}}, "b.model`"),
         ({}, signal() | {"signals": {"*": {"class": "G2R"}}}, "Give them their `level_unit`"),
+        ({}, signal(level_unit="in/s pk-pk") | {"class": "G2R"}, "`class` sets no level here"),
         ({"sources": [{"topic": "a", "byte": 2}]}, {}, "sources[1]: `byte` has no effect"),
         ({"sources": [{"topic": "a", "values": {"x": "x"}}]}, signal(), "no type has a signal"),
         ({"mqtt": {"url": "mqtt://localhost", "listen": "127.0.0.1:1"}}, {}, "mqtt.listen"),

@@ -220,3 +220,18 @@ def test_a_leap_past_the_limit_is_grave_if_true_and_its_repeat_settles_it(days, 
         and repeat.rul.p95 == 0
         and not {"no_wear", "over_threshold"} & set(repeat.flags)
     )
+
+
+def test_a_class_holds_for_the_peak_of_a_sine():
+    keys = {"class": "G2-rigid", "level_unit": "in/s pk"}
+    danger = 4.5 * 2**0.5 / 25.4
+    found = [healths([share * danger] * 2, **keys)[-1] for share in (0.5, 0.98, 1.02)]
+    assert found == ["good", "alert", "danger"]
+
+
+def test_sound_readings_after_a_start_past_the_limit_are_no_standstill():
+    keys = {"class": "G2-rigid", "level_unit": "mm/s"}
+    first, *_, last = decide([20, 21, 19.5, 20.5, 0.8, 0.82, 0.79, 0.81], **keys)
+    assert first.health == "danger" and "close to its threshold" not in first.reason
+    assert last.health == "good" and "stopped" not in last.flags
+    assert "stopped" in decide([20, 21, 19.5, 20.5, 0.05], **keys)[-1].flags

@@ -9,6 +9,7 @@ import pytest
 import monitor
 from monitor.config.sections.notify import Notify
 from monitor.config.stored import composed
+from monitor.editing.fields import Field, value_of
 from monitor.editing.forms import Form
 from monitor.sinks.notices.receiver import _service
 from monitor.text.browser import in_browser
@@ -204,7 +205,10 @@ def test_with_no_file_a_broker_and_a_source_are_chosen_and_every_command_sees_th
     assert f"topic={quote(source['topic'], safe='')}&amp;value={quote(source['value'])}" in page
     assert "fan-b: 2.5" in admin.review("sources", "", source, new=True)
     admin.save("sources", "", source, new=True)
-    admin.save("types", "machine", {"danger": "7.1"})
+    admin.save("types", "machine", {"danger": "0.4", "level_unit": "in/s"})
+    said = admin.review("sources", "", source, new=True)
+    assert "fan-b: 2.5 in/s" in said and "past its limit, so check the unit" in said
+    admin.save("types", "machine", {"danger": "7.1", "level_unit": "mm/s"})
     wait_for(
         lambda: (
             "hall1/+/data" in str(admin.json("broker"))
@@ -248,3 +252,8 @@ def test_a_cluster_goes_by_its_files_alone(works):
     assert "settings stay in files" in admin.text("/settings")
     refused = admin.post("/settings/save", json={"section": "site", "values": {"name": "x"}})
     assert refused.status_code == 400 and "stay in files" in refused.text
+
+
+@pytest.mark.parametrize("typed", ["$5,350", "5,350 $", "5,350.00", "5.350,00", "5 350", "$5350"])
+def test_a_price_is_taken_as_the_pages_print_it(typed):
+    assert value_of(Field("costs", ("costs", "replacement"), "price"), typed, "$") == 5350

@@ -62,7 +62,7 @@ def test_a_cost_is_corrected_and_a_withdrawn_report_is_entered_again(plant, page
     expect(page.locator("#new-event output")).to_contain_text("Write 42,000 as 42000")
     record(page, "Cost", "42000", "Record event")
     page.locator("tr", has_text="42,000").get_by_label("Correct Replacement").click()
-    record(page, "Cost", "4200", "Record event")
+    record(page, "Cost", "4,200.00", "Record event")
     page.locator("tr", has_text="4,200").get_by_label("Withdraw Replacement").click()
     page.locator("tr", has_text="4,200").get_by_label("Enter Replacement again").click()
     assert plant.get("assets/a")["decision"]["age"] > 200
@@ -128,3 +128,12 @@ def test_ticks_outlast_a_search_and_what_is_retired_can_be_restored(plant, page)
     page.get_by_label("Restore a").click()
     expect(page.get_by_text("No asset is retired")).to_be_visible()
     assert plant.get("assets/a")["decision"]["age"] > 200
+
+
+def test_a_mistyped_name_is_put_right_on_its_page(plant, page):
+    page.goto(f"{plant.web}/assets/a")
+    page.on("dialog", lambda dialog: dialog.accept())
+    page.get_by_text("Rename this asset").click()
+    record(page, "New name", "P/1", "Rename")
+    expect(page.get_by_role("link", name="P/1", exact=True)).to_be_visible()
+    assert [known["asset"] for known in plant.get("assets")["assets"]] == ["P/1"]

@@ -46,7 +46,8 @@ def test_what_is_new_known_and_left_out_is_told_and_an_undo_leaves_no_trace(work
     after = admin.advice()
     assert plant.cases("p2") and plant.get("record")[0]["failures"] == 1
     assert "nothing new" in admin.says(admin.upload(march_csv=file))
-    assert "another value is stored" in admin.says(admin.upload(a_csv=csv(("p1", known, 4.8, ""))))
+    said = admin.says(admin.upload(a_csv=csv(("p1", known, 4.8, ""))))
+    assert "another value is stored" in said and "The first is of p1" in said
 
     assert "was undone by" in admin.press(page, "Undo this upload")
     assert admin.advice() == before and not plant.cases("p2")
@@ -227,3 +228,11 @@ def test_no_sentence_of_a_files_reader_names_a_flag_in_the_browser():
             set(re.findall(r"(?<!\{)\{(\w+)", t)) for t in (text, sentences(topic)[name])
         )
         assert figures <= usual, code
+
+
+def test_a_registers_cost_of_a_failure_is_settled_by_a_button(works):
+    admin = Admin(plant := works())
+    page = admin.upload(register_csv="Tag,Area,Replacement cost,Failure cost\np1,Mill,900,70000\n")
+    admin.press(page, "It is what a failure costs on top of the job")
+    admin.press(page, "Take it in")
+    assert plant.daemon.config.assets.costs_of("p1").failure_extra == 70000

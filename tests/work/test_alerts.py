@@ -155,6 +155,7 @@ def test_danger_takes_over_with_the_notes_is_no_failure_and_clears(route):
     ]
     fan.visit(5, 6.5, 7.3, 7.5)
     assert (fan.case("replace").id, fan.case("replace").state) == (job.id, "open")
+    assert fan.case("replace").due > job.due + timedelta(90)
     assert str(fan.case("replace").notes).count("did_take_over") == 1
 
 
@@ -364,3 +365,14 @@ def test_work_that_has_not_helped_is_not_told_to_run_to_failure(route):
     said = fan.send(monitor.Event(event="replacement", **fan.about(-5)))[-1]["reason"]
     assert said.startswith("Have a look. The work has not helped") and "No work" not in said
     assert fan.cases() == [("investigate", "open")]
+
+
+@pytest.mark.parametrize(("days", "told"), [(3, [("check", "new")]), (70, [])])
+def test_a_leap_in_an_imported_round_is_news_until_the_next_round(route, days, told):
+    fan = route(alert=2.8, danger=4.5)
+    fan.now = now = datetime.now(UTC)
+    for levels, last in ((QUIET, days + 30), ([9.0], days)):
+        ago = [timedelta(last + 30 * n) for n in range(len(levels))][::-1]
+        pairs = zip(levels, ago, strict=True)
+        fan.send([monitor.Reading(asset="a", value=v, time=now - d) for v, d in pairs], past=True)
+    assert fan.news() == told

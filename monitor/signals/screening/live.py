@@ -104,6 +104,8 @@ def standstill(sample: Sample) -> str:
         running = limits.baseline - 2 * limits.baseline_sd
     elif track.measured and not (track.awaits_shift or sample.has_readings(1)):
         running = track.new_level or 0.0
+        # A life that began past its limit has not shown what a sound asset reads.
+        running = running if running < limits.limit else STANDSTILL.share * limits.limit
     else:
         return ""
     if track.level is not None:

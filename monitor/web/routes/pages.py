@@ -247,7 +247,7 @@ class Pages(Drawing):
             asset_type, state = _keys(reader, name, register)
             rows = _latest(reader, name, asset_type, _CHARTED, _CHARTED_VALUES)
             size, skipped = (_LISTED, 0) if page == 1 else (PAGE, _LISTED + (page - 2) * PAGE)
-            entered, drawn = reader.entries(name, size, skipped), figures.Figures()
+            entered, drawn = reader.entries(name, size + 1, skipped), figures.Figures()
             points = points_of(asset_type, state, made) if asset_type else []
             if asset_type and rows and state and points:
                 drawn = figures.asset_figures(asset_type, state, made, today, rows, points, signal)
@@ -266,9 +266,9 @@ class Pages(Drawing):
                 listed=_LISTED,
                 points=points,
                 figures=drawn,
-                rows=entered,
+                rows=entered[:size],
                 page=page,
-                is_last_page=len(entered) < size,
+                is_last_page=len(entered) <= size,
                 address=addresses(page_of(name).partition("?")[0], name=name, signal=signal),
                 condensed=CONDENSED,
                 past=reader.decisions(name, _LISTED),

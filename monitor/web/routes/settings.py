@@ -16,7 +16,7 @@ from monitor.config.layers import UNNAMED, Edit
 from monitor.config.sections.keys import without_password
 from monitor.config.sections.notify import Notify
 from monitor.config.settings import Config
-from monitor.editing.arrivals import arrivals
+from monitor.editing.arrivals import arrivals, levels_in
 from monitor.editing.editor import Conflict, differences
 from monitor.editing.fields import hint_of, label_of
 from monitor.editing.forms import Form, name_for
@@ -206,6 +206,7 @@ class Settings(Drawing):
         heard = self._heard if filled.section == "sources" else None
         shown = {
             "differences": differences(old.layers, edits),
+            "levels": partial(levels_in, config=new),
             "gives": heard and [each for each in arrivals(heard, new) if each.taken],
         }
         page = self.templates.get_template("settings_review.html")

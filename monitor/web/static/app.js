@@ -153,8 +153,13 @@ function atTheSite(typed) {
 class Mistyped extends Error {}
 
 // A decimal comma is read as a point, unless it may as well mark thousands.
-function numberOf(typed) {
-  const text = typed.replace(/\s/g, "");
+// Beside the `currency`, or beside the other mark, it is plain which one does.
+function numberOf(typed, currency) {
+  let text = typed.replace(/\s/g, "");
+  const isSum = currency && text.includes(currency);
+  if (isSum) text = text.replace(currency, "");
+  const [, whole, , decimals] = text.match(/^([1-9]\d{0,2}([.,])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?$/) ?? [];
+  if (whole && (isSum || decimals || whole.length > 7)) return Number(`${whole.replace(/\D/g, "")}.${decimals ?? 0}`);
   if (/^-?[1-9]\d{0,2},\d{3}$/.test(text)) throw new Mistyped(`Write ${text} as ${text.replace(",", "")} or as ${text.replace(",", ".")}.`);
   if (!/^[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?$/i.test(text)) throw new Mistyped(`"${typed}" is no number. Write it like 6.1.`);
   return Number(text.replace(",", "."));
@@ -166,7 +171,7 @@ export function fieldsOf(form) {
   for (const field of form.querySelectorAll("input[name], select[name], textarea[name]")) {
     const { name, type, value, dataset } = field;
     if ((value === "" && !field.defaultValue) || (["checkbox", "radio"].includes(type) && !field.checked)) continue;
-    const read = "number" in dataset ? numberOf(value) : type === "datetime-local" ? atTheSite(value) : value;
+    const read = "number" in dataset ? numberOf(value, dataset.number) : type === "datetime-local" ? atTheSite(value) : value;
     fields[name] = "key" in dataset ? { ...fields[name], [JSON.parse(dataset.key)]: read } : read;
   }
   return fields;
@@ -189,6 +194,12 @@ document.addEventListener("submit", (event) => {
     const body = { ...bodyOf(form), ...fieldsOf(form), ...bodyOf(submitter) };
     if ("by" in body) localStorage.setItem("by", body.by);
     const fault = await post(form.dataset.post, body);
+    if (!fault && form.dataset.then) {
+      // This page is gone, so nothing more is done on it.
+      sayNext(form.dataset.done);
+      location.assign(form.dataset.then);
+      await new Promise(() => {});
+    }
     if (!fault) {
       form.reset();
       form.closest("details")?.removeAttribute("open");

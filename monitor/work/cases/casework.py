@@ -355,6 +355,9 @@ class Casework:
         now = advice.standing()
         case = self._enter(replace(last, state=last.resumes, ended=None, resumes=None, latest=now))
         case.ending = case.worked_at = case.result = case.heir = None
+        if last.state == "lapsed" and work == "replace":
+            # It was not overdue while its advice was gone.
+            case.due = None
         if last.state == "done":
             did = note(f"cases.did_resume_{last.ending or 'reported'}")
             case.notes += (Entry(self._now, ITSELF, (did,)),)
