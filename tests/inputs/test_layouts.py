@@ -182,7 +182,7 @@ def test_a_layout_that_cannot_be_used_says_why(file, title, edit, told):
         ("asset,date,value\na,03/04/2026,1\n", "day_first", 2),
         ('asset,time,value\na,1,"1,234"\n', "decimal_comma", 2),
         ("asset,time,x,z\na,1,1.5,2.5\na,2,1.6,2.7\n", "value_column", 2),
-        ("asset,time,value,event\na,1,1,\na,2,2,CM\n", "event_map", 4),
+        ("asset,time,value,event\na,1,1,\na,2,2,CM\n", "event_map", 5),
         ("asset,time,value,quality\na,1,1.5,1\na,2,1.6,2\na,3,1.7,3\n", "where", 3),
         (ORDERS + "W-2,P-1,PM,ODD,2026-03-01\n", "where", 2),
         ('{"a": [{"time": 1, "value": 2}], "b": [{"time": 1, "value": 3}]}', "sheet", 2),

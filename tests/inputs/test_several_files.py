@@ -164,3 +164,13 @@ def test_an_export_with_no_finished_order_adds_nothing(files):
     header, *rows = MAXIMO.splitlines(keepends=True)
     readings, orders = files(READINGS, header + "".join(rows[2:4]))
     assert monitor.read([readings, orders]) == monitor.read(readings)
+
+
+def test_one_order_may_be_a_failure_and_its_replacement(tmp_path):
+    (route := tmp_path / "route.csv").write_text("asset,date,value\na,2026-01-05,7\na,2026-02-02,1")
+    (orders := tmp_path / "orders.csv").write_text(
+        "WONUM,ASSETNUM,WORKTYPE,STATUS,ACTFINISH,COST\nW-1,a,BD,CLOSE,2026-01-20,900"
+    )
+    found = list(monitor.read([route, orders], event_map="BD=failure+replacement"))
+    assert series(found) == {"a": [7, "failure", "replacement", 1]}
+    assert [event.cost for event in found[1:3]] == [None, 900]

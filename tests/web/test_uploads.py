@@ -236,3 +236,14 @@ def test_a_registers_cost_of_a_failure_is_settled_by_a_button(works):
     admin.press(page, "It is what a failure costs on top of the job")
     admin.press(page, "Take it in")
     assert plant.daemon.config.assets.costs_of("p1").failure_extra == 70000
+
+
+def test_a_breakdown_order_can_begin_a_new_life(works):
+    admin = Admin(works())
+    page = admin.upload(
+        a_csv=csv(("p1", ago(30), 50, ""), ("p1", ago(20), "", "BD"), ("p1", ago(9), 11, ""))
+    )
+    admin.press(page, "It failed, and got a new part")
+    admin.press(page, "Take it in")
+    decision = admin.json("assets/p1")["decision"]
+    assert decision["action"] == "none" and round(decision["age"]) == 11

@@ -8,10 +8,9 @@ import msgspec
 from msgspec import Meta, Struct
 
 from monitor.errors import InputError
-from monitor.fleet.messages import EventName
 from monitor.inputs.values.cells import from_text
 from monitor.inputs.values.numbers import Decimal
-from monitor.inputs.values.words import plain
+from monitor.inputs.values.words import Meaning, plain
 from monitor.text.notes import Note, note
 
 Role = Literal[
@@ -56,7 +55,7 @@ class Column(Struct, forbid_unknown_fields=True, omit_defaults=True):
     # Of a signal or a condition. Left out, it is the column's title.
     name: str = ""
     # What a flag stands for.
-    event: EventName | None = None
+    event: Meaning | None = None
     # Of a quality: whether each code is good. With None, it rules nothing out.
     codes: dict[str, bool] | None = None
     # The column that a quality, a unit or a threshold speaks of. None is the whole row.
@@ -90,7 +89,7 @@ class Layout(Struct, forbid_unknown_fields=True):
     numeric_time: Literal["meter", "unix", "excel", "compact"] = "meter"
     timezone: str | None = None
     # By the plant's own word, in lower case. None is for a word that is no event.
-    event_map: dict[str, EventName | None] = {}
+    event_map: dict[str, Meaning | None] = {}
     # Whether a word among the values is always the sensor's state, and never an event.
     from_historian: bool = False
     # With a row for each signal: the names to take, if not all, and which are conditions.

@@ -7,8 +7,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from monitor.errors import InputError
-from monitor.fleet.messages import EventName
-from monitor.inputs.values.words import known_event
+from monitor.inputs.values.words import RENEWED, Meaning, known_event
 from monitor.text.notes import Note, note
 
 # A list, or text with commas.
@@ -49,12 +48,12 @@ class ReadOptions:
     known_by_pattern: bool = False
 
     @cached_property
-    def events(self) -> dict[str, EventName | None]:
+    def events(self) -> dict[str, Meaning | None]:
         """The event map, by the plant's own word in lower case. None is for a word that is no event."""
         found = {}
         for pair in each(self.event_map):
             words, _, name = (part.strip() for part in pair.rpartition("="))
-            event = known_event(name)
+            event = RENEWED if name.lower().replace(" ", "") == RENEWED else known_event(name)
             if not words or (event is None and name.lower() != "none"):
                 raise InputError(note("layout.bad_event_map", pair=pair))
             for word in [words, *listed(words)]:

@@ -3,12 +3,16 @@
 import re
 import unicodedata
 from functools import lru_cache
+from typing import Final, Literal
 
 from monitor.errors import InputError
 from monitor.fleet.messages import EventName
 from monitor.inputs.values.numbers import is_missing
 from monitor.text.notes import note
 
+# What a plant's own word may stand for. One order often covers a breakdown and its new part.
+Meaning = EventName | Literal["failure+replacement"]
+RENEWED: Final = "failure+replacement"
 # In each list, an earlier name wins over a later one.
 _COLUMNS = {
     "asset": "asset assetid assetname assetno machine machineid machinename equipment equipmentid "
@@ -75,6 +79,11 @@ def plain(name: str) -> str:
     """A name as it is compared: without case, punctuation, or a unit in brackets."""
     name = re.sub(r"[(\[].*?[)\]]|,\s*(GMT|UTC).*", "", unicodedata.normalize("NFKC", name))
     return re.sub(r"[\W_]+", "", name).lower()
+
+
+def events_in(meaning: Meaning) -> tuple[EventName, ...]:
+    """In the order in which they happened."""
+    return ("failure", "replacement") if meaning == RENEWED else (meaning,)
 
 
 def known_event(text: str) -> EventName | None:

@@ -3,12 +3,11 @@
 from collections import Counter
 from functools import lru_cache
 
-from monitor.fleet.messages import EventName
 from monitor.inputs.files.detection import names
 from monitor.inputs.files.detection.draft import Draft
 from monitor.inputs.files.options import each, suggested, typed
 from monitor.inputs.notes import located
-from monitor.inputs.values.words import is_no, is_yes, known_event
+from monitor.inputs.values.words import Meaning, is_no, is_yes, known_event
 from monitor.text.notes import note
 
 # Under these, "failed" may be said of the reading and not of the asset.
@@ -17,7 +16,7 @@ _AMBIGUOUS = ("status", "state", "result")
 _RUN = 3
 
 
-def flag_of(draft: Draft, column: int, labels: bool) -> EventName | None:
+def flag_of(draft: Draft, column: int, labels: bool) -> Meaning | None:
     """The event that a column of yes and no is named for.
 
     With `labels`, any other word is a yes too, such as the part that failed.

@@ -323,7 +323,7 @@ class Table(Body):
             return
         if event := self._words.event_for_value(text, line.number, column):
             self._tally.synonym(text, event)
-            row.events = row.events or (event,)
+            row.events = row.events or words.events_in(event)
         else:
             line.cause = self._words.why_no_value(text)
 
@@ -374,9 +374,10 @@ class Table(Body):
         if text and (event := self._words.event(text)):
             if text.casefold() not in self._words.mapped:
                 self._tally.synonym(text, event)
-            found = (event,)
+            found = words.events_in(event)
         if self._flags:
-            raised = {*found, *(e for c, e in self._flags.items() if not words.is_no(cells[c]))}
+            up = (meaning for c, meaning in self._flags.items() if not words.is_no(cells[c]))
+            raised = {*found, *(event for meaning in up for event in words.events_in(meaning))}
             found = tuple(sorted(raised, key=lambda event: (event != "failure", event)))
         return found
 

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from monitor.fleet.messages import EventName
 from monitor.text.notes import Note, note
 
 _SHOWN = 5
@@ -37,7 +36,7 @@ class Tally:
         self.skipped: dict[Cause, tuple[int, list[int]]] = {}
         # By the unit that was stated and the one that it was converted to.
         self.converted = Counter[tuple[str, str]]()
-        self._synonyms: dict[str, EventName] = {}
+        self._synonyms: dict[str, str] = {}
 
     def skip(self, line: int, cause: Cause) -> None:
         """Counts a row that gave nothing, or not all."""
@@ -50,7 +49,7 @@ class Tally:
         count, first, at = self._limits.get(side, (0, text, line))
         self._limits[side] = (count + 1, first, at)
 
-    def synonym(self, text: str, event: EventName) -> None:
+    def synonym(self, text: str, event: str) -> None:
         """Remembers a word that was taken for an event."""
         if text.lower() != event and len(self._synonyms) < 2 * _SHOWN:
             self._synonyms[text.lower()] = event

@@ -4,16 +4,15 @@ from collections import Counter
 from functools import cached_property
 
 from monitor.errors import InputError
-from monitor.fleet.messages import EventName
 from monitor.inputs.files.options import suggested, typed
 from monitor.inputs.files.reading.body import Body
 from monitor.inputs.files.reading.tally import Cause
 from monitor.inputs.notes import quoted
 from monitor.inputs.values.cells import is_undetected, kind_of
-from monitor.inputs.values.words import is_no, is_sensor_state, known_event, plain
+from monitor.inputs.values.words import Meaning, is_no, is_sensor_state, known_event, plain
 from monitor.text.notes import Note, note
 
-_MEANINGS = ("pm", "replacement", "failure", "none")
+_MEANINGS = ("pm", "replacement", "failure", "failure+replacement", "none")
 _OF_A_SENSOR = ("fail", "failed", "failure")
 
 
@@ -24,7 +23,7 @@ class EventWords:
         self._body, self._layout = body, body.layout
         self.mapped = {word.casefold(): event for word, event in body.layout.event_map.items()}
 
-    def event(self, text: str) -> EventName | None:
+    def event(self, text: str) -> Meaning | None:
         """The event in a cell of the column of events. An unknown word raises a question."""
         if text.casefold() in self.mapped or is_no(text):
             return self.mapped.get(text.casefold())
@@ -32,7 +31,7 @@ class EventWords:
             return event
         raise InputError(self._question(text))
 
-    def event_for_value(self, text: str, line: int, column: int) -> EventName | None:
+    def event_for_value(self, text: str, line: int, column: int) -> Meaning | None:
         """The event that stands among the values, as in a sheet that is kept by hand."""
         if text.casefold() in self.mapped:
             return self.mapped[text.casefold()]
