@@ -1,6 +1,7 @@
 """Files that are uploaded to a running daemon."""
 
 import gzip
+import json
 import re
 import socket
 from datetime import date, timedelta
@@ -25,12 +26,17 @@ def csv(*rows, header="asset,time,value,event"):
     return "\n".join([header, *(",".join(map(str, row)) for row in rows)])
 
 
+def scored(plant):
+    """The record's sums are kept by adding and taking away, which may change their last digit."""
+    return json.loads(json.dumps(plant.get("record")), parse_float=lambda x: f"{float(x):.9g}")
+
+
 def test_what_is_new_known_and_left_out_is_told_and_an_undo_leaves_no_trace(works):
     plant = works(assets=["p*"])
     plant.wear("p1", left=100, days_ago=30)
     admin, known = Admin(plant), ago(40)
     plant.post("readings", {"asset": "p1", "time": known, "value": 4.9})
-    before, record = admin.advice(), plant.get("record")
+    before, record = admin.advice(), scored(plant)
     rows = [("p1", known, 4.9, ""), ("p1", ago(20), 5.3, ""), ("p1", ago(10), "", "failure")]
     rows += [("p1", ago(9), "", "replacement"), ("p1", ago(8), 1.9, ""), ("p1", ago(-5), 2, "")]
     rows += [("p2", ago(n), 7 - n / 50, "") for n in (29, 15, 1)] + [("p2", ago(2), "n/a", "")]
@@ -51,7 +57,7 @@ def test_what_is_new_known_and_left_out_is_told_and_an_undo_leaves_no_trace(work
 
     assert "was undone by" in admin.press(page, "Undo this upload")
     assert admin.advice() == before and not plant.cases("p2")
-    wait_for(lambda: plant.get("record") == record)
+    wait_for(lambda: scored(plant) == record)
 
     assert "7 new, 1 known" in admin.press(admin.upload(march_csv=file), "Take it in")
     assert admin.advice() == after
