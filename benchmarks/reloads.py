@@ -7,9 +7,8 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from benchmarks.timing import report, seconds
-from monitor.mqtt.embedded import free_port
 from tests.desk import Desk
-from tests.servers import Client, Daemon, http
+from tests.servers import Client, Daemon, free_port, http
 from tests.support import COSTS, hour, pump, reading
 
 AHEAD = {"policy": {"rule": "look-ahead"}, "maintenance": {"effect": "ard1", "rho": 0.5, "max": 3}}

@@ -2,6 +2,7 @@
 
 import asyncio
 import getpass
+import itertools
 import json
 import os
 import shutil
@@ -17,11 +18,19 @@ import paho.mqtt.client as paho
 import pytest
 
 from monitor.cluster.trial import node_commands
-from monitor.mqtt.embedded import free_port
+from monitor.mqtt import embedded
 from tests import forks
 from tests.support import ROOT, wait_for, write_config
 
 LEASE = 1.5
+# Each test process has ports of its own, under those that the system hands out. Otherwise another
+# test may take a server's port while that is down.
+_FIRST_PORT = 20_000 + 1500 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 8)
+_PORTS = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + 1500))
+
+
+def free_port():
+    return next(port for port in _PORTS if embedded.free_port(port) == port)
 
 
 def need_servers():
@@ -158,7 +167,7 @@ class Site:
     def __init__(self, own, folder):
         self.own, self.folder, self.members = own, folder, 0
         self.nodes = {}
-        for number, (url, words) in enumerate(node_commands(folder).items()):
+        for number, (url, words) in enumerate(node_commands(folder, pick=free_port).items()):
             self.nodes[f"node-{number}"] = node = own(Process(folder / f"log-{number}", words))
             node.url, node.port = url, int(url.rpartition(":")[2])
             node.start()

@@ -10,9 +10,8 @@ from html import unescape
 from urllib.parse import quote
 
 from monitor.daemon.loop import Daemon
-from monitor.mqtt.embedded import free_port
 from monitor.store.configuration import load_config
-from tests.servers import http
+from tests.servers import free_port, http
 from tests.support import wait_for, write_config
 
 COSTS = {"replacement": 4000, "failure_extra": 15000, "inspection": 10}

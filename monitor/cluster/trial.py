@@ -6,6 +6,7 @@ import subprocess
 import sys
 import sysconfig
 import time
+from collections.abc import Callable
 from contextlib import closing, suppress
 from http.client import HTTPConnection
 from pathlib import Path
@@ -18,7 +19,9 @@ from monitor.mqtt.embedded import free_port
 from monitor.text.notes import note
 
 
-def node_commands(folder: Path, count: int = 3) -> dict[str, list[str]]:
+def node_commands(
+    folder: Path, count: int = 3, pick: Callable[[], int] = free_port
+) -> dict[str, list[str]]:
     """Each node's URL, with the command that starts it."""
     server = shutil.which(
         "nats-server", path=os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
@@ -27,7 +30,7 @@ def node_commands(folder: Path, count: int = 3) -> dict[str, list[str]]:
         raise Failure(note("cluster.no_server"))
     ports: set[int] = set()
     while len(ports) < 2 * count:
-        ports.add(free_port())
+        ports.add(pick())
     clients = sorted(ports)[:count]
     peers = [f"nats://127.0.0.1:{port}" for port in sorted(ports)[count:]]
     return {

@@ -8,8 +8,7 @@ from monitor.cluster.jetstream import JetStream
 from monitor.cluster.partition import Partition
 from monitor.config.sections.cluster import Cluster
 from monitor.health import Health
-from monitor.mqtt.embedded import free_port
-from tests.servers import LEASE, Process, Site, program
+from tests.servers import LEASE, Process, Site, free_port, program
 from tests.support import wait_for
 
 

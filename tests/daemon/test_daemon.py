@@ -5,8 +5,7 @@ import subprocess
 
 import pytest
 
-from monitor.mqtt.embedded import free_port
-from tests.servers import Client, Daemon, Mosquitto, program
+from tests.servers import Client, Daemon, Mosquitto, free_port, program
 from tests.support import command, fleet, reading, wait_for
 from tests.traffic import as_replayed
 

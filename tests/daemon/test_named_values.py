@@ -6,9 +6,8 @@ import jinja2
 import jsonschema
 import pytest
 
-from monitor.mqtt.embedded import free_port
 from tests.named_values import MACHINE, with_signals
-from tests.servers import Client, Daemon, http
+from tests.servers import Client, Daemon, free_port, http
 from tests.support import command, wait_for
 
 ODD = "a b,c=\"d'] }} {{ 7 * 7 }} 泵\\"

@@ -12,10 +12,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from monitor.mqtt.embedded import free_port
 from tests.inputs.test_waveform_sources import as_bytes, sensemore
 from tests.receivers import Webhook
-from tests.servers import Client, Daemon, http, post
+from tests.servers import Client, Daemon, free_port, http, post
 from tests.support import ROOT, command, hour, pump, wait_for
 from tests.waves import FAN, as_wav, machine, tone
 

@@ -7,8 +7,7 @@ from pathlib import Path
 import yaml
 
 import monitor
-from monitor.mqtt.embedded import free_port
-from tests.servers import Client, Daemon, Process, program
+from tests.servers import Client, Daemon, Process, free_port, program
 from tests.support import ROOT
 from tests.traffic import as_replayed
 

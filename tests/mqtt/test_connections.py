@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from monitor.mqtt.bulk_socket import BulkSocket
 from monitor.mqtt.channel import BulkChannel, HookedClient
-from monitor.mqtt.embedded import free_port
 from tests.mqtt.rig import CONNECT, Relay, packet
+from tests.servers import free_port
 from tests.support import wait_for
 
 

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.mqtt.embedded import EmbeddedBroker, free_port
+from monitor.mqtt.embedded import EmbeddedBroker
 from tests.mqtt.rig import packet, packets, topic_of
-from tests.servers import Client
+from tests.servers import Client, free_port
 from tests.support import wait_for
 
 ODD_TOPICS = ["Ölpumpe/p1", "温度/1", "😀", "/", "//a/", " ", "a\\.*", "$x/y", "é" * 30_000]

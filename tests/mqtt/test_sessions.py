@@ -3,10 +3,9 @@
 import json
 import shutil
 
-from monitor.mqtt.embedded import free_port
 from tests.mqtt.rig import CONNACK, SUBACK, Relay, packet, retained
 from tests.release.old import TYPES, old_store
-from tests.servers import Client, Mosquitto
+from tests.servers import Client, Mosquitto, free_port
 from tests.support import command, wait_for
 
 

@@ -7,10 +7,9 @@ import zlib
 import pytest
 
 from monitor.config.file import validated
-from monitor.mqtt.embedded import free_port
 from monitor.mqtt.router import Router
 from tests.inputs.test_sources import UNIX, field
-from tests.servers import Client, Mosquitto
+from tests.servers import Client, Mosquitto, free_port
 from tests.support import ROOT, pump, wait_for
 
 SOURCE = {"topic": "spBv1.0/+/DDATA/+/{asset}", "value": "Vib"}

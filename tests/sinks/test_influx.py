@@ -1,7 +1,6 @@
 import json
 
-from monitor.mqtt.embedded import free_port
-from tests.servers import Process, http, program
+from tests.servers import Process, free_port, http, program
 from tests.support import wait_for
 
 TIME = "2026-03-10T08:15:00Z"

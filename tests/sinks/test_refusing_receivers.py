@@ -11,7 +11,6 @@ import pytest
 from monitor.config.sections.notify import Notify
 from monitor.errors import InputError
 from monitor.journal.delivery import Delivery
-from monitor.mqtt.embedded import free_port
 from monitor.sinks.notices.answers import Refusal
 from monitor.sinks.notices.receiver import Notice, receivers_of
 from monitor.sinks.notices.wording import Wording
@@ -19,7 +18,7 @@ from monitor.store.store import Store
 from tests.desk import Desk
 from tests.mqtt.rig import Running
 from tests.receivers import Mailbox, Webhook
-from tests.servers import http, post, program
+from tests.servers import free_port, http, post, program
 from tests.sinks.test_notices import DAILY, caught_up, health
 from tests.support import event, hour, reading, wait_for
 
