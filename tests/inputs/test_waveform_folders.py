@@ -76,7 +76,9 @@ def test_an_index_says_what_the_files_cannot_and_a_bad_file_spares_the_others(tm
         monitor.read(tmp_path / "cut_1.wav")
 
 
-@pytest.mark.parametrize(("key", "cell"), [("time", "10/03/2026 08:15"), ("bpfo", "3,585")])
+@pytest.mark.parametrize(
+    ("key", "cell"), [("time", "10/03/2026 08:15"), ("time", "46091.34375"), ("bpfo", "3,585")]
+)
 def test_an_index_is_not_guessed_at(tmp_path, key, cell):
     files = {"index.csv": f"file;{key}\na.wav;{cell}\n", "a.wav": as_wav(machine())}
     with pytest.raises(monitor.InputError, match=f"line 2: The {key} '{cell}'.*Write it like"):

@@ -40,6 +40,8 @@ log = logging.getLogger("monitor")
 INDEX = "index.csv"
 _ONLY_WAVEFORMS = (".wav", ".mat", ".uff", ".unv")
 _OF_THE_INDEX = ("file", "asset", "point", "time", "clock", "rate", "unit", "scale", *POINT_COLUMNS)
+# A spreadsheet's date and time of day as a number, which would pass for a meter.
+_DAY_NUMBER, _LIKE_A_TIME = re.compile(r"[345]\d{4}\.\d{3,}"), "2026-03-10 08:15"
 _COUNTER = re.compile(r"(?:^|[_ ])(\d+)$")
 _SAMPLES = re.compile(rb'\W*\{[^\[]*"samples"\s*:\s*\[')
 
@@ -301,6 +303,8 @@ def _understood(cells: dict[str, str]) -> dict[str, Any]:
     when: dict[str, Any] = {}
     if time := cells.pop("time", None):
         # As in a table of readings, a small number is the meter.
+        if _DAY_NUMBER.fullmatch(time):
+            raise InputError(note("waveforms.index_cell", key="time", cell=time, like=_LIKE_A_TIME))
         is_meter = re.fullmatch(r"\d{1,7}(\.\d*)?", time)
         when = {"clock": float(time)} if is_meter else {"time": _in_cell("time", time)}
     numbers = {key: _in_cell(key, cell) for key, cell in cells.items()}
@@ -313,5 +317,5 @@ def _in_cell(key: str, cell: str) -> Any:
     try:
         return native.to_time(cell) if key == "time" else native.to_number(cell, key)
     except InputError:
-        like = "2026-03-10 08:15" if key == "time" else "1480.5"
+        like = _LIKE_A_TIME if key == "time" else "1480.5"
         raise InputError(note("waveforms.index_cell", key=key, cell=cell, like=like)) from None
