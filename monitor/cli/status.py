@@ -103,8 +103,7 @@ def _facts(known: dict[str, Any], case: dict[str, Any] | None, config: Config) -
     asset_type, look, keys = None, decision.next_inspection_at, None
     with suppress(InputError):
         asset_type, cause = config.assets.keys_of(decision.asset), decision.cause or BARE
-        sensing = asset_type.sensing
-        keys = sensing.signals.get(cause) or sensing.patterns.get(sensing.pattern_of(cause) or "")
+        keys = asset_type.sensing.signal_named(cause)
     at_risk = money_at_risk(decision, config.assets.costs_of(decision.asset))
     unit = keys.level_unit if keys and decision.level is not None else None
     life, spread = today.life(decision)

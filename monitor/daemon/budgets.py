@@ -19,7 +19,7 @@ from monitor.store.store import Store
 from monitor.store.tables import stock
 from monitor.text.notes import note
 from monitor.work.budget.result import Budget, Kept, Span
-from monitor.work.budget.stock import Booking, DueOrder, Stock, lacking, part_for
+from monitor.work.budget.stock import Booking, DueOrder, Stock, as_stocked, part_for
 
 if TYPE_CHECKING:
     from monitor.work.budget.machines import Plant
@@ -81,8 +81,7 @@ class BudgetKeeper:
             self.stocks = stock.stocks(self._store.sql, config, now)
             self._counted = config, version
             self._count_at = began + _RESTS * (time.monotonic() - began)
-        out = lacking(self.stocks)
-        return config if config.cluster or out == config.lacking else config.without(out)
+        return as_stocked(config, self.stocks)
 
     def has_news(self) -> bool:
         """Whether a part has run out or come in, so that the lead times have to follow."""

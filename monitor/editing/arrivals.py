@@ -48,7 +48,7 @@ def levels_in(reading: Reading, config: Config) -> Iterator[tuple[str, float, st
     with suppress(InputError):
         sensing = config.assets.keys_of(reading.asset).sensing
         for name, level in sensing.named(reading.value, reading.values).items():
-            own = sensing.signals.get(name) or sensing.patterns.get(sensing.pattern_of(name) or "")
+            own = sensing.signal_named(name)
             limit = own.stated_limit if own else None
             is_past = own is not None and limit is not None and own.sign * (level - limit) >= 0
             yield name, level, own.level_unit if own else None, is_past

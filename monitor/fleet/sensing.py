@@ -88,10 +88,13 @@ class Sensing:
         known = (bool(name) and signal in self.signals) or name in self.conditions
         return known or self.pattern_of(signal) is not None
 
+    def signal_named(self, name: str) -> Signal | None:
+        """The keys of this signal, or else of the pattern that takes its name."""
+        return self.signals.get(name) or self.patterns.get(self.pattern_of(name) or "")
+
     def level_unit(self, name: str) -> str | None:
         """The unit of the signal, or of the limit, that has this name. A plain value's is empty."""
-        name = name.removesuffix(THRESHOLD_SUFFIX) or self.value_name or BARE
-        signal = self.signals.get(name) or self.patterns.get(self.pattern_of(name) or "")
+        signal = self.signal_named(name.removesuffix(THRESHOLD_SUFFIX) or self.value_name or BARE)
         return signal.level_unit if signal else None
 
     def named(self, value: float | None, values: dict[str, float] | None) -> dict[str, float]:

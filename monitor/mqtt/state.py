@@ -47,7 +47,7 @@ class BrokerState:
     def remarks(self) -> list[Note]:
         """All that is worth knowing now."""
         told = list(self._remarks.copy().values())
-        silent = [topic for topic, came in self.delivered.copy().items() if not came]
-        if silent := [topic for topic in silent if not topic.startswith(self.sure)]:
+        topics = self.delivered.copy().items()
+        if silent := [topic for topic, came in topics if not (came or topic.startswith(self.sure))]:
             told.append(note("mqtt.nothing_received", topics=silent))
         return told

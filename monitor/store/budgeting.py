@@ -17,7 +17,7 @@ from monitor.store.tables.record import track_records
 from monitor.work.budget.machines import Plant
 from monitor.work.budget.past import Past
 from monitor.work.budget.result import Saving
-from monitor.work.budget.stock import lacking
+from monitor.work.budget.stock import as_stocked
 from monitor.work.cost_forecast import Latest
 
 
@@ -44,9 +44,7 @@ def stored_plant(config: Config, now: datetime) -> Plant:
         stack.enter_context(database.errors_named(config.store.path))
         sql = in_present_format(config.store.path, stack)
         sql.execute("BEGIN")
-        if not config.cluster:
-            config = config.without(lacking(stock.stocks(sql, config, now)))
-        return plant_in(Reader(sql), config, now)
+        return plant_in(Reader(sql), as_stocked(config, stock.stocks(sql, config, now)), now)
 
 
 def _outline(sql: sqlite3.Connection) -> Iterator[Message]:

@@ -302,9 +302,9 @@ def _understood(cells: dict[str, str]) -> dict[str, Any]:
     cells = {key: cell for key, cell in cells.items() if not is_missing(cell)}
     when: dict[str, Any] = {}
     if time := cells.pop("time", None):
-        # As in a table of readings, a small number is the meter.
         if _DAY_NUMBER.fullmatch(time):
             raise InputError(note("waveforms.index_cell", key="time", cell=time, like=_LIKE_A_TIME))
+        # As in a table of readings, a small number is the meter.
         is_meter = re.fullmatch(r"\d{1,7}(\.\d*)?", time)
         when = {"clock": float(time)} if is_meter else {"time": _in_cell("time", time)}
     numbers = {key: _in_cell(key, cell) for key, cell in cells.items()}

@@ -29,8 +29,8 @@ def plan_for(
         return plan
     lead, needed = ceil(part.lead_time), daily.cumsum(axis=1)
     supply = np.full(daily.shape[1], stock.stock - stock.unaccounted)
-    for ordered, count in stock.orders:
-        supply[max((ordered.date() - today).days + lead, 0) :] += count
+    for days, count in stock.deliveries(lead, today):
+        supply[days:] += count
     short = needed > np.maximum(supply, 0)
     position = max(stock.stock - stock.unaccounted + stock.on_order, 0)
     plan.stock, plan.on_order, plan.lead_time = stock.stock, stock.on_order, part.lead_time

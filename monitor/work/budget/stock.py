@@ -10,6 +10,7 @@ from typing import Annotated, NamedTuple
 from msgspec import Meta, Struct
 
 from monitor.config.sections.parts import MOST, Part
+from monitor.config.settings import Config
 from monitor.errors import InputError
 from monitor.fleet.register import Assets
 from monitor.work.cases.case import Case
@@ -70,11 +71,16 @@ class Stock(Struct):
     counted: datetime
     unaccounted: int = 0
 
+    def deliveries(self, lead_time: int, today: date) -> Iterator[tuple[int, int]]:
+        """For each order: the days until it comes, and how many it holds."""
+        for ordered, count in self.orders:
+            yield max((ordered.date() - today).days + lead_time, 0), count
+
     def arrivals(self, lead_time: int, today: date) -> Iterator[int]:
         """The days until each further one is at hand: from stock, from an order, or from one today."""
         yield from repeat(0, self.stock)
-        for ordered, count in self.orders:
-            yield from repeat(max((ordered.date() - today).days + lead_time, 0), count)
+        for days, count in self.deliveries(lead_time, today):
+            yield from repeat(days, count)
         yield from repeat(lead_time)
 
 
@@ -106,9 +112,10 @@ def newly_stated(
     return found
 
 
-def lacking(stocks: Mapping[str, Stock]) -> frozenset[str]:
-    """The parts of which none is in stock."""
-    return frozenset(name for name, own in stocks.items() if not own.stock)
+def as_stocked(config: Config, stocks: Mapping[str, Stock]) -> Config:
+    """With the lead times of these stocks. A cluster goes by the stated stock, as its workers do."""
+    lacking = frozenset(name for name, own in stocks.items() if not own.stock)
+    return config if config.cluster or lacking == config.lacking else config.without(lacking)
 
 
 def stocks_of(moves: Iterable[Move], taken: Iterable[Taken], assets: Assets) -> dict[str, Stock]:
