@@ -3,7 +3,9 @@
 import gzip
 import json
 import re
+import shutil
 import socket
+import time
 from datetime import date, timedelta
 
 import pytest
@@ -144,6 +146,19 @@ def test_waveforms_are_analysed_kept_and_undone(works):
     assert len(list(plant.folder.rglob("*.record"))) == 2
     admin.press(page, "Undo this upload")
     assert not admin.advice() and not list(plant.folder.rglob("*.record"))
+
+
+def test_an_upload_is_called_taken_only_once_its_files_and_older_previews_are_gone(
+    works, monkeypatch
+):
+    plant, delete = works(), shutil.rmtree
+    admin, file = Admin(plant), csv(("a", ago(1), 2, ""))
+    first, second = admin.upload(a_csv=file), admin.upload(b_csv=file)
+    assert "New: 1 reading" in admin.says(second)
+    monkeypatch.setattr(shutil, "rmtree", lambda *own, **how: time.sleep(1) or delete(*own, **how))
+    admin.press(first, "Take it in")
+    assert [folder.name for folder in (plant.folder / "monitor-uploads").iterdir()] == ["2"]
+    assert "nothing new" in admin.says(second)
 
 
 def test_what_is_too_large_or_no_table_is_refused_in_words(works):

@@ -93,8 +93,6 @@ class Loader:
             try:
                 while upload := self._next():
                     (self._take if upload.state == "taking" else self._undo)(upload)
-                    shutil.rmtree(folder_of(self._path, upload.id), ignore_errors=True)
-                    self._moved()
             except _Stopped:
                 return
             except (Failure, InputError, OSError, TimeoutError, queue.Full):
@@ -145,6 +143,7 @@ class Loader:
         if upload.state != "taking":
             return
         self._keep_waveforms(parts.with_name(RECORDS))
+        self._tidy_up(upload)
         with reading(self._path) as reader:
             added = upload.new if is_cluster else uploads.rows_added(reader.sql, upload.id)
 
@@ -156,6 +155,11 @@ class Loader:
 
         self._change(upload, finish)
         log.info(note("upload.taken", number=upload.id, by=upload.by, count=added))
+
+    def _tidy_up(self, upload: Upload) -> None:
+        """Comes before the last change of state, since a restart skips what is finished."""
+        shutil.rmtree(folder_of(self._path, upload.id), ignore_errors=True)
+        self._moved()
 
     def _keep_waveforms(self, records: Path) -> None:
         """A full disk costs the pictures, and not the readings."""
@@ -179,6 +183,7 @@ class Loader:
                 bool(reader.with_readings()),
             )
         Archive(self._host.config.store).drop(effects.digests)
+        self._tidy_up(upload)
         edits, kept = self._reversed(effects, has_readings)
         remarks = [str(note("upload.changed_since", count=len(kept), names=kept[:5]))] * bool(kept)
         by = upload.undone[0] if upload.undone else upload.by
