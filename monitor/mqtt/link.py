@@ -72,6 +72,11 @@ class Link:
         """False while too much that was received has yet to be taken."""
         return len(self.received) < _MOST_RECEIVED and self._received_bytes < _MOST_BYTES
 
+    @property
+    def may_have_forgotten(self) -> bool:
+        """Whether the broker has forgotten, or has yet to say on a connection that is under way."""
+        return self.has_forgotten or self._connecting or bool(self.channel and not self.online)
+
     def take(self) -> Iterator[Incoming]:
         """Hands out what was received, the oldest first."""
         while self.received:

@@ -1,7 +1,10 @@
 """Whose session it is, and what happens when the broker has forgotten it."""
 
 import json
+import math
 import shutil
+
+import pytest
 
 from tests.mqtt.rig import CONNACK, SUBACK, Relay, packet, retained
 from tests.release.old import TYPES, old_store
@@ -145,11 +148,47 @@ def test_what_a_broker_has_forgotten_is_put_back_and_the_loss_is_told(own, runni
     assert not box.daemon.health.counts["broker_refused"]
 
 
-def test_a_broker_that_remembers_is_told_nothing_twice(broker, plant, running):
+@pytest.mark.parametrize("restarted", [False, True])
+def test_a_kill_just_after_a_new_session_is_made_does_not_hide_the_loss(
+    broker, plant, running, tmp_path, restarted
+):
+    box, after_kill = running(broker.url).online(), running(broker.url, "killed")
+    plant.send("a", {"event": "failure", "clock": 1})
+    before = retained(broker.port, 3)
+    wait_for(lambda: not box.backlog())
+    if restarted:
+        box.kill()
+    broker.kill()
+    if restarted:
+        box.start()
+    wait_for(lambda: "Trying again" in box.fault())
+    box.daemon.call(lambda store: store.save_cursors(box.daemon.cursors)).result(30)
+    copy = str(tmp_path / "killed/monitor.db")
+    box.daemon.call(lambda store: store.sql.execute("VACUUM INTO ?", [copy])).result(30)
+    box.kill()
+    (broker.folder / "mosquitto.db").unlink(missing_ok=True)
+    # This stands for its last connection, of which it had no time to make a note.
+    Client(broker.start().port, box.state.client_id, prefix="none").kill()
+    assert "no session" not in after_kill.online().remarks()
+    assert retained(broker.port, 3) == before
+
+
+@pytest.mark.parametrize("outage", [False, True])
+def test_a_broker_that_remembers_is_told_nothing_twice(broker, plant, running, outage):
     box = running(broker.url).online()
     plant.send("a", {"value": 1, "clock": 1})
     plant.decisions(1)
     box.kill()
+    if outage:
+        away = running(f"mqtt://127.0.0.1:{free_port()}").start()
+
+        def is_between_tries(_):
+            away.daemon.link._next_try = math.inf
+            return not away.daemon.link.may_have_forgotten
+
+        wait_for(lambda: "Trying again" in away.fault())
+        wait_for(lambda: away.daemon.call(is_between_tries).result(30))
+        away.kill()
     box.online()
     plant.send("b", {"value": 1, "clock": 1})
     plant.decisions(2)

@@ -55,6 +55,7 @@ class MqttSink(Sink):
         self._republishing = bool(store.past.memo("putting back"))
         self._retained: Future[set[str]] | None = None
         self._restored = bool(store.past.memo("restored"))
+        self._remember(in_doubt=True)
 
     def is_idle(self) -> bool:
         return not self._link.online or not (self._ready or self._unsettled)
@@ -81,9 +82,12 @@ class MqttSink(Sink):
             self._cursor.place = self._feed.place
             under_way = self._feed.is_republishing or self._retained
             if (self._republishing or self._restored) and not under_way:
-                self._restored = False
-                self._note_republishing(False)
+                self._republishing = self._restored = False
+                self._remember(in_doubt=False)
         return bool(self._ready) or (bool(self._unsettled) and not self._sent)
+
+    def close(self) -> None:
+        self._remember(in_doubt=self._link.may_have_forgotten)
 
     def _begin(self, channel: Channel) -> None:
         link, first = self._link, self._is_first_connection
@@ -93,15 +97,20 @@ class MqttSink(Sink):
         forgotten, link.has_forgotten = link.has_forgotten or unsure, False
         if forgotten or (first and self._restored):
             self._feed.republish(forgotten, self._restored)
-            self._note_republishing(forgotten)
+        self._republishing |= forgotten
+        self._remember(in_doubt=False)
         if first and self._restored:
             self._retained = retained_assets(link.settings, link.session.client_id, channel.version)
 
-    def _note_republishing(self, under_way: bool) -> None:
-        """For the next start, when the broker will say that it knows the session."""
-        self._republishing = under_way
+    def _remember(self, in_doubt: bool) -> None:
+        """Notes for the next start whether the retained messages are still to be put back.
+
+        A broker tells of a lost session only once, and a kill may come just then. So that is
+        `in_doubt` from before each connection until its answer has been acted on.
+        """
+        owed = self._republishing or in_doubt
         with suppress(Unwritable):
-            memos = {"putting back": b"1" * under_way, "restored": b"1" * self._restored}
+            memos = {"putting back": b"1" * owed, "restored": b"1" * self._restored}
             self._store.commit(Changes(memos=memos))
 
     def _publish(self, channel: Channel) -> None:
@@ -155,6 +164,7 @@ class MqttSink(Sink):
         self._ready = deque(m for m in (*self._unsettled, *self._ready) if not m.row)
         self._refusals.end_round()
         self._channel, self._unsettled, self._sent = None, deque(), {}
+        self._remember(in_doubt=True)
 
     def _last_signals(self, asset: str) -> list[str]:
         return [name for last in self._store.reader.decisions(asset, 1) for name in last.signals]
