@@ -15,7 +15,7 @@ from monitor.errors import Failure, InputError
 from monitor.fleet.asset_type import AssetType
 from monitor.fleet.conversion import converted
 from monitor.fleet.indicators import SPEED
-from monitor.fleet.messages import THRESHOLD_SUFFIX, Event, Reading, WaveformReading
+from monitor.fleet.messages import Event, Reading, WaveformReading, as_plain_value
 from monitor.fleet.register import Assets, Row, of_one_type
 from monitor.store.configuration import load_config
 from monitor.text.notes import note
@@ -115,16 +115,11 @@ def _any_machine(rpm: float | None = None) -> AssetType:
 def _plain_where_due(
     messages: Iterable[Reading | Event], types: Mapping[str, AssetType]
 ) -> Iterator[Reading | Event]:
-    """A file's one column is a plain value to a type with no signals, whatever it is called."""
     type_of = Assets.of(types).type_of
     for message in messages:
-        if isinstance(message, Reading) and message.values:
-            if types[type_of(message.asset)].sensing.is_bare:
-                limits = [v for n, v in message.values.items() if n.endswith(THRESHOLD_SUFFIX)]
-                if message.value is None:
-                    message.value = next(iter(message.values.values()))
-                message.values = {THRESHOLD_SUFFIX: limits[0]} if limits else None
-        yield message
+        is_named = isinstance(message, Reading) and message.values
+        is_due = is_named and types[type_of(message.asset)].sensing.is_bare
+        yield as_plain_value(message) if is_due else message
 
 
 def read(

@@ -10,7 +10,7 @@ from pathlib import Path
 from monitor.config.sections.feeds import Feed
 from monitor.config.settings import Config
 from monitor.errors import InputError
-from monitor.fleet.messages import THRESHOLD_SUFFIX, Event, Reading, from_micros
+from monitor.fleet.messages import Event, Reading, as_plain_value, from_micros
 from monitor.inputs.files.detection.detect import Detection, detect
 from monitor.inputs.files.history import History
 from monitor.inputs.files.options import ReadOptions
@@ -103,14 +103,8 @@ class FileReader:
         return None
 
     def _plain(self, message: Reading | Event) -> Reading | Event:
-        """A file's one column is a plain value to a type with no signals, whatever it is called."""
         names = self._vocabulary.of_any(message.asset)
-        if isinstance(message, Reading) and message.values and names and not names.known:
-            limits = [v for n, v in message.values.items() if n.endswith(THRESHOLD_SUFFIX)]
-            if message.value is None:
-                message.value = next(iter(message.values.values()))
-            message.values = {THRESHOLD_SUFFIX: limits[0]} if limits else None
-        return message
+        return as_plain_value(message) if names and not names.known else message
 
     @contextmanager
     def _remarks(self) -> Iterator[None]:

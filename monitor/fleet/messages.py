@@ -168,6 +168,16 @@ def without_thresholds(message: Reading | Event) -> Reading | Event:
     )
 
 
+def as_plain_value(message: Reading | Event) -> Reading | Event:
+    """For a type with no signals, to which a file's one column is the value, whatever it is called."""
+    if isinstance(message, Reading) and message.values:
+        limits = [v for n, v in message.values.items() if n.endswith(THRESHOLD_SUFFIX)]
+        if message.value is None:
+            message.value = next(iter(message.values.values()))
+        message.values = {THRESHOLD_SUFFIX: limits[0]} if limits else None
+    return message
+
+
 def is_new_normal(message: Message) -> bool:
     """Whether it is a person's judgement of the level, which says nothing of wear, work or time."""
     return type(message) is Event and message.event == "new_normal"
