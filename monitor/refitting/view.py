@@ -10,7 +10,7 @@ from msgspec import Struct
 from monitor.refitting.comparison import Comparison
 from monitor.refitting.ledger import Did, Ledger, State
 from monitor.refitting.trigger import Tally, lives_needed
-from monitor.text.notes import Note, note
+from monitor.text.notes import Note, joined, note
 
 Activity = Literal["idle", "queued", "fitting", "failed"]
 _MOST_CHANGES, _MOST_RETURNS = 50, 3
@@ -97,7 +97,7 @@ def view_of(name: str, ledger: Ledger, now: Tally, activity: Activity, trouble: 
         ledger.in_force or None,
         str(why_in_force(ledger)),
         activity,
-        trouble if activity == "failed" else " ".join(map(str, _next(ledger, now, activity))),
+        trouble if activity == "failed" else joined(*_next(ledger, now, activity)),
         _refit(ledger, shown) if shown else None,
         _refit(ledger, ledger.latest) if shown != ledger.latest else None,
         [ChangeView(c.time, c.did, c.refit, c.by, c.why) for c in changes],

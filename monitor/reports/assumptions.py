@@ -3,7 +3,7 @@
 from monitor.fitting.past.spending import Spending
 from monitor.fleet.asset_type import AssetType
 from monitor.text.figures import amount
-from monitor.text.notes import note
+from monitor.text.notes import joined, note
 
 
 def titled(title: str, type_name: str) -> str:
@@ -21,7 +21,7 @@ def spending_line(found: Spending, currency: str = "") -> str:
     if found.spent:
         code = "fit.spent_on_some" if found.unpriced else "fit.spent"
         said.append(note(code, spent=amount(found.spent, currency), unpriced=found.unpriced))
-    return " ".join(map(str, said))
+    return joined(*said)
 
 
 def costs_assumed(asset_type: AssetType, currency: str = "", by_register: bool = False) -> str:

@@ -14,7 +14,7 @@ from monitor.reports.charts import Chart
 from monitor.reports.figures import number, roughly, share
 from monitor.reports.report import Report, Table
 from monitor.text.figures import amount, money
-from monitor.text.notes import note
+from monitor.text.notes import joined, note
 
 _ON_AXIS = {MONITOR: "monitor", ALARM: "alarm level", AGE: "fixed age", RECORDED: "as recorded"}
 
@@ -118,7 +118,7 @@ def _method(findings: list[Findings]) -> Table:
     how = [note("backtest.how_replayed")]
     how += [note("backtest.how_flattered")] * any(o.flattered for o in outcomes)
     how += [note("backtest.how_simulated")] * any(o.basis == "simulated" for o in outcomes)
-    return Table("The method", [], [], " ".join(map(str, how)), detail=True)
+    return Table("The method", [], [], joined(*how), detail=True)
 
 
 def _costs(found: Findings) -> Chart:

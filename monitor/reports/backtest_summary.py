@@ -12,7 +12,7 @@ from monitor.fleet.signal import is_pattern
 from monitor.reports.assumptions import costs_assumed, spending_line
 from monitor.reports.figures import number, roughly, share
 from monitor.text.figures import amount, money
-from monitor.text.notes import Note, note
+from monitor.text.notes import Note, joined, note
 
 _RIVALS = {
     TO_FAILURE: "failure",
@@ -26,7 +26,7 @@ _RIVALS = {
 def summary(found: Findings) -> list[str]:
     """A paragraph each for the verdict, its limits, the other rivals, and what it rests on."""
     parts = (_verdict, _unproven, _others, _alarm, _basis)
-    said = [" ".join(map(str, part(found))) for part in parts]
+    said = [joined(*part(found)) for part in parts]
     said.insert(-1, spending_line(found.spending, found.currency))
     own = found.test.recorded.has_own_prices
     return [*filter(None, said), costs_assumed(found.test.asset_type, found.currency, own)]
@@ -46,7 +46,7 @@ def plant_summary(plant: PlantFindings, added: list[PolicyTotal]) -> list[str]:
         note(f"backtest.plant_{code}", **spelt),
         note("backtest.failures", ours=ours.failures, theirs=theirs.failures),
     ]
-    return [*filter(None, (" ".join(map(str, said)), spending_line(plant.spending, currency)))]
+    return [*filter(None, (joined(*said), spending_line(plant.spending, currency)))]
 
 
 def _verdict(found: Findings) -> Iterator[Note]:

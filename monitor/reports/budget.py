@@ -8,7 +8,7 @@ from monitor.inputs.notes import some
 from monitor.reports.charts import Chart
 from monitor.reports.report import Report, Table
 from monitor.text.figures import amount, percent, span
-from monitor.text.notes import Note, note
+from monitor.text.notes import Note, joined, note
 
 if TYPE_CHECKING:
     from monitor.work.budget.result import Budget, Costly, Group, KnownJob, PartPlan, Range, Totals
@@ -83,7 +83,7 @@ class BudgetView:
         orders = [note("budget.order", order=plan.order, part=plan.part) for plan in due]
         work += [note("budget.orders", orders=some(orders, _LISTED))] * bool(orders)
         paragraphs = [ahead * bool(budget.mean_spend), work, self._behind()]
-        return [" ".join(map(str, notes)) for notes in paragraphs if notes]
+        return [joined(*notes) for notes in paragraphs if notes]
 
     def _behind(self) -> list[Note]:
         budget, found = self.budget, []
@@ -178,9 +178,7 @@ class BudgetView:
         notes = [note("budget.parts_note")] * any(stocked)
         notes += [note("budget.no_stock_note")] * (not all(stocked))
         header = ["Part", "In stock", "Demand", "Lead time", "Risk", "Next order", "To buy in all"]
-        return Table(
-            "Spare parts", header, [*map(row, self.budget.parts)], " ".join(map(str, notes))
-        )
+        return Table("Spare parts", header, [*map(row, self.budget.parts)], joined(*notes))
 
     def costly(self) -> Table:
         """The dearest few, and all that are marked."""
@@ -248,7 +246,7 @@ def worse_in(one: "Costly") -> str:
 
 def _remark(job: "KnownJob") -> str:
     said = [note("budget.part_comes", day=day(job.part_comes))] if job.part_comes else []
-    return " ".join(map(str, said + [note("budget.fails_first")] * job.may_fail_first)) or "-"
+    return joined(*said, *[note("budget.fails_first")] * job.may_fail_first) or "-"
 
 
 def _bars(title: str, labels: list[str]) -> Chart:

@@ -50,6 +50,11 @@ def say(said: Note, spell: Callable[[str], str] = as_flag) -> str:
     return _Speaker(spell).say(said)
 
 
+def joined(*said: Note | str | None) -> str:
+    """Several sentences as one text. Those that are empty are left out."""
+    return " ".join(str(each) for each in said if each)
+
+
 @cache
 def sentences(topic: str) -> dict[str, str]:
     """Those of one topic, by the rest of their codes."""

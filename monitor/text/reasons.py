@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any, Protocol
 
 from monitor.text.figures import amount, measure, money, per, percent, span
-from monitor.text.notes import note
+from monitor.text.notes import joined, note
 from monitor.units import SECONDS, YEAR
 
 if TYPE_CHECKING:
@@ -198,11 +198,11 @@ class Wording:
             said.append("Measure again now." if urgent else "Inspect again soon.")
         if self._brief and decision.health in ("alert", "danger"):
             # What has changed matters more than the doubt on one reading.
-            return " ".join(filter(None, [advice, *said]))
+            return joined(advice, *said)
         said.append(
             f"On the earlier readings: {advice[0].lower()}{advice[1:]}" if doubt else advice
         )
-        return " ".join(filter(None, said))
+        return joined(*said)
 
     def _would(self, trial: "IfTrue", code: str, unit: str) -> str:
         if trial.action == "failed":
@@ -258,7 +258,7 @@ def _with_findings(advice: str, decision: "Decision") -> str:
         said = [moved, "Measure again soon.", advice, fault]
     else:
         said = [advice, fault, moved * (finding != "jump")]
-    return " ".join(filter(None, said))
+    return joined(*said)
 
 
 def _of_the_wall(walls: "Thickness", unit: str, level_unit: str | None) -> str:

@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from monitor.text.notes import Note
+from monitor.text.notes import Note, joined
 
 Confidence = Literal["possible", "likely", "clear"]
 PARTS = ("outer", "inner", "ball", "cage")
@@ -21,7 +21,7 @@ class Diagnosis(Struct, frozen=True):
     @property
     def evidence(self) -> str:
         """The reasons in words."""
-        return " ".join(map(str, self.reasons))
+        return joined(*self.reasons)
 
     def as_dict(self) -> dict[str, str | None]:
         """The keys that users see."""

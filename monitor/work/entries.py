@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from msgspec import Struct
 
 from monitor.fleet.decision import Decision
-from monitor.text.notes import Note, note
+from monitor.text.notes import Note, joined, note
 from monitor.text.today import Today
 from monitor.units import SECONDS
 
@@ -40,7 +40,7 @@ def doubt(
         questions.append(note("entries.long_ago", day=day, last=today.day(made)))
     if usage and clock is not None and (time is None or time >= made):
         questions.append(_of_the_meter(last, event, clock, (time or today.now) - made))
-    said = " ".join(str(question) for question in questions if question)
+    said = joined(*questions)
     return Doubt(today.now, question=said and str(note("entries.is_it_right", doubts=said)))
 
 

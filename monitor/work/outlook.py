@@ -6,24 +6,14 @@ import numpy as np
 from msgspec import Struct
 
 from monitor.fleet.asset_type import AssetType
+from monitor.fleet.decision import Decision
 from monitor.policy.cost_rate import cost_curves
 from monitor.text.figures import amount, percent, span
+from monitor.text.notes import Note, joined, note
 from monitor.wear.base import Array
 from monitor.work.cost_forecast import CostForecast, Latest
 
 _DAY = 86400.0
-_LEARNING = "There is no forecast yet: that needs a few more readings."
-_NO_LIMIT = "It has no limit, so no life is forecast. Give it a `threshold`, `danger` or `class`."
-_OF_HEALTH: dict[str | None, str] = {
-    "alert": " Its health is at alert, so have a look before you rely on this.",
-    "danger": " It is at its danger level, and should not run on.",
-}
-_NO_USE = (
-    "It wears by its meter, and how much it is used in a day is not known yet. "
-    "That needs two readings, at different times and meter values."
-)
-_UNCONFIRMED = " A reading past the threshold is not confirmed yet. If it is true, it cannot wait."
-_DOUBTED = " A reading toward failure is not confirmed yet, and is left out. Measure again first."
 
 
 class Outlook(Struct):
@@ -43,66 +33,71 @@ def outlook(
     if decision.action == "failed":
         return _of_failed(asset_type, pace, until, now, currency)
     assert decision.time is not None
-    caveat = _UNCONFIRMED * ("over_threshold" in decision.flags)
-    caveat = caveat or _DOUBTED * (decision.if_true is not None)
-    caveat += _OF_HEALTH.get(decision.health, "")
+    caveats = _caveats(decision)
     if until <= decision.time:
-        said = "That time has passed, and the asset was still running after it."
-        return Outlook(0.0, 0.0 if asset_type.costs.known else None, until, said + caveat)
+        said = [note("outlook.passed"), *caveats]
+        return Outlook(0.0, 0.0 if asset_type.costs.known else None, until, joined(*said))
     if decision.rul.p50 is None or pace is None:
-        why = _LEARNING if decision.rul.p50 is None else _NO_USE
-        why = _NO_LIMIT if "no_limit" in decision.flags else why
-        return Outlook(None, None, until, why + caveat)
+        why = "outlook.learning" if decision.rul.p50 is None else "outlook.no_use"
+        why = "outlook.no_limit" if "no_limit" in decision.flags else why
+        return Outlook(None, None, until, joined(note(why), *caveats))
 
     ahead = CostForecast(asset_type, [latest])
     wait = ahead.span_until(until)
     risk, extra = ahead.risk(wait).item(), None
-    said = f"With no work done, the chance of failure by {_day(until)} is {_chance(risk)}."
+    said = [note("outlook.chance", day=_day(until), chance=_chance(risk))]
     if "no_wear" in decision.flags:
         extra = 0.0 if asset_type.costs.known else None
-        said += " It shows no sign of wear, so no work is advised."
+        said.append(note("outlook.no_wear"))
     elif asset_type.costs.known:
         weigh = _against_pm if decision.action == "maintain" else _against_replacement
         extra, words = weigh(ahead, latest, wait.item(), currency)
-        said += words
+        said.append(words)
     if (limit := asset_type.policy.max_risk) and risk > limit:
-        said += f" The chance is above this type's limit of {percent(limit)}."
+        said.append(note("outlook.above_limit", limit=limit))
     if asset_type.clock == "usage":
-        said += f" This goes by its recent use, {span(pace * _DAY, decision.unit, True)} a day."
+        said.append(note("outlook.by_use", use=span(pace * _DAY, decision.unit, True)))
     if (old := (now - decision.time).total_seconds()) > 2 * _DAY:
-        said += f" It counts from the latest decision, {span(old, 's')} ago."
-    return Outlook(risk, extra, until, said + caveat)
+        said.append(note("outlook.old", span=span(old, "s")))
+    return Outlook(risk, extra, until, joined(*said, *caveats))
+
+
+def _caveats(decision: Decision) -> list[Note]:
+    found = []
+    if "over_threshold" in decision.flags:
+        found.append(note("outlook.over_threshold"))
+    elif decision.if_true is not None:
+        found.append(note("outlook.doubted"))
+    if decision.health in ("alert", "danger"):
+        found.append(note(f"outlook.at_{decision.health}"))
+    return found
 
 
 def _against_replacement(
     ahead: CostForecast, latest: Latest, wait: float, currency: str
-) -> tuple[float, str]:
+) -> tuple[float, Note]:
     advised, costs = latest.decision.replace_in, ahead.asset_type.costs
     rate = _cost_rate(ahead, latest)
     if advised is None:
         advised = ahead.best(ahead.life, rate).span.item()
     if wait <= advised:
-        return 0.0, " No work is advised before then, so waiting costs nothing extra."
+        return 0.0, note("outlook.in_time")
     if wait <= (advised := max(advised, costs.lead_time)):
         lead = span(costs.lead_time, latest.decision.unit, ahead.asset_type.clock == "usage")
-        return 0.0, (
-            f" It should be replaced before then, but with a lead time of {lead} it cannot be."
-            " Order the work now, and spare the asset until it is done."
-        )
+        return 0.0, note("outlook.within_lead_time", lead=lead)
     risk, running = np.diff(ahead.life.within(np.array([[advised], [wait]])), axis=1).ravel()
     failures, use = float(costs.breakdown * risk), float(rate.item() * running)
     if failures <= use:
-        return 0.0, " The longer use makes up for that, so waiting costs nothing extra."
-    return failures - use, (
-        f" Waiting is expected to cost {amount(failures - use, currency)} more than following the"
-        f" advice: {amount(failures, currency)} for the added chance of failure,"
-        f" less {amount(use, currency)} for the longer use."
+        return 0.0, note("outlook.made_up_for")
+    sums = {"extra": failures - use, "failures": failures, "use": use}
+    return failures - use, note(
+        "outlook.dearer", **{k: amount(v, currency) for k, v in sums.items()}
     )
 
 
 def _against_pm(
     ahead: CostForecast, latest: Latest, wait: float, currency: str
-) -> tuple[float, str]:
+) -> tuple[float, Note]:
     """Whoever waits may then do the PM, or replace the asset if that has become cheaper."""
     rate, then = _cost_rate(ahead, latest), np.array([wait])
     at_once, later = (
@@ -112,11 +107,8 @@ def _against_pm(
     waiting = ahead.cost(ahead.life, then, np.minimum(later, ahead.renewal), rate)
     extra = (waiting - at_once).item()
     if extra <= 0:
-        return 0.0, " The PM would do as much good then as now, so waiting costs nothing extra."
-    return extra, (
-        f" Waiting is expected to cost {amount(extra, currency)} more than a PM now,"
-        " for that chance and for the life that the PM can no longer save."
-    )
+        return 0.0, note("outlook.pm_as_good")
+    return extra, note("outlook.pm_dearer", extra=amount(extra, currency))
 
 
 def _cost_rate(ahead: CostForecast, latest: Latest) -> Array:
@@ -133,12 +125,11 @@ def _cost_rate(ahead: CostForecast, latest: Latest) -> Array:
 def _of_failed(
     asset_type: AssetType, pace: float | None, until: datetime, now: datetime, currency: str
 ) -> Outlook:
-    said, downtime = "It has failed already.", asset_type.costs.downtime
-    if not (downtime and pace):
-        return Outlook(1.0, None, until, f"{said} What its standstill costs is not known.")
+    if not ((downtime := asset_type.costs.downtime) and pace):
+        return Outlook(1.0, None, until, str(note("outlook.failed")))
     extra = downtime * pace * max((until - now).total_seconds(), 0.0)
-    said += f" Its standstill from now until {_day(until)} costs {amount(extra, currency)}."
-    return Outlook(1.0, extra, until, said)
+    said = note("outlook.failed_costs", day=_day(until), extra=amount(extra, currency))
+    return Outlook(1.0, extra, until, str(said))
 
 
 def _chance(risk: float) -> str:

@@ -16,7 +16,7 @@ from monitor.fleet.decision import Decision
 from monitor.fleet.labels import labels_in
 from monitor.inputs.notes import some
 from monitor.sinks.notices.receiver import Notice, Tone
-from monitor.text.notes import Note, note
+from monitor.text.notes import Note, joined, note
 from monitor.text.today import Today, page_of
 from monitor.work import jobs
 from monitor.work.budget.stock import DueOrder
@@ -75,7 +75,7 @@ class Wording:
             inspections=sum(job.kind == "inspect" for job in own),
         )  # fmt: skip
         total = note("notices.total", cost=today.money(sum(costs))) if costs else ""
-        lines = [f"{_joined(summary, total)}\n", *(self._job_line(job, today) for job in work)]
+        lines = [f"{joined(summary, total)}\n", *(self._job_line(job, today) for job in work)]
         title = _said("notices.digest", day=today.day(today.now))
         return self._notice(title, lines, "info", "/work", counted=True)
 
@@ -119,10 +119,10 @@ class Wording:
             why = _said("notices.as_of", time=today.time(case.latest.time), reason=why)
         again = "" if news.why in ("new", "back") else note(f"notices.again_{news.why}")
         lines = [
-            _joined(f"{_headline(case, today)}.", _since(now)),
+            joined(f"{_headline(case, today)}.", _since(now)),
             self._described(case.asset),
-            _joined(again, _plain(why, None)),
-            _joined(
+            joined(again, _plain(why, None)),
+            joined(
                 note("notices.risk", chance=chance) if (chance := _chance(case)) else "",
                 note("notices.cost", cost=today.money(case.cost)) if case.cost else "",
                 note("notices.order", order=_plain(case.order)) if case.order else "",
@@ -133,7 +133,7 @@ class Wording:
 
     def _in_short(self, news: News, now: Case, today: Today) -> str:
         line = _headline(news.case, today)
-        return _joined(self._line(now.asset, line, _chance(news.case)), _since(now))
+        return joined(self._line(now.asset, line, _chance(news.case)), _since(now))
 
     def _job_line(self, job: jobs.Job, today: Today) -> str:
         about = {"asset": _plain(job.asset), "title": job.title}
@@ -189,10 +189,6 @@ def _plain(text: str, length: int | None = _NAME_LENGTH) -> str:
 
 def _said(code: str, **figures: object) -> str:
     return str(note(code, **figures))
-
-
-def _joined(*sentences: Note | str) -> str:
-    return " ".join(map(str, filter(None, sentences)))
 
 
 def _headline(case: Case, today: Today) -> str:

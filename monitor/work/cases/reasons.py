@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from monitor.fleet.decision import Change, Decision
 from monitor.text.figures import measure
-from monitor.text.notes import Note, note
+from monitor.text.notes import Note, joined, note
 from monitor.text.reasons import what_changed, what_is_wrong
 from monitor.text.today import Today
 
@@ -18,7 +18,7 @@ def to_look(decision: Decision, today: Today) -> str:
     found, change = decision.diagnosis, decision.change
     said: list[str | Note] = [what_is_wrong(found), found.evidence] if found else []
     if change is None or (found and change.finding == "helped"):
-        return " ".join(map(str, said)) or decision.reason
+        return joined(*said) or decision.reason
     said.append(what_changed(decision, change))
     if change.finding != "level" and change.usual:
         share = (change.value - change.usual) / abs(change.usual)
@@ -26,7 +26,7 @@ def to_look(decision: Decision, today: Today) -> str:
         said.append(note(code, share=abs(share)))
     if change.since:
         said.append(note("cases.since", day=today.day(change.since, with_year=True)))
-    return " ".join(map(str, said))
+    return joined(*said)
 
 
 def to_check_sensors(decision: Decision, names: Sequence[str]) -> str:

@@ -4,8 +4,8 @@ from datetime import datetime
 
 import numpy as np
 
-from monitor.text.figures import amount, percent, span
-from monitor.text.notes import note
+from monitor.text.figures import amount, span
+from monitor.text.notes import Note, joined, note
 from monitor.text.today import Today, replacement_date
 from monitor.work.stops.savings import WORKS
 from monitor.work.stops.stop_list import StopJob, StopList
@@ -14,7 +14,6 @@ from monitor.work.stops.table import ROUNDING, JobTable
 # A job that would lose less than this share of what the stop takes off its price is a near miss.
 _NEARLY_PAYS = 0.25
 _MISSED_SHOWN = 10
-_UNCONFIRMED = " Check it first: a reading toward failure is not confirmed yet."
 
 
 class Lists:
@@ -59,21 +58,21 @@ class Lists:
         jobs = []
         for row in sorted(rows.tolist(), key=lambda row: -saving[row].max())[:_MISSED_SHOWN]:
             job = self._job(row, column, work := int(saving[row].argmax()))
-            job.reason = f"{self._why_not(row, column, work)} {job.reason}"
+            job.reason = joined(self._why_not(row, column, work), job.reason)
             jobs.append(job)
         return jobs
 
-    def _why_not(self, row: int, column: int, work: int) -> str:
+    def _why_not(self, row: int, column: int, work: int) -> Note:
         crew = self.table.stops[column].hours
         if self.table.found.saving[row, column, work] <= 0:
-            return "It does not quite pay."
+            return note("stops.does_not_pay")
         if self.table.too_soon[row, column, work]:
             unit = self.table.assets[row].decision.unit
             lead = span(self.table.costs[row].lead_time, unit, usage=True)
-            return f"The stop comes too soon for its lead time of {lead}."
+            return note("stops.too_soon", lead=lead)
         if crew is not None and self.table.booked[column] + self.table.hours[row, work] > crew:
-            return "The crew has no hours left for it."
-        return "It saves too little to change the list for."
+            return note("stops.no_hours")
+        return note("stops.saves_little")
 
     def _cannot_wait(self, column: int) -> list[StopJob]:
         """Those with no job whose advised work comes before this stop, and after their last."""
@@ -93,7 +92,7 @@ class Lists:
             ):
                 continue
             job = self._job(row, column, work := int(decision.action == "maintain"))
-            job.reason = self._why_sooner(row, column, work, None if at_once else due)
+            job.reason = joined(*self._why_sooner(row, column, work, None if at_once else due))
             jobs.append(job)
         return sorted(jobs, key=self._urgency)
 
@@ -102,13 +101,13 @@ class Lists:
         at_risk = (job.risk or 0.0) * self._breakdowns[job.asset]
         return -at_risk, -(job.risk or 0.0), job.asset
 
-    def _why_sooner(self, row: int, column: int, work: int, due: datetime | None) -> str:
+    def _why_sooner(self, row: int, column: int, work: int, due: datetime | None) -> list[Note]:
         if self.table.failed[row]:
-            return "It has failed."
+            return [note("stops.failed")]
         if self.table.assets[row].decision.health == "danger":
-            return str(note("standing.in_danger"))
+            return [note("standing.in_danger")]
         day = due and Today(self.table.site).day(due, with_year=True)
-        said = f"Replace it by {day}." if day else "Maintain it now."
+        said = note("stops.replace_by", day=day) if day else note("stops.maintain_now")
         saving, risk = (
             self.table.found.saving[row, column, work],
             self.table.found.risk[row, column],
@@ -116,12 +115,12 @@ class Lists:
         if work:
             saving = self.table.discount[row, work] - self.table.found.pm_delay[row, column]
         if np.isnan(saving):
-            return said
+            return [said]
         if self.table.found.unsafe[row, column]:
-            return f"{said} The chance that it fails before the stop is {percent(risk)}."
+            return [said, note("stops.unsafe", risk=risk)]
         if saving < 0:
-            return f"{said} Waiting for the stop would cost {self._money(-saving)} more."
-        return f"{said} {self._why_not(row, column, work)}"
+            return [said, note("stops.waiting_costs", extra=self._money(-saving))]
+        return [said, self._why_not(row, column, work)]
 
     def _job(self, row: int, column: int, work: int) -> StopJob:
         saving, risk = (
@@ -138,31 +137,28 @@ class Lists:
             None if np.isnan(saving) else saving.item(),
             1.0 if self.table.failed[row] else None if np.isnan(risk) else risk.item(),
             bool(self.table.planned[row, column, work]),
-            self._account(row, column, work) + _UNCONFIRMED * unconfirmed,
+            joined(*self._account(row, column, work), *[note("stops.unconfirmed")] * unconfirmed),
         )
 
-    def _account(self, row: int, column: int, work: int) -> str:
+    def _account(self, row: int, column: int, work: int) -> list[Note]:
         saving, late = (
             self.table.found.saving[row, column, work],
             self.table.found.late[row, column],
         )
         if np.isnan(saving):
-            return (
-                "It has failed." if self.table.failed[row] else "Its saving cannot be worked out."
-            )
+            return [note("stops.failed" if self.table.failed[row] else "stops.saving_unknown")]
         discount = self.table.discount[row, work]
-        said = f"It is {self._money(discount) if discount > 0 else 'no'} cheaper in the stop."
-        if (lost := discount - saving) <= ROUNDING * self.table.price[row, work]:
-            return said
+        code = "stops.cheaper" if discount > 0 else "stops.no_cheaper"
+        said = note(code, discount=self._money(discount))
+        if discount - saving <= ROUNDING * self.table.price[row, work]:
+            return [said]
+        lost = self._money(discount - saving)
         if work:
-            return f"{said} Not doing the best work at the best time costs {self._money(lost)}."
+            return [said, note("stops.not_the_best_work", lost=lost)]
         if np.isnan(late):
-            return (
-                f"{said} A PM could lengthen its life, and doing without costs {self._money(lost)}."
-            )
-        timing = f"{span(abs(late), 's')} {'after' if late > 0 else 'before'}"
-        said += f" That is about {timing} inspections would call for it"
-        return f"{said}, which costs {self._money(lost)}."
+            return [said, note("stops.without_a_pm", lost=lost)]
+        code = "stops.late" if late > 0 else "stops.early"
+        return [said, note(code, span=span(abs(late), "s"), lost=lost)]
 
     def _money(self, number: float) -> str:
         return amount(float(number), self.table.site.currency)
