@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from urllib.parse import quote
 
 import pytest
@@ -257,3 +258,11 @@ def test_a_cluster_goes_by_its_files_alone(works):
 @pytest.mark.parametrize("typed", ["$5,350", "5,350 $", "5,350.00", "5.350,00", "5 350", "$5350"])
 def test_a_price_is_taken_as_the_pages_print_it(typed):
     assert value_of(Field("costs", ("costs", "replacement"), "price"), typed, "$") == 5350
+
+
+def test_a_form_that_is_sent_without_its_script_keeps_secrets_out_of_the_address(own, tmp_path):
+    admin = Admin(own(Unconfigured(tmp_path)).start())
+    for path in ("/setup?step=notices", "/settings/edit?section=mqtt", "/settings/people"):
+        forms = re.findall(r"<form([^>]*)>(.*?)</form>", admin.get(path).text, re.S)
+        with_secrets = [opening for opening, fields in forms if 'type="password"' in fields]
+        assert with_secrets and all('method="post"' in opening for opening in with_secrets), path
