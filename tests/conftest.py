@@ -66,7 +66,7 @@ def daemon(own, broker, tmp_path):
 @pytest.fixture
 def works(broker, tmp_path):
     """Makes a plant whose days can pass. It is noon there."""
-    noon = datetime.now(UTC).replace(hour=12, minute=0)
+    noon = datetime.now(UTC).replace(hour=12, minute=0, second=0)
     with time_machine.travel(noon.timestamp()) as clock:
         made = []
         yield (

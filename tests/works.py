@@ -7,6 +7,7 @@ import re
 import threading
 from datetime import UTC, datetime, timedelta
 from html import unescape
+from unittest.mock import patch
 from urllib.parse import quote
 
 from monitor.daemon.loop import Daemon
@@ -97,13 +98,15 @@ class Works:
     def wear(self, asset, left, days_ago=0):
         """A life on trend, which had so many days left at its last reading."""
         age = (7.1 - 1.8) / RATE - left
-        self.report(asset, "replacement", days_ago + age)
         ages = [age - back for back in range(int(age) // 14 * 14, -1, -14)]
         rows = [
             {"asset": asset, "value": 1.8 + RATE * at, "time": ago(days_ago + age - at)}
             for at in ages
         ]
-        self.post("readings", rows)
+        # A sweep between the two would find a life with no readings, and open cases on that.
+        with patch.object(self.daemon._sweeper, "sweep"):
+            self.report(asset, "replacement", days_ago + age)
+            self.post("readings", rows)
 
     def cases(self, asset, state=None):
         return self.get(f"cases?asset={quote(asset)}" + f"&state={state}" * bool(state))

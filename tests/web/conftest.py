@@ -1,5 +1,5 @@
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import Locator, expect, sync_playwright
 
 from tests.servers import program
 
@@ -9,12 +9,28 @@ UNUSED = (
     "PreloadTopChromeWebUI,SpareRendererForSitePerProcess,OptimizationHints,MediaRouter,Translate,"
     "AutofillServerCommunication,HttpsUpgrades,PaintHolding"
 )
+ACTIONS = ("click", "check", "uncheck", "fill", "press", "select_option", "set_input_files")
+
+
+def once_loaded(action):
+    """Playwright would use a field as soon as it is there, before the page's scripts and styles."""
+
+    def act(locator, *own, **how):
+        locator.wait_for(state="attached")
+        locator.page.wait_for_load_state()
+        done = action(locator, *own, **how)
+        locator.page.wait_for_load_state()
+        return done
+
+    return act
 
 
 # No wider than a module: while Playwright runs, this thread can run no other event loop.
 @pytest.fixture(scope="module")
 def browser():
-    with sync_playwright() as playwright:
+    with sync_playwright() as playwright, pytest.MonkeyPatch.context() as patched:
+        for name in ACTIONS:
+            patched.setattr(Locator, name, once_loaded(getattr(Locator, name)))
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
         quiet.append(f"--disable-features={UNUSED}")
         yield playwright.chromium.launch(executable_path=program("chromium"), args=quiet)
