@@ -101,6 +101,7 @@ def test_a_plant_is_set_up_and_run_in_the_browser_and_survives_a_kill_and_a_rest
 
     def held(daemon):
         admin = Admin(daemon)
+        wait_for(lambda: "not connected" not in admin.text("/upload"))
         cases = [(case["id"], case["cost"]) for case in admin.json("cases")]
         lists = [
             admin.text(path).partition("Settings")[2] for path in ("/settings/assets", "/upload")
