@@ -71,6 +71,8 @@ def test_a_receiver_that_never_answers_gets_a_notice_twice_at_most(own, daemon):
     running = daemon({"notify": [{"url": f"{hook.url}?rto=0.2"}]}).online()
     fail(running, "a")
     wait_for(lambda: "given up" in health(running)["notify[1]"] and caught_up(running))
+    # The daemon may give up sooner than a busy receiver reads.
+    wait_for(lambda: len(hook.got) >= 2)
     assert len(hook.got) == 2
 
 
