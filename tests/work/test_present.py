@@ -61,6 +61,8 @@ def test_a_notice_has_the_figures_of_when_it_is_sent(own, works):
 
 def test_a_chosen_month_is_whole_and_one_that_is_cut_says_so(works):
     plant = works()
+    # At the end of a month, a day ahead would cut none short.
+    plant.pass_days(7 * (day(0).day > 25))
     first = day(45).replace(day=1)
     plant.wear("a", left=200)
     plant.plan("a", 0)
