@@ -217,6 +217,20 @@ def test_a_clock_that_was_ahead_silences_no_notice_and_the_daemon_says_that_it_j
     wait_for(lambda: hook.got)
 
 
+def test_a_clock_that_is_behind_only_while_a_receiver_is_busy_silences_no_notice(own, daemon):
+    hook = own(Webhook()).start()
+    hook.delay = 4
+    running = daemon({"notify": [{"url": hook.url}]}).set_clock(0).online()
+    fail(running, "first")
+    wait_for(lambda: hook.got)
+    hook.delay = 0
+    running.set_clock(-7200)
+    wait_for(lambda: "jumped 120 min back" in health(running).get("clock", ""))
+    fail(running, "second")
+    running.set_clock(0)
+    wait_for(lambda: "second" in hook.got[-1][0])
+
+
 def test_a_start_a_year_ahead_deletes_nothing_and_leaves_no_date_in_the_future(own, daemon):
     hook, now = own(Webhook()).start(), datetime.now(UTC)
     digest = f"{now + timedelta(hours=3):%H:%M}"

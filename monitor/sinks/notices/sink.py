@@ -120,6 +120,8 @@ class NoticeSink(Sink):
 
     def send(self) -> bool:
         """Saves at once what has been sent, since a person would see a second copy."""
+        # Its own thread may be busy for all the time that the clock is behind.
+        self._heed_the_clock()
         if self._unsaved:
             self._unsaved = False
             memos = {_MEMO: msgspec.json.encode(self._shared.progress)}
@@ -156,7 +158,6 @@ class NoticeSink(Sink):
 
     def _tell(self, reader: Reader) -> None:
         """The news goes first, so that nothing else can hold it up."""
-        self._heed_the_clock()
         try:
             # While the store cannot be written, it can still be read.
             with suppress(database.Unwritable), database.errors_named(self._daemon.store.path):
