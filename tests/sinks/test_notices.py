@@ -4,7 +4,6 @@ import json
 import signal
 import subprocess
 import sys
-import time
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -18,6 +17,7 @@ from monitor.errors import InputError
 from monitor.journal.changes import Changes
 from monitor.sinks.notices.alerts import FaultAlerts
 from monitor.sinks.notices.batching import Batcher
+from monitor.store.reader import reading
 from monitor.store.store import Store
 from tests.receivers import SECRET, Mailbox, Webhook
 from tests.servers import http
@@ -43,6 +43,13 @@ def caught_up(running):
     return waiting and all(line.endswith(" 0.0") for line in waiting)
 
 
+def noted_as_told(running):
+    """How many receivers the store has as through. A kill before that may repeat a notice."""
+    with reading(running.folder / "monitor.db") as reader:
+        places = reader.sql.execute("SELECT value FROM memos WHERE key LIKE 'cursor/notify%'")
+        return [int(place) for (place,) in places].count(reader.end_of("news"))
+
+
 def test_one_notice_for_the_advice_and_one_for_the_failure_through_an_outage_and_kills(
     own, daemon, plant
 ):
@@ -57,13 +64,13 @@ def test_one_notice_for_the_advice_and_one_for_the_failure_through_an_outage_and
     wait_for(
         lambda: http(f"{running.web}/metrics")[1].count('"} 1.0\nmonitor_backlog{sink="notify') == 1
     )
+    wait_for(lambda: noted_as_told(running) == 1)
     running.kill()
     plant.send("pump-7", readings[-2:])
     running.online()
     hook.start()
     assert [d["action"] for d in plant.decisions(13)].count("replace") >= 5
-    wait_for(lambda: hook.got and caught_up(running))
-    time.sleep(0.5)
+    wait_for(lambda: hook.got and noted_as_told(running) == 2)
     running.kill()
     running.online()
     plant.publish("monitor/pump-7/event", "failure")
