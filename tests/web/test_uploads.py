@@ -127,6 +127,7 @@ def test_a_register_is_an_admins_and_its_undo_spares_later_changes(works):
     admin.save("assets", "b", {"costs.replacement": "950"})
     assert technician.post(page, json={"action": "undo"}).status_code == 400
     assert "The settings of b" in admin.press(page, "Undo this upload")
+    plant.settle()
     rows = plant.daemon.config.assets.rows
     assert list(rows) == ["a", "b"] and (rows["a"].labels, rows["a"].costs) == ({"area": "Old"}, {})
 
