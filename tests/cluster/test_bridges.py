@@ -56,8 +56,8 @@ def test_cases_live_behind_a_bridge_and_outlast_its_absence_and_its_store(
         plant.send(asset, worn())
     plant.send("away", worn(last=8))
     # The next sweep opens a quiet case for the third, as its readings are old.
-    expected = {"moved": "seen", "ended": "open", "planned": "open"}
-    wait_for(lambda: states(bridge).items() >= expected.items())
+    expected = {"moved": "seen", "ended": "open", "planned": "open", "away": "open"}
+    wait_for(lambda: states(bridge) == expected)
     wait_for(lambda: all(asset in str(hook.got) for asset in ("ended", "planned")))
     ids = {case["asset"]: case["id"] for case in get(bridge, "cases")}
     plan = {"planned_for": "2099-01-01", "order": "WO-17", "by": "Stores"}

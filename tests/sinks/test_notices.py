@@ -70,7 +70,7 @@ def test_one_notice_for_the_advice_and_one_for_the_failure_through_an_outage_and
     running.online()
     hook.start()
     assert [d["action"] for d in plant.decisions(13)].count("replace") >= 5
-    wait_for(lambda: hook.got and noted_as_told(running) == 2)
+    wait_for(lambda: hook.got and caught_up(running) and noted_as_told(running) == 2)
     running.kill()
     running.online()
     plant.publish("monitor/pump-7/event", "failure")

@@ -1,6 +1,5 @@
 """A person's plan stands, a late report finds its case, and a job belongs to its stop."""
 
-from datetime import datetime
 from typing import get_args
 
 import pytest
@@ -46,9 +45,8 @@ def test_a_late_report_ends_the_case_that_had_lapsed_and_tells_its_story(works):
         "Fitter",
         "Seal torn",
     )
-    then = datetime.fromisoformat(note["time"])
-    assert then.date() == day(-9)
-    assert f"{then.day} {then:%b, %H:%M} The work was reported" in text_of(plant.page("/assets/a"))
+    then = day(-9)
+    assert f"{then.day} {then:%b}, 12:00 The work was reported" in text_of(plant.page("/assets/a"))
     plant.report("a", "withdraw", id="r")
     assert plant.get(f"cases/{case['id']}")["state"] == "lapsed"
 
