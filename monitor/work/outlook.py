@@ -89,9 +89,11 @@ def _against_replacement(
     failures, use = float(costs.breakdown * risk), float(rate.item() * running)
     if failures <= use:
         return 0.0, note("outlook.made_up_for")
-    sums = {"extra": failures - use, "failures": failures, "use": use}
     return failures - use, note(
-        "outlook.dearer", **{k: amount(v, currency) for k, v in sums.items()}
+        "outlook.dearer",
+        extra=amount(failures - use, currency),
+        failures=amount(failures, currency),
+        use=amount(use, currency),
     )
 
 

@@ -9,10 +9,10 @@ from monitor.inputs.files.reading.body import Body
 from monitor.inputs.files.reading.tally import Cause
 from monitor.inputs.notes import quoted
 from monitor.inputs.values.cells import is_undetected, kind_of
-from monitor.inputs.values.words import Meaning, is_no, is_sensor_state, known_event, plain
+from monitor.inputs.values.words import RENEWED, Meaning, is_no, is_sensor_state, known_event, plain
 from monitor.text.notes import Note, note
 
-_MEANINGS = ("pm", "replacement", "failure", "failure+replacement", "none")
+_MEANINGS = ("pm", "replacement", "failure", RENEWED, "none")
 _OF_A_SENSOR = ("fail", "failed", "failure")
 
 
